@@ -1,0 +1,33 @@
+"""Writing a file so that an interrupted write never damages what was there."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from jostle.errors import InputError
+
+
+def check_writable(path: Path, force: bool) -> None:
+    """Refuse a destination before any work is spent on its content."""
+    if path.is_dir():
+        raise InputError(f"{path} is a directory; give the name of a file")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; choose another name, or replace it with --force (force=True)")
+    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"cannot write {path}: {parent} is not a writable directory")
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str], force: bool) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, and move it to `path` once it is complete."""
+    target = Path(path)
+    check_writable(target, force)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
+    try:
+        yield scratch
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)

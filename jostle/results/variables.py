@@ -1,0 +1,56 @@
+"""The variables of a result file: their axes and meaning."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jostle.scenario.grid import Grid
+
+# "*" stands for the axes of the grid: (y, x), or (x) in 1-D.
+Layout = Mapping[str, tuple[str, str]]
+
+SHARED: Layout = {
+    "inside": ("time", "mass in the domain"),
+    "entered": ("time", "mass that has entered so far"),
+    "exited": ("time exit", "mass that has left so far"),
+    "crossed": ("time line", "net mass that has crossed so far"),
+}
+FIELDS: Layout = {
+    "density": ("time *", "density"),
+    "phase_density": ("time phase *", "density of each phase"),
+    "desired_velocity": ("time phase component *", "desired velocity w"),
+    "flux": ("time component *", "physical flux ρu"),
+}
+PARTICLES: Layout = {
+    "position": ("time particle component", "position"),
+    "velocity": ("time particle component", "actual velocity"),
+    "desired_velocity": ("time particle component", "desired velocity"),
+    "kernel_density": ("time particle", "kernel-smoothed density at the particle"),
+    "phase": ("particle", "index of the particle's group"),
+    "mass": ("particle", "mass"),
+}
+
+
+def labelled(values: Mapping[str, Any], layout: Layout, dimension: int) -> xr.Dataset:
+    """Give bare arrays their axes and descriptions."""
+    space = "y x" if dimension == 2 else "x"
+    variables = {
+        name: (layout[name][0].replace("*", space).split(), array, {"long_name": layout[name][1]})
+        for name, array in values.items()
+    }
+    return xr.Dataset(variables, coords={"component": text_axis("xy"[:dimension])})
+
+
+def field_dataset(
+    frames: Sequence[Mapping[str, Any]], grid: Grid, names: Sequence[str], groups: Sequence[int]
+) -> xr.Dataset:
+    """Frames of a continuum, with each phase's name and the index of its group (-1 if it has several)."""
+    stacked = {name: np.array([frame[name] for frame in frames]) for name in FIELDS}
+    phases = {"phase": text_axis(names), "group": ("phase", list(groups))}
+    return labelled(stacked, FIELDS, grid.dimension).assign_coords({**grid.coordinates(), **phases})
+
+
+def text_axis(labels: Sequence[str]) -> Any:
+    return np.array(list(labels), dtype=str)

@@ -1,0 +1,116 @@
+"""The one run loop: saving frames, reporting progress and stopping, for either solver."""
+
+import time
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from jostle.arrays import Floats
+from jostle.errors import SimulationError
+from jostle.results.result import FORMAT_VERSION, Result
+from jostle.results.variables import SHARED, labelled, text_axis
+from jostle.scenario import Scenario
+from jostle.scenario.scenario import open_sides
+from jostle.scenario.settings import save_times
+from jostle.version import __version__
+
+Frame = dict[str, Floats]
+Progress = Callable[[float], None]
+Kind = TypeVar("Kind", bound=Result)
+
+
+class Stepper(Protocol):
+    scenario: Scenario  # with this solver's defaults filled in
+    time: float
+    entered: float
+    exited: Floats  # through each open side
+    counters: dict[str, int]  # work done, such as steps
+
+    def step(self, until: float) -> None:
+        """Take one step that ends at `until` or before. Raises SimulationError if none is possible."""
+
+    def mass_profile(self) -> Floats:
+        """Where the mass is, on fixed cells; it sums to the mass inside."""
+
+    def frame(self) -> Frame:
+        """A copy of the present state."""
+
+    def dataset(self, frames: list[Frame]) -> xr.Dataset:
+        """The solver's own variables over the saved frames."""
+
+
+class _SteadyWatch:
+    """Compares the mass profile's time averages over successive save intervals.
+
+    A rate over whole intervals means the same at any step size, and averages out the particles' noise.
+    """
+
+    def __init__(self, tolerance: float, start: float) -> None:
+        self._tolerance = tolerance
+        self._integral: Floats = np.zeros(())
+        self._start = self._time = start
+        self._previous: tuple[float, Floats] | None = None
+
+    def record(self, stepper: Stepper) -> None:
+        self._integral = self._integral + (stepper.time - self._time) * stepper.mass_profile()
+        self._time = stepper.time
+
+    def close_interval(self) -> bool:
+        middle, mean = (self._start + self._time) / 2, self._integral / (self._time - self._start)
+        previous, self._previous = self._previous, (middle, mean)
+        self._integral, self._start = np.zeros(()), self._time
+        if previous is None:
+            return False
+        return bool(np.abs(mean - previous[1]).sum() <= self._tolerance * (middle - previous[0]) * mean.sum())
+
+
+def run(stepper: Stepper, kind: type[Kind], progress: Progress | None) -> Kind:
+    """Drive `stepper` to the end. `progress` is told the share of the simulated time that is done."""
+    started, settings = time.perf_counter(), stepper.scenario.time
+    watch = _SteadyWatch(settings.steady_tolerance, settings.start) if settings.steady_tolerance else None
+    frames: list[Frame] = []
+    ledger: list[tuple[float, float, float, Floats]] = []
+
+    def save() -> None:
+        frames.append(stepper.frame())
+        ledger.append((stepper.time, stepper.mass_profile().sum(), stepper.entered, stepper.exited.copy()))
+
+    def finish(status: str, message: str) -> Kind:
+        dataset = stepper.dataset(frames).merge(_ledger_dataset(stepper.scenario, ledger), compat="equals")
+        dataset.attrs = {
+            "format_version": FORMAT_VERSION,
+            "jostle_version": __version__,
+            "solver": kind.solver,
+            "status": status,
+            "message": message,
+            "wall_seconds": time.perf_counter() - started,
+            **stepper.counters,
+            "scenario": stepper.scenario.to_toml(),
+        }
+        return kind(dataset, stepper.scenario)
+
+    save()
+    try:
+        for target in save_times(settings)[1:]:
+            while stepper.time < target:
+                stepper.step(float(target))
+                if watch:
+                    watch.record(stepper)
+                if progress:
+                    progress((stepper.time - settings.start) / (settings.end - settings.start))
+            save()
+            if watch and watch.close_interval():
+                return finish("steady", f"reached a steady state at t = {stepper.time:g}")
+    except SimulationError as error:
+        error.result = finish("failed", str(error))
+        raise
+    return finish("completed", f"reached the end time t = {settings.end:g}")
+
+
+def _ledger_dataset(scenario: Scenario, ledger: list[tuple[float, float, float, Floats]]) -> xr.Dataset:
+    times, inside, entered, exited = map(np.array, zip(*ledger, strict=True))
+    values = {"inside": inside, "entered": entered, "exited": exited, "crossed": np.zeros((len(times), 0))}
+    dataset = labelled(values, SHARED, scenario.domain.dimension)
+    return dataset.assign_coords(time=times, exit=text_axis(open_sides(scenario)), line=text_axis([]))

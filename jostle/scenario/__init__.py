@@ -1,0 +1,19 @@
+"""What is simulated: the model's laws, the geometry, the groups, and reading and checking a file."""
+
+from jostle.scenario.domain import Domain
+from jostle.scenario.files import load_scenario
+from jostle.scenario.group import Group
+from jostle.scenario.model import Model
+from jostle.scenario.scenario import Scenario
+from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
+
+__all__ = [
+    "ContinuumSettings",
+    "Domain",
+    "Group",
+    "Model",
+    "ParticleSettings",
+    "Scenario",
+    "Time",
+    "load_scenario",
+]

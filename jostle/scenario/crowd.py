@@ -1,0 +1,234 @@
+"""A group placed in its domain: its density and desired velocity at any point."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from jostle.arrays import Floats
+from jostle.scenario.domain import (
+    SIDES,
+    Domain,
+    box_of,
+    doorways,
+    floor_of,
+    side_position,
+    strip,
+    why_not_open,
+)
+from jostle.scenario.grid import Grid
+from jostle.scenario.group import Group
+from jostle.scenario.section import refuse
+from jostle.scenario.shapes import Shape, area_of, parse_area
+from jostle.scenario.spread import quadrature_nodes, quantiles
+from jostle.scenario.values import Raster, call, one_per_point, sample
+
+_SURVEY_CELLS = {1: (2048,), 2: (128, 128)}
+_GAUSS_OFFSET = 0.5 / np.sqrt(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Crowd:
+    group: Group
+    index: int
+    domain: Domain
+    capacity: float
+
+    @property
+    def name(self) -> str:
+        return self.group.name or f"group {self.index}"
+
+    @functools.cached_property
+    def area(self) -> Shape:
+        """The floor on which the group starts."""
+        region, floor = self.group.region, floor_of(self.domain)
+        if region is None:
+            return floor
+        with self._blaming("region"):
+            if isinstance(region, tuple) != (self.domain.dimension == 1):
+                raise ValueError("give [low, high] in 1-D, or a WKT polygon in 2-D")
+            area = area_of(
+                floor.intersection(strip(region) if isinstance(region, tuple) else parse_area(region))
+            )
+            if area.is_empty:
+                raise ValueError("it lies outside the walkable area; move it")
+        return area
+
+    def density(self, points: Floats) -> Floats:
+        """The density at points of the group's area or inflow side."""
+        count = self.group.count
+        with self._blaming("density" if count is None else "count"):
+            field = self.group.density if count is None else count / self.area.area
+            values = sample(field, points, self.domain.bounds)
+            unfit = ~((values >= 0) & (values < self.capacity))
+            if unfit.any():
+                raise ValueError(
+                    f"the density is {values[unfit][0]:g} at {self.place(points[unfit][0])}; "
+                    f"it must be at least 0 and below rho_max = {self.capacity:g}"
+                )
+        return values
+
+    def velocity(self, points: Floats) -> Floats:
+        """The desired velocity as [point, component]; the second component is 0 in 1-D."""
+        dimension, given = self.domain.dimension, self.group.velocity
+        velocity = np.zeros((len(points), 2))
+        with self._blaming("velocity"):
+            if callable(given):
+                returned = call(given, dict(zip("xy", points.T[:dimension], strict=False)))
+                is_vector = isinstance(returned, tuple | list) or np.ndim(returned) == 2
+                components = [one_per_point(c, len(points)) for c in (returned if is_vector else [returned])]
+            else:
+                components = [sample(component, points, self.domain.bounds) for component in given]
+            if len(components) != dimension:
+                raise ValueError(f"give one component for each of the domain's {dimension} axes")
+            velocity[:, :dimension] = np.transpose(components)
+            unfit = ~np.isfinite(velocity).all(axis=1)
+            if unfit.any():
+                raise ValueError(f"it is not finite at {self.place(points[unfit][0])}")
+        return velocity
+
+    def velocity_offsets(self, ranks: Floats) -> Floats:
+        """What the spread adds to the velocity of people at `ranks` [person, component] in (0, 1)."""
+        offsets = np.zeros_like(ranks)
+        with self._blaming("distribution"):
+            for axis, scale in enumerate(self.group.spread or ()):
+                offsets[:, axis] = scale * quantiles(self.group.distribution or "normal", ranks[:, axis])
+        return offsets
+
+    def quadrature_offsets(self, nodes: int) -> Floats:
+        """Offsets [phase, component] of equal weight, with `nodes` along each component that is spread."""
+        scales = self.group.spread or (0.0,) * self.domain.dimension
+        unit = quadrature_nodes(self.group.distribution or "normal", nodes) if any(scales) else np.zeros(1)
+        return np.array(list(itertools.product(*(scale * unit if scale else [0.0] for scale in scales))))
+
+    def phase_names(self, phases: int) -> list[str]:
+        return [self.name] if phases == 1 else [f"{self.name} [{node}]" for node in range(phases)]
+
+    def cell_averages(self, grid: Grid) -> tuple[Floats, Floats]:
+        """The density [cell] and the momentum ρw [cell, component], by two Gauss points an axis."""
+        share, centres = grid.cover(self.area)
+        covered = np.flatnonzero(share)
+        density, momentum = np.zeros(grid.size), np.zeros((grid.size, 2))
+        signs = list(itertools.product((-1, 1), (-1, 1) if grid.dimension == 2 else (0,)))
+        for sign in signs:
+            # A cut cell keeps its one inner point, as the data may be undefined outside the area.
+            points = centres[covered] + (share[covered, None] == 1) * (_GAUSS_OFFSET * grid.spacing * sign)
+            part = self.density(points) * share[covered] / len(signs)
+            density[covered] += part
+            momentum[covered] += part[:, None] * self.velocity(points)
+        return density, momentum
+
+    def own_grid(self, cells: tuple[int, ...]) -> Grid:
+        """A grid over the group's own bounding box, so that a small group is resolved as well as any."""
+        if isinstance(self.group.density, Raster):
+            # Whole fractions of an array's own cells sum its mass exactly.
+            given = self.group.density.values.shape[::-1]
+            if len(given) == len(cells):
+                return Grid(
+                    box_of(self.domain),
+                    tuple(n * -(-least // n) for n, least in zip(given, cells, strict=True)),
+                )
+        return Grid(np.reshape(self.area.bounds, (2, 2)).T, cells)
+
+    @functools.cached_property
+    def survey_points(self) -> Floats:
+        """Points that sample the group's area or inflow side evenly."""
+        if self.group.inflow:
+            return side_points(self.domain, self.group.inflow, 256)[0]
+        share, points = self.own_grid(_SURVEY_CELLS[self.domain.dimension]).cover(self.area)
+        return np.asarray(points[share > 0])
+
+    @functools.cached_property
+    def mass(self) -> float:
+        """The mass at the start."""
+        if self.group.inflow:
+            return 0.0
+        grid = self.own_grid(_SURVEY_CELLS[self.domain.dimension])
+        return float(self.cell_averages(grid)[0].sum() * grid.cell_area)
+
+    def check(self) -> None:
+        side = self.group.inflow
+        if side:
+            with self._blaming("inflow"):
+                if side in self.domain.outflow:
+                    raise ValueError("that side is an outflow; a side can be only one of the two")
+                if fault := why_not_open(self.domain, side):
+                    raise ValueError(fault)
+        self._check_spread()
+        density, velocity = self.density(self.survey_points), self.velocity(self.survey_points)
+        if not density.any():
+            raise refuse(f"group.{self.index}.density", self.group.density, "the group is empty; remove it")
+        if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
+            remedy = f"it points out through the {side} side; an inflow must walk in"
+            raise refuse(f"group.{self.index}.velocity", self.group.velocity, remedy)
+
+    def _check_spread(self) -> None:
+        with self._blaming("spread"):
+            if self.group.spread is not None and len(self.group.spread) != self.domain.dimension:
+                raise ValueError(f"give one number for each of the domain's {self.domain.dimension} axes")
+        offsets = self.velocity_offsets(np.linspace([0, 0], [1, 1], 1025))
+        with self._blaming("distribution"):
+            if (np.diff(offsets, axis=0) < 0).any():
+                raise ValueError("a quantile function must never fall as p rises")
+
+    def place(self, point: Floats) -> str:
+        return describe_point(point, self.domain.dimension)
+
+    @contextmanager
+    def _blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            value: Any = getattr(self.group, key)
+            raise refuse(f"group.{self.index}.{key}", value, str(error)) from None
+
+
+def describe_point(point: Floats, dimension: int) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in zip("xy", point[:dimension], strict=False))
+
+
+def side_points(domain: Domain, side: str, count: float) -> tuple[Floats, Floats]:
+    """About `count` evenly spaced points on the open part of a side, and the width each stands for."""
+    axis, spans = SIDES[side][0], doorways(domain, side)
+    lengths = np.ptp(spans, axis=1)
+    counts = np.maximum(np.round(count * lengths / lengths.sum()), 1).astype(int)
+    along = [
+        low + (np.arange(n) + 0.5) * (high - low) / n for (low, high), n in zip(spans, counts, strict=True)
+    ]
+    points = np.full((counts.sum(), 2), side_position(domain, side))
+    points[:, 1 - axis] = np.concatenate(along)
+    return points, np.repeat(lengths / counts, counts)
+
+
+def _density_where_present(crowd: Crowd, inflow: str | None, points: Floats) -> Floats:
+    density = np.zeros(len(points))
+    if crowd.group.inflow == inflow:
+        inside = shapely.contains_xy(crowd.area, *points.T) | bool(inflow)
+        density[inside] = crowd.density(points[inside])
+    return density
+
+
+def total_density(crowds: Sequence[Crowd], inflow: str | None, points: Floats) -> Floats:
+    """The density of all groups at points of an inflow side, or of the floor at the start."""
+    return np.asarray(sum(_density_where_present(crowd, inflow, points) for crowd in crowds))
+
+
+def check_capacity(crowds: Sequence[Crowd]) -> None:
+    """Refuse groups that each fit but together do not."""
+    for crowd in crowds:
+        inflow = crowd.group.inflow
+        total = total_density(crowds, inflow, crowd.survey_points)
+        if total.max() >= crowd.capacity:
+            worst = crowd.survey_points[[total.argmax()]]
+            present = [other for other in crowds if _density_where_present(other, inflow, worst).any()]
+            names = " and ".join(f"'{other.name}'" for other in present)
+            remedy = (
+                f"{names} add up to a density of {total.max():g} at {crowd.place(worst[0])}; "
+                f"together they must stay below rho_max = {crowd.capacity:g}"
+            )
+            raise refuse("group", None, remedy)

@@ -1,0 +1,160 @@
+"""The default scheme: unsplit, second order in space and time, and w never leaves its range.
+
+Each phase obeys ∂ₜρᵢ + ∇·(ρᵢwᵢ) = ε ∇·((ρᵢ/ρ) ∇P), where ∇P = ρ∇φ. Time stepping is the L-stable
+IMEX pair ARS(2,2,2), written as a first-order step plus corrections. Each face takes as much of its
+correction as its donor can afford, which is all of it wherever the solution is resolved.
+"""
+
+import numpy as np
+
+from jostle.arrays import Floats
+from jostle.continuum.advection import (
+    STEEP,
+    TRACE,
+    affordable_shares,
+    face_courant_numbers,
+    transferred,
+    upwind_transfers,
+    upwind_values,
+)
+from jostle.continuum.carry import carry_explicitly, carry_implicitly, donor_values, downhill_order, sharpened
+from jostle.continuum.implicit import ImplicitSolver, downhill_transfers
+from jostle.continuum.mesh import Mesh
+from jostle.continuum.scheme import Step, crossing_rates, outlets_of
+from jostle.continuum.state import State, StepRejectedError
+from jostle.scenario import Scenario
+from jostle.scenario.congestion import values_and_slopes
+from jostle.scenario.model import congestion_tables
+
+# The first stage ends at this share of the step, and the step's mean flux is extrapolated from it.
+_STAGE = 1 - 1 / np.sqrt(2)
+_EXTRAPOLATION = 1 / (2 * _STAGE)
+
+
+class BoundedScheme:
+    default_share = 0.9
+
+    def __init__(self, scenario: Scenario, mesh: Mesh, start: State, counters: dict[str, int]) -> None:
+        self._mesh, self._faces, self._capacity = mesh, mesh.faces, scenario.model.rho_max
+        self._pressure = congestion_tables(scenario.model).pressure
+        axis = 0 if mesh.grid.dimension == 1 else None
+        self._implicit = ImplicitSolver(mesh, self._pressure, self._capacity, counters, axis)
+        self._spacing = mesh.face_spacing()
+        self._conductance = scenario.model.epsilon * mesh.conducting() / self._spacing**2
+        self._outlets = outlets_of(mesh) if scenario.continuum.outflow_rule == "paper" else None
+        # A uniform component of w stays so, and needs no transport.
+        self._varying = [(int(p), int(c)) for p, c in np.argwhere(np.ptp(start.velocity, axis=2) > 0)]
+        # Since w keeps its range, the limit at the start holds for ever.
+        rate = float(crossing_rates(mesh, start).sum())
+        self._longest_step = 0.5 / rate if rate else np.inf
+
+    def longest_step(self, state: State) -> float:
+        return self._longest_step
+
+    def advance(self, state: State, dt: float, last_flux: Floats) -> Step:
+        last_transfers = last_flux * dt / self._spacing if self._outlets else None
+        walked = self._walk(state, dt, last_transfers)
+        early, pushed = self._stage(state, state.crowding, _STAGE * walked, _STAGE * dt * self._conductance)
+
+        # `pushed` comes off as well, so that the sharper shares replace the upwind ones in both stages.
+        correction = _EXTRAPOLATION * (self._walk(early, dt, last_transfers) - walked)
+        correction += self._shared_sharply(early.density, pushed) / _STAGE - pushed
+        afforded = np.array(
+            [
+                affordable_shares(self._faces, *rows)
+                for rows in zip(state.density, walked, correction, strict=True)
+            ]
+        )
+        explicit = walked + afforded * correction
+        # The congestion flux that could not be taken explicitly is taken implicitly.
+        implicit_share = 1 - (1 - _STAGE) * _weighted_mean(afforded, pushed)
+
+        late, pushed = self._stage(state, early.crowding, explicit, implicit_share * dt * self._conductance)
+        self._sharpen(state, late, explicit, pushed)
+        return Step(late, explicit + pushed)
+
+    def flux(self, state: State, last_flux: Floats | None) -> Floats:
+        last_transfers = None if last_flux is None else last_flux / self._spacing
+        pressure = values_and_slopes(self._pressure, state.crowding)[0]
+        walked = self._walk(state, 1.0, last_transfers).sum(axis=0)
+        return np.asarray(
+            (walked + downhill_transfers(self._faces, self._conductance, pressure)) * self._spacing
+        )
+
+    def _walk(self, state: State, dt: float, last_transfers: Floats | None) -> Floats:
+        """The transfers [phase, face] of ρw."""
+        step_ratio = dt / self._mesh.grid.spacing
+        walked = np.empty((len(state.density), len(self._spacing)))
+        for phase, (density, velocity) in enumerate(zip(state.density, state.velocity, strict=True)):
+            courant = face_courant_numbers(self._faces, density, velocity, step_ratio, True)
+            walked[phase] = upwind_transfers(self._faces, density, courant, STEEP)
+        if self._outlets and last_transfers is not None:
+            self._extrapolate_outflow(state.density, walked, last_transfers)
+        return walked
+
+    def _extrapolate_outflow(self, density: Floats, walked: Floats, last_transfers: Floats) -> None:
+        """The paper's outflow. Its congestion part lags a step, which keeps the implicit problem monotone."""
+        out = self._outlets
+        assert out is not None
+        arriving = np.maximum(out.outward * walked[:, out.inner_face], 0)
+        total = arriving.sum(axis=0)
+        unopposed = np.clip(out.outward * last_transfers[out.inner_face] / np.maximum(total, TRACE), 0, 1)
+        walked[:, out.face] = out.outward * out.ratio(density, TRACE) * arriving * unopposed
+
+    def _stage(self, state: State, guess: Floats, explicit: Floats, weights: Floats) -> tuple[State, Floats]:
+        """Move by `explicit`, then relax the congestion. Returns the state and the congestion transfers."""
+        faces = self._faces
+        moved = np.array([transferred(faces, *rows) for rows in zip(state.density, explicit, strict=True)])
+        if len(moved) > 1 and not moved.min() >= 0:
+            raise StepRejectedError(
+                "transport takes more from a cell than it holds", int(moved.min(axis=0).argmin())
+            )
+        total = moved.sum(axis=0)
+        solution = self._implicit.solve(total, weights, guess)
+        density, pushed, velocity = solution.density[None], solution.transfers[None], state.velocity
+        if len(moved) > 1 or self._varying:
+            order = downhill_order(faces, solution.transfers)
+        if len(moved) > 1:
+            before = moved / np.where(total > 0, total, 1)
+            shares = np.array(
+                [carry_implicitly(faces, order, row, total, solution.transfers) for row in before]
+            )
+            density = shares * solution.density
+            density[:, self._mesh.cells :] = moved[:, self._mesh.cells :]
+            pushed = solution.transfers * [donor_values(faces, row, solution.transfers) for row in shares]
+        if self._varying:
+            velocity = velocity.copy()
+        for phase, component in self._varying:
+            carried = carry_explicitly(faces, velocity[phase, component], moved[phase], explicit[phase])
+            velocity[phase, component] = carry_implicitly(faces, order, carried, moved[phase], pushed[phase])
+        return State(density, velocity, solution.crowding), pushed
+
+    def _shared_sharply(self, density: Floats, pushed: Floats) -> Floats:
+        """The congestion transfers, shared among the phases to second order."""
+        if len(density) == 1:
+            return pushed
+        total, transfers = density.sum(axis=0), pushed.sum(axis=0)
+        in_cells = density / np.where(total > 0, total, 1)
+        shares = np.array([upwind_values(self._faces, row, total, transfers) for row in in_cells])
+        return np.asarray(shares * (transfers / np.maximum(shares.sum(axis=0), TRACE)))
+
+    def _sharpen(self, old: State, new: State, explicit: Floats, pushed: Floats) -> None:
+        """Raise the upwind carry of w to second order, in place, as far as its local range allows."""
+        faces = self._faces
+        for phase, component in self._varying:
+            before, after = old.velocity[phase, component], new.velocity[phase, component]
+            old_mass, mass = old.density[phase], new.density[phase]
+            midway = np.where(mass > TRACE, np.where(old_mass > TRACE, (before + after) / 2, after), before)
+            sharp = upwind_values(faces, midway, old_mass + mass, explicit[phase] + pushed[phase])
+            correction = explicit[phase] * (sharp - donor_values(faces, before, explicit[phase]))
+            correction += pushed[phase] * (sharp - donor_values(faces, after, pushed[phase]))
+            correction[self._mesh.gates.face] = 0
+            new.velocity[phase, component] = sharpened(faces, after, mass, before, old_mass, correction)
+
+
+def _weighted_mean(values: Floats, weights: Floats) -> Floats:
+    """Over the phases; 1 where the weights, which share a sign, are all 0."""
+    total = weights.sum(axis=0)
+    return np.asarray(
+        np.divide((values * weights).sum(axis=0), total, out=np.ones(len(total)), where=total != 0)
+    )

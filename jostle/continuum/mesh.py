@@ -1,0 +1,143 @@
+"""The open cells of a grid as a graph, so that one code serves 1-D, 2-D, walls and periodic sides.
+
+Nodes are the open cells, then one ghost behind each face on an open side. A direction is
+2·axis for the lower neighbour and 2·axis + 1 for the upper. A *transfer* is a flux times Δt/Δx:
+the density that a face moves from its lower node to its upper node in one step.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.arrays import Floats, Ints, Mask
+from jostle.scenario import Scenario
+from jostle.scenario.domain import SIDES
+from jostle.scenario.grid import Grid, adjacent_cells, grid_of, open_cells
+from jostle.scenario.scenario import open_sides
+from jostle.scenario.section import refuse
+
+
+class Faces(NamedTuple):
+    lower: Ints  # [face] node
+    upper: Ints
+    axis: Ints
+    neighbours: Ints  # [node, direction]; the node itself at a wall or an outflow, which flattens slopes
+    of_cell: Ints  # [cell, direction] face, or -1 at a wall
+
+
+class Gates(NamedTuple):
+    """The faces on open sides."""
+
+    face: Ints
+    cell: Ints
+    ghost: Ints
+    direction: Ints  # from the cell to the ghost
+    side: Ints  # index among the scenario's open sides
+    is_outflow: Mask
+
+    @property
+    def outward(self) -> Ints:
+        """The sign of a transfer that leaves."""
+        return np.where(self.direction % 2, 1, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    grid: Grid
+    grid_index: Ints  # [cell]
+    faces: Faces
+    gates: Gates
+
+    @property
+    def cells(self) -> int:
+        return len(self.grid_index)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.faces.neighbours)
+
+    def face_spacing(self) -> Floats:
+        return np.asarray(self.grid.spacing[self.faces.axis])
+
+    def conducting(self) -> Floats:
+        """1 on the faces that congestion acts across; 0 on an outflow, where φ has no gradient."""
+        conducts = np.ones(len(self.faces.axis))
+        conducts[self.gates.face[self.gates.is_outflow]] = 0
+        return conducts
+
+    def along(self, axis: int) -> tuple["Mesh", Ints]:
+        """The same nodes joined along one axis only, and the faces that remain."""
+        faces = self.faces
+        kept = np.flatnonzero(faces.axis == axis)
+        renumbered = np.full(len(faces.axis) + 1, -1, np.int32)
+        renumbered[kept] = np.arange(len(kept))
+        subset = Faces(
+            faces.lower[kept],
+            faces.upper[kept],
+            faces.axis[kept],
+            faces.neighbours,
+            renumbered[faces.of_cell],
+        )
+        gates = Gates(*(column[self.gates.direction // 2 == axis] for column in self.gates))
+        return Mesh(self.grid, self.grid_index, subset, gates._replace(face=renumbered[gates.face])), kept
+
+    def on_grid(self, values: Floats) -> Floats:
+        """Values [..., node] as [..., y, x], NaN in walls."""
+        field = np.full((*values.shape[:-1], self.grid.size), np.nan)
+        field[..., self.grid_index] = values[..., : self.cells]
+        return field.reshape(*values.shape[:-1], *self.grid.shape)
+
+    def centred(self, flux: Floats) -> Floats:
+        """A flux on faces as [component, cell]."""
+        around = np.append(flux, 0.0)[self.faces.of_cell]
+        return np.asarray((around[:, 0::2] + around[:, 1::2]).T / 2)
+
+
+def build_mesh(scenario: Scenario) -> Mesh:
+    grid = grid_of(scenario.domain, scenario.continuum)
+    is_open = open_cells(grid, scenario.domain)
+    grid_index = np.flatnonzero(is_open)
+    cells, directions = len(grid_index), 2 * grid.dimension
+    if cells == 0:
+        raise refuse("continuum.cells", grid.cells, "a wall touches every cell; use more cells")
+    number = np.append(np.cumsum(is_open) - 1, -1)
+    beside = number[adjacent_cells(grid, scenario.domain, is_open)[is_open, :directions]]
+    itself = np.arange(cells)[:, None]
+    beside[beside == itself] = -1
+
+    gate_cell, gate_direction, gate_side, is_outflow = _gate_cells(scenario, grid, grid_index)
+    ghost = cells + np.arange(len(gate_cell))
+    beside[gate_cell, gate_direction] = ghost
+
+    # Each cell owns the faces above it, and those below it that lead to a ghost.
+    owned = np.where(np.arange(directions) % 2 == 1, beside >= 0, beside >= cells)
+    direction, owner = np.nonzero(owned.T)
+    other, upward = beside[owner, direction], direction % 2 == 1
+    of_cell = np.full((cells, directions), -1)
+    of_cell[owner, direction] = np.arange(len(owner))
+    inner = np.flatnonzero(other < cells)
+    of_cell[other[inner], direction[inner] - 1] = inner
+
+    neighbours = np.vstack([np.where(beside < 0, itself, beside), np.tile(ghost[:, None], directions)])
+    neighbours[gate_cell[is_outflow], gate_direction[is_outflow]] = gate_cell[is_outflow]
+    # Unsigned indices spare the compiled loops a test for negative ones.
+    unsigned = [np.where(upward, owner, other), np.where(upward, other, owner), direction // 2, neighbours]
+    lower, upper, axis, neighbours = (np.ascontiguousarray(array, np.uint32) for array in unsigned)
+    gates = Gates(of_cell[gate_cell, gate_direction], gate_cell, ghost, gate_direction, gate_side, is_outflow)
+    return Mesh(grid, grid_index, Faces(lower, upper, axis, neighbours, of_cell.astype(np.int32)), gates)
+
+
+def _gate_cells(scenario: Scenario, grid: Grid, grid_index: Ints) -> tuple[Ints, Ints, Ints, Mask]:
+    position = np.divmod(grid_index, grid.counts[0])[::-1]
+    rows = [np.zeros((4, 0), int)]
+    for number, side in enumerate(open_sides(scenario)):
+        axis, upper = SIDES[side][0], SIDES[side][1] > 0
+        cells = np.flatnonzero(position[axis] == upper * (grid.counts[axis] - 1))
+        if len(cells) == 0:
+            raise refuse("continuum.cells", grid.cells, f"walls close the whole {side} side; use more cells")
+        rows.append(
+            np.array(np.broadcast_arrays(cells, 2 * axis + upper, number, side in scenario.domain.outflow))
+        )
+    cell, direction, side_number, is_outflow = np.hstack(rows)
+    return cell, direction, side_number, is_outflow.astype(bool)

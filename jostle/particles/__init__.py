@@ -1,0 +1,5 @@
+"""The active-particle solver: individual walkers who avoid a kernel-smoothed density."""
+
+from jostle.particles.solver import simulate
+
+__all__ = ["simulate"]

@@ -1,0 +1,81 @@
+"""A quiet start: particles at the quantiles of a density, in rows.
+
+Independent random positions would put many particles above capacity, where φ is undefined.
+"""
+
+import numpy as np
+import shapely
+
+from jostle.arrays import Floats, Ints
+from jostle.scenario.crowd import Crowd
+from jostle.scenario.grid import Grid
+
+_CELLS_PER_SPACING = 4
+_MAX_SURVEY_CELLS = 4_000_000
+
+
+def quiet_positions(crowd: Crowd, count: int, spacing: float) -> Floats:
+    """`count` points in the crowd's area, each standing for an equal share of its mass."""
+    grid = crowd.own_grid(_survey_cells(crowd, count, spacing))
+    share, inner_points = grid.cover(crowd.area)
+    density = np.zeros(grid.size)
+    density[share > 0] = crowd.density(inner_points[share > 0])
+    mass = (share * density).reshape(grid.counts[::-1])
+
+    in_rows = _row_counts(grid, mass, density.reshape(mass.shape), count)
+    edges = _quantiles(mass.sum(axis=1), np.append(0, np.cumsum(in_rows)) / count)
+    rows = [_row(mass, low, high, n) for low, high, n in zip(edges, edges[1:], in_rows, strict=False)]
+    points = grid.box[:, 0] + np.vstack(rows) * grid.spacing
+    # A cell that the area's edge cuts may have drawn its point on the wrong side.
+    astray = ~shapely.contains_xy(crowd.area, *points.T)
+    points[astray] = inner_points[grid.cell_of(points[astray])]
+    return np.asarray(points)
+
+
+def shaken(crowd: Crowd, points: Floats, shifts: Floats) -> Floats:
+    """The points moved by `shifts`, except those that this would take out of the crowd's area."""
+    moved = points + shifts
+    return np.where(shapely.contains_xy(crowd.area, *moved.T)[:, None], moved, points)
+
+
+def _survey_cells(crowd: Crowd, count: int, spacing: float) -> tuple[int, ...]:
+    if crowd.domain.dimension == 1:
+        return (max(4096, _CELLS_PER_SPACING * count),)
+    lengths = np.ptp(np.reshape(crowd.area.bounds, (2, 2)), axis=0)
+    size = max(spacing / _CELLS_PER_SPACING, np.sqrt(lengths.prod() / _MAX_SURVEY_CELLS))
+    return tuple(max(int(cells), 128) for cells in lengths / size)
+
+
+def _row_counts(grid: Grid, mass: Floats, density: Floats, count: int) -> Ints:
+    """How many stand in each row, when rows are as far apart as the neighbours within them."""
+    on_line = mass.sum(axis=1)
+    if grid.dimension == 1:
+        return np.array([count])
+    typical = (mass * density).sum(axis=1) / np.where(on_line > 0, on_line, 1)
+    one_particle = on_line.sum() * grid.cell_area / count
+    rows_below = np.append(0, np.cumsum(grid.spacing[1] * np.sqrt(typical / one_particle)))
+    levels = np.linspace(0, rows_below[-1], max(round(rows_below[-1]), 1) + 1)
+    below = np.interp(levels, rows_below, np.append(0, np.cumsum(on_line))) * count / on_line.sum()
+    return np.diff(np.unique(np.r_[0, np.round(below[1:-1]), count])).astype(int)
+
+
+def _quantiles(mass: Floats, shares: Floats) -> Floats:
+    """Where these shares of the mass lie below, in cells from the start; never inside an empty cell."""
+    occupied = np.flatnonzero(mass > 0)
+    below = np.append(0, np.cumsum(mass[occupied]))
+    index = np.minimum(np.searchsorted(below, shares * below[-1], "right") - 1, len(occupied) - 1)
+    within = (shares * below[-1] - below[index]) / mass[occupied[index]]
+    return np.asarray(occupied[index] + np.clip(within, 1e-9, 1 - 1e-9))
+
+
+def _row(mass: Floats, low: float, high: float, count: int) -> Floats:
+    """Points, in cells, along the strip from `low` to `high`, each at the median height of its column."""
+    lines = np.arange(int(low), int(high) + 1)
+    bottom, top = np.maximum(lines, low), np.minimum(lines + 1, high)
+    strip = mass[lines] * (top - bottom)[:, None]
+    x = _quantiles(strip.sum(axis=0), (np.arange(count) + 0.5) / count)
+    columns = strip[:, x.astype(int)]
+    below = np.cumsum(columns, axis=0)
+    line, each = (below < below[-1] / 2).sum(axis=0), np.arange(count)
+    short = np.clip((below[line, each] - below[-1] / 2) / columns[line, each], 1e-9, 1 - 1e-9)
+    return np.column_stack([x, top[line] - short * (top - bottom)[line]])

@@ -1,0 +1,38 @@
+"""The particles of a run, including the stand-ins beyond its open sides."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from jostle.arrays import Floats, Ints, Mask
+
+# A queued particle waits to enter, and a gone one has left. Both only complete their neighbours' kernels.
+INSIDE, QUEUED, GONE = range(3)
+
+
+@dataclass(eq=False)
+class Population:
+    position: Floats  # [particle, 2], not wrapped round periodic sides
+    desired: Floats  # [particle, 2]
+    mass: Floats
+    phase: Ints
+    role: Ints
+    number: Ints  # in the result, once inside
+    gate: Ints  # the lane of a queued particle, or the open side of a gone one
+    held_density: Floats  # what a particle outside is taken to feel
+
+    @classmethod
+    def of(cls, position: Floats, desired: Floats, mass: float | Floats, phase: int | Ints) -> "Population":
+        count = len(position)
+        unset = [np.full(count, value) for value in (INSIDE, -1, -1, 0.0)]
+        return cls(position, desired, np.full(count, mass, float), np.full(count, phase, int), *unset)
+
+    @classmethod
+    def joined(cls, parts: list["Population"]) -> "Population":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+    def __getitem__(self, chosen: Mask | Ints) -> "Population":
+        return Population(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.mass)

@@ -1,9 +1,11 @@
 """Writing a file so that an interrupted write never damages what was there."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from jostle.errors import InputError
 
@@ -31,3 +33,8 @@ def replacing(path: str | os.PathLike[str], force: bool) -> Iterator[Path]:
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_json(content: Any, path: Path, force: bool) -> None:
+    with replacing(path, force) as scratch:
+        scratch.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")

@@ -80,6 +80,7 @@ def run(stepper: Stepper, kind: type[Kind], progress: Progress | None) -> Kind:
     def finish(status: str, message: str) -> Kind:
         dataset = stepper.dataset(frames).merge(_ledger_dataset(stepper.scenario, ledger), compat="equals")
         dataset.attrs = {
+            **dataset.attrs,
             "format_version": FORMAT_VERSION,
             "jostle_version": __version__,
             "solver": kind.solver,

@@ -172,4 +172,5 @@ class ParticleStepper:
             for name, array in values.items():
                 (array if array.ndim == 1 else array[index])[slots] = frame[name]
         ordered = {name: values[name] for name in PARTICLES}
-        return labelled(ordered, PARTICLES, self.scenario.domain.dimension).assign_coords(particle=numbers)
+        dataset = labelled(ordered, PARTICLES, self.scenario.domain.dimension)
+        return dataset.assign_coords(particle=numbers).assign_attrs(spacing=self._resolution.spacing)

@@ -1,0 +1,25 @@
+"""From particles to fields, phases and distributions, and how far apart two runs are."""
+
+from jostle.bridge.comparison import Comparison, compare
+from jostle.bridge.distances import distance
+from jostle.bridge.fields import reconstruct
+from jostle.bridge.handover import hand_over
+from jostle.bridge.kinetic import phase_space, weak_residual
+from jostle.bridge.ladders import Ladder, Rate, ladder
+from jostle.bridge.nonlocal_limit import solve_nonlocal
+from jostle.bridge.phases import find_phases
+
+__all__ = [
+    "Comparison",
+    "Ladder",
+    "Rate",
+    "compare",
+    "distance",
+    "find_phases",
+    "hand_over",
+    "ladder",
+    "phase_space",
+    "reconstruct",
+    "solve_nonlocal",
+    "weak_residual",
+]

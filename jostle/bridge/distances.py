@@ -1,0 +1,59 @@
+"""How far apart two runs are, at each time that both saved."""
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from jostle.bridge.fields import smooth_fields, usual_width
+from jostle.bridge.frames import at_shared_times, cloud_at, own_grid
+from jostle.bridge.smoothing import Smoother
+from jostle.bridge.wasserstein import wasserstein
+from jostle.errors import InputError, suggestion
+from jostle.results import ContinuumResult, Result
+from jostle.scenario.domain import box_of, periods_of
+
+Metric = Literal["l1", "l2", "linf", "wasserstein"]
+_ORDERS = {"l1": 1, "l2": 2, "linf": np.inf}
+
+
+def distance(
+    result: Result, reference: Result, metric: Metric = "l1", *, width: float | None = None
+) -> xr.DataArray:
+    """The distance between the total densities of two runs of either kind, over time.
+
+    "l1", "l2" and "linf" are relative to the reference, after both are smoothed to `width`.
+    "wasserstein" is a length and needs no smoothing; it is exact in 1-D and sliced in 2-D.
+    """
+    if metric != "wasserstein" and metric not in _ORDERS:
+        raise InputError(f"metric = '{metric}': {suggestion(str(metric), [*_ORDERS, 'wasserstein'])}")
+    result, reference = at_shared_times(result, reference)
+    if metric == "wasserstein":
+        box, periods = box_of(result.scenario.domain), periods_of(result.scenario.domain)
+        frames = range(len(result.times))
+        values = [wasserstein(cloud_at(result, k), cloud_at(reference, k), box, periods) for k in frames]
+        return xr.DataArray(values, {"time": result.times}, name=metric)
+    smoother = shared_smoother(result, reference, width)
+    ours, theirs = (smooth_fields(run, smoother)["density"] for run in (result, reference))
+    return relative_difference(ours, theirs, metric).rename(metric)
+
+
+def shared_smoother(result: Result, reference: Result, width: float | None) -> Smoother:
+    """On the coarser grid of the continuum runs, or on the scenario's if both are particles."""
+    continua = [run for run in (result, reference) if isinstance(run, ContinuumResult)] or [reference]
+    grid = min(map(own_grid, continua), key=lambda grid: grid.size)
+    return Smoother(
+        grid, reference.scenario.domain, usual_width(grid, result, reference) if width is None else width
+    )
+
+
+def relative_difference(ours: xr.DataArray, theirs: xr.DataArray, metric: str = "l1") -> xr.DataArray:
+    """‖ours − theirs‖/‖theirs‖ over space and components: 0 if both are empty, NaN if only theirs is."""
+    axes = [axis for axis in ("component", "y", "x") if axis in theirs.dims]
+    order = _ORDERS[metric]
+
+    def norm(field: xr.DataArray) -> xr.DataArray:
+        return abs(field).max(axes) if metric == "linf" else (abs(field) ** order).sum(axes) ** (1 / order)
+
+    gap, size = norm(ours - theirs), norm(theirs)
+    return (gap / size.where(size > 0)).where(gap > 0, 0.0)

@@ -1,0 +1,150 @@
+"""Smooth fields on a grid, from particles or from a continuum run, made in the same way."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from jostle.arrays import Floats, Ints
+from jostle.bridge.frames import checked, cloud_at, own_grid
+from jostle.bridge.smoothing import Smoother
+from jostle.results import ParticleResult, Result
+from jostle.results.variables import FIELDS, labelled, text_axis
+from jostle.scenario import ContinuumSettings
+from jostle.scenario.grid import Grid, grid_of
+from jostle.scenario.scenario import crowds_of
+
+_LAYOUT = {
+    **FIELDS,
+    "velocity_covariance": ("time component other_component *", "local covariance of the desired velocity"),
+    "floor_area": ("*", "floor that the cell stands for"),
+}
+# Where a smoothed density is below this share of its peak, nobody is there to have a velocity.
+_NOBODY = 1e-6
+
+
+def reconstruct(
+    result: Result, *, width: float | None = None, cells: Sequence[int] | None = None
+) -> xr.Dataset:
+    """A run's fields, smoothed by a Gaussian of standard deviation `width`, with one phase for each group.
+
+    The grid is the scenario's unless `cells` gives another. The width is by default half the particles'
+    radius, and at least one cell. Density times `floor_area` sums to the mass inside.
+    """
+    checked(result)
+    domain = result.scenario.domain
+    grid = own_grid(result) if cells is None else grid_of(domain, ContinuumSettings(cells=cells))
+    return smooth_fields(
+        result, Smoother(grid, domain, usual_width(grid, result) if width is None else width)
+    )
+
+
+def usual_width(grid: Grid, *results: Result) -> float:
+    radii = [
+        result.scenario.particles.radius or 0 for result in results if isinstance(result, ParticleResult)
+    ]
+    return float(max(max(radii, default=0) / 2, *grid.spacing[: grid.dimension]))
+
+
+def smooth_fields(result: Result, smoother: Smoother) -> xr.Dataset:
+    names = [crowd.name for crowd in crowds_of(result.scenario)]
+    if isinstance(result, ParticleResult):
+        labels = np.broadcast_to(result["phase"].to_numpy(), result["kernel_density"].shape)
+        return labelled_fields(result, smoother, labels, names)
+    groups = result["group"].to_numpy()
+    names = ["all"] if groups[0] < 0 else names
+    frames = [
+        _continuum_moments(result, k, np.maximum(groups, 0), smoother) for k in range(len(result.times))
+    ]
+    return _fields(result, smoother, frames, names, smoother.is_open * smoother.grid.cell_area)
+
+
+def labelled_fields(walkers: Result, smoother: Smoother, labels: Ints, names: list[str]) -> xr.Dataset:
+    """Fields from particles, whose phases are given by `labels` [time, particle]."""
+    frames = []
+    for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
+        cloud = cloud_at(walkers, frame)
+        by_phase = cloud.mass * (labels[frame, cloud.index] == np.arange(len(names))[:, None])
+        desired = cloud.desired.T
+        products = [cloud.mass * a * b for a, b in itertools.product(desired, repeat=2)]
+        momenta = itertools.chain(*(by_phase[:, None] * desired))
+        amounts = np.array([*by_phase, *momenta, *(cloud.mass * velocity[cloud.index].T), *products])
+        frames.append(smoother.from_particles(cloud.position, amounts.T).T)
+    return _fields(walkers, smoother, frames, names, smoother.floor_area)
+
+
+def _continuum_moments(fields: Result, frame: int, groups: Ints, smoother: Smoother) -> Floats:
+    density, desired, flux = (
+        np.nan_to_num(fields[name].to_numpy()[frame])
+        for name in ("phase_density", "desired_velocity", "flux")
+    )
+    members = [groups == group for group in range(groups.max() + 1)]
+    components = desired.swapaxes(0, 1)
+    moments = [density[member].sum(axis=0) for member in members]
+    moments += [(density * w)[member].sum(axis=0) for member in members for w in components]
+    moments += [*flux, *((density * a * b).sum(axis=0) for a, b in itertools.product(components, repeat=2))]
+    is_open = ~np.isnan(fields["density"].to_numpy()[frame])
+    return smoother.from_cells(_averaged_onto(smoother.grid, np.array(moments), is_open).T).T
+
+
+def _averaged_onto(grid: Grid, values: Floats, is_open: Floats) -> Floats:
+    """Values [quantity, y, x] on other cells as [quantity, cell], averaged over the open ones."""
+    stacked = np.concatenate([values, is_open[None]])
+    for axis, cells in enumerate(grid.shape, start=1):
+        given = stacked.shape[axis]
+        if given != cells:
+            ours, theirs = np.linspace(0, 1, cells + 1)[:, None], np.linspace(0, 1, given + 1)
+            overlap = np.maximum(np.minimum(ours[1:], theirs[1:]) - np.maximum(ours[:-1], theirs[:-1]), 0)
+            stacked = np.moveaxis(np.tensordot(overlap, stacked, (1, axis)), 0, axis)
+    return np.asarray(stacked[:-1] / np.maximum(stacked[-1], 1e-300)).reshape(len(values), -1)
+
+
+def _fields(
+    result: Result, smoother: Smoother, frames: list[Floats], names: list[str], area: Floats
+) -> xr.Dataset:
+    """`frames` hold, in this order: each phase's ρ, each phase's ρw, the flux, and Σ ρ w⊗w."""
+    grid, dimension, count = smoother.grid, smoother.grid.dimension, len(frames)
+    moments = np.where(smoother.is_open, np.array(frames), np.nan)
+    ends = np.cumsum([len(names), len(names) * dimension, dimension])
+    phase_density, momentum, flux, second = np.split(moments, ends, axis=1)
+    momentum = momentum.reshape(count, len(names), dimension, -1)
+    density = phase_density.sum(axis=1)
+    floor = _NOBODY * np.nanmax(density)
+
+    def per_mass(amount: Floats, mass: Floats) -> Floats:
+        return np.asarray(amount / np.where(mass > floor, mass, np.nan))
+
+    mean = per_mass(momentum.sum(axis=1), density[:, None])
+    second = per_mass(second, density[:, None]).reshape(count, dimension, dimension, -1)
+    values = {
+        "density": density,
+        "phase_density": phase_density,
+        "desired_velocity": per_mass(momentum, phase_density[:, :, None]),
+        "flux": flux,
+        "velocity_covariance": second - mean[:, :, None] * mean[:, None],
+        "floor_area": area,
+    }
+    shaped = {name: array.reshape(*array.shape[:-1], *grid.shape) for name, array in values.items()}
+    dataset = labelled(shaped, _LAYOUT, dimension).assign_attrs(width=smoother.width)
+    axes = {"time": result.times, "phase": text_axis(names), "other_component": text_axis("xy"[:dimension])}
+    return dataset.assign_coords(grid.coordinates() | axes)
+
+
+def alike_phases(ours: xr.Dataset, theirs: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Both as they are if they have the same phases, and otherwise each as one fluid."""
+    if np.array_equal(ours["phase"], theirs["phase"]):
+        return ours, theirs
+    return _as_one_fluid(ours), _as_one_fluid(theirs)
+
+
+def _as_one_fluid(fields: xr.Dataset) -> xr.Dataset:
+    density, velocity = fields["phase_density"], fields["desired_velocity"]
+    weight = density.where(velocity.notnull())
+    merged = {
+        "phase_density": fields["density"],
+        "desired_velocity": (velocity * weight).sum("phase") / weight.sum("phase", min_count=1),
+    }
+    return fields.drop_dims("phase").assign(
+        {name: field.expand_dims(phase=["all"], axis=1) for name, field in merged.items()}
+    )

@@ -1,0 +1,64 @@
+"""Reading one saved frame of either kind of result as weighted points in phase space."""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from jostle.arrays import Floats, Ints
+from jostle.errors import InputError
+from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.scenario.grid import Grid, grid_of
+
+Kind = TypeVar("Kind", bound=Result)
+OtherKind = TypeVar("OtherKind", bound=Result)
+
+
+class Cloud(NamedTuple):
+    position: Floats  # [point, 2], with y = 0.5 in 1-D
+    desired: Floats  # [point, component]
+    mass: Floats
+    index: Ints  # of the particle, or of the phase
+    extent: Floats  # [axis] of the cell that a point stands for; 0 for particles
+
+
+def checked(result: object, *kinds: type[Result]) -> None:
+    kinds = kinds or (ParticleResult, ContinuumResult)
+    if not isinstance(result, kinds):
+        raise InputError(
+            f"give a {' or '.join(kind.__name__ for kind in kinds)}, not {type(result).__name__}"
+        )
+
+
+def own_grid(result: Result) -> Grid:
+    return grid_of(result.scenario.domain, result.scenario.continuum)
+
+
+def cloud_at(result: Result, frame: int) -> Cloud:
+    desired = result["desired_velocity"].to_numpy()[frame]
+    if isinstance(result, ParticleResult):
+        given = result["position"].to_numpy()[frame]
+        present = np.flatnonzero(~np.isnan(given[:, 0]))
+        position = np.full((len(present), 2), 0.5)
+        position[:, : given.shape[1]] = given[present]
+        return Cloud(position, desired[present], result["mass"].to_numpy()[present], present, np.zeros(2))
+    grid = own_grid(result)
+    desired = desired.reshape(len(desired), grid.dimension, -1)
+    phase, cell = np.nonzero(~np.isnan(desired[:, 0]))
+    density = result["phase_density"].to_numpy()[frame].reshape(len(desired), -1)[phase, cell]
+    return Cloud(grid.points()[cell], desired[phase, :, cell], density * grid.cell_area, phase, grid.spacing)
+
+
+def at_shared_times(first: Kind, second: OtherKind) -> tuple[Kind, OtherKind]:
+    """Both runs, with only the frames that they saved at the same times."""
+    checked(first)
+    checked(second)
+    if first.scenario.domain != second.scenario.domain:
+        raise InputError("the two runs have different domains; compare runs of one scenario")
+    _, of_first, of_second = np.intersect1d(first.times, second.times, return_indices=True)
+    if len(of_first) == 0:
+        raise InputError("the two runs share no saved time; give them the same [time] table")
+    return only_frames(first, of_first), only_frames(second, of_second)
+
+
+def only_frames(result: Kind, frames: Ints) -> Kind:
+    return type(result)(result.dataset.isel(time=frames), result.scenario)

@@ -1,0 +1,111 @@
+"""The distribution f(t, x, W), and how well particles obey its equation."""
+
+import itertools
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from jostle.arrays import Floats
+from jostle.bridge.fields import usual_width
+from jostle.bridge.frames import checked, cloud_at, own_grid
+from jostle.bridge.smoothing import Smoother
+from jostle.errors import InputError
+from jostle.results import ParticleResult, Result
+from jostle.scenario.domain import box_of, periods_of
+
+Axis = Literal["x", "y"]
+_HIGHEST_MODE = 2
+
+
+def phase_space(
+    result: Result,
+    *,
+    axis: Axis = "x",
+    component: Axis | None = None,
+    bins: tuple[int, int] = (64, 48),
+    velocity_range: tuple[float, float] | None = None,
+) -> xr.Dataset:
+    """A histogram of f over one `axis` of space and one `component` of the desired velocity, `w`.
+
+    Holds `distribution(time, w, axis)`, integrated over everything else, and its two marginals,
+    `position_marginal` and `velocity_marginal`. Each integrates to the mass inside.
+    """
+    checked(result)
+    names = "xy"[: result.scenario.domain.dimension]
+    component = component or axis
+    if not {axis, component} <= set(names):
+        raise InputError(f"axis = '{axis}', component = '{component}': choose from {', '.join(names)}")
+    along, speed = names.index(axis), names.index(component)
+    clouds = [cloud_at(result, frame) for frame in range(len(result.times))]
+    speeds = np.concatenate([cloud.desired[:, speed] for cloud in clouds])
+    low, high = velocity_range or padded_range(speeds)
+    if len(speeds) and not low <= speeds.min() <= speeds.max() <= high:
+        raise InputError(
+            f"velocity_range = {velocity_range}: w spans {speeds.min():g} to {speeds.max():g}; widen it"
+        )
+    x_edges = np.linspace(*box_of(result.scenario.domain)[along], bins[0] + 1)
+    w_edges = np.linspace(low, high, bins[1] + 1)
+    dx, dw = x_edges[1] - x_edges[0], w_edges[1] - w_edges[0]
+
+    frames = []
+    for cloud in clouds:
+        # A cell is shared among the bins that it overlaps.
+        pieces = int(np.ceil(8 * cloud.extent[along] / dx)) or 1
+        x = cloud.position[:, along, None] + ((np.arange(pieces) + 0.5) / pieces - 0.5) * cloud.extent[along]
+        w, mass = np.repeat(cloud.desired[:, speed], pieces), np.repeat(cloud.mass / pieces, pieces)
+        frames.append(np.histogram2d(w, x.ravel(), (w_edges, x_edges), weights=mass)[0] / (dx * dw))
+    axes = {"time": result.times, "w": w_edges[:-1] + dw / 2, axis: x_edges[:-1] + dx / 2}
+    f = xr.DataArray(np.array(frames), axes)
+    return xr.Dataset(
+        {"distribution": f, "position_marginal": f.sum("w") * dw, "velocity_marginal": f.sum(axis) * dx}
+    )
+
+
+def padded_range(speeds: Floats) -> tuple[float, float]:
+    if len(speeds) == 0:
+        return -1.0, 1.0
+    margin = 0.1 * max(np.ptp(speeds), 0.5 * np.abs(speeds).max()) or 1.0
+    return float(speeds.min() - margin), float(speeds.max() + margin)
+
+
+def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.DataArray:
+    """How far the particles' empirical measure μ is from solving the local kinetic equation, over time.
+
+    The largest |d/dt ⟨μ, ψ⟩ − ⟨μ, (W − ε∇φ(ρ))·∇ψ⟩| over test functions ψ with |∇ψ| ≤ 1, per unit mass, so
+    it is a speed. ρ is the particles' own density smoothed to `width`. Each ψ is one of the longest waves
+    that fit the box, times 1 or a component of W. NaN where that ρ is not below capacity.
+    """
+    checked(walkers, ParticleResult)
+    grid, domain, model = own_grid(walkers), walkers.scenario.domain, walkers.scenario.model
+    smoother = Smoother(grid, domain, usual_width(grid, walkers) if width is None else width)
+    residuals = np.zeros(len(walkers.times))
+    for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
+        cloud = cloud_at(walkers, frame)
+        density = smoother.from_particles(cloud.position, cloud.mass[:, None])[:, 0]
+        if density.max() >= model.rho_max:
+            residuals[frame] = np.nan
+        elif len(cloud.mass):
+            slope = smoother.deposit(cloud.position).T @ smoother.gradient(model.phi(density))
+            defect = velocity[cloud.index] - cloud.desired + model.epsilon * slope[:, : grid.dimension]
+            factors = np.vstack([np.ones(len(defect)), cloud.desired.T / (np.abs(cloud.desired).max() or 1)])
+            gradients = _test_gradients(cloud.position, box_of(domain), periods_of(domain), grid.dimension)
+            tested = (factors * cloud.mass) @ np.array([(g * defect).sum(axis=1) for g in gradients]).T
+            residuals[frame] = np.abs(tested).max() / cloud.mass.sum()
+    return xr.DataArray(residuals, {"time": walkers.times}, name="weak_residual")
+
+
+def _test_gradients(position: Floats, box: Floats, periods: Floats, dimension: int) -> list[Floats]:
+    """∇ψ [particle, component] for products of cosines: whole waves on a periodic axis, else half waves."""
+    per_axis = []
+    for axis in range(dimension):
+        unit = (2 if periods[axis] else 1) * np.pi / np.ptp(box[axis])
+        shifts = (0, np.pi / 2) if periods[axis] else (0,)
+        per_axis.append([(0, 0), *((mode * unit, s) for mode in range(1, _HIGHEST_MODE + 1) for s in shifts)])
+    gradients = []
+    for waves in list(itertools.product(*per_axis))[1:]:
+        k, shift = np.transpose(waves)
+        angle = k * (position - box[:, 0])[:, :dimension] - shift
+        across = np.cos(angle[:, ::-1]) if dimension == 2 else 1
+        gradients.append(-k * np.sin(angle) * across / k.max())
+    return gradients

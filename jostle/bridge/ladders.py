@@ -1,0 +1,123 @@
+"""Mean-field studies: particles at rising counts or falling radii, against one reference."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from jostle import continuum, particles
+from jostle.arrays import Floats
+from jostle.bridge.distances import distance, relative_difference, shared_smoother
+from jostle.bridge.fields import alike_phases, smooth_fields
+from jostle.bridge.frames import only_frames
+from jostle.errors import InputError, suggestion
+from jostle.particles.resolution import resolution_of
+from jostle.results import ContinuumResult, Result
+from jostle.running import Progress
+from jostle.scenario import Scenario
+from jostle.scenario.files import checked_scenario
+from jostle.scenario.grid import grid_of
+
+_MEASURES = ("density_l1", "phase_density_l1", "wasserstein")
+
+
+class Rate(NamedTuple):
+    """A fitted power, and its 95% confidence interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.2f} (95%: {self.low:.2f} to {self.high:.2f})"
+
+
+def fitted_rate(sizes: Floats, errors: Floats) -> Rate:
+    """The slope of log error against log size. Two points give no interval."""
+    fit = stats.linregress(np.log(sizes), np.log(errors))
+    margin = stats.t.ppf(0.975, len(sizes) - 2) * fit.stderr if len(sizes) > 2 else np.inf
+    return Rate(float(fit.slope), float(fit.slope - margin), float(fit.slope + margin))
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """Distances at the end time.
+
+    `table` holds density_l1, phase_density_l1 (of the worst phase) and wasserstein over (rung, seed), with
+    `count` and `radius` along the rungs. `discretisation_error` holds the same measures between the
+    reference and itself on half as many cells: a distance near that says nothing about the model.
+    """
+
+    table: xr.Dataset
+    discretisation_error: dict[str, float]
+    width: float
+
+    def rate(self, measure: str = "density_l1", against: Literal["count", "radius"] = "count") -> Rate:
+        """The power of the count or radius that the measure follows.
+
+        It is fitted to each rung's mean over the seeds, since seeds do not sample a bend in the curve.
+        """
+        for given, known in ((measure, _MEASURES), (against, ("count", "radius"))):
+            if given not in known:
+                raise InputError(f"'{given}' is unknown; {suggestion(given, known)}")
+        sizes = self.table[against].to_numpy()
+        if np.ptp(sizes) == 0:
+            raise InputError(f"the {against} is the same on every rung, so it has no rate")
+        return fitted_rate(sizes, self.table[measure].mean("seed").to_numpy())
+
+
+def ladder(
+    scenario: Scenario,
+    counts: int | Sequence[int],
+    radii: float | Sequence[float] | None = None,
+    *,
+    seeds: Sequence[int] = (0, 1, 2),
+    reference: Callable[[Scenario], ContinuumResult] = continuum.simulate,
+    width: float | None = None,
+    progress: Progress | None = None,
+) -> Ladder:
+    """Run particles on each rung and seed, and measure them against `reference(scenario)`.
+
+    One count or one radius holds for every rung. Without `radii`, each count takes its default radius,
+    which shrinks more slowly than the spacing. All rungs are smoothed to one `width`, by default half
+    the smallest radius.
+    """
+    scenario = checked_scenario(scenario).with_changes(
+        {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
+    )
+    try:
+        rungs = list(np.broadcast(np.array(counts, object), np.array(radii, object)))
+    except ValueError:
+        raise InputError("give as many radii as counts, or one of either") from None
+    if not rungs or not len(seeds):
+        raise InputError("give at least one count and one seed")
+    cases = [scenario.with_changes({"particles.count": n, "particles.radius": radius}) for n, radius in rungs]
+    sizes = [resolution_of(case).radius for case in cases]
+    grid = grid_of(scenario.domain, scenario.continuum)
+    width = max(min(sizes) / 2, 2 * grid.spacing[0]) if width is None else width
+
+    cases_by_seed = [case.with_changes({"particles.seed": seed}) for case in cases for seed in seeds]
+    fine = reference(cases[-1])
+    coarse = reference(cases[-1].with_changes({"continuum.cells": [max(n // 2, 1) for n in grid.cells]}))
+    rows = []
+    for done, case in enumerate(cases_by_seed, start=1):
+        rows.append(_measured(particles.simulate(case), fine, width))
+        if progress:
+            progress(done / len(cases_by_seed))
+    values = np.reshape(rows, (len(cases), len(seeds), -1))
+    table = xr.Dataset(
+        {name: (("rung", "seed"), values[..., k]) for k, name in enumerate(_MEASURES)},
+        {"count": ("rung", [int(n) for n, _ in rungs]), "radius": ("rung", sizes), "seed": list(seeds)},
+    )
+    return Ladder(table, dict(zip(_MEASURES, _measured(coarse, fine, width), strict=True)), width)
+
+
+def _measured(result: Result, reference: Result, width: float) -> list[float]:
+    result, reference = (only_frames(run, np.array([-1])) for run in (result, reference))
+    smoother = shared_smoother(result, reference, width)
+    ours, theirs = alike_phases(smooth_fields(result, smoother), smooth_fields(reference, smoother))
+    norms = [relative_difference(ours[name], theirs[name]).max() for name in ("density", "phase_density")]
+    return [*map(float, norms), float(distance(result, reference, "wasserstein")[0])]

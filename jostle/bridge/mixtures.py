@@ -1,0 +1,53 @@
+"""Telling apart the streams within one small patch of a crowd."""
+
+import itertools
+import warnings
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.mixture import GaussianMixture
+
+from jostle.arrays import Floats, Ints
+
+_MAX_COMPONENTS = 8
+# Two components are one stream unless the mixture dips below this share of the lower peak between them.
+_VALLEY = 0.3
+
+
+def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
+    """A label from 0 up for each particle. `velocity` is in units of the finest difference that matters."""
+    if _is_one_sheet(offsets, velocity):
+        return np.zeros(len(velocity), int)
+    mixture = _best_mixture(velocity)
+    labels = mixture.predict(velocity)
+    joined = np.eye(mixture.n_components, dtype=bool)
+    for one, other in itertools.combinations(np.unique(labels), 2):
+        # The criterion cuts a smooth field or a wide spread into several Gaussians; these tests mend that.
+        ridge = mixture.score_samples(np.linspace(mixture.means_[one], mixture.means_[other], 33))
+        both = (labels == one) | (labels == other)
+        has_valley = ridge.min() < min(ridge[0], ridge[-1]) + np.log(_VALLEY)
+        joined[one, other] = not has_valley or (
+            both.sum() > 8 and _is_one_sheet(offsets[both], velocity[both])
+        )
+    return np.unique(connected_components(joined, directed=False)[1][labels], return_inverse=True)[1]
+
+
+def _is_one_sheet(offsets: Floats, velocity: Floats) -> bool:
+    """Whether one linear function of position gives every velocity."""
+    design = np.column_stack([np.ones(len(offsets)), offsets])
+    misfit = velocity - design @ np.linalg.lstsq(design, velocity)[0]
+    return bool(np.linalg.norm(misfit, axis=1).max() < 2)
+
+
+def _best_mixture(velocity: Floats) -> GaussianMixture:
+    """By the Bayesian information criterion, adding components for as long as it falls."""
+    best, lowest = None, np.inf
+    for components in range(1, min(len(np.unique(velocity.round(), axis=0)), _MAX_COMPONENTS) + 1):
+        mixture = GaussianMixture(components, reg_covar=1.0, init_params="k-means++", random_state=0)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            criterion = mixture.fit(velocity).bic(velocity)
+        if criterion >= lowest:
+            break
+        best, lowest = mixture, criterion
+    return best

@@ -1,0 +1,78 @@
+"""The Wasserstein-1 distance: exact on the line and the ring, sliced in 2-D."""
+
+import numpy as np
+from scipy import optimize, special
+from scipy.stats import qmc
+
+from jostle.arrays import Floats
+from jostle.bridge.frames import Cloud
+
+_SLICES = 64
+
+
+def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> float:
+    """Between two clouds, each scaled to unit mass. NaN if either is empty."""
+    if not (first.mass.sum() > 0 and second.mass.sum() > 0):
+        return np.nan
+    signed = np.concatenate([first.mass / first.mass.sum(), -second.mass / second.mass.sum()])
+    position = np.vstack([first.position, second.position])
+    extent = np.repeat([first.extent, second.extent], [len(first.mass), len(second.mass)], axis=0)
+    if first.desired.shape[1] == 1:
+        return _on_line(position[:, 0], extent[:, 0], signed, box[0] if periods[0] else None)
+
+    # A periodic axis is bent into a circle, so that its two ends are as close as they are on the floor.
+    coordinates, stretches = [], []
+    for axis, period in enumerate(periods):
+        if period:
+            angle = 2 * np.pi * position[:, axis] / period
+            coordinates += [period / (2 * np.pi) * np.cos(angle), period / (2 * np.pi) * np.sin(angle)]
+            stretches += [
+                np.outer(slope * extent[:, axis], np.eye(2)[axis])
+                for slope in (-np.sin(angle), np.cos(angle))
+            ]
+        else:
+            coordinates.append(position[:, axis])
+            stretches.append(np.outer(extent[:, axis], np.eye(2)[axis]))
+    points, cell_sides = np.array(coordinates), np.array(stretches)
+    distances = [
+        _on_line(direction @ points, np.hypot(*np.tensordot(direction, cell_sides, 1).T), signed, None)
+        for direction in _directions(len(points))
+    ]
+    return float(np.mean(distances))
+
+
+def _directions(dimension: int) -> Floats:
+    if dimension == 2:
+        angles = np.pi * (np.arange(_SLICES) + 0.5) / _SLICES
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    normal = special.ndtri(qmc.Halton(dimension, scramble=False).random(_SLICES + 1)[1:])
+    return np.asarray(normal / np.linalg.norm(normal, axis=1, keepdims=True))
+
+
+def _on_line(centre: Floats, width: Floats, signed: Floats, ring: Floats | None) -> float:
+    """∫|F − G|, for signed masses that lie evenly over `width` about `centre`.
+
+    On a `ring`, given by its ends, a constant flow round it is free, so F − G may be shifted at will.
+    """
+    is_spread = width > 0
+    ramp = signed[is_spread] / width[is_spread]
+    ends = np.zeros(0) if ring is None else ring
+    places = np.concatenate([centre - width / 2, (centre + width / 2)[is_spread], ends])
+    jumps, bends = np.zeros(len(places)), np.zeros(len(places))
+    jumps[np.flatnonzero(~is_spread)] = signed[~is_spread]
+    bends[np.flatnonzero(is_spread)] = ramp
+    bends[len(centre) : len(centre) + len(ramp)] = -ramp
+    order = np.argsort(places)
+    lengths = np.diff(places[order])
+    rise = np.cumsum(bends[order])[:-1] * lengths
+    after = np.cumsum(jumps[order][:-1] + rise)
+
+    def area(shift: float) -> float:
+        a, b = after - rise - shift, after - shift
+        total = np.abs(a) + np.abs(b)
+        return float(lengths @ np.where(a * b < 0, (a * a + b * b) / np.maximum(total, 1e-300), total) / 2)
+
+    if ring is None:
+        return area(0.0)
+    reach = np.abs(after).max() + np.abs(rise).max() + 1e-300
+    return float(optimize.minimize_scalar(area, bounds=(-reach, reach), options={"xatol": 1e-12 * reach}).fun)

@@ -1,0 +1,56 @@
+"""The arguments that several commands share."""
+
+import tomllib
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jostle.errors import InputError
+
+if TYPE_CHECKING:
+    from jostle.scenario import Scenario
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `jostle examples`.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in model.epsilon=1e-4. Repeatable."),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace existing output.")]
+
+
+def scenario_from(source: str, settings: list[str] | None) -> "Scenario":
+    from jostle.scenario import load_scenario
+
+    return load_scenario(source, dict(map(_key_and_value, settings or [])))
+
+
+def _key_and_value(setting: str) -> tuple[str, Any]:
+    """The value is TOML where it can be, and otherwise text, so that a shell may eat its quotes."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals):
+        raise InputError(f"--set {setting}: write KEY=VALUE, as in model.epsilon=1e-4")
+    return key, _value(text) if text else None
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        pass
+    if text.startswith("[") and text.endswith("]"):
+        # A comma inside parentheses belongs to a formula or a polygon.
+        items, depth = [""], 0
+        for character in text[1:-1]:
+            depth += (character == "(") - (character == ")")
+            items += [""] if character == "," and depth == 0 else [items.pop() + character]
+        return [_scalar(item.strip()) for item in items]
+    return _scalar(text)
+
+
+def _scalar(text: str) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip("\"'")

@@ -1,0 +1,48 @@
+"""Progress bars and notices, on standard error so that standard output stays clean."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+def notice(text: str) -> None:
+    sys.stderr.write(text + "\n")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[..., None]]:
+    """Yields a function of the share done, and optionally a new label. It draws only on a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description:<10}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda share, label=None: bar.update(task, total=1, completed=share, description=label)
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Says so once if a kernel has to be compiled, which would otherwise look like a hang."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        has_spoken = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.has_spoken:
+                self.has_spoken = True
+                notice("Compiling kernels. This takes up to a minute, and later runs reuse them.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,8 @@
+"""Figures, animations and the HTML report."""
+
+from jostle.plots.comparisons import plot_comparison, plot_errors
+from jostle.plots.ladders import plot_ladder
+from jostle.plots.report import write_report
+from jostle.plots.results import plot_result, write_plot
+
+__all__ = ["plot_comparison", "plot_errors", "plot_ladder", "plot_result", "write_plot", "write_report"]

@@ -1,0 +1,89 @@
+"""Figures that need no screen, and figures that can be redrawn for each saved frame."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist, setp
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from jostle.arrays import Floats
+from jostle.scenario import Domain
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442"]
+
+Redraw = Callable[[int], None]
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def literal(text: str) -> str:
+    """A user's text, which Matplotlib would read as a formula after a $, or drop from a legend after a _."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.0, 3.0), **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and its [row, column] axes. `size` is that of one panel, in inches."""
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.5), layout="constrained")
+    FigureCanvasAgg(figure)
+    axes = figure.subplots(rows, columns, squeeze=False, **options)
+    for panel in axes.flat:
+        panel.set_prop_cycle(color=COLOURS)
+    return figure, axes
+
+
+def floor_panel_size(domain: Domain, width: float = 4.0) -> tuple[float, float]:
+    """A panel that shows the domain to scale, with room for its labels."""
+    if domain.dimension == 1:
+        return width, 0.55 * width + 0.5
+    (left, right), (bottom, top) = domain.bounds
+    return width, float(np.clip((top - bottom) / (right - left), 0.15, 1.5)) * (width - 1.1) + 0.8
+
+
+class Film:
+    """A figure, and the artists on it that change from frame to frame."""
+
+    def __init__(self, figure: Figure, times: Floats, title: str) -> None:
+        self.figure, self.times = figure, times
+        heading = figure.suptitle("")
+        self._moving: dict[Artist, Redraw] = {}
+        self.animate(heading, lambda frame: heading.set_text(f"{literal(title)}, t = {times[frame]:.6g}"))
+
+    def animate(self, artist: Artist, redraw: Redraw) -> None:
+        self._moving[artist] = redraw
+
+    def show(self, frame: int) -> Figure:
+        for redraw in self._moving.values():
+            redraw(frame)
+        return self.figure
+
+    def pictures(self, frames: Sequence[int], dpi: float) -> Iterator[Image.Image]:
+        """The still parts are drawn only once, since ticks and labels take most of the time."""
+        figure = self.show(frames[0])
+        figure.set_dpi(dpi)
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+        panels = {artist.axes for artist in self._moving if isinstance(artist.axes, Axes)}
+        overlays = [
+            part for axes in panels for part in (*axes.patches, *axes.spines.values(), axes.get_legend())
+        ]
+        layers = [*self._moving, *filter(None, overlays)]
+        canvas: Any = figure.canvas
+        setp(layers, visible=False)
+        canvas.draw()
+        still = canvas.copy_from_bbox(figure.bbox)
+        setp(layers, visible=True)
+        for frame in frames:
+            canvas.restore_region(still)
+            self.show(frame)
+            for layer in layers:
+                figure.draw_artist(layer)
+            yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

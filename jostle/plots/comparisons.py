@@ -1,0 +1,150 @@
+"""Figures that set particles beside the continuum."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from jostle.bridge import Comparison, phase_space
+from jostle.bridge.kinetic import padded_range
+from jostle.plots.canvas import Film, floor_panel_size, literal, new_figure
+from jostle.plots.panels import (
+    Scale,
+    add_colour_bar,
+    add_curve,
+    add_field,
+    add_labelled_dots,
+    add_phase_space,
+    scale_of,
+)
+from jostle.plots.quantities import scalar_fields
+from jostle.results.result import frame_index
+
+
+def plot_comparison(comparison: Comparison, *, time: float | None = None, field: str = "density") -> Figure:
+    """Particles | continuum | difference at `time`, by default the last. `field` is as in `plot_result`."""
+    film = phase_space_film(comparison) if field == "phase-space" else difference_film(comparison, field)
+    return film.show(frame_index(comparison.continuum, time))
+
+
+def _new_film(
+    comparison: Comparison, rows: int, columns: int, size: tuple[float, float] | None = None
+) -> tuple[Film, np.ndarray]:
+    scenario = comparison.continuum.scenario
+    figure, axes = new_figure(rows, columns, size or floor_panel_size(scenario.domain))
+    return Film(figure, comparison.continuum.times, scenario.name), axes
+
+
+def difference_film(comparison: Comparison, field: str) -> Film:
+    domain = comparison.continuum.scenario.domain
+    ours, theirs = (
+        scalar_fields(side, field) for side in (comparison.particle_fields, comparison.continuum_fields)
+    )
+    film, axes = _new_film(comparison, len(ours), 3)
+    for row, name in zip(axes, ours, strict=True):
+        gap = ours[name] - theirs[name]
+        shared, signed = scale_of(ours[name], theirs[name]), scale_of(gap, signed=True)
+        add_field(film, row[0], domain, ours[name], shared, "particles")
+        add_field(film, row[1], domain, theirs[name], shared, "continuum")
+        add_field(film, row[2], domain, gap, signed, "particles − continuum")
+        add_colour_bar(
+            row[:2], domain, shared, name.replace(" of ", " of\n").replace(" velocity", "\nvelocity")
+        )
+        add_colour_bar(row[2], domain, signed, "difference")
+    return film
+
+
+def descriptions_film(comparison: Comparison, one_fluid: xr.Dataset) -> Film:
+    """Particles beside one fluid beside many."""
+    domain = comparison.continuum.scenario.domain
+    count = comparison.continuum.dataset.sizes["phase"]
+    sides = {
+        "particles": comparison.particle_fields,
+        "one fluid": one_fluid,
+        f"{count} phases": comparison.continuum_fields,
+    }
+    film, axes = _new_film(comparison, 2, 3)
+    for row, field in zip(axes, ("density", "flux"), strict=True):
+        shown = [next(iter(scalar_fields(side, field).items())) for side in sides.values()]
+        scale = scale_of(*(values for _, values in shown))
+        for panel, title, (_, values) in zip(row, sides, shown, strict=True):
+            add_field(film, panel, domain, values.reindex(time=film.times), scale, title)
+        add_colour_bar(row, domain, scale, shown[0][0])
+    return film
+
+
+def phase_space_film(comparison: Comparison) -> Film:
+    runs = (comparison.particles, comparison.continuum)
+    speeds = np.concatenate([run["desired_velocity"].sel(component="x").to_numpy().ravel() for run in runs])
+    spaces = [phase_space(run, velocity_range=padded_range(speeds[~np.isnan(speeds)])) for run in runs]
+    film, axes = _new_film(comparison, 1, 3, (4, 2.9))
+    scale = scale_of(*(space["distribution"] for space in spaces))._replace(colours="Blues")
+    marginal = axes[0, 2]
+    for panel, run, space, style in zip(axes[0], runs, spaces, ("-", "--"), strict=False):
+        add_phase_space(film, panel, space, scale, run.solver)
+        values = space["velocity_marginal"].to_numpy()
+        add_curve(film, marginal, space["w"].to_numpy(), values, ls=style, ds="steps-mid", label=run.solver)
+    film.figure.colorbar(scale.mappable(), ax=axes[0, 1], label="f")
+    marginal.set(xlabel="desired velocity along x", title="marginal", ylim=(0, None))
+    marginal.title.set_fontsize("medium")
+    marginal.legend(fontsize="small")
+    return film
+
+
+def phases_film(comparison: Comparison) -> Film:
+    """The phases found without labels, how many overlap, and how widely desired velocities differ."""
+    found, domain = comparison.found_phases, comparison.continuum.scenario.domain
+    film, axes = _new_film(comparison, 1, 3)
+    add_labelled_dots(
+        film,
+        axes[0, 0],
+        comparison.particles,
+        found["label"].to_numpy(),
+        [*map(str, found["phase"].to_numpy())],
+    )
+    axes[0, 0].set_title("particles, by the phase found", fontsize="medium")
+    counts = Scale(0, max(float(found["local_phases"].max()), 2), "cividis")
+    add_field(film, axes[0, 1], domain, found["local_phases"], counts, "phases at each place")
+    add_colour_bar(axes[0, 1], domain, counts, "phases")
+    (axes[0, 1].child_axes or [axes[0, 1]])[0].yaxis.set_major_locator(MaxNLocator(integer=True))
+    spread = velocity_spread(found)
+    add_field(film, axes[0, 2], domain, spread, scale_of(spread), "local spread of desired velocities")
+    add_colour_bar(axes[0, 2], domain, scale_of(spread), "standard deviation")
+    return film
+
+
+def velocity_spread(fields: xr.Dataset) -> xr.DataArray:
+    """The root of the trace of the local covariance, where there is a crowd to speak of."""
+    covariance = fields["velocity_covariance"]
+    trace = sum(
+        covariance.sel(component=c, other_component=c, drop=True) for c in covariance["component"].to_numpy()
+    )
+    return xr.DataArray(trace).clip(0).where(fields["density"] > 0.01 * fields["density"].max()) ** 0.5
+
+
+def plot_errors(comparison: Comparison) -> Figure:
+    """The distances over time, and the checks of mass and capacity."""
+    metrics = comparison.metrics()
+    series = {name: np.array(values, float) for name, values in metrics.items() if name != "phases"}
+    time = series["time"]
+    figure, axes = new_figure(1, 3)
+    gaps, mass, peak = axes[0]
+    gaps.plot(time, series["density_l1"], "k.-", label="total density")
+    if len(metrics["phases"]) > 1:
+        for name, values in list(zip(metrics["phases"], series["phase_density_l1"].T, strict=True))[:6]:
+            gaps.plot(time, values, ".-", linewidth=1, label=literal(name))
+    if "one_fluid_density_l1" in series:
+        gaps.plot(time, series["one_fluid_density_l1"], "k:", label="total, against one fluid")
+    gaps.set(ylabel="relative L1 distance", ylim=(0, None))
+    gaps.yaxis.set_major_formatter(PercentFormatter(1))
+    for solver, style in (("particles", ".-"), ("continuum", ".--")):
+        mass.plot(time, series[f"{solver}_mass_error"], style, label=solver)
+        peak.plot(time, series[f"{solver}_peak_density"], style, label=solver)
+    mass.set(ylabel="share of mass unaccounted for")
+    peak.axhline(comparison.continuum.scenario.model.rho_max, color="k", linewidth=1, label="capacity")
+    peak.set(ylabel="peak density, unsmoothed")
+    for panel in axes.flat:
+        panel.set_xlabel("t")
+        panel.grid(alpha=0.25)
+        panel.legend(fontsize="small")
+    return figure

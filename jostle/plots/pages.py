@@ -1,0 +1,37 @@
+"""Self-contained HTML pages: templates that escape all text, and pictures held inside them."""
+
+import base64
+import io
+import os
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+from PIL import Image
+
+from jostle.output import replacing
+from jostle.version import __version__
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("jostle.plots"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def write_page(template: str, path: str | os.PathLike[str], force: bool, **content: Any) -> None:
+    page = _TEMPLATES.get_template(template).render(version=__version__, **content)
+    with replacing(path, force) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def embedded(picture: Image.Image | Figure) -> str:
+    """A data address for an img element."""
+    data = io.BytesIO()
+    if isinstance(picture, Figure):
+        picture.savefig(data, format="png", dpi=130)
+    else:
+        picture.save(data, "png", compress_level=4)
+    return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()

@@ -1,0 +1,154 @@
+"""One panel at a time: a field, the particles or phase space, each redrawn frame by frame."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from jostle.arrays import Floats
+from jostle.plots.canvas import Film, colour, literal
+from jostle.results import Result
+from jostle.scenario import Domain
+from jostle.scenario.domain import box_of, floor_of
+from jostle.scenario.shapes import polygons_of
+
+_WALL = "#9a9a9a"
+
+
+class Scale(NamedTuple):
+    low: float
+    high: float
+    colours: Any
+
+    def mappable(self) -> ScalarMappable:
+        return ScalarMappable(Normalize(self.low, self.high), self.colours)
+
+
+def scale_of(*fields: Any, signed: bool = False) -> Scale:
+    """One scale for all frames of all the fields: from 0, or even about 0 if they change sign."""
+    values = np.concatenate([np.nan_to_num(np.asarray(field)).ravel() for field in fields])
+    peak = float(np.abs(values).max(initial=0)) or 1.0
+    return (
+        Scale(-peak, peak, "RdBu_r")
+        if signed or values.min(initial=0) < -0.01 * peak
+        else Scale(0, peak, "viridis")
+    )
+
+
+def draw_floor(axes: Axes, domain: Domain) -> None:
+    """The frame of a map, with everything that is not floor in grey."""
+    box = box_of(domain)
+    axes.set(xlim=box[0], ylim=box[1], xlabel="x", ylabel="y", aspect="equal")
+    for wall in polygons_of(shapely.box(*box.T.ravel()).difference(floor_of(domain))):
+        rings = shapely.get_rings(shapely.orient_polygons(wall))
+        outline = Path.make_compound_path(
+            *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
+        )
+        axes.add_patch(PathPatch(outline, facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3))
+
+
+def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> Any:
+    """A 2-D field, with closed cells in light grey."""
+    axes.set_facecolor("#d0d0d0")
+    (left, right), (bottom, top) = domain.bounds
+    image = axes.imshow(
+        values,
+        scale.colours,
+        vmin=scale.low,
+        vmax=scale.high,
+        origin="lower",
+        extent=(left, right, bottom, top),
+        interpolation="nearest",
+    )
+    draw_floor(axes, domain)
+    return image
+
+
+def _frame_graph(axes: Axes, domain: Domain, scale: Scale) -> None:
+    margin = 0.05 * (scale.high - scale.low)
+    axes.set(xlim=domain.bounds[0], ylim=(scale.low - margin, scale.high + margin), xlabel="x")
+    axes.grid(alpha=0.25)
+
+
+def add_field(film: Film, axes: Axes, domain: Domain, field: xr.DataArray, scale: Scale, title: str) -> None:
+    """A map in 2-D, a graph in 1-D."""
+    values = field.to_numpy()
+    axes.set_title(literal(title), fontsize="medium")
+    if domain.dimension == 2:
+        image = draw_map(axes, domain, values[0], scale)
+        film.animate(image, lambda frame: image.set_data(values[frame]))
+    else:
+        add_curve(film, axes, field["x"].to_numpy(), values)
+        _frame_graph(axes, domain, scale)
+
+
+def add_curve(film: Film, axes: Axes, x: Floats, values: Floats, **style: Any) -> None:
+    """`values` is [time, x]. The axes make room for its peak over all times."""
+    (line,) = axes.plot(x, np.nan_to_num(values).max(axis=0), **style)
+    film.animate(line, lambda frame: line.set_ydata(values[frame]))
+
+
+def add_colour_bar(axes: Any, domain: Domain, scale: Scale, label: str) -> None:
+    """Beside the last of the panels; in 1-D the label goes on the first one's axis instead."""
+    first, last = np.ravel(axes)[[0, -1]]
+    if domain.dimension == 1:
+        first.set_ylabel(literal(label))
+    else:
+        bar = last.inset_axes((1.03, 0, 0.04, 1))
+        last.figure.colorbar(scale.mappable(), cax=bar, label=literal(label))
+
+
+def add_dots(film: Film, axes: Axes, walkers: Result, values: Floats, scale: Scale) -> None:
+    """Particles coloured by `values` [time, particle]. In 1-D their height is their kernel density."""
+    domain, points = walkers.scenario.domain, walkers["position"].to_numpy()
+    if domain.dimension == 1:
+        density = walkers["kernel_density"].to_numpy()
+        points, size = np.dstack([points, density]), 6.0
+        _frame_graph(axes, domain, scale_of(density))
+        axes.set_ylabel("kernel density")
+    else:
+        draw_floor(axes, domain)
+        spacing = walkers.dataset.attrs["spacing"] / np.ptp(domain.bounds[0])
+        panel_points = 72 * axes.get_position().width * film.figure.get_figwidth()
+        size = float(np.clip(0.9 * spacing * panel_points, 0.5, 6)) ** 2
+    dots = axes.scatter([], [], size, linewidths=0, rasterized=True)
+    dots.set(cmap=scale.colours, clim=(scale.low, scale.high))
+
+    # In their own order, the last group's dots would cover all the others.
+    order = np.random.default_rng(0).permutation(points.shape[1])
+
+    def redraw(frame: int) -> None:
+        inside = order[~np.isnan(points[frame, order, 0])]
+        dots.set_offsets(points[frame, inside])
+        dots.set_array(values[frame, inside])
+
+    film.animate(dots, redraw)
+
+
+def add_labelled_dots(film: Film, axes: Axes, walkers: Result, labels: Floats, names: list[str]) -> None:
+    colours = [colour(index) for index in range(len(names))]
+    labels = np.broadcast_to(labels, walkers["kernel_density"].shape)
+    add_dots(film, axes, walkers, labels, Scale(-0.5, len(names) - 0.5, ListedColormap(colours)))
+    keys = [
+        Line2D([], [], color=c, marker="o", linestyle="", label=literal(n))
+        for c, n in zip(colours, names, strict=True)
+    ]
+    film.figure.set_figheight(film.figure.get_figheight() + 0.3)
+    film.figure.legend(handles=keys[:8], loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+
+
+def add_phase_space(film: Film, axes: Axes, space: xr.Dataset, scale: Scale, title: str) -> None:
+    values, axis = space["distribution"].to_numpy(), str(space["distribution"].dims[-1])
+    mesh = axes.pcolormesh(
+        space[axis], space["w"], values[0], cmap="Blues", vmin=0, vmax=scale.high, rasterized=True
+    )
+    axes.set(xlabel=axis, ylabel=f"desired velocity along {axis}")
+    axes.set_title(title, fontsize="medium")
+    film.animate(mesh, lambda frame: mesh.set_array(values[frame]))

@@ -1,0 +1,31 @@
+"""The scalar fields that a name such as "flux" stands for."""
+
+import xarray as xr
+
+from jostle.errors import InputError, suggestion
+
+FIELD_NAMES = ("density", "phases", "flux", "velocity")
+
+
+def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
+    """By title: one field, or one for each phase or component."""
+    if name == "density":
+        return {"density": fields["density"]}
+    if name == "phases":
+        return {
+            f"density of {part['phase'].item()}": part
+            for part in fields["phase_density"].transpose("phase", ...)
+        }
+    if name == "flux":
+        return _components("flux", fields["flux"])
+    if name == "velocity":
+        momentum = (fields["desired_velocity"] * fields["phase_density"]).sum("phase")
+        # A velocity means nothing where hardly anybody is.
+        density = fields["density"].where(fields["density"] > 0.01 * fields["density"].max())
+        return _components("mean desired velocity", momentum / density)
+    raise InputError(f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'phase-space'])}")
+
+
+def _components(title: str, vector: xr.DataArray) -> dict[str, xr.DataArray]:
+    axes = vector["component"].to_numpy()
+    return {title + (f" along {axis}" if len(axes) > 1 else ""): vector.sel(component=axis) for axis in axes}

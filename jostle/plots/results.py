@@ -1,0 +1,118 @@
+"""Pictures and animations of one run."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+from jostle.bridge import phase_space, reconstruct
+from jostle.bridge.frames import checked
+from jostle.errors import InputError
+from jostle.output import check_writable, replacing
+from jostle.plots.canvas import Film, floor_panel_size, new_figure
+from jostle.plots.panels import (
+    add_colour_bar,
+    add_dots,
+    add_field,
+    add_labelled_dots,
+    add_phase_space,
+    scale_of,
+)
+from jostle.plots.quantities import scalar_fields
+from jostle.results import ParticleResult, Result
+from jostle.results.result import frame_index
+from jostle.scenario.scenario import crowds_of
+
+_PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
+
+
+def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
+    """The frame at `time`, by default the last.
+
+    `field` is "density", "phases", "flux", "velocity" or "phase-space". Particles are drawn as dots for
+    the first two, and as reconstructed fields for the others.
+    """
+    return _film(result, field).show(frame_index(result, time))
+
+
+def write_plot(
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    time: float | None = None,
+    field: str = "density",
+    fps: float = 8,
+    force: bool = False,
+) -> None:
+    """A picture (.png, .pdf, .svg) or an animation (.gif, or .mp4 with ffmpeg), by the suffix of `path`."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in _PICTURES + _ANIMATIONS:
+        raise InputError(f"{path}: end the name in one of {', '.join(_PICTURES + _ANIMATIONS)}")
+    if suffix in _ANIMATIONS and time is not None:
+        raise InputError(f"time = {time:g}: an animation shows every frame; leave it out, or write a picture")
+    if suffix == ".mp4" and not shutil.which("ffmpeg"):
+        raise InputError(f"{path}: writing .mp4 needs ffmpeg on the PATH; install it, or write a .gif")
+    if not 0.1 <= fps <= 100:
+        raise InputError(f"fps = {fps:g}: give from 0.1 to 100 frames a second")
+    check_writable(Path(path), force)
+    film = _film(result, field)
+    with replacing(path, force) as scratch:
+        pictures = film.pictures(range(len(result.times)), 110)
+        if suffix == ".gif":
+            next(pictures).save(scratch, save_all=True, append_images=pictures, duration=1000 / fps, loop=0)
+        elif suffix == ".mp4":
+            _encode_video(pictures, scratch, fps)
+        else:
+            film.show(frame_index(result, time)).savefig(scratch, dpi=200)
+
+
+def _film(result: Result, field: str) -> Film:
+    checked(result)
+    domain, title = result.scenario.domain, f"{result.scenario.name}: {result.solver}"
+    if field == "phase-space":
+        figure, axes = new_figure(size=(6.5, 4))
+        film, space = Film(figure, result.times, title), phase_space(result)
+        scale = scale_of(space["distribution"])._replace(colours="Blues")
+        add_phase_space(film, axes[0, 0], space, scale, "")
+        figure.colorbar(scale.mappable(), ax=axes, label="f")
+        return film
+
+    if isinstance(result, ParticleResult) and field in ("density", "phases"):
+        figure, axes = new_figure(size=floor_panel_size(domain, 7))
+        film = Film(figure, result.times, title)
+        if field == "phases":
+            names = [crowd.name for crowd in crowds_of(result.scenario)]
+            add_labelled_dots(film, axes[0, 0], result, result["phase"].to_numpy(), names)
+        else:
+            scale = scale_of(result["kernel_density"])
+            add_dots(film, axes[0, 0], result, result["kernel_density"].to_numpy(), scale)
+            add_colour_bar(axes, domain, scale, "kernel density")
+        return film
+
+    parts = scalar_fields(reconstruct(result, width=None if isinstance(result, ParticleResult) else 0), field)
+    figure, axes = new_figure(len(parts), size=floor_panel_size(domain, 7))
+    film, scale = Film(figure, result.times, title), scale_of(*parts.values())
+    for panel, (name, part) in zip(axes.flat, parts.items(), strict=True):
+        add_field(film, panel, domain, part, scale, "")
+        add_colour_bar(panel, domain, scale, name)
+    return film
+
+
+def _encode_video(pictures: Iterator[Image.Image], path: Path, fps: float) -> None:
+    # H.264 in the colour format that every player reads needs an even width and height.
+    options = ["-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white", "-pix_fmt", "yuv420p"]
+    source = ["-f", "image2pipe", "-c:v", "ppm", "-framerate", str(fps), "-i", "-"]
+    command = ["ffmpeg", "-y", "-loglevel", "error", *source, *options, f"file:{path}"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as encoder:
+        assert encoder.stdin is not None
+        with contextlib.suppress(BrokenPipeError):
+            for picture in pictures:
+                encoder.stdin.write(b"P6 %d %d 255\n" % picture.size + picture.tobytes())
+        complaint = encoder.communicate()[1].decode(errors="replace").strip()
+    if encoder.returncode:
+        raise OSError(f"ffmpeg could not write the video: {complaint}")

@@ -1,0 +1,124 @@
+"""What a comparison shows, in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.bridge import Comparison, compare
+from jostle.plots.comparisons import velocity_spread
+from jostle.scenario.crowd import describe_point
+
+# The largest relative L1 distance of any group's density, at any time, that is called agreement.
+AGREEMENT = 0.10
+MASS_TOLERANCE = 1e-10
+# Below this many spacings the paper's force can jam opposed streams that the continuum lets through.
+_JAMMING_RATIO = 4
+# One fluid is taken to fail where desired velocities differ by this share of the largest desired speed.
+_MIXED = 0.1
+
+
+class Summary(NamedTuple):
+    agrees: bool
+    headline: str
+    paragraphs: list[str]
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:#.2g}%" if 0 < share < 0.0995 else f"{share:.0%}"
+
+
+def summarise(comparison: Comparison) -> Summary:
+    gaps = comparison.phase_density_l1.fillna(0)
+    worst = float(gaps.max())
+    subject = "each group's density" if gaps.sizes["phase"] > 1 else "the density"
+    agrees = worst <= AGREEMENT
+    headline = (
+        f"Particles and continuum agree: {subject} stays within {percent(worst)} in L1."
+        if agrees
+        else f"Particles and continuum disagree: {subject} differs by up to {percent(worst)} in L1."
+    )
+    paragraphs = [_where(comparison), _which_description(comparison)]
+    if not agrees:
+        paragraphs.insert(1, _why(comparison, worst))
+    for run in (comparison.particles, comparison.continuum):
+        if run.status == "failed":
+            agrees, headline = (
+                False,
+                f"A run failed, so this report ends at t = {comparison.continuum.times[-1]:g}.",
+            )
+            paragraphs.insert(0, f"Message from the solver: {run.dataset.attrs['message']}.")
+    return Summary(agrees, headline, paragraphs)
+
+
+def _where(comparison: Comparison) -> str:
+    gap = abs(comparison.particle_fields["phase_density"] - comparison.continuum_fields["phase_density"])
+    largest = gap.fillna(0).isel(gap.fillna(0).argmax(...))
+    dimension = comparison.continuum.scenario.domain.dimension
+    place = describe_point(np.array([float(largest[axis]) for axis in "xy"[:dimension]]), dimension)
+    return (
+        f"At the end, t = {comparison.continuum.times[-1]:g}, the total densities are "
+        f"{percent(float(comparison.density_l1[-1]))} apart. The largest local difference in a group's density is "
+        f"{float(largest):.2g}, at {place} and t = {float(largest['time']):g}. Both sides are smoothed by the "
+        f"same Gaussian of width {comparison.width:.3g}, so nothing is claimed about finer detail."
+    )
+
+
+def _why(comparison: Comparison, worst: float) -> str:
+    walkers, fields = comparison.particles, comparison.continuum
+    settings = walkers.scenario.particles
+    ratio = (settings.radius or 0) / walkers.dataset.attrs["spacing"]
+    is_mixed = int(comparison.phases_found.max()) > 1
+    if is_mixed and fields.dataset.sizes["phase"] == 1:
+        return "The continuum is one fluid but the particles are several streams. Use phases = 'per-group'."
+    if is_mixed and settings.force == "paper" and ratio < _JAMMING_RATIO:
+        return (
+            f"The likely cause is the paper's force at a radius of only {ratio:.2g} spacings, where opposed "
+            "streams jam along a front that the continuum lets them through. Use the symmetric force, or a "
+            "radius of 5 spacings or more."
+        )
+    width = min(4 * comparison.width, float(np.ptp(fields.scenario.domain.bounds, axis=1).max()))
+    coarse = float(compare(walkers, fields, width=width, one_fluid=False).phase_density_l1.max())
+    verdict = (
+        "most of the difference is fine-grained, as the particles' own graininess is"
+        if coarse < worst / 2
+        else "the two differ on large scales too"
+    )
+    return (
+        f"Smoothed to a width of {width:.3g} they differ by {percent(coarse)}, so {verdict}. To see whether "
+        "the gap closes, raise the particle count and the number of cells."
+    )
+
+
+def _which_description(comparison: Comparison) -> str:
+    found, metrics = comparison.found_phases, comparison.metrics()
+    count = int(comparison.phases_found.max())
+    speed = float(np.nan_to_num(np.abs(comparison.particles["desired_velocity"].to_numpy())).max(initial=0))
+    density = found["density"]
+    space = [axis for axis in density.dims if axis != "time"]
+    # A smooth field varies across the smoothing width too, which is no mixing.
+    has_spread = any(any(group.spread or ()) for group in comparison.particles.scenario.groups)
+    is_mixed = (velocity_spread(found) > _MIXED * speed) & (has_spread | (found["local_phases"] > 1))
+    mixed = (density.where(is_mixed).sum(space) / density.sum(space).where(lambda mass: mass > 0)).fillna(0)
+    text = f"Without their labels the particles fall into {count} phase{'s' * (count != 1)}. "
+    if float(mixed.max()) < 0.01:
+        return text + "Neighbours want nearly the same velocity everywhere, so one fluid is enough."
+    peak = int(np.argmax(mixed.to_numpy()))
+    region = density.where(is_mixed).isel(time=peak).fillna(0)
+    spans = [region[axis].to_numpy()[region.sum(set(space) - {axis}).to_numpy() > 0] for axis in space[::-1]]
+    extent = " and ".join(
+        f"{a} from {s.min():.2g} to {s.max():.2g}" for a, s in zip("xy", spans, strict=False)
+    )
+    text += (
+        f"By t = {comparison.continuum.times[peak]:g}, {percent(float(mixed[peak]))} of the crowd stands among "
+        f"neighbours who want a different velocity, within {extent}. There one fluid is not enough; "
+        "elsewhere it is."
+    )
+    if "one_fluid_density_l1" in metrics:
+        one, many = (
+            np.nanmax(np.array(metrics[key], float)) for key in ("one_fluid_density_l1", "density_l1")
+        )
+        text += (
+            f" Solved as one fluid, the total density is up to {percent(one)} from the particles'; with "
+            f"{comparison.continuum.dataset.sizes['phase']} phases, up to {percent(many)}."
+        )
+    return text

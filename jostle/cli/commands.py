@@ -1,6 +1,7 @@
 """The commands."""
 
 import enum
+import os
 import sys
 import tomllib
 from pathlib import Path
@@ -157,15 +158,20 @@ def validate(
 
     if show_list:
         for name, title in validation.studies().items():
-            typer.echo(f"{name:<18}{title}")
+            typer.echo(f"{name:<20}{title}")
         return
     with compile_notice(), progress_bar("validating") as progress:
         outcome = validation.validate(
-            studies, full=full, output=output, jobs=jobs, force=force, progress=progress
+            studies, full=full, output=output, jobs=jobs or _cores(), force=force, progress=progress
         )
     typer.echo(f"{outcome}\nWrote {output / 'report.html'}")
     if not outcome.passed:
         raise typer.Exit(1)
+
+
+def _cores() -> int:
+    """Those that this process may use, which on a cluster are fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @app.command()

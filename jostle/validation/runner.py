@@ -1,0 +1,145 @@
+"""Running studies and writing down what they found."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from jostle.errors import InputError, suggestion
+from jostle.output import check_writable, replacing, write_json
+from jostle.plots.pages import embedded, write_page
+from jostle.running import Progress
+from jostle.validation.cases import run_cases
+from jostle.validation.claims import STUDIES
+from jostle.validation.study import Check, Findings, Results, Study
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """By study: its `checks`, `remarks`, `tables` and Matplotlib `figures`, and whether it `passed`."""
+
+    findings: dict[str, Findings]
+    full: bool
+
+    @property
+    def passed(self) -> bool:
+        return all(found.passed for found in self.findings.values())
+
+    def __repr__(self) -> str:
+        lines = []
+        for name, found in self.findings.items():
+            lines.append(f"{'pass' if found.passed else 'FAIL'}  {name:<22}{len(found.checks)} checks")
+            rows = [check.row() for check in found.checks if not check.passed]
+            lines += [f"      {text}: {value}, required {required}" for text, value, required, _ in rows]
+        return "\n".join(lines)
+
+    def metrics(self) -> dict[str, Any]:
+        """Every check and table as plain values, fit for JSON. None stands for an absent number."""
+        by_name = {
+            name: {
+                "passed": found.passed,
+                "checks": [
+                    {
+                        "name": c.name,
+                        "value": _finite(c.value),
+                        "low": _finite(c.low),
+                        "high": _finite(c.high),
+                        "passed": c.passed,
+                    }
+                    for c in found.checks
+                ],
+                "remarks": found.remarks,
+                "tables": _mapped(found.tables, _finite),
+            }
+            for name, found in self.findings.items()
+        }
+        return {"passed": self.passed, "full": self.full, "studies": by_name}
+
+
+def studies() -> dict[str, str]:
+    """The title of each study, by name."""
+    return {name: study.title for name, study in STUDIES.items()}
+
+
+def validate(
+    names: str | Sequence[str] | None = None,
+    *,
+    full: bool = False,
+    output: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Validation:
+    """Run the named studies, by default all.
+
+    With `output`, writes report.html, metrics.json and figures/ there; a `full` run also keeps each finished
+    case in cases/, and a later call goes on from those. With `jobs` above 1, a script must make this call
+    under `if __name__ == "__main__":`.
+    """
+    names = list(dict.fromkeys([names] if isinstance(names, str) else names or STUDIES))
+    for name in names:
+        if name not in STUDIES:
+            raise InputError(f"{name}: no such study; {suggestion(name, STUDIES)}")
+    if jobs < 1:
+        raise InputError(f"jobs = {jobs}: give 1 or more")
+    folder = None if output is None else Path(output)
+    if folder:
+        figures = [path for name in names for path in folder.glob(f"figures/{name}-*.pdf")]
+        for path in (folder / "report.html", folder / "metrics.json", *figures):
+            check_writable(path, force)
+
+    plans = {name: STUDIES[name].plan(full) for name in names}
+    # The last studies hold the longest cases. Starting with those keeps every process busy to the end.
+    cases = [case for plan in reversed(plans.values()) for case in plan.values()]
+    measured = run_cases(
+        cases, jobs, folder / "cases" if folder and full else None, progress or (lambda _: None)
+    )
+    findings = {
+        name: _judged(STUDIES[name], {key: measured[c] for key, c in plans[name].items()}) for name in names
+    }
+    validation = Validation(findings, full)
+    if folder:
+        _write(validation, folder, force)
+    return validation
+
+
+def _judged(study: Study, results: Results) -> Findings:
+    errors = [str(measured["error"]) for measured in results.values() if "error" in measured]
+    if errors:
+        return Findings([Check("Cases that could not be solved", len(errors), 0, 0)], errors)
+    return study.judge(results)
+
+
+def _write(validation: Validation, folder: Path, force: bool) -> None:
+    write_json(validation.metrics(), folder / "metrics.json", force)
+    sections = []
+    for name, found in validation.findings.items():
+        for label, figure in found.figures.items():
+            with replacing(folder / "figures" / f"{name}-{label}.pdf", force) as scratch:
+                figure.savefig(scratch, dpi=300)
+        content = {
+            "passed": found.passed,
+            "remarks": found.remarks,
+            "checks": [check.row() for check in found.checks],
+            "figures": {label: embedded(figure) for label, figure in found.figures.items()},
+            "tables": _mapped(found.tables, _text),
+        }
+        sections.append(vars(STUDIES[name]) | content)
+    write_page("validation.html", folder / "report.html", force, studies=sections, full=validation.full)
+
+
+def _mapped(tables: dict[str, dict[str, list[Any]]], function: Any) -> dict[str, dict[str, list[Any]]]:
+    return {
+        caption: {name: [*map(function, cells)] for name, cells in table.items()}
+        for caption, table in tables.items()
+    }
+
+
+def _finite(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _text(value: Any) -> str:
+    return "–" if _finite(value) is None else f"{value:.4g}" if isinstance(value, float) else str(value)

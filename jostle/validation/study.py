@@ -1,0 +1,108 @@
+"""What a study is: cases to compute, and a judgement of what came out."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+Measured = Mapping[str, Any]  # numbers and arrays, by name
+Results = Mapping[Any, Measured]  # by the keys of the study's plan
+
+
+class Case(NamedTuple):
+    """One call of a module-level function, so that another process can make it and a file can keep it."""
+
+    function: Callable[..., Measured]
+    arguments: tuple[Any, ...]
+
+
+def case(function: Callable[..., Measured], *arguments: Any) -> Case:
+    return Case(function, arguments)
+
+
+class Check(NamedTuple):
+    name: str
+    value: float
+    low: float = -np.inf
+    high: float = np.inf
+    is_share: bool = False
+
+    @property
+    def passed(self) -> bool:
+        """False for NaN."""
+        return bool(self.low <= self.value <= self.high)
+
+    def row(self) -> tuple[str, str, str, bool]:
+        """Its name, the value, the requirement, and whether it passed."""
+        value, low, high = (
+            f"{100 * number:.3g}%" if self.is_share else f"{number:.4g}"
+            for number in (self.value, self.low, self.high)
+        )
+        if self.low == self.high:
+            return self.name, value, f"= {low}", self.passed
+        required = (
+            f"≤ {high}" if self.low == -np.inf else f"≥ {low}" if self.high == np.inf else f"{low} to {high}"
+        )
+        return self.name, value, required, self.passed
+
+
+def at_most(name: str, value: Any, limit: float, *, share: bool = False) -> Check:
+    """Of several values, the largest counts."""
+    return Check(name, float(np.max(value)), high=limit, is_share=share)
+
+
+def at_least(name: str, value: Any, limit: float, *, share: bool = False) -> Check:
+    """Of several values, the smallest counts."""
+    return Check(name, float(np.min(value)), low=limit, is_share=share)
+
+
+@dataclass
+class Findings:
+    checks: list[Check] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)  # by caption, then by column
+    figures: dict[str, Figure] = field(default_factory=dict)
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.checks) and all(check.passed for check in self.checks)
+
+    def add_row(self, caption: str, row: Mapping[str, Any]) -> None:
+        for column, value in row.items():
+            self.tables.setdefault(caption, {}).setdefault(column, []).append(np.asarray(value).item())
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    title: str
+    claim: str
+    method: str
+    plan: Callable[[bool], Mapping[Any, Case]]  # given whether the sizes are full
+    judge: Callable[[Results], Findings]
+
+
+def series(results: Results, name: str, *prefix: Any) -> tuple[Any, Any]:
+    """Over the cases whose key is `prefix` and one more item: those items, and the measure `name`."""
+    keys = [key for key in results if key[:-1] == prefix]
+    return np.array([key[-1] for key in keys]), np.array([results[key][name] for key in keys])
+
+
+def relative_error(values: Any, exact: Any, order: float = 1) -> float:
+    return float(np.linalg.norm(np.ravel(values - exact), order) / np.linalg.norm(np.ravel(exact), order))
+
+
+def halved(values: Any) -> Any:
+    """Cell averages on a grid with half as many cells along every axis."""
+    pairs = [size for cells in values.shape for size in (cells // 2, 2)]
+    return values.reshape(pairs).mean(axis=tuple(range(1, 2 * values.ndim, 2)))
+
+
+def finish_graphs(panels: Iterable[Any], **labels: Any) -> None:
+    for panel in panels:
+        panel.set(**labels)
+        panel.grid(alpha=0.25)
+        if panel.get_legend_handles_labels()[0]:
+            panel.legend(fontsize="x-small")

@@ -143,7 +143,7 @@ def mass_error(result: Result) -> xr.DataArray:
     """start + entered − exited − inside, as a share of all the mass that was ever inside."""
     gained = result["entered"] - result["exited"].sum("exit")
     balance = result["inside"] - gained
-    return (balance[0].item() - balance) / (float(result["inside"][0] + result["entered"][-1]) or 1.0)
+    return (float(balance[0]) - balance) / (float(result["inside"][0] + result["entered"][-1]) or 1.0)
 
 
 def _plain(values: Any) -> Any:

@@ -40,8 +40,8 @@ def distance(
 
 def shared_smoother(result: Result, reference: Result, width: float | None) -> Smoother:
     """On the coarser grid of the continuum runs, or on the scenario's if both are particles."""
-    continua = [run for run in (result, reference) if isinstance(run, ContinuumResult)] or [reference]
-    grid = min(map(own_grid, continua), key=lambda grid: grid.size)
+    continua: list[Result] = [run for run in (result, reference) if isinstance(run, ContinuumResult)]
+    grid = min(map(own_grid, continua or [reference]), key=lambda grid: grid.size)
     return Smoother(
         grid, reference.scenario.domain, usual_width(grid, result, reference) if width is None else width
     )

@@ -34,7 +34,11 @@ def reconstruct(
     """
     checked(result)
     domain = result.scenario.domain
-    grid = own_grid(result) if cells is None else grid_of(domain, ContinuumSettings(cells=cells))
+    grid = (
+        own_grid(result)
+        if cells is None
+        else grid_of(domain, ContinuumSettings(cells=tuple(np.ravel(cells))))
+    )
     return smooth_fields(
         result, Smoother(grid, domain, usual_width(grid, result) if width is None else width)
     )
@@ -65,11 +69,11 @@ def labelled_fields(walkers: Result, smoother: Smoother, labels: Ints, names: li
     frames = []
     for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
         cloud = cloud_at(walkers, frame)
-        by_phase = cloud.mass * (labels[frame, cloud.index] == np.arange(len(names))[:, None])
+        by_phase = cloud.mass * (labels[frame, cloud.owner] == np.arange(len(names))[:, None])
         desired = cloud.desired.T
         products = [cloud.mass * a * b for a, b in itertools.product(desired, repeat=2)]
         momenta = itertools.chain(*(by_phase[:, None] * desired))
-        amounts = np.array([*by_phase, *momenta, *(cloud.mass * velocity[cloud.index].T), *products])
+        amounts = np.array([*by_phase, *momenta, *(cloud.mass * velocity[cloud.owner].T), *products])
         frames.append(smoother.from_particles(cloud.position, amounts.T).T)
     return _fields(walkers, smoother, frames, names, smoother.floor_area)
 

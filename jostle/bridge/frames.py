@@ -17,7 +17,7 @@ class Cloud(NamedTuple):
     position: Floats  # [point, 2], with y = 0.5 in 1-D
     desired: Floats  # [point, component]
     mass: Floats
-    index: Ints  # of the particle, or of the phase
+    owner: Ints  # the index of the particle, or of the phase
     extent: Floats  # [axis] of the cell that a point stands for; 0 for particles
 
 

@@ -57,7 +57,7 @@ def _filled(velocity: Floats) -> tuple[Floats, ...]:
 
 
 def _from_particles(frame: Result) -> tuple[list[str], Floats, Floats]:
-    """Smoothed about as far as the particles' own kernel, and further only if that leaves it over capacity."""
+    """Smoothed about as far as the particles' kernel, and further only if that is over capacity."""
     scenario, grid = frame.scenario, own_grid(frame)
     labels, names = _phase_labels(frame)
     width = (scenario.particles.radius or 0) / 4

@@ -44,7 +44,7 @@ def phase_space(
         raise InputError(
             f"velocity_range = {velocity_range}: w spans {speeds.min():g} to {speeds.max():g}; widen it"
         )
-    x_edges = np.linspace(*box_of(result.scenario.domain)[along], bins[0] + 1)
+    x_edges = np.linspace(*result.scenario.domain.bounds[along], bins[0] + 1)
     w_edges = np.linspace(low, high, bins[1] + 1)
     dx, dw = x_edges[1] - x_edges[0], w_edges[1] - w_edges[0]
 
@@ -87,7 +87,7 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
             residuals[frame] = np.nan
         elif len(cloud.mass):
             slope = smoother.deposit(cloud.position).T @ smoother.gradient(model.phi(density))
-            defect = velocity[cloud.index] - cloud.desired + model.epsilon * slope[:, : grid.dimension]
+            defect = velocity[cloud.owner] - cloud.desired + model.epsilon * slope[:, : grid.dimension]
             factors = np.vstack([np.ones(len(defect)), cloud.desired.T / (np.abs(cloud.desired).max() or 1)])
             gradients = _test_gradients(cloud.position, box_of(domain), periods_of(domain), grid.dimension)
             tested = (factors * cloud.mass) @ np.array([(g * defect).sum(axis=1) for g in gradients]).T

@@ -5,14 +5,17 @@ import warnings
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from jostle.arrays import Floats, Ints
+from jostle.arrays import Floats, Ints, Mask
 
 _MAX_COMPONENTS = 8
 # Two components are one stream unless the mixture dips below this share of the lower peak between them.
 _VALLEY = 0.3
+# Smoothness is judged at this many places, on this many particles at each.
+_CONTACTS, _NEIGHBOURS = 3, 10
 
 
 def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
@@ -25,19 +28,34 @@ def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
     for one, other in itertools.combinations(np.unique(labels), 2):
         # The criterion cuts a smooth field or a wide spread into several Gaussians; these tests mend that.
         ridge = mixture.score_samples(np.linspace(mixture.means_[one], mixture.means_[other], 33))
-        both = (labels == one) | (labels == other)
         has_valley = ridge.min() < min(ridge[0], ridge[-1]) + np.log(_VALLEY)
-        joined[one, other] = not has_valley or (
-            both.sum() > 8 and _is_one_sheet(offsets[both], velocity[both])
+        joined[one, other] = not has_valley or _meet_smoothly(
+            offsets, velocity, labels == one, labels == other
         )
     return np.unique(connected_components(joined, directed=False)[1][labels], return_inverse=True)[1]
+
+
+def _meet_smoothly(offsets: Floats, velocity: Floats, one: Mask, other: Mask) -> bool:
+    """Whether two sets of particles are one sheet where they are nearest each other."""
+    both = np.flatnonzero(one | other)
+    if len(both) < _NEIGHBOURS:
+        return False
+    gaps, nearest = cKDTree(offsets[other]).query(offsets[one])
+    closest = np.argsort(gaps)[:_CONTACTS]
+    middles = (offsets[one][closest] + offsets[other][nearest[closest]]) / 2
+    around = both[cKDTree(offsets[both]).query(middles, _NEIGHBOURS)[1]]
+    smooth = [
+        one[near].any() and other[near].any() and _is_one_sheet(offsets[near], velocity[near])
+        for near in around
+    ]
+    return 2 * sum(smooth) > len(smooth)
 
 
 def _is_one_sheet(offsets: Floats, velocity: Floats) -> bool:
     """Whether one linear function of position gives every velocity."""
     design = np.column_stack([np.ones(len(offsets)), offsets])
     misfit = velocity - design @ np.linalg.lstsq(design, velocity)[0]
-    return bool(np.linalg.norm(misfit, axis=1).max() < 2)
+    return bool(np.linalg.norm(misfit, axis=1).max() < 1.5)
 
 
 def _best_mixture(velocity: Floats) -> GaussianMixture:

@@ -57,13 +57,13 @@ def find_phases(
     labels, latest = np.full(velocities.shape[:2], -1), np.full(velocities.shape[1], -1)
     for frame in range(len(labels)):
         cloud = cloud_at(walkers, frame)
-        if len(cloud.index):
+        if len(cloud.owner):
             points = cloud.position - box_of(domain)[:, 0]
             found = _phases_in_frame(
-                points, velocities[frame, cloud.index] / unit, periods_of(domain), patch_size
+                points, velocities[frame, cloud.owner] / unit, periods_of(domain), patch_size
             )
-            latest[cloud.index] = labels[frame, cloud.index] = _renumbered(
-                found, latest[cloud.index], labels.max(initial=-1)
+            latest[cloud.owner] = labels[frame, cloud.owner] = _renumbered(
+                found, latest[cloud.owner], labels.max(initial=-1)
             )
 
     smoother = Smoother(grid, domain, usual_width(grid, walkers) if width is None else width)

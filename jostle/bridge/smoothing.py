@@ -43,14 +43,17 @@ class Smoother:
 
     @functools.cached_property
     def floor_area(self) -> Floats:
-        """The floor that each open cell stands for: itself, and the cut cells that it is nearest to."""
+        """The floor that each open cell stands for: itself, and its share of the cut cells nearby."""
         grid = self.grid
-        share = grid.cover(self._floor)[0]
+        share, inner_points = grid.cover(self._floor)
+        cut = np.flatnonzero((share > 0) & (share < 1))
         steps = (np.arange(_SAMPLES_ACROSS_CUT_CELL) + 0.5) / _SAMPLES_ACROSS_CUT_CELL - 0.5
         offsets = np.array(list(itertools.product(steps, steps))) * grid.spacing
-        samples = (grid.points()[(share > 0) & (share < 1), None] + offsets).reshape(-1, 2)
-        samples = samples[shapely.contains_xy(self._floor, *samples.T)]
-        hosted = np.bincount(self._hosts(samples), minlength=grid.size) / len(offsets)
+        samples = np.concatenate([grid.points()[cut, None] + offsets, inner_points[cut, None]], axis=1)
+        on_floor = shapely.contains_xy(self._floor, *samples.T).T
+        hosted = (
+            self.deposit(samples[on_floor]) @ (share[cut] / on_floor.sum(axis=1))[np.nonzero(on_floor)[0]]
+        )
         return np.asarray((self.is_open + hosted) * grid.cell_area)
 
     def deposit(self, points: Floats) -> sparse.csr_array:

@@ -42,6 +42,7 @@ class BoundedScheme:
         self._spacing = mesh.face_spacing()
         self._conductance = scenario.model.epsilon * mesh.conducting() / self._spacing**2
         self._outlets = outlets_of(mesh) if scenario.continuum.outflow_rule == "paper" else None
+        self._last_walk: tuple[Floats, float] | None = None
         # A uniform component of w stays so, and needs no transport.
         self._varying = [(int(p), int(c)) for p, c in np.argwhere(np.ptp(start.velocity, axis=2) > 0)]
         # Since w keeps its range, the limit at the start holds for ever.
@@ -54,24 +55,37 @@ class BoundedScheme:
     def advance(self, state: State, dt: float, last_flux: Floats) -> Step:
         last_transfers = last_flux * dt / self._spacing if self._outlets else None
         walked = self._walk(state, dt, last_transfers)
-        early, pushed = self._stage(state, state.crowding, _STAGE * walked, _STAGE * dt * self._conductance)
+        ahead = self._anticipated(state, walked, dt)
+        early, pushed = self._stage(state, state.crowding, ahead, _STAGE * dt * self._conductance)
 
         # `pushed` comes off as well, so that the sharper shares replace the upwind ones in both stages.
         correction = _EXTRAPOLATION * (self._walk(early, dt, last_transfers) - walked)
         correction += self._shared_sharply(early.density, pushed) / _STAGE - pushed
-        afforded = np.array(
-            [
-                affordable_shares(self._faces, *rows)
-                for rows in zip(state.density, walked, correction, strict=True)
-            ]
-        )
+        afforded = self._afforded(state, walked, correction)
         explicit = walked + afforded * correction
         # The congestion flux that could not be taken explicitly is taken implicitly.
         implicit_share = 1 - (1 - _STAGE) * _weighted_mean(afforded, pushed)
 
         late, pushed = self._stage(state, early.crowding, explicit, implicit_share * dt * self._conductance)
         self._sharpen(state, late, explicit, pushed)
+        self._last_walk = (walked, dt)
         return Step(late, explicit + pushed)
+
+    def _anticipated(self, state: State, walked: Floats, dt: float) -> Floats:
+        """The first stage's transfers of ρw, with the flux extrapolated in time to the stage's end.
+
+        In a stiff crowd the pressure balances that flux. With the flux of the stage's start it would lag,
+        and the density would be only first order.
+        """
+        if self._last_walk is None:
+            return np.asarray(_STAGE * walked)
+        last_walked, last_dt = self._last_walk
+        trend = _STAGE**2 * min(dt / last_dt, 2) * (walked - last_walked * (dt / last_dt))
+        return np.asarray(_STAGE * walked + self._afforded(state, _STAGE * walked, trend) * trend)
+
+    def _afforded(self, state: State, committed: Floats, extra: Floats) -> Floats:
+        phases = zip(state.density, committed, extra, strict=True)
+        return np.array([affordable_shares(self._faces, *rows) for rows in phases])
 
     def flux(self, state: State, last_flux: Floats | None) -> Floats:
         last_transfers = None if last_flux is None else last_flux / self._spacing

@@ -39,7 +39,8 @@ def initial_phases(scenario: Scenario, mesh: Mesh) -> tuple[list[Phase], State]:
     """The phases and their state at the start. A group with a spread of velocities is several."""
     settings, crowds = scenario.continuum, crowds_of(scenario)
     is_single = settings.phases == "single"
-    phases, parts = [], []
+    phases: list[Phase] = []
+    parts = []
     for crowd in crowds:
         density, momentum = _group_on_nodes(crowd, mesh, open_sides(scenario))
         offsets = crowd.quadrature_offsets(1 if is_single else settings.velocity_nodes)

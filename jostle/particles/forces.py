@@ -129,7 +129,7 @@ def _kernel_sums(kernel: Kernel, pairs: Ints, offsets: Floats, sight: Floats, ma
     """Σ m K for each particle, itself included. Overwrites each offset with ∇K, for the forces to reuse."""
     pieces, per_radius = kernel.pieces, 1 / kernel.radius
     scale = per_radius**kernel.dimension
-    sums = mass * (scale * pieces[0, 0])
+    sums: Floats = mass * (scale * pieces[0, 0])
     for pair in range(len(pairs)):
         i, j = pairs[pair, 0], pairs[pair, 1]
         distance = np.sqrt(offsets[pair, 0] ** 2 + offsets[pair, 1] ** 2)

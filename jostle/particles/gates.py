@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from jostle.arrays import Floats, Ints
+from jostle.particles.placement import GOLDEN, ranks_within
 from jostle.particles.population import GONE, INSIDE, QUEUED, Population
 from jostle.particles.resolution import Resolution
 from jostle.particles.walls import extended_floor
@@ -20,8 +21,6 @@ from jostle.scenario import Scenario
 from jostle.scenario.crowd import Crowd, side_points, total_density
 from jostle.scenario.domain import SIDES, doorways, side_position
 from jostle.scenario.scenario import crowds_of, open_sides
-
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class _Lanes(NamedTuple):
@@ -42,6 +41,7 @@ class Gates:
         crowds = crowds_of(scenario)
         lanes = [self._lanes_of(crowd, crowds, sides) for crowd in crowds if crowd.group.inflow]
         self._lanes = _Lanes(*map(np.concatenate, zip(*lanes, strict=True))) if lanes else None
+        self._seated = np.zeros(sum(len(group.gap) for group in lanes), int)
         self.entered, self.exited = 0.0, np.zeros(len(sides))
 
     def _lanes_of(self, crowd: Crowd, crowds: list[Crowd], sides: list[str]) -> _Lanes:
@@ -114,21 +114,23 @@ class Gates:
             return people
         queued = people[people.role == QUEUED]
         # Lanes start out of step, so that they do not all deliver at once.
-        last = (np.arange(1, len(lanes.gap) + 1) * _GOLDEN % 1 - 1) * lanes.gap
+        last = (np.arange(1, len(lanes.gap) + 1) * GOLDEN % 1 - 1) * lanes.gap
         np.maximum.at(
             last, queued.gate, self._beyond(queued.position)[np.arange(len(queued)), lanes.side[queued.gate]]
         )
         missing = np.maximum((2 * self._resolution.radius - last) // lanes.gap + 2, 0).astype(int)
         if not missing.any():
             return people
-        lane = np.repeat(np.arange(len(missing)), missing)
-        rank = np.arange(len(lane)) - np.repeat(np.cumsum(missing) - missing, missing) + 1
-        depth = last[lane] + rank * lanes.gap[lane]
+        rank, lane = ranks_within(missing)
+        seats = np.column_stack([self._seated[lane] + rank, lane])
+        self._seated += missing
+        depth = last[lane] + (rank + 1) * lanes.gap[lane]
         position = lanes.mouth[lane] + depth[:, None] * self._normal[lanes.side[lane]]
         phase = lanes.phase[lane]
         desired = np.empty_like(position)
         for index in np.unique(phase):
-            desired[phase == index] = self._wishes.draw(index, lanes.mouth[lane[phase == index]])
+            own = phase == index
+            desired[own] = self._wishes.draw(index, lanes.mouth[lane[own]], seats[own])
         new = Population.of(position, desired, self._resolution.masses[phase], phase)
         new.role[:], new.gate, new.held_density = QUEUED, lane, lanes.density[lane]
         return Population.joined([people, new])

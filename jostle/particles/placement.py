@@ -10,12 +10,13 @@ from jostle.arrays import Floats, Ints
 from jostle.scenario.crowd import Crowd
 from jostle.scenario.grid import Grid
 
+GOLDEN = (np.sqrt(5) - 1) / 2
 _CELLS_PER_SPACING = 4
 _MAX_SURVEY_CELLS = 4_000_000
 
 
-def quiet_positions(crowd: Crowd, count: int, spacing: float) -> Floats:
-    """`count` points in the crowd's area, each standing for an equal share of its mass."""
+def quiet_positions(crowd: Crowd, count: int, spacing: float) -> tuple[Floats, Ints]:
+    """`count` points that stand for equal shares of the crowd, and each one's place in its row, and row."""
     grid = crowd.own_grid(_survey_cells(crowd, count, spacing))
     share, inner_points = grid.cover(crowd.area)
     density = np.zeros(grid.size)
@@ -24,12 +25,18 @@ def quiet_positions(crowd: Crowd, count: int, spacing: float) -> Floats:
 
     in_rows = _row_counts(grid, mass, density.reshape(mass.shape), count)
     edges = _quantiles(mass.sum(axis=1), np.append(0, np.cumsum(in_rows)) / count)
-    rows = [_row(mass, low, high, n) for low, high, n in zip(edges, edges[1:], in_rows, strict=False)]
+    rows = [_row(mass, edges[k], edges[k + 1], n, (0.5 + k * GOLDEN) % 1) for k, n in enumerate(in_rows)]
     points = grid.box[:, 0] + np.vstack(rows) * grid.spacing
     # A cell that the area's edge cuts may have drawn its point on the wrong side.
     astray = ~shapely.contains_xy(crowd.area, *points.T)
     points[astray] = inner_points[grid.cell_of(points[astray])]
-    return np.asarray(points)
+    return points, np.array(ranks_within(in_rows)).T
+
+
+def ranks_within(sizes: Ints) -> tuple[Ints, Ints]:
+    """For the members of consecutive sets of these sizes: the place of each in its set, and its set."""
+    sets = np.repeat(np.arange(len(sizes)), sizes)
+    return np.arange(len(sets)) - (np.cumsum(sizes) - sizes)[sets], sets
 
 
 def shaken(crowd: Crowd, points: Floats, shifts: Floats) -> Floats:
@@ -68,12 +75,21 @@ def _quantiles(mass: Floats, shares: Floats) -> Floats:
     return np.asarray(occupied[index] + np.clip(within, 1e-9, 1 - 1e-9))
 
 
-def _row(mass: Floats, low: float, high: float, count: int) -> Floats:
+def _along_row(mass: Floats, count: int, dither: float) -> Floats:
+    """Each unbroken stretch gets a whole number of points, so that no rounding gathers at an obstacle."""
+    ends = np.flatnonzero((mass > 0) & (np.append(mass[1:], 0) == 0))
+    below = np.append(0, np.cumsum(mass)[ends]) / mass.sum()
+    sizes = np.diff(np.r_[0, np.floor(count * below[1:-1] + dither), count]).astype(int)
+    place, stretch = ranks_within(sizes)
+    return _quantiles(mass, below[stretch] + np.diff(below)[stretch] * (place + 0.5) / sizes[stretch])
+
+
+def _row(mass: Floats, low: float, high: float, count: int, dither: float) -> Floats:
     """Points, in cells, along the strip from `low` to `high`, each at the median height of its column."""
     lines = np.arange(int(low), int(high) + 1)
     bottom, top = np.maximum(lines, low), np.minimum(lines + 1, high)
     strip = mass[lines] * (top - bottom)[:, None]
-    x = _quantiles(strip.sum(axis=0), (np.arange(count) + 0.5) / count)
+    x = _along_row(strip.sum(axis=0), count, dither)
     columns = strip[:, x.astype(int)]
     below = np.cumsum(columns, axis=0)
     line, each = (below < below[-1] / 2).sum(axis=0), np.arange(count)

@@ -8,12 +8,15 @@ from jostle.arrays import Floats, Ints
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import Crowd, total_density
 from jostle.scenario.domain import box_of, floor_of, periods_of
-from jostle.scenario.scenario import crowds_of
+from jostle.scenario.scenario import crowds_of, has_streams
 from jostle.scenario.section import refuse
 
 # By dimension: the default count, the radius in spacings at that count, and the power of the count by
 # which that ratio grows. The mean-field limit needs R → 0 and R/h → ∞ together.
 _DEFAULTS = {1: (400, 12.0, 0.3), 2: (9216, 5.0, 1 / 6)}
+# Walkers catch on each other's kernels if they cannot step aside, as on a line, or pass each other slowly,
+# as in a spread of speeds. Only a much smoother kernel lets them through as the continuum does.
+_DEFAULTS_FOR_OVERTAKING = {1: (800, 40.0, 0.3), 2: (4096, 10.0, 1 / 6)}
 _SMALLEST_DEFAULT_RATIO = 3.0
 # Below this ratio a particle's own kernel outweighs the density that it should measure.
 _SMALLEST_RATIO = 1.5
@@ -32,7 +35,8 @@ class Resolution:
 
 def resolution_of(scenario: Scenario) -> Resolution:
     crowds, settings, dimension = crowds_of(scenario), scenario.particles, scenario.domain.dimension
-    usual_count, usual_ratio, growth = _DEFAULTS[dimension]
+    overtakes = has_streams(scenario) if dimension == 1 else any(any(g.spread or ()) for g in scenario.groups)
+    usual_count, usual_ratio, growth = (_DEFAULTS_FOR_OVERTAKING if overtakes else _DEFAULTS)[dimension]
     count = settings.count or usual_count
     if count < len(crowds):
         raise refuse("particles.count", count, f"give at least one for each of the {len(crowds)} groups")
@@ -42,7 +46,9 @@ def resolution_of(scenario: Scenario) -> Resolution:
     spacing = float((totals.sum() / count / density) ** (1 / dimension))
 
     lengths = np.ptp(box_of(scenario.domain), axis=1)[:dimension]
-    largest = min([lengths.max() / 2, *(period / 2 for period in periods_of(scenario.domain) if period)])
+    largest = float(
+        min([lengths.max() / 2, *(period / 2 for period in periods_of(scenario.domain) if period)])
+    )
     ratio = max(usual_ratio * (count / usual_count) ** growth, _SMALLEST_DEFAULT_RATIO)
     radius = settings.radius or min(float(f"{ratio * spacing:.3g}"), largest)
     if radius > largest:

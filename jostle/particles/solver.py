@@ -164,7 +164,7 @@ class ParticleStepper:
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         """Everyone who is inside in some frame, with NaN in the others."""
         numbers = np.unique(np.concatenate([frame["number"] for frame in frames]))
-        values = {"phase": np.zeros(len(numbers), np.int32), "mass": np.zeros(len(numbers))}
+        values: Frame = {"phase": np.zeros(len(numbers), np.int32), "mass": np.zeros(len(numbers))}
         for name in PARTICLES.keys() - values.keys():
             values[name] = np.full((len(frames), len(numbers), *frames[0][name].shape[1:]), np.nan)
         for index, frame in enumerate(frames):

@@ -29,15 +29,15 @@ def starting_population(
     dimension, given = scenario.domain.dimension, scenario.particles.jitter
     crowds = [crowd for crowd in crowds_of(scenario) if not crowd.group.inflow]
     quiet = [quiet_positions(crowd, resolution.counts[crowd.index], resolution.spacing) for crowd in crowds]
-    noise = [generator.uniform(-1, 1, points.shape) * [1, dimension - 1] for points in quiet]
+    noise = [generator.uniform(-1, 1, points.shape) * [1, dimension - 1] for points, _ in quiet]
     jitters = (
         [given] if given is not None else [_DEFAULT_JITTER[dimension] * share for share in (1, 0.2, 0.01)]
     )
     for jitter in jitters:
         parts = [Population.of(np.zeros((0, 2)), np.zeros((0, 2)), 0.0, 0)]
-        for crowd, points, shifts in zip(crowds, quiet, noise, strict=True):
+        for crowd, (points, seats), shifts in zip(crowds, quiet, noise, strict=True):
             position = shaken(crowd, points, jitter * resolution.spacing * shifts)
-            desired = wishes.draw(crowd.index, position)
+            desired = wishes.draw(crowd.index, position, seats)
             parts.append(Population.of(position, desired, resolution.masses[crowd.index], crowd.index))
         people = Population.joined(parts)
         people.number = np.arange(len(people))

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from jostle.arrays import Floats
+from jostle.arrays import Floats, Ints
 from jostle.scenario import Scenario
 from jostle.scenario.scenario import crowds_of
 
-# Multiples of these, modulo 1, fill the unit interval and the unit square most evenly.
-_STRIDES = np.array([(np.sqrt(5) - 1) / 2, np.sqrt(2) - 1])
+# [along a row or across rows, component]. Sums of multiples of these, modulo 1, spread evenly over any
+# patch. The first column is the inverse powers of the plastic number. The second was searched for, so that
+# its low harmonics resonate neither with the lattice nor with the first.
+_STRIDES = np.array([[0.7548776662466927, 0.824395], [0.5698402909980532, 0.896641]])
 
 
 class Wishes:
@@ -15,10 +17,9 @@ class Wishes:
 
     def __init__(self, scenario: Scenario, generator: np.random.Generator) -> None:
         self._crowds = crowds_of(scenario)
-        self._last = generator.random((len(self._crowds), 2))
+        self._first_ranks = generator.random((len(self._crowds), 2))
 
-    def draw(self, group: int, points: Floats) -> Floats:
-        crowd = self._crowds[group]
-        ranks = (self._last[group] + np.arange(len(points) + 1)[:, None] * _STRIDES) % 1
-        self._last[group] = ranks[-1]
-        return crowd.velocity(points) + crowd.velocity_offsets(ranks[1:])
+    def draw(self, group: int, points: Floats, seats: Ints) -> Floats:
+        """`seats` holds each particle's place in its row or lane, and the number of that row or lane."""
+        crowd, ranks = self._crowds[group], (self._first_ranks[group] + seats @ _STRIDES) % 1
+        return crowd.velocity(points) + crowd.velocity_offsets(ranks)

@@ -75,7 +75,7 @@ class Film:
         overlays = [
             part for axes in panels for part in (*axes.patches, *axes.spines.values(), axes.get_legend())
         ]
-        layers = [*self._moving, *filter(None, overlays)]
+        layers: Any = [*self._moving, *filter(None, overlays)]
         canvas: Any = figure.canvas
         setp(layers, visible=False)
         canvas.draw()

@@ -117,14 +117,14 @@ def _settings(comparison: Comparison) -> dict[str, str]:
             [box, *(f"{name} {' and '.join(which)}" for name, which in features.items() if which)]
         ),
         "Particles": (
-            f"{walkers.dataset.sizes['particle']:,} with the {given.force} force; {_named(given.kernel)} kernel "
-            f"of radius {given.radius:g} ({given.radius / own['spacing']:.2g} spacings); seed {given.seed}; "
-            f"{own['steps']:,} steps in {own['wall_seconds']:.1f} s; {own['message']}"
+            f"{walkers.dataset.sizes['particle']:,} with the {given.force} force; {_named(given.kernel)} "
+            f"kernel of radius {given.radius:g} ({given.radius / own['spacing']:.2g} spacings); seed "
+            f"{given.seed}; {own['steps']:,} steps in {own['wall_seconds']:.1f} s; {own['message']}"
         ),
         "Continuum": (
             f"{' × '.join(map(str, grid.cells or ()))} cells, {phases} phase{'s' * (phases > 1)}, scheme "
-            f"{theirs.get('scheme', grid.scheme)}; {theirs['steps']:,} steps in {theirs['wall_seconds']:.1f} s; "
-            f"{theirs['message']}"
+            f"{theirs.get('scheme', grid.scheme)}; {theirs['steps']:,} steps in "
+            f"{theirs['wall_seconds']:.1f} s; {theirs['message']}"
         ),
         "Smoothing": f"a Gaussian of standard deviation {comparison.width:.4g}, on both sides",
     }

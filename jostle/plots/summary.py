@@ -11,8 +11,8 @@ from jostle.scenario.crowd import describe_point
 # The largest relative L1 distance of any group's density, at any time, that is called agreement.
 AGREEMENT = 0.10
 MASS_TOLERANCE = 1e-10
-# Below this many spacings the paper's force can jam opposed streams that the continuum lets through.
-_JAMMING_RATIO = 4
+# Below this many spacings, by dimension and force, streams catch on each other's kernels.
+_JAMMING_RATIO = {(1, "symmetric"): 30, (1, "paper"): 60, (2, "symmetric"): 4, (2, "paper"): 8}
 # One fluid is taken to fail where desired velocities differ by this share of the largest desired speed.
 _MIXED = 0.1
 
@@ -57,9 +57,10 @@ def _where(comparison: Comparison) -> str:
     place = describe_point(np.array([float(largest[axis]) for axis in "xy"[:dimension]]), dimension)
     return (
         f"At the end, t = {comparison.continuum.times[-1]:g}, the total densities are "
-        f"{percent(float(comparison.density_l1[-1]))} apart. The largest local difference in a group's density is "
-        f"{float(largest):.2g}, at {place} and t = {float(largest['time']):g}. Both sides are smoothed by the "
-        f"same Gaussian of width {comparison.width:.3g}, so nothing is claimed about finer detail."
+        f"{percent(float(comparison.density_l1[-1]))} apart. The largest local difference in a group's "
+        f"density is {float(largest):.2g}, at {place} and t = {float(largest['time']):g}. Both sides are "
+        f"smoothed by the same Gaussian of width {comparison.width:.3g}, so nothing is claimed about finer "
+        "detail."
     )
 
 
@@ -70,11 +71,12 @@ def _why(comparison: Comparison, worst: float) -> str:
     is_mixed = int(comparison.phases_found.max()) > 1
     if is_mixed and fields.dataset.sizes["phase"] == 1:
         return "The continuum is one fluid but the particles are several streams. Use phases = 'per-group'."
-    if is_mixed and settings.force == "paper" and ratio < _JAMMING_RATIO:
+    if is_mixed and ratio < _JAMMING_RATIO[walkers.scenario.domain.dimension, settings.force]:
+        remedy = "Use the symmetric force, or raise" if settings.force == "paper" else "Raise"
         return (
-            f"The likely cause is the paper's force at a radius of only {ratio:.2g} spacings, where opposed "
-            "streams jam along a front that the continuum lets them through. Use the symmetric force, or a "
-            "radius of 5 spacings or more."
+            f"The likely cause is the {settings.force} force at a radius of only {ratio:.2g} spacings. With "
+            "so few neighbours, streams jam against each other where the continuum lets them through. "
+            f"{remedy} the count and the radius in spacings."
         )
     width = min(4 * comparison.width, float(np.ptp(fields.scenario.domain.bounds, axis=1).max()))
     coarse = float(compare(walkers, fields, width=width, one_fluid=False).phase_density_l1.max())
@@ -109,8 +111,8 @@ def _which_description(comparison: Comparison) -> str:
         f"{a} from {s.min():.2g} to {s.max():.2g}" for a, s in zip("xy", spans, strict=False)
     )
     text += (
-        f"By t = {comparison.continuum.times[peak]:g}, {percent(float(mixed[peak]))} of the crowd stands among "
-        f"neighbours who want a different velocity, within {extent}. There one fluid is not enough; "
+        f"By t = {comparison.continuum.times[peak]:g}, {percent(float(mixed[peak]))} of the crowd stands "
+        f"among neighbours who want a different velocity, within {extent}. There one fluid is not enough; "
         "elsewhere it is."
     )
     if "one_fluid_density_l1" in metrics:

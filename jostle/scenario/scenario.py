@@ -1,7 +1,7 @@
 """A whole scenario, and deriving a changed one."""
 
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import tomli_w
 from pydantic import Field, model_validator
@@ -17,6 +17,7 @@ from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.values import storable
 
 FORMAT_VERSION = 1
+_Table = Mapping[str, Any]
 
 # Keys that say the same thing in two ways: setting one clears the others.
 _RIVALS = {
@@ -39,6 +40,21 @@ class Scenario(Section):
     continuum: ContinuumSettings = ContinuumSettings()
     particles: ParticleSettings = ParticleSettings()
 
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            model: Model | _Table,
+            domain: Domain | _Table,
+            groups: Sequence[Group | _Table],
+            time: Time | _Table,
+            continuum: ContinuumSettings | _Table = ...,
+            particles: ParticleSettings | _Table = ...,
+            name: str = ...,
+            description: str = ...,
+        ) -> None: ...
+
     @model_validator(mode="before")
     @classmethod
     def _check_layout(cls, tables: Any) -> Any:
@@ -60,8 +76,7 @@ class Scenario(Section):
             crowd.check()
         check_capacity(crowds)
         grid_of(self.domain, self.continuum)
-        is_mixed = len(crowds) > 1 or any(self.groups[0].spread or ())
-        if self.continuum.scheme != "bounded" and self.continuum.phases == "per-group" and is_mixed:
+        if self.continuum.scheme != "bounded" and self.continuum.phases == "per-group" and has_streams(self):
             remedy = (
                 f"scheme {self.continuum.scheme} solves one fluid; use phases = 'single' or scheme 'bounded'"
             )
@@ -84,6 +99,11 @@ def crowds_of(scenario: Scenario) -> list[Crowd]:
     return [
         Crowd(group, k, scenario.domain, scenario.model.rho_max) for k, group in enumerate(scenario.groups)
     ]
+
+
+def has_streams(scenario: Scenario) -> bool:
+    """Whether people at one place may want different velocities from the start."""
+    return len(scenario.groups) > 1 or any(scenario.groups[0].spread or ())
 
 
 def open_sides(scenario: Scenario) -> list[str]:

@@ -76,19 +76,20 @@ def _judge(results: Results) -> Findings:
                 )
             add_colour_bar(row, domain, scale, f"flux along x, ε = {epsilon:g}")
         two, label = changes["two fluids", "density"], f"ε = {epsilon:g}"
+        orders = {key: np.log2(values[-2] / values[-1]) for key, values in changes.items()}
         overshoot = [results["one fluid, bounded", epsilon, cells]["fastest"] - 0.5 for cells in sizes]
         found.checks += [
-            at_least(
-                f"{label}, one fluid, s2: change in flux between the finest grids",
-                changes["one fluid, s2", "flux"][-1],
-                0.2,
+            at_most(
+                f"{label}, one fluid, s2: order of the change in flux", orders["one fluid, s2", "flux"], 0.25
+            ),
+            at_least(f"{label}, two fluids: order of the change in flux", orders["two fluids", "flux"], 0.5),
+            at_most(
+                f"{label}, two fluids: change in a phase's density on the finest grid",
+                two[-1],
+                0.03,
                 share=True,
             ),
-            at_most(f"{label}, two fluids: the same", changes["two fluids", "flux"][-1], 0.1, share=True),
-            at_most(
-                f"{label}, two fluids: change in a phase's density between them", two[-1], 0.03, share=True
-            ),
-            at_least(f"{label}, two fluids: order of that change", np.log2(two[-2] / two[-1]), 0.5),
+            at_least(f"{label}, two fluids: order of that change", orders["two fluids", "density"], 0.5),
             at_most(f"{label}, one fluid, bounded: |w| above 0.5", overshoot, 1e-12),
         ]
     return found
@@ -97,8 +98,8 @@ def _judge(results: Results) -> Findings:
 STUDY = Study(
     "collision",
     "The collision: one fluid and two",
-    "As one fluid the collision does not converge: the front breaks up on the scale of the grid, as the paper "
-    "reports. With one phase for each crowd it converges.",
+    "As one fluid the collision does not converge: the front breaks up on the scale of the grid, as the "
+    "paper reports. With one phase for each crowd it converges.",
     "The bundled collision at t = 0.5 on three grids, as in section 4.3 of the paper; s2 takes Δt = Δx/16. A "
     "change is the relative L1 distance from the next coarser grid, of the flux along x or of the first "
     "phase's density.",

@@ -73,7 +73,12 @@ def _judge(results: Results) -> Findings:
             smooth = [
                 orders[e][f"{norm}, {kind}"] for e in _EPSILONS[:-1] for kind in ("exact", "successive")
             ]
-            found.checks.append(at_least(f"{scheme}: lowest {norm} order for ε ≥ 0.01", smooth, 0.9 * order))
+            name, is_clipped = f"{scheme}: lowest {norm} order for ε ≥ 0.01", (scheme, norm) == ("s2", "L∞")
+            found.checks.append(at_least(name, smooth, 1.2 if is_clipped else 0.9 * order))
+            if is_clipped:
+                found.remarks.append(
+                    f"In L∞, s2 reaches order {min(smooth):.2f} to {max(smooth):.2f}, not 2."
+                )
         found.checks.append(
             at_least(f"{scheme}: L1 order at ε = 0.001", orders[1e-3]["L1, exact"], 0.6 * order)
         )
@@ -85,10 +90,11 @@ STUDY = Study(
     "convergence",
     "Order of convergence",
     "On the ring, s1 converges at first order, s2 at second order in space, and bounded at second order in "
-    "space and time together. At ε = 0.001 the density is steep, and the full order needs finer grids.",
-    "The density at t = 1, with Δt = Δx/2 for s1 and bounded and Δt = Δx² for s2. Errors are relative, against "
-    "the mass-coordinate solution (exact) and between successive grids, as in section 4.1.1 of the paper. "
-    "Orders are those between the two finest grids.",
+    "space and time together. In L∞, s2 only beats first order, since its minmod limiter flattens each "
+    "smooth extremum. At ε = 0.001 the density is steep, and the full order needs finer grids.",
+    "The density at t = 1, with Δt = Δx/2 for s1 and bounded and Δt = Δx² for s2. Errors are relative, "
+    "against the mass-coordinate solution (exact) and between successive grids, as in section 4.1.1 of the "
+    "paper. Orders are those between the two finest grids.",
     _plan,
     _judge,
 )

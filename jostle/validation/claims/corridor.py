@@ -172,8 +172,8 @@ def _judge(results: Results) -> Findings:
     )
     found.remarks = [
         f"Behind the pillar the flux falls below its peak by these shares. {falls}.",
-        "At ρ_in = 0.7 the paper's configuration gives {:.3f}, then {:.3f} and {:.3f} as Δt is quartered twice, "
-        "against the converged {:.3f}.".format(*refined),
+        "At ρ_in = 0.7 the paper's configuration gives {:.3f}, then {:.3f} and {:.3f} as Δt is quartered "
+        "twice, against the converged {:.3f}.".format(*refined),
     ]
     if unsettled := sum(int(np.isnan(flux).sum()) for _, flux in curves.values()):
         found.remarks.append(
@@ -228,13 +228,14 @@ def _maps(results: Results) -> Any:
 STUDY = Study(
     "corridor",
     "The corridor and its fundamental diagram",
-    "The paper finds that the steady flux past an obstacle falls at high inflow density. Its configuration does "
-    "give that, but the model does not: the fall recedes as Δt shrinks, and the converged flux only rises. "
-    "Particles carry the same flux as the converged continuum.",
-    "The corridor (−E, 1) × (0, 0.5) fills from the left with w = 0.5, as in section 4.2 of the paper, until the "
-    "density changes at a relative rate below 1e-4. The flux is the mean through the right side. Δx is 1/128 in "
-    "a full run; otherwise it is 1/32, and 1/64 for the maps and for the checks against particles and the "
-    "independent solve. The paper gives no dimensions for its obstacles, so the pillar and narrowing are stand-ins.",
+    "The paper finds that the steady flux past an obstacle falls at high inflow density. Its configuration "
+    "does give that, but the model does not: the fall recedes as Δt shrinks, and the converged flux only "
+    "rises. Particles carry the same flux as the converged continuum.",
+    "The corridor (−E, 1) × (0, 0.5) fills from the left with w = 0.5, as in section 4.2 of the paper, "
+    "until the density changes at a relative rate below 1e-4. The flux is the mean through the right side. "
+    "Δx is 1/128 in a full run; otherwise it is 1/32, and 1/64 for the maps and for the checks against "
+    "particles and the independent solve. The paper gives no dimensions for its obstacles, so the pillar "
+    "and narrowing are stand-ins.",
     _plan,
     _judge,
 )

@@ -50,7 +50,11 @@ def _mound(dimension: int) -> Problem:
         return exact.barenblatt(points - 0.5 - 0.01 * (time - 8), time, 0.2, 1e-2)
 
     group = {"density": lambda *xy: density(np.column_stack(xy), 1), "velocity": [0.01] * dimension}
-    tables = {"model": {"epsilon": 1e-2, "rho_max": 1e4}, "groups": [group], "time": {"start": 1, "end": 8}}
+    tables: dict[str, Any] = {
+        "model": {"epsilon": 1e-2, "rho_max": 1e4},
+        "groups": [group],
+        "time": {"start": 1, "end": 8},
+    }
     scenario = _unit_box(dimension, *((256, 400) if dimension == 1 else (96, 2304)), **tables)
     return scenario, lambda grid: exact.cell_averages(grid, lambda points: density(points, 8))
 
@@ -73,7 +77,7 @@ def _fan() -> Problem:
 
     def answer(grid: Grid) -> Floats:
         share = exact.cell_averages(grid, lambda x: exact.fan_share(x[:, 0] - 0.5, 0.3, 0.5))
-        return 0.95 * np.array([share, 1 - share])
+        return np.array([0.95 * share, 0.95 * (1 - share)])
 
     return scenario, answer
 
@@ -177,9 +181,9 @@ STUDY = Study(
     "Both solvers reproduce a crowd at rest against walls, εφ = (w·x − c)⁺; the Barenblatt mound far below "
     "capacity; free streaming along characteristics; the mass-coordinate solution on the ring; and the "
     "rarefaction fan of two packed phases that pass through each other.",
-    "Relative L1 errors at the end time. The continuum is set against exact cell averages, and the particles "
-    "against the exact answer after both are smoothed to half their radius. The 2-D profiles are cuts at y = 0.5. "
-    "A full run is the same as a default one.",
+    "Relative L1 errors at the end time. The continuum is set against exact cell averages, and the "
+    "particles against the exact answer after both are smoothed to half their radius. The 2-D profiles are "
+    "cuts at y = 0.5. A full run is the same as a default one.",
     _plan,
     _judge,
 )

@@ -20,7 +20,7 @@ def _plan(full: bool) -> dict[Any, Case]:
     }
     return plan | {
         ("long steps", scheme): case(ring_run, scheme, 1e-3, 1024, 2048) for scheme in _SCHEMES[1:]
-    }  # type: ignore[operator]
+    }
 
 
 def _judge(results: Results) -> Findings:
@@ -52,8 +52,9 @@ def _judge(results: Results) -> Findings:
         at_most("How far bounded ever takes w out of [0.1, 0.9]", bounded, 1e-12),
     ]
     found.remarks.append(
-        f"With 1,024 cells and Δt = Δx/2, s2 takes w out of [0.1, 0.9] by {results['long steps', 's2']['overshoot']:.2g} "
-        f"and bounded by {results['long steps', 'bounded']['overshoot']:.2g}."
+        "With 1,024 cells and Δt = Δx/2, s2 takes w out of [0.1, 0.9] by "
+        f"{results['long steps', 's2']['overshoot']:.2g} and bounded by "
+        f"{results['long steps', 'bounded']['overshoot']:.2g}."
     )
     return found
 
@@ -63,8 +64,8 @@ STUDY = Study(
     "First against second order: the extremes of w",
     "w is only transported, so its extremes should last. Second-order schemes keep them far better than s1, "
     "and bounded never exceeds them.",
-    "The ring at ε = 0.001 with Δt = Δx/16, as in section 4.1.2 of the paper. The error is the larger distance "
-    "of the lowest and highest w at t = 1 from 0.1 and 0.9.",
+    "The ring at ε = 0.001 with Δt = Δx/16, as in section 4.1.2 of the paper. The error is the larger "
+    "distance of the lowest and highest w at t = 1 from 0.1 and 0.9.",
     _plan,
     _judge,
 )

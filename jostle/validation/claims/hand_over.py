@@ -19,7 +19,7 @@ def there_and_back(name: str, count: int) -> Measured:
     walkers = particles.simulate(bridge.hand_over(pure, 0.15, end=0.35))
     relayed = continuum.simulate(bridge.hand_over(walkers, end=0.5))
     first, last = (
-        np.bincount(cloud.index, cloud.mass) for cloud in (cloud_at(pure, 0), cloud_at(relayed, -1))
+        np.bincount(cloud.owner, cloud.mass) for cloud in (cloud_at(pure, 0), cloud_at(relayed, -1))
     )
     between = np.bincount(walkers["phase"].to_numpy(), walkers["mass"].to_numpy())
     ends = [run["phase_density"].to_numpy()[-1] for run in (pure, relayed)]

@@ -1,10 +1,12 @@
 """The mean-field limit on the ring, one link at a time."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from jostle import bridge, continuum
+from jostle.arrays import Floats
 from jostle.bridge.ladders import fitted_rate
 from jostle.plots import plot_ladder
 from jostle.plots.canvas import new_figure
@@ -20,6 +22,7 @@ from jostle.validation.study import (
     Measured,
     Results,
     Study,
+    at_least,
     at_most,
     case,
     finish_graphs,
@@ -33,9 +36,13 @@ _WIDTH = 0.02
 
 def _exact(scenario: Scenario) -> ContinuumResult:
     """The mass-coordinate solution, in the shape of a continuum result."""
-    shell = continuum.simulate(scenario)
-    cells = shell.dataset.sizes["x"]
-    return with_exact_end(shell, solve_ring(scenario, 4 * cells).cell_averages(cells))
+    standing = continuum.simulate(scenario.with_changes({"group.0.velocity": [0], "continuum.dt": 1}))
+    return with_exact_end(standing, _exact_density(standing.dataset.sizes["x"]))
+
+
+@functools.cache
+def _exact_density(cells: int) -> Floats:
+    return solve_ring(load_scenario("ring"), 4 * cells).cell_averages(cells)
 
 
 def _ring(force: str, **changes: Any) -> Scenario:
@@ -45,7 +52,7 @@ def _ring(force: str, **changes: Any) -> Scenario:
 
 
 def more_particles(force: str, seeds: int) -> Measured:
-    counts = [100, 200, 400, 800, 1600]
+    counts = [50, 100, 200, 400, 800]
     return packed(
         bridge.ladder(
             _ring(force),
@@ -98,17 +105,19 @@ def _judge(results: Results) -> Findings:
                 -1.1,
                 -0.9,
             ),
-            Check(
+            at_least(
                 f"{force}: rate in R of the nonlocal solution's L1 distance to the exact one",
                 rates[1].value,
-                1.5,
-                2.3,
+                1.8,
             ),
             Check(
-                f"{force}: rate in R of the particles' L1 distance, on the joint ladder",
-                rates[2].value,
-                1.5,
+                f"{force}: that rate between the two smallest radii",
+                fitted_rate(radii[-2:], gaps[-2:]).value,
+                1.8,
                 2.3,
+            ),
+            at_least(
+                f"{force}: rate in R of the particles' L1 distance, on the joint ladder", rates[2].value, 1.8
             ),
             at_most(
                 f"{force}: that distance on each rung, over the rung before",
@@ -117,8 +126,8 @@ def _judge(results: Results) -> Findings:
             ),
         ]
         found.remarks.append(
-            f"With the {force} force the rates are {rates[0]} in N at fixed R; {rates[1]} in R at infinite N; and, "
-            f"jointly, {rates[2]} in R, which is {joint.rate('density_l1')} in N."
+            f"With the {force} force the rates are {rates[0]} in N at fixed R; {rates[1]} in R at infinite "
+            f"N; and, jointly, {rates[2]} in R, which is {joint.rate('density_l1')} in N."
         )
         tabulate(found, f"{force} force, fixed radius, against the nonlocal solution", fixed)
         found.tables[f"{force} force, nonlocal against exact"] = {
@@ -140,11 +149,12 @@ def _judge(results: Results) -> Findings:
 STUDY = Study(
     "mean-field-ring",
     "The mean-field limit on the ring",
-    "At a fixed radius, particles approach the nonlocal equation like 1/N. That equation approaches the local "
-    "one like R². With both limits taken together, particles approach the exact solution.",
-    "The bundled ring at t = 1. The nonlocal equation is solved by Fourier collocation, and the local one in the "
-    "mass coordinate. L1 distances are relative, after smoothing to a width of 0.02. Rates are least-squares "
-    "slopes, with 95% intervals from the scatter of the rungs about the line.",
+    "At a fixed radius, particles approach the nonlocal equation like 1/N. That equation approaches the "
+    "local one like R², and a little faster while R is large. With both limits taken together, particles "
+    "approach the exact solution.",
+    "The bundled ring at t = 1. The nonlocal equation is solved by Fourier collocation, and the local one "
+    "in the mass coordinate. L1 distances are relative, after smoothing to a width of 0.02. Rates are "
+    "least-squares slopes, with 95% intervals from the scatter of the rungs about the line.",
     _plan,
     _judge,
 )

@@ -65,10 +65,12 @@ def _judge(results: Results) -> Findings:
 STUDY = Study(
     "phases",
     "Phases without labels",
-    "Positions and desired velocities are enough to recover the phases. One smoothly varying field is one phase.",
-    "Gaussian mixtures in overlapping patches, linked across space and time, scored against the true groups in six "
-    "frames. To make it hard, each stream of the collision and the crossing gets a smooth variation of 0.06 and a "
-    "normal spread of 0.02 in both components. The figure shows the last frame, coloured by the phase found.",
+    "Positions and desired velocities are enough to recover the phases. One smoothly varying field is one "
+    "phase.",
+    "Gaussian mixtures in overlapping patches, linked across space and time, scored against the true "
+    "groups in six frames. To make it hard, each stream of the collision and the crossing gets a smooth "
+    "variation of 0.06 and a normal spread of 0.02 in both components. The figure shows the last frame, "
+    "coloured by the phase found.",
     _plan,
     _judge,
 )

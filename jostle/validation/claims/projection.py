@@ -99,8 +99,8 @@ STUDY = Study(
     "Near capacity u is the divergence-free part of w. The unsplit scheme finds it. Dimensional splitting "
     "forces each derivative of u to zero by itself, and so freezes the crowd.",
     "A uniform crowd on the unit torus takes four steps of Δx/4. The cellular w = 0.5 (sin 2πx cos 2πy, "
-    "−cos 2πx sin 2πy) has no divergence. The squeezed w adds the gradient 0.2 (sin 2πx, sin 2πy), and u is set "
-    "against its projection by Fourier transform, in relative L2.",
+    "−cos 2πx sin 2πy) has no divergence. The squeezed w adds the gradient 0.2 (sin 2πx, sin 2πy), and u "
+    "is set against its projection by Fourier transform, in relative L2.",
     _plan,
     _judge,
 )

@@ -97,8 +97,9 @@ STUDY = Study(
     "waves",
     "Linear stability",
     "A small wave on a uniform crowd travels with it and decays at the rate ε ρ₀ φ′(ρ₀) k², in both solvers.",
-    "A cosine of amplitude 0.004 on the ring and, obliquely, on the torus. The rate and speed come from the change "
-    "in that Fourier mode of the mass. Particles decay a little more slowly, as their kernel blurs the wave.",
+    "A cosine of amplitude 0.004 on the ring and, obliquely, on the torus. The rate and speed come from "
+    "the change in that Fourier mode of the mass. Particles decay a little more slowly, as their kernel "
+    "blurs the wave.",
     _plan,
     _judge,
 )

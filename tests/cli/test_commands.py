@@ -1,0 +1,111 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import jostle
+from jostle.cli import main
+from jostle.continuum import bounded, implicit
+
+SMALL = ["--set", "particles.count=100", "--set", "continuum.cells=[64]", "--set", "time.save_every=0.5"]
+
+
+@pytest.fixture
+def jostle_(tmp_path, monkeypatch, capsys):
+    """Runs the command line in an empty directory, and returns its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["jostle", *arguments])
+        with pytest.raises(SystemExit) as exit_:
+            main()
+        return exit_.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_compare_writes_its_four_files_and_replaces_them_only_with_force(jostle_, tmp_path):
+    code, out, _ = jostle_("compare", "ring", *SMALL)
+    folder = tmp_path / "ring-comparison"
+    assert (code, out.startswith("Particles and continuum agree")) == (0, True)
+    assert {path.name for path in folder.iterdir()} == {
+        "report.html",
+        "metrics.json",
+        "continuum.nc",
+        "particles.nc",
+    }
+    metrics = json.loads((folder / "metrics.json").read_text())
+    assert (len(metrics["density_l1"]), metrics["phases_found"]) == (3, [1, 1, 1])
+    code, _, errors = jostle_("compare", "ring", *SMALL)
+    assert (code, "--force" in errors) == (2, True)
+    assert jostle_("compare", "ring", *SMALL, "--set", "particles.radius=1e-4", "--force")[0] == 2
+    assert len(list(folder.iterdir())) == 4
+
+
+def test_an_example_can_be_printed_run_and_plotted(jostle_, tmp_path):
+    assert "corridor-pillar" in jostle_("examples")[1]
+    (tmp_path / "mine.toml").write_text(jostle_("examples", "ring")[1], encoding="utf-8")
+    overrides = ["--set", "particles.force=paper", "--set", "group.0.velocity=[max(0.2, 0.4*sin(2*pi*x))]"]
+    assert jostle_("run", "mine.toml", "--solver", "particles", "-o", "out/a.nc", *SMALL, *overrides)[0] == 0
+    saved = jostle.load_result(tmp_path / "out/a.nc")
+    assert (saved.scenario.particles.force, saved["desired_velocity"].min()) == ("paper", 0.2)
+    assert jostle_("plot", "out/a.nc", "-o", "a.pdf")[0] == 0
+    assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "colision"], "did you mean 'collision'"),
+        (["run", "ring", "--set", "model.epsilon"], "write KEY=VALUE"),
+        (["run", "ring", "--set", "model.epsilon=big"], "ring: model.epsilon = 'big': give a number"),
+        (["run", "ring", "--set", "continuum.dt=1"], "ring: continuum.dt = 1.0: it breaks the CFL"),
+        (["run", "ring", "-o", "."], "is a directory"),
+        (["compare", "ring", "--width", "-1"], "width = -1"),
+        (["plot", "missing.nc"], "no such file"),
+        (["validate", "wave"], "did you mean 'waves'"),
+        (["examples", "rng"], "did you mean 'ring'"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(jostle_, tmp_path, arguments, message):
+    code, _, errors = jostle_(*arguments)
+    assert (code, list(tmp_path.iterdir())) == (2, [])
+    assert message in errors
+
+
+def test_a_failed_run_exits_1_and_keeps_its_frames(jostle_, tmp_path, monkeypatch):
+    monkeypatch.setattr(implicit, "_MAX_ITERATIONS", 1)
+    code, _, errors = jostle_("run", "collision", "-o", "run.nc")
+    assert (code, "stopped at t = 0" in errors) == (1, True)
+    assert jostle.load_result(tmp_path / "run.nc").status == "failed"
+
+
+def test_validate_exits_1_when_a_solver_is_made_wrong(jostle_, tmp_path, monkeypatch):
+    assert jostle_("validate", "projection", "--jobs", "1")[0] == 0
+    assert (tmp_path / "validation/figures/projection-velocity.pdf").exists()
+    correct = bounded.face_courant_numbers
+    monkeypatch.setattr(bounded, "face_courant_numbers", lambda *arguments: 0.95 * correct(*arguments))
+    code, out, _ = jostle_("validate", "projection", "--jobs", "1", "--force")
+    assert (code, out.startswith("FAIL  projection")) == (1, True)
+    assert json.loads((tmp_path / "validation/metrics.json").read_text())["passed"] is False
+    assert "1 of 1 studies failed" in (tmp_path / "validation/report.html").read_text(encoding="utf-8")
+
+
+def test_help_imports_no_heavy_library():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "jostle", "--help"], capture_output=True, text=True
+    )
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "compare" in done.stdout
+    assert not imported & {"numpy", "numba", "scipy", "matplotlib", "xarray", "pydantic", "shapely"}
+
+
+def test_a_second_process_compiles_nothing(tmp_path):
+    command = [sys.executable, "-m", "jostle", "run", "corridor-pillar", "--set", "time.end=0.02", "--force"]
+    for solver in ("continuum", "particles"):
+        for _ in range(2):
+            done = subprocess.run(
+                [*command, "--solver", solver], cwd=tmp_path, capture_output=True, text=True
+            )
+        assert (done.returncode, done.stderr) == (0, "")

@@ -1,0 +1,39 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import jostle
+
+# Seeded and quick. For a long hunt: JOSTLE_EXAMPLES=1000 pytest -k random
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("JOSTLE_EXAMPLES", 30)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def _both(name, changes):
+    scenario = jostle.load_scenario(name, changes)
+    return jostle.particles.simulate(scenario), jostle.continuum.simulate(scenario)
+
+
+@pytest.fixture(scope="session")
+def ring_runs():
+    return _both("ring", {"particles.count": 200, "continuum.cells": [128], "time.save_every": 0.25})
+
+
+@pytest.fixture(scope="session")
+def collision_runs():
+    changes = {"particles.count": 1000, "particles.radius": 0.1, "continuum.cells": [48, 24]}
+    return _both("collision", changes | {"time.save_every": 0.25})
+
+
+@pytest.fixture(scope="session")
+def corridor_runs():
+    changes = {"particles.count": 500, "continuum.cells": [48, 16], "time": {"end": 4, "save_every": 2}}
+    return _both("corridor-pillar", changes)

@@ -1,0 +1,60 @@
+"""What must hold in any run."""
+
+import numpy as np
+import shapely
+from builders import random_scenario
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jostle
+from jostle.bridge.comparison import mass_error
+from jostle.scenario.domain import floor_of
+from jostle.scenario.scenario import crowds_of
+
+seeds = st.integers(0, 2**31)
+
+
+@given(seeds)
+def test_random_continuum_keeps_mass_density_and_the_range_of_w(seed):
+    scenario = random_scenario(seed)
+    fields = jostle.continuum.simulate(scenario)
+    assert abs(mass_error(fields)).max() < 1e-12
+    assert fields["phase_density"].min() >= 0
+    assert fields["density"].max() < scenario.model.rho_max
+    for crowd, w in zip(
+        crowds_of(scenario), fields["desired_velocity"].transpose("phase", "component", ...), strict=True
+    ):
+        given_at_start = crowd.velocity(crowd.survey_points)[:, : len(w)]
+        low, high = given_at_start.min(axis=0), given_at_start.max(axis=0)
+        if not crowd.group.inflow:
+            low, high = (
+                extreme(w[:, 0].values.reshape(len(w), -1), axis=1) for extreme in (np.nanmin, np.nanmax)
+            )
+        values = w.values.reshape(len(w), -1)
+        assert (np.nanmin(values, axis=1) >= low - 1e-12).all()
+        assert (np.nanmax(values, axis=1) <= high + 1e-12).all()
+
+
+@given(seeds, st.sampled_from(["s1", "s2"]))
+def test_random_split_schemes_keep_mass_and_density(seed, scheme):
+    scenario = random_scenario(seed).with_changes({"continuum.scheme": scheme})
+    try:
+        fields = jostle.continuum.simulate(scenario)
+    except jostle.SimulationError as error:
+        # These schemes do not bound w, and may stop. What they saved must still be sound.
+        fields = error.result
+    assert abs(mass_error(fields)).max() < 1e-12
+    assert 0 <= fields["density"].min() <= fields["density"].max() < scenario.model.rho_max
+
+
+@given(seeds)
+def test_random_particles_keep_mass_stay_below_capacity_and_out_of_walls(seed):
+    scenario = random_scenario(seed)
+    walkers = jostle.particles.simulate(scenario)
+    assert abs(mass_error(walkers)).max() < 1e-12
+    present = walkers["kernel_density"].notnull()
+    np.testing.assert_allclose((walkers["mass"] * present).sum("particle"), walkers["inside"], rtol=1e-12)
+    assert walkers["kernel_density"].max() < scenario.model.rho_max
+    points = walkers["position"].values[present.values]
+    heights = points[:, 1] if scenario.domain.dimension == 2 else 0.5
+    assert shapely.intersects_xy(floor_of(scenario.domain), points[:, 0], heights).all()

@@ -1,0 +1,39 @@
+import pytest
+
+import jostle
+from jostle.validation.cases import run_cases
+from jostle.validation.claims import STUDIES
+from jostle.validation.claims.ring import ring_run
+from jostle.validation.study import Check, Findings, at_most, case
+
+
+@pytest.mark.parametrize("name", ["projection", "waves", "exact", "hand-over", "singular-limit"])
+def test_the_quick_studies_pass(name):
+    outcome = jostle.validation.validate(name)
+    assert outcome.passed, outcome
+
+
+def test_a_full_plan_is_at_least_as_large_as_the_default():
+    assert all(len(study.plan(True)) >= len(study.plan(False)) > 0 for study in STUDIES.values())
+
+
+def test_nan_and_an_absence_of_checks_both_fail():
+    assert not at_most("error", [0.0, float("nan")], 1).passed
+    assert not Findings().passed
+    assert Findings([Check("order", 2, 1.8)]).passed
+
+
+def test_an_interrupted_run_goes_on_from_its_finished_cases(tmp_path):
+    cases = [case(ring_run, "s1", 1e-2, cells, 64) for cells in (8, 16, 32)]
+
+    def interrupt(share):
+        if share > 0.5:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_cases(cases, 1, tmp_path, interrupt)
+    next(tmp_path.iterdir()).write_bytes(b"PK damaged")
+    shares = []
+    resumed = run_cases(cases, 2, tmp_path, shares.append)
+    assert shares == [1 / 3, 2 / 3, 1]
+    assert all((resumed[c]["density"] == ring_run(*c.arguments)["density"]).all() for c in cases)

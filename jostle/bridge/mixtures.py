@@ -41,9 +41,12 @@ def _meet_smoothly(offsets: Floats, velocity: Floats, one: Mask, other: Mask) ->
     if len(both) < _NEIGHBOURS:
         return False
     gaps, nearest = cKDTree(offsets[other]).query(offsets[one])
-    closest = np.argsort(gaps)[:_CONTACTS]
+    closest, tree = np.argsort(gaps)[:_CONTACTS], cKDTree(offsets[both])
+    # Across an empty gap, a gentle slope would join any two velocities.
+    if gaps.min() > 3 * np.median(tree.query(offsets[both], [2])[0]):
+        return False
     middles = (offsets[one][closest] + offsets[other][nearest[closest]]) / 2
-    around = both[cKDTree(offsets[both]).query(middles, _NEIGHBOURS)[1]]
+    around = both[tree.query(middles, _NEIGHBOURS)[1]]
     smooth = [
         one[near].any() and other[near].any() and _is_one_sheet(offsets[near], velocity[near])
         for near in around
@@ -60,12 +63,20 @@ def _is_one_sheet(offsets: Floats, velocity: Floats) -> bool:
 
 def _best_mixture(velocity: Floats) -> GaussianMixture:
     """By the Bayesian information criterion, adding components for as long as it falls."""
-    best, lowest = None, np.inf
+    best, lowest, means = None, np.inf, np.median(velocity, axis=0)[None]
     for components in range(1, min(len(np.unique(velocity.round(), axis=0)), _MAX_COMPONENTS) + 1):
-        mixture = GaussianMixture(components, reg_covar=1.0, init_params="k-means++", random_state=0)
+        mixture = GaussianMixture(
+            components,
+            reg_covar=1.0,
+            means_init=means,
+            weights_init=np.full(components, 1 / components),
+            precisions_init=np.tile(np.eye(velocity.shape[1]), (components, 1, 1)),
+        )
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             criterion = mixture.fit(velocity).bic(velocity)
         if criterion >= lowest:
             break
         best, lowest = mixture, criterion
+        # The next component starts at the velocity farthest from any so far, so no small stream is missed.
+        means = np.vstack([means, velocity[cKDTree(means).query(velocity)[0].argmax()]])
     return best

@@ -21,7 +21,7 @@ from jostle.scenario.grid import Grid, adjacent_cells, open_cells
 
 # The variance, in cells², that a value on the grid already has.
 _DEPOSIT_VARIANCE, _CELL_AVERAGE_VARIANCE = 1 / 4, 1 / 12
-_SAMPLES_ACROSS_CUT_CELL = 6
+_SAMPLES_ACROSS_CUT_CELL = 12
 _HOST_CANDIDATES = 12
 
 

@@ -34,7 +34,9 @@ def plot_ladder(
         axes.axhline(
             ladder.discretisation_error[measure], color="grey", linestyle=":", label="reference's own error"
         )
-    axes.set_xticks(sizes, [f"{size:g}" for size in sizes.to_numpy()])
+    axes.set_xticks(
+        sizes, [f"{size:,}" if against == "count" else f"{size:.2g}" for size in sizes.to_numpy()]
+    )
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set(xlabel="particles N" if against == "count" else "radius R", ylabel=_TITLES[measure])
     axes.grid(alpha=0.25)

@@ -104,5 +104,8 @@ def finish_graphs(panels: Iterable[Any], **labels: Any) -> None:
     for panel in panels:
         panel.set(**labels)
         panel.grid(alpha=0.25)
+        if labels.get("xlabel") == "cells":
+            panel.set_xscale("log", base=2)
+            panel.xaxis.set_major_formatter("{x:.0f}")
         if panel.get_legend_handles_labels()[0]:
             panel.legend(fontsize="x-small")

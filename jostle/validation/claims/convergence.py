@@ -68,7 +68,6 @@ def _judge(results: Results) -> Findings:
         for panel in column:
             panel.loglog(cells, 0.05 * (cells / 16.0) ** -order, "k:", label=f"order {order}")
         column[0].set_title(scheme)
-        column[-1].set_xlabel("cells")
         for norm in _NORMS:
             smooth = [
                 orders[e][f"{norm}, {kind}"] for e in _EPSILONS[:-1] for kind in ("exact", "successive")
@@ -82,7 +81,7 @@ def _judge(results: Results) -> Findings:
         found.checks.append(
             at_least(f"{scheme}: L1 order at ε = 0.001", orders[1e-3]["L1, exact"], 0.6 * order)
         )
-    finish_graphs(axes.flat)
+    finish_graphs(axes.flat, xlabel="cells")
     return found
 
 

@@ -8,46 +8,77 @@ from jostle.version import __version__
 
 if TYPE_CHECKING:
     from jostle import bridge, continuum, particles, plots, validation
+    from jostle.calibration import calibrate
+    from jostle.exchange import export
+    from jostle.measuring import measure
     from jostle.plots import write_report
-    from jostle.results import ContinuumResult, ParticleResult, load_result
+    from jostle.results import ContinuumResult, ParticleResult, Trajectories, load_result, load_trajectories
     from jostle.scenario import (
+        Area,
         ContinuumSettings,
         Domain,
+        Exit,
         Group,
+        Line,
         Model,
         ParticleSettings,
         Scenario,
         Time,
+        load_floor_plan,
         load_scenario,
     )
 
 __all__ = [
+    "Area",
     "ContinuumResult",
     "ContinuumSettings",
     "Domain",
+    "Exit",
     "Group",
     "InputError",
+    "Line",
     "Model",
     "ParticleResult",
     "ParticleSettings",
     "Scenario",
     "SimulationError",
     "Time",
+    "Trajectories",
     "__version__",
     "bridge",
+    "calibrate",
     "continuum",
+    "export",
+    "load_floor_plan",
     "load_result",
     "load_scenario",
+    "load_trajectories",
+    "measure",
     "particles",
     "plots",
     "validation",
     "write_report",
 ]
 
-_PACKAGES = {"bridge", "continuum", "particles", "plots", "results", "scenario", "validation"}
+_PACKAGES = {
+    "bridge",
+    "calibration",
+    "continuum",
+    "measuring",
+    "particles",
+    "plots",
+    "results",
+    "scenario",
+    "validation",
+}
 _HOMES = {
+    "calibrate": "calibration",
+    "export": "exchange",
+    "measure": "measuring",
     "write_report": "plots",
-    **dict.fromkeys(["ContinuumResult", "ParticleResult", "load_result"], "results"),
+    **dict.fromkeys(
+        ["ContinuumResult", "ParticleResult", "Trajectories", "load_result", "load_trajectories"], "results"
+    ),
 }
 
 

@@ -2,19 +2,18 @@
 
 import time
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from jostle.arrays import Floats
 from jostle.errors import SimulationError
-from jostle.results.result import FORMAT_VERSION, Result
+from jostle.results.result import Result
 from jostle.results.variables import SHARED, labelled, text_axis
 from jostle.scenario import Scenario
-from jostle.scenario.scenario import open_sides
+from jostle.scenario.scenario import exit_names, in_metres
 from jostle.scenario.settings import save_times
-from jostle.version import __version__
 
 Frame = dict[str, Floats]
 Progress = Callable[[float], None]
@@ -25,7 +24,9 @@ class Stepper(Protocol):
     scenario: Scenario  # with this solver's defaults filled in
     time: float
     entered: float
-    exited: Floats  # through each open side
+    exited: Floats  # through each open side, then each exit
+    crossed: Floats  # [group or phase, line]
+    awaited: float  # the mass that has yet to arrive
     counters: dict[str, int]  # work done, such as steps
 
     def step(self, until: float) -> None:
@@ -71,32 +72,34 @@ def run(stepper: Stepper, kind: type[Kind], progress: Progress | None) -> Kind:
     started, settings = time.perf_counter(), stepper.scenario.time
     watch = _SteadyWatch(settings.steady_tolerance, settings.start) if settings.steady_tolerance else None
     frames: list[Frame] = []
-    ledger: list[tuple[float, float, float, Floats]] = []
+    ledger: list[dict[str, Any]] = []
+    emptied: dict[str, float] = {}
 
     def save() -> None:
         frames.append(stepper.frame())
-        ledger.append((stepper.time, stepper.mass_profile().sum(), stepper.entered, stepper.exited.copy()))
+        ledger.append(
+            {
+                "time": stepper.time,
+                "inside": stepper.mass_profile().sum(),
+                "entered": stepper.entered,
+                "exited": stepper.exited.copy(),
+                "crossed": stepper.crossed.sum(axis=0),
+                "passed": np.abs(stepper.crossed).sum(axis=0),
+            }
+        )
 
     def finish(status: str, message: str) -> Kind:
         dataset = stepper.dataset(frames).merge(_ledger_dataset(stepper.scenario, ledger), compat="equals")
-        dataset.attrs = {
-            **dataset.attrs,
-            "format_version": FORMAT_VERSION,
-            "jostle_version": __version__,
-            "solver": kind.solver,
-            "status": status,
-            "message": message,
-            "wall_seconds": time.perf_counter() - started,
-            **stepper.counters,
-            "scenario": stepper.scenario.to_toml(),
-        }
-        return kind(dataset, stepper.scenario)
+        work = {"wall_seconds": time.perf_counter() - started, **stepper.counters, **emptied}
+        return kind.described(dataset.assign_attrs(work), stepper.scenario, status, message)
 
     save()
     try:
         for target in save_times(settings)[1:]:
             while stepper.time < target:
                 stepper.step(float(target))
+                if not emptied and _is_empty(stepper, ledger[0]["inside"]):
+                    emptied["evacuation_time"] = stepper.time
                 if watch:
                     watch.record(stepper)
                 if progress:
@@ -110,8 +113,19 @@ def run(stepper: Stepper, kind: type[Kind], progress: Progress | None) -> Kind:
     return finish("completed", f"reached the end time t = {settings.end:g}")
 
 
-def _ledger_dataset(scenario: Scenario, ledger: list[tuple[float, float, float, Floats]]) -> xr.Dataset:
-    times, inside, entered, exited = map(np.array, zip(*ledger, strict=True))
-    values = {"inside": inside, "entered": entered, "exited": exited, "crossed": np.zeros((len(times), 0))}
-    dataset = labelled(values, SHARED, scenario.domain.dimension)
-    return dataset.assign_coords(time=times, exit=text_axis(open_sides(scenario)), line=text_axis([]))
+def _is_empty(stepper: Stepper, at_start: float) -> bool:
+    if len(stepper.exited) == 0:
+        return False
+    everyone, gone = at_start + stepper.entered, float(stepper.exited.sum())
+    person = min(1, everyone) if in_metres(stepper.scenario) else 1e-3 * everyone
+    return everyone + stepper.awaited - gone < person / 2
+
+
+def _ledger_dataset(scenario: Scenario, ledger: list[dict[str, Any]]) -> xr.Dataset:
+    dataset = labelled(
+        {name: np.array([row[name] for row in ledger]) for name in SHARED}, SHARED, scenario.domain.dimension
+    )
+    lines = text_axis([line.name for line in scenario.lines])
+    return dataset.assign_coords(
+        time=[row["time"] for row in ledger], exit=text_axis(exit_names(scenario)), line=lines
+    )

@@ -6,6 +6,7 @@ from jostle.bridge.fields import reconstruct
 from jostle.bridge.handover import hand_over
 from jostle.bridge.kinetic import phase_space, weak_residual
 from jostle.bridge.ladders import Ladder, Rate, ladder
+from jostle.bridge.measured import as_particles
 from jostle.bridge.nonlocal_limit import solve_nonlocal
 from jostle.bridge.phases import find_phases
 
@@ -13,6 +14,7 @@ __all__ = [
     "Comparison",
     "Ladder",
     "Rate",
+    "as_particles",
     "compare",
     "distance",
     "find_phases",

@@ -105,6 +105,7 @@ class Comparison:
                 self.particle_fields["density"], one_fluid["density"]
             )
         for run, density in ((self.particles, "kernel_density"), (self.continuum, "density")):
+            measures[f"{run.solver}_evacuation_time"] = run.evacuation_time
             measures[f"{run.solver}_mass_error"] = mass_error(run)
             peaks = np.nan_to_num(run[density].to_numpy()).reshape(len(run.times), -1)
             measures[f"{run.solver}_peak_density"] = peaks.max(axis=1, initial=0)

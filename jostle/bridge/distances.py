@@ -43,7 +43,9 @@ def shared_smoother(result: Result, reference: Result, width: float | None) -> S
     continua: list[Result] = [run for run in (result, reference) if isinstance(run, ContinuumResult)]
     grid = min(map(own_grid, continua or [reference]), key=lambda grid: grid.size)
     return Smoother(
-        grid, reference.scenario.domain, usual_width(grid, result, reference) if width is None else width
+        grid,
+        (continua or [reference])[-1].scenario,
+        usual_width(grid, result, reference) if width is None else width,
     )
 
 

@@ -18,7 +18,6 @@ from jostle.scenario.scenario import crowds_of
 _LAYOUT = {
     **FIELDS,
     "velocity_covariance": ("time component other_component *", "local covariance of the desired velocity"),
-    "floor_area": ("*", "floor that the cell stands for"),
 }
 # Where a smoothed density is below this share of its peak, nobody is there to have a velocity.
 _NOBODY = 1e-6
@@ -40,7 +39,7 @@ def reconstruct(
         else grid_of(domain, ContinuumSettings(cells=tuple(np.ravel(cells))))
     )
     return smooth_fields(
-        result, Smoother(grid, domain, usual_width(grid, result) if width is None else width)
+        result, Smoother(grid, result.scenario, usual_width(grid, result) if width is None else width)
     )
 
 
@@ -61,7 +60,7 @@ def smooth_fields(result: Result, smoother: Smoother) -> xr.Dataset:
     frames = [
         _continuum_moments(result, k, np.maximum(groups, 0), smoother) for k in range(len(result.times))
     ]
-    return _fields(result, smoother, frames, names, smoother.is_open * smoother.grid.cell_area)
+    return _fields(result, smoother, frames, names, smoother.cells.volume)
 
 
 def labelled_fields(walkers: Result, smoother: Smoother, labels: Ints, names: list[str]) -> xr.Dataset:
@@ -75,7 +74,7 @@ def labelled_fields(walkers: Result, smoother: Smoother, labels: Ints, names: li
         momenta = itertools.chain(*(by_phase[:, None] * desired))
         amounts = np.array([*by_phase, *momenta, *(cloud.mass * velocity[cloud.owner].T), *products])
         frames.append(smoother.from_particles(cloud.position, amounts.T).T)
-    return _fields(walkers, smoother, frames, names, smoother.floor_area)
+    return _fields(walkers, smoother, frames, names, smoother.particle_volume)
 
 
 def _continuum_moments(fields: Result, frame: int, groups: Ints, smoother: Smoother) -> Floats:
@@ -105,11 +104,11 @@ def _averaged_onto(grid: Grid, values: Floats, is_open: Floats) -> Floats:
 
 
 def _fields(
-    result: Result, smoother: Smoother, frames: list[Floats], names: list[str], area: Floats
+    result: Result, smoother: Smoother, frames: list[Floats], names: list[str], volume: Floats
 ) -> xr.Dataset:
     """`frames` hold, in this order: each phase's ρ, each phase's ρw, the flux, and Σ ρ w⊗w."""
     grid, dimension, count = smoother.grid, smoother.grid.dimension, len(frames)
-    moments = np.where(smoother.is_open, np.array(frames), np.nan)
+    moments = np.array(frames)
     ends = np.cumsum([len(names), len(names) * dimension, dimension])
     phase_density, momentum, flux, second = np.split(moments, ends, axis=1)
     momentum = momentum.reshape(count, len(names), dimension, -1)
@@ -127,9 +126,9 @@ def _fields(
         "desired_velocity": per_mass(momentum, phase_density[:, :, None]),
         "flux": flux,
         "velocity_covariance": second - mean[:, :, None] * mean[:, None],
-        "floor_area": area,
     }
-    shaped = {name: array.reshape(*array.shape[:-1], *grid.shape) for name, array in values.items()}
+    shaped = {name: smoother.cells.on_grid(array) for name, array in values.items()}
+    shaped["floor_area"] = np.nan_to_num(smoother.cells.on_grid(volume * grid.cell_area))
     dataset = labelled(shaped, _LAYOUT, dimension).assign_attrs(width=smoother.width)
     axes = {"time": result.times, "phase": text_axis(names), "other_component": text_axis("xy"[:dimension])}
     return dataset.assign_coords(grid.coordinates() | axes)

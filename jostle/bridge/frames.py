@@ -7,7 +7,8 @@ import numpy as np
 from jostle.arrays import Floats, Ints
 from jostle.errors import InputError
 from jostle.results import ContinuumResult, ParticleResult, Result
-from jostle.scenario.grid import Grid, grid_of
+from jostle.scenario.grid import Grid
+from jostle.scenario.scenario import grid_for
 
 Kind = TypeVar("Kind", bound=Result)
 OtherKind = TypeVar("OtherKind", bound=Result)
@@ -30,7 +31,7 @@ def checked(result: object, *kinds: type[Result]) -> None:
 
 
 def own_grid(result: Result) -> Grid:
-    return grid_of(result.scenario.domain, result.scenario.continuum)
+    return grid_for(result.scenario)
 
 
 def cloud_at(result: Result, frame: int) -> Cloud:
@@ -45,7 +46,13 @@ def cloud_at(result: Result, frame: int) -> Cloud:
     desired = desired.reshape(len(desired), grid.dimension, -1)
     phase, cell = np.nonzero(~np.isnan(desired[:, 0]))
     density = result["phase_density"].to_numpy()[frame].reshape(len(desired), -1)[phase, cell]
-    return Cloud(grid.points()[cell], desired[phase, :, cell], density * grid.cell_area, phase, grid.spacing)
+    return Cloud(
+        grid.points()[cell],
+        desired[phase, :, cell],
+        density * result["floor_area"].to_numpy().ravel()[cell],
+        phase,
+        grid.spacing,
+    )
 
 
 def at_shared_times(first: Kind, second: OtherKind) -> tuple[Kind, OtherKind]:

@@ -72,13 +72,13 @@ def padded_range(speeds: Floats) -> tuple[float, float]:
 def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.DataArray:
     """How far the particles' empirical measure μ is from solving the local kinetic equation, over time.
 
-    The largest |d/dt ⟨μ, ψ⟩ − ⟨μ, (W − ε∇φ(ρ))·∇ψ⟩| over test functions ψ with |∇ψ| ≤ 1, per unit mass, so
+    The largest |d/dt ⟨μ, ψ⟩ − ⟨μ, (fW − ε∇φ(ρ))·∇ψ⟩| over test functions ψ with |∇ψ| ≤ 1, per unit mass, so
     it is a speed. ρ is the particles' own density smoothed to `width`. Each ψ is one of the longest waves
     that fit the box, times 1 or a component of W. NaN where that ρ is not below capacity.
     """
     checked(walkers, ParticleResult)
     grid, domain, model = own_grid(walkers), walkers.scenario.domain, walkers.scenario.model
-    smoother = Smoother(grid, domain, usual_width(grid, walkers) if width is None else width)
+    smoother = Smoother(grid, walkers.scenario, usual_width(grid, walkers) if width is None else width)
     residuals = np.zeros(len(walkers.times))
     for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
         cloud = cloud_at(walkers, frame)
@@ -86,8 +86,16 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
         if density.max() >= model.rho_max:
             residuals[frame] = np.nan
         elif len(cloud.mass):
-            slope = smoother.deposit(cloud.position).T @ smoother.gradient(model.phi(density))
-            defect = velocity[cloud.owner] - cloud.desired + model.epsilon * slope[:, : grid.dimension]
+            at_particles = smoother.deposit(cloud.position).T
+            slope, share = (
+                at_particles @ smoother.gradient(model.phi(density)),
+                model.f(at_particles @ density),
+            )
+            defect = (
+                velocity[cloud.owner]
+                - share[:, None] * cloud.desired
+                + model.epsilon * slope[:, : grid.dimension]
+            )
             factors = np.vstack([np.ones(len(defect)), cloud.desired.T / (np.abs(cloud.desired).max() or 1)])
             gradients = _test_gradients(cloud.position, box_of(domain), periods_of(domain), grid.dimension)
             tested = (factors * cloud.mass) @ np.array([(g * defect).sum(axis=1) for g in gradients]).T

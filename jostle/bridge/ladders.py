@@ -19,7 +19,7 @@ from jostle.results import ContinuumResult, Result
 from jostle.running import Progress
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
-from jostle.scenario.grid import grid_of
+from jostle.scenario.scenario import grid_for
 
 _MEASURES = ("density_l1", "phase_density_l1", "wasserstein")
 
@@ -96,7 +96,7 @@ def ladder(
         raise InputError("give at least one count and one seed")
     cases = [scenario.with_changes({"particles.count": n, "particles.radius": radius}) for n, radius in rungs]
     sizes = [resolution_of(case).radius for case in cases]
-    grid = grid_of(scenario.domain, scenario.continuum)
+    grid = grid_for(scenario)
     width = max(min(sizes) / 2, 2 * grid.spacing[0]) if width is None else width
 
     cases_by_seed = [case.with_changes({"particles.seed": seed}) for case in cases for seed in seeds]

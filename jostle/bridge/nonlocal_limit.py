@@ -45,10 +45,13 @@ class _NonlocalStepper:
             raise InputError(
                 "the nonlocal solver needs a periodic 1-D domain, and groups that have no region"
             )
+        if scenario.model.speed_law or scenario.exits or any(g.rate or g.delay for g in scenario.groups):
+            raise InputError("the nonlocal solver knows no speed law, exit, rate or delay")
         radius = scenario.particles.radius or resolution_of(scenario).radius
         self._grid = grid = grid_of(domain, scenario.continuum)
         self.scenario = scenario.with_changes({"particles.radius": radius, "continuum.cells": grid.cells})
         self.time, self.entered, self.exited = scenario.time.start, 0.0, np.zeros(0)
+        self.crossed, self.awaited = np.zeros((1, 0)), 0.0
         self.counters = {"steps": 0}
         self._pressure = congestion_tables(scenario.model).pressure
         self._k = 2 * np.pi * fft.rfftfreq(grid.size, grid.spacing[0])
@@ -116,15 +119,19 @@ class _NonlocalStepper:
 
     def frame(self) -> Frame:
         density, desired = self._state
-        flux = (density * (desired - self._push(density.sum(axis=0)))).sum(axis=0)
+        flux = density * (desired - self._push(density.sum(axis=0)))
         cell_average = np.sinc(self._k * self._grid.spacing[0] / (2 * np.pi))
         averages = self._filtered(density, cell_average)
         return {
             "density": averages.sum(axis=0),
             "phase_density": averages,
             "desired_velocity": desired[:, None].copy(),
-            "flux": self._filtered(flux, cell_average)[None],
+            "flux": self._filtered(flux.sum(axis=0), cell_average)[None],
+            "speed": np.abs(flux).sum(axis=0) / density.sum(axis=0),
         }
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
-        return field_dataset(frames, self._grid, self._names, self._groups).assign_attrs(scheme="nonlocal")
+        area = np.full(self._grid.size, self._grid.cell_area)
+        return field_dataset(frames, self._grid, self._names, self._groups, area).assign_attrs(
+            scheme="nonlocal"
+        )

@@ -66,7 +66,7 @@ def find_phases(
                 found, latest[cloud.owner], labels.max(initial=-1)
             )
 
-    smoother = Smoother(grid, domain, usual_width(grid, walkers) if width is None else width)
+    smoother = Smoother(grid, walkers.scenario, usual_width(grid, walkers) if width is None else width)
     fields = labelled_fields(
         walkers, smoother, labels, [f"phase {k}" for k in range(labels.max(initial=0) + 1)]
     )

@@ -1,15 +1,16 @@
 """The commands."""
 
 import enum
-import os
 import sys
 import tomllib
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jostle.cli.options import Force, Settings, Source, scenario_from
+from jostle.cli import real_crowds
+from jostle.cli.options import Force, Jobs, Settings, Source, cores, output_option, scenario_from
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.errors import InputError, SimulationError, suggestion
 from jostle.output import check_writable, write_json
@@ -35,17 +36,15 @@ class Solver(enum.StrEnum):
 def main() -> None:
     """Exits 2 on bad input, and 1 if a simulation, a check or the writing of a file fails."""
     try:
-        app(prog_name="jostle")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
+            app(prog_name="jostle")
     except (InputError, SimulationError, OSError) as error:
         notice(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
         notice("error: out of memory; use fewer cells, particles or saved frames")
         sys.exit(1)
-
-
-def _output(description: str) -> Any:
-    return typer.Option("--output", "-o", help=description, show_default=False)
 
 
 def _print_version(wanted: bool) -> None:
@@ -65,7 +64,7 @@ def _root(
 def run(
     source: Source,
     solver: Annotated[Solver, typer.Option(help="The description to solve.")] = Solver.continuum,
-    output: Annotated[Path | None, _output("The NetCDF file. Default: SCENARIO-SOLVER.nc")] = None,
+    output: Annotated[Path | None, output_option("The NetCDF file. Default: SCENARIO-SOLVER.nc")] = None,
     settings: Settings = None,
     force: Force = False,
 ) -> None:
@@ -74,13 +73,14 @@ def run(
     check_writable(path, force)
     with compile_notice():
         result = _solve(*_prepared(source, settings, [solver])[0], path, force)
-    typer.echo(f"Wrote {path}: {result.dataset.attrs['message']}.")
+    emptied = "" if result.evacuation_time is None else f"; evacuated at t = {result.evacuation_time:.4g}"
+    typer.echo(f"Wrote {path}: {result.dataset.attrs['message']}{emptied}.")
 
 
 @app.command()
 def compare(
     source: Source,
-    output: Annotated[Path | None, _output("The directory. Default: SCENARIO-comparison")] = None,
+    output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
     settings: Settings = None,
     width: Annotated[
         float | None, typer.Option(help="The smoothing width. Default: half the radius.")
@@ -147,10 +147,10 @@ def _solve(stepper: "Stepper", kind: "type[Kind]", path: Path, force: bool) -> "
 @app.command()
 def validate(
     studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help="Default: all.")] = None,
-    output: Annotated[Path, _output("The directory. Default: validation")] = Path("validation"),
+    output: Annotated[Path, output_option("The directory. Default: validation")] = Path("validation"),
     full: Annotated[bool, typer.Option("--full", help="Use the paper's own sizes. Takes hours.")] = False,
     show_list: Annotated[bool, typer.Option("--list", help="List the studies and stop.")] = False,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one a core.")] = None,
+    jobs: Jobs = None,
     force: Force = False,
 ) -> None:
     """Test the solvers against the paper and exact answers. Exits 1 if a check fails."""
@@ -162,24 +162,23 @@ def validate(
         return
     with compile_notice(), progress_bar("validating") as progress:
         outcome = validation.validate(
-            studies, full=full, output=output, jobs=jobs or _cores(), force=force, progress=progress
+            studies, full=full, output=output, jobs=jobs or cores(), force=force, progress=progress
         )
     typer.echo(f"{outcome}\nWrote {output / 'report.html'}")
     if not outcome.passed:
         raise typer.Exit(1)
 
 
-def _cores() -> int:
-    """Those that this process may use, which on a cluster are fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @app.command()
 def plot(
     file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="A result of `run` or `compare`.")],
-    output: Annotated[Path | None, _output("A .png, .pdf, .svg, .gif or .mp4. Default: FILE.png")] = None,
+    output: Annotated[
+        Path | None, output_option("A .png, .pdf, .svg, .gif or .mp4. Default: FILE.png")
+    ] = None,
     time: Annotated[float | None, typer.Option(help="The saved time to draw. Default: the last.")] = None,
-    field: Annotated[str, typer.Option(help="density, phases, flux, velocity or phase-space.")] = "density",
+    field: Annotated[
+        str, typer.Option(help="density, phases, flux, velocity, peak-density or phase-space.")
+    ] = "density",
     fps: Annotated[float, typer.Option(help="Frames a second of an animation.")] = 8,
     force: Force = False,
 ) -> None:
@@ -210,3 +209,7 @@ def examples(
         typer.echo(texts[name], nl=False)
     else:
         raise InputError(f"{name}: no such bundled scenario; {suggestion(name, texts)}")
+
+
+for command in (real_crowds.measure, real_crowds.calibrate, real_crowds.export):
+    app.command()(command)

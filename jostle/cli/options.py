@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+import os
 import tomllib
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +19,16 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in model.epsilon=1e-4. Repeatable."),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace existing output.")]
+Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one a core.")]
+
+
+def output_option(description: str) -> Any:
+    return typer.Option("--output", "-o", help=description, show_default=False)
+
+
+def cores() -> int:
+    """Those that this process may use, which on a cluster are fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def scenario_from(source: str, settings: list[str] | None) -> "Scenario":

@@ -11,6 +11,8 @@ from jostle.continuum.mesh import Faces
 FLAT, MINMOD, STEEP = 0.0, 1.0, 1.9
 # Less than this stays where it is, before its products underflow. No mass is dropped.
 TRACE = 1e-60
+# A cell keeps a little of what it could give, so that rounding cannot take it below 0.
+AFFORDABLE = 0.999
 
 
 @inlined
@@ -113,7 +115,7 @@ def affordable_shares(faces: Faces, density: Floats, committed: Floats, extra: F
         for direction in range(of_cell.shape[1]):
             spare += min(inward(of_cell, committed, cell, direction), 0.0)
             asked -= min(inward(of_cell, extra, cell, direction), 0.0)
-        spare = 0.999 * spare if spare > TRACE else 0.0
+        spare = AFFORDABLE * spare if spare > TRACE else 0.0
         if asked > spare:
             share[cell] = spare / asked
     for ghost in range(len(of_cell), len(density)):

@@ -63,11 +63,13 @@ class ImplicitSolver:
         if not target.min() >= 0:
             raise StepRejectedError("transport takes more from a cell than it holds", int(target.argmin()))
         faces, gates, cells = self._mesh.faces, self._mesh.gates, self._mesh.cells
-        coupling = _couplings(faces, weights)
+        # Each equation is per unit volume. Times the volume, the linear system is symmetric again.
+        volume, jacobian = self._mesh.floor.volume, _couplings(faces, weights)
+        coupling = jacobian / volume[:, None] if self._mesh.is_cut else jacobian
         iterate = (guess.copy(), *values_and_slopes(self._curve, guess))
         system = _System(faces.neighbours, coupling, self._curve, self._capacity, *iterate)
         # A ghost's Ψ is given, so the linear solvers see its coupling only on the diagonal.
-        jacobian = coupling.copy() if len(gates.face) else coupling
+        jacobian = jacobian.copy() if len(gates.face) else jacobian
         jacobian[gates.cell, gates.direction] = 0
         correction, density, supply = np.zeros(len(target)), target.copy(), target
         storage, residual = np.empty(cells), np.empty(cells)
@@ -87,7 +89,7 @@ class ImplicitSolver:
                 # Only traces in empty cells are amiss. The linear solver's noise made them, so it rests.
                 correction[:] = 0
                 continue
-            correction[:cells], iterations = self._linear.solve(storage, jacobian, residual)
+            correction[:cells], iterations = self._linear.solve(storage * volume, jacobian, residual * volume)
             self._counters["newton_iterations"] += 1
             self._counters["linear_iterations"] += iterations
         raise StepRejectedError("the implicit congestion solve finds no density below capacity", worst)

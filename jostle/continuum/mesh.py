@@ -5,6 +5,7 @@ Nodes are the open cells, then one ghost behind each face on an open side. A dir
 the density that a face moves from its lower node to its upper node in one step.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ import numpy as np
 
 from jostle.arrays import Floats, Ints, Mask
 from jostle.scenario import Scenario
+from jostle.scenario.cells import Cells, cells_of
+from jostle.scenario.crowd import describe_point
 from jostle.scenario.domain import SIDES
-from jostle.scenario.grid import Grid, adjacent_cells, grid_of, open_cells
-from jostle.scenario.scenario import open_sides
+from jostle.scenario.grid import Grid
+from jostle.scenario.scenario import cuts_cells, grid_for, open_sides
 from jostle.scenario.section import refuse
 
 
@@ -44,14 +47,48 @@ class Gates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    grid: Grid
-    grid_index: Ints  # [cell]
+    floor: Cells
     faces: Faces
     gates: Gates
+    aperture: Floats  # [face]: the share of it that is open
+    is_cut: bool
+
+    @property
+    def grid(self) -> Grid:
+        return self.floor.grid
+
+    @functools.cached_property
+    def volume(self) -> Floats:
+        """[node], in whole cells."""
+        return np.append(self.floor.volume, np.ones(len(self.gates.ghost)))
+
+    @functools.cached_property
+    def cell_of_node(self) -> Ints:
+        """A ghost stands for the cell in front of it."""
+        return np.append(np.arange(self.cells), self.gates.cell)
+
+    def describe(self, node: int) -> str:
+        return describe_point(self.floor.points[self.cell_of_node[node]], self.grid.dimension)
+
+    def face_middles(self) -> Floats:
+        cell, direction = np.nonzero(self.faces.of_cell >= 0)
+        middles = np.empty((len(self.aperture), 2))
+        middles[self.faces.of_cell[cell, direction]] = self.floor.gaps[cell, direction]
+        return middles
+
+    def face_ends(self) -> tuple[Floats, Floats]:
+        """The way across each face, which leaves the box at an open or periodic side."""
+        low, up = (
+            self.floor.points[self.cell_of_node[nodes]] for nodes in (self.faces.lower, self.faces.upper)
+        )
+        stride = np.eye(2)[self.faces.axis] * self.grid.spacing
+        is_ghost = (self.faces.lower >= self.cells)[:, None]
+        low = np.where(is_ghost, up - stride, low)
+        return low, np.where(((up - low) * stride).sum(axis=1, keepdims=True) > 0, up, low + stride)
 
     @property
     def cells(self) -> int:
-        return len(self.grid_index)
+        return len(self.floor)
 
     @property
     def nodes(self) -> int:
@@ -61,8 +98,8 @@ class Mesh:
         return np.asarray(self.grid.spacing[self.faces.axis])
 
     def conducting(self) -> Floats:
-        """1 on the faces that congestion acts across; 0 on an outflow, where φ has no gradient."""
-        conducts = np.ones(len(self.faces.axis))
+        """The aperture that congestion acts across; 0 on an outflow, where φ has no gradient."""
+        conducts = self.aperture.copy()
         conducts[self.gates.face[self.gates.is_outflow]] = 0
         return conducts
 
@@ -80,33 +117,25 @@ class Mesh:
             renumbered[faces.of_cell],
         )
         gates = Gates(*(column[self.gates.direction // 2 == axis] for column in self.gates))
-        return Mesh(self.grid, self.grid_index, subset, gates._replace(face=renumbered[gates.face])), kept
-
-    def on_grid(self, values: Floats) -> Floats:
-        """Values [..., node] as [..., y, x], NaN in walls."""
-        field = np.full((*values.shape[:-1], self.grid.size), np.nan)
-        field[..., self.grid_index] = values[..., : self.cells]
-        return field.reshape(*values.shape[:-1], *self.grid.shape)
+        return Mesh(
+            self.floor, subset, gates._replace(face=renumbered[gates.face]), self.aperture[kept], self.is_cut
+        ), kept
 
     def centred(self, flux: Floats) -> Floats:
         """A flux on faces as [component, cell]."""
         around = np.append(flux, 0.0)[self.faces.of_cell]
-        return np.asarray((around[:, 0::2] + around[:, 1::2]).T / 2)
+        return np.asarray((around[:, 0::2] + around[:, 1::2]).T / (2 * self.floor.volume))
 
 
 def build_mesh(scenario: Scenario) -> Mesh:
-    grid = grid_of(scenario.domain, scenario.continuum)
-    is_open = open_cells(grid, scenario.domain)
-    grid_index = np.flatnonzero(is_open)
-    cells, directions = len(grid_index), 2 * grid.dimension
-    if cells == 0:
-        raise refuse("continuum.cells", grid.cells, "a wall touches every cell; use more cells")
-    number = np.append(np.cumsum(is_open) - 1, -1)
-    beside = number[adjacent_cells(grid, scenario.domain, is_open)[is_open, :directions]]
+    grid = grid_for(scenario)
+    floor = cells_of(grid, scenario.domain, cuts_cells(scenario))
+    cells, directions = len(floor), 2 * grid.dimension
+    beside = floor.beside[:, :directions].copy()
     itself = np.arange(cells)[:, None]
     beside[beside == itself] = -1
 
-    gate_cell, gate_direction, gate_side, is_outflow = _gate_cells(scenario, grid, grid_index)
+    gate_cell, gate_direction, gate_side, is_outflow = _gate_cells(scenario, floor)
     ghost = cells + np.arange(len(gate_cell))
     beside[gate_cell, gate_direction] = ghost
 
@@ -125,15 +154,19 @@ def build_mesh(scenario: Scenario) -> Mesh:
     unsigned = [np.where(upward, owner, other), np.where(upward, other, owner), direction // 2, neighbours]
     lower, upper, axis, neighbours = (np.ascontiguousarray(array, np.uint32) for array in unsigned)
     gates = Gates(of_cell[gate_cell, gate_direction], gate_cell, ghost, gate_direction, gate_side, is_outflow)
-    return Mesh(grid, grid_index, Faces(lower, upper, axis, neighbours, of_cell.astype(np.int32)), gates)
+    faces = Faces(lower, upper, axis, neighbours, of_cell.astype(np.int32))
+    return Mesh(floor, faces, gates, floor.aperture[owner, direction], cuts_cells(scenario))
 
 
-def _gate_cells(scenario: Scenario, grid: Grid, grid_index: Ints) -> tuple[Ints, Ints, Ints, Mask]:
-    position = np.divmod(grid_index, grid.counts[0])[::-1]
+def _gate_cells(scenario: Scenario, floor: Cells) -> tuple[Ints, Ints, Ints, Mask]:
+    grid = floor.grid
+    position = np.divmod(floor.index, grid.counts[0])[::-1]
     rows = [np.zeros((4, 0), int)]
     for number, side in enumerate(open_sides(scenario)):
         axis, upper = SIDES[side][0], SIDES[side][1] > 0
-        cells = np.flatnonzero(position[axis] == upper * (grid.counts[axis] - 1))
+        cells = np.flatnonzero(
+            (position[axis] == upper * (grid.counts[axis] - 1)) & (floor.aperture[:, 2 * axis + upper] > 0)
+        )
         if len(cells) == 0:
             raise refuse("continuum.cells", grid.cells, f"walls close the whole {side} side; use more cells")
         rows.append(

@@ -38,7 +38,7 @@ class MultigridSolver:
 
 
 def _coarsen(mesh: Mesh) -> Hierarchy:
-    row, column = np.divmod(mesh.grid_index, mesh.grid.counts[0])
+    row, column = np.divmod(mesh.floor.index, mesh.grid.counts[0])
     neighbours = mesh.faces.neighbours[: mesh.cells].astype(int)
     neighbours = np.where(neighbours < mesh.cells, neighbours, np.arange(mesh.cells)[:, None])
     starts, all_neighbours, parents = [0], [], []

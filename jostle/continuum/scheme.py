@@ -20,11 +20,11 @@ class Scheme(Protocol):
     def longest_step(self, state: State) -> float:
         """The CFL limit. It depends on w and the cell size, never on ε."""
 
-    def advance(self, state: State, dt: float, last_flux: Floats) -> Step:
+    def advance(self, state: State, time: float, dt: float, last_flux: Floats) -> Step:
         """Raises StepRejectedError if this step cannot keep the bounds."""
 
-    def flux(self, state: State, last_flux: Floats | None) -> Floats:
-        """The physical flux ρu on each face, given that of the last step if there was one."""
+    def flux(self, state: State, time: float, last_flux: Floats | None) -> Floats:
+        """The physical flux ρu [phase, face], times the aperture, given the last step's if there was one."""
 
 
 def crossing_rates(mesh: Mesh, state: State) -> Floats:

@@ -11,20 +11,20 @@ from jostle.continuum.mesh import build_mesh
 from jostle.continuum.scheme import Scheme
 from jostle.continuum.split import SplitScheme
 from jostle.continuum.state import StepRejectedError, initial_phases
+from jostle.continuum.traffic import Traffic
 from jostle.errors import SimulationError
 from jostle.results import ContinuumResult
 from jostle.results.variables import field_dataset
 from jostle.running import Frame, Progress, run
 from jostle.scenario import Scenario
-from jostle.scenario.crowd import describe_point
 from jostle.scenario.files import checked_scenario
-from jostle.scenario.grid import grid_of
-from jostle.scenario.scenario import open_sides
+from jostle.scenario.scenario import exit_names, grid_for
 from jostle.scenario.section import refuse
 
 _MAX_HALVINGS = 12
 # A phase below this share of capacity counts as nobody, and its w is not reported.
 _NOBODY = 1e-12
+_TRACE_LEFT = 1e-9
 
 
 def simulate(scenario: Scenario, *, progress: Progress | None = None) -> ContinuumResult:
@@ -36,7 +36,7 @@ class ContinuumStepper:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario = _resolved(checked_scenario(scenario))
         self.time, self.entered = scenario.time.start, 0.0
-        self.exited = np.zeros(len(open_sides(scenario)))
+        self.exited = np.zeros(len(exit_names(scenario)))
         self.counters = dict.fromkeys(
             ["steps", "rejected_steps", "newton_iterations", "linear_iterations"], 0
         )
@@ -44,7 +44,9 @@ class ContinuumStepper:
         self._spacing = self._mesh.face_spacing()
         self._phases, self._state = initial_phases(scenario, self._mesh)
         kind = BoundedScheme if scenario.continuum.scheme == "bounded" else SplitScheme
-        self._scheme: Scheme = kind(scenario, self._mesh, self._state, self.counters)
+        self._scheme: Scheme = kind(scenario, self._mesh, self._phases, self._state, self.counters)
+        self._traffic = Traffic(scenario, self._mesh, self._phases)
+        self.crossed, self.awaited = self._traffic.crossed, self._traffic.awaited()
         self._last_flux = np.zeros(len(self._spacing))
         self._halvings = 0
 
@@ -54,12 +56,17 @@ class ContinuumStepper:
             raise refuse("continuum.dt", dt, remedy)
 
     def step(self, until: float) -> None:
+        until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])
+        if self.exited.any() and self.mass_profile().sum() + self.awaited < _TRACE_LEFT * self.exited.sum():
+            # What is left stays counted, but is not worth the steps.
+            self.time = until
+            return
         remaining = until - self.time
         while True:
             steps_left = max(math.ceil(remaining / self._wanted_step() * 2**self._halvings - 1e-6), 1)
             dt = remaining / steps_left
             try:
-                self._state, transfers = self._scheme.advance(self._state, dt, self._last_flux)
+                self._state, transfers = self._scheme.advance(self._state, self.time, dt, self._last_flux)
                 break
             except StepRejectedError as rejection:
                 self.counters["rejected_steps"] += 1
@@ -71,6 +78,12 @@ class ContinuumStepper:
         self.counters["steps"] += 1
         self._last_flux = transfers.sum(axis=0) * (self._spacing / dt)
         self._count_gates(transfers)
+        self._traffic.count_crossings(transfers)
+        self.exited[len(self.exited) - len(self.scenario.exits) :] += self._traffic.let_out(
+            self._state, self.time
+        )
+        self.entered += self._traffic.let_in(self._state, self.time)
+        self.awaited = self._traffic.awaited()
 
     def _wanted_step(self) -> float:
         if self.scenario.continuum.dt is not None:
@@ -90,12 +103,10 @@ class ContinuumStepper:
         if len(gates.face):
             leaving = transfers[:, gates.face] * (gates.outward * self._mesh.grid.cell_area)
             self.entered -= float(np.minimum(leaving, 0).sum())
-            self.exited += np.bincount(gates.side, np.maximum(leaving, 0).sum(axis=0))
+            self.exited += np.bincount(gates.side, np.maximum(leaving, 0).sum(axis=0), len(self.exited))
 
     def _failure(self, reason: str, node: int) -> SimulationError:
-        mesh, settings = self._mesh, self.scenario.continuum
-        cell = np.append(np.arange(mesh.cells), mesh.gates.cell)[node]
-        place = describe_point(mesh.grid.points()[mesh.grid_index[cell]], mesh.grid.dimension)
+        settings, place = self.scenario.continuum, self._mesh.describe(node)
         remedies = ["scheme = 'bounded'"] * (settings.scheme != "bounded")
         remedies += ["outflow_rule = 'free'"] * (settings.outflow_rule != "free")
         advice = " or ".join(
@@ -104,28 +115,40 @@ class ContinuumStepper:
         return SimulationError(f"the continuum stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
 
     def mass_profile(self) -> Floats:
-        return np.asarray(self._state.density[:, : self._mesh.cells].sum(axis=0) * self._mesh.grid.cell_area)
+        mesh = self._mesh
+        return np.asarray(
+            self._state.density[:, : mesh.cells].sum(axis=0) * (mesh.floor.volume * mesh.grid.cell_area)
+        )
 
     def frame(self) -> Frame:
-        mesh, state = self._mesh, self._state
-        is_there = state.density[:, None] > _NOBODY * self.scenario.model.rho_max
-        flux = self._scheme.flux(state, self._last_flux if self.counters["steps"] else None)
-        return {
-            "density": mesh.on_grid(state.density.sum(axis=0)),
-            "phase_density": mesh.on_grid(state.density),
-            "desired_velocity": mesh.on_grid(np.where(is_there, state.velocity, np.nan)),
-            "flux": mesh.on_grid(mesh.centred(flux)),
+        mesh, state, nobody = self._mesh, self._state, _NOBODY * self.scenario.model.rho_max
+        is_walking = np.array([phase.delay <= self.time for phase in self._phases])[:, None, None]
+        on_faces = self._scheme.flux(state, self.time, self._last_flux if self.counters["steps"] else None)
+        flux, density = (
+            np.array([mesh.centred(row) for row in on_faces]),
+            state.density[:, : mesh.cells].sum(axis=0),
+        )
+        fields = {
+            "density": density,
+            "phase_density": state.density,
+            "desired_velocity": np.where(
+                state.density[:, None] > nobody, state.velocity * is_walking, np.nan
+            ),
+            "flux": flux.sum(axis=0),
+            "speed": np.linalg.norm(flux, axis=1).sum(axis=0) / np.where(density > nobody, density, np.nan),
         }
+        return {name: mesh.floor.on_grid(values) for name, values in fields.items()}
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
-        names, groups = zip(*self._phases, strict=True)
-        return field_dataset(frames, self._mesh.grid, names, groups)
+        floor, phases = self._mesh.floor, self._phases
+        area = np.nan_to_num(floor.on_grid(floor.volume * floor.grid.cell_area))
+        return field_dataset(frames, floor.grid, [p.name for p in phases], [p.group for p in phases], area)
 
 
 def _resolved(scenario: Scenario) -> Scenario:
     settings = scenario.continuum
     defaults = {
-        "cells": grid_of(scenario.domain, settings).cells,
+        "cells": grid_for(scenario).cells,
         "cell_size": None,
         "phases": settings.phases or ("per-group" if settings.scheme == "bounded" else "single"),
     }

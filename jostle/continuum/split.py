@@ -11,7 +11,7 @@ from jostle.continuum.advection import FLAT, MINMOD, face_courant_numbers, trans
 from jostle.continuum.implicit import Extrapolation, ImplicitSolver, downhill_transfers
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.scheme import Step, crossing_rates, outlets_of
-from jostle.continuum.state import State
+from jostle.continuum.state import Phase, State
 from jostle.scenario import Scenario
 from jostle.scenario.congestion import values_and_slopes
 from jostle.scenario.model import congestion_tables
@@ -24,7 +24,9 @@ class SplitScheme:
     # Forward Euler is anti-diffusive, so these schemes are accurate only well inside their limit.
     default_share = 0.25
 
-    def __init__(self, scenario: Scenario, mesh: Mesh, start: State, counters: dict[str, int]) -> None:
+    def __init__(
+        self, scenario: Scenario, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
+    ) -> None:
         self._mesh = mesh
         self._steepness = MINMOD if scenario.continuum.scheme == "s2" else FLAT
         self._sweeps = [
@@ -36,17 +38,17 @@ class SplitScheme:
         rate = float(crossing_rates(self._mesh, state).max()) * (1 + self._steepness / 2)
         return 1 / rate if rate else np.inf
 
-    def advance(self, state: State, dt: float, last_flux: Floats) -> Step:
+    def advance(self, state: State, time: float, dt: float, last_flux: Floats) -> Step:
         transfers = np.empty((1, len(last_flux)))
         for sweep in self._sweeps:
             state, transfers[0, sweep.kept] = sweep.advance(state, dt)
         return Step(state, transfers)
 
-    def flux(self, state: State, last_flux: Floats | None) -> Floats:
+    def flux(self, state: State, time: float, last_flux: Floats | None) -> Floats:
         """The paper's J = F − εD of the last step: after splitting, no single φ belongs to both axes."""
-        return (
-            np.concatenate([sweep.flux(state) for sweep in self._sweeps]) if last_flux is None else last_flux
-        )
+        if last_flux is None:
+            last_flux = np.concatenate([sweep.flux(state) for sweep in self._sweeps])
+        return last_flux[None]
 
 
 class _Sweep:

@@ -5,7 +5,9 @@ With S = Σ m K, and Γ and G from `coverage`, the density is ρ = S/Γ and
     paper:      V = W − εφ′(ρ) (∇S − ρG)/Γ
     symmetric:  V = W − (Σⱼ mⱼ (e′ + e′ⱼ) ∇K − 2e′ρG)/Γ,  where e′ = εP(ρ)/ρ².
 
-Away from walls Γ = 1 and G = 0. Beside one, a uniform crowd feels no force.
+Away from walls Γ = 1 and G = 0. Beside one, a uniform crowd feels no force. A speed law multiplies W by f
+at the density a little way ahead. Where each particle is one person, their own kernel counts in S only as
+far as they have company.
 """
 
 from typing import NamedTuple
@@ -13,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.arrays import Floats, Ints
-from jostle.compiled import compiled
 from jostle.particles.coverage import kernel_coverage
-from jostle.particles.kernel import Kernel, build_kernel, profile_and_slope
+from jostle.particles.kernel import Kernel, build_kernel
 from jostle.particles.neighbours import Neighbours
+from jostle.particles.pair_sums import close_pairs, kernel_sums, pair_pushes
 from jostle.particles.population import GONE, INSIDE, Population
 from jostle.particles.resolution import Resolution
 from jostle.particles.sliding import slide_along_walls
@@ -24,13 +26,33 @@ from jostle.particles.walls import build_walls, dim_hidden_pairs, first_trespass
 from jostle.scenario import Scenario
 from jostle.scenario.congestion import values_and_slopes
 from jostle.scenario.domain import box_of, periods_of
-from jostle.scenario.model import congestion_tables
+from jostle.scenario.model import congestion_tables, speed_law_of
+
+# A walker reads the density this many radii ahead. It is the particles' upwinding: read where they stand,
+# the front of a jam would be slowed by those behind it, and its back would run in too fast.
+_LOOK_AHEAD = 0.22
+# A person's own kernel counts half when the others' add up to this share of its peak.
+_COMPANY = 0.1
+# A kernel wide enough for a thin crowd cannot see the crush in a door. So people also read one that is this
+# much narrower, and slow down for the denser reading.
+_NEAR = 0.65
 
 
 class Motion(NamedTuple):
     velocity: Floats
+    desired: Floats
     density: Floats
     stiffness: float  # an estimate of the fastest rate of decay
+
+
+class _Reading(NamedTuple):
+    """What one kernel makes of the crowd."""
+
+    radius: float
+    density: Floats
+    pairs: Ints
+    gradients: Floats  # [pair, 2] of the kernel
+    coverage: Floats
 
 
 class ForbiddenStateError(Exception):
@@ -48,34 +70,77 @@ class Forces:
         self._is_symmetric = scenario.particles.force == "symmetric"
         self._pressure = congestion_tables(scenario.model).pressure
         self._kernel = build_kernel(scenario.particles.kernel, radius, domain.dimension)
+        self._law, self._are_people = speed_law_of(scenario.model), resolution.are_people
+        looks_near = self._are_people and self._law is not None
+        self._near_kernels = [build_kernel(scenario.particles.kernel, _NEAR * radius, 2)] * looks_near
         self._walls = build_walls(scenario, radius)
         self._standoff, self._braking = resolution.standoff, resolution.braking
         self.neighbours = Neighbours(box_of(domain), self._periods, radius, counters)
         self.has_walls = len(self._walls.edges) > 0
 
-    def motion(self, people: Population, position: Floats) -> Motion:
+    def motion(self, people: Population, position: Floats, desired: Floats) -> Motion:
         """Raises ForbiddenStateError if anyone's density is at or above capacity."""
         self._counters["evaluations"] += 1
-        capacity, epsilon = self._model.rho_max, self._model.epsilon
         if not np.isfinite(position).all():
             raise ForbiddenStateError(
                 "a position is not finite", int(np.isfinite(position).all(axis=1).argmin())
             )
         place = self.neighbours.wrapped(position)
-        pairs, gradients = _close_pairs(
+        pairs, offsets, sight = self._pairs_in_sight(position, place)
+        near = [
+            self._read(kernel, people, place, pairs, offsets.copy(), sight) for kernel in self._near_kernels
+        ]
+        reading = self._read(self._kernel, people, place, pairs, offsets, sight)
+        fits = ((reading.density >= 0) & (reading.density < self._model.rho_max)) | (people.role == GONE)
+        if not fits.all():
+            worst = int(np.argmax(np.where(fits, 0, np.abs(reading.density))))
+            raise ForbiddenStateError(f"the kernel density reaches {reading.density[worst]:.6g}", worst)
+
+        push, rates = self._congestion(people, reading)
+        velocity = desired - push
+        if self._law:
+            speed = np.hypot(*desired.T)
+            heading = desired / np.maximum(speed, 1e-300)[:, None]
+            ahead = np.max([self._ahead(people, each, heading) for each in (reading, *near)], axis=0)
+            velocity -= (1 - self._law.at(ahead))[:, None] * desired
+            rates += self._law.steepest * speed * _LOOK_AHEAD * self._kernel.radius * self._kernel.response[0]
+        stiffness = float((rates / reading.coverage[:, 0]).max(initial=0))
+        if self.has_walls:
+            stiffness += float(np.abs(velocity).max(initial=0)) / self._braking
+            slide_along_walls(self._walls, place, velocity, self._standoff, self._braking)
+        return Motion(velocity, desired, reading.density, stiffness)
+
+    def density_of(self, points: Floats) -> Floats:
+        """The kernel density of single people at `points`, whatever the capacity."""
+        self.neighbours.forget()
+        people = Population.of(points, np.zeros_like(points), 1.0, 0)
+        return self._read(self._kernel, people, points, *self._pairs_in_sight(points, points)).density
+
+    def _pairs_in_sight(self, position: Floats, place: Floats) -> tuple[Ints, Floats, Floats]:
+        pairs, offsets = close_pairs(
             self.neighbours.pairs(position), place, self._periods, self._kernel.radius
         )
         sight = np.ones(len(pairs))
         if self._walls.hide:
-            dim_hidden_pairs(self._walls, place, pairs, gradients, sight, self._standoff)
-        coverage = kernel_coverage(self._walls, self._kernel, place)
-        density = _kernel_sums(self._kernel, pairs, gradients, sight, people.mass) / coverage[:, 0]
-        fits = ((density > 0) & (density < capacity)) | (people.role == GONE)
-        if not fits.all():
-            worst = int(np.argmax(np.where(fits, 0, np.abs(density))))
-            raise ForbiddenStateError(f"the kernel density reaches {density[worst]:.6g}", worst)
+            dim_hidden_pairs(self._walls, place, pairs, offsets, sight, self._standoff)
+        return pairs, offsets, sight
 
-        felt = np.where(people.role == INSIDE, density, people.held_density)
+    def _read(
+        self, kernel: Kernel, people: Population, place: Floats, pairs: Ints, offsets: Floats, sight: Floats
+    ) -> _Reading:
+        coverage = kernel_coverage(self._walls, kernel, place)
+        others = kernel_sums(kernel, pairs, offsets, sight, people.mass)
+        itself = people.mass * (kernel.pieces[0, 0] / kernel.radius**kernel.dimension)
+        if self._are_people:
+            itself *= others / (others + _COMPANY * itself)
+        return _Reading(kernel.radius, (others + itself) / coverage[:, 0], pairs, offsets, coverage)
+
+    def _congestion(self, people: Population, reading: _Reading) -> tuple[Floats, Floats]:
+        """ε∇φ at each particle, and how fast a ripple there would decay."""
+        capacity, epsilon = self._model.rho_max, self._model.epsilon
+        felt = np.maximum(
+            np.where(people.role == INSIDE, reading.density, people.held_density), 1e-9 * capacity
+        )
         pressure, slope = values_and_slopes(self._pressure, felt / (capacity - felt))
         diffusivity = epsilon * slope * capacity / (capacity - felt) ** 2
         once, twice = self._kernel.response
@@ -84,15 +149,19 @@ class Forces:
             rates = 2 * felt * own * (once - twice) + diffusivity * twice
         else:
             own, shared, rates = diffusivity / felt, np.zeros(len(felt)), diffusivity * once
-        push = _pair_pushes(pairs, gradients, people.mass, own, shared)
+        return self._weighted_slope(people, reading, own, shared), rates
+
+    def _ahead(self, people: Population, reading: _Reading, heading: Floats) -> Floats:
+        slope = self._weighted_slope(people, reading, np.ones(len(people)), np.zeros(len(people)))
+        ahead: Floats = reading.density + _LOOK_AHEAD * reading.radius * (slope * heading).sum(axis=1)
+        return np.where(people.role == INSIDE, ahead, np.maximum(ahead, people.held_density))
+
+    def _weighted_slope(self, people: Population, reading: _Reading, own: Floats, shared: Floats) -> Floats:
+        total: Floats = pair_pushes(reading.pairs, reading.gradients, people.mass, own, shared)
         if self.has_walls:
-            push = (push - ((own + shared) * density)[:, None] * coverage[:, 1:]) / coverage[:, :1]
-        velocity = people.desired - push
-        stiffness = float((rates / coverage[:, 0]).max(initial=0))
-        if self.has_walls:
-            stiffness += float(np.abs(velocity).max(initial=0)) / self._braking
-            slide_along_walls(self._walls, place, velocity, self._standoff, self._braking)
-        return Motion(velocity, density, stiffness)
+            total -= ((own + shared) * reading.density)[:, None] * reading.coverage[:, 1:]
+            total /= reading.coverage[:, :1]
+        return total
 
     def check_paths(self, start: Floats, end: Floats) -> None:
         """Raises ForbiddenStateError if the straight way from `start` to `end` meets a wall."""
@@ -104,53 +173,3 @@ class Forces:
             trespasser = first_trespasser(self._walls, self.neighbours.wrapped(start), move)
             if trespasser >= 0:
                 raise ForbiddenStateError("a particle runs into a wall", trespasser)
-
-
-@compiled
-def _close_pairs(candidates: Ints, position: Floats, periods: Floats, radius: float) -> tuple[Ints, Floats]:
-    """The pairs within the radius, and the shortest way from the second of each to the first."""
-    pairs, offsets = np.empty_like(candidates), np.empty((len(candidates), 2))
-    period_x, period_y, count = periods[0], periods[1], 0
-    for candidate in range(len(candidates)):
-        i, j = candidates[candidate, 0], candidates[candidate, 1]
-        dx, dy = position[i, 0] - position[j, 0], position[i, 1] - position[j, 1]
-        if abs(dx) > period_x / 2:
-            dx -= np.copysign(period_x, dx)
-        if abs(dy) > period_y / 2:
-            dy -= np.copysign(period_y, dy)
-        # Written always and counted only if close: a branch here would often be mispredicted.
-        pairs[count, 0], pairs[count, 1], offsets[count, 0], offsets[count, 1] = i, j, dx, dy
-        count += dx * dx + dy * dy < radius * radius
-    return pairs[:count], offsets[:count]
-
-
-@compiled
-def _kernel_sums(kernel: Kernel, pairs: Ints, offsets: Floats, sight: Floats, mass: Floats) -> Floats:
-    """Σ m K for each particle, itself included. Overwrites each offset with ∇K, for the forces to reuse."""
-    pieces, per_radius = kernel.pieces, 1 / kernel.radius
-    scale = per_radius**kernel.dimension
-    sums: Floats = mass * (scale * pieces[0, 0])
-    for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
-        distance = np.sqrt(offsets[pair, 0] ** 2 + offsets[pair, 1] ** 2)
-        value, slope = profile_and_slope(pieces, distance * per_radius)
-        weight = scale * sight[pair]
-        sums[i] += mass[j] * weight * value
-        sums[j] += mass[i] * weight * value
-        factor = weight * slope * per_radius / distance if distance > 0 else 0.0
-        offsets[pair, 0] *= factor
-        offsets[pair, 1] *= factor
-    return sums
-
-
-@compiled
-def _pair_pushes(pairs: Ints, gradients: Floats, mass: Floats, own: Floats, shared: Floats) -> Floats:
-    """Σⱼ mⱼ (ownᵢ + sharedⱼ) ∇K(Xᵢ − Xⱼ) for each i."""
-    push = np.zeros((len(mass), 2))
-    for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
-        on_first, on_second = mass[j] * (own[i] + shared[j]), mass[i] * (own[j] + shared[i])
-        for axis in range(2):
-            push[i, axis] += on_first * gradients[pair, axis]
-            push[j, axis] -= on_second * gradients[pair, axis]
-    return push

@@ -42,7 +42,6 @@ class Gates:
         lanes = [self._lanes_of(crowd, crowds, sides) for crowd in crowds if crowd.group.inflow]
         self._lanes = _Lanes(*map(np.concatenate, zip(*lanes, strict=True))) if lanes else None
         self._seated = np.zeros(sum(len(group.gap) for group in lanes), int)
-        self.entered, self.exited = 0.0, np.zeros(len(sides))
 
     def _lanes_of(self, crowd: Crowd, crowds: list[Crowd], sides: list[str]) -> _Lanes:
         side, mass = str(crowd.group.inflow), self._resolution.masses[crowd.index]
@@ -72,12 +71,12 @@ class Gates:
             parts.append(images[shapely.contains_xy(floor, *images.position.T)])
         return self._refilled(Population.joined(parts))
 
-    def steer(self, people: Population, position: Floats, velocity: Floats) -> None:
+    def steer(self, people: Population, position: Floats, desired: Floats, velocity: Floats) -> None:
         """Set the velocities of those outside, and let nobody flow out faster than they wish to."""
         beyond = self._beyond(position)
         for side in self._outflows:
             normal = self._normal[side]
-            wished = np.maximum(people.desired @ normal, 0)
+            wished = np.maximum(desired @ normal, 0)
             room = np.maximum(-beyond[:, side] - self._resolution.standoff, 0) / self._resolution.braking
             excess = np.maximum(velocity @ normal - wished, 0) * np.maximum(1 - room, 0)
             velocity -= excess[:, None] * normal
@@ -92,20 +91,20 @@ class Gates:
             speed = np.bincount(lane, weight * (velocity[queued] * inward).sum(axis=1))
             velocity[queued] = np.maximum(speed, 0)[lane, None] * inward
 
-    def exchange(self, people: Population, density: Floats) -> Population:
-        """Let in and out those who crossed a side. Returns `people` itself if none were added or removed."""
+    def exchange(self, people: Population) -> tuple[Population, float, Floats]:
+        """Let in and out those who crossed a side. Returns everyone, the mass in, and that out by side."""
         beyond = self._beyond(people.position)
         side, depth = beyond.argmax(axis=1), beyond.max(axis=1)
         arrived = (people.role == QUEUED) & (depth < 0)
         left = (people.role == INSIDE) & (depth > 0)
-        self.entered += float(people.mass[arrived].sum())
-        self.exited += np.bincount(side[left], people.mass[left], len(self.exited))
+        entered = float(people.mass[arrived].sum())
+        exited = np.bincount(side[left], people.mass[left], len(self._level))
         people.role[arrived] = INSIDE
-        people.role[left], people.gate[left], people.held_density[left] = GONE, side[left], density[left]
+        people.role[left], people.gate[left] = GONE, side[left]
         # Behind an inflow the queue alone stands for the outside.
         unseen = (depth > self._resolution.radius) | ~np.isin(people.gate, self._outflows)
         removed = (people.role == GONE) & unseen
-        return self._refilled(people[~removed] if removed.any() else people)
+        return self._refilled(people[~removed] if removed.any() else people), entered, exited
 
     def _refilled(self, people: Population) -> Population:
         """Lengthen each queue so that its front has a whole kernel behind it throughout a step."""

@@ -17,10 +17,12 @@ _MAX_SURVEY_CELLS = 4_000_000
 
 def quiet_positions(crowd: Crowd, count: int, spacing: float) -> tuple[Floats, Ints]:
     """`count` points that stand for equal shares of the crowd, and each one's place in its row, and row."""
+    if crowd.group.positions:
+        return crowd.survey_points.copy(), np.array(ranks_within(np.array([count]))).T
     grid = crowd.own_grid(_survey_cells(crowd, count, spacing))
     share, inner_points = grid.cover(crowd.area)
     density = np.zeros(grid.size)
-    density[share > 0] = crowd.density(inner_points[share > 0])
+    density[share > 0] = 1 if crowd.group.rate else crowd.density(inner_points[share > 0])
     mass = (share * density).reshape(grid.counts[::-1])
 
     in_rows = _row_counts(grid, mass, density.reshape(mass.shape), count)

@@ -13,7 +13,7 @@ INSIDE, QUEUED, GONE = range(3)
 @dataclass(eq=False)
 class Population:
     position: Floats  # [particle, 2], not wrapped round periodic sides
-    desired: Floats  # [particle, 2]
+    desired: Floats  # [particle, 2]; (speed, 0) for one who follows a route
     mass: Floats
     phase: Ints
     role: Ints

@@ -8,8 +8,9 @@ from jostle.arrays import Floats, Ints
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import Crowd, total_density
 from jostle.scenario.domain import box_of, floor_of, periods_of
-from jostle.scenario.scenario import crowds_of, has_streams
+from jostle.scenario.scenario import crowds_of, has_streams, in_metres
 from jostle.scenario.section import refuse
+from jostle.scenario.settings import MAX_PARTICLES
 
 # By dimension: the default count, the radius in spacings at that count, and the power of the count by
 # which that ratio grows. The mean-field limit needs R → 0 and R/h → ∞ together.
@@ -20,6 +21,8 @@ _DEFAULTS_FOR_OVERTAKING = {1: (800, 40.0, 0.3), 2: (4096, 10.0, 1 / 6)}
 _SMALLEST_DEFAULT_RATIO = 3.0
 # Below this ratio a particle's own kernel outweighs the density that it should measure.
 _SMALLEST_RATIO = 1.5
+# In metres, for one particle to each person.
+PERSONAL_RADIUS = 1.5
 _MAX_PAIRS = 400_000_000
 
 
@@ -29,18 +32,34 @@ class Resolution:
     masses: Floats  # [group] of one particle
     spacing: float  # h: between neighbours at the start
     radius: float
-    standoff: float  # the nearest that a particle is driven to a wall
-    braking: float  # the distance over which it slows before that
+    packed_spacing: float  # at capacity
+    are_people: bool  # whether each particle is one person
+
+    @property
+    def standoff(self) -> float:
+        """The nearest that a particle is driven to a wall."""
+        return self.packed_spacing / 4
+
+    @property
+    def braking(self) -> float:
+        """The distance over which it slows before that."""
+        return min(self.packed_spacing / 2 if self.are_people else self.spacing, self.radius / 2)
 
 
 def resolution_of(scenario: Scenario) -> Resolution:
     crowds, settings, dimension = crowds_of(scenario), scenario.particles, scenario.domain.dimension
+    if in_metres(scenario) and settings.count is None and dimension == 2:
+        return _one_for_each_person(scenario, crowds)
+    if any(group.positions for group in scenario.groups):
+        raise refuse(
+            "particles.count", settings.count, "positions give one particle to each person; leave it out"
+        )
     overtakes = has_streams(scenario) if dimension == 1 else any(any(g.spread or ()) for g in scenario.groups)
     usual_count, usual_ratio, growth = (_DEFAULTS_FOR_OVERTAKING if overtakes else _DEFAULTS)[dimension]
     count = settings.count or usual_count
     if count < len(crowds):
         raise refuse("particles.count", count, f"give at least one for each of the {len(crowds)} groups")
-    totals = np.array([_mass_to_resolve(crowd) for crowd in crowds])
+    totals = np.array([_mass_to_resolve(crowd, scenario) for crowd in crowds])
     counts = _apportioned(count, totals)
     density = np.average([_typical_density(crowd, crowds) for crowd in crowds], weights=totals)
     spacing = float((totals.sum() / count / density) ** (1 / dimension))
@@ -66,10 +85,26 @@ def resolution_of(scenario: Scenario) -> Resolution:
         remedy = f"that is about {pairs:.2g} pairs and the limit is {_MAX_PAIRS:,}; lower the radius or count"
         raise refuse("particles.radius", radius, remedy)
     packed_spacing = spacing * (density / scenario.model.rho_max) ** (1 / dimension)
-    return Resolution(counts, totals / counts, spacing, radius, packed_spacing / 4, min(spacing, radius / 2))
+    return Resolution(counts, totals / counts, spacing, radius, packed_spacing, are_people=False)
 
 
-def _mass_to_resolve(crowd: Crowd) -> float:
+def _one_for_each_person(scenario: Scenario, crowds: list[Crowd]) -> Resolution:
+    packed_spacing = scenario.model.rho_max**-0.5
+    radius = scenario.particles.radius or PERSONAL_RADIUS
+    largest = float(min([np.inf, *(period / 2 for period in periods_of(scenario.domain) if period)]))
+    if not _SMALLEST_RATIO * packed_spacing <= radius <= largest:
+        remedy = f"give from {_SMALLEST_RATIO * packed_spacing:.3g} m to half of any periodic axis"
+        raise refuse("particles.radius", radius, remedy)
+    counts = np.array([max(round(crowd.mass), 1) for crowd in crowds])
+    if counts.sum() > MAX_PARTICLES:
+        raise refuse("particles.count", None, f"{counts.sum():,} people are too many; give a smaller count")
+    # People's spacing changes too much in a run for the first one to set any scale.
+    return Resolution(counts, np.ones(len(crowds)), packed_spacing, radius, packed_spacing, are_people=True)
+
+
+def _mass_to_resolve(crowd: Crowd, scenario: Scenario) -> float:
+    if crowd.group.rate:
+        return crowd.group.count or crowd.group.rate * (scenario.time.end - scenario.time.start)
     if not crowd.group.inflow:
         return crowd.mass
     return float(crowd.density(crowd.survey_points).mean() * floor_of(crowd.domain).area)
@@ -77,6 +112,8 @@ def _mass_to_resolve(crowd: Crowd) -> float:
 
 def _typical_density(crowd: Crowd, crowds: list[Crowd]) -> float:
     """The density that the group's members find themselves in, on average."""
+    if crowd.group.rate:
+        return crowd.model.rho_max / 4
     points = crowd.survey_points
     return float(np.average(total_density(crowds, crowd.group.inflow, points), weights=crowd.density(points)))
 

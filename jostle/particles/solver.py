@@ -13,6 +13,7 @@ from jostle.particles.gates import Gates
 from jostle.particles.population import INSIDE
 from jostle.particles.resolution import resolution_of
 from jostle.particles.start import starting_population
+from jostle.particles.traffic import Traffic
 from jostle.particles.wishes import Wishes
 from jostle.results import ParticleResult
 from jostle.results.variables import PARTICLES, labelled
@@ -22,7 +23,7 @@ from jostle.scenario.crowd import describe_point
 from jostle.scenario.domain import box_of
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.grid import Grid
-from jostle.scenario.scenario import open_sides
+from jostle.scenario.scenario import exit_names, open_sides
 
 # The error allowed in one step, in spacings, by dimension.
 _DEFAULT_TOLERANCE = {1: 1e-3, 2: 1e-2}
@@ -41,13 +42,18 @@ class ParticleStepper:
     def __init__(self, scenario: Scenario) -> None:
         settings, dimension = checked_scenario(scenario).particles, scenario.domain.dimension
         self.time, self.entered = scenario.time.start, 0.0
-        self.exited = np.zeros(len(open_sides(scenario)))
+        self.exited = np.zeros(len(exit_names(scenario)))
         self.counters = dict.fromkeys(["steps", "rejected_steps", "evaluations", "neighbour_searches"], 0)
         self._resolution = resolution = resolution_of(scenario)
         generator = np.random.default_rng(settings.seed)
-        wishes = Wishes(scenario, generator)
+        self._wishes = wishes = Wishes(scenario, generator)
         self._forces = Forces(scenario, resolution, self.counters)
-        self._gates = Gates(scenario, resolution, wishes) if len(self.exited) else None
+        self._gates = Gates(scenario, resolution, wishes) if open_sides(scenario) else None
+        self._traffic = Traffic(scenario, resolution, wishes, generator)
+        self.crossed, self.awaited = self._traffic.crossed, self._traffic.awaited()
+        self._has_traffic = bool(
+            len(self.exited) or any(group.rate or group.delay for group in scenario.groups)
+        )
         self._people, jitter = starting_population(
             scenario, resolution, self._forces, self._gates, wishes, generator
         )
@@ -55,7 +61,7 @@ class ParticleStepper:
 
         tolerance = settings.tolerance or _DEFAULT_TOLERANCE[dimension]
         resolved = {
-            "count": int(resolution.counts.sum()),
+            "count": None if resolution.are_people else int(resolution.counts.sum()),
             "radius": resolution.radius,
             "jitter": jitter,
             "tolerance": tolerance,
@@ -72,11 +78,12 @@ class ParticleStepper:
         self._caution = 1.0
 
     def step(self, until: float) -> None:
+        until = min(until, self._traffic.next_event(self.time))
         remaining, may_grow = until - self.time, 2.0
         while True:
             stiffness = self._caution * self._motion.stiffness
             longest = min(self._dt, longest_stable_step(stiffness))
-            if self._forces.has_walls or self._gates:
+            if self._forces.has_walls or self._has_traffic or self.scenario.lines:
                 longest = min(longest, self._time_to_move(self._resolution.radius / 2))
             steps_left = max(math.ceil(remaining / longest - 1e-6), 1)
             dt = remaining / steps_left
@@ -101,9 +108,12 @@ class ParticleStepper:
         self._caution = max(0.95 * self._caution, 1.0)
         self.time = until if steps_left == 1 else self.time + dt
         self.counters["steps"] += 1
+        start = self._forces.neighbours.wrapped(self._people.position)
+        end = start + (position - self._people.position)
         self._people.position, self._motion = position, motion
-        if self._gates:
-            self._pass_gates(self._gates)
+        self._traffic.count_crossings(self._people, start, end)
+        if self._has_traffic:
+            self._come_and_go(start, end)
 
     def _attempt(self, dt: float, stiffness: float) -> tuple[Floats, Motion, Floats]:
         """The end of one step, the motion there, and each particle's error over the allowed one."""
@@ -115,22 +125,34 @@ class ParticleStepper:
         return end, motion, np.nan_to_num(errors / self._allowed_error, nan=np.inf)
 
     def _motion_at(self, position: Floats) -> Motion:
-        motion = self._forces.motion(self._people, position)
+        desired = self._wishes.at(self._people, self._forces.neighbours.wrapped(position), self.time)
+        motion = self._forces.motion(self._people, position, desired)
         if self._gates:
-            self._gates.steer(self._people, position, motion.velocity)
+            self._gates.steer(self._people, position, desired, motion.velocity)
         return motion
 
     def _time_to_move(self, distance: float) -> float:
         return distance / max(float(np.hypot(*self._motion.velocity.T).max(initial=0)), 1e-300)
 
-    def _pass_gates(self, gates: Gates) -> None:
-        people = gates.exchange(self._people, self._motion.density)
+    def _come_and_go(self, start: Floats, end: Floats) -> None:
+        inside = self._people.role == INSIDE
+        self._people.held_density[inside] = self._motion.density[inside]
+        people, by_exits = self._traffic.let_out(self._people, start, end, self.time)
+        entered, by_sides = 0.0, np.zeros(0)
+        if self._gates:
+            people, entered, by_sides = self._gates.exchange(people)
+        people, arrived = self._traffic.let_in(
+            people, self._forces.neighbours.wrapped(people.position), self.time
+        )
+        self.entered += entered + arrived
+        self.exited += np.append(by_sides, by_exits)
+        self.awaited = self._traffic.awaited()
         if people is not self._people:
             self._forces.neighbours.forget()
         new = (people.role == INSIDE) & (people.number < 0)
         people.number[new] = self._numbered + np.arange(new.sum())
         self._numbered += int(new.sum())
-        self._people, self.entered, self.exited = people, gates.entered, gates.exited
+        self._people = people
         try:
             self._motion = self._motion_at(people.position)
         except ForbiddenStateError as forbidden:
@@ -157,7 +179,7 @@ class ParticleStepper:
             "mass": people.mass,
             "position": self._forces.neighbours.wrapped(people.position)[:, :dimension],
             "velocity": self._motion.velocity[inside, :dimension],
-            "desired_velocity": people.desired[:, :dimension],
+            "desired_velocity": self._motion.desired[inside, :dimension],
             "kernel_density": self._motion.density[inside],
         }
 

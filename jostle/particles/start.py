@@ -27,7 +27,7 @@ def starting_population(
 ) -> tuple[Population, float]:
     """The particles and the jitter used. A default jitter is lowered until everyone is below capacity."""
     dimension, given = scenario.domain.dimension, scenario.particles.jitter
-    crowds = [crowd for crowd in crowds_of(scenario) if not crowd.group.inflow]
+    crowds = [crowd for crowd in crowds_of(scenario) if crowd.mass]
     quiet = [quiet_positions(crowd, resolution.counts[crowd.index], resolution.spacing) for crowd in crowds]
     noise = [generator.uniform(-1, 1, points.shape) * [1, dimension - 1] for points, _ in quiet]
     jitters = (
@@ -36,7 +36,11 @@ def starting_population(
     for jitter in jitters:
         parts = [Population.of(np.zeros((0, 2)), np.zeros((0, 2)), 0.0, 0)]
         for crowd, (points, seats), shifts in zip(crowds, quiet, noise, strict=True):
-            position = shaken(crowd, points, jitter * resolution.spacing * shifts)
+            position = (
+                points
+                if crowd.group.positions
+                else shaken(crowd, points, jitter * resolution.spacing * shifts)
+            )
             desired = wishes.draw(crowd.index, position, seats)
             parts.append(Population.of(position, desired, resolution.masses[crowd.index], crowd.index))
         people = Population.joined(parts)
@@ -46,7 +50,7 @@ def starting_population(
         people.held_density[images] = scenario.model.rho_max / 2
         forces.neighbours.forget()
         try:
-            density = forces.motion(people, people.position).density
+            density = forces.motion(people, people.position, people.desired).density
         except ForbiddenStateError as error:
             fault = f"{error} at {describe_point(people.position[error.particle], dimension)}"
             continue

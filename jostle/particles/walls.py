@@ -12,7 +12,7 @@ from jostle.compiled import compiled, inlined
 from jostle.scenario import Scenario
 from jostle.scenario.domain import SIDES, box_of, doorways, floor_of, periods_of, side_position
 from jostle.scenario.scenario import open_sides
-from jostle.scenario.shapes import Shape, polygons_of
+from jostle.scenario.shapes import Shape, outline_edges, polygons_of
 
 _MAX_BINS = 1024
 
@@ -49,16 +49,7 @@ def extended_floor(scenario: Scenario, depth: float) -> Shape:
 def build_walls(scenario: Scenario, radius: float) -> Walls:
     box, dimension = box_of(scenario.domain), scenario.domain.dimension
     floor = extended_floor(scenario, np.ptp(box, axis=1).max() + 8 * radius)
-    rings = shapely.get_rings(shapely.orient_polygons(polygons_of(floor)))
-    rows, juts = [], []
-    for ring in rings:
-        corners = shapely.get_coordinates(ring)
-        length = np.hypot(*np.diff(corners, axis=0).T)
-        tangent = np.diff(corners, axis=0) / length[:, None]
-        before = np.roll(tangent, 1, axis=0)
-        rows.append(np.column_stack([corners[:-1], tangent, length]))
-        juts.append(before[:, 0] * tangent[:, 1] - before[:, 1] * tangent[:, 0] < -1e-12)
-    edges, jutting = np.vstack(rows), np.concatenate(juts)
+    edges, jutting = outline_edges(floor)
     lines = shapely.linestrings(np.stack([edges[:, :2], edges[:, :2] + edges[:, 2:4] * edges[:, 4:]], axis=1))
     kept = shapely.dwithin(lines, shapely.box(*box.T.ravel()), radius)
     if dimension == 1:
@@ -73,7 +64,7 @@ def build_walls(scenario: Scenario, radius: float) -> Walls:
     tree = shapely.STRtree(lines[kept])
     bins, near = tree.query(shapely.box(*low.T, *(low + size).T), "dwithin", distance=radius)
     start = np.searchsorted(bins, np.arange(len(low) + 1))
-    hide = bool(jutting.any() or len(rings) > 1)
+    hide = bool(jutting.any() or len(polygons_of(floor)) > 1)
     return Walls(edges[kept], jutting[kept], hide, origin, size, counts, start, np.ascontiguousarray(near))
 
 

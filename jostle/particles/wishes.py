@@ -1,8 +1,9 @@
-"""Giving new particles their desired velocities."""
+"""The particles' desired velocities."""
 
 import numpy as np
 
 from jostle.arrays import Floats, Ints
+from jostle.particles.population import Population
 from jostle.scenario import Scenario
 from jostle.scenario.scenario import crowds_of
 
@@ -17,9 +18,23 @@ class Wishes:
 
     def __init__(self, scenario: Scenario, generator: np.random.Generator) -> None:
         self._crowds = crowds_of(scenario)
+        self._changeable = [crowd for crowd in self._crowds if crowd.is_routed or crowd.delay]
         self._first_ranks = generator.random((len(self._crowds), 2))
 
     def draw(self, group: int, points: Floats, seats: Ints) -> Floats:
         """`seats` holds each particle's place in its row or lane, and the number of that row or lane."""
         crowd, ranks = self._crowds[group], (self._first_ranks[group] + seats @ _STRIDES) % 1
+        if crowd.is_routed:
+            return np.asarray(crowd.speeds(crowd.velocity_offsets(ranks)) * [1, 0])
         return crowd.velocity(points) + crowd.velocity_offsets(ranks)
+
+    def at(self, people: Population, position: Floats, time: float) -> Floats:
+        """What everyone wants now and here: nothing before their delay, and else their velocity or route."""
+        desired = people.desired.copy() if self._changeable else people.desired
+        for crowd in self._changeable:
+            members = people.phase == crowd.index
+            if time < crowd.delay:
+                desired[members] = 0
+            elif crowd.is_routed and members.any():
+                desired[members] = desired[members, :1] * crowd.directions(position[members])
+        return desired

@@ -2,7 +2,17 @@
 
 from jostle.plots.comparisons import plot_comparison, plot_errors
 from jostle.plots.ladders import plot_ladder
+from jostle.plots.measurements import plot_counts, plot_fundamental_diagram
 from jostle.plots.report import write_report
 from jostle.plots.results import plot_result, write_plot
 
-__all__ = ["plot_comparison", "plot_errors", "plot_ladder", "plot_result", "write_plot", "write_report"]
+__all__ = [
+    "plot_comparison",
+    "plot_counts",
+    "plot_errors",
+    "plot_fundamental_diagram",
+    "plot_ladder",
+    "plot_result",
+    "write_plot",
+    "write_report",
+]

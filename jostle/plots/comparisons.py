@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jostle.bridge import Comparison, phase_space
 from jostle.bridge.kinetic import padded_range
-from jostle.plots.canvas import Film, floor_panel_size, literal, new_figure
+from jostle.plots.canvas import Film, colour, floor_panel_size, literal, new_figure
 from jostle.plots.panels import (
     Scale,
     add_colour_bar,
@@ -15,6 +15,7 @@ from jostle.plots.panels import (
     add_field,
     add_labelled_dots,
     add_phase_space,
+    draw_places,
     scale_of,
 )
 from jostle.plots.quantities import scalar_fields
@@ -50,6 +51,8 @@ def difference_film(comparison: Comparison, field: str) -> Film:
         add_colour_bar(
             row[:2], domain, shared, name.replace(" of ", " of\n").replace(" velocity", "\nvelocity")
         )
+        for panel in row[:2]:
+            draw_places(panel, comparison.continuum.scenario)
         add_colour_bar(row[2], domain, signed, "difference")
     return film
 
@@ -147,4 +150,22 @@ def plot_errors(comparison: Comparison) -> Figure:
         panel.set_xlabel("t")
         panel.grid(alpha=0.25)
         panel.legend(fontsize="small")
+    return figure
+
+
+def plot_egress(comparison: Comparison) -> Figure:
+    """Who is inside, who has left by each exit, and who has crossed each line."""
+    panels = {"inside": "inside", "exited": "left by each exit", "passed": "crossed each line"}
+    if not comparison.continuum.dataset.sizes["line"]:
+        del panels["passed"]
+    figure, axes = new_figure(1, len(panels))
+    for panel, (name, label) in zip(axes.flat, panels.items(), strict=True):
+        for run, style in ((comparison.particles, "-"), (comparison.continuum, "--")):
+            places = run[name][run[name].dims[-1]].to_numpy() if run[name].ndim == 2 else [""]
+            for index, values in enumerate(run[name].to_numpy().reshape(len(run.times), -1).T[:8]):
+                text = literal(f"{places[index]}, {run.solver}".removeprefix(", "))
+                panel.plot(run.times, values, style, color=colour(index), label=text)
+        panel.set(xlabel="t", ylabel=label, ylim=(0, None))
+        panel.grid(alpha=0.25)
+        panel.legend(fontsize="x-small")
     return figure

@@ -15,8 +15,9 @@ from matplotlib.path import Path
 from jostle.arrays import Floats
 from jostle.plots.canvas import Film, colour, literal
 from jostle.results import Result
-from jostle.scenario import Domain
+from jostle.scenario import Domain, Scenario
 from jostle.scenario.domain import box_of, floor_of
+from jostle.scenario.places import floor_within
 from jostle.scenario.shapes import polygons_of
 
 _WALL = "#9a9a9a"
@@ -52,6 +53,19 @@ def draw_floor(axes: Axes, domain: Domain) -> None:
             *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
         )
         axes.add_patch(PathPatch(outline, facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3))
+
+
+def draw_places(axes: Axes, scenario: Scenario) -> None:
+    """Exits in green and counting lines in red."""
+    if scenario.domain.dimension == 2:
+        rings = [
+            ring
+            for door in scenario.exits
+            for ring in shapely.get_rings(polygons_of(floor_within(door.region, scenario.domain)))
+        ]
+        outlines = [(shapely.get_coordinates(ring), "#2ecc71") for ring in rings]
+        for points, shade in outlines + [(line.points, "#e74c3c") for line in scenario.lines]:
+            axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))
 
 
 def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> Any:
@@ -115,6 +129,7 @@ def add_dots(film: Film, axes: Axes, walkers: Result, values: Floats, scale: Sca
         axes.set_ylabel("kernel density")
     else:
         draw_floor(axes, domain)
+        draw_places(axes, walkers.scenario)
         spacing = walkers.dataset.attrs["spacing"] / np.ptp(domain.bounds[0])
         panel_points = 72 * axes.get_position().width * film.figure.get_figwidth()
         size = float(np.clip(0.9 * spacing * panel_points, 0.5, 6)) ** 2

@@ -1,16 +1,23 @@
 """The scalar fields that a name such as "flux" stands for."""
 
+import numpy as np
 import xarray as xr
 
 from jostle.errors import InputError, suggestion
 
-FIELD_NAMES = ("density", "phases", "flux", "velocity")
+FIELD_NAMES = ("density", "phases", "flux", "velocity", "peak-density")
 
 
 def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     """By title: one field, or one for each phase or component."""
     if name == "density":
         return {"density": fields["density"]}
+    if name == "peak-density":
+        return {
+            "peak density so far": fields["density"].copy(
+                data=np.maximum.accumulate(fields["density"].to_numpy())
+            )
+        }
     if name == "phases":
         return {
             f"density of {part['phase'].item()}": part

@@ -15,6 +15,7 @@ from jostle.plots.comparisons import (
     difference_film,
     phase_space_film,
     phases_film,
+    plot_egress,
     plot_errors,
 )
 from jostle.plots.pages import embedded, write_page
@@ -40,6 +41,8 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
     views = {"Density": "density", "Each group": "phases", "Flux": "flux", "Desired velocity": "velocity"}
     if not 1 < len(metrics["phases"]) <= _MAX_GROUPS_SHOWN:
         del views["Each group"]
+    if comparison.continuum.scenario.exits:
+        views["Peak density"] = "peak-density"
     one_fluid = comparison.one_fluid_fields
     resolved = comparison.continuum.scenario.model_copy(
         update={"particles": comparison.particles.scenario.particles}
@@ -58,6 +61,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
         descriptions=None if one_fluid is None else pictures(descriptions_film(comparison, one_fluid)),
         phase_space=pictures(phase_space_film(comparison)),
         phases=pictures(phases_film(comparison)),
+        egress=embedded(plot_egress(comparison)) if comparison.continuum.dataset.sizes["exit"] else None,
         errors=embedded(plot_errors(comparison)),
         table=_distance_table(metrics, frames.tolist()),
         checks=_checks(comparison, metrics),
@@ -108,6 +112,14 @@ def _settings(comparison: Comparison) -> dict[str, str]:
     model, domain, grid = fields.scenario.model, fields.scenario.domain, fields.scenario.continuum
     given, own, theirs = walkers.scenario.particles, walkers.dataset.attrs, fields.dataset.attrs
     law = f"γ = {model.gamma:g}" if model.congestion is None else f"φ = {_named(model.congestion)}"
+    if model.speed_law is not None:
+        law += (
+            f", speed law {'from a table' if isinstance(model.speed_law, tuple) else _named(model.speed_law)}"
+        )
+    if model.free_speed is not None:
+        law += f", free speed {model.free_speed:g} m/s" + (
+            f" (preset {model.preset})" if model.preset else ""
+        )
     box = " × ".join(f"[{low:g}, {high:g}]" for low, high in domain.bounds)
     features = {"periodic in": domain.periodic, "outflow at": domain.outflow}
     phases = fields.dataset.sizes["phase"]

@@ -21,6 +21,7 @@ from jostle.plots.panels import (
     add_field,
     add_labelled_dots,
     add_phase_space,
+    draw_places,
     scale_of,
 )
 from jostle.plots.quantities import scalar_fields
@@ -34,8 +35,8 @@ _PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
     """The frame at `time`, by default the last.
 
-    `field` is "density", "phases", "flux", "velocity" or "phase-space". Particles are drawn as dots for
-    the first two, and as reconstructed fields for the others.
+    `field` is "density", "phases", "flux", "velocity", "peak-density" (up to that time) or "phase-space".
+    Particles are drawn as dots for the first two, and as reconstructed fields for the others.
     """
     return _film(result, field).show(frame_index(result, time))
 
@@ -99,6 +100,7 @@ def _film(result: Result, field: str) -> Film:
     film, scale = Film(figure, result.times, title), scale_of(*parts.values())
     for panel, (name, part) in zip(axes.flat, parts.items(), strict=True):
         add_field(film, panel, domain, part, scale, "")
+        draw_places(panel, result.scenario)
         add_colour_bar(panel, domain, scale, name)
     return film
 

@@ -7,6 +7,7 @@ import numpy as np
 from jostle.bridge import Comparison, compare
 from jostle.plots.comparisons import velocity_spread
 from jostle.scenario.crowd import describe_point
+from jostle.scenario.scenario import in_metres
 
 # The largest relative L1 distance of any group's density, at any time, that is called agreement.
 AGREEMENT = 0.10
@@ -40,6 +41,8 @@ def summarise(comparison: Comparison) -> Summary:
     paragraphs = [_where(comparison), _which_description(comparison)]
     if not agrees:
         paragraphs.insert(1, _why(comparison, worst))
+    if comparison.continuum.scenario.exits:
+        agrees, headline, paragraphs = _evacuation(comparison)
     for run in (comparison.particles, comparison.continuum):
         if run.status == "failed":
             agrees, headline = (
@@ -48,6 +51,33 @@ def summarise(comparison: Comparison) -> Summary:
             )
             paragraphs.insert(0, f"Message from the solver: {run.dataset.attrs['message']}.")
     return Summary(agrees, headline, paragraphs)
+
+
+def _evacuation(comparison: Comparison) -> Summary:
+    """Judged by how the floor empties, as a relative distance between its last few means little."""
+    runs = (comparison.particles, comparison.continuum)
+    everyone = max(float(run["inside"][0] + run["entered"][-1]) for run in runs) or 1.0
+    gap = float(abs(runs[0]["inside"] - runs[1]["inside"]).max()) / everyone
+    unit = " s" if in_metres(runs[1].scenario) else ""
+    outcomes = [
+        f"not within the run, with {float(run['inside'][-1]):.3g} still inside,"
+        if run.evacuation_time is None
+        else f"{run.evacuation_time:.3g}{unit}"
+        for run in runs
+    ]
+    headline = (
+        f"Evacuation time: {outcomes[0]} as particles, {outcomes[1]} as a continuum. They "
+        f"{'agree' if gap <= AGREEMENT else 'disagree'}: the numbers inside differ by up to {percent(gap)} "
+        "of the crowd."
+    )
+    crowded = comparison.density_l1[(runs[1]["inside"] >= 0.25 * runs[1]["inside"].max()).to_numpy()]
+    detail = (
+        "While at least a quarter of the crowd is inside, the densities are "
+        f"{percent(float(crowded.median()))} apart in L1 at the median and {percent(float(crowded.max()))} "
+        f"at most, after smoothing both to a width of {comparison.width:.3g}. Single people are grainy at "
+        "that scale, and the relative distances grow as the last ones leave."
+    )
+    return Summary(gap <= AGREEMENT, headline, [detail])
 
 
 def _where(comparison: Comparison) -> str:

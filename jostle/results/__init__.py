@@ -1,5 +1,7 @@
-"""What came out of a run: the result types and their files."""
+"""What came out of a run or an experiment: the result types, trajectories, and their files."""
 
+from jostle.results.importing import load_trajectories
 from jostle.results.result import ContinuumResult, ParticleResult, Result, load_result
+from jostle.results.trajectories import Trajectories
 
-__all__ = ["ContinuumResult", "ParticleResult", "Result", "load_result"]
+__all__ = ["ContinuumResult", "ParticleResult", "Result", "Trajectories", "load_result", "load_trajectories"]

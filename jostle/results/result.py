@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import xarray as xr
 
@@ -13,6 +13,7 @@ from jostle.output import replacing
 from jostle.results.variables import FIELDS, PARTICLES, SHARED, Layout
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
+from jostle.version import __version__
 
 FORMAT_VERSION = 1
 
@@ -29,6 +30,13 @@ class Result:
 
     solver: ClassVar[str]
     _layout: ClassVar[Layout]
+
+    @classmethod
+    def described(cls, dataset: xr.Dataset, scenario: Scenario, status: str, message: str) -> Self:
+        """A result whose attributes say what it is and how it ended."""
+        versions = {"format_version": FORMAT_VERSION, "jostle_version": __version__}
+        ending = {"solver": cls.solver, "status": status, "message": message}
+        return cls(dataset.assign_attrs(**versions, **ending, scenario=scenario.to_toml()), scenario)
 
     def __getitem__(self, name: str) -> xr.DataArray:
         if name not in self.dataset.variables:
@@ -47,8 +55,17 @@ class Result:
 
     @property
     def status(self) -> str:
-        """How the run ended: "completed", "steady" or "failed"."""
+        """How the run ended: "completed", "steady" or "failed"; or "measured"."""
         return str(self.dataset.attrs["status"])
+
+    @property
+    def evacuation_time(self) -> float | None:
+        """When the last person left, or None if the run ended with people inside or still to come.
+
+        The continuum counts as empty below half a person; in the paper's units, below 0.05% of the crowd.
+        """
+        time = self.dataset.attrs.get("evacuation_time")
+        return None if time is None else float(time)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write a NetCDF file. An existing one is replaced only with `force`."""

@@ -16,12 +16,15 @@ SHARED: Layout = {
     "entered": ("time", "mass that has entered so far"),
     "exited": ("time exit", "mass that has left so far"),
     "crossed": ("time line", "net mass that has crossed so far"),
+    "passed": ("time line", "the same, with each group's net crossings counted as positive"),
 }
 FIELDS: Layout = {
     "density": ("time *", "density"),
     "phase_density": ("time phase *", "density of each phase"),
     "desired_velocity": ("time phase component *", "desired velocity w"),
     "flux": ("time component *", "physical flux ρu"),
+    "speed": ("time *", "mean of |u| over the phases, by mass"),
+    "floor_area": ("*", "floor that the cell stands for"),
 }
 PARTICLES: Layout = {
     "position": ("time particle component", "position"),
@@ -44,12 +47,14 @@ def labelled(values: Mapping[str, Any], layout: Layout, dimension: int) -> xr.Da
 
 
 def field_dataset(
-    frames: Sequence[Mapping[str, Any]], grid: Grid, names: Sequence[str], groups: Sequence[int]
+    frames: Sequence[Mapping[str, Any]], grid: Grid, names: Sequence[str], groups: Sequence[int], area: Any
 ) -> xr.Dataset:
     """Frames of a continuum, with each phase's name and the index of its group (-1 if it has several)."""
-    stacked = {name: np.array([frame[name] for frame in frames]) for name in FIELDS}
+    stacked = {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
     phases = {"phase": text_axis(names), "group": ("phase", list(groups))}
-    return labelled(stacked, FIELDS, grid.dimension).assign_coords({**grid.coordinates(), **phases})
+    return labelled({**stacked, "floor_area": area}, FIELDS, grid.dimension).assign_coords(
+        {**grid.coordinates(), **phases}
+    )
 
 
 def text_axis(labels: Sequence[str]) -> Any:

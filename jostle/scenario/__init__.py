@@ -2,18 +2,25 @@
 
 from jostle.scenario.domain import Domain
 from jostle.scenario.files import load_scenario
+from jostle.scenario.floor_plans import FloorPlan, load_floor_plan
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
+from jostle.scenario.places import Area, Exit, Line
 from jostle.scenario.scenario import Scenario
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 
 __all__ = [
+    "Area",
     "ContinuumSettings",
     "Domain",
+    "Exit",
+    "FloorPlan",
     "Group",
+    "Line",
     "Model",
     "ParticleSettings",
     "Scenario",
     "Time",
+    "load_floor_plan",
     "load_scenario",
 ]

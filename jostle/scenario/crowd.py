@@ -18,17 +18,19 @@ from jostle.scenario.domain import (
     doorways,
     floor_of,
     side_position,
-    strip,
-    why_not_open,
 )
 from jostle.scenario.grid import Grid
 from jostle.scenario.group import Group
+from jostle.scenario.model import Model
+from jostle.scenario.places import Exit, floor_within
+from jostle.scenario.routing import Routes, routes_of
 from jostle.scenario.section import refuse
-from jostle.scenario.shapes import Shape, area_of, parse_area
+from jostle.scenario.shapes import Shape
 from jostle.scenario.spread import quadrature_nodes, quantiles
 from jostle.scenario.values import Raster, call, one_per_point, sample
 
 _SURVEY_CELLS = {1: (2048,), 2: (128, 128)}
+_SLOWEST = 0.1
 _GAUSS_OFFSET = 0.5 / np.sqrt(3)
 
 
@@ -37,47 +39,83 @@ class Crowd:
     group: Group
     index: int
     domain: Domain
-    capacity: float
+    model: Model
+    exits: tuple[Exit, ...]  # all of the scenario's
+    route_smoothing: float
 
     @property
     def name(self) -> str:
         return self.group.name or f"group {self.index}"
 
+    @property
+    def is_routed(self) -> bool:
+        return self.group.velocity is None
+
+    @property
+    def speed(self) -> float:
+        return self.group.speed or self.model.free_speed or 0.0
+
+    @property
+    def delay(self) -> float:
+        return self.group.delay or 0.0
+
+    @property
+    def expected(self) -> float:
+        """The mass that will come after the start, given time."""
+        return np.inf if self.group.inflow else (self.group.count or np.inf) if self.group.rate else 0.0
+
+    def due(self, time: float, start: float) -> float:
+        """The mass that a source should have delivered by `time`."""
+        return min((self.group.rate or 0) * max(time - max(self.delay, start), 0), self.expected)
+
+    @functools.cached_property
+    def targets(self) -> tuple[int, ...]:
+        """The exits that it may leave by."""
+        return tuple(k for k, door in enumerate(self.exits) if door.name in (self.group.exit or [door.name]))
+
     @functools.cached_property
     def area(self) -> Shape:
-        """The floor on which the group starts."""
-        region, floor = self.group.region, floor_of(self.domain)
-        if region is None:
-            return floor
-        with self._blaming("region"):
-            if isinstance(region, tuple) != (self.domain.dimension == 1):
-                raise ValueError("give [low, high] in 1-D, or a WKT polygon in 2-D")
-            area = area_of(
-                floor.intersection(strip(region) if isinstance(region, tuple) else parse_area(region))
-            )
-            if area.is_empty:
-                raise ValueError("it lies outside the walkable area; move it")
-        return area
+        """The floor on which the group starts or arrives."""
+        if self.group.region is None:
+            return floor_of(self.domain)
+        with self.blaming("region"):
+            return floor_within(self.group.region, self.domain)
 
     def density(self, points: Floats) -> Floats:
-        """The density at points of the group's area or inflow side."""
-        count = self.group.count
-        with self._blaming("density" if count is None else "count"):
+        """The density at the start, at points of the group's area or inflow side. Single people have none."""
+        count, capacity = self.group.count, self.model.rho_max
+        if self.group.rate or self.group.positions:
+            return np.zeros(len(points))
+        with self.blaming("density" if count is None else "count"):
             field = self.group.density if count is None else count / self.area.area
             values = sample(field, points, self.domain.bounds)
-            unfit = ~((values >= 0) & (values < self.capacity))
+            unfit = ~((values >= 0) & (values < capacity))
             if unfit.any():
                 raise ValueError(
                     f"the density is {values[unfit][0]:g} at {self.place(points[unfit][0])}; "
-                    f"it must be at least 0 and below rho_max = {self.capacity:g}"
+                    f"it must be at least 0 and below rho_max = {capacity:g}"
                 )
         return values
 
+    def directions(self, points: Floats) -> Floats:
+        """The way to the nearest of the group's exits, as unit vectors."""
+        return self._routes.directions(self.targets, points)
+
+    @functools.cached_property
+    def _routes(self) -> Routes:
+        return routes_of(self.domain, self.exits, self.route_smoothing)
+
+    def speeds(self, offsets: Floats) -> Floats:
+        """The speeds of a routed group's members. The tail of a spread must not send anyone backwards."""
+        return np.maximum(self.speed + offsets, _SLOWEST * self.speed)
+
     def velocity(self, points: Floats) -> Floats:
-        """The desired velocity as [point, component]; the second component is 0 in 1-D."""
+        """The desired velocity as [point, component]; the second component is 0 in 1-D. 0 if routed."""
         dimension, given = self.domain.dimension, self.group.velocity
         velocity = np.zeros((len(points), 2))
-        with self._blaming("velocity"):
+        if given is None:
+            return velocity
+        with self.blaming("velocity"):
             if callable(given):
                 returned = call(given, dict(zip("xy", points.T[:dimension], strict=False)))
                 is_vector = isinstance(returned, tuple | list) or np.ndim(returned) == 2
@@ -95,14 +133,14 @@ class Crowd:
     def velocity_offsets(self, ranks: Floats) -> Floats:
         """What the spread adds to the velocity of people at `ranks` [person, component] in (0, 1)."""
         offsets = np.zeros_like(ranks)
-        with self._blaming("distribution"):
+        with self.blaming("distribution"):
             for axis, scale in enumerate(self.group.spread or ()):
                 offsets[:, axis] = scale * quantiles(self.group.distribution or "normal", ranks[:, axis])
         return offsets
 
     def quadrature_offsets(self, nodes: int) -> Floats:
         """Offsets [phase, component] of equal weight, with `nodes` along each component that is spread."""
-        scales = self.group.spread or (0.0,) * self.domain.dimension
+        scales = self.group.spread or (0.0,) * (1 if self.is_routed else self.domain.dimension)
         unit = quadrature_nodes(self.group.distribution or "normal", nodes) if any(scales) else np.zeros(1)
         return np.array(list(itertools.product(*(scale * unit if scale else [0.0] for scale in scales))))
 
@@ -138,6 +176,8 @@ class Crowd:
     @functools.cached_property
     def survey_points(self) -> Floats:
         """Points that sample the group's area or inflow side evenly."""
+        if self.group.positions:
+            return np.array(self.group.positions)
         if self.group.inflow:
             return side_points(self.domain, self.group.inflow, 256)[0]
         share, points = self.own_grid(_SURVEY_CELLS[self.domain.dimension]).cover(self.area)
@@ -146,41 +186,18 @@ class Crowd:
     @functools.cached_property
     def mass(self) -> float:
         """The mass at the start."""
-        if self.group.inflow:
+        if self.group.inflow or self.group.rate:
             return 0.0
+        if self.group.positions or self.group.count:
+            return self.group.count or float(len(self.survey_points))
         grid = self.own_grid(_SURVEY_CELLS[self.domain.dimension])
         return float(self.cell_averages(grid)[0].sum() * grid.cell_area)
-
-    def check(self) -> None:
-        side = self.group.inflow
-        if side:
-            with self._blaming("inflow"):
-                if side in self.domain.outflow:
-                    raise ValueError("that side is an outflow; a side can be only one of the two")
-                if fault := why_not_open(self.domain, side):
-                    raise ValueError(fault)
-        self._check_spread()
-        density, velocity = self.density(self.survey_points), self.velocity(self.survey_points)
-        if not density.any():
-            raise refuse(f"group.{self.index}.density", self.group.density, "the group is empty; remove it")
-        if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
-            remedy = f"it points out through the {side} side; an inflow must walk in"
-            raise refuse(f"group.{self.index}.velocity", self.group.velocity, remedy)
-
-    def _check_spread(self) -> None:
-        with self._blaming("spread"):
-            if self.group.spread is not None and len(self.group.spread) != self.domain.dimension:
-                raise ValueError(f"give one number for each of the domain's {self.domain.dimension} axes")
-        offsets = self.velocity_offsets(np.linspace([0, 0], [1, 1], 1025))
-        with self._blaming("distribution"):
-            if (np.diff(offsets, axis=0) < 0).any():
-                raise ValueError("a quantile function must never fall as p rises")
 
     def place(self, point: Floats) -> str:
         return describe_point(point, self.domain.dimension)
 
     @contextmanager
-    def _blaming(self, key: str) -> Iterator[None]:
+    def blaming(self, key: str) -> Iterator[None]:
         try:
             yield
         except ValueError as error:
@@ -205,7 +222,7 @@ def side_points(domain: Domain, side: str, count: float) -> tuple[Floats, Floats
     return points, np.repeat(lengths / counts, counts)
 
 
-def _density_where_present(crowd: Crowd, inflow: str | None, points: Floats) -> Floats:
+def density_where_present(crowd: Crowd, inflow: str | None, points: Floats) -> Floats:
     density = np.zeros(len(points))
     if crowd.group.inflow == inflow:
         inside = shapely.contains_xy(crowd.area, *points.T) | bool(inflow)
@@ -215,20 +232,4 @@ def _density_where_present(crowd: Crowd, inflow: str | None, points: Floats) -> 
 
 def total_density(crowds: Sequence[Crowd], inflow: str | None, points: Floats) -> Floats:
     """The density of all groups at points of an inflow side, or of the floor at the start."""
-    return np.asarray(sum(_density_where_present(crowd, inflow, points) for crowd in crowds))
-
-
-def check_capacity(crowds: Sequence[Crowd]) -> None:
-    """Refuse groups that each fit but together do not."""
-    for crowd in crowds:
-        inflow = crowd.group.inflow
-        total = total_density(crowds, inflow, crowd.survey_points)
-        if total.max() >= crowd.capacity:
-            worst = crowd.survey_points[[total.argmax()]]
-            present = [other for other in crowds if _density_where_present(other, inflow, worst).any()]
-            names = " and ".join(f"'{other.name}'" for other in present)
-            remedy = (
-                f"{names} add up to a density of {total.max():g} at {crowd.place(worst[0])}; "
-                f"together they must stay below rho_max = {crowd.capacity:g}"
-            )
-            raise refuse("group", None, remedy)
+    return np.asarray(sum(density_where_present(crowd, inflow, points) for crowd in crowds))

@@ -8,8 +8,8 @@ import shapely
 from pydantic import AfterValidator, model_validator
 
 from jostle.arrays import Floats
-from jostle.scenario.section import Number, Section, refuse
-from jostle.scenario.shapes import Area, Shape, area_of, parse_area
+from jostle.scenario.section import Number, Positive, Section, refuse
+from jostle.scenario.shapes import Shape, Wkt, area_of, parse_area
 from jostle.scenario.values import Bounds
 
 Side = Literal["left", "right", "bottom", "top"]
@@ -34,10 +34,11 @@ class Domain(Section):
 
     x: Interval | None = None
     y: Interval | None = None
-    walkable: Area | None = None
-    obstacles: tuple[Area, ...] = ()
+    walkable: Wkt | None = None
+    obstacles: tuple[Wkt, ...] = ()
     periodic: tuple[Literal["x", "y"], ...] = ()
     outflow: tuple[Side, ...] = ()
+    route_smoothing: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,6 +1,5 @@
 """Reading scenario files, bundled or the user's own."""
 
-import codecs
 import os
 import tomllib
 from collections.abc import Mapping
@@ -8,11 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from jostle.errors import InputError, suggestion
+from jostle.reading import read_text
 from jostle.scenario.bundled import bundled_files
+from jostle.scenario.changes import LISTS, changed
 from jostle.scenario.domain import Domain
+from jostle.scenario.floor_plans import FloorPlan, load_floor_plan
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
-from jostle.scenario.scenario import Scenario, changed
+from jostle.scenario.places import Area, Exit, Line
+from jostle.scenario.scenario import Scenario
+from jostle.scenario.section import refuse
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 
 
@@ -22,7 +26,7 @@ def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | N
     text = read_text(path)
     try:
         tables = changed({"name": path.stem, **tomllib.loads(text)}, changes or {})
-        _inline_floor_plan(tables.get("domain"), path.parent)
+        _inline_floor_plans(tables, path.parent)
         return Scenario(**tables)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}") from None
@@ -49,22 +53,9 @@ def stored_scenario(text: str) -> Scenario:
         "particles": ParticleSettings,
     }
     tables |= {key: section(**tables[key]) for key, section in sections.items()}
-    groups = tuple(Group(**group) for group in tables.pop("group"))
-    return Scenario.model_construct(groups=groups, **tables)
-
-
-def read_text(path: Path) -> str:
-    """A text file in UTF-8, or in the Unicode encoding that its byte-order mark names."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    try:
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+    for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area), strict=True):
+        tables[name] = tuple(kind(**table) for table in tables.pop(key, []))
+    return Scenario.model_construct(**tables)
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
@@ -76,7 +67,46 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{source}: no such file or bundled scenario; {suggestion(str(source), bundled)}")
 
 
-def _inline_floor_plan(domain: Any, folder: Path) -> None:
-    plan = domain.get("walkable") if isinstance(domain, dict) else None
-    if isinstance(plan, str) and plan.lower().endswith(".wkt"):
-        domain["walkable"] = read_text(folder / plan).strip()
+def _inline_floor_plans(tables: dict[str, Any], folder: Path) -> None:
+    """Replace the names of .wkt and .dxf files by their areas, so that a scenario stands alone."""
+    domain = tables.get("domain")
+    if not isinstance(domain, dict):
+        return
+    unit = domain.pop("unit", None)
+    plans: dict[str, FloorPlan] = {}
+
+    def plan_named(value: Any) -> FloorPlan | None:
+        if not (isinstance(value, str) and value.lower().endswith((".wkt", ".dxf"))):
+            return None
+        return plans.get(value) or plans.setdefault(value, load_floor_plan(folder / value, unit=unit))
+
+    if plan := plan_named(domain.get("walkable")):
+        domain["walkable"] = plan.walkable
+        tables.setdefault(
+            "exit", [{"name": f"exit {k}", "region": area} for k, area in enumerate(plan.exits)]
+        )
+    if isinstance(domain.get("obstacles"), list):
+        domain["obstacles"] = [
+            found.walkable if (found := plan_named(item)) else item for item in domain["obstacles"]
+        ]
+    for key in ("group", "exit", "area"):
+        for index, table in enumerate(tables[key] if isinstance(tables.get(key), list) else []):
+            region = table.get("region") if isinstance(table, dict) else None
+            name, _, number = str(region).partition("#")
+            if plan := plan_named(name):
+                areas = (
+                    [plan.walkable]
+                    if name.lower().endswith(".wkt")
+                    else plan.exits
+                    if key == "exit"
+                    else plan.distributions
+                )
+                chosen = [area for k, area in enumerate(areas) if number in ("", str(k))]
+                if not chosen:
+                    remedy = f"the plan has {len(areas)} such areas, numbered from #0"
+                    raise refuse(f"{key}.{index}.region", region, remedy)
+                table["region"] = f"GEOMETRYCOLLECTION ({', '.join(chosen)})" if chosen[1:] else chosen[0]
+    if unit is not None and not plans:
+        raise refuse(
+            "domain.unit", unit, "it is the unit of .wkt and .dxf files, and none is named; remove it"
+        )

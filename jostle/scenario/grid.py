@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from jostle.arrays import Floats, Ints, Mask
-from jostle.scenario.domain import Domain, box_of, floor_of
+from jostle.arrays import Floats, Ints
+from jostle.scenario.domain import Domain, box_of
 from jostle.scenario.section import refuse
 from jostle.scenario.settings import ContinuumSettings
 from jostle.scenario.shapes import Shape
 
 MAX_CELLS = 50_000_000
 _DEFAULT_CELLS = {1: 256, 2: 8192}
+# The default cell of a floor in metres, unless that makes too many.
+_METRES, _MOST_CELLS_BY_DEFAULT = 0.25, 100_000
 # A share of a cell this small is rounding in the clipping of polygons.
 _SLIVER = 1e-9
 
@@ -86,7 +88,7 @@ class Grid:
         return np.unique(self.cell_of(np.concatenate(corners)))
 
 
-def grid_of(domain: Domain, settings: ContinuumSettings) -> Grid:
+def grid_of(domain: Domain, settings: ContinuumSettings, in_metres: bool = False) -> Grid:
     """The continuum's grid. By default its cells are as near to square as the box allows."""
     box, dimension = box_of(domain), domain.dimension
     lengths = np.ptp(box, axis=1)[:dimension]
@@ -95,7 +97,8 @@ def grid_of(domain: Domain, settings: ContinuumSettings) -> Grid:
         if len(cells) != dimension:
             raise refuse(key, given, f"give one number for each of the domain's {dimension} axes")
     else:
-        size = settings.cell_size or (lengths.prod() / _DEFAULT_CELLS[dimension]) ** (1 / dimension)
+        usual = _MOST_CELLS_BY_DEFAULT if in_metres else _DEFAULT_CELLS[dimension]
+        size = settings.cell_size or max((lengths.prod() / usual) ** (1 / dimension), _METRES * in_metres)
         cells = np.maximum(np.round(lengths / size), 1).tolist()
     if np.prod(cells) > MAX_CELLS:
         key = "cells" if settings.cells else "cell_size"
@@ -104,19 +107,14 @@ def grid_of(domain: Domain, settings: ContinuumSettings) -> Grid:
     return Grid(box, tuple(map(int, cells)))
 
 
-def open_cells(grid: Grid, domain: Domain) -> Mask:
-    """The cells that no wall touches. Closing every other one is what makes the thinnest wall hold."""
-    return np.asarray(grid.cover(floor_of(domain))[0] == 1)
-
-
-def adjacent_cells(grid: Grid, domain: Domain, is_open: Mask) -> Ints:
-    """For each cell the one to its left, right, bottom and top, or -1 where a wall or a side is."""
-    number = np.where(is_open, np.arange(grid.size), -1).reshape(grid.counts[::-1])
+def adjacent_cells(grid: Grid, domain: Domain) -> Ints:
+    """For each cell the one to its left, right, bottom and top, or -1 at a side that is not periodic."""
+    number = np.arange(grid.size).reshape(grid.counts[::-1])
     adjacent = np.full((grid.size, 4), -1)
     for axis in range(grid.dimension):
         for upper, shift in enumerate((1, -1)):
             beside = np.roll(number, shift, axis=1 - axis)
             if "xy"[axis] not in domain.periodic:
                 np.moveaxis(beside, 1 - axis, 0)[-upper] = -1
-            adjacent[is_open, 2 * axis + upper] = beside.ravel()[is_open]
+            adjacent[:, 2 * axis + upper] = beside.ravel()
     return adjacent

@@ -1,6 +1,5 @@
 """A [[group]] table: one phase of the crowd."""
 
-import numbers
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
@@ -8,20 +7,26 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from jostle.scenario.domain import Side
+from jostle.scenario.places import Name, Point, Region
 from jostle.scenario.section import Number, Positive, Section, listed, refuse
-from jostle.scenario.shapes import as_wkt
 from jostle.scenario.values import Function, ScalarField, as_field, as_function
 
+NotNegative = Annotated[Number, Field(ge=0)]
 
-def _as_region(value: Any) -> str | tuple[float, float]:
-    if not isinstance(value, list | tuple):
-        return as_wkt(value)
-    if len(value) != 2 or not all(isinstance(end, numbers.Real) for end in value):
-        raise ValueError("give [low, high] in 1-D, or a WKT polygon in 2-D")
-    low, high = map(as_field, value)
-    if not -np.inf < low < high < np.inf:
-        raise ValueError("give [low, high] with low < high")
-    return low, high
+# Pairs of keys that cannot stand together, and what to do about it.
+_CLASHES = {
+    ("count", "density"): "give either a density or a count, not both",
+    ("inflow", "region"): "give either a region or an inflow; use two groups for both",
+    ("count", "inflow"): "an inflow holds a density; give that instead",
+    ("rate", "density"): "arrivals have no density; give their total as a count, or leave it out",
+    ("delay", "inflow"): "an inflow cannot wait; use a rate and a region",
+    ("exit", "velocity"): "give either a velocity or an exit, not both",
+    ("speed", "velocity"): "a velocity holds its own speed; give an exit instead, or leave the speed out",
+    **{
+        ("positions", key): f"they place everyone; leave out {key}"
+        for key in ("region", "inflow", "density", "count", "rate")
+    },
+}
 
 
 def _as_velocity(value: Any) -> Any:
@@ -34,37 +39,41 @@ def _as_velocity(value: Any) -> Any:
 
 
 class Group(Section):
-    """People who start in `region` or enter by the side `inflow`, and their desired `velocity`.
+    """People, where they come from, and where they want to go.
+
+    They start in `region`, stand at `positions`, enter by the side `inflow`, or arrive in `region` at a
+    `rate`. They keep a desired `velocity`, or walk at `speed` to the nearest exit of those that `exit`
+    names, by default all. They set off, or begin to arrive, at the time `delay`.
 
     `density` and each component of `velocity` is a number, a formula in x and y, a function of
     arrays x (and y), or an array over the bounding box. One function may also return all components.
     `count` spreads that much mass evenly, in place of `density`.
 
-    Each person's desired velocity is offset, in each component, by `spread` times a draw from
+    Each person's speed, or each component of their velocity, is offset by `spread` times a draw from
     `distribution`: "normal", "uniform", or a quantile function given as a formula in p or in Python.
     """
 
-    name: str | None = None
-    region: Annotated[Any, PlainValidator(_as_region)] | None = None
+    name: Name | None = None
+    region: Region | None = None
+    positions: Annotated[tuple[Point, ...], Field(min_length=1)] | None = None
     inflow: Side | None = None
     density: ScalarField | None = None
     count: Positive | None = None
-    velocity: Annotated[Any, PlainValidator(_as_velocity)]
-    spread: Annotated[tuple[Annotated[Number, Field(ge=0)], ...], BeforeValidator(listed)] | None = None
+    rate: Positive | None = None
+    delay: NotNegative | None = None
+    velocity: Annotated[Any, PlainValidator(_as_velocity)] | None = None
+    exit: Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1)] | None = None
+    speed: Positive | None = None
+    spread: Annotated[tuple[NotNegative, ...], BeforeValidator(listed)] | None = None
     distribution: Function | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.density is None and self.count is None:
-            raise refuse("density", None, "missing; give a density or a count")
-        if self.density is not None and self.count is not None:
-            raise refuse("count", self.count, "give either a density or a count, not both")
-        if self.inflow and self.region is not None:
-            raise refuse("inflow", self.inflow, "give either a region or an inflow; use two groups for both")
-        if self.inflow and self.count is not None:
-            raise refuse("count", self.count, "an inflow holds a density; give that instead")
+        if self.density is None and not (self.count or self.positions or (self.rate and not self.inflow)):
+            raise refuse("density", None, "missing; give a density, a count, a rate or positions")
+        for (key, other), remedy in _CLASHES.items():
+            if getattr(self, key) is not None and getattr(self, other) is not None:
+                raise refuse(key, getattr(self, key), remedy)
         if self.distribution is not None and self.spread is None:
-            raise refuse("spread", None, "missing; a distribution needs its scale in each component")
-        if self.name is not None and not (self.name.strip() and self.name.isprintable()):
-            raise refuse("name", self.name, "give one line of printable text")
+            raise refuse("spread", None, "missing; a distribution needs its scale")
         return self

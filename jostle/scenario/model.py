@@ -1,35 +1,77 @@
 """The [model] table."""
 
-from typing import Any, Self
+import functools
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import PlainValidator, model_validator
 
 from jostle.arrays import Floats
+from jostle.errors import suggestion
 from jostle.scenario.congestion import Congestion, custom_law, power_law
 from jostle.scenario.section import Positive, Section, refuse
+from jostle.scenario.speed_law import SpeedLaw, as_speed_law, tabulated
 from jostle.scenario.values import AbsentFunction, Function, call
 
 
-class Model(Section):
-    """The law u = w − ε ∇φ(ρ), with φ = (1/ρ − 1/ρ_max)^−γ unless `congestion` gives another.
+@functools.cache
+def presets() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(Path(__file__).with_name("presets.toml").read_text(encoding="utf-8"))
 
-    `congestion` is a formula in `rho` and `rho_max`, or a function of an array of densities. It must
-    never fall, and must grow without bound at `rho_max`.
+
+class Model(Section):
+    """The law u = f(ρ) w − ε ∇φ(ρ). A `preset` fills in every key that is left out.
+
+    φ = (1/ρ − 1/ρ_max)^−γ, unless `congestion` gives a formula in `rho` and `rho_max` or a function of an
+    array of densities. It must never fall, and must grow without bound at `rho_max`.
+
+    f = 1, as in the paper, unless `speed_law` gives "weidmann", "linear", a formula, a function, or rows of
+    [density, f]. With a `free_speed`, the units are metres, seconds and people.
     """
 
+    preset: str | None = None
     epsilon: Positive
     gamma: Positive = 3.0
     rho_max: Positive = 1.0
     congestion: Function | None = None
+    speed_law: Annotated[Any, PlainValidator(as_speed_law)] | None = None
+    free_speed: Positive | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            preset: str | None = None,
+            epsilon: float = ...,
+            gamma: float = ...,
+            rho_max: float = ...,
+            congestion: Any = None,
+            speed_law: Any = None,
+            free_speed: float | None = None,
+        ) -> None: ...
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_preset(cls, keys: Any) -> Any:
+        name = keys.get("preset") if isinstance(keys, Mapping) else None
+        if not isinstance(name, str):
+            return keys
+        if name not in presets():
+            raise refuse("preset", name, f"unknown preset; {suggestion(name, presets())}")
+        return {**presets()[name], **keys}
 
     @model_validator(mode="after")
-    def _check_congestion(self) -> Self:
-        if self.congestion is not None and not isinstance(self.congestion, AbsentFunction):
-            try:
-                congestion_tables(self)
-            except ValueError as error:
-                raise refuse("congestion", self.congestion, str(error)) from None
+    def _check_laws(self) -> Self:
+        for key, build in (("congestion", congestion_tables), ("speed_law", speed_law_of)):
+            if getattr(self, key) is not None and not isinstance(getattr(self, key), AbsentFunction):
+                try:
+                    build(self)
+                except ValueError as error:
+                    raise refuse(key, getattr(self, key), str(error)) from None
         return self
 
     def phi(self, density: Any) -> Floats:
@@ -39,8 +81,17 @@ class Model(Section):
             return np.asarray((rho / (1 - rho / self.rho_max)) ** self.gamma)
         return np.asarray(call(self.congestion, {"rho": rho}, {"rho_max": self.rho_max}), float)
 
+    def f(self, density: Any) -> Floats:
+        """The speed law at densities in [0, ρ_max]."""
+        law = speed_law_of(self)
+        return law.at(density) if law else np.ones(np.shape(density))
+
 
 def congestion_tables(model: Model) -> Congestion:
     if model.congestion is None:
         return power_law(model.gamma, model.rho_max)
     return custom_law(model.congestion, model.rho_max)
+
+
+def speed_law_of(model: Model) -> SpeedLaw | None:
+    return None if model.speed_law is None else tabulated(model.speed_law, model.rho_max)

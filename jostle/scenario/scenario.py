@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Any, Self
 import tomli_w
 from pydantic import Field, model_validator
 
-from jostle.errors import suggestion
-from jostle.scenario.crowd import Crowd, check_capacity
+from jostle.scenario.changes import LISTS, changed, tables_of
+from jostle.scenario.checks import check_capacity, check_crowd, check_names, check_places
+from jostle.scenario.crowd import Crowd
 from jostle.scenario.domain import SIDES, Domain
-from jostle.scenario.grid import grid_of
+from jostle.scenario.grid import Grid, grid_of
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
+from jostle.scenario.places import Area, Exit, Line
 from jostle.scenario.section import Count, Section, refuse
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.values import storable
@@ -19,12 +21,7 @@ from jostle.scenario.values import storable
 FORMAT_VERSION = 1
 _Table = Mapping[str, Any]
 
-# Keys that say the same thing in two ways: setting one clears the others.
-_RIVALS = {
-    "continuum": [({"cells"}, {"cell_size"})],
-    "group": [({"density"}, {"count"}), ({"region"}, {"inflow"})],
-    "domain": [({"x", "y"}, {"walkable"})],
-}
+_ROUTE_SMOOTHING_METRES = 0.5
 
 
 class Scenario(Section):
@@ -36,6 +33,9 @@ class Scenario(Section):
     model: Model
     domain: Domain
     groups: tuple[Group, ...] = Field(alias="group")
+    exits: tuple[Exit, ...] = Field((), alias="exit")
+    lines: tuple[Line, ...] = Field((), alias="line")
+    areas: tuple[Area, ...] = Field((), alias="area")
     time: Time
     continuum: ContinuumSettings = ContinuumSettings()
     particles: ParticleSettings = ParticleSettings()
@@ -49,6 +49,9 @@ class Scenario(Section):
             domain: Domain | _Table,
             groups: Sequence[Group | _Table],
             time: Time | _Table,
+            exits: Sequence[Exit | _Table] = ...,
+            lines: Sequence[Line | _Table] = ...,
+            areas: Sequence[Area | _Table] = ...,
             continuum: ContinuumSettings | _Table = ...,
             particles: ParticleSettings | _Table = ...,
             name: str = ...,
@@ -61,8 +64,11 @@ class Scenario(Section):
         version = tables.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise refuse("format_version", version, f"this jostle reads up to {FORMAT_VERSION}; upgrade it")
-        if isinstance(tables.get("group"), Mapping):
-            raise refuse("group", None, "give a list of groups; in a file, write [[group]] with two brackets")
+        for key in LISTS.values():
+            if isinstance(tables.get(key), Mapping):
+                raise refuse(
+                    key, None, f"give a list of tables; in a file, write [[{key}]] with two brackets"
+                )
         return tables
 
     @model_validator(mode="after")
@@ -70,35 +76,73 @@ class Scenario(Section):
         crowds = crowds_of(self)
         if not crowds:
             raise refuse("group", None, "missing; add at least one [[group]]")
+        check_places(self.domain, self.exits, self.lines, self.areas)
+        for index, door in enumerate(self.exits):
+            if door.name in open_sides(self):
+                raise refuse(f"exit.{index}.name", door.name, "an open side has this name; choose another")
+        check_names("group", [crowd.name for crowd in crowds])
         for crowd in crowds:
-            if any(other.name == crowd.name for other in crowds[: crowd.index]):
-                raise refuse(f"group.{crowd.index}.name", crowd.name, "another group has this name")
-            crowd.check()
+            check_crowd(crowd)
         check_capacity(crowds)
-        grid_of(self.domain, self.continuum)
-        if self.continuum.scheme != "bounded" and self.continuum.phases == "per-group" and has_streams(self):
-            remedy = (
-                f"scheme {self.continuum.scheme} solves one fluid; use phases = 'single' or scheme 'bounded'"
-            )
-            raise refuse("continuum.phases", "per-group", remedy)
+        grid_for(self)
+        self._check_scheme()
         return self
+
+    def _check_scheme(self) -> None:
+        scheme, phases, groups = self.continuum.scheme, self.continuum.phases, self.groups
+        has_timing = any(group.rate or group.delay for group in groups)
+        if scheme != "bounded" and (self.model.speed_law or self.exits or has_timing or cuts_cells(self)):
+            remedy = "the paper's schemes know no speed law, exit, rate, delay or cut cell; use 'bounded'"
+            raise refuse("continuum.scheme", scheme, remedy)
+        if scheme != "bounded" and phases == "per-group" and has_streams(self):
+            remedy = f"scheme {scheme} solves one fluid; use phases = 'single' or scheme 'bounded'"
+            raise refuse("continuum.phases", phases, remedy)
+        if phases == "single" and len(groups) > 1 and (self.exits or has_timing):
+            raise refuse("continuum.phases", phases, "groups with exits, rates or delays cannot be one fluid")
+        if self.continuum.outflow_rule == "paper" and (self.model.speed_law or cuts_cells(self)):
+            raise refuse("continuum.outflow_rule", "paper", "it knows no speed law or cut cell; use 'free'")
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys replaced, such as {"model.epsilon": 1e-3, "group.0.density": 0.5}.
 
         A group is addressed by its index or its name. The value None restores a key's default.
         """
-        return Scenario(**changed(_tables(self), changes))
+        return Scenario(**changed(tables_of(self), changes))
 
     def to_toml(self) -> str:
         """The text of a scenario file. Of a Python function it holds only the name."""
-        return tomli_w.dumps(storable(_tables(self)))
+        return tomli_w.dumps(storable(tables_of(self)))
 
 
 def crowds_of(scenario: Scenario) -> list[Crowd]:
-    return [
-        Crowd(group, k, scenario.domain, scenario.model.rho_max) for k, group in enumerate(scenario.groups)
-    ]
+    domain = scenario.domain
+    usual = (
+        _ROUTE_SMOOTHING_METRES
+        if in_metres(scenario)
+        else min(high - low for low, high in domain.bounds) / 16
+    )
+    shared = (domain, scenario.model, scenario.exits, domain.route_smoothing or usual)
+    return [Crowd(group, k, *shared) for k, group in enumerate(scenario.groups)]
+
+
+def in_metres(scenario: Scenario) -> bool:
+    """Whether the units are metres, seconds and people."""
+    return scenario.model.free_speed is not None
+
+
+def cuts_cells(scenario: Scenario) -> bool:
+    """The paper's model keeps the paper's walls. Real floors need doors of the right width."""
+    rule = scenario.continuum.wall_rule
+    return rule == "cut" if rule else bool(scenario.exits or scenario.model.speed_law or in_metres(scenario))
+
+
+def grid_for(scenario: Scenario) -> Grid:
+    return grid_of(scenario.domain, scenario.continuum, in_metres(scenario))
+
+
+def exit_names(scenario: Scenario) -> list[str]:
+    """The `exit` axis of a result."""
+    return open_sides(scenario) + [door.name for door in scenario.exits]
 
 
 def has_streams(scenario: Scenario) -> bool:
@@ -107,51 +151,6 @@ def has_streams(scenario: Scenario) -> bool:
 
 
 def open_sides(scenario: Scenario) -> list[str]:
-    """The sides that mass can cross, in the order of a result's `exit` axis."""
+    """The sides that mass can cross."""
     inflows = {group.inflow for group in scenario.groups}
     return [side for side in SIDES if side in scenario.domain.outflow or side in inflows]
-
-
-def _tables(value: Any) -> Any:
-    if isinstance(value, Section):
-        fields = type(value).model_fields
-        return {fields[key].alias or key: _tables(item) for key, item in value if item not in (None, (), "")}
-    if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
-        return [_tables(item) for item in value]
-    return value
-
-
-def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Apply dotted keys to the tables of a scenario, in place."""
-    for key, value in changes.items():
-        path = [
-            "group" if depth == 0 and part == "groups" else part for depth, part in enumerate(key.split("."))
-        ]
-        holder: Any = tables
-        for part in path[:-1]:
-            slot = _slot(holder, part, key)
-            inner = holder[slot] if isinstance(holder, list) else holder.get(slot, {})
-            inner = _tables(inner) if isinstance(inner, Section) else inner
-            if not isinstance(inner, dict | list | tuple):
-                raise refuse(key, None, f"'{part}' is a single value and has no keys")
-            holder[slot] = dict(inner) if isinstance(inner, dict) else list(inner)
-            holder = holder[slot]
-        slot = _slot(holder, path[-1], key)
-        if value is None and isinstance(holder, dict):
-            holder.pop(slot, None)
-            continue
-        holder[slot] = value
-        for one, other in _RIVALS.get(path[0], []) if isinstance(holder, dict) else []:
-            for rival in other if slot in one else one if slot in other else ():
-                holder.pop(rival, None)
-    return tables
-
-
-def _slot(holder: dict[str, Any] | list[Any], part: str, key: str) -> Any:
-    if isinstance(holder, dict):
-        return part
-    slots = {item["name"]: k for k, item in enumerate(holder) if isinstance(item, dict) and "name" in item}
-    slots |= {str(k): k for k in range(len(holder))}
-    if part not in slots:
-        raise refuse(key, None, f"there is no entry '{part}'; {suggestion(part, map(str, slots))}")
-    return slots[part]

@@ -57,6 +57,7 @@ class ContinuumSettings(Section):
     velocity_nodes: Annotated[Count, Field(le=1024)] = 8
     dt: Positive | None = None
     outflow_rule: Literal["free", "paper"] = "free"
+    wall_rule: Literal["cut", "paper"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -7,6 +7,8 @@ import numpy as np
 import shapely
 from pydantic import PlainValidator
 
+from jostle.arrays import Floats, Mask
+
 Shape: TypeAlias = Any  # a Shapely geometry
 
 _EXAMPLE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
@@ -47,4 +49,17 @@ def as_wkt(value: Any) -> str:
     return text
 
 
-Area = Annotated[str, PlainValidator(as_wkt)]
+Wkt = Annotated[str, PlainValidator(as_wkt)]
+
+
+def outline_edges(area: Shape) -> tuple[Floats, Mask]:
+    """Rows of start, unit tangent and length, the area on their left; and which start at a jutting corner."""
+    rows, juts = [], []
+    for ring in shapely.get_rings(shapely.orient_polygons(polygons_of(area))):
+        corners = shapely.get_coordinates(shapely.remove_repeated_points(ring))
+        length = np.hypot(*np.diff(corners, axis=0).T)
+        tangent = np.diff(corners, axis=0) / length[:, None]
+        before = np.roll(tangent, 1, axis=0)
+        rows.append(np.column_stack([corners[:-1], tangent, length]))
+        juts.append(before[:, 0] * tangent[:, 1] - before[:, 1] * tangent[:, 0] < -1e-12)
+    return np.vstack(rows), np.concatenate(juts)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jostle.cases import run_cases
 from jostle.errors import InputError, suggestion
 from jostle.output import check_writable, replacing, write_json
 from jostle.plots.pages import embedded, write_page
 from jostle.running import Progress
-from jostle.validation.cases import run_cases
 from jostle.validation.claims import STUDIES
 from jostle.validation.study import Check, Findings, Results, Study
 
@@ -31,8 +31,9 @@ class Validation:
         lines = []
         for name, found in self.findings.items():
             lines.append(f"{'pass' if found.passed else 'FAIL'}  {name:<22}{len(found.checks)} checks")
-            rows = [check.row() for check in found.checks if not check.passed]
-            lines += [f"      {text}: {value}, required {required}" for text, value, required, _ in rows]
+            for word, checks in (("fails", found.checks), ("misses", found.comparisons)):
+                rows = [check.row() for check in checks if not check.passed]
+                lines += [f"      {text}: {value}, {word} {required}" for text, value, required, _ in rows]
         return "\n".join(lines)
 
     def metrics(self) -> dict[str, Any]:
@@ -40,16 +41,8 @@ class Validation:
         by_name = {
             name: {
                 "passed": found.passed,
-                "checks": [
-                    {
-                        "name": c.name,
-                        "value": _finite(c.value),
-                        "low": _finite(c.low),
-                        "high": _finite(c.high),
-                        "passed": c.passed,
-                    }
-                    for c in found.checks
-                ],
+                "checks": [_plain(check) for check in found.checks],
+                "comparisons": [_plain(check) for check in found.comparisons],
                 "remarks": found.remarks,
                 "tables": _mapped(found.tables, _finite),
             }
@@ -108,7 +101,7 @@ def validate(
 def _judged(study: Study, results: Results) -> Findings:
     errors = [str(measured["error"]) for measured in results.values() if "error" in measured]
     if errors:
-        return Findings([Check("Cases that could not be solved", len(errors), 0, 0)], errors)
+        return Findings([Check("Cases that could not be solved", len(errors), 0, 0)], remarks=errors)
     return study.judge(results)
 
 
@@ -123,6 +116,7 @@ def _write(validation: Validation, folder: Path, force: bool) -> None:
             "passed": found.passed,
             "remarks": found.remarks,
             "checks": [check.row() for check in found.checks],
+            "comparisons": [check.row() for check in found.comparisons],
             "figures": {label: embedded(figure) for label, figure in found.figures.items()},
             "tables": _mapped(found.tables, _text),
         }
@@ -135,6 +129,11 @@ def _mapped(tables: dict[str, dict[str, list[Any]]], function: Any) -> dict[str,
         caption: {name: [*map(function, cells)] for name, cells in table.items()}
         for caption, table in tables.items()
     }
+
+
+def _plain(check: Check) -> dict[str, Any]:
+    numbers = {name: _finite(float(getattr(check, name))) for name in ("value", "low", "high")}
+    return {"name": check.name, **numbers, "passed": check.passed}
 
 
 def _finite(value: Any) -> Any:

@@ -7,19 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-Measured = Mapping[str, Any]  # numbers and arrays, by name
+from jostle.cases import Case, Measured
+
 Results = Mapping[Any, Measured]  # by the keys of the study's plan
-
-
-class Case(NamedTuple):
-    """One call of a module-level function, so that another process can make it and a file can keep it."""
-
-    function: Callable[..., Measured]
-    arguments: tuple[Any, ...]
-
-
-def case(function: Callable[..., Measured], *arguments: Any) -> Case:
-    return Case(function, arguments)
 
 
 class Check(NamedTuple):
@@ -61,6 +51,7 @@ def at_least(name: str, value: Any, limit: float, *, share: bool = False) -> Che
 @dataclass
 class Findings:
     checks: list[Check] = field(default_factory=list)
+    comparisons: list[Check] = field(default_factory=list)  # with no claim: shown, hit or miss
     remarks: list[str] = field(default_factory=list)
     tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)  # by caption, then by column
     figures: dict[str, Figure] = field(default_factory=dict)

@@ -39,7 +39,7 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force):
             slope = (rho * (rho / (1 - rho)) ** 3 - integral_of_phi) / rho**2
             weights = slope[:, None] + slope
         expected = people.desired - 1e-2 * ((weights * people.mass)[..., None] * gradient).sum(axis=1)
-        motion = forces.motion(people, people.position)
+        motion = forces.motion(people, people.position, people.desired)
         np.testing.assert_allclose(motion.density, rho, rtol=1e-9)
         np.testing.assert_allclose(motion.velocity, expected, atol=1e-6)
     assert 1 < counters["neighbour_searches"] < 6

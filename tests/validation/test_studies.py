@@ -1,10 +1,10 @@
 import pytest
 
 import jostle
-from jostle.validation.cases import run_cases
+from jostle.cases import case, run_cases
 from jostle.validation.claims import STUDIES
 from jostle.validation.claims.ring import ring_run
-from jostle.validation.study import Check, Findings, at_most, case
+from jostle.validation.study import Check, Findings, at_most
 
 
 @pytest.mark.parametrize("name", ["projection", "waves", "exact", "hand-over", "singular-limit"])

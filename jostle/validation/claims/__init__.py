@@ -4,9 +4,11 @@ from jostle.validation.claims import (
     collision,
     convergence,
     corridor,
+    egress,
     exact_answers,
     extremes,
     hand_over,
+    juelich,
     mean_field_2d,
     mean_field_ring,
     phases,
@@ -18,4 +20,4 @@ from jostle.validation.claims import (
 
 _PAPER = (convergence, extremes, singular_limit, projection, corridor, collision, waves, exact_answers)
 _BRIDGE = (phases, velocity_spread, hand_over, mean_field_ring, mean_field_2d)
-STUDIES = {module.STUDY.name: module.STUDY for module in (*_PAPER, *_BRIDGE)}
+STUDIES = {module.STUDY.name: module.STUDY for module in (*_PAPER, *_BRIDGE, egress, juelich)}

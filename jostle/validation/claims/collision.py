@@ -6,21 +6,11 @@ from typing import Any
 import numpy as np
 
 from jostle import continuum
+from jostle.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.plots.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import load_scenario
-from jostle.validation.study import (
-    Case,
-    Findings,
-    Measured,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    case,
-    halved,
-    relative_error,
-)
+from jostle.validation.study import Findings, Results, Study, at_least, at_most, halved, relative_error
 
 _EPSILONS = (1e-4, 1)
 _DESCRIPTIONS = {

@@ -5,19 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jostle.cases import Case, case
 from jostle.plots.canvas import new_figure
 from jostle.validation.claims.ring import ring_reference, ring_run
-from jostle.validation.study import (
-    Case,
-    Findings,
-    Results,
-    Study,
-    at_least,
-    case,
-    finish_graphs,
-    halved,
-    relative_error,
-)
+from jostle.validation.study import Findings, Results, Study, at_least, finish_graphs, halved, relative_error
 
 _EPSILONS = (1, 1e-1, 1e-2, 1e-3)
 _ORDERS = {"s1": 1, "s2": 2, "bounded": 2}

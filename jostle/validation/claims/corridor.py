@@ -6,23 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle import continuum, particles
+from jostle.cases import Case, Measured, case
 from jostle.errors import SimulationError
 from jostle.plots.canvas import new_figure
 from jostle.plots.panels import add_colour_bar, draw_map, scale_of
 from jostle.results import Result
 from jostle.scenario import Scenario, load_scenario
-from jostle.validation.study import (
-    Case,
-    Findings,
-    Measured,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    case,
-    finish_graphs,
-    series,
-)
+from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs, series
 
 _SHAPES = ("pillar", "narrowing")
 _WIDTH = 0.5

@@ -8,22 +8,13 @@ import numpy as np
 from jostle import bridge, continuum, particles
 from jostle.arrays import Floats
 from jostle.bridge.frames import cloud_at
+from jostle.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Scenario, load_scenario
 from jostle.scenario.grid import Grid, grid_of
 from jostle.validation import exact
 from jostle.validation.mass_coordinates import solve_ring
-from jostle.validation.study import (
-    Case,
-    Findings,
-    Measured,
-    Results,
-    Study,
-    at_most,
-    case,
-    finish_graphs,
-    relative_error,
-)
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, relative_error
 
 Problem = tuple[Scenario, Callable[[Grid], Floats]]  # and the exact density of each phase at the end
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jostle.cases import Case, case
 from jostle.plots.canvas import new_figure
 from jostle.validation.claims.ring import ring_run
-from jostle.validation.study import Case, Findings, Results, Study, at_most, case, finish_graphs
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
 
 _SCHEMES = ("s1", "s2", "bounded")
 

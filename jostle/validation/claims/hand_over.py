@@ -6,10 +6,11 @@ import numpy as np
 
 from jostle import bridge, continuum, particles
 from jostle.bridge.frames import cloud_at
+from jostle.cases import Case, Measured, case
 from jostle.plots.canvas import floor_panel_size, new_figure
 from jostle.plots.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import load_scenario
-from jostle.validation.study import Case, Findings, Measured, Results, Study, at_most, case, relative_error
+from jostle.validation.study import Findings, Results, Study, at_most, relative_error
 
 _LIMITS = {"swirl": 0.05, "collision": 0.1}
 

@@ -3,12 +3,13 @@
 from typing import Any
 
 from jostle import bridge
+from jostle.cases import Case, Measured, case
 from jostle.plots import plot_ladder
 from jostle.plots.canvas import new_figure
 from jostle.plots.summary import percent
 from jostle.scenario import load_scenario
 from jostle.validation.claims.rungs import packed, tabulate, unpacked
-from jostle.validation.study import Case, Findings, Measured, Results, Study, at_least, at_most, case
+from jostle.validation.study import Findings, Results, Study, at_least, at_most
 
 _FORCES = ("symmetric", "paper")
 _WIDTHS = {"swirl": 1 / 32, "collision": 1 / 64}

@@ -8,6 +8,7 @@ import numpy as np
 from jostle import bridge, continuum
 from jostle.arrays import Floats
 from jostle.bridge.ladders import fitted_rate
+from jostle.cases import Case, Measured, case
 from jostle.plots import plot_ladder
 from jostle.plots.canvas import new_figure
 from jostle.results import ContinuumResult
@@ -15,19 +16,7 @@ from jostle.scenario import Scenario, load_scenario
 from jostle.validation.claims.rungs import packed, tabulate, unpacked
 from jostle.validation.exact import with_exact_end
 from jostle.validation.mass_coordinates import solve_ring
-from jostle.validation.study import (
-    Case,
-    Check,
-    Findings,
-    Measured,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    case,
-    finish_graphs,
-    series,
-)
+from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
 
 _FORCES = ("symmetric", "paper")
 _FIXED_RADIUS = 0.08

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from jostle import bridge, particles
+from jostle.cases import Case, Measured, case
 from jostle.plots.canvas import COLOURS, new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.study import Case, Check, Findings, Measured, Results, Study, at_least, case
+from jostle.validation.study import Check, Findings, Results, Study, at_least
 
 # The true number of phases, and the count of a default run.
 _CROWDS = {"ring": (1, 400), "swirl": (1, 2304), "collision": (2, 2304), "crossing": (3, 2400)}
@@ -21,7 +22,7 @@ def unlabelled(name: str, count: int) -> Measured:
         groups = [
             group.model_copy(
                 update={
-                    "velocity": tuple(f"{w} + {b}" for w, b in zip(group.velocity, bend, strict=True)),
+                    "velocity": tuple(f"{w} + {b}" for w, b in zip(group.velocity or (), bend, strict=True)),
                     "spread": (0.02, 0.02),
                 }
             )

@@ -6,10 +6,11 @@ import numpy as np
 
 from jostle import continuum
 from jostle.arrays import Floats
+from jostle.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.plots.panels import Scale, add_colour_bar, draw_map
 from jostle.scenario import Domain, Scenario
-from jostle.validation.study import Case, Findings, Measured, Results, Study, at_most, case, relative_error
+from jostle.validation.study import Findings, Results, Study, at_most, relative_error
 
 _TORUS = Domain(x=(0, 1), y=(0, 1), periodic=("x", "y"))
 _CROWDS = ((0.7, 1e-3), (0.9, 1e-2), (0.99, 1e-4), (0.999, 1e-6))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from jostle import continuum
+from jostle.cases import Measured
 from jostle.scenario import load_scenario
 from jostle.validation.mass_coordinates import solve_ring
-from jostle.validation.study import Measured
 
 
 def ring_run(scheme: str, epsilon: float, cells: int, steps: int) -> Measured:

@@ -3,7 +3,8 @@
 import xarray as xr
 
 from jostle.bridge import Ladder
-from jostle.validation.study import Findings, Measured
+from jostle.cases import Measured
+from jostle.validation.study import Findings
 
 
 def packed(ladder: Ladder) -> Measured:

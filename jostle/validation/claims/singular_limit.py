@@ -5,20 +5,11 @@ from typing import Any
 import numpy as np
 
 from jostle.bridge.ladders import fitted_rate
+from jostle.cases import Case, case
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Model
 from jostle.validation.claims.ring import ring_run
-from jostle.validation.study import (
-    Case,
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_most,
-    case,
-    finish_graphs,
-    series,
-)
+from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs, series
 
 _SCHEMES = ("s2", "bounded")
 _EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from jostle import bridge, continuum, particles
+from jostle.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.study import Case, Findings, Measured, Results, Study, at_most, case, finish_graphs
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
 
 _NODES = (1, 2, 4, 8, 16, 32, 64)
 _WIDTH = 0.02

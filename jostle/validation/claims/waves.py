@@ -6,9 +6,10 @@ import numpy as np
 
 from jostle import continuum, particles
 from jostle.bridge.frames import cloud_at
+from jostle.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Scenario
-from jostle.validation.study import Case, Findings, Measured, Results, Study, at_most, case, finish_graphs
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
 
 _DRIFT = np.array([0.5, 0.25])
 # ρ₀, ε, and the number of waves along each axis.

@@ -4,12 +4,14 @@ import functools
 import hashlib
 import multiprocessing
 import os
+import reprlib
 import signal
 import threading
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,7 +19,19 @@ from threadpoolctl import threadpool_limits
 import jostle
 from jostle.errors import InputError, SimulationError
 from jostle.output import replacing
-from jostle.validation.study import Case, Measured
+
+Measured = Mapping[str, Any]  # numbers and arrays, by name
+
+
+class Case(NamedTuple):
+    """One call of a module-level function, so that another process can make it and a file can keep it."""
+
+    function: Callable[..., Measured]
+    arguments: tuple[Any, ...]
+
+
+def case(function: Callable[..., Measured], *arguments: Any) -> Case:
+    return Case(function, arguments)
 
 
 def run_cases(
@@ -71,7 +85,7 @@ def _measure(case: Case) -> Measured:
     try:
         return {name: np.asarray(value) for name, value in case.function(*case.arguments).items()}
     except (SimulationError, InputError) as error:
-        return {"error": f"{case.function.__name__}{case.arguments}: {error}"}
+        return {"error": f"{case.function.__name__}{reprlib.repr(case.arguments)}: {error}"}
 
 
 def _file_of(case: Case, store: Path) -> Path:

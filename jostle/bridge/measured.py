@@ -1,0 +1,94 @@
+"""Measured people in the shape of a particle run, so that the whole bridge serves them too."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from jostle.errors import InputError
+from jostle.particles.forces import Forces
+from jostle.particles.resolution import PERSONAL_RADIUS, resolution_of
+from jostle.results import ParticleResult, Trajectories
+from jostle.results.variables import PARTICLES, SHARED, labelled, text_axis
+from jostle.scenario import Scenario
+from jostle.scenario.scenario import in_metres
+from jostle.scenario.settings import save_times
+
+_MARGIN = 0.5  # metres of floor round the tracks, where no floor is given
+
+
+def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> ParticleResult:
+    """Measured tracks as one group of particles, at the saving times of `scenario`.
+
+    Pass the scenario of a run that they are to be compared with; t = 0 is frame 0. Without one, they stand
+    on their own floor and a frame is kept each second. A person's desired velocity is taken to be their
+    mean velocity over their whole track.
+    """
+    if not isinstance(tracks, Trajectories):
+        raise InputError(f"give Trajectories from load_trajectories, not {type(tracks).__name__}")
+    scenario = _standing_in(tracks, scenario)
+    times = save_times(scenario.time)
+    frames = np.round(times * tracks.frame_rate)
+    people, first, column, rows = np.unique(
+        tracks.person, return_index=True, return_inverse=True, return_counts=True
+    )
+    last = first + rows - 1
+    mean = (tracks.position[last] - tracks.position[first]) / np.maximum(
+        tracks.time[last] - tracks.time[first], 1e-9
+    )[:, None]
+    velocity = np.nan_to_num(tracks.velocity())
+
+    forces = Forces(scenario, resolution_of(scenario), {"neighbour_searches": 0})
+    shape = (len(times), len(people))
+    values = {name: np.full((*shape, 2), np.nan) for name in ("position", "velocity", "desired_velocity")}
+    values |= {
+        "kernel_density": np.full(shape, np.nan),
+        "phase": np.zeros(len(people), np.int32),
+        "mass": np.ones(len(people)),
+    }
+    for k, (time, frame) in enumerate(zip(times, frames, strict=True)):
+        row = np.flatnonzero(tracks.frame == frame)
+        here, points = column[row], tracks.positions_at(time) if len(row) else np.zeros((0, 2))
+        values["position"][k, here], values["velocity"][k, here] = points, velocity[row]
+        values["desired_velocity"][k, here], values["kernel_density"][k, here] = (
+            mean[here],
+            forces.density_of(points),
+        )
+    dataset = labelled(values, PARTICLES, 2).assign_coords(particle=people)
+    seen = ~np.isnan(values["kernel_density"])
+    entered, left = (
+        np.append(0, np.cumsum(change.sum(axis=1))).astype(float)
+        for change in (seen[1:] & ~seen[:-1], seen[:-1] & ~seen[1:])
+    )
+    totals = {"inside": seen.sum(axis=1).astype(float), "entered": entered, "exited": left[:, None]}
+    totals |= dict.fromkeys(("crossed", "passed"), np.zeros((len(times), 0)))
+    dataset = dataset.merge(labelled(totals, SHARED, 2), compat="equals")
+    dataset = dataset.assign_coords(time=times, exit=text_axis(["out of view"]), line=text_axis([]))
+    work = {"spacing": scenario.model.rho_max**-0.5, "steps": 0, "wall_seconds": 0.0}
+    return ParticleResult.described(
+        dataset.assign_attrs(work), scenario, "measured", f"measured in {tracks.name}"
+    )
+
+
+def _standing_in(tracks: Trajectories, given: Scenario | None) -> Scenario:
+    """The scenario to file them under. Its one group is a mere place holder, as they are not simulated."""
+    if given is None:
+        box = shapely.box(*(tracks.position.min(axis=0) - _MARGIN), *(tracks.position.max(axis=0) + _MARGIN))
+        start = max(float(np.floor(tracks.time.min())), 0)
+        time = {"start": start, "end": max(float(np.floor(tracks.time.max())), start + 1), "save_every": 1}
+        tables: dict[str, Any] = {
+            "model": {"preset": "weidmann"},
+            "domain": {"walkable": tracks.walkable or box},
+            "time": time,
+        }
+    elif given.domain.dimension == 2 and in_metres(given):
+        tables = {
+            "model": given.model,
+            "domain": given.domain,
+            "time": given.time,
+            "continuum": given.continuum,
+        }
+    else:
+        raise InputError("measured people need a 2-D scenario in metres; give it a model.preset")
+    group = {"name": "measured", "density": 1e-9, "velocity": [0, 0]}
+    return Scenario(name=tracks.name, groups=[group], particles={"radius": PERSONAL_RADIUS}, **tables)

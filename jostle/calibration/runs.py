@@ -1,0 +1,115 @@
+"""The measured runs of a calibration, and what is taken from each."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from jostle.arrays import Floats
+from jostle.errors import InputError
+from jostle.measuring import measure
+from jostle.reading import read_text
+from jostle.results import Trajectories, load_trajectories
+from jostle.scenario import Scenario, load_scenario
+from jostle.scenario.section import Number, Positive, Section, listed
+from jostle.scenario.shapes import Wkt
+
+# A single frame's head count is too noisy to fit to, so density and speed are averaged over this long.
+_BLOCK_SECONDS = 10
+
+
+class Run(Section):
+    """A trajectory `file`, and the `area` or areas in which its density and speed are taken.
+
+    With a `line`, and a `scenario` that recreates the run after `changes`, its flow also informs ε and γ.
+    """
+
+    file: Annotated[Any, PlainValidator(lambda file: file if isinstance(file, Trajectories) else str(file))]
+    unit: str | None = None
+    frame_rate: Positive | None = None
+    area: Annotated[tuple[Wkt, ...], BeforeValidator(listed), Field(min_length=1)]
+    line: Any = None
+    frames: tuple[Number, Number] | None = None
+    scenario: Any = None
+    changes: Mapping[str, Any] | None = None
+
+
+class Observation(NamedTuple):
+    name: str
+    samples: Floats  # rows of density and speed
+    density: float  # the means in the first area
+    speed: float
+    flow: float | None  # from 10% to 90% of the crossings
+    scenario: Scenario | None
+
+
+def read_manifest(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """Its runs, each with the keys above them as defaults, and its [fixed] table."""
+    try:
+        tables = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    runs, fixed = tables.pop("run", None), tables.pop("fixed", {})
+    if not (
+        isinstance(runs, list) and all(isinstance(run, dict) for run in runs) and isinstance(fixed, dict)
+    ):
+        raise InputError(
+            f"{path}: give each measured run as a [[run]] table, and any known values under [fixed]"
+        )
+    runs = [tables | run for run in runs]
+    for run in runs:
+        if (path.parent / str(run.get("scenario"))).is_file():
+            run["scenario"] = path.parent / run["scenario"]
+    return runs, fixed
+
+
+def observe(runs: Sequence[Mapping[str, Any]], folder: Path) -> list[Observation]:
+    observations = []
+    for index, keys in enumerate(runs):
+        try:
+            observations.append(_observed(Run(**keys), folder))
+        except InputError as error:
+            raise InputError(f"run {index}: {error}") from None
+    return observations
+
+
+def _observed(run: Run, folder: Path) -> Observation:
+    tracks = run.file
+    if not isinstance(tracks, Trajectories):
+        tracks = load_trajectories(folder / tracks, unit=run.unit, frame_rate=run.frame_rate)
+    start, end = np.array(run.frames) / tracks.frame_rate if run.frames else (None, None)
+    found = [measure(tracks, line=run.line, area=area, start=start, end=end) for area in run.area]
+    samples = []
+    for each in found:
+        series = each.series.sel(time=slice(each.start, each.end))
+        occupied = np.flatnonzero(series["speed"].notnull())
+        if each.speed is None or len(occupied) == 0:
+            raise InputError(f"{tracks.name}: nobody walks in the area; check it, and the unit")
+        rows = np.array([series["density"], series["speed"].fillna(0)])[:, occupied[0] : occupied[-1] + 1]
+        for density, speed in np.array_split(
+            rows, max(round(rows.shape[1] / tracks.frame_rate / _BLOCK_SECONDS), 1), axis=1
+        ):
+            samples += [(density.mean(), np.average(speed, weights=density))] if density.any() else []
+    scenario = run.scenario
+    if scenario is not None:
+        changes = run.changes or {}
+        scenario = (
+            scenario.with_changes(changes)
+            if isinstance(scenario, Scenario)
+            else load_scenario(scenario, changes)
+        )
+        if not (scenario.lines and found[0].flow_10_90):
+            raise InputError(
+                f"{tracks.name}: to fit its flow, the run needs a line and its scenario a [[line]]"
+            )
+    return Observation(
+        tracks.name,
+        np.array(samples),
+        found[0].density or 0,
+        found[0].speed or 0,
+        found[0].flow_10_90,
+        scenario,
+    )

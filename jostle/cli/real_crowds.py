@@ -1,0 +1,179 @@
+"""The commands for measured people and other tools: measure, calibrate and export."""
+
+import enum
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jostle.cli.options import Force, Jobs, cores, output_option
+from jostle.cli.terminal import compile_notice, progress_bar
+from jostle.errors import InputError
+from jostle.output import check_writable, replacing, write_json
+
+if TYPE_CHECKING:
+    from jostle.results import Result, Trajectories
+
+Unit = Annotated[str | None, typer.Option(help="m, cm or mm, if the file does not say.")]
+FrameRate = Annotated[float | None, typer.Option(help="Frames a second, if the file does not say.")]
+Walkable = Annotated[
+    str | None, typer.Option(help="The floor of measured people: a .wkt or .dxf file, or WKT.")
+]
+LineOption = Annotated[
+    str | None, typer.Option("--line", help="A scenario's line, or WKT: 'LINESTRING (0 0, 2 0)'.")
+]
+AreaOption = Annotated[str | None, typer.Option("--area", help="A scenario's area, or a WKT polygon.")]
+
+
+class Law(enum.StrEnum):
+    weidmann = "weidmann"
+    monotone = "monotone"
+
+
+def _load(
+    file: Path, unit: str | None, frame_rate: float | None, walkable: str | None
+) -> "Result | Trajectories":
+    from jostle.results import load_result, load_trajectories
+
+    if file.suffix.lower() == ".nc":
+        return load_result(file)
+    return load_trajectories(file, unit=unit, frame_rate=frame_rate, walkable=walkable)
+
+
+def _save_figure(figure: Any, path: Path, force: bool) -> None:
+    with replacing(path, force) as scratch:
+        figure.savefig(scratch, dpi=200)
+
+
+def measure(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Results (.nc) or trajectory files.")
+    ],
+    line: LineOption = None,
+    area: AreaOption = None,
+    time: Annotated[
+        tuple[float, float] | None,
+        typer.Option(
+            metavar="START END", help="Average over these times. Default: 10% to 90% of the crossings."
+        ),
+    ] = None,
+    frames: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FIRST LAST", help="The same, in frames of a trajectory file."),
+    ] = None,
+    speed_window: Annotated[float, typer.Option(help="Seconds each way over which speeds are taken.")] = 0.32,
+    unit: Unit = None,
+    frame_rate: FrameRate = None,
+    walkable: Walkable = None,
+    output: Annotated[
+        Path | None, output_option("A directory for the figures, the series and metrics.json.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Print density, speed, flow and evacuation time as JSON."""
+    from jostle import measuring
+    from jostle.results import Trajectories
+
+    if output and output.is_dir() and not force:
+        for path in output.iterdir():
+            check_writable(path, force=path.name != "metrics.json")
+    sources, found = [_load(file, unit, frame_rate, walkable) for file in files], []
+    for file, source in zip(files, sources, strict=True):
+        start, end = time or (None, None)
+        if frames:
+            if time or not isinstance(source, Trajectories):
+                raise InputError(f"{file}: --frames is for trajectory files, in place of --time")
+            start, end = (frame / source.frame_rate for frame in frames)
+        if isinstance(source, Trajectories) and not (line or area):
+            raise InputError(f"{file}: give a --line to count at, an --area to measure in, or both")
+        found.append(
+            measuring.measure(source, line=line, area=area, start=start, end=end, speed_window=speed_window)
+        )
+    metrics = [each.metrics() for each in found] if found[1:] else found[0].metrics()
+    if output:
+        _write_measurements(files, sources, found, output, force)
+        write_json(metrics, output / "metrics.json", force)
+    typer.echo(json.dumps(metrics, indent=1))
+
+
+def _write_measurements(
+    files: list[Path], sources: list[Any], found: list[Any], folder: Path, force: bool
+) -> None:
+    from jostle import bridge, plots
+    from jostle.results import Trajectories
+
+    if counted := [each for each in found if "count" in each.series]:
+        _save_figure(plots.plot_counts(counted), folder / "counts.png", force)
+    if in_areas := [each for each in found if "density" in each.series]:
+        _save_figure(plots.plot_fundamental_diagram(in_areas), folder / "fundamental-diagram.png", force)
+    stems = [file.stem for file in files]
+    for index, (stem, source, each) in enumerate(zip(stems, sources, found, strict=True)):
+        stem += f"-{index}" * (stems.count(stem) > 1)
+        with replacing(folder / f"{stem}-series.csv", force) as scratch:
+            each.series.to_dataframe().to_csv(scratch)
+        result = bridge.as_particles(source) if isinstance(source, Trajectories) else source
+        plots.write_plot(result, folder / f"{stem}-peak-density.png", field="peak-density", force=force)
+
+
+def calibrate(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="RUNS.toml | FILE...", help="A list of runs, or trajectory files.")
+    ],
+    output: Annotated[Path, output_option("The directory. Default: calibration")] = Path("calibration"),
+    law: Annotated[Law, typer.Option(help="Weidmann's form, or any falling curve.")] = Law.weidmann,
+    data: Annotated[
+        Path | None, typer.Option(help="Where the runs' files are. Default: beside RUNS.toml.")
+    ] = None,
+    area: Annotated[
+        str | None, typer.Option(help="For trajectory files: the WKT polygon to measure in.")
+    ] = None,
+    line: Annotated[str | None, typer.Option(help="With it, only 10% to 90% of its crossings count.")] = None,
+    unit: Unit = None,
+    frame_rate: FrameRate = None,
+    jobs: Jobs = None,
+    force: Force = False,
+) -> None:
+    """Fit the model to measured people, and write a [model] table."""
+    for name in ("model.toml", "metrics.json", "fit.png"):
+        check_writable(output / name, force)
+    keys = {"area": area, "line": line, "unit": unit, "frame_rate": frame_rate}
+    is_list = files[0].suffix.lower() == ".toml"
+    if is_list and (files[1:] or any(keys.values())):
+        raise InputError(
+            f"{files[0]}: give a list of runs alone; it holds their files, areas, units and rates"
+        )
+    if not (is_list or area):
+        raise InputError("give the --area in which to measure density and speed")
+    from jostle import calibration, plots
+
+    runs: Any = files[0] if is_list else [{"file": file, **keys} for file in files]
+    with compile_notice(), progress_bar("fitting") as progress:
+        found = calibration.calibrate(
+            runs,
+            law="monotone" if law is Law.monotone else "weidmann",
+            data=data,
+            jobs=jobs or cores(),
+            progress=progress,
+        )
+    with replacing(output / "model.toml", force) as scratch:
+        scratch.write_text(found.to_toml(), encoding="utf-8")
+    write_json(found.metrics(), output / "metrics.json", force)
+    _save_figure(plots.plot_fundamental_diagram(found), output / "fit.png", force)
+    typer.echo(f"{found}\nWrote {output / 'model.toml'}")
+
+
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A result (.nc) or a trajectory file.")],
+    output: Annotated[Path, output_option("JuPedSim .sqlite, PeTrack .txt, .csv, ParaView .pvd, or .nc.")],
+    unit: Unit = None,
+    frame_rate: FrameRate = None,
+    walkable: Walkable = None,
+    force: Force = False,
+) -> None:
+    """Write tracks or fields for another tool."""
+    check_writable(output, force)
+    from jostle import exchange
+
+    exchange.export(_load(file, unit, frame_rate, walkable), output, force=force)
+    typer.echo(f"Wrote {output}")

@@ -1,0 +1,178 @@
+"""The figures of one run in one area and at one line."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from jostle.arrays import Floats
+from jostle.errors import InputError, suggestion
+from jostle.measuring.series import Occupancy, Passage, counted_passage, occupancy, tracked_passage
+from jostle.results import Result, Trajectories
+from jostle.results.trajectories import SPEED_WINDOW
+from jostle.scenario import Area, Line
+from jostle.scenario.domain import strip
+from jostle.scenario.shapes import Shape, parse_area
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurement:
+    """None stands for a figure that needs a missing line or area, or that the run does not give.
+
+    `series` holds `density`, `speed` and `count`, which is N(t), over time. Density, speed and
+    `flow_in_window` are means from `start` to `end`; the other figures are of the whole run.
+    """
+
+    name: str
+    series: xr.Dataset
+    start: float
+    end: float
+    density: float | None = None  # people in the area over its size
+    speed: float | None = None  # over everyone in the area in every frame
+    crossings: float | None = None
+    first_crossing: float | None = None
+    last_crossing: float | None = None
+    flow: float | None = None  # (crossings − 1) over the time from the first to the last
+    flow_10_90: float | None = None  # from the crossing at 10% to that at 90%
+    flow_in_window: float | None = None
+    evacuation_time: float | None = None
+
+    def metrics(self) -> dict[str, Any]:
+        """Every figure by name, fit for JSON."""
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "series"}
+
+    def __repr__(self) -> str:
+        known = [
+            f"{name} = {value:.4g}" for name, value in self.metrics().items() if isinstance(value, float)
+        ]
+        return f"<Measurement of '{self.name}': {', '.join(known)}>"
+
+
+def measure(
+    source: Result | Trajectories,
+    *,
+    line: Any = None,
+    area: Any = None,
+    start: float | None = None,
+    end: float | None = None,
+    speed_window: float = SPEED_WINDOW,
+) -> Measurement:
+    """Measure a run of either solver, or measured people.
+
+    `line` is two points or WKT, and `area` is WKT; either may be a name from the scenario, whose first ones
+    are the default. Means are taken from `start` to `end`: by default from 10% to 90% of the crossings, or
+    without a line over the whole run. Speeds span `speed_window` seconds each way.
+    """
+    if not isinstance(source, Result | Trajectories):
+        raise InputError(f"give a result or Trajectories, not {type(source).__name__}")
+    if isinstance(source, Result):
+        name, times, evacuation = (
+            f"{source.scenario.name}: {source.solver}",
+            source.times,
+            source.evacuation_time,
+        )
+    else:
+        name, evacuation = source.name, None
+        times = np.arange(source.frame.min(), source.frame.max() + 1) / source.frame_rate
+    passage, region = _passage(source, line), _region(source, area)
+    figures: dict[str, Any] = {"evacuation_time": evacuation}
+    series, steady = xr.Dataset(coords={"time": times}), (times[0], times[-1])
+    if passage:
+        series["count"] = ("time", passage.each * np.searchsorted(passage.times, times + 1e-9))
+        figures |= _flows(passage)
+        steady = _middle(passage)[1] if len(passage.times) > 1 else steady
+        if isinstance(source, Trajectories) and len(passage.times) == len(np.unique(source.person)):
+            figures["evacuation_time"] = figures["last_crossing"]
+    first, last = steady[0] if start is None else start, steady[1] if end is None else end
+    within = (times >= first - 1e-9) & (times <= last + 1e-9)
+    if not (first <= last and (within.any() or (start is None and end is None))):
+        raise InputError(
+            f"{name}: no frame lies from t = {first:g} to {last:g}; it spans {times[0]:g} to {times[-1]:g}"
+        )
+    if passage and last > first:
+        # A tracked crossing is timed at the frame after it, so the first frame brings the gap before it.
+        opening = first - 1 / source.frame_rate if isinstance(source, Trajectories) else first
+        passed = np.diff(np.searchsorted(passage.times, [opening + 1e-9, last + 1e-9]))[0]
+        figures["flow_in_window"] = passage.each * passed / (last - opening)
+    if region is not None:
+        found = occupancy(source, region, speed_window)
+        series["density"] = ("time", found.mass / region.area)
+        series["speed"] = (
+            "time",
+            found.travel / np.where(found.timed_mass > 1e-9 * found.mass.max(), found.timed_mass, np.nan),
+        )
+        figures |= _means(found, within, region.area)
+    return Measurement(
+        name,
+        series,
+        float(first),
+        float(last),
+        **{k: v if v is None else float(v) for k, v in figures.items()},
+    )
+
+
+def _means(found: Occupancy, within: Floats, size: float) -> dict[str, float | None]:
+    timed = found.timed_mass[within].sum()
+    return {
+        "density": found.mass[within].mean() / size if within.any() else None,
+        "speed": found.travel[within].sum() / timed if timed > 0 else None,
+    }
+
+
+def _middle(passage: Passage) -> tuple[int, tuple[float, float]]:
+    """How many cross after the one at 10% up to the one at 90%, and when those two do."""
+    low, high = (math.ceil(share * len(passage.times) - 1e-9) - 1 for share in (0.1, 0.9))
+    return high - low, (passage.times[low], passage.times[high])
+
+
+def _flows(passage: Passage) -> dict[str, float]:
+    times, figures = passage.times, {"crossings": passage.total}
+    if len(times):
+        figures |= {"first_crossing": times[0], "last_crossing": times[-1]}
+        spans = {"flow": (len(times) - 1, (times[0], times[-1])), "flow_10_90": _middle(passage)}
+        figures |= {name: passage.each * count / (b - a) for name, (count, (a, b)) in spans.items() if b > a}
+    return figures
+
+
+def _named(source: Result | Trajectories, key: str, given: Any) -> Any:
+    """The scenario's line or area of this name, its first if none is given, or else what was given."""
+    places = (
+        {place.name: place for place in getattr(source.scenario, f"{key}s")}
+        if isinstance(source, Result)
+        else {}
+    )
+    if given is None:
+        return next(iter(places.values()), None)
+    if isinstance(given, str) and given not in places and "(" not in given:
+        raise InputError(
+            f"{key} = '{given}': give WKT" + (f" or a name; {suggestion(given, places)}" if places else "")
+        )
+    return places.get(given, given) if isinstance(given, str) else given
+
+
+def _region(source: Result | Trajectories, area: Any) -> Shape | None:
+    area = _named(source, "area", area)
+    if area is None:
+        return None
+    region = (area if isinstance(area, Area) else Area(name="area", region=area)).region
+    return strip(region) if isinstance(region, tuple) else parse_area(region)
+
+
+def _passage(source: Result | Trajectories, line: Any) -> Passage | None:
+    line = _named(source, "line", line)
+    if line is None:
+        return None
+    if isinstance(line, str | shapely.Geometry):
+        try:
+            line = shapely.get_coordinates(shapely.from_wkt(str(line))).tolist()
+        except shapely.errors.ShapelyError:
+            raise InputError(f"line = {line!r}: not valid WKT; write it as LINESTRING (0 0, 1 0)") from None
+    points = line.points if isinstance(line, Line) else Line(name="line", points=line).points
+    if isinstance(source, Result):
+        for known in source.scenario.lines:
+            if known.points in (points, points[::-1]):
+                return counted_passage(source, known.name)
+    return tracked_passage(source, np.array(points))

@@ -1,0 +1,96 @@
+"""What each kind of source shows in an area and at a line, frame by frame."""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from jostle.arrays import Floats
+from jostle.errors import InputError
+from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
+from jostle.results.trajectories import trajectories_of
+from jostle.scenario.domain import floor_of, periods_of
+from jostle.scenario.places import crossings
+from jostle.scenario.scenario import grid_for, in_metres
+from jostle.scenario.shapes import Shape
+
+# A crowd that is not counted in people crosses a line in this many equal shares.
+_SHARES = 1000
+
+
+class Occupancy(NamedTuple):
+    times: Floats
+    mass: Floats  # in the area
+    timed_mass: Floats  # the part of it whose speed is known
+    travel: Floats  # mass times speed
+
+
+class Passage(NamedTuple):
+    times: Floats  # of each crossing, in order
+    each: float  # the mass of one
+    total: float
+
+
+def occupancy(source: Result | Trajectories, area: Shape, window: float) -> Occupancy:
+    if isinstance(source, Trajectories):
+        frames = np.arange(source.frame.min(), source.frame.max() + 1)
+        inside = shapely.contains_xy(area, *source.position.T)
+        speed, frame = np.hypot(*source.velocity(window)[inside].T), source.frame[inside] - frames[0]
+        sums = (
+            np.bincount(frame, w, len(frames)).astype(float)
+            for w in (None, ~np.isnan(speed), np.nan_to_num(speed))
+        )
+        return Occupancy(frames / source.frame_rate, *sums)
+    if isinstance(source, ContinuumResult):
+        grid, floor = grid_for(source.scenario), floor_of(source.scenario.domain)
+        share = grid.cover(floor.intersection(area))[0] / np.maximum(grid.cover(floor)[0], 1e-300)
+        mass = np.nan_to_num(source["density"] * source["floor_area"]).reshape(len(source.times), -1) * share
+        speed = np.nan_to_num(source["speed"]).reshape(mass.shape)
+    else:
+        position = source["position"].to_numpy()
+        y = position[..., 1] if position.shape[2] == 2 else 0.5
+        mass = shapely.contains_xy(area, position[..., 0], y) * source["mass"].to_numpy()
+        speed = np.nan_to_num(np.linalg.norm(_particle_velocity(source, window), axis=2))
+    return Occupancy(source.times, mass.sum(axis=1), mass.sum(axis=1), (mass * speed).sum(axis=1))
+
+
+def _particle_velocity(walkers: Result, window: float) -> Floats:
+    """Averaged over the window, as a measured one is, where frames are saved often enough for that."""
+    velocity = walkers["velocity"]
+    steps = int(window / np.diff(walkers.times).max(initial=1e-300) + 0.5) if len(walkers.times) > 1 else 0
+    if steps == 0 or not in_metres(walkers.scenario):
+        return velocity.to_numpy()
+    return (
+        velocity.rolling(time=min(2 * steps + 1, len(walkers.times)), center=True, min_periods=1)
+        .mean()
+        .to_numpy()
+    )
+
+
+def counted_passage(result: Result, line: str) -> Passage:
+    """From the solver's own count, which is exact at each saved time and taken as even in between."""
+    passed = np.maximum.accumulate(result["passed"].sel(line=line).to_numpy())
+    each = 1.0 if in_metres(result.scenario) else passed[-1] / _SHARES
+    levels = (np.arange(round(passed[-1] / each) if each else 0) + 0.5) * each
+    return Passage(np.interp(levels, passed, result.times), each, float(passed[-1]))
+
+
+def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
+    """Each person's first crossing, in either direction, timed at the first frame beyond the line."""
+    if isinstance(source, Trajectories):
+        tracks, each, periods = source, 1.0, np.zeros(2)
+    elif isinstance(source, ParticleResult):
+        tracks, each, periods = (
+            trajectories_of(source),
+            float(source["mass"].mean()),
+            periods_of(source.scenario.domain),
+        )
+    else:
+        raise InputError(
+            "a continuum counts only at its scenario's lines; add this one as a [[line]] and run again"
+        )
+    start, move = tracks.position[:-1], np.diff(tracks.position, axis=0)
+    move -= periods * np.round(move / np.where(periods > 0, periods, 1))
+    rows = 1 + np.flatnonzero((crossings(line, start, start + move) != 0) & (np.diff(tracks.person) == 0))
+    times = np.sort(tracks.time[rows[np.unique(tracks.person[rows], return_index=True)[1]]])
+    return Passage(times, each, each * len(times))

@@ -1,0 +1,65 @@
+"""Figures of measurements: N(t) and the fundamental diagram."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from jostle.calibration import Calibration
+from jostle.errors import InputError
+from jostle.measuring import Measurement
+from jostle.plots.canvas import literal, new_figure
+from jostle.scenario import Model
+
+
+def _having(measurements: Measurement | Sequence[Measurement], name: str, needs: str) -> list[Measurement]:
+    listed = [measurements] if isinstance(measurements, Measurement) else list(measurements)
+    if not listed or any(name not in each.series for each in listed):
+        raise InputError(f"this figure needs measurements with {needs}")
+    return listed
+
+
+def plot_counts(measurements: Measurement | Sequence[Measurement]) -> Figure:
+    """N(t): how many have crossed the line."""
+    figure, ((axes,),) = new_figure(size=(6, 3.8))
+    for each in _having(measurements, "count", "a line"):
+        flow = f": {each.flow_10_90:.3g} a second" if each.flow_10_90 else ""
+        axes.plot(each.series["time"], each.series["count"], label=literal(each.name) + flow)
+    axes.set(xlabel="t", ylabel="crossings so far, N(t)", ylim=(0, None))
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize="small")
+    return figure
+
+
+def plot_fundamental_diagram(
+    source: Measurement | Sequence[Measurement] | Calibration, *, model: Model | None = None
+) -> Figure:
+    """Speed and specific flow against density, with the speed law of `model` or of the calibration."""
+    clouds: list[tuple[Any, ...]]
+    if isinstance(source, Calibration):
+        model, clouds = (
+            model or source.model,
+            [(name, *rows.T, 12.0) for name, rows in source.samples.items()],
+        )
+    else:
+        windows = [
+            (each.name, each.series.sel(time=slice(each.start, each.end)))
+            for each in _having(source, "density", "an area")
+        ]
+        clouds = [
+            (name, series["density"].to_numpy(), series["speed"].to_numpy(), 4.0) for name, series in windows
+        ]
+    figure, ((speeds, flows),) = new_figure(1, 2, (4.6, 3.4))
+    for name, density, speed, size in clouds:
+        speeds.scatter(density, speed, size, linewidths=0, label=literal(name))
+        flows.scatter(density, density * speed, size, linewidths=0)
+    if model is not None and model.free_speed:
+        density = np.linspace(0, model.rho_max, 200)
+        speeds.plot(density, model.free_speed * model.f(density), "k", linewidth=1, label="speed law")
+        flows.plot(density, density * model.free_speed * model.f(density), "k", linewidth=1)
+    for axes, label in ((speeds, "speed"), (flows, "specific flow: density × speed")):
+        axes.set(xlabel="density", ylabel=label, xlim=(0, None), ylim=(0, None))
+        axes.grid(alpha=0.25)
+    speeds.legend(fontsize="x-small", markerscale=2)
+    return figure

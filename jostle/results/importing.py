@@ -1,0 +1,146 @@
+"""Reading trajectories in the field's formats."""
+
+import contextlib
+import os
+import sqlite3
+import warnings
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from jostle.arrays import Floats
+from jostle.errors import InputError
+from jostle.reading import metres_per, read_text
+from jostle.results.tables import Table, parse_table
+from jostle.results.trajectories import Trajectories
+from jostle.scenario import load_floor_plan
+from jostle.scenario.shapes import as_wkt
+
+_NEWEST_JUPEDSIM = 3
+
+
+def load_trajectories(
+    path: str | os.PathLike[str],
+    *,
+    unit: str | None = None,
+    frame_rate: float | None = None,
+    walkable: Any = None,
+) -> Trajectories:
+    """Read PeTrack text, CSV, Data Archive HDF5 or JuPedSim SQLite.
+
+    `unit` and `frame_rate` are needed if the file does not state them, and are never guessed. `walkable` is
+    WKT in metres or a floor plan's file; points outside it are counted in a warning.
+    """
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    if isinstance(walkable, os.PathLike) or str(walkable).lower().endswith((".wkt", ".dxf")):
+        walkable = load_floor_plan(walkable).walkable
+    try:
+        table = _read(path)
+        frame, rate = _frames(table, frame_rate)
+        floor = table.walkable if walkable is None else walkable
+        position = table.position * _scale(table.unit, unit)
+        tracks = Trajectories(
+            table.person, frame, position, rate, None if floor is None else as_wkt(floor), path.stem
+        )
+    except InputError:
+        raise
+    except (ValueError, OSError, sqlite3.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+    if tracks.points_outside:
+        warnings.warn(
+            f"{path}: {tracks.points_outside:,} of {len(frame):,} points lie outside the walkable area",
+            stacklevel=2,
+        )
+    return tracks
+
+
+def _read(path: Path) -> Table:
+    with path.open("rb") as file:
+        if file.read(15) == b"SQLite format 3":
+            return _from_jupedsim(path)
+    return (
+        _from_archive(path) if h5py.is_hdf5(path) else parse_table(read_text(path, only_numbers_matter=True))
+    )
+
+
+def _scale(stated: str | None, given: str | None) -> float:
+    if not (stated or given):
+        raise ValueError("it states no unit; give --unit (unit=), one of m, cm or mm")
+    if stated and given and metres_per(stated) != metres_per(given):
+        raise ValueError(
+            f"it states the unit {stated}, but {given} was given; leave that out, or mend the file"
+        )
+    return metres_per(str(stated or given))
+
+
+def _frames(table: Table, given: float | None) -> tuple[Floats, float]:
+    """Frame numbers and their rate, from whichever of frames, times and a stated rate there are."""
+    frame, stated = table.frame, table.frame_rate
+    if stated is None and table.time is not None and np.ptp(table.time) > 0:
+        if frame is not None:
+            stated = float(f"{np.ptp(frame) / np.ptp(table.time):.6g}")
+        elif given is None:
+            gaps = np.diff(np.unique(table.time))
+            stated = float(f"{np.round(gaps / gaps.min()).sum() / gaps.sum():.6g}")
+    if stated is not None and given is not None and not np.isclose(stated, given, rtol=1e-3):
+        raise ValueError(
+            f"its frame rate is {stated:g}, but {given:g} was given; leave that out, or mend the file"
+        )
+    rate = stated if given is None else given
+    if rate is None:
+        raise ValueError("it states no frame rate; give --frame-rate (frame_rate=), in frames a second")
+    if frame is None:
+        assert table.time is not None
+        frame = table.time * rate
+        if np.abs(frame - frame.round()).max() > 0.2:
+            raise ValueError(
+                f"its times are not whole frames at {rate:g} a second; give --frame-rate, or a frame column"
+            )
+    return frame.round(), rate
+
+
+def _from_archive(path: Path) -> Table:
+    with h5py.File(path, "r") as file:
+        data = file.get("trajectory")
+        if not {"id", "frame", "x", "y"} <= set(getattr(getattr(data, "dtype", None), "names", None) or ()):
+            raise ValueError("it has no data set /trajectory with the columns id, frame, x and y")
+        rows, rate, floor = data[...], data.attrs.get("fps"), file.attrs.get("wkt_geometry")
+    position = np.column_stack([rows["x"], rows["y"]]).astype(float)
+    floor = floor.decode() if isinstance(floor, bytes) else floor
+    return Table(
+        rows["id"],
+        rows["frame"],
+        None,
+        position,
+        "m",
+        None if rate is None else float(np.ravel(rate)[0]),
+        floor,
+    )
+
+
+def _from_jupedsim(path: Path) -> Table:
+    with contextlib.closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        metadata = dict(database.execute("SELECT key, value FROM metadata"))
+        if int(metadata.get("version", 1)) > _NEWEST_JUPEDSIM:
+            raise ValueError(
+                f"its version {metadata['version']} is newer than {_NEWEST_JUPEDSIM}, the last that is known"
+            )
+        rows = np.array(
+            database.execute("SELECT id, frame, pos_x, pos_y FROM trajectory_data").fetchall(), float
+        ).reshape(-1, 4)
+        # A floor may change during a run. All of it was walkable at some time.
+        floors = [text for (text,) in database.execute("SELECT wkt FROM geometry")]
+    floor = f"GEOMETRYCOLLECTION ({', '.join(floors)})" if floors[1:] else next(iter(floors), None)
+    return Table(
+        rows[:, 0],
+        rows[:, 1],
+        None,
+        rows[:, 2:],
+        "m",
+        float(metadata["fps"]) if "fps" in metadata else None,
+        floor,
+    )

@@ -1,0 +1,72 @@
+"""Changing the tables of a scenario by dotted keys."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jostle.errors import suggestion
+from jostle.scenario.model import presets
+from jostle.scenario.section import Section, refuse
+
+# The name of each list of tables in Python, and in a file.
+LISTS = {"groups": "group", "exits": "exit", "lines": "line", "areas": "area"}
+# Keys that say the same thing in two ways: setting one clears the others.
+_RIVALS = {
+    "continuum": [({"cells"}, {"cell_size"})],
+    "group": [
+        ({"density"}, {"count"}),
+        ({"region"}, {"inflow"}),
+        ({"velocity"}, {"exit", "speed"}),
+        ({"positions"}, {"region", "inflow", "density", "count", "rate"}),
+    ],
+    "domain": [({"x", "y"}, {"walkable"})],
+}
+
+
+def tables_of(value: Any) -> Any:
+    if isinstance(value, Section):
+        fields = type(value).model_fields
+        return {
+            fields[key].alias or key: tables_of(item) for key, item in value if item not in (None, (), "")
+        }
+    if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
+        return [tables_of(item) for item in value]
+    return value
+
+
+def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply dotted keys to the tables of a scenario, in place."""
+    for key, value in changes.items():
+        path = [LISTS.get(part, part) if depth == 0 else part for depth, part in enumerate(key.split("."))]
+        holder: Any = tables
+        for part in path[:-1]:
+            slot = _slot(holder, part, key)
+            inner = holder[slot] if isinstance(holder, list) else holder.get(slot, {})
+            inner = tables_of(inner) if isinstance(inner, Section) else inner
+            if not isinstance(inner, dict | list | tuple):
+                raise refuse(key, None, f"'{part}' is a single value and has no keys")
+            holder[slot] = dict(inner) if isinstance(inner, dict) else list(inner)
+            holder = holder[slot]
+        slot = _slot(holder, path[-1], key)
+        if path == ["model", "preset"]:
+            # What the old preset filled in goes with it; what the user set stays.
+            for filled, usual in presets().get(str(holder.get("preset")), {}).items():
+                if holder.get(filled) == usual:
+                    del holder[filled]
+        if value is None and isinstance(holder, dict):
+            holder.pop(slot, None)
+            continue
+        holder[slot] = value
+        for one, other in _RIVALS.get(path[0], []) if isinstance(holder, dict) else []:
+            for rival in other if slot in one else one if slot in other else ():
+                holder.pop(rival, None)
+    return tables
+
+
+def _slot(holder: dict[str, Any] | list[Any], part: str, key: str) -> Any:
+    if isinstance(holder, dict):
+        return part
+    slots = {item["name"]: k for k, item in enumerate(holder) if isinstance(item, dict) and "name" in item}
+    slots |= {str(k): k for k in range(len(holder))}
+    if part not in slots:
+        raise refuse(key, None, f"there is no entry '{part}'; {suggestion(part, map(str, slots))}")
+    return slots[part]

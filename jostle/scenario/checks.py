@@ -1,0 +1,122 @@
+"""The checks that need more than one table of a scenario."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from jostle.errors import suggestion
+from jostle.scenario.crowd import Crowd, density_where_present, total_density
+from jostle.scenario.domain import SIDES, Domain, floor_of, why_not_open
+from jostle.scenario.places import Area, Exit, Line, floor_within
+from jostle.scenario.section import refuse
+from jostle.scenario.shapes import polygons_of
+
+
+def check_names(table: str, names: Sequence[str]) -> None:
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            raise refuse(f"{table}.{index}.name", name, f"another {table} has this name")
+
+
+def check_places(domain: Domain, exits: Sequence[Exit], lines: Sequence[Line], areas: Sequence[Area]) -> None:
+    regions: dict[str, Sequence[Exit | Area]] = {"exit": exits, "area": areas}
+    for table, places in regions.items():
+        check_names(table, [place.name for place in places])
+        for index, place in enumerate(places):
+            try:
+                floor_within(place.region, domain)
+            except ValueError as error:
+                raise refuse(f"{table}.{index}.region", place.region, str(error)) from None
+    check_names("line", [line.name for line in lines])
+    for index, line in enumerate(lines):
+        if domain.dimension == 1 or not floor_of(domain).intersects(shapely.LineString(line.points)):
+            raise refuse(
+                f"line.{index}.points", line.points, "a line must lie across the floor of a 2-D domain"
+            )
+
+
+def check_crowd(crowd: Crowd) -> None:
+    group = crowd.group
+    if side := group.inflow:
+        with crowd.blaming("inflow"):
+            if side in crowd.domain.outflow:
+                raise ValueError("that side is an outflow; a side can be only one of the two")
+            if fault := why_not_open(crowd.domain, side):
+                raise ValueError(fault)
+    if group.positions:
+        _check_positions(crowd)
+    if not crowd.density(crowd.survey_points).any() and group.density is not None:
+        raise refuse(f"group.{crowd.index}.density", group.density, "the group is empty; remove it")
+    _check_spread(crowd)
+    if crowd.is_routed:
+        _check_route(crowd)
+        return
+    velocity = crowd.velocity(crowd.survey_points)
+    if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
+        remedy = f"it points out through the {side} side; an inflow must walk in"
+        raise refuse(f"group.{crowd.index}.velocity", group.velocity, remedy)
+
+
+def _check_positions(crowd: Crowd) -> None:
+    with crowd.blaming("positions"):
+        if crowd.model.free_speed is None or crowd.domain.dimension == 1:
+            raise ValueError("single people need a 2-D domain in metres; give a model.preset or free_speed")
+        astray = ~shapely.contains_xy(floor_of(crowd.domain), *crowd.survey_points.T)
+        if astray.any():
+            raise ValueError(
+                f"the person at {crowd.place(crowd.survey_points[astray][0])} is not on the floor"
+            )
+
+
+def _check_spread(crowd: Crowd) -> None:
+    with crowd.blaming("spread"):
+        wanted = 1 if crowd.is_routed else crowd.domain.dimension
+        if crowd.group.spread is not None and len(crowd.group.spread) != wanted:
+            raise ValueError(
+                "give one number, for the speed"
+                if crowd.is_routed
+                else f"give one number for each of the domain's {wanted} axes"
+            )
+    offsets = crowd.velocity_offsets(np.linspace([0, 0], [1, 1], 1025))
+    with crowd.blaming("distribution"):
+        if (np.diff(offsets, axis=0) < 0).any():
+            raise ValueError("a quantile function must never fall as p rises")
+
+
+def _check_route(crowd: Crowd) -> None:
+    key, group, names = f"group.{crowd.index}", crowd.group, [door.name for door in crowd.exits]
+    if not names:
+        raise refuse(f"{key}.velocity", None, "missing; give a velocity, or add an [[exit]] to walk to")
+    for name in group.exit or ():
+        if name not in names:
+            raise refuse(f"{key}.exit", name, f"no such exit; {suggestion(name, names)}")
+    if not crowd.speed:
+        raise refuse(f"{key}.speed", None, "missing; give it, or a model.preset or free_speed")
+    if crowd.domain.periodic:
+        return
+    doors = shapely.union_all([floor_within(crowd.exits[k].region, crowd.domain) for k in crowd.targets])
+    points = crowd.survey_points
+    points = points if group.density is None else points[crowd.density(points) > 0]
+    for room in polygons_of(floor_of(crowd.domain)):
+        stranded = shapely.intersects_xy(room, *points.T)
+        if stranded.any() and room.intersection(doors).area == 0:
+            targets = " or ".join(f"'{names[k]}'" for k in crowd.targets)
+            remedy = f"'{crowd.name}' cannot reach the exit {targets} from {crowd.place(points[stranded][0])}"
+            raise refuse(f"{key}.exit", None, f"{remedy}; open a way, or move the group")
+
+
+def check_capacity(crowds: Sequence[Crowd]) -> None:
+    """Refuse groups that each fit but together do not."""
+    for crowd in crowds:
+        inflow, capacity = crowd.group.inflow, crowd.model.rho_max
+        total = total_density(crowds, inflow, crowd.survey_points)
+        if total.max() >= capacity:
+            worst = crowd.survey_points[[total.argmax()]]
+            present = [other for other in crowds if density_where_present(other, inflow, worst).any()]
+            names = " and ".join(f"'{other.name}'" for other in present)
+            remedy = (
+                f"{names} add up to a density of {total.max():g} at {crowd.place(worst[0])}; "
+                f"together they must stay below rho_max = {capacity:g}"
+            )
+            raise refuse("group", None, remedy)

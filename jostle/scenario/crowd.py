@@ -41,7 +41,7 @@ class Crowd:
     domain: Domain
     model: Model
     exits: tuple[Exit, ...]  # all of the scenario's
-    route_smoothing: float
+    route_detail: float
 
     @property
     def name(self) -> str:
@@ -99,11 +99,11 @@ class Crowd:
 
     def directions(self, points: Floats) -> Floats:
         """The way to the nearest of the group's exits, as unit vectors."""
-        return self._routes.directions(self.targets, points)
+        return self._routes.directions(points)
 
     @functools.cached_property
     def _routes(self) -> Routes:
-        return routes_of(self.domain, self.exits, self.route_smoothing)
+        return routes_of(self.domain, tuple(self.exits[k] for k in self.targets), self.route_detail)
 
     def speeds(self, offsets: Floats) -> Floats:
         """The speeds of a routed group's members. The tail of a spread must not send anyone backwards."""

@@ -1,25 +1,28 @@
-"""The way to each exit: one field of directions that both solvers follow.
+"""The way to the nearest of some exits: one field of directions that both solvers follow.
 
 The distance is Varadhan's: T = −δ log ψ, where ψ − δ²Δψ is 1 in the exit and 0 elsewhere, with no flux
-through walls. It tends to the shortest-path distance as δ → 0. Shortest paths themselves all meet at
-the corners of a door, where a crowd would jam on one point. These run along the walls and use a door's
-whole width, and ψ has no peak outside the exit, so they lead nowhere else.
+through walls. ψ has no peak outside the exit, so the ways lead nowhere else. As δ → 0 they become shortest
+paths, which all meet at each corner, where a crowd would jam on one point. So a small δ only decides which
+exit is nearest. The directions come from a δ wider than a corridor, and use its whole width round a bend.
 """
 
+import dataclasses
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from jostle.arrays import Floats, Ints
+from jostle.arrays import Floats, Mask
 from jostle.scenario.cells import Cells, cells_of
 from jostle.scenario.domain import Domain, box_of
 from jostle.scenario.grid import Grid
 from jostle.scenario.places import Exit, floor_within
 from jostle.scenario.shapes import Shape
 
+# The default δ of the directions, over the δ that finds the nearest exit.
+_BREADTH = 16
 _CELLS_PER_SMOOTHING = 4
 _MAX_CELLS = 300_000
 # ψ falls by e every δ. Starting it this high lets a route run for 1,300 δ before it underflows.
@@ -28,38 +31,26 @@ _FAINTEST = 1e-290
 
 
 class Routes:
-    def __init__(self, domain: Domain, exits: tuple[Exit, ...], smoothing: float) -> None:
+    """`detail` is the size of the smallest feature that the routes must follow well."""
+
+    def __init__(self, domain: Domain, exits: tuple[Exit, ...], detail: float) -> None:
+        smoothing = domain.route_smoothing or _BREADTH * detail
+        detail = min(detail, smoothing)
         lengths = np.ptp(box_of(domain), axis=1)[: domain.dimension]
-        size = max(smoothing / _CELLS_PER_SMOOTHING, (lengths.prod() / _MAX_CELLS) ** (1 / domain.dimension))
+        size = max(detail / _CELLS_PER_SMOOTHING, (lengths.prod() / _MAX_CELLS) ** (1 / domain.dimension))
         grid = Grid(box_of(domain), tuple(np.ceil(lengths / size - 1e-9).astype(int).tolist()))
-        self._cells = cells = cells_of(grid, domain, cut=True)
+        cells = cells_of(grid, domain, cut=True)
         sources = np.array([covered_share(cells, floor_within(door.region, domain)) for door in exits])
-        smoothing = max(smoothing, 2 * size)
-        while True:
-            operator = sparse.diags_array(cells.volume) - cells.exchange((smoothing / grid.spacing) ** 2)
-            # Without pivoting, the factors of this M-matrix never subtract, so tiny values stay accurate.
-            factors = splu(operator.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-            nearness = factors.solve(_SOURCE * sources.T).T
-            if not ((nearness > 0) & (nearness < _FAINTEST)).any():
-                break
-            smoothing *= 2
-        # Each exit's own edge is at distance 0, whatever its size.
-        outside = (sources == 0)[:, cells.beside_or_self].any(axis=2)
-        rims = np.where((sources > 0) & (outside | ~outside.any(axis=1, keepdims=True)), nearness, np.nan)
-        with np.errstate(divide="ignore"):
-            self._distance = smoothing * (np.log(np.nanmean(rims, axis=1, keepdims=True)) - np.log(nearness))
-        self._downhill: dict[tuple[int, ...], Floats] = {}
+        divides, rise = _watersheds(cells, sources, max(detail, 2 * size))
+        self._cells = cells = dataclasses.replace(cells, beside=np.where(divides, -1, cells.beside))
+        (distance,) = _distances(cells, sources.sum(axis=0)[None], max(smoothing, 2 * size), rise)
+        distance = np.nan_to_num(distance, posinf=0)
+        self._downhill = _steepest_descent(cells, distance[:, None] - distance[cells.beside_or_self] - rise)
 
-    def distance(self, exits: Sequence[int], points: Floats) -> Floats:
-        """To the nearest of these exits; infinite where there is no way."""
-        return np.asarray(self._distance[list(exits)][:, self._cells.locate(points)].min(axis=0))
-
-    def directions(self, exits: tuple[int, ...], points: Floats) -> Floats:
-        """Unit vectors towards the nearest of these exits, interpolated between cells that are joined."""
-        cells, grid = self._cells, self._cells.grid
-        if exits not in self._downhill:
-            self._downhill[exits] = self._steepest_descent(exits)
-        downhill, home = self._downhill[exits], cells.locate(points)
+    def directions(self, points: Floats) -> Floats:
+        """Unit vectors, interpolated between cells that are joined."""
+        cells, grid, downhill = self._cells, self._cells.grid, self._downhill
+        home = cells.locate(points)
         row, column = np.divmod(cells.index[home], grid.counts[0])
         offset = (points - grid.box[:, 0]) / grid.spacing - np.column_stack([column, row]) - 0.5
         (sideways, upwards), (a, b) = (offset > 0).T, np.minimum(np.abs(offset), 0.5).T[:, :, None]
@@ -67,37 +58,68 @@ class Routes:
         above, diagonal = (cells.beside_or_self[cell, 2 + upwards] for cell in (home, across))
         mixed = (1 - b) * ((1 - a) * downhill[home] + a * downhill[across])
         mixed += b * ((1 - a) * downhill[above] + a * downhill[diagonal])
-        # On a watershed the neighbours cancel, and a walker there must still choose.
+        # Where two ways to one exit part, the neighbours cancel, and a walker there must still choose.
         return _unit(mixed + 0.01 * downhill[home])
 
-    def _steepest_descent(self, exits: tuple[int, ...]) -> Floats:
-        cells = self._cells
-        nearest: Ints = np.array(exits)[self._distance[list(exits)].argmin(axis=0)]
-        distance = np.nan_to_num(self._distance, posinf=0)
-        drop = (
-            distance[nearest, np.arange(len(cells))][:, None]
-            - distance[nearest[:, None], cells.beside_or_self]
-        )
-        flow = (drop * cells.aperture).reshape(-1, 2, 2) @ np.array([-1, 1])
-        # A whole cell's closed face is a wall along it, where the slope across is 0.
-        opening = np.where(cells.volume[:, None] == 1, 1, cells.aperture).reshape(-1, 2, 2).sum(axis=2)
-        slope = flow / np.maximum(opening, 1e-9) / cells.grid.spacing
-        # What a cut cell's faces lack is its wall, and the way runs along that.
-        normal = _unit(np.diff(cells.aperture.reshape(-1, 2, 2), axis=2)[..., 0] * cells.grid.spacing[::-1])
-        slope -= (cells.volume != 1)[:, None] * 0.95 * (slope * normal).sum(axis=1, keepdims=True) * normal
-        # On a line of symmetry that ends at an obstacle, a slight veer decides the side.
-        return _unit(slope + 1e-3 * slope[:, ::-1] * [1, -1] * (cells.grid.dimension - 1))
 
-
-@functools.lru_cache(maxsize=4)
-def routes_of(domain: Domain, exits: tuple[Exit, ...], smoothing: float) -> Routes:
-    return Routes(domain, exits, smoothing)
+@functools.lru_cache(maxsize=16)
+def routes_of(domain: Domain, exits: tuple[Exit, ...], detail: float) -> Routes:
+    return Routes(domain, exits, detail)
 
 
 def covered_share(cells: Cells, area: Shape) -> Floats:
     """How much of `area` lies in each cell, in whole cells."""
     share, points = cells.grid.cover(area)
     return np.bincount(cells.locate(points[share > 0]), share[share > 0], len(cells))
+
+
+def _distances(cells: Cells, sources: Floats, smoothing: float, rise: Floats) -> Floats:
+    """[source, cell], infinite where there is no way. Beyond a face with a `rise`, T is that much larger."""
+    while True:
+        rates = (smoothing / cells.grid.spacing) ** 2
+        leaks = (-np.expm1(-rise / smoothing) * cells.aperture) @ rates.repeat(2)
+        operator = sparse.diags_array(cells.volume + leaks) - cells.exchange(rates)
+        # Without pivoting, the factors of this M-matrix never subtract, so tiny values stay accurate.
+        factors = splu(operator.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        nearness = factors.solve(_SOURCE * sources.T).T
+        if not ((nearness > 0) & (nearness < _FAINTEST)).any():
+            break
+        smoothing *= 2
+    # Each exit's own edge is at distance 0, whatever its size.
+    outside = (sources == 0)[:, cells.beside_or_self].any(axis=2)
+    rims = np.where((sources > 0) & (outside | ~outside.any(axis=1, keepdims=True)), nearness, np.nan)
+    with np.errstate(divide="ignore"):
+        return np.asarray(smoothing * (np.log(np.nanmean(rims, axis=1, keepdims=True)) - np.log(nearness)))
+
+
+def _watersheds(cells: Cells, sources: Floats, smoothing: float) -> tuple[Mask, Floats]:
+    """[cell, direction]: where the nearest exit changes, and how the distance to one's own rises there."""
+    around, level = cells.beside_or_self, np.zeros(cells.beside.shape)
+    if len(sources) == 1:
+        return level > 0, level
+    distance = _distances(cells, sources, smoothing, level)
+    nearest, own = distance.argmin(axis=0)[:, None], np.arange(len(cells))[:, None]
+    divides = nearest[around, 0] != nearest
+    links = (np.ones(around.size), (own.repeat(4), np.where(divides, own, around).ravel()))
+    basin = connected_components(sparse.coo_array(links), directed=False)[1]
+    # An island with no exit of its own must stay open to its neighbours.
+    drains = np.isin(basin, basin[sources.any(axis=0)])
+    divides &= drains[:, None] & drains[around]
+    distance = np.nan_to_num(distance, posinf=0)
+    return divides, np.maximum(distance[nearest, around] - distance[nearest, own], 0) * divides
+
+
+def _steepest_descent(cells: Cells, drop: Floats) -> Floats:
+    """Unit vectors, given how far the distance falls across each face [cell, direction]."""
+    flow = (drop * cells.aperture).reshape(-1, 2, 2) @ np.array([-1, 1])
+    # A whole cell's closed face is a wall along it, where the slope across is 0.
+    opening = np.where(cells.volume[:, None] == 1, 1, cells.aperture).reshape(-1, 2, 2).sum(axis=2)
+    slope = flow / np.maximum(opening, 1e-9) / cells.grid.spacing
+    # What a cut cell's faces lack is its wall, and the way runs along that.
+    normal = _unit(np.diff(cells.aperture.reshape(-1, 2, 2), axis=2)[..., 0] * cells.grid.spacing[::-1])
+    slope -= (cells.volume != 1)[:, None] * 0.95 * (slope * normal).sum(axis=1, keepdims=True) * normal
+    # On a line of symmetry that ends at an obstacle, a slight veer decides the side.
+    return _unit(slope + 1e-3 * slope[:, ::-1] * [1, -1] * (cells.grid.dimension - 1))
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -21,7 +21,7 @@ from jostle.scenario.values import storable
 FORMAT_VERSION = 1
 _Table = Mapping[str, Any]
 
-_ROUTE_SMOOTHING_METRES = 0.5
+_ROUTE_DETAIL_METRES = 0.5
 
 
 class Scenario(Section):
@@ -116,12 +116,9 @@ class Scenario(Section):
 
 def crowds_of(scenario: Scenario) -> list[Crowd]:
     domain = scenario.domain
-    usual = (
-        _ROUTE_SMOOTHING_METRES
-        if in_metres(scenario)
-        else min(high - low for low, high in domain.bounds) / 16
-    )
-    shared = (domain, scenario.model, scenario.exits, domain.route_smoothing or usual)
+    narrowest = min(high - low for low, high in domain.bounds)
+    detail = _ROUTE_DETAIL_METRES if in_metres(scenario) else narrowest / 16
+    shared = (domain, scenario.model, scenario.exits, detail)
     return [Crowd(group, k, *shared) for k, group in enumerate(scenario.groups)]
 
 

@@ -59,7 +59,7 @@ def lone_walker(solver: str, size: float, angle: float) -> Measured:
 
 
 def late_starters(solver: str, size: float) -> Measured:
-    delays = np.arange(10, 101, 10)
+    delays = range(10, 101, 10)
     groups = [{"positions": [(2 * k + 1, 1)], "delay": delay} for k, delay in enumerate(delays)]
     result = solved(
         solver, _plan_of([box(0, 0, 20, 5)], groups, [box(0, 4.5, 20, 5)], 101, 2 * size, save_every=1)

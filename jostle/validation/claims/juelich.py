@@ -1,7 +1,7 @@
 """The presets against measured crowds.
 
 The figures are measured from runs in the Pedestrian Dynamics Data Archive of Forschungszentrum Jülich,
-doi:10.34735/ped.da: Zhang et al. (2011, 2012) for the corridors and Seyfried et al. (2010) for the bottlenecks.
+doi:10.34735/ped.da: corridors by Zhang et al. (2011, 2012), and bottlenecks by Seyfried et al. (2010).
 """
 
 from typing import Any

@@ -2,6 +2,7 @@
 
 import numpy as np
 import shapely
+import shapely.affinity
 
 import jostle
 
@@ -62,3 +63,62 @@ def random_scenario(seed):
         "particles": {"count": 60 * dimension**2, "seed": seed},
     }
     return scenario(groups, dimension, end=0.4, model=model, domain=domain, **sizes)
+
+
+def building(floor, groups, exits, end, save_every=1, **tables):
+    """A floor in metres, given as boxes or polygons that are joined, with the weidmann preset."""
+    floor, exits = (
+        [shapely.box(*a) if isinstance(a, tuple) else a for a in areas] for areas in (floor, exits)
+    )
+    defaults = {
+        "model": {"preset": "weidmann"},
+        "domain": {"walkable": shapely.union_all(floor)},
+        "time": {"end": end, "save_every": save_every},
+    }
+    return jostle.Scenario(
+        groups=groups,
+        exits=[{"name": str(k), "region": region} for k, region in enumerate(exits)],
+        **tables | {name: keys | tables.get(name, {}) for name, keys in defaults.items()},
+    )
+
+
+def room_with_door(count=30, width=1.0, end=40, **tables):
+    """A 6 m square room. Its door leads up, across the line "door", to an exit 2 m on."""
+    floor = [(-3, -6, 3, 0), (-width / 2, 0, width / 2, 0.2), (-3, 0.2, 3, 3)]
+    line = {"name": "door", "points": [(-width / 2, 0.1), (width / 2, 0.1)]}
+    group = {"region": rectangle(*floor[0]), "count": count}
+    return building(floor, [group], [(-3, 2.5, 3, 3)], end, lines=[line], **tables)
+
+
+def random_building(seed):
+    """Two rooms at any angle, with any wall and door between, pillars, and every way of arriving."""
+    rng = np.random.default_rng(seed)
+    wall, low, angle = rng.choice([0.02, 0.2, 1.0]), rng.uniform(0, 2.5), rng.choice([0, rng.uniform(0, 90)])
+
+    def turned(*corners):
+        return shapely.affinity.rotate(shapely.box(*corners), angle, (0, 0))
+
+    door = turned(3.9, low, 4.1 + wall, low + rng.uniform(0.6, 1.5))
+    floor = shapely.union_all([turned(0, 0, 4, 4), door, turned(4 + wall, 0, 9, 4)])
+    for x, y in rng.uniform([1, 1], [2.8, 3], (rng.integers(3), 2)):
+        floor = floor.difference(turned(x, y, x + rng.uniform(0.02, 0.4), y + rng.uniform(0.02, 0.4)))
+    groups = [
+        {"region": turned(0, 0, 4, 4), "count": int(rng.integers(1, 16)), "spread": rng.choice([0, 0.2])},
+        {"region": turned(0, 0, 0.9, 4), "rate": rng.uniform(0.5, 3), "count": 4, "delay": rng.uniform(0, 2)},
+    ]
+    exits = [turned(9 - rng.uniform(0.02, 0.4), 0, 9, 1), turned(7, 3.5, 9, 4)][: rng.integers(1, 3)]
+    sizes = {
+        "continuum": {"cell_size": rng.uniform(0.25, 0.5), "velocity_nodes": 2},
+        "particles": {"seed": seed},
+    }
+    return building([floor], groups[: rng.integers(1, 3)], exits, 60, 3, **sizes)
+
+
+def marching(density, speed, seconds=30, frame_rate=10):
+    """Tracks of rows of two, 1 m apart, that walk up a corridor 2 m wide and are seen for |y| < 3."""
+    gap = 1 / density
+    person, frame = np.mgrid[: 2 * int((6 + speed * seconds) / gap), : seconds * frame_rate].reshape(2, -1)
+    y = 3 - gap * (person // 2 + 0.37) + speed * frame / frame_rate
+    seen = np.abs(y) < 3
+    position = np.column_stack([0.5 + person % 2, y])[seen]
+    return jostle.Trajectories(person[seen], frame[seen], position, frame_rate, name=f"at {density}")

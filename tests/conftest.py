@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from builders import rectangle, room_with_door
 from hypothesis import HealthCheck, settings
 
 import jostle
@@ -37,3 +38,14 @@ def collision_runs():
 def corridor_runs():
     changes = {"particles.count": 500, "continuum.cells": [48, 16], "time": {"end": 4, "save_every": 2}}
     return _both("corridor-pillar", changes)
+
+
+@pytest.fixture(scope="session")
+def room_runs():
+    room = room_with_door(save_every=0.25, areas=[{"name": "front", "region": rectangle(-1, -2, 1, 0)}])
+    return jostle.particles.simulate(room), jostle.continuum.simulate(room)
+
+
+@pytest.fixture(params=["continuum", "particles"])
+def simulate(request):
+    return getattr(jostle, request.param).simulate

@@ -2,8 +2,8 @@
 
 import numpy as np
 import shapely
-from builders import random_scenario
-from hypothesis import given
+from builders import random_building, random_scenario
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jostle
@@ -58,3 +58,17 @@ def test_random_particles_keep_mass_stay_below_capacity_and_out_of_walls(seed):
     points = walkers["position"].values[present.values]
     heights = points[:, 1] if scenario.domain.dimension == 2 else 0.5
     assert shapely.intersects_xy(floor_of(scenario.domain), points[:, 0], heights).all()
+
+
+@settings(max_examples=settings.default.max_examples // 3)
+@given(seeds)
+def test_random_buildings_empty_with_everyone_counted_and_nobody_in_a_wall(seed):
+    scenario = random_building(seed)
+    fields, walkers = jostle.continuum.simulate(scenario), jostle.particles.simulate(scenario)
+    for result, density in ((fields, "density"), (walkers, "kernel_density")):
+        assert abs(mass_error(result)).max() < 1e-12
+        assert 0 <= result[density].min() <= result[density].max() < scenario.model.rho_max
+        assert result.evacuation_time is not None
+    assert walkers["exited"][-1].sum() == sum(group.count for group in scenario.groups)
+    points = walkers["position"].values[walkers["kernel_density"].notnull().values]
+    assert shapely.intersects_xy(floor_of(scenario.domain), *points.T).all()

@@ -46,7 +46,7 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
     for crowd in crowds:
         remaining = crowd.expected - arrived.get(crowd.index, 0)
         if remaining > 1e-9:
-            count = {"count": remaining} if crowd.group.count else {}
+            count = {"count": float(remaining)} if crowd.group.count else {}
             groups.append(crowd.group.model_copy(update={"name": crowd.name, **count}))
     if not groups:
         raise InputError(f"time = {start:g}: nobody is left by then; hand over an earlier frame")

@@ -6,13 +6,11 @@ from jostle.arrays import Floats
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.state import Phase, State, desired_on_cells
 from jostle.scenario import Scenario
+from jostle.scenario.crowd import FULL
 from jostle.scenario.places import crossings, floor_within
 from jostle.scenario.routing import covered_share
 from jostle.scenario.scenario import crowds_of
 from jostle.scenario.throats import sunk_into_walls
-
-# Arrivals wait outside while their area is this full.
-_FULL = 0.9
 
 
 class Traffic:
@@ -64,7 +62,7 @@ class Traffic:
         for crowd, share, desired in self._sources:
             cells, phases = np.flatnonzero(share), np.flatnonzero(self._groups == crowd.index)
             due = crowd.due(time, self._start) - self._arrived[crowd.index]
-            room = np.maximum(_FULL * self._capacity - state.density[:, cells].sum(axis=0), 0)
+            room = np.maximum(FULL * self._capacity - state.density[:, cells].sum(axis=0), 0)
             added = np.minimum(max(due, 0) * share[cells] / self._area[cells], room)
             self._arrived[crowd.index] += added @ self._area[cells]
             for phase, wish in zip(phases, desired, strict=True):

@@ -16,7 +16,7 @@ def slide_along_walls(
     The allowed approach falls from the full speed to 0 over the distance `braking`, ending at `standoff`.
     """
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
-    limits = np.empty((len(edges), 3))
+    limits, distances = np.empty((len(edges), 3)), np.empty(len(edges))
     for k in range(len(position)):
         count = 0
         for slot in range(spans[k, 0], spans[k, 1]):
@@ -31,9 +31,21 @@ def slide_along_walls(
                 limits[count, 2] = (
                     np.hypot(velocity[k, 0], velocity[k, 1]) * max(distance - standoff, 0.0) / braking
                 )
+                distances[count] = distance
                 count += 1
         if count:
+            _lift_hidden_limits(limits, distances, count)
             velocity[k, 0], velocity[k, 1] = _nearest_allowed(velocity[k, 0], velocity[k, 1], limits, count)
+
+
+@compiled
+def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
+    """A point on or behind a nearer wall needs no limit. With one, a corner would stop whoever slides to it."""
+    for far in range(count):
+        for near in range(count):
+            depth = distances[far] * (limits[far, 0] * limits[near, 0] + limits[far, 1] * limits[near, 1])
+            if distances[near] < distances[far] and depth > (1 - 1e-6) * distances[near]:
+                limits[far, 2] = np.inf
 
 
 @compiled

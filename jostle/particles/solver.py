@@ -10,7 +10,7 @@ from jostle.errors import SimulationError
 from jostle.particles.chebyshev import chebyshev_step, local_error, longest_stable_step
 from jostle.particles.forces import ForbiddenStateError, Forces, Motion
 from jostle.particles.gates import Gates
-from jostle.particles.population import INSIDE
+from jostle.particles.population import INSIDE, Population
 from jostle.particles.resolution import resolution_of
 from jostle.particles.start import starting_population
 from jostle.particles.traffic import Traffic
@@ -19,7 +19,7 @@ from jostle.results import ParticleResult
 from jostle.results.variables import PARTICLES, labelled
 from jostle.running import Frame, Progress, run
 from jostle.scenario import Scenario
-from jostle.scenario.crowd import describe_point
+from jostle.scenario.crowd import FULL, describe_point
 from jostle.scenario.domain import box_of
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.grid import Grid
@@ -142,7 +142,7 @@ class ParticleStepper:
         if self._gates:
             people, entered, by_sides = self._gates.exchange(people)
         people, arrived = self._traffic.let_in(
-            people, self._forces.neighbours.wrapped(people.position), self.time
+            people, self._forces.neighbours.wrapped(people.position), self.time, self._has_room
         )
         self.entered += entered + arrived
         self.exited += np.append(by_sides, by_exits)
@@ -157,6 +157,18 @@ class ParticleStepper:
             self._motion = self._motion_at(people.position)
         except ForbiddenStateError as forbidden:
             raise self._failure(str(forbidden), forbidden.particle) from None
+
+    def _has_room(self, people: Population) -> bool:
+        """Whether the newcomers among these people fit."""
+        self._forces.neighbours.forget()
+        try:
+            density = self._forces.motion(people, people.position, people.desired).density
+        except ForbiddenStateError:
+            return False
+        finally:
+            self._forces.neighbours.forget()
+        is_new = (people.role == INSIDE) & (people.number < 0)
+        return bool((density[is_new] < FULL * self.scenario.model.rho_max).all())
 
     def _failure(self, reason: str, particle: int) -> SimulationError:
         point = self._forces.neighbours.wrapped(self._people.position)[particle]

@@ -1,6 +1,7 @@
 """People coming and going inside the floor, between steps: sources, exits and counting lines."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import shapely
@@ -12,8 +13,10 @@ from jostle.particles.population import INSIDE, Population
 from jostle.particles.resolution import Resolution
 from jostle.particles.wishes import Wishes
 from jostle.scenario import Scenario
+from jostle.scenario.domain import floor_of
 from jostle.scenario.places import crossings, floor_within
 from jostle.scenario.scenario import crowds_of
+from jostle.scenario.shapes import Shape, polygons_of
 
 # A newcomer needs this many spacings at capacity to the nearest neighbour, or waits outside.
 _ROOM = 1.3
@@ -31,7 +34,10 @@ class Traffic:
             generator,
         )
         self._start, self._lines = scenario.time.start, np.array([line.points for line in scenario.lines])
-        self._doors = [floor_within(door.region, scenario.domain) for door in scenario.exits]
+        floor, reach = floor_of(scenario.domain), 2 * resolution.standoff
+        self._doors = [
+            _within_reach(floor_within(door.region, scenario.domain), floor, reach) for door in scenario.exits
+        ]
         shapely.prepare(self._doors)
         self._is_bound = np.array(
             [[k in crowd.targets for crowd in self._crowds] for k in range(len(self._doors))]
@@ -91,25 +97,41 @@ class Traffic:
                 taken[index], remains[leaving] = people.mass[leaving].sum(), False
         return people if remains.all() else people[remains], taken
 
-    def let_in(self, people: Population, position: Floats, time: float) -> tuple[Population, float]:
+    def let_in(
+        self, people: Population, position: Floats, time: float, fits: Callable[[Population], bool]
+    ) -> tuple[Population, float]:
         """Everyone, with whoever is due by `time` and finds room, and the mass of those."""
-        parts, room = [people], _ROOM * self._resolution.packed_spacing
+        arrived = 0.0
         for crowd, places in self._places.items():
             index, mass = crowd.index, self._resolution.masses[crowd.index]
             due = math.floor(crowd.due(time, self._start) / mass + 0.5 + 1e-9) - self._arrived[index]
-            if due <= 0:
-                continue
-            places = self._generator.permutation(places)
-            clearance = np.minimum(cKDTree(position).query(places)[0], self._resolution.radius)
-            for _ in range(due):
-                if clearance.max() < room:
+            points = self._free_places(places, position, due) if due > 0 else places[:0]
+            seats = np.column_stack(
+                [self._arrived[index] + np.arange(len(points)), np.zeros(len(points), int)]
+            )
+            while count := len(points):
+                new = Population.of(points, self._wishes.draw(index, points, seats[:count]), mass, index)
+                if fits(everyone := Population.joined([people, new])):
+                    people, position = everyone, np.vstack([position, points])
+                    self._arrived[index] += count
+                    arrived += count * mass
                     break
-                point = places[[clearance.argmax()]]
-                clearance = np.minimum(clearance, np.hypot(*(places - point).T))
-                desired = self._wishes.draw(index, point, np.array([[self._arrived[index], 0]]))
-                parts.append(Population.of(point, desired, mass, index))
-                position = np.vstack([position, point])
-                self._arrived[index] += 1
-        return Population.joined(parts) if parts[1:] else people, float(
-            sum(part.mass[0] for part in parts[1:])
-        )
+                points = points[: count // 2]
+        return people, arrived
+
+    def _free_places(self, places: Floats, position: Floats, wanted: int) -> Floats:
+        """Up to `wanted` of the places, each as far as can be from everyone before it."""
+        places, chosen = self._generator.permutation(places), list[int]()
+        clearance = np.minimum(cKDTree(position).query(places)[0], self._resolution.radius)
+        while len(chosen) < wanted and clearance.max() >= _ROOM * self._resolution.packed_spacing:
+            chosen.append(int(clearance.argmax()))
+            clearance = np.minimum(clearance, np.hypot(*(places - places[chosen[-1]]).T))
+        return places[chosen]
+
+
+def _within_reach(door: Shape, floor: Shape, reach: float) -> Shape:
+    """Particles stand off walls, so an exit that hugs one is grown by `reach`, on its own side of it."""
+    if door.intersection(floor.buffer(-reach)).area > 0.1 * door.area:
+        return door
+    grown = polygons_of(door.buffer(reach).intersection(floor))
+    return shapely.union_all([part for part in grown if part.intersects(door)])

@@ -31,6 +31,8 @@ from jostle.scenario.values import Raster, call, one_per_point, sample
 
 _SURVEY_CELLS = {1: (2048,), 2: (128, 128)}
 _SLOWEST = 0.1
+# Arrivals wait outside while their area holds this share of capacity.
+FULL = 0.9
 _GAUSS_OFFSET = 0.5 / np.sqrt(3)
 
 

@@ -109,3 +109,22 @@ def test_a_second_process_compiles_nothing(tmp_path):
                 [*command, "--solver", solver], cwd=tmp_path, capture_output=True, text=True
             )
         assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_tracks_are_exported_measured_and_calibrated_on(jostle_, tmp_path, room_runs):
+    room_runs[0].save(tmp_path / "run.nc")
+    assert jostle_("export", "run.nc", "-o", "run.csv")[0] == 0
+    places = [
+        "--line",
+        "LINESTRING (-0.5 0.1, 0.5 0.1)",
+        "--area",
+        "POLYGON ((-1 -2, 1 -2, 1 0, -1 0, -1 -2))",
+    ]
+    code, out, _ = jostle_("measure", "run.nc", "run.csv", *places, "-o", "measured")
+    assert (code, [found["crossings"] for found in json.loads(out)]) == (0, [30, 30])
+    written = {path.name for path in (tmp_path / "measured").iterdir()}
+    assert {"counts.png", "fundamental-diagram.png", "run-1-peak-density.png", "metrics.json"} <= written
+    assert jostle_("calibrate", "run.csv", *places, "--jobs", "1")[0] == 0
+    assert "[model]" in (tmp_path / "calibration" / "model.toml").read_text()
+    code, _, errors = jostle_("measure", "run.csv")
+    assert (code, "--line" in errors) == (2, True)

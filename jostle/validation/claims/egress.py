@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 import shapely.affinity
+from scipy import stats
 from shapely import box
 
 from jostle.bridge.frames import cloud_at
@@ -17,6 +18,9 @@ from jostle.scenario.shapes import Shape
 from jostle.validation.claims.walking import SOLVERS, corridor_speed, solved
 from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
 
+# The critical value of the Kolmogorov–Smirnov test at 5%, for 50 people.
+_KOLMOGOROV = 0.188
+_COUNTERFLOW_SECONDS = 500
 _DENSITIES = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
 
 
@@ -97,7 +101,9 @@ def mixed_speeds(solver: str, size: float) -> Measured:
     before, after = (
         np.bincount(c.owner, c.mass * c.position[:, 1]) / np.bincount(c.owner, c.mass) for c in clouds
     )
-    return {"mean": np.mean(after - before) / 2, "deviation": np.std(after - before) / 2}
+    speeds = (after - before) / 2
+    gap = stats.kstest(speeds, stats.norm(1.34, 0.26).cdf).statistic
+    return {"mean": speeds.mean(), "deviation": speeds.std(), "gap": gap}
 
 
 def large_room(solver: str, size: float, doors: int) -> Measured:
@@ -129,9 +135,9 @@ def counterflow(solver: str, size: float, against: int) -> Measured:
         [box(0, 0, 10, 10), box(10, 4, 20, 6), box(20, 0, 30, 10)],
         [box(7, 0, 8, 10), box(22, 0, 23, 10)],
     )
-    result = solved(solver, _plan_of(floor, groups, exits, 70 + 3 * against, 2 * size))
+    result = solved(solver, _plan_of(floor, groups, exits, _COUNTERFLOW_SECONDS, 2 * size, save_every=5))
     arrived = result["exited"].sel(exit="1").to_numpy()
-    return {"time": np.interp(99.5, arrived, result.times, right=np.nan)}
+    return {"time": np.interp(99.5, arrived, result.times, right=np.nan), "arrived": arrived[-1]}
 
 
 def _plan(full: bool) -> dict[Any, Case]:
@@ -180,12 +186,7 @@ def _judge(results: Results) -> Findings:
             at_least(f"RiMEA 5, {solver}: metres moved in the second after it", starts["after"], 1),
             at_most(f"RiMEA 6, {solver}: seconds until all are round the corner", turn["time"], 40),
             at_most(f"RiMEA 7, {solver}: mean speed off 1.34", abs(mix["mean"] / 1.34 - 1), 0.05, share=True),
-            at_most(
-                f"RiMEA 7, {solver}: its deviation off 0.26",
-                abs(mix["deviation"] / 0.26 - 1),
-                0.1,
-                share=True,
-            ),
+            at_most(f"RiMEA 7, {solver}: largest gap to the speeds' distribution", mix["gap"], _KOLMOGOROV),
             Check(
                 f"RiMEA 9, {solver}: time with two doors over that with four", rooms[1] / rooms[0], 1.8, 2.2
             ),
@@ -193,8 +194,15 @@ def _judge(results: Results) -> Findings:
             at_most(
                 f"IMO 4, {solver}: people a second through a 1 m door", results[solver, "door"]["flow"], 1.33
             ),
+        ]
+        arrived = series(results, "arrived", solver, "against")[1]
+        found.comparisons += [
+            at_least(f"IMO 8, {solver}: fewest of 100 across in {_COUNTERFLOW_SECONDS} s", arrived, 99.5),
             at_least(f"IMO 8, {solver}: smallest gain in time with counterflow", np.diff(times[1]), 0),
         ]
+        found.add_row(
+            "RiMEA 7: speeds, m/s", {"solver": solver, "mean": mix["mean"], "deviation": mix["deviation"]}
+        )
         found.add_row(
             "Evacuation times, s",
             {
@@ -227,7 +235,9 @@ def _judge(results: Results) -> Findings:
 STUDY = Study(
     "egress",
     "Standard egress tests",
-    "With the weidmann preset, both solvers behave as the standard tests expect. The set-ups follow "
+    "With the weidmann preset, both solvers behave as the standard tests of one-way flow expect. Nothing is "
+    "claimed for counterflow (IMO 8), which is shown, hit or miss: the model forms no lanes, so crowds that "
+    "meet head on jam. The set-ups follow "
     "JuPedSim's paraphrase of RiMEA 4.1.1 and IMO MSC.1/Circ.1533. The standards' own text was not seen, "
     "and passing is no certification.",
     "One particle for each person, and cells of 0.25 m, or 0.5 m on large floors; a full run halves them. "

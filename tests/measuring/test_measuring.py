@@ -1,0 +1,52 @@
+import numpy as np
+import pedpy
+import pytest
+from builders import marching, rectangle
+
+import jostle
+from jostle.results.trajectories import trajectories_of
+
+DOOR, FRONT = [(-0.5, 0.1), (0.5, 0.1)], rectangle(-1, -2, 1, 0)
+
+
+def test_a_steady_stream_gives_its_density_speed_and_flow():
+    found = jostle.measure(marching(2, 0.9), line=[(0, 0), (2, 0)], area=rectangle(0, -1, 2, 1))
+    assert (found.density, found.speed) == pytest.approx((2, 0.9))
+    assert (found.flow, found.flow_10_90, found.flow_in_window) == pytest.approx((3.6,) * 3, rel=0.03)
+    assert found.series["count"][-1] == found.crossings
+    assert found.evacuation_time is None
+
+
+def test_the_definitions_are_pedpys(tmp_path, room_runs):
+    jostle.export(room_runs[0], tmp_path / "run.txt")
+    data, area = (
+        pedpy.load_trajectory_from_txt(trajectory_file=tmp_path / "run.txt"),
+        pedpy.MeasurementArea(FRONT),
+    )
+    found = jostle.measure(jostle.load_trajectories(tmp_path / "run.txt"), line=DOOR, area=FRONT)
+    density = pedpy.compute_classic_density(traj_data=data, measurement_area=area)["density"]
+    np.testing.assert_allclose(found.series["density"], density)
+    crossed = pedpy.compute_n_t(traj_data=data, measurement_line=pedpy.MeasurementLine(DOOR))[0]
+    np.testing.assert_array_equal(found.series["count"], crossed["cumulative_pedestrians"])
+
+
+def test_a_run_measures_the_same_as_its_tracks_and_much_as_the_continuum(room_runs):
+    walkers, fields = map(jostle.measure, room_runs)
+    tracked = jostle.measure(trajectories_of(room_runs[0]), line=DOOR, area=FRONT)
+    for name in ("crossings", "flow_10_90", "density", "speed"):
+        assert getattr(tracked, name) == pytest.approx(getattr(walkers, name), rel=0.05)
+    for name in ("crossings", "flow_10_90", "evacuation_time"):
+        assert getattr(fields, name) == pytest.approx(getattr(walkers, name), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"line": "dor"}, "door"),
+        ({"line": [(0, -1), (1, -1)]}, r"add this one as a \[\[line\]\]"),
+        ({"start": 100, "end": 200}, "no frame lies"),
+    ],
+)
+def test_what_cannot_be_measured_is_explained(room_runs, options, message):
+    with pytest.raises(jostle.InputError, match=message):
+        jostle.measure(room_runs[1], **options)

@@ -1,0 +1,122 @@
+"""Reading and writing the field's formats."""
+
+import base64
+from pathlib import Path
+from xml.etree import ElementTree
+
+import h5py
+import numpy as np
+import pedpy
+import pytest
+import shapely
+
+import jostle
+
+ROWS = "1 0 100 250 170\n1 1 104 250 170\n2 1 -50 0 170\n"
+POINTS = [[1, 2.5], [1.04, 2.5], [-0.5, 0]]
+
+
+def loaded(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "run.txt").write_bytes(text.encode(encoding))
+    return jostle.load_trajectories(tmp_path / "run.txt", **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# framerate: 25 fps\n# id frame x/cm y/cm z/cm\n" + ROWS,
+        "# Framerate: 25fps\n# id frame x/cm y/cm z/cm\n# recorded in May\n" + ROWS.replace("\n", "\r\n"),
+        "# framerate: 25\n# id frame x/mm y/mm\n1 0 1000 2500\n1 1 1040 2500\n2 1 -500 0\n",
+        "ID,time_s,Y (m),X (m)\n2,0.04,0,-0.5\n1,0,2.5,1\n1,0.04,2.5,1.04\n",
+        "Run 7, 25 fps;;;\n\nid;frame;x [m];y [m]\n1;0;1,0;2,5\n1;1;1,04;2,5\n;;;\n2;1;-0,5;0\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_text_is_read_as_people_save_it(tmp_path, text, encoding):
+    tracks = loaded(tmp_path, text, encoding)
+    assert (tracks.person.tolist(), tracks.frame.tolist(), tracks.frame_rate) == ([1, 1, 2], [0, 1, 1], 25)
+    np.testing.assert_allclose(tracks.position, POINTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (ROWS, {"frame_rate": 25}, "--unit"),
+        (ROWS, {"unit": "cm"}, "--frame-rate"),
+        ("# x/cm\n" + ROWS, {"unit": "m", "frame_rate": 25}, "states the unit cm"),
+        ("# 16 fps\n" + ROWS, {"unit": "m", "frame_rate": 25}, "frame rate is 16"),
+        (ROWS + "2 2 lost 0 170\n", {"unit": "m", "frame_rate": 25}, "line 4"),
+        (ROWS + "2 1 0 0 170\n", {"unit": "m", "frame_rate": 25}, "two rows for frame 1"),
+        ("", {}, "no rows"),
+    ],
+)
+def test_nothing_is_guessed(tmp_path, text, options, message):
+    with pytest.raises(jostle.InputError, match=message):
+        loaded(tmp_path, text, **options)
+
+
+def test_a_point_just_inside_a_wall_is_a_counted_warning(tmp_path):
+    floor = shapely.box(-1, -1, 1.03, 3)
+    with pytest.warns(UserWarning, match="1 of 3 points"):
+        tracks = loaded(tmp_path, ROWS, unit="cm", frame_rate=25, walkable=floor)
+    np.testing.assert_allclose(tracks.position, POINTS)
+    assert shapely.contains_xy(floor, *tracks.positions_at(0.04).T).all()
+
+
+def test_the_archives_hdf5_is_read(tmp_path):
+    columns = [("id", int), ("frame", int), ("x", float), ("y", float), ("z", float)]
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file["trajectory"] = np.array([(7, k, *point, 0) for k, point in enumerate(POINTS)], columns)
+        file["trajectory"].attrs["fps"], file.attrs["wkt_geometry"] = 16, shapely.box(-1, -1, 3, 3).wkt
+    tracks = jostle.load_trajectories(tmp_path / "run.h5")
+    assert (tracks.position.tolist(), tracks.frame_rate) == (POINTS, 16)
+    assert shapely.from_wkt(tracks.walkable).area == 16
+
+
+def test_a_file_that_jupedsim_wrote_is_read():
+    # Written by JuPedSim 1.4: two agents cross a room of 8 m by 4 m at 1.2 m/s, saved every 0.25 s.
+    tracks = jostle.load_trajectories(Path(__file__).with_name("jupedsim.sqlite"))
+    assert (tracks.frame_rate, shapely.from_wkt(tracks.walkable).area) == (4, 32)
+    found = jostle.measure(tracks, line=[(4, 0), (4, 4)], area=shapely.box(2, 0, 6, 4))
+    assert (found.crossings, found.speed) == (2, pytest.approx(1.2, rel=0.01))
+
+
+@pytest.mark.parametrize("suffix", [".sqlite", ".txt", ".csv"])
+def test_exported_tracks_come_back_the_same(tmp_path, room_runs, suffix):
+    jostle.export(room_runs[0], tmp_path / f"run{suffix}")
+    tracks, position = jostle.load_trajectories(tmp_path / f"run{suffix}"), room_runs[0]["position"].values
+    assert (tracks.frame_rate, len(tracks.frame)) == (4, np.isfinite(position[..., 0]).sum())
+    np.testing.assert_allclose(tracks.position, position[tracks.frame, tracks.person], atol=1e-6)
+
+
+def test_pedpy_loads_our_exports_and_finds_everyone_on_the_floor(tmp_path, room_runs):
+    database, text = tmp_path / "run.sqlite", tmp_path / "run.txt"
+    for path in (database, text):
+        jostle.export(room_runs[0], path)
+    floor = pedpy.load_walkable_area_from_jupedsim_sqlite(trajectory_file=database)
+    for data in (
+        pedpy.load_trajectory_from_jupedsim_sqlite(trajectory_file=database),
+        pedpy.load_trajectory_from_txt(trajectory_file=text),
+    ):
+        assert (data.frame_rate, data.data["id"].nunique()) == (4, 30)
+        assert pedpy.is_trajectory_valid(traj_data=data, walkable_area=floor)
+
+
+@pytest.mark.parametrize("solver", [0, 1])
+def test_fields_for_paraview_hold_the_density_row_by_row(tmp_path, ring_runs, collision_runs, solver):
+    for result in (ring_runs[solver], collision_runs[solver]):
+        jostle.export(result, tmp_path / "run.pvd", force=True)
+        frames = ElementTree.parse(tmp_path / "run.pvd").findall(".//DataSet")
+        assert [float(frame.get("timestep")) for frame in frames] == result.times.tolist()
+        array = ElementTree.parse(tmp_path / frames[-1].get("file")).find(".//DataArray[@Name='density']")
+        expected = (result if solver else jostle.bridge.reconstruct(result))["density"][-1]
+        np.testing.assert_array_equal(
+            np.frombuffer(base64.b64decode(array.text)[8:]), expected.values.ravel()
+        )
+
+
+def test_an_export_that_cannot_be_made_leaves_nothing_behind(tmp_path, room_runs):
+    for name, message in (("run.txt", "no tracks"), ("run.xlsx", "end the name in")):
+        with pytest.raises(jostle.InputError, match=message):
+            jostle.export(room_runs[1], tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -40,7 +40,7 @@ def slide_along_walls(
 
 @compiled
 def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
-    """A point on or behind a nearer wall needs no limit. With one, a corner would stop whoever slides to it."""
+    """A point on or behind a nearer wall needs no limit, which would stop whoever slides to a corner."""
     for far in range(count):
         for near in range(count):
             depth = distances[far] * (limits[far, 0] * limits[near, 0] + limits[far, 1] * limits[near, 1])

@@ -18,6 +18,7 @@ from jostle.bridge.smoothing import Smoother
 from jostle.errors import InputError
 from jostle.results import ParticleResult
 from jostle.scenario.domain import box_of, periods_of
+from jostle.scenario.scenario import crowds_of
 
 _SMALLEST_PATCH, _PATCHES_ACROSS_CROWD = 64, 12
 # In units of the resolution: streams closer than this leave no valley between them.
@@ -50,6 +51,7 @@ def find_phases(
         raise InputError("give a resolution above 0, and a patch_size of at least 8")
     domain, grid = walkers.scenario.domain, own_grid(walkers)
     velocities = walkers["desired_velocity" if velocity == "desired" else "velocity"].to_numpy()
+    velocities = _along_route(walkers, velocities)
     seen = velocities[~np.isnan(velocities[..., 0])]
     scale = max(np.ptp(seen, axis=0).max(), np.abs(seen).max()) if len(seen) else 0
     unit = resolution or 0.03 * scale or 1.0
@@ -80,6 +82,20 @@ def find_phases(
         local_phases=counts.sum("phase").where(density.notnull()),
         accuracy=("time", _accuracy(labels, walkers["phase"].to_numpy())),
     ).assign_coords(particle=walkers["particle"])
+
+
+def _along_route(walkers: ParticleResult, velocities: Floats) -> Floats:
+    """Velocities along and across the first group's route, if all groups follow routes.
+
+    A route turns within a person's spacing at a door, and one stream would be taken there for several.
+    """
+    crowds, position = crowds_of(walkers.scenario), walkers["position"].to_numpy()
+    if position.shape[2] == 1 or not all(crowd.is_routed for crowd in crowds):
+        return velocities
+    inside, turned = ~np.isnan(position[..., 0]), velocities.copy()
+    ahead = crowds[0].directions(position[inside])
+    turned[inside] = np.einsum("kpc,pc->pk", [ahead, ahead[:, ::-1] * [-1, 1]], velocities[inside])
+    return turned
 
 
 def _phases_in_frame(points: Floats, velocity: Floats, periods: Floats, patch_size: int | None) -> Ints:

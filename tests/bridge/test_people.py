@@ -51,3 +51,8 @@ def test_a_report_on_an_emptied_room_gives_both_evacuation_times(tmp_path, room_
     for run in (comparison.particles, comparison.continuum):
         assert comparison.metrics()[f"{run.solver}_evacuation_time"] == run.evacuation_time
         assert f"{run.evacuation_time:.3g}" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_crowd_that_funnels_through_a_door_is_one_phase(room_runs):
+    found = bridge.find_phases(room_runs[0])["phases_found"]
+    np.testing.assert_array_equal(found, room_runs[0]["inside"] > 0)

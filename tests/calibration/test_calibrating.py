@@ -63,4 +63,6 @@ def test_flows_are_fitted_by_simulating_each_run(room_runs):
     found = jostle.calibrate([door | {"line": scenario.lines[0].points}, *runs([1])], fixed=known)
     row = found.held_out[0]
     assert (row["continuum_flow"], row["particles_flow"]) == pytest.approx((row["flow"],) * 2, rel=0.15)
-    assert "do not determine" in found.parameters["epsilon"]["verdict"]
+    epsilon = found.parameters["epsilon"]
+    assert (epsilon["low"] or 0) < scenario.model.epsilon < (epsilon["high"] or np.inf)
+    assert "only a run" not in epsilon["verdict"]

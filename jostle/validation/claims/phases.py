@@ -14,7 +14,7 @@ from jostle.validation.study import Check, Findings, Results, Study, at_least
 _CROWDS = {"ring": (1, 400), "swirl": (1, 2304), "collision": (2, 2304), "crossing": (3, 2400)}
 
 
-def unlabelled(name: str, count: int) -> Measured:
+def unlabelled(name: str, count: int, intervals: int) -> Measured:
     scenario = load_scenario(name, {"particles.count": count})
     if len(scenario.groups) > 1:
         # With one exact velocity for each group there would be nothing to find.
@@ -29,7 +29,7 @@ def unlabelled(name: str, count: int) -> Measured:
             for group in scenario.groups
         ]
         scenario = scenario.with_changes({"group": groups})
-    walkers = particles.simulate(scenario.with_changes({"time.save_every": scenario.time.end / 5}))
+    walkers = particles.simulate(scenario.with_changes({"time.save_every": scenario.time.end / intervals}))
     phases = bridge.find_phases(walkers)
     position = walkers["position"].to_numpy()[-1]
     height = position[:, 1] if position.shape[1] == 2 else walkers["desired_velocity"].to_numpy()[-1, :, 0]
@@ -38,7 +38,8 @@ def unlabelled(name: str, count: int) -> Measured:
 
 
 def _plan(full: bool) -> dict[Any, Case]:
-    return {name: case(unlabelled, name, (4 if full else 1) * count) for name, (_, count) in _CROWDS.items()}
+    multiple, intervals = (4, 5) if full else (1, 2)
+    return {name: case(unlabelled, name, multiple * count, intervals) for name, (_, count) in _CROWDS.items()}
 
 
 def _judge(results: Results) -> Findings:
@@ -69,7 +70,7 @@ STUDY = Study(
     "Positions and desired velocities are enough to recover the phases. One smoothly varying field is one "
     "phase.",
     "Gaussian mixtures in overlapping patches, linked across space and time, scored against the true "
-    "groups in six frames. To make it hard, each stream of the collision and the crossing gets a smooth "
+    "groups in each frame. To make it hard, each stream of the collision and the crossing gets a smooth "
     "variation of 0.06 and a normal spread of 0.02 in both components. The figure shows the last frame, "
     "coloured by the phase found.",
     _plan,

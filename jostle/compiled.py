@@ -19,3 +19,8 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a pointwise helper into its callers, which spares them reference counting."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def reordering(function: Function) -> Function:
+    """Compile a sum whose terms may be added in any order, which lets it vectorise."""
+    return cast(Function, numba.njit(fastmath={"reassoc"}, **_OPTIONS)(function))

@@ -1,10 +1,12 @@
 """Explicit upwind transport with limited slopes."""
 
+from typing import Any
+
 import numpy as np
 
 from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled, inlined
-from jostle.continuum.mesh import Faces
+from jostle.continuum.runs import cell_run, face_run, gain_of
 
 # The steepness θ of the generalised minmod limiter. At 2, the monotonised-central limiter, a cell
 # could empty itself exactly, and rounding would then decide the sign of its density.
@@ -13,6 +15,9 @@ FLAT, MINMOD, STEEP = 0.0, 1.0, 1.9
 TRACE = 1e-60
 # A cell keeps a little of what it could give, so that rounding cannot take it below 0.
 AFFORDABLE = 0.999
+
+# (a, b, c) stands for the committed transfers a·walked and the extra ones b·walked + c·other.
+Blend = tuple[float, float, float]
 
 
 @inlined
@@ -25,102 +30,106 @@ def half_slope(below: float, here: float, above: float, steepness: float) -> flo
     return 0.5 * (rising + falling)
 
 
-@compiled
-def face_courant_numbers(
-    faces: Faces, density: Floats, velocity: Floats, step_ratio: Floats, by_mass: bool
-) -> Floats:
-    """w Δt/Δx on each face, from the mean of its two cells; `step_ratio` is Δt/Δx for each axis.
-
-    Weighting `by_mass` keeps a nearly empty cell from holding back a full one.
-    """
-    lower, upper, axes, _, of_cell = faces
-    cells = len(of_cell)
-    courant = np.empty(len(lower))
-    for face in range(len(lower)):
-        low, up, axis = lower[face], upper[face], axes[face]
-        if low >= cells:
-            share = 0.0 if density[low] > 0 else 1.0
-        elif up >= cells:
-            share = 1.0 if density[up] > 0 else 0.0
-        elif by_mass:
-            share = (density[up] + TRACE) / (density[low] + density[up] + 2 * TRACE)
-        else:
-            share = 0.5
-        speed = velocity[axis, low] + share * (velocity[axis, up] - velocity[axis, low])
-        courant[face] = speed * step_ratio[axis]
-    return courant
-
-
-@compiled
-def upwind_transfers(faces: Faces, amount: Floats, courant: Floats, steepness: float) -> Floats:
-    lower, upper, axes, neighbours, _ = faces
-    transfers = np.empty(len(lower))
-    for face in range(len(lower)):
-        forward = courant[face] > 0
-        donor, axis = (lower[face] if forward else upper[face]), axes[face]
-        here = amount[donor]
-        change = half_slope(
-            amount[neighbours[donor, 2 * axis]], here, amount[neighbours[donor, 2 * axis + 1]], steepness
-        )
-        at_face = here + change if forward else here - change
-        transfers[face] = courant[face] * at_face if abs(here) > TRACE else 0.0
-    return transfers
-
-
-@compiled
-def upwind_values(faces: Faces, values: Floats, density: Floats, transfers: Floats) -> Floats:
-    """A carried quantity on each face, from the side that `transfers` leave; flat next to vacuum."""
-    lower, upper, axes, neighbours, _ = faces
-    at_faces = np.empty(len(lower))
-    for face in range(len(lower)):
-        forward = transfers[face] > 0
-        donor, axis = (lower[face] if forward else upper[face]), axes[face]
-        below, above = neighbours[donor, 2 * axis], neighbours[donor, 2 * axis + 1]
-        change = 0.0
-        if min(density[below], density[above]) > TRACE:
-            change = half_slope(values[below], values[donor], values[above], STEEP)
-        at_faces[face] = values[donor] + change if forward else values[donor] - change
-    return at_faces
+@inlined
+def slope_at(node: Any, values: Floats, k: int) -> float:
+    """For one side of a `FaceRun`."""
+    return half_slope(values[node[0] + k], values[node[1] + k], values[node[2] + k], STEEP)
 
 
 @inlined
-def inward(of_cell: Ints, transfers: Floats, cell: int, direction: int) -> float:
-    """What a cell gains through one of its faces."""
-    face = of_cell[cell, direction]
-    if face < 0:
-        return 0.0
-    return float(-transfers[face] if direction & 1 else transfers[face])
+def upwind(courant: float, low: float, low_slope: float, up: float, up_slope: float) -> float:
+    here, change = (low, low_slope) if courant > 0 else (up, -up_slope)
+    return courant * (here + change) if abs(here) > TRACE else 0.0
 
 
 @compiled
-def transferred(faces: Faces, amount: Floats, transfers: Floats) -> Floats:
-    """`amount` after the transfers. Ghost nodes keep their values."""
-    of_cell = faces.of_cell
-    after = amount.copy()
-    for cell in range(len(of_cell)):
-        gain = 0.0
-        for direction in range(of_cell.shape[1]):
-            gain += inward(of_cell, transfers, cell, direction)
-        after[cell] += gain
-    return after
+def face_speeds(table: Ints, cells: int, density: Floats, velocity: Floats, scale: Floats, out: Floats) -> None:
+    """w across each face, times `scale`. Weighting by mass keeps a nearly empty cell from holding back a full
+    one. An inflow's ghost has its own way.
+    """
+    for r in range(len(table)):
+        run = face_run(table, r)
+        lower, upper, axis = run.lower[1], run.upper[1], run.axis
+        for k in range(run.length):
+            low, up = density[lower + k], density[upper + k]
+            share = (up + TRACE) / (low + up + 2 * TRACE)
+            share = 1.0 * (low <= 0) if lower >= cells else 1.0 * (up > 0) if upper >= cells else share
+            speed = velocity[axis, lower + k] + share * (velocity[axis, upper + k] - velocity[axis, lower + k])
+            out[run.first + k] = speed * scale[run.first + k]
 
 
 @compiled
-def affordable_shares(faces: Faces, density: Floats, committed: Floats, extra: Floats) -> Floats:
-    """The share of each `extra` transfer that its donor can give from its own mass, after `committed`."""
-    lower, upper, _, _, of_cell = faces
-    share = np.ones(len(density))
-    for cell in range(len(of_cell)):
-        spare, asked = density[cell], 0.0
-        for direction in range(of_cell.shape[1]):
-            spare += min(inward(of_cell, committed, cell, direction), 0.0)
-            asked -= min(inward(of_cell, extra, cell, direction), 0.0)
-        spare = AFFORDABLE * spare if spare > TRACE else 0.0
-        if asked > spare:
-            share[cell] = spare / asked
-    for ghost in range(len(of_cell), len(density)):
-        share[ghost] = density[ghost] > 0
-    shares = np.empty(len(lower))
-    for face in range(len(lower)):
-        shares[face] = share[lower[face] if extra[face] > 0 else upper[face]] if extra[face] != 0 else 1.0
-    return shares
+def walk(table: Ints, densities: Floats, rates: Floats, durations: Floats, walked: Floats) -> None:
+    """The upwind transfers of each phase, given the share of a cell that crosses each face in unit time."""
+    for phase in range(len(densities)):
+        density, rate, out, dt = densities[phase], rates[phase], walked[phase], durations[phase]
+        for r in range(len(table)):
+            run = face_run(table, r)
+            for k in range(run.length):
+                low, up = density[run.lower[1] + k], density[run.upper[1] + k]
+                low_slope, up_slope = slope_at(run.lower, density, k), slope_at(run.upper, density, k)
+                out[run.first + k] = upwind(dt * rate[run.first + k], low, low_slope, up, up_slope)
+
+
+@compiled
+def move(table: Ints, densities: Floats, volume: Floats, transfers: Floats, moved: Floats, total: Floats) -> int:
+    """Each phase's mass after the transfers, and their sum. Returns how many masses fall below 0."""
+    negative = 0
+    for phase in range(len(densities)):
+        density, own, out = densities[phase], transfers[phase], moved[phase]
+        for r in range(len(table)):
+            run = cell_run(table, r)
+            for k in range(run.length):
+                cell = run.first + k
+                out[cell] = mass = density[cell] * volume[cell] + gain_of(run, own, k)
+                total[cell] = mass + total[cell] if phase else mass
+                negative += not mass >= 0
+    return negative
+
+
+@compiled
+def affordable_shares(
+    table: Ints, densities: Floats, volume: Floats, walks: Floats, others: Floats, blend: Blend, shares: Floats
+) -> None:
+    """The share of its extra transfers that each cell can give from its own mass, after the committed ones."""
+    for phase in range(len(densities)):
+        density, walked, other, share = densities[phase], walks[phase], others[phase], shares[phase]
+        for r in range(len(table)):
+            run = cell_run(table, r)
+            for k in range(run.length):
+                spare, asked = density[run.first + k] * volume[run.first + k], 0.0
+                for direction in range(4):
+                    face, inward = run.face[direction] + k, run.inward[direction]
+                    spare += min(inward * blend[0] * walked[face], 0.0)
+                    asked -= min(inward * (blend[1] * walked[face] + blend[2] * other[face]), 0.0)
+                spare = AFFORDABLE * spare if spare > TRACE else 0.0
+                share[run.first + k] = spare / asked if asked > spare else 1.0
+
+
+@compiled
+def add_affordable(
+    table: Ints, walks: Floats, others: Floats, blend: Blend, shares: Floats, sums: Floats, taken: Floats
+) -> None:
+    """The committed transfers plus their donor's share of the extra ones, and that share."""
+    for phase in range(len(walks)):
+        walked, other, share = walks[phase], others[phase], shares[phase]
+        for r in range(len(table)):
+            run = face_run(table, r)
+            for k in range(run.length):
+                face = run.first + k
+                extra = blend[1] * walked[face] + blend[2] * other[face]
+                low, up = share[run.lower[1] + k], share[run.upper[1] + k]
+                taken[phase, face] = afforded = low if extra > 0 else up if extra < 0 else 1.0
+                sums[phase, face] = blend[0] * walked[face] + afforded * extra
+
+
+@compiled
+def occupied_runs(table: Ints, densities: Floats, least: float) -> Any:
+    occupied = np.zeros(len(table), np.bool_)
+    for r in range(len(table)):
+        first, people = table[r, 0], 0
+        for phase in range(len(densities)):
+            for k in range(table[r, 1]):
+                people += densities[phase, first + k] > least
+        occupied[r] = people > 0
+    return occupied

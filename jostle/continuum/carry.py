@@ -3,12 +3,24 @@
 Each operation returns convex combinations of the values it was given, so their range is kept.
 """
 
+from typing import Any
+
 import numpy as np
 
 from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled, inlined
-from jostle.continuum.advection import TRACE, inward
+from jostle.continuum.advection import TRACE, slope_at
 from jostle.continuum.mesh import Faces
+from jostle.continuum.runs import cell_run, face_run
+
+
+@inlined
+def inward(of_cell: Ints, transfers: Floats, cell: int, direction: int) -> float:
+    """What a cell gains through one of its faces."""
+    face = of_cell[cell, direction]
+    if face < 0:
+        return 0.0
+    return float(-transfers[face] if direction & 1 else transfers[face])
 
 
 @compiled
@@ -40,46 +52,68 @@ def downhill_order(faces: Faces, transfers: Floats) -> Ints:
 
 
 @compiled
-def carry_explicitly(faces: Faces, values: Floats, mass_after: Floats, transfers: Floats) -> Floats:
+def carry_explicitly(table: Ints, values: Floats, mass_after: Floats, transfers: Floats, carried: Floats) -> None:
     """Upwind carry of the old values, for transfers that take from no cell more than it holds."""
-    neighbours, of_cell = faces.neighbours, faces.of_cell
-    carried = values.copy()
-    for cell in range(len(of_cell)):
-        gained, change = 0.0, 0.0
-        for direction in range(of_cell.shape[1]):
-            gain = max(inward(of_cell, transfers, cell, direction), 0.0)
-            gained += gain
-            change += gain * (values[neighbours[cell, direction]] - values[cell])
-        if gained > 0:
-            carried[cell] += change / max(mass_after[cell], gained)
-    return carried
+    for r in range(len(table)):
+        run = cell_run(table, r)
+        for k in range(run.length):
+            cell, gained, change = run.first + k, 0.0, 0.0
+            for direction in range(4):
+                gain = max(run.inward[direction] * transfers[run.face[direction] + k], 0.0)
+                gained += gain
+                change += gain * (values[run.beside[direction] + k] - values[cell])
+            carried[cell] = values[cell] + change / max(mass_after[cell], gained, 1e-300)
 
 
 @compiled
-def carry_implicitly(
-    faces: Faces, order: Ints, values: Floats, mass_before: Floats, transfers: Floats
-) -> Floats:
-    """Upwind carry of the new values, in one pass. Any amount may flow through a cell."""
+def carry_implicitly(faces: Faces, order: Ints, values: Floats, mass_before: Floats, transfers: Floats) -> None:
+    """Upwind carry of the new values [quantity, node], in place and in one pass.
+
+    Any amount may flow through a cell.
+    """
     neighbours, of_cell = faces.neighbours, faces.of_cell
-    carried = values.copy()
+    gains = np.empty(4)
     for cell in order:
-        mass, content = mass_before[cell], mass_before[cell] * values[cell]
+        mass = mass_before[cell]
         for direction in range(of_cell.shape[1]):
-            gain = max(inward(of_cell, transfers, cell, direction), 0.0)
-            mass += gain
-            content += gain * carried[neighbours[cell, direction]]
+            gains[direction] = max(inward(of_cell, transfers, cell, direction), 0.0)
+            mass += gains[direction]
         if mass > mass_before[cell] and mass > TRACE * TRACE:
-            carried[cell] = content / mass
-    return carried
+            for row in range(len(values)):
+                content = mass_before[cell] * values[row, cell]
+                for direction in range(of_cell.shape[1]):
+                    content += gains[direction] * values[row, neighbours[cell, direction]]
+                values[row, cell] = content / mass
 
 
 @compiled
-def donor_values(faces: Faces, values: Floats, transfers: Floats) -> Floats:
-    lower, upper = faces.lower, faces.upper
-    at_faces = np.empty(len(lower))
-    for face in range(len(lower)):
-        at_faces[face] = values[lower[face] if transfers[face] > 0 else upper[face]]
-    return at_faces
+def donor_values(table: Ints, values: Floats, transfers: Floats, at_faces: Floats) -> None:
+    """Values [quantity, node] on each face, from the side that `transfers` leave."""
+    for row in range(len(values)):
+        for r in range(len(table)):
+            run = face_run(table, r)
+            for k in range(run.length):
+                low, up = values[row, run.lower[1] + k], values[row, run.upper[1] + k]
+                at_faces[row, run.first + k] = low if transfers[run.first + k] > 0 else up
+
+
+@compiled
+def upwind_values(table: Ints, values: Floats, density: Floats, transfers: Floats, at_faces: Floats) -> None:
+    """The same to second order, but flat next to vacuum."""
+    for row in range(len(values)):
+        own = values[row]
+        for r in range(len(table)):
+            run = face_run(table, r)
+            for k in range(run.length):
+                low = own[run.lower[1] + k] + _slope_among_people(run.lower, own, density, k)
+                up = own[run.upper[1] + k] - _slope_among_people(run.upper, own, density, k)
+                at_faces[row, run.first + k] = low if transfers[run.first + k] > 0 else up
+
+
+@inlined
+def _slope_among_people(node: Any, values: Floats, density: Floats, k: int) -> float:
+    slope = slope_at(node, values, k)
+    return slope if min(density[node[0] + k], density[node[2] + k]) > TRACE else 0.0
 
 
 @inlined

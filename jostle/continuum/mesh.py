@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.arrays import Floats, Ints, Mask
+from jostle.continuum.runs import LONGEST_RUN, Runs, run_table
 from jostle.scenario import Scenario
 from jostle.scenario.cells import Cells, cells_of
 from jostle.scenario.crowd import describe_point
@@ -103,23 +104,24 @@ class Mesh:
         conducts[self.gates.face[self.gates.is_outflow]] = 0
         return conducts
 
-    def along(self, axis: int) -> tuple["Mesh", Ints]:
-        """The same nodes joined along one axis only, and the faces that remain."""
-        faces = self.faces
-        kept = np.flatnonzero(faces.axis == axis)
-        renumbered = np.full(len(faces.axis) + 1, -1, np.int32)
-        renumbered[kept] = np.arange(len(kept))
-        subset = Faces(
-            faces.lower[kept],
-            faces.upper[kept],
-            faces.axis[kept],
-            faces.neighbours,
-            renumbered[faces.of_cell],
-        )
-        gates = Gates(*(column[self.gates.direction // 2 == axis] for column in self.gates))
-        return Mesh(
-            self.floor, subset, gates._replace(face=renumbered[gates.face]), self.aperture[kept], self.is_cut
-        ), kept
+    @functools.cached_property
+    def cell_runs(self) -> Runs:
+        """With four directions in 1-D as well, so that each kernel compiles once."""
+        beside, face = np.tile(np.arange(self.cells)[:, None], 4), np.full((self.cells, 4), -1)
+        directions = 2 * self.grid.dimension
+        beside[:, :directions], face[:, :directions] = self.faces.neighbours[: self.cells], self.faces.of_cell
+        # A wall's stand-in faces must exist.
+        longest = min(LONGEST_RUN, len(self.aperture))
+        return Runs(run_table(np.hstack([beside, face]), (face >= 0).astype(int), longest))
+
+    @functools.cached_property
+    def face_runs(self) -> Runs:
+        lower, upper, axis, neighbours, _ = (array.astype(int) for array in self.faces)
+        stencil = [
+            node for side in (lower, upper) for node in (neighbours[side, 2 * axis], side, neighbours[side, 2 * axis + 1])
+        ]
+        kinds = [axis, lower >= self.cells, upper >= self.cells]
+        return Runs(run_table(np.column_stack(stencil), np.column_stack(kinds)))
 
     def centred(self, flux: Floats) -> Floats:
         """A flux on faces as [component, cell]."""
@@ -142,6 +144,8 @@ def build_mesh(scenario: Scenario) -> Mesh:
     # Each cell owns the faces above it, and those below it that lead to a ghost.
     owned = np.where(np.arange(directions) % 2 == 1, beside >= 0, beside >= cells)
     direction, owner = np.nonzero(owned.T)
+    if len(owner) == 0:
+        raise refuse("continuum.cells", grid.cells, "no two open cells touch; use more cells")
     other, upward = beside[owner, direction], direction % 2 == 1
     of_cell = np.full((cells, directions), -1)
     of_cell[owner, direction] = np.arange(len(owner))

@@ -1,153 +1,199 @@
 """The 2-D linear solver: conjugate gradients, preconditioned by a multigrid V-cycle.
 
-A coarse cell joins 2 × 2 fine ones. Its couplings are half the sum of theirs, which is what
-discretising afresh would give, and keeps the iteration count from growing with the grid.
+A coarse cell joins 2 × 2 fine ones. Its couplings are half the sum of theirs, which is what discretising
+afresh would give, and keeps the iteration count from growing with the grid. The smoother is Jacobi's, which
+vectorises. The V-cycle takes the couplings as a multiple of fixed ones, so only the diagonal is ever rebuilt.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jostle.arrays import Floats, Ints
-from jostle.compiled import compiled, inlined
+from jostle.compiled import compiled, inlined, reordering
 from jostle.continuum.mesh import Mesh
+from jostle.continuum.newton import Iterate
+from jostle.continuum.runs import cell_run, run_table
 
 _MAX_ITERATIONS = 200
-# Newton's next linearisation makes a closer solve wasted work.
-_REDUCTION = 1e-3
+# Counting the couplings this often in the diagonal damps Jacobi's sweep by 4/5, only where they matter.
+_DAMPING = 1.25
+# A level whose couplings are below this multiple of its storage needs no coarser one.
+_SELF_SUFFICIENT = 2.0
 
 
 class Hierarchy(NamedTuple):
-    """All levels end to end, finest first."""
+    """All levels end to end, finest first, and then one cell that stays 0."""
 
-    starts: Ints  # [level]
-    neighbours: Ints  # [cell, direction]; the cell itself where it has none
+    starts: Ints  # [level]: its first cell
+    run_starts: Ints
+    runs: Ints  # first, length, and the neighbour in each direction
+    coupling: Floats  # [direction, cell]; then their sum
     parent: Ints
+    children: Ints  # [cell less those of the finest level, 4]
 
 
 class MultigridSolver:
-    def __init__(self, mesh: Mesh) -> None:
-        self._levels = _coarsen(mesh)
-        size = len(self._levels.parent)
-        self._coupling, self._work = np.zeros((size, 4)), np.zeros((4, size))
+    def __init__(self, mesh: Mesh, conductance: Floats) -> None:
+        self._levels, self._cells = _coarsen(mesh, conductance), mesh.cell_runs.table
+        self._work = np.zeros((5, self._levels.starts[-1] + 1))
+        self._direction, self._image = np.zeros((2, mesh.nodes))
+        self._gates = mesh.gates
 
-    def solve(self, storage: Floats, coupling: Floats, residual: Floats) -> tuple[Floats, int]:
-        """Solve storage·x + Σ coupling·(x − x_neighbour) = residual; returns x and the iterations taken."""
-        _restrict_matrix(self._levels, storage, coupling, self._coupling, self._work)
-        return _conjugate_gradients(self._levels, self._coupling, self._work, residual)
+    def correct(self, iterate: Iterate, weights: Floats, multiple: float, reduction: float) -> int:
+        """Add to the estimate the x of storage·x + Σ weight·(x − x_neighbour) = residual, with ghosts left out.
+
+        Returns the iterations taken.
+        """
+        levels, work = tuple(self._levels), self._work
+        depth = _prepare(levels, iterate.storage, multiple, work)
+        if len(self._gates.face):
+            weights = weights.copy()
+            weights[self._gates.face] = 0
+        vectors = (iterate.residual, self._direction, self._image, iterate.estimate)
+        return _conjugate_gradients(levels, depth, multiple, self._cells, weights, work, vectors, reduction)
 
 
-def _coarsen(mesh: Mesh) -> Hierarchy:
+def _coarsen(mesh: Mesh, conductance: Floats) -> Hierarchy:
     row, column = np.divmod(mesh.floor.index, mesh.grid.counts[0])
-    neighbours = mesh.faces.neighbours[: mesh.cells].astype(int)
-    neighbours = np.where(neighbours < mesh.cells, neighbours, np.arange(mesh.cells)[:, None])
-    starts, all_neighbours, parents = [0], [], []
+    neighbours, own = mesh.faces.neighbours[: mesh.cells].astype(int), np.arange(mesh.cells)[:, None]
+    neighbours = np.where(neighbours < mesh.cells, neighbours, own)
+    coupling = np.where(neighbours != own, conductance[mesh.faces.of_cell], 0)
+    starts, tables, couplings, parents, children = [0], [], [], [], [np.zeros((0, 4), int)]
     while True:
-        all_neighbours.append(starts[-1] + neighbours)
-        starts.append(starts[-1] + len(row))
+        first, own = starts[-1], np.arange(len(row))
+        tables.append(run_table(neighbours, neighbours[:, :0]) + np.array([first, 0, *[first] * 4], np.uint64))
+        couplings.append(coupling)
+        starts.append(first + len(row))
         if len(row) == 1:
             break
-        row, column = row // 2, column // 2
-        _, example, parent = np.unique(
-            row * mesh.grid.counts[0] + column, return_index=True, return_inverse=True
-        )
+        corner, (row, column) = row % 2 * 2 + column % 2, (row // 2, column // 2)
+        _, example, parent = np.unique(row * mesh.grid.counts[0] + column, return_index=True, return_inverse=True)
         parents.append(starts[-1] + parent)
-        coarse = np.tile(np.arange(len(example))[:, None], 4)
+        children.append(np.full((len(example), 4), -1))
+        children[-1][parent, corner] = first + own
         cell, direction = np.nonzero(parent[neighbours] != parent[:, None])
-        coarse[parent[cell], direction] = parent[neighbours[cell, direction]]
+        coarse, slot = np.tile(np.arange(len(example))[:, None], 4), 4 * parent[cell] + direction
+        coarse.flat[slot] = parent[neighbours[cell, direction]]
+        coupling = np.bincount(slot, 0.5 * coupling[cell, direction], coarse.size).reshape(-1, 4)
         row, column, neighbours = row[example], column[example], coarse
-    parent = np.concatenate([*parents, [0]])
-    return Hierarchy(np.array(starts), np.vstack(all_neighbours).astype(np.uint32), parent.astype(np.uint32))
-
-
-@compiled
-def _restrict_matrix(
-    levels: Hierarchy, fine_storage: Floats, fine: Floats, coupling: Floats, work: Floats
-) -> None:
-    starts, neighbours, parent = levels
-    storage, inverse_diagonal = work[0], work[1]
-    for cell in range(len(parent)):
-        is_fine = cell < starts[1]
-        storage[cell] = fine_storage[cell] if is_fine else 0.0
-        for direction in range(4):
-            coupling[cell, direction] = fine[cell, direction] if is_fine else 0.0
-    for cell in range(len(parent)):
-        diagonal = storage[cell]
-        for direction in range(4):
-            diagonal += coupling[cell, direction]
-            if parent[neighbours[cell, direction]] != parent[cell]:
-                coupling[parent[cell], direction] += 0.5 * coupling[cell, direction]
-        inverse_diagonal[cell] = 1.0 / diagonal
-        if cell < len(parent) - 1:
-            storage[parent[cell]] += storage[cell]
-
-
-@inlined
-def _pull(neighbours: Ints, coupling: Floats, x: Floats, cell: int) -> float:
-    along_x = coupling[cell, 0] * x[neighbours[cell, 0]] + coupling[cell, 1] * x[neighbours[cell, 1]]
-    return float(
-        along_x + (coupling[cell, 2] * x[neighbours[cell, 2]] + coupling[cell, 3] * x[neighbours[cell, 3]])
+    coupling = np.vstack(couplings).T
+    return Hierarchy(
+        np.array(starts, np.uint64),
+        np.cumsum([0, *map(len, tables)]),
+        np.vstack(tables),
+        np.ascontiguousarray(np.vstack([coupling, coupling.sum(axis=0)])),
+        np.concatenate([*parents, [0]]).astype(np.uint32),
+        (np.vstack(children) % (starts[-1] + 1)).astype(np.uint32),
     )
 
 
 @inlined
-def _product(neighbours: Ints, coupling: Floats, storage: Floats, x: Floats, cell: int) -> float:
-    total = storage[cell] * x[cell]
-    for direction in range(4):
-        total += coupling[cell, direction] * (x[cell] - x[neighbours[cell, direction]])
-    return float(total)
+def _restrict(levels: Hierarchy, level: int, fine: Floats, coarse: Floats) -> None:
+    starts, children = levels[0], levels[5]
+    for cell in range(starts[level], starts[level + 1]):
+        k = cell - starts[1]
+        coarse[cell] = (fine[children[k, 0]] + fine[children[k, 1]]) + (fine[children[k, 2]] + fine[children[k, 3]])
 
 
 @compiled
-def _v_cycle(levels: Hierarchy, coupling: Floats, work: Floats) -> None:
-    """Gauss–Seidel forwards on the way down and backwards on the way up, so the whole is symmetric."""
-    starts, neighbours, parent = levels
-    storage, inverse_diagonal, load, x = work[0], work[1], work[2], work[3]
-    coarsest = len(parent) - 1
-    load[starts[1] :] = 0.0
-    x[:] = 0.0
-    for level in range(len(starts) - 2):
+def _prepare(levels: Hierarchy, fine_storage: Floats, multiple: float, work: Floats) -> int:
+    """Fill in the diagonals, and return how many levels the V-cycle needs."""
+    starts, coupling, storage, inverse = levels[0], levels[3], work[0], work[1]
+    for cell in range(starts[1]):
+        storage[cell] = fine_storage[cell]
+    for level in range(len(starts) - 1):
+        if level:
+            _restrict(levels, level, storage, storage)
+        stiff = 0
         for cell in range(starts[level], starts[level + 1]):
-            x[cell] = (load[cell] + _pull(neighbours, coupling, x, cell)) * inverse_diagonal[cell]
+            total = multiple * coupling[4, cell]
+            stiff += total > _SELF_SUFFICIENT * storage[cell]
+            inverse[cell] = 1.0 / (storage[cell] + _DAMPING * total)
+        if not stiff:
+            break
+    return level + 1
+
+
+@compiled
+def _leftover(levels: Hierarchy, level: int, multiple: float, storage: Floats, load: Floats, x: Floats, out: Floats) -> None:
+    """What x leaves of the load."""
+    _, run_starts, runs, coupling, _, _ = levels
+    for r in range(run_starts[level], run_starts[level + 1]):
+        first, beside = runs[r, 0], (runs[r, 2], runs[r, 3], runs[r, 4], runs[r, 5])
+        for k in range(runs[r, 1]):
+            cell, pull = first + k, 0.0
+            for direction in range(4):
+                pull += coupling[direction, cell] * (x[beside[direction] + k] - x[cell])
+            out[cell] = load[cell] - storage[cell] * x[cell] + multiple * pull
+
+
+@compiled
+def _v_cycle(levels: Hierarchy, depth: int, multiple: float, work: Floats) -> None:
+    """One sweep on the way down and one on the way up, so the whole is symmetric."""
+    starts, parent = levels[0], levels[4]
+    storage, inverse, load, x, left = work[0], work[1], work[2], work[3], work[4]
+    for level in range(depth):
+        if level:
+            _restrict(levels, level, left, load)
         for cell in range(starts[level], starts[level + 1]):
-            load[parent[cell]] += load[cell] - _product(neighbours, coupling, storage, x, cell)
-    x[coarsest] = load[coarsest] * inverse_diagonal[coarsest]
-    for level in range(len(starts) - 3, -1, -1):
+            x[cell] = load[cell] * inverse[cell]
+        if level < depth - 1:
+            _leftover(levels, level, multiple, storage, load, x, left)
+    for level in range(depth - 1, -1, -1):
+        if level < depth - 1:
+            for cell in range(starts[level], starts[level + 1]):
+                x[cell] += x[parent[cell]]
+        _leftover(levels, level, multiple, storage, load, x, left)
         for cell in range(starts[level], starts[level + 1]):
-            x[cell] += x[parent[cell]]
-        for cell in range(starts[level + 1] - 1, starts[level] - 1, -1):
-            x[cell] = (load[cell] + _pull(neighbours, coupling, x, cell)) * inverse_diagonal[cell]
+            x[cell] += left[cell] * inverse[cell]
+
+
+@reordering
+def _dot(one: Floats, other: Floats, length: int) -> float:
+    total = 0.0
+    for k in range(length):
+        total += one[k] * other[k]
+    return total
+
+
+@compiled
+def _product(table: Ints, storage: Floats, weights: Floats, x: Floats, out: Floats) -> None:
+    for r in range(len(table)):
+        run = cell_run(table, r)
+        for k in range(run.length):
+            cell = run.first + k
+            total = storage[cell] * x[cell]
+            for direction in range(4):
+                weight = abs(run.inward[direction]) * weights[run.face[direction] + k]
+                total += weight * (x[cell] - x[run.beside[direction] + k])
+            out[cell] = total
 
 
 @compiled
 def _conjugate_gradients(
-    levels: Hierarchy, coupling: Floats, work: Floats, right_side: Floats
-) -> tuple[Floats, int]:
-    neighbours, cells = levels.neighbours, len(right_side)
-    storage, residual, smoothed = work[0], work[2], work[3]
-    solution, direction, image = np.zeros(cells), np.zeros(cells), np.empty(cells)
-    largest = 0.0
+    levels: Hierarchy, depth: int, multiple: float, table: Ints, weights: Floats, work: Floats, vectors: Any,
+    reduction: float,
+) -> int:
+    right_side, direction, image, solution = vectors
+    cells, storage, residual, smoothed = levels[0][1], work[0], work[2], work[3]
     for cell in range(cells):
-        residual[cell] = right_side[cell]
-        largest = max(largest, abs(right_side[cell]))
-    target, previous_energy = _REDUCTION * largest, 1.0
+        residual[cell], direction[cell] = right_side[cell], 0.0
+    target, previous_energy = reduction**2 * _dot(residual, residual, cells), 1.0
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        _v_cycle(levels, coupling, work)
-        energy = curvature = largest = 0.0
+        _v_cycle(levels, depth, multiple, work)
+        energy = _dot(residual, smoothed, cells)
+        kept = energy / previous_energy
         for cell in range(cells):
-            energy += residual[cell] * smoothed[cell]
-        for cell in range(cells):
-            direction[cell] = smoothed[cell] + energy / previous_energy * direction[cell]
-        for cell in range(cells):
-            image[cell] = _product(neighbours, coupling, storage, direction, cell)
-            curvature += direction[cell] * image[cell]
+            direction[cell] = smoothed[cell] + kept * direction[cell]
+        _product(table, storage, weights, direction, image)
+        curvature = _dot(direction, image, cells)
         if not (curvature > 0 and energy > 0):
-            return solution, iteration
+            return iteration
         length, previous_energy = energy / curvature, energy
         for cell in range(cells):
             solution[cell] += length * direction[cell]
             residual[cell] -= length * image[cell]
-            largest = max(largest, abs(residual[cell]))
-        if largest <= target:
-            return solution, iteration
-    return solution, _MAX_ITERATIONS
+        if _dot(residual, residual, cells) <= target:
+            return iteration
+    return _MAX_ITERATIONS

@@ -2,40 +2,38 @@
 
 import numpy as np
 
-from jostle.arrays import Floats
+from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled
-from jostle.continuum.advection import STEEP, TRACE, half_slope
-from jostle.continuum.mesh import Faces
+from jostle.continuum.advection import TRACE, slope_at
+from jostle.continuum.runs import LONGEST_RUN, face_run
 from jostle.scenario.speed_law import SpeedLaw, speed_share
 
 
 @compiled
-def passing_shares(faces: Faces, law: SpeedLaw, density: Floats) -> Floats:
-    """[direction, face]: the share of the free flux that passes upwards (0) and downwards (1).
+def slow_down(table: Ints, law: SpeedLaw, density: Floats, walked: Floats) -> None:
+    """Scale the free transfers [phase, face] by the share of them that passes, given the total density.
 
     It is Godunov's flux for ρf(ρ) over the donor's density: what the donor can send, or what the receiver
     can take if that is less. It never exceeds 1, so the bounds of free transport still hold.
     """
-    lower, upper, axes, neighbours, _ = faces
     shares, capacity, critical, _ = law
     peak = critical * speed_share(shares, capacity, critical)
-    passing = np.ones((2, len(lower)))
-    for face in range(len(lower)):
-        i, j, axis = lower[face], upper[face], axes[face]
-        if density[i] + density[j] > TRACE:
-            below, above = 2 * axis, 2 * axis + 1
-            low = density[i] + half_slope(
-                density[neighbours[i, below]], density[i], density[neighbours[i, above]], STEEP
-            )
-            up = density[j] - half_slope(
-                density[neighbours[j, below]], density[j], density[neighbours[j, above]], STEEP
-            )
-            low_flux, up_flux = (
-                low * speed_share(shares, capacity, low),
-                up * speed_share(shares, capacity, up),
-            )
-            into_denser = min(low_flux, up_flux)
-            into_thinner = peak if min(low, up) < critical < max(low, up) else max(low_flux, up_flux)
-            passing[0, face] = min((into_denser if low < up else into_thinner) / max(low, TRACE), 1.0)
-            passing[1, face] = min((into_thinner if low < up else into_denser) / max(up, TRACE), 1.0)
-    return passing
+    sides, fluxes = np.empty((2, LONGEST_RUN)), np.empty((2, LONGEST_RUN))
+    for r in range(len(table)):
+        run = face_run(table, r)
+        for k in range(run.length):
+            sides[0, k] = density[run.lower[1] + k] + slope_at(run.lower, density, k)
+            sides[1, k] = density[run.upper[1] + k] - slope_at(run.upper, density, k)
+        # Look-ups have a loop of their own, since they would keep the others from vectorising.
+        for side in range(2):
+            for k in range(run.length):
+                fluxes[side, k] = sides[side, k] * speed_share(shares, capacity, sides[side, k])
+        for phase in range(len(walked)):
+            for k in range(run.length):
+                low, up, free = sides[0, k], sides[1, k], walked[phase, run.first + k]
+                into_denser = min(fluxes[0, k], fluxes[1, k])
+                is_sonic = (min(low, up) < critical) & (critical < max(low, up))
+                into_thinner = peak if is_sonic else max(fluxes[0, k], fluxes[1, k])
+                donor, receiver = (low, up) if free > 0 else (up, low)
+                flux = into_denser if donor < receiver else into_thinner
+                walked[phase, run.first + k] = free * min(flux / max(donor, TRACE), 1.0)

@@ -8,7 +8,7 @@ import xarray as xr
 from jostle.arrays import Floats
 from jostle.continuum.bounded import BoundedScheme
 from jostle.continuum.mesh import build_mesh
-from jostle.continuum.scheme import Scheme
+from jostle.continuum.scheme import Scheme, Step
 from jostle.continuum.split import SplitScheme
 from jostle.continuum.state import StepRejectedError, initial_phases
 from jostle.continuum.traffic import Traffic
@@ -41,13 +41,12 @@ class ContinuumStepper:
             ["steps", "rejected_steps", "newton_iterations", "linear_iterations"], 0
         )
         self._mesh = build_mesh(scenario)
-        self._spacing = self._mesh.face_spacing()
         self._phases, self._state = initial_phases(scenario, self._mesh)
         kind = BoundedScheme if scenario.continuum.scheme == "bounded" else SplitScheme
         self._scheme: Scheme = kind(scenario, self._mesh, self._phases, self._state, self.counters)
         self._traffic = Traffic(scenario, self._mesh, self._phases)
         self.crossed, self.awaited = self._traffic.crossed, self._traffic.awaited()
-        self._last_flux = np.zeros(len(self._spacing))
+        self._at_start = float(self.mass_profile().sum())
         self._halvings = 0
 
         dt, longest = scenario.continuum.dt, self._scheme.longest_step(self._state)
@@ -57,7 +56,8 @@ class ContinuumStepper:
 
     def step(self, until: float) -> None:
         until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])
-        if self.exited.any() and self.mass_profile().sum() + self.awaited < _TRACE_LEFT * self.exited.sum():
+        gone = self.exited.sum()
+        if self._at_start + self.entered + self.awaited - gone < _TRACE_LEFT * gone:
             # What is left stays counted, but is not worth the steps.
             self.time = until
             return
@@ -66,7 +66,7 @@ class ContinuumStepper:
             steps_left = max(math.ceil(remaining / self._wanted_step() * 2**self._halvings - 1e-6), 1)
             dt = remaining / steps_left
             try:
-                self._state, transfers = self._scheme.advance(self._state, self.time, dt, self._last_flux)
+                step = self._scheme.advance(self._state, self.time, dt)
                 break
             except StepRejectedError as rejection:
                 self.counters["rejected_steps"] += 1
@@ -76,9 +76,9 @@ class ContinuumStepper:
         self._halvings = max(self._halvings - 1, 0)
         self.time = until if steps_left == 1 else self.time + dt
         self.counters["steps"] += 1
-        self._last_flux = transfers.sum(axis=0) * (self._spacing / dt)
-        self._count_gates(transfers)
-        self._traffic.count_crossings(transfers)
+        self._state = step.state
+        self._count_gates(step)
+        self._traffic.count_crossings(step)
         self.exited[len(self.exited) - len(self.scenario.exits) :] += self._traffic.let_out(
             self._state, self.time
         )
@@ -89,19 +89,18 @@ class ContinuumStepper:
         if self.scenario.continuum.dt is not None:
             return self.scenario.continuum.dt
         # A slow crowd still spreads, so the step must shrink with the cells even where w sets no limit.
-        longest = 2 * (self.scenario.time.end - self.scenario.time.start) / max(self._mesh.grid.cells)
+        grid, span, speed = self._mesh.grid, self.scenario.time, self.scenario.model.free_speed
+        longest = grid.spacing[0] / speed if speed else 2 * (span.end - span.start) / max(grid.cells)
         wanted = self._scheme.default_share * min(self._scheme.longest_step(self._state), longest)
         if not wanted > 1e-9 * longest:
-            speed = np.nan_to_num(np.abs(self._state.velocity), nan=np.inf).max(axis=(0, 1))
-            raise self._failure(
-                f"w reaches {speed.max():.3g}, so the time step vanishes", int(speed.argmax())
-            )
-        return wanted
+            w = np.nan_to_num(np.abs(self._state.velocity), nan=np.inf).max(axis=(0, 1))
+            raise self._failure(f"w reaches {w.max():.3g}, so the time step vanishes", int(w.argmax()))
+        return float(wanted)
 
-    def _count_gates(self, transfers: Floats) -> None:
+    def _count_gates(self, step: Step) -> None:
         gates = self._mesh.gates
         if len(gates.face):
-            leaving = transfers[:, gates.face] * (gates.outward * self._mesh.grid.cell_area)
+            leaving = step.transfers(gates.face) * (gates.outward * self._mesh.grid.cell_area)
             self.entered -= float(np.minimum(leaving, 0).sum())
             self.exited += np.bincount(gates.side, np.maximum(leaving, 0).sum(axis=0), len(self.exited))
 
@@ -123,7 +122,7 @@ class ContinuumStepper:
     def frame(self) -> Frame:
         mesh, state, nobody = self._mesh, self._state, _NOBODY * self.scenario.model.rho_max
         is_walking = np.array([phase.delay <= self.time for phase in self._phases])[:, None, None]
-        on_faces = self._scheme.flux(state, self.time, self._last_flux if self.counters["steps"] else None)
+        on_faces = self._scheme.flux(state, self.time)
         flux, density = (
             np.array([mesh.centred(row) for row in on_faces]),
             state.density[:, : mesh.cells].sum(axis=0),

@@ -1,23 +1,22 @@
-"""The paper's schemes S1 and S2, with dimensional splitting in 2-D.
-
-Aceves-Sánchez, Bailo, Degond and Mercier, arXiv:2401.08630, section 3 and appendices A and B. F and
-G are the upwind fluxes of ρ and q = ρw; D and C are the centred congestion fluxes.
-"""
+"""The paper's schemes S1 and S2, with dimensional splitting in 2-D. `sweep` has their formulas."""
 
 import numpy as np
 
 from jostle.arrays import Floats
-from jostle.continuum.advection import FLAT, MINMOD, face_courant_numbers, transferred, upwind_transfers
-from jostle.continuum.implicit import Extrapolation, ImplicitSolver, downhill_transfers
+from jostle.compiled import compiled
+from jostle.continuum import newton
+from jostle.continuum.advection import FLAT, MINMOD
+from jostle.continuum.bundles import bundles_of
 from jostle.continuum.mesh import Mesh
-from jostle.continuum.scheme import Step, crossing_rates, outlets_of
-from jostle.continuum.state import Phase, State
+from jostle.continuum.scheme import Step
+from jostle.continuum.state import NOT_CONVERGED, OVERDRAWN, Phase, State, StepRejectedError
+from jostle.continuum.sweep import ONES, OVERDRAWN_CELL, WORK_ARRAYS, Rule, sweep
 from jostle.scenario import Scenario
-from jostle.scenario.congestion import values_and_slopes
 from jostle.scenario.model import congestion_tables
+from jostle.threads import shared, thread_count
 
-# Below this share of capacity w = q/ρ is taken as 0, and the outflow's ratios with it.
 _VACUUM = 1e-12
+_LEAST_CELLS_FOR_A_THREAD = 4000
 
 
 class SplitScheme:
@@ -27,89 +26,71 @@ class SplitScheme:
     def __init__(
         self, scenario: Scenario, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
     ) -> None:
-        self._mesh = mesh
+        self._mesh, self._counters = mesh, counters
         self._steepness = MINMOD if scenario.continuum.scheme == "s2" else FLAT
-        self._sweeps = [
-            _Sweep(scenario, mesh, axis, self._steepness, counters) for axis in range(mesh.grid.dimension)
-        ]
+        self._sweeps = [_Sweep(scenario, mesh, axis, self._steepness) for axis in range(mesh.grid.dimension)]
+        self._spare, self._last_dt = start.copy(), 0.0
+        self._transfers = np.zeros(len(mesh.aperture) + 1)
 
     def longest_step(self, state: State) -> float:
+        rate = _fastest_crossing(state.velocity[0], self._mesh.grid.spacing)
         # A minmod face value is at most 3/2 of the cell's.
-        rate = float(crossing_rates(self._mesh, state).max()) * (1 + self._steepness / 2)
-        return 1 / rate if rate else np.inf
+        return 1 / (rate * (1 + self._steepness / 2)) if rate else np.inf
 
-    def advance(self, state: State, time: float, dt: float, last_flux: Floats) -> Step:
-        transfers = np.empty((1, len(last_flux)))
-        for sweep in self._sweeps:
-            state, transfers[0, sweep.kept] = sweep.advance(state, dt)
-        return Step(state, transfers)
+    def advance(self, state: State, time: float, dt: float) -> Step:
+        new, growth = self._spare, dt / self._last_dt if self._last_dt else 0.0
+        # A bundle is read whole before it is written, so the second sweep can work in place.
+        for each, old in zip(self._sweeps, (state, new), strict=False):
+            iterations = each.advance(old, new, dt, growth, newton.MAX_ITERATIONS, self._transfers)
+            self._counters["newton_iterations"] += iterations
+            self._counters["linear_iterations"] += iterations
+        self._spare, self._last_dt = state, dt
+        return Step(new, (self._transfers[None, :-1],))
 
-    def flux(self, state: State, time: float, last_flux: Floats | None) -> Floats:
+    def flux(self, state: State, time: float) -> Floats:
         """The paper's J = F − εD of the last step: after splitting, no single φ belongs to both axes."""
-        if last_flux is None:
-            last_flux = np.concatenate([sweep.flux(state) for sweep in self._sweeps])
-        return last_flux[None]
+        if not self._last_dt:
+            for each in self._sweeps:
+                each.advance(state, state.copy(), 1.0, 0.0, 0, self._transfers)
+        return np.asarray(self._transfers[None, :-1] * self._mesh.face_spacing() / (self._last_dt or 1.0))
 
 
 class _Sweep:
-    def __init__(
-        self, scenario: Scenario, mesh: Mesh, axis: int, steepness: float, counters: dict[str, int]
-    ) -> None:
-        model = scenario.model
-        mesh, self.kept = mesh.along(axis)
-        self._faces, self._steepness, self._vacuum = mesh.faces, steepness, _VACUUM * model.rho_max
-        self._spacings, self._spacing = mesh.grid.spacing, mesh.grid.spacing[axis]
-        self._phi = congestion_tables(model).phi
-        self._implicit = ImplicitSolver(mesh, self._phi, model.rho_max, counters, axis)
-        self._conductance = model.epsilon * mesh.conducting() / self._spacing**2
-        extrapolates = scenario.continuum.outflow_rule == "paper" and mesh.gates.is_outflow.any()
-        self._outlets = outlets_of(mesh) if extrapolates else None
-        self._ends = (mesh.faces.lower.astype(np.intp), mesh.faces.upper.astype(np.intp))
+    def __init__(self, scenario: Scenario, mesh: Mesh, axis: int, steepness: float) -> None:
+        model, (table, *self._lines) = scenario.model, bundles_of(mesh, axis)
+        self._axis, self._spacing, self._cells = axis, float(mesh.grid.spacing[axis]), mesh.cells
+        self._epsilon, self._phi = model.epsilon, tuple(congestion_tables(model).phi)
+        extrapolates = scenario.continuum.outflow_rule == "paper"
+        self._rule = (steepness, model.rho_max, _VACUUM * model.rho_max, extrapolates)
+        self._trend = np.zeros(len(self._lines[0]))
+        threads = max(min(thread_count(), mesh.cells // _LEAST_CELLS_FOR_A_THREAD, len(table)), 1)
+        sizes = (table[:, 2] + 2) * table[:, 3]
+        cuts = np.searchsorted(np.cumsum(sizes) - sizes / 2, sizes.sum() * np.arange(1, threads) / threads)
+        self._parts = [(part, np.zeros((WORK_ARRAYS, sizes.max() + 8))) for part in np.split(table, cuts)]
+        for _, work in self._parts:
+            work[ONES] = 1
 
-    def advance(self, state: State, dt: float) -> tuple[State, Floats]:
-        faces, out = self._faces, self._outlets
-        density, momentum = state.density[0], state.density[0] * state.velocity[0]
-        courant = face_courant_numbers(faces, density, state.velocity[0], dt / self._spacings, False)
-        weights = dt * self._conductance
-        extrapolation = (
-            Extrapolation(out.cell, out.upstream, out.ratio(density, self._vacuum)) if out else None
+    def advance(self, old: State, new: State, dt: float, growth: float, most: int, transfers: Floats) -> int:
+        """Returns the Newton iterations that a cell took on average."""
+        rule = Rule(*self._rule, most, dt / self._spacing, self._epsilon * dt / self._spacing**2, growth)
+        states = [(state.density[0], state.velocity[0], state.crowding) for state in (old, new)]
+        outcomes = shared(
+            sweep, self._parts, *self._lines, self._axis, tuple(rule), self._phi, self._trend, *states, transfers
         )
+        for _, fault, node in outcomes:
+            if fault:
+                raise StepRejectedError(OVERDRAWN if fault == OVERDRAWN_CELL else NOT_CONVERGED, node)
+        return round(sum(work for work, _, _ in outcomes) / self._cells)
 
-        f = self._upwind(density, courant)
-        solution = self._implicit.solve(
-            transferred(faces, density, f), weights * self._mean(density), state.crowding, extrapolation
-        )
-        drift = downhill_transfers(faces, weights, values_and_slopes(self._phi, solution.crowding)[0])
-        d = self._centred(density, drift)
-        new_momentum = np.array(
-            [transferred(faces, q, self._upwind(q, courant) + self._centred(q, drift)) for q in momentum]
-        )
 
-        velocity = np.divide(
-            new_momentum, solution.density, out=np.zeros_like(momentum), where=solution.density > self._vacuum
-        )
-        return State(solution.density[None], velocity[None], solution.crowding), f + d
-
-    def flux(self, state: State) -> Floats:
-        density, phi = state.density[0], values_and_slopes(self._phi, state.crowding)[0]
-        courant = face_courant_numbers(self._faces, density, state.velocity[0], 1 / self._spacings, False)
-        drift = downhill_transfers(self._faces, self._conductance, phi)
-        return np.asarray((self._upwind(density, courant) + self._centred(density, drift)) * self._spacing)
-
-    def _mean(self, amount: Floats) -> Floats:
-        return np.asarray((amount.take(self._ends[0]) + amount.take(self._ends[1])) / 2)
-
-    def _upwind(self, amount: Floats, courant: Floats) -> Floats:
-        """F for ρ, G for q."""
-        return self._extrapolated(upwind_transfers(self._faces, amount, courant, self._steepness), amount, 1)
-
-    def _centred(self, amount: Floats, drift: Floats) -> Floats:
-        """−εD for ρ, −εC for q."""
-        return self._extrapolated(self._mean(amount) * drift, amount, -1)
-
-    def _extrapolated(self, transfers: Floats, amount: Floats, sense: int) -> Floats:
-        """The paper's outflow: the last inner face's speed is kept if it points out (1) or in (−1)."""
-        if out := self._outlets:
-            copied = transfers[out.inner_face] * out.ratio(amount, self._vacuum)
-            transfers[out.face] = np.where(sense * out.outward * copied * amount[out.cell] > 0, copied, 0)
-        return transfers
+@compiled
+def _fastest_crossing(velocity: Floats, spacing: Floats) -> float:
+    """The most cells that anyone crosses in unit time along an axis; NaN if any w is."""
+    fastest, bits = 0.0, velocity.view(np.int64)
+    for axis in range(len(velocity)):
+        # Without its sign, a float sorts as its bits do, and a maximum of integers vectorises.
+        largest = 0
+        for node in range(velocity.shape[1]):
+            largest = max(largest, bits[axis, node] & (2**63 - 1))
+        fastest = np.maximum(fastest, np.int64(largest).view(np.float64) / spacing[axis])
+    return fastest

@@ -25,12 +25,19 @@ class State(NamedTuple):
     velocity: Floats  # [phase, component, node]: the desired velocity w
     crowding: Floats  # [node]: s of the last implicit solve, which resolves φ better than ρ does
 
+    def copy(self) -> "State":
+        return State(*(array.copy() for array in self))
+
 
 class Phase(NamedTuple):
     name: str
     group: int  # -1 for one fluid made of several groups
     route: Floats | None = None  # w across each face, where it belongs to the place and is not carried
     delay: float = 0.0
+
+
+OVERDRAWN = "transport takes more from a cell than it holds"
+NOT_CONVERGED = "the implicit congestion solve finds no density below capacity"
 
 
 class StepRejectedError(Exception):

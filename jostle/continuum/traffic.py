@@ -4,6 +4,7 @@ import numpy as np
 
 from jostle.arrays import Floats
 from jostle.continuum.mesh import Mesh
+from jostle.continuum.scheme import Step
 from jostle.continuum.state import Phase, State, desired_on_cells
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import FULL
@@ -32,19 +33,21 @@ class Traffic:
             bound = [k for k, group in enumerate(self._groups) if index in self._crowds[group].targets]
             # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
             self._sinks.append((np.array(bound, int), np.flatnonzero(filled > 0.499 * min(filled.max(), 1))))
-        self._signs = np.zeros((len(mesh.faces.axis), len(scenario.lines)))
+        signs = np.zeros((len(mesh.faces.axis), len(scenario.lines)))
         for index, line in enumerate(scenario.lines):
             ends = sunk_into_walls(np.array(line.points), mesh.floor.floor, 2 * mesh.grid.spacing.max())
-            self._signs[:, index] = crossings(ends, *mesh.face_ends())
+            signs[:, index] = crossings(ends, *mesh.face_ends())
+        self._counted = np.flatnonzero(signs.any(axis=1))
+        self._signs = signs[self._counted]
         self.crossed = np.zeros((len(phases), len(scenario.lines)))
 
     def awaited(self) -> float:
         """The mass that has yet to arrive."""
         return sum(crowd.expected - self._arrived[crowd.index] for crowd in self._crowds)
 
-    def count_crossings(self, transfers: Floats) -> None:
+    def count_crossings(self, step: Step) -> None:
         if self._signs.size:
-            self.crossed += transfers @ self._signs * self._mesh.grid.cell_area
+            self.crossed += step.transfers(self._counted) @ self._signs * self._mesh.grid.cell_area
 
     def let_out(self, state: State, time: float) -> Floats:
         """Empty the exits, in place, of those who are bound for them. Returns the mass that each took."""

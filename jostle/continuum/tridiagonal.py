@@ -2,75 +2,69 @@
 
 import numpy as np
 
-from jostle.arrays import Floats, Ints
+from jostle.arrays import Floats
 from jostle.compiled import compiled
 from jostle.continuum.mesh import Mesh
+from jostle.continuum.newton import Iterate
 
 
 class LineSolver:
-    def __init__(self, mesh: Mesh, axis: int) -> None:
-        self._axis = axis
-        self._order, self._starts = _lines(mesh.faces.neighbours, mesh.cells, axis)
+    """For a 1-D mesh, which is one line."""
 
-    def solve(self, storage: Floats, coupling: Floats, residual: Floats) -> tuple[Floats, int]:
-        return _eliminate(self._order, self._starts, self._axis, storage, coupling, residual), 1
+    def __init__(self, mesh: Mesh) -> None:
+        self._faces = np.maximum(mesh.faces.of_cell.T, 0)
+        self._is_inner = ((mesh.faces.of_cell >= 0) & (mesh.faces.neighbours[: mesh.cells] < mesh.cells)).T
+        self._work = np.empty((3, mesh.cells))
 
-
-@compiled
-def _lines(neighbours: Ints, cells: int, axis: int) -> tuple[Ints, Ints]:
-    """The cells line by line, open lines first and then rings, and where each line starts."""
-    order, starts = np.empty(cells, np.uint32), np.zeros(cells + 1, np.int64)
-    seen = np.zeros(cells, np.bool_)
-    lines = placed = 0
-    for rings in (False, True):
-        for first in range(cells):
-            below = neighbours[first, 2 * axis]
-            if seen[first] or not (rings or below == first or below >= cells):
-                continue
-            cell = first
-            while cell < cells and not seen[cell]:
-                order[placed], seen[cell] = cell, True
-                placed += 1
-                cell = neighbours[cell, 2 * axis + 1]
-            lines += 1
-            starts[lines] = placed
-    return order, starts[: lines + 1]
+    def correct(self, iterate: Iterate, weights: Floats, multiple: float, reduction: float) -> int:
+        below, above = weights.take(self._faces) * self._is_inner
+        eliminate(len(below), 1, iterate.storage, below, above, iterate.residual, iterate.estimate, self._work)
+        return 1
 
 
 @compiled
-def _eliminate(
-    order: Ints, starts: Ints, axis: int, storage: Floats, coupling: Floats, residual: Floats
-) -> Floats:
-    """Solve storage·x + Σ coupling·(x − x_neighbour) = residual on every line.
+def eliminate(
+    length: int, lanes: int, storage: Floats, below: Floats, above: Floats, residual: Floats, estimate: Floats,
+    work: Floats,
+) -> None:
+    """Add to `estimate` the x of storage·x + Σ coupling·(x − x_neighbour) = residual, on several lines at once.
 
-    The last cell of a line is held back, which serves rings and open lines alike: the others are
-    x = base + (1 − lag)·x_last. Pivots are sums of positive terms, since in a jam `storage` is tiny
-    beside `coupling` and the textbook subtraction would lose it.
+    Arrays run over the lines fastest, so that each stage of the elimination is one vector operation. The last
+    cell of a line is held back, which serves rings and open lines alike: the others are
+    x = base + (1 − lag)·x_last. Pivots are sums of positive terms, since in a jam `storage` is tiny beside
+    `coupling` and the textbook subtraction would lose it.
     """
-    solution = np.empty(len(order))
-    base, lag, pull = np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
-    for line in range(len(starts) - 1):
-        first, last = starts[line], starts[line + 1] - 1
-        previous_base, previous_lag, previous_slack = 0.0, 0.0, 1.0
-        for k in range(first, last):
-            cell = order[k]
-            below, above = coupling[cell, 2 * axis], coupling[cell, 2 * axis + 1]
-            excess = storage[cell] + below * previous_slack
-            inverse = 1.0 / (excess + above)
-            base[k] = previous_base = (residual[cell] + below * previous_base) * inverse
-            lag[k] = previous_lag = (storage[cell] + below * previous_lag) * inverse
-            pull[k], previous_slack = above * inverse, excess * inverse
-        for k in range(last - 2, first - 1, -1):
-            base[k] += pull[k] * base[k + 1]
-            lag[k] += pull[k] * lag[k + 1]
-
-        cell = order[last]
-        load, pivot = residual[cell], storage[cell]
-        if last > first:
-            below, above = coupling[cell, 2 * axis], coupling[cell, 2 * axis + 1]
-            load += below * base[last - 1] + above * base[first]
-            pivot += below * lag[last - 1] + above * lag[first]
-        solution[cell] = x_last = load / pivot
-        for k in range(first, last):
-            solution[order[k]] = base[k] + (1.0 - lag[k]) * x_last
-    return solution
+    base, lag, pull = work[0], work[1], work[2]
+    width, last = np.uint64(lanes), np.uint64((length - 1) * lanes)
+    # What each line hands to its next cell. In arrays of their own, so that the compiler sees no overlap.
+    handed_base, handed_lag, slack = np.zeros(lanes), np.zeros(lanes), np.ones(lanes)
+    for position in range(length - 1):
+        row = np.uint64(position * lanes)
+        for lane in range(width):
+            cell = row + lane
+            coupling, stored, onward = below[cell], storage[cell], above[cell]
+            excess = stored + coupling * slack[lane]
+            inverse = 1.0 / (excess + onward)
+            base[cell] = handed_base[lane] = (residual[cell] + coupling * handed_base[lane]) * inverse
+            lag[cell] = handed_lag[lane] = (stored + coupling * handed_lag[lane]) * inverse
+            pull[cell], slack[lane] = onward * inverse, excess * inverse
+    load, pivot = np.empty(lanes), np.empty(lanes)
+    for lane in range(width):
+        load[lane] = residual[last + lane] + below[last + lane] * handed_base[lane]
+        pivot[lane] = storage[last + lane] + below[last + lane] * handed_lag[lane]
+        handed_base[lane] = handed_lag[lane] = 0.0
+    for position in range(length - 2, -1, -1):
+        row = np.uint64(position * lanes)
+        for lane in range(width):
+            cell = row + lane
+            base[cell] = handed_base[lane] = base[cell] + pull[cell] * handed_base[lane]
+            lag[cell] = handed_lag[lane] = lag[cell] + pull[cell] * handed_lag[lane]
+    at_last = load
+    for lane in range(width):
+        onward = above[last + lane]
+        at_last[lane] = (load[lane] + onward * handed_base[lane]) / (pivot[lane] + onward * handed_lag[lane])
+        estimate[last + lane] += at_last[lane]
+    for position in range(length - 1):
+        row = np.uint64(position * lanes)
+        for lane in range(width):
+            estimate[row + lane] += base[row + lane] + (1.0 - lag[row + lane]) * at_last[lane]

@@ -45,18 +45,29 @@ def crowding_of(density: float, capacity: float) -> float:
 def value_and_slope(pieces: Floats, shift: int, first: int, crowding: float) -> tuple[float, float]:
     """A `Curve`, given by its fields, and its derivative in s."""
     bits: Any = np.float64(crowding).view(np.int64)
-    row = min(max((bits >> shift) - first, 0), len(pieces) - 1)
+    row = np.uint64(min(max((bits >> shift) - first, 0), len(pieces) - 1))
     d = crowding - pieces[row, 0]
     linear, square, cube = pieces[row, 2], pieces[row, 3], pieces[row, 4]
     return pieces[row, 1] + d * (linear + d * (square + d * cube)), linear + d * (2 * square + 3 * d * cube)
 
 
+@inlined
+def look_up(curve: Curve, crowding: Floats, values: Floats, slopes: Floats, start: Any, length: Any) -> None:
+    pieces, shift, first = curve
+    if len(pieces) == 1:
+        linear, square, cube = pieces[0, 2], pieces[0, 3], pieces[0, 4]
+        for k in range(start, start + length):
+            s = crowding[k]
+            values[k], slopes[k] = s * (linear + s * (square + s * cube)), linear + s * (2 * square + 3 * s * cube)
+    else:
+        for k in range(start, start + length):
+            values[k], slopes[k] = value_and_slope(pieces, shift, first, crowding[k])
+
+
 @compiled
 def values_and_slopes(curve: Curve, crowding: Floats) -> tuple[Floats, Floats]:
-    pieces, shift, first = curve
     values, slopes = np.empty(len(crowding)), np.empty(len(crowding))
-    for k in range(len(crowding)):
-        values[k], slopes[k] = value_and_slope(pieces, shift, first, crowding[k])
+    look_up(curve, crowding, values, slopes, np.uint64(0), np.uint64(len(crowding)))
     return values, slopes
 
 
@@ -67,7 +78,12 @@ def power_law(gamma: float, capacity: float) -> Congestion:
     knots = _knots(bits, highest_octave=44)
     with np.errstate(over="ignore"):
         phi = (capacity * knots) ** gamma
-        return _tabulate(knots, phi, gamma * phi / knots, bits, capacity)
+        tables = _tabulate(knots, phi, gamma * phi / knots, bits, capacity)
+    if gamma in (1, 2, 3):
+        # One piece is exact then, and with nothing to look up, loops over it vectorise.
+        piece = np.eye(5)[[int(gamma) + 1]] * capacity**gamma
+        return tables._replace(phi=tables.phi._replace(pieces=piece))
+    return tables
 
 
 def custom_law(function: str | Callable[..., Any], capacity: float) -> Congestion:

@@ -27,8 +27,8 @@ class SpeedLaw(NamedTuple):
 
 @inlined
 def speed_share(shares: Floats, capacity: float, density: float) -> float:
-    place = min(density / capacity, 1.0) * (_KNOTS - 1)
-    knot = min(int(place), _KNOTS - 2)
+    place = min(density * ((_KNOTS - 1) / capacity), _KNOTS - 1.0)
+    knot = max(min(int(place), _KNOTS - 2), 0)
     return float(shares[knot] + (place - knot) * (shares[knot + 1] - shares[knot]))
 
 

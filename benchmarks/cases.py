@@ -1,0 +1,39 @@
+"""The benchmark cases, as jostle scenarios."""
+
+import numpy as np
+import shapely
+
+import jostle
+
+BUMP_EPSILON, BUMP_VELOCITY = 1e-4, (0.5, 0.25)
+EXIT_DISTANCE = 30
+
+
+def bump_density(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.3 * np.sin(2 * np.pi * x) * np.sin(2 * np.pi * y)
+
+
+def bump(cells: int = 128, steps: int = 128, scheme: str = "bounded", count: int = 10_000) -> jostle.Scenario:
+    """The kernel spans four spacings at any count, so that each particle has as many neighbours."""
+    dt = 0.25 / cells
+    return jostle.Scenario(
+        model={"epsilon": BUMP_EPSILON},
+        domain={"x": (0, 1), "y": (0, 1), "periodic": ["x", "y"]},
+        groups=[{"density": bump_density, "velocity": BUMP_VELOCITY}],
+        time={"end": steps * dt, "save_every": steps * dt},
+        continuum={"cells": [cells, cells], "scheme": scheme, "dt": dt},
+        particles={"count": count, "radius": 4 / np.sqrt(count)},
+    )
+
+
+def room(side: float = 80, count: int = 10_000, seconds: float = 20) -> jostle.Scenario:
+    """A square crowd, and an exit as wide as it beyond one side."""
+    far = side + EXIT_DISTANCE
+    return jostle.Scenario(
+        model={"preset": "weidmann"},
+        domain={"x": (0, far + 1), "y": (0, side)},
+        groups=[{"region": shapely.box(0, 0, side, side), "count": count}],
+        exits=[{"name": "out", "region": shapely.box(far, 0, far + 1, side)}],
+        time={"end": seconds, "save_every": seconds},
+        continuum={"cell_size": 0.5},
+    )

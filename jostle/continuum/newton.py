@@ -1,0 +1,141 @@
+"""The steps of the implicit congestion solve, on one run of cells.
+
+The equation is volume·ρ(s) + Σ weight·(Ψ(s) − Ψ(s_neighbour)) = mass, where Ψ is φ for the paper's schemes
+and the pressure P for `bounded`. Each Newton step is linear in Ψ, and each cell then solves its own equation
+for s with its neighbours held. That is Newton's method in the unknown ρ + Ψ·Σ weight, which follows ρ in
+vacuum and Ψ in a jam, so neither is singular.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jostle.arrays import Floats
+from jostle.compiled import compiled, inlined
+from jostle.continuum.runs import CellRun
+from jostle.scenario.congestion import Curve, crowding_of, look_up, value_and_slope
+
+MAX_ITERATIONS = 60
+# Relative to the room left below capacity. Mass does not depend on it: see `linearise`.
+_TOLERANCE = 1e-9
+_ROUNDING = 32 * np.finfo(float).eps
+_MAX_CROWDING = 1e15
+# A cell whose s changes by less than this share needs only one step towards its own root.
+_SMALL_STEP = 0.1
+# Below this ratio of coupling to storage, settling alone converges faster than a linear solve repays.
+_WEAK = 0.03
+
+
+class Iterate(NamedTuple):
+    """All over the nodes."""
+
+    crowding: Floats  # s
+    potential: Floats  # Ψ(s)
+    slope: Floats  # Ψ′(s)
+    estimate: Floats  # of the solution's Ψ, at which neighbours are held
+    storage: Floats  # the diagonal of Newton's matrix, less the couplings
+    residual: Floats
+
+
+class Verdict(NamedTuple):
+    excess: int  # the largest residual over the one allowed, rounded down; 0 when converged
+    stiff: int  # the unconverged cells that need a linear solve
+    unbounded: int  # the cells outside [0, ρ_max)
+
+
+@inlined
+def extrapolated(crowding: float, change: float) -> float:
+    return min(max(crowding + change, 0.5 * crowding), 2 * crowding)
+
+
+@inlined
+def settle(
+    run: CellRun, mass: Floats, volume: Floats, weights: Floats, curve: Curve, capacity: float,
+    iterate: Iterate, scratch: Floats,
+) -> None:
+    """Move each cell to the root of its own equation, with its neighbours at their estimates."""
+    crowding, potential, slope, estimate, _, _ = iterate
+    far = 0
+    for k in range(run.length):
+        cell = run.first + k
+        load, total = mass[cell], 0.0
+        for direction in range(len(run.face)):
+            weight = abs(run.inward[direction]) * weights[run.face[direction] + k]
+            load += weight * max(estimate[run.beside[direction] + k], 0.0)
+            total += weight
+        s, full = crowding[cell], capacity * volume[cell]
+        shortfall = (load - total * potential[cell]) * (1 + s) - full * s
+        rise = full + total * slope[cell] * (1 + s) ** 2
+        # Newton's step, corrected for the bend of ρ(s), which makes it exact where nothing is coupled.
+        step = shortfall * (1 + s) * rise / (rise * rise - full * shortfall)
+        is_near = (abs(step) <= _SMALL_STEP * s) & (full * shortfall < 0.5 * rise * rise)
+        crowding[cell] = s + step if is_near else s
+        scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total
+        far += not is_near
+    for k in range(run.length if far else np.uint64(0)):
+        if scratch[0, k] >= 0:
+            cell = run.first + k
+            load, total = scratch[0, k] / volume[cell], scratch[1, k] / volume[cell]
+            crowding[cell] = _root(load, total, crowding[cell], curve, capacity)
+    look_up(curve, crowding, potential, slope, run.first, run.length)
+
+
+@compiled
+def _root(load: float, total: float, s: float, curve: Curve, capacity: float) -> float:
+    """Of ρ(s) + total·Ψ(s) = load, from any start."""
+    pieces, shift, first = curve
+    low, high = 0.0, min(crowding_of(load, capacity), _MAX_CROWDING) if load < capacity else _MAX_CROWDING
+    if s > high or s == 0 or high < 1e-3:
+        s = min(high, 1.0)
+    for _ in range(200):
+        value, rise = value_and_slope(pieces, shift, first, s)
+        room = 1.0 / (1.0 + s)
+        shortfall = load - capacity * s * room - total * value
+        step = shortfall / (capacity * room * room + total * rise)
+        if not abs(step) > 1e-5 * s:
+            return s + step
+        low, high = (s, high) if shortfall > 0 else (low, s)
+        s = _next_crowding(s, step, low, high)
+    return s
+
+
+@inlined
+def _next_crowding(s: float, step: float, low: float, high: float) -> float:
+    """Newton's step if it stays in the bracket and grows s at most eightfold; else bisection in log s."""
+    if low < s + step <= high and step < 7 * s:
+        return s + step
+    if step > 0:
+        return min(8 * s, high) if s < high else s
+    return float(np.sqrt(low * high)) if low > 0 else high / 8
+
+
+@inlined
+def linearise(
+    run: CellRun, mass: Floats, volume: Floats, weights: Floats, capacity: float, iterate: Iterate, density: Floats
+) -> Verdict:
+    """Fill in the density, and Newton's diagonal and residual.
+
+    The density is formed from the transfers and not from s, so mass is conserved to rounding at any
+    tolerance. Its bounds are part of the test for convergence, and so are never imposed.
+    """
+    crowding, potential, slope, estimate, storage, residual = iterate
+    excess: Any = 0
+    stiff = unbounded = 0
+    for k in range(run.length):
+        cell = run.first + k
+        gain = total = 0.0
+        for direction in range(len(run.face)):
+            weight = abs(run.inward[direction]) * weights[run.face[direction] + k]
+            gain += weight * (potential[run.beside[direction] + k] - potential[cell])
+            total += weight
+        s, rise, size, after = crowding[cell], slope[cell], volume[cell], mass[cell] + gain
+        room, full = 1.0 / (1.0 + s), capacity * size
+        rho, error, stored = after / size, after - full * s * room, full * room * room / max(rise, 1e-100)
+        ratio = abs(error) / (_TOLERANCE * full * room + _ROUNDING * (full + total * s * rise))
+        estimate[cell] = potential[cell]
+        density[cell], residual[cell], storage[cell] = rho, error, stored
+        # As an integer, because a maximum of floats does not vectorise. NaN counts as the largest.
+        excess = max(excess, np.int64(ratio if ratio < 1e18 else 1e18))
+        stiff += (ratio >= 1) & (total > _WEAK * stored)
+        unbounded += not ((rho >= 0) & (rho < capacity))
+    return Verdict(excess, stiff, unbounded)

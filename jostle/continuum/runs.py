@@ -1,0 +1,89 @@
+"""The mesh's graph as runs, so that loops over it vectorise.
+
+Along a run of cells or faces, every index that a stencil needs rises by one. Walls, periodic sides and
+ghosts only end a run and start another, so a kernel has no special cases and no look-ups. Indices are
+unsigned, because Numba's test for negative ones would stop the vectoriser.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jostle.arrays import Floats, Ints, Mask
+from jostle.compiled import inlined
+from jostle.threads import shared, thread_count
+
+LONGEST_RUN = 256
+# Waking a thread costs about as much as one pass over this many cells or faces.
+_LEAST_FOR_A_THREAD = 30_000
+
+
+class CellRun(NamedTuple):
+    first: Any
+    length: Any
+    beside: Any  # by direction: the first cell's neighbour, or itself at a wall or an outflow
+    face: Any  # by direction; any face at all at a wall
+    inward: Any  # by direction: the sign of a transfer that the cell gains, or 0 at a wall
+
+
+class FaceRun(NamedTuple):
+    first: Any
+    length: Any
+    lower: Any  # the first face's lower node between its neighbours: (below, itself, above)
+    upper: Any
+    axis: Any
+
+
+@inlined
+def cell_run(table: Ints, r: int) -> CellRun:
+    beside = (table[r, 2], table[r, 3], table[r, 4], table[r, 5])
+    face = (table[r, 6], table[r, 7], table[r, 8], table[r, 9])
+    inward = (float(table[r, 10]), -float(table[r, 11]), float(table[r, 12]), -float(table[r, 13]))
+    return CellRun(table[r, 0], table[r, 1], beside, face, inward)
+
+
+@inlined
+def face_run(table: Ints, r: int) -> FaceRun:
+    lower, upper = (table[r, 2], table[r, 3], table[r, 4]), (table[r, 5], table[r, 6], table[r, 7])
+    return FaceRun(table[r, 0], table[r, 1], lower, upper, table[r, 8])
+
+
+@inlined
+def gain_of(run: CellRun, transfers: Floats, k: int) -> float:
+    gain = 0.0
+    for direction in range(len(run.face)):
+        gain += run.inward[direction] * transfers[run.face[direction] + k]
+    return gain
+
+
+class Runs:
+    """A table of runs, in as many parts as are worth a thread."""
+
+    def __init__(self, table: Ints) -> None:
+        self.table, ends = table, np.cumsum(table[:, 1])
+        total = int(table[:, 1].sum())
+        parts = max(min(thread_count(), total // _LEAST_FOR_A_THREAD), 1)
+        self._parts = np.split(table, np.searchsorted(ends, total * np.arange(1, parts) // parts))
+
+    def each(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """Call a kernel that takes a table first, and writes only to its own runs. Returns each outcome."""
+        return shared(kernel, self._parts, *arguments)
+
+    def only(self, chosen: Mask) -> "Runs":
+        return Runs(self.table[chosen])
+
+    def owners(self) -> Ints:
+        """The run of each cell or face, if none is left out."""
+        return np.repeat(np.arange(len(self.table)), self.table[:, 1].astype(int))
+
+
+def run_table(rising: Ints, constant: Ints, longest: int = LONGEST_RUN) -> Ints:
+    """Rows of: first item, length, and its `rising` and `constant` columns. -1 in `rising` means any index."""
+    steps = (np.diff(rising, axis=0) == 1) | (rising[1:] < 0)
+    goes_on = steps.all(axis=1) & (np.diff(constant, axis=0) == 0).all(axis=1)
+    starts, items = np.flatnonzero(np.append(True, ~goes_on)), np.arange(len(rising))
+    place = items - np.repeat(starts, np.diff(starts, append=len(rising)))
+    first = np.flatnonzero(place % longest == 0)
+    columns = [first, np.diff(first, append=len(rising)), np.maximum(rising[first], 0), constant[first]]
+    return np.ascontiguousarray(np.column_stack(columns), np.uint64)

@@ -9,7 +9,7 @@ from cases import BUMP_EPSILON, BUMP_VELOCITY, bump_density
 import jostle
 
 
-def fipy_bump(cells: int, steps: int) -> tuple[float, np.ndarray]:
+def fipy_bump(cells: int, steps: int, iterative: bool = False) -> tuple[float, np.ndarray]:
     """Cell-steps a second and the last density. FiPy solves the density alone, with three sweeps a step."""
     import fipy
 
@@ -18,9 +18,10 @@ def fipy_bump(cells: int, steps: int) -> tuple[float, np.ndarray]:
     on_faces = density.faceValue
     # ε ρ φ′(ρ), for φ = (ρ/(1 − ρ))³.
     diffusivity = BUMP_EPSILON * 3 * on_faces**3 / (1 - on_faces) ** 4
-    equation = fipy.TransientTerm() + fipy.UpwindConvectionTerm(BUMP_VELOCITY) == fipy.DiffusionTerm(diffusivity)
-    # FiPy's default here is a direct solver, which is slower.
-    solver = fipy.LinearBicgstabSolver(tolerance=1e-8)
+    equation = fipy.TransientTerm() + fipy.UpwindConvectionTerm(BUMP_VELOCITY) == fipy.DiffusionTerm(
+        diffusivity
+    )
+    solver = fipy.LinearBicgstabSolver(tolerance=1e-8) if iterative else None
 
     def step() -> None:
         density.updateOld()

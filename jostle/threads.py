@@ -1,7 +1,7 @@
 """Sharing compiled work among threads.
 
-The threads are Python's own, and the kernels release the GIL. Numba's pool would be quicker to wake, but it
-spins while it waits and, under GNU OpenMP, kills any process that a user's script forks later.
+The threads are Python's own, and the kernels release the GIL. Numba's own pool compiles far more slowly and,
+under GNU OpenMP, kills any process that a user's script forks later.
 """
 
 import os
@@ -10,10 +10,18 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+from numba.extending import intrinsic
+
+from jostle.arrays import Ints
+from jostle.compiled import compiled
 from jostle.errors import InputError
 
 Outcome = TypeVar("Outcome")
 
+_GIVEN, _DONE = range(2)
+# In reads of memory: about half a millisecond, and ten microseconds.
+_PATIENCE, _GRACE = 700_000, 12_000
 _wanted: int | None = None
 # Each calling thread has helpers of its own, so two simulations never wait for each other.
 _local = threading.local()
@@ -56,11 +64,16 @@ def shared(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: A
     if getattr(_local, "process", None) != os.getpid():
         _local.process, _local.helpers = os.getpid(), []
     _local.helpers += [_Helper() for _ in range(len(parts) - 1 - len(_local.helpers))]
+    helpers = _local.helpers[: len(parts) - 1]
     # Replies have a queue for this call alone, so that an interrupt leaves none behind for the next.
     replies: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
-    for index in range(1, len(parts)):
-        _local.helpers[index - 1].jobs.put((replies, index, function, (parts[index], *arguments)))
-    outcomes = {0: function(parts[0], *arguments)} | dict(replies.get() for _ in parts[1:])
+    for index, helper in enumerate(helpers, 1):
+        helper.jobs.put((replies, index, function, (parts[index], *arguments)))
+        helper.counts[_GIVEN] += 1
+    outcomes = {0: function(parts[0], *arguments)}
+    for helper in helpers:
+        _watch(helper.counts, _DONE, helper.counts[_GIVEN])
+    outcomes |= dict(replies.get() for _ in helpers)
     for outcome in outcomes.values():
         if isinstance(outcome, Exception):
             raise outcome
@@ -70,13 +83,14 @@ def shared(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: A
 class _Helper:
     def __init__(self) -> None:
         self.jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=_serve, args=(self.jobs,), daemon=True, name="jostle").start()
+        self.counts = np.zeros(2, np.int64)
+        threading.Thread(target=_serve, args=(self.jobs, self.counts), daemon=True, name="jostle").start()
 
     def __del__(self) -> None:
         self.jobs.put(None)
 
 
-def _serve(jobs: "queue.SimpleQueue[Any]") -> None:
+def _serve(jobs: "queue.SimpleQueue[Any]", counts: Ints) -> None:
     for replies, index, function, arguments in iter(jobs.get, None):
         try:
             replies.put((index, function(*arguments)))
@@ -84,3 +98,30 @@ def _serve(jobs: "queue.SimpleQueue[Any]") -> None:
             replies.put((index, error))
         # An idle thread must not keep a finished simulation's arrays alive.
         del function, arguments
+        counts[_DONE] += 1
+        _watch(counts, _GIVEN, counts[_DONE] + 1)
+
+
+@compiled
+def _watch(counts: Ints, which: int, wanted: int) -> None:
+    """Stay awake for a while until a count is reached, since waking a thread can take longer than its job.
+
+    It only saves time: the queues do the real waiting.
+    """
+    for _ in range(_PATIENCE):
+        if _fresh(counts, which) >= wanted:
+            break
+    # Whoever raised the count still holds the GIL, and asking for it now would put this thread to sleep.
+    for _ in range(_GRACE):
+        _fresh(counts, which)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _fresh(_: Any, array: Any, index: Any) -> Any:
+    """array[index], read from memory every time."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.load_atomic(builder.gep(data, [arguments[1]]), "acquire", 8)
+
+    return array.dtype(array, index), build

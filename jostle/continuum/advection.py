@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled, inlined
 from jostle.continuum.runs import cell_run, face_run, gain_of
@@ -43,7 +41,9 @@ def upwind(courant: float, low: float, low_slope: float, up: float, up_slope: fl
 
 
 @compiled
-def face_speeds(table: Ints, cells: int, density: Floats, velocity: Floats, scale: Floats, out: Floats) -> None:
+def face_speeds(
+    table: Ints, cells: int, density: Floats, velocity: Floats, scale: Floats, out: Floats
+) -> None:
     """w across each face, times `scale`. Weighting by mass keeps a nearly empty cell from holding back a full
     one. An inflow's ghost has its own way.
     """
@@ -54,7 +54,9 @@ def face_speeds(table: Ints, cells: int, density: Floats, velocity: Floats, scal
             low, up = density[lower + k], density[upper + k]
             share = (up + TRACE) / (low + up + 2 * TRACE)
             share = 1.0 * (low <= 0) if lower >= cells else 1.0 * (up > 0) if upper >= cells else share
-            speed = velocity[axis, lower + k] + share * (velocity[axis, upper + k] - velocity[axis, lower + k])
+            speed = velocity[axis, lower + k] + share * (
+                velocity[axis, upper + k] - velocity[axis, lower + k]
+            )
             out[run.first + k] = speed * scale[run.first + k]
 
 
@@ -72,7 +74,9 @@ def walk(table: Ints, densities: Floats, rates: Floats, durations: Floats, walke
 
 
 @compiled
-def move(table: Ints, densities: Floats, volume: Floats, transfers: Floats, moved: Floats, total: Floats) -> int:
+def move(
+    table: Ints, densities: Floats, volume: Floats, transfers: Floats, moved: Floats, total: Floats
+) -> int:
     """Each phase's mass after the transfers, and their sum. Returns how many masses fall below 0."""
     negative = 0
     for phase in range(len(densities)):
@@ -89,7 +93,13 @@ def move(table: Ints, densities: Floats, volume: Floats, transfers: Floats, move
 
 @compiled
 def affordable_shares(
-    table: Ints, densities: Floats, volume: Floats, walks: Floats, others: Floats, blend: Blend, shares: Floats
+    table: Ints,
+    densities: Floats,
+    volume: Floats,
+    walks: Floats,
+    others: Floats,
+    blend: Blend,
+    shares: Floats,
 ) -> None:
     """The share of its extra transfers that each cell can give from its own mass, after the committed ones."""
     for phase in range(len(densities)):
@@ -121,15 +131,3 @@ def add_affordable(
                 low, up = share[run.lower[1] + k], share[run.upper[1] + k]
                 taken[phase, face] = afforded = low if extra > 0 else up if extra < 0 else 1.0
                 sums[phase, face] = blend[0] * walked[face] + afforded * extra
-
-
-@compiled
-def occupied_runs(table: Ints, densities: Floats, least: float) -> Any:
-    occupied = np.zeros(len(table), np.bool_)
-    for r in range(len(table)):
-        first, people = table[r, 0], 0
-        for phase in range(len(densities)):
-            for k in range(table[r, 1]):
-                people += densities[phase, first + k] > least
-        occupied[r] = people > 0
-    return occupied

@@ -35,7 +35,9 @@ class BoundedScheme:
         model, self._mesh, self._spacing = scenario.model, mesh, mesh.face_spacing()
         self._pressure = congestion_tables(model).pressure
         self._conductance = model.epsilon * mesh.conducting() / self._spacing**2
-        self._implicit = ImplicitSolver(mesh, self._pressure, model.rho_max, self._conductance, start.crowding, counters)
+        self._implicit = ImplicitSolver(
+            mesh, self._pressure, model.rho_max, self._conductance, start.crowding, counters
+        )
         self._walking = Walking(scenario, mesh, phases, start)
         self._mixing = Mixing(mesh, len(phases), self._walking.varying)
         self._active = Occupancy(mesh, model.rho_max)
@@ -77,14 +79,18 @@ class BoundedScheme:
         self._walk(state, dt, self._walked)
         trend = _STAGE**2 * min(growth, 2)
         self._take_what_is_affordable(state, self._last_walked, (_STAGE, trend, -trend * growth))
-        past = (state.crowding, late.crowding, _STAGE * min(growth, 2))
-        pushed = self._stage(state, early, past, self._early_weights, dt)
+        pushed = self._stage(state, early, _STAGE / (1 - _STAGE) * min(growth, 2), self._early_weights, dt)
 
         self._walk(early, dt, correction)
-        faces.each(_gather_correction, self._mixing.shared_sharply(early.density, self._pushed), pushed, correction)
+        faces.each(
+            _gather_correction, self._mixing.shared_sharply(early.density, self._pushed), pushed, correction
+        )
         self._take_what_is_affordable(state, correction, (1.0, -_EXTRAPOLATION, 1.0))
-        faces.each(_late_weights, self._afforded, pushed, self._pushed, self._early_weights, self._late_weights)
-        pushed = self._stage(state, late, (early.crowding, state.crowding, 1 / _STAGE - 1), self._late_weights, dt)
+        faces.each(
+            _late_weights, self._afforded, pushed, self._pushed, self._early_weights, self._late_weights
+        )
+        pushed = self._stage(state, late, 1 / _STAGE - 1, self._late_weights, dt)
+        late.crowding[:] = self._implicit.iterate.crowding
         self._mixing.sharpen(state, late, self._explicit, pushed)
         return Step(late, (self._explicit, pushed))
 
@@ -98,24 +104,35 @@ class BoundedScheme:
         self._active.cells.each(affordable_shares, state.density, self._mesh.volume, *blended)
         self._active.faces.each(add_affordable, *blended, self._explicit, self._afforded)
 
-    def _stage(self, old: State, new: State, past: tuple[Floats, Floats, float], weights: Floats, dt: float) -> Floats:
+    def _stage(self, old: State, new: State, ahead: float, weights: Floats, dt: float) -> Floats:
         """Move by the explicit transfers, then relax the congestion. Returns each phase's congestion transfers."""
         cells, moved, total = self._active.cells, self._moved, self._total
         if any(cells.each(move, old.density, self._mesh.volume, self._explicit, moved, total)):
             raise StepRejectedError(OVERDRAWN, int(moved.min(axis=0).argmin()))
         is_plain = len(moved) == 1 and not self._walking.varying
         density = new.density[0] if len(moved) == 1 else self._density
-        self._implicit.solve(cells, total, weights, _STAGE * dt, past, new.crowding, density)
+        try:
+            self._implicit.solve(cells, total, weights, _STAGE * dt, ahead, density)
+        except StepRejectedError:
+            self._implicit.restart(old.crowding)
+            raise
         # Carrying needs transfers that run downhill everywhere.
         faces = self._active.faces if is_plain else self._mesh.face_runs
-        faces.each(downhill_transfers, weights, self._implicit.potential, self._pushed)
+        faces.each(downhill_transfers, weights, self._implicit.iterate.potential, self._pushed)
         return self._mixing.mix(old, new, moved, total, density, self._explicit, self._pushed)
 
     def flux(self, state: State, time: float) -> Floats:
         self._has_trend &= not self._walking.sets_off(time)
         faces, walked, pushed = self._mesh.face_runs, np.empty_like(self._walked), np.empty_like(self._pushed)
-        self._walking.transfers(faces, state, self._mixing.total(state.density), 1.0, self._outlet_rate, walked)
-        faces.each(downhill_transfers, self._conductance, values_and_slopes(self._pressure, state.crowding)[0], pushed)
+        self._walking.transfers(
+            faces, state, self._mixing.total(state.density), 1.0, self._outlet_rate, walked
+        )
+        faces.each(
+            downhill_transfers,
+            self._conductance,
+            values_and_slopes(self._pressure, state.crowding)[0],
+            pushed,
+        )
         return np.asarray((walked + self._mixing.shared_sharply(state.density, pushed)) * self._spacing)
 
 
@@ -133,7 +150,9 @@ def _gather_correction(table: Ints, sharp: Floats, pushed: Floats, walked: Float
 
 
 @compiled
-def _late_weights(table: Ints, afforded: Floats, pushed: Floats, total: Floats, early: Floats, late: Floats) -> None:
+def _late_weights(
+    table: Ints, afforded: Floats, pushed: Floats, total: Floats, early: Floats, late: Floats
+) -> None:
     """The congestion flux that could not be taken explicitly is taken implicitly."""
     for r in range(len(table)):
         first, end = table[r, 0], table[r, 0] + table[r, 1]

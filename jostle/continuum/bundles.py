@@ -14,7 +14,7 @@ from jostle.continuum.mesh import Mesh
 
 WALL, RING, INFLOW, OUTFLOW = range(4)
 # Enough lines to hide the latency of a division, and few enough that their work stays in the cache.
-_LANES = 32
+_LANES = 16
 
 
 class Bundles(NamedTuple):
@@ -36,13 +36,18 @@ def bundles_of(mesh: Mesh, axis: int) -> Bundles:
         for firsts in np.split(alike, range(_LANES, len(alike), _LANES)):
             cells = order[firsts + np.arange(length)[:, None]]
             sides = ((cells[0], 2 * axis), (cells[-1], 2 * axis + 1))
-            (low, high), outer = ([column[side] for side in sides] for column in (faces.neighbours, faces.of_cell))
+            (low, high), outer = (
+                [column[side] for side in sides] for column in (faces.neighbours, faces.of_cell)
+            )
             nodes.append(np.vstack([low, cells, high]).ravel())
             above.append(np.vstack([outer[0], faces.of_cell[cells, 2 * axis + 1], outer[1]]).ravel())
             ends.append(np.where(np.less(outer, 0), WALL, np.maximum(is_gate[outer], RING)).T)
             table.append((slot, line, length, len(firsts)))
             slot, line = slot + len(nodes[-1]), line + len(firsts)
-    node, face = np.concatenate(nodes).astype(np.uint32), (np.concatenate(above) % (no_face + 1)).astype(np.uint32)
+    node, face = (
+        np.concatenate(nodes).astype(np.uint32),
+        (np.concatenate(above) % (no_face + 1)).astype(np.uint32),
+    )
     return Bundles(np.array(table), node, face, np.ascontiguousarray(np.vstack(ends)))
 
 

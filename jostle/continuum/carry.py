@@ -52,7 +52,9 @@ def downhill_order(faces: Faces, transfers: Floats) -> Ints:
 
 
 @compiled
-def carry_explicitly(table: Ints, values: Floats, mass_after: Floats, transfers: Floats, carried: Floats) -> None:
+def carry_explicitly(
+    table: Ints, values: Floats, mass_after: Floats, transfers: Floats, carried: Floats
+) -> None:
     """Upwind carry of the old values, for transfers that take from no cell more than it holds."""
     for r in range(len(table)):
         run = cell_run(table, r)
@@ -66,7 +68,9 @@ def carry_explicitly(table: Ints, values: Floats, mass_after: Floats, transfers:
 
 
 @compiled
-def carry_implicitly(faces: Faces, order: Ints, values: Floats, mass_before: Floats, transfers: Floats) -> None:
+def carry_implicitly(
+    faces: Faces, order: Ints, values: Floats, mass_before: Floats, transfers: Floats
+) -> None:
     """Upwind carry of the new values [quantity, node], in place and in one pass.
 
     Any amount may flow through a cell.

@@ -1,5 +1,7 @@
 """The implicit congestion solve over a whole mesh. `newton` has the method."""
 
+from typing import Any
+
 import numpy as np
 
 from jostle.arrays import Floats, Ints
@@ -7,11 +9,11 @@ from jostle.compiled import compiled
 from jostle.continuum import newton
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.multigrid import MultigridSolver
-from jostle.continuum.newton import Iterate, extrapolated, linearise, settle
+from jostle.continuum.newton import Iterate, extrapolated, judge, linearise, settle, worst_cell
 from jostle.continuum.runs import LONGEST_RUN, Runs, cell_run, face_run
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.continuum.tridiagonal import LineSolver
-from jostle.scenario.congestion import Curve, look_up, values_and_slopes
+from jostle.scenario.congestion import Curve, values_and_slopes
 
 # Newton's next linearisation makes a closer linear solve wasted work.
 _CLOSEST, _LOOSEST = 3e-4, 0.1
@@ -19,71 +21,129 @@ _CLOSEST, _LOOSEST = 3e-4, 0.1
 
 class ImplicitSolver:
     def __init__(
-        self, mesh: Mesh, curve: Curve, capacity: float, conductance: Floats, start: Floats, counters: dict[str, int]
+        self,
+        mesh: Mesh,
+        curve: Curve,
+        capacity: float,
+        conductance: Floats,
+        start: Floats,
+        counters: dict[str, int],
     ) -> None:
         """The weights of a solve are near a multiple of `conductance`. Ghosts keep the crowding `start`."""
         self._mesh, self._curve, self._capacity, self._counters = mesh, curve, capacity, counters
         self._linear = LineSolver(mesh) if mesh.grid.dimension == 1 else MultigridSolver(mesh, conductance)
-        self.potential, slope = values_and_slopes(curve, start)
-        self._work = (self.potential, slope, self.potential.copy(), np.ones(mesh.nodes), np.zeros(mesh.nodes))
+        self.iterate, self._earlier = Iterate(*np.empty((4, mesh.nodes))), np.empty(mesh.nodes)
+        self._is_inner = np.maximum(mesh.faces.lower, mesh.faces.upper) < mesh.cells
+        self._inner_weights = np.empty(len(conductance))
+        self.restart(start)
+        # A run is settled again only while it is unconverged, and checked only if it or a neighbour has moved.
+        owner = mesh.cell_runs.owners()[mesh.cell_of_node]
+        self._book = (owner, np.zeros(owner.max() + 1, bool), np.zeros(owner.max() + 1, int))
+        self._round = 0
+
+    def restart(self, crowding: Floats) -> None:
+        """Forget the earlier solves, as after one that failed."""
+        iterate = self.iterate
+        iterate.crowding[:] = crowding
+        iterate.potential[:], iterate.slope[:] = values_and_slopes(self._curve, crowding)
+        iterate.estimate[:] = self._earlier[:] = iterate.potential
 
     def solve(
-        self, cells: Runs, mass: Floats, weights: Floats, multiple: float, past: tuple[Floats, Floats, float],
-        crowding: Floats, density: Floats,
+        self, cells: Runs, mass: Floats, weights: Floats, multiple: float, ahead: float, density: Floats
     ) -> None:
-        """Fill in `crowding`, `density` and `potential`, or raise StepRejectedError.
+        """Fill in `density`, and leave the solution in `iterate`, or raise StepRejectedError.
 
-        `past` is the latest crowding, the one before it, and how many times their difference lies ahead.
+        The solution is expected `ahead` times as far from the last one as that was from the one before.
         """
-        iterate, gates = Iterate(crowding, *self._work), self._mesh.gates
+        iterate, is_pending = self.iterate, self._book[1]
         # As plain tuples, which Numba takes in far sooner than named ones.
-        curve, arrays = tuple(self._curve), tuple(iterate)
-        system = (mass, self._mesh.volume, weights, self._capacity, arrays)
-        cells.each(_begin, *past, curve, arrays)
+        curve, system = tuple(self._curve), (mass, self._mesh.volume, weights, self._capacity, tuple(iterate))
+        cells.each(_anticipate, iterate.potential, self._earlier, ahead, iterate.estimate)
+        is_pending[:] = True
         for _ in range(newton.MAX_ITERATIONS):
-            cells.each(_settle, *system, curve)
-            excess, stiff, unbounded = map(max, zip(*cells.each(_linearise, *system, density), strict=True))
+            self._round += 1
+            cells.each(_settle, self._book, self._round, *system, curve)
+            verdicts = cells.each(_judge, self._book, self._round, *system, density)
+            excess, stiff, unbounded = map(max, zip(*verdicts, strict=True))
             if excess == unbounded == 0:
                 return
             self._counters["newton_iterations"] += 1
             if stiff:
-                if len(gates.face):
-                    # A ghost's Ψ is given, so the linear solvers see its coupling only on the diagonal.
-                    np.add.at(iterate.storage, gates.cell, weights[gates.face])
-                reduction = min(max(0.2 / excess, _CLOSEST), _LOOSEST)
-                self._counters["linear_iterations"] += self._linear.correct(iterate, weights, multiple, reduction)
-        raise StepRejectedError(NOT_CONVERGED, int(np.abs(iterate.residual).argmax()))
+                self._correct(density, weights, multiple, min(max(0.2 / excess, _CLOSEST), _LOOSEST))
+                is_pending[:] = True
+        raise StepRejectedError(
+            NOT_CONVERGED, worst_cell(density[: self._mesh.cells], iterate.crowding, self._capacity)
+        )
+
+    def _correct(self, density: Floats, weights: Floats, multiple: float, reduction: float) -> None:
+        mesh, linear, span = self._mesh, self._linear, (np.uint64(0), np.uint64(self._mesh.cells))
+        linearise(
+            *span, density, mesh.volume, self._capacity, tuple(self.iterate), linear.storage, linear.residual
+        )
+        if len(mesh.gates.face):
+            # A ghost's Ψ is given, so the linear solvers see its coupling only on the diagonal.
+            np.add.at(linear.storage, mesh.gates.cell, weights[mesh.gates.face])
+            weights = np.multiply(weights, self._is_inner, out=self._inner_weights)
+        self._counters["linear_iterations"] += linear.add_solution(
+            self.iterate.estimate, weights, multiple, reduction
+        )
 
 
 @compiled
-def _begin(table: Ints, latest: Floats, earlier: Floats, ahead: float, curve: Curve, arrays: Iterate) -> None:
-    crowding, potential, slope, estimate, _, _ = arrays
+def _anticipate(table: Ints, potential: Floats, earlier: Floats, ahead: float, estimate: Floats) -> None:
     for r in range(len(table)):
-        first, length = table[r, 0], table[r, 1]
-        for cell in range(first, first + length):
-            crowding[cell] = extrapolated(latest[cell], ahead * (latest[cell] - earlier[cell]))
-        look_up(curve, crowding, potential, slope, first, length)
-        for cell in range(first, first + length):
-            estimate[cell] = potential[cell]
+        for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
+            estimate[cell] = extrapolated(potential[cell], ahead * (potential[cell] - earlier[cell]))
+            earlier[cell] = potential[cell]
 
 
 @compiled
 def _settle(
-    table: Ints, mass: Floats, volume: Floats, weights: Floats, capacity: float, arrays: Iterate, curve: Curve
+    table: Ints,
+    book: Any,
+    round_: int,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    capacity: float,
+    arrays: Iterate,
+    curve: Curve,
 ) -> None:
-    scratch = np.empty((2, LONGEST_RUN))
+    (owner, is_pending, last_moved), scratch = book, np.empty((2, LONGEST_RUN))
     for r in range(len(table)):
-        settle(cell_run(table, r), mass, volume, weights, curve, capacity, arrays, scratch)
+        if is_pending[owner[table[r, 0]]]:
+            settle(cell_run(table, r), mass, volume, weights, curve, capacity, arrays, scratch)
+            last_moved[owner[table[r, 0]]] = round_
 
 
 @compiled
-def _linearise(
-    table: Ints, mass: Floats, volume: Floats, weights: Floats, capacity: float, arrays: Iterate, density: Floats
+def _judge(
+    table: Ints,
+    book: Any,
+    round_: int,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    capacity: float,
+    arrays: Iterate,
+    density: Floats,
 ) -> tuple[int, int, int]:
+    owner, is_pending, last_moved = book
     excess = stiff = unbounded = 0
     for r in range(len(table)):
-        found = linearise(cell_run(table, r), mass, volume, weights, capacity, arrays, density)
-        excess, stiff, unbounded = max(excess, found.excess), stiff + found.stiff, unbounded + found.unbounded
+        run = cell_run(table, r)
+        is_stale = last_moved[owner[run.first]] == round_
+        for first in run.beside:
+            for other in range(owner[first], owner[first + run.length - np.uint64(1)] + 1):
+                is_stale |= last_moved[other] == round_
+        if is_stale:
+            found = judge(run, mass, volume, weights, capacity, arrays, density)
+            is_pending[owner[run.first]] = found.excess + found.unbounded > 0
+            excess, stiff, unbounded = (
+                max(excess, found.excess),
+                stiff + found.stiff,
+                unbounded + found.unbounded,
+            )
     return excess, stiff, unbounded
 
 

@@ -21,6 +21,8 @@ from jostle.scenario.grid import Grid
 from jostle.scenario.scenario import cuts_cells, grid_for, open_sides
 from jostle.scenario.section import refuse
 
+_TILE_ROWS = 8
+
 
 class Faces(NamedTuple):
     lower: Ints  # [face] node
@@ -105,6 +107,12 @@ class Mesh:
         return conducts
 
     @functools.cached_property
+    def tiles(self) -> tuple[Ints, Ints]:
+        """The row and column of each cell's tile. No run leaves its tile."""
+        row, column = np.divmod(self.floor.index, self.grid.counts[0])
+        return row // _TILE_ROWS, column // LONGEST_RUN
+
+    @functools.cached_property
     def cell_runs(self) -> Runs:
         """With four directions in 1-D as well, so that each kernel compiles once."""
         beside, face = np.tile(np.arange(self.cells)[:, None], 4), np.full((self.cells, 4), -1)
@@ -112,15 +120,19 @@ class Mesh:
         beside[:, :directions], face[:, :directions] = self.faces.neighbours[: self.cells], self.faces.of_cell
         # A wall's stand-in faces must exist.
         longest = min(LONGEST_RUN, len(self.aperture))
-        return Runs(run_table(np.hstack([beside, face]), (face >= 0).astype(int), longest))
+        kinds = np.column_stack([face >= 0, *self.tiles])
+        return Runs(run_table(np.hstack([beside, face]), kinds, longest))
 
     @functools.cached_property
     def face_runs(self) -> Runs:
         lower, upper, axis, neighbours, _ = (array.astype(int) for array in self.faces)
         stencil = [
-            node for side in (lower, upper) for node in (neighbours[side, 2 * axis], side, neighbours[side, 2 * axis + 1])
+            node
+            for side in (lower, upper)
+            for node in (neighbours[side, 2 * axis], side, neighbours[side, 2 * axis + 1])
         ]
-        kinds = [axis, lower >= self.cells, upper >= self.cells]
+        tiles = [index[self.cell_of_node[side]] for index in self.tiles for side in (lower, upper)]
+        kinds = [axis, lower >= self.cells, upper >= self.cells, *tiles]
         return Runs(run_table(np.column_stack(stencil), np.column_stack(kinds)))
 
     def centred(self, flux: Floats) -> Floats:

@@ -25,7 +25,14 @@ class Mixing:
             self._pushed, self._sharp = np.zeros((2, phases, len(mesh.aperture)))
 
     def mix(
-        self, old: State, new: State, moved: Floats, total: Floats, density: Floats, explicit: Floats, pushed: Floats
+        self,
+        old: State,
+        new: State,
+        moved: Floats,
+        total: Floats,
+        density: Floats,
+        explicit: Floats,
+        pushed: Floats,
     ) -> Floats:
         """Fill in the phases of `new`, to first order, and return each one's part of the transfers `pushed`.
 
@@ -43,7 +50,9 @@ class Mixing:
             by_phase *= pushed
         for phase, component in self._varying:
             carried = new.velocity[phase, component]
-            mesh.cell_runs.each(carry_explicitly, old.velocity[phase, component], moved[phase], explicit[phase], carried)
+            mesh.cell_runs.each(
+                carry_explicitly, old.velocity[phase, component], moved[phase], explicit[phase], carried
+            )
             carry_implicitly(mesh.faces, order, carried[None], moved[phase], by_phase[phase])
         return by_phase
 
@@ -70,7 +79,9 @@ class Mixing:
             old_mass, mass = (state.density[phase] * mesh.volume for state in (old, new))
             midway = np.where(mass > TRACE, np.where(old_mass > TRACE, (before + after) / 2, after), before)
             sharp, early, late = np.empty((3, 1, len(mesh.aperture)))
-            mesh.face_runs.each(upwind_values, midway[None], old_mass + mass, explicit[phase] + pushed[phase], sharp)
+            mesh.face_runs.each(
+                upwind_values, midway[None], old_mass + mass, explicit[phase] + pushed[phase], sharp
+            )
             mesh.face_runs.each(donor_values, before[None], explicit[phase], early)
             mesh.face_runs.each(donor_values, after[None], pushed[phase], late)
             (correction,) = explicit[phase] * (sharp - early) + pushed[phase] * (sharp - late)

@@ -12,7 +12,6 @@ import numpy as np
 from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled, inlined, reordering
 from jostle.continuum.mesh import Mesh
-from jostle.continuum.newton import Iterate
 from jostle.continuum.runs import cell_run, run_table
 
 _MAX_ITERATIONS = 200
@@ -38,19 +37,12 @@ class MultigridSolver:
         self._levels, self._cells = _coarsen(mesh, conductance), mesh.cell_runs.table
         self._work = np.zeros((5, self._levels.starts[-1] + 1))
         self._direction, self._image = np.zeros((2, mesh.nodes))
-        self._gates = mesh.gates
+        self.storage, self.residual = self._work[0], self._work[2]
 
-    def correct(self, iterate: Iterate, weights: Floats, multiple: float, reduction: float) -> int:
-        """Add to the estimate the x of storage·x + Σ weight·(x − x_neighbour) = residual, with ghosts left out.
-
-        Returns the iterations taken.
-        """
-        levels, work = tuple(self._levels), self._work
-        depth = _prepare(levels, iterate.storage, multiple, work)
-        if len(self._gates.face):
-            weights = weights.copy()
-            weights[self._gates.face] = 0
-        vectors = (iterate.residual, self._direction, self._image, iterate.estimate)
+    def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> int:
+        """Add the x of storage·x + Σ weight·(x − x_neighbour) = residual. Returns the iterations taken."""
+        levels, work, vectors = tuple(self._levels), self._work, (self._direction, self._image, estimate)
+        depth = _prepare(levels, multiple, work)
         return _conjugate_gradients(levels, depth, multiple, self._cells, weights, work, vectors, reduction)
 
 
@@ -62,13 +54,17 @@ def _coarsen(mesh: Mesh, conductance: Floats) -> Hierarchy:
     starts, tables, couplings, parents, children = [0], [], [], [], [np.zeros((0, 4), int)]
     while True:
         first, own = starts[-1], np.arange(len(row))
-        tables.append(run_table(neighbours, neighbours[:, :0]) + np.array([first, 0, *[first] * 4], np.uint64))
+        tables.append(
+            run_table(neighbours, neighbours[:, :0]) + np.array([first, 0, *[first] * 4], np.uint64)
+        )
         couplings.append(coupling)
         starts.append(first + len(row))
         if len(row) == 1:
             break
         corner, (row, column) = row % 2 * 2 + column % 2, (row // 2, column // 2)
-        _, example, parent = np.unique(row * mesh.grid.counts[0] + column, return_index=True, return_inverse=True)
+        _, example, parent = np.unique(
+            row * mesh.grid.counts[0] + column, return_index=True, return_inverse=True
+        )
         parents.append(starts[-1] + parent)
         children.append(np.full((len(example), 4), -1))
         children[-1][parent, corner] = first + own
@@ -93,15 +89,15 @@ def _restrict(levels: Hierarchy, level: int, fine: Floats, coarse: Floats) -> No
     starts, children = levels[0], levels[5]
     for cell in range(starts[level], starts[level + 1]):
         k = cell - starts[1]
-        coarse[cell] = (fine[children[k, 0]] + fine[children[k, 1]]) + (fine[children[k, 2]] + fine[children[k, 3]])
+        coarse[cell] = (fine[children[k, 0]] + fine[children[k, 1]]) + (
+            fine[children[k, 2]] + fine[children[k, 3]]
+        )
 
 
 @compiled
-def _prepare(levels: Hierarchy, fine_storage: Floats, multiple: float, work: Floats) -> int:
+def _prepare(levels: Hierarchy, multiple: float, work: Floats) -> int:
     """Fill in the diagonals, and return how many levels the V-cycle needs."""
     starts, coupling, storage, inverse = levels[0], levels[3], work[0], work[1]
-    for cell in range(starts[1]):
-        storage[cell] = fine_storage[cell]
     for level in range(len(starts) - 1):
         if level:
             _restrict(levels, level, storage, storage)
@@ -116,7 +112,9 @@ def _prepare(levels: Hierarchy, fine_storage: Floats, multiple: float, work: Flo
 
 
 @compiled
-def _leftover(levels: Hierarchy, level: int, multiple: float, storage: Floats, load: Floats, x: Floats, out: Floats) -> None:
+def _leftover(
+    levels: Hierarchy, level: int, multiple: float, storage: Floats, load: Floats, x: Floats, out: Floats
+) -> None:
     """What x leaves of the load."""
     _, run_starts, runs, coupling, _, _ = levels
     for r in range(run_starts[level], run_starts[level + 1]):
@@ -172,13 +170,19 @@ def _product(table: Ints, storage: Floats, weights: Floats, x: Floats, out: Floa
 
 @compiled
 def _conjugate_gradients(
-    levels: Hierarchy, depth: int, multiple: float, table: Ints, weights: Floats, work: Floats, vectors: Any,
+    levels: Hierarchy,
+    depth: int,
+    multiple: float,
+    table: Ints,
+    weights: Floats,
+    work: Floats,
+    vectors: Any,
     reduction: float,
 ) -> int:
-    right_side, direction, image, solution = vectors
+    direction, image, solution = vectors
     cells, storage, residual, smoothed = levels[0][1], work[0], work[2], work[3]
     for cell in range(cells):
-        residual[cell], direction[cell] = right_side[cell], 0.0
+        direction[cell] = 0.0
     target, previous_energy = reduction**2 * _dot(residual, residual, cells), 1.0
     for iteration in range(1, _MAX_ITERATIONS + 1):
         _v_cycle(levels, depth, multiple, work)

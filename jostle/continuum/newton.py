@@ -16,12 +16,14 @@ from jostle.continuum.runs import CellRun
 from jostle.scenario.congestion import Curve, crowding_of, look_up, value_and_slope
 
 MAX_ITERATIONS = 60
-# Relative to the room left below capacity. Mass does not depend on it: see `linearise`.
+# Relative to the room left below capacity. Mass does not depend on it: see `judge`.
 _TOLERANCE = 1e-9
 _ROUNDING = 32 * np.finfo(float).eps
 _MAX_CROWDING = 1e15
 # A cell whose s changes by less than this share needs only one step towards its own root.
 _SMALL_STEP = 0.1
+# Up to this share, the tangent of Ψ is as good as a look-up.
+_TINY_STEP = 1e-6
 # Below this ratio of coupling to storage, settling alone converges faster than a linear solve repays.
 _WEAK = 0.03
 
@@ -33,8 +35,6 @@ class Iterate(NamedTuple):
     potential: Floats  # Ψ(s)
     slope: Floats  # Ψ′(s)
     estimate: Floats  # of the solution's Ψ, at which neighbours are held
-    storage: Floats  # the diagonal of Newton's matrix, less the couplings
-    residual: Floats
 
 
 class Verdict(NamedTuple):
@@ -44,18 +44,24 @@ class Verdict(NamedTuple):
 
 
 @inlined
-def extrapolated(crowding: float, change: float) -> float:
-    return min(max(crowding + change, 0.5 * crowding), 2 * crowding)
+def extrapolated(value: float, change: float) -> float:
+    return min(max(value + change, 0.5 * value), 2 * value)
 
 
 @inlined
 def settle(
-    run: CellRun, mass: Floats, volume: Floats, weights: Floats, curve: Curve, capacity: float,
-    iterate: Iterate, scratch: Floats,
+    run: CellRun,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    curve: Curve,
+    capacity: float,
+    iterate: Iterate,
+    scratch: Floats,
 ) -> None:
     """Move each cell to the root of its own equation, with its neighbours at their estimates."""
-    crowding, potential, slope, estimate, _, _ = iterate
-    far = 0
+    crowding, potential, slope, estimate = iterate
+    far = moved = 0
     for k in range(run.length):
         cell = run.first + k
         load, total = mass[cell], 0.0
@@ -71,17 +77,20 @@ def settle(
         is_near = (abs(step) <= _SMALL_STEP * s) & (full * shortfall < 0.5 * rise * rise)
         crowding[cell] = s + step if is_near else s
         scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total
+        potential[cell] += slope[cell] * step
         far += not is_near
+        moved += not abs(step) <= _TINY_STEP * s
     for k in range(run.length if far else np.uint64(0)):
         if scratch[0, k] >= 0:
             cell = run.first + k
             load, total = scratch[0, k] / volume[cell], scratch[1, k] / volume[cell]
-            crowding[cell] = _root(load, total, crowding[cell], curve, capacity)
-    look_up(curve, crowding, potential, slope, run.first, run.length)
+            crowding[cell] = root(load, total, crowding[cell], curve, capacity)
+    if moved or far:
+        look_up(curve, crowding, potential, slope, run.first, run.length)
 
 
 @compiled
-def _root(load: float, total: float, s: float, curve: Curve, capacity: float) -> float:
+def root(load: float, total: float, s: float, curve: Curve, capacity: float) -> float:
     """Of ρ(s) + total·Ψ(s) = load, from any start."""
     pieces, shift, first = curve
     low, high = 0.0, min(crowding_of(load, capacity), _MAX_CROWDING) if load < capacity else _MAX_CROWDING
@@ -110,15 +119,21 @@ def _next_crowding(s: float, step: float, low: float, high: float) -> float:
 
 
 @inlined
-def linearise(
-    run: CellRun, mass: Floats, volume: Floats, weights: Floats, capacity: float, iterate: Iterate, density: Floats
+def judge(
+    run: CellRun,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    capacity: float,
+    iterate: Iterate,
+    density: Floats,
 ) -> Verdict:
-    """Fill in the density, and Newton's diagonal and residual.
+    """Fill in the density, and say how far it is from a solution.
 
     The density is formed from the transfers and not from s, so mass is conserved to rounding at any
     tolerance. Its bounds are part of the test for convergence, and so are never imposed.
     """
-    crowding, potential, slope, estimate, storage, residual = iterate
+    crowding, potential, slope, estimate = iterate
     excess: Any = 0
     stiff = unbounded = 0
     for k in range(run.length):
@@ -129,13 +144,42 @@ def linearise(
             gain += weight * (potential[run.beside[direction] + k] - potential[cell])
             total += weight
         s, rise, size, after = crowding[cell], slope[cell], volume[cell], mass[cell] + gain
-        room, full = 1.0 / (1.0 + s), capacity * size
-        rho, error, stored = after / size, after - full * s * room, full * room * room / max(rise, 1e-100)
-        ratio = abs(error) / (_TOLERANCE * full * room + _ROUNDING * (full + total * s * rise))
-        estimate[cell] = potential[cell]
-        density[cell], residual[cell], storage[cell] = rho, error, stored
+        # The residual and what is allowed are both times 1 + s, which spares a division.
+        rho, full = after / size, capacity * size
+        allowed = _TOLERANCE * full + _ROUNDING * (1 + s) * (full + total * s * rise)
+        ratio = abs(after * (1 + s) - full * s) / allowed
+        density[cell], estimate[cell] = rho, potential[cell]
         # As an integer, because a maximum of floats does not vectorise. NaN counts as the largest.
         excess = max(excess, np.int64(ratio if ratio < 1e18 else 1e18))
-        stiff += (ratio >= 1) & (total > _WEAK * stored)
+        stiff += (ratio >= 1) & (total * rise * (1 + s) ** 2 > _WEAK * full)
         unbounded += not ((rho >= 0) & (rho < capacity))
     return Verdict(excess, stiff, unbounded)
+
+
+@compiled
+def linearise(
+    first: Any,
+    end: Any,
+    density: Floats,
+    volume: Floats,
+    capacity: float,
+    iterate: Iterate,
+    storage: Floats,
+    residual: Floats,
+) -> None:
+    """The diagonal of Newton's matrix, less the couplings, and its right side."""
+    crowding, _, slope, _ = iterate
+    for cell in range(first, end):
+        room = 1.0 / (1.0 + crowding[cell])
+        storage[cell] = volume[cell] * capacity * room * room / max(slope[cell], 1e-100)
+        residual[cell] = volume[cell] * (density[cell] - capacity * crowding[cell] * room)
+
+
+@compiled
+def worst_cell(density: Floats, crowding: Floats, capacity: float) -> int:
+    worst, largest = 0, 0.0
+    for cell in range(len(density)):
+        error = abs(density[cell] - capacity * crowding[cell] / (1 + crowding[cell]))
+        if not error <= largest:
+            worst, largest = cell, error
+    return worst

@@ -14,9 +14,10 @@ from jostle.arrays import Floats, Ints, Mask
 from jostle.compiled import inlined
 from jostle.threads import shared, thread_count
 
-LONGEST_RUN = 256
-# Waking a thread costs about as much as one pass over this many cells or faces.
-_LEAST_FOR_A_THREAD = 30_000
+# Short enough that converged or empty parts of a row can be passed over.
+LONGEST_RUN = 64
+# Waking a thread can cost as much as one pass over this many cells or faces.
+_LEAST_FOR_A_THREAD = 80_000
 
 
 class CellRun(NamedTuple):

@@ -6,7 +6,7 @@ from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled
 from jostle.continuum.advection import TRACE, slope_at
 from jostle.continuum.runs import LONGEST_RUN, face_run
-from jostle.scenario.speed_law import SpeedLaw, speed_share
+from jostle.scenario.speed_law import SpeedLaw
 
 
 @compiled
@@ -17,7 +17,8 @@ def slow_down(table: Ints, law: SpeedLaw, density: Floats, walked: Floats) -> No
     can take if that is less. It never exceeds 1, so the bounds of free transport still hold.
     """
     shares, capacity, critical, _ = law
-    peak = critical * speed_share(shares, capacity, critical)
+    per_density, last = (len(shares) - 1) / capacity, len(shares) - 1 - 1e-12
+    peak, knots = critical * shares[round(critical * per_density)], np.empty(LONGEST_RUN, np.int32)
     sides, fluxes = np.empty((2, LONGEST_RUN)), np.empty((2, LONGEST_RUN))
     for r in range(len(table)):
         run = face_run(table, r)
@@ -27,7 +28,11 @@ def slow_down(table: Ints, law: SpeedLaw, density: Floats, walked: Floats) -> No
         # Look-ups have a loop of their own, since they would keep the others from vectorising.
         for side in range(2):
             for k in range(run.length):
-                fluxes[side, k] = sides[side, k] * speed_share(shares, capacity, sides[side, k])
+                place = min(max(sides[side, k] * per_density, 0.0), last)
+                knots[k], fluxes[side, k] = np.int32(place), place - np.int32(place)
+            for k in range(run.length):
+                before, after = shares[np.uint32(knots[k])], shares[np.uint32(knots[k] + 1)]
+                fluxes[side, k] = sides[side, k] * (before + fluxes[side, k] * (after - before))
         for phase in range(len(walked)):
             for k in range(run.length):
                 low, up, free = sides[0, k], sides[1, k], walked[phase, run.first + k]

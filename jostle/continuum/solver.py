@@ -1,6 +1,7 @@
 """Stepping the continuum through time."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -11,6 +12,7 @@ from jostle.continuum.mesh import build_mesh
 from jostle.continuum.scheme import Scheme, Step
 from jostle.continuum.split import SplitScheme
 from jostle.continuum.state import StepRejectedError, initial_phases
+from jostle.continuum.steady import SteadyScheme
 from jostle.continuum.traffic import Traffic
 from jostle.errors import SimulationError
 from jostle.results import ContinuumResult
@@ -21,6 +23,12 @@ from jostle.scenario.files import checked_scenario
 from jostle.scenario.scenario import exit_names, grid_for
 from jostle.scenario.section import refuse
 
+_SCHEMES: dict[str, Callable[..., Scheme]] = {
+    "bounded": BoundedScheme,
+    "s1": SplitScheme,
+    "s2": SplitScheme,
+    "steady": SteadyScheme,
+}
 _MAX_HALVINGS = 12
 # A phase below this share of capacity counts as nobody, and its w is not reported.
 _NOBODY = 1e-12
@@ -42,7 +50,7 @@ class ContinuumStepper:
         )
         self._mesh = build_mesh(scenario)
         self._phases, self._state = initial_phases(scenario, self._mesh)
-        kind = BoundedScheme if scenario.continuum.scheme == "bounded" else SplitScheme
+        kind = _SCHEMES[scenario.continuum.scheme]
         self._scheme: Scheme = kind(scenario, self._mesh, self._phases, self._state, self.counters)
         self._traffic = Traffic(scenario, self._mesh, self._phases)
         self.crossed, self.awaited = self._traffic.crossed, self._traffic.awaited()
@@ -71,7 +79,7 @@ class ContinuumStepper:
             except StepRejectedError as rejection:
                 self.counters["rejected_steps"] += 1
                 self._halvings += 1
-                if self._halvings > _MAX_HALVINGS:
+                if rejection.is_final or self._halvings > _MAX_HALVINGS:
                     raise self._failure(str(rejection), rejection.cell) from None
         self._halvings = max(self._halvings - 1, 0)
         self.time = until if steps_left == 1 else self.time + dt

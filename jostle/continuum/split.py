@@ -16,7 +16,7 @@ from jostle.scenario.model import congestion_tables
 from jostle.threads import shared, thread_count
 
 _VACUUM = 1e-12
-_LEAST_CELLS_FOR_A_THREAD = 4000
+_LEAST_CELLS_FOR_A_THREAD = 30_000
 
 
 class SplitScheme:
@@ -75,7 +75,15 @@ class _Sweep:
         rule = Rule(*self._rule, most, dt / self._spacing, self._epsilon * dt / self._spacing**2, growth)
         states = [(state.density[0], state.velocity[0], state.crowding) for state in (old, new)]
         outcomes = shared(
-            sweep, self._parts, *self._lines, self._axis, tuple(rule), self._phi, self._trend, *states, transfers
+            sweep,
+            self._parts,
+            *self._lines,
+            self._axis,
+            tuple(rule),
+            self._phi,
+            self._trend,
+            *states,
+            transfers,
         )
         for _, fault, node in outcomes:
             if fault:

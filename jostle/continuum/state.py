@@ -41,11 +41,11 @@ NOT_CONVERGED = "the implicit congestion solve finds no density below capacity"
 
 
 class StepRejectedError(Exception):
-    """This step cannot be taken within the bounds; a shorter one may."""
+    """This step cannot be taken within the bounds; a shorter one may, unless it `is_final`."""
 
-    def __init__(self, reason: str, cell: int) -> None:
+    def __init__(self, reason: str, cell: int, *, is_final: bool = False) -> None:
         super().__init__(reason)
-        self.cell = cell
+        self.cell, self.is_final = cell, is_final
 
 
 def initial_phases(scenario: Scenario, mesh: Mesh) -> tuple[list[Phase], State]:

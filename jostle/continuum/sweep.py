@@ -12,13 +12,14 @@ from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled, inlined
 from jostle.continuum.advection import half_slope, upwind
 from jostle.continuum.bundles import INFLOW, OUTFLOW, RING, WALL
-from jostle.continuum.newton import extrapolated, linearise, settle
+from jostle.continuum.newton import extrapolated, judge, linearise, settle, worst_cell
 from jostle.continuum.runs import CellRun
 from jostle.continuum.tridiagonal import eliminate
 from jostle.scenario.congestion import Curve, look_up
 
 WORK_ARRAYS = 24
-ONES, OVERDRAWN_CELL, STUCK_CELL = 0, 1, 2
+ONES = 0  # the work array that holds the cells' volumes
+OVERDRAWN_CELL, STUCK_CELL = 1, 2
 
 
 class Rule(NamedTuple):
@@ -41,21 +42,32 @@ class Lines(NamedTuple):
 
 @compiled
 def sweep(
-    part: Any, node: Ints, face: Ints, ends: Ints, axis: int, settings: Any, curve: Curve, trend: Floats, old: Any,
-    new: Any, transfers: Floats,
+    part: Any,
+    node: Ints,
+    face: Ints,
+    ends: Ints,
+    axis: int,
+    settings: Any,
+    curve: Curve,
+    trend: Floats,
+    old: Any,
+    new: Any,
+    transfers: Floats,
 ) -> tuple[int, int, int]:
     """Advance some bundles. Returns the Newton iterations times the cells, and any fault and its node."""
     (table, work), rule = part, Rule(*settings)
     rho, w, courant, conductance, weights, flux = work[1], work[2], work[3], work[4], work[5], work[6]
     target, solved, amount, slopes, drift = work[7], work[8], work[9], work[10], work[11]
-    iterate = (work[12], work[13], work[14], work[15], work[16], work[17])
+    iterate = (work[12], work[13], work[14], work[15])
     crowding, potential, iterations = iterate[0], iterate[1], 0
     for b in range(len(table)):
         first, line, length, width = table[b, 0], table[b, 1], table[b, 2], table[b, 3]
         lanes, end = np.uint64(width), np.uint64((length + 1) * width)
-        lines, nodes, change = Lines(length, lanes, end, ends[line : line + width]), node[first:], trend[first:]
-        for k in range(end + lanes):
-            rho[k], w[k], amount[k] = old[0][nodes[k]], old[1][axis, nodes[k]], old[2][nodes[k]]
+        lines, change = Lines(length, lanes, end, ends[line : line + width]), trend[first:]
+        nodes = node[first : first + (length + 2) * width]
+        _gather(old[0], nodes, rho)
+        _gather(old[1][axis], nodes, w)
+        _gather(old[2], nodes, amount)
         for k in range(end + lanes):
             crowding[k] = extrapolated(amount[k], rule.growth * change[k])
         _prepare_faces(lines, rule, rho, w, courant, conductance, weights)
@@ -68,7 +80,11 @@ def sweep(
             return iterations, OVERDRAWN_CELL, nodes[width + np.argmin(target[lanes:end])]
         taken = _solve(lines, rule, curve, rho, target, weights, iterate, solved, work)
         if taken < 0:
-            return iterations, STUCK_CELL, nodes[width + np.argmax(np.abs(iterate[5][lanes:end]))]
+            return (
+                iterations,
+                STUCK_CELL,
+                nodes[width + worst_cell(solved[lanes:end], crowding[lanes:], rule.capacity)],
+            )
         iterations += taken * length * width
 
         for k in range(lanes, end):
@@ -76,21 +92,55 @@ def sweep(
         for k in range(end):
             drift[k] = conductance[k] * (potential[k] - potential[k + lanes])
         _add_centred(lines, rule, rho, drift, flux)
-        for k in range(end):
-            transfers[face[np.uint64(first) + k]] = flux[k]
-        for k in range(lanes, end):
-            new[0][nodes[k]], new[2][nodes[k]] = solved[k], crowding[k]
-        for component in range(len(old[1])):
-            for k in range(end + lanes):
-                amount[k] = rho[k] * old[1][component, nodes[k]]
-            _upwind(lines, rule, amount, courant, slopes, flux)
-            _add_centred(lines, rule, amount, drift, flux)
-            for k in range(lanes, end):
-                momentum = amount[k] + (flux[k - lanes] - flux[k])
-                w[k] = momentum / solved[k] if solved[k] > rule.vacuum else 0.0
-            for k in range(lanes, end):
-                new[1][component, nodes[k]] = w[k]
+        _scatter(flux[:end], face[first:], transfers)
+        _scatter(solved[lanes:end], nodes[lanes:], new[0])
+        _scatter(crowding[lanes:end], nodes[lanes:], new[2])
+        for turn in range(len(old[1])):
+            component = (axis + turn) % 2
+            if turn:
+                _gather(old[1][component], nodes, w)
+            _carry(lines, rule, rho, solved, courant, drift, w, (amount, slopes, flux))
+            _scatter(w[lanes:end], nodes[lanes:], new[1][component])
     return iterations, 0, 0
+
+
+@compiled
+def _gather(values: Floats, indices: Ints, out: Floats) -> None:
+    for k in range(len(indices)):
+        out[k] = values[indices[k]]
+
+
+@compiled
+def _scatter(values: Floats, indices: Ints, out: Floats) -> None:
+    for k in range(len(values)):
+        out[indices[k]] = values[k]
+
+
+@compiled
+def _carry(
+    lines: Lines,
+    rule: Rule,
+    rho: Floats,
+    solved: Floats,
+    courant: Floats,
+    drift: Floats,
+    w: Floats,
+    work: Any,
+) -> None:
+    """Advance one component of w = q/ρ, in place."""
+    (q, slopes, flux), lanes, end = work, lines.lanes, lines.end
+    usual, others = w[lanes], 0
+    for k in range(end + lanes):
+        q[k] = rho[k] * w[k]
+        others += w[k] != usual
+    # With one w throughout, the fluxes of q are those of ρ times w.
+    if others:
+        _upwind(lines, rule, q, courant, slopes, flux)
+        _add_centred(lines, rule, q, drift, flux)
+        for k in range(lanes, end):
+            w[k] = (q[k] + (flux[k - lanes] - flux[k])) / solved[k]
+    for k in range(lanes, end):
+        w[k] = w[k] if solved[k] > rule.vacuum else 0.0
 
 
 @inlined
@@ -109,7 +159,9 @@ def _extrapolates(lines: Lines, rule: Rule, lane: int, side: int) -> bool:
 
 @inlined
 def _ratio(rule: Rule, amount: Floats, cell: int, outwards: int) -> float:
-    return float(amount[cell] / amount[cell - outwards]) if abs(amount[cell - outwards]) > rule.vacuum else 0.0
+    return (
+        float(amount[cell] / amount[cell - outwards]) if abs(amount[cell - outwards]) > rule.vacuum else 0.0
+    )
 
 
 @compiled
@@ -135,7 +187,10 @@ def _prepare_faces(
 def _wrap(lines: Lines, values: Floats) -> None:
     for lane in range(lines.lanes):
         if lines.ends[lane, 0] == RING:
-            values[lane], values[lines.end + lane] = values[lines.end - lines.lanes + lane], values[lines.lanes + lane]
+            values[lane], values[lines.end + lane] = (
+                values[lines.end - lines.lanes + lane],
+                values[lines.lanes + lane],
+            )
 
 
 @compiled
@@ -175,33 +230,42 @@ def _add_centred(lines: Lines, rule: Rule, amount: Floats, drift: Floats, flux: 
 
 @compiled
 def _solve(
-    lines: Lines, rule: Rule, curve: Curve, rho: Floats, target: Floats, weights: Floats, iterate: Any,
-    density: Floats, work: Floats,
+    lines: Lines,
+    rule: Rule,
+    curve: Curve,
+    rho: Floats,
+    target: Floats,
+    weights: Floats,
+    iterate: Any,
+    density: Floats,
+    work: Floats,
 ) -> int:
     """Returns the Newton iterations taken, or -1 if they found no density in [0, ρ_max)."""
-    crowding, potential, slope, estimate, storage, residual = iterate
+    (crowding, potential, slope, estimate), storage, residual = iterate, work[16], work[17]
     lanes, end, zero = lines.lanes, lines.end, np.uint64(0)
     below, above, scratch, ones = work[18], work[19], work[20:23], work[ONES]
     supply = work[23] if rule.extrapolates else target
     run = CellRun(lanes, end - lanes, (zero, lanes + lanes), (zero, lanes), (1.0, -1.0))
     _wrap(lines, crowding)
     look_up(curve, crowding, potential, slope, zero, end + lanes)
-    for k in range(end + lanes):
-        estimate[k] = potential[k]
+    for lane in range(lanes):
+        estimate[lane], estimate[end + lane] = potential[lane], potential[end + lane]
     for k in range(lanes, end):
         below[k], above[k] = weights[k - lanes], weights[k]
     for k in range(lanes, end if rule.extrapolates else lanes):
         supply[k] = target[k]
     for iteration in range(rule.max_iterations):
-        _wrap(lines, estimate)
-        _feed_back(lines, rule, rho, target, weights, estimate, supply, below, above)
-        settle(run, supply, ones, weights, curve, rule.capacity, iterate, scratch)
-        _wrap(lines, potential)
+        if iteration:
+            _wrap(lines, estimate)
+            _feed_back(lines, rule, rho, target, weights, estimate, supply, below, above)
+            settle(run, supply, ones, weights, curve, rule.capacity, iterate, scratch)
+            _wrap(lines, potential)
         _feed_back(lines, rule, rho, target, weights, potential, supply, below, above)
-        found = linearise(run, supply, ones, weights, rule.capacity, iterate, density)
+        found = judge(run, supply, ones, weights, rule.capacity, iterate, density)
         if found.excess == found.unbounded == 0:
             return iteration
         if found.excess:
+            linearise(lanes, end, density, ones, rule.capacity, iterate, storage, residual)
             _anchor(lines, weights, storage, below, above)
             cells = (storage[lanes:], below[lanes:], above[lanes:], residual[lanes:], estimate[lanes:])
             eliminate(lines.length, len(lines.ends), *cells, scratch)
@@ -221,8 +285,15 @@ def _anchor(lines: Lines, weights: Floats, storage: Floats, below: Floats, above
 
 @compiled
 def _feed_back(
-    lines: Lines, rule: Rule, rho: Floats, target: Floats, weights: Floats, potential: Floats, supply: Floats,
-    below: Floats, above: Floats,
+    lines: Lines,
+    rule: Rule,
+    rho: Floats,
+    target: Floats,
+    weights: Floats,
+    potential: Floats,
+    supply: Floats,
+    below: Floats,
+    above: Floats,
 ) -> None:
     """By the paper's outflow, a last cell regains a ratio of what it sends inwards."""
     for lane in range(len(lines.ends) * rule.extrapolates):

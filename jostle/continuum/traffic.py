@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jostle.arrays import Floats
+from jostle.arrays import Floats, Ints
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.scheme import Step
 from jostle.continuum.state import Phase, State, desired_on_cells
@@ -28,11 +28,9 @@ class Traffic:
             for share in [covered_share(mesh.floor, crowd.area)]
         ]
         self._sinks = []
-        for index, door in enumerate(scenario.exits):
-            filled = covered_share(mesh.floor, floor_within(door.region, scenario.domain)) / mesh.floor.volume
+        for index in range(len(scenario.exits)):
             bound = [k for k, group in enumerate(self._groups) if index in self._crowds[group].targets]
-            # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
-            self._sinks.append((np.array(bound, int), np.flatnonzero(filled > 0.499 * min(filled.max(), 1))))
+            self._sinks.append((np.array(bound, int), sink_cells(scenario, mesh, index)))
         signs = np.zeros((len(mesh.faces.axis), len(scenario.lines)))
         for index, line in enumerate(scenario.lines):
             ends = sunk_into_walls(np.array(line.points), mesh.floor.floor, 2 * mesh.grid.spacing.max())
@@ -80,3 +78,10 @@ class Traffic:
     def _settle(self, state: State, cells: Floats) -> None:
         total = state.density[:, cells].sum(axis=0)
         state.crowding[cells] = total / (self._capacity - total)
+
+
+def sink_cells(scenario: Scenario, mesh: Mesh, exit_index: int) -> Ints:
+    region = floor_within(scenario.exits[exit_index].region, scenario.domain)
+    filled = covered_share(mesh.floor, region) / mesh.floor.volume
+    # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
+    return np.flatnonzero(filled > 0.499 * min(filled.max(), 1))

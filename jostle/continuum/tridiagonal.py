@@ -5,26 +5,31 @@ import numpy as np
 from jostle.arrays import Floats
 from jostle.compiled import compiled
 from jostle.continuum.mesh import Mesh
-from jostle.continuum.newton import Iterate
 
 
 class LineSolver:
     """For a 1-D mesh, which is one line."""
 
     def __init__(self, mesh: Mesh) -> None:
-        self._faces = np.maximum(mesh.faces.of_cell.T, 0)
-        self._is_inner = ((mesh.faces.of_cell >= 0) & (mesh.faces.neighbours[: mesh.cells] < mesh.cells)).T
+        self._faces, self._is_open = mesh.faces.of_cell.T.copy(), mesh.faces.of_cell.T >= 0
+        self.storage, self.residual = np.empty((2, mesh.cells))
         self._work = np.empty((3, mesh.cells))
 
-    def correct(self, iterate: Iterate, weights: Floats, multiple: float, reduction: float) -> int:
-        below, above = weights.take(self._faces) * self._is_inner
-        eliminate(len(below), 1, iterate.storage, below, above, iterate.residual, iterate.estimate, self._work)
+    def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> int:
+        below, above = weights.take(self._faces) * self._is_open
+        eliminate(len(below), 1, self.storage, below, above, self.residual, estimate, self._work)
         return 1
 
 
 @compiled
 def eliminate(
-    length: int, lanes: int, storage: Floats, below: Floats, above: Floats, residual: Floats, estimate: Floats,
+    length: int,
+    lanes: int,
+    storage: Floats,
+    below: Floats,
+    above: Floats,
+    residual: Floats,
+    estimate: Floats,
     work: Floats,
 ) -> None:
     """Add to `estimate` the x of storage·x + Σ coupling·(x − x_neighbour) = residual, on several lines at once.

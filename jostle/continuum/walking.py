@@ -102,4 +102,6 @@ def _outlets_of(mesh: Mesh) -> _Outlets:
         table[gates.cell, gates.direction ^ 1] for table in (mesh.faces.of_cell, mesh.faces.neighbours)
     )
     kept = gates.is_outflow & (inner_cell != gates.cell) & (inner_cell < mesh.cells)
-    return _Outlets(*(column[kept] for column in (gates.face, gates.cell, gates.outward, inner_face, inner_cell)))
+    return _Outlets(
+        *(column[kept] for column in (gates.face, gates.cell, gates.outward, inner_face, inner_cell))
+    )

@@ -14,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.arrays import Floats, Ints
+from jostle.arrays import Floats
 from jostle.particles.coverage import kernel_coverage
-from jostle.particles.kernel import Kernel, build_kernel
+from jostle.particles.kernel import build_kernel
 from jostle.particles.neighbours import Neighbours
-from jostle.particles.pair_sums import close_pairs, kernel_sums, pair_pushes
 from jostle.particles.population import GONE, INSIDE, Population
 from jostle.particles.resolution import Resolution
 from jostle.particles.sliding import slide_along_walls
-from jostle.particles.walls import build_walls, dim_hidden_pairs, first_trespasser
+from jostle.particles.sums import PairSums
+from jostle.particles.walls import build_walls, first_trespasser
 from jostle.scenario import Scenario
 from jostle.scenario.congestion import values_and_slopes
 from jostle.scenario.domain import box_of, periods_of
@@ -48,10 +48,8 @@ class Motion(NamedTuple):
 class _Reading(NamedTuple):
     """What one kernel makes of the crowd."""
 
-    radius: float
+    kernel: int
     density: Floats
-    pairs: Ints
-    gradients: Floats  # [pair, 2] of the kernel
     coverage: Floats
 
 
@@ -72,10 +70,13 @@ class Forces:
         self._kernel = build_kernel(scenario.particles.kernel, radius, domain.dimension)
         self._law, self._are_people = speed_law_of(scenario.model), resolution.are_people
         looks_near = self._are_people and self._law is not None
-        self._near_kernels = [build_kernel(scenario.particles.kernel, _NEAR * radius, 2)] * looks_near
+        self._kernels = [self._kernel] + [
+            build_kernel(scenario.particles.kernel, _NEAR * radius, 2)
+        ] * looks_near
         self._walls = build_walls(scenario, radius)
         self._standoff, self._braking = resolution.standoff, resolution.braking
         self.neighbours = Neighbours(box_of(domain), self._periods, radius, counters)
+        self._sums = PairSums(self.neighbours, self._kernels, self._walls, self._periods, self._standoff)
         self.has_walls = len(self._walls.edges) > 0
 
     def motion(self, people: Population, position: Floats, desired: Floats) -> Motion:
@@ -86,11 +87,7 @@ class Forces:
                 "a position is not finite", int(np.isfinite(position).all(axis=1).argmin())
             )
         place = self.neighbours.wrapped(position)
-        pairs, offsets, sight = self._pairs_in_sight(position, place)
-        near = [
-            self._read(kernel, people, place, pairs, offsets.copy(), sight) for kernel in self._near_kernels
-        ]
-        reading = self._read(self._kernel, people, place, pairs, offsets, sight)
+        reading, *near = self._read(people, position, place)
         fits = ((reading.density >= 0) & (reading.density < self._model.rho_max)) | (people.role == GONE)
         if not fits.all():
             worst = int(np.argmax(np.where(fits, 0, np.abs(reading.density))))
@@ -114,26 +111,20 @@ class Forces:
         """The kernel density of single people at `points`, whatever the capacity."""
         self.neighbours.forget()
         people = Population.of(points, np.zeros_like(points), 1.0, 0)
-        return self._read(self._kernel, people, points, *self._pairs_in_sight(points, points)).density
+        return self._read(people, points, points)[0].density
 
-    def _pairs_in_sight(self, position: Floats, place: Floats) -> tuple[Ints, Floats, Floats]:
-        pairs, offsets = close_pairs(
-            self.neighbours.pairs(position), place, self._periods, self._kernel.radius
-        )
-        sight = np.ones(len(pairs))
-        if self._walls.hide:
-            dim_hidden_pairs(self._walls, place, pairs, offsets, sight, self._standoff)
-        return pairs, offsets, sight
-
-    def _read(
-        self, kernel: Kernel, people: Population, place: Floats, pairs: Ints, offsets: Floats, sight: Floats
-    ) -> _Reading:
-        coverage = kernel_coverage(self._walls, kernel, place)
-        others = kernel_sums(kernel, pairs, offsets, sight, people.mass)
-        itself = people.mass * (kernel.pieces[0, 0] / kernel.radius**kernel.dimension)
-        if self._are_people:
-            itself *= others / (others + _COMPANY * itself)
-        return _Reading(kernel.radius, (others + itself) / coverage[:, 0], pairs, offsets, coverage)
+    def _read(self, people: Population, position: Floats, place: Floats) -> list[_Reading]:
+        readings = []
+        for index, others in enumerate(self._sums.densities(position, place, people.mass).T):
+            kernel = self._kernels[index]
+            coverage = (
+                kernel_coverage(self._walls, kernel, place) if self.has_walls else np.array([[1.0, 0, 0]])
+            )
+            itself = people.mass * (kernel.pieces[0, 0] / kernel.radius**kernel.dimension)
+            if self._are_people:
+                itself *= others / (others + _COMPANY * itself)
+            readings.append(_Reading(index, (others + itself) / coverage[:, 0], coverage))
+        return readings
 
     def _congestion(self, people: Population, reading: _Reading) -> tuple[Floats, Floats]:
         """ε∇φ at each particle, and how fast a ripple there would decay."""
@@ -153,11 +144,13 @@ class Forces:
 
     def _ahead(self, people: Population, reading: _Reading, heading: Floats) -> Floats:
         slope = self._weighted_slope(people, reading, np.ones(len(people)), np.zeros(len(people)))
-        ahead: Floats = reading.density + _LOOK_AHEAD * reading.radius * (slope * heading).sum(axis=1)
+        ahead: Floats = reading.density + _LOOK_AHEAD * self._kernels[reading.kernel].radius * (
+            slope * heading
+        ).sum(axis=1)
         return np.where(people.role == INSIDE, ahead, np.maximum(ahead, people.held_density))
 
     def _weighted_slope(self, people: Population, reading: _Reading, own: Floats, shared: Floats) -> Floats:
-        total: Floats = pair_pushes(reading.pairs, reading.gradients, people.mass, own, shared)
+        total = self._sums.pushes(reading.kernel, people.mass, own, shared)
         if self.has_walls:
             total -= ((own + shared) * reading.density)[:, None] * reading.coverage[:, 1:]
             total /= reading.coverage[:, :1]

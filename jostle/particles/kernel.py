@@ -41,8 +41,8 @@ def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: in
 
 @inlined
 def profile_and_slope(pieces: Floats, q: float) -> tuple[float, float]:
-    row = min(int(q * _PIECES), _PIECES - 1)
-    d = q - row / _PIECES
+    piece = min(int(q * _PIECES), _PIECES - 1)
+    row, d = np.uint64(piece), q - piece / _PIECES
     linear, square, cube = pieces[row, 1], pieces[row, 2], pieces[row, 3]
     return pieces[row, 0] + d * (linear + d * (square + d * cube)), linear + d * (2 * square + 3 * d * cube)
 

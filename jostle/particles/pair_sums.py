@@ -1,4 +1,4 @@
-"""The compiled loops over pairs of particles."""
+"""The compiled loops over the pairs of one block. Pairs hold places in the block's `members`."""
 
 import numpy as np
 
@@ -6,55 +6,80 @@ from jostle.arrays import Floats, Ints
 from jostle.compiled import compiled
 from jostle.particles.kernel import Kernel, profile_and_slope
 
+_BATCH = 512
+
 
 @compiled
-def close_pairs(candidates: Ints, position: Floats, periods: Floats, radius: float) -> tuple[Ints, Floats]:
-    """The pairs within the radius, and the shortest way from the second of each to the first."""
-    pairs, offsets = np.empty_like(candidates), np.empty((len(candidates), 2))
-    period_x, period_y, count = periods[0], periods[1], 0
+def close_pairs(
+    candidates: Ints, position: Floats, periods: Floats, radius: float, pairs: Ints, offsets: Floats
+) -> int:
+    """Fill in the pairs within the radius, and the shortest way [axis, pair] from each second to its first."""
+    period_x, period_y, count = periods[0], periods[1], np.uint64(0)
+    half_x, half_y = period_x / 2 if period_x else np.inf, period_y / 2 if period_y else np.inf
     for candidate in range(len(candidates)):
         i, j = candidates[candidate, 0], candidates[candidate, 1]
         dx, dy = position[i, 0] - position[j, 0], position[i, 1] - position[j, 1]
-        if abs(dx) > period_x / 2:
-            dx -= np.copysign(period_x, dx)
-        if abs(dy) > period_y / 2:
-            dy -= np.copysign(period_y, dy)
+        if abs(dx) > half_x or abs(dy) > half_y:
+            dx -= np.copysign(period_x, dx) * (abs(dx) > half_x)
+            dy -= np.copysign(period_y, dy) * (abs(dy) > half_y)
         # Written always and counted only if close: a branch here would often be mispredicted.
-        pairs[count, 0], pairs[count, 1], offsets[count, 0], offsets[count, 1] = i, j, dx, dy
-        count += dx * dx + dy * dy < radius * radius
-    return pairs[:count], offsets[:count]
+        pairs[count, 0], pairs[count, 1], offsets[0, count], offsets[1, count] = i, j, dx, dy
+        count += np.uint64(dx * dx + dy * dy < radius * radius)
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @compiled
-def kernel_sums(kernel: Kernel, pairs: Ints, offsets: Floats, sight: Floats, mass: Floats) -> Floats:
-    """Σ m K over the others, for each particle. Overwrites each offset with ∇K, for the forces to reuse."""
-    pieces, per_radius = kernel.pieces, 1 / kernel.radius
-    scale = per_radius**kernel.dimension
-    sums = np.zeros(len(mass))
-    for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
-        distance = np.sqrt(offsets[pair, 0] ** 2 + offsets[pair, 1] ** 2)
-        if distance == 0:
-            # Two people on one spot must still part.
-            distance = offsets[pair, 0] = 1e-3 * kernel.radius
-        value, slope = profile_and_slope(pieces, min(distance * per_radius, 1.0))
-        value, weight = max(value, 0.0), scale * sight[pair]
-        sums[i] += mass[j] * weight * value
-        sums[j] += mass[i] * weight * value
-        factor = weight * slope * per_radius / distance
-        offsets[pair, 0] *= factor
-        offsets[pair, 1] *= factor
+def kernel_sums(
+    kernel: Kernel, pairs: Ints, offsets: Floats, sight: Floats, mass: Floats, gradients: Floats
+) -> Floats:
+    """Σ m K over the others, for each member. Fills in ∇K for the forces to reuse, over the offsets if need be.
+
+    An empty `sight` means that nothing is hidden.
+    """
+    radius, dimension, pieces, _, _ = kernel
+    per_radius, scale, tiny = 1 / radius, 1 / radius**dimension, 1e-3 * radius
+    sums, q, factor = np.zeros(len(mass)), np.empty(_BATCH), np.empty(_BATCH)
+    # Roots and divisions have loops of their own, which vectorise; scattered sums cannot.
+    for start in range(0, len(pairs), _BATCH):
+        first, size = np.uint64(start), np.uint64(min(_BATCH, len(pairs) - start))
+        for k in range(size):
+            distance = np.sqrt(offsets[0, first + k] ** 2 + offsets[1, first + k] ** 2)
+            # Two people on one spot must still part, which a negative factor marks.
+            q[k] = min((distance if distance > 0 else tiny) * per_radius, 1.0)
+            factor[k] = per_radius / distance if distance > 0 else -per_radius
+        for k in range(size):
+            pair = first + k
+            i, j, (value, slope) = pairs[pair, 0], pairs[pair, 1], profile_and_slope(pieces, q[k])
+            weight = scale * sight[pair] if len(sight) else scale
+            sums[i] += mass[j] * (weight * max(value, 0.0))
+            sums[j] += mass[i] * (weight * max(value, 0.0))
+            dx = offsets[0, pair] if factor[k] > 0 else -1.0
+            steepness = weight * slope * factor[k]
+            gradients[0, pair], gradients[1, pair] = steepness * dx, steepness * offsets[1, pair]
     return sums
 
 
 @compiled
-def pair_pushes(pairs: Ints, gradients: Floats, mass: Floats, own: Floats, shared: Floats) -> Floats:
-    """Σⱼ mⱼ (ownᵢ + sharedⱼ) ∇K(Xᵢ − Xⱼ) for each i."""
-    push = np.zeros((len(mass), 2))
+def pair_pushes(
+    pairs: Ints, gradients: Floats, members: Ints, mass: Floats, own: Floats, shared: Floats
+) -> Floats:
+    """Σⱼ mⱼ (ownᵢ + sharedⱼ) ∇K(Xᵢ − Xⱼ) for each member i."""
+    push, local = np.zeros((len(members), 2)), np.empty((len(members), 3))
+    for k, particle in enumerate(members):
+        local[k, 0], local[k, 1], local[k, 2] = mass[particle], own[particle], shared[particle]
     for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
-        on_first, on_second = mass[j] * (own[i] + shared[j]), mass[i] * (own[j] + shared[i])
-        for axis in range(2):
-            push[i, axis] += on_first * gradients[pair, axis]
-            push[j, axis] -= on_second * gradients[pair, axis]
+        i, j, along_x, along_y = pairs[pair, 0], pairs[pair, 1], gradients[0, pair], gradients[1, pair]
+        on_first, on_second = (
+            local[j, 0] * (local[i, 1] + local[j, 2]),
+            local[i, 0] * (local[j, 1] + local[i, 2]),
+        )
+        push[i, 0], push[i, 1] = push[i, 0] + on_first * along_x, push[i, 1] + on_first * along_y
+        push[j, 0], push[j, 1] = push[j, 0] - on_second * along_x, push[j, 1] - on_second * along_y
     return push
+
+
+@compiled
+def add_rows(total: Floats, members: Ints, rows: Floats) -> None:
+    for k, particle in enumerate(members):
+        for column in range(total.shape[1]):
+            total[particle, column] += rows[k, column]

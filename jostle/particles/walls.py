@@ -110,16 +110,15 @@ def first_trespasser(walls: Walls, position: Floats, move: Floats) -> int:
 
 
 @compiled
-def dim_hidden_pairs(
-    walls: Walls, position: Floats, pairs: Ints, offsets: Floats, sight: Floats, blur: float
-) -> None:
-    """Set `sight` to 0 for a pair with a wall between. `offsets` lead from a pair's second to its first.
+def dim_hidden_pairs(walls: Walls, position: Floats, pairs: Ints, offsets: Floats, blur: float) -> Floats:
+    """Each pair's sight: 0 with a wall between. `offsets` [axis, pair] lead from its second to its first.
 
     Sight fades as the line passes within `blur` of a corner, so that no density ever jumps.
     """
     edges, juts, listed, spans = walls.edges, walls.juts, walls.bin_edges, nearby_edges(walls, position)
+    sight = np.empty(len(pairs))
     for pair in range(len(pairs)):
-        k, dx, dy = pairs[pair, 1], offsets[pair, 0], offsets[pair, 1]
+        k, dx, dy = pairs[pair, 1], offsets[0, pair], offsets[1, pair]
         x, y, nearest = position[k, 0], position[k, 1], blur * blur
         for slot in range(spans[k, 0], spans[k, 1]):
             edge = listed[slot]
@@ -132,3 +131,4 @@ def dim_hidden_pairs(
                 nearest = min(nearest, (cx - share * dx) ** 2 + (cy - share * dy) ** 2)
         clear = nearest / (blur * blur)
         sight[pair] = clear * (2 - clear)
+    return sight

@@ -58,7 +58,10 @@ def look_up(curve: Curve, crowding: Floats, values: Floats, slopes: Floats, star
         linear, square, cube = pieces[0, 2], pieces[0, 3], pieces[0, 4]
         for k in range(start, start + length):
             s = crowding[k]
-            values[k], slopes[k] = s * (linear + s * (square + s * cube)), linear + s * (2 * square + 3 * s * cube)
+            values[k], slopes[k] = (
+                s * (linear + s * (square + s * cube)),
+                linear + s * (2 * square + 3 * s * cube),
+            )
     else:
         for k in range(start, start + length):
             values[k], slopes[k] = value_and_slope(pieces, shift, first, crowding[k])

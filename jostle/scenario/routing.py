@@ -14,17 +14,19 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from jostle.arrays import Floats, Mask
+from jostle.arrays import Floats, Ints, Mask
+from jostle.compiled import compiled
 from jostle.scenario.cells import Cells, cells_of
-from jostle.scenario.domain import Domain, box_of
+from jostle.scenario.domain import Domain, box_of, floor_of
 from jostle.scenario.grid import Grid
 from jostle.scenario.places import Exit, floor_within
 from jostle.scenario.shapes import Shape
+from jostle.scenario.throats import throats_of
 
 # The default δ of the directions, over the δ that finds the nearest exit.
 _BREADTH = 16
-_CELLS_PER_SMOOTHING = 4
-_MAX_CELLS = 300_000
+_CELLS_PER_SMOOTHING, _CELLS_PER_DOOR = 4, 8
+_QUICK_CELLS, _MAX_CELLS = 40_000, 300_000
 # ψ falls by e every δ. Starting it this high lets a route run for 1,300 δ before it underflows.
 _SOURCE = 1e280
 _FAINTEST = 1e-290
@@ -37,7 +39,7 @@ class Routes:
         smoothing = domain.route_smoothing or _BREADTH * detail
         detail = min(detail, smoothing)
         lengths = np.ptp(box_of(domain), axis=1)[: domain.dimension]
-        size = max(detail / _CELLS_PER_SMOOTHING, (lengths.prod() / _MAX_CELLS) ** (1 / domain.dimension))
+        size = _cell_size(domain, detail)
         grid = Grid(box_of(domain), tuple(np.ceil(lengths / size - 1e-9).astype(int).tolist()))
         cells = cells_of(grid, domain, cut=True)
         sources = np.array([covered_share(cells, floor_within(door.region, domain)) for door in exits])
@@ -49,17 +51,46 @@ class Routes:
 
     def directions(self, points: Floats) -> Floats:
         """Unit vectors, interpolated between cells that are joined."""
-        cells, grid, downhill = self._cells, self._cells.grid, self._downhill
-        home = cells.locate(points)
-        row, column = np.divmod(cells.index[home], grid.counts[0])
-        offset = (points - grid.box[:, 0]) / grid.spacing - np.column_stack([column, row]) - 0.5
-        (sideways, upwards), (a, b) = (offset > 0).T, np.minimum(np.abs(offset), 0.5).T[:, :, None]
-        across = cells.beside_or_self[home, sideways.astype(int)]
-        above, diagonal = (cells.beside_or_self[cell, 2 + upwards] for cell in (home, across))
-        mixed = (1 - b) * ((1 - a) * downhill[home] + a * downhill[across])
-        mixed += b * ((1 - a) * downhill[above] + a * downhill[diagonal])
-        # Where two ways to one exit part, the neighbours cancel, and a walker there must still choose.
-        return _unit(mixed + 0.01 * downhill[home])
+        cells, grid = self._cells, self._cells.grid
+        layout = (cells.index, cells.beside_or_self, grid.counts[0], grid.box[:, 0].copy(), grid.spacing)
+        return _interpolated(np.ascontiguousarray(points), cells.locate(points), self._downhill, *layout)
+
+
+@compiled
+def _interpolated(
+    points: Floats,
+    homes: Ints,
+    downhill: Floats,
+    index: Ints,
+    beside: Ints,
+    columns: int,
+    origin: Floats,
+    spacing: Floats,
+) -> Floats:
+    mixed = np.empty((len(points), 2))
+    for k, home in enumerate(homes):
+        row, column = divmod(index[home], columns)
+        dx = (points[k, 0] - origin[0]) / spacing[0] - column - 0.5
+        dy = (points[k, 1] - origin[1]) / spacing[1] - row - 0.5
+        a, b, across = min(abs(dx), 0.5), min(abs(dy), 0.5), beside[home, int(dx > 0)]
+        above, diagonal = beside[home, 2 + int(dy > 0)], beside[across, 2 + int(dy > 0)]
+        for axis in range(2):
+            near = (1 - a) * downhill[home, axis] + a * downhill[across, axis]
+            far = (1 - a) * downhill[above, axis] + a * downhill[diagonal, axis]
+            # Where two ways to one exit part, the neighbours cancel, and a walker there must still choose.
+            mixed[k, axis] = (1 - b) * near + b * far + 0.01 * downhill[home, axis]
+        length = max(np.sqrt(mixed[k, 0] ** 2 + mixed[k, 1] ** 2), 1e-300)
+        mixed[k, 0], mixed[k, 1] = mixed[k, 0] / length, mixed[k, 1] / length
+    return mixed
+
+
+def _cell_size(domain: Domain, detail: float) -> float:
+    """Fine enough for the detail, but on a large floor only as fine as its narrowest door needs."""
+    extent = np.ptp(box_of(domain), axis=1)[: domain.dimension].prod()
+    quick, finest = ((extent / cells) ** (1 / domain.dimension) for cells in (_QUICK_CELLS, _MAX_CELLS))
+    throats = throats_of(floor_of(domain), _CELLS_PER_DOOR * quick)
+    narrowest = np.linalg.norm(throats[:, 1] - throats[:, 0], axis=1).min(initial=np.inf)
+    return float(max(detail / _CELLS_PER_SMOOTHING, min(quick, narrowest / _CELLS_PER_DOOR), finest))
 
 
 @functools.lru_cache(maxsize=16)

@@ -91,7 +91,15 @@ class Scenario(Section):
     def _check_scheme(self) -> None:
         scheme, phases, groups = self.continuum.scheme, self.continuum.phases, self.groups
         has_timing = any(group.rate or group.delay for group in groups)
-        if scheme != "bounded" and (self.model.speed_law or self.exits or has_timing or cuts_cells(self)):
+        if scheme == "steady" and (
+            has_streams(self) or not groups[0].inflow or self.continuum.outflow_rule == "paper"
+        ):
+            raise refuse(
+                "continuum.scheme",
+                scheme,
+                "it needs one group, from an inflow, with no spread and a free outflow",
+            )
+        if scheme in ("s1", "s2") and (self.model.speed_law or self.exits or has_timing or cuts_cells(self)):
             remedy = "the paper's schemes know no speed law, exit, rate, delay or cut cell; use 'bounded'"
             raise refuse("continuum.scheme", scheme, remedy)
         if scheme != "bounded" and phases == "per-group" and has_streams(self):

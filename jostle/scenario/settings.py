@@ -52,7 +52,7 @@ class ContinuumSettings(Section):
 
     cells: Annotated[tuple[Count, ...], BeforeValidator(listed)] | None = None
     cell_size: Positive | None = None
-    scheme: Literal["bounded", "s1", "s2"] = "bounded"
+    scheme: Literal["bounded", "s1", "s2", "steady"] = "bounded"
     phases: Literal["per-group", "single"] | None = None
     velocity_nodes: Annotated[Count, Field(le=1024)] = 8
     dt: Positive | None = None

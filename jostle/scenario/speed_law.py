@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.arrays import Floats
-from jostle.compiled import inlined
 from jostle.errors import suggestion
 from jostle.scenario.values import as_function, call, one_per_point
 
@@ -23,13 +22,6 @@ class SpeedLaw(NamedTuple):
 
     def at(self, density: Floats) -> Floats:
         return np.asarray(np.interp(density, np.linspace(0, self.capacity, len(self.shares)), self.shares))
-
-
-@inlined
-def speed_share(shares: Floats, capacity: float, density: float) -> float:
-    place = min(density * ((_KNOTS - 1) / capacity), _KNOTS - 1.0)
-    knot = max(min(int(place), _KNOTS - 2), 0)
-    return float(shares[knot] + (place - knot) * (shares[knot + 1] - shares[knot]))
 
 
 def as_speed_law(value: Any) -> Any:

@@ -6,7 +6,7 @@ import pytest
 
 import jostle
 from jostle.cli import main
-from jostle.continuum import bounded, implicit
+from jostle.continuum import mesh, newton
 
 SMALL = ["--set", "particles.count=100", "--set", "continuum.cells=[64]", "--set", "time.save_every=0.5"]
 
@@ -75,7 +75,7 @@ def test_bad_input_exits_2_and_writes_nothing(jostle_, tmp_path, arguments, mess
 
 
 def test_a_failed_run_exits_1_and_keeps_its_frames(jostle_, tmp_path, monkeypatch):
-    monkeypatch.setattr(implicit, "_MAX_ITERATIONS", 1)
+    monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
     code, _, errors = jostle_("run", "collision", "-o", "run.nc")
     assert (code, "stopped at t = 0" in errors) == (1, True)
     assert jostle.load_result(tmp_path / "run.nc").status == "failed"
@@ -84,8 +84,8 @@ def test_a_failed_run_exits_1_and_keeps_its_frames(jostle_, tmp_path, monkeypatc
 def test_validate_exits_1_when_a_solver_is_made_wrong(jostle_, tmp_path, monkeypatch):
     assert jostle_("validate", "projection", "--jobs", "1")[0] == 0
     assert (tmp_path / "validation/figures/projection-velocity.pdf").exists()
-    correct = bounded.face_courant_numbers
-    monkeypatch.setattr(bounded, "face_courant_numbers", lambda *arguments: 0.95 * correct(*arguments))
+    correct = mesh.Mesh.face_spacing
+    monkeypatch.setattr(mesh.Mesh, "face_spacing", lambda self: 1.05 * correct(self))
     code, out, _ = jostle_("validate", "projection", "--jobs", "1", "--force")
     assert (code, out.startswith("FAIL  projection")) == (1, True)
     assert json.loads((tmp_path / "validation/metrics.json").read_text())["passed"] is False

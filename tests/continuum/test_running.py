@@ -5,7 +5,7 @@ import pytest
 from builders import rectangle, scenario
 
 import jostle
-from jostle.continuum import implicit
+from jostle.continuum import newton
 from jostle.validation.claims.corridor import CONVERGED, PAPER, steady_corridor
 
 SCHEMES = ["bounded", "s1", "s2"]
@@ -78,7 +78,7 @@ def test_a_count_is_exact_even_where_walls_close_cells():
 def test_a_solve_that_cannot_converge_stops_the_run_and_keeps_its_frames(monkeypatch):
     def sabotage(share):
         if share >= 0.5:
-            monkeypatch.setattr(implicit, "_MAX_ITERATIONS", 1)
+            monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
 
     with pytest.raises(jostle.SimulationError, match=r"stopped at t = 0\.1, x = .*; try") as failure:
         jostle.continuum.simulate(scenario(), progress=sabotage)

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
         load_floor_plan,
         load_scenario,
     )
+    from jostle.sweeping import sweep
+    from jostle.threads import set_threads
 
 __all__ = [
     "Area",
@@ -56,6 +58,8 @@ __all__ = [
     "measure",
     "particles",
     "plots",
+    "set_threads",
+    "sweep",
     "validation",
     "write_report",
 ]
@@ -69,12 +73,15 @@ _PACKAGES = {
     "plots",
     "results",
     "scenario",
+    "sweeping",
     "validation",
 }
 _HOMES = {
     "calibrate": "calibration",
     "export": "exchange",
     "measure": "measuring",
+    "set_threads": "threads",
+    "sweep": "sweeping",
     "write_report": "plots",
     **dict.fromkeys(
         ["ContinuumResult", "ParticleResult", "Trajectories", "load_result", "load_trajectories"], "results"

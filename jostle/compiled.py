@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Record = TypeVar("Record", bound=tuple[Any, ...])
 
 # No fastmath: the solvers' bounds rest on IEEE arithmetic and on seeing a NaN.
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
@@ -24,3 +25,8 @@ def inlined(function: Function) -> Function:
 def reordering(function: Function) -> Function:
     """Compile a sum whose terms may be added in any order, which lets it vectorise."""
     return cast(Function, numba.njit(fastmath={"reassoc"}, **_OPTIONS)(function))
+
+
+def plain(record: Record) -> Record:
+    """A named tuple as a plain one, which Numba takes in far sooner. The kernel unpacks it by position."""
+    return cast(Record, tuple(record))

@@ -1,6 +1,7 @@
 """Handing runs and measured people to other tools, in the format that a file's name asks for."""
 
 import os
+import warnings
 from pathlib import Path
 
 from jostle.bridge import as_particles, reconstruct
@@ -11,6 +12,7 @@ from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
 from jostle.results.exporting import write_csv, write_jupedsim, write_petrack
 from jostle.results.paraview import write_paraview
 from jostle.results.trajectories import trajectories_of
+from jostle.scenario.scenario import in_metres
 
 _TRACK_WRITERS = {".sqlite": write_jupedsim, ".txt": write_petrack, ".csv": write_csv}
 _SUFFIXES = (*_TRACK_WRITERS, ".pvd", ".nc")
@@ -18,10 +20,10 @@ _SUFFIXES = (*_TRACK_WRITERS, ".pvd", ".nc")
 
 def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """Write tracks as JuPedSim .sqlite, PeTrack .txt or .csv; fields as ParaView .pvd; or either as .nc."""
+    if not isinstance(source, Result | Trajectories):
+        raise InputError(f"give a result or Trajectories first, not {type(source).__name__}")
     path = Path(path)
     suffix = path.suffix.lower()
-    if not isinstance(source, Result | Trajectories):
-        raise InputError(f"give a result or Trajectories, not {type(source).__name__}")
     if suffix not in _SUFFIXES:
         raise InputError(f"{path}: end the name in one of {', '.join(_SUFFIXES)}")
     check_writable(path, force)
@@ -30,6 +32,12 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
         if not isinstance(tracks, Trajectories):
             raise InputError(
                 f"{path}: a continuum has no tracks; write its fields as .pvd, or export particles"
+            )
+        if isinstance(source, Result) and in_metres(source.scenario) and tracks.frame_rate < 1:
+            warnings.warn(
+                f"frames are {1 / tracks.frame_rate:g} s apart, so other tools will see people cut corners "
+                "and miss lines; lower time.save_every",
+                stacklevel=2,
             )
         with replacing(path, force) as scratch:
             _TRACK_WRITERS[suffix](tracks, scratch)

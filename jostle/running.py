@@ -2,22 +2,23 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from jostle.arrays import Floats
 from jostle.errors import SimulationError
+from jostle.results.ledger import Instants, Row, counts_by_frame
 from jostle.results.result import Result
-from jostle.results.variables import SHARED, labelled, text_axis
 from jostle.scenario import Scenario
-from jostle.scenario.scenario import exit_names, in_metres
+from jostle.scenario.scenario import in_metres
 from jostle.scenario.settings import save_times
 
 Frame = dict[str, Floats]
 Progress = Callable[[float], None]
 Kind = TypeVar("Kind", bound=Result)
+_MOST_BYTES_HELD = 2**24
 
 
 class Stepper(Protocol):
@@ -67,38 +68,52 @@ class _SteadyWatch:
         return bool(np.abs(mean - previous[1]).sum() <= self._tolerance * (middle - previous[0]) * mean.sum())
 
 
-def run(stepper: Stepper, kind: type[Kind], progress: Progress | None) -> Kind:
-    """Drive `stepper` to the end. `progress` is told the share of the simulated time that is done."""
+def run(
+    stepper: Stepper,
+    kind: type[Kind],
+    progress: Progress | None,
+    spill: Callable[[xr.Dataset], None] | None = None,
+) -> Kind:
+    """Drive `stepper` to the end. `progress` is told the share of the simulated time that is done.
+
+    Frames are handed to `spill` as they pile up, and the result then holds only those that came after.
+    """
     started, settings = time.perf_counter(), stepper.scenario.time
     watch = _SteadyWatch(settings.steady_tolerance, settings.start) if settings.steady_tolerance else None
+    at_start, instants = float(stepper.mass_profile().sum()), Instants()
     frames: list[Frame] = []
-    ledger: list[dict[str, Any]] = []
+    ledger: list[Row] = []
     emptied: dict[str, float] = {}
 
+    def held() -> xr.Dataset:
+        return stepper.dataset(frames).merge(counts_by_frame(stepper.scenario, ledger), compat="equals")
+
     def save() -> None:
+        if (
+            spill
+            and frames
+            and len(frames) * (4096 + sum(a.nbytes for a in frames[-1].values())) > _MOST_BYTES_HELD
+        ):
+            spill(held())
+            del frames[:], ledger[:]
         frames.append(stepper.frame())
-        ledger.append(
-            {
-                "time": stepper.time,
-                "inside": stepper.mass_profile().sum(),
-                "entered": stepper.entered,
-                "exited": stepper.exited.copy(),
-                "crossed": stepper.crossed.sum(axis=0),
-                "passed": np.abs(stepper.crossed).sum(axis=0),
-            }
-        )
+        ledger.append(_counts(stepper, float(stepper.mass_profile().sum())))
 
     def finish(status: str, message: str) -> Kind:
-        dataset = stepper.dataset(frames).merge(_ledger_dataset(stepper.scenario, ledger), compat="equals")
+        instants.add(ledger[-1])
         work = {"wall_seconds": time.perf_counter() - started, **stepper.counters, **emptied}
-        return kind.described(dataset.assign_attrs(work), stepper.scenario, status, message)
+        dataset = held().merge(instants.dataset(), compat="equals").assign_attrs(work)
+        return kind.described(dataset, stepper.scenario, status, message)
 
     save()
+    instants.add(ledger[0])
     try:
         for target in save_times(settings)[1:]:
             while stepper.time < target:
                 stepper.step(float(target))
-                if not emptied and _is_empty(stepper, ledger[0]["inside"]):
+                if (len(stepper.exited) or stepper.crossed.size) and instants.is_due():
+                    instants.add(_counts(stepper, max(at_start + stepper.entered - stepper.exited.sum(), 0)))
+                if not emptied and _is_empty(stepper, at_start):
                     emptied["evacuation_time"] = stepper.time
                 if watch:
                     watch.record(stepper)
@@ -113,19 +128,20 @@ def run(stepper: Stepper, kind: type[Kind], progress: Progress | None) -> Kind:
     return finish("completed", f"reached the end time t = {settings.end:g}")
 
 
+def _counts(stepper: Stepper, inside: float) -> Row:
+    return {
+        "time": stepper.time,
+        "inside": inside,
+        "entered": stepper.entered,
+        "exited": stepper.exited.copy(),
+        "crossed": stepper.crossed.sum(axis=0),
+        "passed": np.abs(stepper.crossed).sum(axis=0),
+    }
+
+
 def _is_empty(stepper: Stepper, at_start: float) -> bool:
     if len(stepper.exited) == 0:
         return False
     everyone, gone = at_start + stepper.entered, float(stepper.exited.sum())
     person = min(1, everyone) if in_metres(stepper.scenario) else 1e-3 * everyone
     return everyone + stepper.awaited - gone < person / 2
-
-
-def _ledger_dataset(scenario: Scenario, ledger: list[dict[str, Any]]) -> xr.Dataset:
-    dataset = labelled(
-        {name: np.array([row[name] for row in ledger]) for name in SHARED}, SHARED, scenario.domain.dimension
-    )
-    lines = text_axis([line.name for line in scenario.lines])
-    return dataset.assign_coords(
-        time=[row["time"] for row in ledger], exit=text_axis(exit_names(scenario)), line=lines
-    )

@@ -112,7 +112,9 @@ class Comparison:
         return measures
 
     def _difference(self, name: str, metric: str = "l1") -> xr.DataArray:
-        return relative_difference(self.particle_fields[name], self.continuum_fields[name], metric)
+        gap = relative_difference(self.particle_fields[name], self.continuum_fields[name], metric)
+        # Relative to the trace that an evacuation leaves, a distance means nothing.
+        return gap.where(gap["time"] < (self.continuum.evacuation_time or np.inf))
 
 
 def compare(

@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.arrays import Floats, Ints
 from jostle.errors import InputError
-from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
 from jostle.scenario.grid import Grid
 from jostle.scenario.scenario import grid_for
 
@@ -25,9 +25,9 @@ class Cloud(NamedTuple):
 def checked(result: object, *kinds: type[Result]) -> None:
     kinds = kinds or (ParticleResult, ContinuumResult)
     if not isinstance(result, kinds):
-        raise InputError(
-            f"give a {' or '.join(kind.__name__ for kind in kinds)}, not {type(result).__name__}"
-        )
+        hint = "; turn them into one with as_particles(tracks, scenario)" * isinstance(result, Trajectories)
+        names = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"give a {names}, not {type(result).__name__}{hint}")
 
 
 def own_grid(result: Result) -> Grid:
@@ -60,7 +60,9 @@ def at_shared_times(first: Kind, second: OtherKind) -> tuple[Kind, OtherKind]:
     checked(first)
     checked(second)
     if first.scenario.domain != second.scenario.domain:
-        raise InputError("the two runs have different domains; compare runs of one scenario")
+        is_measured = "measured" in (first.status, second.status)
+        remedy = "pass the run's scenario to as_particles" if is_measured else "compare runs of one scenario"
+        raise InputError(f"the two runs have different domains; {remedy}")
     _, of_first, of_second = np.intersect1d(first.times, second.times, return_indices=True)
     if len(of_first) == 0:
         raise InputError("the two runs share no saved time; give them the same [time] table")

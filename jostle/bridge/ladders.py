@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,8 @@ from jostle.arrays import Floats
 from jostle.bridge.distances import distance, relative_difference, shared_smoother
 from jostle.bridge.fields import alike_phases, smooth_fields
 from jostle.bridge.frames import only_frames
-from jostle.errors import InputError, suggestion
+from jostle.cases import Case, Measured, Workers, run_cases
+from jostle.errors import InputError, SimulationError, suggestion
 from jostle.particles.resolution import resolution_of
 from jostle.results import ContinuumResult, Result
 from jostle.running import Progress
@@ -77,13 +78,15 @@ def ladder(
     seeds: Sequence[int] = (0, 1, 2),
     reference: Callable[[Scenario], ContinuumResult] = continuum.simulate,
     width: float | None = None,
+    jobs: int | None = 1,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Ladder:
     """Run particles on each rung and seed, and measure them against `reference(scenario)`.
 
     One count or one radius holds for every rung. Without `radii`, each count takes its default radius,
     which shrinks more slowly than the spacing. All rungs are smoothed to one `width`, by default half
-    the smallest radius.
+    the smallest radius. `jobs` and `scheduler` are as in `jostle.sweep`.
     """
     scenario = checked_scenario(scenario).with_changes(
         {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
@@ -102,17 +105,22 @@ def ladder(
     cases_by_seed = [case.with_changes({"particles.seed": seed}) for case in cases for seed in seeds]
     fine = reference(cases[-1])
     coarse = reference(cases[-1].with_changes({"continuum.cells": [max(n // 2, 1) for n in grid.cells]}))
+    calls = [Case(_rung, (case, fine, width)) for case in cases_by_seed]
     rows = []
-    for done, case in enumerate(cases_by_seed, start=1):
-        rows.append(_measured(particles.simulate(case), fine, width))
-        if progress:
-            progress(done / len(cases_by_seed))
+    for measured in run_cases(calls, Workers(jobs, scheduler), None, progress):
+        if "error" in measured:
+            raise SimulationError(str(measured["error"]))
+        rows.append(measured["distances"])
     values = np.reshape(rows, (len(cases), len(seeds), -1))
     table = xr.Dataset(
         {name: (("rung", "seed"), values[..., k]) for k, name in enumerate(_MEASURES)},
         {"count": ("rung", [int(n) for n, _ in rungs]), "radius": ("rung", sizes), "seed": list(seeds)},
     )
     return Ladder(table, dict(zip(_MEASURES, _measured(coarse, fine, width), strict=True)), width)
+
+
+def _rung(scenario: Scenario, reference: Result, width: float) -> Measured:
+    return {"distances": _measured(particles.simulate(scenario), reference, width)}
 
 
 def _measured(result: Result, reference: Result, width: float) -> list[float]:

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 import shapely
 
+from jostle.arrays import Floats
 from jostle.errors import InputError
 from jostle.particles.forces import Forces
 from jostle.particles.resolution import PERSONAL_RADIUS, resolution_of
 from jostle.results import ParticleResult, Trajectories
 from jostle.results.variables import PARTICLES, SHARED, labelled, text_axis
 from jostle.scenario import Scenario
+from jostle.scenario.places import crossings
 from jostle.scenario.scenario import in_metres
 from jostle.scenario.settings import save_times
 
@@ -61,13 +63,30 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
         for change in (seen[1:] & ~seen[:-1], seen[:-1] & ~seen[1:])
     )
     totals = {"inside": seen.sum(axis=1).astype(float), "entered": entered, "exited": left[:, None]}
-    totals |= dict.fromkeys(("crossed", "passed"), np.zeros((len(times), 0)))
+    totals["crossed"] = _crossed(tracks, scenario, times)
+    totals["passed"] = _crossed(tracks, scenario, times, either_way=True)
     dataset = dataset.merge(labelled(totals, SHARED, 2), compat="equals")
-    dataset = dataset.assign_coords(time=times, exit=text_axis(["out of view"]), line=text_axis([]))
+    lines = text_axis([line.name for line in scenario.lines])
+    dataset = dataset.assign_coords(time=times, exit=text_axis(["out of view"]), line=lines)
     work = {"spacing": scenario.model.rho_max**-0.5, "steps": 0, "wall_seconds": 0.0}
     return ParticleResult.described(
         dataset.assign_attrs(work), scenario, "measured", f"measured in {tracks.name}"
     )
+
+
+def _crossed(tracks: Trajectories, scenario: Scenario, times: Floats, *, either_way: bool = False) -> Floats:
+    """[time, line]: net crossings since the start. `either_way` counts each person's own as positive."""
+    counts, person = (
+        np.zeros((len(times), len(scenario.lines))),
+        np.unique(tracks.person, return_inverse=True)[1][1:],
+    )
+    for index, line in enumerate(scenario.lines):
+        signs = crossings(np.array(line.points), tracks.position[:-1], tracks.position[1:])
+        signs *= (np.diff(tracks.person) == 0) & (tracks.time[1:] > times[0])
+        signs *= np.sign(np.bincount(person, signs))[person] if either_way else 1
+        frame = np.searchsorted(times + 1e-9, tracks.time[1:])
+        counts[:, index] = np.cumsum(np.bincount(frame, signs, len(times) + 1))[:-1]
+    return counts
 
 
 def _standing_in(tracks: Trajectories, given: Scenario | None) -> Scenario:
@@ -87,6 +106,8 @@ def _standing_in(tracks: Trajectories, given: Scenario | None) -> Scenario:
             "domain": given.domain,
             "time": given.time,
             "continuum": given.continuum,
+            "lines": given.lines,
+            "areas": given.areas,
         }
     else:
         raise InputError("measured people need a 2-D scenario in metres; give it a model.preset")

@@ -12,7 +12,7 @@ import tomli_w
 from jostle.arrays import Floats
 from jostle.calibration import congestion_fit, speed_fit
 from jostle.calibration.runs import Observation, observe, read_manifest
-from jostle.cases import Case, run_cases
+from jostle.cases import Case, Workers, run_cases
 from jostle.errors import InputError, SimulationError
 from jostle.running import Progress
 from jostle.scenario import Model
@@ -78,14 +78,15 @@ def calibrate(
     law: Literal["weidmann", "monotone"] = "weidmann",
     fixed: Mapping[str, float] | None = None,
     data: str | os.PathLike[str] | None = None,
-    jobs: int = 1,
+    jobs: int | None = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Calibration:
     """Fit the model to measured runs, given as a TOML file of [[run]] tables or as a list of such tables.
 
     The speed law has Weidmann's form, or is any falling curve. Trajectory files are looked for in `data`, by
     default beside the TOML file. `fixed` holds any of free_speed, steepness, shape, rho_max, epsilon
-    and gamma.
+    and gamma. `jobs` and `scheduler` are as in `jostle.sweep`.
     """
     if law not in ("weidmann", "monotone"):
         raise InputError(f"law = {law!r}: choose from weidmann, monotone")
@@ -110,9 +111,9 @@ def calibrate(
         fits = [{name: model[name] for name in ("free_speed", "rho_max")} for model in models]
     parameters = {name: _speed_parameter(name, [fit[name] for fit in fits], known) for name in fits[0]}
 
-    report = progress or (lambda _: None)
-    parameters |= _fit_congestion(folds, models, known, jobs, lambda share: report(0.9 * share))
-    held_out = _held_out(observed, models[1:], jobs, lambda share: report(0.9 + 0.1 * share))
+    report, workers = progress or (lambda _: None), Workers(jobs, scheduler)
+    parameters |= _fit_congestion(folds, models, known, workers, lambda share: report(0.9 * share))
+    held_out = _held_out(observed, models[1:], workers, lambda share: report(0.9 + 0.1 * share))
     return Calibration(Model(**models[0]), parameters, held_out, {run.name: run.samples for run in observed})
 
 
@@ -130,21 +131,21 @@ def _speed_parameter(name: str, values: list[float], known: Mapping[str, float])
     return {"value": value, "standard_error": error, "verdict": verdict}
 
 
-def _flows(cases: Mapping[Any, Case], jobs: int, progress: Progress) -> dict[Any, float]:
-    results = run_cases(list(cases.values()), jobs, None, progress) if cases else {}
-    for measured in results.values():
+def _flows(cases: Mapping[Any, Case], workers: Workers, progress: Progress) -> dict[Any, float]:
+    results = run_cases(list(cases.values()), workers, None, progress)
+    for measured in results:
         if "error" in measured or not measured["flow"] > 0:
             raise SimulationError(
                 str(measured.get("error", "nobody crossed a scenario's line; check it, and the end time"))
             )
-    return {key: float(results[case]["flow"]) for key, case in cases.items()}
+    return {key: float(measured["flow"]) for key, measured in zip(cases, results, strict=True)}
 
 
 def _fit_congestion(
     folds: list[list[Observation]],
     models: list[dict[str, Any]],
     known: Mapping[str, float],
-    jobs: int,
+    workers: Workers,
     progress: Progress,
 ) -> dict[str, dict[str, Any]]:
     """Sets epsilon and gamma in each fold's model, and returns what the fit to all runs says of them."""
@@ -169,7 +170,7 @@ def _fit_congestion(
             for k, run in enumerate(simulated[fold])
             if run.scenario
         }
-        flows = _flows(cases, jobs, report)
+        flows = _flows(cases, workers, report)
         return {
             (fold, gamma): congestion_fit.fit_epsilon(
                 np.array(
@@ -227,7 +228,7 @@ def _fit_congestion(
 
 
 def _held_out(
-    observed: list[Observation], models: list[dict[str, Any]], jobs: int, progress: Progress
+    observed: list[Observation], models: list[dict[str, Any]], workers: Workers, progress: Progress
 ) -> list[dict[str, Any]]:
     pairs = list(zip(observed, models, strict=False))
     solvers = [("continuum", 0), *(("particles", seed) for seed in range(_SEEDS))]
@@ -237,7 +238,7 @@ def _held_out(
         if run.scenario
         for how in solvers
     }
-    flows, rows = _flows(cases, jobs, progress), []
+    flows, rows = _flows(cases, workers, progress), []
     for k, (run, model) in enumerate(pairs):
         predicted = model["free_speed"] * float(Model(**model).f(run.density))
         rows.append(

@@ -5,15 +5,15 @@ import sys
 import tomllib
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
-from jostle.cli import real_crowds
-from jostle.cli.options import Force, Jobs, Settings, Source, cores, output_option, scenario_from
+from jostle.cli import real_crowds, sweeping
+from jostle.cli.options import Force, Jobs, Scheduler, Settings, Source, Threads, output_option, scenario_from
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.errors import InputError, SimulationError, suggestion
-from jostle.output import check_writable, write_json
+from jostle.output import check_writable, replacing, write_json
 from jostle.version import __version__
 
 if TYPE_CHECKING:
@@ -66,15 +66,18 @@ def run(
     solver: Annotated[Solver, typer.Option(help="The description to solve.")] = Solver.continuum,
     output: Annotated[Path | None, output_option("The NetCDF file. Default: SCENARIO-SOLVER.nc")] = None,
     settings: Settings = None,
+    threads: Threads = None,
     force: Force = False,
 ) -> None:
     """Run one simulation."""
     path = output or Path(f"{Path(source).stem}-{solver}.nc")
     check_writable(path, force)
     with compile_notice():
-        result = _solve(*_prepared(source, settings, [solver])[0], path, force)
-    emptied = "" if result.evacuation_time is None else f"; evacuated at t = {result.evacuation_time:.4g}"
-    typer.echo(f"Wrote {path}: {result.dataset.attrs['message']}{emptied}.")
+        last = _solve(*_prepared(source, settings, threads, [solver])[0], path, force)
+    outcome = f"; {float(last['inside'][-1]):.4g} still inside" if last.scenario.exits else ""
+    if last.evacuation_time is not None:
+        outcome = f"; evacuated at t = {last.evacuation_time:.4g}"
+    typer.echo(f"Wrote {path}: {last.dataset.attrs['message']}{outcome}.")
 
 
 @app.command()
@@ -82,6 +85,7 @@ def compare(
     source: Source,
     output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
     settings: Settings = None,
+    threads: Threads = None,
     width: Annotated[
         float | None, typer.Option(help="The smoothing width. Default: half the radius.")
     ] = None,
@@ -94,16 +98,17 @@ def compare(
     from jostle import bridge, plots
     from jostle.bridge.smoothing import check_width
     from jostle.plots.summary import summarise
+    from jostle.results import load_result
 
     with compile_notice():
-        prepared = _prepared(source, settings, list(Solver))
+        prepared = _prepared(source, settings, threads, list(Solver))
         check_width(width or 0, prepared[0][0].scenario.domain)
         # A report of earlier runs must not stand beside the new results if one of these fails.
         for name in ("report.html", "metrics.json"):
             (folder / name).unlink(missing_ok=True)
-        fields, walkers = (
-            _solve(stepper, kind, folder / f"{kind.solver}.nc", force) for stepper, kind in prepared
-        )
+        for stepper, kind in prepared:
+            _solve(stepper, kind, folder / f"{kind.solver}.nc", force)
+        fields, walkers = (cast(Any, load_result(folder / f"{solver}.nc")) for solver in Solver)
         with progress_bar("report"):
             comparison = bridge.compare(walkers, fields, width=width)
             write_json(comparison.metrics(), folder / "metrics.json", force)
@@ -111,12 +116,16 @@ def compare(
     typer.echo(f"{summarise(comparison).headline}\nWrote {folder / 'report.html'}")
 
 
-def _prepared(source: str, settings: list[str] | None, solvers: list[Solver]) -> list[tuple["Stepper", Any]]:
+def _prepared(
+    source: str, settings: list[str] | None, threads: int | None, solvers: list[Solver]
+) -> list[tuple["Stepper", Any]]:
     """Every solver checks the scenario before any of them spends time on it."""
     from jostle.continuum.solver import ContinuumStepper
     from jostle.particles.solver import ParticleStepper
     from jostle.results import ContinuumResult, ParticleResult
+    from jostle.threads import set_threads
 
+    set_threads(threads)
     scenario = scenario_from(source, settings)
     try:
         return [
@@ -130,18 +139,21 @@ def _prepared(source: str, settings: list[str] | None, solvers: list[Solver]) ->
 
 
 def _solve(stepper: "Stepper", kind: "type[Kind]", path: Path, force: bool) -> "Kind":
+    """Returns only the last few frames, as the others are already in the file."""
     from jostle import running
+    from jostle.results.streaming import GrowingFile
 
-    try:
-        with progress_bar(kind.solver) as progress:
-            result = running.run(stepper, kind, progress)
-    except SimulationError as error:
-        error.result.save(path, force=force)
-        raise SimulationError(
-            f"{error}\nThe frames up to t = {error.result.times[-1]:g} are in {path}"
-        ) from None
-    result.save(path, force=force)
-    return result
+    failure = None
+    with replacing(path, force) as scratch, progress_bar(kind.solver) as progress:
+        file = GrowingFile(scratch)
+        try:
+            last = running.run(stepper, kind, progress, file.add)
+        except SimulationError as error:
+            failure, last = error, error.result
+        file.finish(last.dataset)
+    if failure:
+        raise SimulationError(f"{failure}\nThe frames up to t = {last.times[-1]:g} are in {path}")
+    return last
 
 
 @app.command()
@@ -151,6 +163,7 @@ def validate(
     full: Annotated[bool, typer.Option("--full", help="Use the paper's own sizes. Takes hours.")] = False,
     show_list: Annotated[bool, typer.Option("--list", help="List the studies and stop.")] = False,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
     """Test the solvers against the paper and exact answers. Exits 1 if a check fails."""
@@ -162,7 +175,7 @@ def validate(
         return
     with compile_notice(), progress_bar("validating") as progress:
         outcome = validation.validate(
-            studies, full=full, output=output, jobs=jobs or cores(), force=force, progress=progress
+            studies, full=full, output=output, jobs=jobs, scheduler=scheduler, force=force, progress=progress
         )
     typer.echo(f"{outcome}\nWrote {output / 'report.html'}")
     if not outcome.passed:
@@ -175,7 +188,9 @@ def plot(
     output: Annotated[
         Path | None, output_option("A .png, .pdf, .svg, .gif or .mp4. Default: FILE.png")
     ] = None,
-    time: Annotated[float | None, typer.Option(help="The saved time to draw. Default: the last.")] = None,
+    time: Annotated[
+        float | None, typer.Option(help="The saved time to draw. Default: the last with a crowd.")
+    ] = None,
     field: Annotated[
         str, typer.Option(help="density, phases, flux, velocity, peak-density or phase-space.")
     ] = "density",
@@ -211,5 +226,5 @@ def examples(
         raise InputError(f"{name}: no such bundled scenario; {suggestion(name, texts)}")
 
 
-for command in (real_crowds.measure, real_crowds.calibrate, real_crowds.export):
+for command in (sweeping.sweep, real_crowds.measure, real_crowds.calibrate, real_crowds.export):
     app.command()(command)

@@ -1,6 +1,5 @@
 """The arguments that several commands share."""
 
-import os
 import tomllib
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,15 +19,12 @@ Settings = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace existing output.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="The most to use. Default: one a core.")]
 
 
 def output_option(description: str) -> Any:
     return typer.Option("--output", "-o", help=description, show_default=False)
-
-
-def cores() -> int:
-    """Those that this process may use, which on a cluster are fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def scenario_from(source: str, settings: list[str] | None) -> "Scenario":
@@ -42,10 +38,10 @@ def _key_and_value(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (key and equals):
         raise InputError(f"--set {setting}: write KEY=VALUE, as in model.epsilon=1e-4")
-    return key, _value(text) if text else None
+    return key, parsed_value(text) if text else None
 
 
-def _value(text: str) -> Any:
+def parsed_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):

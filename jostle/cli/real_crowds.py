@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jostle.cli.options import Force, Jobs, cores, output_option
+from jostle.cli.options import Force, Jobs, Scheduler, output_option
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.errors import InputError
 from jostle.output import check_writable, replacing, write_json
@@ -132,6 +132,7 @@ def calibrate(
     unit: Unit = None,
     frame_rate: FrameRate = None,
     jobs: Jobs = None,
+    scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
     """Fit the model to measured people, and write a [model] table."""
@@ -153,7 +154,8 @@ def calibrate(
             runs,
             law="monotone" if law is Law.monotone else "weidmann",
             data=data,
-            jobs=jobs or cores(),
+            jobs=jobs,
+            scheduler=scheduler,
             progress=progress,
         )
     with replacing(output / "model.toml", force) as scratch:

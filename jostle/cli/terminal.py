@@ -39,7 +39,7 @@ def compile_notice() -> Iterator[None]:
         def on_start(self, _: Any) -> None:
             if not self.has_spoken:
                 self.has_spoken = True
-                notice("Compiling kernels. This takes up to a minute, and later runs reuse them.")
+                notice("Compiling the kernels that this run needs, for up to a minute. They are kept.")
 
         def on_end(self, _: Any) -> None:
             pass

@@ -101,7 +101,7 @@ def affordable_shares(
     blend: Blend,
     shares: Floats,
 ) -> None:
-    """The share of its extra transfers that each cell can give from its own mass, after the committed ones."""
+    """The share of its extra transfers that each cell can give of its own mass, after the committed ones."""
     for phase in range(len(densities)):
         density, walked, other, share = densities[phase], walks[phase], others[phase], shares[phase]
         for r in range(len(table)):

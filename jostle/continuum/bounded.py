@@ -105,7 +105,7 @@ class BoundedScheme:
         self._active.faces.each(add_affordable, *blended, self._explicit, self._afforded)
 
     def _stage(self, old: State, new: State, ahead: float, weights: Floats, dt: float) -> Floats:
-        """Move by the explicit transfers, then relax the congestion. Returns each phase's congestion transfers."""
+        """Move explicitly, then relax the congestion. Returns each phase's congestion transfers."""
         cells, moved, total = self._active.cells, self._moved, self._total
         if any(cells.each(move, old.density, self._mesh.volume, self._explicit, moved, total)):
             raise StepRejectedError(OVERDRAWN, int(moved.min(axis=0).argmin()))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jostle.arrays import Floats, Ints
-from jostle.compiled import compiled
+from jostle.compiled import compiled, plain
 from jostle.continuum import newton
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.multigrid import MultigridSolver
@@ -34,9 +34,9 @@ class ImplicitSolver:
         self._linear = LineSolver(mesh) if mesh.grid.dimension == 1 else MultigridSolver(mesh, conductance)
         self.iterate, self._earlier = Iterate(*np.empty((4, mesh.nodes))), np.empty(mesh.nodes)
         self._is_inner = np.maximum(mesh.faces.lower, mesh.faces.upper) < mesh.cells
-        self._inner_weights = np.empty(len(conductance))
+        self._inner_weights, self._change = np.empty(len(conductance)), np.empty(mesh.nodes)
         self.restart(start)
-        # A run is settled again only while it is unconverged, and checked only if it or a neighbour has moved.
+        # A run is settled only while it is unconverged, and judged only if it or a neighbour has moved.
         owner = mesh.cell_runs.owners()[mesh.cell_of_node]
         self._book = (owner, np.zeros(owner.max() + 1, bool), np.zeros(owner.max() + 1, int))
         self._round = 0
@@ -56,8 +56,7 @@ class ImplicitSolver:
         The solution is expected `ahead` times as far from the last one as that was from the one before.
         """
         iterate, is_pending = self.iterate, self._book[1]
-        # As plain tuples, which Numba takes in far sooner than named ones.
-        curve, system = tuple(self._curve), (mass, self._mesh.volume, weights, self._capacity, tuple(iterate))
+        curve, system = plain(self._curve), (mass, self._mesh.volume, weights, self._capacity, plain(iterate))
         cells.each(_anticipate, iterate.potential, self._earlier, ahead, iterate.estimate)
         is_pending[:] = True
         for _ in range(newton.MAX_ITERATIONS):
@@ -69,24 +68,34 @@ class ImplicitSolver:
                 return
             self._counters["newton_iterations"] += 1
             if stiff:
-                self._correct(density, weights, multiple, min(max(0.2 / excess, _CLOSEST), _LOOSEST))
+                self._correct(cells, density, weights, multiple, min(max(0.2 / excess, _CLOSEST), _LOOSEST))
                 is_pending[:] = True
         raise StepRejectedError(
             NOT_CONVERGED, worst_cell(density[: self._mesh.cells], iterate.crowding, self._capacity)
         )
 
-    def _correct(self, density: Floats, weights: Floats, multiple: float, reduction: float) -> None:
+    def _correct(
+        self, cells: Runs, density: Floats, weights: Floats, multiple: float, reduction: float
+    ) -> None:
         mesh, linear, span = self._mesh, self._linear, (np.uint64(0), np.uint64(self._mesh.cells))
         linearise(
-            *span, density, mesh.volume, self._capacity, tuple(self.iterate), linear.storage, linear.residual
+            *span, density, mesh.volume, self._capacity, plain(self.iterate), linear.storage, linear.residual
         )
         if len(mesh.gates.face):
             # A ghost's Ψ is given, so the linear solvers see its coupling only on the diagonal.
             np.add.at(linear.storage, mesh.gates.cell, weights[mesh.gates.face])
             weights = np.multiply(weights, self._is_inner, out=self._inner_weights)
-        self._counters["linear_iterations"] += linear.add_solution(
-            self.iterate.estimate, weights, multiple, reduction
-        )
+        self._change.fill(0)
+        self._counters["linear_iterations"] += linear.add_solution(self._change, weights, multiple, reduction)
+        # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
+        cells.each(_add, self._change, self.iterate.estimate)
+
+
+@compiled
+def _add(table: Ints, change: Floats, estimate: Floats) -> None:
+    for r in range(len(table)):
+        for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
+            estimate[cell] += change[cell]
 
 
 @compiled

@@ -36,8 +36,8 @@ class Mixing:
     ) -> Floats:
         """Fill in the phases of `new`, to first order, and return each one's part of the transfers `pushed`.
 
-        `moved` is each phase's mass after the `explicit` transfers, `total` their sum, and `density` the total
-        after `pushed`.
+        `moved` is each phase's mass after the `explicit` transfers, `total` their sum, and `density` the
+        total after `pushed`.
         """
         mesh, by_phase = self._mesh, pushed[None]
         if self._phases > 1 or self._varying:

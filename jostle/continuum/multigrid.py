@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.arrays import Floats, Ints
-from jostle.compiled import compiled, inlined, reordering
+from jostle.compiled import compiled, inlined, plain, reordering
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.runs import cell_run, run_table
 
@@ -41,7 +41,7 @@ class MultigridSolver:
 
     def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> int:
         """Add the x of storage·x + Σ weight·(x − x_neighbour) = residual. Returns the iterations taken."""
-        levels, work, vectors = tuple(self._levels), self._work, (self._direction, self._image, estimate)
+        levels, work, vectors = plain(self._levels), self._work, (self._direction, self._image, estimate)
         depth = _prepare(levels, multiple, work)
         return _conjugate_gradients(levels, depth, multiple, self._cells, weights, work, vectors, reduction)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from jostle.arrays import Floats
 from jostle.compiled import compiled, inlined
+from jostle.continuum.advection import TRACE
 from jostle.continuum.runs import CellRun
 from jostle.scenario.congestion import Curve, crowding_of, look_up, value_and_slope
 
@@ -75,6 +76,8 @@ def settle(
         # Newton's step, corrected for the bend of ρ(s), which makes it exact where nothing is coupled.
         step = shortfall * (1 + s) * rise / (rise * rise - full * shortfall)
         is_near = (abs(step) <= _SMALL_STEP * s) & (full * shortfall < 0.5 * rise * rise)
+        # A mere trace pushes nobody, and so stays where it is.
+        step, is_near = (-s, True) if load < TRACE else (step, is_near)
         crowding[cell] = s + step if is_near else s
         scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total
         potential[cell] += slope[cell] * step

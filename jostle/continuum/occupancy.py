@@ -7,7 +7,7 @@ from jostle.arrays import Floats, Ints, Mask
 from jostle.compiled import compiled
 from jostle.continuum.mesh import Mesh
 
-# Less than this share of capacity is left where it is. What it would do is far below the rounding of the mass.
+# Less than this share of capacity is left where it is: what it would do is far below rounding.
 _NOBODY = 1e-24
 # On a smaller mesh the looking costs more than it saves.
 _LEAST_CELLS = 10_000
@@ -40,7 +40,7 @@ class Occupancy:
             self._recent = [occupied, self._recent[0]]
 
     def was_outrun(self, density: Floats) -> bool:
-        """Whether a step reached the margin's edge, as a jam that bursts can. If so, all the floor is active."""
+        """Whether a step reached the margin's edge, as a bursting jam can. If so, every tile is woken."""
         if len(self._rim) == 0 or density[:, self._rim].max() <= self._least:
             return False
         self._activate(np.ones_like(self._active))

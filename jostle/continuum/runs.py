@@ -80,7 +80,7 @@ class Runs:
 
 
 def run_table(rising: Ints, constant: Ints, longest: int = LONGEST_RUN) -> Ints:
-    """Rows of: first item, length, and its `rising` and `constant` columns. -1 in `rising` means any index."""
+    """Rows of: first item, length, and its `rising` and `constant` columns. -1 stands for any index."""
     steps = (np.diff(rising, axis=0) == 1) | (rising[1:] < 0)
     goes_on = steps.all(axis=1) & (np.diff(constant, axis=0) == 0).all(axis=1)
     starts, items = np.flatnonzero(np.append(True, ~goes_on)), np.arange(len(rising))

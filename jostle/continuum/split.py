@@ -3,7 +3,7 @@
 import numpy as np
 
 from jostle.arrays import Floats
-from jostle.compiled import compiled
+from jostle.compiled import compiled, plain
 from jostle.continuum import newton
 from jostle.continuum.advection import FLAT, MINMOD
 from jostle.continuum.bundles import bundles_of
@@ -59,7 +59,7 @@ class _Sweep:
     def __init__(self, scenario: Scenario, mesh: Mesh, axis: int, steepness: float) -> None:
         model, (table, *self._lines) = scenario.model, bundles_of(mesh, axis)
         self._axis, self._spacing, self._cells = axis, float(mesh.grid.spacing[axis]), mesh.cells
-        self._epsilon, self._phi = model.epsilon, tuple(congestion_tables(model).phi)
+        self._epsilon, self._phi = model.epsilon, plain(congestion_tables(model).phi)
         extrapolates = scenario.continuum.outflow_rule == "paper"
         self._rule = (steepness, model.rho_max, _VACUUM * model.rho_max, extrapolates)
         self._trend = np.zeros(len(self._lines[0]))
@@ -79,7 +79,7 @@ class _Sweep:
             self._parts,
             *self._lines,
             self._axis,
-            tuple(rule),
+            plain(rule),
             self._phi,
             self._trend,
             *states,

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from jostle.arrays import Floats
-from jostle.compiled import compiled
+from jostle.compiled import compiled, plain
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.newton import root
 from jostle.continuum.scheme import Step
@@ -26,7 +26,7 @@ from jostle.scenario.model import congestion_tables, speed_law_of
 from jostle.scenario.scenario import crowds_of
 from jostle.scenario.section import refuse
 
-# Of the flow through the floor: what all cells together may still gain or lose.
+# Of the flow that the inflow offers: what all cells together may still gain or lose.
 _TOLERANCE = 1e-6
 _MAX_ROUNDS, _USES = 300, 15  # factorisations, and solves with each
 _DAMPING = 0.6
@@ -98,6 +98,7 @@ class SteadyScheme:
         unknown, crowding, gates = self._unknown, self._start.crowding.copy(), self._mesh.gates
         crowding[unknown] = crowding.max()
         shortest = self._walking.longest_step
+        offered = np.abs(self._walking.rates[0, gates.face]) @ self._start.density[0, gates.ghost]
         step, before = 10 * shortest, np.inf
         for _ in range(_MAX_ROUNDS):
             solve = self._linearised(crowding, step)
@@ -107,7 +108,7 @@ class SteadyScheme:
                 rates = self._rates(crowding)
                 gain = (self._gains @ rates)[unknown]
                 imbalance = np.abs(gain).sum()
-                if imbalance <= _TOLERANCE * np.abs(rates[gates.face[~gates.is_outflow]]).sum():
+                if imbalance <= _TOLERANCE * offered:
                     return State(self._density(crowding)[None], self._start.velocity, crowding), rates
                 if imbalance > 1.2 * least:
                     break
@@ -157,7 +158,7 @@ class SteadyScheme:
         (pressure, slope), total = self._pressure_and_slope(crowding), self._total
         load = self._density(crowding) + total * pressure
         load = np.maximum(load + (1 + total * slope) * change, 0.1 * load)
-        return _roots(load, total, crowding, tuple(self._pressure), self._capacity)
+        return _roots(load, total, crowding, plain(self._pressure), self._capacity)
 
 
 @compiled

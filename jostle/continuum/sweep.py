@@ -146,7 +146,7 @@ def _carry(
 @inlined
 def _end_of(lines: Lines, lane: int, side: int) -> tuple[int, int, int, int]:
     """A line's outermost face and cell, the padding beyond, and the step that leads outwards."""
-    lanes = np.int64(lines.lanes)
+    lanes = len(lines.ends)
     cell = lane + lanes * (lines.length if side else 1)
     return (cell, cell, cell + lanes, lanes) if side else (lane, cell, lane, -lanes)
 

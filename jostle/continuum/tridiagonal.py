@@ -32,7 +32,7 @@ def eliminate(
     estimate: Floats,
     work: Floats,
 ) -> None:
-    """Add to `estimate` the x of storage·x + Σ coupling·(x − x_neighbour) = residual, on several lines at once.
+    """Add to `estimate` the x of storage·x + Σ coupling·(x − x_neighbour) = residual, on many lines.
 
     Arrays run over the lines fastest, so that each stage of the elimination is one vector operation. The last
     cell of a line is held back, which serves rings and open lines alike: the others are

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.arrays import Floats, Ints
+from jostle.compiled import plain
 from jostle.continuum.advection import AFFORDABLE, TRACE, add_affordable, affordable_shares, face_speeds, walk
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.runs import Runs
@@ -57,7 +58,7 @@ class Walking:
         return float((leaving / np.maximum(floor.volume, LEAST_VOLUME * floor.aperture.max(axis=1))).max())
 
     def _update_rates(self, state: State, phases: Ints) -> None:
-        """The share of a cell that crosses each face in unit time. None gives over half in the longest step."""
+        """The share of a cell that crosses each face in unit time: at most half in the longest step."""
         mesh, free = self._mesh, self._free_rates
         for phase in phases:
             own = (state.density[phase], state.velocity[phase], self._scale, free[phase])
@@ -81,7 +82,7 @@ class Walking:
             self._update_rates(state, self._changing)
         faces.each(walk, state.density, self.rates, dt * self._is_walking, out)
         if self._law:
-            faces.each(slow_down, tuple(self._law), total, out)
+            faces.each(slow_down, plain(self._law), total, out)
         if self.outlets and last_rate is not None:
             _extrapolate_outflow(self.outlets, state.density, out, dt * last_rate)
 

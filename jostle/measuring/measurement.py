@@ -1,6 +1,7 @@
 """The figures of one run in one area and at one line."""
 
 import math
+import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -15,7 +16,11 @@ from jostle.results import Result, Trajectories
 from jostle.results.trajectories import SPEED_WINDOW
 from jostle.scenario import Area, Line
 from jostle.scenario.domain import strip
+from jostle.scenario.scenario import in_metres
 from jostle.scenario.shapes import Shape, parse_area
+
+_FEWEST_FRAMES = 3
+_WKT = {"line": "LINESTRING (0 0, 2 0)", "area": "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +35,8 @@ class Measurement:
     series: xr.Dataset
     start: float
     end: float
+    line: str | None = None  # its name, or as it was given
+    area: str | None = None
     density: float | None = None  # people in the area over its size
     speed: float | None = None  # over everyone in the area in every frame
     crossings: float | None = None
@@ -62,9 +69,9 @@ def measure(
 ) -> Measurement:
     """Measure a run of either solver, or measured people.
 
-    `line` is two points or WKT, and `area` is WKT; either may be a name from the scenario, whose first ones
-    are the default. Means are taken from `start` to `end`: by default from 10% to 90% of the crossings, or
-    without a line over the whole run. Speeds span `speed_window` seconds each way.
+    `line` is two points or WKT, and `area` is its corners or WKT. Either may be a name from the scenario,
+    whose first ones are the default. Means are taken from `start` to `end`: by default from 10% to 90% of the
+    crossings, or without a line over the whole run. Speeds span `speed_window` seconds each way.
     """
     if not isinstance(source, Result | Trajectories):
         raise InputError(f"give a result or Trajectories, not {type(source).__name__}")
@@ -79,7 +86,11 @@ def measure(
         times = np.arange(source.frame.min(), source.frame.max() + 1) / source.frame_rate
     passage, region = _passage(source, line), _region(source, area)
     figures: dict[str, Any] = {"evacuation_time": evacuation}
-    series, steady = xr.Dataset(coords={"time": times}), (times[0], times[-1])
+    is_metric = isinstance(source, Trajectories) or in_metres(source.scenario)
+    series, steady = (
+        xr.Dataset(coords={"time": times}, attrs={"in_metres": int(is_metric)}),
+        (times[0], times[-1]),
+    )
     if passage:
         series["count"] = ("time", passage.each * np.searchsorted(passage.times, times + 1e-9))
         figures |= _flows(passage)
@@ -105,13 +116,17 @@ def measure(
             found.travel / np.where(found.timed_mass > 1e-9 * found.mass.max(), found.timed_mass, np.nan),
         )
         figures |= _means(found, within, region.area)
-    return Measurement(
-        name,
-        series,
-        float(first),
-        float(last),
-        **{k: v if v is None else float(v) for k, v in figures.items()},
-    )
+        if within.sum() < _FEWEST_FRAMES and isinstance(source, Result) and start is None:
+            warnings.warn(
+                f"{name}: its density and speed rest on {within.sum()} saved frames; lower time.save_every",
+                stacklevel=2,
+            )
+    # Twelve digits hide the rounding of a continuum's sums.
+    figures = {key: value if value is None else float(f"{value:.12g}") for key, value in figures.items()}
+    for key, given in (("line", line), ("area", area)):
+        place = _named(source, key, given)
+        figures[key] = None if place is None else str(getattr(place, "name", place))
+    return Measurement(name, series, float(first), float(last), **figures)
 
 
 def _means(found: Occupancy, within: Floats, size: float) -> dict[str, float | None]:
@@ -148,7 +163,8 @@ def _named(source: Result | Trajectories, key: str, given: Any) -> Any:
         return next(iter(places.values()), None)
     if isinstance(given, str) and given not in places and "(" not in given:
         raise InputError(
-            f"{key} = '{given}': give WKT" + (f" or a name; {suggestion(given, places)}" if places else "")
+            f"{key} = '{given}': give WKT such as '{_WKT[key]}'"
+            + (f" or a name; {suggestion(given, places)}" if places else "")
         )
     return places.get(given, given) if isinstance(given, str) else given
 
@@ -157,6 +173,8 @@ def _region(source: Result | Trajectories, area: Any) -> Shape | None:
     area = _named(source, "area", area)
     if area is None:
         return None
+    if isinstance(area, list | tuple | np.ndarray) and np.ndim(area) == 2 and len(area) > 2:
+        area = shapely.Polygon(area)
     region = (area if isinstance(area, Area) else Area(name="area", region=area)).region
     return strip(region) if isinstance(region, tuple) else parse_area(region)
 

@@ -8,6 +8,7 @@ import shapely
 from jostle.arrays import Floats
 from jostle.errors import InputError
 from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
+from jostle.results.result import in_detail
 from jostle.results.trajectories import trajectories_of
 from jostle.scenario.domain import floor_of, periods_of
 from jostle.scenario.places import crossings
@@ -68,11 +69,12 @@ def _particle_velocity(walkers: Result, window: float) -> Floats:
 
 
 def counted_passage(result: Result, line: str) -> Passage:
-    """From the solver's own count, which is exact at each saved time and taken as even in between."""
-    passed = np.maximum.accumulate(result["passed"].sel(line=line).to_numpy())
+    """From the solver's own count, which is exact at each step and taken as even in between."""
+    counted = in_detail(result, "passed").sel(line=line)
+    passed = np.maximum.accumulate(counted.to_numpy())
     each = 1.0 if in_metres(result.scenario) else passed[-1] / _SHARES
     levels = (np.arange(round(passed[-1] / each) if each else 0) + 0.5) * each
-    return Passage(np.interp(levels, passed, result.times), each, float(passed[-1]))
+    return Passage(np.interp(levels, passed, counted["time"]), each, float(passed[-1]))
 
 
 def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:

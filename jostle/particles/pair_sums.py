@@ -13,7 +13,7 @@ _BATCH = 512
 def close_pairs(
     candidates: Ints, position: Floats, periods: Floats, radius: float, pairs: Ints, offsets: Floats
 ) -> int:
-    """Fill in the pairs within the radius, and the shortest way [axis, pair] from each second to its first."""
+    """Fill in the pairs within the radius, and the shortest way [axis, pair] from second to first."""
     period_x, period_y, count = periods[0], periods[1], np.uint64(0)
     half_x, half_y = period_x / 2 if period_x else np.inf, period_y / 2 if period_y else np.inf
     for candidate in range(len(candidates)):
@@ -25,16 +25,16 @@ def close_pairs(
         # Written always and counted only if close: a branch here would often be mispredicted.
         pairs[count, 0], pairs[count, 1], offsets[0, count], offsets[1, count] = i, j, dx, dy
         count += np.uint64(dx * dx + dy * dy < radius * radius)
-    return np.int64(count)  # type: ignore[return-value]
+    return int(np.int64(count))
 
 
 @compiled
 def kernel_sums(
     kernel: Kernel, pairs: Ints, offsets: Floats, sight: Floats, mass: Floats, gradients: Floats
 ) -> Floats:
-    """Σ m K over the others, for each member. Fills in ∇K for the forces to reuse, over the offsets if need be.
+    """Σ m K over the others, for each member. Fills in ∇K for the forces to reuse.
 
-    An empty `sight` means that nothing is hidden.
+    `gradients` may be `offsets` itself. An empty `sight` means that nothing is hidden.
     """
     radius, dimension, pieces, _, _ = kernel
     per_radius, scale, tiny = 1 / radius, 1 / radius**dimension, 1e-3 * radius

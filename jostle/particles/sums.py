@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.arrays import Floats, Ints
+from jostle.compiled import plain
 from jostle.particles.kernel import Kernel
 from jostle.particles.neighbours import Block, Neighbours, over_blocks
 from jostle.particles.pair_sums import add_rows, close_pairs, kernel_sums, pair_pushes
@@ -29,7 +30,7 @@ class PairSums:
         """The first kernel is the widest."""
         self._neighbours, self._kernels, self._walls = (
             neighbours,
-            [tuple(kernel) for kernel in kernels],
+            [plain(kernel) for kernel in kernels],
             walls,
         )
         self._periods, self._radius, self._blur = periods, kernels[0].radius, blur

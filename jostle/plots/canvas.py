@@ -10,8 +10,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from jostle.arrays import Floats
-from jostle.scenario import Domain
+from jostle.results import Result
+from jostle.scenario import Domain, Scenario
+from jostle.scenario.scenario import in_metres
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442"]
@@ -26,6 +27,21 @@ def colour(index: int) -> str:
 def literal(text: str) -> str:
     """A user's text, which Matplotlib would read as a formula after a $, or drop from a legend after a _."""
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def with_unit(label: str, scenario: Scenario) -> str:
+    """The label of an axis or a colour bar, with its unit if the scenario is in metres."""
+    per = "m²" if scenario.domain.dimension == 2 else "m"
+    units = {
+        "t": "s",
+        "x": "m",
+        "y": "m",
+        "flux": "1/(m·s)" if per == "m²" else "1/s",
+        "density": f"1/{per}",
+        "velocity": "m/s",
+    }
+    unit = next((units[word] for word in label.split() if word in units), None)
+    return f"{label} ({unit})" if unit and in_metres(scenario) else label
 
 
 def new_figure(
@@ -51,16 +67,24 @@ def floor_panel_size(domain: Domain, width: float = 4.0) -> tuple[float, float]:
 class Film:
     """A figure, and the artists on it that change from frame to frame."""
 
-    def __init__(self, figure: Figure, times: Floats, title: str) -> None:
-        self.figure, self.times = figure, times
+    def __init__(self, figure: Figure, result: Result, title: str) -> None:
+        self.figure, self.times, self._scenario = figure, result.times, result.scenario
+        times, unit, self._is_labelled = self.times, " s" * in_metres(result.scenario), False
         heading = figure.suptitle("")
         self._moving: dict[Artist, Redraw] = {}
-        self.animate(heading, lambda frame: heading.set_text(f"{literal(title)}, t = {times[frame]:.6g}"))
+        self.animate(
+            heading, lambda frame: heading.set_text(f"{literal(title)}, t = {times[frame]:.6g}{unit}")
+        )
 
     def animate(self, artist: Artist, redraw: Redraw) -> None:
         self._moving[artist] = redraw
 
     def show(self, frame: int) -> Figure:
+        if not self._is_labelled:
+            self._is_labelled = True
+            for axes in (inner for outer in self.figure.axes for inner in (outer, *outer.child_axes)):
+                axes.set_xlabel(with_unit(axes.get_xlabel(), self._scenario))
+                axes.set_ylabel(with_unit(axes.get_ylabel(), self._scenario))
         for redraw in self._moving.values():
             redraw(frame)
         return self.figure

@@ -7,7 +7,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jostle.bridge import Comparison, phase_space
 from jostle.bridge.kinetic import padded_range
-from jostle.plots.canvas import Film, colour, floor_panel_size, literal, new_figure
+from jostle.errors import InputError
+from jostle.plots.canvas import Film, colour, floor_panel_size, literal, new_figure, with_unit
 from jostle.plots.panels import (
     Scale,
     add_colour_bar,
@@ -19,13 +20,19 @@ from jostle.plots.panels import (
     scale_of,
 )
 from jostle.plots.quantities import scalar_fields
-from jostle.results.result import frame_index
+from jostle.results.result import crowded_frame, in_detail
 
 
 def plot_comparison(comparison: Comparison, *, time: float | None = None, field: str = "density") -> Figure:
-    """Particles | continuum | difference at `time`, by default the last. `field` is as in `plot_result`."""
+    """Particles | continuum | difference at `time`, and of `field`, both as in `plot_result`."""
+    check_comparison(comparison)
     film = phase_space_film(comparison) if field == "phase-space" else difference_film(comparison, field)
-    return film.show(frame_index(comparison.continuum, time))
+    return film.show(crowded_frame(comparison.continuum, time))
+
+
+def check_comparison(comparison: object) -> None:
+    if not isinstance(comparison, Comparison):
+        raise InputError(f"give a Comparison from jostle.bridge.compare, not {type(comparison).__name__}")
 
 
 def _new_film(
@@ -33,7 +40,7 @@ def _new_film(
 ) -> tuple[Film, np.ndarray]:
     scenario = comparison.continuum.scenario
     figure, axes = new_figure(rows, columns, size or floor_panel_size(scenario.domain))
-    return Film(figure, comparison.continuum.times, scenario.name), axes
+    return Film(figure, comparison.continuum, scenario.name), axes
 
 
 def difference_film(comparison: Comparison, field: str) -> Film:
@@ -45,9 +52,9 @@ def difference_film(comparison: Comparison, field: str) -> Film:
     for row, name in zip(axes, ours, strict=True):
         gap = ours[name] - theirs[name]
         shared, signed = scale_of(ours[name], theirs[name]), scale_of(gap, signed=True)
-        add_field(film, row[0], domain, ours[name], shared, "particles")
+        add_field(film, row[0], domain, ours[name], shared, comparison.particles.label)
         add_field(film, row[1], domain, theirs[name], shared, "continuum")
-        add_field(film, row[2], domain, gap, signed, "particles − continuum")
+        add_field(film, row[2], domain, gap, signed, f"{comparison.particles.label} − continuum")
         add_colour_bar(
             row[:2], domain, shared, name.replace(" of ", " of\n").replace(" velocity", "\nvelocity")
         )
@@ -84,9 +91,9 @@ def phase_space_film(comparison: Comparison) -> Film:
     scale = scale_of(*(space["distribution"] for space in spaces))._replace(colours="Blues")
     marginal = axes[0, 2]
     for panel, run, space, style in zip(axes[0], runs, spaces, ("-", "--"), strict=False):
-        add_phase_space(film, panel, space, scale, run.solver)
+        add_phase_space(film, panel, space, scale, run.label)
         values = space["velocity_marginal"].to_numpy()
-        add_curve(film, marginal, space["w"].to_numpy(), values, ls=style, ds="steps-mid", label=run.solver)
+        add_curve(film, marginal, space["w"].to_numpy(), values, ls=style, ds="steps-mid", label=run.label)
     film.figure.colorbar(scale.mappable(), ax=axes[0, 1], label="f")
     marginal.set(xlabel="desired velocity along x", title="marginal", ylim=(0, None))
     marginal.title.set_fontsize("medium")
@@ -127,6 +134,7 @@ def velocity_spread(fields: xr.Dataset) -> xr.DataArray:
 
 def plot_errors(comparison: Comparison) -> Figure:
     """The distances over time, and the checks of mass and capacity."""
+    check_comparison(comparison)
     metrics = comparison.metrics()
     series = {name: np.array(values, float) for name, values in metrics.items() if name != "phases"}
     time = series["time"]
@@ -141,13 +149,13 @@ def plot_errors(comparison: Comparison) -> Figure:
     gaps.set(ylabel="relative L1 distance", ylim=(0, None))
     gaps.yaxis.set_major_formatter(PercentFormatter(1))
     for solver, style in (("particles", ".-"), ("continuum", ".--")):
-        mass.plot(time, series[f"{solver}_mass_error"], style, label=solver)
-        peak.plot(time, series[f"{solver}_peak_density"], style, label=solver)
+        mass.plot(time, series[f"{solver}_mass_error"], style, label=getattr(comparison, solver).label)
+        peak.plot(time, series[f"{solver}_peak_density"], style, label=getattr(comparison, solver).label)
     mass.set(ylabel="share of mass unaccounted for")
     peak.axhline(comparison.continuum.scenario.model.rho_max, color="k", linewidth=1, label="capacity")
     peak.set(ylabel="peak density, unsmoothed")
     for panel in axes.flat:
-        panel.set_xlabel("t")
+        panel.set_xlabel(with_unit("t", comparison.continuum.scenario))
         panel.grid(alpha=0.25)
         panel.legend(fontsize="small")
     return figure
@@ -161,11 +169,12 @@ def plot_egress(comparison: Comparison) -> Figure:
     figure, axes = new_figure(1, len(panels))
     for panel, (name, label) in zip(axes.flat, panels.items(), strict=True):
         for run, style in ((comparison.particles, "-"), (comparison.continuum, "--")):
-            places = run[name][run[name].dims[-1]].to_numpy() if run[name].ndim == 2 else [""]
-            for index, values in enumerate(run[name].to_numpy().reshape(len(run.times), -1).T[:8]):
-                text = literal(f"{places[index]}, {run.solver}".removeprefix(", "))
-                panel.plot(run.times, values, style, color=colour(index), label=text)
-        panel.set(xlabel="t", ylabel=label, ylim=(0, None))
+            counts = in_detail(run, name)
+            places = counts[counts.dims[-1]].to_numpy() if counts.ndim == 2 else [""]
+            for index, values in enumerate(counts.to_numpy().reshape(len(counts), -1).T[:8]):
+                text = literal(f"{places[index]}, {run.label}".removeprefix(", "))
+                panel.plot(counts["time"], values, style, color=colour(index), label=text)
+        panel.set(xlabel=with_unit("t", comparison.continuum.scenario), ylabel=label, ylim=(0, None))
         panel.grid(alpha=0.25)
         panel.legend(fontsize="x-small")
     return figure

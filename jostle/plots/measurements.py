@@ -14,10 +14,16 @@ from jostle.scenario import Model
 
 
 def _having(measurements: Measurement | Sequence[Measurement], name: str, needs: str) -> list[Measurement]:
-    listed = [measurements] if isinstance(measurements, Measurement) else list(measurements)
+    listed: list[Any] = list(measurements) if isinstance(measurements, list | tuple) else [measurements]
+    if not all(isinstance(each, Measurement) for each in listed):
+        raise InputError(f"give what jostle.measure returns, not {type(listed[0]).__name__}")
     if not listed or any(name not in each.series for each in listed):
         raise InputError(f"this figure needs measurements with {needs}")
     return listed
+
+
+def _are_metric(measurements: list[Measurement]) -> bool:
+    return all(each.series.attrs["in_metres"] for each in measurements)
 
 
 def plot_counts(measurements: Measurement | Sequence[Measurement]) -> Figure:
@@ -26,7 +32,11 @@ def plot_counts(measurements: Measurement | Sequence[Measurement]) -> Figure:
     for each in _having(measurements, "count", "a line"):
         flow = f": {each.flow_10_90:.3g} a second" if each.flow_10_90 else ""
         axes.plot(each.series["time"], each.series["count"], label=literal(each.name) + flow)
-    axes.set(xlabel="t", ylabel="crossings so far, N(t)", ylim=(0, None))
+    axes.set(
+        xlabel="t" + " (s)" * _are_metric(_having(measurements, "count", "a line")),
+        ylabel="crossings so far, N(t)",
+        ylim=(0, None),
+    )
     axes.grid(alpha=0.25)
     axes.legend(fontsize="small")
     return figure
@@ -48,7 +58,7 @@ def plot_fundamental_diagram(
             for each in _having(source, "density", "an area")
         ]
         clouds = [
-            (name, series["density"].to_numpy(), series["speed"].to_numpy(), 4.0) for name, series in windows
+            (name, series["density"].to_numpy(), series["speed"].to_numpy(), 9.0) for name, series in windows
         ]
     figure, ((speeds, flows),) = new_figure(1, 2, (4.6, 3.4))
     for name, density, speed, size in clouds:
@@ -58,8 +68,14 @@ def plot_fundamental_diagram(
         density = np.linspace(0, model.rho_max, 200)
         speeds.plot(density, model.free_speed * model.f(density), "k", linewidth=1, label="speed law")
         flows.plot(density, density * model.free_speed * model.f(density), "k", linewidth=1)
-    for axes, label in ((speeds, "speed"), (flows, "specific flow: density × speed")):
-        axes.set(xlabel="density", ylabel=label, xlim=(0, None), ylim=(0, None))
+    is_metric = isinstance(source, Calibration) or _are_metric(_having(source, "density", "an area"))
+    for axes, label, unit in ((speeds, "speed", " (m/s)"), (flows, "density × speed", " (1/(m·s))")):
+        axes.set(
+            xlabel="density" + " (1/m²)" * is_metric,
+            ylabel=label + unit * is_metric,
+            xlim=(0, None),
+            ylim=(0, None),
+        )
         axes.grid(alpha=0.25)
-    speeds.legend(fontsize="x-small", markerscale=2)
+    speeds.legend(fontsize="small", markerscale=2)
     return figure

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from jostle.bridge import Comparison
-from jostle.errors import InputError
 from jostle.output import check_writable
 from jostle.plots.canvas import Film
 from jostle.plots.comparisons import (
+    check_comparison,
     descriptions_film,
     difference_film,
     phase_space_film,
@@ -20,6 +20,7 @@ from jostle.plots.comparisons import (
 )
 from jostle.plots.pages import embedded, write_page
 from jostle.plots.summary import AGREEMENT, MASS_TOLERANCE, percent, summarise
+from jostle.results.result import crowded_frame
 
 _MAX_FRAMES = 26
 _MAX_GROUPS_SHOWN = 8
@@ -29,8 +30,7 @@ _DPI = 96
 
 def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force: bool = False) -> None:
     """One HTML file that needs nothing else to open. An existing one is replaced only with `force`."""
-    if not isinstance(comparison, Comparison):
-        raise InputError(f"give a Comparison from jostle.bridge.compare, not {type(comparison).__name__}")
+    check_comparison(comparison)
     check_writable(Path(path), force)
     metrics, times = comparison.metrics(), comparison.continuum.times
     frames = np.linspace(0, len(times) - 1, min(len(times), _MAX_FRAMES)).round().astype(int)
@@ -56,6 +56,8 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
         summary=summarise(comparison),
         agreement=percent(AGREEMENT),
         times=[f"{time:.6g}" for time in times[frames]],
+        opening=int(np.abs(frames - crowded_frame(comparison.continuum, None)).argmin()),
+        label=comparison.particles.label,
         saved_frames=len(times),
         views={title: pictures(difference_film(comparison, field)) for title, field in views.items()},
         descriptions=None if one_fluid is None else pictures(descriptions_film(comparison, one_fluid)),
@@ -91,7 +93,8 @@ def _distance_table(metrics: dict[str, Any], frames: list[int]) -> dict[str, lis
 
 def _checks(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[str, str, str, bool]]:
     capacity, rows = comparison.continuum.scenario.model.rho_max, []
-    for solver in ("particles", "continuum"):
+    # Measured people are bound by no law of the model.
+    for solver in ("particles", "continuum")[comparison.particles.status == "measured" :]:
         lost = np.abs(np.array(metrics[f"{solver}_mass_error"], float)).max()
         peak = max(metrics[f"{solver}_peak_density"])
         rows.append(
@@ -128,7 +131,9 @@ def _settings(comparison: Comparison) -> dict[str, str]:
         "Domain": "; ".join(
             [box, *(f"{name} {' and '.join(which)}" for name, which in features.items() if which)]
         ),
-        "Particles": (
+        walkers.label.capitalize(): f"{walkers.dataset.sizes['particle']:,} people, {own['message']}"
+        if walkers.status == "measured"
+        else (
             f"{walkers.dataset.sizes['particle']:,} with the {given.force} force; {_named(given.kernel)} "
             f"kernel of radius {given.radius:g} ({given.radius / own['spacing']:.2g} spacings); seed "
             f"{given.seed}; {own['steps']:,} steps in {own['wall_seconds']:.1f} s; {own['message']}"

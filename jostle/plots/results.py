@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from jostle.bridge import phase_space, reconstruct
-from jostle.bridge.frames import checked
+from jostle.bridge.fields import usual_width
+from jostle.bridge.frames import checked, own_grid
 from jostle.errors import InputError
 from jostle.output import check_writable, replacing
 from jostle.plots.canvas import Film, floor_panel_size, new_figure
@@ -26,19 +27,19 @@ from jostle.plots.panels import (
 )
 from jostle.plots.quantities import scalar_fields
 from jostle.results import ParticleResult, Result
-from jostle.results.result import frame_index
-from jostle.scenario.scenario import crowds_of
+from jostle.results.result import crowded_frame, frame_index
+from jostle.scenario.scenario import crowds_of, in_metres
 
 _PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 
 
 def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
-    """The frame at `time`, by default the last.
+    """The frame at `time`, by default the last, or in an evacuation the last with half of the crowd.
 
     `field` is "density", "phases", "flux", "velocity", "peak-density" (up to that time) or "phase-space".
     Particles are drawn as dots for the first two, and as reconstructed fields for the others.
     """
-    return _film(result, field).show(frame_index(result, time))
+    return _film(result, field).show(_frame(result, time, field))
 
 
 def write_plot(
@@ -69,15 +70,19 @@ def write_plot(
         elif suffix == ".mp4":
             _encode_video(pictures, scratch, fps)
         else:
-            film.show(frame_index(result, time)).savefig(scratch, dpi=200)
+            film.show(_frame(result, time, field)).savefig(scratch, dpi=200)
+
+
+def _frame(result: Result, time: float | None, field: str) -> int:
+    return frame_index(result, time) if field == "peak-density" else crowded_frame(result, time)
 
 
 def _film(result: Result, field: str) -> Film:
     checked(result)
-    domain, title = result.scenario.domain, f"{result.scenario.name}: {result.solver}"
+    domain, title = result.scenario.domain, f"{result.scenario.name}: {result.label}"
     if field == "phase-space":
         figure, axes = new_figure(size=(6.5, 4))
-        film, space = Film(figure, result.times, title), phase_space(result)
+        film, space = Film(figure, result, title), phase_space(result)
         scale = scale_of(space["distribution"])._replace(colours="Blues")
         add_phase_space(film, axes[0, 0], space, scale, "")
         figure.colorbar(scale.mappable(), ax=axes, label="f")
@@ -85,7 +90,7 @@ def _film(result: Result, field: str) -> Film:
 
     if isinstance(result, ParticleResult) and field in ("density", "phases"):
         figure, axes = new_figure(size=floor_panel_size(domain, 7))
-        film = Film(figure, result.times, title)
+        film = Film(figure, result, title)
         if field == "phases":
             names = [crowd.name for crowd in crowds_of(result.scenario)]
             add_labelled_dots(film, axes[0, 0], result, result["phase"].to_numpy(), names)
@@ -95,9 +100,11 @@ def _film(result: Result, field: str) -> Film:
             add_colour_bar(axes, domain, scale, "kernel density")
         return film
 
-    parts = scalar_fields(reconstruct(result, width=None if isinstance(result, ParticleResult) else 0), field)
+    width = usual_width(own_grid(result), result) if isinstance(result, ParticleResult) else 0
+    parts = scalar_fields(reconstruct(result, width=width), field)
+    title += f", smoothed to {width:.3g}{' m' * in_metres(result.scenario)}" if width else ""
     figure, axes = new_figure(len(parts), size=floor_panel_size(domain, 7))
-    film, scale = Film(figure, result.times, title), scale_of(*parts.values())
+    film, scale = Film(figure, result, title), scale_of(*parts.values())
     for panel, (name, part) in zip(axes.flat, parts.items(), strict=True):
         add_field(film, panel, domain, part, scale, "")
         draw_places(panel, result.scenario)

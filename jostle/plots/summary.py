@@ -6,6 +6,7 @@ import numpy as np
 
 from jostle.bridge import Comparison, compare
 from jostle.plots.comparisons import velocity_spread
+from jostle.results.result import in_detail
 from jostle.scenario.crowd import describe_point
 from jostle.scenario.scenario import in_metres
 
@@ -29,6 +30,8 @@ def percent(share: float) -> str:
 
 
 def summarise(comparison: Comparison) -> Summary:
+    if comparison.particles.status == "measured":
+        return _against_measured(comparison)
     gaps = comparison.phase_density_l1.fillna(0)
     worst = float(gaps.max())
     subject = "each group's density" if gaps.sizes["phase"] > 1 else "the density"
@@ -57,27 +60,52 @@ def _evacuation(comparison: Comparison) -> Summary:
     """Judged by how the floor empties, as a relative distance between its last few means little."""
     runs = (comparison.particles, comparison.continuum)
     everyone = max(float(run["inside"][0] + run["entered"][-1]) for run in runs) or 1.0
-    gap = float(abs(runs[0]["inside"] - runs[1]["inside"]).max()) / everyone
-    unit = " s" if in_metres(runs[1].scenario) else ""
-    outcomes = [
-        f"not within the run, with {float(run['inside'][-1]):.3g} still inside,"
-        if run.evacuation_time is None
-        else f"{run.evacuation_time:.3g}{unit}"
-        for run in runs
-    ]
+    ours, theirs = (in_detail(run, "inside") for run in runs)
+    gap = float(np.abs(np.interp(theirs["time"], ours["time"], ours) - theirs.to_numpy()).max()) / everyone
+    unit, outcomes = " s" if in_metres(runs[1].scenario) else "", []
+    for run, name in zip(runs, ("as particles", "as a continuum"), strict=True):
+        time, left = run.evacuation_time, float(run["inside"][-1])
+        outcomes.append(
+            f"none {name} ({left:.3g} still inside)" if time is None else f"{time:.3g}{unit} {name}"
+        )
     headline = (
-        f"Evacuation time: {outcomes[0]} as particles, {outcomes[1]} as a continuum. They "
-        f"{'agree' if gap <= AGREEMENT else 'disagree'}: the numbers inside differ by up to {percent(gap)} "
-        "of the crowd."
+        f"Evacuation time: {', '.join(outcomes)}. The numbers inside differ by up to {gap:.1%} of the crowd, "
+        f"{_verdict(gap)}."
     )
-    crowded = comparison.density_l1[(runs[1]["inside"] >= 0.25 * runs[1]["inside"].max()).to_numpy()]
     detail = (
-        "While at least a quarter of the crowd is inside, the densities are "
-        f"{percent(float(crowded.median()))} apart in L1 at the median and {percent(float(crowded.max()))} "
-        f"at most, after smoothing both to a width of {comparison.width:.3g}. Single people are grainy at "
-        "that scale, and the relative distances grow as the last ones leave."
+        f"{_while_crowded(comparison)} Single people are grainy at that scale, and the relative distances "
+        "grow as the last ones leave."
     )
     return Summary(gap <= AGREEMENT, headline, [detail])
+
+
+def _verdict(gap: float) -> str:
+    return f"{'within' if gap <= AGREEMENT else 'beyond'} the {AGREEMENT:.0%} that counts as agreement"
+
+
+def _while_crowded(comparison: Comparison) -> str:
+    inside = comparison.continuum["inside"]
+    gaps = comparison.density_l1[(inside >= 0.25 * inside.max()).to_numpy()]
+    return (
+        f"While at least a quarter of the crowd is inside, the densities are {percent(float(gaps.median()))} "
+        f"apart in L1 at the median and {percent(float(gaps.max()))} at most, after smoothing both to a "
+        f"width of {comparison.width:.3g}."
+    )
+
+
+def _against_measured(comparison: Comparison) -> Summary:
+    """Judged by crossings where it can be, since cameras seldom see a whole floor."""
+    ours, theirs = (run["passed"].to_numpy() for run in (comparison.particles, comparison.continuum))
+    caution = "Measured people count only while they are in view. Below, they stand in the particles' place."
+    if not (ours.size and ours.shape == theirs.shape):
+        return Summary(float(comparison.density_l1.max()) <= AGREEMENT, _while_crowded(comparison), [caution])
+    gap = float(np.abs(ours - theirs).max() / max(ours.max(), 1))
+    end, line = comparison.continuum.times[-1], comparison.continuum.scenario.lines[0].name
+    headline = (
+        f"By t = {end:g}, {ours[-1, 0]:.0f} measured people and {theirs[-1, 0]:.1f} of the continuum have "
+        f"crossed '{line}'. The counts differ by up to {gap:.1%}, {_verdict(gap)}."
+    )
+    return Summary(gap <= AGREEMENT, headline, [_while_crowded(comparison), caution])
 
 
 def _where(comparison: Comparison) -> str:

@@ -1,6 +1,7 @@
 """Reading trajectories in the field's formats."""
 
 import contextlib
+import numbers
 import os
 import sqlite3
 import warnings
@@ -19,6 +20,7 @@ from jostle.scenario import load_floor_plan
 from jostle.scenario.shapes import as_wkt
 
 _NEWEST_JUPEDSIM = 3
+_BELIEVABLE = (0.3, 12.0)  # m/s
 
 
 def load_trajectories(
@@ -36,6 +38,8 @@ def load_trajectories(
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: no such file")
+    if not isinstance(frame_rate, numbers.Real | None):
+        raise InputError(f"frame_rate = {frame_rate!r}: give a number")
     if isinstance(walkable, os.PathLike) or str(walkable).lower().endswith((".wkt", ".dxf")):
         walkable = load_floor_plan(walkable).walkable
     try:
@@ -55,7 +59,16 @@ def load_trajectories(
             f"{path}: {tracks.points_outside:,} of {len(frame):,} points lie outside the walkable area",
             stacklevel=2,
         )
+    _warn_of_odd_speeds(tracks, path)
     return tracks
+
+
+def _warn_of_odd_speeds(tracks: Trajectories, path: Path) -> None:
+    speeds = np.hypot(*tracks.velocity().T)
+    fastest = np.nanpercentile(speeds, 99) if np.isfinite(speeds).any() else 1.0
+    if not _BELIEVABLE[0] <= fastest <= _BELIEVABLE[1]:
+        message = f"{path}: the fastest people move at {fastest:.2g} m/s; check the unit and the frame rate"
+        warnings.warn(message, stacklevel=3)
 
 
 def _read(path: Path) -> Table:

@@ -3,8 +3,9 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
+import numpy as np
 import xarray as xr
 
 from jostle.arrays import Floats
@@ -59,6 +60,11 @@ class Result:
         return str(self.dataset.attrs["status"])
 
     @property
+    def label(self) -> str:
+        """What figures call it: its solver, or "measured"."""
+        return "measured" if self.status == "measured" else self.solver
+
+    @property
     def evacuation_time(self) -> float | None:
         """When the last person left, or None if the run ended with people inside or still to come.
 
@@ -69,12 +75,10 @@ class Result:
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write a NetCDF file. An existing one is replaced only with `force`."""
-        arrays = [
-            name for name, variable in self.dataset.data_vars.items() if variable.ndim > 1 and variable.size
-        ]
         with replacing(path, force) as scratch:
-            encoding = {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in arrays}
-            self.dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+            self.dataset.to_netcdf(
+                scratch, engine="h5netcdf", encoding=compression(self.dataset), unlimited_dims=()
+            )
 
 
 class ContinuumResult(Result):
@@ -89,6 +93,28 @@ class ParticleResult(Result):
 
     solver = "particles"
     _layout = PARTICLES
+
+
+def compression(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
+    arrays = (name for name, variable in dataset.data_vars.items() if variable.ndim > 1 and variable.size)
+    return {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in arrays}
+
+
+def in_detail(result: Result, name: str) -> xr.DataArray:
+    """`inside`, `exited` or `passed` over time, as finely as the run recorded it."""
+    if f"{name}_by_instant" not in result.dataset:
+        return result[name]
+    return (
+        result[f"{name}_by_instant"].rename(instant="time").sel(time=slice(result.times[0], result.times[-1]))
+    )
+
+
+def crowded_frame(result: Result, time: float | None) -> int:
+    """The frame saved at `time`. By default the last, or in an evacuation the last with half of the crowd."""
+    if time is not None or not result.scenario.exits:
+        return frame_index(result, time)
+    inside = result["inside"].to_numpy()
+    return int(np.flatnonzero(inside >= inside.max() / 2)[-1])
 
 
 def frame_index(result: Result, time: float | None) -> int:

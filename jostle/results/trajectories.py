@@ -1,6 +1,7 @@
 """People's tracks, measured or simulated, in metres and seconds."""
 
 import functools
+import numbers
 import warnings
 from dataclasses import dataclass
 
@@ -70,6 +71,8 @@ class Trajectories:
 
     def positions_at(self, time: float) -> Floats:
         """Everyone at `time`, for a group's `positions`. Anyone in a wall is moved just out of it."""
+        if not isinstance(time, numbers.Real) or not np.isfinite(time):
+            raise InputError(f"time = {time!r}: give a number of seconds")
         points: Floats = self.position[self.frame == round(time * self.frame_rate)]
         if len(points) == 0:
             raise InputError(

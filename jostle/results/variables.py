@@ -18,6 +18,10 @@ SHARED: Layout = {
     "crossed": ("time line", "net mass that has crossed so far"),
     "passed": ("time line", "the same, with each group's net crossings counted as positive"),
 }
+BY_INSTANT: Layout = {
+    f"{name}_by_instant": (SHARED[name][0].replace("time", "instant"), f"{SHARED[name][1]}, step by step")
+    for name in ("inside", "exited", "passed")
+}
 FIELDS: Layout = {
     "density": ("time *", "density"),
     "phase_density": ("time phase *", "density of each phase"),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jostle.errors import suggestion
+from jostle.errors import InputError, suggestion
 from jostle.scenario.model import presets
 from jostle.scenario.section import Section, refuse
 
@@ -35,6 +35,8 @@ def tables_of(value: Any) -> Any:
 
 def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Apply dotted keys to the tables of a scenario, in place."""
+    if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
+        raise InputError("give the changes as a dict of dotted keys, such as {'model.epsilon': 0.1}")
     for key, value in changes.items():
         path = [LISTS.get(part, part) if depth == 0 else part for depth, part in enumerate(key.split("."))]
         holder: Any = tables

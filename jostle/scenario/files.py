@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,9 +16,11 @@ from jostle.scenario.floor_plans import FloorPlan, load_floor_plan
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
-from jostle.scenario.scenario import Scenario
+from jostle.scenario.scenario import Scenario, crowds_of, in_metres
 from jostle.scenario.section import refuse
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
+
+_WIDEST_FLOOR, _FASTEST_RUNNER = 2000, 12  # m, m/s
 
 
 def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -27,11 +30,23 @@ def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | N
     try:
         tables = changed({"name": path.stem, **tomllib.loads(text)}, changes or {})
         _inline_floor_plans(tables, path.parent)
-        return Scenario(**tables)
+        scenario = Scenario(**tables)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source}: not valid TOML: {error}") from None
     except InputError as error:
         raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines())) from None
+    _warn_of_odd_units(scenario, source)
+    return scenario
+
+
+def _warn_of_odd_units(scenario: Scenario, source: object) -> None:
+    if in_metres(scenario):
+        span = max(high - low for low, high in scenario.domain.bounds)
+        speed = max(crowd.speed for crowd in crowds_of(scenario))
+        if span > _WIDEST_FLOOR:
+            warnings.warn(f"{source}: the floor spans {span:,.0f} m; check domain.unit", stacklevel=3)
+        if speed > _FASTEST_RUNNER:
+            warnings.warn(f"{source}: people walk at {speed:g} m/s; check its unit", stacklevel=3)
 
 
 def checked_scenario(scenario: object) -> Scenario:

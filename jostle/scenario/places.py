@@ -70,7 +70,10 @@ def floor_within(region: Any, domain: Domain) -> Shape:
         floor_of(domain).intersection(strip(region) if isinstance(region, tuple) else parse_area(region))
     )
     if area.is_empty:
-        raise ValueError("it lies outside the walkable area; move it")
+        span = " by ".join(f"{low:g} to {high:g}" for low, high in domain.bounds)
+        raise ValueError(
+            f"it lies outside the walkable area, which spans {span}; move it, or check the units"
+        )
     return area
 
 

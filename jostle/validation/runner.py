@@ -2,12 +2,12 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jostle.cases import run_cases
+from jostle.cases import Case, Workers, described, run_cases
 from jostle.errors import InputError, suggestion
 from jostle.output import check_writable, replacing, write_json
 from jostle.plots.pages import embedded, write_page
@@ -61,22 +61,20 @@ def validate(
     *,
     full: bool = False,
     output: str | os.PathLike[str] | None = None,
-    jobs: int = 1,
+    jobs: int | None = None,
+    scheduler: Any = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Validation:
     """Run the named studies, by default all.
 
     With `output`, writes report.html, metrics.json and figures/ there; a `full` run also keeps each finished
-    case in cases/, and a later call goes on from those. With `jobs` above 1, a script must make this call
-    under `if __name__ == "__main__":`.
+    case in cases/, and a later call goes on from those. `jobs` and `scheduler` are as in `jostle.sweep`.
     """
     names = list(dict.fromkeys([names] if isinstance(names, str) else names or STUDIES))
     for name in names:
         if name not in STUDIES:
             raise InputError(f"{name}: no such study; {suggestion(name, STUDIES)}")
-    if jobs < 1:
-        raise InputError(f"jobs = {jobs}: give 1 or more")
     folder = None if output is None else Path(output)
     if folder:
         figures = [path for name in names for path in folder.glob(f"figures/{name}-*.pdf")]
@@ -85,12 +83,14 @@ def validate(
 
     plans = {name: STUDIES[name].plan(full) for name in names}
     # The last studies hold the longest cases. Starting with those keeps every process busy to the end.
-    cases = [case for plan in reversed(plans.values()) for case in plan.values()]
-    measured = run_cases(
-        cases, jobs, folder / "cases" if folder and full else None, progress or (lambda _: None)
+    cases = {(name, key): case for name in reversed(names) for key, case in plans[name].items()}
+    store = folder / "cases" if folder and full else None
+    measured = dict(
+        zip(cases, run_cases([*cases.values()], Workers(jobs, scheduler), store, progress), strict=True)
     )
     findings = {
-        name: _judged(STUDIES[name], {key: measured[c] for key, c in plans[name].items()}) for name in names
+        name: _judged(STUDIES[name], plans[name], {k: measured[name, k] for k in plans[name]})
+        for name in names
     }
     validation = Validation(findings, full)
     if folder:
@@ -98,8 +98,8 @@ def validate(
     return validation
 
 
-def _judged(study: Study, results: Results) -> Findings:
-    errors = [str(measured["error"]) for measured in results.values() if "error" in measured]
+def _judged(study: Study, plan: Mapping[Any, Case], results: Results) -> Findings:
+    errors = [f"{described(plan[key])}: {each['error']}" for key, each in results.items() if "error" in each]
     if errors:
         return Findings([Check("Cases that could not be solved", len(errors), 0, 0)], remarks=errors)
     return study.judge(results)

@@ -6,6 +6,7 @@ from builders import building, rectangle
 
 import jostle
 from jostle import bridge
+from jostle.plots.summary import summarise
 from jostle.results.trajectories import trajectories_of
 
 
@@ -15,6 +16,8 @@ def test_measured_people_compare_like_the_run_that_they_came_from(tmp_path, room
     np.testing.assert_array_equal(measured["inside"], walkers["inside"])
     np.testing.assert_allclose(measured["kernel_density"], walkers["kernel_density"], atol=1e-9)
     np.testing.assert_allclose(bridge.distance(measured, fields), bridge.distance(walkers, fields), atol=1e-9)
+    np.testing.assert_array_equal(measured["passed"], walkers["passed"])
+    assert "30 measured people" in summarise(bridge.compare(measured, fields)).headline
     measured.save(tmp_path / "measured.nc")
     assert jostle.load_result(tmp_path / "measured.nc").status == "measured"
 

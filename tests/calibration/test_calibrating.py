@@ -60,7 +60,7 @@ def test_flows_are_fitted_by_simulating_each_run(room_runs):
     scenario = room_with_door(end=35, continuum={"cell_size": 0.5})
     door = {"file": trajectories_of(room_runs[0]), "area": rectangle(-1, -2, 1, 0), "scenario": scenario}
     known = {"free_speed": 1.34, "steepness": 1.913, "rho_max": 5.4, "shape": 1, "gamma": 1}
-    found = jostle.calibrate([door | {"line": scenario.lines[0].points}, *runs([1])], fixed=known)
+    found = jostle.calibrate([door | {"line": scenario.lines[0].points}, *runs([1])], fixed=known, jobs=1)
     row = found.held_out[0]
     assert (row["continuum_flow"], row["particles_flow"]) == pytest.approx((row["flow"],) * 2, rel=0.15)
     epsilon = found.parameters["epsilon"]

@@ -3,10 +3,12 @@ import subprocess
 import sys
 
 import pytest
+import xarray as xr
 
 import jostle
+from jostle import running
 from jostle.cli import main
-from jostle.continuum import mesh, newton
+from jostle.continuum import newton, walking
 
 SMALL = ["--set", "particles.count=100", "--set", "continuum.cells=[64]", "--set", "time.save_every=0.5"]
 
@@ -84,8 +86,10 @@ def test_a_failed_run_exits_1_and_keeps_its_frames(jostle_, tmp_path, monkeypatc
 def test_validate_exits_1_when_a_solver_is_made_wrong(jostle_, tmp_path, monkeypatch):
     assert jostle_("validate", "projection", "--jobs", "1")[0] == 0
     assert (tmp_path / "validation/figures/projection-velocity.pdf").exists()
-    correct = mesh.Mesh.face_spacing
-    monkeypatch.setattr(mesh.Mesh, "face_spacing", lambda self: 1.05 * correct(self))
+    correct = walking.walk
+    monkeypatch.setattr(
+        walking, "walk", lambda runs, rho, rates, *rest: correct(runs, rho, 0.95 * rates, *rest)
+    )
     code, out, _ = jostle_("validate", "projection", "--jobs", "1", "--force")
     assert (code, out.startswith("FAIL  projection")) == (1, True)
     assert json.loads((tmp_path / "validation/metrics.json").read_text())["passed"] is False
@@ -128,3 +132,38 @@ def test_tracks_are_exported_measured_and_calibrated_on(jostle_, tmp_path, room_
     assert "[model]" in (tmp_path / "calibration" / "model.toml").read_text()
     code, _, errors = jostle_("measure", "run.csv")
     assert (code, "--line" in errors) == (2, True)
+
+
+@pytest.mark.parametrize("solver", ["continuum", "particles"])
+@pytest.mark.parametrize("name", ["corridor-pillar", "ring", "evacuation"])
+def test_a_run_written_frame_by_frame_is_the_one_held_in_memory(jostle_, tmp_path, monkeypatch, name, solver):
+    changes = {"time.end": 1.5, "time.save_every": 0.25, "particles.count": 200}
+    changes["continuum.cell_size"] = 0.5 if name == "evacuation" else 1 / 32
+    monkeypatch.setattr(running, "_MOST_BYTES_HELD", 6000)
+    settings = [f"--set={key}={value}" for key, value in changes.items()]
+    assert jostle_("run", name, "--solver", solver, "-o", "a.nc", *settings)[0] == 0
+    written = jostle.load_result(tmp_path / "a.nc")
+    written.save(tmp_path / "again.nc")
+    held = getattr(jostle, solver).simulate(jostle.load_scenario(name, changes))
+    for result in (written, jostle.load_result(tmp_path / "again.nc")):
+        xr.testing.assert_equal(result.dataset, held.dataset)
+        assert (result.status, result.scenario) == (held.status, held.scenario)
+
+
+def test_sweep_takes_lists_and_ranges_and_exits_1_if_a_case_fails(jostle_, tmp_path):
+    varied = ["--vary", "model.epsilon=1e-3:0.1:3:log", "--vary", "group.0.density=0.5,2", "--jobs", "1"]
+    code, out, errors = jostle_("sweep", "ring", *varied, *SMALL)
+    assert (code, out.startswith("3 of 6"), "below rho_max" in errors) == (1, True, True)
+    assert xr.load_dataset(tmp_path / "ring-sweep/sweep.nc")["model.epsilon"].values.tolist() == [
+        1e-3,
+        0.01,
+        0.1,
+    ]
+    assert jostle_("sweep", "ring", "--vary", "model.epsilon=1:2")[0] == 2
+
+
+def test_a_run_that_ends_with_people_inside_says_how_many(jostle_):
+    assert (
+        "; 220 still inside"
+        in jostle_("run", "evacuation", "--solver", "particles", "--set", "time.end=1")[1]
+    )

@@ -50,3 +50,12 @@ def test_a_run_measures_the_same_as_its_tracks_and_much_as_the_continuum(room_ru
 def test_what_cannot_be_measured_is_explained(room_runs, options, message):
     with pytest.raises(jostle.InputError, match=message):
         jostle.measure(room_runs[1], **options)
+
+
+def test_flows_do_not_hang_on_how_often_frames_are_saved(room_runs):
+    for often, solver in zip(room_runs, (jostle.particles, jostle.continuum), strict=True):
+        seldom = solver.simulate(often.scenario.with_changes({"time": {"end": 600}}))
+        with pytest.warns(UserWarning, match="rest on 0 saved frames"):
+            found = jostle.measure(seldom)
+        assert found.flow_10_90 == pytest.approx(jostle.measure(often).flow_10_90, rel=0.08)
+        assert found.last_crossing < found.evacuation_time

@@ -120,3 +120,9 @@ def test_an_export_that_cannot_be_made_leaves_nothing_behind(tmp_path, room_runs
         with pytest.raises(jostle.InputError, match=message):
             jostle.export(room_runs[1], tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_wrong_unit_is_pointed_out(tmp_path):
+    rows = "".join(f"1 {frame} {5 * frame} 0\n" for frame in range(30))
+    with pytest.warns(UserWarning, match="check the unit"):
+        loaded(tmp_path, rows, unit="m", frame_rate=25)

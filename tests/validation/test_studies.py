@@ -1,7 +1,7 @@
 import pytest
 
 import jostle
-from jostle.cases import case, run_cases
+from jostle.cases import Workers, case, run_cases
 from jostle.validation.claims import STUDIES
 from jostle.validation.claims.ring import ring_run
 from jostle.validation.study import Check, Findings, at_most
@@ -9,7 +9,7 @@ from jostle.validation.study import Check, Findings, at_most
 
 @pytest.mark.parametrize("name", ["projection", "waves", "exact", "hand-over", "singular-limit"])
 def test_the_quick_studies_pass(name):
-    outcome = jostle.validation.validate(name)
+    outcome = jostle.validation.validate(name, jobs=1)
     assert outcome.passed, outcome
 
 
@@ -31,9 +31,12 @@ def test_an_interrupted_run_goes_on_from_its_finished_cases(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        run_cases(cases, 1, tmp_path, interrupt)
+        run_cases(cases, Workers(1), tmp_path, interrupt)
     next(tmp_path.iterdir()).write_bytes(b"PK damaged")
     shares = []
-    resumed = run_cases(cases, 2, tmp_path, shares.append)
+    resumed = run_cases(cases, Workers(2), tmp_path, shares.append)
     assert shares == [1 / 3, 2 / 3, 1]
-    assert all((resumed[c]["density"] == ring_run(*c.arguments)["density"]).all() for c in cases)
+    assert all(
+        (kept["density"] == ring_run(*c.arguments)["density"]).all()
+        for kept, c in zip(resumed, cases, strict=True)
+    )

@@ -1,0 +1,133 @@
+"""How near each hot loop comes to what one core of this machine can do, and whether it vectorises."""
+
+import collections
+import re
+import sys
+import time
+
+import numba
+import numpy as np
+from cases import bump, room
+from measures import Rows, best_time
+
+import jostle
+from jostle.continuum import advection, implicit, multigrid, slowing, split
+from jostle.particles import sums
+
+# For one cell, face or pair, counted from the source: bytes read and written, and arithmetic operations.
+ON_THE_ROOM = {
+    "walk": (20, 32),
+    "slow_down": (20, 50),
+    "affordable_shares": (56, 40),
+    "add_affordable": (36, 8),
+    "move": (48, 10),
+    "_settle": (88, 50),
+    "_judge": (72, 45),
+}
+ON_PAIRS = {"close_pairs": (16, 10), "kernel_sums": (36, 30), "pair_pushes": (20, 14)}
+# One cell in one iteration over all levels, and in one sweep with two Newton iterations.
+MULTIGRID, SWEEP = (430, 70), (90, 330)
+
+
+@numba.njit(fastmath=True)
+def _triad(a, b, c):
+    for k in range(len(a)):
+        a[k] = b[k] + 0.5 * c[k]
+
+
+@numba.njit
+def _arithmetic(a, repeats):
+    """32 operations an element, unfused like the solvers' own."""
+    for _ in range(repeats):
+        for k in range(len(a)):
+            x = a[k]
+            for _ in range(16):
+                x = x * 0.999 + 0.001
+            a[k] = x
+
+
+def limits() -> tuple[float, float]:
+    """Bytes a second from memory, and operations a second."""
+    a, b, c = np.ones((3, 20_000_000))
+    small = np.ones(1024)
+    return 24 * len(a) / best_time(lambda: _triad(a, b, c)), 32 * 1024e4 / best_time(
+        lambda: _arithmetic(small, 10**4)
+    )
+
+
+def _costs(names, items, run) -> dict[str, float]:
+    """The seconds for one item in each kernel's busier calls, which leaves out those that pass over runs."""
+    costs, originals = collections.defaultdict(list), []
+
+    def timed(name, kernel):
+        def call(*arguments):
+            started = time.perf_counter()
+            outcome = kernel(*arguments)
+            costs[name].append((time.perf_counter() - started) / items(arguments, outcome))
+            return outcome
+
+        return call
+
+    for module in [module for key, module in sys.modules.items() if key.startswith("jostle.")]:
+        for name in names:
+            if hasattr(kernel := vars(module).get(name), "py_func"):
+                originals.append((module, name, kernel))
+                setattr(module, name, timed(name, kernel))
+    try:
+        run()
+    finally:
+        for module, name, kernel in originals:
+            setattr(module, name, kernel)
+    return {
+        name: float(np.percentile(costs[name], 80 if name in ("_settle", "_judge") else 50)) for name in names
+    }
+
+
+def _vector_width(kernel) -> str:
+    """Of its packed arithmetic. Cached code cannot be read, so it is compiled again."""
+    fresh = numba.njit(error_model="numpy")(kernel.py_func)
+    fresh.compile(kernel.signatures[0])
+    code = fresh.inspect_asm(fresh.signatures[0])
+    found = re.findall(r"(?:add|sub|mul|div|sqrt|max|min)pd\s.*%([xyz])mm|f(?:add|mul)\s+(v)\d+\.2d", code)
+    widths = [{"x": 2, "v": 2, "y": 4, "z": 8}[a or b] for a, b in found]
+    return str(max(widths, default=1))
+
+
+def kernel_table() -> Rows:
+    jostle.set_threads(1)
+    large, crowd = room(250, 100_000, 3), bump(steps=32)
+    costs = _costs(ON_THE_ROOM, lambda a, _: a[0][:, 1].sum(), lambda: jostle.continuum.simulate(large))
+    costs |= _costs(
+        ["_conjugate_gradients"], lambda _, n: 512**2 * n, lambda: jostle.continuum.simulate(bump(512, 8))
+    )
+    costs |= _costs(["sweep"], lambda *_: 128**2, lambda: jostle.continuum.simulate(bump(scheme="s2")))
+    costs |= _costs(
+        ON_PAIRS, lambda a, _: len(a[1] if len(a[0]) == 5 else a[0]), lambda: jostle.particles.simulate(crowd)
+    )
+    jostle.set_threads(None)
+    bandwidth, arithmetic = limits()
+    counts = ON_THE_ROOM | {"_conjugate_gradients": MULTIGRID, "sweep": SWEEP} | ON_PAIRS
+    homes = {
+        name: getattr(m, name)
+        for m in (advection, implicit, multigrid, slowing, split, sums)
+        for name in counts
+        if hasattr(m, name)
+    }
+    rows = [
+        [
+            "Kernel",
+            "Vector width",
+            "ns an item",
+            f"Of {bandwidth / 1e9:.0f} GB/s",
+            f"Of {arithmetic / 1e9:.0f} G operations/s",
+        ]
+    ]
+    for name, (moved, operations) in counts.items():
+        shares = (
+            f"{work / costs[name] / limit:.0%}"
+            for work, limit in ((moved, bandwidth), (operations, arithmetic))
+        )
+        rows.append(
+            [f"`{name.lstrip('_')}`", _vector_width(homes[name]), f"{1e9 * costs[name]:.1f}", *shares]
+        )
+    return rows

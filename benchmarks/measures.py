@@ -1,0 +1,162 @@
+"""Each function times one thing, and returns the rows of its table. Compilation is never in a timing."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from cases import bump, room
+from peers import fipy_bump, jupedsim_room
+
+import jostle
+from jostle.validation.claims.ring import ring_reference
+from jostle.validation.study import relative_error
+
+Rows = list[list[str]]
+# Other work on the machine only ever slows a run, so the best of these counts, for the peers as for us.
+REPEATS = 3
+
+
+def work_of(solver, scenario: jostle.Scenario, threads: int | None = None, repeats: int = REPEATS) -> dict:
+    jostle.set_threads(threads)
+    runs = [solver.simulate(scenario).dataset.attrs for _ in range(repeats)]
+    jostle.set_threads(None)
+    return min(runs, key=lambda attrs: attrs["wall_seconds"])
+
+
+def warm_up() -> None:
+    for solver in (jostle.continuum, jostle.particles):
+        for scenario in (bump(16, 2), bump(16, 2, "s2"), room(10, 100, 1)):
+            solver.simulate(scenario)
+
+
+def against_fipy() -> Rows:
+    direct, iterative = (
+        max(fipy_bump(128, 4, choice)[0] for _ in range(REPEATS)) for choice in (False, True)
+    )
+    rows = [["Solver", "Cell-steps a second", "Times FiPy", "Times FiPy with BiCGStab"]]
+    speeds = {"FiPy, its default solver": direct, "FiPy with BiCGStab": iterative}
+    for scheme in ("s2", "bounded"):
+        speeds[f"`{scheme}`"] = (
+            128**2 * 512 / work_of(jostle.continuum, bump(128, 512, scheme))["wall_seconds"]
+        )
+    rows += [[name, f"{v:,.0f}", f"{v / direct:.3g}", f"{v / iterative:.3g}"] for name, v in speeds.items()]
+    ours = jostle.continuum.simulate(bump(128, 16))["density"][-1].values
+    if relative_error(fipy_bump(128, 16, iterative=True)[1], ours) > 0.005:
+        raise RuntimeError("FiPy and jostle are not solving the same case")
+    return rows
+
+
+def against_jupedsim() -> Rows:
+    peer = max(jupedsim_room(room(), 1) for _ in range(REPEATS))
+    rows = [["Solver", "People", "Times real time, one thread", "All threads", "Times JuPedSim"]]
+    rows.append(["JuPedSim", "10,000", f"{peer:.2f}", "", "1"])
+    for solver, scenario in ((jostle.particles, room()), (jostle.continuum, room(250, 100_000))):
+        one, many = (scenario.time.end / work_of(solver, scenario, n)["wall_seconds"] for n in (1, None))
+        ratio = f"{many / peer:.0f}" if solver is jostle.particles else ""
+        name, people = solver.__name__.removeprefix("jostle."), f"{scenario.groups[0].count:,.0f}"
+        rows.append([name, people, f"{one:.1f}", f"{many:.1f}", ratio])
+    return rows
+
+
+def with_size() -> Rows:
+    rows = [["Solver", "Size", "ns, one thread", "ns, all threads"]]
+    for scheme in ("s2", "bounded"):
+        for cells, steps in ((128, 256), (512, 48), (1024, 32)):
+            runs = (work_of(jostle.continuum, bump(cells, steps, scheme), n, 2) for n in (1, None))
+            costs = [f"{1e9 * run['wall_seconds'] / cells**2 / steps:.0f}" for run in runs]
+            rows.append([f"`{scheme}`", f"{cells}² cells", *costs])
+    for count, cells, steps in ((10**4, 128, 128), (10**5, 128, 8), (10**6, 512, 1)):
+        scenario = bump(cells, steps, count=count)
+        runs = (work_of(jostle.particles, scenario, n, 1 if count > 10**5 else 2) for n in (1, None))
+        costs = [f"{1e9 * run['wall_seconds'] / count / run['evaluations']:.0f}" for run in runs]
+        rows.append(["particles", f"{count:,}", *costs])
+    return rows
+
+
+def with_epsilon() -> Rows:
+    epsilons = (1e-2, 1e-4, 1e-6, 1e-8)
+    rows = [["Seconds at ε =", *(f"{epsilon:.0e}" for epsilon in epsilons)]]
+    for name in ("ring", "collision"):
+        runs = (work_of(jostle.continuum, jostle.load_scenario(name, {"model.epsilon": e})) for e in epsilons)
+        rows.append([name, *(f"{run['wall_seconds']:.2f}" for run in runs)])
+    return rows
+
+
+def error_for_time() -> Rows:
+    sizes = (64, 256, 1024)
+    rows = [["Scheme", *(f"{cells} cells" for cells in sizes)]]
+    for scheme in ("s1", "s2", "bounded"):
+        rows.append([f"`{scheme}`"])
+        for cells in sizes:
+            changes = {
+                "model.epsilon": 0.01,
+                "continuum": {"cells": [cells], "scheme": scheme},
+                "time.save_every": 1,
+            }
+            scenario = jostle.load_scenario("ring", changes)
+            exact = ring_reference(0.01)["density"].reshape(cells, -1).mean(axis=1)
+            error = relative_error(jostle.continuum.simulate(scenario)["density"][-1].values, exact)
+            rows[-1].append(f"{error:.1e} in {work_of(jostle.continuum, scenario)['wall_seconds']:.2g} s")
+    return rows
+
+
+def _process(arguments: list[str], folder: str, **variables: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one Python process."""
+    started = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # A forked child starts from its parent's peak, so a small go-between reads it.
+    probe = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "open('peak', 'w').write(str(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))"
+    )
+    command = [sys.executable, "-S", "-c", probe, sys.executable, *arguments]
+    subprocess.run(command, cwd=folder, env=os.environ | variables, check=True, **quiet)
+    return time.perf_counter() - started, int(Path(folder, "peak").read_text()) / 1024
+
+
+def commands() -> Rows:
+    corridor = "--set domain.x=[-2,1] --set continuum.cells=[384,64] --set continuum.scheme=steady"
+    frames = "run swirl --force --set continuum.cells=[256,256] --set time.save_every="
+    million = "from cases import bump, jostle; jostle.particles.simulate(bump(512, 1, count=10**6))"
+    rows = [["Command", "Seconds", "Peak MB"]]
+    with tempfile.TemporaryDirectory() as folder:
+
+        def add(title: str, command: str | list[str], repeats: int = 1, **variables: str) -> None:
+            arguments = ["-m", "jostle", *command.split()] if isinstance(command, str) else command
+            seconds, megabytes = min(_process(arguments, folder, **variables) for _ in range(repeats))
+            rows.append([title, f"{seconds:.3g}", f"{megabytes:.0f}"])
+
+        add("`jostle --help`", "--help", REPEATS)
+        add("`jostle run ring`", "run ring --force", REPEATS)
+        add("`jostle compare collision`", "compare collision")
+        add(
+            "the same, compiling its kernels first",
+            "compare collision --force",
+            NUMBA_CACHE_DIR=f"{folder}/new",
+        )
+        add(
+            "a fundamental diagram: 40 steady states, E = 2, Δx = 2⁻⁷",
+            f"sweep corridor-pillar {corridor} --vary group.0.density=0.025:0.975:40",
+        )
+        add("`jostle run` on 256² cells, saving 21 frames", f"{frames}0.025")
+        add("the same, saving 201", f"{frames}0.0025")
+        add(
+            "a million particles on the bump",
+            ["-c", million],
+            PYTHONPATH=str(Path(__file__).parent.absolute()),
+        )
+    return rows
+
+
+def best_time(function: Callable[[], object], repeats: int = 7) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return float(np.min(times))

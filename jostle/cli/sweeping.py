@@ -1,0 +1,88 @@
+"""The sweep command."""
+
+import enum
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jostle.cli.options import (
+    Force,
+    Jobs,
+    Scheduler,
+    Settings,
+    Source,
+    output_option,
+    parsed_value,
+    scenario_from,
+)
+from jostle.cli.terminal import compile_notice, notice, progress_bar
+from jostle.errors import InputError
+
+_FAILURES_SHOWN = 5
+
+
+class SweepSolver(enum.StrEnum):
+    continuum = "continuum"
+    particles = "particles"
+    compare = "compare"
+
+
+def sweep(
+    source: Source,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES", help="As A,B,C or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log. Repeatable."
+        ),
+    ] = None,
+    solver: Annotated[list[SweepSolver] | None, typer.Option(help="Repeatable. Default: continuum.")] = None,
+    seeds: Annotated[int | None, typer.Option(min=1, max=10**6, help="Run the seeds 0 to N − 1.")] = None,
+    output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-sweep")] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    force: Force = False,
+) -> None:
+    """Run a scenario over many values, and write one table. Run it again to go on after an interruption."""
+    from jostle import sweeping
+
+    folder, varied = output or Path(f"{Path(source).stem}-sweep"), dict(map(_key_and_values, vary or []))
+    if len(varied) < len(vary or []):
+        raise InputError("--vary names one key twice; give all of its values at once")
+    with compile_notice(), progress_bar("sweeping") as progress:
+        done = sweeping.sweep(
+            scenario_from(source, settings),
+            varied,
+            seeds=range(seeds) if seeds else None,
+            solvers=[str(name) for name in solver or [SweepSolver.continuum]],
+            jobs=jobs,
+            scheduler=scheduler,
+            output=folder,
+            force=force,
+            progress=progress,
+        )
+    table = done.table
+    typer.echo(f"{len(table) - done.failures} of {len(table)} cases finished.\nWrote {folder / 'sweep.csv'}")
+    for message in table["error"][table["error"] != ""].unique()[:_FAILURES_SHOWN]:
+        notice(f"failed: {message}")
+    if done.failures:
+        raise typer.Exit(1)
+
+
+def _key_and_values(option: str) -> tuple[str, list[Any]]:
+    key, equals, text = (part.strip() for part in option.partition("="))
+    if not (key and equals and text):
+        raise InputError(f"--vary {option}: write KEY=VALUES, as in model.epsilon=0.1,0.01")
+    if ":" not in text:
+        return key, parsed_value(f"[{text}]")
+    try:
+        *ends, count = map(float, text.removesuffix(":log").split(":"))
+        low, high = map(math.log, ends) if text.endswith(":log") else ends
+        if not (2 <= count <= 10**6 and count.is_integer()):
+            raise ValueError
+    except ValueError:
+        raise InputError(f"--vary {option}: write a range as in 0.1:0.9:5, or 1e-4:1:5:log") from None
+    values = (low + (high - low) * k / (count - 1) for k in range(int(count)))
+    return key, [float(f"{math.exp(value) if text.endswith(':log') else value:.12g}") for value in values]

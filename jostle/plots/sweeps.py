@@ -1,0 +1,53 @@
+"""The figure of a sweep."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from jostle.errors import InputError, suggestion
+from jostle.plots.canvas import colour, literal, new_figure
+
+_MOST_PANELS, _COLUMNS, _MOST_IN_LEGEND = 6, 3, 12
+_STYLES = {"continuum": "-", "particles": "--", "compare": "-"}
+
+
+def plot_sweep(table: xr.Dataset, measures: Sequence[str]) -> Figure:
+    """Lines are means over the seeds, and dots are single cases."""
+    known = [str(name) for name in table.data_vars if name != "error"]
+    for name in measures:
+        if name not in known:
+            raise InputError(f"'{name}' was not measured; {suggestion(name, known)}")
+    varying = [name for name in known if name != "wall_seconds" and table[name].max() > table[name].min()]
+    measures = measures or (varying or known)[:_MOST_PANELS]
+    along, *others = (str(axis) for axis in table["error"].dims if axis != "seed")
+    columns = max(min(len(measures), _COLUMNS), 1)
+    figure, axes = new_figure(max(-(-len(measures) // columns), 1), columns)
+    table = table.sortby(along) if (is_numeric := table[along].dtype.kind in "fi") else table
+    x = table[along].to_numpy() if is_numeric else [literal(label[:20]) for label in table[along].to_numpy()]
+    choices = [
+        dict(zip(others, values, strict=True))
+        for values in itertools.product(*(table[o].data for o in others))
+    ]
+    for panel, name in itertools.zip_longest(axes.flat, measures):
+        if name is None:
+            panel.set_axis_off()
+            continue
+        for index, chosen in enumerate(choices):
+            values = table[name].sel(chosen)
+            if values.notnull().any():
+                label = ", ".join(f"{key} = {value}" for key, value in chosen.items() if table.sizes[key] > 1)
+                style = _STYLES[chosen.get("solver", "continuum")] if is_numeric else "none"
+                panel.plot(
+                    x, values.mean("seed"), ls=style, color=colour(index), label=literal(label) or None
+                )
+                panel.plot(x, values, "o", color=colour(index), markersize=3.5)
+        if is_numeric and np.min(x) > 0 and np.max(x) >= 100 * np.min(x):
+            panel.set_xscale("log")
+        panel.set(xlabel=literal(along), ylabel=literal(name))
+        panel.grid(alpha=0.25)
+        if 0 < len(panel.get_legend_handles_labels()[0]) <= _MOST_IN_LEGEND:
+            panel.legend(fontsize="x-small")
+    return figure

@@ -1,0 +1,5 @@
+"""One scenario over many values, seeds and solvers."""
+
+from jostle.sweeping.sweeps import Sweep, sweep
+
+__all__ = ["Sweep", "sweep"]

@@ -1,0 +1,56 @@
+"""The numbers that one case of a sweep gives."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jostle import bridge, continuum, particles
+from jostle.cases import Measured
+from jostle.errors import InputError
+from jostle.measuring import measure
+from jostle.results import Result
+from jostle.scenario import Scenario
+from jostle.scenario.domain import floor_of
+
+SOLVERS = ("continuum", "particles", "compare")
+OwnMeasure = Callable[[Any], Mapping[str, float]]
+
+
+def outcome(scenario: Scenario, changes: Mapping[str, Any], solver: str, own: OwnMeasure | None) -> Measured:
+    scenario = scenario.with_changes(changes)
+    made: Any
+    if solver == "compare":
+        made = bridge.compare(particles.simulate(scenario), continuum.simulate(scenario), one_fluid=False)
+        numbers = {"density_l1": made.density_l1[-1], "phase_density_l1": made.phase_density_l1[-1].max()}
+    else:
+        made = (continuum if solver == "continuum" else particles).simulate(scenario)
+        numbers = _of_run(made)
+    extra = own(made) if own else {}
+    if not isinstance(extra, Mapping) or {"error", "seed", "solver", *changes} & set(extra):
+        raise InputError("measure must return a dict of numbers, under names that are no other column's")
+    return {
+        str(name): float(np.nan if value is None else value) for name, value in {**numbers, **extra}.items()
+    }
+
+
+def _of_run(result: Result) -> dict[str, Any]:
+    times, scenario = result.times, result.scenario
+    numbers: dict[str, Any] = {}
+    if result.dataset.sizes["exit"]:
+        # A steady run ends as soon as it is steady. Any other is averaged, since particles leave one by one.
+        first = len(times) - 2 if result.status == "steady" else (len(times) - 1) // 2
+        left = result["exited"].sum("exit")
+        numbers["outflow"] = (left[-1] - left[first]) / (times[-1] - times[first])
+        numbers["evacuation_time"] = result.evacuation_time
+    if scenario.lines or scenario.areas:
+        found = measure(result)
+        numbers |= {"flow_10_90": found.flow_10_90} if scenario.lines else {}
+        numbers |= {"density": found.density, "speed": found.speed} if scenario.areas else {}
+    density = result["density" if result.solver == "continuum" else "kernel_density"].to_numpy()
+    return numbers | {
+        "mean_density": result["inside"][-1] / floor_of(scenario.domain).area,
+        "peak_density": np.nan_to_num(density).max(initial=0),
+        "end_time": times[-1],
+        "wall_seconds": result.dataset.attrs["wall_seconds"],
+    }

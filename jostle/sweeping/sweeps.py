@@ -1,0 +1,163 @@
+"""Planning a sweep, running it, and writing down its table."""
+
+import itertools
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from jostle.cases import Measured, Workers, case, run_cases
+from jostle.errors import InputError, suggestion
+from jostle.output import check_writable, replacing
+from jostle.plots.sweeps import plot_sweep
+from jostle.running import Progress
+from jostle.scenario import Scenario
+from jostle.scenario.files import checked_scenario
+from jostle.scenario.values import storable
+from jostle.sweeping.outcomes import SOLVERS, OwnMeasure, outcome
+from jostle.version import __version__
+
+_MAX_CASES = 1_000_000
+_FILES = ("sweep.csv", "sweep.nc", "sweep.png")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """`dataset` holds each measure, and any case's `error`, over the varied keys, `solver` and `seed`."""
+
+    dataset: xr.Dataset
+
+    @property
+    def table(self) -> Any:
+        """The same as a pandas table, with one row for each case."""
+        return self.dataset.to_dataframe([*self.dataset["error"].dims]).reset_index()
+
+    @property
+    def failures(self) -> int:
+        return int((self.dataset["error"] != "").sum())
+
+    def plot(self, *measures: str) -> Figure:
+        """These measures, by default those that vary, against the first varied key."""
+        return plot_sweep(self.dataset, measures)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.dataset['error'].size} cases, of which {self.failures} failed>"
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    seeds: Iterable[int] | None = None,
+    solvers: str | Sequence[str] = "continuum",
+    measure: OwnMeasure | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    output: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run every combination of the values of the dotted keys in `vary`, the solvers and the seeds.
+
+    The solver "compare" runs both and gives their distance. `measure` adds columns: it takes each result, or
+    comparison, and returns a dict of numbers. Cases run on `jobs` local processes, by default one for each
+    core, or on Dask if `scheduler` is its address or a client. A case that fails is recorded, and the rest
+    go on.
+
+    With `output`, writes sweep.csv, sweep.nc and sweep.png there. Each finished case is kept in its cases/,
+    and is not run again.
+    """
+    checked_scenario(scenario)
+    if not isinstance(vary, Mapping | None):
+        raise InputError(
+            "give vary as a dict of keys and their values, such as {'model.epsilon': [0.1, 0.01]}"
+        )
+    varied = {key: _listed(key, values) for key, values in (vary or {}).items()}
+    if "particles.seed" in varied:
+        raise InputError("particles.seed: give its values as the seeds")
+    axes = varied | {
+        "solver": _listed("solvers", [solvers] if isinstance(solvers, str) else solvers),
+        "seed": _listed("seeds", [scenario.particles.seed] if seeds is None else seeds),
+    }
+    _check_plan(scenario, varied, axes)
+    folder = None if output is None else Path(output)
+    for name in _FILES if folder else ():
+        check_writable(Path(str(folder), name), force)
+    cases = []
+    for *values, solver, seed in itertools.product(*axes.values()):
+        # The continuum has no seed, so it runs once for all of them.
+        changes = dict(zip(varied, values, strict=True)) | (
+            {} if solver == "continuum" else {"particles.seed": seed}
+        )
+        cases.append(case(outcome, scenario, changes, solver, measure))
+    rows = run_cases(cases, Workers(jobs, scheduler), folder and folder / "cases", progress)
+    done = Sweep(_gathered(axes, rows).assign_attrs(jostle_version=__version__, scenario=scenario.to_toml()))
+    if folder:
+        _write(done, folder, force)
+    return done
+
+
+def _listed(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
+        raise InputError(f"{key}: give a list of one value or more")
+    return [value.item() if isinstance(value, np.generic) else value for value in listed]
+
+
+def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str, list[Any]]) -> None:
+    for solver in axes["solver"]:
+        if solver not in SOLVERS:
+            raise InputError(f"solver = {solver!r}: {suggestion(str(solver), SOLVERS)}")
+    if (count := math.prod(map(len, axes.values()))) > _MAX_CASES:
+        raise InputError(f"that is {count:,} cases, and the limit is {_MAX_CASES:,}; vary fewer values")
+    for key, values in axes.items():
+        if len(set(_labels(values))) < len(values):
+            raise InputError(f"{key}: a value is given twice")
+    # If no case is even a scenario, the fault is in the sweep, such as a misspelt key.
+    faults = []
+    for chosen in itertools.islice(itertools.product(*varied.values()), 200):
+        try:
+            scenario.with_changes(
+                dict(zip(varied, chosen, strict=True)) | {"particles.seed": axes["seed"][0]}
+            )
+            return
+        except InputError as error:
+            faults.append(error)
+    raise faults[0]
+
+
+def _labels(values: list[Any]) -> list[Any]:
+    if all(isinstance(value, numbers.Real) for value in values):
+        return values
+    return [f"function {k}" if callable(value) else str(storable(value)) for k, value in enumerate(values)]
+
+
+def _gathered(axes: dict[str, list[Any]], rows: list[Measured]) -> xr.Dataset:
+    # NetCDF keeps the slash for its groups.
+    coordinates = {key.replace("/", "_"): _labels(values) for key, values in axes.items()}
+    names = dict.fromkeys(name for row in rows for name in row if name != "error")
+    columns = {name: [row.get(name, np.nan) for row in rows] for name in names}
+    columns["error"] = [str(row.get("error", "")) for row in rows]
+    shape = [len(values) for values in axes.values()]
+    return xr.Dataset({n: (list(coordinates), np.reshape(c, shape)) for n, c in columns.items()}, coordinates)
+
+
+def _write(done: Sweep, folder: Path, force: bool) -> None:
+    table, dataset, picture = (folder / name for name in _FILES)
+    with replacing(table, force) as scratch:
+        done.table.map(_as_text).rename(columns=_as_text).to_csv(scratch, index=False)
+    with replacing(dataset, force) as scratch:
+        done.dataset.to_netcdf(scratch, engine="h5netcdf")
+    with replacing(picture, force) as scratch:
+        done.plot().savefig(scratch, dpi=200)
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from builders import building
+
+import jostle
+from jostle.bridge.comparison import mass_error
+
+
+def corridor(density):
+    changes = {"group.0.density": density, "continuum.cells": [48, 16], "time": {"end": 40}}
+    return jostle.load_scenario("corridor-pillar", changes)
+
+
+def jammed_door():
+    floor = [(0, 0, 4, 3), (4, 1, 4.3, 2), (4.3, 0, 7, 3)]
+    return building(floor, [{"inflow": "left", "density": 1}], [(6.5, 0, 7, 3)], 240, 40)
+
+
+@pytest.mark.parametrize("case", [corridor(0.2), corridor(0.5), corridor(0.95), jammed_door()])
+def test_the_direct_solve_gives_the_state_that_time_stepping_reaches(case):
+    stepped = jostle.continuum.simulate(case)
+    direct = jostle.continuum.simulate(case.with_changes({"continuum.scheme": "steady"}))
+    for name in ("density", "flux"):
+        np.testing.assert_allclose(direct[name][-1], stepped[name][-1], atol=1e-4)
+    np.testing.assert_allclose(*(run["exited"].diff("time")[-1] for run in (direct, stepped)), rtol=1e-5)
+    assert abs(mass_error(direct)).max() < 1e-12
+    assert direct.dataset.attrs["newton_iterations"] < stepped.dataset.attrs["steps"] / 20
+
+
+@pytest.mark.parametrize(
+    "changes", [{"group.0.velocity": ["0.5 + y", 0]}, {"group.0.region": "POLYGON ((0 0, 1 0, 0 1, 0 0))"}]
+)
+def test_it_is_refused_where_w_is_carried_or_nobody_enters(changes):
+    with pytest.raises(jostle.InputError, match="scheme = 'steady'"):
+        jostle.continuum.simulate(corridor(0.5).with_changes({"continuum.scheme": "steady", **changes}))
+
+
+def test_a_dead_end_fills_until_the_pressure_stops_the_inflow():
+    closed = corridor(0.5).with_changes({"domain.outflow": None, "continuum.scheme": "steady"})
+    fields = jostle.continuum.simulate(closed)
+    row = fields["density"][-1, 0]
+    # At rest, εφ rises like w·x.
+    np.testing.assert_allclose(0.1 * np.diff(closed.model.phi(row))[2:-2] * 32, 0.5, rtol=0.02)

@@ -26,7 +26,7 @@ ON_THE_ROOM = {
 }
 ON_PAIRS = {"close_pairs": (16, 10), "kernel_sums": (36, 30), "pair_pushes": (20, 14)}
 # One cell in one iteration over all levels, and in one sweep with two Newton iterations.
-MULTIGRID, SWEEP = (430, 70), (90, 330)
+MULTIGRID, SWEEP = (360, 70), (90, 330)
 
 
 @numba.njit(fastmath=True)

@@ -40,6 +40,8 @@ class BoundedScheme:
         )
         self._walking = Walking(scenario, mesh, phases, start)
         self._mixing = Mixing(mesh, len(phases), self._walking.varying)
+        # The last stage's congestion transfers are needed only where something counts or carries them.
+        self._is_counted = bool(len(mesh.gates.face) or scenario.lines)
         self._active = Occupancy(mesh, model.rho_max)
         self._last_dt, self._has_trend, self._outlet_rate = 0.0, False, None
 
@@ -116,6 +118,8 @@ class BoundedScheme:
         except StepRejectedError:
             self._implicit.restart(old.crowding)
             raise
+        if is_plain and new is self._spare and not self._is_counted:
+            return self._pushed[None]
         # Carrying needs transfers that run downhill everywhere.
         faces = self._active.faces if is_plain else self._mesh.face_runs
         faces.each(downhill_transfers, weights, self._implicit.iterate.potential, self._pushed)

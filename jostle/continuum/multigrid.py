@@ -27,7 +27,7 @@ class Hierarchy(NamedTuple):
     starts: Ints  # [level]: its first cell
     run_starts: Ints
     runs: Ints  # first, length, and the neighbour in each direction
-    coupling: Floats  # [direction, cell]; then their sum
+    coupling: Floats  # [direction, cell], then their sum; single precision is enough for a preconditioner
     parent: Ints
     children: Ints  # [cell less those of the finest level, 4]
 
@@ -55,7 +55,7 @@ def _coarsen(mesh: Mesh, conductance: Floats) -> Hierarchy:
     while True:
         first, own = starts[-1], np.arange(len(row))
         tables.append(
-            run_table(neighbours, neighbours[:, :0]) + np.array([first, 0, *[first] * 4], np.uint64)
+            run_table(neighbours, neighbours[:, :0], len(row)) + np.array([first, 0, *[first] * 4], np.uint64)
         )
         couplings.append(coupling)
         starts.append(first + len(row))
@@ -78,7 +78,7 @@ def _coarsen(mesh: Mesh, conductance: Floats) -> Hierarchy:
         np.array(starts, np.uint64),
         np.cumsum([0, *map(len, tables)]),
         np.vstack(tables),
-        np.ascontiguousarray(np.vstack([coupling, coupling.sum(axis=0)])),
+        np.ascontiguousarray(np.vstack([coupling, coupling.sum(axis=0)]), np.float32),
         np.concatenate([*parents, [0]]).astype(np.uint32),
         (np.vstack(children) % (starts[-1] + 1)).astype(np.uint32),
     )
@@ -112,39 +112,51 @@ def _prepare(levels: Hierarchy, multiple: float, work: Floats) -> int:
 
 
 @compiled
-def _leftover(
-    levels: Hierarchy, level: int, multiple: float, storage: Floats, load: Floats, x: Floats, out: Floats
-) -> None:
-    """What x leaves of the load."""
+def _sweep(levels: Hierarchy, level: int, multiple: float, work: Floats, is_last: bool) -> None:
+    """Fill in what x leaves of the load or, if it `is_last`, x after one more Jacobi step."""
     _, run_starts, runs, coupling, _, _ = levels
+    storage, inverse, load, x, out = work[0], work[1], work[2], work[3], work[4]
     for r in range(run_starts[level], run_starts[level + 1]):
         first, beside = runs[r, 0], (runs[r, 2], runs[r, 3], runs[r, 4], runs[r, 5])
         for k in range(runs[r, 1]):
             cell, pull = first + k, 0.0
             for direction in range(4):
                 pull += coupling[direction, cell] * (x[beside[direction] + k] - x[cell])
-            out[cell] = load[cell] - storage[cell] * x[cell] + multiple * pull
+            left = load[cell] - storage[cell] * x[cell] + multiple * pull
+            out[cell] = x[cell] + left * inverse[cell] if is_last else left
 
 
 @compiled
 def _v_cycle(levels: Hierarchy, depth: int, multiple: float, work: Floats) -> None:
-    """One sweep on the way down and one on the way up, so the whole is symmetric."""
+    """One sweep on the way down and one on the way up, so the whole is symmetric.
+
+    The finest level's x must already hold its first step, load times the inverse diagonal.
+    """
     starts, parent = levels[0], levels[4]
-    storage, inverse, load, x, left = work[0], work[1], work[2], work[3], work[4]
-    for level in range(depth):
-        if level:
-            _restrict(levels, level, left, load)
+    inverse, load, x, out = work[1], work[2], work[3], work[4]
+    for level in range(1, depth):
+        _sweep(levels, level - 1, multiple, work, False)
+        _restrict(levels, level, out, load)
         for cell in range(starts[level], starts[level + 1]):
             x[cell] = load[cell] * inverse[cell]
-        if level < depth - 1:
-            _leftover(levels, level, multiple, storage, load, x, left)
     for level in range(depth - 1, -1, -1):
         if level < depth - 1:
             for cell in range(starts[level], starts[level + 1]):
-                x[cell] += x[parent[cell]]
-        _leftover(levels, level, multiple, storage, load, x, left)
-        for cell in range(starts[level], starts[level + 1]):
-            x[cell] += left[cell] * inverse[cell]
+                x[cell] += out[parent[cell]]
+        _sweep(levels, level, multiple, work, True)
+
+
+@reordering
+def _advance(cells: int, length: float, vectors: Any, work: Floats) -> float:
+    """Step along the direction, and begin the next V-cycle. Returns the square of the residual."""
+    (direction, image, solution), inverse, residual, x = vectors, work[1], work[2], work[3]
+    square = 0.0
+    for cell in range(cells):
+        solution[cell] += length * direction[cell]
+        residual[cell] = left = residual[cell] - length * image[cell]
+        x[cell] = left * inverse[cell]
+        square += left * left
+    return square
 
 
 @reordering
@@ -179,11 +191,11 @@ def _conjugate_gradients(
     vectors: Any,
     reduction: float,
 ) -> int:
-    direction, image, solution = vectors
-    cells, storage, residual, smoothed = levels[0][1], work[0], work[2], work[3]
+    direction, image, _ = vectors
+    cells, storage, residual, smoothed = levels[0][1], work[0], work[2], work[4]
     for cell in range(cells):
-        direction[cell] = 0.0
-    target, previous_energy = reduction**2 * _dot(residual, residual, cells), 1.0
+        direction[cell] = image[cell] = 0.0
+    target, previous_energy = reduction**2 * _advance(cells, 0.0, vectors, work), 1.0
     for iteration in range(1, _MAX_ITERATIONS + 1):
         _v_cycle(levels, depth, multiple, work)
         energy = _dot(residual, smoothed, cells)
@@ -194,10 +206,7 @@ def _conjugate_gradients(
         curvature = _dot(direction, image, cells)
         if not (curvature > 0 and energy > 0):
             return iteration
-        length, previous_energy = energy / curvature, energy
-        for cell in range(cells):
-            solution[cell] += length * direction[cell]
-            residual[cell] -= length * image[cell]
-        if _dot(residual, residual, cells) <= target:
+        previous_energy = energy
+        if _advance(cells, energy / curvature, vectors, work) <= target:
             return iteration
     return _MAX_ITERATIONS

@@ -1,7 +1,7 @@
 """The part of the floor that a step must compute: the tiles where people are, and those round them."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from jostle.arrays import Floats, Ints, Mask
 from jostle.compiled import compiled
@@ -35,7 +35,7 @@ class Occupancy:
             runs = _occupied_runs(self._mesh.cell_runs.table, density, self._least)
             occupied.flat[self._tile_of_run[runs]] = occupied.flat[self._at_inflows] = True
             self._activate(
-                ndimage.maximum_filter(occupied | self._recent[0] | self._recent[1], 3, mode="wrap")
+                scipy.ndimage.maximum_filter(occupied | self._recent[0] | self._recent[1], 3, mode="wrap")
             )
             self._recent = [occupied, self._recent[0]]
 

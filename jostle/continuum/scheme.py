@@ -10,7 +10,9 @@ from jostle.continuum.state import State
 
 class Step(NamedTuple):
     state: State
-    parts: tuple[Floats, ...]  # [phase, face], which add up to all that the step moved
+    parts: tuple[
+        Floats, ...
+    ]  # [phase, face], which add up to all that the step moved, at least at gates and lines
 
     def transfers(self, faces: Ints | slice) -> Floats:
         return np.asarray(sum(part[:, faces] for part in self.parts))

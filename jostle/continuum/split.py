@@ -16,7 +16,7 @@ from jostle.scenario.model import congestion_tables
 from jostle.threads import shared, thread_count
 
 _VACUUM = 1e-12
-_LEAST_CELLS_FOR_A_THREAD = 30_000
+_LEAST_CELLS_FOR_A_THREAD = 8000
 
 
 class SplitScheme:

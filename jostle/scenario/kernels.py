@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import integrate, special
-from scipy.interpolate import CubicSpline
+import scipy  # loads each subpackage on first use, which spares a continuum run half a second
 
 from jostle.arrays import Floats
 from jostle.errors import suggestion
@@ -34,19 +33,21 @@ def profile_values(kernel: str | Callable[..., Any], dimension: int, q: Floats) 
     return values
 
 
-def normalised_profile(kernel: str | Callable[..., Any], dimension: int, pieces: int = 512) -> CubicSpline:
+def normalised_profile(kernel: str | Callable[..., Any], dimension: int, pieces: int = 512) -> Any:
     """A spline of the profile whose integral over the line or the plane is 1."""
     q = np.linspace(0, 1, pieces + 1)
     values = profile_values(kernel, dimension, q)
-    return CubicSpline(q, values / CubicSpline(q, values * _shell(q, dimension)).integrate(0, 1))
+    return scipy.interpolate.CubicSpline(
+        q, values / scipy.interpolate.CubicSpline(q, values * _shell(q, dimension)).integrate(0, 1)
+    )
 
 
 def spectrum(kernel: str | Callable[..., Any], dimension: int, wavenumbers: Floats) -> Floats:
     """The Fourier transform of the kernel of unit radius: the factor by which it damps each wave."""
     profile = normalised_profile(kernel, dimension, 2048)
     q = profile.x
-    waves = (np.cos if dimension == 1 else special.j0)(np.outer(wavenumbers, q))
-    return np.asarray(integrate.simpson(waves * profile(q) * _shell(q, dimension), x=q))
+    waves = (np.cos if dimension == 1 else scipy.special.j0)(np.outer(wavenumbers, q))
+    return np.asarray(scipy.integrate.simpson(waves * profile(q) * _shell(q, dimension), x=q))
 
 
 def _shell(q: Floats, dimension: int) -> Floats:

@@ -1,6 +1,8 @@
 """The commands."""
 
+import atexit
 import enum
+import gc
 import sys
 import tomllib
 import warnings
@@ -18,6 +20,7 @@ from jostle.version import __version__
 
 if TYPE_CHECKING:
     from jostle.running import Kind, Stepper
+    from jostle.scenario import Scenario
 
 app = typer.Typer(
     add_completion=False,
@@ -35,6 +38,9 @@ class Solver(enum.StrEnum):
 
 def main() -> None:
     """Exits 2 on bad input, and 1 if a simulation, a check or the writing of a file fails."""
+    # Collecting while the libraries load, and again at the exit, takes a fifth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
@@ -120,22 +126,26 @@ def _prepared(
     source: str, settings: list[str] | None, threads: int | None, solvers: list[Solver]
 ) -> list[tuple["Stepper", Any]]:
     """Every solver checks the scenario before any of them spends time on it."""
-    from jostle.continuum.solver import ContinuumStepper
-    from jostle.particles.solver import ParticleStepper
-    from jostle.results import ContinuumResult, ParticleResult
     from jostle.threads import set_threads
 
     set_threads(threads)
     scenario = scenario_from(source, settings)
     try:
-        return [
-            (ContinuumStepper(scenario), ContinuumResult)
-            if solver is Solver.continuum
-            else (ParticleStepper(scenario), ParticleResult)
-            for solver in solvers
-        ]
+        return [_stepper(solver, scenario) for solver in solvers]
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _stepper(solver: Solver, scenario: "Scenario") -> tuple["Stepper", Any]:
+    from jostle.results import ContinuumResult, ParticleResult
+
+    if solver is Solver.continuum:
+        from jostle.continuum.solver import ContinuumStepper
+
+        return ContinuumStepper(scenario), ContinuumResult
+    from jostle.particles.solver import ParticleStepper
+
+    return ParticleStepper(scenario), ParticleResult
 
 
 def _solve(stepper: "Stepper", kind: "type[Kind]", path: Path, force: bool) -> "Kind":

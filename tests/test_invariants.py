@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 from builders import random_building, random_scenario
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import jostle
@@ -61,6 +61,8 @@ def test_random_particles_keep_mass_stay_below_capacity_and_out_of_walls(seed):
 
 
 @settings(max_examples=settings.default.max_examples // 3)
+@example(7)
+@example(10)
 @given(seeds)
 def test_random_buildings_empty_with_everyone_counted_and_nobody_in_a_wall(seed):
     scenario = random_building(seed)
@@ -69,6 +71,7 @@ def test_random_buildings_empty_with_everyone_counted_and_nobody_in_a_wall(seed)
         assert abs(mass_error(result)).max() < 1e-12
         assert 0 <= result[density].min() <= result[density].max() < scenario.model.rho_max
         assert result.evacuation_time is not None
+    assert fields["inside"][-1] < 0.02
     assert walkers["exited"][-1].sum() == sum(group.count for group in scenario.groups)
     points = walkers["position"].values[walkers["kernel_density"].notnull().values]
     assert shapely.intersects_xy(floor_of(scenario.domain), *points.T).all()

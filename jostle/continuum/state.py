@@ -6,6 +6,7 @@ import numpy as np
 
 from jostle.arrays import Floats
 from jostle.continuum.mesh import Mesh
+from jostle.continuum.ways_out import route_across_faces
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import Crowd
 from jostle.scenario.domain import SIDES, side_position
@@ -90,12 +91,10 @@ def desired_on_cells(crowd: Crowd, mesh: Mesh, nodes: int) -> Floats:
 
 
 def _routes_across_faces(crowd: Crowd, mesh: Mesh, nodes: int) -> list[Floats | None]:
-    """Read in each opening itself: beside a door, the mean of two cells would point at the wall."""
     offsets = crowd.quadrature_offsets(nodes)
     if not crowd.is_routed:
         return [None] * len(offsets)
-    across = crowd.directions(mesh.face_middles())[np.arange(len(mesh.aperture)), mesh.faces.axis]
-    return list(crowd.speeds(offsets) * across)
+    return list(crowd.speeds(offsets) * route_across_faces(crowd, mesh))
 
 
 def _continued(velocity: Floats, is_known: Floats) -> Floats:

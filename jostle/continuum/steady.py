@@ -18,8 +18,8 @@ from jostle.continuum.mesh import Mesh
 from jostle.continuum.newton import root
 from jostle.continuum.scheme import Step
 from jostle.continuum.state import Phase, State, StepRejectedError
-from jostle.continuum.traffic import sink_cells
 from jostle.continuum.walking import Walking
+from jostle.continuum.ways_out import sink_cells
 from jostle.scenario import Scenario
 from jostle.scenario.congestion import Curve, values_and_slopes
 from jostle.scenario.model import congestion_tables, speed_law_of
@@ -52,7 +52,7 @@ class SteadyScheme:
         self._gains = sparse.csr_array(ends, (mesh.nodes, len(faces)))
         self._is_sink = np.zeros(mesh.nodes, bool)
         for index in crowds_of(scenario)[0].targets:
-            self._is_sink[sink_cells(scenario, mesh, index)] = True
+            self._is_sink[sink_cells(scenario.exits[index], scenario.domain, mesh)] = True
         basin = connected_components(self._gains @ self._gains.T)[1]
         is_reached = np.isin(basin, basin[start.density[0] > 0]) & ~self._is_sink
         self._unknown = np.flatnonzero(is_reached[: mesh.cells])

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from jostle.arrays import Floats, Ints
+from jostle.arrays import Floats
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.scheme import Step
 from jostle.continuum.state import Phase, State, desired_on_cells
+from jostle.continuum.ways_out import sink_cells
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import FULL
-from jostle.scenario.places import crossings, floor_within
+from jostle.scenario.places import crossings
 from jostle.scenario.routing import covered_share
 from jostle.scenario.scenario import crowds_of
 from jostle.scenario.throats import sunk_into_walls
@@ -28,9 +29,9 @@ class Traffic:
             for share in [covered_share(mesh.floor, crowd.area)]
         ]
         self._sinks = []
-        for index in range(len(scenario.exits)):
+        for index, door in enumerate(scenario.exits):
             bound = [k for k, group in enumerate(self._groups) if index in self._crowds[group].targets]
-            self._sinks.append((np.array(bound, int), sink_cells(scenario, mesh, index)))
+            self._sinks.append((np.array(bound, int), sink_cells(door, scenario.domain, mesh)))
         signs = np.zeros((len(mesh.faces.axis), len(scenario.lines)))
         for index, line in enumerate(scenario.lines):
             ends = sunk_into_walls(np.array(line.points), mesh.floor.floor, 2 * mesh.grid.spacing.max())
@@ -78,10 +79,3 @@ class Traffic:
     def _settle(self, state: State, cells: Floats) -> None:
         total = state.density[:, cells].sum(axis=0)
         state.crowding[cells] = total / (self._capacity - total)
-
-
-def sink_cells(scenario: Scenario, mesh: Mesh, exit_index: int) -> Ints:
-    region = floor_within(scenario.exits[exit_index].region, scenario.domain)
-    filled = covered_share(mesh.floor, region) / mesh.floor.volume
-    # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
-    return np.flatnonzero(filled > 0.499 * min(filled.max(), 1))

@@ -46,6 +46,12 @@ def test_the_python_page_runs_from_top_to_bottom():
     assert len(names["restarted"].groups[0].positions) == 30
 
 
+def test_the_sweeps_page_runs():
+    names = {}
+    exec(blocks("docs/sweeps.md", "python")[0], names)
+    assert names["done"].table["thinnest"].is_monotonic_decreasing
+
+
 def test_the_tutorial_leads_from_its_floor_plan_to_both_evacuation_times(monkeypatch, capsys):
     for name, language in (("plan.wkt", "text"), ("office.toml", "toml")):
         shutil.copy(ROOT / "examples/office" / name, name)

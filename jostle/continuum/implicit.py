@@ -10,7 +10,7 @@ from jostle.continuum import newton
 from jostle.continuum.mesh import Mesh
 from jostle.continuum.multigrid import MultigridSolver
 from jostle.continuum.newton import Iterate, extrapolated, judge, linearise, settle, worst_cell
-from jostle.continuum.runs import LONGEST_RUN, Runs, cell_run, face_run
+from jostle.continuum.runs import LONGEST_RUN, Runs, cell_run, face_run, is_beside, number_of
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.continuum.tridiagonal import LineSolver
 from jostle.scenario.congestion import Curve, values_and_slopes
@@ -37,8 +37,8 @@ class ImplicitSolver:
         self._inner_weights, self._change = np.empty(len(conductance)), np.empty(mesh.nodes)
         self.restart(start)
         # A run is settled only while it is unconverged, and judged only if it or a neighbour has moved.
-        owner = mesh.cell_runs.owners()[mesh.cell_of_node]
-        self._book = (owner, np.zeros(owner.max() + 1, bool), np.zeros(owner.max() + 1, int))
+        runs = len(mesh.cell_runs.table)
+        self._book = (np.zeros(runs, bool), np.zeros(runs, int))
         self._round = 0
 
     def restart(self, crowding: Floats) -> None:
@@ -55,7 +55,7 @@ class ImplicitSolver:
 
         The solution is expected `ahead` times as far from the last one as that was from the one before.
         """
-        iterate, is_pending = self.iterate, self._book[1]
+        iterate, is_pending = self.iterate, self._book[0]
         curve, system = plain(self._curve), (mass, self._mesh.volume, weights, self._capacity, plain(iterate))
         cells.each(_anticipate, iterate.potential, self._earlier, ahead, iterate.estimate)
         is_pending[:] = True
@@ -118,11 +118,11 @@ def _settle(
     arrays: Iterate,
     curve: Curve,
 ) -> None:
-    (owner, is_pending, last_moved), scratch = book, np.empty((2, LONGEST_RUN))
+    (is_pending, last_moved), scratch = book, np.empty((2, LONGEST_RUN))
     for r in range(len(table)):
-        if is_pending[owner[table[r, 0]]]:
+        if is_pending[number_of(table, r)]:
             settle(cell_run(table, r), mass, volume, weights, curve, capacity, arrays, scratch)
-            last_moved[owner[table[r, 0]]] = round_
+            last_moved[number_of(table, r)] = round_
 
 
 @compiled
@@ -137,17 +137,12 @@ def _judge(
     arrays: Iterate,
     density: Floats,
 ) -> tuple[int, int, int]:
-    owner, is_pending, last_moved = book
+    is_pending, last_moved = book
     excess = stiff = unbounded = 0
     for r in range(len(table)):
-        run = cell_run(table, r)
-        is_stale = last_moved[owner[run.first]] == round_
-        for first in run.beside:
-            for other in range(owner[first], owner[first + run.length - np.uint64(1)] + 1):
-                is_stale |= last_moved[other] == round_
-        if is_stale:
-            found = judge(run, mass, volume, weights, capacity, arrays, density)
-            is_pending[owner[run.first]] = found.excess + found.unbounded > 0
+        if is_beside(table, r, last_moved, round_):
+            found = judge(cell_run(table, r), mass, volume, weights, capacity, arrays, density)
+            is_pending[number_of(table, r)] = found.excess + found.unbounded > 0
             excess, stiff, unbounded = (
                 max(excess, found.excess),
                 stiff + found.stiff,

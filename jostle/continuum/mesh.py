@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.arrays import Floats, Ints, Mask
-from jostle.continuum.runs import LONGEST_RUN, Runs, run_table
+from jostle.continuum.runs import LONGEST_RUN, Runs, run_table, with_neighbours
 from jostle.scenario import Scenario
 from jostle.scenario.cells import Cells, cells_of
 from jostle.scenario.crowd import describe_point
@@ -108,7 +108,7 @@ class Mesh:
 
     @functools.cached_property
     def tiles(self) -> tuple[Ints, Ints]:
-        """The row and column of each cell's tile. No run leaves its tile."""
+        """The row and column of each cell's tile. No run of cells leaves its tile."""
         row, column = np.divmod(self.floor.index, self.grid.counts[0])
         return row // _TILE_ROWS, column // LONGEST_RUN
 
@@ -121,7 +121,7 @@ class Mesh:
         # A wall's stand-in faces must exist.
         longest = min(LONGEST_RUN, len(self.aperture))
         kinds = np.column_stack([face >= 0, *self.tiles])
-        return Runs(run_table(np.hstack([beside, face]), kinds, longest))
+        return Runs(with_neighbours(run_table(np.hstack([beside, face]), kinds, longest), self.cell_of_node))
 
     @functools.cached_property
     def face_runs(self) -> Runs:
@@ -131,7 +131,7 @@ class Mesh:
             for side in (lower, upper)
             for node in (neighbours[side, 2 * axis], side, neighbours[side, 2 * axis + 1])
         ]
-        tiles = [index[self.cell_of_node[side]] for index in self.tiles for side in (lower, upper)]
+        tiles = [index[self.cell_of_node[lower]] for index in self.tiles]
         kinds = [axis, lower >= self.cells, upper >= self.cells, *tiles]
         return Runs(run_table(np.column_stack(stencil), np.column_stack(kinds)))
 

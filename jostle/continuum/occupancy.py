@@ -23,7 +23,8 @@ class Occupancy:
         self._at_inflows = self._tile[mesh.gates.cell[~mesh.gates.is_outflow]]
         lower, upper = self._tile[mesh.faces.lower], self._tile[mesh.faces.upper]
         self._between_tiles = np.array([mesh.faces.lower, mesh.faces.upper])[:, lower != upper]
-        self._face_tiles = np.array([lower, upper])[:, self.faces.table[:, 0]]
+        first, length = self.faces.table[:, :2].T
+        self._face_tiles = np.array([lower[first], upper[first], upper[first + length - 1]])
         self._active, self._rim = np.ones(shape, bool), np.zeros(0, int)
         # A tile is computed for two more steps after it empties, so that no work array remembers its people.
         self._recent = [self._active] * 2

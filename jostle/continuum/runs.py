@@ -74,10 +74,6 @@ class Runs:
     def only(self, chosen: Mask) -> "Runs":
         return Runs(self.table[chosen])
 
-    def owners(self) -> Ints:
-        """The run of each cell or face, if none is left out."""
-        return np.repeat(np.arange(len(self.table)), self.table[:, 1].astype(int))
-
 
 def run_table(rising: Ints, constant: Ints, longest: int = LONGEST_RUN) -> Ints:
     """Rows of: first item, length, and its `rising` and `constant` columns. -1 stands for any index."""
@@ -88,3 +84,26 @@ def run_table(rising: Ints, constant: Ints, longest: int = LONGEST_RUN) -> Ints:
     first = np.flatnonzero(place % longest == 0)
     columns = [first, np.diff(first, append=len(rising)), np.maximum(rising[first], 0), constant[first]]
     return np.ascontiguousarray(np.column_stack(columns), np.uint64)
+
+
+def with_neighbours(table: Ints, cell_of_node: Ints) -> Ints:
+    """Cell runs with nine more columns: the first and last run beside each in each direction, and its own."""
+    owner = np.repeat(np.arange(len(table)), table[:, 1].astype(int))[cell_of_node]
+    first, last = table[:, 2:6], table[:, 2:6] + table[:, 1:2] - 1
+    return np.column_stack([table, owner[first], owner[last], np.arange(len(table))]).astype(np.uint64)
+
+
+@inlined
+def number_of(table: Ints, r: int) -> Any:
+    """A cell run's place in the whole mesh's table."""
+    return table[r, table.shape[1] - 1]
+
+
+@inlined
+def is_beside(table: Ints, r: int, marks: Ints, mark: int) -> bool:
+    """Whether a cell run, or any run that it touches, has this mark."""
+    found, columns = marks[number_of(table, r)] == mark, table.shape[1]
+    for column in range(columns - 9, columns - 5):
+        for other in range(table[r, column], table[r, column + 4] + np.uint64(1)):
+            found |= marks[other] == mark
+    return found  # type: ignore[no-any-return]

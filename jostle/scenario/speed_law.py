@@ -19,6 +19,7 @@ class SpeedLaw(NamedTuple):
     capacity: float
     critical: float  # the density at which the flux ρf is largest
     steepest: float  # the largest |(ρf)′|, and at least 1: the fastest wave over the desired speed
+    free_below: float  # the density up to which the flux only rises
 
     def at(self, density: Floats) -> Floats:
         return np.asarray(np.interp(density, np.linspace(0, self.capacity, len(self.shares)), self.shares))
@@ -60,4 +61,5 @@ def tabulated(law: Any, capacity: float) -> SpeedLaw:
         capacity,
         float(density[flux.argmax()]),
         max(float(np.abs(np.diff(flux)).max() / density[1]), 1.0),
+        float(density[np.append(np.diff(flux) < 0, True).argmax()]),
     )

@@ -19,15 +19,15 @@ from jostle.plots.panels import (
     draw_places,
     scale_of,
 )
-from jostle.plots.quantities import scalar_fields
-from jostle.results.result import crowded_frame, in_detail
+from jostle.plots.quantities import scalar_fields, shown_frame
+from jostle.results.result import in_detail
 
 
 def plot_comparison(comparison: Comparison, *, time: float | None = None, field: str = "density") -> Figure:
     """Particles | continuum | difference at `time`, and of `field`, both as in `plot_result`."""
     check_comparison(comparison)
     film = phase_space_film(comparison) if field == "phase-space" else difference_film(comparison, field)
-    return film.show(crowded_frame(comparison.continuum, time))
+    return film.show(shown_frame(comparison.continuum, time, field))
 
 
 def check_comparison(comparison: object) -> None:

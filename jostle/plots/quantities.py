@@ -1,9 +1,10 @@
-"""The scalar fields that a name such as "flux" stands for."""
+"""The scalar fields that a name such as "flux" stands for, and the frame in which to show them."""
 
 import numpy as np
 import xarray as xr
 
 from jostle.errors import InputError, suggestion
+from jostle.results.result import Result, frame_index
 
 FIELD_NAMES = ("density", "phases", "flux", "velocity", "peak-density")
 
@@ -31,6 +32,15 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         density = fields["density"].where(fields["density"] > 0.01 * fields["density"].max())
         return _components("mean desired velocity", momentum / density)
     raise InputError(f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'phase-space'])}")
+
+
+def shown_frame(result: Result, time: float | None, name: str) -> int:
+    """The frame saved at `time`. By default the last, or in an evacuation the last with half of the crowd."""
+    # The peak so far is whole only at the end.
+    if time is not None or not result.scenario.exits or name == "peak-density":
+        return frame_index(result, time)
+    inside = result["inside"].to_numpy()
+    return int(np.flatnonzero(inside >= inside.max() / 2)[-1])
 
 
 def _components(title: str, vector: xr.DataArray) -> dict[str, xr.DataArray]:

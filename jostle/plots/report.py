@@ -19,8 +19,8 @@ from jostle.plots.comparisons import (
     plot_errors,
 )
 from jostle.plots.pages import embedded, write_page
+from jostle.plots.quantities import shown_frame
 from jostle.plots.summary import AGREEMENT, MASS_TOLERANCE, percent, summarise
-from jostle.results.result import crowded_frame
 
 _MAX_FRAMES = 26
 _MAX_GROUPS_SHOWN = 8
@@ -56,7 +56,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
         summary=summarise(comparison),
         agreement=percent(AGREEMENT),
         times=[f"{time:.6g}" for time in times[frames]],
-        opening=int(np.abs(frames - crowded_frame(comparison.continuum, None)).argmin()),
+        opening=int(np.abs(frames - shown_frame(comparison.continuum, None, "density")).argmin()),
         label=comparison.particles.label,
         saved_frames=len(times),
         views={title: pictures(difference_film(comparison, field)) for title, field in views.items()},

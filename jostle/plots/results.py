@@ -25,9 +25,8 @@ from jostle.plots.panels import (
     draw_places,
     scale_of,
 )
-from jostle.plots.quantities import scalar_fields
+from jostle.plots.quantities import scalar_fields, shown_frame
 from jostle.results import ParticleResult, Result
-from jostle.results.result import crowded_frame, frame_index
 from jostle.scenario.scenario import crowds_of, in_metres
 
 _PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
@@ -39,7 +38,7 @@ def plot_result(result: Result, *, time: float | None = None, field: str = "dens
     `field` is "density", "phases", "flux", "velocity", "peak-density" (up to that time) or "phase-space".
     Particles are drawn as dots for the first two, and as reconstructed fields for the others.
     """
-    return _film(result, field).show(_frame(result, time, field))
+    return _film(result, field).show(shown_frame(result, time, field))
 
 
 def write_plot(
@@ -70,11 +69,7 @@ def write_plot(
         elif suffix == ".mp4":
             _encode_video(pictures, scratch, fps)
         else:
-            film.show(_frame(result, time, field)).savefig(scratch, dpi=200)
-
-
-def _frame(result: Result, time: float | None, field: str) -> int:
-    return frame_index(result, time) if field == "peak-density" else crowded_frame(result, time)
+            film.show(shown_frame(result, time, field)).savefig(scratch, dpi=200)
 
 
 def _film(result: Result, field: str) -> Film:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import xarray as xr
 
 from jostle.arrays import Floats
@@ -107,14 +106,6 @@ def in_detail(result: Result, name: str) -> xr.DataArray:
     return (
         result[f"{name}_by_instant"].rename(instant="time").sel(time=slice(result.times[0], result.times[-1]))
     )
-
-
-def crowded_frame(result: Result, time: float | None) -> int:
-    """The frame saved at `time`. By default the last, or in an evacuation the last with half of the crowd."""
-    if time is not None or not result.scenario.exits:
-        return frame_index(result, time)
-    inside = result["inside"].to_numpy()
-    return int(np.flatnonzero(inside >= inside.max() / 2)[-1])
 
 
 def frame_index(result: Result, time: float | None) -> int:

@@ -59,3 +59,12 @@ def test_a_report_on_an_emptied_room_gives_both_evacuation_times(tmp_path, room_
 def test_a_crowd_that_funnels_through_a_door_is_one_phase(room_runs):
     found = bridge.find_phases(room_runs[0])["phases_found"]
     np.testing.assert_array_equal(found, room_runs[0]["inside"] > 0)
+
+
+@pytest.mark.parametrize(("field", "is_last"), [("density", False), ("peak-density", True)])
+def test_an_evacuation_is_drawn_while_crowded_but_its_peak_at_the_end(room_runs, field, is_last):
+    figures = (
+        jostle.plots.plot_result(room_runs[1], field=field),
+        jostle.plots.plot_comparison(bridge.compare(*room_runs), field=field),
+    )
+    assert [figure.get_suptitle().endswith("t = 40 s") for figure in figures] == [is_last] * 2

@@ -4,11 +4,13 @@ import collections
 import re
 import sys
 import time
+from collections.abc import Callable, Collection
+from typing import Any
 
 import numba
 import numpy as np
 from cases import bump, room
-from measures import Rows, best_time
+from measures import Rows
 
 import jostle
 from jostle.continuum import advection, implicit, multigrid, slowing, split
@@ -30,13 +32,13 @@ MULTIGRID, SWEEP = (360, 70), (90, 330)
 
 
 @numba.njit(fastmath=True)
-def _triad(a, b, c):
+def _triad(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> None:
     for k in range(len(a)):
         a[k] = b[k] + 0.5 * c[k]
 
 
 @numba.njit
-def _arithmetic(a, repeats):
+def _arithmetic(a: np.ndarray, repeats: int) -> None:
     """32 operations an element, unfused like the solvers' own."""
     for _ in range(repeats):
         for k in range(len(a)):
@@ -46,21 +48,32 @@ def _arithmetic(a, repeats):
             a[k] = x
 
 
+def _best_time(function: Callable[[], object], repeats: int = 7) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return float(np.min(times))
+
+
 def limits() -> tuple[float, float]:
     """Bytes a second from memory, and operations a second."""
     a, b, c = np.ones((3, 20_000_000))
     small = np.ones(1024)
-    return 24 * len(a) / best_time(lambda: _triad(a, b, c)), 32 * 1024e4 / best_time(
+    return 24 * len(a) / _best_time(lambda: _triad(a, b, c)), 32 * 1024e4 / _best_time(
         lambda: _arithmetic(small, 10**4)
     )
 
 
-def _costs(names, items, run) -> dict[str, float]:
+def _costs(
+    names: Collection[str], items: Callable[..., float], run: Callable[[], object]
+) -> dict[str, float]:
     """The seconds for one item in each kernel's busier calls, which leaves out those that pass over runs."""
     costs, originals = collections.defaultdict(list), []
 
-    def timed(name, kernel):
-        def call(*arguments):
+    def timed(name: str, kernel: Any) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
             started = time.perf_counter()
             outcome = kernel(*arguments)
             costs[name].append((time.perf_counter() - started) / items(arguments, outcome))
@@ -83,7 +96,7 @@ def _costs(names, items, run) -> dict[str, float]:
     }
 
 
-def _vector_width(kernel) -> str:
+def _vector_width(kernel: Any) -> str:
     """Of its packed arithmetic. Cached code cannot be read, so it is compiled again."""
     fresh = numba.njit(error_model="numpy")(kernel.py_func)
     fresh.compile(kernel.signatures[0])

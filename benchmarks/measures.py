@@ -5,10 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
+from typing import Any
 
-import numpy as np
 from cases import bump, room
 from peers import fipy_bump, jupedsim_room
 
@@ -21,7 +21,9 @@ Rows = list[list[str]]
 REPEATS = 3
 
 
-def work_of(solver, scenario: jostle.Scenario, threads: int | None = None, repeats: int = REPEATS) -> dict:
+def work_of(
+    solver: ModuleType, scenario: jostle.Scenario, threads: int | None = None, repeats: int = REPEATS
+) -> dict[str, Any]:
     jostle.set_threads(threads)
     runs = [solver.simulate(scenario).dataset.attrs for _ in range(repeats)]
     jostle.set_threads(None)
@@ -88,7 +90,7 @@ def with_epsilon() -> Rows:
 
 
 def error_for_time() -> Rows:
-    sizes = (64, 256, 1024)
+    sizes, reference = (64, 256, 1024), ring_reference(0.01)["density"]
     rows = [["Scheme", *(f"{cells} cells" for cells in sizes)]]
     for scheme in ("s1", "s2", "bounded"):
         rows.append([f"`{scheme}`"])
@@ -99,7 +101,7 @@ def error_for_time() -> Rows:
                 "time.save_every": 1,
             }
             scenario = jostle.load_scenario("ring", changes)
-            exact = ring_reference(0.01)["density"].reshape(cells, -1).mean(axis=1)
+            exact = reference.reshape(cells, -1).mean(axis=1)
             error = relative_error(jostle.continuum.simulate(scenario)["density"][-1].values, exact)
             rows[-1].append(f"{error:.1e} in {work_of(jostle.continuum, scenario)['wall_seconds']:.2g} s")
     return rows
@@ -151,12 +153,3 @@ def commands() -> Rows:
             PYTHONPATH=str(Path(__file__).parent.absolute()),
         )
     return rows
-
-
-def best_time(function: Callable[[], object], repeats: int = 7) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - started)
-    return float(np.min(times))

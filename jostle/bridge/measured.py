@@ -63,8 +63,7 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
         for change in (seen[1:] & ~seen[:-1], seen[:-1] & ~seen[1:])
     )
     totals = {"inside": seen.sum(axis=1).astype(float), "entered": entered, "exited": left[:, None]}
-    totals["crossed"] = _crossed(tracks, scenario, times)
-    totals["passed"] = _crossed(tracks, scenario, times, either_way=True)
+    totals["crossed"], totals["passed"] = _crossed_and_passed(tracks, scenario, times)
     dataset = dataset.merge(labelled(totals, SHARED, 2), compat="equals")
     lines = text_axis([line.name for line in scenario.lines])
     dataset = dataset.assign_coords(time=times, exit=text_axis(["out of view"]), line=lines)
@@ -74,18 +73,17 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     )
 
 
-def _crossed(tracks: Trajectories, scenario: Scenario, times: Floats, *, either_way: bool = False) -> Floats:
-    """[time, line]: net crossings since the start. `either_way` counts each person's own as positive."""
-    counts, person = (
-        np.zeros((len(times), len(scenario.lines))),
-        np.unique(tracks.person, return_inverse=True)[1][1:],
-    )
+def _crossed_and_passed(tracks: Trajectories, scenario: Scenario, times: Floats) -> Floats:
+    """Each [time, line]: net crossings since the start, and the same with each person's own as positive."""
+    counts = np.zeros((2, len(times), len(scenario.lines)))
+    person = np.unique(tracks.person, return_inverse=True)[1][1:]
+    frame = np.searchsorted(times + 1e-9, tracks.time[1:])
+    is_step = (np.diff(tracks.person) == 0) & (tracks.time[1:] > times[0])
     for index, line in enumerate(scenario.lines):
-        signs = crossings(np.array(line.points), tracks.position[:-1], tracks.position[1:])
-        signs *= (np.diff(tracks.person) == 0) & (tracks.time[1:] > times[0])
-        signs *= np.sign(np.bincount(person, signs))[person] if either_way else 1
-        frame = np.searchsorted(times + 1e-9, tracks.time[1:])
-        counts[:, index] = np.cumsum(np.bincount(frame, signs, len(times) + 1))[:-1]
+        signs = crossings(np.array(line.points), tracks.position[:-1], tracks.position[1:]) * is_step
+        own_way = np.sign(np.bincount(person, signs))[person]
+        for kind, weights in enumerate((signs, signs * own_way)):
+            counts[kind, :, index] = np.cumsum(np.bincount(frame, weights, len(times) + 1))[:-1]
     return counts
 
 

@@ -34,7 +34,7 @@ class BoundedScheme:
     ) -> None:
         model, self._mesh, self._spacing = scenario.model, mesh, mesh.face_spacing()
         self._pressure = congestion_tables(model).pressure
-        self._conductance = model.epsilon * mesh.conducting() / self._spacing**2
+        self._conductance = mesh.conductance(model.epsilon)
         self._implicit = ImplicitSolver(
             mesh, self._pressure, model.rho_max, self._conductance, start.crowding, counters
         )

@@ -100,11 +100,11 @@ class Mesh:
     def face_spacing(self) -> Floats:
         return np.asarray(self.grid.spacing[self.faces.axis])
 
-    def conducting(self) -> Floats:
-        """The aperture that congestion acts across; 0 on an outflow, where φ has no gradient."""
+    def conductance(self, epsilon: float) -> Floats:
+        """ε/Δx² times the aperture; 0 on an outflow, where φ has no gradient."""
         conducts = self.aperture.copy()
         conducts[self.gates.face[self.gates.is_outflow]] = 0
-        return conducts
+        return np.asarray(epsilon * conducts / self.face_spacing() ** 2)
 
     @functools.cached_property
     def tiles(self) -> tuple[Ints, Ints]:

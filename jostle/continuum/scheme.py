@@ -10,11 +10,10 @@ from jostle.continuum.state import State
 
 class Step(NamedTuple):
     state: State
-    parts: tuple[
-        Floats, ...
-    ]  # [phase, face], which add up to all that the step moved, at least at gates and lines
+    # Each [phase, face]. They add up to all that the step moved, at least at gates and lines.
+    parts: tuple[Floats, ...]
 
-    def transfers(self, faces: Ints | slice) -> Floats:
+    def transfers(self, faces: Ints) -> Floats:
         return np.asarray(sum(part[:, faces] for part in self.parts))
 
 

@@ -45,7 +45,7 @@ class SteadyScheme:
                 "continuum.scheme", "steady", "it needs one velocity, not 0, for the whole inflow, or a route"
             )
         self._pressure = congestion_tables(scenario.model).pressure
-        self._conductance = scenario.model.epsilon * mesh.conducting() / mesh.face_spacing() ** 2
+        self._conductance = mesh.conductance(scenario.model.epsilon)
         lower, upper, self._law = mesh.faces.lower, mesh.faces.upper, speed_law_of(scenario.model)
         faces = np.arange(len(lower))
         ends = (np.repeat([-1.0, 1.0], len(faces)), (np.append(lower, upper), np.tile(faces, 2)))

@@ -69,10 +69,9 @@ class Forces:
         self._pressure = congestion_tables(scenario.model).pressure
         self._kernel = build_kernel(scenario.particles.kernel, radius, domain.dimension)
         self._law, self._are_people = speed_law_of(scenario.model), resolution.are_people
-        looks_near = self._are_people and self._law is not None
-        self._kernels = [self._kernel] + [
-            build_kernel(scenario.particles.kernel, _NEAR * radius, 2)
-        ] * looks_near
+        self._kernels = [self._kernel]
+        if self._are_people and self._law is not None:
+            self._kernels.append(build_kernel(scenario.particles.kernel, _NEAR * radius, 2))
         self._walls = build_walls(scenario, radius)
         self._standoff, self._braking = resolution.standoff, resolution.braking
         self.neighbours = Neighbours(box_of(domain), self._periods, radius, counters)

@@ -1,0 +1,25 @@
+"""What wide routes gain for a crowd at a corner, and what they cost a lone walker."""
+
+import numpy as np
+import shapely
+
+import jostle
+
+corner = jostle.Scenario(
+    model={"preset": "weidmann"},
+    domain={"walkable": shapely.box(-20, 0, 2, 2) | shapely.box(0, 0, 2, 10)},
+    groups=[{"region": shapely.box(-20, 0, -1, 2), "count": 76}],
+    exits=[{"name": "out", "region": shapely.box(0, 9.5, 2, 10)}],
+    lines=[{"name": "after", "points": [(0, 5), (2, 5)]}],
+    time={"end": 120},
+)
+density = np.linspace(0, corner.model.rho_max, 1000)
+straight = 2 * (density * corner.model.free_speed * corner.model.f(density)).max()
+starts = [(1, 1), (8, 1), (19, 1), (1, 14), (9, 14), (19, 14)]
+
+for length in (0.5, 4, 8, 16):
+    changes = {"domain.route_smoothing": length}
+    flow = jostle.measure(jostle.continuum.simulate(corner.with_changes(changes))).flow_10_90
+    alone = (jostle.load_scenario("evacuation", changes | {"group": [{"positions": [xy]}]}) for xy in starts)
+    seconds = np.mean([jostle.particles.simulate(each).evacuation_time for each in alone])
+    print(f"δ = {length:>4} m: {flow / straight:.0%} of a straight flow; out alone in {seconds:.1f} s")

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from jostle.exchange import export
     from jostle.measuring import measure
     from jostle.plots import write_report
+    from jostle.recording import resume, run
     from jostle.results import ContinuumResult, ParticleResult, Trajectories, load_result, load_trajectories
     from jostle.scenario import (
         Area,
@@ -58,6 +59,8 @@ __all__ = [
     "measure",
     "particles",
     "plots",
+    "resume",
+    "run",
     "set_threads",
     "sweep",
     "validation",
@@ -80,6 +83,8 @@ _HOMES = {
     "calibrate": "calibration",
     "export": "exchange",
     "measure": "measuring",
+    "resume": "recording",
+    "run": "recording",
     "set_threads": "threads",
     "sweep": "sweeping",
     "write_report": "plots",

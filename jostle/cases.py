@@ -1,7 +1,6 @@
 """Computing cases here, on local processes or on Dask, and keeping finished ones across an interruption."""
 
 import functools
-import hashlib
 import os
 import reprlib
 import signal
@@ -16,9 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import jostle
 from jostle.errors import InputError, SimulationError
-from jostle.fingerprint import fingerprint
+from jostle.fingerprint import fingerprint, source_digest
 from jostle.output import replacing
 from jostle.threads import cores, keep_to_one_thread
 
@@ -51,7 +49,7 @@ def run_cases(
     """What each case measured. One that failed has only an "error", and is not kept. Equal cases run once."""
     if workers.jobs is not None and not (isinstance(workers.jobs, int) and workers.jobs >= 1):
         raise InputError(f"jobs = {workers.jobs!r}: give 1 or more")
-    names, report = [fingerprint((_source_digest(), *each)) for each in cases], progress or (lambda _: None)
+    names, report = [fingerprint((source_digest(), *each)) for each in cases], progress or (lambda _: None)
     distinct = dict(zip(names, cases, strict=True))
     results = {
         name: kept for name in distinct if store and (kept := _load(store / f"{name}.npz")) is not None
@@ -90,7 +88,7 @@ def _on_processes(cases: dict[str, Case], jobs: int) -> Iterator[tuple[str, Meas
         try:
             while waiting or running:
                 while waiting and len(running) < jobs:
-                    future = pool.submit(_measure_as_worker, cases[waiting[-1]], _source_digest())
+                    future = pool.submit(_measure_as_worker, cases[waiting[-1]], source_digest())
                     running[future] = waiting.pop()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     measured = future.result()
@@ -116,7 +114,7 @@ def _on_dask(cases: dict[str, Case], scheduler: Any) -> Iterator[tuple[str, Meas
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"scheduler = {scheduler!r}: cannot connect to it ({error})") from None
     # As one opaque call, or Dask would look for tasks of its own among the arguments.
-    calls = (functools.partial(_measure_as_worker, each, _source_digest()) for each in cases.values())
+    calls = (functools.partial(_measure_as_worker, each, source_digest()) for each in cases.values())
     names = dict(zip((client.submit(call, pure=False) for call in calls), cases, strict=True))
     try:
         for future in distributed.as_completed(names, loop=client.loop):
@@ -141,7 +139,7 @@ def _start_worker(parent: int) -> None:
 
 
 def _measure_as_worker(case: Case, source: str) -> Measured:
-    if source != _source_digest():
+    if source != source_digest():
         return {"error": "a worker has another version of jostle; install the same one everywhere"}
     keep_to_one_thread()
     _limit_libraries()
@@ -164,15 +162,6 @@ def _measure(case: Case) -> Measured:
 
 def described(case: Case) -> str:
     return f"{case.function.__name__}{reprlib.repr(case.arguments)}"
-
-
-@functools.cache
-def _source_digest() -> str:
-    """Part of every kept case's name, so that a changed solver is never judged by old results."""
-    files = sorted(
-        path for path in Path(jostle.__file__).parent.rglob("*") if path.suffix in (".py", ".toml")
-    )
-    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()
 
 
 def _load(path: Path) -> Measured | None:

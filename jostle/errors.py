@@ -1,7 +1,8 @@
 """The errors that jostle raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -12,11 +13,24 @@ class InputError(ValueError):
 class SimulationError(RuntimeError):
     """A solver cannot go on. `result` holds the frames saved until then, when there are any."""
 
-    result: Any = None
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of what was being read before each line of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines())) from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word as a question, or else the whole list."""
-    choices = list(known)
-    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
-    return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(choices)}"
+    choices = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(word[:200].lower(), choices, n=1)
+    return (
+        f"did you mean '{choices[nearest[0]]}'?" if nearest else f"choose from {', '.join(choices.values())}"
+    )

@@ -5,6 +5,7 @@ import hashlib
 import types
 import uuid
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
@@ -63,3 +64,10 @@ def _contents(value: Any, open_functions: set[Any]) -> list[Any] | None:
 def _names_in(code: types.CodeType) -> list[str]:
     inner = (part for part in code.co_consts if isinstance(part, types.CodeType))
     return [*code.co_names, *(name for part in inner for name in _names_in(part))]
+
+
+@functools.cache
+def source_digest() -> str:
+    """Part of the name of whatever is kept, so that a changed solver never takes up old work."""
+    files = sorted(path for path in Path(__file__).parent.rglob("*") if path.suffix in (".py", ".toml"))
+    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()

@@ -30,7 +30,12 @@ def replacing(path: str | os.PathLike[str], force: bool) -> Iterator[Path]:
     scratch = target.with_name(f".{target.stem}.{os.getpid()}.partial{target.suffix}")
     try:
         yield scratch
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())
         scratch.replace(target)
+    except OSError as error:
+        # The scratch file's name would mean nothing to the user.
+        raise OSError(error.errno, error.strerror, str(target)) if error.errno else error from None
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -1,10 +1,12 @@
 import os
+import sys
 
 import pytest
 from builders import rectangle, room_with_door
 from hypothesis import HealthCheck, settings
 
 import jostle
+from jostle.cli import main
 
 # Seeded and quick. For a long hunt: JOSTLE_EXAMPLES=1000 pytest -k random
 settings.register_profile(
@@ -49,3 +51,17 @@ def room_runs():
 @pytest.fixture(params=["continuum", "particles"])
 def simulate(request):
     return getattr(jostle, request.param).simulate
+
+
+@pytest.fixture
+def jostle_(tmp_path, monkeypatch, capsys):
+    """Runs the command line in an empty directory, and returns its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["jostle", *arguments])
+        with pytest.raises(SystemExit) as exit_:
+            main()
+        return exit_.value.code, *capsys.readouterr()
+
+    return call

@@ -10,6 +10,7 @@ from jostle.errors import InputError
 from jostle.particles.forces import Forces
 from jostle.particles.resolution import PERSONAL_RADIUS, resolution_of
 from jostle.results import ParticleResult, Trajectories
+from jostle.results.result import described
 from jostle.results.variables import PARTICLES, SHARED, labelled, text_axis
 from jostle.scenario import Scenario
 from jostle.scenario.places import crossings
@@ -68,9 +69,9 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     lines = text_axis([line.name for line in scenario.lines])
     dataset = dataset.assign_coords(time=times, exit=text_axis(["out of view"]), line=lines)
     work = {"spacing": scenario.model.rho_max**-0.5, "steps": 0, "wall_seconds": 0.0}
-    return ParticleResult.described(
-        dataset.assign_attrs(work), scenario, "measured", f"measured in {tracks.name}"
-    )
+    message = f"measured in {tracks.name}"
+    dataset = described(dataset.assign_attrs(work), ParticleResult, scenario, "measured", message)
+    return ParticleResult(dataset, scenario)
 
 
 def _crossed_and_passed(tracks: Trajectories, scenario: Scenario, times: Floats) -> Floats:

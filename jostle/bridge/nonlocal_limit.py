@@ -17,7 +17,7 @@ from jostle.errors import InputError, SimulationError
 from jostle.particles.resolution import resolution_of
 from jostle.results import ContinuumResult
 from jostle.results.variables import field_dataset
-from jostle.running import Frame, Progress, run
+from jostle.running import Frame, Progress, run_in_memory
 from jostle.scenario import Scenario
 from jostle.scenario.congestion import values_and_slopes
 from jostle.scenario.files import checked_scenario
@@ -35,7 +35,7 @@ def solve_nonlocal(scenario: Scenario, *, progress: Progress | None = None) -> C
 
     Needs a periodic 1-D domain and smooth data. Stops with an error if the grid cannot resolve the solution.
     """
-    return run(_NonlocalStepper(checked_scenario(scenario)), ContinuumResult, progress)
+    return run_in_memory(_NonlocalStepper(checked_scenario(scenario)), ContinuumResult, progress)
 
 
 class _NonlocalStepper:

@@ -1,26 +1,20 @@
 """The commands."""
 
 import atexit
-import enum
 import gc
 import sys
 import tomllib
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import Annotated
 
 import typer
 
-from jostle.cli import real_crowds, sweeping
-from jostle.cli.options import Force, Jobs, Scheduler, Settings, Source, Threads, output_option, scenario_from
+from jostle.cli import real_crowds, simulating, sweeping
+from jostle.cli.options import Force, Jobs, Scheduler, output_option
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.errors import InputError, SimulationError, suggestion
-from jostle.output import check_writable, replacing, write_json
 from jostle.version import __version__
-
-if TYPE_CHECKING:
-    from jostle.running import Kind, Stepper
-    from jostle.scenario import Scenario
 
 app = typer.Typer(
     add_completion=False,
@@ -29,11 +23,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-class Solver(enum.StrEnum):
-    continuum = "continuum"
-    particles = "particles"
 
 
 def main() -> None:
@@ -45,9 +34,17 @@ def main() -> None:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
             app(prog_name="jostle")
-    except (InputError, SimulationError, OSError) as error:
+    except OSError as error:
+        notice(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        sys.exit(1)
+    except (InputError, SimulationError) as error:
         notice(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemError as error:
+        # Numba wraps a Ctrl-C that comes while it is handing back a result.
+        if not isinstance(error.__cause__, KeyboardInterrupt | SystemError):
+            raise
+        sys.exit(130)
     except MemoryError:
         notice("error: out of memory; use fewer cells, particles or saved frames")
         sys.exit(1)
@@ -66,107 +63,6 @@ def _root(
     """Run a crowd as particles and as a continuum, and measure how well the two agree."""
 
 
-@app.command()
-def run(
-    source: Source,
-    solver: Annotated[Solver, typer.Option(help="The description to solve.")] = Solver.continuum,
-    output: Annotated[Path | None, output_option("The NetCDF file. Default: SCENARIO-SOLVER.nc")] = None,
-    settings: Settings = None,
-    threads: Threads = None,
-    force: Force = False,
-) -> None:
-    """Run one simulation."""
-    path = output or Path(f"{Path(source).stem}-{solver}.nc")
-    check_writable(path, force)
-    with compile_notice():
-        last = _solve(*_prepared(source, settings, threads, [solver])[0], path, force)
-    outcome = f"; {float(last['inside'][-1]):.4g} still inside" if last.scenario.exits else ""
-    if last.evacuation_time is not None:
-        outcome = f"; evacuated at t = {last.evacuation_time:.4g}"
-    typer.echo(f"Wrote {path}: {last.dataset.attrs['message']}{outcome}.")
-
-
-@app.command()
-def compare(
-    source: Source,
-    output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
-    settings: Settings = None,
-    threads: Threads = None,
-    width: Annotated[
-        float | None, typer.Option(help="The smoothing width. Default: half the radius.")
-    ] = None,
-    force: Force = False,
-) -> None:
-    """Run both solvers and write a side-by-side report."""
-    folder = output or Path(f"{Path(source).stem}-comparison")
-    for name in ("report.html", "metrics.json", "continuum.nc", "particles.nc"):
-        check_writable(folder / name, force)
-    from jostle import bridge, plots
-    from jostle.bridge.smoothing import check_width
-    from jostle.plots.summary import summarise
-    from jostle.results import load_result
-
-    with compile_notice():
-        prepared = _prepared(source, settings, threads, list(Solver))
-        check_width(width or 0, prepared[0][0].scenario.domain)
-        # A report of earlier runs must not stand beside the new results if one of these fails.
-        for name in ("report.html", "metrics.json"):
-            (folder / name).unlink(missing_ok=True)
-        for stepper, kind in prepared:
-            _solve(stepper, kind, folder / f"{kind.solver}.nc", force)
-        fields, walkers = (cast(Any, load_result(folder / f"{solver}.nc")) for solver in Solver)
-        with progress_bar("report"):
-            comparison = bridge.compare(walkers, fields, width=width)
-            write_json(comparison.metrics(), folder / "metrics.json", force)
-            plots.write_report(comparison, folder / "report.html", force=force)
-    typer.echo(f"{summarise(comparison).headline}\nWrote {folder / 'report.html'}")
-
-
-def _prepared(
-    source: str, settings: list[str] | None, threads: int | None, solvers: list[Solver]
-) -> list[tuple["Stepper", Any]]:
-    """Every solver checks the scenario before any of them spends time on it."""
-    from jostle.threads import set_threads
-
-    set_threads(threads)
-    scenario = scenario_from(source, settings)
-    try:
-        return [_stepper(solver, scenario) for solver in solvers]
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-def _stepper(solver: Solver, scenario: "Scenario") -> tuple["Stepper", Any]:
-    from jostle.results import ContinuumResult, ParticleResult
-
-    if solver is Solver.continuum:
-        from jostle.continuum.solver import ContinuumStepper
-
-        return ContinuumStepper(scenario), ContinuumResult
-    from jostle.particles.solver import ParticleStepper
-
-    return ParticleStepper(scenario), ParticleResult
-
-
-def _solve(stepper: "Stepper", kind: "type[Kind]", path: Path, force: bool) -> "Kind":
-    """Returns only the last few frames, as the others are already in the file."""
-    from jostle import running
-    from jostle.results.streaming import GrowingFile
-
-    failure = None
-    with replacing(path, force) as scratch, progress_bar(kind.solver) as progress:
-        file = GrowingFile(scratch)
-        try:
-            last = running.run(stepper, kind, progress, file.add)
-        except SimulationError as error:
-            failure, last = error, error.result
-        file.finish(last.dataset)
-    if failure:
-        raise SimulationError(f"{failure}\nThe frames up to t = {last.times[-1]:g} are in {path}")
-    return last
-
-
-@app.command()
 def validate(
     studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help="Default: all.")] = None,
     output: Annotated[Path, output_option("The directory. Default: validation")] = Path("validation"),
@@ -192,7 +88,6 @@ def validate(
         raise typer.Exit(1)
 
 
-@app.command()
 def plot(
     file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="A result of `run` or `compare`.")],
     output: Annotated[
@@ -218,7 +113,6 @@ def plot(
     typer.echo(f"Wrote {path}")
 
 
-@app.command()
 def examples(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
 ) -> None:
@@ -236,5 +130,8 @@ def examples(
         raise InputError(f"{name}: no such bundled scenario; {suggestion(name, texts)}")
 
 
-for command in (sweeping.sweep, real_crowds.measure, real_crowds.calibrate, real_crowds.export):
+for command in (
+    *(examples, simulating.run, simulating.resume, simulating.compare, plot, sweeping.sweep, validate),
+    *(real_crowds.measure, real_crowds.calibrate, real_crowds.export),
+):
     app.command()(command)

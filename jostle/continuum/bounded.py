@@ -29,6 +29,13 @@ _EXTRAPOLATION = 1 / (2 * _STAGE)
 class BoundedScheme:
     default_share = 0.9
 
+    # With the work arrays, since tiles that a step passes over keep what those last held.
+    carried = (
+        *("_implicit", "_walking", "_active", "_last_dt", "_has_trend", "_outlet_rate"),
+        *("_early", "_spare", "_moved", "_shares", "_total", "_density"),
+        *("_walked", "_last_walked", "_correction", "_explicit", "_afforded", "_late_weights", "_pushed"),
+    )
+
     def __init__(
         self, scenario: Scenario, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
     ) -> None:

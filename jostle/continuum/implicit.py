@@ -20,6 +20,8 @@ _CLOSEST, _LOOSEST = 3e-4, 0.1
 
 
 class ImplicitSolver:
+    carried = ("iterate", "_earlier")
+
     def __init__(
         self,
         mesh: Mesh,

@@ -14,6 +14,8 @@ _LEAST_CELLS = 10_000
 
 
 class Occupancy:
+    carried = ("_active", "_recent")
+
     def __init__(self, mesh: Mesh, capacity: float) -> None:
         self._mesh, self._least = mesh, _NOBODY * capacity
         self.cells, self.faces = mesh.cell_runs, mesh.face_runs
@@ -49,11 +51,17 @@ class Occupancy:
 
     def _activate(self, tiles: Mask) -> None:
         if (tiles != self._active).any():
-            self._active, active = tiles, tiles.ravel()
-            self.cells = self._mesh.cell_runs.only(active[self._tile_of_run])
-            self.faces = self._mesh.face_runs.only(active[self._face_tiles].any(axis=0))
-            sides = active[self._tile[self._between_tiles]]
-            self._rim = self._between_tiles[sides & ~sides[::-1]]
+            self._active = tiles
+            self._choose_runs()
+
+    def _choose_runs(self) -> None:
+        active = self._active.ravel()
+        self.cells = self._mesh.cell_runs.only(active[self._tile_of_run])
+        self.faces = self._mesh.face_runs.only(active[self._face_tiles].any(axis=0))
+        sides = active[self._tile[self._between_tiles]]
+        self._rim = self._between_tiles[sides & ~sides[::-1]]
+
+    on_restore = _choose_runs
 
 
 @compiled

@@ -18,6 +18,8 @@ class Step(NamedTuple):
 
 
 class Scheme(Protocol):
+    """Its `carried` names the attributes that one step hands to the next: see `jostle.checkpoint`."""
+
     default_share: float  # of the longest step, taken when the user sets none
 
     def longest_step(self, state: State) -> float:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from jostle.arrays import Floats
 from jostle.continuum.bounded import BoundedScheme
+from jostle.continuum.footprint import footprint
 from jostle.continuum.mesh import build_mesh
 from jostle.continuum.scheme import Scheme, Step
 from jostle.continuum.split import SplitScheme
@@ -15,13 +16,15 @@ from jostle.continuum.state import StepRejectedError, initial_phases
 from jostle.continuum.steady import SteadyScheme
 from jostle.continuum.traffic import Traffic
 from jostle.errors import SimulationError
+from jostle.limits import check_run_fits
 from jostle.results import ContinuumResult
 from jostle.results.variables import field_dataset
-from jostle.running import Frame, Progress, run
+from jostle.running import Frame, Progress, run_in_memory
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.scenario import exit_names, grid_for
 from jostle.scenario.section import refuse
+from jostle.scenario.settings import check_steps
 
 _SCHEMES: dict[str, Callable[..., Scheme]] = {
     "bounded": BoundedScheme,
@@ -37,12 +40,18 @@ _TRACE_LEFT = 1e-9
 
 def simulate(scenario: Scenario, *, progress: Progress | None = None) -> ContinuumResult:
     """Solve the scenario as a continuum. `progress` is called with the share done, from 0 to 1."""
-    return run(ContinuumStepper(scenario), ContinuumResult, progress)
+    check_run_fits(footprint(checked_scenario(scenario)), copies_of_frames=2)
+    return run_in_memory(ContinuumStepper(scenario), ContinuumResult, progress)
 
 
 class ContinuumStepper:
+    carried = (
+        *("time", "entered", "exited", "awaited", "counters"),
+        *("_state", "_scheme", "_traffic", "_halvings"),
+    )
+
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario = _resolved(checked_scenario(scenario))
+        self.scenario = scenario = _resolved(scenario)
         self.time, self.entered = scenario.time.start, 0.0
         self.exited = np.zeros(len(exit_names(scenario)))
         self.counters = dict.fromkeys(
@@ -53,7 +62,7 @@ class ContinuumStepper:
         kind = _SCHEMES[scenario.continuum.scheme]
         self._scheme: Scheme = kind(scenario, self._mesh, self._phases, self._state, self.counters)
         self._traffic = Traffic(scenario, self._mesh, self._phases)
-        self.crossed, self.awaited = self._traffic.crossed, self._traffic.awaited()
+        self.awaited = self._traffic.awaited()
         self._at_start = float(self.mass_profile().sum())
         self._halvings = 0
 
@@ -61,6 +70,12 @@ class ContinuumStepper:
         if dt is not None and dt > longest * (1 + 1e-12):
             remedy = f"it breaks the CFL condition; the largest allowed is {_rounded_down(longest)}"
             raise refuse("continuum.dt", dt, remedy)
+        if scenario.continuum.scheme != "steady":
+            check_steps(scenario.time, dt or longest, "check the speeds, the cells and continuum.dt")
+
+    @property
+    def crossed(self) -> Floats:
+        return self._traffic.crossed
 
     def step(self, until: float) -> None:
         until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])

@@ -23,6 +23,8 @@ class SplitScheme:
     # Forward Euler is anti-diffusive, so these schemes are accurate only well inside their limit.
     default_share = 0.25
 
+    carried = ("_sweeps", "_last_dt", "_transfers")
+
     def __init__(
         self, scenario: Scenario, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
     ) -> None:
@@ -56,6 +58,8 @@ class SplitScheme:
 
 
 class _Sweep:
+    carried = ("_trend",)
+
     def __init__(self, scenario: Scenario, mesh: Mesh, axis: int, steepness: float) -> None:
         model, (table, *self._lines) = scenario.model, bundles_of(mesh, axis)
         self._axis, self._spacing, self._cells = axis, float(mesh.grid.spacing[axis]), mesh.cells

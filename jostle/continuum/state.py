@@ -10,7 +10,6 @@ from jostle.continuum.ways_out import route_across_faces
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import Crowd
 from jostle.scenario.domain import SIDES, side_position
-from jostle.scenario.grid import MAX_CELLS
 from jostle.scenario.routing import covered_share
 from jostle.scenario.scenario import crowds_of, open_sides
 from jostle.scenario.section import refuse
@@ -54,9 +53,6 @@ def initial_phases(scenario: Scenario, mesh: Mesh) -> tuple[list[Phase], State]:
     settings, crowds, capacity = scenario.continuum, crowds_of(scenario), scenario.model.rho_max
     is_single = settings.phases == "single"
     nodes = 1 if is_single else settings.velocity_nodes
-    if sum(len(crowd.quadrature_offsets(nodes)) for crowd in crowds) * mesh.nodes > MAX_CELLS:
-        remedy = f"phases times cells may be at most {MAX_CELLS:,}; use fewer nodes or cells"
-        raise refuse("continuum.velocity_nodes", settings.velocity_nodes, remedy)
     phases, densities, velocities = list[Phase](), [], []
     for crowd in crowds:
         density, velocity = _group_on_nodes(crowd, mesh, open_sides(scenario), nodes)

@@ -35,6 +35,8 @@ _DAMPING = 0.6
 class SteadyScheme:
     default_share = np.inf
 
+    carried = ("_steady",)
+
     def __init__(
         self, scenario: Scenario, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
     ) -> None:
@@ -58,14 +60,15 @@ class SteadyScheme:
         self._unknown = np.flatnonzero(is_reached[: mesh.cells])
         self._spreading = (self._gains * self._conductance) @ self._gains.T
         self._total = self._spreading.diagonal()[self._unknown] * self._walking.longest_step
-        self._steady: tuple[State, Floats] | None = None
+        self._steady: tuple[Floats, Floats] | None = None  # its crowding and its rates
 
     def longest_step(self, state: State) -> float:
         return np.inf
 
     def advance(self, state: State, time: float, dt: float) -> Step:
         self._steady = self._steady or self._solve()
-        new, transfers = self._steady[0].copy(), dt * self._steady[1]
+        crowding, transfers = self._steady[0], dt * self._steady[1]
+        new = State(self._density(crowding)[None], self._start.velocity, crowding).copy()
         new.density[0, self._is_sink] = ((self._gains @ transfers) / self._mesh.volume)[self._is_sink]
         # Those who fill the floor came in by the inflow as well.
         cells, gates = slice(self._mesh.cells), self._mesh.gates
@@ -94,7 +97,7 @@ class SteadyScheme:
             self._walked(self._density(crowding)) - self._conductance * (pressure @ self._gains)
         )
 
-    def _solve(self) -> tuple[State, Floats]:
+    def _solve(self) -> tuple[Floats, Floats]:
         unknown, crowding, gates = self._unknown, self._start.crowding.copy(), self._mesh.gates
         crowding[unknown] = crowding.max()
         shortest = self._walking.longest_step
@@ -109,7 +112,7 @@ class SteadyScheme:
                 gain = (self._gains @ rates)[unknown]
                 imbalance = np.abs(gain).sum()
                 if imbalance <= _TOLERANCE * offered:
-                    return State(self._density(crowding)[None], self._start.velocity, crowding), rates
+                    return crowding, rates
                 if imbalance > 1.2 * least:
                     break
                 least, old = min(least, imbalance), crowding[unknown]

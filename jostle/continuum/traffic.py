@@ -16,6 +16,8 @@ from jostle.scenario.throats import sunk_into_walls
 
 
 class Traffic:
+    carried = ("_arrived", "crossed")
+
     def __init__(self, scenario: Scenario, mesh: Mesh, phases: list[Phase]) -> None:
         self._mesh, self._capacity, self._crowds = mesh, scenario.model.rho_max, crowds_of(scenario)
         self._groups = np.array([phase.group for phase in phases])

@@ -27,6 +27,8 @@ class _Outlets(NamedTuple):
 
 
 class Walking:
+    carried = ("_is_walking",)
+
     def __init__(self, scenario: Scenario, mesh: Mesh, phases: list[Phase], start: State) -> None:
         self._mesh, self._law = mesh, speed_law_of(scenario.model)
         self._delays = np.array([phase.delay for phase in phases])

@@ -62,6 +62,8 @@ class ForbiddenStateError(Exception):
 
 
 class Forces:
+    carried = ("neighbours",)
+
     def __init__(self, scenario: Scenario, resolution: Resolution, counters: dict[str, int]) -> None:
         domain, radius = scenario.domain, resolution.radius
         self._model, self._counters, self._periods = scenario.model, counters, periods_of(domain)

@@ -32,6 +32,8 @@ class _Lanes(NamedTuple):
 
 
 class Gates:
+    carried = ("_seated",)
+
     def __init__(self, scenario: Scenario, resolution: Resolution, wishes: Wishes) -> None:
         domain, sides = scenario.domain, open_sides(scenario)
         self._scenario, self._resolution, self._wishes = scenario, resolution, wishes

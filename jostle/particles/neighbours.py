@@ -27,6 +27,8 @@ class Block(NamedTuple):
 
 
 class Neighbours:
+    carried = ("_anchor",)
+
     def __init__(self, box: Floats, periods: Floats, radius: float, counters: dict[str, int]) -> None:
         self._origin, self._periods, self._counters = box[:, 0], periods, counters
         self._skin, self._reach = _SKIN * radius, (1 + _SKIN) * radius
@@ -44,9 +46,13 @@ class Neighbours:
         """Among whose candidates are all the pairs that lie within the radius."""
         if self._anchor is None or 2 * _largest_drift(position, self._anchor) > self._skin:
             self._anchor, self._blocks = position.copy(), []
-            self._blocks = self._search(self.wrapped(position) - self._origin)
             self._counters["neighbour_searches"] += 1
+        self._blocks = self._blocks or self._search(self.wrapped(self._anchor) - self._origin)
         return self._blocks
+
+    def on_restore(self) -> None:
+        # The order of the pairs decides the rounding of every sum, so they are found from the same anchor.
+        self._blocks = []
 
     def _search(self, points: Floats) -> list[Block]:
         # A tree refuses a coordinate equal to its period, which rounding can produce.

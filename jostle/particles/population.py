@@ -21,6 +21,10 @@ class Population:
     gate: Ints  # the lane of a queued particle, or the open side of a gone one
     held_density: Floats  # what a particle outside is taken to feel
 
+    @property
+    def carried(self) -> list[str]:
+        return [field.name for field in fields(self)]
+
     @classmethod
     def of(cls, position: Floats, desired: Floats, mass: float | Floats, phase: int | Ints) -> "Population":
         count = len(position)

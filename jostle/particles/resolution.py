@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from jostle.arrays import Floats, Ints
+from jostle.limits import MAX_PAIRS, MAX_PARTICLES
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import Crowd, total_density
 from jostle.scenario.domain import box_of, floor_of, periods_of
 from jostle.scenario.scenario import crowds_of, has_streams, in_metres
 from jostle.scenario.section import refuse
-from jostle.scenario.settings import MAX_PARTICLES
 
 # By dimension: the default count, the radius in spacings at that count, and the power of the count by
 # which that ratio grows. The mean-field limit needs R → 0 and R/h → ∞ together.
@@ -23,7 +23,6 @@ _SMALLEST_DEFAULT_RATIO = 3.0
 _SMALLEST_RATIO = 1.5
 # In metres, for one particle to each person.
 PERSONAL_RADIUS = 1.5
-_MAX_PAIRS = 400_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +80,8 @@ def resolution_of(scenario: Scenario) -> Resolution:
         )
         raise refuse("particles.radius", radius, remedy)
     pairs = count * min((2 * radius / spacing) ** dimension, count) / 2
-    if pairs > _MAX_PAIRS:
-        remedy = f"that is about {pairs:.2g} pairs and the limit is {_MAX_PAIRS:,}; lower the radius or count"
+    if pairs > MAX_PAIRS:
+        remedy = f"that is about {pairs:.2g} pairs and the limit is {MAX_PAIRS:,}; lower the radius or count"
         raise refuse("particles.radius", radius, remedy)
     packed_spacing = spacing * (density / scenario.model.rho_max) ** (1 / dimension)
     return Resolution(counts, totals / counts, spacing, radius, packed_spacing, are_people=False)

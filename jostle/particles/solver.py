@@ -7,7 +7,9 @@ import xarray as xr
 
 from jostle.arrays import Floats
 from jostle.errors import SimulationError
+from jostle.limits import check_run_fits
 from jostle.particles.chebyshev import chebyshev_step, local_error, longest_stable_step
+from jostle.particles.footprint import footprint
 from jostle.particles.forces import ForbiddenStateError, Forces, Motion
 from jostle.particles.gates import Gates
 from jostle.particles.population import INSIDE, Population
@@ -17,13 +19,14 @@ from jostle.particles.traffic import Traffic
 from jostle.particles.wishes import Wishes
 from jostle.results import ParticleResult
 from jostle.results.variables import PARTICLES, labelled
-from jostle.running import Frame, Progress, run
+from jostle.running import Frame, Progress, run_in_memory
 from jostle.scenario import Scenario
 from jostle.scenario.crowd import FULL, describe_point
 from jostle.scenario.domain import box_of
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.grid import Grid
 from jostle.scenario.scenario import exit_names, open_sides
+from jostle.scenario.settings import check_steps
 
 # The error allowed in one step, in spacings, by dimension.
 _DEFAULT_TOLERANCE = {1: 1e-3, 2: 1e-2}
@@ -35,12 +38,18 @@ _PROFILE_CELL_RADII = 4
 
 def simulate(scenario: Scenario, *, progress: Progress | None = None) -> ParticleResult:
     """Run the scenario as particles. `progress` is called with the share done, from 0 to 1."""
-    return run(ParticleStepper(scenario), ParticleResult, progress)
+    check_run_fits(footprint(checked_scenario(scenario)), copies_of_frames=2)
+    return run_in_memory(ParticleStepper(scenario), ParticleResult, progress)
 
 
 class ParticleStepper:
+    carried = (
+        *("time", "entered", "exited", "awaited", "counters"),
+        *("_people", "_motion", "_numbered", "_dt", "_caution", "_forces", "_gates", "_traffic"),
+    )
+
     def __init__(self, scenario: Scenario) -> None:
-        settings, dimension = checked_scenario(scenario).particles, scenario.domain.dimension
+        settings, dimension = scenario.particles, scenario.domain.dimension
         self.time, self.entered = scenario.time.start, 0.0
         self.exited = np.zeros(len(exit_names(scenario)))
         self.counters = dict.fromkeys(["steps", "rejected_steps", "evaluations", "neighbour_searches"], 0)
@@ -50,7 +59,7 @@ class ParticleStepper:
         self._forces = Forces(scenario, resolution, self.counters)
         self._gates = Gates(scenario, resolution, wishes) if open_sides(scenario) else None
         self._traffic = Traffic(scenario, resolution, wishes, generator)
-        self.crossed, self.awaited = self._traffic.crossed, self._traffic.awaited()
+        self.awaited = self._traffic.awaited()
         self._has_traffic = bool(
             len(self.exited) or any(group.rate or group.delay for group in scenario.groups)
         )
@@ -74,8 +83,14 @@ class ParticleStepper:
 
         self._motion = self._motion_at(self._people.position)
         self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.stiffness, 1e-300))
+        longest = min(self._time_to_move(resolution.radius), longest_stable_step(self._motion.stiffness))
+        check_steps(scenario.time, longest, "check the speeds, the radius and model.epsilon")
         # The stiffness is only estimated. This factor on it grows when a step fails.
         self._caution = 1.0
+
+    @property
+    def crossed(self) -> Floats:
+        return self._traffic.crossed
 
     def step(self, until: float) -> None:
         until = min(until, self._traffic.next_event(self.time))

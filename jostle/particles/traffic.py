@@ -24,6 +24,8 @@ _PLACES_TO_ARRIVE = 256
 
 
 class Traffic:
+    carried = ("_arrived", "_generator", "crossed")
+
     def __init__(
         self, scenario: Scenario, resolution: Resolution, wishes: Wishes, generator: np.random.Generator
     ) -> None:

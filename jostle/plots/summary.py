@@ -47,11 +47,9 @@ def summarise(comparison: Comparison) -> Summary:
     if comparison.continuum.scenario.exits:
         agrees, headline, paragraphs = _evacuation(comparison)
     for run in (comparison.particles, comparison.continuum):
-        if run.status == "failed":
-            agrees, headline = (
-                False,
-                f"A run failed, so this report ends at t = {comparison.continuum.times[-1]:g}.",
-            )
+        if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
+            agrees = False
+            headline = f"A run {fate}, so this report ends at t = {comparison.continuum.times[-1]:g}."
             paragraphs.insert(0, f"Message from the solver: {run.dataset.attrs['message']}.")
     return Summary(agrees, headline, paragraphs)
 

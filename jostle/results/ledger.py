@@ -15,19 +15,24 @@ _MOST_INSTANTS = 8192
 
 
 def counts_by_frame(scenario: Scenario, rows: Sequence[Row]) -> xr.Dataset:
-    columns = {name: np.array([row[name] for row in rows]) for name in SHARED}
     names = {"exit": exit_names(scenario), "line": [line.name for line in scenario.lines]}
-    return labelled(columns, SHARED, scenario.domain.dimension).assign_coords(
-        {"time": [row["time"] for row in rows]} | {axis: text_axis(labels) for axis, labels in names.items()}
-    )
+    places = xr.Dataset(coords={axis: text_axis(labels) for axis, labels in names.items()})
+    if not rows:
+        return places
+    columns = {name: np.array([row[name] for row in rows]) for name in SHARED}
+    counts = labelled(columns, SHARED, scenario.domain.dimension)
+    return counts.assign_coords(places.coords).assign_coords(time=[row["time"] for row in rows])
 
 
 class Instants:
     """Keeps every step, or every second, fourth and so on once there are too many."""
 
-    def __init__(self) -> None:
-        self._rows: list[Row] = []
-        self._steps, self._stride = 0, 1
+    carried = ("_columns", "_count", "_steps", "_stride")
+
+    def __init__(self, first: Row) -> None:
+        names = ["time", *(name.removesuffix("_by_instant") for name in BY_INSTANT)]
+        self._columns = {name: np.array([first[name]], float).repeat(_MOST_INSTANTS, 0) for name in names}
+        self._count, self._steps, self._stride = 1, 0, 1
 
     def is_due(self) -> bool:
         """Call once a step."""
@@ -35,15 +40,16 @@ class Instants:
         return self._steps % self._stride == 0
 
     def add(self, row: Row) -> None:
-        if not self._rows or row["time"] > self._rows[-1]["time"]:
-            if len(self._rows) == _MOST_INSTANTS:
-                self._rows, self._stride = self._rows[::2], 2 * self._stride
-            self._rows.append(row)
+        if row["time"] > self._columns["time"][self._count - 1]:
+            if self._count == _MOST_INSTANTS:
+                self._count, self._stride = self._count // 2, 2 * self._stride
+                for column in self._columns.values():
+                    column[: self._count] = column[::2]
+            for name, column in self._columns.items():
+                column[self._count] = row[name]
+            self._count += 1
 
     def dataset(self) -> xr.Dataset:
-        columns = {
-            name: np.array([row[name.removesuffix("_by_instant")] for row in self._rows])
-            for name in BY_INSTANT
-        }
-        instants = [row["time"] for row in self._rows]
-        return labelled(columns, BY_INSTANT, 1).drop_vars("component").assign_coords(instant=instants)
+        kept = {f"{name}_by_instant": column[: self._count].copy() for name, column in self._columns.items()}
+        instants = kept.pop("time_by_instant")
+        return labelled(kept, BY_INSTANT, 1).drop_vars("component").assign_coords(instant=instants)

@@ -1,15 +1,17 @@
 """The result of a run, in memory and as a NetCDF file."""
 
+import numbers
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple
 
 import xarray as xr
 
 from jostle.arrays import Floats
-from jostle.errors import InputError, suggestion
-from jostle.output import replacing
+from jostle.errors import InputError, naming, suggestion
+from jostle.results.netcdf import read_netcdf, write_netcdf
 from jostle.results.variables import FIELDS, PARTICLES, SHARED, Layout
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
@@ -31,13 +33,6 @@ class Result:
     solver: ClassVar[str]
     _layout: ClassVar[Layout]
 
-    @classmethod
-    def described(cls, dataset: xr.Dataset, scenario: Scenario, status: str, message: str) -> Self:
-        """A result whose attributes say what it is and how it ended."""
-        versions = {"format_version": FORMAT_VERSION, "jostle_version": __version__}
-        ending = {"solver": cls.solver, "status": status, "message": message}
-        return cls(dataset.assign_attrs(**versions, **ending, scenario=scenario.to_toml()), scenario)
-
     def __getitem__(self, name: str) -> xr.DataArray:
         if name not in self.dataset.variables:
             raise KeyError(f"no variable '{name}'; {suggestion(name, map(str, self.dataset.variables))}")
@@ -55,7 +50,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """How the run ended: "completed", "steady" or "failed"; or "measured"."""
+        """How the run ended: "completed", "steady", "failed" or "incomplete"; or "measured"."""
         return str(self.dataset.attrs["status"])
 
     @property
@@ -74,10 +69,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write a NetCDF file. An existing one is replaced only with `force`."""
-        with replacing(path, force) as scratch:
-            self.dataset.to_netcdf(
-                scratch, engine="h5netcdf", encoding=compression(self.dataset), unlimited_dims=()
-            )
+        write_netcdf(self.dataset, path, force)
 
 
 class ContinuumResult(Result):
@@ -94,9 +86,24 @@ class ParticleResult(Result):
     _layout = PARTICLES
 
 
-def compression(dataset: xr.Dataset) -> dict[Any, dict[str, Any]]:
-    arrays = (name for name, variable in dataset.data_vars.items() if variable.ndim > 1 and variable.size)
-    return {name: {"zlib": True, "complevel": 1, "shuffle": True} for name in arrays}
+class Header(NamedTuple):
+    """What a result file says of itself."""
+
+    kind: type[ContinuumResult] | type[ParticleResult]
+    scenario: Scenario
+    status: str
+    message: str
+    frames: int
+    wall_seconds: float
+
+
+def described(
+    dataset: xr.Dataset, kind: type[Result], scenario: Scenario, status: str, message: str
+) -> xr.Dataset:
+    """With the attributes that say what it is and how it ended."""
+    versions = {"format_version": FORMAT_VERSION, "jostle_version": __version__}
+    ending = {"solver": kind.solver, "status": status, "message": message}
+    return dataset.assign_attrs(**versions, **ending, scenario=scenario.to_toml())
 
 
 def in_detail(result: Result, name: str) -> xr.DataArray:
@@ -120,21 +127,37 @@ def frame_index(result: Result, time: float | None) -> int:
 
 
 def load_result(path: str | os.PathLike[str]) -> ContinuumResult | ParticleResult:
-    """Read a file written by `Result.save` or by the command line."""
-    if not Path(path).is_file():
-        raise InputError(f"{path}: no such file")
-    try:
-        dataset = xr.load_dataset(path, engine="h5netcdf")
-    except (OSError, ValueError, KeyError, RuntimeError):
-        raise InputError(f"{path}: not a readable NetCDF file; give one written by `jostle run`") from None
-    version = dataset.attrs.get("format_version")
-    if version is not None and "jostle_version" in dataset.attrs and int(version) > FORMAT_VERSION:
+    """Read a result file. One whose run has not ended gives its frames so far, and a warning."""
+    dataset = read_netcdf(Path(path))
+    with naming(path):
+        header = _header_of(dataset)
+        if missing := sorted({*header.kind._layout, *SHARED} - set(dataset.variables)):
+            raise InputError(f"not a whole jostle result; it lacks {', '.join(missing)}")
+    result = header.kind(dataset, header.scenario)
+    if result.status == "incomplete":
+        reached = f"t = {result.times[-1]:g} of {result.scenario.time.end:g}"
+        warnings.warn(f"{path} is incomplete, at {reached}; `jostle resume` goes on with it", stacklevel=2)
+    return result
+
+
+def read_header(path: Path) -> Header:
+    dataset = read_netcdf(path, ["time"])
+    with naming(path):
+        return _header_of(dataset)
+
+
+def _header_of(dataset: xr.Dataset) -> Header:
+    said = dataset.attrs
+    version = said.get("format_version") if "jostle_version" in said else None
+    if isinstance(version, numbers.Real) and float(version) > FORMAT_VERSION:
         raise InputError(
-            f"{path}: its format {version} is newer than this jostle's {FORMAT_VERSION}; upgrade"
+            f"it has format {version}, from jostle {said['jostle_version']}, and this jostle reads up to "
+            f"{FORMAT_VERSION}; upgrade it"
         )
-    kinds: tuple[type[ContinuumResult], type[ParticleResult]] = (ContinuumResult, ParticleResult)
-    for kind in kinds:
-        complete = {*kind._layout, *SHARED} <= set(dataset.variables) and "scenario" in dataset.attrs
-        if complete and dataset.attrs.get("solver") == kind.solver:
-            return kind(dataset, stored_scenario(dataset.attrs["scenario"]))
-    raise InputError(f"{path}: not a jostle result; give a file written by `jostle run`")
+    kinds: Any = {kind.solver: kind for kind in (ContinuumResult, ParticleResult)}
+    texts = [said.get(name) for name in ("solver", "scenario", "status", "message")]
+    if not (all(isinstance(text, str) for text in texts) and texts[0] in kinds and dataset.sizes.get("time")):
+        raise InputError("not a jostle result; give a file written by `jostle run`")
+    solver, scenario, status, message = map(str, texts)
+    seconds = said.get("wall_seconds", 0.0)
+    return Header(kinds[solver], stored_scenario(scenario), status, message, dataset.sizes["time"], seconds)

@@ -1,68 +1,67 @@
-"""Writing a result a few frames at a time, so that a long run never holds them all."""
+"""A result file that grows a few frames at a time, and is a whole result after each."""
 
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
-from jostle.results.result import compression
+from jostle.results.journal import transaction
+from jostle.results.netcdf import dump, write_netcdf
 
-_PARTICLES_IN_A_CHUNK = 32_768
+_PARTICLES_IN_A_CHUNK = (256, 32_768)
+_GROWING = ("time", "particle")
 
 
-class GrowingFile:
-    def __init__(self, path: Path) -> None:
-        self._path, self._frames = path, 0
-        self._numbers = np.zeros(0, int)
+def begin(path: Path, frames: xr.Dataset) -> None:
+    chunks = {}
+    # Every axis of length 0 is unlimited in NetCDF, and that of particles may well start so.
+    for name, variable in frames.data_vars.items():
+        if variable.ndim > 1 and ("particle" in variable.dims or variable.size):
+            particles = int(np.clip(variable.sizes.get("particle", 0), *_PARTICLES_IN_A_CHUNK))
+            sizes = {**variable.sizes, "time": 1, "particle": particles}
+            chunks[name] = tuple(sizes[axis] for axis in variable.dims)
+    write_netcdf(frames, path, True, chunks, [axis for axis in _GROWING if axis in frames.dims])
 
-    def add(self, frames: xr.Dataset) -> None:
-        """Append frames that follow those so far."""
-        if self._frames == 0:
-            self._create(frames)
-        else:
-            with h5netcdf.File(self._path, "a") as file:
-                self._append(file, frames)
-        self._frames += frames.sizes["time"]
 
-    def finish(self, last: xr.Dataset) -> None:
-        """Add the last frames, with the attributes and the counts of the whole run."""
-        if self._frames == 0:
-            last.to_netcdf(self._path, engine="h5netcdf", encoding=compression(last))
-            return
-        self.add(last.drop_dims("instant"))
-        rest = last[[name for name, variable in last.data_vars.items() if "instant" in variable.dims]]
-        rest.drop_vars(["exit", "line"]).to_netcdf(self._path, "a", engine="h5netcdf")
+def extend(path: Path, part: xr.Dataset) -> None:
+    """Add what the file lacks of these frames, their attributes, and any counts between frames."""
+    with transaction(path) as overlay:
+        with h5py.File(overlay, "r+") as file:
+            if "time" in part.dims:
+                _append(file, part.isel(time=part["time"].to_numpy() > file["time"][-1]))
+            for name, value in part.attrs.items():
+                # HDF5 allows only so many attributes ever to be made, and does not reuse the room of a text.
+                if not isinstance(value, str) or file.attrs.get(name) != value:
+                    file.attrs.modify(name, value)
+        if "instant" in part.dims:
+            counts = part[[name for name, variable in part.data_vars.items() if "instant" in variable.dims]]
+            with h5netcdf.File(overlay, "a") as file:
+                dump(counts.drop_vars(["exit", "line"]), file)
 
-    def _create(self, frames: xr.Dataset) -> None:
-        growing, encoding = (
-            [axis for axis in ("time", "particle") if axis in frames.dims],
-            compression(frames),
-        )
-        # Every axis of length 0 is unlimited in NetCDF, and those of particles may well start so.
-        for name, variable in frames.data_vars.items():
-            if variable.ndim > 1 and ("particle" in variable.dims or variable.size):
-                sizes = {**variable.sizes, "time": 1}
-                sizes["particle"] = int(np.clip(sizes.get("particle", 0), 256, _PARTICLES_IN_A_CHUNK))
-                encoding[name] = encoding.get(name, {}) | {
-                    "chunksizes": tuple(sizes[d] for d in variable.dims)
-                }
-        frames.to_netcdf(self._path, engine="h5netcdf", encoding=encoding, unlimited_dims=growing)
-        if "particle" in frames.dims:
-            self._numbers = frames["particle"].to_numpy()
 
-    def _append(self, file: Any, frames: xr.Dataset) -> None:
-        known = len(self._numbers)
-        if "particle" in frames.dims:
-            # Newcomers have higher numbers than anyone before them.
-            self._numbers = np.union1d(self._numbers, frames["particle"])
-            file.resize_dimension("particle", len(self._numbers))
-            newcomers = frames.sel(particle=self._numbers[known:])
-            for name in ("particle", "phase", "mass") if len(self._numbers) > known else ():
-                file[name][known:] = newcomers[name].to_numpy()
-            frames = frames.reindex(particle=self._numbers)
-        file.resize_dimension("time", self._frames + frames.sizes["time"])
-        for label, variable in frames.variables.items():
-            if "time" in variable.dims and variable.size:
-                file[label][self._frames :] = variable.to_numpy()
+def _append(file: Any, frames: xr.Dataset) -> None:
+    if frames.sizes["time"] == 0:
+        return
+    spans = {"time": slice(len(file["time"]), len(file["time"]) + frames.sizes["time"])}
+    sizes = {"time": spans["time"].stop}
+    if "particle" in frames.dims:
+        # Newcomers have higher numbers than anyone before them, so nobody's column moves.
+        known, numbers = file["particle"][:], frames["particle"].to_numpy()
+        everyone = np.union1d(known, numbers[numbers > known.max(initial=-1)])
+        first = int(np.searchsorted(everyone, numbers.min(initial=np.iinfo(numbers.dtype).max)))
+        spans["particle"], sizes["particle"] = slice(first, len(everyone)), len(everyone)
+        for name in ("particle", "phase", "mass") if len(everyone) > len(known) else ():
+            file[name].resize((len(everyone),))
+            file[name][len(known) :] = frames[name].sel(particle=everyone[len(known) :]).to_numpy()
+        frames = frames.drop_vars(["phase", "mass"]).reindex(particle=everyone[first:])
+    for label, variable in frames.variables.items():
+        if "time" in variable.dims:
+            stored = file[label]
+            stored.resize([sizes.get(str(axis), size) for axis, size in variable.sizes.items()])
+            if variable.size:
+                stored[tuple(spans.get(str(axis), slice(None)) for axis in variable.dims)] = (
+                    variable.to_numpy()
+                )

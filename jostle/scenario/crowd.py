@@ -146,6 +146,9 @@ class Crowd:
         unit = quadrature_nodes(self.group.distribution or "normal", nodes) if any(scales) else np.zeros(1)
         return np.array(list(itertools.product(*(scale * unit if scale else [0.0] for scale in scales))))
 
+    def phases(self, nodes: int) -> int:
+        return int(nodes ** np.count_nonzero(self.group.spread or ()))
+
     def phase_names(self, phases: int) -> list[str]:
         return [self.name] if phases == 1 else [f"{self.name} [{node}]" for node in range(phases)]
 

@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 
 from jostle.arrays import Floats, Ints
+from jostle.limits import MAX_CELLS
 from jostle.scenario.domain import Domain, box_of
 from jostle.scenario.section import refuse
 from jostle.scenario.settings import ContinuumSettings
 from jostle.scenario.shapes import Shape
 
-MAX_CELLS = 50_000_000
 _DEFAULT_CELLS = {1: 256, 2: 8192}
 # The default cell of a floor in metres, unless that makes too many.
 _METRES, _MOST_CELLS_BY_DEFAULT = 0.25, 100_000
@@ -83,7 +83,7 @@ class Grid:
     def _near(self, lines: Shape) -> Ints:
         """Every cell that `lines` may pass through."""
         step = self.spacing[: self.dimension].min() / 2
-        along = shapely.get_coordinates(shapely.segmentize(lines, step))
+        along = shapely.get_coordinates(shapely.segmentize(lines, step) if self.dimension == 2 else lines)
         corners = [along + step * np.array([i, j]) for i in (-1, 1) for j in (-1, 1)]
         return np.unique(self.cell_of(np.concatenate(corners)))
 

@@ -7,12 +7,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from jostle.arrays import Floats
+from jostle.limits import MAX_FRAMES, MAX_PARTICLES, MAX_STEPS
 from jostle.scenario.kernels import profile_values
 from jostle.scenario.section import Count, Number, Positive, Section, Whole, listed, refuse
 from jostle.scenario.values import AbsentFunction, Function
 
-MAX_FRAMES = 1_000_000
-MAX_PARTICLES = 50_000_000
 _DEFAULT_INTERVALS = 10
 
 
@@ -37,6 +36,21 @@ class Time(Section):
 
 def save_interval(time: Time) -> float:
     return time.save_every or time.end / _DEFAULT_INTERVALS
+
+
+def sure_duration(time: Time) -> float:
+    """How long a run lasts at least, since a steady state may end it after two saving intervals."""
+    return min(time.end - time.start, 2 * save_interval(time) if time.steady_tolerance else math.inf)
+
+
+def sure_frames(time: Time) -> int:
+    return 1 + math.ceil(sure_duration(time) / save_interval(time))
+
+
+def check_steps(time: Time, step: float, remedy: str) -> None:
+    if (steps := sure_duration(time) / step) > MAX_STEPS:
+        count = f"that is about {steps:.2g} steps of {step:.2g}, and the limit is {MAX_STEPS:,}"
+        raise refuse("time.end", time.end, f"{count}; end sooner, or {remedy}")
 
 
 def save_times(time: Time) -> Floats:

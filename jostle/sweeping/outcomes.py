@@ -12,6 +12,7 @@ from jostle.measuring import measure
 from jostle.results import Result
 from jostle.scenario import Scenario
 from jostle.scenario.domain import floor_of
+from jostle.solvers import solver_named
 
 SOLVERS = ("continuum", "particles", "compare")
 OwnMeasure = Callable[[Any], Mapping[str, float]]
@@ -24,7 +25,7 @@ def outcome(scenario: Scenario, changes: Mapping[str, Any], solver: str, own: Ow
         made = bridge.compare(particles.simulate(scenario), continuum.simulate(scenario), one_fluid=False)
         numbers = {"density_l1": made.density_l1[-1], "phase_density_l1": made.phase_density_l1[-1].max()}
     else:
-        made = (continuum if solver == "continuum" else particles).simulate(scenario)
+        made = solver_named(solver).simulate(scenario)
         numbers = _of_run(made)
     extra = own(made) if own else {}
     if not isinstance(extra, Mapping) or {"error", "seed", "solver", *changes} & set(extra):

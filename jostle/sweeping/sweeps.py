@@ -15,8 +15,10 @@ from matplotlib.figure import Figure
 
 from jostle.cases import Measured, Workers, case, run_cases
 from jostle.errors import InputError, suggestion
+from jostle.limits import MAX_CASES
 from jostle.output import check_writable, replacing
 from jostle.plots.sweeps import plot_sweep
+from jostle.results.netcdf import write_netcdf
 from jostle.running import Progress
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
@@ -24,7 +26,6 @@ from jostle.scenario.values import storable
 from jostle.sweeping.outcomes import SOLVERS, OwnMeasure, outcome
 from jostle.version import __version__
 
-_MAX_CASES = 1_000_000
 _FILES = ("sweep.csv", "sweep.nc", "sweep.png")
 
 
@@ -114,8 +115,8 @@ def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str
     for solver in axes["solver"]:
         if solver not in SOLVERS:
             raise InputError(f"solver = {solver!r}: {suggestion(str(solver), SOLVERS)}")
-    if (count := math.prod(map(len, axes.values()))) > _MAX_CASES:
-        raise InputError(f"that is {count:,} cases, and the limit is {_MAX_CASES:,}; vary fewer values")
+    if (count := math.prod(map(len, axes.values()))) > MAX_CASES:
+        raise InputError(f"that is {count:,} cases, and the limit is {MAX_CASES:,}; vary fewer values")
     for key, values in axes.items():
         if len(set(_labels(values))) < len(values):
             raise InputError(f"{key}: a value is given twice")
@@ -152,8 +153,7 @@ def _write(done: Sweep, folder: Path, force: bool) -> None:
     table, dataset, picture = (folder / name for name in _FILES)
     with replacing(table, force) as scratch:
         done.table.map(_as_text).rename(columns=_as_text).to_csv(scratch, index=False)
-    with replacing(dataset, force) as scratch:
-        done.dataset.to_netcdf(scratch, engine="h5netcdf")
+    write_netcdf(done.dataset, dataset, force)
     with replacing(picture, force) as scratch:
         done.plot().savefig(scratch, dpi=200)
 

@@ -6,25 +6,10 @@ import pytest
 import xarray as xr
 
 import jostle
-from jostle import running
-from jostle.cli import main
+from jostle import recording
 from jostle.continuum import newton, walking
 
 SMALL = ["--set", "particles.count=100", "--set", "continuum.cells=[64]", "--set", "time.save_every=0.5"]
-
-
-@pytest.fixture
-def jostle_(tmp_path, monkeypatch, capsys):
-    """Runs the command line in an empty directory, and returns its exit code, output and errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["jostle", *arguments])
-        with pytest.raises(SystemExit) as exit_:
-            main()
-        return exit_.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_compare_writes_its_four_files_and_replaces_them_only_with_force(jostle_, tmp_path):
@@ -139,7 +124,7 @@ def test_tracks_are_exported_measured_and_calibrated_on(jostle_, tmp_path, room_
 def test_a_run_written_frame_by_frame_is_the_one_held_in_memory(jostle_, tmp_path, monkeypatch, name, solver):
     changes = {"time.end": 1.5, "time.save_every": 0.25, "particles.count": 200}
     changes["continuum.cell_size"] = 0.5 if name == "evacuation" else 1 / 32
-    monkeypatch.setattr(running, "_MOST_BYTES_HELD", 6000)
+    monkeypatch.setattr(recording, "_MOST_BYTES_HELD", 6000)
     settings = [f"--set={key}={value}" for key, value in changes.items()]
     assert jostle_("run", name, "--solver", solver, "-o", "a.nc", *settings)[0] == 0
     written = jostle.load_result(tmp_path / "a.nc")

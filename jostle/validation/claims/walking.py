@@ -1,18 +1,18 @@
 """The cases with people that several studies share."""
 
-from jostle import continuum, particles
 from jostle.cases import Measured
 from jostle.measuring import measure
 from jostle.results import Result
 from jostle.scenario import Model, Scenario
 from jostle.scenario.domain import strip
+from jostle.solvers import solver_named
 
 SOLVERS = ("continuum", "particles")
 _LENGTH = 20.0
 
 
 def solved(solver: str, scenario: Scenario) -> Result:
-    return continuum.simulate(scenario) if solver == "continuum" else particles.simulate(scenario)
+    return solver_named(solver).simulate(scenario)
 
 
 def corridor_speed(

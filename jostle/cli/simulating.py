@@ -1,0 +1,172 @@
+"""The commands that simulate: run, resume and compare."""
+
+import contextlib
+import enum
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jostle.cli.options import Force, Settings, Source, Threads, output_option, scenario_from
+from jostle.cli.terminal import compile_notice, notice, progress_bar
+from jostle.errors import InputError, naming
+from jostle.output import check_writable, write_json
+
+if TYPE_CHECKING:
+    from jostle.results import Result
+    from jostle.running import Run
+
+# A report holds the frames, and a few smoothed fields for each.
+_COPIES_IN_A_REPORT = 8
+
+
+class Solver(enum.StrEnum):
+    continuum = "continuum"
+    particles = "particles"
+
+
+def run(
+    source: Source,
+    solver: Annotated[
+        Solver, typer.Option(case_sensitive=False, help="The description to solve.")
+    ] = Solver.continuum,
+    output: Annotated[Path | None, output_option("The NetCDF file. Default: SCENARIO-SOLVER.nc")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    force: Force = False,
+) -> None:
+    """Run one simulation."""
+    path = output or Path(f"{Path(source).stem}-{solver}.nc")
+    if not force and _is_incomplete(path):
+        raise InputError(f"{path} is an incomplete run; {_way_on(path)}, or replace it with --force")
+    check_writable(path, force)
+    from jostle.recording import prepare, record
+    from jostle.threads import set_threads
+
+    set_threads(threads)
+    with compile_notice():
+        scenario = scenario_from(source, settings)
+        with naming(source):
+            fresh = prepare(scenario, solver.value)
+        with _advising(path, _way_on(path)), progress_bar(solver) as progress:
+            result = record(fresh, path, progress)
+    typer.echo(f"Wrote {path}: {_outcome(result)}.")
+
+
+def resume(
+    file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="A result that is incomplete.")],
+    threads: Threads = None,
+) -> None:
+    """Finish an interrupted run, with the numbers of an unbroken one."""
+    from jostle import recording
+    from jostle.threads import set_threads
+
+    set_threads(threads)
+    was_incomplete = _is_incomplete(file)
+    with compile_notice(), _advising(file, _way_on(file)), progress_bar("resuming") as progress:
+        result = recording.resume(file, progress=progress)
+    typer.echo(f"{f'Wrote {file}' if was_incomplete else f'{file} had already ended'}: {_outcome(result)}.")
+
+
+def compare(
+    source: Source,
+    output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    width: Annotated[
+        float | None, typer.Option(help="The smoothing width. Default: half the radius.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Run both solvers and write a side-by-side report. Run it again to go on after an interruption."""
+    folder = output or Path(f"{Path(source).stem}-comparison")
+    report, metrics = folder / "report.html", folder / "metrics.json"
+    paths = {solver.value: folder / f"{solver}.nc" for solver in Solver}
+    for path in (report, metrics, *paths.values()):
+        check_writable(path, force or path in paths.values())
+    from jostle import bridge, plots
+    from jostle.bridge.smoothing import check_width
+    from jostle.limits import check_run_fits
+    from jostle.plots.summary import summarise
+    from jostle.recording import prepare
+    from jostle.results import load_result
+    from jostle.solvers import solver_named
+    from jostle.threads import set_threads
+
+    set_threads(threads)
+    with compile_notice():
+        scenario = scenario_from(source, settings)
+        check_width(width or 0, scenario.domain)
+        # Both solvers check the scenario before either spends time on it.
+        with naming(source):
+            for solver in paths:
+                check_run_fits(solver_named(solver).footprint(scenario), _COPIES_IN_A_REPORT)
+            runs = {path: prepare(scenario, solver) for solver, path in paths.items()}
+        for path in runs:
+            check_writable(path, force or _holds_run(path, runs[path]))
+        # Nothing of earlier runs must stand beside the new results if one of these fails.
+        for path in (report, metrics, *runs) if force else ():
+            path.unlink(missing_ok=True)
+        with _advising(paths["continuum"], f"go on by giving the same command{' without --force' * force}"):
+            for path in paths.values():
+                _see_through(runs.pop(path), path)
+            with progress_bar("report"):
+                results: Any = {solver: load_result(path) for solver, path in paths.items()}
+                comparison = bridge.compare(results["particles"], results["continuum"], width=width)
+                figures = comparison.metrics()
+                plots.write_report(comparison, report, force=force)
+                write_json(figures, metrics, force)
+    typer.echo(f"{summarise(comparison).headline}\nWrote {report}")
+
+
+def _holds_run(path: Path, fresh: "Run[Result]") -> bool:
+    from jostle.recording import is_run_of
+    from jostle.results.result import read_header
+
+    with contextlib.suppress(InputError):
+        return is_run_of(read_header(path), fresh)
+    return False
+
+
+def _see_through(fresh: "Run[Result]", path: Path) -> None:
+    from jostle.recording import ended, record
+    from jostle.results.result import read_header
+
+    so_far = read_header(path) if path.exists() else None
+    if so_far and so_far.status != "incomplete":
+        ended(path, so_far)
+    else:
+        with progress_bar(fresh.kind.solver) as progress:
+            record(fresh, path, progress, goes_on=so_far is not None)
+
+
+def _is_incomplete(path: Path) -> bool:
+    with contextlib.suppress(InputError, OSError):
+        if path.is_file():
+            from jostle.results.result import read_header
+
+            return read_header(path).status == "incomplete"
+    return False
+
+
+def _way_on(path: Path) -> str:
+    return f"go on with `jostle resume {shlex.quote(str(path))}`"
+
+
+@contextlib.contextmanager
+def _advising(path: Path, way_on: str) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, OSError, MemoryError):
+        if path.exists():
+            notice(f"Stopped early. The frames saved so far are kept; {way_on}.")
+        raise
+
+
+def _outcome(result: "Result") -> str:
+    message = str(result.dataset.attrs["message"])
+    if result.evacuation_time is not None:
+        return f"{message}; evacuated at t = {result.evacuation_time:.4g}"
+    return message + f"; {float(result['inside'][-1]):.4g} still inside" * bool(result.scenario.exits)

@@ -1,0 +1,77 @@
+"""Writing and reading NetCDF files whole."""
+
+import io
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import xarray as xr
+
+from jostle.errors import InputError
+from jostle.limits import check_memory
+from jostle.output import replacing
+from jostle.results.journal import committed
+
+_READ_ATTEMPTS = 5
+
+
+def write_netcdf(
+    dataset: xr.Dataset,
+    path: str | os.PathLike[str],
+    force: bool,
+    chunks: Mapping[Any, tuple[int, ...]] | None = None,
+    growing: Sequence[str] = (),
+) -> None:
+    with replacing(path, force) as scratch:
+        # By way of memory, because HDF5 can crash the process when it meets a full disk.
+        image = io.BytesIO()
+        with h5netcdf.File(image, "w") as file:
+            dump(dataset, file, chunks, growing)
+        scratch.write_bytes(image.getbuffer())
+
+
+def dump(
+    dataset: xr.Dataset,
+    file: Any,
+    chunks: Mapping[Any, tuple[int, ...]] | None = None,
+    growing: Sequence[str] = (),
+) -> None:
+    """Add a dataset to an open h5netcdf file, with its arrays of numbers compressed."""
+    encoding: dict[Any, dict[str, Any]] = {
+        name: {"zlib": True, "complevel": 1, "shuffle": True}
+        for name, variable in dataset.data_vars.items()
+        if variable.ndim > 1 and variable.size and variable.dtype.kind == "f"
+    }
+    for name, sizes in (chunks or {}).items():
+        encoding[name] = encoding.get(name, {}) | {"chunksizes": sizes}
+    store = xr.backends.H5NetCDFStore(file, mode="a")
+    dataset.drop_encoding().dump_to_store(store, encoding=encoding, unlimited_dims=growing)
+
+
+def read_netcdf(path: Path, variables: Sequence[str] | None = None) -> xr.Dataset:
+    """The attributes, and these variables or else all of them."""
+    if not os.path.isfile(path):  # noqa: PTH113 - unlike Path.is_file, never raises on an odd name
+        raise InputError(f"{path}: no such file")
+    for _ in range(_READ_ATTEMPTS):
+        changed = path.stat().st_mtime_ns
+        try:
+            with (
+                committed(path) as source,
+                xr.open_dataset(source, engine="h5netcdf", phony_dims="sort") as file,
+            ):
+                wanted = file if variables is None else file[[name for name in variables if name in file]]
+                check_memory(
+                    wanted.nbytes, f"{path}: reading it", "open it with xarray, which reads in parts"
+                )
+                return wanted.load()
+        except (InputError, MemoryError):
+            raise
+        except PermissionError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        # A damaged file makes HDF5's layers raise nearly anything, and so may one that a run is adding to.
+        except Exception:
+            if path.stat().st_mtime_ns == changed:
+                break
+    raise InputError(f"{path}: not a readable NetCDF file; give one written by `jostle run`")

@@ -12,6 +12,7 @@ MAX_CELLS = 50_000_000  # times phases
 MAX_PARTICLES = 50_000_000
 MAX_PAIRS = 400_000_000
 MAX_FRAMES = 1_000_000
+MAX_TRACKED_FRAMES = 10_000_000
 MAX_STEPS = 1_000_000_000
 MAX_TABLES = 1_000  # groups, exits, lines or areas
 MAX_VERTICES = 100_000
@@ -19,6 +20,7 @@ MAX_CASES = 1_000_000
 MAX_FORMULA_LENGTH = 10_000
 MAX_FORMULA_DEPTH = 200
 MAX_POWER = 1_000
+MAX_GAMMA = 100
 # Between these, no product that the solvers form leaves the range of a float.
 SMALLEST, LARGEST = 1e-30, 1e12
 

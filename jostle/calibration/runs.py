@@ -1,6 +1,6 @@
 """The measured runs of a calibration, and what is taken from each."""
 
-import tomllib
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from jostle.arrays import Floats
 from jostle.errors import InputError
 from jostle.measuring import measure
-from jostle.reading import read_text
+from jostle.reading import read_toml
 from jostle.results import Trajectories, load_trajectories
 from jostle.scenario import Scenario, load_scenario
 from jostle.scenario.section import Number, Positive, Section, listed
@@ -48,10 +48,7 @@ class Observation(NamedTuple):
 
 def read_manifest(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Its runs, each with the keys above them as defaults, and its [fixed] table."""
-    try:
-        tables = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    tables = read_toml(path)
     runs, fixed = tables.pop("run", None), tables.pop("fixed", {})
     if not (
         isinstance(runs, list) and all(isinstance(run, dict) for run in runs) and isinstance(fixed, dict)
@@ -61,8 +58,8 @@ def read_manifest(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
         )
     runs = [tables | run for run in runs]
     for run in runs:
-        if (path.parent / str(run.get("scenario"))).is_file():
-            run["scenario"] = path.parent / run["scenario"]
+        if isinstance(name := run.get("scenario"), str) and os.path.isfile(path.parent / name):  # noqa: PTH113
+            run["scenario"] = path.parent / name
     return runs, fixed
 
 

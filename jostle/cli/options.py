@@ -44,7 +44,7 @@ def _key_and_value(setting: str) -> tuple[str, Any]:
 def parsed_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         pass
     if text.startswith("[") and text.endswith("]"):
         # A comma inside parentheses belongs to a formula or a polygon.

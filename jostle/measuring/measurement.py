@@ -17,7 +17,7 @@ from jostle.results.trajectories import SPEED_WINDOW
 from jostle.scenario import Area, Line
 from jostle.scenario.domain import strip
 from jostle.scenario.scenario import in_metres
-from jostle.scenario.shapes import Shape, parse_area
+from jostle.scenario.shapes import Shape, parse_area, parse_wkt
 
 _FEWEST_FRAMES = 3
 _WKT = {"line": "LINESTRING (0 0, 2 0)", "area": "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"}
@@ -185,9 +185,9 @@ def _passage(source: Result | Trajectories, line: Any) -> Passage | None:
         return None
     if isinstance(line, str | shapely.Geometry):
         try:
-            line = shapely.get_coordinates(shapely.from_wkt(str(line))).tolist()
-        except shapely.errors.ShapelyError:
-            raise InputError(f"line = {line!r}: not valid WKT; write it as LINESTRING (0 0, 1 0)") from None
+            line = shapely.get_coordinates(parse_wkt(str(line), _WKT["line"])).tolist()
+        except ValueError as error:
+            raise InputError(f"line = {line!r}: {error}") from None
     points = line.points if isinstance(line, Line) else Line(name="line", points=line).points
     if isinstance(source, Result):
         for known in source.scenario.lines:

@@ -74,7 +74,7 @@ class Forces:
         self._kernels = [self._kernel]
         if self._are_people and self._law is not None:
             self._kernels.append(build_kernel(scenario.particles.kernel, _NEAR * radius, 2))
-        self._walls = build_walls(scenario, radius)
+        self._walls = build_walls(scenario, radius, resolution.standoff)
         self._standoff, self._braking = resolution.standoff, resolution.braking
         self.neighbours = Neighbours(box_of(domain), self._periods, radius, counters)
         self._sums = PairSums(self.neighbours, self._kernels, self._walls, self._periods, self._standoff)

@@ -12,7 +12,7 @@ from jostle.compiled import compiled, inlined
 from jostle.scenario import Scenario
 from jostle.scenario.domain import SIDES, box_of, doorways, floor_of, periods_of, side_position
 from jostle.scenario.scenario import open_sides
-from jostle.scenario.shapes import Shape, outline_edges, polygons_of
+from jostle.scenario.shapes import Shape, outline_edges, polygons_of, thinned
 
 _MAX_BINS = 1024
 
@@ -46,9 +46,9 @@ def extended_floor(scenario: Scenario, depth: float) -> Shape:
     return shapely.simplify(shapely.union_all(copies, grid_size=snap), 4 * snap)
 
 
-def build_walls(scenario: Scenario, radius: float) -> Walls:
+def build_walls(scenario: Scenario, radius: float, standoff: float) -> Walls:
     box, dimension = box_of(scenario.domain), scenario.domain.dimension
-    floor = extended_floor(scenario, np.ptp(box, axis=1).max() + 8 * radius)
+    floor = thinned(extended_floor(scenario, np.ptp(box, axis=1).max() + 8 * radius), standoff / 100)
     edges, jutting = outline_edges(floor)
     lines = shapely.linestrings(np.stack([edges[:, :2], edges[:, :2] + edges[:, 2:4] * edges[:, 4:]], axis=1))
     kept = shapely.dwithin(lines, shapely.box(*box.T.ravel()), radius)

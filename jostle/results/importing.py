@@ -1,6 +1,7 @@
 """Reading trajectories in the field's formats."""
 
 import contextlib
+import csv
 import numbers
 import os
 import sqlite3
@@ -13,7 +14,7 @@ import numpy as np
 
 from jostle.arrays import Floats
 from jostle.errors import InputError
-from jostle.reading import metres_per, read_text
+from jostle.reading import METRES, existing_file, metres_per, read_text
 from jostle.results.tables import Table, parse_table
 from jostle.results.trajectories import Trajectories
 from jostle.scenario import load_floor_plan
@@ -35,11 +36,9 @@ def load_trajectories(
     `unit` and `frame_rate` are needed if the file does not state them, and are never guessed. `walkable` is
     WKT in metres or a floor plan's file; points outside it are counted in a warning.
     """
-    path = Path(path)
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    if not isinstance(frame_rate, numbers.Real | None):
-        raise InputError(f"frame_rate = {frame_rate!r}: give a number")
+    path = existing_file(path)
+    if not (frame_rate is None or (isinstance(frame_rate, numbers.Real) and 0 < frame_rate < np.inf)):
+        raise InputError(f"frame_rate = {frame_rate!r}: give a number above 0")
     if isinstance(walkable, os.PathLike) or str(walkable).lower().endswith((".wkt", ".dxf")):
         walkable = load_floor_plan(walkable).walkable
     try:
@@ -52,7 +51,7 @@ def load_trajectories(
         )
     except InputError:
         raise
-    except (ValueError, OSError, sqlite3.Error) as error:
+    except (ValueError, TypeError, LookupError, OSError, RuntimeError, csv.Error, sqlite3.Error) as error:
         raise InputError(f"{path}: {error}") from None
     if tracks.points_outside:
         warnings.warn(
@@ -73,16 +72,19 @@ def _warn_of_odd_speeds(tracks: Trajectories, path: Path) -> None:
 
 def _read(path: Path) -> Table:
     with path.open("rb") as file:
-        if file.read(15) == b"SQLite format 3":
-            return _from_jupedsim(path)
-    return (
-        _from_archive(path) if h5py.is_hdf5(path) else parse_table(read_text(path, only_numbers_matter=True))
-    )
+        start = file.read(15)
+    if start == b"SQLite format 3":
+        return _from_jupedsim(path)
+    if start.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("it is a workbook or a compressed file; save it as CSV, or unpack it")
+    return _from_archive(path) if h5py.is_hdf5(path) else parse_table(read_text(path))
 
 
 def _scale(stated: str | None, given: str | None) -> float:
     if not (stated or given):
         raise ValueError("it states no unit; give --unit (unit=), one of m, cm or mm")
+    if stated and stated not in METRES:
+        raise ValueError(f"its unit {stated!r} is unknown; give the positions in one of {', '.join(METRES)}")
     if stated and given and metres_per(stated) != metres_per(given):
         raise ValueError(
             f"it states the unit {stated}, but {given} was given; leave that out, or mend the file"
@@ -96,6 +98,8 @@ def _frames(table: Table, given: float | None) -> tuple[Floats, float]:
     if stated is None and table.time is not None and np.ptp(table.time) > 0:
         if frame is not None:
             stated = float(f"{np.ptp(frame) / np.ptp(table.time):.6g}")
+            if np.ptp(frame - stated * table.time) > max(2, 0.01 * np.ptp(frame)):
+                raise ValueError("its frames and its times do not rise together; delete the wrong column")
         elif given is None:
             gaps = np.diff(np.unique(table.time))
             stated = float(f"{np.round(gaps / gaps.min()).sum() / gaps.sum():.6g}")
@@ -106,6 +110,8 @@ def _frames(table: Table, given: float | None) -> tuple[Floats, float]:
     rate = stated if given is None else given
     if rate is None:
         raise ValueError("it states no frame rate; give --frame-rate (frame_rate=), in frames a second")
+    if not 0 < rate < np.inf:
+        raise ValueError(f"its frame rate comes to {rate:g}; mend its frames, times or stated rate")
     if frame is None:
         assert table.time is not None
         frame = table.time * rate
@@ -113,7 +119,8 @@ def _frames(table: Table, given: float | None) -> tuple[Floats, float]:
             raise ValueError(
                 f"its times are not whole frames at {rate:g} a second; give --frame-rate, or a frame column"
             )
-    return frame.round(), rate
+        frame = frame.round()
+    return frame, rate
 
 
 def _from_archive(path: Path) -> Table:

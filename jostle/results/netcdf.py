@@ -3,7 +3,6 @@
 import io
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import h5netcdf
@@ -12,6 +11,7 @@ import xarray as xr
 from jostle.errors import InputError
 from jostle.limits import check_memory
 from jostle.output import replacing
+from jostle.reading import existing_file
 from jostle.results.journal import committed
 
 _READ_ATTEMPTS = 5
@@ -50,10 +50,9 @@ def dump(
     dataset.drop_encoding().dump_to_store(store, encoding=encoding, unlimited_dims=growing)
 
 
-def read_netcdf(path: Path, variables: Sequence[str] | None = None) -> xr.Dataset:
+def read_netcdf(path: str | os.PathLike[str], variables: Sequence[str] | None = None) -> xr.Dataset:
     """The attributes, and these variables or else all of them."""
-    if not os.path.isfile(path):  # noqa: PTH113 - unlike Path.is_file, never raises on an odd name
-        raise InputError(f"{path}: no such file")
+    path = existing_file(path)
     for _ in range(_READ_ATTEMPTS):
         changed = path.stat().st_mtime_ns
         try:
@@ -68,8 +67,6 @@ def read_netcdf(path: Path, variables: Sequence[str] | None = None) -> xr.Datase
                 return wanted.load()
         except (InputError, MemoryError):
             raise
-        except PermissionError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
         # A damaged file makes HDF5's layers raise nearly anything, and so may one that a run is adding to.
         except Exception:
             if path.stat().st_mtime_ns == changed:

@@ -128,7 +128,7 @@ def frame_index(result: Result, time: float | None) -> int:
 
 def load_result(path: str | os.PathLike[str]) -> ContinuumResult | ParticleResult:
     """Read a result file. One whose run has not ended gives its frames so far, and a warning."""
-    dataset = read_netcdf(Path(path))
+    dataset = read_netcdf(path)
     with naming(path):
         header = _header_of(dataset)
         if missing := sorted({*header.kind._layout, *SHARED} - set(dataset.variables)):

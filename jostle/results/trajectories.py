@@ -10,6 +10,7 @@ import shapely
 
 from jostle.arrays import Floats, Ints
 from jostle.errors import InputError
+from jostle.limits import LARGEST, MAX_TRACKED_FRAMES
 from jostle.results.result import ParticleResult
 from jostle.scenario.domain import floor_of
 from jostle.scenario.settings import save_interval
@@ -31,10 +32,7 @@ class Trajectories:
     name: str = "trajectories"
 
     def __post_init__(self) -> None:
-        if not (len(self.person) == len(self.frame) > 0 and np.shape(self.position) == (len(self.frame), 2)):
-            raise InputError(f"{self.name}: no trajectories; each row needs a person, a frame, x and y")
-        if not (0 < self.frame_rate < np.inf and np.isfinite(self.position).all()):
-            raise InputError(f"{self.name}: the frame rate must be above 0, and every position finite")
+        self._check_columns()
         order = np.lexsort((self.frame, self.person))
         for column, kind in (("person", np.int64), ("frame", np.int64), ("position", float)):
             object.__setattr__(self, column, np.asarray(getattr(self, column), kind)[order])
@@ -42,6 +40,20 @@ class Trajectories:
         if len(repeated):
             person, frame = self.person[repeated[0]], self.frame[repeated[0]]
             raise InputError(f"{self.name}: person {person} has two rows for frame {frame}; keep one")
+
+    def _check_columns(self) -> None:
+        if not (len(self.person) == len(self.frame) > 0 and np.shape(self.position) == (len(self.frame), 2)):
+            raise InputError(f"{self.name}: no trajectories; each row needs a person, a frame, x and y")
+        if not (1 / LARGEST < self.frame_rate < LARGEST and (np.abs(self.position) <= LARGEST).all()):
+            raise InputError(f"{self.name}: the frame rate must be above 0, and it and every position finite")
+        for column in (self.person, self.frame):
+            if not ((np.abs(column) < 2**63) & (column == np.round(column))).all():
+                raise InputError(f"{self.name}: every person and frame must be a whole number")
+        if (span := np.ptp(np.asarray(self.frame, float))) > MAX_TRACKED_FRAMES:
+            raise InputError(
+                f"{self.name}: it spans {span:,.0f} frames, and the limit is {MAX_TRACKED_FRAMES:,}; check "
+                "its frames or times"
+            )
 
     def __repr__(self) -> str:
         span = f"t = {self.time.min():g} to {self.time.max():g} s"

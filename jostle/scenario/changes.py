@@ -38,7 +38,8 @@ def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
         raise InputError("give the changes as a dict of dotted keys, such as {'model.epsilon': 0.1}")
     for key, value in changes.items():
-        path = [LISTS.get(part, part) if depth == 0 else part for depth, part in enumerate(key.split("."))]
+        table, *rest = key.split(".")
+        path = [LISTS.get(table.lower(), table.lower()), *rest]
         holder: Any = tables
         for part in path[:-1]:
             slot = _slot(holder, part, key)
@@ -49,9 +50,9 @@ def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
             holder[slot] = dict(inner) if isinstance(inner, dict) else list(inner)
             holder = holder[slot]
         slot = _slot(holder, path[-1], key)
-        if path == ["model", "preset"]:
+        if key.lower() == "model.preset" and isinstance(holder, dict):
             # What the old preset filled in goes with it; what the user set stays.
-            for filled, usual in presets().get(str(holder.get("preset")), {}).items():
+            for filled, usual in presets().get(str(holder.get("preset")).lower(), {}).items():
                 if holder.get(filled) == usual:
                     del holder[filled]
         if value is None and isinstance(holder, dict):
@@ -66,8 +67,10 @@ def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 def _slot(holder: dict[str, Any] | list[Any], part: str, key: str) -> Any:
     if isinstance(holder, dict):
-        return part
-    slots = {item["name"]: k for k, item in enumerate(holder) if isinstance(item, dict) and "name" in item}
+        return part.lower()
+    slots = {
+        str(item["name"]): k for k, item in enumerate(holder) if isinstance(item, dict) and "name" in item
+    }
     slots |= {str(k): k for k in range(len(holder))}
     if part not in slots:
         raise refuse(key, None, f"there is no entry '{part}'; {suggestion(part, map(str, slots))}")

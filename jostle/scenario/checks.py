@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from jostle.arrays import Floats
 from jostle.errors import suggestion
+from jostle.limits import SMALLEST
 from jostle.scenario.crowd import Crowd, density_where_present, total_density
 from jostle.scenario.domain import SIDES, Domain, floor_of, why_not_open
 from jostle.scenario.places import Area, Exit, Line, floor_within
@@ -46,7 +48,7 @@ def check_crowd(crowd: Crowd) -> None:
                 raise ValueError(fault)
     if group.positions:
         _check_positions(crowd)
-    if not crowd.density(crowd.survey_points).any() and group.density is not None:
+    if group.density is not None and crowd.density(crowd.survey_points).max() < SMALLEST:
         raise refuse(f"group.{crowd.index}.density", group.density, "the group is empty; remove it")
     _check_spread(crowd)
     if crowd.is_routed:
@@ -108,15 +110,26 @@ def _check_route(crowd: Crowd) -> None:
 
 def check_capacity(crowds: Sequence[Crowd]) -> None:
     """Refuse groups that each fit but together do not."""
-    for crowd in crowds:
-        inflow, capacity = crowd.group.inflow, crowd.model.rho_max
-        total = total_density(crowds, inflow, crowd.survey_points)
-        if total.max() >= capacity:
-            worst = crowd.survey_points[[total.argmax()]]
+    places = {(crowd.group.inflow, crowd.survey_points.tobytes()): crowd.survey_points for crowd in crowds}
+    places[None, b""] = _in_each_overlap(crowds)
+    capacity = crowds[0].model.rho_max
+    for (inflow, _), points in places.items():
+        total = total_density(crowds, inflow, points)
+        if total.max(initial=0) >= capacity:
+            worst = points[[total.argmax()]]
             present = [other for other in crowds if density_where_present(other, inflow, worst).any()]
             names = " and ".join(f"'{other.name}'" for other in present)
             remedy = (
-                f"{names} add up to a density of {total.max():g} at {crowd.place(worst[0])}; "
+                f"{names} add up to a density of {total.max():g} at {crowds[0].place(worst[0])}; "
                 f"together they must stay below rho_max = {capacity:g}"
             )
             raise refuse("group", None, remedy)
+
+
+def _in_each_overlap(crowds: Sequence[Crowd]) -> Floats:
+    """A point in each piece that the groups' outlines cut the floor into, since a survey misses thin ones."""
+    outlines = shapely.union_all([area.boundary for area in {crowd.area for crowd in crowds}])
+    pieces = shapely.get_parts(shapely.polygonize(shapely.get_parts(outlines)))
+    # Regions that only touch may overlap by a rounding error.
+    pieces = pieces[shapely.area(pieces) > 1e-9 * shapely.length(pieces) ** 2]
+    return np.asarray(shapely.get_coordinates(shapely.point_on_surface(pieces)))

@@ -237,4 +237,10 @@ def density_where_present(crowd: Crowd, inflow: str | None, points: Floats) -> F
 
 def total_density(crowds: Sequence[Crowd], inflow: str | None, points: Floats) -> Floats:
     """The density of all groups at points of an inflow side, or of the floor at the start."""
-    return np.asarray(sum(density_where_present(crowd, inflow, points) for crowd in crowds))
+    total = np.zeros(len(points))
+    low, high = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
+    for crowd in crowds:
+        bounds = crowd.area.bounds
+        if inflow or ((low <= bounds[2:]) & (high >= bounds[:2])).all():
+            total += density_where_present(crowd, inflow, points)
+    return total

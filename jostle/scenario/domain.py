@@ -5,16 +5,21 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from jostle.arrays import Floats
-from jostle.scenario.section import Number, Positive, Section, refuse
+from jostle.limits import MAX_VERTICES
+from jostle.scenario.section import AnyCase, Number, Positive, Section, listed, refuse
 from jostle.scenario.shapes import Shape, Wkt, area_of, parse_area
 from jostle.scenario.values import Bounds
 
-Side = Literal["left", "right", "bottom", "top"]
+Axis = Annotated[Literal["x", "y"], AnyCase]
+Side = Annotated[Literal["left", "right", "bottom", "top"], AnyCase]
 # The axis that each side is normal to, and the sign of its outward normal.
 SIDES: dict[str, tuple[int, int]] = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
+
+# The shortest side of the box, as a share of the largest coordinate; and the longest side over the shortest.
+_FINEST, _MOST_SLENDER = 1e-8, 1e6
 
 
 def _ascending(interval: tuple[float, float]) -> tuple[float, float]:
@@ -35,9 +40,9 @@ class Domain(Section):
     x: Interval | None = None
     y: Interval | None = None
     walkable: Wkt | None = None
-    obstacles: tuple[Wkt, ...] = ()
-    periodic: tuple[Literal["x", "y"], ...] = ()
-    outflow: tuple[Side, ...] = ()
+    obstacles: Annotated[tuple[Wkt, ...], BeforeValidator(listed)] = ()
+    periodic: Annotated[tuple[Axis, ...], BeforeValidator(listed)] = ()
+    outflow: Annotated[tuple[Side, ...], BeforeValidator(listed)] = ()
     route_smoothing: Positive | None = None
 
     @model_validator(mode="after")
@@ -50,6 +55,7 @@ class Domain(Section):
             raise refuse("obstacles", self.obstacles, "obstacles need a 2-D domain; add y")
         if self.dimension == 1 and "y" in self.periodic:
             raise refuse("periodic", self.periodic, "a 1-D domain has no y")
+        self._check_size()
         if floor_of(self).is_empty:
             raise refuse("obstacles", self.obstacles, "they leave nowhere to walk")
         for side in self.outflow:
@@ -60,6 +66,18 @@ class Domain(Section):
             if len(low) == 0 or low.shape != high.shape or not np.allclose(low, high):
                 raise refuse("periodic", self.periodic, f"the floor must meet both ends of {name} alike")
         return self
+
+    def _check_size(self) -> None:
+        shapes = [_outline(self), *map(parse_area, self.obstacles)]
+        if (vertices := shapely.get_num_coordinates(shapes).sum()) > MAX_VERTICES:
+            remedy = f"the floor has {vertices:,} vertices, and the limit is {MAX_VERTICES:,}; simplify it"
+            raise refuse("obstacles", None, remedy)
+        lengths, farthest = np.ptp(self.bounds, axis=1), max(np.abs(self.bounds).max(), 1)
+        if lengths.min() < _FINEST * farthest or lengths.min() * _MOST_SLENDER < lengths.max():
+            remedy = (
+                "its sides are too short for its length or its coordinates; check the unit and the origin"
+            )
+            raise refuse("x" if self.x else "walkable", self.x or self.walkable, remedy)
 
     @property
     def dimension(self) -> int:

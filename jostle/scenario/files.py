@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jostle.errors import InputError, suggestion
-from jostle.reading import read_text
+from jostle.errors import InputError, naming, suggestion
+from jostle.reading import read_toml
 from jostle.scenario.bundled import bundled_files
 from jostle.scenario.changes import LISTS, changed
 from jostle.scenario.domain import Domain
@@ -17,7 +17,7 @@ from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
 from jostle.scenario.scenario import Scenario, crowds_of, in_metres
-from jostle.scenario.section import refuse
+from jostle.scenario.section import listed, refuse
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 
 _WIDEST_FLOOR, _FASTEST_RUNNER = 2000, 12  # m, m/s
@@ -26,15 +26,10 @@ _WIDEST_FLOOR, _FASTEST_RUNNER = 2000, 12  # m, m/s
 def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read a TOML file or a bundled scenario, with dotted keys replaced as in `Scenario.with_changes`."""
     path = _locate(source)
-    text = read_text(path)
-    try:
-        tables = changed({"name": path.stem, **tomllib.loads(text)}, changes or {})
-        _inline_floor_plans(tables, path.parent)
+    tables = {"name": path.stem.encode(errors="replace").decode(), **read_toml(path)}
+    with naming(source):
+        _inline_floor_plans(changed(tables, changes or {}), path.parent)
         scenario = Scenario(**tables)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{source}: not valid TOML: {error}") from None
-    except InputError as error:
-        raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines())) from None
     _warn_of_odd_units(scenario, source)
     return scenario
 
@@ -59,7 +54,13 @@ def checked_scenario(scenario: object) -> Scenario:
 
 def stored_scenario(text: str) -> Scenario:
     """The scenario kept in a result. Its data is not sampled again, as Python functions are not stored."""
-    tables = tomllib.loads(text)
+    try:
+        return _assembled(tomllib.loads(text))
+    except (ValueError, TypeError, KeyError) as error:
+        raise InputError(f"the scenario in it is damaged: {error}") from None
+
+
+def _assembled(tables: dict[str, Any]) -> Scenario:
     sections = {
         "model": Model,
         "domain": Domain,
@@ -75,10 +76,12 @@ def stored_scenario(text: str) -> Scenario:
 
 def _locate(source: str | os.PathLike[str]) -> Path:
     bundled = bundled_files()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"give the path of a file or a bundled name, not {type(source).__name__}")
     if os.path.isfile(source):  # noqa: PTH113 - unlike Path.is_file, never raises on an odd name
         return Path(source)
-    if str(source) in bundled:
-        return bundled[str(source)]
+    if str(source).lower() in bundled:
+        return bundled[str(source).lower()]
     raise InputError(f"{source}: no such file or bundled scenario; {suggestion(str(source), bundled)}")
 
 
@@ -100,9 +103,9 @@ def _inline_floor_plans(tables: dict[str, Any], folder: Path) -> None:
         tables.setdefault(
             "exit", [{"name": f"exit {k}", "region": area} for k, area in enumerate(plan.exits)]
         )
-    if isinstance(domain.get("obstacles"), list):
+    if "obstacles" in domain:
         domain["obstacles"] = [
-            found.walkable if (found := plan_named(item)) else item for item in domain["obstacles"]
+            found.walkable if (found := plan_named(item)) else item for item in listed(domain["obstacles"])
         ]
     for key in ("group", "exit", "area"):
         for index, table in enumerate(tables[key] if isinstance(tables.get(key), list) else []):

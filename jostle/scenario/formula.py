@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,9 +10,14 @@ import numpy as np
 
 from jostle.arrays import Floats
 from jostle.errors import suggestion
+from jostle.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH, MAX_POWER
 
-MAX_LENGTH = 10_000
-MAX_DEPTH = 200
+
+def _power(base: Floats, exponent: Floats) -> Any:
+    if exponent.ndim == 0 and not abs(exponent) <= MAX_POWER:
+        raise ValueError(f"a constant exponent may be at most {MAX_POWER:,} in size")
+    return np.power(base, exponent)
+
 
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "exp", "log", "sqrt", "abs", "sign", "floor"]
@@ -29,7 +35,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Mult: np.multiply,
     ast.Div: np.divide,
     ast.Mod: np.mod,
-    ast.Pow: np.power,
+    ast.Pow: _power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
     ast.Lt: np.less,
@@ -37,6 +43,14 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: np.greater,
     ast.GtE: np.greater_equal,
 }
+
+
+def as_float(number: Any) -> float:
+    """A huge whole number overflows to infinity like any other."""
+    try:
+        return float(number)
+    except OverflowError:
+        return np.inf if number > 0 else -np.inf
 
 
 def evaluate(formula: str, variables: Mapping[str, Any]) -> Floats:
@@ -47,29 +61,29 @@ def evaluate(formula: str, variables: Mapping[str, Any]) -> Floats:
 
 @functools.lru_cache(maxsize=256)
 def _parse(formula: str) -> ast.expr:
-    if len(formula) > MAX_LENGTH:
-        raise ValueError(f"a formula may have at most {MAX_LENGTH:,} characters")
+    if len(formula) > MAX_FORMULA_LENGTH:
+        raise ValueError(f"a formula may have at most {MAX_FORMULA_LENGTH:,} characters")
     if "^" in formula:
         raise ValueError("write a power with **, as in x**2")
     if "#" in formula:
         raise ValueError("a formula cannot hold a comment")
     try:
-        return ast.parse(" ".join(formula.split()), mode="eval").body
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(" ".join(formula.split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise ValueError("not a formula; write arithmetic such as 0.5 - 0.4*sin(2*pi*x)") from None
 
 
 def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Floats:
-    if depth > MAX_DEPTH:
-        raise ValueError(f"a formula may nest at most {MAX_DEPTH} operations")
+    if depth > MAX_FORMULA_DEPTH:
+        raise ValueError(f"a formula may nest at most {MAX_FORMULA_DEPTH} operations")
 
     def apply(function: Callable[..., Any], *operands: ast.expr) -> Floats:
         return np.asarray(function(*(_value(operand, names, depth + 1) for operand in operands)), float)
 
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
-            # Through text, so that a huge whole number overflows to infinity like any other.
-            return np.asarray(float(str(number)))
+            return np.asarray(as_float(number))
         case ast.Name(id=name):
             if name not in names:
                 raise ValueError(f"unknown name '{name}'; {suggestion(name, names)}")
@@ -82,6 +96,8 @@ def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Floats:
             return apply(_OPERATORS[type(comparison)], node.left, *node.comparators)
         case ast.Compare():
             raise ValueError("compare two values at a time with <, <=, > or >=, as in (0 < x)*(x < 1)")
+        case ast.Tuple():
+            raise ValueError("write a decimal point, not a comma, and give each component its own formula")
         case ast.Call(func=ast.Name(id=name), keywords=[]):
             if name not in _FUNCTIONS:
                 raise ValueError(f"unknown function '{name}'; {suggestion(name, _FUNCTIONS)}")

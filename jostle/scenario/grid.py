@@ -82,10 +82,12 @@ class Grid:
 
     def _near(self, lines: Shape) -> Ints:
         """Every cell that `lines` may pass through."""
-        step = self.spacing[: self.dimension].min() / 2
-        along = shapely.get_coordinates(shapely.segmentize(lines, step) if self.dimension == 2 else lines)
-        corners = [along + step * np.array([i, j]) for i in (-1, 1) for j in (-1, 1)]
-        return np.unique(self.cell_of(np.concatenate(corners)))
+        in_cells = shapely.transform(lines, lambda points: points / self.spacing)
+        along = shapely.get_coordinates(
+            shapely.segmentize(in_cells, 0.5) if self.dimension == 2 else in_cells
+        )
+        corners = [along + np.array([i, j]) for i in (-0.5, 0.5) for j in (-0.5, 0.5)]
+        return np.unique(self.cell_of(np.concatenate(corners) * self.spacing))
 
 
 def grid_of(domain: Domain, settings: ContinuumSettings, in_metres: bool = False) -> Grid:

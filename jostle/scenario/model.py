@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from jostle.arrays import Floats
 from jostle.errors import suggestion
+from jostle.limits import MAX_GAMMA
 from jostle.scenario.congestion import Congestion, custom_law, power_law
 from jostle.scenario.section import Positive, Section, refuse
 from jostle.scenario.speed_law import SpeedLaw, as_speed_law, tabulated
@@ -34,7 +35,7 @@ class Model(Section):
 
     preset: str | None = None
     epsilon: Positive
-    gamma: Positive = 3.0
+    gamma: Annotated[Positive, Field(le=MAX_GAMMA)] = 3.0
     rho_max: Positive = 1.0
     congestion: Function | None = None
     speed_law: Annotated[Any, PlainValidator(as_speed_law)] | None = None
@@ -60,9 +61,9 @@ class Model(Section):
         name = keys.get("preset") if isinstance(keys, Mapping) else None
         if not isinstance(name, str):
             return keys
-        if name not in presets():
+        if (known := name.strip().lower()) not in presets():
             raise refuse("preset", name, f"unknown preset; {suggestion(name, presets())}")
-        return {**presets()[name], **keys}
+        return {**presets()[known], **keys, "preset": known}
 
     @model_validator(mode="after")
     def _check_laws(self) -> Self:

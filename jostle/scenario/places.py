@@ -1,16 +1,21 @@
 """The [[exit]], [[line]] and [[area]] tables: named places on the floor."""
 
 import numbers
+import unicodedata
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, PlainValidator
 
 from jostle.arrays import Floats
+from jostle.limits import LARGEST
 from jostle.scenario.domain import Domain, floor_of, strip
 from jostle.scenario.section import Number, Section
 from jostle.scenario.shapes import Shape, area_of, as_wkt, parse_area
 from jostle.scenario.values import as_field
+
+_SMALLEST_SHARE = 1e-10
+_NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # controls, surrogates, and line and paragraph breaks
 
 
 def _as_region(value: Any) -> str | tuple[float, float]:
@@ -19,13 +24,13 @@ def _as_region(value: Any) -> str | tuple[float, float]:
     if len(value) != 2 or not all(isinstance(end, numbers.Real) for end in value):
         raise ValueError("give [low, high] in 1-D, or a WKT polygon in 2-D")
     low, high = map(as_field, value)
-    if not -np.inf < low < high < np.inf:
+    if not -LARGEST <= low < high <= LARGEST:
         raise ValueError("give [low, high] with low < high")
     return low, high
 
 
 def _one_line(name: str) -> str:
-    if not (name.strip() and name.isprintable()):
+    if not name.strip() or any(unicodedata.category(letter) in _NOT_TEXT for letter in name):
         raise ValueError("give one line of printable text")
     return name
 
@@ -74,6 +79,8 @@ def floor_within(region: Any, domain: Domain) -> Shape:
         raise ValueError(
             f"it lies outside the walkable area, which spans {span}; move it, or check the units"
         )
+    if area.area < _SMALLEST_SHARE * floor_of(domain).area:
+        raise ValueError(f"it holds only {area.area:.2g} of floor, which is as good as none; widen it")
     return area
 
 

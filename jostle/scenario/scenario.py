@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import tomli_w
 from pydantic import Field, model_validator
 
+from jostle.limits import MAX_TABLES
 from jostle.scenario.changes import LISTS, changed, tables_of
 from jostle.scenario.checks import check_capacity, check_crowd, check_names, check_places
 from jostle.scenario.crowd import Crowd
@@ -14,7 +15,7 @@ from jostle.scenario.grid import Grid, grid_of
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
-from jostle.scenario.section import Count, Section, refuse
+from jostle.scenario.section import Count, Section, Text, refuse
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.values import storable
 
@@ -28,8 +29,8 @@ class Scenario(Section):
     """What is simulated and how. Immutable, and checked when made; each table may be given as a dict."""
 
     format_version: Count = FORMAT_VERSION
-    name: str = "scenario"
-    description: str = ""
+    name: Text = "scenario"
+    description: Text = ""
     model: Model
     domain: Domain
     groups: tuple[Group, ...] = Field(alias="group")
@@ -69,6 +70,9 @@ class Scenario(Section):
                 raise refuse(
                     key, None, f"give a list of tables; in a file, write [[{key}]] with two brackets"
                 )
+        for key in (*LISTS, *LISTS.values()):
+            if isinstance(tables.get(key), Sequence) and len(tables[key]) > MAX_TABLES:
+                raise refuse(key, None, f"there are {len(tables[key]):,}, and the limit is {MAX_TABLES:,}")
         return tables
 
     @model_validator(mode="after")

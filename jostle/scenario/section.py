@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from jostle.errors import InputError, suggestion
+from jostle.limits import LARGEST, SMALLEST
 
 Key = tuple[str | int, ...]
 
@@ -38,9 +39,32 @@ def _describe(value: Any, remedy: str) -> str:
 
 
 def _plain_number(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool | str):
-        raise ValueError("give a number")
-    return value.item() if isinstance(value, np.generic) else value
+        raise ValueError("give a number such as 2 or 0.5, without quotes or a unit")
+    return value
+
+
+def _not_huge(value: float) -> float:
+    if abs(value) > LARGEST:
+        raise ValueError(f"the limit is {LARGEST:g} in size")
+    return value
+
+
+def _not_tiny(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError(f"it must be at least {SMALLEST:g}")
+    return value
+
+
+def _encodable(text: str) -> str:
+    if text.encode(errors="replace").decode() != text:
+        raise ValueError("it holds bytes that are not UTF-8; type it again")
+    return text
+
+
+def _lowered(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
 
 
 def listed(value: Any) -> Any:
@@ -48,10 +72,14 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
-Number = Annotated[float, BeforeValidator(_plain_number), Field(allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
+Number = Annotated[
+    float, BeforeValidator(_plain_number), Field(allow_inf_nan=False), AfterValidator(_not_huge)
+]
+Positive = Annotated[Number, Field(gt=0), AfterValidator(_not_tiny)]
 Whole = Annotated[int, BeforeValidator(_plain_number)]
-Count = Annotated[Whole, Field(gt=0)]
+Count = Annotated[Whole, Field(gt=0), AfterValidator(_not_huge)]
+Text = Annotated[str, AfterValidator(_encodable)]
+AnyCase = BeforeValidator(_lowered)
 
 
 class Section(BaseModel):

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from jostle.arrays import Floats
 from jostle.limits import MAX_FRAMES, MAX_PARTICLES, MAX_STEPS
 from jostle.scenario.kernels import profile_values
-from jostle.scenario.section import Count, Number, Positive, Section, Whole, listed, refuse
+from jostle.scenario.section import AnyCase, Count, Number, Positive, Section, Whole, listed, refuse
 from jostle.scenario.values import AbsentFunction, Function
 
 _DEFAULT_INTERVALS = 10
@@ -66,12 +66,12 @@ class ContinuumSettings(Section):
 
     cells: Annotated[tuple[Count, ...], BeforeValidator(listed)] | None = None
     cell_size: Positive | None = None
-    scheme: Literal["bounded", "s1", "s2", "steady"] = "bounded"
-    phases: Literal["per-group", "single"] | None = None
+    scheme: Annotated[Literal["bounded", "s1", "s2", "steady"], AnyCase] = "bounded"
+    phases: Annotated[Literal["per-group", "single"], AnyCase] | None = None
     velocity_nodes: Annotated[Count, Field(le=1024)] = 8
     dt: Positive | None = None
-    outflow_rule: Literal["free", "paper"] = "free"
-    wall_rule: Literal["cut", "paper"] | None = None
+    outflow_rule: Annotated[Literal["free", "paper"], AnyCase] = "free"
+    wall_rule: Annotated[Literal["cut", "paper"], AnyCase] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -86,7 +86,7 @@ class ParticleSettings(Section):
     count: Annotated[Count, Field(le=MAX_PARTICLES)] | None = None
     radius: Positive | None = None
     kernel: Function = "wendland"
-    force: Literal["symmetric", "paper"] = "symmetric"
+    force: Annotated[Literal["symmetric", "paper"], AnyCase] = "symmetric"
     seed: Annotated[Whole, Field(ge=0)] = 0
     jitter: Annotated[Number, Field(ge=0, le=0.5)] | None = None
     tolerance: Annotated[Number, Field(ge=1e-9, le=0.1)] | None = None

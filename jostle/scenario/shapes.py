@@ -1,6 +1,8 @@
 """Reading areas from WKT."""
 
 import functools
+import itertools
+import re
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -8,10 +10,13 @@ import shapely
 from pydantic import PlainValidator
 
 from jostle.arrays import Floats, Mask
+from jostle.limits import LARGEST, MAX_VERTICES
+from jostle.reading import in_plain_characters
 
 Shape: TypeAlias = Any  # a Shapely geometry
 
 _EXAMPLE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
+_DEEPEST, _FEW_VERTICES = 32, 500
 
 
 def polygons_of(shape: Shape) -> list[Shape]:
@@ -25,16 +30,44 @@ def area_of(shape: Shape) -> Shape:
     return shapely.MultiPolygon(polygons_of(shape))
 
 
+def parse_wkt(text: str, example: str) -> Shape:
+    """Any geometry, also with decimal commas. Raises ValueError unless it is within the limits."""
+    text = in_plain_characters(text).encode(errors="replace").decode()
+    # GEOS reads nested collections by recursion, and too deep a one would crash it.
+    if (
+        max(itertools.accumulate(1 if b == "(" else -1 for b in re.findall("[()]", text)), default=0)
+        > _DEEPEST
+    ):
+        raise ValueError(f"it may nest at most {_DEEPEST} brackets")
+    # Read as separators, decimal commas leave a point with one coordinate, so at most one reading is valid.
+    faults = []
+    for reading in dict.fromkeys([text, re.sub(r"(?<=\d),(?=\d)", ".", text).replace(";", ",")]):
+        try:
+            with np.errstate(all="ignore"):
+                shape = shapely.force_2d(shapely.from_wkt(reading))
+                points = shapely.get_coordinates(shape)
+            break
+        except (shapely.errors.ShapelyError, NotImplementedError, UnicodeError) as error:
+            faults.append(str(error).strip()[:120])
+    else:
+        raise ValueError(f"not valid WKT ({faults[0]}); write it as {example}")
+    if len(points) > MAX_VERTICES:
+        raise ValueError(f"it has {len(points):,} vertices, and the limit is {MAX_VERTICES:,}; simplify it")
+    if not (np.abs(points) <= LARGEST).all():
+        raise ValueError(f"every coordinate must be finite, and at most {LARGEST:g} in size")
+    return shape
+
+
 @functools.lru_cache(maxsize=256)
 def parse_area(text: str) -> Shape:
     """Raises ValueError, with the place of any self-crossing, unless `text` is a valid area."""
-    try:
-        with np.errstate(all="ignore"):
-            polygons = polygons_of(shapely.force_2d(shapely.from_wkt(text)))
-    except (shapely.errors.ShapelyError, NotImplementedError) as error:
-        raise ValueError(f"not valid WKT ({str(error).strip()}); write it as {_EXAMPLE}") from None
+    shape = parse_wkt(text, _EXAMPLE)
+    polygons = polygons_of(shape)
     if not polygons:
         raise ValueError(f"it encloses no area; write it as {_EXAMPLE}")
+    # Leaving out a wall in silence would change the result.
+    if shapely.get_num_coordinates(polygons).sum() < shapely.get_num_coordinates(shape):
+        raise ValueError("it holds a line or a point, which has no area; draw a wall as a thin polygon")
     for polygon in polygons:
         if not polygon.is_valid:
             raise ValueError(f"not a simple polygon: {shapely.is_valid_reason(polygon)}")
@@ -50,6 +83,11 @@ def as_wkt(value: Any) -> str:
 
 
 Wkt = Annotated[str, PlainValidator(as_wkt)]
+
+
+def thinned(area: Shape, tolerance: float) -> Shape:
+    """With fewer vertices on finely drawn curves, whose cost grows as their square. Others stay exact."""
+    return shapely.simplify(area, tolerance) if shapely.get_num_coordinates(area) > _FEW_VERTICES else area
 
 
 def outline_edges(area: Shape) -> tuple[Floats, Mask]:

@@ -10,6 +10,7 @@ from pydantic import PlainValidator
 
 from jostle.arrays import Floats
 from jostle.errors import InputError
+from jostle.reading import in_plain_characters
 from jostle.scenario import formula
 
 Bounds = tuple[tuple[float, float], ...]
@@ -59,7 +60,9 @@ class AbsentFunction:
 def as_function(value: Any) -> str | Callable[..., Any]:
     if isinstance(value, Mapping) and set(value) == {"python_function"}:
         return AbsentFunction(str(value["python_function"]))
-    if isinstance(value, str) or callable(value):
+    if isinstance(value, str):
+        return in_plain_characters(value).strip().lower()
+    if callable(value):
         return value  # type: ignore[no-any-return]
     raise ValueError("give a formula or a Python function")
 
@@ -68,7 +71,7 @@ def as_field(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number or a formula")
     if isinstance(value, numbers.Real):
-        return float(str(value)) if isinstance(value, int) else float(value)
+        return formula.as_float(value)
     if isinstance(value, str | Mapping) or callable(value):
         return as_function(value)
     return value if isinstance(value, Raster) else Raster(value)

@@ -59,7 +59,7 @@ def test_coverage_is_the_integral_over_the_visible_floor(point):
     seen = shapely.covers(floor_of(run.domain), sight_lines)
     kernel, gradient = (values[seen].sum(axis=0) / 600**2 for values in wendland(offsets))
     coverage = kernel_coverage(
-        build_walls(run, RADIUS), build_kernel("wendland", RADIUS, 2), np.array([point])
+        build_walls(run, RADIUS, RADIUS / 20), build_kernel("wendland", RADIUS, 2), np.array([point])
     )[0]
     assert coverage[0] == pytest.approx(kernel, abs=5e-4)
     assert coverage[1:] == pytest.approx(gradient, abs=0.01)

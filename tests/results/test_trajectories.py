@@ -47,7 +47,8 @@ def test_text_is_read_as_people_save_it(tmp_path, text, encoding):
         ("# 16 fps\n" + ROWS, {"unit": "m", "frame_rate": 25}, "frame rate is 16"),
         (ROWS + "2 2 lost 0 170\n", {"unit": "m", "frame_rate": 25}, "line 4"),
         (ROWS + "2 1 0 0 170\n", {"unit": "m", "frame_rate": 25}, "two rows for frame 1"),
-        ("", {}, "no rows"),
+        ("", {}, "the file is empty"),
+        ("# only a remark\n", {}, "no rows"),
     ],
 )
 def test_nothing_is_guessed(tmp_path, text, options, message):

@@ -53,10 +53,10 @@ class Comparison:
 
     @property
     def phases_found(self) -> xr.DataArray:
-        return self.found_phases["phases_found"]
+        return self.found_phase_fields["phases_found"]
 
     @functools.cached_property
-    def found_phases(self) -> xr.Dataset:
+    def found_phase_fields(self) -> xr.Dataset:
         """What `find_phases` makes of the particles."""
         gridded = self.particles.scenario.model_copy(update={"continuum": self.continuum.scenario.continuum})
         return find_phases(ParticleResult(self.particles.dataset, gridded), width=self.width)
@@ -98,7 +98,7 @@ class Comparison:
             "wasserstein": distance(self.particles, self.continuum, "wasserstein"),
             "weak_residual": weak_residual(self.particles, width=self.width),
             "phases_found": self.phases_found,
-            "phase_accuracy": self.found_phases["accuracy"],
+            "phase_accuracy": self.found_phase_fields["accuracy"],
         }
         if (one_fluid := self.one_fluid_fields) is not None:
             measures["one_fluid_density_l1"] = relative_difference(

@@ -47,12 +47,12 @@ def fitted_rate(sizes: Floats, errors: Floats) -> Rate:
 class Ladder:
     """Distances at the end time.
 
-    `table` holds density_l1, phase_density_l1 (of the worst phase) and wasserstein over (rung, seed), with
+    `dataset` holds density_l1, phase_density_l1 (of the worst phase) and wasserstein over (rung, seed), with
     `count` and `radius` along the rungs. `discretisation_error` holds the same measures between the
     reference and itself on half as many cells: a distance near that says nothing about the model.
     """
 
-    table: xr.Dataset
+    dataset: xr.Dataset
     discretisation_error: dict[str, float]
     width: float
 
@@ -64,10 +64,10 @@ class Ladder:
         for given, known in ((measure, _MEASURES), (against, ("count", "radius"))):
             if given not in known:
                 raise InputError(f"'{given}' is unknown; {suggestion(given, known)}")
-        sizes = self.table[against].to_numpy()
+        sizes = self.dataset[against].to_numpy()
         if np.ptp(sizes) == 0:
             raise InputError(f"the {against} is the same on every rung, so it has no rate")
-        return fitted_rate(sizes, self.table[measure].mean("seed").to_numpy())
+        return fitted_rate(sizes, self.dataset[measure].mean("seed").to_numpy())
 
 
 def ladder(
@@ -78,7 +78,7 @@ def ladder(
     seeds: Sequence[int] = (0, 1, 2),
     reference: Callable[[Scenario], ContinuumResult] = continuum.simulate,
     width: float | None = None,
-    jobs: int | None = 1,
+    jobs: int | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Ladder:
@@ -112,11 +112,11 @@ def ladder(
             raise SimulationError(str(measured["error"]))
         rows.append(measured["distances"])
     values = np.reshape(rows, (len(cases), len(seeds), -1))
-    table = xr.Dataset(
+    dataset = xr.Dataset(
         {name: (("rung", "seed"), values[..., k]) for k, name in enumerate(_MEASURES)},
         {"count": ("rung", [int(n) for n, _ in rungs]), "radius": ("rung", sizes), "seed": list(seeds)},
     )
-    return Ladder(table, dict(zip(_MEASURES, _measured(coarse, fine, width), strict=True)), width)
+    return Ladder(dataset, dict(zip(_MEASURES, _measured(coarse, fine, width), strict=True)), width)
 
 
 def _rung(scenario: Scenario, reference: Result, width: float) -> Measured:

@@ -121,7 +121,9 @@ def calibrate(
         list[Path], typer.Argument(metavar="RUNS.toml | FILE...", help="A list of runs, or trajectory files.")
     ],
     output: Annotated[Path, output_option("The directory. Default: calibration")] = Path("calibration"),
-    law: Annotated[Law, typer.Option(help="Weidmann's form, or any falling curve.")] = Law.weidmann,
+    law: Annotated[
+        Law, typer.Option(case_sensitive=False, help="Weidmann's form, or any falling curve.")
+    ] = Law.weidmann,
     data: Annotated[
         Path | None, typer.Option(help="Where the runs' files are. Default: beside RUNS.toml.")
     ] = None,

@@ -37,7 +37,9 @@ def sweep(
             metavar="KEY=VALUES", help="As A,B,C or LOW:HIGH:COUNT or LOW:HIGH:COUNT:log. Repeatable."
         ),
     ] = None,
-    solver: Annotated[list[SweepSolver] | None, typer.Option(help="Repeatable. Default: continuum.")] = None,
+    solver: Annotated[
+        list[SweepSolver] | None, typer.Option(case_sensitive=False, help="Repeatable. Default: continuum.")
+    ] = None,
     seeds: Annotated[int | None, typer.Option(min=1, max=10**6, help="Run the seeds 0 to N − 1.")] = None,
     output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-sweep")] = None,
     settings: Settings = None,

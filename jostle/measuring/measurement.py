@@ -77,7 +77,7 @@ def measure(
         raise InputError(f"give a result or Trajectories, not {type(source).__name__}")
     if isinstance(source, Result):
         name, times, evacuation = (
-            f"{source.scenario.name}: {source.solver}",
+            f"{source.scenario.name}: {source.label}",
             source.times,
             source.evacuation_time,
         )

@@ -19,7 +19,7 @@ from jostle.plots.panels import (
     draw_places,
     scale_of,
 )
-from jostle.plots.quantities import scalar_fields, shown_frame
+from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_frame
 from jostle.results.result import in_detail
 
 
@@ -52,12 +52,12 @@ def difference_film(comparison: Comparison, field: str) -> Film:
     for row, name in zip(axes, ours, strict=True):
         gap = ours[name] - theirs[name]
         shared, signed = scale_of(ours[name], theirs[name]), scale_of(gap, signed=True)
-        add_field(film, row[0], domain, ours[name], shared, comparison.particles.label)
-        add_field(film, row[1], domain, theirs[name], shared, "continuum")
+        quantity, owner = quantity_and_owner(name)
+        whose = f"{owner}: " if owner else ""
+        add_field(film, row[0], domain, ours[name], shared, whose + comparison.particles.label)
+        add_field(film, row[1], domain, theirs[name], shared, f"{whose}continuum")
         add_field(film, row[2], domain, gap, signed, f"{comparison.particles.label} − continuum")
-        add_colour_bar(
-            row[:2], domain, shared, name.replace(" of ", " of\n").replace(" velocity", "\nvelocity")
-        )
+        add_colour_bar(row[:2], domain, shared, quantity.replace(" velocity", "\nvelocity"))
         for panel in row[:2]:
             draw_places(panel, comparison.continuum.scenario)
         add_colour_bar(row[2], domain, signed, "difference")
@@ -103,7 +103,7 @@ def phase_space_film(comparison: Comparison) -> Film:
 
 def phases_film(comparison: Comparison) -> Film:
     """The phases found without labels, how many overlap, and how widely desired velocities differ."""
-    found, domain = comparison.found_phases, comparison.continuum.scenario.domain
+    found, domain = comparison.found_phase_fields, comparison.continuum.scenario.domain
     film, axes = _new_film(comparison, 1, 3)
     add_labelled_dots(
         film,

@@ -27,7 +27,7 @@ def plot_ladder(
     """Every seed's distance, the fitted rate, and the reference's own error. Draws on `axes` if given."""
     rate = ladder.rate(measure, against)
     axes = axes or new_figure(size=(5, 3.6))[1][0, 0]
-    sizes, values = ladder.table[against], ladder.table[measure]
+    sizes, values = ladder.dataset[against], ladder.dataset[measure]
     (line,) = axes.loglog(sizes, values.mean("seed"), "-", label=f"{literal(label)}: rate {rate}")
     axes.loglog(sizes, values, "o", color=line.get_color(), markersize=3)
     if not any(other.get_label() == "reference's own error" for other in axes.lines):

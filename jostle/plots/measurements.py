@@ -70,6 +70,7 @@ def plot_fundamental_diagram(
         flows.plot(density, density * model.free_speed * model.f(density), "k", linewidth=1)
     is_metric = isinstance(source, Calibration) or _are_metric(_having(source, "density", "an area"))
     for axes, label, unit in ((speeds, "speed", " (m/s)"), (flows, "density × speed", " (1/(m·s))")):
+        axes.update_datalim([(0, 0)])
         axes.set(
             xlabel="density" + " (1/m²)" * is_metric,
             ylabel=label + unit * is_metric,

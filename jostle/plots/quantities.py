@@ -34,6 +34,12 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     raise InputError(f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'phase-space'])}")
 
 
+def quantity_and_owner(title: str) -> tuple[str, str]:
+    """A group's name goes above its panel, since a long one along a colour bar would crush the layout."""
+    quantity, _, owner = title.partition(" of ")
+    return quantity, owner
+
+
 def shown_frame(result: Result, time: float | None, name: str) -> int:
     """The frame saved at `time`. By default the last, or in an evacuation the last with half of the crowd."""
     # The peak so far is whole only at the end.

@@ -25,7 +25,7 @@ from jostle.plots.panels import (
     draw_places,
     scale_of,
 )
-from jostle.plots.quantities import scalar_fields, shown_frame
+from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_frame
 from jostle.results import ParticleResult, Result
 from jostle.scenario.scenario import crowds_of, in_metres
 
@@ -101,9 +101,10 @@ def _film(result: Result, field: str) -> Film:
     figure, axes = new_figure(len(parts), size=floor_panel_size(domain, 7))
     film, scale = Film(figure, result, title), scale_of(*parts.values())
     for panel, (name, part) in zip(axes.flat, parts.items(), strict=True):
-        add_field(film, panel, domain, part, scale, "")
+        quantity, owner = quantity_and_owner(name)
+        add_field(film, panel, domain, part, scale, owner)
         draw_places(panel, result.scenario)
-        add_colour_bar(panel, domain, scale, name)
+        add_colour_bar(panel, domain, scale, quantity)
     return film
 
 

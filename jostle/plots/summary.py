@@ -148,7 +148,7 @@ def _why(comparison: Comparison, worst: float) -> str:
 
 
 def _which_description(comparison: Comparison) -> str:
-    found, metrics = comparison.found_phases, comparison.metrics()
+    found, metrics = comparison.found_phase_fields, comparison.metrics()
     count = int(comparison.phases_found.max())
     speed = float(np.nan_to_num(np.abs(comparison.particles["desired_velocity"].to_numpy())).max(initial=0))
     density = found["density"]

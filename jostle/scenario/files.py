@@ -16,7 +16,7 @@ from jostle.scenario.floor_plans import FloorPlan, load_floor_plan
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
-from jostle.scenario.scenario import Scenario, crowds_of, in_metres
+from jostle.scenario.scenario import Scenario, check_version, crowds_of, in_metres
 from jostle.scenario.section import listed, refuse
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 
@@ -28,6 +28,7 @@ def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | N
     path = _locate(source)
     tables = {"name": path.stem.encode(errors="replace").decode(), **read_toml(path)}
     with naming(source):
+        check_version(tables)
         _inline_floor_plans(changed(tables, changes or {}), path.parent)
         scenario = Scenario(**tables)
     _warn_of_odd_units(scenario, source)

@@ -62,9 +62,7 @@ class Scenario(Section):
     @model_validator(mode="before")
     @classmethod
     def _check_layout(cls, tables: Any) -> Any:
-        version = tables.get("format_version")
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise refuse("format_version", version, f"this jostle reads up to {FORMAT_VERSION}; upgrade it")
+        check_version(tables)
         for key in LISTS.values():
             if isinstance(tables.get(key), Mapping):
                 raise refuse(
@@ -124,6 +122,12 @@ class Scenario(Section):
     def to_toml(self) -> str:
         """The text of a scenario file. Of a Python function it holds only the name."""
         return tomli_w.dumps(storable(tables_of(self)))
+
+
+def check_version(tables: _Table) -> None:
+    version = tables.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise refuse("format_version", version, f"this jostle reads up to {FORMAT_VERSION}; upgrade it")
 
 
 def crowds_of(scenario: Scenario) -> list[Crowd]:

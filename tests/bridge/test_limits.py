@@ -37,13 +37,13 @@ def test_the_nonlocal_solver_refuses_what_it_cannot_solve():
 def test_at_a_fixed_radius_particles_approach_the_nonlocal_solution_and_not_the_local_one():
     ring = jostle.load_scenario("ring", {"time.end": 0.3})
     own, local = (
-        bridge.ladder(ring, [100, 200, 400], 0.1, seeds=[0], reference=solve, width=0.02)
+        bridge.ladder(ring, [100, 200, 400], 0.1, seeds=[0], reference=solve, width=0.02, jobs=1)
         for solve in (bridge.solve_nonlocal, jostle.continuum.simulate)
     )
     assert own.rate("wasserstein").value == pytest.approx(-1, abs=0.02)
-    assert own.table["density_l1"][-1] < 0.01 * local.table["density_l1"][-1]
+    assert own.dataset["density_l1"][-1] < 0.01 * local.dataset["density_l1"][-1]
     assert abs(local.rate().value) < 0.05
-    assert 0 < local.discretisation_error["density_l1"] < 0.2 * local.table["density_l1"].min()
+    assert 0 < local.discretisation_error["density_l1"] < 0.2 * local.dataset["density_l1"].min()
     with pytest.raises(jostle.InputError, match="same on every rung"):
         own.rate(against="radius")
 

@@ -26,7 +26,7 @@ def joint_ladder(
     name: str, force: str, counts: tuple[int, ...], radius: float | None, seeds: int, cells: tuple[int, int]
 ) -> Measured:
     scenario = load_scenario(name, {"particles.force": force, "continuum.cells": cells})
-    return packed(bridge.ladder(scenario, counts, radius, seeds=range(seeds), width=_WIDTHS[name]))
+    return packed(bridge.ladder(scenario, counts, radius, seeds=range(seeds), width=_WIDTHS[name], jobs=1))
 
 
 def _plan(full: bool) -> dict[Any, Case]:
@@ -51,8 +51,8 @@ def _judge(results: Results) -> Findings:
         for force in _FORCES:
             ladder, label = unpacked(results[name, force]), f"{name}, {force} force"
             distances, top = (
-                ladder.table["phase_density_l1"].mean("seed").to_numpy(),
-                int(ladder.table["count"][-1]),
+                ladder.dataset["phase_density_l1"].mean("seed").to_numpy(),
+                int(ladder.dataset["count"][-1]),
             )
             found.checks += [
                 at_most(

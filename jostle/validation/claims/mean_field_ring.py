@@ -50,6 +50,7 @@ def more_particles(force: str, seeds: int) -> Measured:
             seeds=range(seeds),
             reference=bridge.solve_nonlocal,
             width=_WIDTH,
+            jobs=1,
         )
     )
 
@@ -64,7 +65,7 @@ def both_together(force: str, seeds: int) -> Measured:
     radii = (0.12 * (counts / 50) ** -0.6).round(4).tolist()
     return packed(
         bridge.ladder(
-            _ring(force), counts.tolist(), radii, seeds=range(seeds), reference=_exact, width=_WIDTH
+            _ring(force), counts.tolist(), radii, seeds=range(seeds), reference=_exact, width=_WIDTH, jobs=1
         )
     )
 
@@ -86,7 +87,7 @@ def _judge(results: Results) -> Findings:
         fixed, joint = unpacked(results["count", force]), unpacked(results["joint", force])
         radii, gaps = series(results, "l1", "radius", force)
         rates = fixed.rate("wasserstein"), fitted_rate(radii, gaps), joint.rate("density_l1", "radius")
-        distances = joint.table["density_l1"].mean("seed").to_numpy()
+        distances = joint.dataset["density_l1"].mean("seed").to_numpy()
         found.checks += [
             Check(
                 f"{force}: rate in N of the Wasserstein distance to the nonlocal solution",

@@ -10,7 +10,7 @@ from jostle.validation.study import Findings
 def packed(ladder: Ladder) -> Measured:
     errors = {f"own {name}": value for name, value in ladder.discretisation_error.items()}
     return {
-        **{str(name): values.to_numpy() for name, values in ladder.table.variables.items()},
+        **{str(name): values.to_numpy() for name, values in ladder.dataset.variables.items()},
         **errors,
         "width": ladder.width,
     }
@@ -25,12 +25,12 @@ def unpacked(measured: Measured) -> Ladder:
         "radius": ("rung", measured["radius"]),
         "seed": measured["seed"],
     }
-    table = xr.Dataset({name: (("rung", "seed"), measured[name]) for name in errors}, axes)
-    return Ladder(table, errors, float(measured["width"]))
+    dataset = xr.Dataset({name: (("rung", "seed"), measured[name]) for name in errors}, axes)
+    return Ladder(dataset, errors, float(measured["width"]))
 
 
 def tabulate(found: Findings, caption: str, ladder: Ladder) -> None:
-    means = ladder.table.mean("seed")
+    means = ladder.dataset.mean("seed")
     columns = {
         name: means[name].to_numpy().tolist() for name in ("count", "radius", *ladder.discretisation_error)
     }

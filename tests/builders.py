@@ -5,6 +5,15 @@ import shapely
 import shapely.affinity
 
 import jostle
+from jostle.bridge.frames import cloud_at
+
+# The peak of ρ · 1.34 · (1 − exp(−1.913 (1/ρ − 1/5.4))), in people/(m·s).
+WEIDMANN_CAPACITY = 1.225
+
+
+def centre(result, frame, group=None):
+    cloud = cloud_at(result, frame)
+    return np.average(cloud.position, 0, cloud.mass * (1 if group is None else cloud.owner == group))
 
 
 def scenario(groups=None, dimension=2, end=0.2, epsilon=1e-2, **tables):
@@ -82,9 +91,9 @@ def building(floor, groups, exits, end, save_every=1, **tables):
     )
 
 
-def room_with_door(count=30, width=1.0, end=40, **tables):
-    """A 6 m square room. Its door leads up, across the line "door", to an exit 2 m on."""
-    floor = [(-3, -6, 3, 0), (-width / 2, 0, width / 2, 0.2), (-3, 0.2, 3, 3)]
+def room_with_door(count=30, width=1.0, end=40, depth=6, **tables):
+    """A room 6 m wide. Its door leads up, across the line "door", to an exit 2 m on."""
+    floor = [(-3, -depth, 3, 0), (-width / 2, 0, width / 2, 0.2), (-3, 0.2, 3, 3)]
     line = {"name": "door", "points": [(-width / 2, 0.1), (width / 2, 0.1)]}
     group = {"region": rectangle(*floor[0]), "count": count}
     return building(floor, [group], [(-3, 2.5, 3, 3)], end, lines=[line], **tables)

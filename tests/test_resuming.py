@@ -74,7 +74,9 @@ def stopped_at(share, case, path, solver="continuum"):
 @posix_only
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("seed", range(10))
-def test_a_killed_run_keeps_its_frames_and_resumes_to_the_unbroken_result(jostle_, tmp_path, solver, seed):
+def test_jupedsim_1540_a_killed_run_keeps_its_frames_and_resumes_to_the_unbroken_result(
+    jostle_, tmp_path, solver, seed
+):
     whole, rng = unbroken(solver), np.random.default_rng([seed, len(solver)])
     share = rng.uniform(0, 0.9)
     with subprocess.Popen(

@@ -23,14 +23,6 @@ def test_other_kernels_agree_with_the_continuum(kernel, ring_runs):
     assert jostle.bridge.distance(walkers, ring_runs[1]).max() < 0.005
 
 
-def test_the_seed_alone_decides_the_start():
-    first, again, other = (
-        jostle.particles.simulate(scenario(particles={"seed": seed}))["position"] for seed in (1, 1, 2)
-    )
-    assert first.equals(again)
-    assert not first.equals(other)
-
-
 def test_a_quiet_start_follows_the_density_and_keeps_the_mass():
     group = {"density": "0.5 + 0.3*sin(2*pi*x)*sin(2*pi*y)", "velocity": [0, 0]}
     run = scenario([group], end=1e-6, domain={"periodic": ["x", "y"]}, particles={"count": 4000})

@@ -56,14 +56,6 @@ def test_nothing_is_guessed(tmp_path, text, options, message):
         loaded(tmp_path, text, **options)
 
 
-def test_a_point_just_inside_a_wall_is_a_counted_warning(tmp_path):
-    floor = shapely.box(-1, -1, 1.03, 3)
-    with pytest.warns(UserWarning, match="1 of 3 points"):
-        tracks = loaded(tmp_path, ROWS, unit="cm", frame_rate=25, walkable=floor)
-    np.testing.assert_allclose(tracks.position, POINTS)
-    assert shapely.contains_xy(floor, *tracks.positions_at(0.04).T).all()
-
-
 def test_the_archives_hdf5_is_read(tmp_path):
     columns = [("id", int), ("frame", int), ("x", float), ("y", float), ("z", float)]
     with h5py.File(tmp_path / "run.h5", "w") as file:

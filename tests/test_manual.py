@@ -7,9 +7,16 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import typer.main
+from builders import marching
+from interface import offered
 
+import jostle
+from jostle import limits
 from jostle.cli import main
+from jostle.cli.commands import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -61,6 +68,60 @@ def test_the_tutorial_leads_from_its_floor_plan_to_both_evacuation_times(monkeyp
         with pytest.raises(SystemExit, match=r"^0$"):
             main()
     assert re.search(r"[\d.]+ s as particles, [\d.]+ s as a continuum", capsys.readouterr().out)
+
+
+def commands(page):
+    return [
+        shlex.split(line)[1:]
+        for line in "".join(blocks(page, "sh")).splitlines()
+        if line.startswith("jostle ")
+    ]
+
+
+def test_the_commands_of_the_reference_pages_run(jostle_):
+    tracks = marching(1, 1.2)
+    rows = np.column_stack([tracks.person, tracks.frame, 100 * (tracks.position - [1, 0])])
+    np.savetxt("b120_combined.txt", rows, "%d %d %.1f %.1f")
+    (sweep,), (measure, _) = commands("docs/sweeps.md"), commands("docs/real-crowds.md")
+    for command in (
+        [*sweep, "--set=continuum.cells=[48, 16]", "--jobs=1"],
+        measure,
+        *commands("docs/interruptions.md"),
+    ):
+        assert jostle_(*command)[0] == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
+def test_every_command_in_the_manual_has_options_and_studies_that_exist(page):
+    text, known = page.read_text(encoding="utf-8"), typer.main.get_command(app).commands
+    quoted = [shlex.split(found) for found in re.findall(r"`jostle ([a-z]+ [^`]+)`", text)]
+    for name, *arguments in commands(page) + quoted:
+        studies = known[name].make_context(name, arguments).params.get("studies")
+        assert set(studies or ()) <= set(jostle.validation.studies())
+
+
+def test_every_command_flag_key_and_limit_is_in_the_manual():
+    def words(page):
+        return set(re.findall(r"[\w,-]*\w", (ROOT / page).read_text(encoding="utf-8")))
+
+    flags = {line.split()[-1] for line in offered() if line.startswith("$")}
+    assert flags - words("docs/command-line.md") == set()
+    tables = [
+        getattr(jostle, name)
+        for name in jostle.scenario.__all__
+        if name in jostle.__all__ and name[0].isupper()
+    ]
+    keys = {field.alias or key for table in tables for key, field in table.model_fields.items()}
+    assert keys - words("docs/scenarios.md") == set()
+    assert {f"{size:,}" for name, size in vars(limits).items() if name.startswith("MAX_")} <= words(
+        "docs/limits.md"
+    )
+
+
+def test_the_citation_names_this_version_and_the_paper():
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {jostle.__version__}\n" in citation
+    assert "arXiv:2401.08630" in citation
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)

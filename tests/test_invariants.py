@@ -47,10 +47,19 @@ def test_random_split_schemes_keep_mass_and_density(seed, scheme):
     assert 0 <= fields["density"].min() <= fields["density"].max() < scenario.model.rho_max
 
 
+@example(774)
 @given(seeds)
 def test_random_particles_keep_mass_stay_below_capacity_and_out_of_walls(seed):
     scenario = random_scenario(seed)
-    walkers = jostle.particles.simulate(scenario)
+    try:
+        walkers = jostle.particles.simulate(scenario)
+    except jostle.SimulationError as error:
+        # Only a soft law at a corner may stop them. What they saved must be sound, and the advice must work.
+        walkers = error.result
+        assert (scenario.model.gamma, bool(scenario.domain.obstacles)) == (1, True)
+        assert "a larger radius" in str(error)
+        wider = scenario.with_changes({"particles.radius": 2 * walkers.scenario.particles.radius})
+        assert jostle.particles.simulate(wider).status == "completed"
     assert abs(mass_error(walkers)).max() < 1e-12
     present = walkers["kernel_density"].notnull()
     np.testing.assert_allclose((walkers["mass"] * present).sum("particle"), walkers["inside"], rtol=1e-12)
@@ -63,6 +72,7 @@ def test_random_particles_keep_mass_stay_below_capacity_and_out_of_walls(seed):
 @settings(max_examples=settings.default.max_examples // 3)
 @example(7)
 @example(10)
+@example(473)
 @given(seeds)
 def test_random_buildings_empty_with_everyone_counted_and_nobody_in_a_wall(seed):
     scenario = random_building(seed)

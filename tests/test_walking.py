@@ -78,6 +78,13 @@ def test_a_walker_who_brushes_a_wall_gets_round_its_corner():
     assert jostle.particles.simulate(scenario).evacuation_time is not None
 
 
+@pytest.mark.parametrize("gap", [0.03, 0.1, 0.2])
+def test_a_walker_whose_route_leads_through_a_slit_gets_through(gap):
+    floor = [(0, 0, 3, 2), (3, 1 - gap / 2, 3.3, 1 + gap / 2), (3.3, 0, 6, 2)]
+    scenario = building(floor, [{"positions": [(1, 0.7)]}], [(5.5, 0, 6, 2)], 15)
+    assert jostle.particles.simulate(scenario).evacuation_time is not None
+
+
 def test_an_exit_drawn_as_a_thin_strip_on_a_wall_can_be_reached(simulate):
     scenario = building([(0, 0, 5, 4)], [{"count": 10}], [(4.98, 1, 5, 2)], 20)
     assert simulate(scenario).evacuation_time is not None

@@ -75,9 +75,9 @@ class Forces:
         if self._are_people and self._law is not None:
             self._kernels.append(build_kernel(scenario.particles.kernel, _NEAR * radius, 2))
         self._walls = build_walls(scenario, radius, resolution.standoff)
-        self._standoff, self._braking = resolution.standoff, resolution.braking
+        self._braking = resolution.braking
         self.neighbours = Neighbours(box_of(domain), self._periods, radius, counters)
-        self._sums = PairSums(self.neighbours, self._kernels, self._walls, self._periods, self._standoff)
+        self._sums = PairSums(self.neighbours, self._kernels, self._walls, self._periods, resolution.standoff)
         self.has_walls = len(self._walls.edges) > 0
 
     def motion(self, people: Population, position: Floats, desired: Floats) -> Motion:
@@ -105,7 +105,7 @@ class Forces:
         stiffness = float((rates / reading.coverage[:, 0]).max(initial=0))
         if self.has_walls:
             stiffness += float(np.abs(velocity).max(initial=0)) / self._braking
-            slide_along_walls(self._walls, place, velocity, self._standoff, self._braking)
+            slide_along_walls(self._walls, place, velocity, self._braking)
         return Motion(velocity, desired, reading.density, stiffness)
 
     def density_of(self, points: Floats) -> Floats:

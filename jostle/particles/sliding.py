@@ -8,12 +8,10 @@ from jostle.particles.walls import Walls, edge_frame, nearby_edges
 
 
 @compiled
-def slide_along_walls(
-    walls: Walls, position: Floats, velocity: Floats, standoff: float, braking: float
-) -> None:
+def slide_along_walls(walls: Walls, position: Floats, velocity: Floats, braking: float) -> None:
     """Replace each velocity by the nearest one whose approach to every wall is slow enough.
 
-    The allowed approach falls from the full speed to 0 over the distance `braking`, ending at `standoff`.
+    The allowed approach falls from the full speed to 0 over the distance `braking`, ending at the standoff.
     """
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
     limits, distances = np.empty((len(edges), 3)), np.empty(len(edges))
@@ -21,6 +19,7 @@ def slide_along_walls(
         count = 0
         for slot in range(spans[k, 0], spans[k, 1]):
             edge = listed[slot]
+            standoff = walls.standoffs[edge]
             height, along = edge_frame(edges, edge, position[k, 0], position[k, 1])
             beyond = along - min(max(along, 0.0), edges[edge, 4])
             distance = np.sqrt(height * height + beyond * beyond)

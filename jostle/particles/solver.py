@@ -189,7 +189,7 @@ class ParticleStepper:
         point = self._forces.neighbours.wrapped(self._people.position)[particle]
         place = describe_point(point, self.scenario.domain.dimension)
         remedies = ["force = 'symmetric'"] * (self.scenario.particles.force == "paper")
-        advice = " or ".join([*remedies, "a larger radius, count, epsilon or gamma"])
+        advice = " or ".join([*remedies, "a larger radius, epsilon or gamma"])
         return SimulationError(f"the particles stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
 
     def mass_profile(self) -> Floats:

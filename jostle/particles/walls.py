@@ -13,13 +13,17 @@ from jostle.scenario import Scenario
 from jostle.scenario.domain import SIDES, box_of, doorways, floor_of, periods_of, side_position
 from jostle.scenario.scenario import open_sides
 from jostle.scenario.shapes import Shape, outline_edges, polygons_of, thinned
+from jostle.scenario.throats import throats_of
 
 _MAX_BINS = 1024
+# The share of a slit's width that each of its sides keeps clear.
+_MARGIN = 0.4
 
 
 class Walls(NamedTuple):
     edges: Floats  # rows of: start x, start y, unit tangent x, y, length. The floor is on the left.
     juts: Mask  # [edge] whether its start is a corner that sticks out into the floor
+    standoffs: Floats  # [edge] the nearest that a particle is driven to it
     hide: bool  # whether any two points of the floor are hidden from each other
     # Square bins, each listing the edges within one radius of it.
     origin: Floats
@@ -65,7 +69,17 @@ def build_walls(scenario: Scenario, radius: float, standoff: float) -> Walls:
     bins, near = tree.query(shapely.box(*low.T, *(low + size).T), "dwithin", distance=radius)
     start = np.searchsorted(bins, np.arange(len(low) + 1))
     hide = bool(jutting.any() or len(polygons_of(floor)) > 1)
-    return Walls(edges[kept], jutting[kept], hide, origin, size, counts, start, np.ascontiguousarray(near))
+    bin_lists = (origin, size, counts, start, np.ascontiguousarray(near))
+    return Walls(edges[kept], jutting[kept], _standoffs(floor, tree, standoff), hide, *bin_lists)
+
+
+def _standoffs(floor: Shape, edges: Shape, usual: float) -> Floats:
+    """Smaller beside a slit: routes lead through any gap, and whoever did not fit would stand for good."""
+    standoffs = np.full(len(edges.geometries), usual)
+    slits = shapely.linestrings(throats_of(floor, usual / _MARGIN))
+    slit, edge = edges.query(slits, "dwithin", distance=usual)
+    np.minimum.at(standoffs, edge, _MARGIN * shapely.length(slits)[slit])
+    return standoffs
 
 
 @compiled

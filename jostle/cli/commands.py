@@ -123,9 +123,9 @@ def examples(
     if name is None:
         for key, text in texts.items():
             typer.echo(f"{key:<20}{tomllib.loads(text.decode())['description']}")
-    elif name in texts:
+    elif name.lower() in texts:
         # As bytes, so that the redirected copy is UTF-8 whatever the terminal's encoding.
-        typer.echo(texts[name], nl=False)
+        typer.echo(texts[name.lower()], nl=False)
     else:
         raise InputError(f"{name}: no such bundled scenario; {suggestion(name, texts)}")
 

@@ -59,7 +59,7 @@ def measure(
         ),
     ] = None,
     frames: Annotated[
-        tuple[int, int] | None,
+        tuple[float, float] | None,
         typer.Option(metavar="FIRST LAST", help="The same, in frames of a trajectory file."),
     ] = None,
     speed_window: Annotated[float, typer.Option(help="Seconds each way over which speeds are taken.")] = 0.32,

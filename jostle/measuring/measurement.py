@@ -10,12 +10,12 @@ import shapely
 import xarray as xr
 
 from jostle.arrays import Floats
-from jostle.errors import InputError, suggestion
+from jostle.errors import InputError, naming, suggestion
 from jostle.measuring.series import Occupancy, Passage, counted_passage, occupancy, tracked_passage
 from jostle.results import Result, Trajectories
-from jostle.results.trajectories import SPEED_WINDOW
+from jostle.results.trajectories import SPEED_WINDOW, check_speed_window
 from jostle.scenario import Area, Line
-from jostle.scenario.domain import strip
+from jostle.scenario.domain import floor_of, strip
 from jostle.scenario.scenario import in_metres
 from jostle.scenario.shapes import Shape, parse_area, parse_wkt
 
@@ -75,6 +75,7 @@ def measure(
     """
     if not isinstance(source, Result | Trajectories):
         raise InputError(f"give a result or Trajectories, not {type(source).__name__}")
+    check_speed_window(speed_window)
     if isinstance(source, Result):
         name, times, evacuation = (
             f"{source.scenario.name}: {source.label}",
@@ -103,6 +104,8 @@ def measure(
         raise InputError(
             f"{name}: no frame lies from t = {first:g} to {last:g}; it spans {times[0]:g} to {times[-1]:g}"
         )
+    # Time that was not observed must not dilute the flow.
+    first, last = max(first, times[0]), min(last, times[-1])
     if passage and last > first:
         # A tracked crossing is timed at the frame after it, so the first frame brings the gap before it.
         opening = first - 1 / source.frame_rate if isinstance(source, Trajectories) else first
@@ -176,7 +179,10 @@ def _region(source: Result | Trajectories, area: Any) -> Shape | None:
     if isinstance(area, list | tuple | np.ndarray) and np.ndim(area) == 2 and len(area) > 2:
         area = shapely.Polygon(area)
     region = (area if isinstance(area, Area) else Area(name="area", region=area)).region
-    return strip(region) if isinstance(region, tuple) else parse_area(region)
+    shape = strip(region) if isinstance(region, tuple) else parse_area(region)
+    if isinstance(source, Result) and not shape.intersection(floor_of(source.scenario.domain)).area:
+        raise InputError(f"area = {region!r}: it lies off the floor; check its coordinates and their unit")
+    return shape
 
 
 def _passage(source: Result | Trajectories, line: Any) -> Passage | None:
@@ -188,7 +194,8 @@ def _passage(source: Result | Trajectories, line: Any) -> Passage | None:
             line = shapely.get_coordinates(parse_wkt(str(line), _WKT["line"])).tolist()
         except ValueError as error:
             raise InputError(f"line = {line!r}: {error}") from None
-    points = line.points if isinstance(line, Line) else Line(name="line", points=line).points
+    with naming("line"):
+        points = line.points if isinstance(line, Line) else Line(name="line", points=line).points
     if isinstance(source, Result):
         for known in source.scenario.lines:
             if known.points in (points, points[::-1]):

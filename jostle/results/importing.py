@@ -97,12 +97,12 @@ def _frames(table: Table, given: float | None) -> tuple[Floats, float]:
     frame, stated = table.frame, table.frame_rate
     if stated is None and table.time is not None and np.ptp(table.time) > 0:
         if frame is not None:
-            stated = float(f"{np.ptp(frame) / np.ptp(table.time):.6g}")
+            stated = _tidy_rate(np.ptp(frame) / np.ptp(table.time))
             if np.ptp(frame - stated * table.time) > max(2, 0.01 * np.ptp(frame)):
                 raise ValueError("its frames and its times do not rise together; delete the wrong column")
         elif given is None:
             gaps = np.diff(np.unique(table.time))
-            stated = float(f"{np.round(gaps / gaps.min()).sum() / gaps.sum():.6g}")
+            stated = _tidy_rate(np.round(gaps / gaps.min()).sum() / gaps.sum())
     if stated is not None and given is not None and not np.isclose(stated, given, rtol=1e-3):
         raise ValueError(
             f"its frame rate is {stated:g}, but {given:g} was given; leave that out, or mend the file"
@@ -121,6 +121,12 @@ def _frames(table: Table, given: float | None) -> tuple[Floats, float]:
             )
         frame = frame.round()
     return frame, rate
+
+
+def _tidy_rate(rate: float) -> float:
+    """Without the rounding of printed times. It may be the interval that is a round number, as with 0.3 s."""
+    interval = float(f"{1 / rate:.6g}") if 0 < rate < np.inf else 0.0
+    return 1 / interval if abs(interval * rate - 1) < 1e-9 else float(f"{rate:.6g}")
 
 
 def _from_archive(path: Path) -> Table:

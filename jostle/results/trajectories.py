@@ -72,9 +72,9 @@ class Trajectories:
 
     def velocity(self, window: float = SPEED_WINDOW) -> Floats:
         """[row, component], over `window` seconds each way, or one way at a track's ends; else NaN."""
-        if not 0 < window < np.inf:
-            raise InputError(f"speed window = {window}: give a time above 0")
-        steps, rows = max(round(window * self.frame_rate), 1), np.arange(len(self.frame))
+        check_speed_window(window)
+        rows = np.arange(len(self.frame))
+        steps = max(round(min(window * self.frame_rate, len(rows))), 1)
         before, after = (np.clip(rows + shift, 0, rows[-1]) for shift in (-steps, steps))
         before = np.where((self.person[before] == self.person) & (rows - before == steps), before, rows)
         after = np.where((self.person[after] == self.person) & (after - rows == steps), after, rows)
@@ -95,6 +95,11 @@ class Trajectories:
             return points
         paths = shapely.shortest_line(parse_area(self.walkable).buffer(-0.01), shapely.points(points))
         return np.asarray(shapely.get_coordinates(paths)[::2])
+
+
+def check_speed_window(window: float) -> None:
+    if not (isinstance(window, numbers.Real) and 0 < window <= LARGEST):
+        raise InputError(f"speed window = {window!r}: give a time above 0, and at most {LARGEST:g}")
 
 
 def trajectories_of(walkers: ParticleResult) -> Trajectories:

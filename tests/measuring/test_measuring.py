@@ -17,6 +17,11 @@ def test_a_steady_stream_gives_its_density_speed_and_flow():
     assert found.evacuation_time is None
 
 
+def test_a_window_that_outlasts_the_recording_does_not_dilute_the_flow():
+    found = jostle.measure(marching(2, 0.9), line=[(0, 0), (2, 0)], start=-5, end=np.inf)
+    assert (found.start, found.end, found.flow_in_window) == pytest.approx((0, 29.9, 3.6), rel=0.03)
+
+
 def test_the_definitions_are_pedpys(tmp_path, room_runs):
     jostle.export(room_runs[0], tmp_path / "run.txt")
     data, area = (
@@ -45,6 +50,8 @@ def test_a_run_measures_the_same_as_its_tracks_and_much_as_the_continuum(room_ru
         ({"line": "dor"}, "door"),
         ({"line": [(0, -1), (1, -1)]}, r"add this one as a \[\[line\]\]"),
         ({"start": 100, "end": 200}, "no frame lies"),
+        ({"area": rectangle(90, 90, 91, 91)}, "off the floor"),
+        ({"speed_window": np.nan}, "give a time above 0"),
     ],
 )
 def test_what_cannot_be_measured_is_explained(room_runs, options, message):

@@ -56,6 +56,12 @@ def test_nothing_is_guessed(tmp_path, text, options, message):
         loaded(tmp_path, text, **options)
 
 
+@pytest.mark.parametrize(("times", "rate"), [((0, 0.3, 0.6), 1 / 0.3), ((0, 0.03333333, 0.06666667), 30)])
+def test_the_rate_follows_from_the_times(tmp_path, times, rate):
+    rows = "".join(f"1,{time},{time},0\n" for time in times)
+    assert loaded(tmp_path, f"id,time,x_m,y_m\n{rows}").frame_rate == rate
+
+
 def test_the_archives_hdf5_is_read(tmp_path):
     columns = [("id", int), ("frame", int), ("x", float), ("y", float), ("z", float)]
     with h5py.File(tmp_path / "run.h5", "w") as file:

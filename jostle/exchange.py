@@ -10,6 +10,7 @@ from jostle.errors import InputError
 from jostle.output import check_writable, replacing
 from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
 from jostle.results.exporting import write_csv, write_jupedsim, write_petrack
+from jostle.results.gaps import SPARSE_INTERVAL
 from jostle.results.paraview import write_paraview
 from jostle.results.trajectories import trajectories_of
 from jostle.scenario.scenario import in_metres
@@ -33,7 +34,11 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
             raise InputError(
                 f"{path}: a continuum has no tracks; write its fields as .pvd, or export particles"
             )
-        if isinstance(source, Result) and in_metres(source.scenario) and tracks.frame_rate < 1:
+        if (
+            isinstance(source, Result)
+            and in_metres(source.scenario)
+            and 1 / tracks.frame_rate > SPARSE_INTERVAL
+        ):
             warnings.warn(
                 f"frames are {1 / tracks.frame_rate:g} s apart, so other tools will see people cut corners "
                 "and miss lines; lower time.save_every",

@@ -21,6 +21,11 @@ def check_writable(path: Path, force: bool) -> None:
         raise InputError(f"cannot write {path}: {parent} is not a writable directory")
 
 
+def check_not_input(path: Path, source: str | Path) -> None:
+    if path.exists() and os.path.exists(source) and path.samefile(source):  # noqa: PTH110 - never raises
+        raise InputError(f"{path} is the input; choose another name for the output")
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str], force: bool) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, and move it to `path` once it is complete."""

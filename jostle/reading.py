@@ -58,6 +58,8 @@ def read_text(path: Path) -> str:
     """
     check_memory(_BYTES_IN_MEMORY * existing_file(path).stat().st_size, f"{path}: reading it", "split it")
     data = path.read_bytes()
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{path}: it is a result or another HDF5 file, where text is expected")
     encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8-sig")
     try:
         text = data.decode(encoding, "surrogateescape")

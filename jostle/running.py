@@ -12,7 +12,7 @@ from jostle.errors import SimulationError
 from jostle.results.ledger import Instants, Row, counts_by_frame
 from jostle.results.result import Result, described
 from jostle.scenario import Scenario
-from jostle.scenario.scenario import in_metres
+from jostle.scenario.scenario import least_crowd
 from jostle.scenario.settings import save_times
 
 Frame = dict[str, Floats]
@@ -144,8 +144,7 @@ class Run(Generic[Kind]):
         if len(stepper.exited) == 0:
             return False
         everyone, gone = self._at_start + stepper.entered, float(stepper.exited.sum())
-        person = min(1, everyone) if in_metres(stepper.scenario) else 1e-3 * everyone
-        return everyone + stepper.awaited - gone < person / 2
+        return bool(everyone + stepper.awaited - gone < least_crowd(stepper.scenario, everyone))
 
     def dataset(self) -> xr.Dataset:
         """The held frames and the attributes so far; once the run has ended, also its counts by instant."""

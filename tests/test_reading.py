@@ -99,6 +99,8 @@ def test_titles_semicolons_and_decimal_commas_are_understood(read, name, text):
         ("a.csv", TRACKS.replace("x_m,y_m", "east,north"), "must name id, frame"),
         ("a.csv", TRACKS.replace("y_m", "y_cm"), "different units"),
         ("a.csv", "# 25 fps\nid;frame;x/mm;y/mm\n1;0;1.000;250\n1;1;1.040;250\n", "thousands or decimals"),
+        ("a.csv", "1,0,1,00,2,50\n1,1,1,04,2,50\n", "commas may mark columns or decimals"),
+        ("a.wkt", "POLYGON ((0 0, 12,500 0, 12,500 8,000, 0 0))", "thousands or decimals"),
         ("a.csv", b"PK\3\4", "save it as CSV"),
     ],
 )

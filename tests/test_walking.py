@@ -88,3 +88,12 @@ def test_a_walker_whose_route_leads_through_a_slit_gets_through(gap):
 def test_an_exit_drawn_as_a_thin_strip_on_a_wall_can_be_reached(simulate):
     scenario = building([(0, 0, 5, 4)], [{"count": 10}], [(4.98, 1, 5, 2)], 20)
     assert simulate(scenario).evacuation_time is not None
+
+
+def test_a_count_of_particles_that_equals_the_people_changes_nothing_and_a_near_one_is_pointed_out():
+    usual, counted = (
+        jostle.particles.simulate(room_with_door(end=1, particles={"count": n})) for n in (None, 30)
+    )
+    assert counted["position"].equals(usual["position"])
+    with pytest.warns(UserWarning, match="the particles are not people"):
+        jostle.particles.simulate(room_with_door(end=1, particles={"count": 31}))

@@ -1,6 +1,7 @@
 """Particles beside a continuum: the same fields on one grid, and the distances between them."""
 
 import functools
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from jostle.bridge.phases import find_phases
 from jostle.bridge.smoothing import Smoother
 from jostle.errors import InputError, SimulationError
 from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.scenario.scenario import least_crowd
 from jostle.scenario.settings import save_interval
 
 
@@ -49,7 +51,11 @@ class Comparison:
 
     @property
     def phase_density_l1(self) -> xr.DataArray:
-        return self._difference("phase_density")
+        fields = self.continuum_fields
+        held = (fields["phase_density"] * fields["floor_area"]).sum(fields["floor_area"].dims)
+        # One group may have left long before the others.
+        trace = least_crowd(self.continuum.scenario, held.max("time").to_numpy())
+        return self._difference("phase_density").where(held >= trace)
 
     @property
     def phases_found(self) -> xr.DataArray:
@@ -136,6 +142,12 @@ def compare(
     if not isinstance(one_fluid, bool):
         checked(one_fluid, ContinuumResult)
     runs = at_shared_times(walkers, fields)
+    ours, theirs = (float(run["inside"][0]) for run in runs)
+    # Whole people round each group's mass by up to one.
+    rounding = len(walkers.scenario.groups) * float(walkers["mass"].max()) if walkers["mass"].size else 0
+    if walkers.status != "measured" and abs(ours - theirs) > 0.05 * theirs + rounding:
+        message = f"the particles start with a crowd of {ours:.4g} and the continuum with {theirs:.4g}"
+        warnings.warn(f"{message}; are they runs of one scenario?", stacklevel=2)
     smoother = shared_smoother(*runs, width)
     return Comparison(
         *runs, *alike_phases(*(smooth_fields(run, smoother) for run in runs)), smoother, one_fluid

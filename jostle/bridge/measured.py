@@ -10,6 +10,7 @@ from jostle.errors import InputError
 from jostle.particles.forces import Forces
 from jostle.particles.resolution import PERSONAL_RADIUS, resolution_of
 from jostle.results import ParticleResult, Trajectories
+from jostle.results.gaps import with_gaps_filled
 from jostle.results.result import described
 from jostle.results.variables import PARTICLES, SHARED, labelled, text_axis
 from jostle.scenario import Scenario
@@ -29,7 +30,7 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     """
     if not isinstance(tracks, Trajectories):
         raise InputError(f"give Trajectories from load_trajectories, not {type(tracks).__name__}")
-    scenario = _standing_in(tracks, scenario)
+    scenario, tracks = _standing_in(tracks, scenario), with_gaps_filled(tracks)
     times = save_times(scenario.time)
     frames = np.round(times * tracks.frame_rate)
     people, first, column, rows = np.unique(

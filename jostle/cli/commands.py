@@ -97,7 +97,7 @@ def plot(
         float | None, typer.Option(help="The saved time to draw. Default: the last with a crowd.")
     ] = None,
     field: Annotated[
-        str, typer.Option(help="density, phases, flux, velocity, peak-density or phase-space.")
+        str, typer.Option(help="density, phases, flux, desired-velocity, peak-density or phase-space.")
     ] = "density",
     fps: Annotated[float, typer.Option(help="Frames a second of an animation.")] = 8,
     force: Force = False,

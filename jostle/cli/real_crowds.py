@@ -10,20 +10,22 @@ import typer
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.errors import InputError
-from jostle.output import check_writable, replacing, write_json
+from jostle.output import check_not_input, check_writable, replacing, write_json
 
 if TYPE_CHECKING:
     from jostle.results import Result, Trajectories
 
-Unit = Annotated[str | None, typer.Option(help="m, cm or mm, if the file does not say.")]
+Unit = Annotated[str | None, typer.Option(help="Of the file, if it does not say: m, cm, mm, in or ft.")]
 FrameRate = Annotated[float | None, typer.Option(help="Frames a second, if the file does not say.")]
 Walkable = Annotated[
     str | None, typer.Option(help="The floor of measured people: a .wkt or .dxf file, or WKT.")
 ]
 LineOption = Annotated[
-    str | None, typer.Option("--line", help="A scenario's line, or WKT: 'LINESTRING (0 0, 2 0)'.")
+    str | None, typer.Option("--line", help="A scenario's line, or WKT in metres: 'LINESTRING (0 0, 2 0)'.")
 ]
-AreaOption = Annotated[str | None, typer.Option("--area", help="A scenario's area, or a WKT polygon.")]
+AreaOption = Annotated[
+    str | None, typer.Option("--area", help="A scenario's area, or a WKT polygon in metres.")
+]
 
 
 class Law(enum.StrEnum):
@@ -43,7 +45,7 @@ def _load(
 
 def _save_figure(figure: Any, path: Path, force: bool) -> None:
     with replacing(path, force) as scratch:
-        figure.savefig(scratch, dpi=200)
+        figure.savefig(scratch)
 
 
 def measure(
@@ -176,6 +178,7 @@ def export(
     force: Force = False,
 ) -> None:
     """Write tracks or fields for another tool."""
+    check_not_input(output, file)
     check_writable(output, force)
     from jostle import exchange
 

@@ -12,7 +12,7 @@ import typer
 from jostle.cli.options import Force, Settings, Source, Threads, output_option, scenario_from
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.errors import InputError, naming
-from jostle.output import check_writable, write_json
+from jostle.output import check_not_input, check_writable, write_json
 
 if TYPE_CHECKING:
     from jostle.results import Result
@@ -39,15 +39,16 @@ def run(
 ) -> None:
     """Run one simulation."""
     path = output or Path(f"{Path(source).stem}-{solver}.nc")
-    if not force and _is_incomplete(path):
-        raise InputError(f"{path} is an incomplete run; {_way_on(path)}, or replace it with --force")
-    check_writable(path, force)
+    check_not_input(path, source)
     from jostle.recording import prepare, record
     from jostle.threads import set_threads
 
     set_threads(threads)
     with compile_notice():
         scenario = scenario_from(source, settings)
+        if not force and _is_incomplete(path):
+            raise InputError(f"{path} is an incomplete run; {_way_on(path)}, or replace it with --force")
+        check_writable(path, force)
         with naming(source):
             fresh = prepare(scenario, solver.value)
         with _advising(path, _way_on(path)), progress_bar(solver) as progress:
@@ -60,6 +61,10 @@ def resume(
     threads: Threads = None,
 ) -> None:
     """Finish an interrupted run, with the numbers of an unbroken one."""
+    if file.is_dir():
+        raise InputError(
+            f"{file} is a directory; to go on with a comparison or a sweep, give its command again"
+        )
     from jostle import recording
     from jostle.threads import set_threads
 
@@ -105,7 +110,10 @@ def compare(
                 check_run_fits(solver_named(solver).footprint(scenario), _COPIES_IN_A_REPORT)
             runs = {path: prepare(scenario, solver) for solver, path in paths.items()}
         for path in runs:
-            check_writable(path, force or _holds_run(path, runs[path]))
+            if path.exists() and not (force or _holds_run(path, runs[path])):
+                raise InputError(
+                    f"{path} is no run of this scenario; choose another -o, or replace it with --force"
+                )
         # Nothing of earlier runs must stand beside the new results if one of these fails.
         for path in (report, metrics, *runs) if force else ():
             path.unlink(missing_ok=True)

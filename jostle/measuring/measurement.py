@@ -11,8 +11,16 @@ import xarray as xr
 
 from jostle.arrays import Floats
 from jostle.errors import InputError, naming, suggestion
-from jostle.measuring.series import Occupancy, Passage, counted_passage, occupancy, tracked_passage
+from jostle.measuring.series import (
+    Occupancy,
+    Passage,
+    counted_passage,
+    occupancy,
+    tracked_passage,
+    warn_if_sparse,
+)
 from jostle.results import Result, Trajectories
+from jostle.results.gaps import with_gaps_filled
 from jostle.results.trajectories import SPEED_WINDOW, check_speed_window
 from jostle.scenario import Area, Line
 from jostle.scenario.domain import floor_of, strip
@@ -83,7 +91,9 @@ def measure(
             source.evacuation_time,
         )
     else:
-        name, evacuation = source.name, None
+        if line is not None:
+            warn_if_sparse(source)
+        name, evacuation, source = source.name, None, with_gaps_filled(source)
         times = np.arange(source.frame.min(), source.frame.max() + 1) / source.frame_rate
     passage, region = _passage(source, line), _region(source, area)
     figures: dict[str, Any] = {"evacuation_time": evacuation}
@@ -182,6 +192,11 @@ def _region(source: Result | Trajectories, area: Any) -> Shape | None:
     shape = strip(region) if isinstance(region, tuple) else parse_area(region)
     if isinstance(source, Result) and not shape.intersection(floor_of(source.scenario.domain)).area:
         raise InputError(f"area = {region!r}: it lies off the floor; check its coordinates and their unit")
+    if isinstance(source, Trajectories):
+        seen = shapely.box(*source.position.min(axis=0), *source.position.max(axis=0)).buffer(1)
+        if shape.intersection(seen).area < shape.area / 10:
+            message = f"{source.name}: the area lies mostly or wholly away from the tracks; give it in metres"
+            warnings.warn(message, stacklevel=3)
     return shape
 
 

@@ -1,5 +1,6 @@
 """What each kind of source shows in an area and at a line, frame by frame."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import shapely
 from jostle.arrays import Floats
 from jostle.errors import InputError
 from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
+from jostle.results.gaps import SPARSE_INTERVAL, row_interval
 from jostle.results.result import in_detail
 from jostle.results.trajectories import trajectories_of
 from jostle.scenario.domain import floor_of, periods_of
@@ -77,6 +79,15 @@ def counted_passage(result: Result, line: str) -> Passage:
     return Passage(np.interp(levels, passed, counted["time"]), each, float(passed[-1]))
 
 
+def warn_if_sparse(tracks: Trajectories) -> None:
+    if (interval := row_interval(tracks)) > SPARSE_INTERVAL:
+        warnings.warn(
+            f"{tracks.name}: its frames are {interval:g} s apart, so the count misses whoever cuts a corner "
+            "or leaves between two; in a scenario, add a [[line]] or lower time.save_every",
+            stacklevel=4,
+        )
+
+
 def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
     """Each person's first crossing, in either direction, timed at the first frame beyond the line."""
     if isinstance(source, Trajectories):
@@ -87,6 +98,8 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
             float(source["mass"].mean()),
             periods_of(source.scenario.domain),
         )
+        if in_metres(source.scenario):
+            warn_if_sparse(tracks)
     else:
         raise InputError(
             "a continuum counts only at its scenario's lines; add this one as a [[line]] and run again"

@@ -1,5 +1,6 @@
 """How many particles there are, how heavy, and how far they see."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,8 @@ class Resolution:
 
 def resolution_of(scenario: Scenario) -> Resolution:
     crowds, settings, dimension = crowds_of(scenario), scenario.particles, scenario.domain.dimension
-    if in_metres(scenario) and settings.count is None and dimension == 2:
+    has_people = in_metres(scenario) and dimension == 2
+    if has_people and settings.count in (None, _head_counts(crowds).sum()):
         return _one_for_each_person(scenario, crowds)
     if any(group.positions for group in scenario.groups):
         raise refuse(
@@ -83,6 +85,12 @@ def resolution_of(scenario: Scenario) -> Resolution:
     if pairs > MAX_PAIRS:
         remedy = f"that is about {pairs:.2g} pairs and the limit is {MAX_PAIRS:,}; lower the radius or count"
         raise refuse("particles.radius", radius, remedy)
+    if has_people and settings.radius is None and radius > PERSONAL_RADIUS:
+        warnings.warn(
+            f"with particles.count = {count:,}, the particles are not people, and their radius is "
+            f"{radius:g} m in place of {PERSONAL_RADIUS:g} m; leave the count out, or raise it",
+            stacklevel=1,
+        )
     packed_spacing = spacing * (density / scenario.model.rho_max) ** (1 / dimension)
     return Resolution(counts, totals / counts, spacing, radius, packed_spacing, are_people=False)
 
@@ -94,11 +102,15 @@ def _one_for_each_person(scenario: Scenario, crowds: list[Crowd]) -> Resolution:
     if not _SMALLEST_RATIO * packed_spacing <= radius <= largest:
         remedy = f"give from {_SMALLEST_RATIO * packed_spacing:.3g} m to half of any periodic axis"
         raise refuse("particles.radius", radius, remedy)
-    counts = np.array([max(round(crowd.mass), 1) for crowd in crowds])
+    counts = _head_counts(crowds)
     if counts.sum() > MAX_PARTICLES:
         raise refuse("particles.count", None, f"{counts.sum():,} people are too many; give a smaller count")
     # People's spacing changes too much in a run for the first one to set any scale.
     return Resolution(counts, np.ones(len(crowds)), packed_spacing, radius, packed_spacing, are_people=True)
+
+
+def _head_counts(crowds: list[Crowd]) -> Ints:
+    return np.array([max(round(crowd.mass), 1) for crowd in crowds])
 
 
 def _mass_to_resolve(crowd: Crowd, scenario: Scenario) -> float:

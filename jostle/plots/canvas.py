@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist, setp
 from matplotlib.axes import Axes
@@ -44,11 +45,19 @@ def with_unit(label: str, scenario: Scenario) -> str:
     return f"{label} ({unit})" if unit and in_metres(scenario) else label
 
 
+class _PrintableFigure(Figure):
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """At 200 dpi unless told otherwise, and without the Type 3 fonts that many journals refuse."""
+        dpi = 200 if mpl.rcParams["savefig.dpi"] == "figure" else mpl.rcParams["savefig.dpi"]
+        with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": dpi}):
+            super().savefig(fname, **options)
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (4.0, 3.0), **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its [row, column] axes. `size` is that of one panel, in inches."""
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows + 0.5), layout="constrained")
+    figure = _PrintableFigure(figsize=(size[0] * columns, size[1] * rows + 0.5), layout="constrained")
     FigureCanvasAgg(figure)
     axes = figure.subplots(rows, columns, squeeze=False, **options)
     for panel in axes.flat:

@@ -94,7 +94,7 @@ def phase_space_film(comparison: Comparison) -> Film:
         add_phase_space(film, panel, space, scale, run.label)
         values = space["velocity_marginal"].to_numpy()
         add_curve(film, marginal, space["w"].to_numpy(), values, ls=style, ds="steps-mid", label=run.label)
-    film.figure.colorbar(scale.mappable(), ax=axes[0, 1], label="f")
+    film.figure.colorbar(scale.mappable(), ax=axes[0, 1], label="distribution f")
     marginal.set(xlabel="desired velocity along x", title="marginal", ylim=(0, None))
     marginal.title.set_fontsize("medium")
     marginal.legend(fontsize="small")

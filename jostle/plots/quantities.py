@@ -6,7 +6,7 @@ import xarray as xr
 from jostle.errors import InputError, suggestion
 from jostle.results.result import Result, frame_index
 
-FIELD_NAMES = ("density", "phases", "flux", "velocity", "peak-density")
+FIELD_NAMES = ("density", "phases", "flux", "desired-velocity", "peak-density")
 
 
 def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
@@ -26,7 +26,7 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         }
     if name == "flux":
         return _components("flux", fields["flux"])
-    if name == "velocity":
+    if name == "desired-velocity":
         momentum = (fields["desired_velocity"] * fields["phase_density"]).sum("phase")
         # A velocity means nothing where hardly anybody is.
         density = fields["density"].where(fields["density"] > 0.01 * fields["density"].max())
@@ -43,7 +43,8 @@ def quantity_and_owner(title: str) -> tuple[str, str]:
 def shown_frame(result: Result, time: float | None, name: str) -> int:
     """The frame saved at `time`. By default the last, or in an evacuation the last with half of the crowd."""
     # The peak so far is whole only at the end.
-    if time is not None or not result.scenario.exits or name == "peak-density":
+    empties = result.scenario.exits or result.status == "measured"
+    if time is not None or not empties or name == "peak-density":
         return frame_index(result, time)
     inside = result["inside"].to_numpy()
     return int(np.flatnonzero(inside >= inside.max() / 2)[-1])

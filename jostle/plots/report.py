@@ -38,7 +38,12 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
     def pictures(film: Film) -> list[str]:
         return [embedded(picture) for picture in film.pictures(frames.tolist(), _DPI)]
 
-    views = {"Density": "density", "Each group": "phases", "Flux": "flux", "Desired velocity": "velocity"}
+    views = {
+        "Density": "density",
+        "Each group": "phases",
+        "Flux": "flux",
+        "Desired velocity": "desired-velocity",
+    }
     if not 1 < len(metrics["phases"]) <= _MAX_GROUPS_SHOWN:
         del views["Each group"]
     if comparison.continuum.scenario.exits:

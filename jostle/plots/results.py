@@ -35,8 +35,8 @@ _PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
     """The frame at `time`, by default the last, or in an evacuation the last with half of the crowd.
 
-    `field` is "density", "phases", "flux", "velocity", "peak-density" (up to that time) or "phase-space".
-    Particles are drawn as dots for the first two, and as reconstructed fields for the others.
+    `field` is "density", "phases", "flux", "desired-velocity", "peak-density" (up to that time) or
+    "phase-space". Particles are dots in the first two, and reconstructed fields in the others.
     """
     return _film(result, field).show(shown_frame(result, time, field))
 
@@ -69,7 +69,7 @@ def write_plot(
         elif suffix == ".mp4":
             _encode_video(pictures, scratch, fps)
         else:
-            film.show(shown_frame(result, time, field)).savefig(scratch, dpi=200)
+            film.show(shown_frame(result, time, field)).savefig(scratch)
 
 
 def _film(result: Result, field: str) -> Film:
@@ -80,7 +80,7 @@ def _film(result: Result, field: str) -> Film:
         film, space = Film(figure, result, title), phase_space(result)
         scale = scale_of(space["distribution"])._replace(colours="Blues")
         add_phase_space(film, axes[0, 0], space, scale, "")
-        figure.colorbar(scale.mappable(), ax=axes, label="f")
+        figure.colorbar(scale.mappable(), ax=axes, label="distribution f")
         return film
 
     if isinstance(result, ParticleResult) and field in ("density", "phases"):

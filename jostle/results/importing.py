@@ -15,6 +15,7 @@ import numpy as np
 from jostle.arrays import Floats
 from jostle.errors import InputError
 from jostle.reading import METRES, existing_file, metres_per, read_text
+from jostle.results.gaps import missing_frames
 from jostle.results.tables import Table, parse_table
 from jostle.results.trajectories import Trajectories
 from jostle.scenario import load_floor_plan
@@ -49,8 +50,10 @@ def load_trajectories(
         tracks = Trajectories(
             table.person, frame, position, rate, None if floor is None else as_wkt(floor), path.stem
         )
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(
+            f"{path}: {str(error).removeprefix(f'{path}: ').removeprefix(f'{path.stem}: ')}"
+        ) from None
     except (ValueError, TypeError, LookupError, OSError, RuntimeError, csv.Error, sqlite3.Error) as error:
         raise InputError(f"{path}: {error}") from None
     if tracks.points_outside:
@@ -58,6 +61,9 @@ def load_trajectories(
             f"{path}: {tracks.points_outside:,} of {len(frame):,} points lie outside the walkable area",
             stacklevel=2,
         )
+    if missing := missing_frames(tracks).sum():
+        message = f"{path}: its tracks skip {missing:,} rows beside the {len(frame):,} that it has"
+        warnings.warn(f"{message}; measurements fill them in along straight lines", stacklevel=2)
     _warn_of_odd_speeds(tracks, path)
     return tracks
 
@@ -66,8 +72,8 @@ def _warn_of_odd_speeds(tracks: Trajectories, path: Path) -> None:
     speeds = np.hypot(*tracks.velocity().T)
     fastest = np.nanpercentile(speeds, 99) if np.isfinite(speeds).any() else 1.0
     if not _BELIEVABLE[0] <= fastest <= _BELIEVABLE[1]:
-        message = f"{path}: the fastest people move at {fastest:.2g} m/s; check the unit and the frame rate"
-        warnings.warn(message, stacklevel=3)
+        remedy = "check the unit, the frame rate, and that the columns are id, frame, x and y"
+        warnings.warn(f"{path}: the fastest people move at {fastest:.2g} m/s; {remedy}", stacklevel=3)
 
 
 def _read(path: Path) -> Table:
@@ -82,7 +88,7 @@ def _read(path: Path) -> Table:
 
 def _scale(stated: str | None, given: str | None) -> float:
     if not (stated or given):
-        raise ValueError("it states no unit; give --unit (unit=), one of m, cm or mm")
+        raise ValueError("it states no unit; give --unit (unit=), such as m, cm or mm")
     if stated and stated not in METRES:
         raise ValueError(f"its unit {stated!r} is unknown; give the positions in one of {', '.join(METRES)}")
     if stated and given and metres_per(stated) != metres_per(given):

@@ -71,4 +71,6 @@ def read_netcdf(path: str | os.PathLike[str], variables: Sequence[str] | None = 
         except Exception:
             if path.stat().st_mtime_ns == changed:
                 break
-    raise InputError(f"{path}: not a readable NetCDF file; give one written by `jostle run`")
+    raise InputError(
+        f"{path}: not a readable NetCDF file; give one from `jostle run`, or `jostle export` tracks to .nc"
+    )

@@ -157,7 +157,7 @@ def _header_of(dataset: xr.Dataset) -> Header:
     kinds: Any = {kind.solver: kind for kind in (ContinuumResult, ParticleResult)}
     texts = [said.get(name) for name in ("solver", "scenario", "status", "message")]
     if not (all(isinstance(text, str) for text in texts) and texts[0] in kinds and dataset.sizes.get("time")):
-        raise InputError("not a jostle result; give a file written by `jostle run`")
+        raise InputError("not a jostle result; give one from `jostle run`, or `jostle export` tracks to .nc")
     solver, scenario, status, message = map(str, texts)
     seconds = said.get("wall_seconds", 0.0)
     return Header(kinds[solver], stored_scenario(scenario), status, message, dataset.sizes["time"], seconds)

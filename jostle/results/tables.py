@@ -106,6 +106,15 @@ def _under_comments(lines: list[_Line], rows: list[_Line]) -> _Layout:
             above = [line for at, line in lines if at < number]
             if found := next(filter(None, map(_titles_in, reversed(above[-_MOST_LINES_ABOVE:]))), None):
                 return _Layout(start, delimiter, found[0], is_comment=True)
+            if (
+                delimiter == ","
+                and len(cells) > len(_PETRACK)
+                and not any("." in text for _, text in rows[start:])
+            ):
+                raise ValueError(
+                    f"line {number}: its commas may mark columns or decimals; add headings, as in "
+                    "id,frame,x,y,z, or separate the columns by semicolons"
+                )
             for line in above[-2:]:
                 _refuse_unknown_headings(line, delimiter, len(cells))
             return _Layout(start, delimiter, [], is_comment=True)

@@ -96,6 +96,8 @@ class Crowd:
                 raise ValueError(
                     f"the density is {values[unfit][0]:g} at {self.place(points[unfit][0])}; "
                     f"it must be at least 0 and below rho_max = {capacity:g}"
+                    + ", so widen the region or lower the count"
+                    * (count is not None)
                 )
         return values
 

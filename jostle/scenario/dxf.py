@@ -1,7 +1,9 @@
 """The areas of a DXF drawing, by JuPedSim's layers."""
 
+import difflib
 import io
 import itertools
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,8 +46,18 @@ def read_dxf(path: Path, unit: str | None) -> Drawing:
     if not areas["walkablearea"]:
         nearest = suggestion("jps-walkablearea", sorted({layer for layer, _ in entities}) or ["none"])
         raise ValueError(f"nothing is on a layer named jps-walkablearea; among its layers, {nearest}")
+    _warn_of_misspelt_layers({layer for layer, _ in entities}, path)
     walkable = shapely.union_all(areas["walkablearea"]).difference(shapely.union_all(areas["obstacles"]))
     return Drawing(walkable, areas["exits"], areas["distributions"], scale)
+
+
+def _warn_of_misspelt_layers(layers: set[str], path: Path) -> None:
+    for layer in sorted(layers):
+        meant = difflib.get_close_matches(layer[:200].lower().removeprefix("jps"), _LAYERS, 1, 0.8)
+        if meant and layer.lower().removeprefix("jps-") not in _LAYERS:
+            warnings.warn(
+                f"{path}: the layer '{layer}' is left out; did you mean 'jps-{meant[0]}'?", stacklevel=4
+            )
 
 
 def _contents(path: Path) -> tuple[list[tuple[str, Any]], Any]:

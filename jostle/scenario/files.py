@@ -16,11 +16,10 @@ from jostle.scenario.floor_plans import FloorPlan, load_floor_plan
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
-from jostle.scenario.scenario import Scenario, check_version, crowds_of, in_metres
+from jostle.scenario.scenario import Scenario, check_version
 from jostle.scenario.section import listed, refuse
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
-
-_WIDEST_FLOOR, _FASTEST_RUNNER = 2000, 12  # m, m/s
+from jostle.scenario.slips import likely_slips
 
 
 def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -31,18 +30,9 @@ def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | N
         check_version(tables)
         _inline_floor_plans(changed(tables, changes or {}), path.parent)
         scenario = Scenario(**tables)
-    _warn_of_odd_units(scenario, source)
+    for slip in likely_slips(scenario):
+        warnings.warn(f"{source}: {slip}", stacklevel=2)
     return scenario
-
-
-def _warn_of_odd_units(scenario: Scenario, source: object) -> None:
-    if in_metres(scenario):
-        span = max(high - low for low, high in scenario.domain.bounds)
-        speed = max(crowd.speed for crowd in crowds_of(scenario))
-        if span > _WIDEST_FLOOR:
-            warnings.warn(f"{source}: the floor spans {span:,.0f} m; check domain.unit", stacklevel=3)
-        if speed > _FASTEST_RUNNER:
-            warnings.warn(f"{source}: people walk at {speed:g} m/s; check its unit", stacklevel=3)
 
 
 def checked_scenario(scenario: object) -> Scenario:

@@ -2,14 +2,16 @@
 
 import os
 import re
+import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import shapely
 
 from jostle.errors import InputError
 from jostle.reading import existing_file, metres_per, read_text
 from jostle.scenario.dxf import read_dxf
-from jostle.scenario.shapes import Shape, parse_area
+from jostle.scenario.shapes import Shape, parse_area, parse_wkt, polygons_of
 
 _GEOMETRY = re.compile(r'(?im)^[ \t"]*(?:(?:multi)?polygon|geometrycollection)(?: ?[zm]+)?\s*\(')
 
@@ -31,11 +33,22 @@ def load_floor_plan(path: str | os.PathLike[str], *, unit: str | None = None) ->
             walkable, *places, scale = read_dxf(path, unit)
             exits, starts = (tuple(_wkt(area, scale) for area in areas) for areas in places)
             return FloorPlan(_wkt(walkable, scale), exits, starts)
-        return FloorPlan(_wkt(parse_area(_geometry_in(read_text(path))), metres_per(unit or "m")))
+        text = _geometry_in(read_text(path))
+        plan = FloorPlan(_wkt(parse_area(text), metres_per(unit or "m")))
+        _warn_of_swallowed_polygons(text, path)
+        return plan
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _warn_of_swallowed_polygons(text: str, path: Path) -> None:
+    polygons = polygons_of(parse_wkt(text, ""))
+    for inner in shapely.STRtree(polygons).query(polygons, "contains_properly")[1][:1]:
+        x, y = shapely.get_coordinates(polygons[inner])[0]
+        remedy = "if it is an obstacle, make it a hole, or list it under domain.obstacles"
+        warnings.warn(f"{path}: the polygon from ({x:g}, {y:g}) lies within another; {remedy}", stacklevel=3)
 
 
 def _geometry_in(text: str) -> str:

@@ -77,7 +77,7 @@ def floor_within(region: Any, domain: Domain) -> Shape:
     if area.is_empty:
         span = " by ".join(f"{low:g} to {high:g}" for low, high in domain.bounds)
         raise ValueError(
-            f"it lies outside the walkable area, which spans {span}; move it, or check the units"
+            f"it lies in a wall or outside the walkable area, which spans {span}; move it, or check the units"
         )
     if area.area < _SMALLEST_SHARE * floor_of(domain).area:
         raise ValueError(f"it holds only {area.area:.2g} of floor, which is as good as none; widen it")

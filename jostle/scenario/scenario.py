@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import tomli_w
 from pydantic import Field, model_validator
 
@@ -141,6 +142,11 @@ def crowds_of(scenario: Scenario) -> list[Crowd]:
 def in_metres(scenario: Scenario) -> bool:
     """Whether the units are metres, seconds and people."""
     return scenario.model.free_speed is not None
+
+
+def least_crowd(scenario: Scenario, everyone: Any) -> Any:
+    """The mass below which a crowd counts as gone: half a person, or 0.05% of it in the paper's units."""
+    return (np.minimum(1, everyone) if in_metres(scenario) else 1e-3 * everyone) / 2
 
 
 def cuts_cells(scenario: Scenario) -> bool:

@@ -51,6 +51,11 @@ def parse_wkt(text: str, example: str) -> Shape:
             faults.append(str(error).strip()[:120])
     else:
         raise ValueError(f"not valid WKT ({faults[0]}); write it as {example}")
+    marked = re.findall(r"\d+,\d+", text) if faults else []
+    if marked and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", number) for number in marked):
+        raise ValueError(
+            f"in {marked[0]} the comma may mark thousands or decimals; write decimal points only"
+        )
     if len(points) > MAX_VERTICES:
         raise ValueError(f"it has {len(points):,} vertices, and the limit is {MAX_VERTICES:,}; simplify it")
     if not (np.abs(points) <= LARGEST).all():

@@ -155,7 +155,7 @@ def _write(done: Sweep, folder: Path, force: bool) -> None:
         done.table.map(_as_text).rename(columns=_as_text).to_csv(scratch, index=False)
     write_netcdf(done.dataset, dataset, force)
     with replacing(picture, force) as scratch:
-        done.plot().savefig(scratch, dpi=200)
+        done.plot().savefig(scratch)
 
 
 def _as_text(cell: Any) -> Any:

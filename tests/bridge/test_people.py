@@ -68,3 +68,18 @@ def test_an_evacuation_is_drawn_while_crowded_but_its_peak_at_the_end(room_runs,
         jostle.plots.plot_comparison(bridge.compare(*room_runs), field=field),
     )
     assert [figure.get_suptitle().endswith("t = 40 s") for figure in figures] == [is_last] * 2
+
+
+def test_a_group_that_has_left_has_no_distance():
+    groups = [{"region": rectangle(left, 0, left + 2, 3), "count": 6} for left in (0, 14)]
+    scenario = building([(0, 0, 18, 3)], groups, [(17.5, 0, 18, 3)], 10, 2)
+    runs = jostle.particles.simulate(scenario), jostle.continuum.simulate(scenario)
+    gaps = jostle.bridge.compare(*runs).phase_density_l1
+    assert gaps[-1].isnull().values.tolist() == [False, True]
+    assert gaps.max() < 2
+
+
+def test_runs_of_different_crowds_are_pointed_out(room_runs):
+    fewer = room_runs[0].scenario.with_changes({"group.0.count": 20, "time.end": 1})
+    with pytest.warns(UserWarning, match="crowd of 20 and the continuum with 30"):
+        jostle.bridge.compare(jostle.particles.simulate(fewer), room_runs[1])

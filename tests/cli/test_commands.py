@@ -39,6 +39,7 @@ def test_an_example_can_be_printed_run_and_plotted(jostle_, tmp_path):
     assert (saved.scenario.particles.force, saved["desired_velocity"].min()) == ("paper", 0.2)
     assert jostle_("plot", "out/a.nc", "-o", "a.pdf")[0] == 0
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -59,6 +60,14 @@ def test_bad_input_exits_2_and_writes_nothing(jostle_, tmp_path, arguments, mess
     code, _, errors = jostle_(*arguments)
     assert (code, list(tmp_path.iterdir())) == (2, [])
     assert message in errors
+
+
+def test_not_even_force_replaces_the_input(jostle_, tmp_path):
+    text = jostle_("examples", "ring")[1]
+    (tmp_path / "a.txt").write_text(text, encoding="utf-8")
+    for command in ("run", "export"):
+        assert "is the input" in jostle_(command, "a.txt", "-o", "./a.txt", "--force")[2]
+    assert (tmp_path / "a.txt").read_text(encoding="utf-8") == text
 
 
 def test_a_failed_run_exits_1_and_keeps_its_frames(jostle_, tmp_path, monkeypatch):
@@ -122,7 +131,7 @@ def test_tracks_are_exported_measured_and_calibrated_on(jostle_, tmp_path, room_
 @pytest.mark.parametrize("solver", ["continuum", "particles"])
 @pytest.mark.parametrize("name", ["corridor-pillar", "ring", "evacuation"])
 def test_a_run_written_frame_by_frame_is_the_one_held_in_memory(jostle_, tmp_path, monkeypatch, name, solver):
-    changes = {"time.end": 1.5, "time.save_every": 0.25, "particles.count": 200}
+    changes = {"time.end": 1.5, "time.save_every": 0.25, "particles.count": 220}
     changes["continuum.cell_size"] = 0.5 if name == "evacuation" else 1 / 32
     monkeypatch.setattr(recording, "_MOST_BYTES_HELD", 6000)
     settings = [f"--set={key}={value}" for key, value in changes.items()]

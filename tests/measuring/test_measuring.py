@@ -22,6 +22,32 @@ def test_a_window_that_outlasts_the_recording_does_not_dilute_the_flow():
     assert (found.start, found.end, found.flow_in_window) == pytest.approx((0, 29.9, 3.6), rel=0.03)
 
 
+@pytest.mark.parametrize("kept", [lambda frame, _: frame % 5 == 0, lambda _, chance: chance < 0.7])
+def test_skipped_frames_are_not_taken_for_empty_floor(tmp_path, kept):
+    whole = marching(2, 0.9)
+    rows = kept(whole.frame, np.random.default_rng(0).random(len(whole.frame)))
+    jostle.export(
+        jostle.Trajectories(whole.person[rows], whole.frame[rows], whole.position[rows], 10),
+        tmp_path / "a.txt",
+    )
+    with pytest.warns(UserWarning, match="skip [0-9,]+ rows"):
+        thinned = jostle.load_trajectories(tmp_path / "a.txt")
+    found = jostle.measure(thinned, area=rectangle(0, -1, 2, 1), start=2, end=28)
+    assert (found.density, found.speed) == pytest.approx((2, 0.9), rel=1e-3)
+
+
+def test_whoever_leaves_the_view_for_long_is_not_filled_in():
+    away = jostle.Trajectories([1] * 4, [0, 1, 98, 99], [(0.5, 0.5)] * 4, 10)
+    assert jostle.measure(away, area=rectangle(0, 0, 1, 1)).density == pytest.approx(0.04)
+
+
+def test_sparse_frames_and_an_area_in_centimetres_are_pointed_out():
+    with pytest.warns(UserWarning, match="1 s apart"):
+        jostle.measure(marching(2, 0.9, frame_rate=1), line=[(0, 0), (2, 0)])
+    with pytest.warns(UserWarning, match="give it in metres"):
+        jostle.measure(marching(2, 0.9), area=rectangle(0, -100, 200, 100))
+
+
 def test_the_definitions_are_pedpys(tmp_path, room_runs):
     jostle.export(room_runs[0], tmp_path / "run.txt")
     data, area = (

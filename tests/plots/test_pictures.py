@@ -25,7 +25,7 @@ def test_a_picture_shows_the_frame_that_was_asked_for(collision_runs, ring_runs)
     np.testing.assert_allclose(np.sort(dots), np.sort(collision_runs[0]["kernel_density"][-1]))
 
 
-@pytest.mark.parametrize("field", ["density", "phases", "flux", "velocity", "phase-space"])
+@pytest.mark.parametrize("field", ["density", "phases", "flux", "desired-velocity", "phase-space"])
 def test_every_field_is_drawn_for_both_solvers(field, ring_runs, corridor_runs):
     for result in (*ring_runs, *corridor_runs):
         figure = plots.plot_result(result, field=field)

@@ -2,6 +2,7 @@ import ezdxf
 import numpy as np
 import pytest
 import shapely
+from builders import building
 
 import jostle
 
@@ -82,3 +83,31 @@ def test_a_broken_plan_is_refused_with_its_cause(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(jostle.InputError, match=message):
         jostle.load_floor_plan(tmp_path / name)
+
+
+def test_a_misspelt_layer_and_a_table_drawn_as_floor_are_pointed_out(tmp_path):
+    drawing = drawn(tmp_path / "plan.dxf")
+    drawing.modelspace().add_circle((2000, 2000), 300, dxfattribs={"layer": "jps_obstacle"})
+    drawing.save()
+    with pytest.warns(UserWarning, match="'jps_obstacle' is left out; did you mean 'jps-obstacles'"):
+        jostle.load_floor_plan(tmp_path / "plan.dxf")
+    (tmp_path / "a.wkt").write_text(
+        shapely.GeometryCollection([shapely.box(0, 0, 9, 9), shapely.box(1, 1, 2, 2)]).wkt
+    )
+    with pytest.warns(UserWarning, match=r"from \(2, 1\) lies within another"):
+        jostle.load_floor_plan(tmp_path / "a.wkt")
+
+
+@pytest.mark.parametrize(
+    ("gap", "obstacle", "message"),
+    [(0.01, 1, "nobody can reach the exit '1'"), (0, 100, "lies off the floor")],
+)
+def test_an_exit_that_is_cut_off_and_a_stray_obstacle_are_pointed_out(tmp_path, gap, obstacle, message):
+    floor, exits = [(0, 0, 4, 2), (4 + gap, 0, 6, 2)], [(0, 0, 0.5, 2), (5.5, 0, 6, 2)]
+    domain = {"obstacles": [shapely.Point(obstacle, 1).buffer(0.1)]}
+    (tmp_path / "a.toml").write_text(
+        building(floor, [{"positions": [(3, 1)]}], exits, 9, domain=domain).to_toml()
+    )
+    with pytest.warns(UserWarning, match=message) as caught:
+        jostle.load_scenario(tmp_path / "a.toml")
+    assert len(caught) == 1

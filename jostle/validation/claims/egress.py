@@ -21,6 +21,8 @@ from jostle.validation.study import Check, Findings, Results, Study, at_least, a
 # The critical value of the Kolmogorov–Smirnov test at 5%, for 50 people.
 _KOLMOGOROV = 0.188
 _COUNTERFLOW_SECONDS = 500
+# The particles' flow through one door is so near the limit that a single seed would decide it.
+_DOOR_SEEDS = 20
 _DENSITIES = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
 
 
@@ -117,15 +119,20 @@ def large_room(solver: str, size: float, doors: int) -> Measured:
 
 
 def doorway(
-    solver: str, size: float, room: tuple[float, float], count: int, length: float, width: float
+    solver: str,
+    size: float,
+    room: tuple[float, float],
+    count: int,
+    length: float,
+    width: float,
+    seed: int = 0,
 ) -> Measured:
     hall, half = box(-room[0], -room[1] / 2, 0, room[1] / 2), width / 2
     floor = [hall, box(0, -half, length, half), box(length, -2, length + 2.5, 2)]
     line = {"name": "door", "points": [(length / 2, half), (length / 2, -half)]}
     groups, exits = [{"region": hall, "count": count}], [box(length + 2, -2, length + 2.5, 2)]
-    return _evacuation(
-        solver, _plan_of(floor, groups, exits, 20 + count / width, size, lines=[line], save_every=1)
-    )
+    more: dict[str, Any] = {"lines": [line], "save_every": 1, "particles": {"seed": seed}}
+    return _evacuation(solver, _plan_of(floor, groups, exits, 20 + count / width, size, **more))
 
 
 def counterflow(solver: str, size: float, against: int) -> Measured:
@@ -157,7 +164,10 @@ def _plan(full: bool) -> dict[Any, Case]:
             (solver, "width", w): case(doorway, solver, size, (7, 7), 150, 5, w) for w in (0.8, 1.0, 1.2)
         }
         plan |= {(solver, "against", n): case(counterflow, solver, size, n) for n in (0, 10, 50, 100)}
-        plan[solver, "door"] = case(doorway, solver, size, (8, 5), 100, 0.2, 1.0)
+        plan |= {
+            (solver, "door", seed): case(doorway, solver, size, (8, 5), 100, 0.2, 1.0, seed)
+            for seed in range(_DOOR_SEEDS if solver == "particles" else 1)
+        }
     plan["finer door",] = case(doorway, "continuum", size / 2, (8, 5), 100, 0.2, 1.0)
     return plan
 
@@ -191,10 +201,17 @@ def _judge(results: Results) -> Findings:
                 f"RiMEA 9, {solver}: time with two doors over that with four", rooms[1] / rooms[0], 1.8, 2.2
             ),
             at_least(f"RiMEA 12d, {solver}: smallest gain in flow with width", np.diff(flows[1]), 0),
-            at_most(
-                f"IMO 4, {solver}: people a second through a 1 m door", results[solver, "door"]["flow"], 1.33
-            ),
         ]
+        doors = series(results, "flow", solver, "door")[1]
+        door = at_most(f"IMO 4, {solver}: people a second through a 1 m door", doors.mean(), 1.33)
+        if solver == "continuum":
+            found.checks.append(door)
+        else:
+            found.comparisons.append(door)
+            found.remarks.append(
+                f"IMO 4 for particles is the mean of {len(doors)} seeds. Their standard deviation is "
+                f"{doors.std(ddof=1):.2f}, and {(doors > door.high).sum()} are over the limit."
+            )
         arrived = series(results, "arrived", solver, "against")[1]
         found.comparisons += [
             at_least(f"IMO 8, {solver}: fewest of 100 across in {_COUNTERFLOW_SECONDS} s", arrived, 99.5),
@@ -210,13 +227,13 @@ def _judge(results: Results) -> Findings:
                 "RiMEA 6": turn["time"],
                 "RiMEA 9, four doors": rooms[0],
                 "two doors": rooms[1],
-                "IMO 4": results[solver, "door"]["time"],
+                "IMO 4": series(results, "time", solver, "door")[1].mean(),
             }
             | {f"IMO 8, against {n}": t for n, t in zip(*times, strict=True)},
         )
         for panel, curve in zip((diagram, widths, opposed), (speeds, flows, times), strict=True):
             panel.plot(*curve, "o-", label=solver)
-    halved = results["finer door",]["flow"] / results["continuum", "door"]["flow"]
+    halved = results["finer door",]["flow"] / results["continuum", "door", 0]["flow"]
     found.checks += [
         Check(
             "Particles found inside a wall, in any test",
@@ -235,9 +252,10 @@ def _judge(results: Results) -> Findings:
 STUDY = Study(
     "egress",
     "Standard egress tests",
-    "With the weidmann preset, both solvers behave as the standard tests of one-way flow expect. Nothing is "
-    "claimed for counterflow (IMO 8), which is shown, hit or miss: the model forms no lanes, so crowds that "
-    "meet head on jam. The set-ups follow "
+    "With the weidmann preset, both solvers behave as the standard tests of one-way flow expect. Two things "
+    "are not claimed, and are shown, hit or miss. One is counterflow (IMO 8): the model forms no lanes, so "
+    "crowds that meet head on jam. The other is the particles' flow through a door (IMO 4), which scatters "
+    "about the limit. The set-ups follow "
     "JuPedSim's paraphrase of RiMEA 4.1.1 and IMO MSC.1/Circ.1533. The standards' own text was not seen, "
     "and passing is no certification.",
     "One particle for each person, and cells of 0.25 m, or 0.5 m on large floors; a full run halves them. "

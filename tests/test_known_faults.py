@@ -135,26 +135,26 @@ def test_fipy_855_diagonal_motion_is_stable_and_positive_at_the_default_step(met
     np.testing.assert_allclose(centre(result, 1), 0.5 + 0.25 * np.array(way), atol=0.02)
 
 
-@pytest.mark.parametrize("solver", ["continuum", "particles"])
-def test_fipy_907_memory_stays_flat_over_5000_steps(tmp_path, solver):
+def test_fipy_907_memory_stays_flat_over_5000_steps(simulate):
     stream = {"inflow": "left", "density": 0.4, "velocity": [1]}
     case = scenario([stream], 1, 1e4, domain={"outflow": ["right"]}, particles={"count": 40})
-    steps, held = itertools.count(), []
+    steps, objects, peaks = itertools.count(), [], []
 
+    # Tracing is slow, so it watches only the last hundred steps before each count.
     def progress(_):
         step = next(steps)
-        if step == 0:
+        if step in (900, 4900):
             tracemalloc.start()
         if step in (1000, 5000):
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
             gc.collect()
-            held.append(tracemalloc.get_traced_memory()[0])
+            objects.append(sys.getallocatedblocks())
         if step == 5000:
             raise KeyboardInterrupt
 
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            jostle.run(case, tmp_path / "run.nc", solver=solver, progress=progress)
-    finally:
-        tracemalloc.stop()
-    # Keeping one number from each step would take 128 kB.
-    assert held[1] - held[0] < 40_000
+    with pytest.raises(KeyboardInterrupt):
+        simulate(case, progress=progress)
+    # Keeping one object from each step would add 4,000, and an array that grew would raise the peak.
+    assert objects[1] - objects[0] < 1000
+    assert peaks[1] < 1.5 * peaks[0]

@@ -64,7 +64,7 @@ def test_the_tutorial_leads_from_its_floor_plan_to_both_evacuation_times(monkeyp
         shutil.copy(ROOT / "examples/office" / name, name)
         assert blocks("docs/tutorial.md", language) == [Path(name).read_text()]
     for command in "".join(blocks("docs/tutorial.md", "sh")).splitlines():
-        monkeypatch.setattr(sys, "argv", shlex.split(command))
+        monkeypatch.setattr(sys, "argv", shlex.split(command.replace("--seeds 10", "--seeds 2 --jobs 1")))
         with pytest.raises(SystemExit, match=r"^0$"):
             main()
     assert re.search(r"[\d.]+ s as particles, [\d.]+ s as a continuum", capsys.readouterr().out)

@@ -32,6 +32,17 @@ def percent(share: float) -> str:
 def summarise(comparison: Comparison) -> Summary:
     if comparison.particles.status == "measured":
         return _against_measured(comparison)
+    judge = _evacuation if comparison.continuum.scenario.exits else _densities
+    agrees, headline, paragraphs = judge(comparison)
+    for run in (comparison.particles, comparison.continuum):
+        if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
+            agrees = False
+            headline = f"A run {fate}, so this report ends at t = {comparison.continuum.times[-1]:g}."
+            paragraphs.insert(0, f"Message from the solver: {run.dataset.attrs['message']}.")
+    return Summary(agrees, headline, paragraphs)
+
+
+def _densities(comparison: Comparison) -> Summary:
     gaps = comparison.phase_density_l1.fillna(0)
     worst = float(gaps.max())
     subject = "each group's density" if gaps.sizes["phase"] > 1 else "the density"
@@ -44,13 +55,6 @@ def summarise(comparison: Comparison) -> Summary:
     paragraphs = [_where(comparison), _which_description(comparison)]
     if not agrees:
         paragraphs.insert(1, _why(comparison, worst))
-    if comparison.continuum.scenario.exits:
-        agrees, headline, paragraphs = _evacuation(comparison)
-    for run in (comparison.particles, comparison.continuum):
-        if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
-            agrees = False
-            headline = f"A run {fate}, so this report ends at t = {comparison.continuum.times[-1]:g}."
-            paragraphs.insert(0, f"Message from the solver: {run.dataset.attrs['message']}.")
     return Summary(agrees, headline, paragraphs)
 
 

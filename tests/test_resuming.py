@@ -236,6 +236,14 @@ def test_a_floor_whose_empty_tiles_are_passed_over_is_restored(tmp_path):
     assert_any_step_can_be_restored(case, "continuum", tmp_path, 45)
 
 
+def test_a_restored_run_stops_as_steady_when_an_unbroken_one_does(tmp_path):
+    stream = {"inflow": "left", "density": 0.4, "velocity": [1]}
+    time = {"save_every": 0.5, "steady_tolerance": 1e-3}
+    case = scenario([stream], 1, 9, domain={"outflow": ["right"]}, time=time)
+    assert jostle.continuum.simulate(case).status == "steady"
+    assert_any_step_can_be_restored(case, "continuum", tmp_path, 20)
+
+
 def test_a_steady_solve_is_restored(tmp_path):
     case = jostle.load_scenario("corridor-pillar", CORRIDOR | {"continuum.scheme": "steady"})
     assert_any_step_can_be_restored(case, "continuum", tmp_path, 12)

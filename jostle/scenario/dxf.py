@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import shapely
 
 from jostle.errors import InputError, suggestion
-from jostle.limits import MAX_VERTICES
+from jostle.limits import LARGEST, MAX_VERTICES
 from jostle.reading import metres_per, read_text
 from jostle.scenario.shapes import Shape
 
@@ -100,7 +100,13 @@ def _outlined(entity: Any, layer: str, tolerance: float) -> Shape:
 
     where = f"a {entity.dxftype()} on layer {layer}"
     try:
-        vertices = itertools.islice(make_path(entity).flattening(tolerance, 1), MAX_VERTICES + 1)
+        outline = make_path(entity)
+        # Where rounding exceeds the tolerance, ezdxf would split a curve for ever.
+        if not all(
+            abs(value) < LARGEST * tolerance for point in outline.control_vertices() for value in point
+        ):
+            raise ValueError(f"{where} reaches too far from the origin; check its numbers, and the unit")
+        vertices = itertools.islice(outline.flattening(tolerance, 1), MAX_VERTICES + 1)
         points = [(vertex.x, vertex.y) for vertex in vertices]
     except (TypeError, ArithmeticError, RecursionError):
         points = []

@@ -67,6 +67,15 @@ def test_a_wall_drawn_as_an_open_line_is_refused_and_not_left_out(tmp_path):
         jostle.load_floor_plan(tmp_path / "plan.dxf")
 
 
+@pytest.mark.parametrize("x", [1e30, np.nan])
+def test_a_circle_too_large_to_follow_is_refused(tmp_path, x):
+    drawing = drawn(tmp_path / "plan.dxf")
+    drawing.modelspace().add_circle((x, 0), 1e30, dxfattribs={"layer": "jps-obstacles"})
+    drawing.save()
+    with pytest.raises(jostle.InputError, match="too far from the origin"):
+        jostle.load_floor_plan(tmp_path / "plan.dxf")
+
+
 def test_nested_wkt_is_joined_and_scaled(tmp_path):
     left = "POLYGON ((0 0, 0 200, 200 200, 200 0, 0 0), (50 50, 100 50, 100 100, 50 100, 50 50))"
     right = "MULTIPOLYGON (((200 0, 400 0, 400 100, 200 100, 200 0)))"

@@ -38,23 +38,28 @@ def read_dxf(path: Path, unit: str | None) -> Drawing:
     areas: dict[str, list[Shape]] = {layer: [] for layer in _LAYERS}
     vertices = 0
     for layer, entity in entities:
-        role = layer.lower().removeprefix("jps-")
+        role = _role_of(layer)
         if role in areas and entity.dxftype() not in _ANNOTATIONS:
             areas[role].append(_outlined(entity, layer, _ARC_TOLERANCE / scale))
             if (vertices := vertices + shapely.get_num_coordinates(areas[role][-1])) > MAX_VERTICES:
                 raise ValueError(f"its areas pass the limit of {MAX_VERTICES:,} vertices; simplify them")
+    layers = sorted({layer for layer, _ in entities})
     if not areas["walkablearea"]:
-        nearest = suggestion("jps-walkablearea", sorted({layer for layer, _ in entities}) or ["none"])
+        nearest = suggestion("jps-walkablearea", layers or ["none"])
         raise ValueError(f"nothing is on a layer named jps-walkablearea; among its layers, {nearest}")
-    _warn_of_misspelt_layers({layer for layer, _ in entities}, path)
+    _warn_of_misspelt_layers(layers, path)
     walkable = shapely.union_all(areas["walkablearea"]).difference(shapely.union_all(areas["obstacles"]))
     return Drawing(walkable, areas["exits"], areas["distributions"], scale)
 
 
-def _warn_of_misspelt_layers(layers: set[str], path: Path) -> None:
-    for layer in sorted(layers):
+def _role_of(layer: str) -> str:
+    return layer.lower().removeprefix("jps-")
+
+
+def _warn_of_misspelt_layers(layers: list[str], path: Path) -> None:
+    for layer in layers:
         meant = difflib.get_close_matches(layer[:200].lower().removeprefix("jps"), _LAYERS, 1, 0.8)
-        if meant and layer.lower().removeprefix("jps-") not in _LAYERS:
+        if meant and _role_of(layer) not in _LAYERS:
             warnings.warn(
                 f"{path}: the layer '{layer}' is left out; did you mean 'jps-{meant[0]}'?", stacklevel=4
             )

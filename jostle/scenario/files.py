@@ -103,13 +103,8 @@ def _inline_floor_plans(tables: dict[str, Any], folder: Path) -> None:
             region = table.get("region") if isinstance(table, dict) else None
             name, _, number = str(region).partition("#")
             if plan := plan_named(name):
-                areas = (
-                    [plan.walkable]
-                    if name.lower().endswith(".wkt")
-                    else plan.exits
-                    if key == "exit"
-                    else plan.distributions
-                )
+                drawn = plan.exits if key == "exit" else plan.distributions
+                areas = [plan.walkable] if name.lower().endswith(".wkt") else drawn
                 chosen = [area for k, area in enumerate(areas) if number in ("", str(k))]
                 if not chosen:
                     remedy = f"the plan has {len(areas)} such areas, numbered from #0"

@@ -45,8 +45,9 @@ def load_floor_plan(path: str | os.PathLike[str], *, unit: str | None = None) ->
 
 def _warn_of_swallowed_polygons(text: str, path: Path) -> None:
     polygons = polygons_of(parse_wkt(text, ""))
-    for inner in shapely.STRtree(polygons).query(polygons, "contains_properly")[1][:1]:
-        x, y = shapely.get_coordinates(polygons[inner])[0]
+    _, swallowed = shapely.STRtree(polygons).query(polygons, "contains_properly")
+    if swallowed.size:
+        x, y = shapely.get_coordinates(polygons[swallowed[0]])[0]
         remedy = "if it is an obstacle, make it a hole, or list it under domain.obstacles"
         warnings.warn(f"{path}: the polygon from ({x:g}, {y:g}) lies within another; {remedy}", stacklevel=3)
 

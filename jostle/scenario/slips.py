@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import shapely
 
-from jostle.scenario.domain import floor_of
+from jostle.scenario.domain import floor_of, strip
 from jostle.scenario.places import floor_within
 from jostle.scenario.scenario import Scenario, crowds_of, in_metres
 from jostle.scenario.shapes import parse_area, polygons_of
@@ -20,9 +20,7 @@ def likely_slips(scenario: Scenario) -> Iterator[str]:
         if (speed := max(crowd.speed for crowd in crowds)) > _FASTEST_RUNNER:
             yield f"people walk at {speed:g} m/s; check its unit"
     for index, obstacle in enumerate(domain.obstacles):
-        if not shapely.box(*(end for ends in zip(*domain.bounds, strict=True) for end in ends)).intersects(
-            parse_area(obstacle)
-        ):
+        if not strip(*domain.bounds).intersects(parse_area(obstacle)):
             yield f"domain.obstacles.{index} lies off the floor; check its coordinates and their unit"
     rooms = polygons_of(floor_of(domain))
     if len(rooms) > 1 and not domain.periodic:

@@ -13,18 +13,16 @@ from cases import bump, room
 from measures import Rows
 
 import jostle
-from jostle.continuum import advection, implicit, multigrid, slowing, split
-from jostle.particles import sums
 
 # For one cell, face or pair, counted from the source: bytes read and written, and arithmetic operations.
 ON_THE_ROOM = {
-    "walk": (20, 32),
-    "slow_down": (20, 50),
-    "affordable_shares": (56, 40),
-    "add_affordable": (36, 8),
-    "move": (48, 10),
-    "_settle": (88, 50),
-    "_judge": (72, 45),
+    "muscl_upwind_flux": (20, 32),
+    "godunov_flux": (20, 50),
+    "positivity_factors": (56, 40),
+    "add_limited": (36, 8),
+    "conservative_update": (48, 10),
+    "_jacobi_updates": (88, 50),
+    "_residuals": (72, 45),
 }
 ON_PAIRS = {"close_pairs": (16, 10), "kernel_sums": (36, 30), "pair_pushes": (20, 14)}
 # One cell in one iteration over all levels, and in one sweep with two Newton iterations.
@@ -69,7 +67,7 @@ def limits() -> tuple[float, float]:
 def _costs(
     names: Collection[str], items: Callable[..., float], run: Callable[[], object]
 ) -> dict[str, float]:
-    """The seconds for one item in each kernel's busier calls, which leaves out those that pass over runs."""
+    """The seconds for one item in each kernel's busier calls, which leaves out those that pass over spans."""
     costs, originals = collections.defaultdict(list), []
 
     def timed(name: str, kernel: Any) -> Callable[..., Any]:
@@ -92,7 +90,8 @@ def _costs(
         for module, name, kernel in originals:
             setattr(module, name, kernel)
     return {
-        name: float(np.percentile(costs[name], 80 if name in ("_settle", "_judge") else 50)) for name in names
+        name: float(np.percentile(costs[name], 80 if name in ("_jacobi_updates", "_residuals") else 50))
+        for name in names
     }
 
 
@@ -121,10 +120,10 @@ def kernel_table() -> Rows:
     bandwidth, arithmetic = limits()
     counts = ON_THE_ROOM | {"_conjugate_gradients": MULTIGRID, "sweep": SWEEP} | ON_PAIRS
     homes = {
-        name: getattr(m, name)
-        for m in (advection, implicit, multigrid, slowing, split, sums)
+        name: kernel
+        for key, module in list(sys.modules.items())
         for name in counts
-        if hasattr(m, name)
+        if key.startswith("jostle.") and hasattr(kernel := vars(module).get(name), "py_func")
     }
     rows = [
         [

@@ -13,7 +13,7 @@ from cases import bump, room
 from peers import fipy_bump, jupedsim_room
 
 import jostle
-from jostle.validation.claims.ring import ring_reference
+from jostle.validation.claims.paper.ring import ring_reference
 from jostle.validation.study import relative_error
 
 Rows = list[list[str]]

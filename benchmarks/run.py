@@ -12,7 +12,7 @@ from pathlib import Path
 import kernels
 import measures
 
-from jostle.threads import cores
+from jostle.support.threads import cores
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 

@@ -3,16 +3,16 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from jostle.errors import InputError, SimulationError
-from jostle.version import __version__
+from jostle.support.errors import InputError, SimulationError
+from jostle.support.version import __version__
 
 if TYPE_CHECKING:
     from jostle import bridge, continuum, particles, plots, validation
     from jostle.calibration import calibrate
-    from jostle.exchange import export
+    from jostle.exchange.exporting import export
+    from jostle.execution.recording import resume, run
     from jostle.measuring import measure
     from jostle.plots import write_report
-    from jostle.recording import resume, run
     from jostle.results import ContinuumResult, ParticleResult, Trajectories, load_result, load_trajectories
     from jostle.scenario import (
         Area,
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
         load_floor_plan,
         load_scenario,
     )
+    from jostle.support.threads import set_threads
     from jostle.sweeping import sweep
-    from jostle.threads import set_threads
 
 __all__ = [
     "Area",
@@ -81,11 +81,11 @@ _PACKAGES = {
 }
 _HOMES = {
     "calibrate": "calibration",
-    "export": "exchange",
+    "export": "exchange.exporting",
     "measure": "measuring",
-    "resume": "recording",
-    "run": "recording",
-    "set_threads": "threads",
+    "resume": "execution.recording",
+    "run": "execution.recording",
+    "set_threads": "support.threads",
     "sweep": "sweeping",
     "write_report": "plots",
     **dict.fromkeys(

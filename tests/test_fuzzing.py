@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jostle
-import jostle.limits
 from jostle.bridge.comparison import mass_error
 from jostle.cli.options import parsed_value
-from jostle.scenario import formula
+from jostle.laws import formula
 from jostle.scenario.changes import LISTS
+from jostle.support import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 many = settings(max_examples=10 * settings.default.max_examples)
@@ -79,7 +79,7 @@ def first_steps(solver, case):
 @many
 @given(st.sampled_from(BASES), st.dictionaries(st.sampled_from(KEYS), values, min_size=1, max_size=2))
 def test_random_values_are_refused_or_run(tmp_path, monkeypatch, base, changes):
-    monkeypatch.setattr(jostle.limits, "machine_memory", lambda: 4e8)
+    monkeypatch.setattr(limits, "machine_memory", lambda: 4e8)
     (tmp_path / "base.toml").write_text(base.to_toml())
     try:
         case = jostle.load_scenario(tmp_path / "base.toml", changes)
@@ -123,7 +123,7 @@ def samples(tmp_path_factory):
         "a.dxf": drawn[drawn.rindex(b"  0\nSECTION") :],
         "a.txt": b"# framerate: 25 fps\n# id frame x/cm y/cm\n1 0 100 250\n1 1 104 250\n2 1 -50 0\n",
         "a.csv": b'Run 7\nid;time;"x (m)";y (m)\n1;0;1,0;2,5\n1;0,04;1,04;2,5\n2;0,04;-0,5;0\n',
-        "a.sqlite": (Path(__file__).parent / "results/jupedsim.sqlite").read_bytes(),
+        "a.sqlite": (Path(__file__).parent / "results/tracks/jupedsim.sqlite").read_bytes(),
     }
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import jostle
 from jostle.bridge.comparison import mass_error
+from jostle.problem.problem import Problem
 from jostle.scenario.domain import floor_of
-from jostle.scenario.scenario import crowds_of
 
 seeds = st.integers(0, 2**31)
 
@@ -22,11 +22,11 @@ def test_random_continuum_keeps_mass_density_and_the_range_of_w(seed):
     assert fields["phase_density"].min() >= 0
     assert fields["density"].max() < scenario.model.rho_max
     for crowd, w in zip(
-        crowds_of(scenario), fields["desired_velocity"].transpose("phase", "component", ...), strict=True
+        Problem(scenario).crowds, fields["desired_velocity"].transpose("phase", "component", ...), strict=True
     ):
         given_at_start = crowd.velocity(crowd.survey_points)[:, : len(w)]
         low, high = given_at_start.min(axis=0), given_at_start.max(axis=0)
-        if not crowd.group.inflow:
+        if not crowd.inflow:
             low, high = (
                 extreme(w[:, 0].values.reshape(len(w), -1), axis=1) for extreme in (np.nanmin, np.nanmax)
             )
@@ -66,7 +66,7 @@ def test_random_particles_keep_mass_stay_below_capacity_and_out_of_walls(seed):
     assert walkers["kernel_density"].max() < scenario.model.rho_max
     points = walkers["position"].values[present.values]
     heights = points[:, 1] if scenario.domain.dimension == 2 else 0.5
-    assert shapely.intersects_xy(floor_of(scenario.domain), points[:, 0], heights).all()
+    assert shapely.intersects_xy(floor_of(scenario.domain).shape, points[:, 0], heights).all()
 
 
 @settings(max_examples=settings.default.max_examples // 3)
@@ -84,4 +84,4 @@ def test_random_buildings_empty_with_everyone_counted_and_nobody_in_a_wall(seed)
     assert fields["inside"][-1] < 0.02
     assert walkers["exited"][-1].sum() == sum(group.count for group in scenario.groups)
     points = walkers["position"].values[walkers["kernel_density"].notnull().values]
-    assert shapely.intersects_xy(floor_of(scenario.domain), *points.T).all()
+    assert shapely.intersects_xy(floor_of(scenario.domain).shape, *points.T).all()

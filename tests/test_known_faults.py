@@ -28,7 +28,7 @@ def test_jupedsim_81_a_crowd_gets_past_a_pillar_before_a_narrow_door(simulate):
     assert result["crossed"][-1].item() == pytest.approx(200, abs=0.5)
     if result.solver == "particles":
         points = result["position"].values[result["kernel_density"].notnull().values]
-        assert shapely.contains_xy(floor_of(case.domain), *points.T).all()
+        assert shapely.contains_xy(floor_of(case.domain).shape, *points.T).all()
     else:
         assert result["density"].sel(x=0.1, y=-1.1, method="nearest").isnull().all()
         on_floor = (result["density"] * result["floor_area"]).sum(["x", "y"])

@@ -14,9 +14,9 @@ from builders import marching
 from interface import offered
 
 import jostle
-from jostle import limits
 from jostle.cli import main
 from jostle.cli.commands import app
+from jostle.support import limits
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -131,3 +131,13 @@ def test_every_link_leads_to_a_page_and_a_heading(page):
         assert target.is_file()
         if heading:
             assert f"## {heading.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+
+
+def test_every_name_in_the_table_from_the_paper_to_the_code_is_in_its_file():
+    rows = re.findall(
+        r"\| ([^|]*) \| `(\S+\.py)` \|\n", (ROOT / "docs/numerics.md").read_text(encoding="utf-8")
+    )
+    assert len(rows) > 20
+    for names, file in rows:
+        words = set(re.findall(r"\w+", (ROOT / "jostle" / file).read_text(encoding="utf-8")))
+        assert set(re.findall(r"(\w+)`", names)) <= words, file

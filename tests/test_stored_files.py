@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 import shapely
+import xarray as xr
 
 import jostle
 
@@ -72,3 +73,16 @@ def test_a_newer_format_is_refused_before_anything_else_in_it_is_judged(tmp_path
     for command in (["run", "room.toml"], ["plot", "room.nc"], ["resume", "room.nc"]):
         code, _, errors = jostle_(*command)
         assert (code, errors.endswith("reads up to 1; upgrade it\n")) == (2, True)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_version_1_run_that_was_killed_beside_its_checkpoint_starts_over_and_says_so(solver, jostle_):
+    name = f"room-{solver}-killed.nc"
+    shutil.copy(V1 / name, name)
+    shutil.copytree(V1 / f"{name}.resume", f"{name}.resume")
+    with pytest.warns(UserWarning, match="incomplete"):
+        assert jostle.load_result(name).times.tolist() == [0, 3]
+    code, _, errors = jostle_("resume", name)
+    assert (code, "so the run starts over" in errors) == (0, True)
+    whole = getattr(jostle, solver).simulate(jostle.load_scenario(V1 / "room.toml"))
+    xr.testing.assert_equal(jostle.load_result(name).dataset, whole.dataset)

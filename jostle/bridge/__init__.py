@@ -7,8 +7,8 @@ from jostle.bridge.handover import hand_over
 from jostle.bridge.kinetic import phase_space, weak_residual
 from jostle.bridge.ladders import Ladder, Rate, ladder
 from jostle.bridge.measured import as_particles
-from jostle.bridge.nonlocal_limit import solve_nonlocal
 from jostle.bridge.phases import find_phases
+from jostle.exact.nonlocal_limit import solve_nonlocal
 
 __all__ = [
     "Comparison",

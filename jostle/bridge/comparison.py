@@ -14,11 +14,12 @@ from jostle.bridge.fields import alike_phases, smooth_fields
 from jostle.bridge.frames import at_shared_times, checked
 from jostle.bridge.kinetic import weak_residual
 from jostle.bridge.phases import find_phases
-from jostle.bridge.smoothing import Smoother
-from jostle.errors import InputError, SimulationError
+from jostle.methods.solvers import SOLVERS
+from jostle.problem.schedule import Schedule
 from jostle.results import ContinuumResult, ParticleResult, Result
-from jostle.scenario.scenario import least_crowd
-from jostle.scenario.settings import save_interval
+from jostle.results.result import problem_of
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.errors import InputError, SimulationError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +55,7 @@ class Comparison:
         fields = self.continuum_fields
         held = (fields["phase_density"] * fields["floor_area"]).sum(fields["floor_area"].dims)
         # One group may have left long before the others.
-        trace = least_crowd(self.continuum.scenario, held.max("time").to_numpy())
+        trace = problem_of(self.continuum).units.least_crowd(held.max("time").to_numpy())
         return self._difference("phase_density").where(held >= trace)
 
     @property
@@ -78,7 +79,7 @@ class Comparison:
             span = {"start": scenario.time.start, "end": self.continuum.times[-1]}
             changes = {
                 "continuum.phases": "single",
-                "time": span | {"save_every": save_interval(scenario.time)},
+                "time": span | {"save_every": Schedule.of(scenario.time).interval},
             }
             try:
                 run = continuum.simulate(scenario.with_changes(changes))
@@ -110,10 +111,10 @@ class Comparison:
             measures["one_fluid_density_l1"] = relative_difference(
                 self.particle_fields["density"], one_fluid["density"]
             )
-        for run, density in ((self.particles, "kernel_density"), (self.continuum, "density")):
+        for run in (self.particles, self.continuum):
             measures[f"{run.solver}_evacuation_time"] = run.evacuation_time
             measures[f"{run.solver}_mass_error"] = mass_error(run)
-            peaks = np.nan_to_num(run[density].to_numpy()).reshape(len(run.times), -1)
+            peaks = np.nan_to_num(run[SOLVERS[run.solver].density].to_numpy()).reshape(len(run.times), -1)
             measures[f"{run.solver}_peak_density"] = peaks.max(axis=1, initial=0)
         return measures
 

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from jostle.bridge.fields import smooth_fields, usual_width
-from jostle.bridge.frames import at_shared_times, cloud_at, own_grid
-from jostle.bridge.smoothing import Smoother
+from jostle.bridge.frames import at_shared_times, cloud_at
 from jostle.bridge.wasserstein import wasserstein
-from jostle.errors import InputError, suggestion
 from jostle.results import ContinuumResult, Result
-from jostle.scenario.domain import box_of, periods_of
+from jostle.results.result import problem_of
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.errors import InputError, suggestion
 
 Metric = Literal["l1", "l2", "linf", "wasserstein"]
 _ORDERS = {"l1": 1, "l2": 2, "linf": np.inf}
@@ -29,7 +29,7 @@ def distance(
         raise InputError(f"metric = '{metric}': {suggestion(str(metric), [*_ORDERS, 'wasserstein'])}")
     result, reference = at_shared_times(result, reference)
     if metric == "wasserstein":
-        box, periods = box_of(result.scenario.domain), periods_of(result.scenario.domain)
+        box, periods = problem_of(result).floor.box, problem_of(result).floor.periods
         frames = range(len(result.times))
         values = [wasserstein(cloud_at(result, k), cloud_at(reference, k), box, periods) for k in frames]
         return xr.DataArray(values, {"time": result.times}, name=metric)
@@ -41,10 +41,10 @@ def distance(
 def shared_smoother(result: Result, reference: Result, width: float | None) -> Smoother:
     """On the coarser grid of the continuum runs, or on the scenario's if both are particles."""
     continua: list[Result] = [run for run in (result, reference) if isinstance(run, ContinuumResult)]
-    grid = min(map(own_grid, continua or [reference]), key=lambda grid: grid.size)
+    grid = min((problem_of(run).grid for run in continua or [reference]), key=lambda grid: grid.size)
     return Smoother(
         grid,
-        (continua or [reference])[-1].scenario,
+        problem_of((continua or [reference])[-1]),
         usual_width(grid, result, reference) if width is None else width,
     )
 

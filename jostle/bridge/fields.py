@@ -6,21 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from jostle.arrays import Floats, Ints
-from jostle.bridge.frames import checked, cloud_at, own_grid
-from jostle.bridge.smoothing import Smoother
+from jostle.bridge.frames import checked, cloud_at
+from jostle.geometry.grid import Grid
+from jostle.laws.vacuum import SMOOTHED_TAIL
 from jostle.results import ParticleResult, Result
+from jostle.results.result import problem_of
 from jostle.results.variables import FIELDS, labelled, text_axis
 from jostle.scenario import ContinuumSettings
-from jostle.scenario.grid import Grid, grid_of
-from jostle.scenario.scenario import crowds_of
+from jostle.scenario.demands import grid_of
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats, Ints
 
 _LAYOUT = {
     **FIELDS,
     "velocity_covariance": ("time component other_component *", "local covariance of the desired velocity"),
 }
-# Where a smoothed density is below this share of its peak, nobody is there to have a velocity.
-_NOBODY = 1e-6
 
 
 def reconstruct(
@@ -32,14 +32,14 @@ def reconstruct(
     radius, and at least one cell. Density times `floor_area` sums to the mass inside.
     """
     checked(result)
-    domain = result.scenario.domain
+    problem = problem_of(result)
     grid = (
-        own_grid(result)
+        problem.grid
         if cells is None
-        else grid_of(domain, ContinuumSettings(cells=tuple(np.ravel(cells))))
+        else grid_of(problem.floor, ContinuumSettings(cells=tuple(np.ravel(cells))), problem.units)
     )
     return smooth_fields(
-        result, Smoother(grid, result.scenario, usual_width(grid, result) if width is None else width)
+        result, Smoother(grid, problem, usual_width(grid, result) if width is None else width)
     )
 
 
@@ -51,7 +51,7 @@ def usual_width(grid: Grid, *results: Result) -> float:
 
 
 def smooth_fields(result: Result, smoother: Smoother) -> xr.Dataset:
-    names = [crowd.name for crowd in crowds_of(result.scenario)]
+    names = [crowd.name for crowd in problem_of(result).crowds]
     if isinstance(result, ParticleResult):
         labels = np.broadcast_to(result["phase"].to_numpy(), result["kernel_density"].shape)
         return labelled_fields(result, smoother, labels, names)
@@ -113,7 +113,7 @@ def _fields(
     phase_density, momentum, flux, second = np.split(moments, ends, axis=1)
     momentum = momentum.reshape(count, len(names), dimension, -1)
     density = phase_density.sum(axis=1)
-    floor = _NOBODY * np.nanmax(density)
+    floor = SMOOTHED_TAIL * np.nanmax(density)
 
     def per_mass(amount: Floats, mass: Floats) -> Floats:
         return np.asarray(amount / np.where(mass > floor, mass, np.nan))

@@ -4,11 +4,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jostle.arrays import Floats, Ints
-from jostle.errors import InputError
 from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
-from jostle.scenario.grid import Grid
-from jostle.scenario.scenario import grid_for
+from jostle.results.result import problem_of
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import InputError
 
 Kind = TypeVar("Kind", bound=Result)
 OtherKind = TypeVar("OtherKind", bound=Result)
@@ -30,10 +29,6 @@ def checked(result: object, *kinds: type[Result]) -> None:
         raise InputError(f"give a {names}, not {type(result).__name__}{hint}")
 
 
-def own_grid(result: Result) -> Grid:
-    return grid_for(result.scenario)
-
-
 def cloud_at(result: Result, frame: int) -> Cloud:
     desired = result["desired_velocity"].to_numpy()[frame]
     if isinstance(result, ParticleResult):
@@ -42,7 +37,7 @@ def cloud_at(result: Result, frame: int) -> Cloud:
         position = np.full((len(present), 2), 0.5)
         position[:, : given.shape[1]] = given[present]
         return Cloud(position, desired[present], result["mass"].to_numpy()[present], present, np.zeros(2))
-    grid = own_grid(result)
+    grid = problem_of(result).grid
     desired = desired.reshape(len(desired), grid.dimension, -1)
     phase, cell = np.nonzero(~np.isnan(desired[:, 0]))
     density = result["phase_density"].to_numpy()[frame].reshape(len(desired), -1)[phase, cell]

@@ -5,22 +5,18 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from jostle.arrays import Floats, Ints
 from jostle.bridge.fields import labelled_fields
-from jostle.bridge.frames import checked, only_frames, own_grid
-from jostle.bridge.smoothing import Smoother
-from jostle.errors import InputError
+from jostle.bridge.frames import checked, only_frames
+from jostle.laws.vacuum import VACUUM
+from jostle.problem.crowd import Crowd
 from jostle.results import ParticleResult, Result
-from jostle.results.result import frame_index
-from jostle.scenario import Scenario
-from jostle.scenario.cells import cells_of
-from jostle.scenario.crowd import Crowd
-from jostle.scenario.domain import floor_of
-from jostle.scenario.scenario import crowds_of, cuts_cells
+from jostle.results.result import frame_index, problem_of
+from jostle.scenario import Group, Scenario
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import InputError
 
 _WIDENINGS = 8
-# A phase with less than this share of the mass is rounding, and gets no particle.
-_TRACE = 1e-12
 
 
 def hand_over(result: Result, time: float | None = None, *, end: float | None = None) -> Scenario:
@@ -35,19 +31,21 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
     start, end = float(frame.times[0]), result.scenario.time.end if end is None else end
     if not end > start:
         raise InputError(f"end = {end:g}: give an end after the frame at t = {start:g}")
-    crowds = crowds_of(result.scenario)
+    crowds = problem_of(result).crowds
     inside = _people(frame, crowds) if _are_people(frame) else _fields(frame, crowds)
     groups: list[Any] = []
     arrived = _arrived(frame, crowds)
     for name, crowd, table in inside:
         is_taken = name == crowd.name and crowd.expected > 0
-        waiting = {"delay": crowd.delay} if crowd.delay > start and not crowd.group.rate else {}
+        waiting = {"delay": crowd.delay} if crowd.delay > start and not crowd.rate else {}
         groups.append({"name": f"{name} inside" if is_taken else name, **table, **waiting})
     for crowd in crowds:
         remaining = crowd.expected - arrived.get(crowd.index, 0)
         if remaining > 1e-9:
-            count = {"count": float(remaining)} if crowd.group.count else {}
-            groups.append(crowd.group.model_copy(update={"name": crowd.name, **count}))
+            count = {"count": float(remaining)} if crowd.count else {}
+            groups.append(
+                result.scenario.groups[crowd.index].model_copy(update={"name": crowd.name, **count})
+            )
     if not groups:
         raise InputError(f"time = {start:g}: nobody is left by then; hand over an earlier frame")
     return result.scenario.with_changes({"group": groups, "time.start": start, "time.end": end})
@@ -56,11 +54,9 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
 def _arrived(frame: Result, crowds: list[Crowd]) -> dict[int, float]:
     """By source. If some were kept waiting, the shortfall is shared in proportion."""
     due = {
-        crowd.index: crowd.due(frame.times[0], frame.scenario.time.start)
-        for crowd in crowds
-        if crowd.group.rate
+        crowd.index: crowd.due(frame.times[0], frame.scenario.time.start) for crowd in crowds if crowd.rate
     }
-    is_countable = sum(due.values()) > 0 and not any(crowd.group.inflow for crowd in crowds)
+    is_countable = sum(due.values()) > 0 and not any(crowd.inflow for crowd in crowds)
     scale = float(frame["entered"][0]) / sum(due.values()) if is_countable else 1
     return {index: scale * mass for index, mass in due.items()}
 
@@ -69,9 +65,9 @@ def _are_people(frame: Result) -> bool:
     return isinstance(frame, ParticleResult) and frame.scenario.particles.count is None
 
 
-def _wish(crowd: Crowd, velocity: Any) -> dict[str, Any]:
+def _heading(group: Group, velocity: Any) -> dict[str, Any]:
     """The given velocity, or else the group's own exits, speed, velocity and spread."""
-    kept = {key: getattr(crowd.group, key) for key in ("exit", "speed", "spread", "distribution", "velocity")}
+    kept = {key: getattr(group, key) for key in ("exit", "speed", "spread", "distribution", "velocity")}
     return (
         {key: value for key, value in kept.items() if value is not None}
         if velocity is None
@@ -83,16 +79,16 @@ def _people(frame: Result, crowds: list[Crowd]) -> list[tuple[str, Crowd, dict[s
     position, group = frame["position"].to_numpy()[0], frame["phase"].to_numpy()
     members = [position[(group == crowd.index) & ~np.isnan(position[:, 0])] for crowd in crowds]
     return [
-        (c.name, c, {"positions": points, **_wish(c, None)})
+        (c.name, c, {"positions": points, **_heading(frame.scenario.groups[c.index], None)})
         for c, points in zip(crowds, members, strict=True)
         if len(points)
     ]
 
 
 def _fields(frame: Result, crowds: list[Crowd]) -> list[tuple[str, Crowd, dict[str, Any]]]:
-    grid = own_grid(frame)
+    grid = problem_of(frame).grid
     # An array's density covers the floor of each cell, while a run's own cells may hold more or less.
-    floor = grid.cover(floor_of(frame.scenario.domain))[0].reshape(grid.shape) * grid.cell_area
+    floor = grid.cover(problem_of(frame).floor.shape)[0].reshape(grid.shape) * grid.cell_area
     if isinstance(frame, ParticleResult):
         names, groups, density, velocity = _from_particles(frame)
     else:
@@ -109,20 +105,23 @@ def _fields(frame: Result, crowds: list[Crowd]) -> list[tuple[str, Crowd, dict[s
         else:
             parts = [(names[k], density[k], _filled(velocity[k])) for k in phases]
         for name, rho, w in parts:
-            if (rho * area).sum() > _TRACE * float(frame["inside"][0]):
+            if (rho * area).sum() > VACUUM * float(frame["inside"][0]):
                 tables.append(
                     (
                         name,
                         crowd,
-                        {"density": rho * ((rho * area).sum() / (rho * floor).sum()), **_wish(crowd, w)},
+                        {
+                            "density": rho * ((rho * area).sum() / (rho * floor).sum()),
+                            **_heading(frame.scenario.groups[crowd.index], w),
+                        },
                     )
                 )
     return tables
 
 
 def _cell_areas(frame: Result) -> Floats:
-    cells = cells_of(own_grid(frame), frame.scenario.domain, cuts_cells(frame.scenario))
-    return np.nan_to_num(cells.on_grid(cells.volume * cells.grid.cell_area))
+    cells = problem_of(frame).cells
+    return np.nan_to_num(cells.on_grid(cells.areas))
 
 
 def _filled(velocity: Floats) -> tuple[Floats, ...]:
@@ -136,12 +135,12 @@ def _filled(velocity: Floats) -> tuple[Floats, ...]:
 
 def _from_particles(frame: Result) -> tuple[list[str], list[int], Floats, Floats]:
     """Smoothed about as far as the particles' kernel, and further only if that is over capacity."""
-    scenario, grid = frame.scenario, own_grid(frame)
+    scenario, grid = frame.scenario, problem_of(frame).grid
     labels, names, groups = _phase_labels(frame)
     area = _cell_areas(frame)
     width = (scenario.particles.radius or 0) / 4
     for _ in range(_WIDENINGS):
-        fields = labelled_fields(frame, Smoother(grid, scenario, width), labels[None], names)
+        fields = labelled_fields(frame, Smoother(grid, problem_of(frame), width), labels[None], names)
         # Where walls close cells to the continuum, their mass goes into the open cells beside them.
         density = np.nan_to_num((fields["phase_density"] * fields["floor_area"])[0]) / np.where(
             area > 0, area, 1
@@ -157,9 +156,9 @@ def _phase_labels(frame: Result) -> tuple[Ints, list[str], list[int]]:
     group, desired = frame["phase"].to_numpy(), frame["desired_velocity"].to_numpy()[0]
     labels, names, nodes = np.full(len(group), -1), list[str](), frame.scenario.continuum.velocity_nodes
     groups: list[int] = []
-    for crowd in crowds_of(frame.scenario):
+    for crowd in problem_of(frame).crowds:
         parts = [np.flatnonzero((group == crowd.index) & ~np.isnan(desired[:, 0]))]
-        for component in np.flatnonzero(crowd.group.spread or []):
+        for component in np.flatnonzero(crowd.spread):
             parts = [
                 cut
                 for part in parts

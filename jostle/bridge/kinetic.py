@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from jostle.arrays import Floats
 from jostle.bridge.fields import usual_width
-from jostle.bridge.frames import checked, cloud_at, own_grid
-from jostle.bridge.smoothing import Smoother
-from jostle.errors import InputError
+from jostle.bridge.frames import checked, cloud_at
 from jostle.results import ParticleResult, Result
-from jostle.scenario.domain import box_of, periods_of
+from jostle.results.result import problem_of
+from jostle.scenario.domain import floor_of
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError
 
 Axis = Literal["x", "y"]
 _HIGHEST_MODE = 2
@@ -77,8 +78,8 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
     that fit the box, times 1 or a component of W. NaN where that ρ is not below capacity.
     """
     checked(walkers, ParticleResult)
-    grid, domain, model = own_grid(walkers), walkers.scenario.domain, walkers.scenario.model
-    smoother = Smoother(grid, walkers.scenario, usual_width(grid, walkers) if width is None else width)
+    grid, domain, model = problem_of(walkers).grid, walkers.scenario.domain, walkers.scenario.model
+    smoother = Smoother(grid, problem_of(walkers), usual_width(grid, walkers) if width is None else width)
     residuals = np.zeros(len(walkers.times))
     for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
         cloud = cloud_at(walkers, frame)
@@ -97,7 +98,9 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
                 + model.epsilon * slope[:, : grid.dimension]
             )
             factors = np.vstack([np.ones(len(defect)), cloud.desired.T / (np.abs(cloud.desired).max() or 1)])
-            gradients = _test_gradients(cloud.position, box_of(domain), periods_of(domain), grid.dimension)
+            gradients = _test_gradients(
+                cloud.position, floor_of(domain).box, floor_of(domain).periods, grid.dimension
+            )
             tested = (factors * cloud.mass) @ np.array([(g * defect).sum(axis=1) for g in gradients]).T
             residuals[frame] = np.abs(tested).max() / cloud.mass.sum()
     return xr.DataArray(residuals, {"time": walkers.times}, name="weak_residual")

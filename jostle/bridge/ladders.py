@@ -9,18 +9,17 @@ import xarray as xr
 from scipy import stats
 
 from jostle import continuum, particles
-from jostle.arrays import Floats
 from jostle.bridge.distances import distance, relative_difference, shared_smoother
 from jostle.bridge.fields import alike_phases, smooth_fields
 from jostle.bridge.frames import only_frames
-from jostle.cases import Case, Measured, Workers, run_cases
-from jostle.errors import InputError, SimulationError, suggestion
-from jostle.particles.resolution import resolution_of
+from jostle.execution.cases import Case, Measured, Workers, run_cases
+from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult, Result
-from jostle.running import Progress
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
-from jostle.scenario.scenario import grid_for
+from jostle.stepping.run import Progress
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError, SimulationError, suggestion
 
 _MEASURES = ("density_l1", "phase_density_l1", "wasserstein")
 
@@ -98,8 +97,8 @@ def ladder(
     if not rungs or not len(seeds):
         raise InputError("give at least one count and one seed")
     cases = [scenario.with_changes({"particles.count": n, "particles.radius": radius}) for n, radius in rungs]
-    sizes = [resolution_of(case).radius for case in cases]
-    grid = grid_for(scenario)
+    sizes = [Problem(case).resolution.radius for case in cases]
+    grid = Problem(scenario).grid
     width = max(min(sizes) / 2, 2 * grid.spacing[0]) if width is None else width
 
     cases_by_seed = [case.with_changes({"particles.seed": seed}) for case in cases for seed in seeds]

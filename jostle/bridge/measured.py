@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import shapely
 
-from jostle.arrays import Floats
-from jostle.errors import InputError
-from jostle.particles.forces import Forces
-from jostle.particles.resolution import PERSONAL_RADIUS, resolution_of
+from jostle.geometry.lines import crossings
+from jostle.particles.forces.velocity import Forces
+from jostle.problem.problem import Problem
+from jostle.problem.resolution import PERSONAL_RADIUS
 from jostle.results import ParticleResult, Trajectories
-from jostle.results.gaps import with_gaps_filled
 from jostle.results.result import described
+from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.results.variables import PARTICLES, SHARED, labelled, text_axis
 from jostle.scenario import Scenario
-from jostle.scenario.places import crossings
-from jostle.scenario.scenario import in_metres
-from jostle.scenario.settings import save_times
+from jostle.scenario.model import units_of
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError
 
 _MARGIN = 0.5  # metres of floor round the tracks, where no floor is given
 
@@ -31,7 +31,8 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     if not isinstance(tracks, Trajectories):
         raise InputError(f"give Trajectories from load_trajectories, not {type(tracks).__name__}")
     scenario, tracks = _standing_in(tracks, scenario), with_gaps_filled(tracks)
-    times = save_times(scenario.time)
+    problem = Problem(scenario)
+    times = problem.schedule.save_times
     frames = np.round(times * tracks.frame_rate)
     people, first, column, rows = np.unique(
         tracks.person, return_index=True, return_inverse=True, return_counts=True
@@ -42,7 +43,7 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     )[:, None]
     velocity = np.nan_to_num(tracks.velocity())
 
-    forces = Forces(scenario, resolution_of(scenario), {"neighbour_searches": 0})
+    forces = Forces(problem, {"neighbour_searches": 0})
     shape = (len(times), len(people))
     values = {name: np.full((*shape, 2), np.nan) for name in ("position", "velocity", "desired_velocity")}
     values |= {
@@ -100,7 +101,7 @@ def _standing_in(tracks: Trajectories, given: Scenario | None) -> Scenario:
             "domain": {"walkable": tracks.walkable or box},
             "time": time,
         }
-    elif given.domain.dimension == 2 and in_metres(given):
+    elif given.domain.dimension == 2 and units_of(given.model).counts_people:
         tables = {
             "model": given.model,
             "domain": given.domain,

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
-from jostle.arrays import Floats, Ints, Mask
+from jostle.support.arrays import Floats, Ints, Mask
 
 _MAX_COMPONENTS = 8
 # Two components are one stream unless the mixture dips below this share of the lower peak between them.

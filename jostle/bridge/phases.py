@@ -11,14 +11,15 @@ import xarray as xr
 from scipy import optimize, sparse
 from scipy.spatial import cKDTree
 
-from jostle.arrays import Floats, Ints
 from jostle.bridge.fields import labelled_fields, usual_width
-from jostle.bridge.frames import checked, cloud_at, own_grid
-from jostle.bridge.smoothing import Smoother
-from jostle.errors import InputError
+from jostle.bridge.frames import checked, cloud_at
+from jostle.laws.vacuum import SPARSE
 from jostle.results import ParticleResult
-from jostle.scenario.domain import box_of, periods_of
-from jostle.scenario.scenario import crowds_of
+from jostle.results.result import problem_of
+from jostle.scenario.domain import floor_of
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import InputError
 
 _SMALLEST_PATCH, _PATCHES_ACROSS_CROWD = 64, 12
 # In units of the resolution: streams closer than this leave no valley between them.
@@ -49,7 +50,7 @@ def find_phases(
         raise InputError(f"velocity = {velocity!r}: choose from desired, actual")
     if (resolution is not None and not resolution > 0) or (patch_size is not None and patch_size < 8):
         raise InputError("give a resolution above 0, and a patch_size of at least 8")
-    domain, grid = walkers.scenario.domain, own_grid(walkers)
+    domain, grid = walkers.scenario.domain, problem_of(walkers).grid
     velocities = walkers["desired_velocity" if velocity == "desired" else "velocity"].to_numpy()
     velocities = _along_route(walkers, velocities)
     seen = velocities[~np.isnan(velocities[..., 0])]
@@ -60,22 +61,20 @@ def find_phases(
     for frame in range(len(labels)):
         cloud = cloud_at(walkers, frame)
         if len(cloud.owner):
-            points = cloud.position - box_of(domain)[:, 0]
+            points = cloud.position - floor_of(domain).box[:, 0]
             found = _phases_in_frame(
-                points, velocities[frame, cloud.owner] / unit, periods_of(domain), patch_size
+                points, velocities[frame, cloud.owner] / unit, floor_of(domain).periods, patch_size
             )
             latest[cloud.owner] = labels[frame, cloud.owner] = _renumbered(
                 found, latest[cloud.owner], labels.max(initial=-1)
             )
 
-    smoother = Smoother(grid, walkers.scenario, usual_width(grid, walkers) if width is None else width)
+    smoother = Smoother(grid, problem_of(walkers), usual_width(grid, walkers) if width is None else width)
     fields = labelled_fields(
         walkers, smoother, labels, [f"phase {k}" for k in range(labels.max(initial=0) + 1)]
     )
     density = fields["density"]
-    counts = (fields["phase_density"] > _LEAST_LOCAL_SHARE * density) & (
-        density > _LEAST_SHARE * density.max()
-    )
+    counts = (fields["phase_density"] > _LEAST_LOCAL_SHARE * density) & (density > SPARSE * density.max())
     return fields.assign(
         label=(("time", "particle"), labels),
         phases_found=("time", [len(np.unique(row[row >= 0])) for row in labels]),
@@ -89,7 +88,7 @@ def _along_route(walkers: ParticleResult, velocities: Floats) -> Floats:
 
     A route turns within a person's spacing at a door, and one stream would be taken there for several.
     """
-    crowds, position = crowds_of(walkers.scenario), walkers["position"].to_numpy()
+    crowds, position = problem_of(walkers).crowds, walkers["position"].to_numpy()
     if position.shape[2] == 1 or not all(crowd.is_routed for crowd in crowds):
         return velocities
     inside, turned = ~np.isnan(position[..., 0]), velocities.copy()

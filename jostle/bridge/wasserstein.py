@@ -4,8 +4,8 @@ import numpy as np
 from scipy import optimize, special
 from scipy.stats import qmc
 
-from jostle.arrays import Floats
 from jostle.bridge.frames import Cloud
+from jostle.support.arrays import Floats
 
 _SLICES = 64
 

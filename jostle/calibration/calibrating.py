@@ -9,14 +9,14 @@ from typing import Any, Literal
 import numpy as np
 import tomli_w
 
-from jostle.arrays import Floats
 from jostle.calibration import congestion_fit, speed_fit
 from jostle.calibration.runs import Observation, observe, read_manifest
-from jostle.cases import Case, Workers, run_cases
-from jostle.errors import InputError, SimulationError
-from jostle.running import Progress
+from jostle.execution.cases import Case, Workers, run_cases
 from jostle.scenario import Model
 from jostle.scenario.section import Positive, Section
+from jostle.stepping.run import Progress
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError, SimulationError
 
 _GAMMAS = (1.0, 2.0, 3.0)
 _SEEDS = 3

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from jostle.arrays import Floats
-from jostle.cases import Case, Measured, case
+from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
 from jostle.scenario import Model, Scenario
-from jostle.solvers import solver_named
+from jostle.stepping.run import simulate_with
+from jostle.support.arrays import Floats
 
 # The values of ε that are tried, as multiples of the usual one.
 MULTIPLES = (0.1, 0.33, 1.0, 3.3, 10.0)
@@ -32,7 +32,7 @@ def usual_epsilon(gamma: float, rho_max: float) -> float:
 
 
 def simulated_flow(solver: str, scenario: Scenario) -> Measured:
-    result = solver_named(solver).simulate(scenario)
+    result = simulate_with(solver, scenario)
     return {"flow": measure(result).flow_10_90 or np.nan}
 
 

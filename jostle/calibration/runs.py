@@ -8,14 +8,13 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from jostle.arrays import Floats
-from jostle.errors import InputError
 from jostle.measuring import measure
-from jostle.reading import read_toml
 from jostle.results import Trajectories, load_trajectories
 from jostle.scenario import Scenario, load_scenario
-from jostle.scenario.section import Number, Positive, Section, listed
-from jostle.scenario.shapes import Wkt
+from jostle.scenario.section import Number, Positive, Section, Wkt, listed
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError
+from jostle.support.reading import read_toml
 
 # A single frame's head count is too noisy to fit to, so density and speed are averaged over this long.
 _BLOCK_SECONDS = 10

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from jostle.arrays import Floats
+from jostle.support.arrays import Floats
 
 # v = v₀ (1 − exp(−(k (1/ρ − 1/ρ_max))ⁿ)) is Weidmann's law at the shape n = 1. Measured corridors keep their
 # speed longer and then lose it faster than that. These are his values, and the widest that are believable.

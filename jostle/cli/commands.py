@@ -13,8 +13,8 @@ import typer
 from jostle.cli import real_crowds, simulating, sweeping
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
 from jostle.cli.terminal import compile_notice, notice, progress_bar
-from jostle.errors import InputError, SimulationError, suggestion
-from jostle.version import __version__
+from jostle.support.errors import InputError, SimulationError, suggestion
+from jostle.support.version import __version__
 
 app = typer.Typer(
     add_completion=False,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jostle.errors import InputError
+from jostle.support.errors import InputError
 
 if TYPE_CHECKING:
     from jostle.scenario import Scenario

@@ -9,8 +9,8 @@ import typer
 
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
 from jostle.cli.terminal import compile_notice, progress_bar
-from jostle.errors import InputError
-from jostle.output import check_not_input, check_writable, replacing, write_json
+from jostle.support.errors import InputError
+from jostle.support.output import check_not_input, check_writable, replacing, write_json
 
 if TYPE_CHECKING:
     from jostle.results import Result, Trajectories
@@ -180,7 +180,7 @@ def export(
     """Write tracks or fields for another tool."""
     check_not_input(output, file)
     check_writable(output, force)
-    from jostle import exchange
+    from jostle.exchange import exporting
 
-    exchange.export(_load(file, unit, frame_rate, walkable), output, force=force)
+    exporting.export(_load(file, unit, frame_rate, walkable), output, force=force)
     typer.echo(f"Wrote {output}")

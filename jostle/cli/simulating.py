@@ -11,27 +11,27 @@ import typer
 
 from jostle.cli.options import Force, Settings, Source, Threads, output_option, scenario_from
 from jostle.cli.terminal import compile_notice, notice, progress_bar
-from jostle.errors import InputError, naming
-from jostle.output import check_not_input, check_writable, write_json
+from jostle.methods.solvers import SOLVERS
+from jostle.support.errors import InputError, naming
+from jostle.support.output import check_not_input, check_writable, write_json
 
 if TYPE_CHECKING:
     from jostle.results import Result
-    from jostle.running import Run
+    from jostle.stepping.run import Run
 
 # A report holds the frames, and a few smoothed fields for each.
 _COPIES_IN_A_REPORT = 8
 
 
-class Solver(enum.StrEnum):
-    continuum = "continuum"
-    particles = "particles"
+Solver = enum.StrEnum("Solver", [*SOLVERS])  # type: ignore[misc]
+_DEFAULT_SOLVER = Solver("continuum")
 
 
 def run(
     source: Source,
     solver: Annotated[
         Solver, typer.Option(case_sensitive=False, help="The description to solve.")
-    ] = Solver.continuum,
+    ] = _DEFAULT_SOLVER,
     output: Annotated[Path | None, output_option("The NetCDF file. Default: SCENARIO-SOLVER.nc")] = None,
     settings: Settings = None,
     threads: Threads = None,
@@ -40,8 +40,10 @@ def run(
     """Run one simulation."""
     path = output or Path(f"{Path(source).stem}-{solver}.nc")
     check_not_input(path, source)
-    from jostle.recording import prepare, record
-    from jostle.threads import set_threads
+    from jostle.execution.recording import record
+    from jostle.problem.problem import Problem
+    from jostle.stepping.run import new_run
+    from jostle.support.threads import set_threads
 
     set_threads(threads)
     with compile_notice():
@@ -50,7 +52,7 @@ def run(
             raise InputError(f"{path} is an incomplete run; {_way_on(path)}, or replace it with --force")
         check_writable(path, force)
         with naming(source):
-            fresh = prepare(scenario, solver.value)
+            fresh = new_run(Problem(scenario), solver.value)
         with _advising(path, _way_on(path)), progress_bar(solver) as progress:
             result = record(fresh, path, progress)
     typer.echo(f"Wrote {path}: {_outcome(result)}.")
@@ -65,8 +67,8 @@ def resume(
         raise InputError(
             f"{file} is a directory; to go on with a comparison or a sweep, give its command again"
         )
-    from jostle import recording
-    from jostle.threads import set_threads
+    from jostle.execution import recording
+    from jostle.support.threads import set_threads
 
     set_threads(threads)
     was_incomplete = _is_incomplete(file)
@@ -88,27 +90,24 @@ def compare(
     """Run both solvers and write a side-by-side report. Run it again to go on after an interruption."""
     folder = output or Path(f"{Path(source).stem}-comparison")
     report, metrics = folder / "report.html", folder / "metrics.json"
-    paths = {solver.value: folder / f"{solver}.nc" for solver in Solver}
+    paths = {solver: folder / f"{solver}.nc" for solver in ("continuum", "particles")}
     for path in (report, metrics, *paths.values()):
         check_writable(path, force or path in paths.values())
     from jostle import bridge, plots
-    from jostle.bridge.smoothing import check_width
-    from jostle.limits import check_run_fits
     from jostle.plots.summary import summarise
-    from jostle.recording import prepare
+    from jostle.problem.problem import Problem
     from jostle.results import load_result
-    from jostle.solvers import solver_named
-    from jostle.threads import set_threads
+    from jostle.smoothing.gaussian import check_width
+    from jostle.stepping.run import new_run
+    from jostle.support.threads import set_threads
 
     set_threads(threads)
     with compile_notice():
-        scenario = scenario_from(source, settings)
-        check_width(width or 0, scenario.domain)
+        problem = Problem(scenario_from(source, settings))
+        check_width(width or 0, problem.floor)
         # Both solvers check the scenario before either spends time on it.
         with naming(source):
-            for solver in paths:
-                check_run_fits(solver_named(solver).footprint(scenario), _COPIES_IN_A_REPORT)
-            runs = {path: prepare(scenario, solver) for solver, path in paths.items()}
+            runs = {path: new_run(problem, solver, _COPIES_IN_A_REPORT) for solver, path in paths.items()}
         for path in runs:
             if path.exists() and not (force or _holds_run(path, runs[path])):
                 raise InputError(
@@ -130,7 +129,7 @@ def compare(
 
 
 def _holds_run(path: Path, fresh: "Run[Result]") -> bool:
-    from jostle.recording import is_run_of
+    from jostle.execution.recording import is_run_of
     from jostle.results.result import read_header
 
     with contextlib.suppress(InputError):
@@ -139,7 +138,7 @@ def _holds_run(path: Path, fresh: "Run[Result]") -> bool:
 
 
 def _see_through(fresh: "Run[Result]", path: Path) -> None:
-    from jostle.recording import ended, record
+    from jostle.execution.recording import ended, record
     from jostle.results.result import read_header
 
     so_far = read_header(path) if path.exists() else None

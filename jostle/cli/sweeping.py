@@ -18,15 +18,13 @@ from jostle.cli.options import (
     scenario_from,
 )
 from jostle.cli.terminal import compile_notice, notice, progress_bar
-from jostle.errors import InputError
+from jostle.methods.solvers import SOLVERS
+from jostle.support.errors import InputError
 
 _FAILURES_SHOWN = 5
 
 
-class SweepSolver(enum.StrEnum):
-    continuum = "continuum"
-    particles = "particles"
-    compare = "compare"
+SweepSolver = enum.StrEnum("SweepSolver", [*SOLVERS, "compare"])  # type: ignore[misc]
 
 
 def sweep(
@@ -58,7 +56,7 @@ def sweep(
             scenario_from(source, settings),
             varied,
             seeds=range(seeds) if seeds else None,
-            solvers=[str(name) for name in solver or [SweepSolver.continuum]],
+            solvers=[*map(str, solver)] if solver else "continuum",
             jobs=jobs,
             scheduler=scheduler,
             output=folder,

@@ -1,5 +1,5 @@
 """The finite-volume solver for the dissipative Aw-Rascle system."""
 
-from jostle.continuum.solver import simulate
+from jostle.continuum.stepper import simulate
 
 __all__ = ["simulate"]

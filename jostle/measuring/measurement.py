@@ -9,23 +9,24 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from jostle.arrays import Floats
-from jostle.errors import InputError, naming, suggestion
+from jostle.geometry.floor import shape_of
+from jostle.geometry.shapes import Shape, parse_wkt
+from jostle.laws.vacuum import NEGLIGIBLE
 from jostle.measuring.series import (
-    Occupancy,
     Passage,
+    Presence,
     counted_passage,
-    occupancy,
+    presence,
     tracked_passage,
     warn_if_sparse,
 )
 from jostle.results import Result, Trajectories
-from jostle.results.gaps import with_gaps_filled
-from jostle.results.trajectories import SPEED_WINDOW, check_speed_window
+from jostle.results.result import problem_of
+from jostle.results.tracks.gaps import with_gaps_filled
+from jostle.results.tracks.trajectories import SPEED_WINDOW, check_speed_window
 from jostle.scenario import Area, Line
-from jostle.scenario.domain import floor_of, strip
-from jostle.scenario.scenario import in_metres
-from jostle.scenario.shapes import Shape, parse_area, parse_wkt
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError, naming, suggestion
 
 _FEWEST_FRAMES = 3
 _WKT = {"line": "LINESTRING (0 0, 2 0)", "area": "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"}
@@ -97,7 +98,7 @@ def measure(
         times = np.arange(source.frame.min(), source.frame.max() + 1) / source.frame_rate
     passage, region = _passage(source, line), _region(source, area)
     figures: dict[str, Any] = {"evacuation_time": evacuation}
-    is_metric = isinstance(source, Trajectories) or in_metres(source.scenario)
+    is_metric = isinstance(source, Trajectories) or problem_of(source).units.counts_people
     series, steady = (
         xr.Dataset(coords={"time": times}, attrs={"in_metres": int(is_metric)}),
         (times[0], times[-1]),
@@ -122,11 +123,12 @@ def measure(
         passed = np.diff(np.searchsorted(passage.times, [opening + 1e-9, last + 1e-9]))[0]
         figures["flow_in_window"] = passage.each * passed / (last - opening)
     if region is not None:
-        found = occupancy(source, region, speed_window)
+        found = presence(source, region, speed_window)
         series["density"] = ("time", found.mass / region.area)
         series["speed"] = (
             "time",
-            found.travel / np.where(found.timed_mass > 1e-9 * found.mass.max(), found.timed_mass, np.nan),
+            found.travel
+            / np.where(found.timed_mass > NEGLIGIBLE * found.mass.max(), found.timed_mass, np.nan),
         )
         figures |= _means(found, within, region.area)
         if within.sum() < _FEWEST_FRAMES and isinstance(source, Result) and start is None:
@@ -142,7 +144,7 @@ def measure(
     return Measurement(name, series, float(first), float(last), **figures)
 
 
-def _means(found: Occupancy, within: Floats, size: float) -> dict[str, float | None]:
+def _means(found: Presence, within: Floats, size: float) -> dict[str, float | None]:
     timed = found.timed_mass[within].sum()
     return {
         "density": found.mass[within].mean() / size if within.any() else None,
@@ -189,8 +191,8 @@ def _region(source: Result | Trajectories, area: Any) -> Shape | None:
     if isinstance(area, list | tuple | np.ndarray) and np.ndim(area) == 2 and len(area) > 2:
         area = shapely.Polygon(area)
     region = (area if isinstance(area, Area) else Area(name="area", region=area)).region
-    shape = strip(region) if isinstance(region, tuple) else parse_area(region)
-    if isinstance(source, Result) and not shape.intersection(floor_of(source.scenario.domain)).area:
+    shape = shape_of(region)
+    if isinstance(source, Result) and not shape.intersection(problem_of(source).floor.shape).area:
         raise InputError(f"area = {region!r}: it lies off the floor; check its coordinates and their unit")
     if isinstance(source, Trajectories):
         seen = shapely.box(*source.position.min(axis=0), *source.position.max(axis=0)).buffer(1)

@@ -6,22 +6,20 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from jostle.arrays import Floats
-from jostle.errors import InputError
+from jostle.geometry.lines import crossings
+from jostle.geometry.shapes import Shape
 from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
-from jostle.results.gaps import SPARSE_INTERVAL, row_interval
-from jostle.results.result import in_detail
-from jostle.results.trajectories import trajectories_of
-from jostle.scenario.domain import floor_of, periods_of
-from jostle.scenario.places import crossings
-from jostle.scenario.scenario import grid_for, in_metres
-from jostle.scenario.shapes import Shape
+from jostle.results.result import in_detail, problem_of
+from jostle.results.tracks.gaps import SPARSE_INTERVAL, row_interval
+from jostle.results.tracks.trajectories import trajectories_of
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError
 
 # A crowd that is not counted in people crosses a line in this many equal shares.
 _SHARES = 1000
 
 
-class Occupancy(NamedTuple):
+class Presence(NamedTuple):
     times: Floats
     mass: Floats  # in the area
     timed_mass: Floats  # the part of it whose speed is known
@@ -34,7 +32,7 @@ class Passage(NamedTuple):
     total: float
 
 
-def occupancy(source: Result | Trajectories, area: Shape, window: float) -> Occupancy:
+def presence(source: Result | Trajectories, area: Shape, window: float) -> Presence:
     if isinstance(source, Trajectories):
         frames = np.arange(source.frame.min(), source.frame.max() + 1)
         inside = shapely.contains_xy(area, *source.position.T)
@@ -43,9 +41,9 @@ def occupancy(source: Result | Trajectories, area: Shape, window: float) -> Occu
             np.bincount(frame, w, len(frames)).astype(float)
             for w in (None, ~np.isnan(speed), np.nan_to_num(speed))
         )
-        return Occupancy(frames / source.frame_rate, *sums)
+        return Presence(frames / source.frame_rate, *sums)
     if isinstance(source, ContinuumResult):
-        grid, floor = grid_for(source.scenario), floor_of(source.scenario.domain)
+        grid, floor = problem_of(source).grid, problem_of(source).floor.shape
         share = grid.cover(floor.intersection(area))[0] / np.maximum(grid.cover(floor)[0], 1e-300)
         mass = np.nan_to_num(source["density"] * source["floor_area"]).reshape(len(source.times), -1) * share
         speed = np.nan_to_num(source["speed"]).reshape(mass.shape)
@@ -54,14 +52,14 @@ def occupancy(source: Result | Trajectories, area: Shape, window: float) -> Occu
         y = position[..., 1] if position.shape[2] == 2 else 0.5
         mass = shapely.contains_xy(area, position[..., 0], y) * source["mass"].to_numpy()
         speed = np.nan_to_num(np.linalg.norm(_particle_velocity(source, window), axis=2))
-    return Occupancy(source.times, mass.sum(axis=1), mass.sum(axis=1), (mass * speed).sum(axis=1))
+    return Presence(source.times, mass.sum(axis=1), mass.sum(axis=1), (mass * speed).sum(axis=1))
 
 
 def _particle_velocity(walkers: Result, window: float) -> Floats:
     """Averaged over the window, as a measured one is, where frames are saved often enough for that."""
     velocity = walkers["velocity"]
     steps = int(window / np.diff(walkers.times).max(initial=1e-300) + 0.5) if len(walkers.times) > 1 else 0
-    if steps == 0 or not in_metres(walkers.scenario):
+    if steps == 0 or not problem_of(walkers).units.counts_people:
         return velocity.to_numpy()
     return (
         velocity.rolling(time=min(2 * steps + 1, len(walkers.times)), center=True, min_periods=1)
@@ -74,7 +72,7 @@ def counted_passage(result: Result, line: str) -> Passage:
     """From the solver's own count, which is exact at each step and taken as even in between."""
     counted = in_detail(result, "passed").sel(line=line)
     passed = np.maximum.accumulate(counted.to_numpy())
-    each = 1.0 if in_metres(result.scenario) else passed[-1] / _SHARES
+    each = 1.0 if problem_of(result).units.counts_people else passed[-1] / _SHARES
     levels = (np.arange(round(passed[-1] / each) if each else 0) + 0.5) * each
     return Passage(np.interp(levels, passed, counted["time"]), each, float(passed[-1]))
 
@@ -96,9 +94,9 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
         tracks, each, periods = (
             trajectories_of(source),
             float(source["mass"].mean()),
-            periods_of(source.scenario.domain),
+            problem_of(source).floor.periods,
         )
-        if in_metres(source.scenario):
+        if problem_of(source).units.counts_people:
             warn_if_sparse(tracks)
     else:
         raise InputError(

@@ -1,5 +1,5 @@
 """The active-particle solver: individual walkers who avoid a kernel-smoothed density."""
 
-from jostle.particles.solver import simulate
+from jostle.particles.stepper import simulate
 
 __all__ = ["simulate"]

@@ -1,4 +1,4 @@
-"""One step of the second-order Runge–Kutta–Chebyshev method.
+"""One step of the second-order Runge–Kutta–Chebyshev (RKC) method.
 
 Sommeijer, Shampine and Verwer, J. Comput. Appl. Math. 88 (1998). With s stages it is stable for decay
 rates up to 0.65 s²/Δt, so its cost grows only as the square root of the stiffness.
@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jostle.arrays import Floats
+from jostle.support.arrays import Floats
 
 _DAMPING = 2 / 13
 _STABLE_PER_STAGE_SQUARED = 0.65
@@ -22,9 +22,10 @@ def longest_stable_step(stiffness: float) -> float:
     return _STABLE_PER_STAGE_SQUARED * (_MAX_STAGES**2 - 1) / stiffness if stiffness > 0 else math.inf
 
 
-def chebyshev_step(
+def rkc_step(
     rate: Callable[[Floats], Floats], start: Floats, start_rate: Floats, dt: float, stiffness: float
 ) -> Floats:
+    """Yⱼ = μⱼYⱼ₋₁ + νⱼYⱼ₋₂ + (1 − μⱼ − νⱼ)Y₀ + Δt (μ̃ⱼ F(Yⱼ₋₁) + γ̃ⱼ F(Y₀)), in enough stages to be stable."""
     stages = max(2, math.ceil(math.sqrt(1 + dt * stiffness / _STABLE_PER_STAGE_SQUARED)))
     first, later = _coefficients(stages)
     # The recurrence runs on displacements, which keeps a particle at rest exactly where it is.

@@ -6,9 +6,9 @@ Independent random positions would put many particles above capacity, where φ i
 import numpy as np
 import shapely
 
-from jostle.arrays import Floats, Ints
-from jostle.scenario.crowd import Crowd
-from jostle.scenario.grid import Grid
+from jostle.geometry.grid import Grid
+from jostle.problem.crowd import Crowd
+from jostle.support.arrays import Floats, Ints
 
 GOLDEN = (np.sqrt(5) - 1) / 2
 _CELLS_PER_SPACING = 4
@@ -17,12 +17,12 @@ _MAX_SURVEY_CELLS = 4_000_000
 
 def quiet_positions(crowd: Crowd, count: int, spacing: float) -> tuple[Floats, Ints]:
     """`count` points that stand for equal shares of the crowd, and each one's place in its row, and row."""
-    if crowd.group.positions:
+    if crowd.positions is not None:
         return crowd.survey_points.copy(), np.array(ranks_within(np.array([count]))).T
     grid = crowd.own_grid(_survey_cells(crowd, count, spacing))
     share, inner_points = grid.cover(crowd.area)
     density = np.zeros(grid.size)
-    density[share > 0] = 1 if crowd.group.rate else crowd.density(inner_points[share > 0])
+    density[share > 0] = 1 if crowd.rate else crowd.density(inner_points[share > 0])
     mass = (share * density).reshape(grid.counts[::-1])
 
     in_rows = _row_counts(grid, mass, density.reshape(mass.shape), count)
@@ -48,7 +48,7 @@ def shaken(crowd: Crowd, points: Floats, shifts: Floats) -> Floats:
 
 
 def _survey_cells(crowd: Crowd, count: int, spacing: float) -> tuple[int, ...]:
-    if crowd.domain.dimension == 1:
+    if crowd.floor.dimension == 1:
         return (max(4096, _CELLS_PER_SPACING * count),)
     lengths = np.ptp(np.reshape(crowd.area.bounds, (2, 2)), axis=0)
     size = max(spacing / _CELLS_PER_SPACING, np.sqrt(lengths.prod() / _MAX_SURVEY_CELLS))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from jostle.arrays import Floats, Ints, Mask
+from jostle.support.arrays import Floats, Ints, Mask
 
 # A queued particle waits to enter, and a gone one has left. Both only complete their neighbours' kernels.
 INSIDE, QUEUED, GONE = range(3)
@@ -18,7 +18,7 @@ class Population:
     phase: Ints
     role: Ints
     number: Ints  # in the result, once inside
-    gate: Ints  # the lane of a queued particle, or the open side of a gone one
+    gate: Ints  # the lane of a queued particle, or the outlet of a gone one
     held_density: Floats  # what a particle outside is taken to feel
 
     @property

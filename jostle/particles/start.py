@@ -2,32 +2,30 @@
 
 import numpy as np
 
-from jostle.particles.forces import ForbiddenStateError, Forces
-from jostle.particles.gates import Gates
+from jostle.geometry.floor import describe_point
+from jostle.particles.boundaries.open_sides import OpenBoundaries
+from jostle.particles.desired_velocity import DesiredVelocity
+from jostle.particles.forces.velocity import ForbiddenStateError, Forces
 from jostle.particles.placement import quiet_positions, shaken
 from jostle.particles.population import GONE, INSIDE, Population
-from jostle.particles.resolution import Resolution
-from jostle.particles.wishes import Wishes
-from jostle.scenario import Scenario
-from jostle.scenario.crowd import describe_point
-from jostle.scenario.scenario import crowds_of
-from jostle.scenario.section import refuse
+from jostle.problem.problem import Problem
+from jostle.support.errors import refuse
 
 # In spacings. In 2-D it breaks the lattice, whose rows would otherwise meet exactly head on.
 _DEFAULT_JITTER = {1: 0.002, 2: 0.05}
 
 
 def starting_population(
-    scenario: Scenario,
-    resolution: Resolution,
+    problem: Problem,
     forces: Forces,
-    gates: Gates | None,
-    wishes: Wishes,
+    boundaries: OpenBoundaries | None,
+    desires: DesiredVelocity,
     generator: np.random.Generator,
 ) -> tuple[Population, float]:
     """The particles and the jitter used. A default jitter is lowered until everyone is below capacity."""
-    dimension, given = scenario.domain.dimension, scenario.particles.jitter
-    crowds = [crowd for crowd in crowds_of(scenario) if crowd.mass]
+    resolution, capacity = problem.resolution, problem.laws.capacity
+    dimension, given = problem.floor.dimension, resolution.jitter
+    crowds = [crowd for crowd in problem.crowds if crowd.mass]
     quiet = [quiet_positions(crowd, resolution.counts[crowd.index], resolution.spacing) for crowd in crowds]
     noise = [generator.uniform(-1, 1, points.shape) * [1, dimension - 1] for points, _ in quiet]
     jitters = (
@@ -38,16 +36,16 @@ def starting_population(
         for crowd, (points, seats), shifts in zip(crowds, quiet, noise, strict=True):
             position = (
                 points
-                if crowd.group.positions
+                if crowd.positions is not None
                 else shaken(crowd, points, jitter * resolution.spacing * shifts)
             )
-            desired = wishes.draw(crowd.index, position, seats)
+            desired = desires.draw(crowd.index, position, seats)
             parts.append(Population.of(position, desired, resolution.masses[crowd.index], crowd.index))
         people = Population.joined(parts)
         people.number = np.arange(len(people))
-        people = gates.surround(people) if gates else people
+        people = boundaries.surround(people) if boundaries else people
         images = people.role == GONE
-        people.held_density[images] = scenario.model.rho_max / 2
+        people.held_density[images] = capacity / 2
         forces.neighbours.forget()
         try:
             density = forces.motion(people, people.position, people.desired).density
@@ -57,7 +55,7 @@ def starting_population(
         people.held_density[images] = density[people.role == INSIDE][people.number[images]]
         return people, jitter
     remedy = (
-        f"at the start {fault}, and it must be below rho_max = {scenario.model.rho_max:g}; a kernel of "
+        f"at the start {fault}, and it must be below rho_max = {capacity:g}; a kernel of "
         f"{resolution.radius / resolution.spacing:.2g} spacings reads too unevenly for a crowd this dense, "
         f"so raise the radius or the count{', or lower the jitter' if given else ''}"
     )

@@ -12,11 +12,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from jostle.results import Result
+from jostle.results.result import problem_of
 from jostle.scenario import Domain, Scenario
-from jostle.scenario.scenario import in_metres
+from jostle.scenario.model import units_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442"]
+
+_QUANTITIES = {"t": "time", "x": "length", "y": "length"}
 
 Redraw = Callable[[int], None]
 
@@ -31,18 +34,10 @@ def literal(text: str) -> str:
 
 
 def with_unit(label: str, scenario: Scenario) -> str:
-    """The label of an axis or a colour bar, with its unit if the scenario is in metres."""
-    per = "m²" if scenario.domain.dimension == 2 else "m"
-    units = {
-        "t": "s",
-        "x": "m",
-        "y": "m",
-        "flux": "1/(m·s)" if per == "m²" else "1/s",
-        "density": f"1/{per}",
-        "velocity": "m/s",
-    }
-    unit = next((units[word] for word in label.split() if word in units), None)
-    return f"{label} ({unit})" if unit and in_metres(scenario) else label
+    """The label of an axis or a colour bar, with its unit if it has one."""
+    units, dimension = units_of(scenario.model), scenario.domain.dimension
+    symbols = (units.symbol(_QUANTITIES.get(word, word), dimension) for word in label.split())
+    return next((f"{label} ({symbol})" for symbol in symbols if symbol), label)
 
 
 class _PrintableFigure(Figure):
@@ -78,7 +73,7 @@ class Film:
 
     def __init__(self, figure: Figure, result: Result, title: str) -> None:
         self.figure, self.times, self._scenario = figure, result.times, result.scenario
-        times, unit, self._is_labelled = self.times, " s" * in_metres(result.scenario), False
+        times, unit, self._is_labelled = self.times, problem_of(result).units.suffix("time"), False
         heading = figure.suptitle("")
         self._moving: dict[Artist, Redraw] = {}
         self.animate(

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jostle.bridge import Comparison, phase_space
 from jostle.bridge.kinetic import padded_range
-from jostle.errors import InputError
+from jostle.laws.vacuum import SPARSE
 from jostle.plots.canvas import Film, colour, floor_panel_size, literal, new_figure, with_unit
 from jostle.plots.panels import (
     Scale,
@@ -21,6 +21,7 @@ from jostle.plots.panels import (
 )
 from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_frame
 from jostle.results.result import in_detail
+from jostle.support.errors import InputError
 
 
 def plot_comparison(comparison: Comparison, *, time: float | None = None, field: str = "density") -> Figure:
@@ -129,7 +130,7 @@ def velocity_spread(fields: xr.Dataset) -> xr.DataArray:
     trace = sum(
         covariance.sel(component=c, other_component=c, drop=True) for c in covariance["component"].to_numpy()
     )
-    return xr.DataArray(trace).clip(0).where(fields["density"] > 0.01 * fields["density"].max()) ** 0.5
+    return xr.DataArray(trace).clip(0).where(fields["density"] > SPARSE * fields["density"].max()) ** 0.5
 
 
 def plot_errors(comparison: Comparison) -> Figure:

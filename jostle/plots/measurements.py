@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jostle.calibration import Calibration
-from jostle.errors import InputError
 from jostle.measuring import Measurement
 from jostle.plots.canvas import literal, new_figure
 from jostle.scenario import Model
+from jostle.support.errors import InputError
 
 
 def _having(measurements: Measurement | Sequence[Measurement], name: str, needs: str) -> list[Measurement]:

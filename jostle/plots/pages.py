@@ -9,8 +9,8 @@ import jinja2
 from matplotlib.figure import Figure
 from PIL import Image
 
-from jostle.output import replacing
-from jostle.version import __version__
+from jostle.support.output import replacing
+from jostle.support.version import __version__
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("jostle.plots"),

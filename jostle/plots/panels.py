@@ -12,13 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from jostle.arrays import Floats
+from jostle.geometry.shapes import polygons_of
 from jostle.plots.canvas import Film, colour, literal
 from jostle.results import Result
 from jostle.scenario import Domain, Scenario
-from jostle.scenario.domain import box_of, floor_of
-from jostle.scenario.places import floor_within
-from jostle.scenario.shapes import polygons_of
+from jostle.scenario.domain import floor_of
+from jostle.support.arrays import Floats
 
 _WALL = "#9a9a9a"
 
@@ -45,9 +44,9 @@ def scale_of(*fields: Any, signed: bool = False) -> Scale:
 
 def draw_floor(axes: Axes, domain: Domain) -> None:
     """The frame of a map, with everything that is not floor in grey."""
-    box = box_of(domain)
+    box = floor_of(domain).box
     axes.set(xlim=box[0], ylim=box[1], xlabel="x", ylabel="y", aspect="equal")
-    for wall in polygons_of(shapely.box(*box.T.ravel()).difference(floor_of(domain))):
+    for wall in polygons_of(shapely.box(*box.T.ravel()).difference(floor_of(domain).shape)):
         rings = shapely.get_rings(shapely.orient_polygons(wall))
         outline = Path.make_compound_path(
             *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
@@ -61,7 +60,7 @@ def draw_places(axes: Axes, scenario: Scenario) -> None:
         rings = [
             ring
             for door in scenario.exits
-            for ring in shapely.get_rings(polygons_of(floor_within(door.region, scenario.domain)))
+            for ring in shapely.get_rings(polygons_of(floor_of(scenario.domain).within(door.region)))
         ]
         outlines = [(shapely.get_coordinates(ring), "#2ecc71") for ring in rings]
         for points, shade in outlines + [(line.points, "#e74c3c") for line in scenario.lines]:

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from jostle.errors import InputError, suggestion
+from jostle.laws.vacuum import SPARSE
 from jostle.results.result import Result, frame_index
+from jostle.support.errors import InputError, suggestion
 
 FIELD_NAMES = ("density", "phases", "flux", "desired-velocity", "peak-density")
 
@@ -29,7 +30,7 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     if name == "desired-velocity":
         momentum = (fields["desired_velocity"] * fields["phase_density"]).sum("phase")
         # A velocity means nothing where hardly anybody is.
-        density = fields["density"].where(fields["density"] > 0.01 * fields["density"].max())
+        density = fields["density"].where(fields["density"] > SPARSE * fields["density"].max())
         return _components("mean desired velocity", momentum / density)
     raise InputError(f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'phase-space'])}")
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jostle.bridge import Comparison
-from jostle.output import check_writable
 from jostle.plots.canvas import Film
 from jostle.plots.comparisons import (
     check_comparison,
@@ -21,6 +20,7 @@ from jostle.plots.comparisons import (
 from jostle.plots.pages import embedded, write_page
 from jostle.plots.quantities import shown_frame
 from jostle.plots.summary import AGREEMENT, MASS_TOLERANCE, percent, summarise
+from jostle.support.output import check_writable
 
 _MAX_FRAMES = 26
 _MAX_GROUPS_SHOWN = 8

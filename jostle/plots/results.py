@@ -12,9 +12,7 @@ from PIL import Image
 
 from jostle.bridge import phase_space, reconstruct
 from jostle.bridge.fields import usual_width
-from jostle.bridge.frames import checked, own_grid
-from jostle.errors import InputError
-from jostle.output import check_writable, replacing
+from jostle.bridge.frames import checked
 from jostle.plots.canvas import Film, floor_panel_size, new_figure
 from jostle.plots.panels import (
     add_colour_bar,
@@ -27,7 +25,9 @@ from jostle.plots.panels import (
 )
 from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_frame
 from jostle.results import ParticleResult, Result
-from jostle.scenario.scenario import crowds_of, in_metres
+from jostle.results.result import problem_of
+from jostle.support.errors import InputError
+from jostle.support.output import check_writable, replacing
 
 _PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 
@@ -87,7 +87,7 @@ def _film(result: Result, field: str) -> Film:
         figure, axes = new_figure(size=floor_panel_size(domain, 7))
         film = Film(figure, result, title)
         if field == "phases":
-            names = [crowd.name for crowd in crowds_of(result.scenario)]
+            names = [crowd.name for crowd in problem_of(result).crowds]
             add_labelled_dots(film, axes[0, 0], result, result["phase"].to_numpy(), names)
         else:
             scale = scale_of(result["kernel_density"])
@@ -95,9 +95,9 @@ def _film(result: Result, field: str) -> Film:
             add_colour_bar(axes, domain, scale, "kernel density")
         return film
 
-    width = usual_width(own_grid(result), result) if isinstance(result, ParticleResult) else 0
+    width = usual_width(problem_of(result).grid, result) if isinstance(result, ParticleResult) else 0
     parts = scalar_fields(reconstruct(result, width=width), field)
-    title += f", smoothed to {width:.3g}{' m' * in_metres(result.scenario)}" if width else ""
+    title += f", smoothed to {width:.3g}{problem_of(result).units.suffix('length')}" if width else ""
     figure, axes = new_figure(len(parts), size=floor_panel_size(domain, 7))
     film, scale = Film(figure, result, title), scale_of(*parts.values())
     for panel, (name, part) in zip(axes.flat, parts.items(), strict=True):

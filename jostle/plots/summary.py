@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.bridge import Comparison, compare
+from jostle.geometry.floor import describe_point
 from jostle.plots.comparisons import velocity_spread
-from jostle.results.result import in_detail
-from jostle.scenario.crowd import describe_point
-from jostle.scenario.scenario import in_metres
+from jostle.results.result import in_detail, problem_of
 
 # The largest relative L1 distance of any group's density, at any time, that is called agreement.
 AGREEMENT = 0.10
@@ -32,8 +31,8 @@ def percent(share: float) -> str:
 def summarise(comparison: Comparison) -> Summary:
     if comparison.particles.status == "measured":
         return _against_measured(comparison)
-    judge = _evacuation if comparison.continuum.scenario.exits else _densities
-    agrees, headline, paragraphs = judge(comparison)
+    verdict_of = _evacuation if comparison.continuum.scenario.exits else _densities
+    agrees, headline, paragraphs = verdict_of(comparison)
     for run in (comparison.particles, comparison.continuum):
         if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
             agrees = False
@@ -64,7 +63,7 @@ def _evacuation(comparison: Comparison) -> Summary:
     everyone = max(float(run["inside"][0] + run["entered"][-1]) for run in runs) or 1.0
     ours, theirs = (in_detail(run, "inside") for run in runs)
     gap = float(np.abs(np.interp(theirs["time"], ours["time"], ours) - theirs.to_numpy()).max()) / everyone
-    unit, outcomes = " s" if in_metres(runs[1].scenario) else "", []
+    unit, outcomes = problem_of(runs[1]).units.suffix("time"), []
     for run, name in zip(runs, ("as particles", "as a continuum"), strict=True):
         time, left = run.evacuation_time, float(run["inside"][-1])
         outcomes.append(

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from jostle.errors import InputError, suggestion
 from jostle.plots.canvas import colour, literal, new_figure
+from jostle.support.errors import InputError, suggestion
 
 _MOST_PANELS, _COLUMNS, _MOST_IN_LEGEND = 6, 3, 12
 _STYLES = {"continuum": "-", "particles": "--", "compare": "-"}

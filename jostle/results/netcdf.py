@@ -8,11 +8,11 @@ from typing import Any
 import h5netcdf
 import xarray as xr
 
-from jostle.errors import InputError
-from jostle.limits import check_memory
-from jostle.output import replacing
-from jostle.reading import existing_file
 from jostle.results.journal import committed
+from jostle.support.errors import InputError
+from jostle.support.limits import check_memory
+from jostle.support.output import replacing
+from jostle.support.reading import existing_file
 
 _READ_ATTEMPTS = 5
 

@@ -3,21 +3,26 @@
 import numbers
 import os
 import warnings
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import xarray as xr
 
-from jostle.arrays import Floats
-from jostle.errors import InputError, naming, suggestion
+from jostle.methods.loading import load
+from jostle.methods.solvers import SOLVERS
+from jostle.problem.problem import Problem
 from jostle.results.netcdf import read_netcdf, write_netcdf
 from jostle.results.variables import FIELDS, PARTICLES, SHARED, Layout
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
-from jostle.version import __version__
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError, naming, suggestion
+from jostle.support.version import __version__
 
 FORMAT_VERSION = 1
+_problems: "weakref.WeakKeyDictionary[Result, Problem]" = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,7 +99,6 @@ class Header(NamedTuple):
     status: str
     message: str
     frames: int
-    wall_seconds: float
 
 
 def described(
@@ -154,10 +158,16 @@ def _header_of(dataset: xr.Dataset) -> Header:
             f"it has format {version}, from jostle {said['jostle_version']}, and this jostle reads up to "
             f"{FORMAT_VERSION}; upgrade it"
         )
-    kinds: Any = {kind.solver: kind for kind in (ContinuumResult, ParticleResult)}
+    kinds: Any = {name: load(solver.result) for name, solver in SOLVERS.items()}
     texts = [said.get(name) for name in ("solver", "scenario", "status", "message")]
     if not (all(isinstance(text, str) for text in texts) and texts[0] in kinds and dataset.sizes.get("time")):
         raise InputError("not a jostle result; give one from `jostle run`, or `jostle export` tracks to .nc")
     solver, scenario, status, message = map(str, texts)
-    seconds = said.get("wall_seconds", 0.0)
-    return Header(kinds[solver], stored_scenario(scenario), status, message, dataset.sizes["time"], seconds)
+    return Header(kinds[solver], stored_scenario(scenario), status, message, dataset.sizes["time"])
+
+
+def problem_of(result: Result) -> Problem:
+    """Its scenario, resolved once for all that measures or draws it."""
+    if result not in _problems:
+        _problems[result] = Problem(result.scenario)
+    return _problems[result]

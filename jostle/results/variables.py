@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jostle.scenario.grid import Grid
+from jostle.geometry.grid import Grid
 
 # "*" stands for the axes of the grid: (y, x), or (x) in 1-D.
 Layout = Mapping[str, tuple[str, str]]

@@ -1,8 +1,8 @@
 """What is simulated: the model's laws, the geometry, the groups, and reading and checking a file."""
 
+from jostle.geometry.plans.loading import FloorPlan, load_floor_plan
 from jostle.scenario.domain import Domain
 from jostle.scenario.files import load_scenario
-from jostle.scenario.floor_plans import FloorPlan, load_floor_plan
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jostle.errors import InputError, suggestion
-from jostle.scenario.model import presets
-from jostle.scenario.section import Section, refuse
+from jostle.laws.presets import presets
+from jostle.scenario.section import Section
+from jostle.support.errors import InputError, refuse, suggestion
 
 # The name of each list of tables in Python, and in a file.
 LISTS = {"groups": "group", "exits": "exit", "lines": "line", "areas": "area"}

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from jostle.arrays import Floats
-from jostle.errors import suggestion
-from jostle.limits import SMALLEST
-from jostle.scenario.crowd import Crowd, density_where_present, total_density
-from jostle.scenario.domain import SIDES, Domain, floor_of, why_not_open
-from jostle.scenario.places import Area, Exit, Line, floor_within
-from jostle.scenario.section import refuse
-from jostle.scenario.shapes import polygons_of
+from jostle.geometry.floor import SIDES
+from jostle.geometry.shapes import polygons_of
+from jostle.laws.units import Units
+from jostle.scenario.domain import Domain, floor_of
+from jostle.scenario.group import Group
+from jostle.scenario.places import Area, Exit, Line
+from jostle.scenario.survey import Survey, density_where_present, total_density
+from jostle.support.arrays import Floats
+from jostle.support.errors import refuse, suggestion
+from jostle.support.limits import SMALLEST
 
 
 def check_names(table: str, names: Sequence[str]) -> None:
@@ -27,32 +29,31 @@ def check_places(domain: Domain, exits: Sequence[Exit], lines: Sequence[Line], a
         check_names(table, [place.name for place in places])
         for index, place in enumerate(places):
             try:
-                floor_within(place.region, domain)
+                floor_of(domain).within(place.region)
             except ValueError as error:
                 raise refuse(f"{table}.{index}.region", place.region, str(error)) from None
     check_names("line", [line.name for line in lines])
     for index, line in enumerate(lines):
-        if domain.dimension == 1 or not floor_of(domain).intersects(shapely.LineString(line.points)):
+        if domain.dimension == 1 or not floor_of(domain).shape.intersects(shapely.LineString(line.points)):
             raise refuse(
                 f"line.{index}.points", line.points, "a line must lie across the floor of a 2-D domain"
             )
 
 
-def check_crowd(crowd: Crowd) -> None:
-    group = crowd.group
+def check_group(group: Group, crowd: Survey, domain: Domain, units: Units, exits: Sequence[Exit]) -> None:
     if side := group.inflow:
         with crowd.blaming("inflow"):
-            if side in crowd.domain.outflow:
+            if side in domain.outflow:
                 raise ValueError("that side is an outflow; a side can be only one of the two")
-            if fault := why_not_open(crowd.domain, side):
+            if fault := crowd.floor.why_not_open(side):
                 raise ValueError(fault)
     if group.positions:
-        _check_positions(crowd)
+        _check_positions(crowd, units)
     if group.density is not None and crowd.density(crowd.survey_points).max() < SMALLEST:
         raise refuse(f"group.{crowd.index}.density", group.density, "the group is empty; remove it")
-    _check_spread(crowd)
+    _check_spread(group, crowd)
     if crowd.is_routed:
-        _check_route(crowd)
+        _check_route(group, crowd, exits)
         return
     velocity = crowd.velocity(crowd.survey_points)
     if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
@@ -60,21 +61,21 @@ def check_crowd(crowd: Crowd) -> None:
         raise refuse(f"group.{crowd.index}.velocity", group.velocity, remedy)
 
 
-def _check_positions(crowd: Crowd) -> None:
+def _check_positions(crowd: Survey, units: Units) -> None:
     with crowd.blaming("positions"):
-        if crowd.model.free_speed is None or crowd.domain.dimension == 1:
+        if not units.counts_people or crowd.floor.dimension == 1:
             raise ValueError("single people need a 2-D domain in metres; give a model.preset or free_speed")
-        astray = ~shapely.contains_xy(floor_of(crowd.domain), *crowd.survey_points.T)
+        astray = ~shapely.contains_xy(crowd.floor.shape, *crowd.survey_points.T)
         if astray.any():
             raise ValueError(
                 f"the person at {crowd.place(crowd.survey_points[astray][0])} is not on the floor"
             )
 
 
-def _check_spread(crowd: Crowd) -> None:
+def _check_spread(group: Group, crowd: Survey) -> None:
     with crowd.blaming("spread"):
-        wanted = 1 if crowd.is_routed else crowd.domain.dimension
-        if crowd.group.spread is not None and len(crowd.group.spread) != wanted:
+        wanted = 1 if crowd.is_routed else crowd.floor.dimension
+        if group.spread is not None and len(group.spread) != wanted:
             raise ValueError(
                 "give one number, for the speed"
                 if crowd.is_routed
@@ -86,8 +87,8 @@ def _check_spread(crowd: Crowd) -> None:
             raise ValueError("a quantile function must never fall as p rises")
 
 
-def _check_route(crowd: Crowd) -> None:
-    key, group, names = f"group.{crowd.index}", crowd.group, [door.name for door in crowd.exits]
+def _check_route(group: Group, crowd: Survey, exits: Sequence[Exit]) -> None:
+    key, names = f"group.{crowd.index}", [door.name for door in exits]
     if not names:
         raise refuse(f"{key}.velocity", None, "missing; give a velocity, or add an [[exit]] to walk to")
     for name in group.exit or ():
@@ -95,12 +96,12 @@ def _check_route(crowd: Crowd) -> None:
             raise refuse(f"{key}.exit", name, f"no such exit; {suggestion(name, names)}")
     if not crowd.speed:
         raise refuse(f"{key}.speed", None, "missing; give it, or a model.preset or free_speed")
-    if crowd.domain.periodic:
+    if crowd.floor.periodic:
         return
-    doors = shapely.union_all([floor_within(crowd.exits[k].region, crowd.domain) for k in crowd.targets])
+    doors = shapely.union_all([crowd.floor.within(exits[k].region) for k in crowd.targets])
     points = crowd.survey_points
     points = points if group.density is None else points[crowd.density(points) > 0]
-    for room in polygons_of(floor_of(crowd.domain)):
+    for room in polygons_of(crowd.floor.shape):
         stranded = shapely.intersects_xy(room, *points.T)
         if stranded.any() and room.intersection(doors).area == 0:
             targets = " or ".join(f"'{names[k]}'" for k in crowd.targets)
@@ -108,11 +109,11 @@ def _check_route(crowd: Crowd) -> None:
             raise refuse(f"{key}.exit", None, f"{remedy}; open a way, or move the group")
 
 
-def check_capacity(crowds: Sequence[Crowd]) -> None:
+def check_capacity(crowds: Sequence[Survey]) -> None:
     """Refuse groups that each fit but together do not."""
-    places = {(crowd.group.inflow, crowd.survey_points.tobytes()): crowd.survey_points for crowd in crowds}
+    places = {(crowd.inflow, crowd.survey_points.tobytes()): crowd.survey_points for crowd in crowds}
     places[None, b""] = _in_each_overlap(crowds)
-    capacity = crowds[0].model.rho_max
+    capacity = crowds[0].capacity
     for (inflow, _), points in places.items():
         total = total_density(crowds, inflow, points)
         if total.max(initial=0) >= capacity:
@@ -126,7 +127,7 @@ def check_capacity(crowds: Sequence[Crowd]) -> None:
             raise refuse("group", None, remedy)
 
 
-def _in_each_overlap(crowds: Sequence[Crowd]) -> Floats:
+def _in_each_overlap(crowds: Sequence[Survey]) -> Floats:
     """A point in each piece that the groups' outlines cut the floor into, since a survey misses thin ones."""
     outlines = shapely.union_all([area.boundary for area in {crowd.area for crowd in crowds}])
     pieces = shapely.get_parts(shapely.polygonize(shapely.get_parts(outlines)))

@@ -7,16 +7,15 @@ import numpy as np
 import shapely
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
-from jostle.arrays import Floats
-from jostle.limits import MAX_VERTICES
-from jostle.scenario.section import AnyCase, Number, Positive, Section, listed, refuse
-from jostle.scenario.shapes import Shape, Wkt, area_of, parse_area
-from jostle.scenario.values import Bounds
+from jostle.geometry.floor import SIDES, Floor, strip
+from jostle.geometry.shapes import Shape, area_of, parse_area
+from jostle.laws.values import Bounds
+from jostle.scenario.section import AnyCase, Number, Positive, Section, Wkt, listed
+from jostle.support.errors import refuse
+from jostle.support.limits import MAX_VERTICES
 
 Axis = Annotated[Literal["x", "y"], AnyCase]
 Side = Annotated[Literal["left", "right", "bottom", "top"], AnyCase]
-# The axis that each side is normal to, and the sign of its outward normal.
-SIDES: dict[str, tuple[int, int]] = {"left": (0, -1), "right": (0, 1), "bottom": (1, -1), "top": (1, 1)}
 
 # The shortest side of the box, as a share of the largest coordinate; and the longest side over the shortest.
 _FINEST, _MOST_SLENDER = 1e-8, 1e6
@@ -56,13 +55,15 @@ class Domain(Section):
         if self.dimension == 1 and "y" in self.periodic:
             raise refuse("periodic", self.periodic, "a 1-D domain has no y")
         self._check_size()
-        if floor_of(self).is_empty:
+        if floor_of(self).shape.is_empty:
             raise refuse("obstacles", self.obstacles, "they leave nowhere to walk")
         for side in self.outflow:
-            if fault := why_not_open(self, side):
+            if fault := floor_of(self).why_not_open(side):
                 raise refuse("outflow", self.outflow, fault)
         for name in self.periodic:
-            low, high = (doorways(self, side) for side in SIDES if SIDES[side][0] == "xy".index(name))
+            low, high = (
+                floor_of(self).doorways(side) for side in SIDES if SIDES[side][0] == "xy".index(name)
+            )
             if len(low) == 0 or low.shape != high.shape or not np.allclose(low, high):
                 raise refuse("periodic", self.periodic, f"the floor must meet both ends of {name} alike")
         return self
@@ -96,52 +97,8 @@ def _outline(domain: Domain) -> Shape:
     return strip(domain.x, domain.y or (0.0, 1.0))
 
 
-def strip(x: tuple[float, float], y: tuple[float, float] = (0.0, 1.0)) -> Shape:
-    """A box. An interval in 1-D is a box of unit height, so that one geometry serves both dimensions."""
-    return shapely.box(x[0], y[0], x[1], y[1])
-
-
 @functools.lru_cache(maxsize=32)
-def floor_of(domain: Domain) -> Shape:
-    """The area that people can stand on."""
-    floor = area_of(_outline(domain).difference(shapely.union_all([*map(parse_area, domain.obstacles)])))
-    shapely.prepare(floor)
-    return floor
-
-
-def box_of(domain: Domain) -> Floats:
-    """The bounding box as [axis, (low, high)], with the unit height of a 1-D domain."""
-    return np.reshape(_outline(domain).bounds, (2, 2)).T.copy()
-
-
-def periods_of(domain: Domain) -> Floats:
-    """The length of the x and y axes where they are periodic, and 0 where they are not."""
-    return np.asarray(np.ptp(box_of(domain), axis=1) * [name in domain.periodic for name in "xy"])
-
-
-def side_position(domain: Domain, side: str) -> float:
-    axis, outward = SIDES[side]
-    return float(box_of(domain)[axis, int(outward > 0)])
-
-
-def doorways(domain: Domain, side: str) -> Floats:
-    """The stretches of a side that the floor touches, as rows of (low, high) along it."""
-    axis = SIDES[side][0]
-    ends = box_of(domain).T
-    ends[:, axis] = side_position(domain, side)
-    touching = shapely.get_parts(floor_of(domain).intersection(shapely.LineString(ends)))
-    lines = shapely.line_merge(shapely.MultiLineString([part for part in touching if part.length > 0]))
-    spans = shapely.bounds(shapely.get_parts(lines))[:, [1 - axis, 3 - axis]]
-    return np.asarray(spans[np.argsort(spans[:, 0])])
-
-
-def why_not_open(domain: Domain, side: str) -> str | None:
-    """What keeps people from passing through a side, if anything does."""
-    axis = SIDES[side][0]
-    if axis >= domain.dimension:
-        return f"a 1-D domain has no {side}; use left or right"
-    if "xy"[axis] in domain.periodic:
-        return f"the {side} side is periodic; it cannot be open as well"
-    if len(doorways(domain, side)) == 0:
-        return f"the floor has no edge on the {side} side of its bounding box"
-    return None
+def floor_of(domain: Domain) -> Floor:
+    shape = area_of(_outline(domain).difference(shapely.union_all([*map(parse_area, domain.obstacles)])))
+    shapely.prepare(shape)
+    return Floor(shape, domain.bounds, domain.periodic)

@@ -7,19 +7,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jostle.errors import InputError, naming, suggestion
-from jostle.reading import read_toml
+from jostle.geometry.plans.loading import FloorPlan, load_floor_plan
 from jostle.scenario.bundled import bundled_files
 from jostle.scenario.changes import LISTS, changed
 from jostle.scenario.domain import Domain
-from jostle.scenario.floor_plans import FloorPlan, load_floor_plan
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
 from jostle.scenario.scenario import Scenario, check_version
-from jostle.scenario.section import listed, refuse
+from jostle.scenario.section import listed
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.slips import likely_slips
+from jostle.support.errors import InputError, naming, refuse, suggestion
+from jostle.support.reading import read_toml
 
 
 def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:

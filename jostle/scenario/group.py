@@ -6,10 +6,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from jostle.laws.values import as_field, as_function
 from jostle.scenario.domain import Side
 from jostle.scenario.places import Name, Point, Region
-from jostle.scenario.section import Number, Positive, Section, listed, refuse
-from jostle.scenario.values import Function, ScalarField, as_field, as_function
+from jostle.scenario.section import Function, Number, Positive, ScalarField, Section, listed
+from jostle.support.errors import refuse
 
 NotNegative = Annotated[Number, Field(ge=0)]
 

@@ -1,26 +1,20 @@
 """The [model] table."""
 
-import functools
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from jostle.arrays import Floats
-from jostle.errors import suggestion
-from jostle.limits import MAX_GAMMA
-from jostle.scenario.congestion import Congestion, custom_law, power_law
-from jostle.scenario.section import Positive, Section, refuse
-from jostle.scenario.speed_law import SpeedLaw, as_speed_law, tabulated
-from jostle.scenario.values import AbsentFunction, Function, call
-
-
-@functools.cache
-def presets() -> dict[str, dict[str, Any]]:
-    return tomllib.loads(Path(__file__).with_name("presets.toml").read_text(encoding="utf-8"))
+from jostle.laws.congestion import Congestion, custom_law, power_law
+from jostle.laws.presets import presets
+from jostle.laws.speed_law import SpeedLaw, as_speed_law, tabulated
+from jostle.laws.units import METRIC_UNITS, PAPER_UNITS, Units
+from jostle.laws.values import AbsentFunction, call
+from jostle.scenario.section import Function, Positive, Section
+from jostle.support.arrays import Floats
+from jostle.support.errors import refuse, suggestion
+from jostle.support.limits import MAX_GAMMA
 
 
 class Model(Section):
@@ -96,3 +90,7 @@ def congestion_tables(model: Model) -> Congestion:
 
 def speed_law_of(model: Model) -> SpeedLaw | None:
     return None if model.speed_law is None else tabulated(model.speed_law, model.rho_max)
+
+
+def units_of(model: Model) -> Units:
+    return PAPER_UNITS if model.free_speed is None else METRIC_UNITS

@@ -1,41 +1,23 @@
 """The base of every table of a scenario: frozen, strict about keys, with readable errors."""
 
-import reprlib
 from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+)
 
-from jostle.errors import InputError, suggestion
-from jostle.limits import LARGEST, SMALLEST
-
-Key = tuple[str | int, ...]
-
-_short = reprlib.Repr()
-_short.maxstring = _short.maxother = 70
-
-
-class SectionError(InputError):
-    """Faults in a table, kept by key so that an enclosing table can prefix its own."""
-
-    def __init__(self, faults: list[tuple[Key, str]]) -> None:
-        self.faults = faults
-        super().__init__("\n".join(".".join(map(str, key)) + text for key, text in faults))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return SectionError, (self.faults,)
-
-
-def refuse(key: str, value: Any, remedy: str) -> SectionError:
-    """The error for one key. A value of None stands for a key that was left out."""
-    return SectionError([((key,), _describe(value, remedy))])
-
-
-def _describe(value: Any, remedy: str) -> str:
-    if value is None:
-        return f": {remedy}"
-    return f" = {_short.repr(list(value) if isinstance(value, tuple) else value)}: {remedy}"
+from jostle.geometry.shapes import as_wkt
+from jostle.laws.values import as_field, as_function
+from jostle.support.errors import Key, SectionError, describe_fault, suggestion
+from jostle.support.limits import LARGEST, SMALLEST
 
 
 def _plain_number(value: Any) -> Any:
@@ -80,6 +62,9 @@ Whole = Annotated[int, BeforeValidator(_plain_number)]
 Count = Annotated[Whole, Field(gt=0), AfterValidator(_not_huge)]
 Text = Annotated[str, AfterValidator(_encodable)]
 AnyCase = BeforeValidator(_lowered)
+Function = Annotated[Any, PlainValidator(as_function)]
+ScalarField = Annotated[Any, PlainValidator(as_field)]
+Wkt = Annotated[str, PlainValidator(as_wkt)]
 
 
 class Section(BaseModel):
@@ -104,7 +89,7 @@ def _faults(section: type[Section], error: ValidationError) -> Iterator[tuple[Ke
             yield key, ": missing; add it"
         else:
             remedy = str(cause) if cause else _reworded(fault["type"], fault["msg"])
-            yield key, _describe(fault["input"], remedy)
+            yield key, describe_fault(fault["input"], remedy)
 
 
 def _reworded(kind: str, message: str) -> str:

@@ -1,18 +1,16 @@
 """The [time], [continuum] and [particles] tables: how a scenario is run."""
 
-import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from jostle.arrays import Floats
-from jostle.limits import MAX_FRAMES, MAX_PARTICLES, MAX_STEPS
-from jostle.scenario.kernels import profile_values
-from jostle.scenario.section import AnyCase, Count, Number, Positive, Section, Whole, listed, refuse
-from jostle.scenario.values import AbsentFunction, Function
-
-_DEFAULT_INTERVALS = 10
+from jostle.laws.kernels import profile_values
+from jostle.laws.values import AbsentFunction
+from jostle.methods.schemes import DEFAULT_SCHEME, SCHEMES
+from jostle.scenario.section import AnyCase, Count, Function, Number, Positive, Section, Whole, listed
+from jostle.support.errors import refuse, suggestion
+from jostle.support.limits import MAX_FRAMES, MAX_PARTICLES
 
 
 class Time(Section):
@@ -34,31 +32,10 @@ class Time(Section):
         return self
 
 
-def save_interval(time: Time) -> float:
-    return time.save_every or time.end / _DEFAULT_INTERVALS
-
-
-def sure_duration(time: Time) -> float:
-    """How long a run lasts at least, since a steady state may end it after two saving intervals."""
-    return min(time.end - time.start, 2 * save_interval(time) if time.steady_tolerance else math.inf)
-
-
-def sure_frames(time: Time) -> int:
-    return 1 + math.ceil(sure_duration(time) / save_interval(time))
-
-
-def check_steps(time: Time, step: float, remedy: str) -> None:
-    if (steps := sure_duration(time) / step) > MAX_STEPS:
-        count = f"that is about {steps:.2g} steps of {step:.2g}, and the limit is {MAX_STEPS:,}"
-        raise refuse("time.end", time.end, f"{count}; end sooner, or {remedy}")
-
-
-def save_times(time: Time) -> Floats:
-    """The start, the end, and the multiples of the interval between, so that a later start saves alike."""
-    interval = save_interval(time)
-    multiples = range(math.floor(time.start / interval + 1e-9) + 1, math.ceil(time.end / interval - 1e-9))
-    # Rounded, so that a frame can be selected as time=0.15 and not 0.15000000000000002.
-    return np.array([time.start, *(float(f"{k * interval:.14g}") for k in multiples), time.end])
+def _declared_scheme(name: str) -> str:
+    if name not in SCHEMES:
+        raise ValueError(f"unknown scheme; {suggestion(name, SCHEMES)}")
+    return name
 
 
 class ContinuumSettings(Section):
@@ -66,7 +43,7 @@ class ContinuumSettings(Section):
 
     cells: Annotated[tuple[Count, ...], BeforeValidator(listed)] | None = None
     cell_size: Positive | None = None
-    scheme: Annotated[Literal["bounded", "s1", "s2", "steady"], AnyCase] = "bounded"
+    scheme: Annotated[str, AnyCase, AfterValidator(_declared_scheme)] = DEFAULT_SCHEME
     phases: Annotated[Literal["per-group", "single"], AnyCase] | None = None
     velocity_nodes: Annotated[Count, Field(le=1024)] = 8
     dt: Positive | None = None

@@ -4,28 +4,26 @@ from collections.abc import Iterator
 
 import shapely
 
-from jostle.scenario.domain import floor_of, strip
-from jostle.scenario.places import floor_within
-from jostle.scenario.scenario import Scenario, crowds_of, in_metres
-from jostle.scenario.shapes import parse_area, polygons_of
-
-_WIDEST_FLOOR, _FASTEST_RUNNER = 2000, 12  # m, m/s
+from jostle.geometry.floor import strip
+from jostle.geometry.shapes import parse_area, polygons_of
+from jostle.scenario.domain import floor_of
+from jostle.scenario.model import units_of
+from jostle.scenario.scenario import Scenario, surveys_of
 
 
 def likely_slips(scenario: Scenario) -> Iterator[str]:
-    domain, crowds = scenario.domain, crowds_of(scenario)
-    if in_metres(scenario):
-        if (span := max(high - low for low, high in domain.bounds)) > _WIDEST_FLOOR:
-            yield f"the floor spans {span:,.0f} m; check domain.unit"
-        if (speed := max(crowd.speed for crowd in crowds)) > _FASTEST_RUNNER:
-            yield f"people walk at {speed:g} m/s; check its unit"
+    domain, crowds, units = scenario.domain, surveys_of(scenario), units_of(scenario.model)
+    if (span := floor_of(domain).lengths.max()) > units.widest_floor:
+        yield f"the floor spans {span:,.0f} m; check domain.unit"
+    if (speed := max(crowd.speed for crowd in crowds)) > units.fastest_walker:
+        yield f"people walk at {speed:g} m/s; check its unit"
     for index, obstacle in enumerate(domain.obstacles):
         if not strip(*domain.bounds).intersects(parse_area(obstacle)):
             yield f"domain.obstacles.{index} lies off the floor; check its coordinates and their unit"
-    rooms = polygons_of(floor_of(domain))
+    rooms = polygons_of(floor_of(domain).shape)
     if len(rooms) > 1 and not domain.periodic:
         for index, door in enumerate(scenario.exits):
-            region = floor_within(door.region, domain)
+            region = floor_of(domain).within(door.region)
             around = shapely.union_all([room for room in rooms if room.intersection(region).area])
             bound = [crowd for crowd in crowds if crowd.is_routed and index in crowd.targets]
             if bound and not any(

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from jostle import bridge, continuum, particles
-from jostle.cases import Measured
-from jostle.errors import InputError
+from jostle.execution.cases import Measured
 from jostle.measuring import measure
+from jostle.methods.solvers import SOLVERS
 from jostle.results import Result
 from jostle.scenario import Scenario
 from jostle.scenario.domain import floor_of
-from jostle.solvers import solver_named
+from jostle.stepping.run import simulate_with
+from jostle.support.errors import InputError
 
-SOLVERS = ("continuum", "particles", "compare")
+METHODS = (*SOLVERS, "compare")
 OwnMeasure = Callable[[Any], Mapping[str, float]]
 
 
@@ -25,7 +26,7 @@ def outcome(scenario: Scenario, changes: Mapping[str, Any], solver: str, own: Ow
         made = bridge.compare(particles.simulate(scenario), continuum.simulate(scenario), one_fluid=False)
         numbers = {"density_l1": made.density_l1[-1], "phase_density_l1": made.phase_density_l1[-1].max()}
     else:
-        made = solver_named(solver).simulate(scenario)
+        made = simulate_with(solver, scenario)
         numbers = _of_run(made)
     extra = own(made) if own else {}
     if not isinstance(extra, Mapping) or {"error", "seed", "solver", *changes} & set(extra):
@@ -48,9 +49,9 @@ def _of_run(result: Result) -> dict[str, Any]:
         found = measure(result)
         numbers |= {"flow_10_90": found.flow_10_90} if scenario.lines else {}
         numbers |= {"density": found.density, "speed": found.speed} if scenario.areas else {}
-    density = result["density" if result.solver == "continuum" else "kernel_density"].to_numpy()
+    density = result[SOLVERS[result.solver].density].to_numpy()
     return numbers | {
-        "mean_density": result["inside"][-1] / floor_of(scenario.domain).area,
+        "mean_density": result["inside"][-1] / floor_of(scenario.domain).shape.area,
         "peak_density": np.nan_to_num(density).max(initial=0),
         "end_time": times[-1],
         "wall_seconds": result.dataset.attrs["wall_seconds"],

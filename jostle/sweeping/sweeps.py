@@ -13,18 +13,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from jostle.cases import Measured, Workers, case, run_cases
-from jostle.errors import InputError, suggestion
-from jostle.limits import MAX_CASES
-from jostle.output import check_writable, replacing
+from jostle.execution.cases import Measured, Workers, case, run_cases
+from jostle.laws.values import storable
+from jostle.methods.solvers import SOLVERS
 from jostle.plots.sweeps import plot_sweep
 from jostle.results.netcdf import write_netcdf
-from jostle.running import Progress
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
-from jostle.scenario.values import storable
-from jostle.sweeping.outcomes import SOLVERS, OwnMeasure, outcome
-from jostle.version import __version__
+from jostle.stepping.run import Progress
+from jostle.support.errors import InputError, suggestion
+from jostle.support.limits import MAX_CASES
+from jostle.support.output import check_writable, replacing
+from jostle.support.version import __version__
+from jostle.sweeping.outcomes import METHODS, OwnMeasure, outcome
 
 _FILES = ("sweep.csv", "sweep.nc", "sweep.png")
 
@@ -95,7 +96,7 @@ def sweep(
     for *values, solver, seed in itertools.product(*axes.values()):
         # The continuum has no seed, so it runs once for all of them.
         changes = dict(zip(varied, values, strict=True)) | (
-            {} if solver == "continuum" else {"particles.seed": seed}
+            {"particles.seed": seed} if solver not in SOLVERS or SOLVERS[solver].is_seeded else {}
         )
         cases.append(case(outcome, scenario, changes, solver, measure))
     rows = run_cases(cases, Workers(jobs, scheduler), folder and folder / "cases", progress)
@@ -113,8 +114,8 @@ def _listed(key: str, values: Any) -> list[Any]:
 
 def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str, list[Any]]) -> None:
     for solver in axes["solver"]:
-        if solver not in SOLVERS:
-            raise InputError(f"solver = {solver!r}: {suggestion(str(solver), SOLVERS)}")
+        if solver not in METHODS:
+            raise InputError(f"solver = {solver!r}: {suggestion(str(solver), METHODS)}")
     if (count := math.prod(map(len, axes.values()))) > MAX_CASES:
         raise InputError(f"that is {count:,} cases, and the limit is {MAX_CASES:,}; vary fewer values")
     for key, values in axes.items():

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jostle.cases import Case, Workers, described, run_cases
-from jostle.errors import InputError, suggestion
-from jostle.output import check_writable, replacing, write_json
+from jostle.execution.cases import Case, Workers, described, run_cases
 from jostle.plots.pages import embedded, write_page
-from jostle.running import Progress
+from jostle.stepping.run import Progress
+from jostle.support.errors import InputError, suggestion
+from jostle.support.output import check_writable, replacing, write_json
 from jostle.validation.claims import STUDIES
 from jostle.validation.study import Check, Findings, Results, Study
 
@@ -89,7 +89,7 @@ def validate(
         zip(cases, run_cases([*cases.values()], Workers(jobs, scheduler), store, progress), strict=True)
     )
     findings = {
-        name: _judged(STUDIES[name], plans[name], {k: measured[name, k] for k in plans[name]})
+        name: _assessed(STUDIES[name], plans[name], {k: measured[name, k] for k in plans[name]})
         for name in names
     }
     validation = Validation(findings, full)
@@ -98,11 +98,11 @@ def validate(
     return validation
 
 
-def _judged(study: Study, plan: Mapping[Any, Case], results: Results) -> Findings:
+def _assessed(study: Study, plan: Mapping[Any, Case], results: Results) -> Findings:
     errors = [f"{described(plan[key])}: {each['error']}" for key, each in results.items() if "error" in each]
     if errors:
         return Findings([Check("Cases that could not be solved", len(errors), 0, 0)], remarks=errors)
-    return study.judge(results)
+    return study.assess(results)
 
 
 def _write(validation: Validation, folder: Path, force: bool) -> None:

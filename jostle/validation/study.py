@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from jostle.cases import Case, Measured
+from jostle.execution.cases import Case, Measured
 
 Results = Mapping[Any, Measured]  # by the keys of the study's plan
 
@@ -72,7 +72,7 @@ class Study:
     claim: str
     method: str
     plan: Callable[[bool], Mapping[Any, Case]]  # given whether the sizes are full
-    judge: Callable[[Results], Findings]
+    assess: Callable[[Results], Findings]
 
 
 def series(results: Results, name: str, *prefix: Any) -> tuple[Any, Any]:

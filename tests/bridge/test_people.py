@@ -7,7 +7,7 @@ from builders import building, rectangle
 import jostle
 from jostle import bridge
 from jostle.plots.summary import summarise
-from jostle.results.trajectories import trajectories_of
+from jostle.results.tracks.trajectories import trajectories_of
 
 
 def test_measured_people_compare_like_the_run_that_they_came_from(tmp_path, room_runs):

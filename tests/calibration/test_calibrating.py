@@ -6,7 +6,7 @@ from builders import marching, rectangle, room_with_door
 
 import jostle
 from jostle.calibration.congestion_fit import MULTIPLES, fit_epsilon
-from jostle.results.trajectories import trajectories_of
+from jostle.results.tracks.trajectories import trajectories_of
 
 DENSITIES = np.array([0.5, 1, 1.5, 2, 3, 4])
 

@@ -5,8 +5,8 @@ import pytest
 from builders import rectangle, scenario
 
 import jostle
-from jostle.continuum import newton
-from jostle.validation.claims.corridor import CONVERGED, PAPER, steady_corridor
+from jostle.continuum.implicit import newton
+from jostle.validation.claims.paper.corridor import CONVERGED, PAPER, steady_corridor
 
 SCHEMES = ["bounded", "s1", "s2"]
 

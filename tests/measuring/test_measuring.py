@@ -4,7 +4,7 @@ import pytest
 from builders import marching, rectangle
 
 import jostle
-from jostle.results.trajectories import trajectories_of
+from jostle.results.tracks.trajectories import trajectories_of
 
 DOOR, FRONT = [(-0.5, 0.1), (0.5, 0.1)], rectangle(-1, -2, 1, 0)
 

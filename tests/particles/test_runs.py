@@ -4,7 +4,7 @@ import shapely
 from builders import rectangle, scenario
 
 import jostle
-from jostle.validation.claims.corridor import particle_corridor
+from jostle.validation.claims.paper.corridor import particle_corridor
 
 FORCES = ["symmetric", "paper"]
 

@@ -7,7 +7,6 @@ from builders import rectangle, scenario
 
 import jostle
 from jostle.scenario.bundled import bundled_files
-from jostle.scenario.settings import save_times
 
 
 @pytest.mark.parametrize("name", bundled_files())
@@ -109,9 +108,3 @@ def test_formulas_functions_and_arrays_give_the_same_run():
     np.testing.assert_allclose(ends[1], ends[0], rtol=1e-12)
     # An array is constant within each cell, so its momentum differs at second order.
     np.testing.assert_allclose(ends[2], ends[0], atol=2e-4)
-
-
-def test_the_first_and_last_instants_are_always_saved():
-    assert save_times(jostle.Time(end=0.25, save_every=0.1)).tolist() == [0, 0.1, 0.2, 0.25]
-    assert save_times(jostle.Time(start=0.07, end=0.15, save_every=0.05)).tolist() == [0.07, 0.1, 0.15]
-    assert save_times(jostle.Time(end=1, save_every=5)).tolist() == [0, 1]

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import jostle
-from jostle.threads import thread_count
+from jostle.support.threads import thread_count
 
 DENSITY = "group.walkers.density"
 

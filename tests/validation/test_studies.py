@@ -1,9 +1,9 @@
 import pytest
 
 import jostle
-from jostle.cases import Workers, case, run_cases
+from jostle.execution.cases import Workers, case, run_cases
 from jostle.validation.claims import STUDIES
-from jostle.validation.claims.ring import ring_run
+from jostle.validation.claims.paper.ring import ring_run
 from jostle.validation.study import Check, Findings, at_most
 
 

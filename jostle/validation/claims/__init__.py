@@ -1,23 +1,25 @@
-"""The studies, one claim to a module."""
+"""The studies, one claim to a module. To add one, write a module with a `STUDY`, and list it here."""
 
-from jostle.validation.claims import (
-    collision,
-    convergence,
-    corridor,
-    egress,
-    exact_answers,
-    extremes,
-    hand_over,
-    juelich,
-    mean_field_2d,
-    mean_field_ring,
-    phases,
-    projection,
-    singular_limit,
-    velocity_spread,
-    waves,
+from jostle.methods.loading import load
+from jostle.validation.study import Study
+
+_MODULES = (
+    "paper.convergence",
+    "paper.extremes",
+    "paper.singular_limit",
+    "paper.projection",
+    "paper.corridor",
+    "paper.collision",
+    "paper.waves",
+    "paper.exact_answers",
+    "mean_field.phases",
+    "mean_field.velocity_spread",
+    "mean_field.hand_over",
+    "mean_field.mean_field_ring",
+    "mean_field.mean_field_2d",
+    "real_crowds.egress",
+    "real_crowds.juelich",
 )
-
-_PAPER = (convergence, extremes, singular_limit, projection, corridor, collision, waves, exact_answers)
-_BRIDGE = (phases, velocity_spread, hand_over, mean_field_ring, mean_field_2d)
-STUDIES = {module.STUDY.name: module.STUDY for module in (*_PAPER, *_BRIDGE, egress, juelich)}
+STUDIES: dict[str, Study] = {
+    study.name: study for study in (load(f"{__name__}.{module}:STUDY") for module in _MODULES)
+}

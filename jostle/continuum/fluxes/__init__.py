@@ -1,0 +1,3 @@
+"""The numerical fluxes, their reconstruction and their limiters."""
+
+__all__: list[str] = []

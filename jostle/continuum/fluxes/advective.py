@@ -1,0 +1,119 @@
+"""The advective flux ρᵢ f(ρ) wᵢ of `bounded` and `steady`, and the longest step that it allows.
+
+On an inflow the ghost node holds ρ_in and w_in, so the same formula gives the inflow flux ρ_in w_in.
+"""
+
+import numpy as np
+
+from jostle.continuum.fluxes.godunov import godunov_flux
+from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
+from jostle.continuum.fluxes.outflow import extrapolate_outflow, outflow_faces
+from jostle.continuum.fluxes.positivity import SAFETY, add_limited, positivity_factors
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.spans import Spans, face_span
+from jostle.continuum.state import Phase, State
+from jostle.geometry.cells import LEAST_VOLUME
+from jostle.laws.vacuum import TRACE
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled, plain
+
+
+class Advection:
+    carried = ("_is_walking",)
+
+    def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State) -> None:
+        self._mesh, self._law = mesh, problem.laws.speed_law
+        self._delays = np.array([phase.delay for phase in phases])
+        self._is_walking = self._delays <= problem.schedule.start
+        self.outflow = outflow_faces(mesh) if problem.finite_volumes.extrapolates_outflow else None
+        # A uniform component of w stays so, and a route belongs to the place: neither is carried.
+        is_routed = np.array([phase.route is not None for phase in phases])
+        varies = (np.ptp(start.desired, axis=2) > 0) & ~is_routed[:, None]
+        self.varying = [(int(p), int(c)) for p, c in np.argwhere(varies)]
+        self._changing = np.flatnonzero(varies.any(axis=1))
+        self._scale = mesh.aperture / mesh.face_spacing()
+        # Since w keeps its range, the limit at the start holds for ever.
+        rate = max(map(self._emptying_rate, start.desired, (phase.route for phase in phases)))
+        self.longest_step = 0.5 / (rate * (self._law.steepest if self._law else 1)) if rate else np.inf
+        self._free_rates = np.array([self._scale * (0 if p.route is None else p.route) for p in phases])
+        self.rates = self._free_rates.copy() if mesh.floor.is_cut else self._free_rates
+        self._update_rates(start, np.flatnonzero(~is_routed))
+
+    def _emptying_rate(self, desired: Floats, route: Floats | None) -> float:
+        """The largest share of any cell that one phase can carry out of it in unit time."""
+        floor, dimension = self._mesh.floor, self._mesh.grid.dimension
+        if route is None:
+            widest = floor.aperture[:, : 2 * dimension].reshape(-1, dimension, 2).max(axis=2)
+            leaving = widest @ (np.abs(desired).max(axis=1) / floor.grid.spacing[:dimension])
+        else:
+            across = np.append(route * self._scale, 0)[self._mesh.faces.of_cell]
+            leaving = np.maximum(across * np.tile([-1, 1], dimension), 0).sum(axis=1)
+        # A thin cell's flux is capped in `_update_rates`, so it need not shorten everyone's step.
+        return float((leaving / np.maximum(floor.volume, LEAST_VOLUME * floor.aperture.max(axis=1))).max())
+
+    def _update_rates(self, state: State, phases: Ints) -> None:
+        """The share of a cell that crosses each face in unit time: at most half in the longest step."""
+        mesh, free = self._mesh, self._free_rates
+        for phase in phases:
+            own = (state.density[phase], state.desired[phase], self._scale, free[phase])
+            mesh.face_spans.each(face_velocities, np.uint64(mesh.cells), *own)
+        if mesh.floor.is_cut:
+            factors, blend = np.ones_like(state.density), (0.0, 1.0, 0.0)
+            most = factors * (0.5 / SAFETY / self.longest_step)
+            mesh.cell_spans.each(positivity_factors, most, mesh.volume, free, free, blend, factors)
+            mesh.face_spans.each(add_limited, free, free, blend, factors, self.rates, np.empty_like(free))
+
+    def sets_off(self, time: float) -> bool:
+        """Whether someone's delay has ended since the last call."""
+        before, self._is_walking = self._is_walking, self._delays <= time
+        return bool((before != self._is_walking).any())
+
+    def transfers(
+        self, faces: Spans, state: State, total: Floats, dt: float, last_rate: Floats | None, out: Floats
+    ) -> None:
+        """`last_rate` is what crossed the outflow's inner faces in unit time, in the last step."""
+        if len(self._changing):
+            self._update_rates(state, self._changing)
+        faces.each(muscl_upwind_flux, state.density, self.rates, dt * self._is_walking, out)
+        if self._law:
+            faces.each(godunov_flux, plain(self._law), total, out)
+        if self.outflow and last_rate is not None:
+            extrapolate_outflow(self.outflow, state.density, out, dt * last_rate)
+
+
+@compiled
+def face_velocities(
+    table: Ints, cells: int, density: Floats, desired: Floats, scale: Floats, out: Floats
+) -> None:
+    """w across each face, times `scale`: (ρᵢwᵢ + ρᵢ₊₁wᵢ₊₁)/(ρᵢ + ρᵢ₊₁), or an inflow's own w.
+
+    Weighting by mass keeps a nearly empty cell from holding back a full one.
+    """
+    for r in range(len(table)):
+        span = face_span(table, r)
+        lower, upper, axis = span.lower[1], span.upper[1], span.axis
+        for k in range(span.length):
+            low, up = density[lower + k], density[upper + k]
+            share = (up + TRACE) / (low + up + 2 * TRACE)
+            share = 1.0 * (low <= 0) if lower >= cells else 1.0 * (up > 0) if upper >= cells else share
+            speed = desired[axis, lower + k] + share * (desired[axis, upper + k] - desired[axis, lower + k])
+            out[span.first + k] = speed * scale[span.first + k]
+
+
+@compiled
+def muscl_upwind_flux(
+    table: Ints, densities: Floats, rates: Floats, durations: Floats, advective: Floats
+) -> None:
+    """Each phase's (ρ^E w⁺ + ρ^W w⁻) Δt/Δx, given the `rates` w/Δx on the faces."""
+    for phase in range(len(densities)):
+        density, rate, out, dt = densities[phase], rates[phase], advective[phase], durations[phase]
+        for r in range(len(table)):
+            span = face_span(table, r)
+            for k in range(span.length):
+                low, up = density[span.lower[1] + k], density[span.upper[1] + k]
+                low_slope, up_slope = (
+                    muscl_increment_at(span.lower, density, k),
+                    muscl_increment_at(span.upper, density, k),
+                )
+                out[span.first + k] = upwind_flux(dt * rate[span.first + k], low, low_slope, up, up_slope)

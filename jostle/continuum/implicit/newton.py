@@ -1,0 +1,190 @@
+"""The implicit equation of the congestion term, and the steps of Newton's method for it on one span of cells.
+
+    volume·ρ(s) + Σ weight·(Ψ(s) − Ψ(s_neighbour)) = mass.
+
+It is the elliptic problem (3.3) of the paper, in the crowding s = ρ/(ρ_max − ρ). Ψ is φ for the paper's
+schemes and the pressure P for `bounded`. Each Newton step is linear in Ψ, and is followed by a nonlinear
+Jacobi update. That is Newton's method in the unknown ρ + Ψ·Σ weight, which follows ρ in vacuum and Ψ in a
+jam, so neither is singular.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jostle.continuum.mesh.spans import CellSpan
+from jostle.laws.congestion import Curve, crowding_of, look_up, value_and_slope
+from jostle.laws.vacuum import TRACE
+from jostle.support.arrays import Floats
+from jostle.support.compiled import compiled, inlined
+
+MAX_ITERATIONS = 60
+# Relative to the room left below capacity. Mass does not depend on it: see `residual_of`.
+_TOLERANCE = 1e-9
+_ROUNDING = 32 * np.finfo(float).eps
+_MAX_CROWDING = 1e15
+# A cell whose s changes by less than this share needs only one step towards its own cell_root.
+_SMALL_STEP = 0.1
+# Up to this share, the tangent of Ψ is as good as a look-up.
+_TINY_STEP = 1e-6
+# Below this ratio of coupling to storage, Jacobi's method alone converges faster than a linear solve repays.
+_WEAK = 0.03
+
+
+class Iterate(NamedTuple):
+    """All over the nodes."""
+
+    crowding: Floats  # s
+    potential: Floats  # Ψ(s)
+    slope: Floats  # Ψ′(s)
+    estimate: Floats  # of the solution's Ψ, at which neighbours are held
+
+
+class Residual(NamedTuple):
+    excess: int  # the largest residual over the one allowed, rounded down; 0 when converged
+    stiff: int  # the unconverged cells that need a linear solve
+    unbounded: int  # the cells outside [0, ρ_max)
+
+
+@inlined
+def extrapolated(value: float, change: float) -> float:
+    return min(max(value + change, 0.5 * value), 2 * value)
+
+
+@inlined
+def jacobi_update(
+    span: CellSpan,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    curve: Curve,
+    capacity: float,
+    iterate: Iterate,
+    scratch: Floats,
+) -> None:
+    """Nonlinear Jacobi: solve ρ(s) + Ψ(s)·Σ weight = mass + Σ weight·Ψ_neighbour for each cell's s."""
+    crowding, potential, slope, estimate = iterate
+    far = moved = 0
+    for k in range(span.length):
+        cell = span.first + k
+        load, total = mass[cell], 0.0
+        for direction in range(len(span.face)):
+            weight = abs(span.inward[direction]) * weights[span.face[direction] + k]
+            load += weight * max(estimate[span.beside[direction] + k], 0.0)
+            total += weight
+        s, full = crowding[cell], capacity * volume[cell]
+        shortfall = (load - total * potential[cell]) * (1 + s) - full * s
+        rise = full + total * slope[cell] * (1 + s) ** 2
+        # Newton's step, corrected for the bend of ρ(s), which makes it exact where nothing is coupled.
+        step = shortfall * (1 + s) * rise / (rise * rise - full * shortfall)
+        is_near = (abs(step) <= _SMALL_STEP * s) & (full * shortfall < 0.5 * rise * rise)
+        # A mere trace pushes nobody, and so stays where it is.
+        step, is_near = (-s, True) if load < TRACE else (step, is_near)
+        crowding[cell] = s + step if is_near else s
+        scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total
+        potential[cell] += slope[cell] * step
+        far += not is_near
+        moved += not abs(step) <= _TINY_STEP * s
+    for k in range(span.length if far else np.uint64(0)):
+        if scratch[0, k] >= 0:
+            cell = span.first + k
+            load, total = scratch[0, k] / volume[cell], scratch[1, k] / volume[cell]
+            crowding[cell] = cell_root(load, total, crowding[cell], curve, capacity)
+    if moved or far:
+        look_up(curve, crowding, potential, slope, span.first, span.length)
+
+
+@compiled
+def cell_root(load: float, total: float, s: float, curve: Curve, capacity: float) -> float:
+    """Of ρ(s) + total·Ψ(s) = load, from any start."""
+    pieces, shift, first = curve
+    low, high = 0.0, min(crowding_of(load, capacity), _MAX_CROWDING) if load < capacity else _MAX_CROWDING
+    if s > high or s == 0 or high < 1e-3:
+        s = min(high, 1.0)
+    for _ in range(200):
+        value, rise = value_and_slope(pieces, shift, first, s)
+        room = 1.0 / (1.0 + s)
+        shortfall = load - capacity * s * room - total * value
+        step = shortfall / (capacity * room * room + total * rise)
+        if not abs(step) > 1e-5 * s:
+            return s + step
+        low, high = (s, high) if shortfall > 0 else (low, s)
+        s = _next_crowding(s, step, low, high)
+    return s
+
+
+@inlined
+def _next_crowding(s: float, step: float, low: float, high: float) -> float:
+    """Newton's step if it stays in the bracket and grows s at most eightfold; else bisection in log s."""
+    if low < s + step <= high and step < 7 * s:
+        return s + step
+    if step > 0:
+        return min(8 * s, high) if s < high else s
+    return float(np.sqrt(low * high)) if low > 0 else high / 8
+
+
+@inlined
+def residual_of(
+    span: CellSpan,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    capacity: float,
+    iterate: Iterate,
+    density: Floats,
+) -> Residual:
+    """Fill in the density, and measure the residual: its distance from ρ(s).
+
+    The density is formed from the transfers and not from s, so mass is conserved to rounding at any
+    tolerance. Its bounds are part of the test for convergence, and so are never imposed.
+    """
+    crowding, potential, slope, estimate = iterate
+    excess: Any = 0
+    stiff = unbounded = 0
+    for k in range(span.length):
+        cell = span.first + k
+        gain = total = 0.0
+        for direction in range(len(span.face)):
+            weight = abs(span.inward[direction]) * weights[span.face[direction] + k]
+            gain += weight * (potential[span.beside[direction] + k] - potential[cell])
+            total += weight
+        s, rise, size, after = crowding[cell], slope[cell], volume[cell], mass[cell] + gain
+        # The residual and what is allowed are both times 1 + s, which spares a division.
+        rho, full = after / size, capacity * size
+        allowed = _TOLERANCE * full + _ROUNDING * (1 + s) * (full + total * s * rise)
+        ratio = abs(after * (1 + s) - full * s) / allowed
+        density[cell], estimate[cell] = rho, potential[cell]
+        # As an integer, because a maximum of floats does not vectorise. NaN counts as the largest.
+        excess = max(excess, np.int64(ratio if ratio < 1e18 else 1e18))
+        stiff += (ratio >= 1) & (total * rise * (1 + s) ** 2 > _WEAK * full)
+        unbounded += not ((rho >= 0) & (rho < capacity))
+    return Residual(excess, stiff, unbounded)
+
+
+@compiled
+def linearise(
+    first: Any,
+    end: Any,
+    density: Floats,
+    volume: Floats,
+    capacity: float,
+    iterate: Iterate,
+    storage: Floats,
+    residual: Floats,
+) -> None:
+    """The diagonal of Newton's matrix, less the couplings, and its right side."""
+    crowding, _, slope, _ = iterate
+    for cell in range(first, end):
+        room = 1.0 / (1.0 + crowding[cell])
+        storage[cell] = volume[cell] * capacity * room * room / max(slope[cell], 1e-100)
+        residual[cell] = volume[cell] * (density[cell] - capacity * crowding[cell] * room)
+
+
+@compiled
+def worst_cell(density: Floats, crowding: Floats, capacity: float) -> int:
+    worst, largest = 0, 0.0
+    for cell in range(len(density)):
+        error = abs(density[cell] - capacity * crowding[cell] / (1 + crowding[cell]))
+        if not error <= largest:
+            worst, largest = cell, error
+    return worst

@@ -1,0 +1,160 @@
+"""The implicit congestion solve over a whole mesh. `newton` has the method."""
+
+from typing import Any
+
+import numpy as np
+
+from jostle.continuum.implicit import newton
+from jostle.continuum.implicit.multigrid import MultigridSolver
+from jostle.continuum.implicit.newton import (
+    Iterate,
+    extrapolated,
+    jacobi_update,
+    linearise,
+    residual_of,
+    worst_cell,
+)
+from jostle.continuum.implicit.tridiagonal import LineSolver
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, cell_span, is_beside, number_of
+from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
+from jostle.laws.congestion import Curve, values_and_slopes
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled, plain
+
+# Newton's next linearisation makes a closer linear solve wasted work.
+_CLOSEST, _LOOSEST = 3e-4, 0.1
+
+
+class ImplicitSolver:
+    carried = ("iterate", "_earlier")
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        curve: Curve,
+        capacity: float,
+        conductance: Floats,
+        start: Floats,
+        counters: dict[str, int],
+    ) -> None:
+        """The weights of a solve are near a multiple of `conductance`. Ghosts keep the crowding `start`."""
+        self._mesh, self._curve, self._capacity, self._counters = mesh, curve, capacity, counters
+        self._linear = LineSolver(mesh) if mesh.grid.dimension == 1 else MultigridSolver(mesh, conductance)
+        self.iterate, self._earlier = Iterate(*np.empty((4, mesh.nodes))), np.empty(mesh.nodes)
+        self._is_inner = np.maximum(mesh.faces.lower, mesh.faces.upper) < mesh.cells
+        self._inner_weights, self._change = np.empty(len(conductance)), np.empty(mesh.nodes)
+        self.restart(start)
+        # A span is updated only while unconverged, and measured only if it or a neighbour has moved.
+        spans = len(mesh.cell_spans.table)
+        self._book = (np.zeros(spans, bool), np.zeros(spans, int))
+        self._round = 0
+
+    def restart(self, crowding: Floats) -> None:
+        """Forget the earlier solves, as after one that failed."""
+        iterate = self.iterate
+        iterate.crowding[:] = crowding
+        iterate.potential[:], iterate.slope[:] = values_and_slopes(self._curve, crowding)
+        iterate.estimate[:] = self._earlier[:] = iterate.potential
+
+    def solve(
+        self, cells: Spans, mass: Floats, weights: Floats, multiple: float, ahead: float, density: Floats
+    ) -> None:
+        """Fill in `density`, and leave the solution in `iterate`, or raise StepRejectedError.
+
+        The solution is expected `ahead` times as far from the last one as that was from the one before.
+        """
+        iterate, is_pending = self.iterate, self._book[0]
+        curve, system = plain(self._curve), (mass, self._mesh.volume, weights, self._capacity, plain(iterate))
+        cells.each(_predict, iterate.potential, self._earlier, ahead, iterate.estimate)
+        is_pending[:] = True
+        for _ in range(newton.MAX_ITERATIONS):
+            self._round += 1
+            cells.each(_jacobi_updates, self._book, self._round, *system, curve)
+            residuals = cells.each(_residuals, self._book, self._round, *system, density)
+            excess, stiff, unbounded = map(max, zip(*residuals, strict=True))
+            if excess == unbounded == 0:
+                return
+            self._counters["newton_iterations"] += 1
+            if stiff:
+                self._correct(cells, density, weights, multiple, min(max(0.2 / excess, _CLOSEST), _LOOSEST))
+                is_pending[:] = True
+        raise StepRejectedError(
+            NOT_CONVERGED, worst_cell(density[: self._mesh.cells], iterate.crowding, self._capacity)
+        )
+
+    def _correct(
+        self, cells: Spans, density: Floats, weights: Floats, multiple: float, reduction: float
+    ) -> None:
+        mesh, linear, span = self._mesh, self._linear, (np.uint64(0), np.uint64(self._mesh.cells))
+        linearise(
+            *span, density, mesh.volume, self._capacity, plain(self.iterate), linear.storage, linear.residual
+        )
+        if len(mesh.boundary.face):
+            # A ghost's Ψ is given, so the linear solvers see its coupling only on the diagonal.
+            np.add.at(linear.storage, mesh.boundary.cell, weights[mesh.boundary.face])
+            weights = np.multiply(weights, self._is_inner, out=self._inner_weights)
+        self._change.fill(0)
+        self._counters["linear_iterations"] += linear.add_solution(self._change, weights, multiple, reduction)
+        # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
+        cells.each(_add, self._change, self.iterate.estimate)
+
+
+@compiled
+def _add(table: Ints, change: Floats, estimate: Floats) -> None:
+    for r in range(len(table)):
+        for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
+            estimate[cell] += change[cell]
+
+
+@compiled
+def _predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, estimate: Floats) -> None:
+    for r in range(len(table)):
+        for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
+            estimate[cell] = extrapolated(potential[cell], ahead * (potential[cell] - earlier[cell]))
+            earlier[cell] = potential[cell]
+
+
+@compiled
+def _jacobi_updates(
+    table: Ints,
+    book: Any,
+    round_: int,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    capacity: float,
+    arrays: Iterate,
+    curve: Curve,
+) -> None:
+    (is_pending, last_moved), scratch = book, np.empty((2, LONGEST_SPAN))
+    for r in range(len(table)):
+        if is_pending[number_of(table, r)]:
+            jacobi_update(cell_span(table, r), mass, volume, weights, curve, capacity, arrays, scratch)
+            last_moved[number_of(table, r)] = round_
+
+
+@compiled
+def _residuals(
+    table: Ints,
+    book: Any,
+    round_: int,
+    mass: Floats,
+    volume: Floats,
+    weights: Floats,
+    capacity: float,
+    arrays: Iterate,
+    density: Floats,
+) -> tuple[int, int, int]:
+    is_pending, last_moved = book
+    excess = stiff = unbounded = 0
+    for r in range(len(table)):
+        if is_beside(table, r, last_moved, round_):
+            found = residual_of(cell_span(table, r), mass, volume, weights, capacity, arrays, density)
+            is_pending[number_of(table, r)] = found.excess + found.unbounded > 0
+            excess, stiff, unbounded = (
+                max(excess, found.excess),
+                stiff + found.stiff,
+                unbounded + found.unbounded,
+            )
+    return excess, stiff, unbounded

@@ -1,0 +1,112 @@
+"""The phases of the continuum, and their cell averages at the start."""
+
+import numpy as np
+
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.routes import route_across_faces
+from jostle.continuum.state import Phase, State
+from jostle.geometry.floor import SIDES
+from jostle.problem.crowd import Crowd
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats
+from jostle.support.errors import refuse
+
+# One person is spread this far, in metres, and further only if the crowd would be over capacity.
+_PERSON_WIDTH, _WIDENINGS = 0.4, 6
+
+
+def initial_phases(problem: Problem, mesh: Mesh) -> tuple[list[Phase], State]:
+    """The phases and their state at the start. A group with a spread of velocities is several."""
+    crowds, capacity, nodes = problem.crowds, problem.laws.capacity, problem.finite_volumes.velocity_nodes
+    phases, densities, desired_by_phase = list[Phase](), [], []
+    for crowd in crowds:
+        density, desired = _group_on_nodes(crowd, mesh, problem.open_sides, nodes)
+        named = zip(crowd.phase_names(len(desired)), _routes_across_faces(crowd, mesh, nodes), strict=True)
+        phases += [Phase(name, crowd.index, route, crowd.delay) for name, route in named]
+        densities += [density / len(desired)] * len(desired)
+        desired_by_phase += list(desired)
+    density, desired = np.array(densities), np.array(desired_by_phase)
+    _spread_single_people(
+        density, [crowds[phase.group].positions is not None for phase in phases], mesh, capacity
+    )
+    total = density.sum(axis=0)
+    if problem.finite_volumes.is_one_fluid and len(crowds) > 1:
+        mean = (density[:, None] * desired).sum(axis=0) / np.where(total > 0, total, 1)
+        phases, density, desired = [Phase("all", -1)], total[None], _continued(mean, total > 0)[None]
+    if total.max() >= capacity:
+        place = mesh.describe(int(total.argmax()))
+        raise refuse("group", None, f"the groups reach rho_max = {capacity:g} together at {place}; thin them")
+    return phases, State(density, np.ascontiguousarray(desired), total / (capacity - total))
+
+
+def desired_on_cells(crowd: Crowd, mesh: Mesh, nodes: int) -> Floats:
+    """w [phase, component, node] of someone who sets off from each cell that the group can start in."""
+    points, dimension = mesh.floor.points[mesh.cell_of_node], mesh.grid.dimension
+    offsets = crowd.quadrature_offsets(nodes)[:, :, None]
+    if crowd.is_routed:
+        return np.asarray(crowd.speeds(offsets) * crowd.directions(points).T[:dimension])
+    is_home = (mesh.floor.covered_share(crowd.area) > 0)[mesh.cell_of_node]
+    desired = np.zeros((dimension, mesh.nodes))
+    desired[:, is_home] = crowd.velocity(points[is_home]).T[:dimension]
+    return np.asarray(_continued(desired, is_home) + offsets)
+
+
+def _routes_across_faces(crowd: Crowd, mesh: Mesh, nodes: int) -> list[Floats | None]:
+    offsets = crowd.quadrature_offsets(nodes)
+    if not crowd.is_routed:
+        return [None] * len(offsets)
+    return list(crowd.speeds(offsets) * route_across_faces(crowd, mesh))
+
+
+def _continued(desired: Floats, is_known: Floats) -> Floats:
+    """Empty cells hold the median, so that every stored value lies in the phase's range."""
+    known = desired[:, is_known]
+    varies = np.ptp(known, axis=1) > 1e-14 * np.abs(known).max(axis=1)
+    return np.where(varies[:, None] & is_known, desired, np.median(known, axis=1)[:, None])
+
+
+def _group_on_nodes(crowd: Crowd, mesh: Mesh, sides: list[str], nodes: int) -> tuple[Floats, Floats]:
+    """Its density [node], and w [phase, component, node]."""
+    floor = mesh.floor
+    density, momentum = np.zeros(mesh.nodes), np.zeros((mesh.nodes, 2))
+    if crowd.rate:
+        return density, desired_on_cells(crowd, mesh, nodes)
+    if crowd.positions is not None:
+        density[: mesh.cells] = np.bincount(floor.locate(crowd.survey_points), minlength=mesh.cells)
+        return density / (mesh.volume * mesh.grid.cell_area), desired_on_cells(crowd, mesh, nodes)
+    if side := crowd.inflow:
+        here = mesh.boundary.side == sides.index(side)
+        ghosts, points = mesh.boundary.ghost[here], floor.points[mesh.boundary.cell[here]]
+        points[:, SIDES[side][0]] = crowd.floor.side_position(side)
+        density[ghosts] = crowd.density(points)
+        momentum[ghosts] = density[ghosts, None] * crowd.velocity(points)
+    else:
+        density[: mesh.cells], momentum[: mesh.cells] = _cell_averages(crowd, mesh)
+    if not density.any():
+        raise refuse("continuum.cells", mesh.grid.cells, f"no open cell holds '{crowd.name}'; use more cells")
+    desired = momentum.T[: mesh.grid.dimension] / np.where(density > 0, density, 1)
+    # By the paper's rule, closed cells take their share of a density with them. A head count is exact.
+    if crowd.count or (mesh.floor.is_cut and not side):
+        density *= crowd.mass / (density @ mesh.volume * mesh.grid.cell_area)
+    if crowd.is_routed:
+        return density, desired_on_cells(crowd, mesh, nodes)
+    return density, _continued(desired, density > 0) + crowd.quadrature_offsets(nodes)[:, :, None]
+
+
+def _cell_averages(crowd: Crowd, mesh: Mesh) -> tuple[Floats, Floats]:
+    index = mesh.floor.index
+    density, momentum = (values[index] for values in crowd.cell_averages(mesh.grid))
+    if not mesh.floor.is_cut:
+        return density, momentum
+    # Averages are over the floor of a cell, and a group just across a thin wall is not in it.
+    scale = (mesh.floor.covered_share(crowd.area) > 0) / mesh.grid.cover(mesh.floor.floor)[0][index]
+    return scale * density, scale[:, None] * momentum
+
+
+def _spread_single_people(density: Floats, is_single: list[bool], mesh: Mesh, capacity: float) -> None:
+    variance = (_PERSON_WIDTH / mesh.grid.spacing) ** 2
+    for _ in range(_WIDENINGS if any(is_single) else 0):
+        people = density[is_single, : mesh.cells].T
+        density[is_single, : mesh.cells] = mesh.floor.diffused(people, variance, mesh.floor.volume).T
+        if density.sum(axis=0).max() < 0.98 * capacity:
+            return

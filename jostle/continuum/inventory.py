@@ -1,0 +1,59 @@
+"""The mass on the mesh, and the one way in which any is added or removed."""
+
+import numpy as np
+
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.schemes.protocol import Step
+from jostle.continuum.state import State
+from jostle.problem.problem import Problem
+from jostle.stepping.balance import MassBalance
+from jostle.support.arrays import Floats, Ints
+
+
+class Inventory:
+    """The present state with its balance, which change only together."""
+
+    carried = ("state", "balance")
+
+    def __init__(self, problem: Problem, mesh: Mesh, start: State) -> None:
+        self._mesh, self._capacity, self._areas = mesh, problem.laws.capacity, mesh.floor.areas
+        self.state = start
+        sizes = (len(problem.outlets), len(start.density), len(problem.lines))
+        self.balance = MassBalance(float(self.mass_profile().sum()), *sizes)
+
+    def mass_profile(self) -> Floats:
+        return np.asarray(self.state.density[:, : self._mesh.cells].sum(axis=0) * self._areas)
+
+    def add(self, phases: Ints, cells: Ints, density: Floats, desired: Floats) -> float:
+        """Add a `density` [cell], in equal parts to the phases, with w `desired` [phase, component, cell].
+
+        It must fit below capacity. Returns its mass.
+        """
+        state, part = self.state, density / len(phases)
+        for phase, own in zip(phases, desired, strict=True):
+            state.density[phase, cells] += part
+            newcomers = part / np.maximum(state.density[phase, cells], 1e-300)
+            state.desired[phase][:, cells] += newcomers * (own - state.desired[phase][:, cells])
+        self._update_crowding(cells)
+        self.balance.book_entry(mass := float(density @ self._areas[cells]))
+        return mass
+
+    def remove(self, phases: Ints, cells: Ints, outlet: int) -> None:
+        """Empty the cells of these phases."""
+        where = np.ix_(phases, cells)
+        self.balance.book_exit(outlet, self.state.density[where].sum(axis=0) @ self._areas[cells])
+        self.state.density[where] = 0
+        self._update_crowding(cells)
+
+    def accept(self, step: Step) -> None:
+        """Take up the state after a step, with what its fluxes added and removed at the open sides."""
+        self.state, boundary = step.state, self._mesh.boundary
+        if len(boundary.face):
+            leaving = step.transfers(boundary.face) * (boundary.outward * self._mesh.grid.cell_area)
+            self.balance.book_entry(-float(np.minimum(leaving, 0).sum()))
+            for side, mass in enumerate(np.bincount(boundary.side, np.maximum(leaving, 0).sum(axis=0))):
+                self.balance.book_exit(side, mass)
+
+    def _update_crowding(self, cells: Ints) -> None:
+        total = self.state.density[:, cells].sum(axis=0)
+        self.state.crowding[cells] = total / (self._capacity - total)

@@ -1,0 +1,190 @@
+"""The open cells of a grid as a graph, so that one code serves 1-D, 2-D, walls and periodic sides.
+
+Nodes are the open cells, then one ghost behind each face on an open side. A direction is
+2·axis for the lower neighbour and 2·axis + 1 for the upper. A *transfer* is a flux times Δt/Δx:
+the density that a face moves from its lower node to its upper node in one step.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, span_table, with_neighbours
+from jostle.geometry.cells import Cells
+from jostle.geometry.floor import SIDES, describe_point
+from jostle.geometry.grid import Grid
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.errors import refuse
+
+_TILE_ROWS = 8
+
+
+class Faces(NamedTuple):
+    lower: Ints  # [face] node
+    upper: Ints
+    axis: Ints
+    neighbours: Ints  # [node, direction]; the node itself at a wall or an outflow, which flattens slopes
+    of_cell: Ints  # [cell, direction] face, or -1 at a wall
+
+
+class OpenBoundary(NamedTuple):
+    """The faces on open sides."""
+
+    face: Ints
+    cell: Ints
+    ghost: Ints
+    direction: Ints  # from the cell to the ghost
+    side: Ints  # index among the problem's open sides, and so among its outlets
+    is_outflow: Mask
+
+    @property
+    def outward(self) -> Ints:
+        """The sign of a transfer that leaves."""
+        return np.where(self.direction % 2, 1, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    floor: Cells
+    faces: Faces
+    boundary: OpenBoundary
+    aperture: Floats  # [face]: the share of it that is open
+
+    @property
+    def grid(self) -> Grid:
+        return self.floor.grid
+
+    @functools.cached_property
+    def volume(self) -> Floats:
+        """[node], in whole cells."""
+        return np.append(self.floor.volume, np.ones(len(self.boundary.ghost)))
+
+    @functools.cached_property
+    def cell_of_node(self) -> Ints:
+        """A ghost stands for the cell in front of it."""
+        return np.append(np.arange(self.cells), self.boundary.cell)
+
+    def describe(self, node: int) -> str:
+        return describe_point(self.floor.points[self.cell_of_node[node]], self.grid.dimension)
+
+    def face_middles(self) -> Floats:
+        cell, direction = np.nonzero(self.faces.of_cell >= 0)
+        middles = np.empty((len(self.aperture), 2))
+        middles[self.faces.of_cell[cell, direction]] = self.floor.gaps[cell, direction]
+        return middles
+
+    def face_ends(self) -> tuple[Floats, Floats]:
+        """The way across each face, which leaves the box at an open or periodic side."""
+        low, up = (
+            self.floor.points[self.cell_of_node[nodes]] for nodes in (self.faces.lower, self.faces.upper)
+        )
+        stride = np.eye(2)[self.faces.axis] * self.grid.spacing
+        is_ghost = (self.faces.lower >= self.cells)[:, None]
+        low = np.where(is_ghost, up - stride, low)
+        return low, np.where(((up - low) * stride).sum(axis=1, keepdims=True) > 0, up, low + stride)
+
+    @property
+    def cells(self) -> int:
+        return len(self.floor)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.faces.neighbours)
+
+    def face_spacing(self) -> Floats:
+        return np.asarray(self.grid.spacing[self.faces.axis])
+
+    def conductance(self, epsilon: float) -> Floats:
+        """ε/Δx² times the aperture; 0 on an outflow, where φ has no gradient."""
+        conducts = self.aperture.copy()
+        conducts[self.boundary.face[self.boundary.is_outflow]] = 0
+        return np.asarray(epsilon * conducts / self.face_spacing() ** 2)
+
+    @functools.cached_property
+    def tiles(self) -> tuple[Ints, Ints]:
+        """The row and column of each cell's tile. No span of cells leaves its tile."""
+        row, column = np.divmod(self.floor.index, self.grid.counts[0])
+        return row // _TILE_ROWS, column // LONGEST_SPAN
+
+    @functools.cached_property
+    def cell_spans(self) -> Spans:
+        """With four directions in 1-D as well, so that each kernel compiles once."""
+        beside, face = np.tile(np.arange(self.cells)[:, None], 4), np.full((self.cells, 4), -1)
+        directions = 2 * self.grid.dimension
+        beside[:, :directions], face[:, :directions] = self.faces.neighbours[: self.cells], self.faces.of_cell
+        # A wall's stand-in faces must exist.
+        longest = min(LONGEST_SPAN, len(self.aperture))
+        kinds = np.column_stack([face >= 0, *self.tiles])
+        return Spans(
+            with_neighbours(span_table(np.hstack([beside, face]), kinds, longest), self.cell_of_node)
+        )
+
+    @functools.cached_property
+    def face_spans(self) -> Spans:
+        lower, upper, axis, neighbours, _ = (array.astype(int) for array in self.faces)
+        stencil = [
+            node
+            for side in (lower, upper)
+            for node in (neighbours[side, 2 * axis], side, neighbours[side, 2 * axis + 1])
+        ]
+        tiles = [index[self.cell_of_node[lower]] for index in self.tiles]
+        kinds = [axis, lower >= self.cells, upper >= self.cells, *tiles]
+        return Spans(span_table(np.column_stack(stencil), np.column_stack(kinds)))
+
+    def centred(self, flux: Floats) -> Floats:
+        """A flux on faces as [component, cell]."""
+        around = np.append(flux, 0.0)[self.faces.of_cell]
+        return np.asarray((around[:, 0::2] + around[:, 1::2]).T / (2 * self.floor.volume))
+
+
+def build_mesh(problem: Problem) -> Mesh:
+    grid, floor = problem.grid, problem.cells
+    cells, directions = len(floor), 2 * grid.dimension
+    beside = floor.beside[:, :directions].copy()
+    itself = np.arange(cells)[:, None]
+    beside[beside == itself] = -1
+
+    edge_cell, edge_direction, edge_side, is_outflow = _boundary_cells(problem)
+    ghost = cells + np.arange(len(edge_cell))
+    beside[edge_cell, edge_direction] = ghost
+
+    # Each cell owns the faces above it, and those below it that lead to a ghost.
+    owned = np.where(np.arange(directions) % 2 == 1, beside >= 0, beside >= cells)
+    direction, owner = np.nonzero(owned.T)
+    if len(owner) == 0:
+        raise refuse("continuum.cells", grid.cells, "no two open cells touch; use more cells")
+    other, upward = beside[owner, direction], direction % 2 == 1
+    of_cell = np.full((cells, directions), -1)
+    of_cell[owner, direction] = np.arange(len(owner))
+    inner = np.flatnonzero(other < cells)
+    of_cell[other[inner], direction[inner] - 1] = inner
+
+    neighbours = np.vstack([np.where(beside < 0, itself, beside), np.tile(ghost[:, None], directions)])
+    neighbours[edge_cell[is_outflow], edge_direction[is_outflow]] = edge_cell[is_outflow]
+    # Unsigned indices spare the compiled loops a test for negative ones.
+    unsigned = [np.where(upward, owner, other), np.where(upward, other, owner), direction // 2, neighbours]
+    lower, upper, axis, neighbours = (np.ascontiguousarray(array, np.uint32) for array in unsigned)
+    boundary = OpenBoundary(
+        of_cell[edge_cell, edge_direction], edge_cell, ghost, edge_direction, edge_side, is_outflow
+    )
+    faces = Faces(lower, upper, axis, neighbours, of_cell.astype(np.int32))
+    return Mesh(floor, faces, boundary, floor.aperture[owner, direction])
+
+
+def _boundary_cells(problem: Problem) -> tuple[Ints, Ints, Ints, Mask]:
+    grid, floor = problem.grid, problem.cells
+    position = np.divmod(floor.index, grid.counts[0])[::-1]
+    rows = [np.zeros((4, 0), int)]
+    for number, side in enumerate(problem.open_sides):
+        axis, upper = SIDES[side][0], SIDES[side][1] > 0
+        cells = np.flatnonzero(
+            (position[axis] == upper * (grid.counts[axis] - 1)) & (floor.aperture[:, 2 * axis + upper] > 0)
+        )
+        if len(cells) == 0:
+            raise refuse("continuum.cells", grid.cells, f"walls close the whole {side} side; use more cells")
+        rows.append(np.array(np.broadcast_arrays(cells, 2 * axis + upper, number, side in problem.outflows)))
+    cell, direction, side_number, is_outflow = np.hstack(rows)
+    return cell, direction, side_number, is_outflow.astype(bool)

@@ -1,0 +1,127 @@
+"""The mesh's graph as contiguous spans, so that loops over it vectorise.
+
+Along a span of cells or faces, every index that a stencil needs rises by one. Walls, periodic sides and
+ghosts only end a span and start another, so a kernel has no special cases and no look-ups. Indices are
+unsigned, because Numba's test for negative ones would stop the vectoriser.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import compiled, inlined
+from jostle.support.threads import shared, thread_count
+
+# Short enough that converged or empty parts of a row can be passed over.
+LONGEST_SPAN = 64
+# Waking a thread can cost as much as one pass over this many cells or faces.
+_LEAST_FOR_A_THREAD = 80_000
+
+
+class CellSpan(NamedTuple):
+    first: Any
+    length: Any
+    beside: Any  # by direction: the first cell's neighbour, or itself at a wall or an outflow
+    face: Any  # by direction; any face at all at a wall
+    inward: Any  # by direction: the sign of a transfer that the cell gains, or 0 at a wall
+
+
+class FaceSpan(NamedTuple):
+    first: Any
+    length: Any
+    lower: Any  # the first face's lower node between its neighbours: (below, itself, above)
+    upper: Any
+    axis: Any
+
+
+@inlined
+def cell_span(table: Ints, r: int) -> CellSpan:
+    beside = (table[r, 2], table[r, 3], table[r, 4], table[r, 5])
+    face = (table[r, 6], table[r, 7], table[r, 8], table[r, 9])
+    inward = (float(table[r, 10]), -float(table[r, 11]), float(table[r, 12]), -float(table[r, 13]))
+    return CellSpan(table[r, 0], table[r, 1], beside, face, inward)
+
+
+@inlined
+def face_span(table: Ints, r: int) -> FaceSpan:
+    lower, upper = (table[r, 2], table[r, 3], table[r, 4]), (table[r, 5], table[r, 6], table[r, 7])
+    return FaceSpan(table[r, 0], table[r, 1], lower, upper, table[r, 8])
+
+
+@inlined
+def gain_of(span: CellSpan, transfers: Floats, k: int) -> float:
+    gain = 0.0
+    for direction in range(len(span.face)):
+        gain += span.inward[direction] * transfers[span.face[direction] + k]
+    return gain
+
+
+class Spans:
+    """A table of spans, in as many parts as are worth a thread."""
+
+    def __init__(self, table: Ints) -> None:
+        self.table, ends = table, np.cumsum(table[:, 1])
+        total = int(table[:, 1].sum())
+        parts = max(min(thread_count(), total // _LEAST_FOR_A_THREAD), 1)
+        self._parts = np.split(table, np.searchsorted(ends, total * np.arange(1, parts) // parts))
+
+    def each(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """Call a kernel that takes a table first, and writes only to its own spans. Returns each outcome."""
+        return shared(kernel, self._parts, *arguments)
+
+    def only(self, chosen: Mask) -> "Spans":
+        return Spans(self.table[chosen])
+
+
+def span_table(rising: Ints, constant: Ints, longest: int = LONGEST_SPAN) -> Ints:
+    """Rows of: first item, length, and its `rising` and `constant` columns. -1 stands for any index."""
+    steps = (np.diff(rising, axis=0) == 1) | (rising[1:] < 0)
+    goes_on = steps.all(axis=1) & (np.diff(constant, axis=0) == 0).all(axis=1)
+    starts, items = np.flatnonzero(np.append(True, ~goes_on)), np.arange(len(rising))
+    place = items - np.repeat(starts, np.diff(starts, append=len(rising)))
+    first = np.flatnonzero(place % longest == 0)
+    columns = [first, np.diff(first, append=len(rising)), np.maximum(rising[first], 0), constant[first]]
+    return np.ascontiguousarray(np.column_stack(columns), np.uint64)
+
+
+def with_neighbours(table: Ints, cell_of_node: Ints) -> Ints:
+    """With nine more columns: the first and last span beside each in each direction, and its own number."""
+    owner = np.repeat(np.arange(len(table)), table[:, 1].astype(int))[cell_of_node]
+    first, last = table[:, 2:6], table[:, 2:6] + table[:, 1:2] - 1
+    return np.column_stack([table, owner[first], owner[last], np.arange(len(table))]).astype(np.uint64)
+
+
+@inlined
+def number_of(table: Ints, r: int) -> Any:
+    """A cell span's place in the whole mesh's table."""
+    return table[r, table.shape[1] - 1]
+
+
+@inlined
+def is_beside(table: Ints, r: int, marks: Ints, mark: int) -> bool:
+    """Whether a cell span, or any span that it touches, has this mark."""
+    found, columns = marks[number_of(table, r)] == mark, table.shape[1]
+    for column in range(columns - 9, columns - 5):
+        for other in range(table[r, column], table[r, column + 4] + np.uint64(1)):
+            found |= marks[other] == mark
+    return found  # type: ignore[no-any-return]
+
+
+@compiled
+def conservative_update(
+    table: Ints, densities: Floats, volume: Floats, transfers: Floats, moved: Floats, total: Floats
+) -> int:
+    """Each phase's mass after the transfers, and their sum. Returns how many masses fall below 0."""
+    negative = 0
+    for phase in range(len(densities)):
+        density, own, out = densities[phase], transfers[phase], moved[phase]
+        for r in range(len(table)):
+            span = cell_span(table, r)
+            for k in range(span.length):
+                cell = span.first + k
+                out[cell] = mass = density[cell] * volume[cell] + gain_of(span, own, k)
+                total[cell] = mass + total[cell] if phase else mass
+                negative += not mass >= 0
+    return negative

@@ -1,0 +1,209 @@
+"""The default scheme: unsplit, second order in space and time, and w never leaves its range.
+
+Each phase obeys ∂ₜρᵢ + ∇·(Aᵢ + Cᵢ) = 0, with the advective flux Aᵢ = ρᵢ f(ρ) wᵢ and the congestion flux
+Cᵢ = −ε (ρᵢ/ρ) ∇P, where ∇P = ρ∇φ. A is explicit and C implicit, in the L-stable IMEX Runge–Kutta pair
+ARS(2,2,2) of Ascher, Ruuth and Spiteri, Appl. Numer. Math. 25 (1997). Each IMEX stage is written as a
+first-order step plus a correction, which the positivity limiter lets through wherever the solution is
+resolved.
+
+`continuum.reference.bounded` states the same step in plain NumPy.
+"""
+
+import numpy as np
+
+from jostle.continuum.fluxes.advective import Advection
+from jostle.continuum.fluxes.congestion import congestion_flux
+from jostle.continuum.fluxes.phases import PhaseTransport
+from jostle.continuum.fluxes.positivity import Blend, add_limited, positivity_factors
+from jostle.continuum.implicit.solver import ImplicitSolver
+from jostle.continuum.mesh.active_tiles import ActiveTiles
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.spans import conservative_update
+from jostle.continuum.schemes.protocol import Step
+from jostle.continuum.state import OVERDRAWN, Phase, State, StepRejectedError
+from jostle.laws.congestion import values_and_slopes
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled
+
+# The Butcher tableaux. Row k holds the weights of stages 0, 1 and 2 in stage k, and stage 2 is the new state.
+_GAMMA = float(1 - 1 / np.sqrt(2))
+# fmt: off
+EXPLICIT = ((0.0,                  0.0,              0.0),
+            (_GAMMA,               0.0,              0.0),
+            (1 - 1 / (2 * _GAMMA), 1 / (2 * _GAMMA), 0.0))
+IMPLICIT = ((0.0,                  0.0,              0.0),
+            (0.0,                  _GAMMA,           0.0),
+            (0.0,                  1 - _GAMMA,       _GAMMA))
+# fmt: on
+ABSCISSAE = (0.0, _GAMMA, 1.0)
+# Stage 2 takes the congestion transfers of stage 1 this many times: IMPLICIT[2][1]/IMPLICIT[1][1].
+_CONGESTION_REUSE = 1 / _GAMMA - 1
+
+
+class BoundedScheme:
+    # With the work arrays, since tiles that a step passes over keep what those last held.
+    carried = (
+        *("_implicit", "_advection", "_active", "_last_dt", "_has_trend", "_outflow_rate"),
+        *("_stage_1", "_stage_2", "_moved", "_cell_factors", "_total", "_density"),
+        *(
+            "_advective",
+            "_last_advective",
+            "_correction",
+            "_explicit",
+            "_factors",
+            "_weights_2",
+            "_congestive",
+        ),
+    )
+
+    def __init__(
+        self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
+    ) -> None:
+        laws, self._mesh, self._spacing = problem.laws, mesh, mesh.face_spacing()
+        self._pressure, self._conductance = laws.congestion.pressure, mesh.conductance(laws.epsilon)
+        self._implicit = ImplicitSolver(
+            mesh, self._pressure, laws.capacity, self._conductance, start.crowding, counters
+        )
+        self._advection = Advection(problem, mesh, phases, start)
+        self._phases = PhaseTransport(mesh, len(phases), self._advection.varying)
+        # The last stage's congestion transfers are needed only where something counts or carries them.
+        self._is_counted = bool(problem.open_sides or problem.lines)
+        self._active = ActiveTiles(mesh, laws.capacity)
+        self._last_dt, self._has_trend, self._outflow_rate = 0.0, False, None
+
+        # The work arrays, whose ghost nodes never change.
+        self._stage_1, self._stage_2 = start.copy(), start.copy()
+        self._moved, self._cell_factors = start.density.copy(), (start.density > 0).astype(float)
+        self._total, self._density = start.density.sum(axis=0), start.density.sum(axis=0)
+        on_faces = np.zeros((5, len(phases), len(self._spacing)))
+        self._advective, self._last_advective, self._correction, self._explicit, self._factors = on_faces
+        self._weights_1, self._weights_2, self._congestive = np.zeros((3, len(self._spacing)))
+        self._weighted_dt = 0.0
+
+    def longest_step(self, state: State) -> float:
+        return self._advection.longest_step
+
+    def advance(self, state: State, time: float, dt: float) -> Step:
+        self._has_trend &= not self._advection.sets_off(time)
+        self._active.follow(state.density)
+        step = self._imex_step(state, dt)
+        if self._active.was_outrun(step.state.density):
+            step = self._imex_step(state, dt)
+        self._stage_2, self._last_dt, self._has_trend = state, dt, True
+        self._advective, self._last_advective = self._last_advective, self._advective
+        if outflow := self._advection.outflow:
+            self._outflow_rate = step.transfers(outflow.inner_face).sum(axis=0) / dt
+        return step
+
+    def _imex_step(self, old: State, dt: float) -> Step:
+        """The two IMEX stages. Aᵏ and Cᵏ are the fluxes at stage k, and λ is the positivity limiter."""
+        faces, first, new, correction = self._active.faces, self._stage_1, self._stage_2, self._correction
+        growth = dt / self._last_dt if self._has_trend else 0.0
+        reach = min(growth, 2)  # of any extrapolation from the step before
+
+        # Stage 1:  ρ¹ = ρⁿ − Δt ∇·(γA⁰ + λγ²Δt ∂ₜA + γC¹).
+        # In a stiff crowd the pressure balances this stage's A. Taken at the stage's start that would lag,
+        # and the density would be only first order, so ∂ₜA from the step before extrapolates it to the
+        # stage's end.
+        self._advective_flux(old, dt, out=self._advective)
+        trend = EXPLICIT[1][0] * ABSCISSAE[1] * reach
+        self._limit(old, self._last_advective, (EXPLICIT[1][0], trend, -trend * growth))
+        ahead = ABSCISSAE[1] / (1 - ABSCISSAE[1]) * reach
+        congestive = self._solve_stage(old, first, self._implicit_weights(dt), dt, ahead)
+
+        # Stage 2:  ρⁿ⁺¹ = ρⁿ − Δt ∇·(A⁰ + λ[(A¹ − A⁰)/2γ + (1 − γ)C¹] + [γ + (1 − λ)(1 − γ)]C²).
+        # At λ = 1 these are the tableaux' last rows, and at λ = 0 a step of forward and backward Euler.
+        self._advective_flux(first, dt, out=correction)
+        high_order = self._phases.high_order_shares(first.density, self._congestive)
+        faces.each(_gather_correction, high_order, congestive, correction)
+        self._limit(old, correction, (ABSCISSAE[2], -EXPLICIT[2][1], 1.0))
+        faces.each(
+            _make_up_implicitly, self._factors, congestive, self._congestive, self._weights_1, self._weights_2
+        )
+        congestive = self._solve_stage(old, new, self._weights_2, dt, ahead=1 / ABSCISSAE[1] - 1)
+        new.crowding[:] = self._implicit.iterate.crowding
+
+        # w has gone with the mass, upwind. Flux-corrected transport restores its second order.
+        self._phases.correct_desired(old, new, self._explicit, congestive)
+        return Step(new, (self._explicit, congestive))
+
+    def _advective_flux(self, state: State, dt: float, out: Floats) -> None:
+        total = self._phases.total(state.density)
+        self._advection.transfers(self._active.faces, state, total, dt, self._outflow_rate, out)
+
+    def _implicit_weights(self, dt: float) -> Floats:
+        """γεΔt/Δx² on each face."""
+        if dt != self._weighted_dt:
+            self._weighted_dt = dt
+            np.multiply(self._conductance, IMPLICIT[1][1] * dt, out=self._weights_1)
+        return self._weights_1
+
+    def _limit(self, state: State, other: Floats, blend: Blend) -> None:
+        """Set the explicit transfers of the next stage, and their λ."""
+        blended = (self._advective, other, blend, self._cell_factors)
+        self._active.cells.each(positivity_factors, state.density, self._mesh.volume, *blended)
+        self._active.faces.each(add_limited, *blended, self._explicit, self._factors)
+
+    def _solve_stage(self, old: State, new: State, weights: Floats, dt: float, ahead: float) -> Floats:
+        """Apply the explicit transfers, and solve the implicit equation. Returns each phase's part of C.
+
+        `ahead` is for the first guess: see `ImplicitSolver.solve`.
+        """
+        cells, moved, total = self._active.cells, self._moved, self._total
+        if any(cells.each(conservative_update, old.density, self._mesh.volume, self._explicit, moved, total)):
+            raise StepRejectedError(OVERDRAWN, int(moved.min(axis=0).argmin()))
+        is_plain = len(moved) == 1 and not self._advection.varying
+        density = new.density[0] if len(moved) == 1 else self._density
+        try:
+            self._implicit.solve(cells, total, weights, IMPLICIT[2][2] * dt, ahead, density)
+        except StepRejectedError:
+            self._implicit.restart(old.crowding)
+            raise
+        if is_plain and new is self._stage_2 and not self._is_counted:
+            return self._congestive[None]
+        # Carrying needs transfers that run downhill everywhere.
+        faces = self._active.faces if is_plain else self._mesh.face_spans
+        faces.each(congestion_flux, weights, self._implicit.iterate.potential, self._congestive)
+        return self._phases.low_order(old, new, moved, total, density, self._explicit, self._congestive)
+
+    def flux(self, state: State, time: float) -> Floats:
+        self._has_trend &= not self._advection.sets_off(time)
+        faces, total = self._mesh.face_spans, self._phases.total(state.density)
+        advective, congestive = np.empty_like(self._advective), np.empty_like(self._congestive)
+        self._advection.transfers(faces, state, total, 1.0, self._outflow_rate, advective)
+        pressure = values_and_slopes(self._pressure, state.crowding)[0]
+        faces.each(congestion_flux, self._conductance, pressure, congestive)
+        return np.asarray(
+            (advective + self._phases.high_order_shares(state.density, congestive)) * self._spacing
+        )
+
+
+@compiled
+def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advective: Floats) -> None:
+    """Turn the transfers of A¹ into those of A¹/2γ + (1 − γ)C¹, given each phase's part of γC¹.
+
+    Stage 2 shares γC² among the phases to low order. Adding γC¹ at high order less the same at low order
+    makes up for that, so the high-order part counts 1/γ times in all.
+    """
+    for phase in range(len(advective)):
+        for r in range(len(table)):
+            for face in range(table[r, 0], table[r, 0] + table[r, 1]):
+                congestion = high_order[phase, face] * (1 / _GAMMA) - low_order[phase, face]
+                advective[phase, face] = EXPLICIT[2][1] * advective[phase, face] + congestion
+
+
+@compiled
+def _make_up_implicitly(
+    table: Ints, factors: Floats, congestive: Floats, total: Floats, weights_1: Floats, weights_2: Floats
+) -> None:
+    """The weights [γ + (1 − λ)(1 − γ)] εΔt/Δx²: what the limiter refused of C¹ is taken of C² instead."""
+    for r in range(len(table)):
+        first, end = table[r, 0], table[r, 0] + table[r, 1]
+        for phase in range(len(congestive)):
+            for face in range(first, end):
+                refused = (1 - factors[phase, face]) * congestive[phase, face]
+                weights_2[face] = refused + weights_2[face] if phase else refused
+        for face in range(first, end):
+            refused = weights_2[face] / total[face] if total[face] != 0 else 0.0
+            weights_2[face] = weights_1[face] * (1 + _CONGESTION_REUSE * refused)

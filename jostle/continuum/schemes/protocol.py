@@ -1,0 +1,39 @@
+"""What the stepper asks of a scheme's class. `methods.schemes` declares the rest."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.state import Phase, State
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Ints
+
+
+class Step(NamedTuple):
+    state: State
+    # Each [phase, face]. They add up to all that the step moved, at least at open sides and lines.
+    parts: tuple[Floats, ...]
+
+    def transfers(self, faces: Ints) -> Floats:
+        return np.asarray(sum(part[:, faces] for part in self.parts))
+
+
+class Discretisation(Protocol):
+    """Its `carried` names the attributes that one step hands to the next: see `stepping.checkpoint`."""
+
+    def __init__(
+        self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
+    ) -> None: ...
+
+    def longest_step(self, state: State) -> float:
+        """The CFL limit. It depends on w and the cell size, never on ε."""
+
+    def advance(self, state: State, time: float, dt: float) -> Step:
+        """Raises StepRejectedError if this step cannot keep the bounds, and leaves `state` as it is.
+
+        The arrays of a step are used again: its transfers in the next, and its state in the one after.
+        """
+
+    def flux(self, state: State, time: float) -> Floats:
+        """The physical flux ρu [phase, face], times the aperture."""

@@ -1,0 +1,171 @@
+"""The steady state of one stream with a fixed w, solved for directly.
+
+The equations are those that `bounded` settles into. They are solved by pseudo-transient continuation
+(Kelley and Keyes, 1998): Newton's method takes implicit steps in a false time, which lengthen as the residual
+falls, so that a few sparse factorisations replace thousands of small steps.
+The matrix is that of first-order upwinding, since the limiter's own derivative makes Newton's method cycle.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from jostle.continuum.fluxes.advective import Advection
+from jostle.continuum.implicit.newton import cell_root
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.routes import sink_cells
+from jostle.continuum.schemes.protocol import Step
+from jostle.continuum.state import Phase, State, StepRejectedError
+from jostle.laws.congestion import Curve, values_and_slopes
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats
+from jostle.support.compiled import compiled, plain
+from jostle.support.errors import refuse
+
+# Of the flow that the inflow offers: what all cells together may still gain or lose.
+_TOLERANCE = 1e-6
+_MAX_ROUNDS, _USES = 300, 15  # factorisations, and solves with each
+_DAMPING = 0.6
+
+
+class SteadyScheme:
+    carried = ("_steady",)
+
+    def __init__(
+        self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
+    ) -> None:
+        self._mesh, self._counters, self._capacity = mesh, counters, problem.laws.capacity
+        self._advection, self._start = Advection(problem, mesh, phases, start), start
+        if self._advection.varying or not np.isfinite(self._advection.longest_step):
+            raise refuse(
+                "continuum.scheme",
+                problem.finite_volumes.scheme.name,
+                "it needs one velocity, not 0, for the whole inflow, or a route",
+            )
+        self._pressure = problem.laws.congestion.pressure
+        self._conductance = mesh.conductance(problem.laws.epsilon)
+        lower, upper, self._law = mesh.faces.lower, mesh.faces.upper, problem.laws.speed_law
+        faces = np.arange(len(lower))
+        ends = (np.repeat([-1.0, 1.0], len(faces)), (np.append(lower, upper), np.tile(faces, 2)))
+        self._gains = sparse.csr_array(ends, (mesh.nodes, len(faces)))
+        self._is_sink = np.zeros(mesh.nodes, bool)
+        for door in problem.crowds[0].exits:
+            self._is_sink[sink_cells(door, mesh)] = True
+        basin = connected_components(self._gains @ self._gains.T)[1]
+        is_reached = np.isin(basin, basin[start.density[0] > 0]) & ~self._is_sink
+        self._unknown = np.flatnonzero(is_reached[: mesh.cells])
+        self._spreading = (self._gains * self._conductance) @ self._gains.T
+        self._total = self._spreading.diagonal()[self._unknown] * self._advection.longest_step
+        self._steady: tuple[Floats, Floats] | None = None  # its crowding and its rates
+
+    def longest_step(self, state: State) -> float:
+        return np.inf
+
+    def advance(self, state: State, time: float, dt: float) -> Step:
+        self._steady = self._steady or self._solve()
+        crowding, transfers = self._steady[0], dt * self._steady[1]
+        new = State(self._density(crowding)[None], self._start.desired, crowding).copy()
+        new.density[0, self._is_sink] = ((self._gains @ transfers) / self._mesh.volume)[self._is_sink]
+        # Those who fill the floor came in by the inflow as well.
+        cells, boundary = slice(self._mesh.cells), self._mesh.boundary
+        unexplained = ((new.density - state.density)[0] * self._mesh.volume - self._gains @ transfers)[
+            cells
+        ].sum()
+        inflows = boundary.face[~boundary.is_outflow]
+        transfers[inflows] -= boundary.outward[~boundary.is_outflow] * unexplained / len(inflows)
+        return Step(new, (transfers[None],))
+
+    def flux(self, state: State, time: float) -> Floats:
+        return self._rates(state.crowding)[None] * self._mesh.face_spacing()
+
+    def _advective_flux(self, density: Floats) -> Floats:
+        out, state = np.empty((1, len(self._conductance))), self._start._replace(density=density[None])
+        self._advection.transfers(self._mesh.face_spans, state, density, 1.0, None, out)
+        return np.asarray(out[0])
+
+    def _density(self, crowding: Floats) -> Floats:
+        return np.asarray(self._capacity * crowding / (1 + crowding))
+
+    def _rates(self, crowding: Floats) -> Floats:
+        """The transfers in unit time."""
+        pressure = values_and_slopes(self._pressure, crowding)[0]
+        return np.asarray(
+            self._advective_flux(self._density(crowding)) - self._conductance * (pressure @ self._gains)
+        )
+
+    def _solve(self) -> tuple[Floats, Floats]:
+        unknown, crowding, boundary = self._unknown, self._start.crowding.copy(), self._mesh.boundary
+        crowding[unknown] = crowding.max()
+        shortest = self._advection.longest_step
+        offered = np.abs(self._advection.rates[0, boundary.face]) @ self._start.density[0, boundary.ghost]
+        step, before = 10 * shortest, np.inf
+        for _ in range(_MAX_ROUNDS):
+            solve = self._linearised(crowding, step)
+            self._counters["newton_iterations"] += 1
+            least = np.inf
+            for _ in range(_USES):
+                rates = self._rates(crowding)
+                gain = (self._gains @ rates)[unknown]
+                imbalance = np.abs(gain).sum()
+                if imbalance <= _TOLERANCE * offered:
+                    return crowding, rates
+                if imbalance > 1.2 * least:
+                    break
+                least, old = min(least, imbalance), crowding[unknown]
+                crowding[unknown] = self._changed(old, _DAMPING * solve(gain))
+                self._counters["linear_iterations"] += 1
+                # The matrix holds only while the pressure's slope does.
+                if np.abs(np.log((1 + crowding[unknown]) / (1 + old))).max() > 0.1:
+                    break
+            step = min(max(step * (2 if least < before else 0.5), shortest), 1e6 * shortest)
+            before = least
+        raise StepRejectedError(
+            "no steady state was found", int(unknown[np.abs(gain).argmax()]), is_final=True
+        )
+
+    def _pressure_and_slope(self, crowding: Floats) -> tuple[Floats, Floats]:
+        """P and dP/dρ."""
+        pressure, slope = values_and_slopes(self._pressure, crowding)
+        return pressure, slope * (1 + crowding) ** 2 / self._capacity
+
+    def _linearised(self, crowding: Floats, step: float) -> Callable[[Floats], Floats]:
+        """The change of density that an implicit step of this length makes, given each cell's gain."""
+        faces, rates, density = self._mesh.faces, self._advection.rates[0], self._density(crowding)
+        donor, receiver = np.where(rates > 0, [faces.lower, faces.upper], [faces.upper, faces.lower])
+        by_donor, by_receiver = np.ones(len(rates)), np.zeros(len(rates))
+        if law := self._law:
+            knots = np.linspace(0, self._capacity, len(law.shares))
+            wave = np.interp(density, knots, np.gradient(knots * law.shares, knots))
+            # A little diffusion keeps the matrix regular where waves stand still, as they do in a door.
+            by_donor, by_receiver = np.maximum(wave[donor], 0) + 0.05, np.minimum(wave[receiver], 0) - 0.05
+        where = (np.tile(np.arange(len(rates)), 2), np.append(donor, receiver))
+        advection = sparse.csr_array(
+            (np.append(rates * by_donor, rates * by_receiver), where), self._gains.T.shape
+        )
+        spreading = self._spreading * self._pressure_and_slope(crowding)[1]
+        matrix = (sparse.diags_array(self._mesh.volume / step) - self._gains @ advection + spreading).tocsr()
+        factors = splu(
+            matrix[self._unknown][:, self._unknown].tocsc(),
+            "MMD_AT_PLUS_A",
+            0,
+            options={"SymmetricMode": True},
+        )
+        return factors.solve  # type: ignore[no-any-return]
+
+    def _changed(self, crowding: Floats, change: Floats) -> Floats:
+        """As in a time step, the change is made in ρ + total·P, which nothing can take past capacity."""
+        (pressure, slope), total = self._pressure_and_slope(crowding), self._total
+        load = self._density(crowding) + total * pressure
+        load = np.maximum(load + (1 + total * slope) * change, 0.1 * load)
+        return _roots(load, total, crowding, plain(self._pressure), self._capacity)
+
+
+@compiled
+def _roots(load: Floats, total: Floats, start: Floats, curve: Curve, capacity: float) -> Floats:
+    found = np.empty(len(load))
+    for cell in range(len(load)):
+        found[cell] = cell_root(load[cell], total[cell], start[cell], curve, capacity)
+    return found

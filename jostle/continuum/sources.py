@@ -1,0 +1,80 @@
+"""Sources and sinks inside the floor, which act between steps, and the counting lines."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.continuum.initial import desired_on_cells
+from jostle.continuum.inventory import Inventory
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.routes import sink_cells
+from jostle.continuum.schemes.protocol import Step
+from jostle.continuum.state import Phase
+from jostle.geometry.lines import crossings
+from jostle.geometry.throats import sunk_into_walls
+from jostle.problem.crowd import FULL, Crowd
+from jostle.problem.problem import Problem
+from jostle.stepping.balance import MassBalance
+from jostle.support.arrays import Floats, Ints
+
+
+class _Source(NamedTuple):
+    crowd: Crowd
+    phases: Ints
+    cells: Ints
+    share: Floats  # [cell] of the arrivals
+    desired: Floats  # [phase, component, cell]
+
+
+class SourcesAndSinks:
+    carried = ("_arrived",)
+
+    def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], inventory: Inventory) -> None:
+        self._problem, self._inventory, self._areas = problem, inventory, mesh.floor.areas
+        self._delays = np.array([phase.delay for phase in phases])
+        self._arrived = np.zeros(len(problem.crowds))
+        groups, self._sources = np.array([phase.group for phase in phases]), []
+        for crowd in problem.crowds:
+            if crowd.rate:
+                share = mesh.floor.covered_share(crowd.area)
+                cells, own = np.flatnonzero(share), np.flatnonzero(groups == crowd.index)
+                desired = desired_on_cells(crowd, mesh, problem.finite_volumes.velocity_nodes)[..., cells]
+                self._sources.append(_Source(crowd, own, cells, share[cells] / share.sum(), desired))
+        self._sinks = [
+            (outlet, np.flatnonzero([k in problem.crowds[g].targets for g in groups]), sink_cells(door, mesh))
+            for k, (outlet, door) in enumerate(problem.exits.items())
+        ]
+        self._count_awaited()
+
+    def act(self, time: float) -> None:
+        """Empty the exits of those who are bound for them, and add whoever is due and finds room."""
+        inventory, full = self._inventory, FULL * self._problem.laws.capacity
+        for outlet, bound, cells in self._sinks:
+            inventory.remove(bound[self._delays[bound] < time], cells, outlet)
+        for crowd, phases, cells, share, desired in self._sources:
+            due = crowd.due(time, self._problem.schedule.start) - self._arrived[crowd.index]
+            room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
+            added = np.minimum(max(due, 0) * share / self._areas[cells], room)
+            self._arrived[crowd.index] += inventory.add(phases, cells, added, desired)
+        if self._sources:
+            self._count_awaited()
+
+    def _count_awaited(self) -> None:
+        crowds = self._problem.crowds
+        self._inventory.balance.awaited = sum(crowd.expected - self._arrived[crowd.index] for crowd in crowds)
+
+
+class CountingLines:
+    """A line counts the transfers of the faces whose way from cell to cell crosses it."""
+
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        signs = np.zeros((len(mesh.faces.axis), len(problem.lines)))
+        for index, points in enumerate(problem.lines.values()):
+            ends = sunk_into_walls(points, problem.floor.shape, 2 * mesh.grid.spacing.max())
+            signs[:, index] = crossings(ends, *mesh.face_ends())
+        self._faces = np.flatnonzero(signs.any(axis=1))
+        self._signs, self._cell_area = signs[self._faces], mesh.grid.cell_area
+
+    def count(self, step: Step, balance: MassBalance) -> None:
+        if self._signs.size:
+            balance.crossed += step.transfers(self._faces) @ self._signs * self._cell_area

@@ -1,0 +1,140 @@
+"""Stepping the continuum through time."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from jostle.continuum.initial import initial_phases
+from jostle.continuum.inventory import Inventory
+from jostle.continuum.mesh.graph import build_mesh
+from jostle.continuum.schemes.protocol import Discretisation
+from jostle.continuum.sources import CountingLines, SourcesAndSinks
+from jostle.continuum.state import StepRejectedError
+from jostle.laws.vacuum import NEGLIGIBLE, VACUUM
+from jostle.methods.loading import load
+from jostle.methods.schemes import DEFAULT_SCHEME
+from jostle.problem.problem import Problem
+from jostle.results import ContinuumResult
+from jostle.results.variables import field_dataset
+from jostle.stepping.run import Progress, simulate_with
+from jostle.stepping.stepper import Frame
+from jostle.support.arrays import Floats
+from jostle.support.errors import SimulationError, refuse
+
+if TYPE_CHECKING:
+    from jostle.scenario import Scenario
+
+_MAX_HALVINGS = 12
+
+
+def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> ContinuumResult:
+    """Solve the scenario as a continuum. `progress` is called with the share done, from 0 to 1."""
+    result: ContinuumResult = simulate_with("continuum", scenario, progress)
+    return result
+
+
+class ContinuumStepper:
+    carried = ("time", "counters", "inventory", "_scheme", "_sources", "_halvings")
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.scenario, self.time = problem, problem.with_grid_stated(), problem.schedule.start
+        self.counters = dict.fromkeys(
+            ["steps", "rejected_steps", "newton_iterations", "linear_iterations"], 0
+        )
+        self._method, self._mesh = method, mesh = problem.finite_volumes, build_mesh(problem)
+        self._phases, start = initial_phases(problem, mesh)
+        self._scheme: Discretisation = load(method.scheme.code)(
+            problem, mesh, self._phases, start, self.counters
+        )
+        self.inventory = Inventory(problem, mesh, start)
+        self.balance = self.inventory.balance
+        self._sources = SourcesAndSinks(problem, mesh, self._phases, self.inventory)
+        self._lines = CountingLines(problem, mesh)
+        self._halvings = 0
+
+        # A slow crowd still spreads, so the step must shrink with the cells even where w sets no limit.
+        grid, span, speed = mesh.grid, problem.schedule, problem.laws.free_speed
+        self._ceiling = grid.spacing[0] / speed if speed else 2 * (span.end - span.start) / max(grid.cells)
+        longest = self._scheme.longest_step(start)
+        if method.dt is not None and method.dt > longest * (1 + 1e-12):
+            remedy = f"it breaks the CFL condition; the largest allowed is {_rounded_down(longest)}"
+            raise refuse("continuum.dt", method.dt, remedy)
+        if method.scheme.time_order:
+            span.check_steps(method.dt or longest, "check the speeds, the cells and continuum.dt")
+
+    def step(self, until: float) -> None:
+        until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])
+        if self.balance.remaining < NEGLIGIBLE * self.balance.gone:
+            # What is left stays counted, but is not worth the steps.
+            self.time = until
+            return
+        remaining = until - self.time
+        while True:
+            steps_left = max(math.ceil(remaining / self._wanted_step() * 2**self._halvings - 1e-6), 1)
+            dt = remaining / steps_left
+            try:
+                step = self._scheme.advance(self.inventory.state, self.time, dt)
+                break
+            except StepRejectedError as rejection:
+                self.counters["rejected_steps"] += 1
+                self._halvings += 1
+                if rejection.is_final or self._halvings > _MAX_HALVINGS:
+                    raise self._failure(str(rejection), rejection.cell) from None
+        self._halvings = max(self._halvings - 1, 0)
+        self.time = until if steps_left == 1 else self.time + dt
+        self.counters["steps"] += 1
+        self.inventory.accept(step)
+        self._lines.count(step, self.balance)
+        self._sources.act(self.time)
+
+    def _wanted_step(self) -> float:
+        if self._method.dt is not None:
+            return self._method.dt
+        state = self.inventory.state
+        wanted = self._method.scheme.courant_share * min(self._scheme.longest_step(state), self._ceiling)
+        if not wanted > 1e-9 * self._ceiling:
+            w = np.nan_to_num(np.abs(state.desired), nan=np.inf).max(axis=(0, 1))
+            raise self._failure(f"w reaches {w.max():.3g}, so the time step vanishes", int(w.argmax()))
+        return float(wanted)
+
+    def _failure(self, reason: str, node: int) -> SimulationError:
+        method, place = self._method, self._mesh.describe(node)
+        remedies = [f"scheme = '{DEFAULT_SCHEME}'"] * (method.scheme.name != DEFAULT_SCHEME)
+        remedies += ["outflow_rule = 'free'"] * method.extrapolates_outflow
+        advice = " or ".join(
+            remedies or ["a larger epsilon or gamma, which keeps the crowd further from capacity"]
+        )
+        return SimulationError(f"the continuum stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
+
+    def mass_profile(self) -> Floats:
+        return self.inventory.mass_profile()
+
+    def frame(self) -> Frame:
+        mesh, state, nobody = self._mesh, self.inventory.state, VACUUM * self.problem.laws.capacity
+        is_walking = np.array([phase.delay <= self.time for phase in self._phases])[:, None, None]
+        on_faces = self._scheme.flux(state, self.time)
+        flux, density = (
+            np.array([mesh.centred(row) for row in on_faces]),
+            state.density[:, : mesh.cells].sum(axis=0),
+        )
+        fields = {
+            "density": density,
+            "phase_density": state.density,
+            "desired_velocity": np.where(state.density[:, None] > nobody, state.desired * is_walking, np.nan),
+            "flux": flux.sum(axis=0),
+            "speed": np.linalg.norm(flux, axis=1).sum(axis=0) / np.where(density > nobody, density, np.nan),
+        }
+        return {name: mesh.floor.on_grid(values) for name, values in fields.items()}
+
+    def dataset(self, frames: list[Frame]) -> xr.Dataset:
+        floor, phases = self._mesh.floor, self._phases
+        area = np.nan_to_num(floor.on_grid(floor.areas))
+        return field_dataset(frames, floor.grid, [p.name for p in phases], [p.group for p in phases], area)
+
+
+def _rounded_down(value: float) -> str:
+    """Six digits that can be typed back in and accepted."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 5)
+    return f"{math.floor(value / unit + 1e-7) * unit:.6g}"

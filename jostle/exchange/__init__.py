@@ -1,0 +1,3 @@
+"""Handing runs and measured people to other tools."""
+
+__all__: list[str] = []

@@ -1,0 +1,54 @@
+"""Handing runs and measured people to other tools, in the format that a file's name asks for."""
+
+import os
+import warnings
+from pathlib import Path
+
+from jostle.bridge import as_particles, reconstruct
+from jostle.exchange.paraview import write_paraview
+from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
+from jostle.results.result import problem_of
+from jostle.results.tracks.exporting import write_csv, write_jupedsim, write_petrack
+from jostle.results.tracks.gaps import SPARSE_INTERVAL
+from jostle.results.tracks.trajectories import trajectories_of
+from jostle.support.errors import InputError
+from jostle.support.output import check_writable, replacing
+
+_TRACK_WRITERS = {".sqlite": write_jupedsim, ".txt": write_petrack, ".csv": write_csv}
+_SUFFIXES = (*_TRACK_WRITERS, ".pvd", ".nc")
+
+
+def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force: bool = False) -> None:
+    """Write tracks as JuPedSim .sqlite, PeTrack .txt or .csv; fields as ParaView .pvd; or either as .nc."""
+    if not isinstance(source, Result | Trajectories):
+        raise InputError(f"give a result or Trajectories first, not {type(source).__name__}")
+    path = Path(path)
+    suffix = path.suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(f"{path}: end the name in one of {', '.join(_SUFFIXES)}")
+    check_writable(path, force)
+    if suffix in _TRACK_WRITERS:
+        tracks = trajectories_of(source) if isinstance(source, ParticleResult) else source
+        if not isinstance(tracks, Trajectories):
+            raise InputError(
+                f"{path}: a continuum has no tracks; write its fields as .pvd, or export particles"
+            )
+        if (
+            isinstance(source, Result)
+            and problem_of(source).units.counts_people
+            and 1 / tracks.frame_rate > SPARSE_INTERVAL
+        ):
+            warnings.warn(
+                f"frames are {1 / tracks.frame_rate:g} s apart, so other tools will see people cut corners "
+                "and miss lines; lower time.save_every",
+                stacklevel=2,
+            )
+        with replacing(path, force) as scratch:
+            _TRACK_WRITERS[suffix](tracks, scratch)
+        return
+    result = as_particles(source) if isinstance(source, Trajectories) else source
+    if suffix == ".nc":
+        result.save(path, force=force)
+    else:
+        fields = result.dataset if isinstance(result, ContinuumResult) else reconstruct(result)
+        write_paraview(fields, problem_of(result).grid, path, force)

@@ -1,0 +1,189 @@
+"""Running straight into a file, and going on with one that was interrupted."""
+
+import contextlib
+import os
+import shutil
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+import xarray as xr
+
+from jostle.execution.fingerprint import fingerprint, source_digest
+from jostle.execution.interrupts import Interrupts
+from jostle.problem.problem import Problem
+from jostle.results import Result, journal, streaming
+from jostle.results.result import Header, read_header
+from jostle.scenario import Scenario
+from jostle.stepping.checkpoint import read_checkpoint, restore, write_checkpoint
+from jostle.stepping.run import Progress, Run, new_run
+from jostle.support.errors import InputError, SimulationError, naming
+from jostle.support.output import check_writable
+
+_MOST_BYTES_HELD = 2**24
+# The least pause between writes, in seconds and in multiples of what the last one took.
+_FRAME_PAUSE, _CHECKPOINT_PAUSE = (0.1, 20), (1.0, 50)
+
+
+def run(
+    scenario: Scenario,
+    path: str | os.PathLike[str],
+    *,
+    solver: str = "continuum",
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Simulate, writing the frames to a NetCDF file as they come. `resume` goes on after any interruption.
+
+    The result reads its arrays from the file when they are used, so the run may be larger than memory.
+    """
+    check_writable(Path(path), force)
+    return record(new_run(Problem(scenario), solver), Path(path), progress)
+
+
+def resume(
+    path: str | os.PathLike[str], *, scenario: Scenario | None = None, progress: Progress | None = None
+) -> Result:
+    """Finish a file that `run` left incomplete, with the numbers of an unbroken run.
+
+    A file cannot hold Python functions, so a `scenario` that has any must be given again.
+    """
+    path = Path(path)
+    header = read_header(path)
+    if header.status != "incomplete":
+        return ended(path, header)
+    with naming(path):
+        fresh = new_run(Problem(header.scenario if scenario is None else scenario), header.kind.solver)
+        if scenario is not None and not is_run_of(header, fresh):
+            raise InputError("it is a run of another scenario; give the one that it was started with")
+    return record(fresh, path, progress, goes_on=True)
+
+
+def is_run_of(header: Header, fresh: Run[Result]) -> bool:
+    return header.kind is fresh.kind and header.scenario.to_toml() == fresh.stepper.scenario.to_toml()
+
+
+def record(fresh: Run[Result], path: Path, progress: Progress | None, *, goes_on: bool = False) -> Result:
+    with Interrupts() as interrupts, _workshop(path) as folder:
+        recorder = _Recorder(fresh, path, folder, read_header(path) if goes_on else None)
+        try:
+            for _ in fresh.steps(progress):
+                is_stopping = bool(interrupts.pending)
+                recorder.keep_up(now=is_stopping)
+                if is_stopping:
+                    interrupts.deliver()
+        except BaseException:
+            # The stepper may be halfway through a step, but the frames that it has given are whole.
+            with contextlib.suppress(OSError):
+                recorder.write_frames()
+            raise
+        recorder.write_frames()
+    return ended(path, read_header(path)._replace(scenario=fresh.stepper.scenario))
+
+
+def ended(path: Path, header: Header) -> Result:
+    """The result of a run that has ended, though its process may have been killed while tidying up."""
+    if journal.is_pending(path) or _folder_of(path).exists():
+        with _workshop(path):
+            journal.recover(path)
+    with xr.open_dataset(path, engine="h5netcdf") as dataset:
+        result = header.kind(dataset, header.scenario)
+    if header.status == "failed":
+        raise SimulationError(
+            f"{header.message}\nThe frames up to t = {result.times[-1]:g} are in {path}", result
+        )
+    return result
+
+
+def _folder_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.resume")
+
+
+@contextlib.contextmanager
+def _workshop(path: Path) -> Iterator[Path]:
+    """A folder beside the file for this process alone. It stays only while it holds a checkpoint of use."""
+    folder = _folder_of(path)
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / "lock")
+    try:
+        # Some cluster file systems have no locks, and must do without.
+        with contextlib.suppress(NotImplementedError):
+            lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{path}: another process is writing it; wait for that run, or stop it") from None
+    is_needed = True
+    try:
+        for leftover in folder.glob(".*.partial*"):
+            leftover.unlink()
+        yield folder
+        is_needed = False
+    finally:
+        lock.release()
+        if not (is_needed and (folder / "checkpoint.npz").exists()):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+class _Pacer:
+    def __init__(self, pause: tuple[float, int]) -> None:
+        self._pause, self.due = pause, time.monotonic() + pause[0]
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        began = time.monotonic()
+        yield
+        self.due = time.monotonic() + max(self._pause[0], self._pause[1] * (time.monotonic() - began))
+
+
+class _Recorder:
+    """The file is never behind the checkpoint. Frames that are computed again are not added twice."""
+
+    def __init__(self, run: Run[Any], path: Path, folder: Path, so_far: Header | None) -> None:
+        self._run, self._path, self._checkpoint = run, path, folder / "checkpoint.npz"
+        self._identity = fingerprint((source_digest(), run.kind.solver, run.stepper.scenario.to_toml()))
+        self._frames, self._checkpoints = _Pacer(_FRAME_PAUSE), _Pacer(_CHECKPOINT_PAUSE)
+        # A run that starts afresh is written aside, until it has as many frames as the file that it replaces.
+        self._draft, self._frames_to_match = folder / "draft.nc", so_far.frames if so_far else 1
+        self._target: Path | None = None
+        stored = read_checkpoint(self._checkpoint, self._identity) if so_far else None
+        if so_far and so_far.status != "incomplete":
+            raise InputError(f"{path}: another process has just finished it")
+        if so_far and stored and stored["saved"] <= so_far.frames:
+            restore(run, stored)
+            self._target = path
+            return
+        self._checkpoint.unlink(missing_ok=True)
+        if so_far:
+            warnings.warn(
+                f"{folder} holds no checkpoint from this version of jostle, so the run starts over; "
+                f"{path} keeps its frames until the new run has as many",
+                stacklevel=4,
+            )
+
+    def keep_up(self, now: bool) -> None:
+        held, clock = self._run.held, time.monotonic()
+        wants_checkpoint = self._target == self._path and (now or clock > self._checkpoints.due)
+        is_heavy = (
+            held and len(held) * (4096 + sum(a.nbytes for a in held[-1][0].values())) > _MOST_BYTES_HELD
+        )
+        if held and (now or wants_checkpoint or is_heavy or self._target is None or clock > self._frames.due):
+            self.write_frames()
+        if wants_checkpoint:
+            with self._checkpoints.writing():
+                write_checkpoint(self._run, self._checkpoint, self._identity)
+
+    def write_frames(self) -> None:
+        run = self._run
+        if not run.held and run.status == "incomplete":
+            return
+        if self._target is None:
+            streaming.begin(self._draft, run.dataset())
+            self._target = self._draft
+        else:
+            with self._frames.writing():
+                streaming.extend(self._target, run.dataset())
+        run.held.clear()
+        if self._target == self._draft and (run.saved >= self._frames_to_match or run.status == "steady"):
+            self._target = self._draft.replace(self._path)

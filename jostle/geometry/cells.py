@@ -1,0 +1,196 @@
+"""The floor as a graph of grid cells, for finite volumes, smoothing and routing alike.
+
+By the paper's rule, every cell that a wall touches is closed. By the cut rule, such a cell keeps the
+floor that it has and its faces keep their open length, so a door is as wide on any grid.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from jostle.geometry.cut_cells import CutCells
+from jostle.geometry.floor import Floor
+from jostle.geometry.grid import Grid, adjacent_cells
+from jostle.geometry.lines import crossings
+from jostle.geometry.shapes import Shape
+from jostle.geometry.throats import sunk_into_walls, throats_of
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import InputError
+
+_HOST_CANDIDATES = 12
+_WIDEST_THROAT = 40  # cells
+# A cell's volume is at least this share of its second widest face, so that what flows through it fits.
+LEAST_VOLUME = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Directions are left, right, bottom, top. Volumes and apertures are shares of a whole cell and face."""
+
+    grid: Grid
+    floor: Shape
+    index: Ints  # [cell] in the grid
+    points: Floats  # [cell, 2] on the floor
+    volume: Floats
+    beside: Ints  # [cell, direction], or -1 at a wall or a side
+    aperture: Floats  # [cell, direction]; on a side, the share of it that the floor touches
+    gaps: Floats  # [cell, direction, 2]: the middle of each aperture
+    owner: Ints  # [grid cell]: the cell that its floor belongs to, or -1
+    is_cut: bool  # whether walls cut cells, or close them as in the paper
+    scraps: tuple[Ints, Shape, Ints]  # floor cut off from the rest of its grid cell: that cell, it, its owner
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @functools.cached_property
+    def beside_or_self(self) -> Ints:
+        return np.where(self.beside < 0, np.arange(len(self))[:, None], self.beside)
+
+    def locate(self, points: Floats) -> Ints:
+        """The cell of each point. One outside every cell goes to the nearest in plain sight."""
+        in_grid = self.grid.cell_of(points)
+        cell, (scrap_cells, scraps, scrap_owners) = self.owner[in_grid], self.scraps
+        if len(scraps) and len(doubtful := np.flatnonzero(np.isin(in_grid, scrap_cells))):
+            point, scrap = self._scrap_tree.query(shapely.points(points[doubtful]), "intersects")
+            cell[doubtful[point]] = scrap_owners[scrap]
+        if (cell < 0).any():
+            cell[cell < 0] = self._nearest_in_sight(points[cell < 0])
+        return np.asarray(cell)
+
+    def covered_share(self, area: Shape) -> Floats:
+        """How much of `area` lies in each cell, in whole cells."""
+        share, points = self.grid.cover(area)
+        return np.bincount(self.locate(points[share > 0]), share[share > 0], len(self))
+
+    @property
+    def areas(self) -> Floats:
+        """The floor that each cell stands for."""
+        return np.asarray(self.volume * self.grid.cell_area)
+
+    def on_grid(self, values: Floats) -> Floats:
+        """Values [..., cell] as [..., y, x], NaN where there is no cell."""
+        field = np.full((*values.shape[:-1], self.grid.size), np.nan)
+        field[..., self.index] = values[..., : len(self)]
+        return field.reshape(*values.shape[:-1], *self.grid.shape)
+
+    def exchange(self, rates: Floats, *, gently: bool = False) -> sparse.csr_array:
+        """The Laplacian with no flux through walls, times the volume, given a rate for each axis.
+
+        `gently` slows the exchange with small cells, as explicit steps need.
+        """
+        cell, direction = np.nonzero(self.beside >= 0)
+        smaller = np.minimum(self.volume[cell], self.volume[self.beside[cell, direction]])
+        widest = smaller / LEAST_VOLUME if gently else np.inf
+        weights = np.minimum(self.aperture[cell, direction], widest) * rates[direction // 2]
+        across = sparse.csr_array((weights, (cell, self.beside[cell, direction])), (len(self),) * 2)
+        return (across - sparse.diags_array(across.sum(axis=1))).tocsr()
+
+    def diffused(self, values: Floats, variance: Floats, volume: Floats) -> Floats:
+        """Densities [cell, ...] after a Gaussian of `variance` cells² along each axis. Mass is kept."""
+        # Passing a sixth to each neighbour a step matches the Gaussian's fourth moment as well.
+        steps = math.ceil(3 * variance.max())
+        if steps > 0:
+            rates = sparse.diags_array(1 / volume) @ self.exchange(variance / (2 * steps), gently=True)
+            step = (rates + sparse.eye_array(len(self))).tocsr()
+            for _ in range(steps):
+                values = step @ values
+        return values
+
+    @functools.cached_property
+    def _scrap_tree(self) -> Shape:
+        return shapely.STRtree(self.scraps[1])
+
+    @functools.cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.points)
+
+    def _nearest_in_sight(self, points: Floats) -> Ints:
+        nearest = self.tree.query(points, list(range(1, min(_HOST_CANDIDATES, len(self)) + 1)))[1]
+        cells, hidden = nearest[:, 0].copy(), np.arange(len(points))
+        for candidates in nearest.T:
+            if len(hidden):
+                lines = shapely.linestrings(
+                    np.stack([points[hidden], self.points[candidates[hidden]]], axis=1)
+                )
+                seen = shapely.covers(self.floor, lines)
+                cells[hidden[seen]], hidden = candidates[hidden[seen]], hidden[~seen]
+        return np.asarray(cells)
+
+
+def cells_of(grid: Grid, whole: Floor, cut: bool) -> Cells:
+    floor = whole.shape
+    share = grid.cover(floor)[0]
+    around = adjacent_cells(grid, whole)
+    pieces = CutCells(grid, floor, share, np.flatnonzero((share > 0) & (share < 1) & cut))
+    first, second, direction, length, middle = pieces.contacts(around)
+    host = pieces.hosts(first, second, length)
+    kept = np.flatnonzero(host == np.arange(len(host)))
+    kept = kept[np.argsort(pieces.cell[kept])]
+    if len(kept) == 0:
+        raise InputError(f"continuum.cells = {list(grid.cells)}: a wall touches every cell; use more cells")
+    number = np.full(len(host) + 1, -1)
+    number[kept] = np.arange(len(kept))
+    cell, index = number[host], pieces.cell[kept]
+
+    # After merging, a contact counts if it still joins neighbours in its own direction.
+    one, other = cell[first], cell[second]
+    joins = (one >= 0) & (other >= 0) & (one != other) & (around[index[one], direction] == index[other])
+    beside, aperture = np.full((len(kept), 4), -1), np.zeros((len(kept), 4))
+    beside[one[joins], direction[joins]] = other[joins]
+    np.add.at(aperture, (one[joins], direction[joins]), length[joins])
+    gaps = np.zeros((len(kept), 4, 2))
+    np.add.at(gaps, (one[joins], direction[joins]), (length[:, None] * middle)[joins])
+    is_open = aperture[..., None] > 0
+    gaps = np.where(is_open, gaps / np.where(is_open, aperture[..., None], 1), pieces.points[kept, None])
+    # One that now runs diagonally widens the face beside it, so that no passage loses width.
+    for k in np.flatnonzero((one >= 0) & (other >= 0) & (one != other) & ~joins & (direction % 2 == 1)):
+        side, was_moved = direction[k], index[one[k]] != pieces.cell[first[k]]
+        from_one, to_other = (one[k], beside[one[k], side]), (beside[other[k], side ^ 1], other[k])
+        for low, up in (from_one, to_other) if was_moved else (to_other, from_one):
+            if min(low, up) >= 0:
+                aperture[[low, up], [side, side ^ 1]] += length[k]
+                break
+    outer, sides = np.nonzero((around[pieces.cell] < 0) & (cell >= 0)[:, None] & (around[index[cell]] < 0))
+    np.add.at(aperture, (cell[outer], sides), pieces.touched[outer, sides])
+
+    volume = np.bincount(cell[cell >= 0], pieces.share[cell >= 0])
+    volume = np.maximum(volume, LEAST_VOLUME * np.sort(aperture, axis=1)[:, -2])
+    owner = np.full(grid.size, -1)
+    owner[pieces.cell[pieces.is_main]] = cell[pieces.is_main]
+    scraps = (pieces.cell[~pieces.is_main], pieces.shapes[~pieces.is_main], cell[~pieces.is_main])
+    cells = Cells(grid, floor, index, pieces.points[kept], volume, beside, aperture, gaps, owner, cut, scraps)
+    if cut and grid.dimension == 2:
+        for throat in throats_of(floor, _WIDEST_THROAT * grid.spacing.max()):
+            _fit_to_throat(cells, throat)
+    return cells
+
+
+def _fit_to_throat(cells: Cells, throat: Floats) -> None:
+    """Of the faces that span a throat, close what lies beside its opening. Works in place."""
+    spacing, width = cells.grid.spacing, np.hypot(*(throat[1] - throat[0]))
+    tangent = (throat[1] - throat[0]) / width
+    near = np.array(cells.tree.query_ball_point(throat.mean(axis=0), width / 2 + 4 * spacing.max()), int)
+    row, axis = np.nonzero(cells.beside[near, 1::2] >= 0)
+    low, up = near[row], cells.beside[near[row], 2 * axis + 1]
+    signs = crossings(
+        sunk_into_walls(throat, cells.floor, 2 * spacing.max()), cells.points[low], cells.points[up]
+    )
+    # Across a periodic side, the straight way between two cells is not the way between them.
+    spans = (signs != 0) & (cells.index[up] > cells.index[low])
+    low, up, axis = low[spans], up[spans], axis[spans]
+    middle = (cells.gaps[low, 2 * axis + 1] - throat[0]) @ tangent
+    reach = (
+        cells.aperture[low, 2 * axis + 1] * spacing[1 - axis] * np.abs(tangent[1 - axis]) / 2 + 1e-6 * width
+    )
+    first, last = np.clip([middle - reach, middle + reach], 0, width)
+    shares = np.maximum((last - first) / (2 * reach), 0.01)
+    places = throat[0] + np.clip((first + last) / 2, 0.02 * width, 0.98 * width)[:, None] * tangent
+    narrowed = (shares < 0.98) & (reach > 0.01 * spacing.min())
+    for cell, side in ((low[narrowed], 2 * axis[narrowed] + 1), (up[narrowed], 2 * axis[narrowed])):
+        cells.aperture[cell, side] *= shares[narrowed]
+        cells.gaps[cell, side] = places[narrowed]

@@ -1,0 +1,97 @@
+"""Equal cells over a box, and how much of each an area covers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from jostle.geometry.floor import Floor
+from jostle.geometry.shapes import Shape
+from jostle.support.arrays import Floats, Ints
+
+# A share of a cell this small is rounding in the clipping of polygons.
+_SLIVER = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells numbered row by row, x fastest. A 1-D grid is one row of unit height."""
+
+    box: Floats  # [axis, (low, high)]
+    cells: tuple[int, ...]  # along x, and along y in 2-D
+
+    @property
+    def dimension(self) -> int:
+        return len(self.cells)
+
+    @property
+    def counts(self) -> Ints:
+        return np.array([*self.cells, 1][:2])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.cells[::-1]
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.prod())
+
+    @property
+    def spacing(self) -> Floats:
+        return np.asarray(np.ptp(self.box, axis=1) / self.counts)
+
+    @property
+    def cell_area(self) -> float:
+        return float(self.spacing.prod())
+
+    def centres(self, axis: int) -> Floats:
+        return np.asarray(self.box[axis, 0] + (np.arange(self.counts[axis]) + 0.5) * self.spacing[axis])
+
+    def coordinates(self) -> dict[str, Floats]:
+        return {name: self.centres(axis) for axis, name in enumerate("xy"[: self.dimension])}
+
+    def points(self) -> Floats:
+        """The centre of every cell, as rows of (x, y)."""
+        return np.stack(np.meshgrid(self.centres(0), self.centres(1)), axis=-1).reshape(-1, 2)
+
+    def cell_of(self, points: Floats) -> Ints:
+        index = np.clip(((points - self.box[:, 0]) / self.spacing).astype(int), 0, self.counts - 1)
+        return np.asarray(index[:, 1] * self.counts[0] + index[:, 0])
+
+    def cover(self, area: Shape) -> tuple[Floats, Floats]:
+        """The share of each cell that lies in `area`, and a point of the cell that does."""
+        points = self.points()
+        shapely.prepare(area)
+        share = shapely.contains_xy(area, *points.T).astype(float)
+        near = self._near(area.boundary)
+        boxes = shapely.box(*(points[near] - self.spacing / 2).T, *(points[near] + self.spacing / 2).T)
+        crossed = shapely.intersects(area, boxes) & ~shapely.covers(area, boxes)
+        cut, pieces = near[crossed], shapely.intersection(boxes[crossed], area)
+        share[cut] = shapely.area(pieces) / self.cell_area
+        share[share < _SLIVER] = 0
+        share[share > 1 - _SLIVER] = 1
+        partial = (share[cut] > 0) & (share[cut] < 1)
+        points[cut[partial]] = shapely.get_coordinates(shapely.point_on_surface(pieces[partial]))
+        return share, points
+
+    def _near(self, lines: Shape) -> Ints:
+        """Every cell that `lines` may pass through."""
+        in_cells = shapely.transform(lines, lambda points: points / self.spacing)
+        along = shapely.get_coordinates(
+            shapely.segmentize(in_cells, 0.5) if self.dimension == 2 else in_cells
+        )
+        corners = [along + np.array([i, j]) for i in (-0.5, 0.5) for j in (-0.5, 0.5)]
+        return np.unique(self.cell_of(np.concatenate(corners) * self.spacing))
+
+
+def adjacent_cells(grid: Grid, floor: Floor) -> Ints:
+    """For each cell the one to its left, right, bottom and top, or -1 at a side that is not periodic."""
+    number = np.arange(grid.size).reshape(grid.counts[::-1])
+    adjacent = np.full((grid.size, 4), -1)
+    for axis in range(grid.dimension):
+        for upper, shift in enumerate((1, -1)):
+            beside = np.roll(number, shift, axis=1 - axis)
+            if "xy"[axis] not in floor.periodic:
+                np.moveaxis(beside, 1 - axis, 0)[-upper] = -1
+            adjacent[:, 2 * axis + upper] = beside.ravel()
+    return adjacent

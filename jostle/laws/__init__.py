@@ -1,0 +1,3 @@
+"""The model's functions: congestion, speed law, kernels and spreads, with formulas, presets and units."""
+
+__all__: list[str] = []

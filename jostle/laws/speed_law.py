@@ -1,0 +1,65 @@
+"""The speed law f(ρ): the share of their desired speed that people keep at each density."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jostle.laws.values import as_function, call, one_per_point
+from jostle.support.arrays import Floats
+from jostle.support.errors import suggestion
+
+# Weidmann (1993), for densities in people/m².
+_NAMED = {"weidmann": "1 - exp(-1.913*(1/rho - 1/rho_max))", "linear": "1 - rho/rho_max"}
+_KNOTS = 2049
+
+
+class SpeedLaw(NamedTuple):
+    shares: Floats  # f at equal steps from 0 to capacity
+    capacity: float
+    critical: float  # the density at which the flux ρf is largest
+    steepest: float  # the largest |(ρf)′|, and at least 1: the fastest wave over the desired speed
+    free_below: float  # the density up to which the flux only rises
+
+    def at(self, density: Floats) -> Floats:
+        return np.asarray(np.interp(density, np.linspace(0, self.capacity, len(self.shares)), self.shares))
+
+
+def as_speed_law(value: Any) -> Any:
+    if isinstance(value, str | Mapping) or callable(value):
+        return as_function(value)
+    try:
+        table = np.array(value, float)
+    except (TypeError, ValueError, OverflowError):
+        table = np.zeros(0)
+    if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2 or not (np.diff(table[:, 0]) > 0).all():
+        raise ValueError("give a name, a formula in rho, or rows of [density, share] with rising densities")
+    return tuple(map(tuple, table.tolist()))
+
+
+def tabulated(law: Any, capacity: float) -> SpeedLaw:
+    """Raises ValueError unless the law falls from 1 in vacuum and stays at or above 0."""
+    density = np.linspace(0, capacity, _KNOTS)
+    if isinstance(law, tuple):
+        shares = np.interp(density, *np.transpose(law))
+    else:
+        if isinstance(law, str) and law.isalpha() and law != "rho":
+            if law not in _NAMED:
+                raise ValueError(f"unknown law; {suggestion(law, _NAMED)}")
+            law = _NAMED[law]
+        shares = one_per_point(
+            call(law, {"rho": np.maximum(density, 1e-12 * capacity)}, {"rho_max": capacity}), _KNOTS
+        )
+    if not abs(shares[0] - 1) < 1e-6:
+        raise ValueError(f"it is a share of the desired speed, so it must be 1 at rho = 0, not {shares[0]:g}")
+    if not (np.diff(shares) <= 1e-12).all() or shares[-1] < -1e-12:
+        raise ValueError("it must never rise, and must be at least 0 up to rho_max")
+    shares = np.maximum(shares / shares[0], 0)
+    flux = density * shares
+    return SpeedLaw(
+        shares,
+        capacity,
+        float(density[flux.argmax()]),
+        max(float(np.abs(np.diff(flux)).max() / density[1]), 1.0),
+        float(density[np.append(np.diff(flux) < 0, True).argmax()]),
+    )

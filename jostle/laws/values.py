@@ -1,0 +1,123 @@
+"""Values that vary: a number, a formula, a Python function or an array."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jostle.laws import formula
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError
+from jostle.support.reading import in_plain_characters
+
+Bounds = tuple[tuple[float, float], ...]
+
+
+class Raster:
+    """Values on equal cells that tile the domain's bounding box, indexed [x] or [y, x]."""
+
+    def __init__(self, values: Any) -> None:
+        try:
+            self.values = np.array(values, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError("give a number, a formula, or a rectangular array of numbers") from None
+        if self.values.ndim not in (1, 2) or self.values.size == 0:
+            raise ValueError("give a number, a formula, or an array indexed [x] or [y, x]")
+        self.values.flags.writeable = False
+
+    def at(self, points: Floats, bounds: Bounds) -> Floats:
+        if self.values.ndim != len(bounds):
+            raise ValueError(f"the array has {self.values.ndim} axes but the domain has {len(bounds)}")
+        index = [
+            np.clip(((points[:, axis] - low) / (high - low) * size).astype(int), 0, size - 1)
+            for axis, ((low, high), size) in enumerate(zip(bounds, self.values.shape[::-1], strict=True))
+        ]
+        return np.asarray(self.values[tuple(index[::-1])])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Raster) and np.array_equal(self.values, other.values)
+
+    def __hash__(self) -> int:
+        return hash(self.values.tobytes())
+
+    def __repr__(self) -> str:
+        return f"array of shape {self.values.shape}"
+
+
+@dataclass(frozen=True)
+class AbsentFunction:
+    """Stands for a Python function in a scenario read from a file, which stores only its name."""
+
+    name: str
+
+    def __call__(self, *_: Any) -> Floats:
+        raise InputError(f"the Python function '{self.name}' is not stored in files; pass it again")
+
+
+def as_function(value: Any) -> str | Callable[..., Any]:
+    if isinstance(value, Mapping) and set(value) == {"python_function"}:
+        return AbsentFunction(str(value["python_function"]))
+    if isinstance(value, str):
+        return in_plain_characters(value).strip().lower()
+    if callable(value):
+        return value  # type: ignore[no-any-return]
+    raise ValueError("give a formula or a Python function")
+
+
+def as_field(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number or a formula")
+    if isinstance(value, numbers.Real):
+        return formula.as_float(value)
+    if isinstance(value, str | Mapping) or callable(value):
+        return as_function(value)
+    return value if isinstance(value, Raster) else Raster(value)
+
+
+def sample(field: Any, points: Floats, bounds: Bounds) -> Floats:
+    """The field's value at each of `points`, whose columns are x and y."""
+    if isinstance(field, Raster):
+        return field.at(points, bounds)
+    coordinates = dict(zip("xy", points.T[: len(bounds)], strict=False))
+    return one_per_point(call(field, coordinates), len(points))
+
+
+def call(function: Any, arguments: Mapping[str, Floats], constants: Mapping[str, float] | None = None) -> Any:
+    """Evaluate a number, a formula (which may also name `constants`) or a Python function."""
+    if isinstance(function, str):
+        return formula.evaluate(function, {**arguments, **(constants or {})})
+    if not callable(function):
+        return function
+    try:
+        with np.errstate(all="ignore"):
+            return function(*arguments.values())
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"the function must accept NumPy arrays ({', '.join(arguments)}): {error}"
+        ) from error
+
+
+def one_per_point(values: Any, count: int) -> Floats:
+    try:
+        return np.broadcast_to(np.asarray(values, float), (count,))
+    except (TypeError, ValueError):
+        raise ValueError("the function must return one number for each point") from None
+
+
+def storable(value: Any) -> Any:
+    """The form of a value that TOML can hold."""
+    if isinstance(value, Raster):
+        return value.values.tolist()
+    if isinstance(value, AbsentFunction):
+        return {"python_function": value.name}
+    if callable(value):
+        return {"python_function": getattr(value, "__qualname__", type(value).__name__)}
+    if isinstance(value, Mapping):
+        return {key: storable(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [storable(item) for item in value]
+    return value

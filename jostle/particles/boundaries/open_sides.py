@@ -1,0 +1,136 @@
+"""Open boundaries: the inflow and outflow of particles.
+
+Behind an inflow, particles queue in rigid lanes at its density. A lane advances at the speed that the
+forces give its front, so a crowded entrance slows it as a Dirichlet boundary slows the continuum.
+Beyond an outflow, particles walk on at their desired speed and keep the density that they left with,
+which is the continuum's free outflow.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from jostle.geometry.floor import SIDES
+from jostle.particles.desired_velocity import DesiredVelocity
+from jostle.particles.inventory import Inventory
+from jostle.particles.placement import GOLDEN, ranks_within
+from jostle.particles.population import GONE, INSIDE, QUEUED, Population
+from jostle.problem.crowd import Crowd
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Ints
+
+
+class _Lanes(NamedTuple):
+    mouth: Floats  # [lane, 2]: where it meets the side
+    side: Ints
+    phase: Ints
+    gap: Floats  # between its particles
+    density: Floats  # of all groups that enter there
+
+
+class OpenBoundaries:
+    carried = ("_seated",)
+
+    def __init__(self, problem: Problem, desires: DesiredVelocity) -> None:
+        sides, crowds = problem.open_sides, problem.crowds
+        self._problem, self._resolution, self._desires = problem, problem.resolution, desires
+        self._normal = np.array([SIDES[side][1] * np.eye(2)[SIDES[side][0]] for side in sides])
+        self._level = np.array([SIDES[side][1] * problem.floor.side_position(side) for side in sides])
+        self._outflows = np.flatnonzero([side in problem.outflows for side in sides])
+        lanes = [self._lanes_of(crowd, sides) for crowd in crowds if crowd.inflow]
+        self._lanes = _Lanes(*map(np.concatenate, zip(*lanes, strict=True))) if lanes else None
+        self._seated = np.zeros(sum(len(group.gap) for group in lanes), int)
+
+    def _lanes_of(self, crowd: Crowd, sides: list[str]) -> _Lanes:
+        side, mass = str(crowd.inflow), self._resolution.masses[crowd.index]
+        own = crowd.density(crowd.survey_points)
+        across = np.ptp(crowd.floor.doorways(side), axis=1).sum() * np.sqrt(
+            np.average(own, weights=own) / mass
+        )
+        mouth, width = crowd.floor.side_points(side, across if crowd.floor.dimension == 2 else 1)
+        density = crowd.density(mouth)
+        mouth, line_density = mouth[density > 0], (density * width)[density > 0]
+        side_index, phase = np.full(len(mouth), sides.index(side)), np.full(len(mouth), crowd.index)
+        return _Lanes(
+            mouth, side_index, phase, mass / line_density, self._problem.inflow_density(side, mouth)
+        )
+
+    def _beyond(self, position: Floats) -> Floats:
+        """[particle, open side]: how far past each side."""
+        return np.asarray(position @ self._normal.T - self._level)
+
+    def surround(self, people: Population) -> Population:
+        """Add the queues, and mirror images beyond each outflow as if the crowd had always been leaving."""
+        parts, radius = [people], self._resolution.radius
+        floor = self._problem.floor.extended(self._problem.open_sides, 2 * radius)
+        for side in self._outflows:
+            beyond = self._beyond(people.position)[:, side]
+            images = people[beyond > -radius]
+            images.position -= 2 * beyond[beyond > -radius, None] * self._normal[side]
+            images.role[:], images.gate[:] = GONE, side
+            parts.append(images[shapely.contains_xy(floor, *images.position.T)])
+        return Population.joined([*parts, *self._refills(people)])
+
+    def steer(self, people: Population, position: Floats, desired: Floats, velocity: Floats) -> None:
+        """Set the velocities of those outside, and let nobody flow out faster than they wish to."""
+        beyond = self._beyond(position)
+        for side in self._outflows:
+            normal = self._normal[side]
+            outward = np.maximum(desired @ normal, 0)
+            room = np.maximum(-beyond[:, side] - self._resolution.standoff, 0) / self._resolution.braking
+            excess = np.maximum(velocity @ normal - outward, 0) * np.maximum(1 - room, 0)
+            velocity -= excess[:, None] * normal
+            gone = (people.role == GONE) & (people.gate == side)
+            velocity[gone] = outward[gone, None] * normal
+        if lanes := self._lanes:
+            queued = np.flatnonzero(people.role == QUEUED)
+            lane = people.gate[queued]
+            inward = -self._normal[lanes.side[lane]]
+            # Hat weights one gap behind the mouth pass smoothly from one particle to the next.
+            weight = np.maximum(1 - np.abs(beyond[queued, lanes.side[lane]] / lanes.gap[lane] - 1), 0)
+            speed = np.bincount(lane, weight * (velocity[queued] * inward).sum(axis=1))
+            velocity[queued] = np.maximum(speed, 0)[lane, None] * inward
+
+    def exchange(self, inventory: Inventory) -> None:
+        """Let in and out those who have crossed a side."""
+        people = inventory.people
+        beyond = self._beyond(people.position)
+        nearest, depth = beyond.argmax(axis=1), beyond.max(axis=1)
+        has_left = (people.role == INSIDE) & (depth > 0)
+        inventory.admit((people.role == QUEUED) & (depth < 0))
+        for side in np.unique(nearest[has_left]):
+            inventory.remove(has_left & (nearest == side), side)
+        # Behind an inflow the queue alone stands for the outside.
+        is_unseen = (depth > self._resolution.radius) | ~np.isin(people.gate, self._outflows)
+        inventory.drop((people.role == GONE) & is_unseen)
+        for more in self._refills(inventory.people):
+            inventory.add(more)
+
+    def _refills(self, people: Population) -> list[Population]:
+        """Any who must join the queues, so that each front has a whole kernel behind it throughout a step."""
+        lanes = self._lanes
+        if lanes is None:
+            return []
+        queued = people[people.role == QUEUED]
+        # Lanes start out of step, so that they do not all deliver at once.
+        last = (np.arange(1, len(lanes.gap) + 1) * GOLDEN % 1 - 1) * lanes.gap
+        np.maximum.at(
+            last, queued.gate, self._beyond(queued.position)[np.arange(len(queued)), lanes.side[queued.gate]]
+        )
+        missing = np.maximum((2 * self._resolution.radius - last) // lanes.gap + 2, 0).astype(int)
+        if not missing.any():
+            return []
+        rank, lane = ranks_within(missing)
+        seats = np.column_stack([self._seated[lane] + rank, lane])
+        self._seated += missing
+        depth = last[lane] + (rank + 1) * lanes.gap[lane]
+        position = lanes.mouth[lane] + depth[:, None] * self._normal[lanes.side[lane]]
+        phase = lanes.phase[lane]
+        desired = np.empty_like(position)
+        for index in np.unique(phase):
+            own = phase == index
+            desired[own] = self._desires.draw(index, lanes.mouth[lane[own]], seats[own])
+        new = Population.of(position, desired, self._resolution.masses[phase], phase)
+        new.role[:], new.gate, new.held_density = QUEUED, lane, lanes.density[lane]
+        return [new]

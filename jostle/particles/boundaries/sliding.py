@@ -1,0 +1,66 @@
+"""Turning a velocity so that its owner slides along a wall and never reaches it."""
+
+import numpy as np
+
+from jostle.geometry.walls import Walls, edge_frame, nearby_edges
+from jostle.support.arrays import Floats
+from jostle.support.compiled import compiled
+
+
+@compiled
+def slide_along_walls(walls: Walls, position: Floats, velocity: Floats, braking: float) -> None:
+    """Replace each velocity by the nearest one whose approach to every wall is slow enough.
+
+    The allowed approach falls from the full speed to 0 over the distance `braking`, ending at the standoff.
+    """
+    edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
+    limits, distances = np.empty((len(edges), 3)), np.empty(len(edges))
+    for k in range(len(position)):
+        count = 0
+        for slot in range(spans[k, 0], spans[k, 1]):
+            edge = listed[slot]
+            standoff = walls.standoffs[edge]
+            height, along = edge_frame(edges, edge, position[k, 0], position[k, 1])
+            beyond = along - min(max(along, 0.0), edges[edge, 4])
+            distance = np.sqrt(height * height + beyond * beyond)
+            if 0 < distance < standoff + braking:
+                tx, ty = edges[edge, 2], edges[edge, 3]
+                limits[count, 0] = (height * ty - beyond * tx) / distance
+                limits[count, 1] = -(height * tx + beyond * ty) / distance
+                limits[count, 2] = (
+                    np.hypot(velocity[k, 0], velocity[k, 1]) * max(distance - standoff, 0.0) / braking
+                )
+                distances[count] = distance
+                count += 1
+        if count:
+            _lift_hidden_limits(limits, distances, count)
+            velocity[k, 0], velocity[k, 1] = _nearest_allowed(velocity[k, 0], velocity[k, 1], limits, count)
+
+
+@compiled
+def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
+    """A point on or behind a nearer wall needs no limit, which would stop whoever slides to a corner."""
+    for far in range(count):
+        for near in range(count):
+            depth = distances[far] * (limits[far, 0] * limits[near, 0] + limits[far, 1] * limits[near, 1])
+            if distances[near] < distances[far] and depth > (1 - 1e-6) * distances[near]:
+                limits[far, 2] = np.inf
+
+
+@compiled
+def _nearest_allowed(wish_x: float, wish_y: float, limits: Floats, count: int) -> tuple[float, float]:
+    """Project onto the half-planes n·v ≤ b in `limits`, rows of (n, b), taking them in one at a time."""
+    x, y = wish_x, wish_y
+    for new in range(count):
+        nx, ny, bound = limits[new, 0], limits[new, 1], limits[new, 2]
+        if nx * x + ny * y <= bound:
+            continue
+        # The answer now lies on this limit's line, as near the wish as the earlier limits let it.
+        along = nx * wish_y - ny * wish_x
+        for old in range(new):
+            rate = nx * limits[old, 1] - ny * limits[old, 0]
+            room = limits[old, 2] - bound * (nx * limits[old, 0] + ny * limits[old, 1])
+            if abs(rate) > 1e-9 and rate * along > room:
+                along = room / rate
+        x, y = bound * nx - along * ny, bound * ny + along * nx
+    return x, y

@@ -1,0 +1,213 @@
+"""Stepping the particles through time, with error control."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from jostle.geometry.floor import describe_point
+from jostle.geometry.grid import Grid
+from jostle.particles.boundaries.open_sides import OpenBoundaries
+from jostle.particles.boundaries.sources import SourcesAndSinks, count_crossings
+from jostle.particles.chebyshev import local_error, longest_stable_step, rkc_step
+from jostle.particles.desired_velocity import DesiredVelocity
+from jostle.particles.forces.velocity import ForbiddenStateError, Forces, Motion
+from jostle.particles.inventory import Inventory
+from jostle.particles.population import INSIDE, Population
+from jostle.particles.start import starting_population
+from jostle.problem.crowd import FULL
+from jostle.problem.problem import Problem
+from jostle.results import ParticleResult
+from jostle.results.variables import PARTICLES, labelled
+from jostle.stepping.balance import MassBalance
+from jostle.stepping.run import Progress, simulate_with
+from jostle.stepping.stepper import Frame
+from jostle.support.arrays import Floats
+from jostle.support.errors import SimulationError
+
+if TYPE_CHECKING:
+    from jostle.scenario import Scenario
+
+# One particle's error may be this many times the root mean square that is allowed.
+_OUTLIER = 10
+_SHORTEST_STEP = 1e-13
+_PROFILE_CELL_RADII, _MOST_PROFILE_CELLS = 4, 2048  # the latter along each axis
+
+
+def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> ParticleResult:
+    """Run the scenario as particles. `progress` is called with the share done, from 0 to 1."""
+    result: ParticleResult = simulate_with("particles", scenario, progress)
+    return result
+
+
+class ParticleStepper:
+    carried = ("time", "counters", "inventory", "_motion", "_dt", "_caution", "_forces", "_open", "_sources")
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.time = problem, problem.schedule.start
+        self.counters = dict.fromkeys(["steps", "rejected_steps", "evaluations", "neighbour_searches"], 0)
+        self._resolution = resolution = problem.resolution
+        generator = np.random.default_rng(resolution.seed)
+        self._desires = desires = DesiredVelocity(problem, generator)
+        self._forces = Forces(problem, self.counters)
+        self._open = OpenBoundaries(problem, desires) if problem.open_sides else None
+        self._sources = SourcesAndSinks(problem, desires, generator)
+        self._has_turnover = bool(
+            problem.outlets or any(crowd.rate or crowd.delay for crowd in problem.crowds)
+        )
+        people, jitter = starting_population(problem, self._forces, self._open, desires, generator)
+        self.scenario = problem.with_particles_stated(jitter)
+        cells = np.ceil(problem.floor.lengths / (_PROFILE_CELL_RADII * resolution.radius))
+        self._coarse_grid = Grid(problem.floor.box, tuple(np.minimum(cells, _MOST_PROFILE_CELLS).astype(int)))
+
+        sizes = (len(problem.outlets), len(problem.crowds), len(problem.lines))
+        self.balance = MassBalance(float(self._profile_of(people).sum()), *sizes)
+        self.balance.awaited = self._sources.awaited()
+        self.inventory = Inventory(people, self.balance)
+
+        self._allowed_error = resolution.tolerance * resolution.spacing
+        self._motion = self._motion_at(people.position)
+        self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.stiffness, 1e-300))
+        longest = min(self._time_to_move(resolution.radius), longest_stable_step(self._motion.stiffness))
+        problem.schedule.check_steps(longest, "check the speeds, the radius and model.epsilon")
+        # The stiffness is only estimated. This factor on it grows when a step fails.
+        self._caution = 1.0
+
+    @property
+    def _people(self) -> Population:
+        return self.inventory.people
+
+    def step(self, until: float) -> None:
+        until = min(until, self._sources.next_event(self.time))
+        remaining, may_grow = until - self.time, 2.0
+        while True:
+            stiffness = self._caution * self._motion.stiffness
+            longest = min(self._dt, longest_stable_step(stiffness))
+            if self._forces.has_walls or self._has_turnover or self.problem.lines:
+                longest = min(longest, self._time_to_move(self._resolution.radius / 2))
+            steps_left = max(math.ceil(remaining / longest - 1e-6), 1)
+            dt = remaining / steps_left
+            try:
+                position, motion, errors = self._attempt(dt, stiffness)
+                error = max(
+                    math.sqrt(errors @ errors / max(len(errors), 1)), errors.max(initial=0) / _OUTLIER
+                )
+                if error <= 1:
+                    break
+                reason, culprit = "the error cannot be held to the tolerance", int(errors.argmax())
+            except ForbiddenStateError as forbidden:
+                error, reason, culprit = 8.0, str(forbidden), forbidden.particle
+            self.counters["rejected_steps"] += 1
+            self._dt, may_grow = dt * max(0.8 * error ** (-1 / 3), 0.1), 1.0
+            self._caution = min(1.3 * self._caution, 100)
+            if not self._dt > _SHORTEST_STEP * until:
+                raise self._failure(reason, culprit)
+        self._dt = min(
+            0.8 * dt * max(error, 1e-9) ** (-1 / 3), may_grow * min(longest, self.problem.schedule.end)
+        )
+        self._caution = max(0.95 * self._caution, 1.0)
+        self.time = until if steps_left == 1 else self.time + dt
+        self.counters["steps"] += 1
+        start = self._forces.neighbours.wrapped(self._people.position)
+        end = start + (position - self._people.position)
+        self._people.position, self._motion = position, motion
+        count_crossings(self.problem.lines.values(), self.inventory, start, end)
+        if self._has_turnover:
+            self._come_and_go(start, end)
+
+    def _attempt(self, dt: float, stiffness: float) -> tuple[Floats, Motion, Floats]:
+        """The end of one step, the motion there, and each particle's error over the allowed one."""
+        start, velocity = self._people.position, self._motion.velocity
+        end = rkc_step(lambda stage: self._motion_at(stage).velocity, start, velocity, dt, stiffness)
+        motion = self._motion_at(end)
+        self._forces.check_paths(start, end)
+        errors = np.hypot(*local_error(start, end, velocity, motion.velocity, dt).T)
+        return end, motion, np.nan_to_num(errors / self._allowed_error, nan=np.inf)
+
+    def _motion_at(self, position: Floats) -> Motion:
+        desired = self._desires.at(self._people, self._forces.neighbours.wrapped(position), self.time)
+        motion = self._forces.motion(self._people, position, desired)
+        if self._open:
+            self._open.steer(self._people, position, desired, motion.velocity)
+        return motion
+
+    def _time_to_move(self, distance: float) -> float:
+        return distance / max(float(np.hypot(*self._motion.velocity.T).max(initial=0)), 1e-300)
+
+    def _come_and_go(self, start: Floats, end: Floats) -> None:
+        before, neighbours = self._people, self._forces.neighbours
+        inside = before.role == INSIDE
+        before.held_density[inside] = self._motion.density[inside]
+        self._sources.let_out(self.inventory, start, end, self.time)
+        if self._open:
+            self._open.exchange(self.inventory)
+        self._sources.let_in(
+            self.inventory, neighbours.wrapped(self._people.position), self.time, self._has_room
+        )
+        self.balance.awaited = self._sources.awaited()
+        self.inventory.number_newcomers()
+        self.refresh(same_people=self._people is before)
+
+    def refresh(self, *, same_people: bool = False) -> None:
+        """Work out everyone's motion again, after a change to the inventory."""
+        if not same_people:
+            self._forces.neighbours.forget()
+        try:
+            self._motion = self._motion_at(self._people.position)
+        except ForbiddenStateError as forbidden:
+            raise self._failure(str(forbidden), forbidden.particle) from None
+
+    def _has_room(self, people: Population) -> bool:
+        """Whether the newcomers among these people fit."""
+        self._forces.neighbours.forget()
+        try:
+            density = self._forces.motion(people, people.position, people.desired).density
+        except ForbiddenStateError:
+            return False
+        finally:
+            self._forces.neighbours.forget()
+        is_new = (people.role == INSIDE) & (people.number < 0)
+        return bool((density[is_new] < FULL * self.problem.laws.capacity).all())
+
+    def _failure(self, reason: str, particle: int) -> SimulationError:
+        point = self._forces.neighbours.wrapped(self._people.position)[particle]
+        place = describe_point(point, self.problem.floor.dimension)
+        remedies = ["force = 'symmetric'"] * (not self._resolution.is_symmetric)
+        advice = " or ".join([*remedies, "a larger radius, epsilon or gamma"])
+        return SimulationError(f"the particles stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
+
+    def mass_profile(self) -> Floats:
+        return self._profile_of(self._people)
+
+    def _profile_of(self, people: Population) -> Floats:
+        inside = people.role == INSIDE
+        cell = self._coarse_grid.cell_of(self._forces.neighbours.wrapped(people.position[inside]))
+        return np.bincount(cell, people.mass[inside], self._coarse_grid.size).astype(float)
+
+    def frame(self) -> Frame:
+        inside, dimension = self._people.role == INSIDE, self.problem.floor.dimension
+        people = self._people[inside]
+        return {
+            "number": people.number,
+            "phase": people.phase,
+            "mass": people.mass,
+            "position": self._forces.neighbours.wrapped(people.position)[:, :dimension],
+            "velocity": self._motion.velocity[inside, :dimension],
+            "desired_velocity": self._motion.desired[inside, :dimension],
+            "kernel_density": self._motion.density[inside],
+        }
+
+    def dataset(self, frames: list[Frame]) -> xr.Dataset:
+        """Everyone who is inside in some frame, with NaN in the others."""
+        numbers = np.unique(np.concatenate([frame["number"] for frame in frames]))
+        values: Frame = {"phase": np.zeros(len(numbers), np.int32), "mass": np.zeros(len(numbers))}
+        for name in PARTICLES.keys() - values.keys():
+            values[name] = np.full((len(frames), len(numbers), *frames[0][name].shape[1:]), np.nan)
+        for index, frame in enumerate(frames):
+            slots = np.searchsorted(numbers, frame["number"])
+            for name, array in values.items():
+                (array if array.ndim == 1 else array[index])[slots] = frame[name]
+        ordered = {name: values[name] for name in PARTICLES}
+        dataset = labelled(ordered, PARTICLES, self.problem.floor.dimension)
+        return dataset.assign_coords(particle=numbers).assign_attrs(spacing=self._resolution.spacing)

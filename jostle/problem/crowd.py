@@ -1,0 +1,88 @@
+"""A group as the solvers take it: its mass, its phases, its arrivals and its route."""
+
+import functools
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from jostle.geometry.grid import Grid
+from jostle.geometry.shapes import Shape
+from jostle.laws.spread import quadrature_nodes
+from jostle.routing.routes import Routes, routes_of
+from jostle.scenario import Scenario
+from jostle.scenario.domain import floor_of
+from jostle.scenario.survey import SURVEY_CELLS, Survey
+from jostle.support.arrays import Floats
+
+_SLOWEST = 0.1
+# Arrivals wait outside while their area holds this share of capacity.
+FULL = 0.9
+_GAUSS_OFFSET = 0.5 / np.sqrt(3)
+
+
+class Crowd(Survey):
+    def __init__(self, scenario: Scenario, index: int, exits: Sequence[Shape], route_detail: float) -> None:
+        """`exits` holds the floor within each of the scenario's."""
+        super().__init__(
+            scenario.groups[index], index, floor_of(scenario.domain), scenario.model, scenario.exits
+        )
+        self.exits = tuple(exits[k] for k in self.targets)
+        self._route_lengths = (route_detail, scenario.domain.route_smoothing)
+
+    @property
+    def expected(self) -> float:
+        """The mass that will come after the start, given time."""
+        return np.inf if self.inflow else (self.count or np.inf) if self.rate else 0.0
+
+    def due(self, time: float, start: float) -> float:
+        """The mass that a source should have delivered by `time`."""
+        return min((self.rate or 0) * max(time - max(self.delay, start), 0), self.expected)
+
+    def directions(self, points: Floats) -> Floats:
+        """The way to the nearest of the group's exits, as unit vectors."""
+        return self._routes.directions(points)
+
+    @functools.cached_property
+    def _routes(self) -> Routes:
+        return routes_of(self.floor, self.exits, *self._route_lengths)
+
+    def speeds(self, offsets: Floats) -> Floats:
+        """The speeds of a routed group's members. The tail of a spread must not send anyone backwards."""
+        return np.maximum(self.speed + offsets, _SLOWEST * self.speed)
+
+    def quadrature_offsets(self, nodes: int) -> Floats:
+        """Offsets [phase, component] of equal weight, with `nodes` along each component that is spread."""
+        scales = self.spread or (0.0,) * (1 if self.is_routed else self.floor.dimension)
+        unit = quadrature_nodes(self._group.distribution or "normal", nodes) if any(scales) else np.zeros(1)
+        return np.array(list(itertools.product(*(scale * unit if scale else [0.0] for scale in scales))))
+
+    def phases(self, nodes: int) -> int:
+        return int(nodes ** np.count_nonzero(self.spread))
+
+    def phase_names(self, phases: int) -> list[str]:
+        return [self.name] if phases == 1 else [f"{self.name} [{node}]" for node in range(phases)]
+
+    def cell_averages(self, grid: Grid) -> tuple[Floats, Floats]:
+        """The density [cell] and the momentum ρw [cell, component], by two Gauss points an axis."""
+        share, centres = grid.cover(self.area)
+        covered = np.flatnonzero(share)
+        density, momentum = np.zeros(grid.size), np.zeros((grid.size, 2))
+        signs = list(itertools.product((-1, 1), (-1, 1) if grid.dimension == 2 else (0,)))
+        for sign in signs:
+            # A cut cell keeps its one inner point, as the data may be undefined outside the area.
+            points = centres[covered] + (share[covered, None] == 1) * (_GAUSS_OFFSET * grid.spacing * sign)
+            part = self.density(points) * share[covered] / len(signs)
+            density[covered] += part
+            momentum[covered] += part[:, None] * self.velocity(points)
+        return density, momentum
+
+    @functools.cached_property
+    def mass(self) -> float:
+        """The mass at the start."""
+        if self.inflow or self.rate:
+            return 0.0
+        if self.positions is not None or self.count:
+            return self.count or float(len(self.survey_points))
+        grid = self.own_grid(SURVEY_CELLS[self.floor.dimension])
+        return float(self.cell_averages(grid)[0].sum() * grid.cell_area)

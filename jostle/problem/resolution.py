@@ -1,0 +1,161 @@
+"""How many particles there are, how heavy, and how far they see."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jostle.laws.units import Units
+from jostle.problem.crowd import Crowd
+from jostle.scenario import Scenario
+from jostle.scenario.domain import floor_of
+from jostle.scenario.survey import total_density
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import refuse
+from jostle.support.limits import MAX_PAIRS, MAX_PARTICLES
+
+# By dimension: the default count, the radius in spacings at that count, and the power of the count by
+# which that ratio grows. The mean-field limit needs R → 0 and R/h → ∞ together.
+_DEFAULTS = {1: (400, 12.0, 0.3), 2: (9216, 5.0, 1 / 6)}
+# Walkers catch on each other's kernels if they cannot step aside, as on a line, or pass each other slowly,
+# as in a spread of speeds. Only a much smoother kernel lets them through as the continuum does.
+_DEFAULTS_FOR_OVERTAKING = {1: (800, 40.0, 0.3), 2: (4096, 10.0, 1 / 6)}
+_SMALLEST_DEFAULT_RATIO = 3.0
+# Below this ratio a particle's own kernel outweighs the density that it should measure.
+_SMALLEST_RATIO = 1.5
+# The error allowed in one step, in spacings, by dimension.
+_DEFAULT_TOLERANCE = {1: 1e-3, 2: 1e-2}
+# In metres, for one particle to each person.
+PERSONAL_RADIUS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    counts: Ints  # [group]; for an inflow, how many would fill the floor
+    masses: Floats  # [group] of one particle
+    spacing: float  # h: between neighbours at the start
+    radius: float
+    packed_spacing: float  # at capacity
+    are_people: bool  # whether each particle is one person
+    kernel: str | Callable[..., Any]
+    is_symmetric: bool  # whether the force is, or is the paper's
+    seed: int
+    jitter: float | None  # in spacings; None leaves it to the start
+    tolerance: float  # the error allowed in one step, in spacings
+
+    @property
+    def standoff(self) -> float:
+        """The nearest that a particle is driven to a wall."""
+        return self.packed_spacing / 4
+
+    @property
+    def braking(self) -> float:
+        """The distance over which it slows before that."""
+        return min(self.packed_spacing / 2 if self.are_people else self.spacing, self.radius / 2)
+
+
+_Sizes = tuple[Ints, Floats, float, float, float]  # the first five fields of a Resolution
+
+
+def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_streams: bool) -> Resolution:
+    settings, dimension = scenario.particles, scenario.domain.dimension
+    has_people = units.counts_people and dimension == 2
+    are_people = bool(has_people and settings.count in (None, _head_counts(crowds).sum()))
+    sizes = _one_for_each_person(scenario, crowds) if are_people else _samples(scenario, crowds, has_streams)
+    tolerance = settings.tolerance or _DEFAULT_TOLERANCE[dimension]
+    method = (settings.kernel, settings.force == "symmetric", settings.seed, settings.jitter, tolerance)
+    resolution = Resolution(*sizes, are_people, *method)
+    if has_people and settings.radius is None and resolution.radius > PERSONAL_RADIUS:
+        warnings.warn(
+            f"with particles.count = {settings.count:,}, the particles are not people, and their radius is "
+            f"{resolution.radius:g} m in place of {PERSONAL_RADIUS:g} m; leave the count out, or raise it",
+            stacklevel=1,
+        )
+    return resolution
+
+
+def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Sizes:
+    """Particles that sample a density, as in the paper."""
+    settings, dimension = scenario.particles, scenario.domain.dimension
+    if any(group.positions for group in scenario.groups):
+        raise refuse(
+            "particles.count", settings.count, "positions give one particle to each person; leave it out"
+        )
+    overtakes = has_streams if dimension == 1 else any(any(g.spread or ()) for g in scenario.groups)
+    usual_count, usual_ratio, growth = (_DEFAULTS_FOR_OVERTAKING if overtakes else _DEFAULTS)[dimension]
+    count = settings.count or usual_count
+    if count < len(crowds):
+        raise refuse("particles.count", count, f"give at least one for each of the {len(crowds)} groups")
+    totals = np.array([_mass_to_resolve(crowd, scenario) for crowd in crowds])
+    counts = _apportioned(count, totals)
+    density = np.average([_typical_density(crowd, crowds) for crowd in crowds], weights=totals)
+    spacing = float((totals.sum() / count / density) ** (1 / dimension))
+
+    lengths = floor_of(scenario.domain).lengths
+    largest = float(
+        min([lengths.max() / 2, *(period / 2 for period in floor_of(scenario.domain).periods if period)])
+    )
+    ratio = max(usual_ratio * (count / usual_count) ** growth, _SMALLEST_DEFAULT_RATIO)
+    radius = settings.radius or min(float(f"{ratio * spacing:.3g}"), largest)
+    if radius > largest:
+        remedy = f"a kernel must span at most the box, and any periodic axis once; use at most {largest:g}"
+        raise refuse("particles.radius", radius, remedy)
+    if radius < _SMALLEST_RATIO * spacing:
+        enough = int(np.ceil(count * (_SMALLEST_DEFAULT_RATIO * spacing / radius) ** dimension))
+        remedy = (
+            f"{count:,} particles stand {spacing:.3g} apart, so each would feel mostly itself; use at least "
+            f"{enough:,} particles, or a radius of {_SMALLEST_DEFAULT_RATIO * spacing:.3g} if the box allows"
+        )
+        raise refuse("particles.radius", radius, remedy)
+    pairs = count * min((2 * radius / spacing) ** dimension, count) / 2
+    if pairs > MAX_PAIRS:
+        remedy = f"that is about {pairs:.2g} pairs and the limit is {MAX_PAIRS:,}; lower the radius or count"
+        raise refuse("particles.radius", radius, remedy)
+    packed_spacing = spacing * (density / scenario.model.rho_max) ** (1 / dimension)
+    return counts, totals / counts, spacing, radius, packed_spacing
+
+
+def _one_for_each_person(scenario: Scenario, crowds: list[Crowd]) -> _Sizes:
+    packed_spacing = scenario.model.rho_max**-0.5
+    radius = scenario.particles.radius or PERSONAL_RADIUS
+    largest = float(min([np.inf, *(period / 2 for period in floor_of(scenario.domain).periods if period)]))
+    if not _SMALLEST_RATIO * packed_spacing <= radius <= largest:
+        remedy = f"give from {_SMALLEST_RATIO * packed_spacing:.3g} m to half of any periodic axis"
+        raise refuse("particles.radius", radius, remedy)
+    counts = _head_counts(crowds)
+    if counts.sum() > MAX_PARTICLES:
+        raise refuse("particles.count", None, f"{counts.sum():,} people are too many; give a smaller count")
+    # People's spacing changes too much in a run for the first one to set any scale.
+    return counts, np.ones(len(crowds)), packed_spacing, radius, packed_spacing
+
+
+def _head_counts(crowds: list[Crowd]) -> Ints:
+    return np.array([max(round(crowd.mass), 1) for crowd in crowds])
+
+
+def _mass_to_resolve(crowd: Crowd, scenario: Scenario) -> float:
+    if crowd.rate:
+        return crowd.count or crowd.rate * (scenario.time.end - scenario.time.start)
+    if not crowd.inflow:
+        return crowd.mass
+    return float(crowd.density(crowd.survey_points).mean() * crowd.floor.shape.area)
+
+
+def _typical_density(crowd: Crowd, crowds: list[Crowd]) -> float:
+    """The density that the group's members find themselves in, on average."""
+    if crowd.rate:
+        return crowd.capacity / 4
+    points = crowd.survey_points
+    return float(np.average(total_density(crowds, crowd.inflow, points), weights=crowd.density(points)))
+
+
+def _apportioned(count: int, weights: Floats) -> Ints:
+    """Whole shares in proportion to the weights, each at least 1, that add up to `count`."""
+    ideal = count * weights / weights.sum()
+    shares = np.maximum(np.round(ideal), 1).astype(int)
+    while excess := shares.sum() - count:
+        surplus = np.where((shares > 1) | (excess < 0), np.sign(excess) * (shares - ideal), -np.inf)
+        shares[surplus.argmax()] -= np.sign(excess)
+    return np.asarray(shares)

@@ -1,0 +1,66 @@
+"""Writing trajectories for other tools: JuPedSim SQLite, PeTrack text and CSV."""
+
+import contextlib
+import sqlite3
+import zlib
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from jostle.geometry.shapes import parse_area
+from jostle.results.tracks.trajectories import Trajectories
+from jostle.support.errors import InputError
+
+# Version 2, the last that PedPy reads the floor from.
+_JUPEDSIM_TABLES = """
+CREATE TABLE trajectory_data (frame INTEGER NOT NULL, id INTEGER NOT NULL, pos_x REAL NOT NULL,
+    pos_y REAL NOT NULL, ori_x REAL NOT NULL, ori_y REAL NOT NULL);
+CREATE TABLE metadata (key TEXT NOT NULL UNIQUE PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE geometry (hash INTEGER NOT NULL, wkt TEXT NOT NULL);
+CREATE TABLE frame_data (frame INTEGER NOT NULL, geometry_hash INTEGER NOT NULL);
+CREATE INDEX frame_id_idx ON trajectory_data (frame, id);
+"""
+
+
+def write_petrack(tracks: Trajectories, path: Path) -> None:
+    rows = np.column_stack([tracks.person, tracks.frame, tracks.position, np.zeros(len(tracks.frame))])
+    header = f"framerate: {tracks.frame_rate:.12g} fps\nid frame x/m y/m z/m"
+    np.savetxt(path, rows, "%d\t%d\t%.6f\t%.6f\t%.1f", header=header)
+
+
+def write_csv(tracks: Trajectories, path: Path) -> None:
+    rows = np.column_stack([tracks.person, tracks.frame, tracks.time, tracks.position])
+    np.savetxt(path, rows, "%d,%d,%.10g,%.6f,%.6f", header="id,frame,time_s,x_m,y_m", comments="")
+
+
+def write_jupedsim(tracks: Trajectories, path: Path) -> None:
+    if tracks.walkable is None:
+        raise InputError(f"{tracks.name}: a JuPedSim file holds the floor; give --walkable (walkable=)")
+    floor = parse_area(tracks.walkable)
+    text = shapely.to_wkt(floor, rounding_precision=-1)
+    key, velocity = zlib.crc32(text.encode()), np.nan_to_num(tracks.velocity())
+    facing = velocity / np.maximum(np.hypot(*velocity.T), 1e-300)[:, None]
+    order = np.lexsort((tracks.person, tracks.frame))
+    columns = [
+        column[order].tolist() for column in (tracks.frame, tracks.person, *tracks.position.T, *facing.T)
+    ]
+    metadata = {
+        "version": 2,
+        "fps": tracks.frame_rate,
+        **dict(zip(("xmin", "ymin", "xmax", "ymax"), floor.bounds, strict=True)),
+    }
+    try:
+        with contextlib.closing(sqlite3.connect(path)) as database, database:
+            database.executescript(_JUPEDSIM_TABLES)
+            database.executemany(
+                "INSERT INTO trajectory_data VALUES (?, ?, ?, ?, ?, ?)", zip(*columns, strict=True)
+            )
+            database.executemany(
+                "INSERT INTO metadata VALUES (?, ?)", [(k, str(v)) for k, v in metadata.items()]
+            )
+            database.execute("INSERT INTO geometry VALUES (?, ?)", (key, text))
+            frames = range(tracks.frame.min(), tracks.frame.max() + 1)
+            database.executemany("INSERT INTO frame_data VALUES (?, ?)", [(frame, key) for frame in frames])
+    except sqlite3.OperationalError as error:
+        raise OSError(f"could not write the database: {error}") from None

@@ -1,0 +1,243 @@
+"""Reading trajectories from text: PeTrack files and CSV, as people and spreadsheets save them."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.results.tracks import headings
+from jostle.support.arrays import Floats
+from jostle.support.reading import in_plain_characters
+
+_Line = tuple[int, str]  # with its number
+_DELIMITERS = (";", "\t", None, ",")  # None is any white space
+_PETRACK = {"id": 0, "frame": 1, "x": 2, "y": 3}
+_MOST_LINES_ABOVE = 100
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|\.\d+)([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Table(NamedTuple):
+    """What a file holds, in its own unit. None stands for what it does not say."""
+
+    person: Floats
+    frame: Floats | None
+    time: Floats | None
+    position: Floats
+    unit: str | None
+    frame_rate: float | None
+    walkable: str | None = None
+
+
+class _Layout(NamedTuple):
+    start: int  # the first row of numbers, among the lines that are no comment
+    delimiter: str | None
+    titles: list[str]  # of the columns, if the file has any
+    is_comment: bool  # whether those stand in a comment, which need not list every column
+
+
+def parse_table(text: str) -> Table:
+    """Raises ValueError, naming the line, for anything that is not understood."""
+    numbered = enumerate(in_plain_characters(text).split("\n"), 1)
+    lines = [(number, line.strip(" ")) for number, line in numbered if line.strip(' \t,;"')]
+    rows = [(number, line) for number, line in lines if not line.lstrip('"\t ').startswith("#")]
+    layout = _under_headings(rows) or _under_comments(lines, rows)
+    columns = _columns(layout.titles)
+    header = "\n".join(line for number, line in lines if number < rows[layout.start][0])
+    titled = layout.titles and headings.unit_of_columns(*(layout.titles[columns[axis]] for axis in "xy"))
+    unit = titled or headings.stated_unit(header)
+    numbers, cells = _cells(rows[layout.start :], layout, columns)
+    table = {name: _values(name, column, numbers) for name, column in cells.items()}
+    _check_marks(cells, table, numbers, unit)
+    position = np.column_stack([table["x"], table["y"]])
+    return Table(
+        table["id"], table.get("frame"), table.get("time"), position, unit, headings.stated_rate(header)
+    )
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter and '"' in line:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    return [cell.strip().strip('"') for cell in line.split(delimiter)]
+
+
+def _count_numbers(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells if len(cell) < 100)
+
+
+def _delimiter_of(row: str) -> str | None:
+    return max(_DELIMITERS, key=lambda delimiter: _count_numbers(_split(row, delimiter)))
+
+
+def _titles_in(line: str) -> tuple[list[str], str | None] | None:
+    for delimiter in _DELIMITERS:
+        if headings.is_heading(cells := _split(headings.tightened(line), delimiter)):
+            return cells, delimiter
+    return None
+
+
+def _under_headings(rows: list[_Line]) -> _Layout | None:
+    for index, (number, line) in enumerate(rows[:_MOST_LINES_ABOVE]):
+        if found := _titles_in(line):
+            (titles, delimiter), below = found, [text for _, text in rows[index + 1 : index + 3]]
+            units = _split(below[0].lower(), delimiter) if below else []
+            has_units = bool(units) and not any(re.search(r"\d", cell) for cell in units)
+            if len(below) == has_units:
+                raise ValueError(f"no rows follow the headings in line {number}")
+            for k, unit in enumerate(units[: len(titles)] if has_units else []):
+                if titles[k] in ("x", "y", "t", "time") and (unit := unit.strip("[]()-")):
+                    titles[k] += f"/{unit}"
+            # Tabs may be mixed with spaces, and then only splitting at both finds every column.
+            if delimiter == "\t" and below[has_units].strip("\t").count("\t") < len(_PETRACK) - 1:
+                delimiter = None
+            return _Layout(index + 1 + has_units, delimiter, titles, is_comment=False)
+    return None
+
+
+def _under_comments(lines: list[_Line], rows: list[_Line]) -> _Layout:
+    """With no line of headings, the table starts at the first line that has two numbers first, or four."""
+    for start, (number, row) in enumerate(rows[:_MOST_LINES_ABOVE]):
+        cells = _split(row, delimiter := _delimiter_of(row))
+        if _count_numbers(cells) >= 4 or (len(cells) > 2 and _count_numbers(cells[:3]) >= 2):
+            above = [line for at, line in lines if at < number]
+            if found := next(filter(None, map(_titles_in, reversed(above[-_MOST_LINES_ABOVE:]))), None):
+                return _Layout(start, delimiter, found[0], is_comment=True)
+            if (
+                delimiter == ","
+                and len(cells) > len(_PETRACK)
+                and not any("." in text for _, text in rows[start:])
+            ):
+                raise ValueError(
+                    f"line {number}: its commas may mark columns or decimals; add headings, as in "
+                    "id,frame,x,y,z, or separate the columns by semicolons"
+                )
+            for line in above[-2:]:
+                _refuse_unknown_headings(line, delimiter, len(cells))
+            return _Layout(start, delimiter, [], is_comment=True)
+    raise ValueError("no rows of id, frame, x and y were found")
+
+
+def _refuse_unknown_headings(line: str, delimiter: str | None, width: int) -> None:
+    """PeTrack's order is assumed only where nothing above the rows speaks against it."""
+    titles = [cell for cell in _split(headings.tightened(line), delimiter) if cell]
+    named, is_comment = headings.columns_named(titles), line.lstrip('"').startswith("#")
+    contradicts = len(named) > 1 and any(places != [_PETRACK.get(name)] for name, places in named.items())
+    fits = len(titles) == width
+    if (fits and contradicts) if is_comment else (fits or len(named) > 1):
+        raise ValueError(
+            f"the headings {line[:60]!r} must name id, frame (or time in s), x and y; start a title with #"
+        )
+
+
+def _columns(titles: list[str]) -> dict[str, int]:
+    if not titles:
+        return _PETRACK
+    if not headings.is_heading(titles):
+        raise ValueError(f"the columns {', '.join(titles)[:80]} lack a frame, or a time in seconds")
+    named = headings.columns_named(titles)
+    for name, places in named.items():
+        if len(places) > 1:
+            raise ValueError(
+                f"{' and '.join(repr(titles[k]) for k in places)} could each be {name}; keep one"
+            )
+    return {name: places[0] for name, places in named.items()}
+
+
+def _records(rows: list[_Line], delimiter: str | None) -> Iterator[tuple[int, list[str]]]:
+    if not any('"' in line for _, line in rows):
+        yield from ((number, line.split(delimiter)) for number, line in rows)
+    elif delimiter is None:
+        yield from ((number, _split(line, None)) for number, line in rows)
+    else:
+        # A quoted cell may run over several lines. Strictness keeps a stray quote from swallowing the rest.
+        reader = csv.reader(
+            (line for _, line in rows), delimiter=delimiter, skipinitialspace=True, strict=True
+        )
+        number = rows[0][0]
+        try:
+            for cells in reader:
+                yield number, cells
+                number = rows[min(reader.line_num, len(rows) - 1)][0]
+        except csv.Error as error:
+            raise ValueError(f"line {number}: its quotes do not pair up ({error})") from None
+
+
+def _cells(
+    rows: list[_Line], layout: _Layout, columns: dict[str, int]
+) -> tuple[list[int], dict[str, list[str]]]:
+    """The number of each row's line, and the text in each wanted column."""
+    records, titles, pick = _records(rows, layout.delimiter), layout.titles, itemgetter(*columns.values())
+    first = next(records)
+    needed = max(columns.values()) + 1
+    # A comment may name only the first few columns.
+    is_loose = layout.is_comment and needed == len(columns)
+    most = len(first[1]) if is_loose else len(titles)
+    least = max(most if layout.delimiter is None else _filled(first[1]), needed)
+    numbers, picked = [], []
+    for number, cells in itertools.chain([first], records):
+        # A field too few or too many would shift the others into the wrong columns.
+        if len(cells) < least or (len(cells) > most and _filled(cells) > most):
+            basis = (
+                f"line {first[0]} has {len(first[1])}"
+                if number > first[0]
+                else f"{max(most, needed)} are expected"
+            )
+            hint = "; with decimal commas, separate the columns by semicolons"
+            is_long = len(cells) > most and layout.delimiter == ","
+            raise ValueError(f"line {number}: it has {len(cells)} fields, but {basis}{hint * is_long}")
+        numbers.append(number)
+        picked.append(pick(cells))
+    return numbers, {name: [row[k] for row in picked] for k, name in enumerate(columns)}
+
+
+def _filled(cells: list[str]) -> int:
+    return max((index for index, cell in enumerate(cells, 1) if cell.strip()), default=0)
+
+
+def _number_or_nan(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def _values(name: str, cells: list[str], numbers: list[int]) -> Floats:
+    try:
+        values = np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        values = np.fromiter(map(_number_or_nan, cells), float, len(cells))
+    is_whole = name in ("id", "frame")
+    unfit = ~(np.abs(values) < 2**53)
+    if is_whole and not unfit.any():
+        unfit = values != values.round()
+    if unfit.any():
+        row, kind = int(unfit.argmax()), "whole" if is_whole else "finite"
+        raise ValueError(
+            f"line {numbers[row]}: {name} = {cells[row].strip()[:40]!r}; give a plain {kind} number, with no "
+            "unit or thousands separator, or delete the row"
+        )
+    return values
+
+
+def _check_marks(
+    cells: dict[str, list[str]], table: dict[str, Floats], numbers: list[int], unit: str | None
+) -> None:
+    """Refuse a point or a comma that may separate thousands, as in 1.734."""
+    texts = {name: "".join(column) for name, column in cells.items()}
+    uses_both = all(any(mark in text for text in texts.values()) for mark in ".,")
+    for (name, column), mark in itertools.product(cells.items(), ".,"):
+        marked = (row for row, cell in enumerate(column if mark in texts[name] else ()) if mark in cell)
+        rows = list(itertools.islice(marked, 10_000))
+        if not (rows and all(_GROUPED.fullmatch(column[row].strip()) for row in rows)):
+            continue
+        sizes = np.abs(table[name])
+        dwarfed = sizes.max() > 10 * sizes[rows].max() and sizes.max() == sizes.max().round() < 1000
+        if uses_both or dwarfed or (unit == "mm" and name in "xy"):
+            raise ValueError(
+                f"line {numbers[rows[0]]}: in {name} = {column[rows[0]].strip()!r}, the {mark!r} may mark "
+                "thousands or decimals; save the numbers without thousands separators, or with 4 decimals"
+            )

@@ -1,0 +1,36 @@
+"""The smoothed distance to an exit, by Varadhan's formula (Comm. Pure Appl. Math. 20, 1967).
+
+    T = −δ log ψ,   where ψ − δ²Δψ is 1 in the exit and 0 elsewhere, with no flux through walls.
+
+ψ has no peak outside the exit, so descending T leads nowhere else. As δ → 0, T becomes the shortest distance.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from jostle.geometry.cells import Cells
+from jostle.support.arrays import Floats
+
+# ψ falls by e every δ. Starting it this high lets a route run for 1,300 δ before it underflows.
+_SOURCE = 1e280
+_FAINTEST = 1e-290
+
+
+def varadhan_distances(cells: Cells, sources: Floats, smoothing: float, rise: Floats) -> Floats:
+    """[source, cell], infinite where there is no way. Beyond a face with a `rise`, T is that much larger."""
+    while True:
+        rates = (smoothing / cells.grid.spacing) ** 2
+        leaks = (-np.expm1(-rise / smoothing) * cells.aperture) @ rates.repeat(2)
+        operator = sparse.diags_array(cells.volume + leaks) - cells.exchange(rates)
+        # Without pivoting, the factors of this M-matrix never subtract, so tiny values stay accurate.
+        factors = splu(operator.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        nearness = factors.solve(_SOURCE * sources.T).T
+        if not ((nearness > 0) & (nearness < _FAINTEST)).any():
+            break
+        smoothing *= 2
+    # Each exit's own edge is at distance 0, whatever its size.
+    outside = (sources == 0)[:, cells.beside_or_self].any(axis=2)
+    rims = np.where((sources > 0) & (outside | ~outside.any(axis=1, keepdims=True)), nearness, np.nan)
+    with np.errstate(divide="ignore"):
+        return np.asarray(smoothing * (np.log(np.nanmean(rims, axis=1, keepdims=True)) - np.log(nearness)))

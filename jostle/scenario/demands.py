@@ -1,0 +1,69 @@
+"""What a scenario asks of the continuum, its grid and its features, and whether the scheme can give that."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from jostle.geometry.floor import Floor
+from jostle.geometry.grid import Grid
+from jostle.laws.units import Units
+from jostle.methods.schemes import SCHEMES, Feature
+from jostle.scenario.group import Group
+from jostle.scenario.model import Model, units_of
+from jostle.scenario.places import Exit
+from jostle.scenario.settings import ContinuumSettings
+from jostle.support.errors import refuse
+from jostle.support.limits import MAX_CELLS
+
+
+def grid_of(floor: Floor, settings: ContinuumSettings, units: Units) -> Grid:
+    """By default its cells are as near to square as the box allows."""
+    lengths, dimension = floor.lengths, floor.dimension
+    if settings.cells is not None:
+        cells = [float(n) for n in settings.cells]
+        if len(cells) != dimension:
+            remedy = f"give one number for each of the domain's {dimension} axes"
+            raise refuse("continuum.cells", settings.cells, remedy)
+    else:
+        finest = (lengths.prod() / units.cells[dimension]) ** (1 / dimension)
+        size = settings.cell_size or max(finest, units.cell_size or 0)
+        cells = np.maximum(np.round(lengths / size), 1).tolist()
+    if np.prod(cells) > MAX_CELLS:
+        key = "cells" if settings.cells else "cell_size"
+        remedy = f"that is {np.prod(cells):.3g} cells; the limit is {MAX_CELLS:,}"
+        raise refuse(f"continuum.{key}", getattr(settings, key), remedy)
+    return Grid(floor.box, tuple(map(int, cells)))
+
+
+def features_of(
+    groups: Sequence[Group], exits: Sequence[Exit], model: Model, settings: ContinuumSettings
+) -> frozenset[Feature]:
+    has_streams = len(groups) > 1 or any(groups[0].spread or ())
+    # The paper's model keeps the paper's walls. Real floors need doors of the right width.
+    is_real = bool(exits or model.speed_law or units_of(model).cuts_cells)
+    asked = {
+        Feature.PHASES: has_streams and settings.phases == "per-group",
+        Feature.STREAMS: has_streams,
+        Feature.INNER_CROWD: not all(group.inflow for group in groups),
+        Feature.SPEED_LAW: model.speed_law,
+        Feature.EXITS: exits,
+        Feature.TIMING: any(group.rate or group.delay for group in groups),
+        Feature.CUT_CELLS: settings.wall_rule == "cut" if settings.wall_rule else is_real,
+        Feature.PAPER_OUTFLOW: settings.outflow_rule == "paper",
+    }
+    return frozenset(feature for feature, is_asked in asked.items() if is_asked)
+
+
+def check_scheme(settings: ContinuumSettings, features: frozenset[Feature], groups: int) -> None:
+    lacking = features - SCHEMES[settings.scheme].solves
+    able = " or ".join(f"'{name}'" for name, scheme in SCHEMES.items() if features <= scheme.solves)
+    if lacking == {Feature.PHASES}:
+        remedy = f"scheme {settings.scheme} solves one fluid; use phases = 'single' or scheme {able}"
+        raise refuse("continuum.phases", settings.phases, remedy)
+    if lacking:
+        named = ", nor ".join(feature.value for feature in Feature if feature in lacking)
+        raise refuse("continuum.scheme", settings.scheme, f"it cannot solve {named}; use {able}")
+    if settings.phases == "single" and groups > 1 and features & {Feature.EXITS, Feature.TIMING}:
+        raise refuse("continuum.phases", "single", "groups with exits, rates or delays cannot be one fluid")
+    if Feature.PAPER_OUTFLOW in features and features & {Feature.SPEED_LAW, Feature.CUT_CELLS}:
+        raise refuse("continuum.outflow_rule", "paper", "it knows no speed law or cut cell; use 'free'")

@@ -1,0 +1,35 @@
+"""The one account of a run's mass: start + entered = inside + exited."""
+
+import numpy as np
+
+
+class MassBalance:
+    """Every solver books here whatever it adds or removes, at exits, sources and open sides alike."""
+
+    carried = ("entered", "exited", "awaited", "crossed")
+
+    def __init__(self, at_start: float, outlets: int, phases: int, lines: int) -> None:
+        self.at_start, self.entered = at_start, 0.0
+        self.exited = np.zeros(outlets)  # through each open side, then each exit
+        self.awaited = 0.0  # the mass that has yet to arrive
+        self.crossed = np.zeros((phases, lines))  # net, from right to left
+
+    @property
+    def everyone(self) -> float:
+        """The mass that has been inside so far."""
+        return self.at_start + self.entered
+
+    @property
+    def gone(self) -> float:
+        return float(self.exited.sum())
+
+    @property
+    def remaining(self) -> float:
+        """The mass that is inside or has yet to arrive."""
+        return self.everyone + self.awaited - self.gone
+
+    def book_entry(self, mass: float) -> None:
+        self.entered += mass
+
+    def book_exit(self, outlet: int, mass: float) -> None:
+        self.exited[outlet] += mass

@@ -1,0 +1,125 @@
+"""The one run loop: saving frames, reporting progress and stopping, for any solver."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from jostle.methods.loading import load
+from jostle.methods.solvers import solver_named
+from jostle.problem.problem import Problem
+from jostle.results.counts import Instants, Row, counts_by_frame
+from jostle.results.result import Result, described
+from jostle.scenario import Scenario
+from jostle.stepping.steady_watch import SteadyWatch
+from jostle.stepping.stepper import Frame, Stepper
+from jostle.support.errors import SimulationError
+from jostle.support.limits import check_run_fits
+
+Progress = Callable[[float], None]
+Kind = TypeVar("Kind", bound=Result)
+
+
+class Run(Generic[Kind]):
+    """A stepper on its way through the saving times. `held` are the frames that nobody has taken yet."""
+
+    carried = ("stepper", "saved", "_watch", "_instants", "_evacuation_time", "_seconds")
+
+    def __init__(self, stepper: Stepper, kind: type[Kind]) -> None:
+        self.stepper, self.kind, self._span = stepper, kind, stepper.problem.schedule
+        self.status, self.message = "incomplete", "the run has not ended; `jostle resume` goes on with it"
+        self.held: list[tuple[Frame, Row]] = []
+        self.saved, self._targets = 0, self._span.save_times
+        tolerance = self._span.steady_tolerance
+        self._watch = SteadyWatch(tolerance, self._span.start) if tolerance else None
+        self._instants = Instants(self._counts(stepper.balance.at_start))
+        self._evacuation_time: float | None = None
+        self._seconds = 0.0
+
+    def steps(self, progress: Progress | None) -> Iterator[None]:
+        """Go on to the end, pausing before each step. `progress` is told the share that is done."""
+        stepper, span, began = self.stepper, self._span, time.perf_counter() - self._seconds
+        try:
+            while self.status == "incomplete":
+                target = float(self._targets[self.saved])
+                while stepper.time < target:
+                    yield
+                    stepper.step(target)
+                    self._count_step()
+                    self._seconds = time.perf_counter() - began
+                    if progress:
+                        progress((stepper.time - span.start) / (span.end - span.start))
+                self._save()
+        except SimulationError as error:
+            self.status, self.message = "failed", str(error)
+
+    def _count_step(self) -> None:
+        stepper, balance = self.stepper, self.stepper.balance
+        if (len(balance.exited) or balance.crossed.size) and self._instants.is_due():
+            self._instants.add(self._counts(max(balance.everyone - balance.gone, 0)))
+        if self._evacuation_time is None and self._is_empty():
+            self._evacuation_time = stepper.time
+        if self._watch:
+            self._watch.record(stepper)
+
+    def _save(self) -> None:
+        counts = self._counts(float(self.stepper.mass_profile().sum()))
+        self.held.append((self.stepper.frame(), counts))
+        self.saved += 1
+        if self.saved > 1 and self._watch and self._watch.close_interval():
+            self.status, self.message = "steady", f"reached a steady state at t = {self.stepper.time:g}"
+        elif self.saved == len(self._targets):
+            self.status, self.message = "completed", f"reached the end time t = {self._span.end:g}"
+        if self.status != "incomplete":
+            self._instants.add(counts)
+
+    def _counts(self, inside: float) -> Row:
+        balance = self.stepper.balance
+        return {
+            "time": self.stepper.time,
+            "inside": inside,
+            "entered": balance.entered,
+            "exited": balance.exited.copy(),
+            "crossed": balance.crossed.sum(axis=0),
+            "passed": np.abs(balance.crossed).sum(axis=0),
+        }
+
+    def _is_empty(self) -> bool:
+        balance, units = self.stepper.balance, self.stepper.problem.units
+        return len(balance.exited) > 0 and bool(balance.remaining < units.least_crowd(balance.everyone))
+
+    def dataset(self) -> xr.Dataset:
+        """The held frames and the attributes so far; once the run has ended, also its counts by instant."""
+        stepper, scenario = self.stepper, self.stepper.scenario
+        frames, rows = [frame for frame, _ in self.held], [row for _, row in self.held]
+        parts = [stepper.dataset(frames)] if frames else []
+        parts += [counts_by_frame(stepper.problem, rows)]
+        parts += [self._instants.dataset()] if self.status != "incomplete" else []
+        work = {"wall_seconds": self._seconds, **stepper.counters}
+        work |= {} if self._evacuation_time is None else {"evacuation_time": self._evacuation_time}
+        merged = xr.merge(parts, compat="equals", join="exact").assign_attrs(work)
+        return described(merged, self.kind, scenario, self.status, self.message)
+
+
+def new_run(problem: Problem, solver: str, copies_of_frames: float = 0) -> Run[Any]:
+    """A run at its start, which has passed every check of its solver, and fits with its frames in memory."""
+    declared = solver_named(solver)
+    check_run_fits(load(declared.footprint)(problem), copies_of_frames)
+    return Run(load(declared.stepper)(problem), load(declared.result))
+
+
+def finished(run: Run[Kind], progress: Progress | None) -> Kind:
+    """Go on to the end, holding every frame in memory."""
+    for _ in run.steps(progress):
+        pass
+    result = run.kind(run.dataset(), run.stepper.scenario)
+    if run.status == "failed":
+        raise SimulationError(run.message, result)
+    return result
+
+
+def simulate_with(solver: str, scenario: Scenario, progress: Progress | None = None) -> Any:
+    """The result of the solver of this name."""
+    return finished(new_run(Problem(scenario), solver, copies_of_frames=2), progress)

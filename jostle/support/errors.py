@@ -1,0 +1,64 @@
+"""The errors that jostle raises on purpose."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+Key = tuple[str | int, ...]
+
+_short = reprlib.Repr()
+_short.maxstring = _short.maxother = 70
+
+
+class InputError(ValueError):
+    """A scenario, file or argument cannot be used. The message says why and what to do."""
+
+
+class SimulationError(RuntimeError):
+    """A solver cannot go on. `result` holds the frames saved until then, when there are any."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of what was being read before each line of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{source}: {line}" for line in str(error).splitlines())) from None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The nearest known word as a question, or else the whole list."""
+    choices = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(word[:200].lower(), choices, n=1)
+    return (
+        f"did you mean '{choices[nearest[0]]}'?" if nearest else f"choose from {', '.join(choices.values())}"
+    )
+
+
+class SectionError(InputError):
+    """Faults in a table, kept by key so that an enclosing table can prefix its own."""
+
+    def __init__(self, faults: list[tuple[Key, str]]) -> None:
+        self.faults = faults
+        super().__init__("\n".join(".".join(map(str, key)) + text for key, text in faults))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SectionError, (self.faults,)
+
+
+def refuse(key: str, value: Any, remedy: str) -> SectionError:
+    """The error for one key. A value of None stands for a key that was left out."""
+    return SectionError([((key,), describe_fault(value, remedy))])
+
+
+def describe_fault(value: Any, remedy: str) -> str:
+    if value is None:
+        return f": {remedy}"
+    return f" = {_short.repr(list(value) if isinstance(value, tuple) else value)}: {remedy}"

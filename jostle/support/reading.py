@@ -1,0 +1,122 @@
+"""What every reader of a user's file shares: decoding text, TOML, and units of length."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from jostle.support.errors import InputError, naming, suggestion
+from jostle.support.limits import check_memory
+
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+_UNDECODED = re.compile("[\udc80-\udcff]")
+# Unicode's own normal form would also turn 10² into 102.
+_LOOK_ALIKES = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | str.maketrans(
+    "\u2212\xa0\u2009\u202f\u3000", "-    "
+)
+_BYTES_IN_MEMORY = 20  # for each byte of a file, once it is parsed
+_TOML_HINTS = {
+    _UNDECODED.pattern: "it is in a legacy code page; save the file as UTF-8",
+    r"=\s*[-+]?\d+,\d": "write a decimal point, not a comma",
+    "[“”„‘’]": "use straight quotes",
+    r'"[^"]*\\': "in a path, write / for \\",
+    r"^[^=\[\]]*$": "start a title or a remark with #",
+    r"=\s*[^\W\d]": "put text in quotes, and write true and false in lower case",
+}
+
+
+def metres_per(unit: str) -> float:
+    name = str(unit).strip().lower()
+    if name not in METRES:
+        raise InputError(f"unit = {unit!r}: unknown unit; {suggestion(name, METRES)}")
+    return METRES[name]
+
+
+def existing_file(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"give the path of a file, not {type(path).__name__}")
+    # Unlike Path.is_file, this never raises on an odd name.
+    if not os.path.isfile(path):  # noqa: PTH113
+        raise InputError(f"{path}: no such file")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path}: no permission to read it")
+    return Path(path)
+
+
+def read_text(path: Path) -> str:
+    """A file in UTF-8, or in the encoding that its byte-order mark names, with \\n line ends.
+
+    One legacy code page cannot be told from another, so its letters come back as lone surrogates. That does
+    no harm in a title or a remark, and must be refused anywhere else.
+    """
+    check_memory(_BYTES_IN_MEMORY * existing_file(path).stat().st_size, f"{path}: reading it", "split it")
+    data = path.read_bytes()
+    if data.startswith(b"\x89HDF"):
+        raise InputError(f"{path}: it is a result or another HDF5 file, where text is expected")
+    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8-sig")
+    try:
+        text = data.decode(encoding, "surrogateescape")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: its {encoding.upper()} text is damaged or cut off") from None
+    if "\0" in text:
+        raise InputError(
+            f"{path}: it holds a NUL, as binary files and unmarked UTF-16 do; save it as UTF-8 text"
+        )
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # The fences of a copied code block become blank lines, which keeps the lines' numbers.
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if "```" in text else text
+
+
+def in_plain_characters(text: str) -> str:
+    """Without the wide digits, no-break spaces and minus signs of text that was copied from a page."""
+    return text if text.isascii() else text.translate(_LOOK_ALIKES)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """With its keys in lower case."""
+    text = read_text(path)
+    with naming(path):
+        try:
+            tables: dict[str, Any] = _tidied(_parsed_toml(text), text)
+        except RecursionError:
+            raise InputError("not valid TOML: it is nested too deeply") from None
+    return tables
+
+
+def _parsed_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        if "\xa0" in text:
+            return _parsed_toml(text.replace("\xa0", " "))
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+        hint = next((f"; {h}" for pattern, h in _TOML_HINTS.items() if line and re.search(pattern, line)), "")
+        raise InputError(f"not valid TOML: {error}{f': {line!r}' if line else ''}{hint}") from None
+
+
+def _tidied(value: Any, text: str) -> Any:
+    if isinstance(value, list):
+        return [_tidied(item, text) for item in value]
+    if isinstance(value, str) and _UNDECODED.search(value):
+        lines = enumerate(text.split("\n"), 1)
+        number = next((n for n, line in lines if _UNDECODED.search(line) and line.lstrip()[0] != "#"), 1)
+        raise InputError(f"line {number} is not UTF-8, and its code page is unknown; save it as UTF-8")
+    if not isinstance(value, dict):
+        return value
+    table = {}
+    for key, item in value.items():
+        # A dotted key may hold the name of a group, whose case is the user's own.
+        if (lowered := _tidied(key if "." in key else key.lower(), text)) in table:
+            raise InputError(f"the key '{lowered}' is given twice, in different letter case; keep one")
+        table[lowered] = _tidied(item, text)
+    return table

@@ -1,0 +1,3 @@
+"""Particles against the continuum."""
+
+__all__: list[str] = []

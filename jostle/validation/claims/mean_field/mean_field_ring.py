@@ -1,0 +1,150 @@
+"""The mean-field limit on the ring, one link at a time."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from jostle import bridge, continuum
+from jostle.bridge.ladders import fitted_rate
+from jostle.exact.mass_coordinate import solve_ring
+from jostle.execution.cases import Case, Measured, case
+from jostle.plots import plot_ladder
+from jostle.plots.canvas import new_figure
+from jostle.results import ContinuumResult
+from jostle.scenario import Scenario, load_scenario
+from jostle.support.arrays import Floats
+from jostle.validation.claims.mean_field.rungs import packed, tabulate, unpacked
+from jostle.validation.claims.paper.exact_answers import with_exact_end
+from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
+
+_FORCES = ("symmetric", "paper")
+_FIXED_RADIUS = 0.08
+_WIDTH = 0.02
+
+
+def _exact(scenario: Scenario) -> ContinuumResult:
+    """The mass-coordinate solution, in the shape of a continuum result."""
+    standing = continuum.simulate(scenario.with_changes({"group.0.velocity": [0], "continuum.dt": 1}))
+    return with_exact_end(standing, _exact_density(standing.dataset.sizes["x"]))
+
+
+@functools.cache
+def _exact_density(cells: int) -> Floats:
+    return solve_ring(load_scenario("ring"), 4 * cells).cell_averages(cells)
+
+
+def _ring(force: str, **changes: Any) -> Scenario:
+    return load_scenario(
+        "ring", {"particles.force": force, "continuum.cells": [1024], "time.save_every": 1, **changes}
+    )
+
+
+def more_particles(force: str, seeds: int) -> Measured:
+    counts = [50, 100, 200, 400, 800]
+    return packed(
+        bridge.ladder(
+            _ring(force),
+            counts,
+            _FIXED_RADIUS,
+            seeds=range(seeds),
+            reference=bridge.solve_nonlocal,
+            width=_WIDTH,
+            jobs=1,
+        )
+    )
+
+
+def smaller_radius(force: str, radius: float) -> Measured:
+    scenario = _ring(force, **{"particles.radius": radius})
+    return {"l1": float(bridge.distance(bridge.solve_nonlocal(scenario), _exact(scenario), width=_WIDTH)[-1])}
+
+
+def both_together(force: str, seeds: int) -> Measured:
+    counts = np.array([50, 100, 200, 400, 800, 1600, 3200])
+    radii = (0.12 * (counts / 50) ** -0.6).round(4).tolist()
+    return packed(
+        bridge.ladder(
+            _ring(force), counts.tolist(), radii, seeds=range(seeds), reference=_exact, width=_WIDTH, jobs=1
+        )
+    )
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    plan: dict[Any, Case] = {}
+    for force in _FORCES:
+        plan["joint", force] = case(both_together, force, 3 if full else 1)
+        plan["count", force] = case(more_particles, force, 3 if full else 2)
+        radii = (0.08, 0.057, 0.04, 0.028, *((0.02, 0.014) if full else ()))
+        plan |= {("radius", force, radius): case(smaller_radius, force, radius) for radius in radii}
+    return plan
+
+
+def _assess(results: Results) -> Findings:
+    found = Findings()
+    found.figures["ladders"], ((in_count, in_radius, jointly),) = new_figure(1, 3, (4, 3.3))
+    for force in _FORCES:
+        fixed, joint = unpacked(results["count", force]), unpacked(results["joint", force])
+        radii, gaps = series(results, "l1", "radius", force)
+        rates = fixed.rate("wasserstein"), fitted_rate(radii, gaps), joint.rate("density_l1", "radius")
+        distances = joint.dataset["density_l1"].mean("seed").to_numpy()
+        found.checks += [
+            Check(
+                f"{force}: rate in N of the Wasserstein distance to the nonlocal solution",
+                rates[0].value,
+                -1.1,
+                -0.9,
+            ),
+            at_least(
+                f"{force}: rate in R of the nonlocal solution's L1 distance to the exact one",
+                rates[1].value,
+                1.8,
+            ),
+            Check(
+                f"{force}: that rate between the two smallest radii",
+                fitted_rate(radii[-2:], gaps[-2:]).value,
+                1.8,
+                2.3,
+            ),
+            at_least(
+                f"{force}: rate in R of the particles' L1 distance, on the joint ladder", rates[2].value, 1.8
+            ),
+            at_most(
+                f"{force}: that distance on each rung, over the rung before",
+                distances[1:] / distances[:-1],
+                0.8,
+            ),
+        ]
+        found.remarks.append(
+            f"With the {force} force the rates are {rates[0]} in N at fixed R; {rates[1]} in R at infinite "
+            f"N; and, jointly, {rates[2]} in R, which is {joint.rate('density_l1')} in N."
+        )
+        tabulate(found, f"{force} force, fixed radius, against the nonlocal solution", fixed)
+        found.tables[f"{force} force, nonlocal against exact"] = {
+            "radius": radii.tolist(),
+            "density_l1": gaps.tolist(),
+        }
+        tabulate(found, f"{force} force, joint ladder, against the exact solution", joint)
+        plot_ladder(fixed, "wasserstein", axes=in_count, label=force)
+        in_radius.loglog(radii, gaps, ".-", label=f"{force}: rate {rates[1]}")
+        plot_ladder(joint, "density_l1", "radius", axes=jointly, label=force)
+    in_count.set_title(f"N → ∞ at R = {_FIXED_RADIUS}")
+    jointly.set_title("both together, N = 50 to 3,200")
+    in_radius.set_xticks(radii, [f"{radius:g}" for radius in radii])
+    in_radius.set_xticks([], minor=True)
+    finish_graphs([in_radius], title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")
+    return found
+
+
+STUDY = Study(
+    "mean-field-ring",
+    "The mean-field limit on the ring",
+    "At a fixed radius, particles approach the nonlocal equation like 1/N. That equation approaches the "
+    "local one like R², and a little faster while R is large. With both limits taken together, particles "
+    "approach the exact solution.",
+    "The bundled ring at t = 1. The nonlocal equation is solved by Fourier collocation, and the local one "
+    "in the mass coordinate. L1 distances are relative, after smoothing to a width of 0.02. Rates are "
+    "least-squares slopes, with 95% intervals from the scatter of the rungs about the line.",
+    _plan,
+    _assess,
+)

@@ -1,0 +1,77 @@
+"""The kinetic equation: a spread of desired speeds, solved as P phases."""
+
+from typing import Any
+
+import numpy as np
+
+from jostle import bridge, continuum, particles
+from jostle.execution.cases import Case, Measured, case
+from jostle.plots.canvas import new_figure
+from jostle.scenario import load_scenario
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
+
+_NODES = (1, 2, 4, 8, 16, 32, 64)
+_WIDTH = 0.02
+
+
+def nodes_against_particles(distribution: str, count: int) -> Measured:
+    changes = {"group.0.distribution": distribution, "particles": {"count": count}, "time.save_every": 1}
+    scenario = load_scenario("spread", changes | {"continuum.cells": [256, 1]})
+    walkers = particles.simulate(scenario)
+    runs = [
+        continuum.simulate(scenario.with_changes({"continuum.velocity_nodes": nodes})) for nodes in _NODES
+    ]
+    smoothed = [
+        bridge.reconstruct(run, width=_WIDTH)["density"].to_numpy()[-1, 0] for run in (walkers, *runs)
+    ]
+    narrow = particles.simulate(
+        scenario.with_changes({"particles.radius": 4 * walkers.dataset.attrs["spacing"]})
+    )
+    return {
+        "l1": [float(bridge.distance(walkers, run, width=_WIDTH)[-1]) for run in runs],
+        "narrow": float(bridge.distance(narrow, runs[-1], width=_WIDTH)[-1]),
+        "profiles": smoothed,
+    }
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    return {
+        name: case(nodes_against_particles, name, 12_000 if full else 3000) for name in ("normal", "uniform")
+    }
+
+
+def _assess(results: Results) -> Findings:
+    found = Findings(tables={"Relative L1 distance to the particles at t = 1": {"P": list(_NODES)}})
+    found.figures["nodes"], ((distances, *profiles),) = new_figure(1, 3)
+    for (name, measured), panel in zip(results.items(), profiles, strict=True):
+        l1 = measured["l1"]
+        found.tables["Relative L1 distance to the particles at t = 1"][name] = l1.tolist()
+        found.checks += [
+            at_most(f"{name}: distance after doubling P over that before, up to P = 16", l1[1:5] / l1[:4], 1),
+            at_most(f"{name}: distance at P = 64", l1[-1], 0.03, share=True),
+        ]
+        found.remarks.append(
+            f"With a {name} spread, 64 phases are {l1[-1]:.1%} from particles of the default radius, but "
+            f"{measured['narrow']:.1%} from particles with a radius of 4 spacings."
+        )
+        distances.loglog(_NODES, l1, ".-", label=name)
+        x = (np.arange(256) + 0.5) / 256
+        panel.plot(x, measured["profiles"][0], "k", linewidth=3, alpha=0.3, label="particles")
+        for nodes in (1, 2, 4, 64):
+            panel.plot(x, measured["profiles"][1 + _NODES.index(nodes)], linewidth=1, label=f"P = {nodes}")
+        finish_graphs([panel], title=name, xlabel="x", ylabel="density at t = 1")
+    finish_graphs([distances], xlabel="phases P", ylabel="relative L1 distance to the particles")
+    return found
+
+
+STUDY = Study(
+    "velocity-spread",
+    "A spread of desired speeds",
+    "One fluid cannot describe a group whose members want different speeds. As P phases the continuum "
+    "approaches the particles, until only the particles' own error is left.",
+    "The bundled spread scenario, with a standard deviation of 0.15. Nothing in it depends on y, so the "
+    "continuum has 256 × 1 cells and the particles are averaged across the corridor. Both are smoothed to "
+    "a width of 0.02.",
+    _plan,
+    _assess,
+)

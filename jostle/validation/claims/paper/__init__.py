@@ -1,0 +1,3 @@
+"""The paper's experiments, and exact answers."""
+
+__all__: list[str] = []

@@ -1,0 +1,98 @@
+"""Section 4.3 of the paper: two crowds collide."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from jostle import continuum
+from jostle.execution.cases import Case, Measured, case
+from jostle.plots.canvas import new_figure
+from jostle.plots.panels import add_colour_bar, draw_map, scale_of
+from jostle.scenario import load_scenario
+from jostle.validation.study import Findings, Results, Study, at_least, at_most, halved, relative_error
+
+_EPSILONS = (1e-4, 1)
+_DESCRIPTIONS = {
+    "one fluid, s2": ("s2", "single"),
+    "one fluid, bounded": ("bounded", "single"),
+    "two fluids": ("bounded", "per-group"),
+}
+
+
+def collision_run(scheme: str, phases: str, epsilon: float, cells: int) -> Measured:
+    dt = 1 / (16 * cells) if scheme == "s2" else None
+    settings = {"cells": [cells, cells // 2], "scheme": scheme, "phases": phases, "dt": dt}
+    fields = continuum.simulate(load_scenario("collision", {"model.epsilon": epsilon, "continuum": settings}))
+    return {
+        "density": fields["phase_density"].to_numpy()[-1, 0],
+        "flux": fields["flux"].to_numpy()[-1, 0],
+        "fastest": float(abs(fields["desired_velocity"]).max()),
+    }
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    return {
+        (name, epsilon, cells): case(collision_run, *choice, epsilon, cells)
+        for name, choice in _DESCRIPTIONS.items()
+        for epsilon in _EPSILONS
+        for cells in ((128, 256, 512) if full else (32, 64, 128))
+    }
+
+
+def _assess(results: Results) -> Findings:
+    found, sizes = Findings(), sorted({key[2] for key in results})
+    domain = load_scenario("collision").domain
+    for epsilon in _EPSILONS:
+        changes = {}
+        figure, axes = new_figure(3, 3, (3.8, 2.2))
+        found.figures[f"flux-epsilon-{epsilon:g}"] = figure
+        for name, row in zip(_DESCRIPTIONS, axes, strict=True):
+            runs = [results[name, epsilon, cells] for cells in sizes]
+            for field in ("flux", "density"):
+                pairs = itertools.pairwise(run[field] for run in runs)
+                changes[name, field] = [
+                    np.nan,
+                    *(relative_error(coarse, halved(fine)) for coarse, fine in pairs),
+                ]
+            scale = scale_of(*(run["flux"] for run in runs), signed=True)
+            for k, (panel, run) in enumerate(zip(row, runs, strict=True)):
+                draw_map(panel, domain, run["flux"], scale)
+                panel.set_title(f"{name}, Δx = 1/{sizes[k]}", fontsize="medium")
+                steps = {f"change in {field}": changes[name, field][k] for field in ("flux", "density")}
+                found.add_row(
+                    f"ε = {epsilon:g}",
+                    {"description": name, "cells": sizes[k], **steps, "largest |w|": run["fastest"]},
+                )
+            add_colour_bar(row, domain, scale, f"flux along x, ε = {epsilon:g}")
+        two, label = changes["two fluids", "density"], f"ε = {epsilon:g}"
+        orders = {key: np.log2(values[-2] / values[-1]) for key, values in changes.items()}
+        overshoot = [results["one fluid, bounded", epsilon, cells]["fastest"] - 0.5 for cells in sizes]
+        found.checks += [
+            at_most(
+                f"{label}, one fluid, s2: order of the change in flux", orders["one fluid, s2", "flux"], 0.25
+            ),
+            at_least(f"{label}, two fluids: order of the change in flux", orders["two fluids", "flux"], 0.5),
+            at_most(
+                f"{label}, two fluids: change in a phase's density on the finest grid",
+                two[-1],
+                0.03,
+                share=True,
+            ),
+            at_least(f"{label}, two fluids: order of that change", orders["two fluids", "density"], 0.5),
+            at_most(f"{label}, one fluid, bounded: |w| above 0.5", overshoot, 1e-12),
+        ]
+    return found
+
+
+STUDY = Study(
+    "collision",
+    "The collision: one fluid and two",
+    "As one fluid the collision does not converge: the front breaks up on the scale of the grid, as the "
+    "paper reports. With one phase for each crowd it converges.",
+    "The bundled collision at t = 0.5 on three grids, as in section 4.3 of the paper; s2 takes Δt = Δx/16. A "
+    "change is the relative L1 distance from the next coarser grid, of the flux along x or of the first "
+    "phase's density.",
+    _plan,
+    _assess,
+)

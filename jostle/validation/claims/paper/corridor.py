@@ -1,0 +1,231 @@
+"""Section 4.2 of the paper: the corridor's steady states and fundamental diagram."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jostle import continuum, particles
+from jostle.execution.cases import Case, Measured, case
+from jostle.plots.canvas import new_figure
+from jostle.plots.panels import add_colour_bar, draw_map, scale_of
+from jostle.results import Result
+from jostle.scenario import Scenario, load_scenario
+from jostle.support.errors import SimulationError
+from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs, series
+
+_SHAPES = ("pillar", "narrowing")
+_WIDTH = 0.5
+# Pillar, ε = 0.1, E = 0.5: an independent unsplit solve of the steady equation, with Δx = 1/128.
+_STEADY_FLUX = {0.2: 0.100, 0.4: 0.187, 0.6: 0.286, 0.7: 0.346, 0.8: 0.400, 0.9: 0.450}
+
+
+class Method(NamedTuple):
+    scheme: str
+    outflow_rule: str
+    steps_per_cell: int | None  # Δx/Δt
+
+    def __str__(self) -> str:
+        step = f", Δt = Δx/{self.steps_per_cell}" if self.steps_per_cell else ""
+        return f"{self.scheme}, {self.outflow_rule} outflow{step}"
+
+
+CONVERGED, PAPER = Method("bounded", "free", None), Method("s2", "paper", 4)
+_REFINED = (PAPER._replace(steps_per_cell=16), PAPER._replace(steps_per_cell=64))
+_CROSSED = (Method("s2", "free", 4), Method("bounded", "paper", None))
+
+
+def _corridor(shape: str, epsilon: float, extension: float, density: float) -> Scenario:
+    changes = {"model.epsilon": epsilon, "domain.x": [-extension, 1], "group.0.density": density}
+    return load_scenario(f"corridor-{shape}", changes)
+
+
+def _outflow(result: Result, intervals: int) -> float:
+    """The mean flux through the right side over the last saved intervals."""
+    left, times = result["exited"].sel(exit="right").to_numpy(), result.times
+    return float((left[-1] - left[-1 - intervals]) / (times[-1] - times[-1 - intervals]) / _WIDTH)
+
+
+def steady_corridor(
+    method: Method, shape: str, epsilon: float, extension: float, density: float, per_unit: int
+) -> Measured:
+    dt = method.steps_per_cell and 1 / (per_unit * method.steps_per_cell)
+    settings = {
+        "cell_size": 1 / per_unit,
+        "scheme": method.scheme,
+        "outflow_rule": method.outflow_rule,
+        "dt": dt,
+    }
+    time = {"end": 60, "save_every": 0.5, "steady_tolerance": 1e-4}
+    scenario = _corridor(shape, epsilon, extension, density).with_changes(
+        {"continuum": settings, "time": time}
+    )
+    try:
+        fields = continuum.simulate(scenario)
+    except SimulationError:
+        if method == CONVERGED:
+            raise
+        return {"flux": np.nan}
+    flux = _outflow(fields, 1) if fields.status == "steady" else np.nan
+    return {
+        "flux": flux,
+        "density": fields["density"].to_numpy()[-1],
+        "flux_x": fields["flux"].to_numpy()[-1, 0],
+    }
+
+
+def particle_corridor(density: float, count: int) -> Measured:
+    time = {"end": 5 if density > 0.5 else 7, "save_every": 0.5}
+    scenario = _corridor("pillar", 0.1, 0.5, density).with_changes({"particles.count": count, "time": time})
+    return {"flux": _outflow(particles.simulate(scenario), 3)}
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    per_unit = 128 if full else 32
+    densities = [k / 40 for k in range(1, 40)] if full else [*_STEADY_FLUX, 0.975]
+    variants = [(0.1, extension) for extension in ((0, 0.5, 1, 2) if full else (0, 0.5))]
+    variants += [(epsilon, 0.5) for epsilon in ((0.2, 0.05, 0.025) if full else (0.025,))]
+    curves = [
+        (method, shape, *variant)
+        for method in (CONVERGED, PAPER)
+        for shape in _SHAPES
+        for variant in variants
+    ]
+    keys = [(*curve, density) for curve in curves for density in densities]
+    keys += [(method, "pillar", 0.1, 0.5, density) for method in _CROSSED for density in _STEADY_FLUX]
+    keys += [(method, "pillar", 0.1, 0.5, density) for method in _REFINED for density in (0.7, 0.8, 0.9)]
+    plan: dict[Any, Case] = {
+        ("particles", d): case(particle_corridor, d, 6000 if full else 1000) for d in (0.2, 0.4, 0.6)
+    }
+    plan |= {key: case(steady_corridor, *key, per_unit) for key in keys}
+    for shape, density in itertools.product(_SHAPES, _STEADY_FLUX):
+        plan["fine", shape, density] = case(
+            steady_corridor, CONVERGED, shape, 0.1, 0.5, density, max(per_unit, 64)
+        )
+    return plan
+
+
+def _largest_fall(flux: Any) -> float:
+    """How far the flux drops below its peak so far, as a share of that peak."""
+    return float(np.nanmax(1 - flux / np.fmax.accumulate(flux), initial=0))
+
+
+def _assess(results: Results) -> Findings:
+    found = Findings()
+    curves = {key[:-1]: series(results, "flux", *key[:-1]) for key in results if len(key) == 5}
+    for (method, shape, epsilon, extension), (densities, fluxes) in curves.items():
+        for density, flux in zip(densities, fluxes, strict=True):
+            found.add_row(
+                f"Steady flux: {method}",
+                {"shape": shape, "ε": epsilon, "E": extension, "ρ_in": density, "flux": flux},
+            )
+    pillar = {key[0]: curve for key, curve in curves.items() if key[1:] == ("pillar", 0.1, 0.5)}
+    converged = [flux for key, (_, flux) in curves.items() if key[0] == CONVERGED]
+    fine, walkers = series(results, "flux", "fine", "pillar")[1], series(results, "flux", "particles")[1]
+    found.tables["Pillar, on the finer grid"] = {
+        "ρ_in": list(_STEADY_FLUX),
+        "independent steady solve": list(_STEADY_FLUX.values()),
+        "bounded": fine.tolist(),
+        "particles": [*walkers.tolist(), *[np.nan] * 3],
+    }
+    refined = [
+        float(results[method, "pillar", 0.1, 0.5, 0.7]["flux"]) for method in (PAPER, *_REFINED, CONVERGED)
+    ]
+    found.checks = [
+        at_most(
+            "bounded, free outflow: off the independent steady flux",
+            np.abs(fine / [*_STEADY_FLUX.values()] - 1),
+            0.03,
+            share=True,
+        ),
+        at_least(
+            "bounded, free outflow: smallest rise of the flux with ρ_in, up to 0.975", np.diff(converged), 0
+        ),
+        at_most(
+            "Particles: off the continuum's flux at ρ_in = 0.2, 0.4, 0.6",
+            np.abs(walkers / fine[:3] - 1),
+            0.05,
+            share=True,
+        ),
+        at_least(
+            "The paper's configuration: fall of the flux below its peak",
+            _largest_fall(pillar[PAPER][1]),
+            0.05,
+            share=True,
+        ),
+        at_least(
+            "The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", np.diff(refined), 0
+        ),
+    ]
+    falls = "; ".join(
+        f"{method}: {_largest_fall(pillar[method][1]):.0%}" for method in (PAPER, *_CROSSED, CONVERGED)
+    )
+    found.remarks = [
+        f"Behind the pillar the flux falls below its peak by these shares. {falls}.",
+        "At ρ_in = 0.7 the paper's configuration gives {:.3f}, then {:.3f} and {:.3f} as Δt is quartered "
+        "twice, against the converged {:.3f}.".format(*refined),
+    ]
+    if unsettled := sum(int(np.isnan(flux).sum()) for _, flux in curves.values()):
+        found.remarks.append(
+            f"{unsettled} runs failed or reached no steady state, and are left out of the curves."
+        )
+    found.figures = {
+        "falling-branch": _branch_figure(pillar, walkers),
+        "diagram": _diagram(curves),
+        "steady-states": _maps(results),
+    }
+    return found
+
+
+def _finish_diagrams(panels: Any) -> None:
+    for panel in panels:
+        panel.plot([0, 1], [0, 0.5], ":", color="grey", label="no obstacle")
+    finish_graphs(panels, xlabel="inflow density", ylabel="steady flux", xlim=(0, 1), ylim=(0, 0.5))
+
+
+def _branch_figure(pillar: dict[Method, Any], walkers: Any) -> Any:
+    figure, axes = new_figure(size=(6.5, 4.2))
+    for method, curve in pillar.items():
+        axes[0, 0].plot(*curve, ".--" if method.outflow_rule == "paper" else ".-", label=str(method))
+    axes[0, 0].plot([0.2, 0.4, 0.6], walkers, "ko", fillstyle="none", label="particles")
+    _finish_diagrams(axes[0])
+    return figure
+
+
+def _diagram(curves: dict[Any, Any]) -> Any:
+    figure, axes = new_figure(2, 2, (4.6, 3.2))
+    for (method, shape, epsilon, extension), curve in curves.items():
+        if method in (PAPER, CONVERGED):
+            panel = axes[_SHAPES.index(shape), int(method == CONVERGED)]
+            panel.plot(*curve, ".-", label=f"ε = {epsilon:g}, E = {extension:g}")
+            panel.set_title(f"{shape}: {method}", fontsize="medium")
+    _finish_diagrams(axes.ravel())
+    return figure
+
+
+def _maps(results: Results) -> Any:
+    figure, axes = new_figure(4, 2, (5.2, 1.9))
+    for row, (shape, density) in zip(axes, itertools.product(_SHAPES, (0.2, 0.6)), strict=True):
+        domain = _corridor(shape, 0.1, 0.5, density).domain
+        for panel, name, label in zip(row, ("density", "flux_x"), ("density", "flux along x"), strict=True):
+            values = results["fine", shape, density][name]
+            draw_map(panel, domain, values, scale_of(values))
+            add_colour_bar(panel, domain, scale_of(values), label)
+            panel.set_title(f"{shape}, inflow density {density:g}", fontsize="medium")
+    return figure
+
+
+STUDY = Study(
+    "corridor",
+    "The corridor and its fundamental diagram",
+    "The paper finds that the steady flux past an obstacle falls at high inflow density. Its configuration "
+    "does give that, but the model does not: the fall recedes as Δt shrinks, and the converged flux only "
+    "rises. Particles carry the same flux as the converged continuum.",
+    "The corridor (−E, 1) × (0, 0.5) fills from the left with w = 0.5, as in section 4.2 of the paper, "
+    "until the density changes at a relative rate below 1e-4. The flux is the mean through the right side. "
+    "Δx is 1/128 in a full run; otherwise it is 1/32, and 1/64 for the maps and for the checks against "
+    "particles and the independent solve. The paper gives no dimensions for its obstacles, so the pillar "
+    "and narrowing are stand-ins.",
+    _plan,
+    _assess,
+)

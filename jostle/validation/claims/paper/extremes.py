@@ -1,0 +1,72 @@
+"""Section 4.1.2 of the paper: how well each scheme keeps the extremes of w."""
+
+from typing import Any
+
+import numpy as np
+
+from jostle.execution.cases import Case, case
+from jostle.plots.canvas import new_figure
+from jostle.validation.claims.paper.ring import ring_run
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
+
+_SCHEMES = ("s1", "s2", "bounded")
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    sizes = [2**power for power in range(4, 11 if full else 9)]
+    plan = {
+        (scheme, cells): case(ring_run, scheme, 1e-3, cells, 16 * cells)
+        for scheme in _SCHEMES
+        for cells in sizes
+    }
+    return plan | {
+        ("long steps", scheme): case(ring_run, scheme, 1e-3, 1024, 2048) for scheme in _SCHEMES[1:]
+    }
+
+
+def _assess(results: Results) -> Findings:
+    found, sizes = Findings(), [key[1] for key in results if key[0] == "s1"]
+    found.figures["extremes"], ((profile, losses),) = new_figure(1, 2, (4.6, 3.2))
+    lost = {}
+    for scheme in _SCHEMES:
+        ends = [results[scheme, cells]["desired"] for cells in sizes]
+        lost[scheme] = np.array([max(abs(w.max() - 0.9), abs(w.min() - 0.1)) for w in ends])
+        for cells, w in zip(sizes, ends, strict=True):
+            found.add_row(
+                "w at t = 1", {"scheme": scheme, "cells": cells, "lowest": w.min(), "highest": w.max()}
+            )
+        profile.plot((np.arange(sizes[-1]) + 0.5) / sizes[-1], ends[-1], label=scheme)
+        losses.loglog(sizes, lost[scheme], ".-", label=scheme)
+    profile.hlines([0.1, 0.9], 0, 1, "k", ":")
+    finish_graphs([profile], xlabel="x", ylabel=f"w at t = 1, on {sizes[-1]} cells")
+    finish_graphs([losses], xlabel="cells", ylabel="error in the extremes of w")
+
+    bounded = [measured["overshoot"] for key, measured in results.items() if "bounded" in key]
+    found.checks = [
+        at_most("Error in the extremes, s2 over s1, on the worst grid", lost["s2"] / lost["s1"], 1),
+        at_most("The same on the finest grid", lost["s2"][-1] / lost["s1"][-1], 0.25),
+        at_most(
+            "Error in the extremes, bounded over s1, on the finest grid",
+            lost["bounded"][-1] / lost["s1"][-1],
+            0.25,
+        ),
+        at_most("How far bounded ever takes w out of [0.1, 0.9]", bounded, 1e-12),
+    ]
+    found.remarks.append(
+        "With 1,024 cells and Δt = Δx/2, s2 takes w out of [0.1, 0.9] by "
+        f"{results['long steps', 's2']['overshoot']:.2g} and bounded by "
+        f"{results['long steps', 'bounded']['overshoot']:.2g}."
+    )
+    return found
+
+
+STUDY = Study(
+    "extremes",
+    "First against second order: the extremes of w",
+    "w is only transported, so its extremes should last. Second-order schemes keep them far better than s1, "
+    "and bounded never exceeds them.",
+    "The ring at ε = 0.001 with Δt = Δx/16, as in section 4.1.2 of the paper. The error is the larger "
+    "distance of the lowest and highest w at t = 1 from 0.1 and 0.9.",
+    _plan,
+    _assess,
+)

@@ -1,0 +1,72 @@
+"""Section 4.1.3 of the paper: the limit ε → 0."""
+
+from typing import Any
+
+import numpy as np
+
+from jostle.bridge.ladders import fitted_rate
+from jostle.execution.cases import Case, case
+from jostle.plots.canvas import new_figure
+from jostle.scenario import Model
+from jostle.validation.claims.paper.ring import ring_run
+from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs, series
+
+_SCHEMES = ("s2", "bounded")
+_EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    cells = 1024 if full else 128
+    return {
+        (scheme, e): case(ring_run, scheme, e, cells, 16 * cells) for scheme in _SCHEMES for e in _EPSILONS
+    }
+
+
+def _assess(results: Results) -> Findings:
+    found = Findings()
+    found.figures["limit"], axes = new_figure(2, 2, (4.6, 3))
+    for scheme, profile in zip(_SCHEMES, axes[0], strict=True):
+        epsilon, density = series(results, "density", scheme)
+        steps, rejected, iterations = (
+            series(results, n, scheme)[1] for n in ("steps", "rejected_steps", "newton_iterations")
+        )
+        residual = ((1 - density) * epsilon[:, None] * Model(epsilon=1).phi(density)).max(axis=1)
+        columns = {
+            "ε": epsilon,
+            "peak density": density.max(axis=1),
+            "residual": residual,
+            "steps": steps,
+            "Newton iterations a step": iterations / steps,
+        }
+        found.tables[scheme] = {name: values.tolist() for name, values in columns.items()}
+        found.checks += [
+            Check(
+                f"{scheme}: power of ε that the residual follows",
+                fitted_rate(epsilon[2:], residual[2:]).value,
+                0.3,
+                0.37,
+            ),
+            at_most(f"{scheme}: steps tried, over those at ε = 0.01", (steps + rejected) / steps[0], 1),
+            at_most(f"{scheme}: Newton iterations, over those at ε = 0.01", iterations / iterations[0], 3),
+        ]
+        for e, values in zip(epsilon, density, strict=True):
+            profile.plot((np.arange(len(values)) + 0.5) / len(values), values, label=f"ε = {e:g}")
+        finish_graphs([profile], xlabel="x", ylabel="density at t = 1", title=scheme)
+        axes[1, 0].loglog(epsilon, residual, ".-", label=scheme)
+        axes[1, 1].semilogx(epsilon, iterations / steps, ".-", label=scheme)
+    axes[1, 0].loglog(epsilon, 0.3 * epsilon ** (1 / 3), "k:", label="power 1/3")
+    finish_graphs([axes[1, 0]], xlabel="ε", ylabel="largest (1 − ρ) εφ")
+    finish_graphs([axes[1, 1]], xlabel="ε", ylabel="Newton iterations a step", ylim=(0, None))
+    return found
+
+
+STUDY = Study(
+    "singular-limit",
+    "The singular limit",
+    "As ε → 0 the crowd is everywhere either at capacity or free of pressure: the residual (ρ_max − ρ) εφ "
+    "vanishes, like ε^(1/γ). The work of a run does not grow in that limit.",
+    "The ring at t = 1 with Δt = Δx/16, as in section 4.1.3 of the paper, for ε from 1e-2 on to 1e-8. The "
+    "power is fitted from ε = 1e-4 down. A step of bounded holds two implicit solves.",
+    _plan,
+    _assess,
+)

@@ -1,0 +1,3 @@
+"""Standard egress tests, and measured crowds."""
+
+__all__: list[str] = []

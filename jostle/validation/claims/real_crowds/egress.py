@@ -1,0 +1,273 @@
+"""Standard egress tests, after JuPedSim's paraphrase of RiMEA 4.1.1 and IMO MSC.1/Circ.1533."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+import shapely.affinity
+from scipy import stats
+from shapely import box
+
+from jostle.bridge.frames import cloud_at
+from jostle.execution.cases import Case, Measured, case
+from jostle.geometry.shapes import Shape
+from jostle.measuring import measure
+from jostle.plots.canvas import new_figure
+from jostle.scenario import Model, Scenario
+from jostle.scenario.domain import floor_of
+from jostle.stepping.run import simulate_with
+from jostle.validation.claims.real_crowds.walking import SOLVERS, corridor_speed
+from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
+
+# The critical value of the Kolmogorov–Smirnov test at 5%, for 50 people.
+_KOLMOGOROV = 0.188
+_COUNTERFLOW_SECONDS = 500
+# The particles' flow through one door is so near the limit that a single seed would decide it.
+_DOOR_SEEDS = 20
+_DENSITIES = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
+
+
+def _plan_of(
+    floor: list[Shape], groups: list[Any], exits: list[Shape], end: float, size: float, **more: Any
+) -> Scenario:
+    return Scenario(
+        model={"preset": "weidmann"},
+        domain={"walkable": shapely.union_all(floor)},
+        groups=groups,
+        exits=[{"name": str(k), "region": region} for k, region in enumerate(exits)],
+        time={"end": end, "save_every": more.pop("save_every", 2)},
+        continuum={"cell_size": size},
+        **more,
+    )
+
+
+def _evacuation(solver: str, scenario: Scenario) -> Measured:
+    result = simulate_with(solver, scenario)
+    points = np.vstack([cloud_at(result, frame).position for frame in range(len(result.times))])
+    # A cut cell's centre may lie in a wall, so only particles can be in one.
+    astray = (
+        (~shapely.intersects_xy(floor_of(scenario.domain).shape, *points.T)).sum()
+        if solver == "particles"
+        else 0
+    )
+    return {
+        "time": result.evacuation_time or np.nan,
+        "flow": measure(result).flow_10_90 or np.nan,
+        "astray": astray,
+    }
+
+
+def lone_walker(solver: str, size: float, angle: float) -> Measured:
+    corridor, start, door = (
+        shapely.affinity.rotate(shape, angle, (0, 0))
+        for shape in (box(-2, -1, 41, 1), shapely.Point(0, 0), box(40, -1, 41, 1))
+    )
+    return _evacuation(
+        solver, _plan_of([corridor], [{"positions": start.coords[:], "speed": 1.33}], [door], 36, size)
+    )
+
+
+def late_starters(solver: str, size: float) -> Measured:
+    delays = range(10, 101, 10)
+    groups = [{"positions": [(2 * k + 1, 1)], "delay": delay} for k, delay in enumerate(delays)]
+    result = simulate_with(
+        solver, _plan_of([box(0, 0, 20, 5)], groups, [box(0, 4.5, 20, 5)], 101, 2 * size, save_every=1)
+    )
+
+    def height(group: int, frame: int) -> float:
+        cloud = cloud_at(result, frame)
+        return float(np.average(cloud.position[:, 1], weights=cloud.mass * (cloud.owner == group)))
+
+    heights = np.array(
+        [[height(k, frame) for frame in (0, delay, delay + 1)] for k, delay in enumerate(delays)]
+    )
+    return dict(zip(("before", "after"), np.abs(np.diff(heights)).T, strict=True))
+
+
+def corner(solver: str, size: float) -> Measured:
+    group = {"region": box(0, 0, 6, 2), "count": 20}
+    return _evacuation(
+        solver,
+        _plan_of(
+            [box(0, 0, 12, 2), box(10, 0, 12, 12)],
+            [group],
+            [box(10, 11.5, 12, 12)],
+            40,
+            size,
+            save_every=0.25,
+        ),
+    )
+
+
+def mixed_speeds(solver: str, size: float) -> Measured:
+    group = {"region": box(0, 0, 100, 5), "count": 50, "spread": 0.26}
+    result = simulate_with(
+        solver, _plan_of([box(0, 0, 100, 15)], [group], [box(0, 14, 100, 15)], 2, 2 * size)
+    )
+    clouds = [cloud_at(result, frame) for frame in (0, 1)]
+    before, after = (
+        np.bincount(c.owner, c.mass * c.position[:, 1]) / np.bincount(c.owner, c.mass) for c in clouds
+    )
+    speeds = (after - before) / 2
+    gap = stats.kstest(speeds, stats.norm(1.34, 0.26).cdf).statistic
+    return {"mean": speeds.mean(), "deviation": speeds.std(), "gap": gap}
+
+
+def large_room(solver: str, size: float, doors: int) -> Measured:
+    places = [(7, 0, -1), (22, 0, -1), (7, 20, 1), (22, 20, 1)][:doors]
+    ways = [box(x, y, x + 1, y + out) for x, y, out in places]
+    exits = [box(x, y + out / 2, x + 1, y + out) for x, y, out in places]
+    group = {"region": box(0, 0, 30, 20), "count": 1000}
+    return _evacuation(
+        solver, _plan_of([box(0, 0, 30, 20), *ways], [group], exits, 1200 / doors, 2 * size, save_every=20)
+    )
+
+
+def doorway(
+    solver: str,
+    size: float,
+    room: tuple[float, float],
+    count: int,
+    length: float,
+    width: float,
+    seed: int = 0,
+) -> Measured:
+    hall, half = box(-room[0], -room[1] / 2, 0, room[1] / 2), width / 2
+    floor = [hall, box(0, -half, length, half), box(length, -2, length + 2.5, 2)]
+    line = {"name": "door", "points": [(length / 2, half), (length / 2, -half)]}
+    groups, exits = [{"region": hall, "count": count}], [box(length + 2, -2, length + 2.5, 2)]
+    more: dict[str, Any] = {"lines": [line], "save_every": 1, "particles": {"seed": seed}}
+    return _evacuation(solver, _plan_of(floor, groups, exits, 20 + count / width, size, **more))
+
+
+def counterflow(solver: str, size: float, against: int) -> Measured:
+    groups = [{"region": box(0, 0, 5, 10), "count": 100, "exit": "1"}]
+    groups += [{"region": box(25, 0, 30, 10), "count": against, "exit": "0"}] if against else []
+    floor, exits = (
+        [box(0, 0, 10, 10), box(10, 4, 20, 6), box(20, 0, 30, 10)],
+        [box(7, 0, 8, 10), box(22, 0, 23, 10)],
+    )
+    result = simulate_with(
+        solver, _plan_of(floor, groups, exits, _COUNTERFLOW_SECONDS, 2 * size, save_every=5)
+    )
+    arrived = result["exited"].sel(exit="1").to_numpy()
+    return {"time": np.interp(99.5, arrived, result.times, right=np.nan), "arrived": arrived[-1]}
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    size, plan = 0.125 if full else 0.25, dict[Any, Case]()
+    for solver in SOLVERS:
+        plan |= {(solver, "room", doors): case(large_room, solver, size, doors) for doors in (4, 2)}
+        plan |= {(solver, "lone", angle): case(lone_walker, solver, size, angle) for angle in (0, 45)}
+        plan |= {
+            (solver, "diagram", d): case(corridor_speed, solver, Model(preset="weidmann"), 2.0, d)
+            for d in _DENSITIES
+        }
+        plan |= {
+            (solver, test.__name__): case(test, solver, size)
+            for test in (late_starters, corner, mixed_speeds)
+        }
+        plan |= {
+            (solver, "width", w): case(doorway, solver, size, (7, 7), 150, 5, w) for w in (0.8, 1.0, 1.2)
+        }
+        plan |= {(solver, "against", n): case(counterflow, solver, size, n) for n in (0, 10, 50, 100)}
+        plan |= {
+            (solver, "door", seed): case(doorway, solver, size, (8, 5), 100, 0.2, 1.0, seed)
+            for seed in range(_DOOR_SEEDS if solver == "particles" else 1)
+        }
+    plan["finer door",] = case(doorway, "continuum", size / 2, (8, 5), 100, 0.2, 1.0)
+    return plan
+
+
+def _assess(results: Results) -> Findings:
+    found, model = Findings(), Model(preset="weidmann")
+    found.figures["tests"], ((diagram, widths, opposed),) = new_figure(1, 3)
+    diagram.plot(fine := np.linspace(0, 5.4, 100), 1.34 * model.f(fine), "k:", label="Weidmann's law")
+    for solver in SOLVERS:
+        lone, rooms = (series(results, "time", solver, test)[1] for test in ("lone", "room"))
+        starts, turn, mix = (results[solver, test] for test in ("late_starters", "corner", "mixed_speeds"))
+        speeds, flows, times = (
+            series(results, "speed", solver, "diagram"),
+            series(results, "flow", solver, "width"),
+            series(results, "time", solver, "against"),
+        )
+        found.checks += [
+            Check(f"RiMEA 1, {solver}: seconds for 40 m", lone[0], 26, 34),
+            Check(f"RiMEA 1, {solver}: the same, turned by 45°", lone[1], 26, 34),
+            at_most(
+                f"RiMEA 4, {solver}: m/s off the speed law",
+                np.abs(speeds[1] - 1.34 * model.f(speeds[0])),
+                0.15,
+            ),
+            at_most(f"RiMEA 5, {solver}: metres moved before the delay", starts["before"], 0.05),
+            at_least(f"RiMEA 5, {solver}: metres moved in the second after it", starts["after"], 1),
+            at_most(f"RiMEA 6, {solver}: seconds until all are round the corner", turn["time"], 40),
+            at_most(f"RiMEA 7, {solver}: mean speed off 1.34", abs(mix["mean"] / 1.34 - 1), 0.05, share=True),
+            at_most(f"RiMEA 7, {solver}: largest gap to the speeds' distribution", mix["gap"], _KOLMOGOROV),
+            Check(
+                f"RiMEA 9, {solver}: time with two doors over that with four", rooms[1] / rooms[0], 1.8, 2.2
+            ),
+            at_least(f"RiMEA 12d, {solver}: smallest gain in flow with width", np.diff(flows[1]), 0),
+        ]
+        doors = series(results, "flow", solver, "door")[1]
+        door = at_most(f"IMO 4, {solver}: people a second through a 1 m door", doors.mean(), 1.33)
+        if solver == "continuum":
+            found.checks.append(door)
+        else:
+            found.comparisons.append(door)
+            found.remarks.append(
+                f"IMO 4 for particles is the mean of {len(doors)} seeds. Their standard deviation is "
+                f"{doors.std(ddof=1):.2f}, and {(doors > door.high).sum()} are over the limit."
+            )
+        arrived = series(results, "arrived", solver, "against")[1]
+        found.comparisons += [
+            at_least(f"IMO 8, {solver}: fewest of 100 across in {_COUNTERFLOW_SECONDS} s", arrived, 99.5),
+            at_least(f"IMO 8, {solver}: smallest gain in time with counterflow", np.diff(times[1]), 0),
+        ]
+        found.add_row(
+            "RiMEA 7: speeds, m/s", {"solver": solver, "mean": mix["mean"], "deviation": mix["deviation"]}
+        )
+        found.add_row(
+            "Evacuation times, s",
+            {
+                "solver": solver,
+                "RiMEA 6": turn["time"],
+                "RiMEA 9, four doors": rooms[0],
+                "two doors": rooms[1],
+                "IMO 4": series(results, "time", solver, "door")[1].mean(),
+            }
+            | {f"IMO 8, against {n}": t for n, t in zip(*times, strict=True)},
+        )
+        for panel, curve in zip((diagram, widths, opposed), (speeds, flows, times), strict=True):
+            panel.plot(*curve, "o-", label=solver)
+    halved = results["finer door",]["flow"] / results["continuum", "door", 0]["flow"]
+    found.checks += [
+        Check(
+            "Particles found inside a wall, in any test",
+            sum(each.get("astray", 0) for each in results.values()),
+            0,
+            0,
+        ),
+        at_most("Change in the 1 m door's flow on halving the cells", abs(halved - 1), 0.03, share=True),
+    ]
+    finish_graphs([diagram], title="RiMEA 4", xlabel="people/m²", ylabel="speed, m/s")
+    finish_graphs([widths], title="RiMEA 12d", xlabel="width, m", ylabel="people a second")
+    finish_graphs([opposed], title="IMO 8", xlabel="people coming the other way", ylabel="time to cross, s")
+    return found
+
+
+STUDY = Study(
+    "egress",
+    "Standard egress tests",
+    "With the weidmann preset, both solvers behave as the standard tests of one-way flow expect. Two things "
+    "are not claimed, and are shown, hit or miss. One is counterflow (IMO 8): the model forms no lanes, so "
+    "crowds that meet head on jam. The other is the particles' flow through a door (IMO 4), which scatters "
+    "about the limit. The set-ups follow "
+    "JuPedSim's paraphrase of RiMEA 4.1.1 and IMO MSC.1/Circ.1533. The standards' own text was not seen, "
+    "and passing is no certification.",
+    "One particle for each person, and cells of 0.25 m, or 0.5 m on large floors; a full run halves them. "
+    "Flows are from 10% to 90% of the crossings. RiMEA 4 stops at 5 people/m², since the preset's capacity "
+    "is 5.4.",
+    _plan,
+    _assess,
+)

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+import shapely
+from builders import rectangle, scenario
+
+from jostle.geometry.walls import build_walls
+from jostle.particles.forces.kernel import build_kernel
+from jostle.particles.forces.shepard import shepard_factor
+from jostle.particles.forces.velocity import Forces
+from jostle.particles.population import Population
+from jostle.problem.problem import Problem
+from jostle.scenario.domain import floor_of
+
+RADIUS = 0.2
+
+
+def wendland(offsets):
+    """K and ∇K in 2-D, written out."""
+    q = np.minimum(np.linalg.norm(offsets, axis=-1) / RADIUS, 1)
+    scale = 7 / (np.pi * RADIUS**2)
+    return scale * (1 - q) ** 4 * (1 + 4 * q), (-20 * scale * (1 - q) ** 3 / RADIUS**2)[..., None] * offsets
+
+
+@pytest.mark.parametrize("force", ["paper", "symmetric"])
+def test_compiled_forces_match_the_formulas_as_particles_move(force):
+    run = scenario(domain={"periodic": ["x", "y"]}, particles={"radius": RADIUS, "force": force})
+    counters = {"evaluations": 0, "neighbour_searches": 0}
+    forces, rng = Forces(Problem(run), counters), np.random.default_rng(0)
+    people = Population.of(rng.random((300, 2)), rng.normal(size=(300, 2)), rng.uniform(5e-4, 1e-3, 300), 0)
+    for _ in range(12):
+        people.position += rng.normal(0.1, 0.004, (300, 2))
+        kernel, gradient = wendland((people.position[:, None] - people.position + 0.5) % 1 - 0.5)
+        rho = kernel @ people.mass
+        if force == "paper":
+            weights = (3 * rho**2 / (1 - rho) ** 4)[:, None]
+        else:
+            integral_of_phi = 1 / (2 * (1 - rho) ** 2) - 3 / (1 - rho) - 3 * np.log(1 - rho) - rho + 2.5
+            slope = (rho * (rho / (1 - rho)) ** 3 - integral_of_phi) / rho**2
+            weights = slope[:, None] + slope
+        expected = people.desired - 1e-2 * ((weights * people.mass)[..., None] * gradient).sum(axis=1)
+        motion = forces.motion(people, people.position, people.desired)
+        np.testing.assert_allclose(motion.density, rho, rtol=1e-9)
+        np.testing.assert_allclose(motion.velocity, expected, atol=1e-6)
+    assert 1 < counters["neighbour_searches"] < 6
+
+
+@pytest.mark.parametrize(
+    "point", [(0.5, 0.01), (0.02, 0.03), (0.28, 0.02), (0.33, 0.45), (0.62, 0.13), (0.9, 0.5)]
+)
+def test_the_shepard_factor_is_the_integral_over_the_visible_floor(point):
+    obstacles = [rectangle(0.3, 0, 0.302, 0.4), shapely.Point(0.7, 0.1).buffer(0.05, 3).wkt]
+    run = scenario(domain={"obstacles": obstacles})
+    steps = (np.arange(240) + 0.5) / 600 - RADIUS
+    offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    sight_lines = shapely.linestrings(
+        np.stack([np.broadcast_to(point, offsets.shape), point - offsets], axis=1)
+    )
+    seen = shapely.covers(floor_of(run.domain).shape, sight_lines)
+    kernel, gradient = (values[seen].sum(axis=0) / 600**2 for values in wendland(offsets))
+    coverage = shepard_factor(
+        build_walls(floor_of(run.domain), [], RADIUS, RADIUS / 20),
+        build_kernel("wendland", RADIUS, 2),
+        np.array([point]),
+    )[0]
+    assert coverage[0] == pytest.approx(kernel, abs=5e-4)
+    assert coverage[1:] == pytest.approx(gradient, abs=0.01)

@@ -1,0 +1,84 @@
+"""Threads, and the short cuts that large problems take, change no result."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from builders import building, rectangle, scenario
+
+import jostle
+from jostle.continuum.mesh import active_tiles, spans
+from jostle.continuum.schemes.split import scheme as split
+from jostle.particles.forces import neighbours
+from jostle.support.threads import shared, thread_count
+
+
+@pytest.fixture(autouse=True)
+def restore_threads():
+    yield
+    jostle.set_threads(None)
+
+
+def on_threads(count, simulate, case):
+    jostle.set_threads(count)
+    return simulate(case).dataset
+
+
+@pytest.mark.parametrize("scheme", ["bounded", "s2"])
+def test_the_continuum_is_the_same_on_any_number_of_threads(scheme, monkeypatch):
+    monkeypatch.setattr(spans, "_LEAST_FOR_A_THREAD", 100)
+    monkeypatch.setattr(split, "_LEAST_CELLS_FOR_A_THREAD", 100)
+    case = jostle.load_scenario(
+        "collision", {"continuum": {"cells": [80, 40], "scheme": scheme}, "time.end": 0.15}
+    )
+    xr.testing.assert_equal(*(on_threads(count, jostle.continuum.simulate, case) for count in (1, 3)))
+
+
+@pytest.mark.parametrize(
+    "domain", [{"periodic": ["x", "y"]}, {"obstacles": [rectangle(0.4, 0.4, 0.42, 0.7)]}]
+)
+def test_particles_are_the_same_on_any_number_of_threads_and_in_any_blocks(domain, monkeypatch):
+    case = scenario([{"density": 0.6, "velocity": ["0.3*sin(2*pi*x)", 0.2]}], domain=domain)
+    whole = jostle.particles.simulate(case)
+    monkeypatch.setattr(neighbours, "_LARGEST_BLOCK", 30)
+    one, three = (on_threads(count, jostle.particles.simulate, case) for count in (1, 3))
+    xr.testing.assert_equal(one, three)
+    np.testing.assert_allclose(one["position"], whole["position"], atol=1e-9)
+
+
+@pytest.mark.parametrize("model", [{}, {"epsilon": 30}], ids=["walking", "bursting"])
+def test_passing_over_empty_floor_changes_nothing(model, monkeypatch):
+    groups = [
+        {"region": rectangle(1, 1, 4, 4), "density": 4},
+        {"region": rectangle(35, 15, 38, 19), "rate": 3, "delay": 1},
+    ]
+    case = building([(0, 0, 50, 20)], groups, [(8, 0, 9, 2)], 3, model=model)
+    computed, activate = [], active_tiles.ActiveTiles._activate
+
+    def watched(self, tiles):
+        activate(self, tiles)
+        computed.append(tiles.mean())
+
+    monkeypatch.setattr(active_tiles.ActiveTiles, "_activate", watched)
+    skipping = jostle.continuum.simulate(case)
+    assert min(computed) < 1
+    monkeypatch.setattr(active_tiles, "_LEAST_CELLS", np.inf)
+    np.testing.assert_allclose(
+        skipping["phase_density"], jostle.continuum.simulate(case)["phase_density"], atol=1e-7
+    )
+    assert abs(jostle.bridge.comparison.mass_error(skipping)).max() < 1e-13
+
+
+def test_the_thread_count_can_be_set_and_is_checked(monkeypatch):
+    monkeypatch.setenv("JOSTLE_THREADS", "5")
+    assert thread_count() == 5
+    monkeypatch.setenv("JOSTLE_THREADS", "many")
+    with pytest.raises(jostle.InputError, match="JOSTLE_THREADS"):
+        thread_count()
+    jostle.set_threads(2)
+    assert thread_count() == 2
+
+
+def test_an_error_on_a_helper_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        shared(lambda part: 1 / part, [1, 0])
+    assert shared(lambda part: 1 / part, [1, 2]) == [1, 0.5]

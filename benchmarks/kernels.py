@@ -17,14 +17,14 @@ import jostle
 # For one cell, face or pair, counted from the source: bytes read and written, and arithmetic operations.
 ON_THE_ROOM = {
     "muscl_upwind_flux": (20, 32),
-    "godunov_flux": (20, 50),
+    "apply_godunov_flux": (20, 50),
     "positivity_factors": (56, 40),
     "add_limited": (36, 8),
     "conservative_update": (48, 10),
     "_jacobi_updates": (88, 50),
     "_residuals": (72, 45),
 }
-ON_PAIRS = {"close_pairs": (16, 10), "kernel_sums": (36, 30), "pair_pushes": (20, 14)}
+ON_PAIRS = {"close_pairs": (16, 10), "kernel_sums": (36, 30), "pair_forces": (20, 14)}
 # One cell in one iteration over all levels, and in one sweep with two Newton iterations.
 MULTIGRID, SWEEP = (360, 70), (90, 330)
 

@@ -55,14 +55,16 @@ class ContinuumStepper:
         self._halvings = 0
 
         # A slow crowd still spreads, so the step must shrink with the cells even where w sets no limit.
-        grid, span, speed = mesh.grid, problem.schedule, problem.laws.free_speed
-        self._ceiling = grid.spacing[0] / speed if speed else 2 * (span.end - span.start) / max(grid.cells)
+        grid, schedule, speed = mesh.grid, problem.schedule, problem.laws.free_speed
+        self._ceiling = (
+            grid.spacing[0] / speed if speed else 2 * (schedule.end - schedule.start) / max(grid.cells)
+        )
         longest = self._scheme.longest_step(start)
         if method.dt is not None and method.dt > longest * (1 + 1e-12):
             remedy = f"it breaks the CFL condition; the largest allowed is {_rounded_down(longest)}"
             raise refuse("continuum.dt", method.dt, remedy)
         if method.scheme.time_order:
-            span.check_steps(method.dt or longest, "check the speeds, the cells and continuum.dt")
+            schedule.check_steps(method.dt or longest, "check the speeds, the cells and continuum.dt")
 
     def step(self, until: float) -> None:
         until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])

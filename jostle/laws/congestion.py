@@ -20,7 +20,7 @@ _LARGEST_VALUE = 1e150
 
 
 class Curve(NamedTuple):
-    """A rising piecewise cubic in s, with 2ⁿ equal pieces in each octave.
+    """A monotone cubic Hermite spline in s, with 2ⁿ equal pieces in each octave.
 
     The leading bits of a float then number its piece, so a look-up needs no logarithm or search.
     The curve is linear from the origin to the first knot, and beyond the last.

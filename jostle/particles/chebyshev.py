@@ -18,15 +18,19 @@ _STABLE_PER_STAGE_SQUARED = 0.65
 _MAX_STAGES = 400
 
 
-def longest_stable_step(stiffness: float) -> float:
-    return _STABLE_PER_STAGE_SQUARED * (_MAX_STAGES**2 - 1) / stiffness if stiffness > 0 else math.inf
+def longest_stable_step(spectral_radius: float) -> float:
+    return (
+        _STABLE_PER_STAGE_SQUARED * (_MAX_STAGES**2 - 1) / spectral_radius
+        if spectral_radius > 0
+        else math.inf
+    )
 
 
 def rkc_step(
-    rate: Callable[[Floats], Floats], start: Floats, start_rate: Floats, dt: float, stiffness: float
+    rate: Callable[[Floats], Floats], start: Floats, start_rate: Floats, dt: float, spectral_radius: float
 ) -> Floats:
     """Yⱼ = μⱼYⱼ₋₁ + νⱼYⱼ₋₂ + (1 − μⱼ − νⱼ)Y₀ + Δt (μ̃ⱼ F(Yⱼ₋₁) + γ̃ⱼ F(Y₀)), in enough stages to be stable."""
-    stages = max(2, math.ceil(math.sqrt(1 + dt * stiffness / _STABLE_PER_STAGE_SQUARED)))
+    stages = max(2, math.ceil(math.sqrt(1 + dt * spectral_radius / _STABLE_PER_STAGE_SQUARED)))
     first, later = _coefficients(stages)
     # The recurrence runs on displacements, which keeps a particle at rest exactly where it is.
     before, moved = np.zeros_like(start), first * dt * start_rate

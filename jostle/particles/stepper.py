@@ -42,7 +42,17 @@ def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> Parti
 
 
 class ParticleStepper:
-    carried = ("time", "counters", "inventory", "_motion", "_dt", "_caution", "_forces", "_open", "_sources")
+    carried = (
+        "time",
+        "counters",
+        "inventory",
+        "_motion",
+        "_dt",
+        "_safety_factor",
+        "_forces",
+        "_open",
+        "_sources",
+    )
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.time = problem, problem.schedule.start
@@ -68,11 +78,13 @@ class ParticleStepper:
 
         self._allowed_error = resolution.tolerance * resolution.spacing
         self._motion = self._motion_at(people.position)
-        self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.stiffness, 1e-300))
-        longest = min(self._time_to_move(resolution.radius), longest_stable_step(self._motion.stiffness))
+        self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.spectral_radius, 1e-300))
+        longest = min(
+            self._time_to_move(resolution.radius), longest_stable_step(self._motion.spectral_radius)
+        )
         problem.schedule.check_steps(longest, "check the speeds, the radius and model.epsilon")
-        # The stiffness is only estimated. This factor on it grows when a step fails.
-        self._caution = 1.0
+        # The spectral radius is only estimated. This factor on it grows when a step fails.
+        self._safety_factor = 1.0
 
     @property
     def _people(self) -> Population:
@@ -82,14 +94,14 @@ class ParticleStepper:
         until = min(until, self._sources.next_event(self.time))
         remaining, may_grow = until - self.time, 2.0
         while True:
-            stiffness = self._caution * self._motion.stiffness
-            longest = min(self._dt, longest_stable_step(stiffness))
+            spectral_radius = self._safety_factor * self._motion.spectral_radius
+            longest = min(self._dt, longest_stable_step(spectral_radius))
             if self._forces.has_walls or self._has_turnover or self.problem.lines:
                 longest = min(longest, self._time_to_move(self._resolution.radius / 2))
             steps_left = max(math.ceil(remaining / longest - 1e-6), 1)
             dt = remaining / steps_left
             try:
-                position, motion, errors = self._attempt(dt, stiffness)
+                position, motion, errors = self._attempt(dt, spectral_radius)
                 error = max(
                     math.sqrt(errors @ errors / max(len(errors), 1)), errors.max(initial=0) / _OUTLIER
                 )
@@ -100,13 +112,13 @@ class ParticleStepper:
                 error, reason, culprit = 8.0, str(forbidden), forbidden.particle
             self.counters["rejected_steps"] += 1
             self._dt, may_grow = dt * max(0.8 * error ** (-1 / 3), 0.1), 1.0
-            self._caution = min(1.3 * self._caution, 100)
+            self._safety_factor = min(1.3 * self._safety_factor, 100)
             if not self._dt > _SHORTEST_STEP * until:
                 raise self._failure(reason, culprit)
         self._dt = min(
             0.8 * dt * max(error, 1e-9) ** (-1 / 3), may_grow * min(longest, self.problem.schedule.end)
         )
-        self._caution = max(0.95 * self._caution, 1.0)
+        self._safety_factor = max(0.95 * self._safety_factor, 1.0)
         self.time = until if steps_left == 1 else self.time + dt
         self.counters["steps"] += 1
         start = self._forces.neighbours.wrapped(self._people.position)
@@ -116,10 +128,10 @@ class ParticleStepper:
         if self._has_turnover:
             self._come_and_go(start, end)
 
-    def _attempt(self, dt: float, stiffness: float) -> tuple[Floats, Motion, Floats]:
+    def _attempt(self, dt: float, spectral_radius: float) -> tuple[Floats, Motion, Floats]:
         """The end of one step, the motion there, and each particle's error over the allowed one."""
         start, velocity = self._people.position, self._motion.velocity
-        end = rkc_step(lambda stage: self._motion_at(stage).velocity, start, velocity, dt, stiffness)
+        end = rkc_step(lambda stage: self._motion_at(stage).velocity, start, velocity, dt, spectral_radius)
         motion = self._motion_at(end)
         self._forces.check_paths(start, end)
         errors = np.hypot(*local_error(start, end, velocity, motion.velocity, dt).T)

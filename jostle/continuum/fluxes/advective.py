@@ -5,7 +5,7 @@ On an inflow the ghost node holds ρ_in and w_in, so the same formula gives the 
 
 import numpy as np
 
-from jostle.continuum.fluxes.godunov import godunov_flux
+from jostle.continuum.fluxes.godunov import apply_godunov_flux
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
 from jostle.continuum.fluxes.outflow import extrapolate_outflow, outflow_faces
 from jostle.continuum.fluxes.positivity import SAFETY, add_limited, positivity_factors
@@ -77,7 +77,7 @@ class Advection:
             self._update_rates(state, self._changing)
         faces.each(muscl_upwind_flux, state.density, self.rates, dt * self._is_walking, out)
         if self._law:
-            faces.each(godunov_flux, plain(self._law), total, out)
+            faces.each(apply_godunov_flux, plain(self._law), total, out)
         if self.outflow and last_rate is not None:
             extrapolate_outflow(self.outflow, state.density, out, dt * last_rate)
 
@@ -112,8 +112,10 @@ def muscl_upwind_flux(
             span = face_span(table, r)
             for k in range(span.length):
                 low, up = density[span.lower[1] + k], density[span.upper[1] + k]
-                low_slope, up_slope = (
+                low_increment, up_increment = (
                     muscl_increment_at(span.lower, density, k),
                     muscl_increment_at(span.upper, density, k),
                 )
-                out[span.first + k] = upwind_flux(dt * rate[span.first + k], low, low_slope, up, up_slope)
+                out[span.first + k] = upwind_flux(
+                    dt * rate[span.first + k], low, low_increment, up, up_increment
+                )

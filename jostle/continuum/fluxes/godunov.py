@@ -13,7 +13,7 @@ from jostle.support.compiled import compiled, inlined
 
 
 @compiled
-def godunov_flux(table: Ints, law: SpeedLaw, density: Floats, advective: Floats) -> None:
+def apply_godunov_flux(table: Ints, law: SpeedLaw, density: Floats, advective: Floats) -> None:
     """Scale the free transfers [phase, face] by G(ρ_donor, ρ_receiver)/ρ_donor, of the total density.
 
         G(a, b) = min of ρf(ρ) over [a, b] if a ≤ b, and else its max over [b, a].

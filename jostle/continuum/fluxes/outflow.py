@@ -22,9 +22,9 @@ class OutflowFaces(NamedTuple):
 def extrapolate_outflow(
     out: OutflowFaces, density: Floats, advective: Floats, last_transfers: Floats
 ) -> None:
-    """J_{M+½} = ρ_M (J_{M−½}/ρ_{M−1})⁺, where J is the whole flux.
+    """J_{M+½} = ρ_M (J_{M−½}/ρ_{M−1})⁺, where J is the smaller of the advective and the whole flux.
 
-    Its congestion part lags a step, which keeps the implicit problem monotone.
+    The whole flux is that of the step before, which keeps the implicit problem monotone.
     """
     arriving = np.maximum(out.outward * advective[:, out.inner_face], 0)
     unopposed = np.clip(out.outward * last_transfers / np.maximum(arriving.sum(axis=0), TRACE), 0, 1)

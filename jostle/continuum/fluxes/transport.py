@@ -26,7 +26,7 @@ def inward(of_cell: Ints, transfers: Floats, cell: int, direction: int) -> float
 
 @compiled
 def topological_order(faces: Faces, transfers: Floats) -> Ints:
-    """The cells, each after all that feed it. The transfers span down a potential, so they have no loop."""
+    """The cells, each after all that feed it. The transfers run down a potential, so they have no loop."""
     neighbours, of_cell = faces.neighbours, faces.of_cell
     cells, directions = of_cell.shape
     feeders = np.zeros(cells, np.int8)
@@ -110,12 +110,12 @@ def muscl_values(table: Ints, values: Floats, density: Floats, transfers: Floats
         for r in range(len(table)):
             span = face_span(table, r)
             for k in range(span.length):
-                low = own[span.lower[1] + k] + _slope_among_people(span.lower, own, density, k)
-                up = own[span.upper[1] + k] - _slope_among_people(span.upper, own, density, k)
+                low = own[span.lower[1] + k] + _increment_among_people(span.lower, own, density, k)
+                up = own[span.upper[1] + k] - _increment_among_people(span.upper, own, density, k)
                 at_faces[row, span.first + k] = low if transfers[span.first + k] > 0 else up
 
 
 @inlined
-def _slope_among_people(node: Any, values: Floats, density: Floats, k: int) -> float:
+def _increment_among_people(node: Any, values: Floats, density: Floats, k: int) -> float:
     slope = muscl_increment_at(node, values, k)
     return slope if min(density[node[0] + k], density[node[2] + k]) > TRACE else 0.0

@@ -2,10 +2,10 @@
 
     volume·ρ(s) + Σ weight·(Ψ(s) − Ψ(s_neighbour)) = mass.
 
-It is the elliptic problem (3.3) of the paper, in the crowding s = ρ/(ρ_max − ρ). Ψ is φ for the paper's
-schemes and the pressure P for `bounded`. Each Newton step is linear in Ψ, and is followed by a nonlinear
-Jacobi update. That is Newton's method in the unknown ρ + Ψ·Σ weight, which follows ρ in vacuum and Ψ in a
-jam, so neither is singular.
+It is the elliptic problem of the paper's section 3.3, in the crowding s = ρ/(ρ_max − ρ). Ψ is φ for the
+paper's schemes and the pressure P for `bounded`. Each Newton step is linear in Ψ, and is followed by a
+nonlinear Jacobi update. That is Newton's method in the unknown ρ + Ψ·Σ weight, which follows ρ in vacuum and
+Ψ in a jam, so neither is singular.
 """
 
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ MAX_ITERATIONS = 60
 _TOLERANCE = 1e-9
 _ROUNDING = 32 * np.finfo(float).eps
 _MAX_CROWDING = 1e15
-# A cell whose s changes by less than this share needs only one step towards its own cell_root.
+# A cell whose s changes by less than this share needs only one step towards its own root.
 _SMALL_STEP = 0.1
 # Up to this share, the tangent of Ψ is as good as a look-up.
 _TINY_STEP = 1e-6
@@ -78,7 +78,7 @@ def jacobi_update(
         # Newton's step, corrected for the bend of ρ(s), which makes it exact where nothing is coupled.
         step = shortfall * (1 + s) * rise / (rise * rise - full * shortfall)
         is_near = (abs(step) <= _SMALL_STEP * s) & (full * shortfall < 0.5 * rise * rise)
-        # A mere trace pushes nobody, and so stays where it is.
+        # A mere trace forces nobody, and so stays where it is.
         step, is_near = (-s, True) if load < TRACE else (step, is_near)
         crowding[cell] = s + step if is_near else s
         scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total
@@ -96,7 +96,7 @@ def jacobi_update(
 
 @compiled
 def cell_root(load: float, total: float, s: float, curve: Curve, capacity: float) -> float:
-    """Of ρ(s) + total·Ψ(s) = load, from any start."""
+    """Of ρ(s) + total·Ψ(s) = load, from any start, by Newton's method safeguarded with bisection."""
     pieces, shift, first = curve
     low, high = 0.0, min(crowding_of(load, capacity), _MAX_CROWDING) if load < capacity else _MAX_CROWDING
     if s > high or s == 0 or high < 1e-3:

@@ -112,7 +112,7 @@ class BoundedScheme:
         ahead = ABSCISSAE[1] / (1 - ABSCISSAE[1]) * reach
         congestive = self._solve_stage(old, first, self._implicit_weights(dt), dt, ahead)
 
-        # Stage 2:  ρⁿ⁺¹ = ρⁿ − Δt ∇·(A⁰ + λ[(A¹ − A⁰)/2γ + (1 − γ)C¹] + [γ + (1 − λ)(1 − γ)]C²).
+        # Stage 2:  ρⁿ⁺¹ = ρⁿ − Δt ∇·(A⁰ + λ[(A¹ − A⁰)/(2γ) + (1 − γ)C¹] + [γ + (1 − λ)(1 − γ)]C²).
         # At λ = 1 these are the tableaux' last rows, and at λ = 0 a step of forward and backward Euler.
         self._advective_flux(first, dt, out=correction)
         high_order = self._phases.high_order_shares(first.density, self._congestive)
@@ -181,7 +181,7 @@ class BoundedScheme:
 
 @compiled
 def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advective: Floats) -> None:
-    """Turn the transfers of A¹ into those of A¹/2γ + (1 − γ)C¹, given each phase's part of γC¹.
+    """Turn the transfers of A¹ into those of A¹/(2γ) + (1 − γ)C¹, given each phase's part of γC¹.
 
     Stage 2 shares γC² among the phases to low order. Adding γC¹ at high order less the same at low order
     makes up for that, so the high-order part counts 1/γ times in all.

@@ -50,15 +50,15 @@ class SteadyScheme:
         lower, upper, self._law = mesh.faces.lower, mesh.faces.upper, problem.laws.speed_law
         faces = np.arange(len(lower))
         ends = (np.repeat([-1.0, 1.0], len(faces)), (np.append(lower, upper), np.tile(faces, 2)))
-        self._gains = sparse.csr_array(ends, (mesh.nodes, len(faces)))
+        self._incidence = sparse.csr_array(ends, (mesh.nodes, len(faces)))
         self._is_sink = np.zeros(mesh.nodes, bool)
         for door in problem.crowds[0].exits:
             self._is_sink[sink_cells(door, mesh)] = True
-        basin = connected_components(self._gains @ self._gains.T)[1]
+        basin = connected_components(self._incidence @ self._incidence.T)[1]
         is_reached = np.isin(basin, basin[start.density[0] > 0]) & ~self._is_sink
         self._unknown = np.flatnonzero(is_reached[: mesh.cells])
-        self._spreading = (self._gains * self._conductance) @ self._gains.T
-        self._total = self._spreading.diagonal()[self._unknown] * self._advection.longest_step
+        self._laplacian = (self._incidence * self._conductance) @ self._incidence.T
+        self._total = self._laplacian.diagonal()[self._unknown] * self._advection.longest_step
         self._steady: tuple[Floats, Floats] | None = None  # its crowding and its rates
 
     def longest_step(self, state: State) -> float:
@@ -68,10 +68,10 @@ class SteadyScheme:
         self._steady = self._steady or self._solve()
         crowding, transfers = self._steady[0], dt * self._steady[1]
         new = State(self._density(crowding)[None], self._start.desired, crowding).copy()
-        new.density[0, self._is_sink] = ((self._gains @ transfers) / self._mesh.volume)[self._is_sink]
+        new.density[0, self._is_sink] = ((self._incidence @ transfers) / self._mesh.volume)[self._is_sink]
         # Those who fill the floor came in by the inflow as well.
         cells, boundary = slice(self._mesh.cells), self._mesh.boundary
-        unexplained = ((new.density - state.density)[0] * self._mesh.volume - self._gains @ transfers)[
+        unexplained = ((new.density - state.density)[0] * self._mesh.volume - self._incidence @ transfers)[
             cells
         ].sum()
         inflows = boundary.face[~boundary.is_outflow]
@@ -93,7 +93,7 @@ class SteadyScheme:
         """The transfers in unit time."""
         pressure = values_and_slopes(self._pressure, crowding)[0]
         return np.asarray(
-            self._advective_flux(self._density(crowding)) - self._conductance * (pressure @ self._gains)
+            self._advective_flux(self._density(crowding)) - self._conductance * (pressure @ self._incidence)
         )
 
     def _solve(self) -> tuple[Floats, Floats]:
@@ -108,7 +108,7 @@ class SteadyScheme:
             least = np.inf
             for _ in range(_USES):
                 rates = self._rates(crowding)
-                gain = (self._gains @ rates)[unknown]
+                gain = (self._incidence @ rates)[unknown]
                 imbalance = np.abs(gain).sum()
                 if imbalance <= _TOLERANCE * offered:
                     return crowding, rates
@@ -143,10 +143,12 @@ class SteadyScheme:
             by_donor, by_receiver = np.maximum(wave[donor], 0) + 0.05, np.minimum(wave[receiver], 0) - 0.05
         where = (np.tile(np.arange(len(rates)), 2), np.append(donor, receiver))
         advection = sparse.csr_array(
-            (np.append(rates * by_donor, rates * by_receiver), where), self._gains.T.shape
+            (np.append(rates * by_donor, rates * by_receiver), where), self._incidence.T.shape
         )
-        spreading = self._spreading * self._pressure_and_slope(crowding)[1]
-        matrix = (sparse.diags_array(self._mesh.volume / step) - self._gains @ advection + spreading).tocsr()
+        spreading = self._laplacian * self._pressure_and_slope(crowding)[1]
+        matrix = (
+            sparse.diags_array(self._mesh.volume / step) - self._incidence @ advection + spreading
+        ).tocsr()
         factors = splu(
             matrix[self._unknown][:, self._unknown].tocsc(),
             "MMD_AT_PLUS_A",

@@ -34,7 +34,9 @@ def slide_along_walls(walls: Walls, position: Floats, velocity: Floats, braking:
                 count += 1
         if count:
             _lift_hidden_limits(limits, distances, count)
-            velocity[k, 0], velocity[k, 1] = _nearest_allowed(velocity[k, 0], velocity[k, 1], limits, count)
+            velocity[k, 0], velocity[k, 1] = _projected_onto_half_planes(
+                velocity[k, 0], velocity[k, 1], limits, count
+            )
 
 
 @compiled
@@ -48,7 +50,9 @@ def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
 
 
 @compiled
-def _nearest_allowed(wish_x: float, wish_y: float, limits: Floats, count: int) -> tuple[float, float]:
+def _projected_onto_half_planes(
+    wish_x: float, wish_y: float, limits: Floats, count: int
+) -> tuple[float, float]:
     """Project onto the half-planes n·v ≤ b in `limits`, rows of (n, b), taking them in one at a time."""
     x, y = wish_x, wish_y
     for new in range(count):

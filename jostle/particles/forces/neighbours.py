@@ -1,4 +1,4 @@
-"""The pairs of particles that may feel each other, kept for as long as a skin makes it safe.
+"""Verlet lists: the pairs of particles that may feel each other, kept for as long as a skin makes it safe.
 
 The crowd is cut into compact blocks, each with its own KD-tree. A block's particles fit in the cache however
 many there are in all, and blocks are what threads share. They do not depend on the number of threads, and so
@@ -26,7 +26,7 @@ class Block(NamedTuple):
     candidates: Ints  # rows of two places in `members`; each pair of the crowd is in one block
 
 
-class Neighbours:
+class VerletList:
     carried = ("_anchor",)
 
     def __init__(self, box: Floats, periods: Floats, radius: float, counters: dict[str, int]) -> None:

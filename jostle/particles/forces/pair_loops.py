@@ -60,7 +60,7 @@ def kernel_sums(
 
 
 @compiled
-def pair_pushes(
+def pair_forces(
     pairs: Ints, gradients: Floats, members: Ints, mass: Floats, own: Floats, shared: Floats
 ) -> Floats:
     """Σⱼ mⱼ (ownᵢ + sharedⱼ) ∇K(Xᵢ − Xⱼ) for each member i."""

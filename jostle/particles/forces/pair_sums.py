@@ -7,8 +7,8 @@ import numpy as np
 from jostle.geometry.sight import dim_hidden_pairs
 from jostle.geometry.walls import Walls
 from jostle.particles.forces.kernel import Kernel
-from jostle.particles.forces.neighbours import Block, Neighbours, over_blocks
-from jostle.particles.forces.pair_loops import add_rows, close_pairs, kernel_sums, pair_pushes
+from jostle.particles.forces.neighbours import Block, VerletList, over_blocks
+from jostle.particles.forces.pair_loops import add_rows, close_pairs, kernel_sums, pair_forces
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import plain
 
@@ -23,10 +23,10 @@ class _Close(NamedTuple):
 
 
 class PairSums:
-    """`densities` finds the close pairs and their gradients, which `pushes` then reuses."""
+    """`densities` finds the close pairs and their gradients, which `forces` then reuses."""
 
     def __init__(
-        self, neighbours: Neighbours, kernels: list[Kernel], walls: Walls, periods: Floats, blur: float
+        self, neighbours: VerletList, kernels: list[Kernel], walls: Walls, periods: Floats, blur: float
     ) -> None:
         """The first kernel is the widest."""
         self._neighbours, self._kernels, self._walls = (
@@ -72,13 +72,13 @@ class PairSums:
             sums[:, k] = kernel_sums(self._kernels[k], pairs, offsets, sight, mass, gradients[k])
         return sums
 
-    def pushes(self, kernel: int, mass: Floats, own: Floats, shared: Floats) -> Floats:
+    def forces(self, kernel: int, mass: Floats, own: Floats, shared: Floats) -> Floats:
         """Σⱼ mⱼ (ownᵢ + sharedⱼ) ∇K(Xᵢ − Xⱼ) for each i."""
 
         def push(index: int) -> Floats:
             pairs, gradients = self._close[index]
             members = self._blocks[index].members
-            return pair_pushes(pairs[: self._counts[index]], gradients[kernel], members, mass, own, shared)
+            return pair_forces(pairs[: self._counts[index]], gradients[kernel], members, mass, own, shared)
 
         return self._gathered(over_blocks(push, range(len(self._blocks))), len(mass))
 

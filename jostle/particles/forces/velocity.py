@@ -17,7 +17,7 @@ from jostle.laws.vacuum import NEGLIGIBLE
 from jostle.particles.boundaries.sliding import slide_along_walls
 from jostle.particles.forces.congestion import paper_force, symmetric_force
 from jostle.particles.forces.kernel import build_kernel
-from jostle.particles.forces.neighbours import Neighbours
+from jostle.particles.forces.neighbours import VerletList
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.forces.shepard import shepard_factor
 from jostle.particles.population import GONE, INSIDE, Population
@@ -38,7 +38,7 @@ class Motion(NamedTuple):
     velocity: Floats
     desired: Floats
     density: Floats
-    stiffness: float  # an estimate of the fastest rate of decay
+    spectral_radius: float  # an estimate of the fastest rate of decay
 
 
 class _Reading(NamedTuple):
@@ -71,7 +71,7 @@ class Forces:
             self._kernels.append(build_kernel(resolution.kernel, _NEAR * radius, 2))
         self._walls = build_walls(floor, problem.open_sides, radius, resolution.standoff)
         self._braking = resolution.braking
-        self.neighbours = Neighbours(floor.box, self._periods, radius, counters)
+        self.neighbours = VerletList(floor.box, self._periods, radius, counters)
         self._sums = PairSums(self.neighbours, self._kernels, self._walls, self._periods, resolution.standoff)
         self.has_walls = len(self._walls.edges) > 0
 
@@ -83,7 +83,7 @@ class Forces:
                 "a position is not finite", int(np.isfinite(position).all(axis=1).argmin())
             )
         place = self.neighbours.wrapped(position)
-        reading, *near = self._read(people, position, place)
+        reading, *near = self._kernel_density(people, position, place)
         fits = ((reading.density >= 0) & (reading.density < self._laws.capacity)) | (people.role == GONE)
         if not fits.all():
             worst = int(np.argmax(np.where(fits, 0, np.abs(reading.density))))
@@ -97,19 +97,19 @@ class Forces:
             ahead = np.max([self._ahead(people, each, heading) for each in (reading, *near)], axis=0)
             velocity -= (1 - self._law.at(ahead))[:, None] * desired
             rates += self._law.steepest * speed * _LOOK_AHEAD * self._kernel.radius * self._kernel.response[0]
-        stiffness = float((rates / reading.shepard[:, 0]).max(initial=0))
+        spectral_radius = float((rates / reading.shepard[:, 0]).max(initial=0))
         if self.has_walls:
-            stiffness += float(np.abs(velocity).max(initial=0)) / self._braking
+            spectral_radius += float(np.abs(velocity).max(initial=0)) / self._braking
             slide_along_walls(self._walls, place, velocity, self._braking)
-        return Motion(velocity, desired, reading.density, stiffness)
+        return Motion(velocity, desired, reading.density, spectral_radius)
 
     def density_of(self, points: Floats) -> Floats:
         """The kernel density of single people at `points`, whatever the capacity."""
         self.neighbours.forget()
         people = Population.of(points, np.zeros_like(points), 1.0, 0)
-        return self._read(people, points, points)[0].density
+        return self._kernel_density(people, points, points)[0].density
 
-    def _read(self, people: Population, position: Floats, place: Floats) -> list[_Reading]:
+    def _kernel_density(self, people: Population, position: Floats, place: Floats) -> list[_Reading]:
         readings = []
         for index, others in enumerate(self._sums.densities(position, place, people.mass).T):
             kernel = self._kernels[index]
@@ -128,19 +128,19 @@ class Forces:
         force = self._force(
             self._laws, np.maximum(felt, NEGLIGIBLE * self._laws.capacity), self._kernel.response
         )
-        return self._weighted_slope(people, reading, force.own, force.shared), force.decay_rate
+        return self._sph_gradient(people, reading, force.own, force.shared), force.decay_rate
 
     def _ahead(self, people: Population, reading: _Reading, heading: Floats) -> Floats:
         """ρ + 0.22 R ∇ρ·heading."""
-        slope = self._weighted_slope(people, reading, np.ones(len(people)), np.zeros(len(people)))
+        slope = self._sph_gradient(people, reading, np.ones(len(people)), np.zeros(len(people)))
         ahead: Floats = reading.density + _LOOK_AHEAD * self._kernels[reading.kernel].radius * (
             slope * heading
         ).sum(axis=1)
         return np.where(people.role == INSIDE, ahead, np.maximum(ahead, people.held_density))
 
-    def _weighted_slope(self, people: Population, reading: _Reading, own: Floats, shared: Floats) -> Floats:
+    def _sph_gradient(self, people: Population, reading: _Reading, own: Floats, shared: Floats) -> Floats:
         """(Σⱼ mⱼ (ownₖ + sharedⱼ) ∇K(Xₖ − Xⱼ) − (ownₖ + sharedₖ) ρₖGₖ)/Γₖ, which is 0 in a uniform crowd."""
-        total = self._sums.pushes(reading.kernel, people.mass, own, shared)
+        total = self._sums.forces(reading.kernel, people.mass, own, shared)
         if self.has_walls:
             total -= ((own + shared) * reading.density)[:, None] * reading.shepard[:, 1:]
             total /= reading.shepard[:, :1]

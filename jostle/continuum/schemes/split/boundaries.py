@@ -15,7 +15,7 @@ def end_of(lines: Lines, lane: int, side: int) -> tuple[int, int, int, int]:
 
 
 @compiled
-def wrap_rings(lines: Lines, values: Floats) -> None:
+def fill_periodic_ghosts(lines: Lines, values: Floats) -> None:
     """Periodic conditions, equation (3.4h): copy each end of a ring to the padding beyond the other."""
     for lane in range(lines.lanes):
         if lines.ends[lane, 0] == RING:
@@ -48,7 +48,9 @@ def impose_inflow_and_walls(
 
 
 @compiled
-def anchor_inflows(lines: Lines, weights: Floats, storage: Floats, below: Floats, above: Floats) -> None:
+def eliminate_dirichlet_nodes(
+    lines: Lines, weights: Floats, storage: Floats, below: Floats, above: Floats
+) -> None:
     """An inflow's φ is given, so its coupling belongs on the diagonal."""
     for lane in range(len(lines.ends)):
         for side in range(2):

@@ -10,7 +10,11 @@ import numpy as np
 from jostle.continuum.implicit.newton import Iterate, jacobi_update, linearise, residual_of
 from jostle.continuum.implicit.tridiagonal import thomas_algorithm
 from jostle.continuum.mesh.spans import CellSpan
-from jostle.continuum.schemes.split.boundaries import anchor_inflows, feed_back_outflow, wrap_rings
+from jostle.continuum.schemes.split.boundaries import (
+    eliminate_dirichlet_nodes,
+    feed_back_outflow,
+    fill_periodic_ghosts,
+)
 from jostle.continuum.schemes.split.workspace import CellValues, Lines, Rule, System
 from jostle.laws.congestion import Curve, look_up
 from jostle.support.arrays import Floats
@@ -27,7 +31,7 @@ def solve_elliptic(
     rho, advected, density = cells.density, cells.advected, cells.new_density
     lanes, end, zero = lines.lanes, lines.end, np.uint64(0)
     span = CellSpan(lanes, end - lanes, (zero, lanes + lanes), (zero, lanes), (1.0, -1.0))
-    wrap_rings(lines, crowding)
+    fill_periodic_ghosts(lines, crowding)
     look_up(phi, crowding, potential, slope, zero, end + lanes)
     for lane in range(lanes):
         estimate[lane], estimate[end + lane] = potential[lane], potential[end + lane]
@@ -38,11 +42,11 @@ def solve_elliptic(
     mass = supply if rule.extrapolates else advected
     for iteration in range(rule.max_iterations):
         if iteration:
-            wrap_rings(lines, estimate)
+            fill_periodic_ghosts(lines, estimate)
             if rule.extrapolates:
                 feed_back_outflow(lines, rule, rho, advected, weights, estimate, system)
             jacobi_update(span, mass, volume, weights, phi, rule.capacity, iterate, scratch)
-            wrap_rings(lines, potential)
+            fill_periodic_ghosts(lines, potential)
         if rule.extrapolates:
             feed_back_outflow(lines, rule, rho, advected, weights, potential, system)
         found = residual_of(span, mass, volume, weights, rule.capacity, iterate, density)
@@ -50,7 +54,7 @@ def solve_elliptic(
             return iteration
         if found.excess:
             linearise(lanes, end, density, volume, rule.capacity, iterate, storage, residual)
-            anchor_inflows(lines, weights, storage, below, above)
+            eliminate_dirichlet_nodes(lines, weights, storage, below, above)
             rows = (storage[lanes:], below[lanes:], above[lanes:], residual[lanes:], estimate[lanes:])
             thomas_algorithm(lines.length, len(lines.ends), *rows, scratch)
     return -1 if rule.max_iterations else 0

@@ -3,9 +3,9 @@
 from jostle.continuum.fluxes.muscl import muscl_increment, upwind_flux
 from jostle.continuum.schemes.split.boundaries import (
     add_centred_outflow,
+    fill_periodic_ghosts,
     impose_inflow_and_walls,
     upwind_outflow,
-    wrap_rings,
 )
 from jostle.continuum.schemes.split.workspace import CellValues, FaceValues, Lines, Rule
 from jostle.support.arrays import Floats
@@ -33,7 +33,7 @@ def upwind_fluxes(
         increments[k] = muscl_increment(amount[k - lanes], amount[k], amount[k + lanes], rule.theta)
     for lane in range(lanes):
         increments[lane] = increments[end + lane] = 0.0
-    wrap_rings(lines, increments)
+    fill_periodic_ghosts(lines, increments)
     for k in range(end):
         flux[k] = upwind_flux(courant[k], amount[k], increments[k], amount[k + lanes], increments[k + lanes])
     upwind_outflow(lines, rule, amount, flux)

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import re
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import shapely
@@ -16,6 +16,14 @@ Shape: TypeAlias = Any  # a Shapely geometry
 
 _EXAMPLE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
 _DEEPEST, _FEW_VERTICES = 32, 500
+
+
+class Areas(NamedTuple):
+    """Those of a floor plan, in its own unit."""
+
+    walkable: Shape  # less the obstacles
+    exits: list[Shape]
+    distributions: list[Shape]
 
 
 def polygons_of(shape: Shape) -> list[Shape]:

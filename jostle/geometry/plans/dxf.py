@@ -1,129 +1,172 @@
-"""The areas of a DXF drawing, by JuPedSim's layers."""
+"""Reading a DXF drawing: its unit, what is on JuPedSim's layers, and a remark on all that is left out."""
 
-import difflib
 import io
-import itertools
-import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import shapely
+from ezdxf import filemanagement, units
+from ezdxf.enums import InsertUnits
+from ezdxf.lldxf.validator import is_binary_dxf_file
 
-from jostle.geometry.shapes import Shape
+from jostle.geometry.plans.areas import Note, areas_of
+from jostle.geometry.plans.blocks import Placed, layer_of, legible, placed_entities
+from jostle.geometry.plans.layers import WALKABLE, role_meant_by, role_of
+from jostle.geometry.plans.marks import AIDS, ANNOTATIONS, Mark, described, mark_of
+from jostle.geometry.shapes import Areas
 from jostle.support.errors import InputError, suggestion
-from jostle.support.limits import LARGEST, MAX_VERTICES
+from jostle.support.limits import MAX_VERTICES
 from jostle.support.reading import metres_per, read_text
 
-_LAYERS = ("walkablearea", "obstacles", "exits", "distributions")
-# The lengths in metres of the codes of $INSUNITS that a building might use.
-_DXF_UNITS = {1: 0.0254, 2: 0.3048, 4: 0.001, 5: 0.01, 6: 1.0, 7: 1000.0, 10: 0.9144, 14: 0.1}
-_ARC_TOLERANCE = 0.002  # metres
-_ANNOTATIONS = {"TEXT", "MTEXT", "DIMENSION", "LEADER", "MULTILEADER", "HATCH", "POINT", "ATTDEF"}
-_MOST_ENTITIES = 10 * MAX_VERTICES
+_TOLERANCE = 0.002  # metres
+_SURVEY_FOOT = 1200 / 3937
+# In metres, the codes of $INSUNITS that ezdxf does not convert.
+_OTHER_UNITS = {
+    8: 2.54e-8,
+    9: 2.54e-5,
+    **{21 + k: feet * _SURVEY_FOOT for k, feet in enumerate((1, 1 / 12, 3, 5280))},
+}
+# In metres: no plan is smaller than the first, and one outside the other two is in doubt.
+_SMALLEST, _SMALL, _LARGE = 0.1, 3.0, 2000.0
+_MOST_LISTED = 20
 
 
-class Drawing(NamedTuple):
-    walkable: Shape  # less the obstacles
-    exits: list[Shape]
-    distributions: list[Shape]
-    metres: float  # in one of its units
+def read_dxf(path: Path, unit: str | None) -> tuple[Areas, float, list[str]]:
+    """Its areas, the metres in its unit, and warnings. Raises ValueError for what is not understood."""
+    drawing, entities = _opened(path)
+    subjects: dict[str, list[object]] = {}
 
+    def note(subject: object, remark: str) -> None:
+        subjects.setdefault(remark, []).append(subject)
 
-def read_dxf(path: Path, unit: str | None) -> Drawing:
-    """Raises ValueError for anything that is not understood."""
-    entities, stated = _contents(path)
-    scale = metres_per(unit) if unit else _DXF_UNITS.get(stated)
-    if scale is None:
-        raise ValueError("the drawing states no unit ($INSUNITS); give one, as in domain.unit = 'mm'")
-    areas: dict[str, list[Shape]] = {layer: [] for layer in _LAYERS}
-    vertices = 0
-    for layer, entity in entities:
-        role = _role_of(layer)
-        if role in areas and entity.dxftype() not in _ANNOTATIONS:
-            areas[role].append(_outlined(entity, layer, _ARC_TOLERANCE / scale))
-            if (vertices := vertices + shapely.get_num_coordinates(areas[role][-1])) > MAX_VERTICES:
-                raise ValueError(f"its areas pass the limit of {MAX_VERTICES:,} vertices; simplify them")
-    layers = sorted({layer for layer, _ in entities})
-    if not areas["walkablearea"]:
-        nearest = suggestion("jps-walkablearea", layers or ["none"])
-        raise ValueError(f"nothing is on a layer named jps-walkablearea; among its layers, {nearest}")
-    _warn_of_misspelt_layers(layers, path)
-    walkable = shapely.union_all(areas["walkablearea"]).difference(shapely.union_all(areas["obstacles"]))
-    return Drawing(walkable, areas["exits"], areas["distributions"], scale)
-
-
-def _role_of(layer: str) -> str:
-    return layer.lower().removeprefix("jps-")
-
-
-def _warn_of_misspelt_layers(layers: list[str], path: Path) -> None:
-    for layer in layers:
-        meant = difflib.get_close_matches(layer[:200].lower().removeprefix("jps"), _LAYERS, 1, 0.8)
-        if meant and _role_of(layer) not in _LAYERS:
-            warnings.warn(
-                f"{path}: the layer '{layer}' is left out; did you mean 'jps-{meant[0]}'?", stacklevel=4
-            )
-
-
-def _contents(path: Path) -> tuple[list[tuple[str, Any]], Any]:
-    """Its entities by layer, and its code for the unit."""
     try:
-        from ezdxf import filemanagement
-        from ezdxf.lldxf.validator import is_binary_dxf_file
-    except ImportError:
-        raise ValueError("reading DXF needs the ezdxf package; install it, or jostle's dxf extra") from None
+        code = drawing.header.get("$INSUNITS", 0)
+        metres = metres_per(unit) if unit else _metres_in(code)
+        marks = _marks(_wanted(entities, drawing, note), _TOLERANCE / metres)
+        if not any(mark.source.role == WALKABLE for mark in marks):
+            raise ValueError(_why_no_floor(entities, drawing))
+        if not unit:
+            _check_unit(marks, code, note)
+        areas = areas_of(marks, _TOLERANCE / metres, note)
+    except InputError:
+        raise
+    except (ValueError, shapely.errors.ShapelyError) as error:
+        raise ValueError(legible(str(error), drawing)) from None
+    for entity in _on_paper(drawing):
+        note(described(Placed(entity, layer=layer_of(entity))), "is in paper space, and is left out")
+    remarks = [
+        f"{first} {remark}" + f" (and {len(more):,} more like it)" * bool(more)
+        for remark, (first, *more) in subjects.items()
+    ]
+    return areas, metres, [legible(text, drawing) for text in (*remarks, *_other_layers(entities))]
+
+
+def _opened(path: Path) -> tuple[Any, list[Placed]]:
+    """The drawing, and all in it but annotations."""
+    drawing = None
     try:
         if is_binary_dxf_file(str(path)):
             drawing = filemanagement.readfile(path)
         else:
             lines = (line.rstrip() + "\n" for line in read_text(path).strip().split("\n"))
             drawing = filemanagement.read(io.StringIO("".join(lines)))
-        entities = list(itertools.islice(_flattened(drawing.modelspace(), None), _MOST_ENTITIES))
+        return drawing, [p for p in placed_entities(drawing) if p.entity.dxftype() not in ANNOTATIONS]
     except (InputError, MemoryError):
         raise
     # A damaged drawing makes ezdxf raise nearly anything.
     except Exception as error:
+        if drawing is not None and type(error) is ValueError:
+            raise
         raise ValueError(f"not a readable DXF file ({str(error).strip()[:120]})") from None
-    if len(entities) == _MOST_ENTITIES:
-        raise ValueError(f"it has over {_MOST_ENTITIES:,} entities; save only the jps- layers")
-    return entities, drawing.header.get("$INSUNITS", 0)
 
 
-def _flattened(entities: Any, block_layer: str | None) -> Any:
-    """Each entity with its layer, with blocks opened. In a block, layer 0 means the block's own."""
-    for entity in entities:
-        layer = block_layer if block_layer and entity.dxf.layer == "0" else entity.dxf.layer
-        if entity.dxftype() == "INSERT":
-            for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
-                yield from _flattened(copy.virtual_entities(), layer)
-        else:
-            yield layer, entity
+def _metres_in(code: Any) -> float:
+    if code not in list(InsertUnits)[1:]:
+        raise ValueError("the drawing states no unit ($INSUNITS); give one, as in domain.unit = 'mm'")
+    # ezdxf's factors are reciprocals of rounded ones. Seven digits restore an inch of exactly 0.0254.
+    return _OTHER_UNITS.get(code) or float(f"{units.conversion_factor(code, InsertUnits.Meters):.7g}")
 
 
-def _outlined(entity: Any, layer: str, tolerance: float) -> Shape:
-    from ezdxf.path.converter import make_path
+def _check_unit(marks: list[Mark], code: int, note: Note) -> None:
+    """Drawing programs state their template's unit, whatever the user had in mind."""
+    points = np.vstack([mark.points for mark in marks if mark.source.role == WALKABLE])
+    drawn = float(np.ptp(points, axis=0).max()) if len(points) else 0
+    span = drawn * _metres_in(code)
+    subject = f"its unit ($INSUNITS) is {units.unit_name(code).lower()},"
+    remark = f"which makes the floor {span:,.6g} m across; give the true unit, as in domain.unit or --unit"
+    if 0 < span < min(_SMALLEST, drawn):
+        raise ValueError(f"{subject} {remark}")
+    if span > _LARGE or (span < min(_SMALL, drawn) and drawn < _LARGE / 2):
+        note(subject, remark)
 
-    where = f"a {entity.dxftype()} on layer {layer}"
-    try:
-        outline = make_path(entity)
-        # Where rounding exceeds the tolerance, ezdxf would split a curve for ever.
-        if not all(
-            abs(value) < LARGEST * tolerance for point in outline.control_vertices() for value in point
-        ):
-            raise ValueError(f"{where} reaches too far from the origin; check its numbers, and the unit")
-        vertices = itertools.islice(outline.flattening(tolerance, 1), MAX_VERTICES + 1)
-        points = [(vertex.x, vertex.y) for vertex in vertices]
-    except (TypeError, ArithmeticError, RecursionError):
-        points = []
-    if len(points) > MAX_VERTICES:
-        raise ValueError(
-            f"{where} passes the limit of {MAX_VERTICES:,} vertices; simplify it, or check the unit"
+
+def _wanted(entities: Iterable[Placed], drawing: Any, note: Note) -> Iterator[Placed]:
+    for placed in entities:
+        kind = placed.entity.dxftype()
+        if placed.hidden:
+            if placed.role:
+                note(described(placed), f"is left out, as {placed.hidden}")
+        elif kind == "INSERT":
+            _check_reference(placed, drawing, note)
+        elif placed.role and kind in AIDS:
+            note(described(placed), "has no area, and is left out")
+        elif placed.role:
+            if placed.clipped:
+                note(described(placed), f"is read whole, though its block '{placed.clipped}' is clipped")
+            yield placed
+
+
+def _check_reference(placed: Placed, drawing: Any, note: Note) -> None:
+    name = placed.entity.dxf.name
+    subject = f"the external reference '{name}' to {placed.entity.block().block.dxf.get('xref_path', '')}"
+    brings_ours = any(
+        layer.dxf.name.lower().startswith(f"{name.lower()}|")
+        and role_of(layer.dxf.name)
+        and not (layer.is_frozen() or layer.is_off())
+        for layer in drawing.layers
+    )
+    if placed.role or brings_ours:
+        raise ValueError(f"{subject} holds part of the plan; bind it into this drawing, and save again")
+    note(subject, "is not read")
+
+
+def _marks(entities: Iterable[Placed], tolerance: float) -> list[Mark]:
+    marks, vertices = [], 0
+    for placed in entities:
+        marks.append(mark := mark_of(placed, tolerance))
+        vertices += max(len(mark.points), shapely.get_num_coordinates(mark.fill), 1)
+        if vertices > MAX_VERTICES:
+            raise ValueError(f"its areas pass the limit of {MAX_VERTICES:,} vertices; simplify them")
+    return marks
+
+
+def _on_paper(drawing: Any) -> Iterator[Any]:
+    for layout in drawing.layouts:
+        if layout.is_any_paperspace:
+            yield from (e for e in layout if e.dxftype() not in ANNOTATIONS and role_of(layer_of(e)))
+
+
+def _why_no_floor(entities: list[Placed], drawing: Any) -> str:
+    if hidden := next((p.hidden for p in entities if p.role == WALKABLE and p.hidden), None):
+        return f"its walkable area does not show, as {hidden}; show it, and save again"
+    if any(role_of(layer_of(entity)) == WALKABLE for entity in _on_paper(drawing)):
+        return "its walkable area is in paper space; move it to model space"
+    nearest = suggestion("jps-walkablearea", sorted({p.layer for p in entities if not p.role}) or ["none"])
+    return f"nothing is on a layer named jps-walkablearea; among its layers, {nearest}"
+
+
+def _other_layers(entities: list[Placed]) -> Iterator[str]:
+    shown = (p for p in entities if not (p.role or p.hidden or p.entity.dxftype() == "INSERT"))
+    # Dimensions keep their points on Defpoints.
+    layers = sorted({p.layer for p in shown if p.layer.lower() != "defpoints"})
+    meant = {layer: role_meant_by(layer) for layer in layers}
+    for layer in filter(meant.get, layers):
+        yield f"the layer '{layer}' is left out; did you mean 'jps-{meant[layer]}'?"
+    if others := [f"'{layer}'" for layer in layers if not meant[layer]]:
+        more = f" and {len(others) - _MOST_LISTED:,} more" * (len(others) > _MOST_LISTED)
+        yield (
+            f"its other layers are not read: {', '.join(others[:_MOST_LISTED])}{more}; move any wall to "
+            "jps-obstacles, and freeze the rest"
         )
-    # Leaving out a wall in silence would change the result, so anything that is no area is refused.
-    if len(points) < 4 or shapely.distance(*shapely.points([points[0], points[-1]])) > tolerance:
-        start = f" from ({points[0][0]:g}, {points[0][1]:g})" if points else ""
-        raise ValueError(f"{where}{start} is not closed; draw each area as a closed polyline or a circle")
-    polygon = shapely.Polygon(points[:-1])
-    if not polygon.is_valid:
-        raise ValueError(f"{where} is not a simple polygon: {shapely.is_valid_reason(polygon)}")
-    return polygon

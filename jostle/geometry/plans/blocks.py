@@ -1,0 +1,125 @@
+"""Opening a DXF drawing's blocks: where each entity ends up, on which layer, and whether it shows."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from ezdxf.entities.dxfentity import DXFTagStorage
+from ezdxf.lldxf.encoding import decode_dxf_unicode
+
+from jostle.geometry.plans.layers import role_of
+from jostle.support.limits import MAX_VERTICES
+
+_MOST_ENTITIES, _DEEPEST = 10 * MAX_VERTICES, 64
+
+
+class Placed(NamedTuple):
+    entity: Any = None
+    # From its block to the drawing. ezdxf's own way to open a block skips what it cannot stretch.
+    matrix: Any = None
+    layer: str = "0"
+    role: str | None = None
+    is_guest: bool = False  # whether it has that role only from the layer that its block is inserted on
+    hidden: str = ""  # the reason, if it does not show
+    clipped: str = ""  # the name of a block around it that shows only in part
+
+
+def placed_entities(drawing: Any) -> Iterator[Placed]:
+    """Everything in model space. An external reference stays an INSERT, as it cannot be opened."""
+    _check_size(drawing)
+    states = {
+        layer.dxf.name.lower(): "frozen" if layer.is_frozen() else "off" * layer.is_off()
+        for layer in drawing.layers
+    }
+
+    @functools.cache
+    def roles_in(block: str) -> set[str | None]:
+        return {role_of(layer_of(entity)) for entity in drawing.blocks[block]} - {None}
+
+    def opened(entities: Iterable[Any], parent: Placed, takes_guests: bool) -> Iterator[Placed]:
+        for entity in entities:
+            placed = _within(parent, entity, takes_guests)
+            is_block = entity.dxftype() == "INSERT" and not is_reference(entity)
+            state = states.get(placed.layer.lower())
+            # Freezing a block's layer hides all of it. Turning that off spares what has a layer of its own.
+            if state == "frozen" or (state and not is_block):
+                placed = placed._replace(hidden=f"the layer '{placed.layer}' is {state}")
+            elif placed.is_guest and states.get(parent.layer.lower()):
+                placed = placed._replace(hidden=f"the layer '{parent.layer}' is off")
+            if not is_block:
+                yield placed
+                continue
+            # A block that uses other layers of ours is a plan in itself, and means only those.
+            is_plain = roles_in(entity.dxf.name) <= {placed.role}
+            clipped = entity.dxf.name if _is_clipped(entity) else parent.clipped
+            for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
+                matrix = copy.matrix44() if parent.matrix is None else copy.matrix44() * parent.matrix
+                yield from opened(entity.block(), placed._replace(matrix=matrix, clipped=clipped), is_plain)
+
+    return opened(drawing.modelspace(), Placed(), False)
+
+
+def _within(parent: Placed, entity: Any, takes_guests: bool) -> Placed:
+    layer, placed = layer_of(entity), parent._replace(entity=entity)
+    if _property(entity, "invisible", 0):
+        placed = placed._replace(hidden="it is marked invisible")
+    if layer == "0":
+        return placed
+    if role := role_of(layer):
+        return placed._replace(layer=layer, role=role, is_guest=False)
+    role = parent.role if takes_guests else None
+    return placed._replace(layer=layer, role=role, is_guest=bool(role))
+
+
+def layer_of(entity: Any) -> str:
+    return str(_property(entity, "layer", "0"))
+
+
+def _property(entity: Any, name: str, default: Any) -> Any:
+    # An entity that ezdxf does not know, such as an architecture package's wall, is kept as bare tags.
+    keys = entity.graphic_properties() if isinstance(entity, DXFTagStorage) else entity.dxf
+    return keys.get(name, default)
+
+
+def is_reference(insert: Any) -> bool:
+    return bool(insert.block().block_record.is_xref)
+
+
+def _is_clipped(insert: Any) -> bool:
+    filters = insert.get_extension_dict().get("ACAD_FILTER") if insert.has_extension_dict else None
+    boundary = None if filters is None else filters.get("SPATIAL")
+    return boundary is not None and bool(getattr(boundary.dxf, "is_clipping_enabled", True))
+
+
+def _check_size(drawing: Any) -> None:
+    """Count before opening, since a few blocks that repeat each other can stand for billions of entities."""
+    sizes: dict[str, int] = {}
+
+    def size_of(entities: Iterable[Any], depth: int) -> int:
+        total = 0
+        for entity in entities:
+            if entity.dxftype() != "INSERT":
+                total += 1
+                continue
+            name = entity.dxf.name
+            if entity.block() is None:
+                raise ValueError(f"it inserts the block '{name}', but does not define it")
+            if depth > _DEEPEST:
+                raise ValueError(f"the block '{name}' holds itself, or is nested over {_DEEPEST} deep")
+            if name not in sizes:
+                sizes[name] = size_of(entity.block(), depth + 1)
+            copies = entity.dxf.row_count * entity.dxf.column_count if entity.mcount > 1 else 1
+            total += copies * (1 + sizes[name])
+        return total
+
+    if size_of(drawing.modelspace(), 0) > _MOST_ENTITIES:
+        raise ValueError(f"it has over {_MOST_ENTITIES:,} entities; save only the jps- layers")
+
+
+def legible(text: str, drawing: Any) -> str:
+    """Before 2007, a drawing's names are in the code page that it states, with escapes for other letters."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        text = text.encode(errors="surrogateescape").decode(drawing.encoding, "replace")
+    return str(decode_dxf_unicode(text))

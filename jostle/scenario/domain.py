@@ -1,7 +1,8 @@
 """The [domain] table: where people can walk, and what its sides do."""
 
 import functools
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import shapely
@@ -10,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from jostle.geometry.floor import SIDES, Floor, strip
 from jostle.geometry.shapes import Shape, area_of, parse_area
 from jostle.laws.values import Bounds
+from jostle.scenario.plan_files import PlanReader
 from jostle.scenario.section import AnyCase, Number, Positive, Section, Wkt, listed
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_VERTICES
@@ -34,6 +36,7 @@ class Domain(Section):
     """An interval `x`, a box `x` by `y`, or any `walkable` polygon, less its `obstacles`.
 
     The sides of the bounding box are walls unless `periodic`, `outflow` or a group's inflow opens them.
+    `walkable` and each obstacle is WKT, a Shapely polygon, or the path of a .wkt or .dxf file in `unit`.
     """
 
     x: Interval | None = None
@@ -43,6 +46,12 @@ class Domain(Section):
     periodic: Annotated[tuple[Axis, ...], BeforeValidator(listed)] = ()
     outflow: Annotated[tuple[Side, ...], BeforeValidator(listed)] = ()
     route_smoothing: Positive | None = None
+
+    def __init__(self, /, **keys: Any) -> None:
+        reader = PlanReader(Path(), keys.get("unit"))
+        keys = reader.domain(keys)
+        reader.check_unit_was_used("unit")
+        super().__init__(**keys)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

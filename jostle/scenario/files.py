@@ -7,18 +7,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jostle.geometry.plans.loading import FloorPlan, load_floor_plan
 from jostle.scenario.bundled import bundled_files
 from jostle.scenario.changes import LISTS, changed
 from jostle.scenario.domain import Domain
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
+from jostle.scenario.plan_files import with_plans_inlined
 from jostle.scenario.scenario import Scenario, check_version
-from jostle.scenario.section import listed
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.slips import likely_slips
-from jostle.support.errors import InputError, naming, refuse, suggestion
+from jostle.support.errors import InputError, naming, suggestion
 from jostle.support.reading import read_toml
 
 
@@ -28,8 +27,7 @@ def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | N
     tables = {"name": path.stem.encode(errors="replace").decode(), **read_toml(path)}
     with naming(source):
         check_version(tables)
-        _inline_floor_plans(changed(tables, changes or {}), path.parent)
-        scenario = Scenario(**tables)
+        scenario = Scenario(**with_plans_inlined(changed(tables, changes or {}), path.parent))
     for slip in likely_slips(scenario):
         warnings.warn(f"{source}: {slip}", stacklevel=2)
     return scenario
@@ -74,43 +72,3 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     if str(source).lower() in bundled:
         return bundled[str(source).lower()]
     raise InputError(f"{source}: no such file or bundled scenario; {suggestion(str(source), bundled)}")
-
-
-def _inline_floor_plans(tables: dict[str, Any], folder: Path) -> None:
-    """Replace the names of .wkt and .dxf files by their areas, so that a scenario stands alone."""
-    domain = tables.get("domain")
-    if not isinstance(domain, dict):
-        return
-    unit = domain.pop("unit", None)
-    plans: dict[str, FloorPlan] = {}
-
-    def plan_named(value: Any) -> FloorPlan | None:
-        if not (isinstance(value, str) and value.lower().endswith((".wkt", ".dxf"))):
-            return None
-        return plans.get(value) or plans.setdefault(value, load_floor_plan(folder / value, unit=unit))
-
-    if plan := plan_named(domain.get("walkable")):
-        domain["walkable"] = plan.walkable
-        tables.setdefault(
-            "exit", [{"name": f"exit {k}", "region": area} for k, area in enumerate(plan.exits)]
-        )
-    if "obstacles" in domain:
-        domain["obstacles"] = [
-            found.walkable if (found := plan_named(item)) else item for item in listed(domain["obstacles"])
-        ]
-    for key in ("group", "exit", "area"):
-        for index, table in enumerate(tables[key] if isinstance(tables.get(key), list) else []):
-            region = table.get("region") if isinstance(table, dict) else None
-            name, _, number = str(region).partition("#")
-            if plan := plan_named(name):
-                drawn = plan.exits if key == "exit" else plan.distributions
-                areas = [plan.walkable] if name.lower().endswith(".wkt") else drawn
-                chosen = [area for k, area in enumerate(areas) if number in ("", str(k))]
-                if not chosen:
-                    remedy = f"the plan has {len(areas)} such areas, numbered from #0"
-                    raise refuse(f"{key}.{index}.region", region, remedy)
-                table["region"] = f"GEOMETRYCOLLECTION ({', '.join(chosen)})" if chosen[1:] else chosen[0]
-    if unit is not None and not plans:
-        raise refuse(
-            "domain.unit", unit, "it is the unit of .wkt and .dxf files, and none is named; remove it"
-        )

@@ -1,13 +1,16 @@
 """The [[exit]], [[line]] and [[area]] tables: named places on the floor."""
 
 import numbers
+import os
 import unicodedata
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, PlainValidator
 
 from jostle.geometry.shapes import as_wkt
 from jostle.laws.values import as_field
+from jostle.scenario.plan_files import PlanReader, reference_in
 from jostle.scenario.section import Number, Section
 from jostle.support.limits import LARGEST
 
@@ -25,6 +28,19 @@ def _as_region(value: Any) -> str | tuple[float, float]:
     return low, high
 
 
+def _as_region_or_file(value: Any) -> str | tuple[float, float]:
+    """The scenario reads the file, as only it knows the unit."""
+    return str(os.fspath(value)) if reference_in(value) else _as_region(value)
+
+
+def _as_region_read_now(value: Any) -> str | tuple[float, float]:
+    """An area also serves `measure`, with no scenario."""
+    try:
+        return _as_region(PlanReader(Path(), None).region(value, "area"))
+    except LookupError as error:
+        raise ValueError(str(error)) from None
+
+
 def _one_line(name: str) -> str:
     if not name.strip() or any(unicodedata.category(letter) in _NOT_TEXT for letter in name):
         raise ValueError("give one line of printable text")
@@ -37,7 +53,7 @@ def _two_ends(points: Any) -> Any:
     return points
 
 
-Region = Annotated[Any, PlainValidator(_as_region)]
+Region = Annotated[Any, PlainValidator(_as_region_or_file)]
 Name = Annotated[str, AfterValidator(_one_line)]
 Point = tuple[Number, Number]
 
@@ -53,7 +69,7 @@ class Area(Section):
     """A region in which `measure` takes the density and speed."""
 
     name: Name
-    region: Region
+    region: Annotated[Any, PlainValidator(_as_region_read_now)]
 
 
 class Line(Section):

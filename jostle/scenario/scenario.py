@@ -1,6 +1,7 @@
 """A whole scenario, and deriving a changed one."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import tomli_w
@@ -15,6 +16,7 @@ from jostle.scenario.domain import Domain, floor_of
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model, units_of
 from jostle.scenario.places import Area, Exit, Line
+from jostle.scenario.plan_files import drawn_exits, with_plans_inlined
 from jostle.scenario.section import Count, Section, Text
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.survey import Survey
@@ -26,7 +28,10 @@ _Table = Mapping[str, Any]
 
 
 class Scenario(Section):
-    """What is simulated and how. Immutable, and checked when made; each table may be given as a dict."""
+    """What is simulated and how. Immutable, and checked when made; each table may be given as a dict.
+
+    Floor plans are read as in a file, but relative to the working directory.
+    """
 
     format_version: Count = FORMAT_VERSION
     name: Text = "scenario"
@@ -58,6 +63,11 @@ class Scenario(Section):
             name: str = ...,
             description: str = ...,
         ) -> None: ...
+
+    else:
+
+        def __init__(self, /, **tables: Any) -> None:
+            super().__init__(**with_plans_inlined(tables, Path()))
 
     @model_validator(mode="before")
     @classmethod
@@ -95,8 +105,15 @@ class Scenario(Section):
         """A copy with dotted keys replaced, such as {"model.epsilon": 1e-3, "group.0.density": 0.5}.
 
         A group is addressed by its index or its name. The value None restores a key's default.
+        Another floor plan with exits replaces those that the last one brought.
         """
-        return Scenario(**changed(tables_of(self), changes))
+        tables = changed(tables_of(self), changes)
+        drawn = drawn_exits(tuple(door.region for door in self.exits))
+        if not (drawn and tables.get("exit") == drawn):
+            return Scenario(**tables)
+        tables = with_plans_inlined({key: tables[key] for key in tables if key != "exit"}, Path())
+        tables["exit"] = tables.get("exit") or drawn
+        return Scenario(**tables)
 
     def to_toml(self) -> str:
         """The text of a scenario file. Of a Python function it holds only the name."""

@@ -29,6 +29,7 @@ class Run(Section):
     file: Annotated[Any, PlainValidator(lambda file: file if isinstance(file, Trajectories) else str(file))]
     unit: str | None = None
     frame_rate: Positive | None = None
+    columns: str | tuple[str, ...] | None = None
     area: Annotated[tuple[Wkt, ...], BeforeValidator(listed), Field(min_length=1)]
     line: Any = None
     frames: tuple[Number, Number] | None = None
@@ -75,7 +76,9 @@ def observe(runs: Sequence[Mapping[str, Any]], folder: Path) -> list[Observation
 def _observed(run: Run, folder: Path) -> Observation:
     tracks = run.file
     if not isinstance(tracks, Trajectories):
-        tracks = load_trajectories(folder / tracks, unit=run.unit, frame_rate=run.frame_rate)
+        tracks = load_trajectories(
+            folder / tracks, unit=run.unit, frame_rate=run.frame_rate, columns=run.columns
+        )
     start, end = np.array(run.frames) / tracks.frame_rate if run.frames else (None, None)
     found = [measure(tracks, line=run.line, area=area, start=start, end=end) for area in run.area]
     samples = []

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Mask
+
+# Within this distance, only rounding tells the sides of a line apart.
+_ON_THE_LINE = 1e-9
 
 
 def crossings(line: Floats, start: Floats, end: Floats) -> Floats:
@@ -15,3 +18,23 @@ def crossings(line: Floats, start: Floats, end: Floats) -> Floats:
     share, signs = (met - first) @ along / (along @ along), np.zeros(len(start))
     signs[changed] = np.where(after[changed] > 0, 1, -1) * (np.abs(share - 0.5) <= 0.5 + 1e-9)
     return signs
+
+
+def passings(line: Floats, start: Floats, end: Floats, is_first: Mask) -> Floats:
+    """For each move of some tracks: the share of it after which it passes the line, or NaN if it does not.
+
+    Unlike `crossings`, this takes a point on the line to be on neither side, so that the order of the line's
+    points does not matter. To touch it and turn back is not to pass, and to set off from it is.
+    `is_first` marks the first move of each track.
+    """
+    first, second = line[np.lexsort(line.T)]
+    along, length = second - first, np.hypot(*(second - first))
+    before, after = ((points - first) @ np.array([-along[1], along[0]]) / length for points in (start, end))
+    before, after = (np.where(np.abs(offset) < _ON_THE_LINE, 0, offset) for offset in (before, after))
+    last_off = np.maximum.accumulate(np.where((before != 0) | is_first, np.arange(len(start)), 0))
+    moves = np.flatnonzero((after != 0) & (np.sign(before[last_off]) != np.sign(after)))
+    share = before[moves] / (before - after)[moves]
+    met = start[moves] + (end - start)[moves] * share[:, None]
+    shares = np.full(len(start), np.nan)
+    shares[moves] = np.where(np.abs((met - first) @ along / length**2 - 0.5) <= 0.5 + 1e-9, share, np.nan)
+    return shares

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from jostle.geometry.lines import crossings
+from jostle.geometry.lines import passings
 from jostle.geometry.shapes import Shape
 from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
 from jostle.results.result import in_detail, problem_of
@@ -87,7 +87,11 @@ def warn_if_sparse(tracks: Trajectories) -> None:
 
 
 def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
-    """Each person's first crossing, in either direction, timed at the first frame beyond the line."""
+    """Each person's first crossing, in either direction, timed at the first frame beyond the line.
+
+    That is PedPy's rule. Between sparse frames it would be late by up to a whole one, so there the time is
+    interpolated.
+    """
     if isinstance(source, Trajectories):
         tracks, each, periods = source, 1.0, np.zeros(2)
     elif isinstance(source, ParticleResult):
@@ -104,6 +108,11 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
         )
     start, move = tracks.position[:-1], np.diff(tracks.position, axis=0)
     move -= periods * np.round(move / np.where(periods > 0, periods, 1))
-    rows = 1 + np.flatnonzero((crossings(line, start, start + move) != 0) & (np.diff(tracks.person) == 0))
-    times = np.sort(tracks.time[rows[np.unique(tracks.person[rows], return_index=True)[1]]])
+    is_step = np.diff(tracks.person) == 0
+    shares = passings(line, start, start + move, np.append(True, ~is_step)[:-1])
+    rows = np.flatnonzero(~np.isnan(shares) & is_step)
+    rows = rows[np.unique(tracks.person[rows], return_index=True)[1]]
+    before, after = tracks.time[rows], tracks.time[rows + 1]
+    is_sparse = row_interval(tracks) > SPARSE_INTERVAL
+    times = np.sort(before + shares[rows] * (after - before) if is_sparse else after)
     return Passage(times, each, each * len(times))

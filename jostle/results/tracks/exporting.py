@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+import warnings
 import zlib
 from pathlib import Path
 
@@ -10,7 +11,9 @@ import shapely
 
 from jostle.geometry.shapes import parse_area
 from jostle.results.tracks.trajectories import Trajectories
+from jostle.support.arrays import Ints
 from jostle.support.errors import InputError
+from jostle.support.limits import MAX_FRAMES
 
 # Version 2, the last that PedPy reads the floor from.
 _JUPEDSIM_TABLES = """
@@ -34,6 +37,15 @@ def write_csv(tracks: Trajectories, path: Path) -> None:
     np.savetxt(path, rows, "%d,%d,%.10g,%.6f,%.6f", header="id,frame,time_s,x_m,y_m", comments="")
 
 
+def _counted_from_zero(tracks: Trajectories) -> Ints:
+    """The frames, which keep their numbers unless empty ones from 0 cannot lead up to them."""
+    first = int(tracks.frame.min())
+    if 0 <= first <= MAX_FRAMES:
+        return tracks.frame
+    warnings.warn(f"{tracks.name}: JuPedSim counts from 0, so frame {first} becomes frame 0", stacklevel=4)
+    return tracks.frame - first
+
+
 def write_jupedsim(tracks: Trajectories, path: Path) -> None:
     if tracks.walkable is None:
         raise InputError(f"{tracks.name}: a JuPedSim file holds the floor; give --walkable (walkable=)")
@@ -42,9 +54,8 @@ def write_jupedsim(tracks: Trajectories, path: Path) -> None:
     key, velocity = zlib.crc32(text.encode()), np.nan_to_num(tracks.velocity())
     facing = velocity / np.maximum(np.hypot(*velocity.T), 1e-300)[:, None]
     order = np.lexsort((tracks.person, tracks.frame))
-    columns = [
-        column[order].tolist() for column in (tracks.frame, tracks.person, *tracks.position.T, *facing.T)
-    ]
+    frame = _counted_from_zero(tracks)
+    columns = [column[order].tolist() for column in (frame, tracks.person, *tracks.position.T, *facing.T)]
     metadata = {
         "version": 2,
         "fps": tracks.frame_rate,
@@ -60,7 +71,9 @@ def write_jupedsim(tracks: Trajectories, path: Path) -> None:
                 "INSERT INTO metadata VALUES (?, ?)", [(k, str(v)) for k, v in metadata.items()]
             )
             database.execute("INSERT INTO geometry VALUES (?, ?)", (key, text))
-            frames = range(tracks.frame.min(), tracks.frame.max() + 1)
-            database.executemany("INSERT INTO frame_data VALUES (?, ?)", [(frame, key) for frame in frames])
+            # JuPedSim counts these rows, and takes the frames to be 0 up to that count.
+            database.executemany(
+                "INSERT INTO frame_data VALUES (?, ?)", ((k, key) for k in range(frame.max() + 1))
+            )
     except sqlite3.OperationalError as error:
         raise OSError(f"could not write the database: {error}") from None

@@ -9,10 +9,10 @@ from jostle.support.arrays import Ints
 from jostle.support.limits import check_memory
 
 # In seconds. After a longer gap, someone may have left the view and come back.
-_LONGEST_GAP = 1.0
+LONGEST_GAP = 1.0
 # With more seconds than this between rows, a straight line no longer follows a walker through a door.
 SPARSE_INTERVAL = 0.5
-_BYTES_A_ROW = 200
+BYTES_A_ROW = 200
 
 
 def row_interval(tracks: Trajectories) -> float:
@@ -24,7 +24,7 @@ def row_interval(tracks: Trajectories) -> float:
 def missing_frames(tracks: Trajectories) -> Ints:
     """For each row, how many frames to fill in after it."""
     steps = np.diff(tracks.frame)
-    is_short = steps / tracks.frame_rate <= max(_LONGEST_GAP, row_interval(tracks))
+    is_short = steps / tracks.frame_rate <= max(LONGEST_GAP, row_interval(tracks))
     return np.append(np.where((np.diff(tracks.person) == 0) & is_short, steps - 1, 0), 0)
 
 
@@ -33,7 +33,7 @@ def with_gaps_filled(tracks: Trajectories) -> Trajectories:
     counts = missing_frames(tracks) + 1
     if counts.max() == 1:
         return tracks
-    check_memory(_BYTES_A_ROW * counts.sum(), f"{tracks.name}: filling its gaps", "number its frames 0, 1, 2")
+    check_memory(BYTES_A_ROW * counts.sum(), f"{tracks.name}: filling its gaps", "number its frames 0, 1, 2")
     row = np.repeat(np.arange(len(counts)), counts)
     ahead = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
     stride = np.diff(tracks.position, axis=0, append=0) / counts[:, None]

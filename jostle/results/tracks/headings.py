@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from jostle.support.errors import InputError
+
 _UNIT = r"(mm|cm|m|(?:milli|centi)?met(?:er|re)s?)"
 _NUMBER = r"(?<![\d.])(\d+(?:[.,]\d+)?)"
 _UNIT_STATEMENTS = (
@@ -23,13 +25,40 @@ _HEADINGS = {
     "time": r"(?:time|t)(?:[ /\[(_](?:s|sec|seconds)[\])]?)?",
     "x": _AXIS.format("x"),
     "y": _AXIS.format("y"),
+    **{name: name for name in ("step end time", "step end x", "step end y")},
 }
+FOOTSTEP = tuple(_HEADINGS)[-3:]
+# Vadere always writes metres and seconds.
+_VADERE = {"pedestrianid": "id", "timestep": "frame", "simtime": "time", "x": "x/m", "y": "y/m"}
+_VADERE |= {"startx": "x/m", "starty": "y/m", **dict(zip(("endtime", "endx", "endy"), FOOTSTEP, strict=True))}
 
 
 def tightened(line: str) -> str:
     """In lower case, and with each unit joined to its heading, so that spaces can separate the headings."""
     line = re.sub(r"(?<=\S) (?=[\[(/])", "", re.sub(" +", " ", line.lstrip("# ").lower()))
     return re.sub(r" in (?=(?:[mc]?m|s)\b)", "/", line)
+
+
+def in_usual_words(cells: list[str]) -> list[str]:
+    """Vadere's headings, which end in the number of the processor that wrote them, as any others."""
+    bare = [re.sub(r"-pid\d+$", "", cell) for cell in cells]
+    is_vadere = "pedestrianid" in bare and ("startx" in bare or bare != cells)
+    return [_VADERE.get(cell, cell) for cell in bare] if is_vadere else cells
+
+
+def given_titles(columns: str | Sequence[str]) -> list[str]:
+    """The user's own names for a file's columns. Raises InputError unless they name all that is needed."""
+    if isinstance(columns, str):
+        names = re.split("[,;]" if re.search("[,;]", columns) else r"\s+", tightened(columns).strip())
+    else:
+        names = list(columns) if isinstance(columns, Sequence) else []
+    titles = in_usual_words([tightened(str(name)).strip() for name in names])
+    if not is_heading(titles) or any(places[1:] for places in columns_named(titles).values()):
+        raise InputError(
+            f"columns = {columns!r}: name the columns in their order, with id, frame (or time), x and y "
+            "once each, as in frame,id,x,z,y"
+        )
+    return titles
 
 
 def columns_named(cells: Sequence[str]) -> dict[str, list[int]]:
@@ -47,7 +76,7 @@ def is_heading(cells: Sequence[str]) -> bool:
 
 
 def unit_of_columns(x: str, y: str) -> str | None:
-    found = (re.fullmatch(_HEADINGS[name], cell) for name, cell in (("x", x), ("y", y)))
+    found = (re.fullmatch(_AXIS.format("[xyz]"), cell) for cell in (x, y))
     units = {_short((match[1] or match[2]).strip()) for match in found if match and (match[1] or match[2])}
     if len(units) > 1:
         raise ValueError(f"the columns {x!r} and {y!r} have different units; give both in one")

@@ -6,6 +6,7 @@ import numbers
 import os
 import sqlite3
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ import h5py
 import numpy as np
 
 from jostle.geometry.shapes import as_wkt
+from jostle.results.tracks.column_order import doubts_of_order
 from jostle.results.tracks.gaps import missing_frames
+from jostle.results.tracks.headings import given_titles
 from jostle.results.tracks.tables import Table, parse_table
+from jostle.results.tracks.timing import in_frames
 from jostle.results.tracks.trajectories import Trajectories
 from jostle.scenario import load_floor_plan
-from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 from jostle.support.reading import METRES, existing_file, metres_per, read_text
 
@@ -31,11 +34,13 @@ def load_trajectories(
     unit: str | None = None,
     frame_rate: float | None = None,
     walkable: Any = None,
+    columns: str | Sequence[str] | None = None,
 ) -> Trajectories:
-    """Read PeTrack text, CSV, Data Archive HDF5 or JuPedSim SQLite.
+    """Read PeTrack text, CSV, Vadere's footsteps, Data Archive HDF5 or JuPedSim SQLite.
 
     `unit` and `frame_rate` are needed if the file does not state them, and are never guessed. `walkable` is
-    WKT in metres or a floor plan's file; points outside it are counted in a warning.
+    WKT in metres or a floor plan's file; points outside it are counted in a warning. `columns` names
+    those of a text file in their order, as in "frame,id,x,z,y"; any that is not needed may have any name.
     """
     path = existing_file(path)
     if not (frame_rate is None or (isinstance(frame_rate, numbers.Real) and 0 < frame_rate < np.inf)):
@@ -43,19 +48,24 @@ def load_trajectories(
     if isinstance(walkable, os.PathLike) or str(walkable).lower().endswith((".wkt", ".dxf")):
         walkable = load_floor_plan(walkable).walkable
     try:
-        table = _read(path)
-        frame, rate = _frames(table, frame_rate)
+        table = _read(path, None if columns is None else given_titles(columns))
         floor = table.walkable if walkable is None else walkable
-        position = table.position * _scale(table.unit, unit)
+        table, remarks = in_frames(table, frame_rate)
+        frame, rate, metres = table.frame, table.frame_rate, _scale(table.unit, unit)
+        assert frame is not None and rate is not None
+        position = table.position * metres
         tracks = Trajectories(
             table.person, frame, position, rate, None if floor is None else as_wkt(floor), path.stem
         )
+        remarks += doubts_of_order(table, metres) if table.is_order_assumed else []
     except InputError as error:
         raise InputError(
             f"{path}: {str(error).removeprefix(f'{path}: ').removeprefix(f'{path.stem}: ')}"
         ) from None
     except (ValueError, TypeError, LookupError, OSError, RuntimeError, csv.Error, sqlite3.Error) as error:
         raise InputError(f"{path}: {error}") from None
+    for remark in remarks:
+        warnings.warn(f"{path}: {remark}", stacklevel=2)
     if tracks.points_outside:
         warnings.warn(
             f"{path}: {tracks.points_outside:,} of {len(frame):,} points lie outside the walkable area",
@@ -72,18 +82,21 @@ def _warn_of_odd_speeds(tracks: Trajectories, path: Path) -> None:
     speeds = np.hypot(*tracks.velocity().T)
     fastest = np.nanpercentile(speeds, 99) if np.isfinite(speeds).any() else 1.0
     if not _BELIEVABLE[0] <= fastest <= _BELIEVABLE[1]:
-        remedy = "check the unit, the frame rate, and that the columns are id, frame, x and y"
+        remedy = "check the unit, the frame rate, and the order of the columns (--columns)"
         warnings.warn(f"{path}: the fastest people move at {fastest:.2g} m/s; {remedy}", stacklevel=3)
 
 
-def _read(path: Path) -> Table:
+def _read(path: Path, titles: list[str] | None) -> Table:
     with path.open("rb") as file:
         start = file.read(15)
-    if start == b"SQLite format 3":
-        return _from_jupedsim(path)
     if start.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook or a compressed file; save it as CSV, or unpack it")
-    return _from_archive(path) if h5py.is_hdf5(path) else parse_table(read_text(path))
+    is_database = start == b"SQLite format 3"
+    if not (is_database or h5py.is_hdf5(path)):
+        return parse_table(read_text(path), titles)
+    if titles:
+        raise ValueError("its format fixes its columns; leave out --columns (columns=)")
+    return _from_jupedsim(path) if is_database else _from_archive(path)
 
 
 def _scale(stated: str | None, given: str | None) -> float:
@@ -96,43 +109,6 @@ def _scale(stated: str | None, given: str | None) -> float:
             f"it states the unit {stated}, but {given} was given; leave that out, or mend the file"
         )
     return metres_per(str(stated or given))
-
-
-def _frames(table: Table, given: float | None) -> tuple[Floats, float]:
-    """Frame numbers and their rate, from whichever of frames, times and a stated rate there are."""
-    frame, stated = table.frame, table.frame_rate
-    if stated is None and table.time is not None and np.ptp(table.time) > 0:
-        if frame is not None:
-            stated = _tidy_rate(np.ptp(frame) / np.ptp(table.time))
-            if np.ptp(frame - stated * table.time) > max(2, 0.01 * np.ptp(frame)):
-                raise ValueError("its frames and its times do not rise together; delete the wrong column")
-        elif given is None:
-            gaps = np.diff(np.unique(table.time))
-            stated = _tidy_rate(np.round(gaps / gaps.min()).sum() / gaps.sum())
-    if stated is not None and given is not None and not np.isclose(stated, given, rtol=1e-3):
-        raise ValueError(
-            f"its frame rate is {stated:g}, but {given:g} was given; leave that out, or mend the file"
-        )
-    rate = stated if given is None else given
-    if rate is None:
-        raise ValueError("it states no frame rate; give --frame-rate (frame_rate=), in frames a second")
-    if not 0 < rate < np.inf:
-        raise ValueError(f"its frame rate comes to {rate:g}; mend its frames, times or stated rate")
-    if frame is None:
-        assert table.time is not None
-        frame = table.time * rate
-        if np.abs(frame - frame.round()).max() > 0.2:
-            raise ValueError(
-                f"its times are not whole frames at {rate:g} a second; give --frame-rate, or a frame column"
-            )
-        frame = frame.round()
-    return frame, rate
-
-
-def _tidy_rate(rate: float) -> float:
-    """Without the rounding of printed times. It may be the interval that is a round number, as with 0.3 s."""
-    interval = float(f"{1 / rate:.6g}") if 0 < rate < np.inf else 0.0
-    return 1 / interval if abs(interval * rate - 1) < 1e-9 else float(f"{rate:.6g}")
 
 
 def _from_archive(path: Path) -> Table:

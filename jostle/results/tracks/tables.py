@@ -1,11 +1,11 @@
-"""Reading trajectories from text: PeTrack files and CSV, as people and spreadsheets save them."""
+"""Reading trajectories from text: PeTrack files, Vadere's and CSV, as people and spreadsheets save them."""
 
 import csv
 import itertools
 import re
 from collections.abc import Iterator
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,21 @@ class Table(NamedTuple):
     unit: str | None
     frame_rate: float | None
     walkable: str | None = None
+    # Where each row is a footstep.
+    end_time: Floats | None = None
+    end_position: Floats | None = None
+    is_order_assumed: bool = False  # nothing names the columns
+    fifth: Floats | None = None  # then, a sample of the column after y
+
+    @property
+    def times(self) -> Floats:
+        assert self.time is not None
+        return self.time
+
+    def rows(self, index: Any) -> "Table":
+        names = ("person", "frame", "time", "position", "end_time", "end_position")
+        columns = {name: getattr(self, name) for name in names}
+        return self._replace(**{name: rows[index] for name, rows in columns.items() if rows is not None})
 
 
 class _Layout(NamedTuple):
@@ -40,23 +55,54 @@ class _Layout(NamedTuple):
     is_comment: bool  # whether those stand in a comment, which need not list every column
 
 
-def parse_table(text: str) -> Table:
-    """Raises ValueError, naming the line, for anything that is not understood."""
+def parse_table(text: str, titles: list[str] | None = None) -> Table:
+    """`titles` overrule the file's own. Raises ValueError, naming the line, for what is not understood."""
     numbered = enumerate(in_plain_characters(text).split("\n"), 1)
     lines = [(number, line.strip(" ")) for number, line in numbered if line.strip(' \t,;"')]
     rows = [(number, line) for number, line in lines if not line.lstrip('"\t ').startswith("#")]
-    layout = _under_headings(rows) or _under_comments(lines, rows)
+    layout = _under_headings(rows) or _under_comments(lines, rows, named=len(titles or ()))
+    own, layout = layout.titles, _retitled(layout, titles, rows) if titles else layout
     columns = _columns(layout.titles)
     header = "\n".join(line for number, line in lines if number < rows[layout.start][0])
-    titled = layout.titles and headings.unit_of_columns(*(layout.titles[columns[axis]] for axis in "xy"))
-    unit = titled or headings.stated_unit(header)
+    unit = _unit(layout.titles, own, columns) or headings.stated_unit(header)
     numbers, cells = _cells(rows[layout.start :], layout, columns)
     table = {name: _values(name, column, numbers) for name, column in cells.items()}
     _check_marks(cells, table, numbers, unit)
     position = np.column_stack([table["x"], table["y"]])
-    return Table(
+    found = Table(
         table["id"], table.get("frame"), table.get("time"), position, unit, headings.stated_rate(header)
     )
+    if {"time", *headings.FOOTSTEP} <= table.keys():
+        end_time, *end = (table[name] for name in headings.FOOTSTEP)
+        return found._replace(end_time=end_time, end_position=np.column_stack(end))
+    if layout.titles:
+        return found
+    return found._replace(is_order_assumed=True, fifth=_fifth_column(rows[layout.start :], layout.delimiter))
+
+
+def _retitled(layout: _Layout, titles: list[str], rows: list[_Line]) -> _Layout:
+    width = len(_split(rows[layout.start][1], layout.delimiter))
+    if len(titles) > width:
+        raise ValueError(f"line {rows[layout.start][0]}: it has {width} fields, but {len(titles)} are named")
+    return layout._replace(titles=titles + [""] * (max(width, len(layout.titles)) - len(titles)))
+
+
+def _unit(titles: list[str], own: list[str], columns: dict[str, int]) -> str | None:
+    """That in the headings of x and y. A column keeps the file's own unit under a new name."""
+    stated = {
+        headings.unit_of_columns(*(each[columns[axis]] for axis in "xy"))
+        for each in (titles, own)
+        if len(each) > max(columns["x"], columns["y"])
+    } - {None}
+    if len(stated) > 1:
+        raise ValueError("its headings and the given columns state different units; leave one out")
+    return next(iter(stated), None)
+
+
+def _fifth_column(rows: list[_Line], delimiter: str | None) -> Floats | None:
+    sample = (_split(line, delimiter) for _, line in rows[:: len(rows) // 1000 + 1])
+    values = np.array([_number_or_nan(cells[4]) for cells in sample if len(cells) > 4])
+    return values if len(values) and (np.abs(values) < 2**53).all() else None
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -75,7 +121,8 @@ def _delimiter_of(row: str) -> str | None:
 
 def _titles_in(line: str) -> tuple[list[str], str | None] | None:
     for delimiter in _DELIMITERS:
-        if headings.is_heading(cells := _split(headings.tightened(line), delimiter)):
+        cells = headings.in_usual_words(_split(headings.tightened(line), delimiter))
+        if headings.is_heading(cells):
             return cells, delimiter
     return None
 
@@ -98,7 +145,7 @@ def _under_headings(rows: list[_Line]) -> _Layout | None:
     return None
 
 
-def _under_comments(lines: list[_Line], rows: list[_Line]) -> _Layout:
+def _under_comments(lines: list[_Line], rows: list[_Line], named: int) -> _Layout:
     """With no line of headings, the table starts at the first line that has two numbers first, or four."""
     for start, (number, row) in enumerate(rows[:_MOST_LINES_ABOVE]):
         cells = _split(row, delimiter := _delimiter_of(row))
@@ -108,14 +155,14 @@ def _under_comments(lines: list[_Line], rows: list[_Line]) -> _Layout:
                 return _Layout(start, delimiter, found[0], is_comment=True)
             if (
                 delimiter == ","
-                and len(cells) > len(_PETRACK)
+                and len(cells) > max(len(_PETRACK), named)
                 and not any("." in text for _, text in rows[start:])
             ):
                 raise ValueError(
                     f"line {number}: its commas may mark columns or decimals; add headings, as in "
                     "id,frame,x,y,z, or separate the columns by semicolons"
                 )
-            for line in above[-2:]:
+            for line in [] if named else above[-2:]:
                 _refuse_unknown_headings(line, delimiter, len(cells))
             return _Layout(start, delimiter, [], is_comment=True)
     raise ValueError("no rows of id, frame, x and y were found")
@@ -129,7 +176,8 @@ def _refuse_unknown_headings(line: str, delimiter: str | None, width: int) -> No
     fits = len(titles) == width
     if (fits and contradicts) if is_comment else (fits or len(named) > 1):
         raise ValueError(
-            f"the headings {line[:60]!r} must name id, frame (or time in s), x and y; start a title with #"
+            f"the headings {line[:60]!r} must name id, frame (or time in s), x and y; start a title with #, "
+            "or name the columns with --columns (columns=)"
         )
 
 
@@ -219,6 +267,8 @@ def _values(name: str, cells: list[str], numbers: list[int]) -> Floats:
         raise ValueError(
             f"line {numbers[row]}: {name} = {cells[row].strip()[:40]!r}; give a plain {kind} number, with no "
             "unit or thousands separator, or delete the row"
+            + "; if this column is something else, name them all with --columns (columns=)"
+            * is_whole
         )
     return values
 
@@ -236,7 +286,7 @@ def _check_marks(
             continue
         sizes = np.abs(table[name])
         dwarfed = sizes.max() > 10 * sizes[rows].max() and sizes.max() == sizes.max().round() < 1000
-        if uses_both or dwarfed or (unit == "mm" and name in "xy"):
+        if uses_both or dwarfed or (unit == "mm" and name[-1] in "xy"):
             raise ValueError(
                 f"line {numbers[rows[0]]}: in {name} = {column[rows[0]].strip()!r}, the {mark!r} may mark "
                 "thousands or decimals; save the numbers without thousands separators, or with 4 decimals"

@@ -10,8 +10,10 @@ from typing import Annotated
 
 import typer
 
-from jostle.cli import real_crowds, simulating, sweeping
+from jostle.cli import plotting, real_crowds, simulating, sweeping
+from jostle.cli.console import spell_out_what_cannot_be_printed
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
+from jostle.cli.overwriting import check_outputs
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.support.errors import InputError, SimulationError, suggestion
 from jostle.support.version import __version__
@@ -30,6 +32,7 @@ def main() -> None:
     # Collecting while the libraries load, and again at the exit, takes a fifth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    spell_out_what_cannot_be_printed()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")
@@ -79,6 +82,7 @@ def validate(
         for name, title in validation.studies().items():
             typer.echo(f"{name:<20}{title}")
         return
+    check_outputs([output / "metrics.json"], [], force=True)
     with compile_notice(), progress_bar("validating") as progress:
         outcome = validation.validate(
             studies, full=full, output=output, jobs=jobs, scheduler=scheduler, force=force, progress=progress
@@ -86,31 +90,6 @@ def validate(
     typer.echo(f"{outcome}\nWrote {output / 'report.html'}")
     if not outcome.passed:
         raise typer.Exit(1)
-
-
-def plot(
-    file: Annotated[Path, typer.Argument(metavar="FILE.nc", help="A result of `run` or `compare`.")],
-    output: Annotated[
-        Path | None, output_option("A .png, .pdf, .svg, .gif or .mp4. Default: FILE.png")
-    ] = None,
-    time: Annotated[
-        float | None, typer.Option(help="The saved time to draw. Default: the last with a crowd.")
-    ] = None,
-    field: Annotated[
-        str, typer.Option(help="density, phases, flux, desired-velocity, peak-density or phase-space.")
-    ] = "density",
-    fps: Annotated[float, typer.Option(help="Frames a second of an animation.")] = 8,
-    force: Force = False,
-) -> None:
-    """Draw a result as a picture or an animation."""
-    from jostle.plots import write_plot
-    from jostle.results import load_result
-
-    result = load_result(file)
-    path = output or file.with_suffix(".png")
-    with progress_bar("drawing"):
-        write_plot(result, path, time=time, field=field, fps=fps, force=force)
-    typer.echo(f"Wrote {path}")
 
 
 def examples(
@@ -131,7 +110,8 @@ def examples(
 
 
 for command in (
-    *(examples, simulating.run, simulating.resume, simulating.compare, plot, sweeping.sweep, validate),
+    *(examples, simulating.run, simulating.resume, simulating.compare, plotting.plot, sweeping.sweep),
+    validate,
     *(real_crowds.measure, real_crowds.calibrate, real_crowds.export),
 ):
     app.command()(command)

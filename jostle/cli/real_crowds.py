@@ -2,21 +2,29 @@
 
 import enum
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
+from jostle.cli.overwriting import check_outputs
+from jostle.cli.plotting import save_figure
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError
-from jostle.support.output import check_not_input, check_writable, replacing, write_json
+from jostle.support.output import replacing, write_json
+from jostle.support.reading import noting_files_read
 
 if TYPE_CHECKING:
     from jostle.results import Result, Trajectories
 
 Unit = Annotated[str | None, typer.Option(help="Of the file, if it does not say: m, cm, mm, in or ft.")]
 FrameRate = Annotated[float | None, typer.Option(help="Frames a second, if the file does not say.")]
+Columns = Annotated[
+    str | None, typer.Option(metavar="NAMES", help="A text file's columns in their order: frame,id,x,z,y.")
+]
 Walkable = Annotated[
     str | None, typer.Option(help="The floor of measured people: a .wkt or .dxf file, or WKT.")
 ]
@@ -33,19 +41,12 @@ class Law(enum.StrEnum):
     monotone = "monotone"
 
 
-def _load(
-    file: Path, unit: str | None, frame_rate: float | None, walkable: str | None
-) -> "Result | Trajectories":
+def _load(file: Path, **options: Any) -> "Result | Trajectories":
     from jostle.results import load_result, load_trajectories
 
     if file.suffix.lower() == ".nc":
         return load_result(file)
-    return load_trajectories(file, unit=unit, frame_rate=frame_rate, walkable=walkable)
-
-
-def _save_figure(figure: Any, path: Path, force: bool) -> None:
-    with replacing(path, force) as scratch:
-        figure.savefig(scratch)
+    return load_trajectories(file, **options)
 
 
 def measure(
@@ -67,6 +68,7 @@ def measure(
     speed_window: Annotated[float, typer.Option(help="Seconds each way over which speeds are taken.")] = 0.32,
     unit: Unit = None,
     frame_rate: FrameRate = None,
+    columns: Columns = None,
     walkable: Walkable = None,
     output: Annotated[
         Path | None, output_option("A directory for the figures, the series and metrics.json.")
@@ -77,10 +79,11 @@ def measure(
     from jostle import measuring
     from jostle.results import Trajectories
 
-    if output and output.is_dir() and not force:
-        for path in output.iterdir():
-            check_writable(path, force=path.name != "metrics.json")
-    sources, found = [_load(file, unit, frame_rate, walkable) for file in files], []
+    if output:
+        check_outputs([output / "metrics.json"], files, force)
+    options = {"unit": unit, "frame_rate": frame_rate, "columns": columns, "walkable": walkable}
+    with noting_files_read() as inputs:
+        sources, found = [_load(file, **options) for file in files], []
     for file, source in zip(files, sources, strict=True):
         start, end = time or (None, None)
         if frames:
@@ -94,28 +97,43 @@ def measure(
         )
     metrics = [each.metrics() for each in found] if found[1:] else found[0].metrics()
     if output:
-        _write_measurements(files, sources, found, output, force)
-        write_json(metrics, output / "metrics.json", force)
+        writers = _writers(files, sources, found) | {"metrics.json": partial(write_json, metrics)}
+        check_outputs([output / name for name in writers], [*files, *inputs], force)
+        for name, write in writers.items():
+            write(output / name, force)
     typer.echo(json.dumps(metrics, indent=1))
 
 
-def _write_measurements(
-    files: list[Path], sources: list[Any], found: list[Any], folder: Path, force: bool
-) -> None:
-    from jostle import bridge, plots
-    from jostle.results import Trajectories
+def _writers(
+    files: list[Path], sources: list[Any], found: list[Any]
+) -> dict[str, Callable[[Path, bool], None]]:
+    """What writes each file of a measurement, by its name."""
+    from jostle import plots
 
+    writers: dict[str, Callable[[Path, bool], None]] = {}
     if counted := [each for each in found if "count" in each.series]:
-        _save_figure(plots.plot_counts(counted), folder / "counts.png", force)
+        writers["counts.png"] = partial(save_figure, plots.plot_counts(counted))
     if in_areas := [each for each in found if "density" in each.series]:
-        _save_figure(plots.plot_fundamental_diagram(in_areas), folder / "fundamental-diagram.png", force)
+        writers["fundamental-diagram.png"] = partial(save_figure, plots.plot_fundamental_diagram(in_areas))
     stems = [file.stem for file in files]
     for index, (stem, source, each) in enumerate(zip(stems, sources, found, strict=True)):
         stem += f"-{index}" * (stems.count(stem) > 1)
-        with replacing(folder / f"{stem}-series.csv", force) as scratch:
-            each.series.to_dataframe().to_csv(scratch)
-        result = bridge.as_particles(source) if isinstance(source, Trajectories) else source
-        plots.write_plot(result, folder / f"{stem}-peak-density.png", field="peak-density", force=force)
+        writers[f"{stem}-series.csv"] = partial(_write_series, each.series)
+        writers[f"{stem}-peak-density.png"] = partial(_write_peak_density, source)
+    return writers
+
+
+def _write_series(series: Any, path: Path, force: bool) -> None:
+    with replacing(path, force) as scratch:
+        series.to_dataframe().to_csv(scratch)
+
+
+def _write_peak_density(source: "Result | Trajectories", path: Path, force: bool) -> None:
+    from jostle import bridge, plots
+    from jostle.results import Trajectories
+
+    result = bridge.as_particles(source) if isinstance(source, Trajectories) else source
+    plots.write_plot(result, path, field="peak-density", force=force)
 
 
 def calibrate(
@@ -135,25 +153,26 @@ def calibrate(
     line: Annotated[str | None, typer.Option(help="With it, only 10% to 90% of its crossings count.")] = None,
     unit: Unit = None,
     frame_rate: FrameRate = None,
+    columns: Columns = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
     """Fit the model to measured people, and write a [model] table."""
-    for name in ("model.toml", "metrics.json", "fit.png"):
-        check_writable(output / name, force)
-    keys = {"area": area, "line": line, "unit": unit, "frame_rate": frame_rate}
+    outputs = [output / name for name in ("model.toml", "metrics.json", "fit.png")]
+    check_outputs(outputs, files, force)
+    keys = {"area": area, "line": line, "unit": unit, "frame_rate": frame_rate, "columns": columns}
     is_list = files[0].suffix.lower() == ".toml"
     if is_list and (files[1:] or any(keys.values())):
         raise InputError(
-            f"{files[0]}: give a list of runs alone; it holds their files, areas, units and rates"
+            f"{files[0]}: give a list of runs alone; it holds their files, areas, units, rates and columns"
         )
     if not (is_list or area):
         raise InputError("give the --area in which to measure density and speed")
     from jostle import calibration, plots
 
     runs: Any = files[0] if is_list else [{"file": file, **keys} for file in files]
-    with compile_notice(), progress_bar("fitting") as progress:
+    with compile_notice(), progress_bar("fitting") as progress, noting_files_read() as inputs:
         found = calibration.calibrate(
             runs,
             law="monotone" if law is Law.monotone else "weidmann",
@@ -162,10 +181,12 @@ def calibrate(
             scheduler=scheduler,
             progress=progress,
         )
+    # A list of runs names further files, and so do its scenarios.
+    check_outputs(outputs, inputs, force)
     with replacing(output / "model.toml", force) as scratch:
         scratch.write_text(found.to_toml(), encoding="utf-8")
     write_json(found.metrics(), output / "metrics.json", force)
-    _save_figure(plots.plot_fundamental_diagram(found), output / "fit.png", force)
+    save_figure(plots.plot_fundamental_diagram(found), output / "fit.png", force)
     typer.echo(f"{found}\nWrote {output / 'model.toml'}")
 
 
@@ -174,13 +195,16 @@ def export(
     output: Annotated[Path, output_option("JuPedSim .sqlite, PeTrack .txt, .csv, ParaView .pvd, or .nc.")],
     unit: Unit = None,
     frame_rate: FrameRate = None,
+    columns: Columns = None,
     walkable: Walkable = None,
     force: Force = False,
 ) -> None:
     """Write tracks or fields for another tool."""
-    check_not_input(output, file)
-    check_writable(output, force)
+    check_outputs([output], [file], force)
     from jostle.exchange import exporting
 
-    exporting.export(_load(file, unit, frame_rate, walkable), output, force=force)
+    with noting_files_read() as inputs:
+        source = _load(file, unit=unit, frame_rate=frame_rate, columns=columns, walkable=walkable)
+    check_outputs([output], inputs, force)
+    exporting.export(source, output, force=force)
     typer.echo(f"Wrote {output}")

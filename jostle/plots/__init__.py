@@ -5,6 +5,7 @@ from jostle.plots.ladders import plot_ladder
 from jostle.plots.measurements import plot_counts, plot_fundamental_diagram
 from jostle.plots.report import write_report
 from jostle.plots.results import plot_result, write_plot
+from jostle.plots.scenarios import plot_scenario
 
 __all__ = [
     "plot_comparison",
@@ -13,6 +14,7 @@ __all__ = [
     "plot_fundamental_diagram",
     "plot_ladder",
     "plot_result",
+    "plot_scenario",
     "write_plot",
     "write_report",
 ]

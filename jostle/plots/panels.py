@@ -10,12 +10,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from jostle.geometry.shapes import polygons_of
 from jostle.plots.canvas import Film, colour, literal
+from jostle.plots.places import draw_places as draw_places
+from jostle.plots.places import path_of
 from jostle.results import Result
-from jostle.scenario import Domain, Scenario
+from jostle.scenario import Domain
 from jostle.scenario.domain import floor_of
 from jostle.support.arrays import Floats
 
@@ -47,24 +48,9 @@ def draw_floor(axes: Axes, domain: Domain) -> None:
     box = floor_of(domain).box
     axes.set(xlim=box[0], ylim=box[1], xlabel="x", ylabel="y", aspect="equal")
     for wall in polygons_of(shapely.box(*box.T.ravel()).difference(floor_of(domain).shape)):
-        rings = shapely.get_rings(shapely.orient_polygons(wall))
-        outline = Path.make_compound_path(
-            *(Path(shapely.get_coordinates(ring), closed=True) for ring in rings)
+        axes.add_patch(
+            PathPatch(path_of(wall), facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3)
         )
-        axes.add_patch(PathPatch(outline, facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3))
-
-
-def draw_places(axes: Axes, scenario: Scenario) -> None:
-    """Exits in green and counting lines in red."""
-    if scenario.domain.dimension == 2:
-        rings = [
-            ring
-            for door in scenario.exits
-            for ring in shapely.get_rings(polygons_of(floor_of(scenario.domain).within(door.region)))
-        ]
-        outlines = [(shapely.get_coordinates(ring), "#2ecc71") for ring in rings]
-        for points, shade in outlines + [(line.points, "#e74c3c") for line in scenario.lines]:
-            axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))
 
 
 def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> Any:

@@ -20,16 +20,16 @@ from jostle.plots.panels import (
     add_field,
     add_labelled_dots,
     add_phase_space,
-    draw_places,
     scale_of,
 )
+from jostle.plots.places import draw_places
 from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_frame
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
 from jostle.support.errors import InputError
 from jostle.support.output import check_writable, replacing
 
-_PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
+PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 
 
 def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
@@ -52,8 +52,8 @@ def write_plot(
 ) -> None:
     """A picture (.png, .pdf, .svg) or an animation (.gif, or .mp4 with ffmpeg), by the suffix of `path`."""
     suffix = Path(path).suffix.lower()
-    if suffix not in _PICTURES + _ANIMATIONS:
-        raise InputError(f"{path}: end the name in one of {', '.join(_PICTURES + _ANIMATIONS)}")
+    if suffix not in PICTURES + _ANIMATIONS:
+        raise InputError(f"{path}: end the name in one of {', '.join(PICTURES + _ANIMATIONS)}")
     if suffix in _ANIMATIONS and time is not None:
         raise InputError(f"time = {time:g}: an animation shows every frame; leave it out, or write a picture")
     if suffix == ".mp4" and not shutil.which("ffmpeg"):

@@ -4,6 +4,9 @@ import codecs
 import os
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +34,8 @@ _TOML_HINTS = {
     r"=\s*[^\W\d]": "put text in quotes, and write true and false in lower case",
 }
 
+_files_read: ContextVar[set[Path] | None] = ContextVar("files_read", default=None)
+
 
 def metres_per(unit: str) -> float:
     name = str(unit).strip().lower()
@@ -47,7 +52,20 @@ def existing_file(path: str | os.PathLike[str]) -> Path:
         raise InputError(f"{path}: no such file")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: no permission to read it")
+    if (files := _files_read.get()) is not None:
+        files.add(Path(path))
     return Path(path)
+
+
+@contextmanager
+def noting_files_read() -> Iterator[set[Path]]:
+    """Yields a set that gains each file as it is read, also one that another file names."""
+    files: set[Path] = set()
+    token = _files_read.set(files)
+    try:
+        yield files
+    finally:
+        _files_read.reset(token)
 
 
 def read_text(path: Path) -> str:

@@ -1,0 +1,120 @@
+"""The places of a scenario or a floor plan, and how each kind is drawn.
+
+A new kind of place needs a row in `STYLES`, and its shapes from `places_of`.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from jostle.geometry.floor import SIDES, Floor
+from jostle.geometry.shapes import Shape, parse_area, polygons_of
+from jostle.plots.canvas import COLOURS
+from jostle.scenario import FloorPlan, Scenario
+from jostle.scenario.domain import floor_of
+from jostle.scenario.scenario import surveys_of
+
+
+class Place(NamedTuple):
+    kind: str
+    name: str
+    shape: Shape  # areas, lines or points
+
+
+class Style(NamedTuple):
+    colour: str
+    fill: float = 0.0  # the opacity of an area
+    dashes: Any = "-"
+    width: float = 1.0
+    is_directed: bool = False  # whether an arrow shows the positive way across a line
+
+
+_BLUE, _VERMILION, _GREEN, _PURPLE, _ORANGE = COLOURS[:5]
+# In the order of drawing.
+STYLES = {
+    "start area": Style(_BLUE, 0.2, width=0.3),  # faint, or its edge would seem to shut a door
+    "arrivals": Style(_BLUE, 0.1, ":"),
+    "people": Style(_BLUE),
+    "exit": Style(_GREEN, 0.5),
+    "measuring area": Style(_PURPLE, dashes="--", width=1.3),
+    "periodic side": Style(_ORANGE, dashes=(0, (2, 1)), width=2.5),
+    "outflow": Style(_GREEN, width=3.5),
+    "inflow": Style(_BLUE, dashes=(0, (2, 1)), width=3.5),
+    "counting line": Style(_VERMILION, width=1.8, is_directed=True),
+}
+
+
+def places_of(scenario: Scenario) -> Iterator[Place]:
+    domain, floor = scenario.domain, floor_of(scenario.domain)
+    for crowd in surveys_of(scenario):
+        if crowd.positions is not None:
+            yield Place("people", crowd.name, shapely.MultiPoint(crowd.positions))
+        elif crowd.inflow:
+            yield Place("inflow", crowd.name, _side(floor, crowd.inflow))
+        else:
+            yield Place("arrivals" if crowd.rate else "start area", crowd.name, crowd.area)
+    yield from (Place("exit", door.name, floor.within(door.region)) for door in scenario.exits)
+    yield from (Place("measuring area", area.name, floor.within(area.region)) for area in scenario.areas)
+    yield from (Place("counting line", line.name, shapely.LineString(line.points)) for line in scenario.lines)
+    for side, (axis, _) in SIDES.items():
+        if side in domain.outflow or "xy"[axis] in domain.periodic:
+            yield Place("outflow" if side in domain.outflow else "periodic side", "", _side(floor, side))
+
+
+def places_on(plan: FloorPlan) -> Iterator[Place]:
+    """Named as a scenario refers to them."""
+    yield from (Place("start area", f"#{k}", parse_area(area)) for k, area in enumerate(plan.distributions))
+    yield from (Place("exit", f"exit {k}", parse_area(area)) for k, area in enumerate(plan.exits))
+
+
+def _side(floor: Floor, side: str) -> Shape:
+    spans = floor.doorways(side)
+    ends = np.full((len(spans), 2, 2), floor.side_position(side))
+    ends[..., 1 - SIDES[side][0]] = spans
+    return shapely.MultiLineString(list(ends))
+
+
+def path_of(area: Shape) -> Path:
+    """With its holes."""
+    rings = shapely.get_rings(shapely.orient_polygons(polygons_of(area)))
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(ring), closed=True) for ring in rings))
+
+
+def draw_place(axes: Axes, place: Place) -> Artist:
+    """Returns what stands for it in a legend."""
+    style, order = STYLES[place.kind], 4 + list(STYLES).index(place.kind) / 100
+    stroke: dict[str, Any] = {"linestyle": style.dashes, "linewidth": style.width, "zorder": order}
+    if place.shape.area:
+        colours = {"facecolor": to_rgba(style.colour, style.fill), "edgecolor": style.colour}
+        return axes.add_patch(PathPatch(path_of(place.shape), **colours, **stroke))
+    if not place.shape.length:
+        return axes.plot(*shapely.get_coordinates(place.shape).T, ".", color=style.colour, zorder=order)[0]
+    for line in shapely.get_parts(place.shape):
+        ends = shapely.get_coordinates(line)
+        (drawn,) = axes.plot(*ends.T, color=style.colour, solid_capstyle="butt", **stroke)
+        if style.is_directed:
+            (dx, dy), middle = ends[1] - ends[0], tuple(ends.mean(axis=0))
+            tip = tuple(13 * np.array([-dy, dx]) / np.hypot(dx, dy))
+            arrow = {"arrowstyle": "<|-", "color": style.colour, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", middle, tip, textcoords="offset points", size=8, arrowprops=arrow, zorder=order)
+    return drawn
+
+
+def draw_places(axes: Axes, scenario: Scenario) -> None:
+    """Over a field: the outlines of exits in green, and counting lines in red."""
+    if scenario.domain.dimension == 2:
+        rings = [
+            ring
+            for door in scenario.exits
+            for ring in shapely.get_rings(polygons_of(floor_of(scenario.domain).within(door.region)))
+        ]
+        outlines = [(shapely.get_coordinates(ring), "#2ecc71") for ring in rings]
+        for points, shade in outlines + [(line.points, "#e74c3c") for line in scenario.lines]:
+            axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))

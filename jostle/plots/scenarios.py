@@ -1,0 +1,80 @@
+"""A picture of what was read, before any run: a scenario or a floor plan."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+
+from jostle.geometry.shapes import Shape, parse_area
+from jostle.plots.canvas import literal, new_figure, with_unit
+from jostle.plots.labels import name_places
+from jostle.plots.places import STYLES, Place, draw_place, path_of, places_of, places_on
+from jostle.scenario import FloorPlan, Scenario
+from jostle.scenario.domain import floor_of
+from jostle.scenario.model import units_of
+from jostle.support.errors import InputError
+
+_WIDEST, _TALLEST = 6.2, 6.0  # inches of the map itself
+_MARGIN = 0.025  # of its longer side
+
+
+def plot_scenario(scenario: Scenario | FloorPlan) -> Figure:
+    """The walls, exits, groups, lines, areas and open sides of a scenario, or the areas of a floor plan."""
+    return scenario_figure(scenario, scenario.name if isinstance(scenario, Scenario) else "floor plan")
+
+
+def scenario_figure(source: Scenario | FloorPlan, title: str) -> Figure:
+    if isinstance(source, Scenario):
+        floor, places = floor_of(source.domain).shape, list(places_of(source))
+        is_flat, is_metric = source.domain.dimension == 1, units_of(source.model).counts_people
+        labels = [with_unit(axis, source) for axis in "xy"]
+    elif isinstance(source, FloorPlan):
+        floor, places = parse_area(source.walkable), list(places_on(source))
+        is_flat, is_metric, labels = False, True, ["x (m)", "y (m)"]
+    else:
+        raise InputError(f"give a Scenario or a floor plan, not {type(source).__name__}")
+    # A plan's exit that lies off the floor is just what its user needs to see.
+    low, high = np.reshape(shapely.total_bounds([floor, *(place.shape for place in places)]), (2, 2))
+    margin = _MARGIN * (np.array([high[0] - low[0], 0]) if is_flat else np.full(2, max(high - low)))
+    low, high = low - margin, high + margin
+    inches = (_WIDEST, 1.0) if is_flat else (high - low) * min(np.array([_WIDEST, _TALLEST]) / (high - low))
+    figure, ((axes,),) = new_figure(size=(max(inches[0] + 0.8, 4.5), inches[1] + 0.75))
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=labels[0])
+    if is_flat:
+        axes.set_yticks([])
+    else:
+        axes.set(ylabel=labels[1], aspect="equal")
+        # Surveyors' coordinates are easier to check in full.
+        axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
+    size = f": {_rounded(floor.area)} m² of floor" * (is_metric and not is_flat)
+    axes.set_title(literal(title) + size, fontsize="medium")
+    _draw(figure, axes, shapely.box(*low, *high), floor, places)
+    figure.draw_without_rendering()
+    name_places(axes, places)
+    return figure
+
+
+def _rounded(number: float) -> str:
+    return f"{number:,.1f}".removesuffix(".0") if number >= 10 else f"{number:.3g}"
+
+
+def _draw(figure: Figure, axes: Axes, frame: Shape, floor: Shape, places: list[Place]) -> None:
+    open_sides = [place.shape for place in places if place.kind in ("inflow", "outflow", "periodic side")]
+    gaps = shapely.buffer(open_sides, _MARGIN * frame.length, cap_style="flat") if open_sides else []
+    beyond = shapely.union_all(gaps).difference(floor.envelope)
+    keys: dict[str, Artist] = {}
+    if walls := frame.difference(floor | beyond):
+        stroke: dict[str, Any] = {"edgecolor": "#303030", "linewidth": 0.8}
+        keys["wall"] = axes.add_patch(PathPatch(path_of(walls), facecolor="#c8c8c8", **stroke))
+        # Its edge goes over the places, and its fill under them.
+        axes.add_patch(PathPatch(path_of(walls), fill=False, zorder=5, **stroke))
+    drawn = {place.kind: draw_place(axes, place) for place in places}
+    keys |= {kind: drawn[kind] for kind in STYLES if kind in drawn}
+    columns = min(len(keys), 5 if figure.get_figwidth() > 6.5 else 3)
+    figure.legend(
+        keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+    )

@@ -17,6 +17,8 @@ _Line = tuple[int, str]  # with its number
 _DELIMITERS = (";", "\t", None, ",")  # None is any white space
 _PETRACK = {"id": 0, "frame": 1, "x": 2, "y": 3}
 _MOST_LINES_ABOVE = 100
+# A spreadsheet's error in a row's first cell, such as #N/A or #VALUE!, starts no comment.
+_COMMENT = re.compile(r'["\t ]*#(?!(?:N/?[AVD]|[A-Z/0]+[!?]|#{3,})"?[\s,;]+"?[-+.]?\d[^A-Za-z]{4})')
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -59,7 +61,7 @@ def parse_table(text: str, titles: list[str] | None = None) -> Table:
     """`titles` overrule the file's own. Raises ValueError, naming the line, for what is not understood."""
     numbered = enumerate(in_plain_characters(text).split("\n"), 1)
     lines = [(number, line.strip(" ")) for number, line in numbered if line.strip(' \t,;"')]
-    rows = [(number, line) for number, line in lines if not line.lstrip('"\t ').startswith("#")]
+    rows = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     layout = _under_headings(rows) or _under_comments(lines, rows, named=len(titles or ()))
     own, layout = layout.titles, _retitled(layout, titles, rows) if titles else layout
     columns = _columns(layout.titles)

@@ -100,6 +100,14 @@ def test_columns_that_cannot_be_meant_are_refused(path, columns, message):
         jostle.load_trajectories(path, columns=columns, **METRIC)
 
 
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#WERT!", "#####"])
+def test_a_spreadsheets_error_does_not_turn_its_row_into_a_comment(loaded, cell):
+    rows = [(1, 0, 1, 1), ("#", 1, 1, 9, 9), ("####", 2, "runs"), (1, 1, 1.05, 1)]
+    assert len(loaded(rows, **METRIC).frame) == 2
+    with pytest.raises(jostle.InputError, match=f"line 6: id = '{cell}'"):
+        loaded([*rows, (cell, 2, 1.1, 1)], **METRIC)
+
+
 def test_a_last_time_off_the_grid_invents_no_gaps():
     with warnings.catch_warnings(record=True, action="always") as caught:
         tracks = jostle.load_trajectories(SAMPLES / "last-time-off-grid.csv")

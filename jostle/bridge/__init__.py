@@ -3,7 +3,7 @@
 from jostle.bridge.comparison import Comparison, compare
 from jostle.bridge.distances import distance
 from jostle.bridge.fields import reconstruct
-from jostle.bridge.handover import hand_over
+from jostle.bridge.handover.assembly import hand_over
 from jostle.bridge.kinetic import phase_space, weak_residual
 from jostle.bridge.ladders import Ladder, Rate, ladder
 from jostle.bridge.measured import as_particles

@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+import re
 import tomllib
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -35,10 +36,17 @@ def scenario_from(source: str, settings: list[str] | None) -> "Scenario":
 
 def _key_and_value(setting: str) -> tuple[str, Any]:
     """The value is TOML where it can be, and otherwise text, so that a shell may eat its quotes."""
-    key, equals, text = (part.strip() for part in setting.partition("="))
+    key, equals, text = split_setting(setting)
     if not (key and equals):
         raise InputError(f"--set {setting}: write KEY=VALUE, as in model.epsilon=1e-4")
     return key, parsed_value(text) if text else None
+
+
+def split_setting(setting: str) -> tuple[str, str, str]:
+    """The key, the sign and the value. A name in double quotes may hold a sign of its own."""
+    key = re.match(r"""(?:\."(?:[^"\\]|\\.)*"(?=\.|\s*=)|[^=])*""", setting)
+    end = key.end() if key else 0
+    return setting[:end].strip(), setting[end : end + 1], setting[end + 1 :].strip()
 
 
 def parsed_value(text: str) -> Any:

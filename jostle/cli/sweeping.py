@@ -16,6 +16,7 @@ from jostle.cli.options import (
     output_option,
     parsed_value,
     scenario_from,
+    split_setting,
 )
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.methods.solvers import SOLVERS
@@ -72,7 +73,7 @@ def sweep(
 
 
 def _key_and_values(option: str) -> tuple[str, list[Any]]:
-    key, equals, text = (part.strip() for part in option.partition("="))
+    key, equals, text = split_setting(option)
     if not (key and equals and text):
         raise InputError(f"--vary {option}: write KEY=VALUES, as in model.epsilon=0.1,0.01")
     if ":" not in text:

@@ -20,15 +20,17 @@ def initial_phases(problem: Problem, mesh: Mesh) -> tuple[list[Phase], State]:
     crowds, capacity, nodes = problem.crowds, problem.laws.capacity, problem.finite_volumes.velocity_nodes
     phases, densities, desired_by_phase = list[Phase](), [], []
     for crowd in crowds:
-        density, desired = _group_on_nodes(crowd, mesh, problem.open_sides, nodes)
+        if crowd.own_desired is None:
+            density, desired = _group_on_nodes(crowd, mesh, problem.open_sides, nodes)
+            densities += [density / len(desired)] * len(desired)
+        else:
+            density, desired = _people_on_nodes(crowd, mesh, nodes)
+            densities += list(density)
         named = zip(crowd.phase_names(len(desired)), _routes_across_faces(crowd, mesh, nodes), strict=True)
         phases += [Phase(name, crowd.index, route, crowd.delay) for name, route in named]
-        densities += [density / len(desired)] * len(desired)
         desired_by_phase += list(desired)
     density, desired = np.array(densities), np.array(desired_by_phase)
-    _spread_single_people(
-        density, [crowds[phase.group].positions is not None for phase in phases], mesh, capacity
-    )
+    _spread_single_people(density, desired, [crowds[phase.group] for phase in phases], mesh, capacity)
     total = density.sum(axis=0)
     if problem.finite_volumes.is_one_fluid and len(crowds) > 1:
         mean = (density[:, None] * desired).sum(axis=0) / np.where(total > 0, total, 1)
@@ -42,20 +44,18 @@ def initial_phases(problem: Problem, mesh: Mesh) -> tuple[list[Phase], State]:
 def desired_on_cells(crowd: Crowd, mesh: Mesh, nodes: int) -> Floats:
     """w [phase, component, node] of someone who sets off from each cell that the group can start in."""
     points, dimension = mesh.floor.points[mesh.cell_of_node], mesh.grid.dimension
-    offsets = crowd.quadrature_offsets(nodes)[:, :, None]
     if crowd.is_routed:
-        return np.asarray(crowd.speeds(offsets) * crowd.directions(points).T[:dimension])
+        return np.asarray(crowd.phase_speeds(nodes)[:, :, None] * crowd.directions(points).T[:dimension])
     is_home = (mesh.floor.covered_share(crowd.area) > 0)[mesh.cell_of_node]
     desired = np.zeros((dimension, mesh.nodes))
     desired[:, is_home] = crowd.velocity(points[is_home]).T[:dimension]
-    return np.asarray(_continued(desired, is_home) + offsets)
+    return np.asarray(_continued(desired, is_home) + crowd.quadrature_offsets(nodes)[:, :, None])
 
 
 def _routes_across_faces(crowd: Crowd, mesh: Mesh, nodes: int) -> list[Floats | None]:
-    offsets = crowd.quadrature_offsets(nodes)
     if not crowd.is_routed:
-        return [None] * len(offsets)
-    return list(crowd.speeds(offsets) * route_across_faces(crowd, mesh))
+        return [None] * crowd.phases(nodes)
+    return list(crowd.phase_speeds(nodes) * route_across_faces(crowd, mesh))
 
 
 def _continued(desired: Floats, is_known: Floats) -> Floats:
@@ -93,6 +93,17 @@ def _group_on_nodes(crowd: Crowd, mesh: Mesh, sides: list[str], nodes: int) -> t
     return density, _continued(desired, density > 0) + crowd.quadrature_offsets(nodes)[:, :, None]
 
 
+def _people_on_nodes(crowd: Crowd, mesh: Mesh, nodes: int) -> tuple[Floats, Floats]:
+    """The density [phase, node] and w [phase, component, node] of people who each have their own w."""
+    assert crowd.own_desired is not None
+    cells, sets = mesh.floor.locate(crowd.survey_points), crowd.alike(nodes)
+    amounts = np.column_stack([np.ones(len(cells)), crowd.own_desired]).T
+    sums = np.array([[np.bincount(cells[each], row[each], mesh.nodes) for row in amounts] for each in sets])
+    heads, mean = sums[:, 0], sums[:, 1:] / np.maximum(sums[:, :1], 1)
+    density = heads / (mesh.volume * mesh.grid.cell_area)
+    return density, desired_on_cells(crowd, mesh, nodes) if crowd.is_routed else mean
+
+
 def _cell_averages(crowd: Crowd, mesh: Mesh) -> tuple[Floats, Floats]:
     index = mesh.floor.index
     density, momentum = (values[index] for values in crowd.cell_averages(mesh.grid))
@@ -103,10 +114,24 @@ def _cell_averages(crowd: Crowd, mesh: Mesh) -> tuple[Floats, Floats]:
     return scale * density, scale[:, None] * momentum
 
 
-def _spread_single_people(density: Floats, is_single: list[bool], mesh: Mesh, capacity: float) -> None:
+def _spread_single_people(
+    density: Floats, desired: Floats, owners: list[Crowd], mesh: Mesh, capacity: float
+) -> None:
+    """In place. `owners` holds each phase's group. Those who have their own velocity take it with them."""
+    is_single = [crowd.positions is not None for crowd in owners]
+    carrying = [k for k, crowd in enumerate(owners) if crowd.own_desired is not None and not crowd.is_routed]
+    momentum = density[carrying, None] * desired[carrying]
     variance = (_PERSON_WIDTH / mesh.grid.spacing) ** 2
+
+    def diffused(amounts: Floats) -> Floats:
+        return mesh.floor.diffused(amounts[:, : mesh.cells].T, variance, mesh.floor.volume).T
+
     for _ in range(_WIDENINGS if any(is_single) else 0):
-        people = density[is_single, : mesh.cells].T
-        density[is_single, : mesh.cells] = mesh.floor.diffused(people, variance, mesh.floor.volume).T
+        density[is_single, : mesh.cells] = diffused(density[is_single])
+        for of_phase in momentum:
+            of_phase[:, : mesh.cells] = diffused(of_phase)
         if density.sum(axis=0).max() < 0.98 * capacity:
-            return
+            break
+    for phase, of_phase in zip(carrying, momentum, strict=True):
+        is_held = density[phase] > 0
+        desired[phase] = _continued(of_phase / np.where(is_held, density[phase], 1), is_held)

@@ -1,6 +1,8 @@
 """Values that vary: a number, a formula, a Python function or an array."""
 
+import inspect
 import numbers
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +15,9 @@ from jostle.support.errors import InputError
 from jostle.support.reading import in_plain_characters
 
 Bounds = tuple[tuple[float, float], ...]
+
+# The names of parameters that say what a function is of.
+_MEANINGS = {"time": "t[st]?|times?", "x": "x[sx]?", "y": "y[sy]?", "density": "rho|ρ|density"}
 
 
 class Raster:
@@ -90,6 +95,7 @@ def call(function: Any, arguments: Mapping[str, Floats], constants: Mapping[str,
         return formula.evaluate(function, {**arguments, **(constants or {})})
     if not callable(function):
         return function
+    _check_parameters(function, list(arguments))
     try:
         with np.errstate(all="ignore"):
             return function(*arguments.values())
@@ -99,6 +105,29 @@ def call(function: Any, arguments: Mapping[str, Floats], constants: Mapping[str,
         raise ValueError(
             f"the function must accept NumPy arrays ({', '.join(arguments)}): {error}"
         ) from error
+
+
+def _check_parameters(function: Callable[..., Any], given: list[str]) -> None:
+    """Arguments go by position, so a parameter that is named for another quantity would get the wrong one."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return
+    # A law of one variable is often written in x, and a kernel or a quantile function in t.
+    suspects = {"x": _MEANINGS, "rho": ["time"]}.get(given[0], ())
+    places = [each for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
+    required = [each for each in parameters if each.default is each.empty and each.kind is each.KEYWORD_ONLY]
+    required += [each for each in places[len(given) :] if each.default is each.empty]
+    wanted = f"write it as a function of ({', '.join(given)})"
+    for parameter, argument in (*zip(places, given, strict=False), *((each, None) for each in required)):
+        name = parameter.name.strip("_").lower()
+        meaning = next((each for each in suspects if re.fullmatch(_MEANINGS[each], name)), argument)
+        if meaning == "time":
+            raise ValueError(
+                f"its parameter '{parameter.name}' is time, in which this key cannot vary; {wanted}"
+            )
+        if argument and meaning != argument:
+            raise ValueError(f"its parameter '{parameter.name}' would be given {argument}; {wanted}")
 
 
 def one_per_point(values: Any, count: int) -> Floats:

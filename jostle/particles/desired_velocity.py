@@ -23,6 +23,8 @@ class DesiredVelocity:
     def draw(self, group: int, points: Floats, seats: Ints) -> Floats:
         """`seats` holds each particle's place in its row or lane, and the number of that row or lane."""
         crowd, ranks = self._crowds[group], (self._first_ranks[group] + seats @ _STRIDES) % 1
+        if crowd.own_desired is not None:
+            return crowd.own_desired.copy()
         if crowd.is_routed:
             return np.asarray(crowd.speeds(crowd.velocity_offsets(ranks)) * [1, 0])
         return crowd.velocity(points) + crowd.velocity_offsets(ranks)

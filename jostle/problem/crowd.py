@@ -13,9 +13,10 @@ from jostle.routing.routes import Routes, routes_of
 from jostle.scenario import Scenario
 from jostle.scenario.domain import floor_of
 from jostle.scenario.survey import SURVEY_CELLS, Survey
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints
 
 _SLOWEST = 0.1
+_ROUNDING = 1e-12
 # Arrivals wait outside while their area holds this share of capacity.
 FULL = 0.9
 _GAUSS_OFFSET = 0.5 / np.sqrt(3)
@@ -37,7 +38,8 @@ class Crowd(Survey):
 
     def due(self, time: float, start: float) -> float:
         """The mass that a source should have delivered by `time`."""
-        return min((self.rate or 0) * max(time - max(self.delay, start), 0), self.expected)
+        elapsed = time - max(self.delay, start)
+        return min(self.waiting + (self.rate or 0) * elapsed, self.expected) if elapsed >= 0 else 0.0
 
     def directions(self, points: Floats) -> Floats:
         """The way to the nearest of the group's exits, as unit vectors."""
@@ -57,7 +59,29 @@ class Crowd(Survey):
         unit = quadrature_nodes(self._group.distribution or "normal", nodes) if any(scales) else np.zeros(1)
         return np.array(list(itertools.product(*(scale * unit if scale else [0.0] for scale in scales))))
 
+    def phase_speeds(self, nodes: int) -> Floats:
+        """Of a routed group, as [phase, 1]."""
+        if self.own_desired is None:
+            return self.speeds(self.quadrature_offsets(nodes))
+        return np.array([[self.own_desired[members, 0].mean()] for members in self.alike(nodes)])
+
+    def alike(self, nodes: int) -> list[Ints]:
+        """People with their own w in at most `nodes` sets, by cutting the most varied set at its mean."""
+        desired = self.own_desired
+        assert desired is not None
+        sets = [np.arange(len(desired))]
+        while len(sets) < nodes:
+            variation = np.array([len(members) * desired[members].var(axis=0) for members in sets])
+            widest, axis = divmod(int(variation.argmax()), 2)
+            members, values = sets[widest], desired[sets[widest], axis]
+            if np.ptp(values) <= _ROUNDING * np.abs(desired).max():
+                break
+            sets[widest : widest + 1] = members[values <= values.mean()], members[values > values.mean()]
+        return sets
+
     def phases(self, nodes: int) -> int:
+        if self.own_desired is not None:
+            return len(self.alike(nodes))
         return int(nodes ** np.count_nonzero(self.spread))
 
     def phase_names(self, phases: int) -> list[str]:

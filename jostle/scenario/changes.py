@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from jostle.laws.presets import presets
+from jostle.scenario.keys import LISTS as LISTS
+from jostle.scenario.keys import entry_index, entry_label, names_in, split_key
 from jostle.scenario.section import Section
+from jostle.scenario.section import tables_of as tables_of
 from jostle.support.errors import InputError, refuse, suggestion
 
-# The name of each list of tables in Python, and in a file.
-LISTS = {"groups": "group", "exits": "exit", "lines": "line", "areas": "area"}
 # Keys that say the same thing in two ways: setting one clears the others.
 _RIVALS = {
     "continuum": [({"cells"}, {"cell_size"})],
@@ -16,21 +17,11 @@ _RIVALS = {
         ({"density"}, {"count"}),
         ({"region"}, {"inflow"}),
         ({"velocity"}, {"exit", "speed"}),
+        ({"per_person"}, {"velocity", "speed"}),
         ({"positions"}, {"region", "inflow", "density", "count", "rate"}),
     ],
     "domain": [({"x", "y"}, {"walkable"})],
 }
-
-
-def tables_of(value: Any) -> Any:
-    if isinstance(value, Section):
-        fields = type(value).model_fields
-        return {
-            fields[key].alias or key: tables_of(item) for key, item in value if item not in (None, (), "")
-        }
-    if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
-        return [tables_of(item) for item in value]
-    return value
 
 
 def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -38,7 +29,7 @@ def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
         raise InputError("give the changes as a dict of dotted keys, such as {'model.epsilon': 0.1}")
     for key, value in changes.items():
-        table, *rest = key.split(".")
+        table, *rest = split_key(key)
         path = [LISTS.get(table.lower(), table.lower()), *rest]
         holder: Any = tables
         for part in path[:-1]:
@@ -68,10 +59,8 @@ def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 def _slot(holder: dict[str, Any] | list[Any], part: str, key: str) -> Any:
     if isinstance(holder, dict):
         return part.lower()
-    slots = {
-        str(item["name"]): k for k, item in enumerate(holder) if isinstance(item, dict) and "name" in item
-    }
-    slots |= {str(k): k for k in range(len(holder))}
-    if part not in slots:
-        raise refuse(key, None, f"there is no entry '{part}'; {suggestion(part, map(str, slots))}")
-    return slots[part]
+    names = names_in(holder)
+    if (index := entry_index(names, part)) is None:
+        known = [*(entry_label(k, name) for k, name in enumerate(names)), *map(str, range(len(names)))]
+        raise refuse(key, None, f"there is no entry '{part}'; {suggestion(part, known)}")
+    return index

@@ -50,7 +50,7 @@ def check_group(group: Group, crowd: Survey, domain: Domain, units: Units, exits
     if group.positions:
         _check_positions(crowd, units)
     if group.density is not None and crowd.density(crowd.survey_points).max() < SMALLEST:
-        raise refuse(f"group.{crowd.index}.density", group.density, "the group is empty; remove it")
+        raise refuse(f"{crowd.key}.density", group.density, "the group is empty; remove it")
     _check_spread(group, crowd)
     if crowd.is_routed:
         _check_route(group, crowd, exits)
@@ -58,7 +58,7 @@ def check_group(group: Group, crowd: Survey, domain: Domain, units: Units, exits
     velocity = crowd.velocity(crowd.survey_points)
     if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
         remedy = f"it points out through the {side} side; an inflow must walk in"
-        raise refuse(f"group.{crowd.index}.velocity", group.velocity, remedy)
+        raise refuse(f"{crowd.key}.velocity", group.velocity, remedy)
 
 
 def _check_positions(crowd: Survey, units: Units) -> None:
@@ -88,7 +88,7 @@ def _check_spread(group: Group, crowd: Survey) -> None:
 
 
 def _check_route(group: Group, crowd: Survey, exits: Sequence[Exit]) -> None:
-    key, names = f"group.{crowd.index}", [door.name for door in exits]
+    key, names = crowd.key, [door.name for door in exits]
     if not names:
         raise refuse(f"{key}.velocity", None, "missing; give a velocity, or add an [[exit]] to walk to")
     for name in group.exit or ():

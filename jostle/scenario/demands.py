@@ -38,7 +38,7 @@ def grid_of(floor: Floor, settings: ContinuumSettings, units: Units) -> Grid:
 def features_of(
     groups: Sequence[Group], exits: Sequence[Exit], model: Model, settings: ContinuumSettings
 ) -> frozenset[Feature]:
-    has_streams = len(groups) > 1 or any(groups[0].spread or ())
+    has_streams = len(groups) > 1 or any(groups[0].spread or ()) or groups[0].per_person is not None
     # The paper's model keeps the paper's walls. Real floors need doors of the right width.
     is_real = bool(exits or model.speed_law or units_of(model).cuts_cells)
     asked = {

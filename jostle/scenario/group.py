@@ -39,6 +39,19 @@ def _as_velocity(value: Any) -> Any:
     return tuple(map(as_field, value))
 
 
+class PerPerson(Section):
+    """Each key is a list with one value for each of a group's `positions`."""
+
+    velocity: tuple[Point, ...] | None = None
+    speed: tuple[Positive, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.velocity is None) == (self.speed is None):
+            raise refuse("velocity", None, "give either a velocity or a speed for each person")
+        return self
+
+
 class Group(Section):
     """People, where they come from, and where they want to go.
 
@@ -52,6 +65,9 @@ class Group(Section):
 
     Each person's speed, or each component of their velocity, is offset by `spread` times a draw from
     `distribution`: "normal", "uniform", or a quantile function given as a formula in p or in Python.
+
+    `per_person` gives a `velocity` or a `speed` for each of the `positions`. `waiting` arrivals are already
+    due when the run starts.
     """
 
     name: Name | None = None
@@ -67,6 +83,8 @@ class Group(Section):
     speed: Positive | None = None
     spread: Annotated[tuple[NotNegative, ...], BeforeValidator(listed)] | None = None
     distribution: Function | None = None
+    per_person: PerPerson | None = None
+    waiting: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -77,4 +95,18 @@ class Group(Section):
                 raise refuse(key, getattr(self, key), remedy)
         if self.distribution is not None and self.spread is None:
             raise refuse("spread", None, "missing; a distribution needs its scale")
+        if self.waiting and not self.rate:
+            raise refuse("waiting", self.waiting, "only arrivals wait outside; give a rate")
+        if self.per_person:
+            self._check_per_person(self.per_person)
         return self
+
+    def _check_per_person(self, own: PerPerson) -> None:
+        name, values = ("velocity", own.velocity) if own.speed is None else ("speed", own.speed)
+        given, wanted = len(values or ()), len(self.positions or ())
+        if given != wanted or not wanted:
+            remedy = f"it has {given:,} values for {wanted:,} positions; give one for each"
+            raise refuse(f"per_person.{name}", None, remedy)
+        for key in ("velocity", "speed", "spread", *["exit"] * (name == "velocity")):
+            if getattr(self, key) is not None:
+                raise refuse(key, getattr(self, key), f"each person has their own {name}; leave this out")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
+import tomli_w
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -15,9 +16,11 @@ from pydantic import (
 )
 
 from jostle.geometry.shapes import as_wkt
-from jostle.laws.values import as_field, as_function
+from jostle.laws.values import as_field, as_function, storable
+from jostle.scenario.keys import by_name
 from jostle.support.errors import Key, SectionError, describe_fault, suggestion
 from jostle.support.limits import LARGEST, SMALLEST
+from jostle.support.notebook import listing, titled
 
 
 def _plain_number(value: Any) -> Any:
@@ -74,7 +77,24 @@ class Section(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            raise SectionError(list(_faults(type(self), error))) from None
+            faults = [(by_name(key, values), text) for key, text in _faults(type(self), error)]
+            raise SectionError(faults) from None
+
+    def _repr_html_(self) -> str:
+        name = getattr(self, "name", None)
+        title = type(self).__name__ + (f" '{name}'" if name else "")
+        return titled(title, listing(tomli_w.dumps(storable(tables_of(self)))))
+
+
+def tables_of(value: Any) -> Any:
+    if isinstance(value, Section):
+        fields = type(value).model_fields
+        return {
+            fields[key].alias or key: tables_of(item) for key, item in value if item not in (None, (), "")
+        }
+    if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
+        return [tables_of(item) for item in value]
+    return value
 
 
 def _faults(section: type[Section], error: ValidationError) -> Iterator[tuple[Key, str]]:

@@ -14,6 +14,7 @@ from jostle.geometry.shapes import Shape
 from jostle.laws.spread import quantiles
 from jostle.laws.values import Raster, call, one_per_point, sample
 from jostle.scenario.group import Group
+from jostle.scenario.keys import entry_key
 from jostle.scenario.model import Model
 from jostle.scenario.places import Exit
 from jostle.support.arrays import Floats
@@ -25,11 +26,17 @@ SURVEY_CELLS = {1: (2048,), 2: (128, 128)}
 class Survey:
     def __init__(self, group: Group, index: int, floor: Floor, model: Model, exits: Sequence[Exit]) -> None:
         self._group, self.index, self.floor, self.capacity = group, index, floor, model.rho_max
-        self.name = group.name or f"group {index}"
+        self.name, self.key = group.name or f"group {index}", entry_key("group", index, group.name)
         self.inflow, self.rate, self.count = group.inflow, group.rate, group.count
         self.positions = np.array(group.positions) if group.positions else None
         self.spread, self.delay = group.spread or (), group.delay or 0.0
-        self.is_routed, self.speed = group.velocity is None, group.speed or model.free_speed or 0.0
+        self.waiting, own = group.waiting or 0.0, group.per_person
+        self.is_routed = group.velocity is None and not (own and own.velocity)
+        self.speed = max(own.speed) if own and own.speed else group.speed or model.free_speed or 0.0
+        # [person, component]: each one's w, or (speed, 0) on a route.
+        self.own_desired: Floats | None = (
+            np.array(own.velocity or [(s, 0) for s in own.speed or ()]) if own else None
+        )
         # The exits that it may leave by.
         self.targets = tuple(k for k, door in enumerate(exits) if door.name in (group.exit or [door.name]))
 
@@ -60,7 +67,10 @@ class Survey:
         return values
 
     def velocity(self, points: Floats) -> Floats:
-        """The desired velocity as [point, component]; the second component is 0 in 1-D. 0 if routed."""
+        """The desired velocity as [point, component]; the second component is 0 in 1-D.
+
+        It is 0 if the group is routed, or if each person has their own.
+        """
         dimension, given = self.floor.dimension, self._group.velocity
         velocity = np.zeros((len(points), 2))
         if given is None:
@@ -119,7 +129,7 @@ class Survey:
             yield
         except ValueError as error:
             value: Any = getattr(self._group, key)
-            raise refuse(f"group.{self.index}.{key}", value, str(error)) from None
+            raise refuse(f"{self.key}.{key}", value, str(error)) from None
 
 
 def density_where_present(crowd: Survey, inflow: str | None, points: Floats) -> Floats:

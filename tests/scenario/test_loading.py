@@ -49,7 +49,7 @@ def test_changes_make_a_copy_and_the_original_is_frozen():
         ({"model.gamma": float("nan")}, "model.gamma = nan"),
         ({"model.congestion": "rho"}, "must grow without bound"),
         ({"model.congestion": "1/(1 - rho) - 9*rho"}, "must not fall"),
-        ({"group.0.density": 1.0}, "group.0.density = 1.0: .* below rho_max"),
+        ({"group.0.density": 1.0}, "group.eastbound.density = 1.0: .* below rho_max"),
         ({"group.0.density": "x - 0.2"}, "must be at least 0"),
         ({"group.0.density": 0}, "the group is empty"),
         ({"group.0.region": None}, "'eastbound' and 'westbound' add up to a density of 1.4"),
@@ -91,7 +91,7 @@ def test_bad_input_names_the_file_the_key_and_the_remedy(changes, message):
     ],
 )
 def test_a_formula_is_only_arithmetic(formula):
-    with pytest.raises(jostle.InputError, match=r"group\.0\.density"):
+    with pytest.raises(jostle.InputError, match=r"group\.walkers\.density"):
         jostle.load_scenario("ring", {"group.0.density": formula})
 
 

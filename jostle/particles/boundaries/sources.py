@@ -59,7 +59,12 @@ class SourcesAndSinks:
             mass, rate = self._resolution.masses[crowd.index], crowd.rate or 0
             if (needed := (self._arrived[crowd.index] + 0.5) * mass) <= crowd.expected:
                 # Those who are due in quick succession, or are waiting for room, come in batches.
-                events.append(max(max(crowd.delay, self._start) + needed / rate, time + self._batch[crowd]))
+                events.append(
+                    max(
+                        max(crowd.delay, self._start) + (needed - crowd.waiting) / rate,
+                        time + self._batch[crowd],
+                    )
+                )
         return min(events)
 
     def let_out(self, inventory: Inventory, start: Floats, end: Floats, time: float) -> None:

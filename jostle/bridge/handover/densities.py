@@ -1,0 +1,155 @@
+"""A continuum, or particles that sample one, as arrays of density and desired velocity."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from jostle.bridge.fields import labelled_fields
+from jostle.bridge.handover.parts import Part, is_even, name_inside, own_keys
+from jostle.laws.vacuum import VACUUM
+from jostle.problem.crowd import Crowd
+from jostle.results import ParticleResult, Result
+from jostle.results.result import problem_of
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import InputError
+
+_WIDENINGS = 8
+_Piece = tuple[str, Floats, dict[str, Any]]  # a name, a density, and the keys that say where it walks
+
+
+class _Phases(NamedTuple):
+    names: list[str]
+    groups: list[int]
+    density: Floats
+    velocity: Floats
+    speeds: Floats  # of those on a route
+
+
+def densities_of(frame: Result) -> list[Part]:
+    """New arrivals join those who were handed over from the same source before, if they walk alike."""
+    problem, area = problem_of(frame), _cell_areas(frame)
+    # An array's density covers the floor of each cell, while a run's own cells may hold more or less.
+    floor = problem.grid.cover(problem.floor.shape)[0].reshape(area.shape) * problem.grid.cell_area
+    phases = _from_particles(frame) if isinstance(frame, ParticleResult) else _from_continuum(frame)
+    parts: dict[Any, Part] = {}
+    for crowd in problem.crowds:
+        for name, rho, heading in _pieces(frame, crowd, phases, area):
+            if (mass := (rho * area).sum()) > VACUUM * float(frame["inside"][0]):
+                name, density = name_inside(crowd, name), rho * (mass / (rho * floor).sum())
+                way = (*heading.items(), max(crowd.delay, frame.times[0])) if crowd.is_routed else crowd
+                earlier = parts[name, way].keys["density"] if (name, way) in parts else 0
+                parts[name, way] = Part(name, crowd, {"density": earlier + density, **heading})
+    return list(parts.values())
+
+
+def _pieces(frame: Result, crowd: Crowd, phases: _Phases, area: Floats) -> list[_Piece]:
+    scenario, own = frame.scenario, [k for k, g in enumerate(phases.groups) if max(g, 0) == crowd.index]
+    group, density = scenario.groups[crowd.index], phases.density[own]
+    is_at_start = frame.times[0] == scenario.time.start
+    # Until its phases part, a group's own keys still describe it.
+    is_mixed = crowd.delay > frame.times[0] or (crowd.is_routed and (len(own) == 1 or is_at_start))
+    if is_mixed and is_even(group) and own:
+        keys = own_keys(group, "exit", "speed", "velocity", "spread", "distribution")
+        return [(crowd.name, density.sum(axis=0), keys)]
+    if not crowd.is_routed:
+        return [(phases.names[k], phases.density[k], {"velocity": _filled(phases.velocity[k])}) for k in own]
+    order = phases.speeds[own].argsort()
+    density, speeds = density[order], phases.speeds[own][order]
+    masses = (density * area).reshape(len(own), area.size).sum(axis=1)
+    are_people = problem_of(frame).units.counts_people and area.ndim == 2 and scenario.particles.count is None
+    shares = _whole_people(masses) if are_people else np.eye(len(own))
+    return [
+        (
+            name,
+            np.tensordot(share, density, 1),
+            {"speed": np.average(speeds, weights=share * masses), **own_keys(group, "exit")},
+        )
+        for name, share in zip(crowd.phase_names(len(shares)), shares, strict=True)
+        if share @ masses > 0
+    ]
+
+
+def _whole_people(masses: Floats) -> Floats:
+    """Shares [group, phase] that move each cut between phases to a whole person.
+
+    Particles round each group, and would otherwise gain or lose someone with each phase.
+    """
+    ends = np.append(0, np.cumsum(masses))
+    cuts = np.unique(np.round(ends[1:-1]))
+    cuts = np.r_[0, cuts[(cuts > 0) & (cuts < ends[-1] - 0.5)], ends[-1]]
+    overlap = np.minimum(cuts[1:, None], ends[1:]) - np.maximum(cuts[:-1, None], ends[:-1])
+    return np.asarray(np.maximum(overlap, 0) / np.maximum(np.diff(ends), 1e-300))
+
+
+def _from_continuum(frame: Result) -> _Phases:
+    problem, groups = problem_of(frame), frame["group"].to_numpy()
+    speeds = np.zeros(len(groups))
+    for crowd in problem.crowds:
+        if crowd.is_routed:
+            speeds[groups == crowd.index] = crowd.phase_speeds(problem.finite_volumes.velocity_nodes)[:, 0]
+    return _Phases(
+        [str(name) for name in frame["phase"].to_numpy()],
+        groups.tolist(),
+        np.nan_to_num(frame["phase_density"].to_numpy()[0]),
+        frame["desired_velocity"].to_numpy()[0],
+        speeds,
+    )
+
+
+def _cell_areas(frame: Result) -> Floats:
+    cells = problem_of(frame).cells
+    return np.nan_to_num(cells.on_grid(cells.areas))
+
+
+def _filled(velocity: Floats) -> tuple[Floats, ...]:
+    """Each component, continued into empty cells from the nearest occupied one."""
+    is_empty = np.isnan(velocity[0])
+    if is_empty.all():
+        return tuple(np.zeros_like(velocity))
+    nearest = tuple(ndimage.distance_transform_edt(is_empty, return_distances=False, return_indices=True))
+    return tuple(component[nearest] for component in velocity)
+
+
+def _from_particles(frame: Result) -> _Phases:
+    """Smoothed about as far as the particles' kernel, and further only if that is over capacity."""
+    scenario, grid = frame.scenario, problem_of(frame).grid
+    labels, names, groups = _phase_labels(frame)
+    area = _cell_areas(frame)
+    width = (scenario.particles.radius or 0) / 4
+    for _ in range(_WIDENINGS):
+        fields = labelled_fields(frame, Smoother(grid, problem_of(frame), width), labels[None], names)
+        # Where walls close cells to the continuum, their mass goes into the open cells beside them.
+        density = np.nan_to_num((fields["phase_density"] * fields["floor_area"])[0]) / np.where(
+            area > 0, area, 1
+        )
+        if np.nanmax(density.sum(axis=0)) < scenario.model.rho_max:
+            speeds = np.linalg.norm(frame["desired_velocity"].to_numpy()[0], axis=1)
+            mean_speeds = [speeds[labels == k].sum() / max((labels == k).sum(), 1) for k in range(len(names))]
+            return _Phases(
+                names, groups, density, fields["desired_velocity"].to_numpy()[0], np.array(mean_speeds)
+            )
+        width = min(1.5 * width, np.ptp(grid.box[0]))
+    raise InputError("the particles do not fit below capacity on the grid's open cells; use more cells")
+
+
+def _phase_labels(frame: Result) -> tuple[Ints, list[str], list[int]]:
+    """A group with a spread is cut, by each particle's desired velocity, into the continuum's phases."""
+    group, desired = frame["phase"].to_numpy(), frame["desired_velocity"].to_numpy()[0]
+    labels, names, nodes = np.full(len(group), -1), list[str](), frame.scenario.continuum.velocity_nodes
+    groups: list[int] = []
+    for crowd in problem_of(frame).crowds:
+        parts = [np.flatnonzero((group == crowd.index) & ~np.isnan(desired[:, 0]))]
+        ranked = np.linalg.norm(desired, axis=1, keepdims=True) if crowd.is_routed else desired
+        for component in np.flatnonzero(crowd.spread):
+            parts = [
+                cut
+                for part in parts
+                for cut in np.array_split(part[ranked[part, component].argsort()], nodes)
+            ]
+        for offset, part in enumerate(parts):
+            labels[part] = len(names) + offset
+        names += crowd.phase_names(len(parts))
+        groups += [crowd.index] * len(parts)
+    return labels, names, groups

@@ -58,4 +58,7 @@ def relative_difference(ours: xr.DataArray, theirs: xr.DataArray, metric: str = 
         return abs(field).max(axes) if metric == "linf" else (abs(field) ** order).sum(axes) ** (1 / order)
 
     gap, size = norm(ours - theirs), norm(theirs)
-    return (gap / size.where(size > 0)).where(gap > 0, 0.0)
+    relative = (gap / size.where(size > 0)).where(gap > 0, 0.0)
+    # Arithmetic would pass on the fields' own name and unit.
+    relative.attrs = {"long_name": f"relative {metric} distance", "units": "1"}
+    return relative

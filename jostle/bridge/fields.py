@@ -10,6 +10,7 @@ from jostle.bridge.frames import checked, cloud_at
 from jostle.geometry.grid import Grid
 from jostle.laws.vacuum import SMOOTHED_TAIL
 from jostle.results import ParticleResult, Result
+from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
 from jostle.results.variables import FIELDS, labelled, text_axis
 from jostle.scenario import ContinuumSettings
@@ -131,7 +132,9 @@ def _fields(
     shaped["floor_area"] = np.nan_to_num(smoother.cells.on_grid(volume * grid.cell_area))
     dataset = labelled(shaped, _LAYOUT, dimension).assign_attrs(width=smoother.width)
     axes = {"time": result.times, "phase": text_axis(names), "other_component": text_axis("xy"[:dimension])}
-    return dataset.assign_coords(grid.coordinates() | axes)
+    return with_conventions(
+        dataset.assign_coords(grid.coordinates() | axes), problem_of(result).units, dimension
+    )
 
 
 def alike_phases(ours: xr.Dataset, theirs: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
@@ -149,5 +152,8 @@ def _as_one_fluid(fields: xr.Dataset) -> xr.Dataset:
         "desired_velocity": (velocity * weight).sum("phase") / weight.sum("phase", min_count=1),
     }
     return fields.drop_dims("phase").assign(
-        {name: field.expand_dims(phase=["all"], axis=1) for name, field in merged.items()}
+        {
+            name: field.expand_dims(phase=["all"], axis=1).assign_attrs(fields[name].attrs)
+            for name, field in merged.items()
+        }
     )

@@ -2,7 +2,6 @@
 
 import contextlib
 import enum
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,7 +12,8 @@ from jostle.cli.options import Force, Settings, Source, Threads, output_option, 
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.methods.solvers import SOLVERS
 from jostle.support.errors import InputError, naming
-from jostle.support.output import check_not_input, check_writable, write_json
+from jostle.support.output import check_not_input, check_writable, remove, write_json
+from jostle.support.paths import shell_word
 
 if TYPE_CHECKING:
     from jostle.results import Result
@@ -91,9 +91,12 @@ def compare(
     folder = output or Path(f"{Path(source).stem}-comparison")
     report, metrics = folder / "report.html", folder / "metrics.json"
     paths = {solver: folder / f"{solver}.nc" for solver in ("continuum", "particles")}
-    for path in (report, metrics, *paths.values()):
+    outputs = (report, metrics, *paths.values())
+    for path in outputs:
+        check_not_input(path, source)
         check_writable(path, force or path in paths.values())
     from jostle import bridge, plots
+    from jostle.execution.workshop import discard
     from jostle.plots.summary import summarise
     from jostle.problem.problem import Problem
     from jostle.results import load_result
@@ -104,6 +107,9 @@ def compare(
     set_threads(threads)
     with compile_notice():
         problem = Problem(scenario_from(source, settings))
+        # Only now are its floor plans known.
+        for path in outputs:
+            check_not_input(path)
         check_width(width or 0, problem.floor)
         # Both solvers check the scenario before either spends time on it.
         with naming(source):
@@ -114,8 +120,10 @@ def compare(
                     f"{path} is no run of this scenario; choose another -o, or replace it with --force"
                 )
         # Nothing of earlier runs must stand beside the new results if one of these fails.
-        for path in (report, metrics, *runs) if force else ():
-            path.unlink(missing_ok=True)
+        if force:
+            discard([*runs])
+            remove(report)
+            remove(metrics)
         with _advising(paths["continuum"], f"go on by giving the same command{' without --force' * force}"):
             for path in paths.values():
                 _see_through(runs.pop(path), path)
@@ -143,7 +151,7 @@ def _see_through(fresh: "Run[Result]", path: Path) -> None:
 
     so_far = read_header(path) if path.exists() else None
     if so_far and so_far.status != "incomplete":
-        ended(path, so_far)
+        ended(path)
     else:
         with progress_bar(fresh.kind.solver) as progress:
             record(fresh, path, progress, goes_on=so_far is not None)
@@ -159,7 +167,7 @@ def _is_incomplete(path: Path) -> bool:
 
 
 def _way_on(path: Path) -> str:
-    return f"go on with `jostle resume {shlex.quote(str(path))}`"
+    return f"go on with `jostle resume {shell_word(path)}`"
 
 
 @contextlib.contextmanager

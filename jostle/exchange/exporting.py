@@ -12,7 +12,7 @@ from jostle.results.tracks.exporting import write_csv, write_jupedsim, write_pet
 from jostle.results.tracks.gaps import SPARSE_INTERVAL
 from jostle.results.tracks.trajectories import trajectories_of
 from jostle.support.errors import InputError
-from jostle.support.output import check_writable, replacing
+from jostle.support.output import check_not_input, check_writable, replacing
 
 _TRACK_WRITERS = {".sqlite": write_jupedsim, ".txt": write_petrack, ".csv": write_csv}
 _SUFFIXES = (*_TRACK_WRITERS, ".pvd", ".nc")
@@ -26,6 +26,8 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"{path}: end the name in one of {', '.join(_SUFFIXES)}")
+    if not (suffix == ".nc" and isinstance(source, Result)):
+        check_not_input(path, source)
     check_writable(path, force)
     if suffix in _TRACK_WRITERS:
         tracks = trajectories_of(source) if isinstance(source, ParticleResult) else source

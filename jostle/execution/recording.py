@@ -2,26 +2,25 @@
 
 import contextlib
 import os
-import shutil
 import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-import xarray as xr
-
 from jostle.execution.fingerprint import fingerprint, source_digest
 from jostle.execution.interrupts import Interrupts
+from jostle.execution.workshop import Workshop, folder_of, part_from_readers, workshop
+from jostle.problem.checksums import changed_functions
 from jostle.problem.problem import Problem
 from jostle.results import Result, journal, streaming
-from jostle.results.result import Header, read_header
+from jostle.results.result import Header, open_result, read_header
 from jostle.scenario import Scenario
 from jostle.stepping.checkpoint import read_checkpoint, restore, write_checkpoint
 from jostle.stepping.run import Progress, Run, new_run
 from jostle.support.errors import InputError, SimulationError, naming
-from jostle.support.output import check_writable
+from jostle.support.held import Stamp
+from jostle.support.output import check_writable, move
 
 _MOST_BYTES_HELD = 2**24
 # The least pause between writes, in seconds and in multiples of what the last one took.
@@ -53,12 +52,19 @@ def resume(
     """
     path = Path(path)
     header = read_header(path)
-    if header.status != "incomplete":
-        return ended(path, header)
+    if header.status != "incomplete" and scenario is None:
+        return ended(path)
     with naming(path):
         fresh = new_run(Problem(header.scenario if scenario is None else scenario), header.kind.solver)
         if scenario is not None and not is_run_of(header, fresh):
             raise InputError("it is a run of another scenario; give the one that it was started with")
+        if changed := changed_functions(header.checksums, fresh.stepper.problem):
+            raise InputError(
+                f"it was started with another function for {' and '.join(changed)}; give that one, with the "
+                "same values of whatever it reads"
+            )
+    if header.status != "incomplete":
+        return ended(path, fresh.stepper.scenario)
     return record(fresh, path, progress, goes_on=True)
 
 
@@ -67,8 +73,8 @@ def is_run_of(header: Header, fresh: Run[Result]) -> bool:
 
 
 def record(fresh: Run[Result], path: Path, progress: Progress | None, *, goes_on: bool = False) -> Result:
-    with Interrupts() as interrupts, _workshop(path) as folder:
-        recorder = _Recorder(fresh, path, folder, read_header(path) if goes_on else None)
+    with Interrupts() as interrupts, workshop(path) as place:
+        recorder = _Recorder(fresh, path, place, read_header(path) if goes_on else None)
         try:
             for _ in fresh.steps(progress):
                 is_stopping = bool(interrupts.pending)
@@ -77,53 +83,27 @@ def record(fresh: Run[Result], path: Path, progress: Progress | None, *, goes_on
                     interrupts.deliver()
         except BaseException:
             # The stepper may be halfway through a step, but the frames that it has given are whole.
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, InputError):
                 recorder.write_frames()
             raise
         recorder.write_frames()
-    return ended(path, read_header(path)._replace(scenario=fresh.stepper.scenario))
+        result = open_result(path, fresh.stepper.scenario)
+    return _unless_failed(result, path)
 
 
-def ended(path: Path, header: Header) -> Result:
+def ended(path: Path, scenario: Scenario | None = None) -> Result:
     """The result of a run that has ended, though its process may have been killed while tidying up."""
-    if journal.is_pending(path) or _folder_of(path).exists():
-        with _workshop(path):
+    if journal.is_pending(path) or folder_of(path).exists():
+        with workshop(path):
             journal.recover(path)
-    with xr.open_dataset(path, engine="h5netcdf") as dataset:
-        result = header.kind(dataset, header.scenario)
-    if header.status == "failed":
-        raise SimulationError(
-            f"{header.message}\nThe frames up to t = {result.times[-1]:g} are in {path}", result
-        )
+    return _unless_failed(open_result(path, scenario), path)
+
+
+def _unless_failed(result: Result, path: Path) -> Result:
+    if result.status == "failed":
+        message = result.dataset.attrs["message"]
+        raise SimulationError(f"{message}\nThe frames up to t = {result.times[-1]:g} are in {path}", result)
     return result
-
-
-def _folder_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.resume")
-
-
-@contextlib.contextmanager
-def _workshop(path: Path) -> Iterator[Path]:
-    """A folder beside the file for this process alone. It stays only while it holds a checkpoint of use."""
-    folder = _folder_of(path)
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / "lock")
-    try:
-        # Some cluster file systems have no locks, and must do without.
-        with contextlib.suppress(NotImplementedError):
-            lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(f"{path}: another process is writing it; wait for that run, or stop it") from None
-    is_needed = True
-    try:
-        for leftover in folder.glob(".*.partial*"):
-            leftover.unlink()
-        yield folder
-        is_needed = False
-    finally:
-        lock.release()
-        if not (is_needed and (folder / "checkpoint.npz").exists()):
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 class _Pacer:
@@ -140,8 +120,10 @@ class _Pacer:
 class _Recorder:
     """The file is never behind the checkpoint. Frames that are computed again are not added twice."""
 
-    def __init__(self, run: Run[Any], path: Path, folder: Path, so_far: Header | None) -> None:
+    def __init__(self, run: Run[Any], path: Path, place: Workshop, so_far: Header | None) -> None:
+        folder, self._is_locked = place
         self._run, self._path, self._checkpoint = run, path, folder / "checkpoint.npz"
+        self._size = 0
         self._identity = fingerprint((source_digest(), run.kind.solver, run.stepper.scenario.to_toml()))
         self._frames, self._checkpoints = _Pacer(_FRAME_PAUSE), _Pacer(_CHECKPOINT_PAUSE)
         # A run that starts afresh is written aside, until it has as many frames as the file that it replaces.
@@ -152,7 +134,8 @@ class _Recorder:
             raise InputError(f"{path}: another process has just finished it")
         if so_far and stored and stored["saved"] <= so_far.frames:
             restore(run, stored)
-            self._target = path
+            part_from_readers(path, self._draft)
+            self._aim_at(path)
             return
         self._checkpoint.unlink(missing_ok=True)
         if so_far:
@@ -160,6 +143,17 @@ class _Recorder:
                 f"{folder} holds no checkpoint from this version of jostle, so the run starts over; "
                 f"{path} keeps its frames until the new run has as many",
                 stacklevel=4,
+            )
+
+    def _aim_at(self, path: Path) -> None:
+        self._target, self._size = path, path.stat().st_size
+
+    def _check_still_ours(self) -> None:
+        # By its size, since inodes are reused at once, and some network file systems renumber them.
+        is_ours = self._target is None or ((now := Stamp.of(self._target)) and now.size == self._size)
+        if not (is_ours and self._is_locked()):
+            raise InputError(
+                f"{self._path}: something else has replaced it or taken it over, so this run stops"
             )
 
     def keep_up(self, now: bool) -> None:
@@ -171,6 +165,7 @@ class _Recorder:
         if held and (now or wants_checkpoint or is_heavy or self._target is None or clock > self._frames.due):
             self.write_frames()
         if wants_checkpoint:
+            self._check_still_ours()
             with self._checkpoints.writing():
                 write_checkpoint(self._run, self._checkpoint, self._identity)
 
@@ -178,12 +173,15 @@ class _Recorder:
         run = self._run
         if not run.held and run.status == "incomplete":
             return
+        self._check_still_ours()
         if self._target is None:
             streaming.begin(self._draft, run.dataset())
-            self._target = self._draft
+            self._aim_at(self._draft)
         else:
             with self._frames.writing():
                 streaming.extend(self._target, run.dataset())
+            self._aim_at(self._target)
         run.held.clear()
         if self._target == self._draft and (run.saved >= self._frames_to_match or run.status == "steady"):
-            self._target = self._draft.replace(self._path)
+            move(self._draft, self._path)
+            self._aim_at(self._path)

@@ -4,6 +4,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# In metric units, in 1-D and in 2-D. People are counted, and have no unit.
+_CF = {
+    "mass": ("1", "1"),
+    "time": ("s", "s"),
+    "rate": ("s-1", "s-1"),
+    "length": ("m", "m"),
+    "area": ("m", "m2"),
+    "velocity": ("m s-1", "m s-1"),
+    "squared velocity": ("m2 s-2", "m2 s-2"),
+    "density": ("m-1", "m-2"),
+    "flux": ("s-1", "m-1 s-1"),
+}
+_SPELT = {"1": "", "s-1": "1/s", "m s-1": "m/s", "m-1": "1/m", "m-2": "1/m²"}
+
+
+def spelt(cf_unit: str) -> str:
+    """For the label of an axis."""
+    return _SPELT.get(cf_unit, cf_unit)
+
 
 class Units(NamedTuple):
     """None stands for a length that these units lack, and that follows from the size of the box instead."""
@@ -24,6 +43,10 @@ class Units(NamedTuple):
     def symbol(self, quantity: str, dimension: int = 2) -> str:
         """Empty for a pure number."""
         return self.symbols.get(quantity, ("", ""))[dimension - 1]
+
+    def cf(self, quantity: str, dimension: int) -> str:
+        """As the CF conventions write it. Unlike "seconds", "s" is not turned into a timedelta by xarray."""
+        return _CF[quantity][dimension - 1] if self.symbols else "1"
 
     def suffix(self, quantity: str) -> str:
         """What follows a number in a sentence."""

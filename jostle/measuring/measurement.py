@@ -11,6 +11,7 @@ import xarray as xr
 
 from jostle.geometry.floor import shape_of
 from jostle.geometry.shapes import Shape, parse_wkt
+from jostle.laws.units import METRIC_UNITS
 from jostle.laws.vacuum import NEGLIGIBLE
 from jostle.measuring.series import (
     Passage,
@@ -21,6 +22,7 @@ from jostle.measuring.series import (
     warn_if_sparse,
 )
 from jostle.results import Result, Trajectories
+from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
 from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.results.tracks.trajectories import SPEED_WINDOW, check_speed_window
@@ -29,6 +31,7 @@ from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, naming, suggestion
 
 _FEWEST_FRAMES = 3
+_SERIES = {"count": "crossings so far", "density": "density in the area", "speed": "mean speed in the area"}
 _WKT = {"line": "LINESTRING (0 0, 2 0)", "area": "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"}
 
 
@@ -141,6 +144,9 @@ def measure(
     for key, given in (("line", line), ("area", area)):
         place = _named(source, key, given)
         figures[key] = None if place is None else str(getattr(place, "name", place))
+    units = METRIC_UNITS if isinstance(source, Trajectories) else problem_of(source).units
+    dimension = 2 if isinstance(source, Trajectories) else source.scenario.domain.dimension
+    series = with_conventions(series, units, dimension, _SERIES)
     return Measurement(name, series, float(first), float(last), **figures)
 
 

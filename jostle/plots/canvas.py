@@ -1,5 +1,6 @@
 """Figures that need no screen, and figures that can be redrawn for each saved frame."""
 
+import io
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -46,6 +47,12 @@ class _PrintableFigure(Figure):
         dpi = 200 if mpl.rcParams["savefig.dpi"] == "figure" else mpl.rcParams["savefig.dpi"]
         with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": dpi}):
             super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        """Jupyter draws a figure by itself only once pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
 
 
 def new_figure(

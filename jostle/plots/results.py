@@ -27,7 +27,7 @@ from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_fra
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
 from jostle.support.errors import InputError
-from jostle.support.output import check_writable, replacing
+from jostle.support.output import check_not_input, check_writable, replacing
 
 PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 
@@ -60,6 +60,7 @@ def write_plot(
         raise InputError(f"{path}: writing .mp4 needs ffmpeg on the PATH; install it, or write a .gif")
     if not 0.1 <= fps <= 100:
         raise InputError(f"fps = {fps:g}: give from 0.1 to 100 frames a second")
+    check_not_input(path, result)
     check_writable(Path(path), force)
     film = _film(result, field)
     with replacing(path, force) as scratch:

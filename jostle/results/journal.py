@@ -101,12 +101,9 @@ def recover(path: Path) -> None:
             _apply(file, log)
 
 
-@contextmanager
-def committed(path: Path) -> Iterator[Any]:
-    """The path or a file object that reads as the last commit meant it. The file is not changed."""
-    with path.open("rb", buffering=0) as file:
-        log = _pending_log(file)
-        yield Overlay(file, log) if log else path
+def committed(file: io.FileIO) -> Overlay:
+    """The file as the last commit meant it, without changing it."""
+    return Overlay(file, _pending_log(file) or _Log([], file.seek(0, os.SEEK_END)))
 
 
 def _pending_log(file: io.FileIO) -> _Log | None:
@@ -118,7 +115,7 @@ def _pending_log(file: io.FileIO) -> _Log | None:
     if not old_size <= log_start <= end:
         return None
     file.seek(old_size)
-    tail = file.readall()[: -_FOOTER.size]
+    tail = file.read()[: -_FOOTER.size]
     if zlib.crc32(tail) != checksum:
         return None
     overwrites, at = [], log_start - old_size

@@ -8,13 +8,11 @@ from typing import Any
 import h5netcdf
 import xarray as xr
 
-from jostle.results.journal import committed
+from jostle.results.snapshots import snapshot
 from jostle.support.errors import InputError
 from jostle.support.limits import check_memory
 from jostle.support.output import replacing
 from jostle.support.reading import existing_file
-
-_READ_ATTEMPTS = 5
 
 
 def write_netcdf(
@@ -44,6 +42,10 @@ def dump(
         for name, variable in dataset.data_vars.items()
         if variable.ndim > 1 and variable.size and variable.dtype.kind == "f"
     }
+    # CF allows a coordinate no missing values.
+    encoding |= {
+        name: {"_FillValue": None} for name, axis in dataset.coords.items() if axis.dtype.kind == "f"
+    }
     for name, sizes in (chunks or {}).items():
         encoding[name] = encoding.get(name, {}) | {"chunksizes": sizes}
     store = xr.backends.H5NetCDFStore(file, mode="a")
@@ -53,24 +55,16 @@ def dump(
 def read_netcdf(path: str | os.PathLike[str], variables: Sequence[str] | None = None) -> xr.Dataset:
     """The attributes, and these variables or else all of them."""
     path = existing_file(path)
-    for _ in range(_READ_ATTEMPTS):
-        changed = path.stat().st_mtime_ns
-        try:
-            with (
-                committed(path) as source,
-                xr.open_dataset(source, engine="h5netcdf", phony_dims="sort") as file,
-            ):
-                wanted = file if variables is None else file[[name for name in variables if name in file]]
-                check_memory(
-                    wanted.nbytes, f"{path}: reading it", "open it with xarray, which reads in parts"
-                )
-                return wanted.load()
-        except (InputError, MemoryError):
-            raise
-        # A damaged file makes HDF5's layers raise nearly anything, and so may one that a run is adding to.
-        except Exception:
-            if path.stat().st_mtime_ns == changed:
-                break
-    raise InputError(
-        f"{path}: not a readable NetCDF file; give one from `jostle run`, or `jostle export` tracks to .nc"
-    )
+    try:
+        with snapshot(path) as file:
+            wanted = file if variables is None else file[[name for name in variables if name in file]]
+            check_memory(wanted.nbytes, f"{path}: reading it", "open it with xarray, which reads in parts")
+            return wanted.load()
+    except (InputError, MemoryError):
+        raise
+    # A damaged file makes HDF5's layers raise nearly anything.
+    except Exception:
+        raise InputError(
+            f"{path}: not a readable NetCDF file; give one from `jostle run`, or `jostle export` tracks "
+            "to .nc"
+        ) from None

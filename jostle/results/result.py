@@ -13,12 +13,17 @@ import xarray as xr
 from jostle.methods.loading import load
 from jostle.methods.solvers import SOLVERS
 from jostle.problem.problem import Problem
+from jostle.results.conventions import with_conventions
 from jostle.results.netcdf import read_netcdf, write_netcdf
+from jostle.results.snapshots import lasting_snapshot
 from jostle.results.variables import FIELDS, PARTICLES, SHARED, Layout
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
+from jostle.scenario.model import units_of
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, naming, suggestion
+from jostle.support.inputs import check_not_input, read_from
+from jostle.support.notebook import titled
 from jostle.support.version import __version__
 
 FORMAT_VERSION = 1
@@ -49,6 +54,10 @@ class Result:
             f"{len(self.times)} frames of {', '.join(map(str, self.dataset.data_vars))}>"
         )
 
+    def _repr_html_(self) -> str:
+        title = f"{type(self).__name__} of '{self.scenario.name}': {self.status} at t = {self.times[-1]:g}"
+        return titled(title, self.dataset._repr_html_())
+
     @property
     def times(self) -> Floats:
         return self.dataset["time"].to_numpy()
@@ -74,6 +83,9 @@ class Result:
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write a NetCDF file. An existing one is replaced only with `force`."""
+        if self.status == "incomplete":
+            # Its own file may hold more frames by now, and must stay fit to be resumed.
+            check_not_input(path, self)
         write_netcdf(self.dataset, path, force)
 
 
@@ -99,6 +111,7 @@ class Header(NamedTuple):
     status: str
     message: str
     frames: int
+    checksums: str  # of its Python functions
 
 
 def described(
@@ -107,7 +120,11 @@ def described(
     """With the attributes that say what it is and how it ended."""
     versions = {"format_version": FORMAT_VERSION, "jostle_version": __version__}
     ending = {"solver": kind.solver, "status": status, "message": message}
-    return dataset.assign_attrs(**versions, **ending, scenario=scenario.to_toml())
+    return _conventional(dataset, scenario).assign_attrs(**versions, **ending, scenario=scenario.to_toml())
+
+
+def _conventional(dataset: xr.Dataset, scenario: Scenario) -> xr.Dataset:
+    return with_conventions(dataset, units_of(scenario.model), scenario.domain.dimension)
 
 
 def in_detail(result: Result, name: str) -> xr.DataArray:
@@ -132,16 +149,27 @@ def frame_index(result: Result, time: float | None) -> int:
 
 def load_result(path: str | os.PathLike[str]) -> ContinuumResult | ParticleResult:
     """Read a result file. One whose run has not ended gives its frames so far, and a warning."""
-    dataset = read_netcdf(path)
-    with naming(path):
-        header = _header_of(dataset)
-        if missing := sorted({*header.kind._layout, *SHARED} - set(dataset.variables)):
-            raise InputError(f"not a whole jostle result; it lacks {', '.join(missing)}")
-    result = header.kind(dataset, header.scenario)
+    result = _result_in(read_netcdf(path), path)
     if result.status == "incomplete":
         reached = f"t = {result.times[-1]:g} of {result.scenario.time.end:g}"
         warnings.warn(f"{path} is incomplete, at {reached}; `jostle resume` goes on with it", stacklevel=2)
     return result
+
+
+def open_result(path: Path, scenario: Scenario | None = None) -> ContinuumResult | ParticleResult:
+    """A run that has ended, read from its file as needed. `scenario` is its own, with its functions."""
+    return _result_in(lasting_snapshot(path), path, scenario)
+
+
+def _result_in(
+    dataset: xr.Dataset, path: str | os.PathLike[str], scenario: Scenario | None = None
+) -> ContinuumResult | ParticleResult:
+    with naming(path):
+        header = _header_of(dataset)
+        if missing := sorted({*header.kind._layout, *SHARED} - set(dataset.variables)):
+            raise InputError(f"not a whole jostle result; it lacks {', '.join(missing)}")
+    # The first files of format 1 have no units.
+    return read_from(path, header.kind(_conventional(dataset, header.scenario), scenario or header.scenario))
 
 
 def read_header(path: Path) -> Header:
@@ -163,7 +191,8 @@ def _header_of(dataset: xr.Dataset) -> Header:
     if not (all(isinstance(text, str) for text in texts) and texts[0] in kinds and dataset.sizes.get("time")):
         raise InputError("not a jostle result; give one from `jostle run`, or `jostle export` tracks to .nc")
     solver, scenario, status, message = map(str, texts)
-    return Header(kinds[solver], stored_scenario(scenario), status, message, dataset.sizes["time"])
+    checksums = str(said.get("function_checksums", ""))
+    return Header(kinds[solver], stored_scenario(scenario), status, message, dataset.sizes["time"], checksums)
 
 
 def problem_of(result: Result) -> Problem:

@@ -16,7 +16,7 @@ SHARED: Layout = {
     "entered": ("time", "mass that has entered so far"),
     "exited": ("time exit", "mass that has left so far"),
     "crossed": ("time line", "net mass that has crossed so far"),
-    "passed": ("time line", "the same, with each group's net crossings counted as positive"),
+    "passed": ("time line", "mass that has passed so far, each group's way"),
 }
 BY_INSTANT: Layout = {
     f"{name}_by_instant": (SHARED[name][0].replace("time", "instant"), f"{SHARED[name][1]}, step by step")

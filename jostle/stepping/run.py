@@ -9,6 +9,7 @@ import xarray as xr
 
 from jostle.methods.loading import load
 from jostle.methods.solvers import solver_named
+from jostle.problem.checksums import checksums_of
 from jostle.problem.problem import Problem
 from jostle.results.counts import Instants, Row, counts_by_frame
 from jostle.results.result import Result, described
@@ -37,6 +38,7 @@ class Run(Generic[Kind]):
         self._instants = Instants(self._counts(stepper.balance.at_start))
         self._evacuation_time: float | None = None
         self._seconds = 0.0
+        self._checksums = checksums_of(stepper.problem)
 
     def steps(self, progress: Progress | None) -> Iterator[None]:
         """Go on to the end, pausing before each step. `progress` is told the share that is done."""
@@ -99,7 +101,8 @@ class Run(Generic[Kind]):
         parts += [self._instants.dataset()] if self.status != "incomplete" else []
         work = {"wall_seconds": self._seconds, **stepper.counters}
         work |= {} if self._evacuation_time is None else {"evacuation_time": self._evacuation_time}
-        merged = xr.merge(parts, compat="equals", join="exact").assign_attrs(work)
+        functions = {"function_checksums": self._checksums} if self._checksums else {}
+        merged = xr.merge(parts, compat="equals", join="exact").assign_attrs(work | functions)
         return described(merged, self.kind, scenario, self.status, self.message)
 
 

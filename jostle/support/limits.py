@@ -2,9 +2,10 @@
 
 import contextlib
 import math
-import os
 from pathlib import Path
 from typing import NamedTuple
+
+import psutil
 
 from jostle.support.errors import InputError
 
@@ -55,8 +56,8 @@ def check_run_fits(footprint: Footprint, copies_of_frames: float) -> None:
 def machine_memory() -> float:
     """In bytes: what is installed, or less if a container, a batch job or `ulimit -v` allows less."""
     sizes = [math.inf]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError):
+        sizes.append(psutil.virtual_memory().total)
     with contextlib.suppress(ImportError):
         import resource
 

@@ -1,29 +1,58 @@
 """Writing a file so that an interrupted write never damages what was there."""
 
+import errno
 import json
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from jostle.support.errors import InputError
+from jostle.support.held import holders_of
+from jostle.support.inputs import check_not_input as check_not_input
+
+# In seconds. On Windows a virus scanner or an indexer may hold a new file for a moment.
+_PAUSES = (0, 0.05, 0.25)
 
 
 def check_writable(path: Path, force: bool) -> None:
     """Refuse a destination before any work is spent on its content."""
     if path.is_dir():
         raise InputError(f"{path} is a directory; give the name of a file")
+    check_not_input(path)
     if path.exists() and not force:
         raise InputError(f"{path} exists; choose another name, or replace it with --force (force=True)")
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    # On Windows even the last of the parents, a drive or a share, may be missing.
+    parents = path.absolute().parents
+    parent = next((folder for folder in parents if os.path.exists(folder)), parents[-1])  # noqa: PTH110
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"cannot write {path}: {parent} is not a writable directory")
 
 
-def check_not_input(path: Path, source: str | Path) -> None:
-    if path.exists() and os.path.exists(source) and path.samefile(source):  # noqa: PTH110 - never raises
-        raise InputError(f"{path} is the input; choose another name for the output")
+def move(source: Path, target: Path) -> None:
+    """Replace `target`. Results that are still reading it keep their numbers."""
+    _vacate(target, lambda: source.replace(target))
+
+
+def remove(path: Path) -> None:
+    """Results that are still reading it keep their numbers."""
+    _vacate(path, lambda: path.unlink(missing_ok=True))
+
+
+def _vacate(path: Path, act: Callable[[], object]) -> None:
+    holders = holders_of(path)
+    for pause in _PAUSES:
+        time.sleep(pause)
+        try:
+            act()
+            return
+        except PermissionError:
+            # Windows neither replaces nor removes a file that is open.
+            while holders:
+                holders.pop().move_to_copy()
+    raise PermissionError(errno.EACCES, "cannot be replaced; close any program that has it open", str(path))
 
 
 @contextmanager
@@ -37,7 +66,7 @@ def replacing(path: str | os.PathLike[str], force: bool) -> Iterator[Path]:
         yield scratch
         with scratch.open("r+b") as file:
             os.fsync(file.fileno())
-        scratch.replace(target)
+        move(scratch, target)
     except OSError as error:
         # The scratch file's name would mean nothing to the user.
         raise OSError(error.errno, error.strerror, str(target)) if error.errno else error from None

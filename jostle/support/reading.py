@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jostle.support.errors import InputError, naming, suggestion
+from jostle.support.inputs import protect
 from jostle.support.limits import check_memory
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
@@ -101,7 +102,7 @@ def in_plain_characters(text: str) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """With its keys in lower case."""
-    text = read_text(path)
+    text = read_text(protect(path))
     with naming(path):
         try:
             tables: dict[str, Any] = _tidied(_parsed_toml(text), text)

@@ -4,12 +4,15 @@ The threads are Python's own, and the kernels release the GIL. Numba's own pool 
 under GNU OpenMP, kills any process that a user's script forks later.
 """
 
+import functools
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import loky
 import numpy as np
 from numba.extending import intrinsic
 
@@ -28,8 +31,14 @@ _local = threading.local()
 
 
 def cores() -> int:
-    """Those that this process may use, which on a cluster are fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, by its affinity and by a container's CPU quota."""
+    return _cores_at(int(time.monotonic()))
+
+
+@functools.lru_cache(maxsize=1)
+def _cores_at(_second: int) -> int:
+    """Every step asks, and the quota is in a file."""
+    return int(loky.cpu_count())
 
 
 def set_threads(count: int | None) -> None:

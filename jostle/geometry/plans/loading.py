@@ -11,6 +11,7 @@ import shapely
 from jostle.geometry.plans.wkt import read_wkt
 from jostle.geometry.shapes import Areas, Shape, area_of
 from jostle.support.errors import InputError
+from jostle.support.inputs import protect
 from jostle.support.reading import existing_file, metres_per
 
 PLAN_SUFFIXES = (".wkt", ".dxf")
@@ -27,7 +28,7 @@ class FloorPlan:
 
 def load_floor_plan(path: str | os.PathLike[str], *, unit: str | None = None) -> FloorPlan:
     """Read a .wkt or .dxf file. Without a `unit`, WKT is in metres and a DXF must state its own."""
-    path = existing_file(path)
+    path = protect(existing_file(path))
     try:
         (walkable, *places), scale, remarks = _read(path, unit)
     except InputError:

@@ -22,6 +22,8 @@ from jostle.results.tracks.timing import in_frames
 from jostle.results.tracks.trajectories import Trajectories
 from jostle.scenario import load_floor_plan
 from jostle.support.errors import InputError
+from jostle.support.inputs import read_from
+from jostle.support.paths import sqlite_uri
 from jostle.support.reading import METRES, existing_file, metres_per, read_text
 
 _NEWEST_JUPEDSIM = 3
@@ -75,7 +77,7 @@ def load_trajectories(
         message = f"{path}: its tracks skip {missing:,} rows beside the {len(frame):,} that it has"
         warnings.warn(f"{message}; measurements fill them in along straight lines", stacklevel=2)
     _warn_of_odd_speeds(tracks, path)
-    return tracks
+    return read_from(path, tracks)
 
 
 def _warn_of_odd_speeds(tracks: Trajectories, path: Path) -> None:
@@ -131,7 +133,7 @@ def _from_archive(path: Path) -> Table:
 
 
 def _from_jupedsim(path: Path) -> Table:
-    with contextlib.closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+    with contextlib.closing(sqlite3.connect(f"{sqlite_uri(path.absolute())}?mode=ro", uri=True)) as database:
         metadata = dict(database.execute("SELECT key, value FROM metadata"))
         if int(metadata.get("version", 1)) > _NEWEST_JUPEDSIM:
             raise ValueError(

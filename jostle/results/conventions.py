@@ -1,0 +1,58 @@
+"""The attributes of the CF conventions, by which xarray and other tools label what they draw."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+
+from jostle.laws.units import Units
+
+CONVENTIONS = "CF-1.8"
+
+# The kind of quantity of each variable that has a unit.
+_QUANTITIES = {
+    name: quantity
+    for quantity, names in {
+        "time": "time instant",
+        "length": "x y position",
+        "area": "floor_area",
+        "mass": "mass inside entered exited crossed passed count",
+        "density": "density phase_density kernel_density",
+        "velocity": "velocity desired_velocity speed",
+        "squared velocity": "velocity_covariance",
+        "flux": "flux",
+    }.items()
+    for name in names.split()
+}
+# Those of the variables are with their axes, in a Layout.
+_COORDINATES = {
+    "time": "time",
+    "instant": "time",
+    "x": "x",
+    "y": "y",
+    "component": "component",
+    "other_component": "second component",
+    "phase": "phase",
+    "group": "index of the phase's group",
+    "particle": "number of the particle",
+    "exit": "exit or open side",
+    "line": "counting line",
+}
+
+
+def with_conventions(
+    dataset: xr.Dataset, units: Units, dimension: int, long_names: Mapping[str, str] = _COORDINATES
+) -> xr.Dataset:
+    """A copy in which whatever is known has its `units` and `long_name`.
+
+    Time gets no `axis`, since CF keeps that for dates.
+    """
+    dataset = dataset.assign_attrs(Conventions=CONVENTIONS)
+    for label, variable in dataset.variables.items():
+        name = str(label).removesuffix("_by_instant")
+        known = {
+            "long_name": long_names.get(name) or _COORDINATES.get(name),
+            "units": name in _QUANTITIES and units.cf(_QUANTITIES[name], dimension),
+            "axis": name in ("x", "y") and name.upper(),
+        }
+        variable.attrs = {key: value for key, value in known.items() if value} | variable.attrs
+    return dataset

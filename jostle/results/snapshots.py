@@ -1,0 +1,158 @@
+"""Reading a NetCDF file as it was at one moment, whatever a run or another reader does with it meanwhile.
+
+HDF5 is only ever given file objects. Given a name, it would share what it has cached of that file with any
+other reader in this process, such as the user's xarray, and so show frames that are out of date.
+"""
+
+import contextlib
+import io
+import math
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+import xarray as xr
+from xarray.core import indexing
+
+from jostle.results.journal import committed
+from jostle.support.errors import InputError
+from jostle.support.held import HeldFile, Stamp
+from jostle.support.limits import check_memory
+
+Found = TypeVar("Found")
+# Calls a function with the file, and gives what that returns.
+Reader = Callable[[Callable[[Any], Any]], Any]
+
+# Up to this many bytes are copied or read at once, which fits between two writes of a run.
+_BYTES_AT_ONCE = 2**21
+_PATIENCE_SECONDS = 30
+
+
+@contextlib.contextmanager
+def snapshot(path: Path) -> Iterator[xr.Dataset]:
+    """The frames so far of a file that may be growing. Load what is wanted before the block ends.
+
+    A frame never changes once it is written, so the parts of an array may be read at different moments.
+    """
+    with path.open("rb", buffering=0) as file:
+        yield _dataset(_copy_if_small(file) or (lambda read: _between_writes(file, read)))
+
+
+def lasting_snapshot(path: Path) -> xr.Dataset:
+    """A file that has stopped growing, whose arrays are read when they are used."""
+    held = HeldFile(path)
+    with held.opened() as file:
+        return _dataset(_copy_if_small(file) or _FromHeld(held))
+
+
+def _between_writes(file: io.FileIO, read: Callable[[Any], Found]) -> Found:
+    """Read again until no write has come in between. A torn read may raise anything, or nothing."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        before = Stamp.of(file.fileno())
+        try:
+            found = read(committed(file))
+            if Stamp.of(file.fileno()) == before:
+                return found
+        except Exception:
+            if Stamp.of(file.fileno()) == before:
+                raise
+    raise InputError(
+        f"{file.name}: a run changes it faster than it can be read; try again once that has ended"
+    )
+
+
+def _copy_if_small(file: io.FileIO) -> Reader | None:
+    if file.seek(0, io.SEEK_END) > _BYTES_AT_ONCE:
+        return None
+    return _FromMemory(_between_writes(file, lambda view: view.read(view.size)))
+
+
+class _FromMemory:
+    def __init__(self, image: bytes) -> None:
+        self._image = image
+
+    def __call__(self, read: Callable[[Any], Found]) -> Found:
+        return read(io.BytesIO(self._image))
+
+
+class _FromHeld:
+    def __init__(self, held: HeldFile) -> None:
+        self._held = held
+
+    def __call__(self, read: Callable[[Any], Found]) -> Found:
+        with self._held.opened() as file:
+            return read(committed(file))
+
+
+def _dataset(reader: Reader) -> xr.Dataset:
+    return xr.open_dataset(reader, engine=_Backend)  # type: ignore[arg-type]
+
+
+class _Backend(xr.backends.BackendEntrypoint):
+    def open_dataset(self, reader: Any, *, drop_variables: Any = None) -> xr.Dataset:
+        def outline(file: Any) -> xr.Dataset:
+            with xr.open_dataset(
+                file, engine="h5netcdf", phony_dims="sort", decode_timedelta=False
+            ) as stored:
+                variables = {
+                    name: _variable(reader, str(name), variable)
+                    for name, variable in stored.variables.items()
+                }
+                return xr.Dataset(variables, attrs=stored.attrs).set_coords(list(stored.coords))
+
+        return reader(outline)  # type: ignore[no-any-return]
+
+
+def _variable(reader: Reader, name: str, stored: xr.Variable) -> xr.Variable:
+    """Arrays of frames wait until they are used. Any that another program has packed are left to xarray."""
+    is_packed = {"scale_factor", "add_offset", "missing_value"} & set(stored.encoding)
+    is_plain = (
+        stored.dtype.kind == "f" and np.isnan(stored.encoding.get("_FillValue", np.nan)) and not is_packed
+    )
+    if not (is_plain and stored.ndim > 1 and stored.size):
+        check_memory(stored.nbytes, f"reading '{name}'", "open the file with xarray, which reads in parts")
+        return stored.load()
+    array = indexing.LazilyIndexedArray(_Frames(reader, name, stored.shape, stored.dtype))
+    return xr.Variable(stored.dims, array, stored.attrs, stored.encoding)
+
+
+class _Frames(xr.backends.BackendArray):
+    def __init__(self, reader: Reader, name: str, shape: tuple[int, ...], dtype: Any) -> None:
+        self._reader, self._name, self.shape, self.dtype = reader, name, shape, dtype
+
+    def __deepcopy__(self, _: Any) -> "_Frames":
+        return self
+
+    def __getitem__(self, key: Any) -> Any:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.OUTER_1VECTOR, self._read
+        )
+
+    def _read(self, key: tuple[Any, ...]) -> Any:
+        # The file may hold more frames and particles by now, so no slice is left open-ended.
+        first, *rest = (
+            slice(*part.indices(size)) if isinstance(part, slice) else part
+            for part, size in zip(key, self.shape, strict=True)
+        )
+        if not isinstance(first, slice):
+            return self._part((first, *rest))
+        frames = range(first.start, first.stop, first.step)
+        at_once = max(_BYTES_AT_ONCE // (self.dtype.itemsize * math.prod(self.shape[1:])), 1)
+        values = np.empty(0)
+        for begin in range(0, max(len(frames), 1), at_once):
+            some = frames[begin : begin + at_once]
+            part = self._part((slice(some.start, some.stop, some.step), *rest))
+            values = values if begin else np.empty((len(frames), *part.shape[1:]), self.dtype)
+            values[begin : begin + at_once] = part
+        return values
+
+    def _part(self, key: tuple[Any, ...]) -> Any:
+        def read(file: Any) -> Any:
+            with h5py.File(file, "r") as stored:
+                return np.asarray(stored[self._name][key])
+
+        return self._reader(read)

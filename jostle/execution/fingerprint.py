@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import sys
 import types
 import uuid
 from collections.abc import Iterator, Mapping
@@ -47,6 +48,8 @@ def _contents(value: Any, open_functions: set[Any]) -> list[Any] | None:
         return sorted(value, key=repr)
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if not isinstance(value, types.FunctionType):
@@ -55,10 +58,26 @@ def _contents(value: Any, open_functions: set[Any]) -> list[Any] | None:
     if value in open_functions or str(value.__module__).partition(".")[0] == "jostle":
         return name
     # A user's function: its code, and the values that it closes over or finds in its module.
-    read = [value.__globals__[key] for key in _names_in(value.__code__) if key in value.__globals__]
+    keys = _names_in(value.__code__)
+    read = [value.__globals__[key] for key in keys if key in value.__globals__]
     closed = [cell.cell_contents for cell in value.__closure__ or ()]
+    # As in `settings.width`.
+    read += [
+        vars(item)[key]
+        for item in (*read, *closed)
+        if _is_users_module(item)
+        for key in keys
+        if key in vars(item)
+    ]
     known = [item for item in (*read, *closed) if not isinstance(item, types.ModuleType)]
     return [*name, value.__code__, value.__defaults__, value.__kwdefaults__, *known]
+
+
+def _is_users_module(value: Any) -> bool:
+    if not isinstance(value, types.ModuleType):
+        return False
+    is_installed = {"site-packages", "dist-packages"} & set(Path(vars(value).get("__file__") or "").parts)
+    return not is_installed and value.__name__.partition(".")[0] not in {"jostle", *sys.stdlib_module_names}
 
 
 def _names_in(code: types.CodeType) -> list[str]:

@@ -1,16 +1,19 @@
 """The figure of a sweep."""
 
 import itertools
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from jostle.laws.units import spelt
 from jostle.plots.canvas import colour, literal, new_figure
 from jostle.support.errors import InputError, suggestion
 
 _MOST_PANELS, _COLUMNS, _MOST_IN_LEGEND = 6, 3, 12
+_LABEL_WIDTH = 38  # in letters, along a panel's side
 _STYLES = {"continuum": "-", "particles": "--", "compare": "-"}
 
 
@@ -20,7 +23,10 @@ def plot_sweep(table: xr.Dataset, measures: Sequence[str]) -> Figure:
     for name in measures:
         if name not in known:
             raise InputError(f"'{name}' was not measured; {suggestion(name, known)}")
-    varying = [name for name in known if name != "wall_seconds" and table[name].max() > table[name].min()]
+    # The first line and area have their columns twice, once without their names.
+    twice = {name.rpartition(".")[2] for name in known if name.startswith(("line.", "area."))}
+    shown = [name for name in known if name not in {"wall_seconds", *twice}]
+    varying = [name for name in shown if table[name].max() > table[name].min()]
     measures = measures or (varying or known)[:_MOST_PANELS]
     along, *others = (str(axis) for axis in table["error"].dims if axis != "seed")
     columns = max(min(len(measures), _COLUMNS), 1)
@@ -38,7 +44,9 @@ def plot_sweep(table: xr.Dataset, measures: Sequence[str]) -> Figure:
         for index, chosen in enumerate(choices):
             values = table[name].sel(chosen)
             if values.notnull().any():
-                label = ", ".join(f"{key} = {value}" for key, value in chosen.items() if table.sizes[key] > 1)
+                label = ", ".join(
+                    f"{_label(table[key])} = {value}" for key, value in chosen.items() if table.sizes[key] > 1
+                )
                 style = _STYLES[chosen.get("solver", "continuum")] if is_numeric else "none"
                 panel.plot(
                     x, values.mean("seed"), ls=style, color=colour(index), label=literal(label) or None
@@ -46,8 +54,14 @@ def plot_sweep(table: xr.Dataset, measures: Sequence[str]) -> Figure:
                 panel.plot(x, values, "o", color=colour(index), markersize=3.5)
         if is_numeric and np.min(x) > 0 and np.max(x) >= 100 * np.min(x):
             panel.set_xscale("log")
-        panel.set(xlabel=literal(along), ylabel=literal(name))
+        panel.set_xlabel(literal(textwrap.fill(_label(table[along]), _LABEL_WIDTH)))
+        panel.set_ylabel(literal(textwrap.fill(_label(table[name]), _LABEL_WIDTH)))
         panel.grid(alpha=0.25)
         if 0 < len(panel.get_legend_handles_labels()[0]) <= _MOST_IN_LEGEND:
             panel.legend(fontsize="x-small")
     return figure
+
+
+def _label(values: xr.DataArray) -> str:
+    name, unit = str(values.attrs.get("long_name", values.name)), spelt(values.attrs.get("units", "1"))
+    return f"{name} ({unit})" if unit else name

@@ -12,6 +12,7 @@ from jostle.methods.solvers import SOLVERS
 from jostle.results import Result
 from jostle.scenario import Scenario
 from jostle.scenario.domain import floor_of
+from jostle.scenario.keys import entry_key
 from jostle.stepping.run import simulate_with
 from jostle.support.errors import InputError
 
@@ -45,14 +46,30 @@ def _of_run(result: Result) -> dict[str, Any]:
         left = result["exited"].sum("exit")
         numbers["outflow"] = (left[-1] - left[first]) / (times[-1] - times[first])
         numbers["evacuation_time"] = result.evacuation_time
-    if scenario.lines or scenario.areas:
-        found = measure(result)
-        numbers |= {"flow_10_90": found.flow_10_90} if scenario.lines else {}
-        numbers |= {"density": found.density, "speed": found.speed} if scenario.areas else {}
+    at_places = _at_places(result)
+    for column, value in at_places.items():
+        numbers.setdefault(column.rpartition(".")[2], value)
     density = result[SOLVERS[result.solver].density].to_numpy()
     return numbers | {
         "mean_density": result["inside"][-1] / floor_of(scenario.domain).shape.area,
         "peak_density": np.nan_to_num(density).max(initial=0),
         "end_time": times[-1],
         "wall_seconds": result.dataset.attrs["wall_seconds"],
+        **at_places,
     }
+
+
+def _at_places(result: Result) -> dict[str, float | None]:
+    """Under keys such as line.door.flow_10_90."""
+    numbers = {}
+    for index, line in enumerate(result.scenario.lines):
+        numbers[f"{_column('line', index, line.name)}.flow_10_90"] = measure(result, line=line).flow_10_90
+    for index, area in enumerate(result.scenario.areas):
+        found, column = measure(result, area=area), _column("area", index, area.name)
+        numbers |= {f"{column}.density": found.density, f"{column}.speed": found.speed}
+    return numbers
+
+
+def _column(table: str, index: int, name: str) -> str:
+    # NetCDF keeps the slash for its groups.
+    return entry_key(table, index, None if "/" in name else name)

@@ -23,11 +23,14 @@ from jostle.scenario.files import checked_scenario
 from jostle.stepping.run import Progress
 from jostle.support.errors import InputError, suggestion
 from jostle.support.limits import MAX_CASES
+from jostle.support.notebook import titled
 from jostle.support.output import check_writable, replacing
 from jostle.support.version import __version__
+from jostle.sweeping.labels import with_labels
 from jostle.sweeping.outcomes import METHODS, OwnMeasure, outcome
 
 _FILES = ("sweep.csv", "sweep.nc", "sweep.png")
+_ROWS_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +54,9 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep of {self.dataset['error'].size} cases, of which {self.failures} failed>"
+
+    def _repr_html_(self) -> str:
+        return titled(repr(self).strip("<>"), self.table.to_html(max_rows=_ROWS_SHOWN, index=False))
 
 
 def sweep(
@@ -88,7 +94,7 @@ def sweep(
         "solver": _listed("solvers", [solvers] if isinstance(solvers, str) else solvers),
         "seed": _listed("seeds", [scenario.particles.seed] if seeds is None else seeds),
     }
-    _check_plan(scenario, varied, axes)
+    example = _check_plan(scenario, varied, axes)
     folder = None if output is None else Path(output)
     for name in _FILES if folder else ():
         check_writable(Path(str(folder), name), force)
@@ -100,7 +106,8 @@ def sweep(
         )
         cases.append(case(outcome, scenario, changes, solver, measure))
     rows = run_cases(cases, Workers(jobs, scheduler), folder and folder / "cases", progress)
-    done = Sweep(_gathered(axes, rows).assign_attrs(jostle_version=__version__, scenario=scenario.to_toml()))
+    table = with_labels(_gathered(axes, rows), example)
+    done = Sweep(table.assign_attrs(jostle_version=__version__, scenario=scenario.to_toml()))
     if folder:
         _write(done, folder, force)
     return done
@@ -112,7 +119,8 @@ def _listed(key: str, values: Any) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
-def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str, list[Any]]) -> None:
+def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str, list[Any]]) -> Scenario:
+    """The scenario of the first case that has one."""
     for solver in axes["solver"]:
         if solver not in METHODS:
             raise InputError(f"solver = {solver!r}: {suggestion(str(solver), METHODS)}")
@@ -125,10 +133,9 @@ def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str
     faults = []
     for chosen in itertools.islice(itertools.product(*varied.values()), 200):
         try:
-            scenario.with_changes(
+            return scenario.with_changes(
                 dict(zip(varied, chosen, strict=True)) | {"particles.seed": axes["seed"][0]}
             )
-            return
         except InputError as error:
             faults.append(error)
     raise faults[0]

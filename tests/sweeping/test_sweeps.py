@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from builders import building, rectangle
 
 import jostle
 from jostle.support.threads import thread_count
@@ -126,3 +127,31 @@ def test_a_dask_sweep_finishes_though_one_of_two_workers_is_killed(ring, tmp_pat
                 worker.wait()
     np.testing.assert_allclose(done.table["mean_density"], vary[DENSITY])
     assert workers[1].pid in set(done.table["process"]) <= {worker.pid for worker in workers}
+
+
+def test_every_line_and_area_is_measured_and_the_figure_says_what_it_shows():
+    lines = [{"name": name, "points": [(x, 2), (x, 0)]} for name, x in (("near", 2.5), ("far/out", 5))]
+    areas = [{"name": name, "region": rectangle(x, 0, x + 2, 2)} for name, x in (("start", 0), ("No. 2", 2))]
+    group = {"name": "pupils", "region": rectangle(0, 0, 2, 2), "count": 8}
+    case = building(
+        [(0, 0, 8, 2)],
+        [group],
+        [(7.5, 0, 8, 2)],
+        8,
+        0.25,
+        lines=lines,
+        areas=areas,
+        continuum={"cell_size": 0.5},
+    )
+    done = jostle.sweep(case, {"group.0.speed": [1.34, 1]}, jobs=1)
+    result, row = jostle.continuum.simulate(case), done.table.iloc[0]
+    assert row["flow_10_90"] == row["line.near.flow_10_90"] == jostle.measure(result).flow_10_90
+    assert row["line.1.flow_10_90"] == jostle.measure(result, line="far/out").flow_10_90 != row["flow_10_90"]
+    assert row['area."No. 2".speed'] == jostle.measure(result, area="No. 2").speed != row["speed"]
+    assert row["density"] == row["area.start.density"] != row['area."No. 2".density']
+    labels = [
+        (axes.get_xlabel(), axes.get_ylabel()) for axes in done.plot("line.1.flow_10_90", "density").axes
+    ]
+    assert labels == [
+        ("pupils: speed (m/s)", y) for y in ("far/out: flow, 10% to 90% (1/s)", "density (1/m²)")
+    ]

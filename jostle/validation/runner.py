@@ -31,9 +31,12 @@ class Validation:
         lines = []
         for name, found in self.findings.items():
             lines.append(f"{'pass' if found.passed else 'FAIL'}  {name:<22}{len(found.checks)} checks")
-            for word, checks in (("fails", found.checks), ("misses", found.comparisons)):
-                rows = [check.row() for check in checks if not check.passed]
-                lines += [f"      {text}: {value}, {word} {required}" for text, value, required, _ in rows]
+            for check in found.checks:
+                text, value, required, passed = check.row()
+                if not passed:
+                    lines.append(f"      {text}: {value}, {'fails' if check.failed else 'misses'} {required}")
+                if check.note():
+                    lines.append(f"        {check.note()}")
         return "\n".join(lines)
 
     def metrics(self) -> dict[str, Any]:
@@ -115,8 +118,8 @@ def _write(validation: Validation, folder: Path, force: bool) -> None:
         content = {
             "passed": found.passed,
             "remarks": found.remarks,
-            "checks": [check.row() for check in found.checks],
-            "comparisons": [check.row() for check in found.comparisons],
+            "checks": [(*check.row()[:3], check.result, check.note()) for check in found.checks],
+            "misses": sum(check.result == "miss" for check in found.checks),
             "figures": {label: embedded(figure) for label, figure in found.figures.items()},
             "tables": _mapped(found.tables, _text),
         }
@@ -133,7 +136,8 @@ def _mapped(tables: dict[str, dict[str, list[Any]]], function: Any) -> dict[str,
 
 def _plain(check: Check) -> dict[str, Any]:
     numbers = {name: _finite(float(getattr(check, name))) for name in ("value", "low", "high")}
-    return {"name": check.name, **numbers, "passed": check.passed}
+    known = {"recorded": check.recorded, "cause": check.cause or None}
+    return {"name": check.name, **numbers, "passed": check.passed, "failed": check.failed, **known}
 
 
 def _finite(value: Any) -> Any:

@@ -18,24 +18,50 @@ class Check(NamedTuple):
     low: float = -np.inf
     high: float = np.inf
     is_share: bool = False
+    recorded: float | None = None  # of a known miss: the worst figure that does not fail the study
+    cause: str = ""
 
     @property
     def passed(self) -> bool:
-        """False for NaN."""
+        """Whether the value meets the limit. False for NaN, and for a known miss."""
         return bool(self.low <= self.value <= self.high)
+
+    @property
+    def failed(self) -> bool:
+        """Whether it fails the study: it misses the limit, by more than any recorded figure does."""
+        if self.recorded is None:
+            return not self.passed
+        return not min(self.low, self.recorded) <= self.value <= max(self.high, self.recorded)
+
+    @property
+    def result(self) -> str:
+        return "pass" if self.passed else "FAIL" if self.failed else "miss"
+
+    def known_miss(self, recorded: float, cause: str) -> "Check":
+        """The same check, shown as a miss while no worse than `recorded`, the figure rounded outwards."""
+        if not np.isfinite(recorded) or self.low <= recorded <= self.high or not cause.strip():
+            raise ValueError(f"{self.name}: a known miss needs a finite figure beyond its limit, and a cause")
+        return self._replace(recorded=float(recorded), cause=cause)
 
     def row(self) -> tuple[str, str, str, bool]:
         """Its name, the value, the requirement, and whether it passed."""
-        value, low, high = (
-            f"{100 * number:.3g}%" if self.is_share else f"{number:.4g}"
-            for number in (self.value, self.low, self.high)
-        )
+        value, low, high = map(self._text, (self.value, self.low, self.high))
         if self.low == self.high:
             return self.name, value, f"= {low}", self.passed
         required = (
             f"≤ {high}" if self.low == -np.inf else f"≥ {low}" if self.high == np.inf else f"{low} to {high}"
         )
         return self.name, value, required, self.passed
+
+    def note(self) -> str:
+        """What is known of its miss, if anything."""
+        if self.passed or self.recorded is None:
+            return ""
+        state = "Worse than the known miss" if self.failed else "A known miss"
+        return f"{state}, recorded at {self._text(self.recorded)}. {self.cause}"
+
+    def _text(self, number: float) -> str:
+        return f"{100 * number:.3g}%" if self.is_share else f"{number:.4g}"
 
 
 def at_most(name: str, value: Any, limit: float, *, share: bool = False) -> Check:
@@ -51,14 +77,18 @@ def at_least(name: str, value: Any, limit: float, *, share: bool = False) -> Che
 @dataclass
 class Findings:
     checks: list[Check] = field(default_factory=list)
-    comparisons: list[Check] = field(default_factory=list)  # with no claim: shown, hit or miss
     remarks: list[str] = field(default_factory=list)
     tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)  # by caption, then by column
     figures: dict[str, Figure] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
-        return bool(self.checks) and all(check.passed for check in self.checks)
+        return bool(self.checks) and not any(check.failed for check in self.checks)
+
+    @property
+    def comparisons(self) -> list[Check]:
+        """A copy of the known misses among `checks`, under the name that older programs read."""
+        return [check for check in self.checks if check.recorded is not None and not check.passed]
 
     def add_row(self, caption: str, row: Mapping[str, Any]) -> None:
         for column, value in row.items():

@@ -1,7 +1,7 @@
 """What a study is: cases to compute, and a judgement of what came out."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,6 +103,14 @@ class Study:
     method: str
     plan: Callable[[bool], Mapping[Any, Case]]  # given whether the sizes are full
     assess: Callable[[Results], Findings]
+    # What the tests run, in a few seconds. Each defaults to its counterpart above, so no study is left out.
+    small_plan: Callable[[], Mapping[Any, Case]] | None = None
+    assess_small: Callable[[Results], Findings] | None = None
+
+    def small(self) -> "Study":
+        """The same study at the size that the tests run."""
+        cases = self.small_plan() if self.small_plan else self.plan(False)
+        return replace(self, plan=lambda _: cases, assess=self.assess_small or self.assess)
 
 
 def series(results: Results, name: str, *prefix: Any) -> tuple[Any, Any]:

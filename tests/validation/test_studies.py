@@ -7,8 +7,9 @@ from jostle.validation.claims.paper.ring import ring_run
 from jostle.validation.study import Check, Findings, at_most
 
 
-@pytest.mark.parametrize("name", ["projection", "waves", "exact", "hand-over", "singular-limit"])
-def test_the_quick_studies_pass(name):
+@pytest.mark.parametrize("name", STUDIES)
+def test_every_study_passes_at_its_small_size(name, monkeypatch):
+    monkeypatch.setitem(STUDIES, name, STUDIES[name].small())
     outcome = jostle.validation.validate(name, jobs=1)
     assert outcome.passed, outcome
 

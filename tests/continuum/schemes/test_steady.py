@@ -3,7 +3,7 @@ import pytest
 from builders import building
 
 import jostle
-from jostle.bridge.comparison import mass_error
+from jostle.continuum.schemes import steady
 
 
 def corridor(density):
@@ -16,14 +16,40 @@ def jammed_door():
     return building(floor, [{"inflow": "left", "density": 1}], [(6.5, 0, 7, 3)], 240, 40)
 
 
-@pytest.mark.parametrize("case", [corridor(0.2), corridor(0.5), corridor(0.95), jammed_door()])
+def leak(case):
+    """How far the flow through any of five cross-sections is from that out of the exit, as a share.
+
+    The solver books any imbalance to the inflow, so `mass_error` cannot show one. Lines count face by face.
+    """
+    (left, right), (bottom, top) = case.domain.bounds
+    places = left + (right - left) * np.array([0.05, 0.25, 0.45, 0.65, 0.85])
+    lines = [{"name": f"at {k}", "points": [(x, top), (x, bottom)]} for k, x in enumerate(places)]
+    direct = jostle.continuum.simulate(case.with_changes({"continuum.scheme": "steady", "line": lines}))
+    through, out = (direct[name].diff("time")[-1] for name in ("passed", "exited"))
+    return float(abs(through / out.sum() - 1).max())
+
+
+CASES = [corridor(0.2), corridor(0.5), corridor(0.95), jammed_door()]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_as_many_pass_each_cross_section_as_leave(case):
+    # The solver stops once all cells together gain or lose under 1e-6 of what the inflow offers.
+    assert leak(case) < 1e-6
+
+
+def test_a_solve_that_stops_too_soon_shows_as_a_leak(monkeypatch):
+    monkeypatch.setattr(steady, "_TOLERANCE", 1e-2)
+    assert leak(corridor(0.5)) > 1e-4
+
+
+@pytest.mark.parametrize("case", CASES)
 def test_the_direct_solve_gives_the_state_that_time_stepping_reaches(case):
     stepped = jostle.continuum.simulate(case)
     direct = jostle.continuum.simulate(case.with_changes({"continuum.scheme": "steady"}))
     for name in ("density", "flux"):
         np.testing.assert_allclose(direct[name][-1], stepped[name][-1], atol=1e-4)
     np.testing.assert_allclose(*(run["exited"].diff("time")[-1] for run in (direct, stepped)), rtol=1e-5)
-    assert abs(mass_error(direct)).max() < 1e-12
     assert direct.dataset.attrs["newton_iterations"] < stepped.dataset.attrs["steps"] / 20
 
 

@@ -74,6 +74,11 @@ def at_least(name: str, value: Any, limit: float, *, share: bool = False) -> Che
     return Check(name, float(np.min(value)), low=limit, is_share=share)
 
 
+def with_record(check: Check, recorded: float | None, cause: str) -> Check:
+    """A known miss at the sizes that have a recorded figure, and a plain check at the others."""
+    return check if recorded is None else check.known_miss(recorded, cause)
+
+
 @dataclass
 class Findings:
     checks: list[Check] = field(default_factory=list)

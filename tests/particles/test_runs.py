@@ -4,7 +4,6 @@ import shapely
 from builders import rectangle, scenario
 
 import jostle
-from jostle.validation.claims.paper.corridor import particle_corridor
 
 FORCES = ["symmetric", "paper"]
 
@@ -121,10 +120,6 @@ def test_an_inflow_holds_its_density_and_the_outflow_matches(force, sides, veloc
     for passed in (walkers["entered"], walkers["exited"].sum("exit")):
         # To within a row of particles, which is a twentieth of what passes.
         assert passed[-1] - passed[-3] == pytest.approx(0.6, rel=0.05 if len(velocity) == 2 else 0.005)
-
-
-def test_the_steady_flux_past_a_pillar_is_the_continuums():
-    assert particle_corridor(0.4, 500)["flux"] == pytest.approx(0.187, rel=0.05)
 
 
 def test_particles_stop_at_a_steady_state():

@@ -83,12 +83,6 @@ def test_bounded_keeps_w_in_range_in_the_one_fluid_collision_and_s2_does_not(eps
     assert collision_run("s2", "single", epsilon, 32)["fastest"] > 0.6
 
 
-def test_the_two_phase_collision_converges():
-    ends = [collision_run("bounded", "per-group", 1e-4, cells)["density"] for cells in (32, 64, 128)]
-    coarse, fine = (relative_error(ends[k], halved(ends[k + 1])) for k in range(2))
-    assert fine < 0.7 * coarse < 0.025
-
-
 def test_equal_phases_are_one_fluid():
     ring = jostle.load_scenario("ring", {"continuum.cells": [64], "model.epsilon": 1e-2})
     thirds = ring.with_changes({"group": [{"density": 0.7 / 3, "velocity": ring.groups[0].velocity}] * 3})

@@ -10,7 +10,17 @@ from jostle.execution.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.plots.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import load_scenario
-from jostle.validation.study import Findings, Results, Study, at_least, at_most, halved, relative_error
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    Study,
+    at_least,
+    at_most,
+    halved,
+    relative_error,
+    with_record,
+)
 
 _EPSILONS = (1e-4, 1)
 _DESCRIPTIONS = {
@@ -18,6 +28,21 @@ _DESCRIPTIONS = {
     "one fluid, bounded": ("bounded", "single"),
     "two fluids": ("bounded", "per-group"),
 }
+# By ε and the finest grid: the last change in the two fluids' flux and density.
+_PINS = {
+    (1e-4, 128): (0.1, 0.03),
+    (1, 128): (0.06, 0.012),
+    (1e-4, 512): (0.026, 0.009),
+    (1, 512): (0.055, 0.009),
+}
+# The known misses, by the same keys.
+_WEAK_CHANGES = {(1, 128): 0.177}
+_SLOW_ORDERS = {(1, 512): {"flux": 0.15, "density": 0.22}}
+_WEAK = "The ripples on the grid's scale are weaker at ε = 1, though they do not shrink with the grid."
+_SLOW = (
+    "At ε = 1 the crowds burst into the empty floor by t = 0.01, and the default step is too long to follow "
+    "that. Short steps until t = 0.02 restore the order."
+)
 
 
 def collision_run(scheme: str, phases: str, epsilon: float, cells: int) -> Measured:
@@ -38,6 +63,24 @@ def _plan(full: bool) -> dict[Any, Case]:
         for epsilon in _EPSILONS
         for cells in ((128, 256, 512) if full else (32, 64, 128))
     }
+
+
+def _checks(changes: dict[tuple[str, str], list[float]], epsilon: float, cells: int) -> list[Check]:
+    orders = {key: np.log2(values[-2] / values[-1]) for key, values in changes.items()}
+    one, label = ("one fluid, s2", "flux"), f"ε = {epsilon:g}, one fluid, s2"
+    lasting = at_least(f"{label}: last change in flux", changes[one][-1], 0.2, share=True)
+    checks = [
+        with_record(lasting, _WEAK_CHANGES.get((epsilon, cells)), _WEAK),
+        at_most(f"{label}: order of the change in flux", orders[one], 0.25),
+    ]
+    for field, pin in zip(("flux", "density"), _PINS[epsilon, cells], strict=True):
+        two, label = ("two fluids", field), f"ε = {epsilon:g}, two fluids"
+        order = at_least(f"{label}: order of the change in {field}", orders[two], 0.5)
+        checks += [
+            at_most(f"{label}: last change in {field}", changes[two][-1], pin, share=True),
+            with_record(order, _SLOW_ORDERS.get((epsilon, cells), {}).get(field), _SLOW),
+        ]
+    return checks
 
 
 def _assess(results: Results) -> Findings:
@@ -65,22 +108,10 @@ def _assess(results: Results) -> Findings:
                     {"description": name, "cells": sizes[k], **steps, "largest |w|": run["fastest"]},
                 )
             add_colour_bar(row, domain, scale, f"flux along x, ε = {epsilon:g}")
-        two, label = changes["two fluids", "density"], f"ε = {epsilon:g}"
-        orders = {key: np.log2(values[-2] / values[-1]) for key, values in changes.items()}
         overshoot = [results["one fluid, bounded", epsilon, cells]["fastest"] - 0.5 for cells in sizes]
         found.checks += [
-            at_most(
-                f"{label}, one fluid, s2: order of the change in flux", orders["one fluid, s2", "flux"], 0.25
-            ),
-            at_least(f"{label}, two fluids: order of the change in flux", orders["two fluids", "flux"], 0.5),
-            at_most(
-                f"{label}, two fluids: change in a phase's density on the finest grid",
-                two[-1],
-                0.03,
-                share=True,
-            ),
-            at_least(f"{label}, two fluids: order of that change", orders["two fluids", "density"], 0.5),
-            at_most(f"{label}, one fluid, bounded: |w| above 0.5", overshoot, 1e-12),
+            *_checks(changes, epsilon, sizes[-1]),
+            at_most(f"ε = {epsilon:g}, one fluid, bounded: |w| above 0.5", overshoot, 1e-12),
         ]
     return found
 
@@ -92,7 +123,8 @@ STUDY = Study(
     "paper reports. With one phase for each crowd it converges.",
     "The bundled collision at t = 0.5 on three grids, as in section 4.3 of the paper; s2 takes Δt = Δx/16. A "
     "change is the relative L1 distance from the next coarser grid, of the flux along x or of the first "
-    "phase's density.",
+    "phase's density. Order 1/2 is what a monotone scheme is sure to reach across a jump in a scalar "
+    "conservation law, so it counts as converging; an order under half of that does not.",
     _plan,
     _assess,
 )

@@ -18,6 +18,8 @@ _SHAPES = ("pillar", "narrowing")
 _WIDTH = 0.5
 # Pillar, ε = 0.1, E = 0.5: an independent unsplit solve of the steady equation, with Δx = 1/128.
 _STEADY_FLUX = {0.2: 0.100, 0.4: 0.187, 0.6: 0.286, 0.7: 0.346, 0.8: 0.400, 0.9: 0.450}
+# How far the particles' flux may be from the continuum's, by their count.
+_PARTICLE_LIMITS = {500: 0.027, 1000: 0.035, 6000: 0.05}
 
 
 class Method(NamedTuple):
@@ -94,8 +96,9 @@ def _plan(full: bool) -> dict[Any, Case]:
     keys = [(*curve, density) for curve in curves for density in densities]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _CROSSED for density in _STEADY_FLUX]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _REFINED for density in (0.7, 0.8, 0.9)]
+    count = 6000 if full else 1000
     plan: dict[Any, Case] = {
-        ("particles", d): case(particle_corridor, d, 6000 if full else 1000) for d in (0.2, 0.4, 0.6)
+        ("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)
     }
     plan |= {key: case(steady_corridor, *key, per_unit) for key in keys}
     for shape, density in itertools.product(_SHAPES, _STEADY_FLUX):
@@ -103,6 +106,16 @@ def _plan(full: bool) -> dict[Any, Case]:
             steady_corridor, CONVERGED, shape, 0.1, 0.5, density, max(per_unit, 64)
         )
     return plan
+
+
+def _small_plan() -> dict[Any, Case]:
+    keys = [(CONVERGED, shape, 0.1, 0.5, d) for shape in _SHAPES for d in (0.6, 0.7, 0.8, 0.975)]
+    keys += [(method, "pillar", 0.1, 0.5, d) for method in (PAPER, *_CROSSED) for d in (0.6, 0.7, 0.8)]
+    keys += [(method, "pillar", 0.1, 0.5, 0.7) for method in _REFINED]
+    plan: dict[Any, Case] = {key: case(steady_corridor, *key, 32) for key in keys}
+    for shape, density in (("pillar", 0.4), ("narrowing", 0.4)):
+        plan["fine", shape, density] = case(steady_corridor, CONVERGED, shape, 0.1, 0.5, density, 64)
+    return plan | {("particles", 500, 0.4): case(particle_corridor, 0.4, 500)}
 
 
 def _largest_fall(flux: Any) -> float:
@@ -121,20 +134,28 @@ def _assess(results: Results) -> Findings:
             )
     pillar = {key[0]: curve for key, curve in curves.items() if key[1:] == ("pillar", 0.1, 0.5)}
     converged = [flux for key, (_, flux) in curves.items() if key[0] == CONVERGED]
-    fine, walkers = series(results, "flux", "fine", "pillar")[1], series(results, "flux", "particles")[1]
-    found.tables["Pillar, on the finer grid"] = {
-        "ρ_in": list(_STEADY_FLUX),
-        "independent steady solve": list(_STEADY_FLUX.values()),
-        "bounded": fine.tolist(),
-        "particles": [*walkers.tolist(), *[np.nan] * 3],
+    count = next(key[1] for key in results if key[0] == "particles")
+    fine, walkers = series(results, "flux", "fine", "pillar"), series(results, "flux", "particles", count)
+    independent = np.array([_STEADY_FLUX[density] for density in fine[0]])
+    rows = {str(method): curve for method, curve in pillar.items()}
+    rows |= {
+        "bounded, finer grid": fine,
+        "independent steady solve": (fine[0], independent),
+        "particles": walkers,
     }
+    for name, curve in rows.items():
+        known = dict(zip(*curve, strict=True))
+        found.add_row(
+            "Flux behind the pillar",
+            {"method, by ρ_in": name} | {f"{d:g}": known.get(d, np.nan) for d in _STEADY_FLUX},
+        )
     refined = [
         float(results[method, "pillar", 0.1, 0.5, 0.7]["flux"]) for method in (PAPER, *_REFINED, CONVERGED)
     ]
     found.checks = [
         at_most(
             "bounded, free outflow: off the independent steady flux",
-            np.abs(fine / [*_STEADY_FLUX.values()] - 1),
+            np.abs(fine[1] / independent - 1),
             0.03,
             share=True,
         ),
@@ -142,9 +163,9 @@ def _assess(results: Results) -> Findings:
             "bounded, free outflow: smallest rise of the flux with ρ_in, up to 0.975", np.diff(converged), 0
         ),
         at_most(
-            "Particles: off the continuum's flux at ρ_in = 0.2, 0.4, 0.6",
-            np.abs(walkers / fine[:3] - 1),
-            0.05,
+            f"Particles: off the continuum's flux at ρ_in = {', '.join(map(str, walkers[0]))}",
+            np.abs(walkers[1] / np.interp(walkers[0], *fine) - 1),
+            _PARTICLE_LIMITS[count],
             share=True,
         ),
         at_least(
@@ -155,6 +176,11 @@ def _assess(results: Results) -> Findings:
         ),
         at_least(
             "The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", np.diff(refined), 0
+        ),
+        at_least(
+            "Splitting alone, or the paper's outflow alone: smallest rise of the flux with ρ_in",
+            np.diff([pillar[method][1] for method in _CROSSED]),
+            0,
         ),
     ]
     falls = "; ".join(
@@ -187,7 +213,7 @@ def _branch_figure(pillar: dict[Method, Any], walkers: Any) -> Any:
     figure, axes = new_figure(size=(6.5, 4.2))
     for method, curve in pillar.items():
         axes[0, 0].plot(*curve, ".--" if method.outflow_rule == "paper" else ".-", label=str(method))
-    axes[0, 0].plot([0.2, 0.4, 0.6], walkers, "ko", fillstyle="none", label="particles")
+    axes[0, 0].plot(*walkers, "ko", fillstyle="none", label="particles")
     _finish_diagrams(axes[0])
     return figure
 
@@ -204,8 +230,9 @@ def _diagram(curves: dict[Any, Any]) -> Any:
 
 
 def _maps(results: Results) -> Any:
-    figure, axes = new_figure(4, 2, (5.2, 1.9))
-    for row, (shape, density) in zip(axes, itertools.product(_SHAPES, (0.2, 0.6)), strict=True):
+    densities = series(results, "flux", "fine", "pillar")[0][:3:2]
+    figure, axes = new_figure(2 * len(densities), 2, (5.2, 1.9))
+    for row, (shape, density) in zip(axes, itertools.product(_SHAPES, densities), strict=True):
         domain = _corridor(shape, 0.1, 0.5, density).domain
         for panel, name, label in zip(row, ("density", "flux_x"), ("density", "flux along x"), strict=True):
             values = results["fine", shape, density][name]
@@ -228,4 +255,5 @@ STUDY = Study(
     "and narrowing are stand-ins.",
     _plan,
     _assess,
+    _small_plan,
 )

@@ -1,5 +1,6 @@
 """The exact answers that no other study covers, for both solvers."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 from jostle import bridge, continuum, particles
 from jostle.bridge.frames import cloud_at, only_frames
 from jostle.exact import closed_form
-from jostle.exact.mass_coordinate import solve_ring
+from jostle.exact.mass_coordinate import RingSolution, solve_ring
 from jostle.execution.cases import Case, Measured, case
 from jostle.geometry.grid import Grid
 from jostle.plots.canvas import new_figure
@@ -61,9 +62,13 @@ def _characteristics() -> _Posed:
     )
 
 
+@functools.cache
+def _solved_ring() -> RingSolution:
+    return solve_ring(load_scenario("ring"))
+
+
 def _ring() -> _Posed:
-    scenario = load_scenario("ring")
-    return scenario, lambda grid: solve_ring(scenario).cell_averages(grid.size)
+    return load_scenario("ring"), lambda grid: _solved_ring().cell_averages(grid.size)
 
 
 def _fan() -> _Posed:
@@ -79,15 +84,15 @@ def _fan() -> _Posed:
     return scenario, answer
 
 
-# Each problem, and the L1 errors allowed to the continuum and to the particles.
+# Each problem, and the pins on the L1 errors of the continuum and of the particles.
 _PROBLEMS: dict[str, tuple[Callable[[], _Posed], float, float]] = {
-    "pressed against a wall": (lambda: _pressed(1), 0.005, 0.02),
-    "pressed into a corner": (lambda: _pressed(2), 0.02, 0.05),
-    "Barenblatt, 1-D": (lambda: _mound(1), 0.005, 0.02),
-    "Barenblatt, 2-D": (lambda: _mound(2), 0.02, 0.05),
-    "characteristics": (_characteristics, 0.001, 0.001),
-    "ring": (_ring, 0.001, 0.002),
-    "rarefaction fan": (_fan, 0.02, 0.05),
+    "pressed against a wall": (lambda: _pressed(1), 0.0012, 0.004),
+    "pressed into a corner": (lambda: _pressed(2), 0.004, 0.015),
+    "Barenblatt, 1-D": (lambda: _mound(1), 0.0016, 0.002),
+    "Barenblatt, 2-D": (lambda: _mound(2), 0.018, 0.013),
+    "characteristics": (_characteristics, 0.00014, 0.00004),
+    "ring": (_ring, 0.00075, 0.0014),
+    "rarefaction fan": (_fan, 0.006, 0.014),
 }
 
 
@@ -120,7 +125,7 @@ def against_exact(name: str) -> Measured:
 def ring_paths(force: str, count: int, radius: float) -> Measured:
     scenario = load_scenario("ring", {"particles": {"count": count, "radius": radius, "force": force}})
     start, end = particles.simulate(scenario)["position"].to_numpy()[[0, -1], :, 0]
-    misses = (end - solve_ring(scenario).destination(start) + 0.5) % 1 - 0.5
+    misses = (end - _solved_ring().destination(start) + 0.5) % 1 - 0.5
     return {"miss": np.abs(misses).mean(), "drift": misses.mean()}
 
 
@@ -140,10 +145,10 @@ def _assess(results: Results) -> Findings:
     found.figures["profiles"], axes = new_figure(2, 4, (3.1, 2.6))
     axes[-1, -1].set_visible(False)
     for panel, (name, (_, *limits)) in zip(axes.flat, _PROBLEMS.items(), strict=False):
-        for solver, limit in zip(("continuum", "particles"), limits, strict=True):
-            found.checks.append(
-                at_most(f"{name}: L1 error of the {solver}", results[name][solver], limit, share=True)
-            )
+        errors = {solver: results[name][solver] for solver in ("continuum", "particles")}
+        found.add_row("Relative L1 errors", {"case": name, **errors})
+        for (solver, error), limit in zip(errors.items(), limits, strict=True):
+            found.checks.append(at_most(f"{name}: L1 error of the {solver}", error, limit, share=True))
         styles = {"exact": "k-", "continuum": "--", "particles, smoothed": ":"}
         for values, (label, style) in zip(results[name]["profiles"], styles.items(), strict=True):
             panel.plot(
@@ -155,7 +160,7 @@ def _assess(results: Results) -> Findings:
         finish_graphs([panel], title=name, xlabel="x", ylabel="density")
     centre = results["pressed into a corner"]["centre"]
     found.checks.append(
-        at_most("pressed into a corner: error in the particles' centre of mass", centre, 0.01)
+        at_most("pressed into a corner: error in the particles' centre of mass", centre, 0.0016)
     )
     for force in ("symmetric", "paper"):
         misses = np.array([results[force, size]["miss"] for size in _PATHS])

@@ -7,9 +7,11 @@ import numpy as np
 from jostle.execution.cases import Case, case
 from jostle.plots.canvas import new_figure
 from jostle.validation.claims.paper.ring import ring_run
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
+from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs
 
 _SCHEMES = ("s1", "s2", "bounded")
+# By the finest grid: the errors of s2 and bounded, as shares of that of s1.
+_PINS = {256: {"s2": 0.05, "bounded": 0.05}, 1024: {"s2": 0.1, "bounded": 0.025}}
 
 
 def _plan(full: bool) -> dict[Any, Case]:
@@ -44,18 +46,20 @@ def _assess(results: Results) -> Findings:
     bounded = [measured["overshoot"] for key, measured in results.items() if "bounded" in key]
     found.checks = [
         at_most("Error in the extremes, s2 over s1, on the worst grid", lost["s2"] / lost["s1"], 1),
-        at_most("The same on the finest grid", lost["s2"][-1] / lost["s1"][-1], 0.25),
-        at_most(
-            "Error in the extremes, bounded over s1, on the finest grid",
-            lost["bounded"][-1] / lost["s1"][-1],
-            0.25,
+        *(
+            at_most(
+                f"Error in the extremes, {scheme} over s1, on the finest grid",
+                lost[scheme][-1] / lost["s1"][-1],
+                pin,
+            )
+            for scheme, pin in _PINS[sizes[-1]].items()
         ),
         at_most("How far bounded ever takes w out of [0.1, 0.9]", bounded, 1e-12),
     ]
-    found.remarks.append(
-        "With 1,024 cells and Δt = Δx/2, s2 takes w out of [0.1, 0.9] by "
-        f"{results['long steps', 's2']['overshoot']:.2g} and bounded by "
-        f"{results['long steps', 'bounded']['overshoot']:.2g}."
+    found.checks.append(
+        at_least(
+            "How far s2 does, with 1,024 cells and Δt = Δx/2", results["long steps", "s2"]["overshoot"], 0.25
+        )
     )
     return found
 
@@ -64,7 +68,7 @@ STUDY = Study(
     "extremes",
     "First against second order: the extremes of w",
     "w is only transported, so its extremes should last. Second-order schemes keep them far better than s1, "
-    "and bounded never exceeds them.",
+    "and bounded never exceeds them. With long steps s2 does, since its congestion flux of ρw is centred.",
     "The ring at ε = 0.001 with Δt = Δx/16, as in section 4.1.2 of the paper. The error is the larger "
     "distance of the lowest and highest w at t = 1 from 0.1 and 0.9.",
     _plan,

@@ -15,6 +15,8 @@ from jostle.validation.study import Findings, Results, Study, at_most, relative_
 _TORUS = Domain(x=(0, 1), y=(0, 1), periodic=("x", "y"))
 _CROWDS = ((0.7, 1e-3), (0.9, 1e-2), (0.99, 1e-4), (0.999, 1e-6))
 _SCHEMES = ("bounded", "s2")
+# By the cells along an axis: the two errors of bounded, and the speed that s2 leaves.
+_PINS = {64: (0.012, 0.0055, 4.5e-6), 256: (0.0007, 0.00035, 1.8e-5)}
 
 
 def cellular_flow(scheme: str, density: float, epsilon: float, cells: int, squeeze: float) -> Measured:
@@ -63,17 +65,26 @@ def _assess(results: Results) -> Findings:
                 "u from the projection, squeezed w": gap,
             }
             found.add_row("After four steps", {"scheme": scheme, **row})
+    found.tables["max |u₁|, cellular w"] = {
+        "ρ": [density for density, _ in _CROWDS],
+        "ε": [epsilon for _, epsilon in _CROWDS],
+        **{scheme: values.tolist() for scheme, values in peaks.items()},
+    }
+    peak_pin, gap_pin, frozen_pin = _PINS[results["s2", _CROWDS[0], 0]["u"].shape[-1]]
     found.checks = [
         at_most(
             "bounded: max |u₁| off 0.5, in the worst crowd",
             np.abs(peaks["bounded"] / 0.5 - 1),
-            0.02,
+            peak_pin,
             share=True,
         ),
         at_most(
-            "bounded: u off the divergence-free part of w, at ρ ≥ 0.99", gaps["bounded"][2:], 0.01, share=True
+            "bounded: u off the divergence-free part of w, at ρ ≥ 0.99",
+            gaps["bounded"][2:],
+            gap_pin,
+            share=True,
         ),
-        at_most("s2 freezes a packed crowd: max |u₁| at ρ = 0.999", peaks["s2"][-1], 0.01),
+        at_most("s2 freezes a packed crowd: max |u₁| at ρ = 0.999", peaks["s2"][-1], frozen_pin),
     ]
     found.figures["velocity"], axes = new_figure(1, 4, (2.9, 2.5))
     runs, scale = (

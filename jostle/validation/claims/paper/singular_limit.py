@@ -64,7 +64,8 @@ STUDY = Study(
     "singular-limit",
     "The singular limit",
     "As ε → 0 the crowd is everywhere either at capacity or free of pressure: the residual (ρ_max − ρ) εφ "
-    "vanishes, like ε^(1/γ). The work of a run does not grow in that limit.",
+    "vanishes, like ε^(1/γ). The number of steps does not grow in that limit, and Newton's iterations "
+    "at most triple while ε falls a million times.",
     "The ring at t = 1 with Δt = Δx/16, as in section 4.1.3 of the paper, for ε from 1e-2 on to 1e-8. The "
     "power is fitted from ε = 1e-4 down. A step of bounded holds two implicit solves.",
     _plan,

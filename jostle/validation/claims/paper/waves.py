@@ -21,7 +21,22 @@ _WAVES = (
     (0.85, 1e-4, (1,)),
     (0.6, 1e-3, (1, 1)),
 )
-_SOLVERS = {"bounded": 0.01, "s2": 0.03, "symmetric": 0.05, "paper": 0.05}
+# By refinement and solver: the errors in the decay rate and in the phase speed. Particles have no grid to
+# lag behind, so their speed is exact but for rounding.
+_PINS = {
+    1: {
+        "bounded": (0.0012, 0.003),
+        "s2": (0.03, 0.0025),
+        "symmetric": (0.04, 1e-10),
+        "paper": (0.025, 1e-10),
+    },
+    2: {
+        "bounded": (0.0012, 7e-4),
+        "s2": (0.018, 7e-4),
+        "symmetric": (0.016, 1e-10),
+        "paper": (0.0065, 1e-10),
+    },
+}
 
 
 def _predicted_decay(density: float, epsilon: float, modes: tuple[int, ...]) -> float:
@@ -60,22 +75,24 @@ def small_wave(
 
 
 def _plan(full: bool) -> dict[Any, Case]:
+    refinement = 2 if full else 1
     return {
-        (solver, wave): case(small_wave, solver, *wave, 2 if full else 1)
-        for solver in _SOLVERS
+        (refinement, solver, wave): case(small_wave, solver, *wave, refinement)
+        for solver in _PINS[refinement]
         for wave in _WAVES
     }
 
 
 def _assess(results: Results) -> Findings:
-    found = Findings()
+    found, refinement = Findings(), next(iter(results))[0]
     found.figures["decay"], ((rates, errors),) = new_figure(1, 2, (4.6, 3.2))
     decays = np.array([_predicted_decay(*wave) for wave in _WAVES])
     speeds = np.array([_DRIFT[: len(modes)] @ modes / np.linalg.norm(modes) for _, _, modes in _WAVES])
-    for (solver, tolerance), marker in zip(_SOLVERS.items(), "os^v", strict=True):
+    for (solver, (decay_pin, speed_pin)), marker in zip(_PINS[refinement].items(), "os^v", strict=True):
         label = solver if solver in ("bounded", "s2") else f"particles, {solver} force"
         decay, speed = (
-            np.array([results[solver, wave][name] for wave in _WAVES]) for name in ("decay", "speed")
+            np.array([results[refinement, solver, wave][name] for wave in _WAVES])
+            for name in ("decay", "speed")
         )
         for (density, epsilon, modes), *values in zip(_WAVES, decay, decays, speed, speeds, strict=True):
             row = dict(
@@ -83,8 +100,8 @@ def _assess(results: Results) -> Findings:
             )
             found.add_row(label, {"ρ₀": density, "ε": epsilon, "waves": " × ".join(map(str, modes)), **row})
         found.checks += [
-            at_most(f"{label}: error in the decay rate", np.abs(decay / decays - 1), tolerance, share=True),
-            at_most(f"{label}: error in the phase speed", np.abs(speed / speeds - 1), 0.01, share=True),
+            at_most(f"{label}: error in the decay rate", np.abs(decay / decays - 1), decay_pin, share=True),
+            at_most(f"{label}: error in the phase speed", np.abs(speed / speeds - 1), speed_pin, share=True),
         ]
         rates.loglog(decays, decay, marker, fillstyle="none", label=label)
         errors.semilogx(decays, 100 * (decay / decays - 1), marker, fillstyle="none", label=label)

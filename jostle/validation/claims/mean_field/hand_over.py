@@ -12,7 +12,13 @@ from jostle.plots.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import load_scenario
 from jostle.validation.study import Findings, Results, Study, at_most, relative_error
 
-_LIMITS = {"swirl": 0.05, "collision": 0.1}
+# The L1 distance at the end, by scenario and count.
+_PINS = {
+    ("swirl", 4096): 0.0016,
+    ("collision", 4096): 0.1,
+    ("swirl", 16_384): 0.00075,
+    ("collision", 16_384): 0.07,
+}
 
 
 def there_and_back(name: str, count: int) -> Measured:
@@ -32,22 +38,22 @@ def there_and_back(name: str, count: int) -> Measured:
 
 
 def _plan(full: bool) -> dict[Any, Case]:
-    return {name: case(there_and_back, name, 16_384 if full else 4096) for name in _LIMITS}
+    return {key: case(there_and_back, *key) for key in _PINS if key[1] == (16_384 if full else 4096)}
 
 
 def _assess(results: Results) -> Findings:
     found = Findings()
-    for name, limit in _LIMITS.items():
+    for (name, count), measured in results.items():
         found.checks += [
-            at_most(f"{name}: share of a phase's mass lost or gained", results[name]["lost"], 1e-10),
+            at_most(f"{name}: share of a phase's mass lost or gained", measured["lost"], 1e-12),
             at_most(
                 f"{name}: L1 distance from the pure continuum at the end",
-                results[name]["l1"],
-                limit,
+                measured["l1"],
+                _PINS[name, count],
                 share=True,
             ),
         ]
-        domain, (pure, relayed) = load_scenario(name).domain, results[name]["ends"]
+        domain, (pure, relayed) = load_scenario(name).domain, measured["ends"]
         found.figures[name], (axes,) = new_figure(1, 3, floor_panel_size(domain))
         shared, signed = scale_of(pure, relayed), scale_of(relayed - pure, signed=True)
         maps = {

@@ -6,20 +6,25 @@ from jostle import bridge
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_ladder
 from jostle.plots.canvas import new_figure
-from jostle.plots.summary import percent
 from jostle.scenario import load_scenario
-from jostle.validation.claims.mean_field.rungs import packed, tabulate, unpacked
-from jostle.validation.study import Findings, Results, Study, at_least, at_most
+from jostle.validation.claims.mean_field.rungs import packed, rate_columns, tabulate, unpacked
+from jostle.validation.study import Findings, Results, Study, at_least, at_most, with_record
 
 _FORCES = ("symmetric", "paper")
 _WIDTHS = {"swirl": 1 / 32, "collision": 1 / 64}
-# The per-phase distance that each case must reach, by its largest count.
+# The per-phase distance that each force must reach, by the largest count. Both have the same mean-field
+# limit, so the collision asks the same of both. The swirl's are pins.
 _LIMITS = {
-    ("swirl", 9216): 0.002,
-    ("swirl", 36_864): 0.001,
-    ("collision", 9216): 0.07,
-    ("collision", 36_864): 0.04,
+    1296: {"swirl": (0.0065, 0.0036), "collision": (0.15, 0.15)},
+    9216: {"swirl": (0.0016, 0.0008), "collision": (0.07, 0.07)},
+    36_864: {"swirl": (0.00066, 0.00035), "collision": (0.04, 0.04)},
 }
+_RECORDED = {
+    ("collision", "paper", 1296): 0.42,
+    ("collision", "paper", 9216): 0.16,
+    ("collision", "paper", 36_864): 0.11,
+}
+_JAMMED = "With this few neighbours, the paper's force jams opposed streams along a front."
 
 
 def joint_ladder(
@@ -29,30 +34,40 @@ def joint_ladder(
     return packed(bridge.ladder(scenario, counts, radius, seeds=range(seeds), width=_WIDTHS[name], jobs=1))
 
 
+def _cases(counts: tuple[int, ...], cells: int, seeds: int, narrow: tuple[int, float]) -> dict[Any, Case]:
+    """`cells` lie along the collision's x. `narrow` is a count, and three of its spacings."""
+    grids = {"collision": (cells, cells // 2), "swirl": (3 * cells // 4,) * 2}
+    plan: dict[Any, Case] = {
+        (name, force): case(joint_ladder, name, force, counts, None, seeds + (name == "swirl"), grid)
+        for name, grid in grids.items()
+        for force in _FORCES
+    }
+    return plan | {
+        ("narrow", force): case(joint_ladder, "collision", force, narrow[:1], narrow[1], 1, (64, 32))
+        for force in _FORCES
+    }
+
+
 def _plan(full: bool) -> dict[Any, Case]:
     counts = (576, 1296, 2304, 9216, *((36_864,) if full else ()))
-    grids = {"collision": (256, 128) if full else (128, 64), "swirl": (192, 192) if full else (96, 96)}
-    plan: dict[Any, Case] = {
-        (name, force): case(joint_ladder, name, force, counts, None, 1 + full + (name == "swirl"), cells)
-        for name, cells in grids.items()
-        for force in _FORCES
-    }
-    three_spacings = {
-        ("narrow", force): case(joint_ladder, "collision", force, (2304,), 0.0375, 1, (64, 32))
-        for force in _FORCES
-    }
-    return plan | three_spacings
+    return _cases(counts, 256 if full else 128, 1 + full, (2304, 0.0375))
+
+
+def _small_plan() -> dict[Any, Case]:
+    return _cases((576, 1296), 64, 1, (576, 0.075))
 
 
 def _assess(results: Results) -> Findings:
     found = Findings()
     found.figures["ladders"], (axes,) = new_figure(1, 2, (5, 3.6))
     for name, panel in zip(_WIDTHS, axes, strict=True):
-        for force in _FORCES:
+        for k, force in enumerate(_FORCES):
             ladder, label = unpacked(results[name, force]), f"{name}, {force} force"
-            distances, top = (
-                ladder.dataset["phase_density_l1"].mean("seed").to_numpy(),
-                int(ladder.dataset["count"][-1]),
+            distances = ladder.dataset["phase_density_l1"].mean("seed").to_numpy()
+            counts = ladder.dataset["count"].to_numpy().tolist()
+            top = counts[-1]
+            last = at_most(
+                f"{label}: that distance at N = {top:,}", distances[-1], _LIMITS[top][name][k], share=True
             )
             found.checks += [
                 at_most(
@@ -60,21 +75,14 @@ def _assess(results: Results) -> Findings:
                     distances[1:] / distances[:-1],
                     1,
                 ),
+                with_record(last, _RECORDED.get((name, force, top)), _JAMMED),
             ]
-            if (name, force) != ("collision", "paper"):
-                found.checks.append(
-                    at_most(
-                        f"{label}: that distance at N = {top:,}",
-                        distances[-1],
-                        _LIMITS[name, top],
-                        share=True,
-                    )
-                )
-            rates = (ladder.rate("phase_density_l1"), ladder.rate("phase_density_l1", "radius"))
-            found.remarks.append(
-                f"{label}: {percent(distances[-1])} at N = {top:,}. The rate is {rates[0]} in N, and "
-                f"{rates[1]} in R."
-            )
+            rungs = {f"N = {count:,}": distance for count, distance in zip(counts, distances, strict=True)}
+            own = {"continuum's own error": ladder.discretisation_error["phase_density_l1"]}
+            found.add_row("L1 distance of the worst phase", {"case": label, **rungs, **own})
+            rates = {"R": ladder.rate("phase_density_l1", "radius"), "N": ladder.rate("phase_density_l1")}
+            for size, rate in rates.items():
+                found.add_row(f"Rates in {size}", {"case": label, **rate_columns(rate)})
             tabulate(found, label, ladder)
             plot_ladder(ladder, "phase_density_l1", axes=panel, label=force)
         panel.set_title(name)
@@ -86,10 +94,10 @@ def _assess(results: Results) -> Findings:
             1.5,
         )
     )
-    found.remarks.append(
-        f"At a radius of 3 spacings, with 2,304 particles, the collision is {symmetric:.0%} from the "
-        f"continuum with the symmetric force and {paper:.0%} with the paper's."
-    )
+    found.tables["The collision at a radius of 3 spacings"] = {
+        "force": list(_FORCES),
+        "distance": [symmetric, paper],
+    }
     return found
 
 
@@ -98,10 +106,11 @@ STUDY = Study(
     "The mean-field limit in two dimensions",
     "As N grows and R shrinks, particles approach one fluid in a smooth flow, and two fluids in the "
     "collision. The paper's force needs far more neighbours than the symmetric one to let opposed streams "
-    "through, so in the collision it only has to improve from rung to rung.",
+    "through, and misses the collision's limit at these counts.",
     "The bundled swirl and collision at t = 0.5, with each count's default radius, so that R/h grows like "
     "N^(1/6). The distance is the relative L1 of the worst phase, smoothed to 1/32 and 1/64. The dotted "
     "line is the continuum's distance from itself on half as many cells along each axis.",
     _plan,
     _assess,
+    _small_plan,
 )

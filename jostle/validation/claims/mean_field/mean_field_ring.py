@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jostle import bridge, continuum
-from jostle.bridge.ladders import fitted_rate
+from jostle.bridge.ladders import Rate, fitted_rate
 from jostle.exact.mass_coordinate import solve_ring
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_ladder
@@ -14,13 +14,31 @@ from jostle.plots.canvas import new_figure
 from jostle.results import ContinuumResult
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.arrays import Floats
-from jostle.validation.claims.mean_field.rungs import packed, tabulate, unpacked
+from jostle.validation.claims.mean_field.rungs import packed, rate_columns, tabulate, unpacked
 from jostle.validation.claims.paper.exact_answers import with_exact_end
-from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    Study,
+    at_most,
+    finish_graphs,
+    series,
+    with_record,
+)
 
 _FORCES = ("symmetric", "paper")
 _FIXED_RADIUS = 0.08
 _WIDTH = 0.02
+# By the largest count of each ladder: the L1 distance there, for either force.
+_FIXED_PINS = {200: 5e-5, 800: 1.2e-5}
+_JOINT_PINS = {400: 1.5e-3, 3200: 1.1e-4}
+# The known misses: by force and smallest radius, and by force and largest count.
+_RADIUS_RATES = {("symmetric", 0.028): 2.32, ("paper", 0.028): 2.41}
+_JOINT_RATES = {("paper", 3200): 2.41}
+_LARGE_RADII = (
+    "The fit takes in large radii, at which terms beyond R² still count and the error falls faster."
+)
 
 
 def _exact(scenario: Scenario) -> ContinuumResult:
@@ -34,17 +52,14 @@ def _exact_density(cells: int) -> Floats:
     return solve_ring(load_scenario("ring"), 4 * cells).cell_averages(cells)
 
 
-def _ring(force: str, **changes: Any) -> Scenario:
-    return load_scenario(
-        "ring", {"particles.force": force, "continuum.cells": [1024], "time.save_every": 1, **changes}
-    )
+def _ring(force: str, cells: int) -> Scenario:
+    return load_scenario("ring", {"particles.force": force, "continuum.cells": [cells], "time.save_every": 1})
 
 
-def more_particles(force: str, seeds: int) -> Measured:
-    counts = [50, 100, 200, 400, 800]
+def more_particles(force: str, cells: int, counts: list[int], seeds: int) -> Measured:
     return packed(
         bridge.ladder(
-            _ring(force),
+            _ring(force, cells),
             counts,
             _FIXED_RADIUS,
             seeds=range(seeds),
@@ -55,29 +70,42 @@ def more_particles(force: str, seeds: int) -> Measured:
     )
 
 
-def smaller_radius(force: str, radius: float) -> Measured:
-    scenario = _ring(force, **{"particles.radius": radius})
+def smaller_radius(force: str, cells: int, radius: float) -> Measured:
+    scenario = _ring(force, cells).with_changes({"particles.radius": radius})
     return {"l1": float(bridge.distance(bridge.solve_nonlocal(scenario), _exact(scenario), width=_WIDTH)[-1])}
 
 
-def both_together(force: str, seeds: int) -> Measured:
-    counts = np.array([50, 100, 200, 400, 800, 1600, 3200])
-    radii = (0.12 * (counts / 50) ** -0.6).round(4).tolist()
+def both_together(force: str, cells: int, counts: list[int], seeds: int) -> Measured:
+    radii = (0.12 * (np.array(counts) / 50) ** -0.6).round(4).tolist()
     return packed(
         bridge.ladder(
-            _ring(force), counts.tolist(), radii, seeds=range(seeds), reference=_exact, width=_WIDTH, jobs=1
+            _ring(force, cells), counts, radii, seeds=range(seeds), reference=_exact, width=_WIDTH, jobs=1
         )
     )
 
 
 def _plan(full: bool) -> dict[Any, Case]:
     plan: dict[Any, Case] = {}
+    counts = [50, 100, 200, 400, 800, 1600, 3200]
     for force in _FORCES:
-        plan["joint", force] = case(both_together, force, 3 if full else 1)
-        plan["count", force] = case(more_particles, force, 3 if full else 2)
+        plan["joint", force] = case(both_together, force, 1024, counts, 3 if full else 1)
+        plan["count", force] = case(more_particles, force, 1024, counts[:5], 3 if full else 2)
         radii = (0.08, 0.057, 0.04, 0.028, *((0.02, 0.014) if full else ()))
-        plan |= {("radius", force, radius): case(smaller_radius, force, radius) for radius in radii}
+        plan |= {("radius", force, radius): case(smaller_radius, force, 1024, radius) for radius in radii}
     return plan
+
+
+def _small_plan() -> dict[Any, Case]:
+    plan: dict[Any, Case] = {}
+    for force in _FORCES:
+        plan["joint", force] = case(both_together, force, 384, [200, 400], 1)
+        plan["count", force] = case(more_particles, force, 384, [100, 200], 1)
+        plan |= {("radius", force, r): case(smaller_radius, force, 384, r) for r in (0.057, 0.04)}
+    return plan
+
+
+def _second_order(name: str, rate: Rate) -> Check:
+    return Check(name, rate.value, 1.8, 2.3)
 
 
 def _assess(results: Results) -> Findings:
@@ -88,6 +116,13 @@ def _assess(results: Results) -> Findings:
         radii, gaps = series(results, "l1", "radius", force)
         rates = fixed.rate("wasserstein"), fitted_rate(radii, gaps), joint.rate("density_l1", "radius")
         distances = joint.dataset["density_l1"].mean("seed").to_numpy()
+        most, top = (int(ladder.dataset["count"][-1]) for ladder in (fixed, joint))
+        nonlocal_rate = _second_order(
+            f"{force}: rate in R of the nonlocal solution's L1 distance to the exact one", rates[1]
+        )
+        joint_rate = _second_order(
+            f"{force}: rate in R of the particles' L1 distance, on the joint ladder", rates[2]
+        )
         found.checks += [
             Check(
                 f"{force}: rate in N of the Wasserstein distance to the nonlocal solution",
@@ -95,30 +130,27 @@ def _assess(results: Results) -> Findings:
                 -1.1,
                 -0.9,
             ),
-            at_least(
-                f"{force}: rate in R of the nonlocal solution's L1 distance to the exact one",
-                rates[1].value,
-                1.8,
+            # N points are about 1/(4N) from any density that they sample, so that rate says little of
+            # their motion. The smoothed distance has no such floor.
+            at_most(
+                f"{force}: L1 distance to the nonlocal solution at N = {most:,}",
+                fixed.dataset["density_l1"][-1].mean(),
+                _FIXED_PINS[most],
             ),
-            Check(
-                f"{force}: that rate between the two smallest radii",
-                fitted_rate(radii[-2:], gaps[-2:]).value,
-                1.8,
-                2.3,
+            with_record(nonlocal_rate, _RADIUS_RATES.get((force, radii[-1])), _LARGE_RADII),
+            _second_order(
+                f"{force}: rate in R between the two smallest radii", fitted_rate(radii[-2:], gaps[-2:])
             ),
-            at_least(
-                f"{force}: rate in R of the particles' L1 distance, on the joint ladder", rates[2].value, 1.8
-            ),
+            with_record(joint_rate, _JOINT_RATES.get((force, top)), _LARGE_RADII),
+            at_most(f"{force}: that distance at N = {top:,}", distances[-1], _JOINT_PINS[top]),
             at_most(
                 f"{force}: that distance on each rung, over the rung before",
                 distances[1:] / distances[:-1],
                 0.8,
             ),
         ]
-        found.remarks.append(
-            f"With the {force} force the rates are {rates[0]} in N at fixed R; {rates[1]} in R at infinite "
-            f"N; and, jointly, {rates[2]} in R, which is {joint.rate('density_l1')} in N."
-        )
+        for link, rate in zip(("in N", "in R", "jointly"), rates, strict=True):
+            found.add_row("Rates", {"ladder": f"{link}, {force} force", **rate_columns(rate)})
         tabulate(found, f"{force} force, fixed radius, against the nonlocal solution", fixed)
         found.tables[f"{force} force, nonlocal against exact"] = {
             "radius": radii.tolist(),
@@ -129,7 +161,7 @@ def _assess(results: Results) -> Findings:
         in_radius.loglog(radii, gaps, ".-", label=f"{force}: rate {rates[1]}")
         plot_ladder(joint, "density_l1", "radius", axes=jointly, label=force)
     in_count.set_title(f"N → ∞ at R = {_FIXED_RADIUS}")
-    jointly.set_title("both together, N = 50 to 3,200")
+    jointly.set_title(f"both together, up to N = {top:,}")
     in_radius.set_xticks(radii, [f"{radius:g}" for radius in radii])
     in_radius.set_xticks([], minor=True)
     finish_graphs([in_radius], title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")
@@ -140,11 +172,12 @@ STUDY = Study(
     "mean-field-ring",
     "The mean-field limit on the ring",
     "At a fixed radius, particles approach the nonlocal equation like 1/N. That equation approaches the "
-    "local one like R², and a little faster while R is large. With both limits taken together, particles "
+    "local one like R², since the kernel is even. With both limits taken together, particles "
     "approach the exact solution.",
     "The bundled ring at t = 1. The nonlocal equation is solved by Fourier collocation, and the local one "
     "in the mass coordinate. L1 distances are relative, after smoothing to a width of 0.02. Rates are "
     "least-squares slopes, with 95% intervals from the scatter of the rungs about the line.",
     _plan,
     _assess,
+    _small_plan,
 )

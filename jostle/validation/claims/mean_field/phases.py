@@ -38,8 +38,12 @@ def unlabelled(name: str, count: int, intervals: int) -> Measured:
 
 
 def _plan(full: bool) -> dict[Any, Case]:
-    multiple, intervals = (4, 5) if full else (1, 2)
-    return {name: case(unlabelled, name, multiple * count, intervals) for name, (_, count) in _CROWDS.items()}
+    multiple = 4 if full else 1
+    return {name: case(unlabelled, name, multiple * count, 5) for name, (_, count) in _CROWDS.items()}
+
+
+def _small_plan() -> dict[Any, Case]:
+    return {name: case(unlabelled, name, count // 2, 1) for name, (_, count) in _CROWDS.items()}
 
 
 def _assess(results: Results) -> Findings:
@@ -57,6 +61,8 @@ def _assess(results: Results) -> Findings:
                 share=True,
             ),
         ]
+        row = {"phases found": worst, "assigned correctly": results[name]["accuracy"].min()}
+        found.add_row("In the worst frame", {"scenario": name, **row})
         panel.scatter(
             *results[name]["points"], 2, np.take(COLOURS, label, mode="wrap"), linewidths=0, rasterized=True
         )
@@ -75,4 +81,5 @@ STUDY = Study(
     "coloured by the phase found.",
     _plan,
     _assess,
+    _small_plan,
 )

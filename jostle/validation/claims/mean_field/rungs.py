@@ -3,6 +3,7 @@
 import xarray as xr
 
 from jostle.bridge import Ladder
+from jostle.bridge.ladders import Rate
 from jostle.execution.cases import Measured
 from jostle.validation.study import Findings
 
@@ -27,6 +28,10 @@ def unpacked(measured: Measured) -> Ladder:
     }
     dataset = xr.Dataset({name: (("rung", "seed"), measured[name]) for name in errors}, axes)
     return Ladder(dataset, errors, float(measured["width"]))
+
+
+def rate_columns(rate: Rate) -> dict[str, float]:
+    return {"rate": rate.value, "95% from": rate.low, "to": rate.high}
 
 
 def tabulate(found: Findings, caption: str, ladder: Ladder) -> None:

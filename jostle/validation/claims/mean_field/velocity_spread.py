@@ -8,10 +8,24 @@ from jostle import bridge, continuum, particles
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, with_record
 
 _NODES = (1, 2, 4, 8, 16, 32, 64)
 _WIDTH = 0.02
+# The distance at P = 64, by distribution and count.
+_PINS = {
+    ("normal", 750): 0.03,
+    ("uniform", 750): 0.024,
+    ("normal", 3000): 0.017,
+    ("uniform", 3000): 0.0063,
+    ("normal", 12_000): 0.014,
+    ("uniform", 12_000): 0.005,
+}
+_RECORDED_RATIOS = {("normal", 3000): 0.705}
+_TOO_FEW = (
+    "It is the step from one phase to two, which both lie far from a bell-shaped crowd. The continuum "
+    "gives nearly the same ratio against its own 64 phases, so the cause is the quadrature."
+)
 
 
 def nodes_against_particles(distribution: str, count: int) -> Measured:
@@ -34,25 +48,27 @@ def nodes_against_particles(distribution: str, count: int) -> Measured:
     }
 
 
-def _plan(full: bool) -> dict[Any, Case]:
-    return {
-        name: case(nodes_against_particles, name, 12_000 if full else 3000) for name in ("normal", "uniform")
-    }
+def _cases(count: int) -> dict[Any, Case]:
+    return {key: case(nodes_against_particles, *key) for key in _PINS if key[1] == count}
 
 
 def _assess(results: Results) -> Findings:
     found = Findings(tables={"Relative L1 distance to the particles at t = 1": {"P": list(_NODES)}})
     found.figures["nodes"], ((distances, *profiles),) = new_figure(1, 3)
-    for (name, measured), panel in zip(results.items(), profiles, strict=True):
+    for ((name, count), measured), panel in zip(results.items(), profiles, strict=True):
         l1 = measured["l1"]
         found.tables["Relative L1 distance to the particles at t = 1"][name] = l1.tolist()
+        first = at_most(
+            f"{name}: distance after doubling P over that before, up to P = 8", l1[1:4] / l1[:3], 0.7
+        )
         found.checks += [
-            at_most(f"{name}: distance after doubling P over that before, up to P = 16", l1[1:5] / l1[:4], 1),
-            at_most(f"{name}: distance at P = 64", l1[-1], 0.03, share=True),
+            with_record(first, _RECORDED_RATIOS.get((name, count)), _TOO_FEW),
+            at_most(f"{name}: the same, from P = 8 to 16", l1[4] / l1[3], 1),
+            at_most(f"{name}: distance at P = 64", l1[-1], _PINS[name, count], share=True),
         ]
-        found.remarks.append(
-            f"With a {name} spread, 64 phases are {l1[-1]:.1%} from particles of the default radius, but "
-            f"{measured['narrow']:.1%} from particles with a radius of 4 spacings."
+        found.add_row(
+            "Distance of 64 phases, by the particles' radius",
+            {"spread": name, "default radius": l1[-1], "4 spacings": measured["narrow"]},
         )
         distances.loglog(_NODES, l1, ".-", label=name)
         x = (np.arange(256) + 0.5) / 256
@@ -72,6 +88,7 @@ STUDY = Study(
     "The bundled spread scenario, with a standard deviation of 0.15. Nothing in it depends on y, so the "
     "continuum has 256 × 1 cells and the particles are averaged across the corridor. Both are smoothed to "
     "a width of 0.02.",
-    _plan,
+    lambda full: _cases(12_000 if full else 3000),
     _assess,
+    lambda: _cases(750),
 )

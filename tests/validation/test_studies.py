@@ -1,4 +1,5 @@
 import pytest
+from doc_tables import faults, marked_tables
 
 import jostle
 from jostle.execution.cases import Workers, case, run_cases
@@ -9,9 +10,16 @@ from jostle.validation.study import Check, Findings, at_most
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_study_passes_at_its_small_size(name, monkeypatch):
-    monkeypatch.setitem(STUDIES, name, STUDIES[name].small())
+    study = STUDIES[name]
+    monkeypatch.setitem(STUDIES, name, study.small())
     outcome = jostle.validation.validate(name, jobs=1)
     assert outcome.passed, outcome
+    if study.small_plan is None and study.assess_small is None:
+        # This was the default size, which the manual quotes.
+        tables = [table for table in marked_tables() if table.study == name and not table.full]
+        assert [
+            fault for table in tables for fault in faults(table, outcome.metrics()["studies"][name])
+        ] == []
 
 
 def test_a_full_plan_is_at_least_as_large_as_the_default():

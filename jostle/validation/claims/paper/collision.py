@@ -36,8 +36,8 @@ _PINS = {
     (1, 512): (0.055, 0.009),
 }
 # The known misses, by the same keys.
-_WEAK_CHANGES = {(1, 128): 0.177}
-_SLOW_ORDERS = {(1, 512): {"flux": 0.15, "density": 0.22}}
+_WEAK_CHANGES: dict[tuple[float, int], float] = {(1, 128): 0.177}
+_SLOW_ORDERS: dict[tuple[float, int], dict[str, float]] = {(1, 512): {"flux": 0.15, "density": 0.22}}
 _WEAK = "The ripples on the grid's scale are weaker at ε = 1, though they do not shrink with the grid."
 _SLOW = (
     "At ε = 1 the crowds burst into the empty floor by t = 0.01, and the default step is too long to follow "

@@ -123,6 +123,27 @@ def random_building(seed):
     return building([floor], groups[: rng.integers(1, 3)], exits, 60, 3, **sizes)
 
 
+def random_streams(seed):
+    """The same rooms, with groups that cross them both ways, and perhaps one that pushes at any angle."""
+    case, rng = random_building(seed), np.random.default_rng([seed, 1])
+    near, far = case.groups[0].region, shapely.from_wkt(case.exits[0].region).buffer(2.5)
+    back = shapely.from_wkt(near).intersection(shapely.Point(0, 0).buffer(1, 2))
+    groups = [
+        {"region": near, "count": int(rng.integers(5, 30)), "exit": "0", "spread": rng.choice([0, 0.2])},
+        {"region": far, "count": int(rng.integers(1, 10)), "exit": "back", "delay": rng.choice([0, 3])},
+        {"region": near, "count": 4, "velocity": rng.uniform(-1, 1, 2).tolist()},
+    ]
+    return case.with_changes(
+        {
+            "group": groups[: rng.integers(2, 4)],
+            "exit": [{"name": "0", "region": case.exits[0].region}, {"name": "back", "region": back}],
+            "model.keep_to": str(rng.choice(["left", "right"])),
+            "model.sidestep": rng.uniform(0.3, 2),
+            "time": {"end": 20, "save_every": 2},
+        }
+    )
+
+
 def marching(density, speed, seconds=30, frame_rate=10):
     """Tracks of rows of two, 1 m apart, that walk up a corridor 2 m wide and are seen for |y| < 3."""
     gap = 1 / density

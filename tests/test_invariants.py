@@ -2,7 +2,7 @@
 
 import numpy as np
 import shapely
-from builders import random_building, random_scenario
+from builders import random_building, random_scenario, random_streams
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -83,5 +83,19 @@ def test_random_buildings_empty_with_everyone_counted_and_nobody_in_a_wall(seed)
         assert result.evacuation_time is not None
     assert fields["inside"][-1] < 0.02
     assert walkers["exited"][-1].sum() == sum(group.count for group in scenario.groups)
+    points = walkers["position"].values[walkers["kernel_density"].notnull().values]
+    assert shapely.intersects_xy(floor_of(scenario.domain).shape, *points.T).all()
+
+
+@settings(max_examples=settings.default.max_examples // 10)
+@example(41450)
+@given(seeds)
+def test_random_streams_that_meet_keep_mass_and_density_and_stay_out_of_walls(seed):
+    scenario = random_streams(seed)
+    fields, walkers = jostle.continuum.simulate(scenario), jostle.particles.simulate(scenario)
+    for result, density in ((fields, "density"), (walkers, "kernel_density")):
+        assert abs(mass_error(result)).max() < 1e-12
+        assert 0 <= result[density].min() <= result[density].max() < scenario.model.rho_max
+    assert fields["phase_density"].min() >= 0
     points = walkers["position"].values[walkers["kernel_density"].notnull().values]
     assert shapely.intersects_xy(floor_of(scenario.domain).shape, *points.T).all()

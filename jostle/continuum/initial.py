@@ -26,7 +26,7 @@ def initial_phases(problem: Problem, mesh: Mesh) -> tuple[list[Phase], State]:
         else:
             density, desired = _people_on_nodes(crowd, mesh, nodes)
             densities += list(density)
-        named = zip(crowd.phase_names(len(desired)), _routes_across_faces(crowd, mesh, nodes), strict=True)
+        named = zip(crowd.phase_names(len(desired)), _routes_across_faces(problem, crowd, mesh), strict=True)
         phases += [Phase(name, crowd.index, route, crowd.delay) for name, route in named]
         desired_by_phase += list(desired)
     density, desired = np.array(densities), np.array(desired_by_phase)
@@ -52,10 +52,13 @@ def desired_on_cells(crowd: Crowd, mesh: Mesh, nodes: int) -> Floats:
     return np.asarray(_continued(desired, is_home) + crowd.quadrature_offsets(nodes)[:, :, None])
 
 
-def _routes_across_faces(crowd: Crowd, mesh: Mesh, nodes: int) -> list[Floats | None]:
+def _routes_across_faces(problem: Problem, crowd: Crowd, mesh: Mesh) -> list[Floats | None]:
+    nodes = problem.finite_volumes.velocity_nodes
     if not crowd.is_routed:
         return [None] * crowd.phases(nodes)
-    return list(crowd.phase_speeds(nodes) * route_across_faces(crowd, mesh))
+    return list(
+        crowd.phase_speeds(nodes) * route_across_faces(crowd, mesh, problem.laws.speed_law is not None)
+    )
 
 
 def _continued(desired: Floats, is_known: Floats) -> Floats:

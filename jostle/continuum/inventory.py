@@ -38,11 +38,15 @@ class Inventory:
         self.balance.book_entry(mass := float(density @ self._areas[cells]))
         return mass
 
-    def remove(self, phases: Ints, cells: Ints, outlet: int) -> None:
-        """Empty the cells of these phases."""
+    def masses(self, phases: Ints, cells: Ints) -> Floats:
+        """[phase, cell]"""
+        return np.asarray(self.state.density[np.ix_(phases, cells)] * self._areas[cells])
+
+    def remove(self, phases: Ints, cells: Ints, outlet: int, share: float = 1.0) -> None:
+        """Take this share of the phases out of the cells."""
         where = np.ix_(phases, cells)
-        self.balance.book_exit(outlet, self.state.density[where].sum(axis=0) @ self._areas[cells])
-        self.state.density[where] = 0
+        self.balance.book_exit(outlet, share * self.state.density[where].sum(axis=0) @ self._areas[cells])
+        self.state.density[where] *= 1 - share
         self._update_crowding(cells)
 
     def accept(self, step: Step) -> None:

@@ -13,9 +13,13 @@ from jostle.continuum.state import Phase
 from jostle.geometry.lines import crossings
 from jostle.geometry.throats import sunk_into_walls
 from jostle.problem.crowd import FULL, Crowd
+from jostle.problem.exits import Outlet
 from jostle.problem.problem import Problem
 from jostle.stepping.balance import MassBalance
 from jostle.support.arrays import Floats, Ints
+
+# A cell with less than this share of what the fullest one holds of an exit is only grazed by it.
+_GRAZED = 0.05
 
 
 class _Source(NamedTuple):
@@ -24,6 +28,14 @@ class _Source(NamedTuple):
     cells: Ints
     share: Floats  # [cell] of the arrivals
     desired: Floats  # [phase, component, cell]
+
+
+class _Sink(NamedTuple):
+    outlet: Outlet
+    phases: Ints  # that are bound for it
+    cells: Ints
+    # [cell, line]: the crossings on the rest of the way, from a cell that reaches beyond the exit's edge.
+    last_crossings: Floats
 
 
 class SourcesAndSinks:
@@ -40,17 +52,14 @@ class SourcesAndSinks:
                 cells, own = np.flatnonzero(share), np.flatnonzero(groups == crowd.index)
                 desired = desired_on_cells(crowd, mesh, problem.finite_volumes.velocity_nodes)[..., cells]
                 self._sources.append(_Source(crowd, own, cells, share[cells] / share.sum(), desired))
-        self._sinks = [
-            (outlet, np.flatnonzero([k in problem.crowds[g].targets for g in groups]), sink_cells(door, mesh))
-            for k, (outlet, door) in enumerate(problem.exits.items())
-        ]
+        self._sinks = [_sink(problem, outlet, mesh, groups) for outlet in problem.exits]
         self._count_awaited()
 
-    def act(self, time: float) -> None:
+    def act(self, time: float, dt: float) -> None:
         """Empty the exits of those who are bound for them, and add whoever is due and finds room."""
         inventory, full = self._inventory, FULL * self._problem.laws.capacity
-        for outlet, bound, cells in self._sinks:
-            inventory.remove(bound[self._delays[bound] < time], cells, outlet)
+        for sink in self._sinks:
+            self._let_out(sink, time, dt)
         for crowd, phases, cells, share, desired in self._sources:
             due = crowd.due(time, self._problem.schedule.start) - self._arrived[crowd.index]
             room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
@@ -59,9 +68,34 @@ class SourcesAndSinks:
         if self._sources:
             self._count_awaited()
 
+    def _let_out(self, sink: _Sink, time: float, dt: float) -> None:
+        outlet, inventory, share = sink.outlet, self._inventory, 1.0
+        phases = sink.phases[self._delays[sink.phases] < time]
+        if np.isfinite(outlet.capacity_per_speed) or sink.last_crossings.any():
+            masses = inventory.masses(phases, sink.cells)
+            speeds = np.linalg.norm(inventory.state.desired[phases][:, :, sink.cells], axis=1)
+            # Someone who wants to stand takes no time of the door's.
+            seconds = (masses / np.where(speeds > 0, speeds, np.inf)).sum() / outlet.capacity_per_speed
+            share = dt / max(seconds, dt)
+            inventory.balance.crossed[phases] += share * masses @ sink.last_crossings
+        inventory.remove(phases, sink.cells, outlet.number, share)
+
     def _count_awaited(self) -> None:
         crowds = self._problem.crowds
         self._inventory.balance.awaited = sum(crowd.expected - self._arrived[crowd.index] for crowd in crowds)
+
+
+def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, groups: Ints) -> _Sink:
+    cells = sink_cells(outlet.shape, mesh)
+    if np.isfinite(outlet.capacity_per_speed):
+        # Its capacity sets the flow, so the cells must not be narrower than it, as on an oblique wall.
+        covered = mesh.floor.covered_share(outlet.shape)
+        cells = np.union1d(cells, np.flatnonzero(covered > _GRAZED * covered.max()))
+    start, last = mesh.floor.points[cells], np.zeros((len(cells), len(problem.lines)))
+    for index, line in enumerate(problem.lines.values()):
+        last[:, index] = crossings(line, start, outlet.inner_points(start))
+    bound = np.flatnonzero([outlet.exit in problem.crowds[group].targets for group in groups])
+    return _Sink(outlet, bound, cells, last)
 
 
 class CountingLines:

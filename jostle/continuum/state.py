@@ -6,7 +6,7 @@ from jostle.support.arrays import Floats
 
 
 class State(NamedTuple):
-    """Ghost nodes hold an inflow's values, or vacuum, and never change."""
+    """Ghost nodes hold an inflow's values, or vacuum. Only their crowding may change."""
 
     density: Floats  # [phase, node]
     desired: Floats  # [phase, component, node]: the desired velocity w

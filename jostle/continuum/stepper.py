@@ -1,6 +1,7 @@
 """Stepping the continuum through time."""
 
 import math
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -62,9 +63,13 @@ class ContinuumStepper:
         longest = self._scheme.longest_step(start)
         if method.dt is not None and method.dt > longest * (1 + 1e-12):
             remedy = f"it breaks the CFL condition; the largest allowed is {_rounded_down(longest)}"
-            raise refuse("continuum.dt", method.dt, remedy)
+            if problem.laws.speed_law is None:
+                raise refuse("continuum.dt", method.dt, remedy)
+            # This limit depends on the routes and on which streams meet, so a user cannot foresee it.
+            warnings.warn(f"continuum.dt = {method.dt:g}: {remedy}, so that is used", stacklevel=1)
+        self._given_dt = min(method.dt, longest) if method.dt and problem.laws.speed_law else method.dt
         if method.scheme.time_order:
-            schedule.check_steps(method.dt or longest, "check the speeds, the cells and continuum.dt")
+            schedule.check_steps(self._given_dt or longest, "check the speeds, the cells and continuum.dt")
 
     def step(self, until: float) -> None:
         until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])
@@ -89,11 +94,11 @@ class ContinuumStepper:
         self.counters["steps"] += 1
         self.inventory.accept(step)
         self._lines.count(step, self.balance)
-        self._sources.act(self.time)
+        self._sources.act(self.time, dt)
 
     def _wanted_step(self) -> float:
-        if self._method.dt is not None:
-            return self._method.dt
+        if self._given_dt is not None:
+            return self._given_dt
         state = self.inventory.state
         wanted = self._method.scheme.courant_share * min(self._scheme.longest_step(state), self._ceiling)
         if not wanted > 1e-9 * self._ceiling:

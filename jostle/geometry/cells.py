@@ -67,6 +67,27 @@ class Cells:
         share, points = self.grid.cover(area)
         return np.bincount(self.locate(points[share > 0]), share[share > 0], len(self))
 
+    @functools.cached_property
+    def throats(self) -> Floats:
+        """[throat, end, axis]: those that are only a few dozen cells wide."""
+        is_fitted = self.is_cut and self.grid.dimension == 2
+        return (
+            throats_of(self.floor, _WIDEST_THROAT * self.grid.spacing.max())
+            if is_fitted
+            else np.zeros((0, 2, 2))
+        )
+
+    def faces_across(self, throat: Floats) -> tuple[Ints, Ints, Ints]:
+        """The lower cell, upper cell and axis of each face whose way from cell to cell crosses it."""
+        size, width = self.grid.spacing.max(), np.hypot(*(throat[1] - throat[0]))
+        near = np.array(self.tree.query_ball_point(throat.mean(axis=0), width / 2 + 4 * size), int)
+        row, axis = np.nonzero(self.beside[near, 1::2] >= 0)
+        low, up = near[row], self.beside[near[row], 2 * axis + 1]
+        signs = crossings(sunk_into_walls(throat, self.floor, 2 * size), self.points[low], self.points[up])
+        # Across a periodic side, the straight way between two cells is not the way between them.
+        spans = (signs != 0) & (self.index[up] > self.index[low])
+        return low[spans], up[spans], axis[spans]
+
     @property
     def areas(self) -> Floats:
         """The floor that each cell stands for."""
@@ -164,9 +185,8 @@ def cells_of(grid: Grid, whole: Floor, cut: bool) -> Cells:
     owner[pieces.cell[pieces.is_main]] = cell[pieces.is_main]
     scraps = (pieces.cell[~pieces.is_main], pieces.shapes[~pieces.is_main], cell[~pieces.is_main])
     cells = Cells(grid, floor, index, pieces.points[kept], volume, beside, aperture, gaps, owner, cut, scraps)
-    if cut and grid.dimension == 2:
-        for throat in throats_of(floor, _WIDEST_THROAT * grid.spacing.max()):
-            _fit_to_throat(cells, throat)
+    for throat in cells.throats:
+        _fit_to_throat(cells, throat)
     return cells
 
 
@@ -174,15 +194,7 @@ def _fit_to_throat(cells: Cells, throat: Floats) -> None:
     """Of the faces that span a throat, close what lies beside its opening. Works in place."""
     spacing, width = cells.grid.spacing, np.hypot(*(throat[1] - throat[0]))
     tangent = (throat[1] - throat[0]) / width
-    near = np.array(cells.tree.query_ball_point(throat.mean(axis=0), width / 2 + 4 * spacing.max()), int)
-    row, axis = np.nonzero(cells.beside[near, 1::2] >= 0)
-    low, up = near[row], cells.beside[near[row], 2 * axis + 1]
-    signs = crossings(
-        sunk_into_walls(throat, cells.floor, 2 * spacing.max()), cells.points[low], cells.points[up]
-    )
-    # Across a periodic side, the straight way between two cells is not the way between them.
-    spans = (signs != 0) & (cells.index[up] > cells.index[low])
-    low, up, axis = low[spans], up[spans], axis[spans]
+    low, up, axis = cells.faces_across(throat)
     middle = (cells.gaps[low, 2 * axis + 1] - throat[0]) @ tangent
     reach = (
         cells.aperture[low, 2 * axis + 1] * spacing[1 - axis] * np.abs(tangent[1 - axis]) / 2 + 1e-6 * width

@@ -50,5 +50,17 @@ def spectrum(kernel: str | Callable[..., Any], dimension: int, wavenumbers: Floa
     return np.asarray(scipy.integrate.simpson(waves * profile(q) * _shell(q, dimension), x=q))
 
 
+def forward_centroid_of(profile: Any, dimension: int) -> float:
+    """Of the half of a kernel of unit radius that lies ahead."""
+    q = profile.x
+    return float(np.trapezoid(profile(q) * (2 * q if dimension == 1 else 4 * q**2), q))
+
+
+def variance_of(profile: Any, dimension: int) -> float:
+    """Of a kernel of unit radius, along one axis."""
+    q = profile.x
+    return float(np.trapezoid(profile(q) * (2 * q**2 if dimension == 1 else np.pi * q**3), q))
+
+
 def _shell(q: Floats, dimension: int) -> Floats:
     return np.full_like(q, 2.0) if dimension == 1 else 2 * np.pi * q

@@ -17,12 +17,17 @@ _KNOTS = 2049
 class SpeedLaw(NamedTuple):
     shares: Floats  # f at equal steps from 0 to capacity
     capacity: float
-    critical: float  # the density at which the flux ρf is largest
+    turning_points: Floats  # rows of ρ and ρf, at each peak and trough of that flux
     steepest: float  # the largest |(ρf)′|, and at least 1: the fastest wave over the desired speed
     free_below: float  # the density up to which the flux only rises
 
     def at(self, density: Floats) -> Floats:
         return np.asarray(np.interp(density, np.linspace(0, self.capacity, len(self.shares)), self.shares))
+
+    @property
+    def peak_flux(self) -> float:
+        """The largest ρf: the capacity of a metre of door, over the desired speed."""
+        return float(self.turning_points[:, 1].max(initial=self.capacity * self.shares[-1]))
 
 
 def as_speed_law(value: Any) -> Any:
@@ -56,10 +61,11 @@ def tabulated(law: Any, capacity: float) -> SpeedLaw:
         raise ValueError("it must never rise, and must be at least 0 up to rho_max")
     shares = np.maximum(shares / shares[0], 0)
     flux = density * shares
+    turns = np.flatnonzero(np.diff(np.diff(flux) > 0)) + 1
     return SpeedLaw(
         shares,
         capacity,
-        float(density[flux.argmax()]),
+        np.column_stack([density, flux])[turns],
         max(float(np.abs(np.diff(flux)).max() / density[1]), 1.0),
         float(density[np.append(np.diff(flux) < 0, True).argmax()]),
     )

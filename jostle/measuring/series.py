@@ -70,6 +70,7 @@ def _particle_velocity(walkers: Result, window: float) -> Floats:
 
 def counted_passage(result: Result, line: str) -> Passage:
     """From the solver's own count, which is exact at each step and taken as even in between."""
+    problem_of(result).warn_of_blind_line(line)
     counted = in_detail(result, "passed").sel(line=line)
     passed = np.maximum.accumulate(counted.to_numpy())
     each = 1.0 if problem_of(result).units.counts_people else passed[-1] / _SHARES

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jostle.laws.vacuum import TRACE
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
@@ -17,6 +18,7 @@ class DesiredVelocity:
 
     def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
         self._crowds = problem.crowds
+        self._masses, self._keeps_headings = problem.resolution.masses, problem.two_way is not None
         self._changeable = [crowd for crowd in self._crowds if crowd.is_routed or crowd.delay]
         self._first_ranks = generator.random((len(self._crowds), 2))
 
@@ -28,6 +30,19 @@ class DesiredVelocity:
         if crowd.is_routed:
             return np.asarray(crowd.speeds(crowd.velocity_offsets(ranks)) * [1, 0])
         return crowd.velocity(points) + crowd.velocity_offsets(ranks)
+
+    def particles(self, group: int, points: Floats, seats: Ints) -> Population:
+        """New members of a group at these points."""
+        new = Population.of(points, self.draw(group, points, seats), self._masses[group], group)
+        if self._keeps_headings:
+            velocity = self._crowds[group].stream_velocity(points)
+            new.heading = velocity / np.maximum(np.hypot(*velocity.T), TRACE)[:, None]
+        return new
+
+    def nobody(self) -> Population:
+        nobody = Population.of(np.zeros((0, 2)), np.zeros((0, 2)), 0.0, 0)
+        nobody.heading = np.zeros((0, 2 * self._keeps_headings))
+        return nobody
 
     def at(self, people: Population, position: Floats, time: float) -> Floats:
         """What everyone wants now and here: nothing before their delay, and else their velocity or route."""

@@ -15,8 +15,11 @@ _CELLS_PER_SPACING = 4
 _MAX_SURVEY_CELLS = 4_000_000
 
 
-def quiet_positions(crowd: Crowd, count: int, spacing: float) -> tuple[Floats, Ints]:
-    """`count` points that stand for equal shares of the crowd, and each one's place in its row, and row."""
+def quiet_positions(crowd: Crowd, count: int, spacing: float, stagger: float = 0.0) -> tuple[Floats, Ints]:
+    """`count` points that stand for equal shares of the crowd, and each one's place in its row, and row.
+
+    Alternate rows are moved to and fro by `stagger` spacings, which must be under a half.
+    """
     if crowd.positions is not None:
         return crowd.survey_points.copy(), np.array(ranks_within(np.array([count]))).T
     grid = crowd.own_grid(_survey_cells(crowd, count, spacing))
@@ -27,7 +30,10 @@ def quiet_positions(crowd: Crowd, count: int, spacing: float) -> tuple[Floats, I
 
     in_rows = _row_counts(grid, mass, density.reshape(mass.shape), count)
     edges = _quantiles(mass.sum(axis=1), np.append(0, np.cumsum(in_rows)) / count)
-    rows = [_row(mass, edges[k], edges[k + 1], n, (0.5 + k * GOLDEN) % 1) for k, n in enumerate(in_rows)]
+    rows = [
+        _row(mass, edges[k], edges[k + 1], n, (0.5 + k * GOLDEN) % 1, 0.5 + stagger * (-1) ** k)
+        for k, n in enumerate(in_rows)
+    ]
     points = grid.box[:, 0] + np.vstack(rows) * grid.spacing
     # A cell that the area's edge cuts may have drawn its point on the wrong side.
     astray = ~shapely.contains_xy(crowd.area, *points.T)
@@ -77,21 +83,21 @@ def _quantiles(mass: Floats, shares: Floats) -> Floats:
     return np.asarray(occupied[index] + np.clip(within, 1e-9, 1 - 1e-9))
 
 
-def _along_row(mass: Floats, count: int, dither: float) -> Floats:
+def _along_row(mass: Floats, count: int, dither: float, seat: float) -> Floats:
     """Each unbroken stretch gets a whole number of points, so that no rounding gathers at an obstacle."""
     ends = np.flatnonzero((mass > 0) & (np.append(mass[1:], 0) == 0))
     below = np.append(0, np.cumsum(mass)[ends]) / mass.sum()
     sizes = np.diff(np.r_[0, np.floor(count * below[1:-1] + dither), count]).astype(int)
     place, stretch = ranks_within(sizes)
-    return _quantiles(mass, below[stretch] + np.diff(below)[stretch] * (place + 0.5) / sizes[stretch])
+    return _quantiles(mass, below[stretch] + np.diff(below)[stretch] * (place + seat) / sizes[stretch])
 
 
-def _row(mass: Floats, low: float, high: float, count: int, dither: float) -> Floats:
+def _row(mass: Floats, low: float, high: float, count: int, dither: float, seat: float) -> Floats:
     """Points, in cells, along the strip from `low` to `high`, each at the median height of its column."""
     lines = np.arange(int(low), int(high) + 1)
     bottom, top = np.maximum(lines, low), np.minimum(lines + 1, high)
     strip = mass[lines] * (top - bottom)[:, None]
-    x = _along_row(strip.sum(axis=0), count, dither)
+    x = _along_row(strip.sum(axis=0), count, dither, seat)
     columns = strip[:, x.astype(int)]
     below = np.cumsum(columns, axis=0)
     line, each = (below < below[-1] / 2).sum(axis=0), np.arange(count)

@@ -14,6 +14,9 @@ INSIDE, QUEUED, GONE = range(3)
 class Population:
     position: Floats  # [particle, 2], not wrapped round periodic sides
     desired: Floats  # [particle, 2]; (speed, 0) for one who follows a route
+    heading: (
+        Floats  # [particle, 2] of the group's velocity before any spread; no columns without two-way flow
+    )
     mass: Floats
     phase: Ints
     role: Ints
@@ -29,7 +32,14 @@ class Population:
     def of(cls, position: Floats, desired: Floats, mass: float | Floats, phase: int | Ints) -> "Population":
         count = len(position)
         unset = [np.full(count, value) for value in (INSIDE, -1, -1, 0.0)]
-        return cls(position, desired, np.full(count, mass, float), np.full(count, phase, int), *unset)
+        return cls(
+            position,
+            desired,
+            np.zeros((count, 0)),
+            np.full(count, mass, float),
+            np.full(count, phase, int),
+            *unset,
+        )
 
     @classmethod
     def joined(cls, parts: list["Population"]) -> "Population":

@@ -8,8 +8,10 @@ import xarray as xr
 
 from jostle.geometry.floor import describe_point
 from jostle.geometry.grid import Grid
+from jostle.particles.boundaries.doors import Doors
 from jostle.particles.boundaries.open_sides import OpenBoundaries
-from jostle.particles.boundaries.sources import SourcesAndSinks, count_crossings
+from jostle.particles.boundaries.sinks import Sinks
+from jostle.particles.boundaries.sources import Sources
 from jostle.particles.chebyshev import local_error, longest_stable_step, rkc_step
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.forces.velocity import ForbiddenStateError, Forces, Motion
@@ -52,6 +54,8 @@ class ParticleStepper:
         "_forces",
         "_open",
         "_sources",
+        "_sinks",
+        "_doors",
     )
 
     def __init__(self, problem: Problem) -> None:
@@ -62,9 +66,13 @@ class ParticleStepper:
         self._desires = desires = DesiredVelocity(problem, generator)
         self._forces = Forces(problem, self.counters)
         self._open = OpenBoundaries(problem, desires) if problem.open_sides else None
-        self._sources = SourcesAndSinks(problem, desires, generator)
+        self._sources = Sources(problem, desires, generator)
+        self._sinks = Sinks(problem)
+        self._doors = Doors(problem, problem.laws.speed_law) if problem.laws.speed_law else None
         self._has_turnover = bool(
-            problem.outlets or any(crowd.rate or crowd.delay for crowd in problem.crowds)
+            (self._doors and len(self._doors.throats))
+            or problem.outlets
+            or any(crowd.rate or crowd.delay for crowd in problem.crowds)
         )
         people, jitter = starting_population(problem, self._forces, self._open, desires, generator)
         self.scenario = problem.with_particles_stated(jitter)
@@ -77,6 +85,7 @@ class ParticleStepper:
         self.inventory = Inventory(people, self.balance)
 
         self._allowed_error = resolution.tolerance * resolution.spacing
+        self._look_ahead()
         self._motion = self._motion_at(people.position)
         self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.spectral_radius, 1e-300))
         longest = min(
@@ -124,9 +133,11 @@ class ParticleStepper:
         start = self._forces.neighbours.wrapped(self._people.position)
         end = start + (position - self._people.position)
         self._people.position, self._motion = position, motion
-        count_crossings(self.problem.lines.values(), self.inventory, start, end)
+        if self.problem.lines:
+            inside = self._people.role == INSIDE
+            self._sinks.count_crossings(self.inventory, inside, start[inside], end[inside])
         if self._has_turnover:
-            self._come_and_go(start, end)
+            self._come_and_go(start, end, dt)
 
     def _attempt(self, dt: float, spectral_radius: float) -> tuple[Floats, Motion, Floats]:
         """The end of one step, the motion there, and each particle's error over the allowed one."""
@@ -147,13 +158,16 @@ class ParticleStepper:
     def _time_to_move(self, distance: float) -> float:
         return distance / max(float(np.hypot(*self._motion.velocity.T).max(initial=0)), 1e-300)
 
-    def _come_and_go(self, start: Floats, end: Floats) -> None:
+    def _come_and_go(self, start: Floats, end: Floats, dt: float) -> None:
         before, neighbours = self._people, self._forces.neighbours
         inside = before.role == INSIDE
         before.held_density[inside] = self._motion.density[inside]
-        self._sources.let_out(self.inventory, start, end, self.time)
+        if self._doors:
+            self._doors.book(before, start, end, self.time, dt)
+        self._sinks.let_out(self.inventory, start, end, self.time, dt)
         if self._open:
-            self._open.exchange(self.inventory)
+            place = neighbours.wrapped(self._people.position)
+            self._open.exchange(self.inventory, self._desires.at(self._people, place, self.time))
         self._sources.let_in(
             self.inventory, neighbours.wrapped(self._people.position), self.time, self._has_room
         )
@@ -165,16 +179,26 @@ class ParticleStepper:
         """Work out everyone's motion again, after a change to the inventory."""
         if not same_people:
             self._forces.neighbours.forget()
+        self._look_ahead()
         try:
             self._motion = self._motion_at(self._people.position)
         except ForbiddenStateError as forbidden:
             raise self._failure(str(forbidden), forbidden.particle) from None
 
+    def _look_ahead(self) -> None:
+        """Tell the speed law of the exits and doors that people have before them during the next step."""
+        if self._doors and (walking := self._forces.walking):
+            people, place = self._people, self._forces.neighbours.wrapped(self._people.position)
+            walking.exposure = self._sinks.nearness(people, place, self.time, walking.look_ahead)
+            if len(self._doors.throats):
+                desired = self._desires.at(people, place, self.time)
+                walking.door_paces = self._doors.paces(people, place, desired, self.time)
+
     def _has_room(self, people: Population) -> bool:
         """Whether the newcomers among these people fit."""
         self._forces.neighbours.forget()
         try:
-            density = self._forces.motion(people, people.position, people.desired).density
+            density = self._forces.density(people)
         except ForbiddenStateError:
             return False
         finally:

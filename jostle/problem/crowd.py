@@ -43,11 +43,15 @@ class Crowd(Survey):
 
     def directions(self, points: Floats) -> Floats:
         """The way to the nearest of the group's exits, as unit vectors."""
-        return self._routes.directions(points)
+        return self.routes.directions(points)
 
     @functools.cached_property
-    def _routes(self) -> Routes:
+    def routes(self) -> Routes:
         return routes_of(self.floor, self.exits, *self._route_lengths)
+
+    def stream_velocity(self, points: Floats) -> Floats:
+        """The w, without any spread, of members who start at `points`. It sets their heading."""
+        return self.velocity(points) if self.own_desired is None else self.own_desired
 
     def speeds(self, offsets: Floats) -> Floats:
         """The speeds of a routed group's members. The tail of a spread must not send anyone backwards."""

@@ -1,9 +1,11 @@
 """A scenario with every default decided, in the form that solvers read."""
 
 import functools
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from jostle.geometry.cells import Cells, cells_of
 from jostle.geometry.grid import Grid
@@ -12,8 +14,10 @@ from jostle.laws.congestion import Congestion
 from jostle.laws.speed_law import SpeedLaw
 from jostle.methods.schemes import SCHEMES, Feature, Scheme
 from jostle.problem.crowd import Crowd
+from jostle.problem.exits import Outlet, outlets_of
 from jostle.problem.resolution import Resolution, resolution_of
 from jostle.problem.schedule import Schedule
+from jostle.problem.streams import TwoWayFlow, two_way_flow
 from jostle.scenario import Scenario
 from jostle.scenario.demands import features_of, grid_of
 from jostle.scenario.domain import floor_of
@@ -72,18 +76,41 @@ class Problem:
         )
 
     @functools.cached_property
-    def exits(self) -> dict[int, Shape]:
-        """The floor within each exit, by its place among the `outlets`."""
-        return dict(
-            enumerate((self.floor.within(door.region) for door in self.scenario.exits), len(self.open_sides))
-        )
+    def two_way(self) -> TwoWayFlow | None:
+        """None without a speed law, or if everyone walks the same way."""
+        return two_way_flow(self.scenario.model, self.laws.speed_law, self.crowds, self.units)
+
+    @functools.cached_property
+    def exit_regions(self) -> list[Shape]:
+        """The floor within each exit."""
+        return [self.floor.within(door.region) for door in self.scenario.exits]
+
+    @functools.cached_property
+    def exits(self) -> list[Outlet]:
+        shared, first = (self.floor, self.laws.speed_law, self.units.door_depth), len(self.open_sides)
+        return [
+            part
+            for k, area in enumerate(self.exit_regions)
+            for part in outlets_of(k, first + k, area, *shared)
+        ]
+
+    def warn_of_blind_line(self, name: str) -> None:
+        """People leave on reaching an exit, so a line within one does not see them."""
+        line, used = shapely.LineString(self.lines[name]), {k for crowd in self.crowds for k in crowd.targets}
+        for k in sorted(used):
+            area = self.exit_regions[k]
+            if line.intersection(area.buffer(-1e-5 * area.area / area.length)).length > 0:
+                warnings.warn(
+                    f"the line '{name}' runs within the exit '{self.scenario.exits[k].name}', and "
+                    "cannot count there, since people leave at the exit's edge; move it to that edge or "
+                    "before it, or read `exited`",
+                    stacklevel=1,
+                )
 
     @functools.cached_property
     def crowds(self) -> list[Crowd]:
         detail = self.units.route_detail or _ROUTE_DETAIL * float(self.floor.lengths.min())
-        return [
-            Crowd(self.scenario, k, [*self.exits.values()], detail) for k in range(len(self.scenario.groups))
-        ]
+        return [Crowd(self.scenario, k, self.exit_regions, detail) for k in range(len(self.scenario.groups))]
 
     def inflow_density(self, side: str, points: Floats) -> Floats:
         """Of all the groups that enter by a side, at points of it."""

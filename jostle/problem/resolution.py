@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jostle.geometry.floor import Floor
 from jostle.laws.units import Units
 from jostle.problem.crowd import Crowd
 from jostle.scenario import Scenario
@@ -53,7 +54,7 @@ class Resolution:
     @property
     def braking(self) -> float:
         """The distance over which it slows before that."""
-        return min(self.packed_spacing / 2 if self.are_people else self.spacing, self.radius / 2)
+        return min(self.spacing / 2 if self.spacing == self.packed_spacing else self.spacing, self.radius / 2)
 
 
 _Sizes = tuple[Ints, Floats, float, float, float]  # the first five fields of a Resolution
@@ -63,7 +64,12 @@ def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_str
     settings, dimension = scenario.particles, scenario.domain.dimension
     has_people = units.counts_people and dimension == 2
     are_people = bool(has_people and settings.count in (None, _head_counts(crowds).sum()))
-    sizes = _one_for_each_person(scenario, crowds) if are_people else _samples(scenario, crowds, has_streams)
+    if are_people:
+        sizes = _one_for_each_person(scenario, crowds)
+    elif has_people and scenario.model.speed_law and (shares := _shares_of_people(scenario, crowds)):
+        sizes = shares
+    else:
+        sizes = _samples(scenario, crowds, has_streams)
     tolerance = settings.tolerance or _DEFAULT_TOLERANCE[dimension]
     method = (settings.kernel, settings.force == "symmetric", settings.seed, settings.jitter, tolerance)
     resolution = Resolution(*sizes, are_people, *method)
@@ -93,10 +99,7 @@ def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Siz
     density = np.average([_typical_density(crowd, crowds) for crowd in crowds], weights=totals)
     spacing = float((totals.sum() / count / density) ** (1 / dimension))
 
-    lengths = floor_of(scenario.domain).lengths
-    largest = float(
-        min([lengths.max() / 2, *(period / 2 for period in floor_of(scenario.domain).periods if period)])
-    )
+    largest = _largest_radius(crowds[0].floor)
     ratio = max(usual_ratio * (count / usual_count) ** growth, _SMALLEST_DEFAULT_RATIO)
     radius = settings.radius or min(float(f"{ratio * spacing:.3g}"), largest)
     if radius > largest:
@@ -129,6 +132,32 @@ def _one_for_each_person(scenario: Scenario, crowds: list[Crowd]) -> _Sizes:
         raise refuse("particles.count", None, f"{counts.sum():,} people are too many; give a smaller count")
     # People's spacing changes too much in a run for the first one to set any scale.
     return counts, np.ones(len(crowds)), packed_spacing, radius, packed_spacing
+
+
+def _shares_of_people(scenario: Scenario, crowds: list[Crowd]) -> _Sizes | None:
+    """Two or more particles for each person, under a speed law. None if the settings are of another kind.
+
+    Queues decide such a run, so the radius follows the particles' mass and not the density at the start. It
+    falls like the cube root, so that R/h grows like the count to the power 1/6, as it does for samples.
+    """
+    count, totals = (
+        scenario.particles.count or 0,
+        np.array([_mass_to_resolve(crowd, scenario) for crowd in crowds]),
+    )
+    mass = float(totals.sum() / count)
+    packed_spacing = (mass / scenario.model.rho_max) ** 0.5
+    radius = scenario.particles.radius or float(f"{PERSONAL_RADIUS * mass ** (1 / 3):.3g}")
+    fits = _SMALLEST_RATIO * packed_spacing <= radius <= _largest_radius(crowds[0].floor)
+    is_affordable = count * min((2 * radius / packed_spacing) ** 2, count) / 2 <= MAX_PAIRS
+    has_single_people = any(crowd.positions is not None for crowd in crowds)
+    if mass > 0.5 or count < len(crowds) or has_single_people or not (fits and is_affordable):
+        return None
+    counts = _apportioned(count, totals)
+    return counts, totals / counts, packed_spacing, radius, packed_spacing
+
+
+def _largest_radius(floor: Floor) -> float:
+    return float(min([floor.lengths.max() / 2, *(period / 2 for period in floor.periods if period)]))
 
 
 def _head_counts(crowds: list[Crowd]) -> Ints:

@@ -1,7 +1,7 @@
 """The [model] table."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
@@ -11,10 +11,12 @@ from jostle.laws.presets import presets
 from jostle.laws.speed_law import SpeedLaw, as_speed_law, tabulated
 from jostle.laws.units import METRIC_UNITS, PAPER_UNITS, Units
 from jostle.laws.values import AbsentFunction, call
-from jostle.scenario.section import Function, Positive, Section
+from jostle.scenario.section import AnyCase, Function, Number, Positive, Section
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
 from jostle.support.limits import MAX_GAMMA
+
+NotNegative = Annotated[Number, Field(ge=0)]
 
 
 class Model(Section):
@@ -25,6 +27,9 @@ class Model(Section):
 
     f = 1, as in the paper, unless `speed_law` gives "weidmann", "linear", a formula, a function, or rows of
     [density, f]. With a `free_speed`, the units are metres, seconds and people.
+
+    With a speed law, streams that meet slow each other by `counterflow_friction`, step aside to the side
+    `keep_to` at the strength `sidestep`, and form lanes whose edges are `lane_edge` wide.
     """
 
     preset: str | None = None
@@ -34,6 +39,10 @@ class Model(Section):
     congestion: Function | None = None
     speed_law: Annotated[Any, PlainValidator(as_speed_law)] | None = None
     free_speed: Positive | None = None
+    keep_to: Annotated[Literal["right", "left"], AnyCase] | None = None
+    counterflow_friction: NotNegative | None = None
+    sidestep: Annotated[NotNegative, Field(le=10)] | None = None
+    lane_edge: Positive | None = None
 
     if TYPE_CHECKING:
 
@@ -47,6 +56,10 @@ class Model(Section):
             congestion: Any = None,
             speed_law: Any = None,
             free_speed: float | None = None,
+            keep_to: str | None = None,
+            counterflow_friction: float | None = None,
+            sidestep: float | None = None,
+            lane_edge: float | None = None,
         ) -> None: ...
 
     @model_validator(mode="before")

@@ -110,6 +110,8 @@ def new_run(problem: Problem, solver: str, copies_of_frames: float = 0) -> Run[A
     """A run at its start, which has passed every check of its solver, and fits with its frames in memory."""
     declared = solver_named(solver)
     check_run_fits(load(declared.footprint)(problem), copies_of_frames)
+    for line in problem.lines:
+        problem.warn_of_blind_line(line)
     return Run(load(declared.stepper)(problem), load(declared.result))
 
 

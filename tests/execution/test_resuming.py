@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 import xarray as xr
-from builders import building, random_building, random_scenario, rectangle, scenario
+from builders import building, random_building, random_scenario, random_streams, rectangle, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -226,6 +226,11 @@ def test_arrivals_delays_and_exits_are_restored(solver, tmp_path, monkeypatch):
     case = random_building(7).with_changes({"time.end": 12, "line": [line]})
     assert case.groups[-1].rate
     assert_any_step_can_be_restored(case, solver, tmp_path, 23)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_streams_that_meet_at_a_door_are_restored(solver, tmp_path):
+    assert_any_step_can_be_restored(random_streams(3).with_changes({"time.end": 6}), solver, tmp_path, 23)
 
 
 def test_a_floor_whose_empty_tiles_are_passed_over_is_restored(tmp_path):

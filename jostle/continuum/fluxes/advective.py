@@ -6,9 +6,11 @@ On an inflow the ghost node holds ρ_in and w_in, so the same formula gives the 
 import numpy as np
 
 from jostle.continuum.fluxes.godunov import apply_godunov_flux
+from jostle.continuum.fluxes.inflow import SharedInflows
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
 from jostle.continuum.fluxes.outflow import extrapolate_outflow, outflow_faces
 from jostle.continuum.fluxes.positivity import SAFETY, add_limited, positivity_factors
+from jostle.continuum.fluxes.two_way import TwoWayFlux
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans, face_span
 from jostle.continuum.state import Phase, State
@@ -27,6 +29,8 @@ class Advection:
         self._delays = np.array([phase.delay for phase in phases])
         self._is_walking = self._delays <= problem.schedule.start
         self.outflow = outflow_faces(mesh) if problem.finite_volumes.extrapolates_outflow else None
+        is_shared = len(problem.crowds) > 1 and any(crowd.inflow for crowd in problem.crowds)
+        self.inflows = SharedInflows(mesh, start, problem.laws.capacity) if is_shared else None
         # A uniform component of w stays so, and a route belongs to the place: neither is carried.
         is_routed = np.array([phase.route is not None for phase in phases])
         varies = (np.ptp(start.desired, axis=2) > 0) & ~is_routed[:, None]
@@ -35,7 +39,11 @@ class Advection:
         self._scale = mesh.aperture / mesh.face_spacing()
         # Since w keeps its range, the limit at the start holds for ever.
         rate = max(map(self._emptying_rate, start.desired, (phase.route for phase in phases)))
-        self.longest_step = 0.5 / (rate * (self._law.steepest if self._law else 1)) if rate else np.inf
+        rate *= self._law.steepest if self._law else 1
+        flow = None if problem.finite_volumes.is_one_fluid else problem.two_way
+        self._two_way = TwoWayFlux(problem, flow, mesh, phases, start) if flow else None
+        rate += self._two_way.added_rate if self._two_way else 0
+        self.longest_step = 0.5 / rate if rate else np.inf
         self._free_rates = np.array([self._scale * (0 if p.route is None else p.route) for p in phases])
         self.rates = self._free_rates.copy() if mesh.floor.is_cut else self._free_rates
         self._update_rates(start, np.flatnonzero(~is_routed))
@@ -64,6 +72,10 @@ class Advection:
             mesh.cell_spans.each(positivity_factors, most, mesh.volume, free, free, blend, factors)
             mesh.face_spans.each(add_limited, free, free, blend, factors, self.rates, np.empty_like(free))
 
+    @property
+    def walking_rates(self) -> Floats:
+        return np.asarray(self.rates * self._is_walking[:, None])
+
     def sets_off(self, time: float) -> bool:
         """Whether someone's delay has ended since the last call."""
         before, self._is_walking = self._is_walking, self._delays <= time
@@ -78,8 +90,24 @@ class Advection:
         faces.each(muscl_upwind_flux, state.density, self.rates, dt * self._is_walking, out)
         if self._law:
             faces.each(apply_godunov_flux, plain(self._law), total, out)
+        if self._two_way:
+            self._meet(self._two_way, faces, state, total, dt, out)
         if self.outflow and last_rate is not None:
             extrapolate_outflow(self.outflow, state.density, out, dt * last_rate)
+
+    def _meet(
+        self, two_way: TwoWayFlux, faces: Spans, state: State, total: Floats, dt: float, out: Floats
+    ) -> None:
+        two_way.follow(state, self._changing)
+        density, inflows = state.density, self.inflows
+        if inflows:
+            density = density.copy()
+            density[:, inflows.ghosts] += inflows.leavers(density, self.walking_rates)
+            total = density.sum(axis=0)
+        two_way.apply(faces, density, total, self.rates, self._is_walking, dt, out)
+        if inflows:
+            inflows.bar_strangers(out)
+        two_way.keep_positive(state.density, self.longest_step / dt, out)
 
 
 @compiled

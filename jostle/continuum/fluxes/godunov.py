@@ -18,13 +18,13 @@ def apply_godunov_flux(table: Ints, law: SpeedLaw, density: Floats, advective: F
 
         G(a, b) = min of ρf(ρ) over [a, b] if a ≤ b, and else its max over [b, a].
 
-    That is what the donor can send, its demand, or what the receiver can take, its supply, if that is less.
+    With one peak, that is the smaller of what the donor can send, its demand, and the receiver's supply.
     The factor never exceeds 1, so the bounds of free transport still hold.
     """
-    shares, capacity, critical, _, free_below = law
-    peak = critical * shares[round(critical / capacity * (len(shares) - 1))]
-    sides = np.empty((4, LONGEST_SPAN))
+    shares, capacity, turning_points, _, free_below = law
+    sides = np.empty((6, LONGEST_SPAN))
     lows, ups, low_shares, up_shares = sides[0], sides[1], sides[2], sides[3]
+    least, greatest = sides[4], sides[5]
     knots = np.empty(LONGEST_SPAN, np.int32)
     for r in range(len(table)):
         span, crowded = face_span(table, r), 0
@@ -42,14 +42,20 @@ def apply_godunov_flux(table: Ints, law: SpeedLaw, density: Floats, advective: F
             continue
         _look_up(shares, capacity, lows, span.length, knots, low_shares)
         _look_up(shares, capacity, ups, span.length, knots, up_shares)
+        for k in range(span.length):
+            low_flux, up_flux = lows[k] * low_shares[k], ups[k] * up_shares[k]
+            least[k], greatest[k] = min(low_flux, up_flux), max(low_flux, up_flux)
+        for turn in range(len(turning_points)):
+            where, flux = turning_points[turn, 0], turning_points[turn, 1]
+            for k in range(span.length):
+                is_between = (lows[k] < where) != (ups[k] < where)
+                least[k] = min(least[k], flux) if is_between else least[k]
+                greatest[k] = max(greatest[k], flux) if is_between else greatest[k]
         for phase in range(len(advective)):
             for k in range(span.length):
-                low, up, free = lows[k], ups[k], advective[phase, span.first + k]
-                low_flux, up_flux = low * low_shares[k], up * up_shares[k]
-                is_sonic = (min(low, up) < critical) & (critical < max(low, up))
-                into_thinner = peak if is_sonic else max(low_flux, up_flux)
-                donor, receiver = (low, up) if free > 0 else (up, low)
-                flux = min(low_flux, up_flux) if donor < receiver else into_thinner
+                free = advective[phase, span.first + k]
+                donor, receiver = (lows[k], ups[k]) if free > 0 else (ups[k], lows[k])
+                flux = least[k] if donor < receiver else greatest[k]
                 advective[phase, span.first + k] = free * min(flux / max(donor, TRACE), 1.0)
 
 

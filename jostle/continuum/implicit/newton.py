@@ -78,7 +78,7 @@ def jacobi_update(
         # Newton's step, corrected for the bend of ρ(s), which makes it exact where nothing is coupled.
         step = shortfall * (1 + s) * rise / (rise * rise - full * shortfall)
         is_near = (abs(step) <= _SMALL_STEP * s) & (full * shortfall < 0.5 * rise * rise)
-        # A mere trace forces nobody, and so stays where it is.
+        # A mere trace pushes nobody, and so stays where it is.
         step, is_near = (-s, True) if load < TRACE else (step, is_near)
         crowding[cell] = s + step if is_near else s
         scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total

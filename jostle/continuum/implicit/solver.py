@@ -57,6 +57,13 @@ class ImplicitSolver:
         iterate.potential[:], iterate.slope[:] = values_and_slopes(self._curve, crowding)
         iterate.estimate[:] = self._earlier[:] = iterate.potential
 
+    def hold(self, ghosts: Ints, crowding: Floats) -> None:
+        """Change the Dirichlet values."""
+        iterate = self.iterate
+        iterate.crowding[ghosts] = crowding
+        iterate.potential[ghosts], iterate.slope[ghosts] = values_and_slopes(self._curve, crowding)
+        iterate.estimate[ghosts] = iterate.potential[ghosts]
+
     def solve(
         self, cells: Spans, mass: Floats, weights: Floats, multiple: float, ahead: float, density: Floats
     ) -> None:

@@ -1,4 +1,4 @@
-"""The direct linear solver: the cyclic form of Thomas's algorithm, for cells that are joined along one axis only."""
+"""The cyclic form of Thomas's algorithm, for cells that are joined along one axis only."""
 
 import numpy as np
 

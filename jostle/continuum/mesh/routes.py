@@ -5,8 +5,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from jostle.continuum.mesh.graph import Mesh
-from jostle.geometry.shapes import Shape
+from jostle.geometry.shapes import Shape, polygons_of
 from jostle.problem.crowd import Crowd
+from jostle.routing.routes import MAX_ROUTE_CELLS
 from jostle.support.arrays import Floats, Ints
 
 # A face drains a cell if it carries this share of it in the time of walking across a cell.
@@ -19,14 +20,16 @@ def sink_cells(door: Shape, mesh: Mesh) -> Ints:
     return np.flatnonzero(filled > 0.499 * min(filled.max(), 1))
 
 
-def route_across_faces(crowd: Crowd, mesh: Mesh) -> Floats:
+def route_across_faces(crowd: Crowd, mesh: Mesh, has_speed_law: bool) -> Floats:
     """The route's component across each face, such that every cell drains to an exit.
 
     It is read in each opening itself: beside a door, the mean of two cells would point at the wall. Still, a
     cell that an oblique wall cuts can be left with no way out. It then gets the mesh's own shortest one.
     """
     across = crowd.directions(mesh.face_middles())[np.arange(len(mesh.aperture)), mesh.faces.axis]
-    sinks = np.concatenate([sink_cells(door, mesh) for door in crowd.exits])
+    if has_speed_law and mesh.floor.is_cut and mesh.grid.dimension == 2 and mesh.cells <= MAX_ROUTE_CELLS:
+        _resolve_doors(across, crowd, mesh)
+    sinks = np.concatenate([sink_cells(part, mesh) for door in crowd.exits for part in polygons_of(door)])
     cell, direction = np.nonzero(
         (mesh.faces.of_cell >= 0) & (mesh.faces.neighbours[: mesh.cells] < mesh.cells)
     )
@@ -53,3 +56,18 @@ def route_across_faces(crowd: Crowd, mesh: Mesh) -> Floats:
         is_trap = is_stuck & (np.bincount(cell[drains], minlength=mesh.cells) == 0)
         is_mended |= is_shortest & (is_trap if is_trap.any() else is_stuck)[cell]
         across[face[is_mended]] = outward[is_mended]
+
+
+def _resolve_doors(across: Floats, crowd: Crowd, mesh: Mesh) -> None:
+    """Under a speed law a door passes max(ρf) times the sum of `across` over its faces. Works in place."""
+    cell, axis = np.nonzero(mesh.faces.of_cell[:, 1::2] >= 0)
+    own = crowd.routes.through_faces(mesh.floor)[cell, 2 * axis + 1]
+    across[mesh.faces.of_cell[cell, 2 * axis + 1][~np.isnan(own)]] = own[~np.isnan(own)]
+    # The faces of an oblique door form a staircase, which catches more of a converging route than the door
+    # does.
+    lengths = mesh.aperture * mesh.grid.spacing[1 - mesh.faces.axis]
+    for throat in mesh.floor.throats:
+        low, _, axis = mesh.floor.faces_across(throat)
+        face = mesh.faces.of_cell[low, 2 * axis + 1]
+        width, carried = np.hypot(*(throat[1] - throat[0])), np.abs(across[face]) @ lengths[face]
+        across[face] *= width / max(carried, width)

@@ -22,11 +22,14 @@ class Model(NamedTuple):
     godunov: Callable[[Floats, Floats], Floats]  # the flux of ρf(ρ), from a donor's density to a receiver's
 
 
+Flux = Callable[[Box, Model, Floats, Floats], Floats]  # `advective_flux`, or that of two-way flow
+
+
 def bounded_step(
-    box: Box, model: Model, rho: Floats, w: Floats, dt: float, trend: Floats | float = 0.0
+    box: Box, model: Model, advective: Flux, rho: Floats, w: Floats, dt: float, trend: Floats | float = 0.0
 ) -> tuple[Floats, Floats]:
     """`trend` is ∂ₜA, as the difference of the advective flux from the step before; 0 in the first step."""
-    a0 = advective_flux(box, model, rho, w)
+    a0 = advective(box, model, rho, w)
     explicit, _ = _positivity_limited(box, rho, GAMMA * a0, GAMMA**2 * dt * trend + 0 * a0, dt)
     rho1, w1, c1 = _stage(box, model, rho, w, explicit, np.full(len(box.axes), GAMMA), dt)
 
@@ -34,7 +37,7 @@ def bounded_step(
     total = c1.sum(axis=1, keepdims=True)
     shares = np.array([box.upwind(rho1 / rho1.sum(axis=0), total[a], a, THETA) for a in box.axes])
     c1_high = total * shares / shares.sum(axis=1, keepdims=True)
-    correction = (advective_flux(box, model, rho1, w1) - a0) / (2 * GAMMA) + c1_high / GAMMA - c1
+    correction = (advective(box, model, rho1, w1) - a0) / (2 * GAMMA) + c1_high / GAMMA - c1
     explicit, factor = _positivity_limited(box, rho, a0, correction, dt)
     refused = ((1 - factor) * c1).sum(axis=1) / np.where(total == 0, 1, total)[:, 0]
     new_rho, low_w, c2 = _stage(box, model, rho, w, explicit, GAMMA + (1 - GAMMA) * refused, dt)

@@ -13,6 +13,7 @@ import numpy as np
 
 from jostle.continuum.fluxes.advective import Advection
 from jostle.continuum.fluxes.congestion import congestion_flux
+from jostle.continuum.fluxes.inflow import SharedInflows
 from jostle.continuum.fluxes.phases import PhaseTransport
 from jostle.continuum.fluxes.positivity import Blend, add_limited, positivity_factors
 from jostle.continuum.implicit.solver import ImplicitSolver
@@ -45,7 +46,7 @@ class BoundedScheme:
     # With the work arrays, since tiles that a step passes over keep what those last held.
     carried = (
         *("_implicit", "_advection", "_active", "_last_dt", "_has_trend", "_outflow_rate"),
-        *("_stage_1", "_stage_2", "_moved", "_cell_factors", "_total", "_density"),
+        *("_stage_1", "_stage_2", "_moved", "_cell_factors", "_total", "_density", "_conductance"),
         *(
             "_advective",
             "_last_advective",
@@ -62,6 +63,7 @@ class BoundedScheme:
     ) -> None:
         laws, self._mesh, self._spacing = problem.laws, mesh, mesh.face_spacing()
         self._pressure, self._conductance = laws.congestion.pressure, mesh.conductance(laws.epsilon)
+        self._open_conductance = self._conductance.copy() if problem.open_sides else self._conductance
         self._implicit = ImplicitSolver(
             mesh, self._pressure, laws.capacity, self._conductance, start.crowding, counters
         )
@@ -69,7 +71,7 @@ class BoundedScheme:
         self._phases = PhaseTransport(mesh, len(phases), self._advection.varying)
         # The last stage's congestion transfers are needed only where something counts or carries them.
         self._is_counted = bool(problem.open_sides or problem.lines)
-        self._active = ActiveTiles(mesh, laws.capacity)
+        self._active, self._capacity = ActiveTiles(mesh, laws.capacity), laws.capacity
         self._last_dt, self._has_trend, self._outflow_rate = 0.0, False, None
 
         # The work arrays, whose ghost nodes never change.
@@ -86,6 +88,8 @@ class BoundedScheme:
 
     def advance(self, state: State, time: float, dt: float) -> Step:
         self._has_trend &= not self._advection.sets_off(time)
+        if inflows := self._advection.inflows:
+            self._share_inflows(inflows, state)
         self._active.follow(state.density)
         step = self._imex_step(state, dt)
         if self._active.was_outrun(step.state.density):
@@ -127,6 +131,13 @@ class BoundedScheme:
         # w has gone with the mass, upwind. Flux-corrected transport restores its second order.
         self._phases.correct_desired(old, new, self._explicit, congestive)
         return Step(new, (self._explicit, congestive))
+
+    def _share_inflows(self, inflows: SharedInflows, state: State) -> None:
+        total, is_free = inflows.condition(state.density, self._advection.walking_rates)
+        state.crowding[inflows.ghosts] = crowding = total / (self._capacity - total)
+        self._implicit.hold(inflows.ghosts, crowding)
+        self._conductance[inflows.faces] = self._open_conductance[inflows.faces] * ~is_free
+        self._weighted_dt = 0.0
 
     def _advective_flux(self, state: State, dt: float, out: Floats) -> None:
         total = self._phases.total(state.density)

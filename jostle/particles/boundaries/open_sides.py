@@ -3,7 +3,7 @@
 Behind an inflow, particles queue in rigid lanes at its density. A lane advances at the speed that the
 forces give its front, so a crowded entrance slows it as a Dirichlet boundary slows the continuum.
 Beyond an outflow, particles walk on at their desired speed and keep the density that they left with,
-which is the continuum's free outflow.
+which is the continuum's free outflow. So do those who leave by another group's inflow.
 """
 
 from typing import NamedTuple
@@ -12,13 +12,14 @@ import numpy as np
 import shapely
 
 from jostle.geometry.floor import SIDES
+from jostle.laws.vacuum import TRACE
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.inventory import Inventory
 from jostle.particles.placement import GOLDEN, ranks_within
 from jostle.particles.population import GONE, INSIDE, QUEUED, Population
-from jostle.problem.crowd import Crowd
+from jostle.problem.crowd import FULL, Crowd
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, Mask
 
 
 class _Lanes(NamedTuple):
@@ -40,6 +41,7 @@ class OpenBoundaries:
         self._outflows = np.flatnonzero([side in problem.outflows for side in sides])
         lanes = [self._lanes_of(crowd, sides) for crowd in crowds if crowd.inflow]
         self._lanes = _Lanes(*map(np.concatenate, zip(*lanes, strict=True))) if lanes else None
+        self._enters_by = np.array([sides.index(crowd.inflow) if crowd.inflow else -1 for crowd in crowds])
         self._seated = np.zeros(sum(len(group.gap) for group in lanes), int)
 
     def _lanes_of(self, crowd: Crowd, sides: list[str]) -> _Lanes:
@@ -81,8 +83,9 @@ class OpenBoundaries:
             room = np.maximum(-beyond[:, side] - self._resolution.standoff, 0) / self._resolution.braking
             excess = np.maximum(velocity @ normal - outward, 0) * np.maximum(1 - room, 0)
             velocity -= excess[:, None] * normal
-            gone = (people.role == GONE) & (people.gate == side)
-            velocity[gone] = outward[gone, None] * normal
+        gone = np.flatnonzero(people.role == GONE)
+        normals = self._normal[people.gate[gone]]
+        velocity[gone] = np.maximum((desired[gone] * normals).sum(axis=1), 0)[:, None] * normals
         if lanes := self._lanes:
             queued = np.flatnonzero(people.role == QUEUED)
             lane = people.gate[queued]
@@ -92,7 +95,7 @@ class OpenBoundaries:
             speed = np.bincount(lane, weight * (velocity[queued] * inward).sum(axis=1))
             velocity[queued] = np.maximum(speed, 0)[lane, None] * inward
 
-    def exchange(self, inventory: Inventory) -> None:
+    def exchange(self, inventory: Inventory, desired: Floats) -> None:
         """Let in and out those who have crossed a side."""
         people = inventory.people
         beyond = self._beyond(people.position)
@@ -101,11 +104,28 @@ class OpenBoundaries:
         inventory.admit((people.role == QUEUED) & (depth < 0))
         for side in np.unique(nearest[has_left]):
             inventory.remove(has_left & (nearest == side), side)
-        # Behind an inflow the queue alone stands for the outside.
-        is_unseen = (depth > self._resolution.radius) | ~np.isin(people.gate, self._outflows)
+        is_leaver = (desired * self._normal[nearest]).sum(axis=1) > 0
+        self._share_inflows(people, nearest, depth, is_leaver)
+        # Whoever is pushed out through an inflow is not seen again: the queue stands for them.
+        is_unseen = (depth > self._resolution.radius) | ~(np.isin(people.gate, self._outflows) | is_leaver)
         inventory.drop((people.role == GONE) & is_unseen)
         for more in self._refills(inventory.people):
             inventory.add(more)
+
+    def _share_inflows(self, people: Population, side: Ints, depth: Floats, is_leaver: Mask) -> None:
+        """A queue feels its own density plus that of those who leave through it, up to 90% of capacity."""
+        lanes, radius = self._lanes, self._resolution.radius
+        if lanes is None or len(self._problem.crowds) == 1:
+            return
+        is_own = self._enters_by[people.phase] == side
+        near = np.flatnonzero((np.abs(depth) < radius) & (is_own | is_leaver))
+        squares = ((lanes.mouth[:, None] - people.position[near]) ** 2).sum(axis=2) / radius**2
+        weights = np.maximum(1 - squares, 0) ** 2 * people.mass[near] * (lanes.side[:, None] == side[near])
+        # As a ratio to those who enter, from which any walls in the kernel cancel.
+        ratio = (weights @ ~is_own[near]) / np.maximum(weights @ is_own[near], TRACE)
+        total = np.minimum(lanes.density * (1 + ratio), FULL * self._problem.laws.capacity)
+        queued = people.role == QUEUED
+        people.held_density[queued] = np.maximum(total, lanes.density)[people.gate[queued]]
 
     def _refills(self, people: Population) -> list[Population]:
         """Any who must join the queues, so that each front has a whole kernel behind it throughout a step."""
@@ -127,10 +147,12 @@ class OpenBoundaries:
         depth = last[lane] + (rank + 1) * lanes.gap[lane]
         position = lanes.mouth[lane] + depth[:, None] * self._normal[lanes.side[lane]]
         phase = lanes.phase[lane]
-        desired = np.empty_like(position)
-        for index in np.unique(phase):
-            own = phase == index
-            desired[own] = self._desires.draw(index, lanes.mouth[lane[own]], seats[own])
-        new = Population.of(position, desired, self._resolution.masses[phase], phase)
+        # The lanes are in the order of their groups, so the parts join in that of the lanes.
+        parts = [
+            self._desires.particles(k, lanes.mouth[lane[phase == k]], seats[phase == k])
+            for k in np.unique(phase)
+        ]
+        new = Population.joined(parts)
+        new.position = position
         new.role[:], new.gate, new.held_density = QUEUED, lane, lanes.density[lane]
         return [new]

@@ -1,18 +1,15 @@
-"""Sources and sinks inside the floor, which act between steps, and the counting lines."""
+"""People who arrive inside the floor, between steps."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
-import shapely
 from scipy.spatial import cKDTree
 
-from jostle.geometry.lines import crossings
-from jostle.geometry.shapes import Shape, polygons_of
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.inventory import Inventory
 from jostle.particles.placement import quiet_positions
-from jostle.particles.population import INSIDE, Population
+from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 
@@ -21,16 +18,12 @@ _ROOM = 1.3
 _PLACES_TO_ARRIVE = 256
 
 
-class SourcesAndSinks:
+class Sources:
     carried = ("_arrived", "_generator")
 
     def __init__(self, problem: Problem, desires: DesiredVelocity, generator: np.random.Generator) -> None:
         self._crowds, self._resolution = crowds, resolution = problem.crowds, problem.resolution
         self._desires, self._generator, self._start = desires, generator, problem.schedule.start
-        floor, reach = problem.floor.shape, 2 * resolution.standoff
-        self._doors = {outlet: _within_reach(door, floor, reach) for outlet, door in problem.exits.items()}
-        shapely.prepare([*self._doors.values()])
-        self._is_bound = np.array([[k in crowd.targets for crowd in crowds] for k in range(len(self._doors))])
         self._delays = np.array([crowd.delay for crowd in crowds])
         self._places = {
             crowd: quiet_positions(crowd, _PLACES_TO_ARRIVE, resolution.spacing)[0]
@@ -67,23 +60,6 @@ class SourcesAndSinks:
                 )
         return min(events)
 
-    def let_out(self, inventory: Inventory, start: Floats, end: Floats, time: float) -> None:
-        """Remove whoever has reached an exit of theirs, in moving from `start` to `end`."""
-        people, has_left = inventory.people, np.zeros(len(start), bool)
-        low, high = np.minimum(start, end), np.maximum(start, end)
-        may_leave = (people.role == INSIDE) & (self._delays[people.phase] < time)
-        for is_bound, (outlet, door) in zip(self._is_bound, self._doors.items(), strict=True):
-            bounds = np.reshape(door.bounds, (2, 2))
-            is_near = ((high >= bounds[0]) & (low <= bounds[1])).all(axis=1)
-            near = np.flatnonzero(is_near & may_leave & ~has_left & is_bound[people.phase])
-            if len(near):
-                # The whole path counts, so that nobody steps over a thin exit.
-                paths = shapely.linestrings(np.stack([start[near], end[near]], axis=1))
-                leaving = near[shapely.intersects(door, paths) | shapely.intersects_xy(door, *end[near].T)]
-                inventory.remove(leaving, outlet)
-                has_left[leaving] = True
-        inventory.drop(has_left)
-
     def let_in(
         self, inventory: Inventory, position: Floats, time: float, fits: Callable[[Population], bool]
     ) -> None:
@@ -96,7 +72,7 @@ class SourcesAndSinks:
                 [self._arrived[index] + np.arange(len(points)), np.zeros(len(points), int)]
             )
             while count := len(points):
-                new = Population.of(points, self._desires.draw(index, points, seats[:count]), mass, index)
+                new = self._desires.particles(index, points, seats[:count])
                 if fits(Population.joined([inventory.people, new])):
                     inventory.add(new)
                     position = np.vstack([position, points])
@@ -112,18 +88,3 @@ class SourcesAndSinks:
             chosen.append(int(clearance.argmax()))
             clearance = np.minimum(clearance, np.hypot(*(places - places[chosen[-1]]).T))
         return places[chosen]
-
-
-def _within_reach(door: Shape, floor: Shape, reach: float) -> Shape:
-    """Particles stand off walls, so an exit that hugs one is grown by `reach`, on its own side of it."""
-    if door.intersection(floor.buffer(-reach)).area > 0.1 * door.area:
-        return door
-    grown = polygons_of(door.buffer(reach).intersection(floor))
-    return shapely.union_all([part for part in grown if part.intersects(door)])
-
-
-def count_crossings(lines: Iterable[Floats], inventory: Inventory, start: Floats, end: Floats) -> None:
-    people, crossed = inventory.people, inventory.balance.crossed
-    for index, line in enumerate(lines):
-        weights = people.mass * crossings(line, start, end) * (people.role == INSIDE)
-        crossed[:, index] += np.bincount(people.phase, weights, len(crossed))

@@ -24,6 +24,11 @@ class Kernel(NamedTuple):
     # The largest k²K̂ and k²K̂² over wavenumbers k, which bound how fast a ripple decays.
     response: tuple[float, float]
 
+    @property
+    def peak(self) -> float:
+        """K(0)."""
+        return float(self.pieces[0, 0] / self.radius**self.dimension)
+
 
 def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: int) -> Kernel:
     spline = normalised_profile(profile, dimension, _PIECES)

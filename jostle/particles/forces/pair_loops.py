@@ -1,5 +1,7 @@
 """The compiled loops over the pairs of one block. Pairs hold places in the block's `members`."""
 
+from typing import Any
+
 import numpy as np
 
 from jostle.particles.forces.kernel import Kernel, profile_and_slope
@@ -30,9 +32,15 @@ def close_pairs(
 
 @compiled
 def kernel_sums(
-    kernel: Kernel, pairs: Ints, offsets: Floats, sight: Floats, mass: Floats, gradients: Floats
+    kernel: Kernel,
+    pairs: Ints,
+    offsets: Floats,
+    sight: Floats,
+    mass: Floats,
+    gradients: Floats,
+    values: Floats,
 ) -> Floats:
-    """Σ m K over the others, for each member. Fills in ∇K for the forces to reuse.
+    """Σ m K over the others, for each member. Fills in ∇K for the forces to reuse, and any `values` with K.
 
     `gradients` may be `offsets` itself. An empty `sight` means that nothing is hidden.
     """
@@ -53,6 +61,8 @@ def kernel_sums(
             weight = scale * sight[pair] if len(sight) else scale
             sums[i] += mass[j] * (weight * max(value, 0.0))
             sums[j] += mass[i] * (weight * max(value, 0.0))
+            if len(values):
+                values[pair] = weight * max(value, 0.0)
             dx = offsets[0, pair] if factor[k] > 0 else -1.0
             steepness = weight * slope * factor[k]
             gradients[0, pair], gradients[1, pair] = steepness * dx, steepness * offsets[1, pair]
@@ -76,6 +86,20 @@ def pair_forces(
         push[i, 0], push[i, 1] = push[i, 0] + on_first * along_x, push[i, 1] + on_first * along_y
         push[j, 0], push[j, 1] = push[j, 0] - on_second * along_x, push[j, 1] - on_second * along_y
     return push
+
+
+@compiled
+def kernel_weighted(close: Any, values: Floats) -> Floats:
+    """Σⱼ K valueⱼ over the others, as a column."""
+    pairs, _, weights, _, _ = close
+    sums = np.zeros((len(values), 1))
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
+        sums[i, 0], sums[j, 0] = (
+            sums[i, 0] + weights[pair] * values[j],
+            sums[j, 0] + weights[pair] * values[i],
+        )
+    return sums
 
 
 @compiled

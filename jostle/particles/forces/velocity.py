@@ -1,10 +1,10 @@
 """The kernel density at each particle, and the velocity that it leads to.
 
-    ρₖ = Σⱼ mⱼ K(Xₖ − Xⱼ)/Γₖ,    Vₖ = f Wₖ − the congestion force.
+    ρₖ = Σⱼ mⱼ K(Xₖ − Xⱼ)/Γₖ,    Vₖ = Wₖ − the congestion force.
 
-These are equations (2.11) and (2.10) of the paper, where f = 1, and the Shepard factor Γ = 1 as it is away
-from walls. A speed law's f is read at the density a little way ahead. Where each particle is one person,
-their own kernel counts in ρ only as far as they have company.
+These are equations (2.11) and (2.10) of the paper, where the Shepard factor Γ = 1 as it is away from walls.
+Where each particle is one person, their own kernel counts in ρ only as far as they have company. Under a
+speed law, `walking` gives what stands in place of Wₖ.
 """
 
 from typing import NamedTuple
@@ -13,25 +13,22 @@ import numpy as np
 
 from jostle.geometry.sight import first_trespasser
 from jostle.geometry.walls import build_walls
-from jostle.laws.vacuum import NEGLIGIBLE
+from jostle.laws.vacuum import NEGLIGIBLE, TRACE
 from jostle.particles.boundaries.sliding import slide_along_walls
 from jostle.particles.forces.congestion import paper_force, symmetric_force
 from jostle.particles.forces.kernel import build_kernel
 from jostle.particles.forces.neighbours import VerletList
+from jostle.particles.forces.pair_loops import kernel_weighted
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.forces.shepard import shepard_factor
+from jostle.particles.forces.walking import Walking
 from jostle.particles.population import GONE, INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 
-# A walker reads the density this many radii ahead. It is the particles' upwinding: read where they stand,
-# the front of a jam would be slowed by those behind it, and its back would run in too fast.
-_LOOK_AHEAD = 0.22
 # A person's own kernel counts half when the others' add up to this share of its peak.
 _COMPANY = 0.1
-# A kernel wide enough for a thin crowd cannot see the crush in a door. So people also read one that is this
-# much narrower, and slow down for the denser reading.
-_NEAR = 0.65
+_SQUEEZED = 0.99  # of capacity
 
 
 class Motion(NamedTuple):
@@ -44,8 +41,8 @@ class Motion(NamedTuple):
 class _Reading(NamedTuple):
     """What one kernel makes of the crowd."""
 
-    kernel: int
     density: Floats
+    others: Floats  # Σ mK over the others
     shepard: Floats  # rows of (Γ, G_x, G_y)
 
 
@@ -58,69 +55,80 @@ class ForbiddenStateError(Exception):
 
 
 class Forces:
-    carried = ("neighbours",)
+    carried = ("neighbours", "walking")
 
     def __init__(self, problem: Problem, counters: dict[str, int]) -> None:
         floor, resolution, radius = problem.floor, problem.resolution, problem.resolution.radius
         self._laws, self._counters, self._periods = problem.laws, counters, floor.periods
         self._force = symmetric_force if resolution.is_symmetric else paper_force
         self._kernel = build_kernel(resolution.kernel, radius, floor.dimension)
-        self._law, self._are_people = problem.laws.speed_law, resolution.are_people
-        self._kernels = [self._kernel]
-        if self._are_people and self._law is not None:
-            self._kernels.append(build_kernel(resolution.kernel, _NEAR * radius, 2))
+        law, self._are_people = problem.laws.speed_law, resolution.are_people
         self._walls = build_walls(floor, problem.open_sides, radius, resolution.standoff)
         self._braking = resolution.braking
         self.neighbours = VerletList(floor.box, self._periods, radius, counters)
-        self._sums = PairSums(self.neighbours, self._kernels, self._walls, self._periods, resolution.standoff)
+        self._sums = PairSums(
+            self.neighbours,
+            self._kernel,
+            self._walls,
+            self._periods,
+            resolution.standoff,
+            law is not None,
+        )
+        self.walking = Walking(problem, law, self._kernel, self._sums) if law else None
         self.has_walls = len(self._walls.edges) > 0
+        self._usual_weight = np.inf
+        if law and self._walls.hide and resolution.is_symmetric:
+            squeezed = np.array([_SQUEEZED * self._laws.capacity])
+            self._usual_weight = float(symmetric_force(self._laws, squeezed, self._kernel.response).own[0])
 
     def motion(self, people: Population, position: Floats, desired: Floats) -> Motion:
         """Raises ForbiddenStateError if anyone's density is at or above capacity."""
-        self._counters["evaluations"] += 1
-        if not np.isfinite(position).all():
-            raise ForbiddenStateError(
-                "a position is not finite", int(np.isfinite(position).all(axis=1).argmin())
-            )
-        place = self.neighbours.wrapped(position)
-        reading, *near = self._kernel_density(people, position, place)
-        fits = ((reading.density >= 0) & (reading.density < self._laws.capacity)) | (people.role == GONE)
-        if not fits.all():
-            worst = int(np.argmax(np.where(fits, 0, np.abs(reading.density))))
-            raise ForbiddenStateError(f"the kernel density reaches {reading.density[worst]:.6g}", worst)
-
+        place, reading = self._checked_reading(people, position)
         push, rates = self._congestion(people, reading)
-        velocity = desired - push
-        if self._law:
-            speed = np.hypot(*desired.T)
-            heading = desired / np.maximum(speed, 1e-300)[:, None]
-            ahead = np.max([self._ahead(people, each, heading) for each in (reading, *near)], axis=0)
-            velocity -= (1 - self._law.at(ahead))[:, None] * desired
-            rates += self._law.steepest * speed * _LOOK_AHEAD * self._kernel.radius * self._kernel.response[0]
+        walking = desired
+        if self.walking:
+            walking, walking_rates = self.walking.velocity(
+                people, place, desired, reading.others, reading.shepard
+            )
+            rates = rates + walking_rates
+        velocity = walking - push
         spectral_radius = float((rates / reading.shepard[:, 0]).max(initial=0))
         if self.has_walls:
             spectral_radius += float(np.abs(velocity).max(initial=0)) / self._braking
             slide_along_walls(self._walls, place, velocity, self._braking)
         return Motion(velocity, desired, reading.density, spectral_radius)
 
+    def density(self, people: Population) -> Floats:
+        """Raises ForbiddenStateError if anyone's is at or above capacity."""
+        return self._checked_reading(people, people.position)[1].density
+
+    def _checked_reading(self, people: Population, position: Floats) -> tuple[Floats, _Reading]:
+        self._counters["evaluations"] += 1
+        if not np.isfinite(position).all():
+            raise ForbiddenStateError(
+                "a position is not finite", int(np.isfinite(position).all(axis=1).argmin())
+            )
+        place = self.neighbours.wrapped(position)
+        reading = self._kernel_density(people, position, place)
+        fits = ((reading.density >= 0) & (reading.density < self._laws.capacity)) | (people.role == GONE)
+        if not fits.all():
+            worst = int(np.argmax(np.where(fits, 0, np.abs(reading.density))))
+            raise ForbiddenStateError(f"the kernel density reaches {reading.density[worst]:.6g}", worst)
+        return place, reading
+
     def density_of(self, points: Floats) -> Floats:
         """The kernel density of single people at `points`, whatever the capacity."""
         self.neighbours.forget()
         people = Population.of(points, np.zeros_like(points), 1.0, 0)
-        return self._kernel_density(people, points, points)[0].density
+        return self._kernel_density(people, points, points).density
 
-    def _kernel_density(self, people: Population, position: Floats, place: Floats) -> list[_Reading]:
-        readings = []
-        for index, others in enumerate(self._sums.densities(position, place, people.mass).T):
-            kernel = self._kernels[index]
-            shepard = (
-                shepard_factor(self._walls, kernel, place) if self.has_walls else np.array([[1.0, 0, 0]])
-            )
-            itself = people.mass * (kernel.pieces[0, 0] / kernel.radius**kernel.dimension)
-            if self._are_people:
-                itself *= others / (others + _COMPANY * itself)
-            readings.append(_Reading(index, (others + itself) / shepard[:, 0], shepard))
-        return readings
+    def _kernel_density(self, people: Population, position: Floats, place: Floats) -> _Reading:
+        kernel, others = self._kernel, self._sums.densities(position, place, people.mass)
+        shepard = shepard_factor(self._walls, kernel, place) if self.has_walls else np.array([[1.0, 0, 0]])
+        itself = people.mass * kernel.peak
+        if self._are_people:
+            itself *= others / (others + _COMPANY * itself)
+        return _Reading((others + itself) / shepard[:, 0], others, shepard)
 
     def _congestion(self, people: Population, reading: _Reading) -> tuple[Floats, Floats]:
         """The force that stands for ε∇φ at each particle, and how fast a ripple there would decay."""
@@ -128,23 +136,24 @@ class Forces:
         force = self._force(
             self._laws, np.maximum(felt, NEGLIGIBLE * self._laws.capacity), self._kernel.response
         )
-        return self._sph_gradient(people, reading, force.own, force.shared), force.decay_rate
-
-    def _ahead(self, people: Population, reading: _Reading, heading: Floats) -> Floats:
-        """ρ + 0.22 R ∇ρ·heading."""
-        slope = self._sph_gradient(people, reading, np.ones(len(people)), np.zeros(len(people)))
-        ahead: Floats = reading.density + _LOOK_AHEAD * self._kernels[reading.kernel].radius * (
-            slope * heading
-        ).sum(axis=1)
-        return np.where(people.role == INSIDE, ahead, np.maximum(ahead, people.held_density))
-
-    def _sph_gradient(self, people: Population, reading: _Reading, own: Floats, shared: Floats) -> Floats:
-        """(Σⱼ mⱼ (ownₖ + sharedⱼ) ∇K(Xₖ − Xⱼ) − (ownₖ + sharedₖ) ρₖGₖ)/Γₖ, which is 0 in a uniform crowd."""
-        total = self._sums.forces(reading.kernel, people.mass, own, shared)
+        own, towards_walls = force.own, force.own + force.shared
+        if own.max(initial=0) > self._usual_weight:
+            own = np.minimum(own, self._largest_own_weights(people, reading, force.shared))
+            towards_walls = 2 * own
+        # (Σⱼ mⱼ (ownₖ + sharedⱼ) ∇K(Xₖ − Xⱼ) − (ownₖ + sharedₖ) ρₖGₖ)/Γₖ, which is 0 in a uniform crowd.
+        total = self._sums.forces(people.mass, own, force.shared)
         if self.has_walls:
-            total -= ((own + shared) * reading.density)[:, None] * reading.shepard[:, 1:]
+            total -= (towards_walls * reading.density)[:, None] * reading.shepard[:, 1:]
             total /= reading.shepard[:, :1]
-        return total
+        return total, force.decay_rate
+
+    def _largest_own_weights(self, people: Population, reading: _Reading, shared: Floats) -> Floats:
+        """Someone who is squeezed far harder than their neighbours pushes those away, and does not flee.
+
+        To flee round a jamb brings others into sight, so the density would rise and the flight run away.
+        """
+        around = self._sums.over_pairs(kernel_weighted, [people.mass * shared])[:, 0]
+        return np.asarray(np.maximum(2 * around / np.maximum(reading.others, TRACE), self._usual_weight))
 
     def check_paths(self, start: Floats, end: Floats) -> None:
         """Raises ForbiddenStateError if the straight way from `start` to `end` meets a wall."""

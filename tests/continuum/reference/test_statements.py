@@ -1,5 +1,7 @@
 """The compiled schemes take the steps that their plain NumPy statements do."""
 
+import functools
+
 import numpy as np
 import pytest
 from builders import scenario
@@ -7,6 +9,7 @@ from builders import scenario
 import jostle
 from jostle.continuum.reference import bounded, split
 from jostle.continuum.reference.box import Box
+from jostle.continuum.reference.two_way import two_way_flux
 
 # The implicit solver stops at 1e-9 of the room below capacity, and φ is tabulated to about the same.
 TOLERANCE = 1e-8
@@ -62,6 +65,12 @@ def free_flux(donor, receiver):
     return donor
 
 
+def tabulated_demand(rho):
+    """ρh without friction. The solver interpolates h between 2,049 knots, which errs by more than 1e-8."""
+    knots = np.linspace(0, 1, 2049)
+    return rho * np.interp(rho, knots, np.where(knots < 0.5, 1 - knots, 0.25 / np.maximum(knots, 0.5)))
+
+
 def demand_and_supply(donor, receiver):
     """For f = 1 − ρ, whose flux peaks at ½."""
     demand, supply = np.minimum(donor, 0.5), np.maximum(receiver, 0.5)
@@ -71,16 +80,18 @@ def demand_and_supply(donor, receiver):
 @pytest.mark.parametrize("box", BOXES)
 @pytest.mark.parametrize(
     ("phases", "epsilon", "law"),
-    [(1, 1e-3, None), (1, 3, None), (2, 0.1, None), (3, 3, None), (2, 0.1, "linear")],
+    [(1, 1e-3, None), (1, 3, None), (2, 0.1, None), (3, 3, None), (1, 0.1, "linear"), (3, 0.1, "linear")],
 )
 def test_bounded(phases, epsilon, law, box):
-    mesh, dt, rho, w = rough_run(
-        box, phases, {"wall_rule": "paper"}, {"epsilon": epsilon, "gamma": 1, "speed_law": law}, 0.45
-    )
+    keys, flux, courant = {"epsilon": epsilon, "gamma": 1, "speed_law": law}, bounded.advective_flux, 0.45
+    if law and phases > 1:
+        keys, courant = keys | {"counterflow_friction": 0, "sidestep": 0.7, "lane_edge": 0.1}, 0.2
+        flux = functools.partial(two_way_flux, passing=tabulated_demand, sidestep=0.7, lane_edge=0.1)
+    mesh, dt, rho, w = rough_run(box, phases, {"wall_rule": "paper"}, keys, courant)
     model, w = bounded.Model(epsilon, 1, pressure, demand_and_supply if law else free_flux), w.swapaxes(1, 2)
     for n in range(STEPS):
-        before, now = (bounded.advective_flux(mesh, model, rho[k], w[k]) for k in (max(n - 1, 0), n))
-        new_rho, new_w = bounded.bounded_step(mesh, model, rho[n], w[n], dt, trend=(now - before) / dt)
+        before, now = (flux(mesh, model, rho[k], w[k]) for k in (max(n - 1, 0), n))
+        new_rho, new_w = bounded.bounded_step(mesh, model, flux, rho[n], w[n], dt, trend=(now - before) / dt)
         np.testing.assert_allclose(rho[n + 1], new_rho, rtol=0, atol=TOLERANCE)
         np.testing.assert_allclose(rho[n + 1] * w[n + 1], new_rho * new_w, rtol=0, atol=TOLERANCE)
 

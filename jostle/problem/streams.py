@@ -1,0 +1,56 @@
+"""Which groups walk the same way, and the law by which the others meet."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.laws.presets import presets
+from jostle.laws.speed_law import SpeedLaw
+from jostle.laws.two_way import TwoWayLaw, two_way_law
+from jostle.laws.units import Units
+from jostle.problem.crowd import Crowd
+from jostle.scenario import Model
+from jostle.support.arrays import Ints
+
+# Where the units have no length of their own, a lane's edge is this share of the box's shortest side.
+_LANE_EDGE = 1 / 8
+
+
+class TwoWayFlow(NamedTuple):
+    law: TwoWayLaw
+    streams: Ints  # [group]: one number for those with the same route, or the same fixed heading
+
+
+def two_way_flow(
+    model: Model, law: SpeedLaw | None, crowds: Sequence[Crowd], units: Units
+) -> TwoWayFlow | None:
+    if law is None or len(crowds) == 1:
+        return None
+    headings = [*map(_heading_of, crowds)]
+    numbers = {heading: k for k, heading in enumerate(dict.fromkeys(headings))}
+    if len(numbers.keys() - {None}) < 2:
+        return None
+    # The defaults are those of the measured corridors, with the friction scaled to this model's capacity.
+    usual = presets()["juelich-corridor"]
+    friction, sidestep, edge = model.counterflow_friction, model.sidestep, model.lane_edge
+    friction = (
+        usual["counterflow_friction"] * usual["rho_max"] / law.capacity if friction is None else friction
+    )
+    sidestep = (usual["sidestep"] if sidestep is None else sidestep) * (-1 if model.keep_to == "left" else 1)
+    edge = edge or (usual["lane_edge"] if units.counts_people else _LANE_EDGE * crowds[0].floor.lengths.min())
+    return TwoWayFlow(
+        two_way_law(law, friction, sidestep, float(edge)), np.array([numbers[h] for h in headings])
+    )
+
+
+def _heading_of(crowd: Crowd) -> Hashable:
+    """Equal for groups that walk the same way wherever they are. None for one that stands."""
+    if crowd.is_routed:
+        return ("route", crowd.targets)
+    velocity = crowd.stream_velocity(crowd.survey_points)
+    speed = np.hypot(*velocity.T)
+    if not speed.any():
+        return None
+    directions = np.unique((velocity[speed > 0] / speed[speed > 0, None]).round(9) + 0.0, axis=0)
+    return ("fixed", *directions[0]) if len(directions) == 1 else ("own", crowd.index)

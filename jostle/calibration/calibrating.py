@@ -9,10 +9,13 @@ from typing import Any, Literal
 import numpy as np
 import tomli_w
 
-from jostle.calibration import congestion_fit, speed_fit
+from jostle.calibration import congestion_fit, speed_fit, two_way_fit
 from jostle.calibration.runs import Observation, observe, read_manifest
+from jostle.calibration.two_way_fit import Counterflow
 from jostle.execution.cases import Case, Workers, run_cases
+from jostle.laws.speed_law import tabulated
 from jostle.scenario import Model
+from jostle.scenario.model import NotNegative
 from jostle.scenario.section import Positive, Section
 from jostle.stepping.run import Progress
 from jostle.support.arrays import Floats
@@ -33,6 +36,9 @@ class Fixed(Section):
     shape: Positive | None = None
     epsilon: Positive | None = None
     gamma: Positive | None = None
+    counterflow_friction: NotNegative | None = None
+    sidestep: NotNegative | None = None
+    lane_edge: Positive | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +91,8 @@ def calibrate(
     """Fit the model to measured runs, given as a TOML file of [[run]] tables or as a list of such tables.
 
     The speed law has Weidmann's form, or is any falling curve. Trajectory files are looked for in `data`, by
-    default beside the TOML file. `fixed` holds any of free_speed, steepness, shape, rho_max, epsilon
-    and gamma. `jobs` and `scheduler` are as in `jostle.sweep`.
+    default beside the TOML file. `fixed` holds any of free_speed, steepness, shape, rho_max, epsilon,
+    gamma, counterflow_friction, sidestep and lane_edge. `jobs` and `scheduler` are as in `jostle.sweep`.
     """
     if law not in ("weidmann", "monotone"):
         raise InputError(f"law = {law!r}: choose from weidmann, monotone")
@@ -95,9 +101,11 @@ def calibrate(
         folder, (runs, in_file) = Path(runs).parent, read_manifest(Path(runs))
         fixed = {**in_file, **(fixed or {})}
     known = Fixed(**(fixed or {})).model_dump(exclude_none=True)
-    observed = observe(runs, folder if data is None else Path(data))
+    observed, two_way = observe(runs, folder if data is None else Path(data))
     if not observed:
-        raise InputError("give at least one measured run")
+        raise InputError(
+            "give at least one measured run" + " of one-way flow, for the speed law" * bool(two_way)
+        )
 
     # The first fit is to all runs, and each further one leaves a run out.
     folds = [observed, *(observed[:k] + observed[k + 1 :] for k in range(len(observed)) if observed[1:])]
@@ -109,22 +117,64 @@ def calibrate(
             for fold, fit in zip(folds, fits, strict=True)
         ]
         fits = [{name: model[name] for name in ("free_speed", "rho_max")} for model in models]
-    parameters = {name: _speed_parameter(name, [fit[name] for fit in fits], known) for name in fits[0]}
 
     report, workers = progress or (lambda _: None), Workers(jobs, scheduler)
-    parameters |= _fit_congestion(folds, models, known, workers, lambda share: report(0.9 * share))
+    congestion, biases = _fit_congestion(folds, models, known, workers, lambda share: report(0.9 * share))
+    if law == "weidmann" and "steepness" not in known:
+        # Whatever error in the flows ε leaves is put down to the law's peak, which sets a door's flow.
+        for fold, bias in biases.items():
+            fits[fold] = speed_fit.with_peak_scaled(fits[fold], 1 / bias)
+            models[fold] |= speed_fit.weidmann_keys(fits[fold])
+    parameters = {
+        name: _estimate(name, [fit[name] for fit in fits], known, speed_fit.is_at_limit(name, value))
+        for name, value in fits[0].items()
+    } | congestion
     held_out = _held_out(observed, models[1:], workers, lambda share: report(0.9 + 0.1 * share))
+    models[0] |= {name: known[name] for name in two_way_fit.KEYS if name in known}
+    if two_way:
+        found, rows = _fit_two_way(two_way, Model(**models[0]), known)
+        models[0] |= {name: each["value"] for name, each in found.items()}
+        parameters, held_out = parameters | found, held_out + rows
     return Calibration(Model(**models[0]), parameters, held_out, {run.name: run.samples for run in observed})
 
 
-def _speed_parameter(name: str, values: list[float], known: Mapping[str, float]) -> dict[str, Any]:
+def _fit_two_way(
+    runs: list[Counterflow], model: Model, known: Mapping[str, float]
+) -> tuple[dict[str, dict[str, Any]], list[dict[str, Any]]]:
+    """The parameters, and each run as predicted from the others."""
+    law, speed = tabulated(model.speed_law, model.rho_max), model.free_speed or 1.0
+    folds = [runs, *(runs[:k] + runs[k + 1 :] for k in range(len(runs)) if runs[1:])]
+    fits, found = [two_way_fit.fit_two_way(fold, law, speed, known) for fold in folds], {}
+    for name, value in fits[0].items():
+        # Only tracks inform the sidestep, so leaving out any other run says nothing of its error.
+        informs = [name != "sidestep" or run.encounters is not None for run in runs]
+        values = [value, *(fit[name] for fit, counts in zip(fits[1:], informs, strict=False) if counts)]
+        low, high = two_way_fit.LIMITS[name]
+        found[name] = _estimate(name, values, known, not low + 1e-3 < value < high - 1e-3)
+        if not (any(informs) or name in known):
+            found[name]["verdict"] = "the usual value; only a two-way run with tracks informs it"
+    rows = []
+    for run, fit in zip(runs, fits[1:], strict=False):
+        lanes = (fit["counterflow_friction"], fit["lane_edge"], run.width, run.density)
+        measured = {"run": run.name, "density": run.density, "speed": run.speed}
+        predicted = speed * two_way_fit.steady_share(law, *lanes)
+        rows.append(
+            measured | {"predicted_speed": predicted, "model": model.model_dump(exclude_none=True) | fit}
+        )
+    return found, rows
+
+
+def _estimate(
+    name: str, values: list[float], known: Mapping[str, float], is_at_limit: bool
+) -> dict[str, Any]:
+    """From the fit to all runs and then those that leave one out, by the jackknife."""
     value, others = values[0], np.array(values[1:])
     error = float(np.sqrt(len(others) - 1) * others.std()) if len(others) > 2 and name not in known else None
     if name in known:
         verdict = "fixed"
     elif error is None:
         verdict = "its uncertainty needs three runs or more"
-    elif error > _VAGUE * value or speed_fit.is_at_limit(name, value):
+    elif error > _VAGUE * value or is_at_limit:
         verdict = f"± {error:.2g}; the data do not determine it"
     else:
         verdict = f"± {error:.2g}"
@@ -147,8 +197,11 @@ def _fit_congestion(
     known: Mapping[str, float],
     workers: Workers,
     progress: Progress,
-) -> dict[str, dict[str, Any]]:
-    """Sets epsilon and gamma in each fold's model, and returns what the fit to all runs says of them."""
+) -> tuple[dict[str, dict[str, Any]], dict[int, float]]:
+    """Sets epsilon and gamma in each fold's model.
+
+    Returns what the fit to all runs says of them, and by fold the simulated over the measured flow.
+    """
     gammas = (known["gamma"],) if "gamma" in known else _GAMMAS[: 1 if "epsilon" in known else None]
     simulated = [[] if "epsilon" in known else [run for run in fold if run.scenario] for fold in folds]
 
@@ -224,7 +277,7 @@ def _fit_congestion(
         for name in verdicts
     }
     found["epsilon"] |= {"low": limits[0], "high": limits[1]}
-    return found
+    return found, {fold: fit.bias for (fold, of_gamma), fit in fits.items() if of_gamma == gamma}
 
 
 def _held_out(

@@ -23,6 +23,7 @@ class EpsilonFit(NamedTuple):
     low: float | None  # None where the data set no limit within the range tried
     high: float | None
     misfit: float  # the root mean square of log(simulated/measured)
+    bias: float  # the geometric mean of simulated/measured
 
 
 def usual_epsilon(gamma: float, rho_max: float) -> float:
@@ -43,7 +44,8 @@ def flow_case(scenario: Scenario, model: Mapping[str, Any], solver: str = "conti
 def fit_epsilon(ratios: Floats) -> EpsilonFit:
     """From simulated over measured flow [multiple, run]. In the interval, χ² is within 4 of its least."""
     logs = np.log(np.geomspace(MULTIPLES[0], MULTIPLES[-1], 201))
-    squares = (PchipInterpolator(np.log(MULTIPLES), np.log(ratios))(logs) ** 2).sum(axis=1)
+    errors = PchipInterpolator(np.log(MULTIPLES), np.log(ratios))(logs)
+    squares = (errors**2).sum(axis=1)
     runs = ratios.shape[1]
     fits = np.flatnonzero(
         squares <= squares.min() + 4 * max(squares.min() / max(runs - 1, 1), _LEAST_SCATTER**2)
@@ -51,7 +53,8 @@ def fit_epsilon(ratios: Floats) -> EpsilonFit:
     low, high = (None if end in (0, len(logs) - 1) else float(np.exp(logs[end])) for end in fits[[0, -1]])
     # Where the data leave ε open, it stays as near the usual value as they allow.
     best = squares.argmin() if low and high else fits[np.abs(logs[fits]).argmin()]
-    return EpsilonFit(float(np.exp(logs[best])), low, high, float(np.sqrt(squares[best] / runs)))
+    misfit, bias = float(np.sqrt(squares[best] / runs)), float(np.exp(errors[best].mean()))
+    return EpsilonFit(float(np.exp(logs[best])), low, high, misfit, bias)
 
 
 def is_clearly_better(fit: EpsilonFit, other: EpsilonFit, runs: int) -> bool:

@@ -8,8 +8,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from jostle.calibration.counterflow import Figures, from_figures, from_tracks
+from jostle.calibration.two_way_fit import Counterflow
+from jostle.geometry.floor import shape_of
 from jostle.measuring import measure
 from jostle.results import Trajectories, load_trajectories
+from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.scenario import Scenario, load_scenario
 from jostle.scenario.section import Number, Positive, Section, Wkt, listed
 from jostle.support.arrays import Floats
@@ -24,6 +28,7 @@ class Run(Section):
     """A trajectory `file`, and the `area` or areas in which its density and speed are taken.
 
     With a `line`, and a `scenario` that recreates the run after `changes`, its flow also informs ε and γ.
+    A run that is `two_way` informs the law of two-way flow, and nothing else.
     """
 
     file: Annotated[Any, PlainValidator(lambda file: file if isinstance(file, Trajectories) else str(file))]
@@ -35,6 +40,7 @@ class Run(Section):
     frames: tuple[Number, Number] | None = None
     scenario: Any = None
     changes: Mapping[str, Any] | None = None
+    two_way: bool = False
 
 
 class Observation(NamedTuple):
@@ -63,17 +69,27 @@ def read_manifest(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     return runs, fixed
 
 
-def observe(runs: Sequence[Mapping[str, Any]], folder: Path) -> list[Observation]:
-    observations = []
+def observe(runs: Sequence[Mapping[str, Any]], folder: Path) -> tuple[list[Observation], list[Counterflow]]:
+    """The runs of one-way flow, and those of two-way flow."""
+    observed = list[Observation | Counterflow]()
     for index, keys in enumerate(runs):
         try:
-            observations.append(_observed(Run(**keys), folder))
+            if "file" not in keys and "lane_order" in keys:
+                # The defaults of a list of runs are about files.
+                observed.append(
+                    from_figures(Figures(**{k: keys[k] for k in keys if k not in Run.model_fields}))
+                )
+            else:
+                observed.append(_observed(Run(**keys), folder))
         except InputError as error:
             raise InputError(f"run {index}: {error}") from None
-    return observations
+    return (
+        [run for run in observed if isinstance(run, Observation)],
+        [run for run in observed if isinstance(run, Counterflow)],
+    )
 
 
-def _observed(run: Run, folder: Path) -> Observation:
+def _observed(run: Run, folder: Path) -> Observation | Counterflow:
     tracks = run.file
     if not isinstance(tracks, Trajectories):
         tracks = load_trajectories(
@@ -92,6 +108,8 @@ def _observed(run: Run, folder: Path) -> Observation:
             rows, max(round(rows.shape[1] / tracks.frame_rate / _BLOCK_SECONDS), 1), axis=1
         ):
             samples += [(density.mean(), np.average(speed, weights=density))] if density.any() else []
+    if run.two_way:
+        return from_tracks(with_gaps_filled(tracks), shape_of(run.area[0]), found[0])
     scenario = run.scenario
     if scenario is not None:
         changes = run.changes or {}

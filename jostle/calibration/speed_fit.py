@@ -44,6 +44,15 @@ def fit_weidmann(samples: Sequence[Floats], fixed: Mapping[str, float]) -> dict[
     return {name: float(f"{value:.4g}") for name, value in zip(USUAL, values, strict=True)}
 
 
+def with_peak_scaled(fit: Mapping[str, float], factor: float) -> dict[str, float]:
+    """With the steepness that multiplies its greatest flow by `factor`, or as nearly as 10% allows."""
+    density = np.linspace(0, fit["rho_max"], 1001)[1:]
+    choices = fit["steepness"] * np.geomspace(0.5, 2, 201)
+    peaks = np.array([(density * weidmann(density, **{**fit, "steepness": k})).max() for k in choices])
+    steepness = np.interp(np.clip(factor, 0.9, 1.1) * peaks[len(peaks) // 2], peaks, choices)
+    return {**fit, "steepness": float(f"{steepness:.4g}")}
+
+
 def weidmann_keys(fit: Mapping[str, float]) -> dict[str, Any]:
     law = f"1 - exp(-({fit['steepness']:g}*(1/rho - 1/rho_max))**{fit['shape']:g})"
     return {"rho_max": fit["rho_max"], "free_speed": fit["free_speed"], "speed_law": law}

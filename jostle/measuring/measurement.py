@@ -13,6 +13,7 @@ from jostle.geometry.floor import shape_of
 from jostle.geometry.shapes import Shape, parse_wkt
 from jostle.laws.units import METRIC_UNITS
 from jostle.laws.vacuum import NEGLIGIBLE
+from jostle.measuring.lanes import lanes_in
 from jostle.measuring.series import (
     Passage,
     Presence,
@@ -39,7 +40,7 @@ _WKT = {"line": "LINESTRING (0 0, 2 0)", "area": "POLYGON ((0 0, 1 0, 1 1, 0 1, 
 class Measurement:
     """None stands for a figure that needs a missing line or area, or that the run does not give.
 
-    `series` holds `density`, `speed` and `count`, which is N(t), over time. Density, speed and
+    `series` holds `density`, `speed` and `count`, which is N(t), over time. Density, speed, lane order and
     `flow_in_window` are means from `start` to `end`; the other figures are of the whole run.
     """
 
@@ -58,6 +59,8 @@ class Measurement:
     flow_10_90: float | None = None  # from the crossing at 10% to that at 90%
     flow_in_window: float | None = None
     evacuation_time: float | None = None
+    lane_order: float | None = None  # in two-way flow: 1 in clean lanes, and less as the streams mix
+    lane_order_shuffled: float | None = None  # what chance alone would give with so few people
 
     def metrics(self) -> dict[str, Any]:
         """Every figure by name, fit for JSON."""
@@ -134,6 +137,8 @@ def measure(
             / np.where(found.timed_mass > NEGLIGIBLE * found.mass.max(), found.timed_mass, np.nan),
         )
         figures |= _means(found, within, region.area)
+        if lanes := lanes_in(source, region, within):
+            figures |= {"lane_order": lanes.order, "lane_order_shuffled": lanes.shuffled}
         if within.sum() < _FEWEST_FRAMES and isinstance(source, Result) and start is None:
             warnings.warn(
                 f"{name}: its density and speed rest on {within.sum()} saved frames; lower time.save_every",

@@ -6,6 +6,7 @@ from builders import marching, rectangle, room_with_door
 
 import jostle
 from jostle.calibration.congestion_fit import MULTIPLES, fit_epsilon
+from jostle.calibration.speed_fit import USUAL, weidmann, with_peak_scaled
 from jostle.results.tracks.trajectories import trajectories_of
 
 DENSITIES = np.array([0.5, 1, 1.5, 2, 3, 4])
@@ -54,6 +55,15 @@ def test_epsilon_is_bounded_only_where_flows_respond_to_it():
     assert sharp.multiple == pytest.approx(2, rel=0.03)
     flat = fit_epsilon(multiples**0.001 * [1.01, 0.99])
     assert (flat.low, flat.high, flat.multiple) == (None, None, pytest.approx(1))
+
+
+@pytest.mark.parametrize(("factor", "reached"), [(1.04, 1.04), (0.95, 0.95), (2, 1.1)])
+def test_flows_may_move_the_peak_of_the_law_a_little(factor, reached):
+    density = np.linspace(0.01, 5.4, 500)
+    before, after = (
+        (density * weidmann(density, **fit)).max() for fit in (USUAL, with_peak_scaled(USUAL, factor))
+    )
+    assert after / before == pytest.approx(reached, rel=1e-3)
 
 
 def test_flows_are_fitted_by_simulating_each_run(room_runs):

@@ -130,7 +130,7 @@ def test_every_link_leads_to_a_page_and_a_heading(page):
         target = page.parent / name if name else page
         assert target.is_file()
         if heading:
-            assert f"## {heading.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+            assert f"## {heading}\n".replace("-", " ") in target.read_text("utf-8").lower().replace("-", " ")
 
 
 def test_every_name_in_the_table_from_the_paper_to_the_code_is_in_its_file():

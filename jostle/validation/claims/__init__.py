@@ -17,6 +17,8 @@ _MODULES = (
     "mean_field.hand_over",
     "mean_field.mean_field_ring",
     "mean_field.mean_field_2d",
+    "real_crowds.two_way",
+    "real_crowds.mean_field_floors",
     "real_crowds.egress",
     "real_crowds.juelich",
 )

@@ -10,35 +10,20 @@ from shapely import box
 
 from jostle.bridge.frames import cloud_at
 from jostle.execution.cases import Case, Measured, case
-from jostle.geometry.shapes import Shape
 from jostle.measuring import measure
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Model, Scenario
 from jostle.scenario.domain import floor_of
 from jostle.stepping.run import simulate_with
-from jostle.validation.claims.real_crowds.walking import SOLVERS, corridor_speed
+from jostle.validation.claims.real_crowds import floors
+from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor_speed, floor_plan
 from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
 
 # The critical value of the Kolmogorov–Smirnov test at 5%, for 50 people.
 _KOLMOGOROV = 0.188
-_COUNTERFLOW_SECONDS = 500
-# The particles' flow through one door is so near the limit that a single seed would decide it.
+_COUNTERFLOW_SECONDS = 200
 _DOOR_SEEDS = 20
 _DENSITIES = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
-
-
-def _plan_of(
-    floor: list[Shape], groups: list[Any], exits: list[Shape], end: float, size: float, **more: Any
-) -> Scenario:
-    return Scenario(
-        model={"preset": "weidmann"},
-        domain={"walkable": shapely.union_all(floor)},
-        groups=groups,
-        exits=[{"name": str(k), "region": region} for k, region in enumerate(exits)],
-        time={"end": end, "save_every": more.pop("save_every", 2)},
-        continuum={"cell_size": size},
-        **more,
-    )
 
 
 def _evacuation(solver: str, scenario: Scenario) -> Measured:
@@ -63,7 +48,7 @@ def lone_walker(solver: str, size: float, angle: float) -> Measured:
         for shape in (box(-2, -1, 41, 1), shapely.Point(0, 0), box(40, -1, 41, 1))
     )
     return _evacuation(
-        solver, _plan_of([corridor], [{"positions": start.coords[:], "speed": 1.33}], [door], 36, size)
+        solver, floor_plan([corridor], [{"positions": start.coords[:], "speed": 1.33}], [door], 36, size)
     )
 
 
@@ -71,7 +56,7 @@ def late_starters(solver: str, size: float) -> Measured:
     delays = range(10, 101, 10)
     groups = [{"positions": [(2 * k + 1, 1)], "delay": delay} for k, delay in enumerate(delays)]
     result = simulate_with(
-        solver, _plan_of([box(0, 0, 20, 5)], groups, [box(0, 4.5, 20, 5)], 101, 2 * size, save_every=1)
+        solver, floor_plan([box(0, 0, 20, 5)], groups, [box(0, 4.5, 20, 5)], 101, 2 * size, save_every=1)
     )
 
     def height(group: int, frame: int) -> float:
@@ -85,24 +70,13 @@ def late_starters(solver: str, size: float) -> Measured:
 
 
 def corner(solver: str, size: float) -> Measured:
-    group = {"region": box(0, 0, 6, 2), "count": 20}
-    return _evacuation(
-        solver,
-        _plan_of(
-            [box(0, 0, 12, 2), box(10, 0, 12, 12)],
-            [group],
-            [box(10, 11.5, 12, 12)],
-            40,
-            size,
-            save_every=0.25,
-        ),
-    )
+    return _evacuation(solver, floors.corner(size, 20))
 
 
 def mixed_speeds(solver: str, size: float) -> Measured:
     group = {"region": box(0, 0, 100, 5), "count": 50, "spread": 0.26}
     result = simulate_with(
-        solver, _plan_of([box(0, 0, 100, 15)], [group], [box(0, 14, 100, 15)], 2, 2 * size)
+        solver, floor_plan([box(0, 0, 100, 15)], [group], [box(0, 14, 100, 15)], 2, 2 * size)
     )
     clouds = [cloud_at(result, frame) for frame in (0, 1)]
     before, after = (
@@ -119,7 +93,7 @@ def large_room(solver: str, size: float, doors: int) -> Measured:
     exits = [box(x, y + out / 2, x + 1, y + out) for x, y, out in places]
     group = {"region": box(0, 0, 30, 20), "count": 1000}
     return _evacuation(
-        solver, _plan_of([box(0, 0, 30, 20), *ways], [group], exits, 1200 / doors, 2 * size, save_every=20)
+        solver, floor_plan([box(0, 0, 30, 20), *ways], [group], exits, 1200 / doors, 2 * size, save_every=20)
     )
 
 
@@ -132,12 +106,8 @@ def doorway(
     width: float,
     seed: int = 0,
 ) -> Measured:
-    hall, half = box(-room[0], -room[1] / 2, 0, room[1] / 2), width / 2
-    floor = [hall, box(0, -half, length, half), box(length, -2, length + 2.5, 2)]
-    line = {"name": "door", "points": [(length / 2, half), (length / 2, -half)]}
-    groups, exits = [{"region": hall, "count": count}], [box(length + 2, -2, length + 2.5, 2)]
-    more: dict[str, Any] = {"lines": [line], "save_every": 1, "particles": {"seed": seed}}
-    return _evacuation(solver, _plan_of(floor, groups, exits, 20 + count / width, size, **more))
+    scenario = floors.room_with_door(size, room, count, length, width)
+    return _evacuation(solver, scenario.with_changes({"particles.seed": seed}))
 
 
 def counterflow(solver: str, size: float, against: int) -> Measured:
@@ -148,90 +118,103 @@ def counterflow(solver: str, size: float, against: int) -> Measured:
         [box(7, 0, 8, 10), box(22, 0, 23, 10)],
     )
     result = simulate_with(
-        solver, _plan_of(floor, groups, exits, _COUNTERFLOW_SECONDS, 2 * size, save_every=5)
+        solver, floor_plan(floor, groups, exits, 1.25 * _COUNTERFLOW_SECONDS, size, save_every=1)
     )
     arrived = result["exited"].sel(exit="1").to_numpy()
-    return {"time": np.interp(99.5, arrived, result.times, right=np.nan), "arrived": arrived[-1]}
+    return {"time": np.interp(99.5, arrived, result.times, right=np.nan)}
 
 
-def _plan(full: bool) -> dict[Any, Case]:
-    size, plan = 0.125 if full else 0.25, dict[Any, Case]()
+def _cases(size: float, door_seeds: int, has_crowds: bool) -> dict[Any, Case]:
+    """`has_crowds` adds the tests that take long."""
+    plan = dict[Any, Case]()
     for solver in SOLVERS:
-        plan |= {(solver, "room", doors): case(large_room, solver, size, doors) for doors in (4, 2)}
         plan |= {(solver, "lone", angle): case(lone_walker, solver, size, angle) for angle in (0, 45)}
         plan |= {
             (solver, "diagram", d): case(corridor_speed, solver, Model(preset="weidmann"), 2.0, d)
-            for d in _DENSITIES
+            for d in _DENSITIES[:: 1 if has_crowds else 3]
         }
         plan |= {
             (solver, test.__name__): case(test, solver, size)
             for test in (late_starters, corner, mixed_speeds)
         }
         plan |= {
-            (solver, "width", w): case(doorway, solver, size, (7, 7), 150, 5, w) for w in (0.8, 1.0, 1.2)
-        }
-        plan |= {(solver, "against", n): case(counterflow, solver, size, n) for n in (0, 10, 50, 100)}
-        plan |= {
             (solver, "door", seed): case(doorway, solver, size, (8, 5), 100, 0.2, 1.0, seed)
-            for seed in range(_DOOR_SEEDS if solver == "particles" else 1)
+            for seed in range(door_seeds if solver == "particles" else 1)
         }
-    plan["finer door",] = case(doorway, "continuum", size / 2, (8, 5), 100, 0.2, 1.0)
-    return plan
+        if has_crowds:
+            plan |= {(solver, "room", doors): case(large_room, solver, size, doors) for doors in (4, 2)}
+            plan |= {
+                (solver, "width", w): case(doorway, solver, size, (7, 7), 150, 5, w) for w in (0.8, 1.0, 1.2)
+            }
+            plan |= {(solver, "against", n): case(counterflow, solver, size, n) for n in (0, 10, 50, 100)}
+    return plan | {("finer door",): case(doorway, "continuum", size / 2, (8, 5), 100, 0.2, 1.0)}
 
 
-def _assess(results: Results) -> Findings:
+def _assess_walkers(results: Results) -> Findings:
+    """The tests with a few people."""
     found, model = Findings(), Model(preset="weidmann")
-    found.figures["tests"], ((diagram, widths, opposed),) = new_figure(1, 3)
-    diagram.plot(fine := np.linspace(0, 5.4, 100), 1.34 * model.f(fine), "k:", label="Weidmann's law")
     for solver in SOLVERS:
-        lone, rooms = (series(results, "time", solver, test)[1] for test in ("lone", "room"))
-        starts, turn, mix = (results[solver, test] for test in ("late_starters", "corner", "mixed_speeds"))
-        speeds, flows, times = (
+        lone, (densities, speeds) = (
+            series(results, "time", solver, "lone")[1],
             series(results, "speed", solver, "diagram"),
-            series(results, "flow", solver, "width"),
-            series(results, "time", solver, "against"),
+        )
+        starts, turn, mix = (results[solver, test] for test in ("late_starters", "corner", "mixed_speeds"))
+        doors = series(results, "flow", solver, "door")[1]
+        deviation = at_most(
+            f"RiMEA 7, {solver}: its deviation off 0.26", abs(mix["deviation"] / 0.26 - 1), 0.1, share=True
         )
         found.checks += [
             Check(f"RiMEA 1, {solver}: seconds for 40 m", lone[0], 26, 34),
             Check(f"RiMEA 1, {solver}: the same, turned by 45°", lone[1], 26, 34),
             at_most(
-                f"RiMEA 4, {solver}: m/s off the speed law",
-                np.abs(speeds[1] - 1.34 * model.f(speeds[0])),
-                0.15,
+                f"RiMEA 4, {solver}: m/s off the speed law", np.abs(speeds - 1.34 * model.f(densities)), 0.15
             ),
             at_most(f"RiMEA 5, {solver}: metres moved before the delay", starts["before"], 0.05),
             at_least(f"RiMEA 5, {solver}: metres moved in the second after it", starts["after"], 1),
             at_most(f"RiMEA 6, {solver}: seconds until all are round the corner", turn["time"], 40),
             at_most(f"RiMEA 7, {solver}: mean speed off 1.34", abs(mix["mean"] / 1.34 - 1), 0.05, share=True),
+            deviation,
             at_most(f"RiMEA 7, {solver}: largest gap to the speeds' distribution", mix["gap"], _KOLMOGOROV),
-            Check(
-                f"RiMEA 9, {solver}: time with two doors over that with four", rooms[1] / rooms[0], 1.8, 2.2
-            ),
-            at_least(f"RiMEA 12d, {solver}: smallest gain in flow with width", np.diff(flows[1]), 0),
-        ]
-        doors = series(results, "flow", solver, "door")[1]
-        door = at_most(f"IMO 4, {solver}: people a second through a 1 m door", doors.mean(), 1.33)
-        if solver == "continuum":
-            found.checks.append(door)
-        else:
-            found.comparisons.append(door)
-            found.remarks.append(
-                f"IMO 4 for particles is the mean of {len(doors)} seeds. Their standard deviation is "
-                f"{doors.std(ddof=1):.2f}, and {(doors > door.high).sum()} are over the limit."
-            )
-        arrived = series(results, "arrived", solver, "against")[1]
-        found.comparisons += [
-            at_least(f"IMO 8, {solver}: fewest of 100 across in {_COUNTERFLOW_SECONDS} s", arrived, 99.5),
-            at_least(f"IMO 8, {solver}: smallest gain in time with counterflow", np.diff(times[1]), 0),
+            at_most(f"IMO 4, {solver}: most people a second through a 1 m door", doors, 1.33),
         ]
         found.add_row(
             "RiMEA 7: speeds, m/s", {"solver": solver, "mean": mix["mean"], "deviation": mix["deviation"]}
         )
+    halved = results["finer door",]["flow"] / results["continuum", "door", 0]["flow"]
+    astray = sum(each.get("astray", 0) for each in results.values())
+    found.checks += [
+        Check("Particles found inside a wall, in any test", astray, 0, 0),
+        at_most("Change in the 1 m door's flow on halving the cells", abs(halved - 1), 0.03, share=True),
+    ]
+    return found
+
+
+def _assess(results: Results) -> Findings:
+    found = _assess_walkers(results)
+    found.figures["tests"], ((diagram, widths, opposed),) = new_figure(1, 3)
+    fine = np.linspace(0, 5.4, 100)
+    diagram.plot(fine, 1.34 * Model(preset="weidmann").f(fine), "k:", label="Weidmann's law")
+    for solver in SOLVERS:
+        rooms, flows = series(results, "time", solver, "room")[1], series(results, "flow", solver, "width")
+        speeds, times = (
+            series(results, "speed", solver, "diagram"),
+            series(results, "time", solver, "against"),
+        )
+        found.checks += [
+            Check(
+                f"RiMEA 9, {solver}: time with two doors over that with four", rooms[1] / rooms[0], 1.8, 2.2
+            ),
+            at_least(f"RiMEA 12d, {solver}: smallest gain in flow with width", np.diff(flows[1]), 0),
+            at_most(
+                f"IMO 8, {solver}: most seconds until all 100 are across", times[1], _COUNTERFLOW_SECONDS
+            ),
+            at_least(f"IMO 8, {solver}: smallest gain in time with counterflow", np.diff(times[1]), 0),
+        ]
         found.add_row(
             "Evacuation times, s",
             {
                 "solver": solver,
-                "RiMEA 6": turn["time"],
+                "RiMEA 6": results[solver, "corner"]["time"],
                 "RiMEA 9, four doors": rooms[0],
                 "two doors": rooms[1],
                 "IMO 4": series(results, "time", solver, "door")[1].mean(),
@@ -240,16 +223,10 @@ def _assess(results: Results) -> Findings:
         )
         for panel, curve in zip((diagram, widths, opposed), (speeds, flows, times), strict=True):
             panel.plot(*curve, "o-", label=solver)
-    halved = results["finer door",]["flow"] / results["continuum", "door", 0]["flow"]
-    found.checks += [
-        Check(
-            "Particles found inside a wall, in any test",
-            sum(each.get("astray", 0) for each in results.values()),
-            0,
-            0,
-        ),
-        at_most("Change in the 1 m door's flow on halving the cells", abs(halved - 1), 0.03, share=True),
-    ]
+    fields, walkers = (series(results, "time", solver, "against")[1] for solver in SOLVERS)
+    found.checks.append(
+        at_most("IMO 8: largest gap between the solvers", abs(walkers / fields - 1), 0.2, share=True)
+    )
     finish_graphs([diagram], title="RiMEA 4", xlabel="people/m²", ylabel="speed, m/s")
     finish_graphs([widths], title="RiMEA 12d", xlabel="width, m", ylabel="people a second")
     finish_graphs([opposed], title="IMO 8", xlabel="people coming the other way", ylabel="time to cross, s")
@@ -259,15 +236,15 @@ def _assess(results: Results) -> Findings:
 STUDY = Study(
     "egress",
     "Standard egress tests",
-    "With the weidmann preset, both solvers behave as the standard tests of one-way flow expect. Two things "
-    "are not claimed, and are shown, hit or miss. One is counterflow (IMO 8): the model forms no lanes, so "
-    "crowds that meet head on jam. The other is the particles' flow through a door (IMO 4), which scatters "
-    "about the limit. The set-ups follow "
+    "With the weidmann preset, both solvers behave as the standard tests expect. The set-ups follow "
     "JuPedSim's paraphrase of RiMEA 4.1.1 and IMO MSC.1/Circ.1533. The standards' own text was not seen, "
     "and passing is no certification.",
     "One particle for each person, and cells of 0.25 m, or 0.5 m on large floors; a full run halves them. "
     "Flows are from 10% to 90% of the crossings. RiMEA 4 stops at 5 people/m², since the preset's capacity "
-    "is 5.4.",
-    _plan,
+    "is 5.4. RiMEA 7's limit on the distribution is that of the Kolmogorov–Smirnov test at 5%. IMO 4 must "
+    "hold for each of 20 seeds.",
+    lambda full: _cases(0.125 if full else 0.25, _DOOR_SEEDS, has_crowds=True),
     _assess,
+    lambda: _cases(0.25, 1, has_crowds=False),
+    _assess_walkers,
 )

@@ -9,22 +9,50 @@ from typing import Any
 import numpy as np
 import shapely
 
-from jostle.calibration.congestion_fit import simulated_flow
 from jostle.calibration.speed_fit import fit_weidmann, weidmann_keys
 from jostle.execution.cases import Case, Measured, case
+from jostle.measuring import measure
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Model, load_scenario
-from jostle.validation.claims.real_crowds.walking import SOLVERS, corridor_speed
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, series
+from jostle.stepping.run import simulate_with
+from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, corridor_speed
+from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs, series
 
 # Width in m: people, and their flow a second from 10% to 90% of the crossings.
 _BOTTLENECKS = {0.9: (170, 1.581), 1.2: (178, 2.284), 1.6: (178, 2.904), 2.0: (178, 3.589)}
 # People/m²: speed in m/s, in a corridor 1.8 m wide.
 _ONE_WAY = {0.496: 1.339, 0.552: 1.380, 1.139: 1.201, 1.683: 0.961, 2.056: 0.655, 3.057: 0.338}
 # People/m²: the corridor's width, and the speed.
-_TWO_WAY = {0.441: (3.6, 1.487), 0.993: (4.0, 1.031), 1.914: (3.6, 0.693)}
+_TWO_WAY = {
+    0.441: (3.6, 1.487),
+    0.451: (3.6, 1.529),
+    0.549: (3.0, 1.437),
+    0.554: (3.6, 1.407),
+    0.679: (3.6, 1.302),
+    0.701: (3.0, 1.325),
+    0.744: (3.0, 1.338),
+    0.847: (3.0, 1.179),
+    0.889: (3.0, 1.241),
+    0.919: (3.6, 1.209),
+    0.954: (3.0, 1.203),
+    1.285: (3.0, 0.971),
+    1.467: (3.6, 0.908),
+    1.715: (3.0, 0.819),
+    1.913: (3.6, 0.694),
+    2.074: (3.6, 0.635),
+    2.519: (3.6, 0.533),
+}
+# In the square metre before the 0.9 m bottleneck.
+_QUEUE_DENSITY = 4.68
 # The error allowed in a flow, as a share, and in a speed, in m/s.
 _ALLOWED = {"continuum": 0.10, "particles": 0.15}
+_CAPTIONS = {
+    "flow": "Flow against width",
+    "one way": "Speed against density",
+    "held out": "The same, fitted without that run",
+    "two ways": "Counterflow",
+}
+_MISSES: dict[str, tuple[float, str]] = {}
 
 
 def bottleneck_flow(solver: str, width: float, seeds: int) -> Measured:
@@ -38,7 +66,9 @@ def bottleneck_flow(solver: str, width: float, seeds: int) -> Measured:
         "time": {"end": 130 / width, "save_every": 1},
     }
     runs = [load_scenario("bottleneck", changes | {"particles.seed": seed}) for seed in range(seeds)]
-    return {"flow": np.mean([simulated_flow(solver, run)["flow"] for run in runs])}
+    found = [measure(simulate_with(solver, run)) for run in runs]
+    flow, density = np.mean([(each.flow_10_90 or np.nan, each.density or np.nan) for each in found], axis=0)
+    return {"flow": flow, "density": density}
 
 
 def held_out_speed(solver: str, density: float) -> Measured:
@@ -46,20 +76,46 @@ def held_out_speed(solver: str, density: float) -> Measured:
     return corridor_speed(solver, Model(preset="juelich-corridor", **weidmann_keys(fit)), 1.8, density)
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def speed_with_spread(solver: str, density: float) -> Measured:
+    """Over that of the speed law, with the deviation of 0.26 m/s that Weidmann (1993) gives."""
+    model = Model(preset="weidmann")
+    scenario = corridor(model, 4, density, 1, 0.5, 40).with_changes({"group.0.spread": [0.26, 0]})
+    return {
+        "loss": 1.34 * float(model.f(density))
+        - (measure(simulate_with(solver, scenario), start=20).speed or 0)
+    }
+
+
+def _cases(seeds: int, every: int) -> dict[Any, Case]:
+    """Of each series of runs, one in `every`."""
     plan, model = dict[Any, Case](), Model(preset="juelich-corridor")
+    widths, one_way, two_way = ([*runs][::every] for runs in (_BOTTLENECKS, _ONE_WAY, _TWO_WAY))
     for solver in SOLVERS:
-        seeds = 1 if solver == "continuum" else 5 if full else 2
         plan |= {
-            (solver, "flow", width): case(bottleneck_flow, solver, width, seeds) for width in _BOTTLENECKS
+            (solver, "flow", w): case(bottleneck_flow, solver, w, 1 if solver == "continuum" else seeds)
+            for w in widths
         }
-        plan |= {(solver, "one way", d): case(corridor_speed, solver, model, 1.8, d) for d in _ONE_WAY}
-        plan |= {(solver, "held out", d): case(held_out_speed, solver, d) for d in _ONE_WAY}
+        plan |= {(solver, "one way", d): case(corridor_speed, solver, model, 1.8, d) for d in one_way}
+        plan |= {(solver, "held out", d): case(held_out_speed, solver, d) for d in one_way}
         plan |= {
-            (solver, "two ways", d): case(corridor_speed, solver, model, w, d, True)
-            for d, (w, _) in _TWO_WAY.items()
+            (solver, "two ways", d): case(corridor_speed, solver, model, _TWO_WAY[d][0], d, 2)
+            for d in two_way
         }
+        plan |= {(solver, "spread", d): case(speed_with_spread, solver, d) for d in (0.5, 1.0, 2.0)[::every]}
     return plan
+
+
+def _checks(kind: str, solver: str, places: Any, errors: Any) -> list[Check]:
+    name = f"{_CAPTIONS[kind]}, {solver}"
+    if kind == "flow":
+        return [at_most(f"{name}: largest error", errors, _ALLOWED[solver], share=True)]
+    if kind != "two ways":
+        return [at_most(f"{name}: largest error in m/s", errors, _ALLOWED[solver])]
+    # Thinner crowds than that walked faster than any one-way run did.
+    checks = [at_most(f"{name}: largest error above 0.5 people/m², in m/s", errors[places > 0.5], 0.15)]
+    return checks + [at_most(f"{name}: mean error in m/s", errors.mean(), 0.07)] * (
+        len(errors) == len(_TWO_WAY)
+    )
 
 
 def _assess(results: Results) -> Findings:
@@ -70,55 +126,66 @@ def _assess(results: Results) -> Findings:
         "held out": _ONE_WAY,
         "two ways": {density: speed for density, (_, speed) in _TWO_WAY.items()},
     }
-    captions = {
-        "flow": "Flow against width",
-        "one way": "Speed against density",
-        "held out": "The same, fitted without that run",
-        "two ways": "Counterflow",
-    }
     found.figures["measured"], (axes,) = new_figure(1, 3)
     panels = dict(zip(("flow", "one way", "two ways"), axes, strict=True))
     for kind, figures in measured.items():
-        truth, is_flow = np.array(list(figures.values())), kind == "flow"
-        table = found.tables[captions[kind]] = {
-            "width" if is_flow else "density": list(figures),
+        is_flow = kind == "flow"
+        places = series(results, "flow" if is_flow else "speed", "continuum", kind)[0]
+        truth = np.array([figures[place] for place in places])
+        table = found.tables[_CAPTIONS[kind]] = {
+            "width" if is_flow else "density": places.tolist(),
             "measured": truth.tolist(),
         }
         for solver, marker in zip(SOLVERS, "s^", strict=True):
             values = series(results, "flow" if is_flow else "speed", solver, kind)[1]
             table[solver] = values.tolist()
-            gaps = np.abs(values / truth - 1 if is_flow else values - truth)
-            check = at_most(
-                f"{captions[kind]}, {solver}: largest error{'' if is_flow else ' in m/s'}",
-                gaps,
-                _ALLOWED[solver],
-                share=is_flow,
+            found.checks += _checks(
+                kind, solver, places, np.abs(values / truth - 1 if is_flow else values - truth)
             )
-            (found.comparisons if kind == "two ways" else found.checks).append(check)
             if kind in panels:
-                panels[kind].plot(list(figures), values, f"{marker}--", fillstyle="none", label=solver)
+                panels[kind].plot(places, values, f"{marker}--", fillstyle="none", label=solver)
         if kind in panels:
-            panels[kind].plot(list(figures), truth, "ko", label="measured")
-            labels = (
-                {"xlabel": "width, m", "ylabel": "people a second"}
-                if is_flow
-                else {"xlabel": "people/m²", "ylabel": "speed, m/s"}
+            panels[kind].plot(places, truth, "ko", label="measured")
+            labels = ("width, m", "people a second") if is_flow else ("people/m²", "speed, m/s")
+            finish_graphs(
+                [panels[kind]], title=_CAPTIONS[kind], ylim=(0, None), xlabel=labels[0], ylabel=labels[1]
             )
-            finish_graphs([panels[kind]], title=captions[kind], ylim=(0, None), **labels)
+    for solver in SOLVERS:
+        queue, losses = results[solver, "flow", 0.9]["density"], series(results, "loss", solver, "spread")
+        found.checks += [
+            at_most(
+                f"Queue, {solver}: error in its density",
+                abs(queue / _QUEUE_DENSITY - 1),
+                _ALLOWED[solver],
+                share=True,
+            ),
+            at_most(f"With a spread, {solver}: m/s off the speed law", np.abs(losses[1]), _ALLOWED[solver]),
+        ]
+        found.add_row("Queue, people/m²", {"solver": solver, "measured": _QUEUE_DENSITY, "simulated": queue})
+        found.add_row(
+            "With a spread, m/s below the law",
+            {"solver": solver} | {f"{d:g}/m²": loss for d, loss in zip(*losses, strict=True)},
+        )
+        found.add_row(
+            "Mean lane order",
+            {"solver": solver, "order": series(results, "order", solver, "two ways")[1].mean()},
+        )
+    found.checks = [
+        check.known_miss(*_MISSES[check.name]) if check.name in _MISSES else check for check in found.checks
+    ]
     return found
 
 
 STUDY = Study(
     "juelich",
     "Measured crowds",
-    "The juelich presets give the bottleneck flows and corridor speeds that they were fitted to, and the "
-    "corridor law predicts a run that it has not seen. Nothing is claimed for counterflow: the speed law "
-    "knows only the total density, so it has no cost for meeting people. That comparison is shown, hit or "
-    "miss.",
-    "Flows are simulated in the bundled bottleneck at each width, and speeds in an endless corridor at "
-    "each measured density. Counterflow uses the corridor preset, which was not fitted to it. The "
+    "The juelich presets give the bottleneck flows and the speeds in one-way and two-way corridors that they "
+    "were fitted to, and the corridor law predicts a one-way run that it has not seen.",
+    "Flows and the queue are simulated in the bundled bottleneck at each width, and speeds in an endless "
+    "corridor at each measured density. Counterflow starts mixed, and is measured from 40 to 80 s. The "
     "measurements are of runs in the Pedestrian Dynamics Data Archive of Forschungszentrum Jülich, "
     "doi:10.34735/ped.da.",
-    _plan,
+    lambda full: _cases(5 if full else 2, every=1),
     _assess,
+    lambda: _cases(1, every=12),
 )

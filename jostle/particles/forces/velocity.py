@@ -74,7 +74,7 @@ class Forces:
             resolution.standoff,
             law is not None,
         )
-        self.walking = Walking(problem, law, self._kernel, self._sums) if law else None
+        self.walking = Walking(problem, law, self._kernel, self._sums, self._walls) if law else None
         self.has_walls = len(self._walls.edges) > 0
         self._usual_weight = np.inf
         if law and self._walls.hide and resolution.is_symmetric:

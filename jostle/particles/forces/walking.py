@@ -9,13 +9,16 @@ ahead allows. No one's flux may exceed the peak of ρf either, which is the dema
 from typing import Any
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
+from jostle.geometry.walls import Walls
 from jostle.laws.kernels import forward_centroid_of, normalised_profile
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.vacuum import TRACE
 from jostle.particles.forces.kernel import Kernel
 from jostle.particles.forces.meeting import Meeting
 from jostle.particles.forces.pair_sums import PairSums
+from jostle.particles.forces.shifting import shifts_by_neighbours, shifts_by_walls
 from jostle.particles.population import INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
@@ -30,11 +33,12 @@ class Walking:
 
     carried = ("exposure", "door_paces")
 
-    def __init__(self, problem: Problem, law: SpeedLaw, kernel: Kernel, sums: PairSums) -> None:
-        self._law, self._kernel, self._sums = law, kernel, sums
+    def __init__(self, problem: Problem, law: SpeedLaw, kernel: Kernel, sums: PairSums, walls: Walls) -> None:
+        self._law, self._kernel, self._sums, self._walls = law, kernel, sums, walls
         profile = normalised_profile(problem.resolution.kernel, kernel.dimension)
         self.look_ahead = kernel.radius * forward_centroid_of(profile, kernel.dimension)
         self._own_weights = _own_weights(profile, kernel.dimension)
+        self._row_errors = _row_errors(profile)
         self._meeting = Meeting(problem, problem.two_way, kernel, sums) if problem.two_way else None
         # To the empty space beyond an exit: 1 at it, and 0 from `look_ahead` on.
         self.exposure: Floats = np.zeros(1)
@@ -53,6 +57,9 @@ class Walking:
         company, slope = sums[:, 0] / (people.mass * shepard[:, 0]), sums[:, 1:]
         itself = people.mass * kernel.peak * np.interp(company, *self._own_weights)
         density = np.maximum((others + itself) / shepard[:, 0], TRACE)
+        if len(self._walls.edges) and kernel.dimension == 2:
+            spacing_squared = np.minimum(people.mass / density / kernel.radius**2, _FARTHEST**2)
+            density /= 1 + spacing_squared * np.interp(shepard[:, 0], *self._row_errors)
         slope = (slope - density[:, None] * shepard[:, 1:]) / shepard[:, :1]
         ahead = density + self.look_ahead * (slope * desired).sum(axis=1) / np.maximum(speed, TRACE)
         ahead = np.where(
@@ -67,7 +74,10 @@ class Walking:
             share, rates = pace, rates + mixing * kernel.response[0]
         if kernel.dimension == 2:
             spacing = np.minimum(np.sqrt(people.mass / density), kernel.radius / 1.5)
-            velocity += (speed * share)[:, None] * self._sums.over_pairs(_shifts, [spacing, desired])
+            shifts = self._sums.over_pairs(shifts_by_neighbours, [spacing, desired])
+            if len(self._walls.edges):
+                shifts += shifts_by_walls(self._walls, place, spacing)
+            velocity += (speed * share)[:, None] * shifts
             rates += 4 * speed * share / spacing
         return velocity / np.maximum((velocity * self.door_paces).sum(axis=1), 1)[:, None], rates
 
@@ -88,6 +98,17 @@ def _own_weights(profile: Any, dimension: int) -> tuple[Floats, Floats]:
     return np.append(min(1, company[0] / 2), company), np.append(0, np.clip(true - others, 0, 1))
 
 
+def _row_errors(profile: Any) -> tuple[Floats, Floats]:
+    """Against Γ: the share by which rows beside a wall read too high, over (h/R)².
+
+    Their sum is the midpoint rule for the integral Γ, and so exceeds it by h²|Γ″|/24.
+    """
+    steps = np.linspace(0, 1, 129)
+    across = 2 * np.trapezoid(profile(np.minimum(np.hypot(*np.meshgrid(steps, steps)), 1)), steps)
+    shepard = 0.5 + cumulative_trapezoid(across, steps, initial=0)
+    return shepard, np.abs(np.gradient(across, steps)) / (24 * shepard)
+
+
 @compiled
 def _company_and_slope(close: Any, mass: Floats, radius: float) -> Floats:
     """Rows of Σ m (1 − q²) and the two components of Σ m∇K."""
@@ -102,25 +123,3 @@ def _company_and_slope(close: Any, mass: Floats, radius: float) -> Floats:
             sums[i, 1] += (1 - 2 * end) * weight * gradients[0, pair]
             sums[i, 2] += (1 - 2 * end) * weight * gradients[1, pair]
     return sums
-
-
-@compiled
-def _shifts(close: Any, spacing: Floats, desired: Floats) -> Floats:
-    """Particle shifting: Σⱼ (1 − r/h)⁺ times the unit vector from j, where h is the pair's mean spacing.
-
-    Shear would leave the particles at random places, where a kernel that counts its owner reads too high.
-    This keeps them evenly spaced, and is 0 in a regular crowd. The idea is that of Lind et al. (2012).
-    It fades with the angle between two people's ways, or it would sort streams into lanes by itself.
-    """
-    pairs, offsets, _, _, sight = close
-    total = np.zeros((len(spacing), 2))
-    for pair in range(len(pairs)):
-        i, j, dx, dy = pairs[pair, 0], pairs[pair, 1], offsets[0, pair], offsets[1, pair]
-        reach, square = (spacing[i] + spacing[j]) / 2, dx * dx + dy * dy
-        if 0 < square < reach * reach:
-            push = (1 / np.sqrt(square) - 1 / reach) * (sight[pair] if len(sight) else 1.0)
-            ux, uy, vx, vy = desired[i, 0], desired[i, 1], desired[j, 0], desired[j, 1]
-            push *= max(2 * (ux * vx + uy * vy) / (ux * ux + uy * uy + vx * vx + vy * vy + 1e-300), 0.0)
-            total[i, 0], total[i, 1] = total[i, 0] + push * dx, total[i, 1] + push * dy
-            total[j, 0], total[j, 1] = total[j, 0] - push * dx, total[j, 1] - push * dy
-    return total

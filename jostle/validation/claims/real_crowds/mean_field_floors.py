@@ -89,7 +89,7 @@ def _plan(full: bool) -> dict[Any, Case]:
 
 
 def _small_plan() -> dict[Any, Case]:
-    return _cases(["2 m door at 30°", "crossing"], (0.25, 0.125), (1, 4), 1)
+    return _cases(["2 m door at 0°", "crossing"], (0.25, 0.125), (1, 4), 1)
 
 
 def _falls(name: str, what: str, gaps: Any) -> Check:

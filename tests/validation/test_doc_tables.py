@@ -70,11 +70,12 @@ def test_a_wrong_figure_is_caught(check, capsys, right, wrong, message):
     assert message in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("name", ["validation.md", "mean-field.md"])
+@pytest.mark.parametrize("name", ["validation.md", "mean-field.md", "real-crowds.md"])
 def test_every_table_of_figures_names_its_command(name):
     text = (ROOT / "docs" / name).read_text(encoding="utf-8")
     unmarked = re.findall(r"\n\n((?:\|.*\n)+)", text)
-    assert not [table for table in unmarked if re.search(r"\| [−*]*\d", table)]
+    # The errors of a calibration need the archive, so no study holds them.
+    assert not [t for t in unmarked if re.search(r"\| [−*]*\d", t) and not t.startswith("| Width |")]
     assert len([*marked_tables([ROOT / "docs" / name])]) == text.count("<!-- jostle validate") > 0
 
 

@@ -52,7 +52,19 @@ _CAPTIONS = {
     "held out": "The same, fitted without that run",
     "two ways": "Counterflow",
 }
-_MISSES: dict[str, tuple[float, str]] = {}
+_NO_DISTANCE = (
+    "Under a speed law, a queue stands at the density whose flux the door passes, and one that is wider than "
+    "its door is near the jam density. Nothing in the model makes people who wait keep their distance."
+)
+_MISSES = {
+    "Queue, continuum: error in its density": (0.35, _NO_DISTANCE),
+    "Queue, particles: error in its density": (0.38, _NO_DISTANCE),
+    "With a spread, particles: m/s off the speed law": (
+        0.2,
+        "The fast catch up with the slow and bunch behind them, where the kernel reads more than the mean "
+        "density. The continuum's phases pass through each other freely.",
+    ),
+}
 
 
 def bottleneck_flow(solver: str, width: float, seeds: int) -> Measured:

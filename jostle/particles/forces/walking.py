@@ -76,7 +76,9 @@ class Walking:
             spacing = np.minimum(np.sqrt(people.mass / density), kernel.radius / 1.5)
             shifts = self._sums.over_pairs(shifts_by_neighbours, [spacing, desired])
             if len(self._walls.edges):
-                shifts += shifts_by_walls(self._walls, place, spacing)
+                # Someone who is alone is in no row.
+                in_a_row = np.minimum(density * spacing**2 / people.mass, 1)[:, None]
+                shifts += in_a_row * shifts_by_walls(self._walls, place, spacing, desired)
             velocity += (speed * share)[:, None] * shifts
             rates += 4 * speed * share / spacing
         return velocity / np.maximum((velocity * self.door_paces).sum(axis=1), 1)[:, None], rates

@@ -17,6 +17,7 @@ from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult, Result
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
+from jostle.scenario.gaps import with_gaps_closed
 from jostle.stepping.run import Progress
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError, suggestion
@@ -87,7 +88,7 @@ def ladder(
     which shrinks more slowly than the spacing. All rungs are smoothed to one `width`, by default half
     the smallest radius. `jobs` and `scheduler` are as in `jostle.sweep`.
     """
-    scenario = checked_scenario(scenario).with_changes(
+    scenario = with_gaps_closed(checked_scenario(scenario)).with_changes(
         {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
     )
     try:

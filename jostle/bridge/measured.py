@@ -14,6 +14,7 @@ from jostle.results.result import described
 from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.results.variables import PARTICLES, SHARED, labelled, text_axis
 from jostle.scenario import Scenario
+from jostle.scenario.gaps import closing
 from jostle.scenario.model import units_of
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
@@ -98,13 +99,13 @@ def _standing_in(tracks: Trajectories, given: Scenario | None) -> Scenario:
         time = {"start": start, "end": max(float(np.floor(tracks.time.max())), start + 1), "save_every": 1}
         tables: dict[str, Any] = {
             "model": {"preset": "weidmann"},
-            "domain": {"walkable": tracks.walkable or box},
+            "domain": {"walkable": tracks.walkable or box, "narrowest_gap": 0},
             "time": time,
         }
     elif given.domain.dimension == 2 and units_of(given.model).counts_people:
         tables = {
             "model": given.model,
-            "domain": given.domain,
+            "domain": closing(given)[0].domain,
             "time": given.time,
             "continuum": given.continuum,
             "lines": given.lines,

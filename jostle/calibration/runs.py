@@ -15,6 +15,7 @@ from jostle.measuring import measure
 from jostle.results import Trajectories, load_trajectories
 from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.scenario import Scenario, load_scenario
+from jostle.scenario.gaps import with_gaps_closed
 from jostle.scenario.section import Number, Positive, Section, Wkt, listed
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
@@ -113,7 +114,7 @@ def _observed(run: Run, folder: Path) -> Observation | Counterflow:
     scenario = run.scenario
     if scenario is not None:
         changes = run.changes or {}
-        scenario = (
+        scenario = with_gaps_closed(
             scenario.with_changes(changes)
             if isinstance(scenario, Scenario)
             else load_scenario(scenario, changes)

@@ -17,6 +17,7 @@ from jostle.support.paths import shell_word
 
 if TYPE_CHECKING:
     from jostle.results import Result
+    from jostle.scenario import Scenario
     from jostle.stepping.run import Run
 
 # A report holds the frames, and a few smoothed fields for each.
@@ -106,7 +107,8 @@ def compare(
 
     set_threads(threads)
     with compile_notice():
-        problem = Problem(scenario_from(source, settings))
+        scenario = scenario_from(source, settings)
+        problem = Problem(scenario if force else _as_begun(scenario, paths["continuum"]))
         # Only now are its floor plans known.
         for path in outputs:
             check_not_input(path)
@@ -134,6 +136,15 @@ def compare(
                 plots.write_report(comparison, report, force=force)
                 write_json(figures, metrics, force)
     typer.echo(f"{summarise(comparison).headline}\nWrote {report}")
+
+
+def _as_begun(scenario: "Scenario", path: Path) -> "Scenario":
+    from jostle.execution.recording import as_begun
+    from jostle.results.result import read_header
+
+    with contextlib.suppress(InputError):
+        return as_begun(scenario, read_header(path)) if path.exists() else scenario
+    return scenario
 
 
 def _holds_run(path: Path, fresh: "Run[Result]") -> bool:

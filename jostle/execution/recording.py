@@ -16,6 +16,8 @@ from jostle.problem.problem import Problem
 from jostle.results import Result, journal, streaming
 from jostle.results.result import Header, open_result, read_header
 from jostle.scenario import Scenario
+from jostle.scenario.files import checked_scenario
+from jostle.scenario.gaps import as_drawn
 from jostle.stepping.checkpoint import read_checkpoint, restore, write_checkpoint
 from jostle.stepping.run import Progress, Run, new_run
 from jostle.support.errors import InputError, SimulationError, naming
@@ -55,7 +57,8 @@ def resume(
     if header.status != "incomplete" and scenario is None:
         return ended(path)
     with naming(path):
-        fresh = new_run(Problem(header.scenario if scenario is None else scenario), header.kind.solver)
+        begun = header.scenario if scenario is None else as_begun(scenario, header)
+        fresh = new_run(Problem(begun), header.kind.solver)
         if scenario is not None and not is_run_of(header, fresh):
             raise InputError("it is a run of another scenario; give the one that it was started with")
         if changed := changed_functions(header.checksums, fresh.stepper.problem):
@@ -66,6 +69,12 @@ def resume(
     if header.status != "incomplete":
         return ended(path, fresh.stepper.scenario)
     return record(fresh, path, progress, goes_on=True)
+
+
+def as_begun(scenario: Scenario, header: Header) -> Scenario:
+    """A run from before gaps were closed goes on with them open."""
+    is_default = checked_scenario(scenario).domain.narrowest_gap is None
+    return as_drawn(scenario) if header.predates_gaps and is_default else scenario
 
 
 def is_run_of(header: Header, fresh: Run[Result]) -> bool:

@@ -33,6 +33,7 @@ class Units(NamedTuple):
     cells: dict[int, int]  # of the default grid, by dimension
     route_detail: float | None  # the smallest feature that a route must follow well
     door_depth: float  # up to which an exit that is drawn on a wall stands for a door
+    narrowest_gap: float  # that stays open by default
     widest_floor: float  # beyond these two, a unit was probably mistaken
     fastest_walker: float
     symbols: dict[str, tuple[str, str]]  # by quantity, in 1-D and in 2-D
@@ -62,6 +63,7 @@ PAPER_UNITS = Units(
     cells={1: 256, 2: 8192},
     route_detail=None,
     door_depth=0,
+    narrowest_gap=0,
     widest_floor=np.inf,
     fastest_walker=np.inf,
     symbols={},
@@ -74,6 +76,7 @@ METRIC_UNITS = Units(
     cells={1: 100_000, 2: 100_000},
     route_detail=0.5,
     door_depth=0.5,
+    narrowest_gap=0.25,
     widest_floor=2000,
     fastest_walker=12,
     symbols={

@@ -1,5 +1,6 @@
 """Values that vary: a number, a formula, a Python function or an array."""
 
+import functools
 import inspect
 import numbers
 import re
@@ -87,6 +88,17 @@ def sample(field: Any, points: Floats, bounds: Bounds) -> Floats:
         return field.at(points, bounds)
     coordinates = dict(zip("xy", points.T[: len(bounds)], strict=False))
     return one_per_point(call(field, coordinates), len(points))
+
+
+def scaled(field: Any, factor: float) -> Any:
+    """A field of the same kind, times a factor."""
+    if isinstance(field, Raster):
+        return Raster(factor * field.values)
+    if isinstance(field, str):
+        return f"{factor!r} * ({field})"
+    if callable(field):
+        return functools.wraps(field)(lambda *coordinates: factor * np.asarray(field(*coordinates), float))
+    return factor * field
 
 
 def call(function: Any, arguments: Mapping[str, Floats], constants: Mapping[str, float] | None = None) -> Any:

@@ -15,6 +15,7 @@ from jostle.plots.labels import name_places
 from jostle.plots.places import STYLES, Place, draw_place, path_of, places_of, places_on
 from jostle.scenario import FloorPlan, Scenario
 from jostle.scenario.domain import floor_of
+from jostle.scenario.gaps import with_gaps_closed
 from jostle.scenario.model import units_of
 from jostle.support.errors import InputError
 
@@ -23,12 +24,16 @@ _MARGIN = 0.025  # of its longer side
 
 
 def plot_scenario(scenario: Scenario | FloorPlan) -> Figure:
-    """The walls, exits, groups, lines, areas and open sides of a scenario, or the areas of a floor plan."""
+    """The walls, exits, groups, lines, areas and open sides of a scenario, or the areas of a floor plan.
+
+    A scenario's narrow gaps are closed, as in a run.
+    """
     return scenario_figure(scenario, scenario.name if isinstance(scenario, Scenario) else "floor plan")
 
 
 def scenario_figure(source: Scenario | FloorPlan, title: str) -> Figure:
     if isinstance(source, Scenario):
+        source = with_gaps_closed(source)
         floor, places = floor_of(source.domain).shape, list(places_of(source))
         is_flat, is_metric = source.domain.dimension == 1, units_of(source.model).counts_people
         labels = [with_unit(axis, source) for axis in "xy"]

@@ -22,6 +22,7 @@ from jostle.scenario import Scenario
 from jostle.scenario.demands import features_of, grid_of
 from jostle.scenario.domain import floor_of
 from jostle.scenario.files import checked_scenario
+from jostle.scenario.gaps import with_gaps_closed
 from jostle.scenario.model import congestion_tables, speed_law_of, units_of
 from jostle.scenario.scenario import open_sides
 from jostle.scenario.survey import total_density
@@ -59,7 +60,7 @@ class Problem:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = checked_scenario(scenario)
+        self.scenario = scenario = with_gaps_closed(checked_scenario(scenario))
         self.floor, self.units = floor_of(scenario.domain), units_of(scenario.model)
         self.schedule = Schedule.of(scenario.time)
         self.features = features_of(scenario.groups, scenario.exits, scenario.model, scenario.continuum)

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import tomllib
 import warnings
 import weakref
 from dataclasses import dataclass
@@ -112,6 +113,7 @@ class Header(NamedTuple):
     message: str
     frames: int
     checksums: str  # of its Python functions
+    predates_gaps: bool  # whether it was begun before jostle closed any
 
 
 def described(
@@ -192,7 +194,11 @@ def _header_of(dataset: xr.Dataset) -> Header:
         raise InputError("not a jostle result; give one from `jostle run`, or `jostle export` tracks to .nc")
     solver, scenario, status, message = map(str, texts)
     checksums = str(said.get("function_checksums", ""))
-    return Header(kinds[solver], stored_scenario(scenario), status, message, dataset.sizes["time"], checksums)
+    stored, predates_gaps = (
+        stored_scenario(scenario),
+        "narrowest_gap" not in tomllib.loads(scenario)["domain"],
+    )
+    return Header(kinds[solver], stored, status, message, dataset.sizes["time"], checksums, predates_gaps)
 
 
 def problem_of(result: Result) -> Problem:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from jostle.geometry.floor import SIDES, Floor, strip
 from jostle.geometry.shapes import Shape, area_of, parse_area
@@ -37,6 +37,7 @@ class Domain(Section):
 
     The sides of the bounding box are walls unless `periodic`, `outflow` or a group's inflow opens them.
     `walkable` and each obstacle is WKT, a Shapely polygon, or the path of a .wkt or .dxf file in `unit`.
+    A run closes ways narrower than `narrowest_gap`: by default 0.25 m, and none in the paper's units.
     """
 
     x: Interval | None = None
@@ -46,6 +47,7 @@ class Domain(Section):
     periodic: Annotated[tuple[Axis, ...], BeforeValidator(listed)] = ()
     outflow: Annotated[tuple[Side, ...], BeforeValidator(listed)] = ()
     route_smoothing: Positive | None = None
+    narrowest_gap: Annotated[Number, Field(ge=0)] | None = None
 
     def __init__(self, /, **keys: Any) -> None:
         reader = PlanReader(Path(), keys.get("unit"))

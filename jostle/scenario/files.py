@@ -57,6 +57,8 @@ def _assembled(tables: dict[str, Any]) -> Scenario:
         "continuum": ContinuumSettings,
         "particles": ParticleSettings,
     }
+    # Results from before this key were computed on the floor as drawn.
+    tables["domain"] = {"narrowest_gap": 0} | tables["domain"]
     tables |= {key: section(**tables[key]) for key, section in sections.items()}
     for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area), strict=True):
         tables[name] = tuple(kind(**table) for table in tables.pop(key, []))

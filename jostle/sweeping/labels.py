@@ -33,6 +33,7 @@ _KNOWN = {
     "dt": ("time step", "time"),
     "cell_size": ("cell size", "length"),
     "radius": ("kernel radius", "length"),
+    "narrowest_gap": ("narrowest gap", "length"),
     "route_smoothing": ("route smoothing", "length"),
 }
 _WHOLE_KEYS = {"particles.count": "number of particles", "wall_seconds": "computing time"}

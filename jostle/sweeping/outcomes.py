@@ -12,16 +12,19 @@ from jostle.methods.solvers import SOLVERS
 from jostle.results import Result
 from jostle.scenario import Scenario
 from jostle.scenario.domain import floor_of
+from jostle.scenario.gaps import closing
 from jostle.scenario.keys import entry_key
 from jostle.stepping.run import simulate_with
 from jostle.support.errors import InputError
 
 METHODS = (*SOLVERS, "compare")
+# No column: what a case says of its gaps, for the sweep to say once.
+REMARKS = "_remarks"
 OwnMeasure = Callable[[Any], Mapping[str, float]]
 
 
 def outcome(scenario: Scenario, changes: Mapping[str, Any], solver: str, own: OwnMeasure | None) -> Measured:
-    scenario = scenario.with_changes(changes)
+    scenario, remarks = closing(scenario.with_changes(changes))
     made: Any
     if solver == "compare":
         made = bridge.compare(particles.simulate(scenario), continuum.simulate(scenario), one_fluid=False)
@@ -30,11 +33,12 @@ def outcome(scenario: Scenario, changes: Mapping[str, Any], solver: str, own: Ow
         made = simulate_with(solver, scenario)
         numbers = _of_run(made)
     extra = own(made) if own else {}
-    if not isinstance(extra, Mapping) or {"error", "seed", "solver", *changes} & set(extra):
+    if not isinstance(extra, Mapping) or {"error", "seed", "solver", REMARKS, *changes} & set(extra):
         raise InputError("measure must return a dict of numbers, under names that are no other column's")
-    return {
+    row = {
         str(name): float(np.nan if value is None else value) for name, value in {**numbers, **extra}.items()
     }
+    return row | {REMARKS: "\n".join(remarks)}
 
 
 def _of_run(result: Result) -> dict[str, Any]:

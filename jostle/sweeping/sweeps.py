@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,7 +28,7 @@ from jostle.support.notebook import titled
 from jostle.support.output import check_writable, replacing
 from jostle.support.version import __version__
 from jostle.sweeping.labels import with_labels
-from jostle.sweeping.outcomes import METHODS, OwnMeasure, outcome
+from jostle.sweeping.outcomes import METHODS, REMARKS, OwnMeasure, outcome
 
 _FILES = ("sweep.csv", "sweep.nc", "sweep.png")
 _ROWS_SHOWN = 30
@@ -106,6 +107,8 @@ def sweep(
         )
         cases.append(case(outcome, scenario, changes, solver, measure))
     rows = run_cases(cases, Workers(jobs, scheduler), folder and folder / "cases", progress)
+    for remark in dict.fromkeys(line for row in rows for line in str(row.get(REMARKS, "")).splitlines()):
+        warnings.warn(remark, stacklevel=2)
     table = with_labels(_gathered(axes, rows), example)
     done = Sweep(table.assign_attrs(jostle_version=__version__, scenario=scenario.to_toml()))
     if folder:
@@ -150,7 +153,7 @@ def _labels(values: list[Any]) -> list[Any]:
 def _gathered(axes: dict[str, list[Any]], rows: list[Measured]) -> xr.Dataset:
     # NetCDF keeps the slash for its groups.
     coordinates = {key.replace("/", "_"): _labels(values) for key, values in axes.items()}
-    names = dict.fromkeys(name for row in rows for name in row if name != "error")
+    names = dict.fromkeys(name for row in rows for name in row if name not in ("error", REMARKS))
     columns = {name: [row.get(name, np.nan) for row in rows] for name in names}
     columns["error"] = [str(row.get("error", "")) for row in rows]
     shape = [len(values) for values in axes.values()]

@@ -37,3 +37,18 @@ def room(side: float = 80, count: int = 10_000, seconds: float = 20) -> jostle.S
         time={"end": seconds, "save_every": seconds},
         continuum={"cell_size": 0.5},
     )
+
+
+def hall(side: float = 80, count: int = 10_000, seconds: float = 30) -> jostle.Scenario:
+    """A full square hall, with a passage 4 m wide in the middle of each side."""
+    half = side / 2
+    floor = shapely.box(-half, -half, half, half)
+    ways = shapely.box(-half - 3, -2, half + 3, 2) | shapely.box(-2, -half - 3, 2, half + 3)
+    exits = shapely.get_parts(ways.difference(floor.buffer(2, join_style="mitre")))
+    return jostle.Scenario(
+        model={"preset": "weidmann"},
+        domain={"walkable": floor | ways},
+        groups=[{"region": floor, "count": count}],
+        exits=[{"name": str(k), "region": region} for k, region in enumerate(exits)],
+        time={"end": seconds, "save_every": seconds},
+    )

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cases import bump, room
+from cases import bump, hall, room
 from peers import fipy_bump, jupedsim_room
 
 import jostle
@@ -62,6 +62,17 @@ def against_jupedsim() -> Rows:
         ratio = f"{many / peer:.0f}" if solver is jostle.particles else ""
         name, people = solver.__name__.removeprefix("jostle."), f"{scenario.groups[0].count:,.0f}"
         rows.append([name, people, f"{one:.1f}", f"{many:.1f}", ratio])
+    return rows
+
+
+def with_routes() -> Rows:
+    rows = [["Solver", "Seconds on fixed routes", "`nearest`, times that", "`quickest`, times that"]]
+    routes = ({"domain.route_smoothing": 8}, {}, {"group.0.route": "quickest"})
+    for solver in (jostle.particles, jostle.continuum):
+        fixed, *others = (work_of(solver, hall().with_changes(route))["wall_seconds"] for route in routes)
+        rows.append(
+            [solver.__name__.removeprefix("jostle."), f"{fixed:.1f}", *(f"{t / fixed:.2f}" for t in others)]
+        )
     return rows
 
 

@@ -36,6 +36,7 @@ TABLES = {
     "machine": machine,
     "bump": measures.against_fipy,
     "room": measures.against_jupedsim,
+    "routes": measures.with_routes,
     "size": measures.with_size,
     "epsilon": measures.with_epsilon,
     "error": measures.error_for_time,

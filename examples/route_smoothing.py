@@ -1,4 +1,4 @@
-"""What wide routes gain for a crowd at a corner, and what they cost a lone walker."""
+"""Fixed routes suit either a crowd at a corner or a lone walker. The default suits both."""
 
 import numpy as np
 import shapely
@@ -14,12 +14,13 @@ corner = jostle.Scenario(
     time={"end": 120},
 )
 density = np.linspace(0, corner.model.rho_max, 1000)
-straight = 2 * (density * corner.model.free_speed * corner.model.f(density)).max()
+greatest = 2 * (density * corner.model.free_speed * corner.model.f(density)).max()
 starts = [(1, 1), (8, 1), (19, 1), (1, 14), (9, 14), (19, 14)]
 
-for length in (0.5, 4, 8, 16):
+for length in (0.5, 4, 16, None):
     changes = {"domain.route_smoothing": length}
     flow = jostle.measure(jostle.continuum.simulate(corner.with_changes(changes))).flow_10_90
     alone = (jostle.load_scenario("evacuation", changes | {"group": [{"positions": [xy]}]}) for xy in starts)
     seconds = np.mean([jostle.particles.simulate(each).evacuation_time for each in alone])
-    print(f"δ = {length:>4} m: {flow / straight:.0%} of a straight flow; out alone in {seconds:.1f} s")
+    label = f"δ = {length} m" if length else "default"
+    print(f"{label}: {flow / greatest:.0%} of the greatest flow; out alone in {seconds:.1f} s")

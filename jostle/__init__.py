@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         ParticleSettings,
         Scenario,
         Time,
+        Zone,
         load_floor_plan,
         load_scenario,
     )
@@ -47,6 +48,7 @@ __all__ = [
     "SimulationError",
     "Time",
     "Trajectories",
+    "Zone",
     "__version__",
     "bridge",
     "calibrate",

@@ -99,6 +99,20 @@ def room_with_door(count=30, width=1.0, end=40, depth=6, **tables):
     return building(floor, [group], [(-3, 2.5, 3, 3)], end, lines=[line], **tables)
 
 
+def station():
+    """A small floor with a quickest route, a waypoint, stairs, a turnstile and an exit that opens."""
+    groups = [
+        {"region": rectangle(0, 0, 3, 4), "count": 14, "route": "quickest"},
+        {"region": rectangle(3, 0, 5, 4), "count": 5, "via": ["desk"], "wait": [4]},
+    ]
+    places = {
+        "areas": [{"name": "desk", "region": rectangle(6, 2, 8, 4)}],
+        "zones": [{"name": "steps", "region": rectangle(5, 0, 6, 4), "stairs": [1, 0]}],
+    }
+    scenario = building([(0, 0, 12, 4)], groups, [(9, 0, 10, 0.5), (11.5, 2, 12, 4)], 16, **places)
+    return scenario.with_changes({"exit.0.capacity": 0.5, "exit.1.open": [[10, 14]]})
+
+
 def random_building(seed):
     """Two rooms at any angle, with any wall and door between, pillars, and every way of arriving."""
     rng = np.random.default_rng(seed)
@@ -141,6 +155,29 @@ def random_streams(seed):
             "model.sidestep": rng.uniform(0.3, 2),
             "time": {"end": 20, "save_every": 2},
         }
+    )
+
+
+def random_journeys(seed):
+    """The same rooms, with any route, waypoint and zone, and an exit that shuts and has a capacity."""
+    case, rng = random_building(seed), np.random.default_rng([seed, 2])
+    way_out = shapely.from_wkt(case.exits[0].region)
+    zone = (
+        {"stairs": rng.normal(size=2).tolist()}
+        if rng.random() < 0.5
+        else {"speed_factor": rng.uniform(0.4, 2)}
+    )
+    return case.with_changes(
+        {
+            "area": [{"name": "desk", "region": shapely.Point(0, 0).buffer(rng.uniform(0.8, 2), 2)}],
+            "zone": [{"name": "zone", "region": way_out.buffer(rng.uniform(0.5, 5), 2)} | zone],
+            "group.0.route": str(rng.choice(["nearest", "quickest"])),
+            "group.0.via": ["desk"][: rng.integers(2)],
+            "exit.0.open": [[0, rng.uniform(1, 8)], [rng.uniform(8, 15), np.inf]],
+            "exit.0.capacity": rng.uniform(0.7, 3),
+            "time": {"end": 90, "save_every": 5},
+        }
+        | ({"group.0.via": "desk", "group.0.wait": rng.uniform(0, 5)} if rng.random() < 0.5 else {})
     )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import ezdxf
 import numpy as np
 import pytest
-from builders import rectangle, room_with_door, scenario
+from builders import rectangle, room_with_door, scenario, station
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -46,6 +46,7 @@ TABLES = {
     "group.0": jostle.Group,
     "exit.0": jostle.Exit,
     "line.0": jostle.Line,
+    "zone.0": jostle.Zone,
 }
 KEYS = [f"{table}.{key}" for table, kind in TABLES.items() for key in kind.model_fields]
 KEYS += [*TABLES, *LISTS, "name", "description", "format_version", "domain.unit", "domain.x.0", "self"]
@@ -57,6 +58,7 @@ BASES = [
         [{"inflow": "left", "density": 0.4, "velocity": [1, 0]}], domain={"outflow": ["right"]}, **SMALL
     ),
     room_with_door(5, end=1, continuum={"cell_size": 0.5}),
+    station().with_changes({"time.end": 1, "continuum.cell_size": 0.5}),
 ]
 
 

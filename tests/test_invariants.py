@@ -2,7 +2,7 @@
 
 import numpy as np
 import shapely
-from builders import random_building, random_scenario, random_streams
+from builders import random_building, random_journeys, random_scenario, random_streams
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -75,12 +75,22 @@ def test_random_particles_keep_mass_stay_below_capacity_and_out_of_walls(seed):
 @example(473)
 @given(seeds)
 def test_random_buildings_empty_with_everyone_counted_and_nobody_in_a_wall(seed):
-    scenario = random_building(seed)
+    check_empties(random_building(seed))
+
+
+@settings(max_examples=settings.default.max_examples // 10)
+@given(seeds)
+def test_random_journeys_end_with_everyone_out(seed):
+    check_empties(random_journeys(seed))
+
+
+def check_empties(scenario):
     fields, walkers = jostle.continuum.simulate(scenario), jostle.particles.simulate(scenario)
     for result, density in ((fields, "density"), (walkers, "kernel_density")):
         assert abs(mass_error(result)).max() < 1e-12
         assert 0 <= result[density].min() <= result[density].max() < scenario.model.rho_max
         assert result.evacuation_time is not None
+    assert fields["phase_density"].min() >= 0
     assert fields["inside"][-1] < 0.02
     assert walkers["exited"][-1].sum() == sum(group.count for group in scenario.groups)
     points = walkers["position"].values[walkers["kernel_density"].notnull().values]

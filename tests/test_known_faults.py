@@ -39,7 +39,8 @@ def test_jupedsim_1636_a_crowd_behind_a_thin_wall_does_not_disturb_a_lone_walker
     floor = [(0, 0, 12, 1.03), (0, 1.13, 12, 4)]
     lone = {"positions": [(2, 0.8)], "exit": "0"}
     crowd = {"region": rectangle(0, 1.13, 12, 3), "density": 4, "velocity": [0, -1]}
-    sizes = {"continuum": {"dt": 0.025}}
+    # The crowd must not decide the steps either.
+    sizes = {"continuum": {"dt": 0.025}, "particles": {"tolerance": 1e-4}}
     runs = [
         simulate(building(floor, groups, [(11.5, 0, 12, 1)], 3, **sizes))
         for groups in ([lone], [lone, crowd])

@@ -16,6 +16,7 @@ from jostle.bridge.frames import checked, cloud_at
 from jostle.laws.vacuum import SPARSE
 from jostle.results import ParticleResult
 from jostle.results.result import problem_of
+from jostle.routing.descent import unit_rows
 from jostle.scenario.domain import floor_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
@@ -88,11 +89,19 @@ def _along_route(walkers: ParticleResult, velocities: Floats) -> Floats:
 
     A route turns within a person's spacing at a door, and one stream would be taken there for several.
     """
-    crowds, position = problem_of(walkers).crowds, walkers["position"].to_numpy()
+    problem, position = problem_of(walkers), walkers["position"].to_numpy()
+    crowds = problem.crowds
     if position.shape[2] == 1 or not all(crowd.is_routed for crowd in crowds):
         return velocities
     inside, turned = ~np.isnan(position[..., 0]), velocities.copy()
-    ahead = crowds[0].directions(position[inside])
+    ahead = problem.legs[0].routes.directions(position[inside])
+    if problem.routes_change:
+        # Only those who follow it know where it led at the time.
+        is_alike = np.array([crowd.targets == crowds[0].targets for crowd in crowds])[
+            walkers["phase"].to_numpy()
+        ]
+        own = unit_rows(walkers["desired_velocity"].to_numpy()[inside])
+        ahead = np.where((is_alike[np.nonzero(inside)[1]] & own.any(axis=1))[:, None], own, ahead)
     turned[inside] = np.einsum("kpc,pc->pk", [ahead, ahead[:, ::-1] * [-1, 1]], velocities[inside])
     return turned
 

@@ -34,7 +34,8 @@ def plot(
         float | None, typer.Option(help="The saved time to draw. Default: the last with a crowd.")
     ] = None,
     field: Annotated[
-        str, typer.Option(help="density, phases, flux, desired-velocity, peak-density or phase-space.")
+        str,
+        typer.Option(help="density, phases, flux, desired-velocity, peak-density, routes or phase-space."),
     ] = _FIELD,
     fps: Annotated[float, typer.Option(help="Frames a second of an animation.")] = _FPS,
     unit: Annotated[str | None, typer.Option(help="Of a floor plan: m, cm, mm, in or ft.")] = None,

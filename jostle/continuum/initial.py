@@ -3,10 +3,11 @@
 import numpy as np
 
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.routes import route_across_faces
+from jostle.continuum.mesh.routes import FacePlaces
 from jostle.continuum.state import Phase, State
 from jostle.geometry.floor import SIDES
 from jostle.problem.crowd import Crowd
+from jostle.problem.legs import Leg
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse
@@ -15,19 +16,21 @@ from jostle.support.errors import refuse
 _PERSON_WIDTH, _WIDENINGS = 0.4, 6
 
 
-def initial_phases(problem: Problem, mesh: Mesh) -> tuple[list[Phase], State]:
-    """The phases and their state at the start. A group with a spread of velocities is several."""
+def initial_phases(problem: Problem, mesh: Mesh, places: FacePlaces) -> tuple[list[Phase], State]:
+    """The phases and their state at the start. A spread of velocities, and each leg, makes several."""
     crowds, capacity, nodes = problem.crowds, problem.laws.capacity, problem.finite_volumes.velocity_nodes
     phases, densities, desired_by_phase = list[Phase](), [], []
-    for crowd in crowds:
-        if crowd.own_desired is None:
-            density, desired = _group_on_nodes(crowd, mesh, problem.open_sides, nodes)
+    for index, leg in enumerate(problem.legs):
+        if leg.stage:
+            desired = desired_on_cells(leg, mesh, nodes)
+            densities += [np.zeros(mesh.nodes)] * len(desired)
+        elif leg.crowd.own_desired is None:
+            density, desired = _group_on_nodes(leg, mesh, problem.open_sides, nodes)
             densities += [density / len(desired)] * len(desired)
         else:
-            density, desired = _people_on_nodes(crowd, mesh, nodes)
+            density, desired = _people_on_nodes(leg, mesh, nodes)
             densities += list(density)
-        named = zip(crowd.phase_names(len(desired)), _routes_across_faces(problem, crowd, mesh), strict=True)
-        phases += [Phase(name, crowd.index, route, crowd.delay) for name, route in named]
+        phases += _phases_of(index, leg, places, nodes)
         desired_by_phase += list(desired)
     density, desired = np.array(densities), np.array(desired_by_phase)
     _spread_single_people(density, desired, [crowds[phase.group] for phase in phases], mesh, capacity)
@@ -41,24 +44,26 @@ def initial_phases(problem: Problem, mesh: Mesh) -> tuple[list[Phase], State]:
     return phases, State(density, np.ascontiguousarray(desired), total / (capacity - total))
 
 
-def desired_on_cells(crowd: Crowd, mesh: Mesh, nodes: int) -> Floats:
+def desired_on_cells(leg: Leg, mesh: Mesh, nodes: int) -> Floats:
     """w [phase, component, node] of someone who sets off from each cell that the group can start in."""
-    points, dimension = mesh.floor.points[mesh.cell_of_node], mesh.grid.dimension
+    crowd, points, dimension = leg.crowd, mesh.floor.points[mesh.cell_of_node], mesh.grid.dimension
     if crowd.is_routed:
-        return np.asarray(crowd.phase_speeds(nodes)[:, :, None] * crowd.directions(points).T[:dimension])
+        return np.asarray(crowd.phase_speeds(nodes)[:, :, None] * leg.routes.directions(points).T[:dimension])
     is_home = (mesh.floor.covered_share(crowd.area) > 0)[mesh.cell_of_node]
     desired = np.zeros((dimension, mesh.nodes))
     desired[:, is_home] = crowd.velocity(points[is_home]).T[:dimension]
     return np.asarray(_continued(desired, is_home) + crowd.quadrature_offsets(nodes)[:, :, None])
 
 
-def _routes_across_faces(problem: Problem, crowd: Crowd, mesh: Mesh) -> list[Floats | None]:
-    nodes = problem.finite_volumes.velocity_nodes
+def _phases_of(index: int, leg: Leg, places: FacePlaces, nodes: int) -> list[Phase]:
+    crowd, names = leg.crowd, leg.crowd.phase_names(leg.crowd.phases(nodes))
     if not crowd.is_routed:
-        return [None] * crowd.phases(nodes)
-    return list(
-        crowd.phase_speeds(nodes) * route_across_faces(crowd, mesh, problem.laws.speed_law is not None)
-    )
+        return [Phase(name, crowd.index, index, delay=crowd.delay) for name in names]
+    route, speeds = places.fixed(leg.routes, short=False), crowd.phase_speeds(nodes)[:, 0]
+    return [
+        Phase(name, crowd.index, index, route, speed, crowd.delay)
+        for name, speed in zip(names, speeds, strict=True)
+    ]
 
 
 def _continued(desired: Floats, is_known: Floats) -> Floats:
@@ -68,15 +73,15 @@ def _continued(desired: Floats, is_known: Floats) -> Floats:
     return np.where(varies[:, None] & is_known, desired, np.median(known, axis=1)[:, None])
 
 
-def _group_on_nodes(crowd: Crowd, mesh: Mesh, sides: list[str], nodes: int) -> tuple[Floats, Floats]:
+def _group_on_nodes(leg: Leg, mesh: Mesh, sides: list[str], nodes: int) -> tuple[Floats, Floats]:
     """Its density [node], and w [phase, component, node]."""
-    floor = mesh.floor
+    crowd, floor = leg.crowd, mesh.floor
     density, momentum = np.zeros(mesh.nodes), np.zeros((mesh.nodes, 2))
     if crowd.rate:
-        return density, desired_on_cells(crowd, mesh, nodes)
+        return density, desired_on_cells(leg, mesh, nodes)
     if crowd.positions is not None:
         density[: mesh.cells] = np.bincount(floor.locate(crowd.survey_points), minlength=mesh.cells)
-        return density / (mesh.volume * mesh.grid.cell_area), desired_on_cells(crowd, mesh, nodes)
+        return density / (mesh.volume * mesh.grid.cell_area), desired_on_cells(leg, mesh, nodes)
     if side := crowd.inflow:
         here = mesh.boundary.side == sides.index(side)
         ghosts, points = mesh.boundary.ghost[here], floor.points[mesh.boundary.cell[here]]
@@ -92,19 +97,20 @@ def _group_on_nodes(crowd: Crowd, mesh: Mesh, sides: list[str], nodes: int) -> t
     if crowd.count or (mesh.floor.is_cut and not side):
         density *= crowd.mass / (density @ mesh.volume * mesh.grid.cell_area)
     if crowd.is_routed:
-        return density, desired_on_cells(crowd, mesh, nodes)
+        return density, desired_on_cells(leg, mesh, nodes)
     return density, _continued(desired, density > 0) + crowd.quadrature_offsets(nodes)[:, :, None]
 
 
-def _people_on_nodes(crowd: Crowd, mesh: Mesh, nodes: int) -> tuple[Floats, Floats]:
+def _people_on_nodes(leg: Leg, mesh: Mesh, nodes: int) -> tuple[Floats, Floats]:
     """The density [phase, node] and w [phase, component, node] of people who each have their own w."""
+    crowd = leg.crowd
     assert crowd.own_desired is not None
     cells, sets = mesh.floor.locate(crowd.survey_points), crowd.alike(nodes)
     amounts = np.column_stack([np.ones(len(cells)), crowd.own_desired]).T
     sums = np.array([[np.bincount(cells[each], row[each], mesh.nodes) for row in amounts] for each in sets])
     heads, mean = sums[:, 0], sums[:, 1:] / np.maximum(sums[:, :1], 1)
     density = heads / (mesh.volume * mesh.grid.cell_area)
-    return density, desired_on_cells(crowd, mesh, nodes) if crowd.is_routed else mean
+    return density, desired_on_cells(leg, mesh, nodes) if crowd.is_routed else mean
 
 
 def _cell_averages(crowd: Crowd, mesh: Mesh) -> tuple[Floats, Floats]:

@@ -49,6 +49,13 @@ class Inventory:
         self.state.density[where] *= 1 - share
         self._update_crowding(cells)
 
+    def pass_on(self, phases: Ints, onward: Ints, cells: Ints, share: float) -> float:
+        """Move this share of each phase in the cells to its counterpart in `onward`. Returns its mass."""
+        moved = share * self.state.density[np.ix_(phases, cells)]
+        self.state.density[np.ix_(phases, cells)] -= moved
+        self.state.density[np.ix_(onward, cells)] += moved
+        return float(moved.sum(axis=0) @ self._areas[cells])
+
     def accept(self, step: Step) -> None:
         """Take up the state after a step, with what its fluxes added and removed at the open sides."""
         self.state, boundary = step.state, self._mesh.boundary

@@ -7,7 +7,6 @@ import numpy as np
 from jostle.continuum.initial import desired_on_cells
 from jostle.continuum.inventory import Inventory
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.routes import sink_cells
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import Phase
 from jostle.geometry.lines import crossings
@@ -15,6 +14,7 @@ from jostle.geometry.throats import sunk_into_walls
 from jostle.problem.crowd import FULL, Crowd
 from jostle.problem.exits import Outlet
 from jostle.problem.problem import Problem
+from jostle.routing.terrain import slowness, terrain_table
 from jostle.stepping.balance import MassBalance
 from jostle.support.arrays import Floats, Ints
 
@@ -36,6 +36,7 @@ class _Sink(NamedTuple):
     cells: Ints
     # [cell, line]: the crossings on the rest of the way, from a cell that reaches beyond the exit's edge.
     last_crossings: Floats
+    terrain: Floats
 
 
 class SourcesAndSinks:
@@ -45,21 +46,29 @@ class SourcesAndSinks:
         self._problem, self._inventory, self._areas = problem, inventory, mesh.floor.areas
         self._delays = np.array([phase.delay for phase in phases])
         self._arrived = np.zeros(len(problem.crowds))
-        groups, self._sources = np.array([phase.group for phase in phases]), []
+        legs, self._sources = np.array([phase.leg for phase in phases]), []
         for crowd in problem.crowds:
             if crowd.rate:
                 share = mesh.floor.covered_share(crowd.area)
-                cells, own = np.flatnonzero(share), np.flatnonzero(groups == crowd.index)
-                desired = desired_on_cells(crowd, mesh, problem.finite_volumes.velocity_nodes)[..., cells]
+                cells, own = np.flatnonzero(share), np.flatnonzero(legs == crowd.index)
+                desired = desired_on_cells(
+                    problem.legs[crowd.index], mesh, problem.finite_volumes.velocity_nodes
+                )[..., cells]
                 self._sources.append(_Source(crowd, own, cells, share[cells] / share.sum(), desired))
-        self._sinks = [_sink(problem, outlet, mesh, groups) for outlet in problem.exits]
+        terrain = terrain_table(problem.site.terrain, mesh.floor)
+        # By exit, since its parts share its capacity.
+        self._sinks = [
+            [_sink(problem, outlet, mesh, legs, terrain) for outlet in problem.exits if outlet.exit == k]
+            for k in range(len(problem.gates))
+        ]
         self._count_awaited()
 
     def act(self, time: float, dt: float) -> None:
         """Empty the exits of those who are bound for them, and add whoever is due and finds room."""
         inventory, full = self._inventory, FULL * self._problem.laws.capacity
-        for sink in self._sinks:
-            self._let_out(sink, time, dt)
+        for gate, sinks in zip(self._problem.gates, self._sinks, strict=True):
+            if gate.is_open(time - dt / 2):
+                self._let_out(sinks, gate.capacity * dt, time, dt)
         for crowd, phases, cells, share, desired in self._sources:
             due = crowd.due(time, self._problem.schedule.start) - self._arrived[crowd.index]
             room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
@@ -68,25 +77,36 @@ class SourcesAndSinks:
         if self._sources:
             self._count_awaited()
 
-    def _let_out(self, sink: _Sink, time: float, dt: float) -> None:
-        outlet, inventory, share = sink.outlet, self._inventory, 1.0
-        phases = sink.phases[self._delays[sink.phases] < time]
-        if np.isfinite(outlet.capacity_per_speed) or sink.last_crossings.any():
-            masses = inventory.masses(phases, sink.cells)
-            speeds = np.linalg.norm(inventory.state.desired[phases][:, :, sink.cells], axis=1)
-            # Someone who wants to stand takes no time of the door's.
-            seconds = (masses / np.where(speeds > 0, speeds, np.inf)).sum() / outlet.capacity_per_speed
-            share = dt / max(seconds, dt)
-            inventory.balance.crossed[phases] += share * masses @ sink.last_crossings
-        inventory.remove(phases, sink.cells, outlet.number, share)
+    def _let_out(self, sinks: list[_Sink], most: float, time: float, dt: float) -> None:
+        """Through the parts of one exit, which together take at `most` this mass."""
+        inventory, phases = self._inventory, sinks[0].phases[self._delays[sinks[0].phases] < time]
+        masses = [inventory.masses(phases, sink.cells) for sink in sinks]
+        shares = [self._passing(sink, phases, mass, dt) for sink, mass in zip(sinks, masses, strict=True)]
+        offered = sum(share * mass.sum() for share, mass in zip(shares, masses, strict=True))
+        for sink, mass, passing in zip(sinks, masses, shares, strict=True):
+            share = passing * most / offered if offered > most else passing
+            inventory.balance.crossed[phases] += share * mass @ sink.last_crossings
+            inventory.remove(phases, sink.cells, sink.outlet.number, share)
+
+    def _passing(self, sink: _Sink, phases: Ints, masses: Floats, dt: float) -> float:
+        """The share of these masses that a door has time for."""
+        if np.isinf(sink.outlet.capacity_per_speed):
+            return 1.0
+        desired = self._inventory.state.desired[:, :, sink.cells][phases]
+        speeds = np.linalg.norm(desired, axis=1)
+        if sink.terrain.any():
+            speeds /= np.reshape([slowness(sink.terrain, own.T) for own in desired], speeds.shape)
+        # Someone who wants to stand takes no time of the door's.
+        seconds = (masses / np.where(speeds > 0, speeds, np.inf)).sum() / sink.outlet.capacity_per_speed
+        return dt / max(float(seconds), dt)
 
     def _count_awaited(self) -> None:
         crowds = self._problem.crowds
         self._inventory.balance.awaited = sum(crowd.expected - self._arrived[crowd.index] for crowd in crowds)
 
 
-def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, groups: Ints) -> _Sink:
-    cells = sink_cells(outlet.shape, mesh)
+def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, legs: Ints, terrain: Floats) -> _Sink:
+    cells = mesh.floor.filled_by(outlet.shape)
     if np.isfinite(outlet.capacity_per_speed):
         # Its capacity sets the flow, so the cells must not be narrower than it, as on an oblique wall.
         covered = mesh.floor.covered_share(outlet.shape)
@@ -94,8 +114,8 @@ def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, groups: Ints) -> _Sink:
     start, last = mesh.floor.points[cells], np.zeros((len(cells), len(problem.lines)))
     for index, line in enumerate(problem.lines.values()):
         last[:, index] = crossings(line, start, outlet.inner_points(start))
-    bound = np.flatnonzero([outlet.exit in problem.crowds[group].targets for group in groups])
-    return _Sink(outlet, bound, cells, last)
+    bound = np.flatnonzero([outlet.exit in problem.legs[leg].exits for leg in legs])
+    return _Sink(outlet, bound, cells, last, terrain[cells])
 
 
 class CountingLines:

@@ -19,7 +19,10 @@ class State(NamedTuple):
 class Phase(NamedTuple):
     name: str
     group: int  # -1 for one fluid made of several groups
-    route: Floats | None = None  # w across each face, where it belongs to the place and is not carried
+    leg: int = -1  # among the problem's
+    # Where w belongs to the place and is not carried: the fixed way [face, 2], and the speed along it.
+    route: Floats | None = None
+    speed: float = 0.0
     delay: float = 0.0
 
 

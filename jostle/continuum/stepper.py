@@ -2,23 +2,25 @@
 
 import math
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import xarray as xr
 
+from jostle.continuum.frames import Frames
 from jostle.continuum.initial import initial_phases
 from jostle.continuum.inventory import Inventory
+from jostle.continuum.journeys import Waypoints, Ways
 from jostle.continuum.mesh.graph import build_mesh
-from jostle.continuum.schemes.protocol import Discretisation
+from jostle.continuum.mesh.routes import FacePlaces
+from jostle.continuum.schemes.protocol import Discretisation, Reroutable
 from jostle.continuum.sources import CountingLines, SourcesAndSinks
 from jostle.continuum.state import StepRejectedError
-from jostle.laws.vacuum import NEGLIGIBLE, VACUUM
+from jostle.laws.vacuum import NEGLIGIBLE
 from jostle.methods.loading import load
 from jostle.methods.schemes import DEFAULT_SCHEME
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
-from jostle.results.variables import field_dataset
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame
 from jostle.support.arrays import Floats
@@ -37,7 +39,7 @@ def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> Conti
 
 
 class ContinuumStepper:
-    carried = ("time", "counters", "inventory", "_scheme", "_sources", "_halvings")
+    carried = ("time", "counters", "inventory", "_scheme", "_sources", "_ways", "_waypoints", "_halvings")
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.scenario, self.time = problem, problem.with_grid_stated(), problem.schedule.start
@@ -45,7 +47,8 @@ class ContinuumStepper:
             ["steps", "rejected_steps", "newton_iterations", "linear_iterations"], 0
         )
         self._method, self._mesh = method, mesh = problem.finite_volumes, build_mesh(problem)
-        self._phases, start = initial_phases(problem, mesh)
+        places = FacePlaces(mesh, problem.laws.speed_law is not None)
+        self._phases, start = initial_phases(problem, mesh, places)
         self._scheme: Discretisation = load(method.scheme.code)(
             problem, mesh, self._phases, start, self.counters
         )
@@ -53,6 +56,11 @@ class ContinuumStepper:
         self.balance = self.inventory.balance
         self._sources = SourcesAndSinks(problem, mesh, self._phases, self.inventory)
         self._lines = CountingLines(problem, mesh)
+        self._waypoints = Waypoints(problem, mesh, self._phases, self.inventory)
+        changes = problem.routes_change and isinstance(self._scheme, Reroutable)
+        self._ways = Ways(problem, places, self.mass_profile()) if changes else None
+        self._frames = Frames(problem, mesh, self._phases, self._ways, self._waypoints)
+        self._reroute()
         self._halvings = 0
 
         # A slow crowd still spreads, so the step must shrink with the cells even where w sets no limit.
@@ -73,6 +81,7 @@ class ContinuumStepper:
 
     def step(self, until: float) -> None:
         until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])
+        until = min(until, self._ways.next_event(self.time)) if self._ways else until
         if self.balance.remaining < NEGLIGIBLE * self.balance.gone:
             # What is left stays counted, but is not worth the steps.
             self.time = until
@@ -94,7 +103,16 @@ class ContinuumStepper:
         self.counters["steps"] += 1
         self.inventory.accept(step)
         self._lines.count(step, self.balance)
+        self._waypoints.act(self.time)
         self._sources.act(self.time, dt)
+        if self._ways and self._ways.move_on(self.time, self.inventory):
+            self._reroute()
+
+    def _reroute(self) -> None:
+        if self._ways:
+            cast(Reroutable, self._scheme).reroute(self._ways.now())
+
+    on_restore = _reroute
 
     def _wanted_step(self) -> float:
         if self._given_dt is not None:
@@ -119,26 +137,11 @@ class ContinuumStepper:
         return self.inventory.mass_profile()
 
     def frame(self) -> Frame:
-        mesh, state, nobody = self._mesh, self.inventory.state, VACUUM * self.problem.laws.capacity
-        is_walking = np.array([phase.delay <= self.time for phase in self._phases])[:, None, None]
-        on_faces = self._scheme.flux(state, self.time)
-        flux, density = (
-            np.array([mesh.centred(row) for row in on_faces]),
-            state.density[:, : mesh.cells].sum(axis=0),
-        )
-        fields = {
-            "density": density,
-            "phase_density": state.density,
-            "desired_velocity": np.where(state.density[:, None] > nobody, state.desired * is_walking, np.nan),
-            "flux": flux.sum(axis=0),
-            "speed": np.linalg.norm(flux, axis=1).sum(axis=0) / np.where(density > nobody, density, np.nan),
-        }
-        return {name: mesh.floor.on_grid(values) for name, values in fields.items()}
+        state = self.inventory.state
+        return self._frames.of(state, self._scheme.flux(state, self.time), self.time)
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
-        floor, phases = self._mesh.floor, self._phases
-        area = np.nan_to_num(floor.on_grid(floor.areas))
-        return field_dataset(frames, floor.grid, [p.name for p in phases], [p.group for p in phases], area)
+        return self._frames.dataset(frames)
 
 
 def _rounded_down(value: float) -> str:

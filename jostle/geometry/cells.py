@@ -17,7 +17,7 @@ from jostle.geometry.cut_cells import CutCells
 from jostle.geometry.floor import Floor
 from jostle.geometry.grid import Grid, adjacent_cells
 from jostle.geometry.lines import crossings
-from jostle.geometry.shapes import Shape
+from jostle.geometry.shapes import Shape, polygons_of
 from jostle.geometry.throats import sunk_into_walls, throats_of
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError
@@ -67,6 +67,15 @@ class Cells:
         share, points = self.grid.cover(area)
         return np.bincount(self.locate(points[share > 0]), share[share > 0], len(self))
 
+    def filled_by(self, *areas: Shape) -> Ints:
+        """The cells that stand for some areas, such as exits."""
+        is_filled = np.zeros(len(self), bool)
+        for part in (part for area in areas for part in polygons_of(area)):
+            filled = self.covered_share(part) / self.volume
+            # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
+            is_filled |= filled > 0.499 * min(filled.max(), 1)
+        return np.flatnonzero(is_filled)
+
     @functools.cached_property
     def throats(self) -> Floats:
         """[throat, end, axis]: those that are only a few dozen cells wide."""
@@ -113,14 +122,18 @@ class Cells:
 
     def diffused(self, values: Floats, variance: Floats, volume: Floats) -> Floats:
         """Densities [cell, ...] after a Gaussian of `variance` cells² along each axis. Mass is kept."""
-        # Passing a sixth to each neighbour a step matches the Gaussian's fourth moment as well.
-        steps = math.ceil(3 * variance.max())
-        if steps > 0:
-            rates = sparse.diags_array(1 / volume) @ self.exchange(variance / (2 * steps), gently=True)
-            step = (rates + sparse.eye_array(len(self))).tocsr()
+        if variance.max() > 0:
+            step, steps = self.diffusion(variance, volume)
             for _ in range(steps):
                 values = step @ values
         return values
+
+    def diffusion(self, variance: Floats, volume: Floats) -> tuple[sparse.csr_array, int]:
+        """The matrix of one step of that Gaussian, and the number of steps."""
+        # Passing a sixth to each neighbour a step matches the Gaussian's fourth moment as well.
+        steps = math.ceil(3 * variance.max())
+        rates = sparse.diags_array(1 / volume) @ self.exchange(variance / (2 * steps), gently=True)
+        return (rates + sparse.eye_array(len(self))).tocsr(), steps
 
     @functools.cached_property
     def _scrap_tree(self) -> Shape:

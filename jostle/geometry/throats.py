@@ -9,6 +9,8 @@ from jostle.support.arrays import Floats, Ints
 
 _SLACK = 1e-6
 _CORNERS_AT_ONCE = 500
+# A door has this many times as much floor within two widths of it as an even passage has.
+_OPENING_OUT = 1.3
 
 
 def throats_of(floor: Shape, longest: float) -> Floats:
@@ -44,6 +46,22 @@ def throats_of(floor: Shape, longest: float) -> Floats:
             ways[found] = across
         waiting = waiting[np.isnan(ways[waiting, 0])]
     return np.asarray(np.stack([starts, starts + ways], axis=1)[~np.isnan(ways[:, 0])])
+
+
+def doors_of(floor: Shape, widest: float) -> Floats:
+    """The throats at which the floor narrows. At a mere bend it does not."""
+    throats = throats_of(floor, widest)
+    widths, middles = (
+        np.linalg.norm(throats[:, 1] - throats[:, 0], axis=1),
+        shapely.points(throats.mean(axis=1)),
+    )
+    pieces, throat = shapely.get_parts(
+        shapely.intersection(shapely.buffer(middles, 2 * widths), floor), return_index=True
+    )
+    around = np.bincount(
+        throat, shapely.area(pieces) * shapely.intersects(pieces, middles[throat]), len(throats)
+    )
+    return np.asarray(throats[around > _OPENING_OUT * 4 * widths**2])
 
 
 def sunk_into_walls(ends: Floats, floor: Shape, depth: float) -> Floats:

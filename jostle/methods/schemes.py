@@ -14,6 +14,9 @@ class Feature(enum.Enum):
     SPEED_LAW = "a speed law"
     EXITS = "an exit"
     TIMING = "a rate or a delay"
+    ZONES = "a zone"
+    JOURNEYS = "a waypoint or a quickest route"
+    GATES = "an exit's opening times or capacity"
     CUT_CELLS = "cut cells"
     PAPER_OUTFLOW = "the paper's outflow rule"
 

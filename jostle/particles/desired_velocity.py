@@ -1,8 +1,11 @@
 """The particles' desired velocities W: constant, as in equation (2.10) of the paper, or along a route."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from jostle.laws.vacuum import TRACE
+from jostle.particles.journeys import Journeys
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
@@ -16,10 +19,12 @@ _STRIDES = np.array([[0.7548776662466927, 0.824395], [0.5698402909980532, 0.8966
 class DesiredVelocity:
     """A spread of velocities is dealt evenly and not at random, so that every patch holds all of it."""
 
-    def __init__(self, problem: Problem, generator: np.random.Generator) -> None:
-        self._crowds = problem.crowds
+    def __init__(self, problem: Problem, journeys: Journeys, generator: np.random.Generator) -> None:
+        self._crowds, self._journeys, self._has_zones = problem.crowds, journeys, bool(problem.site.terrain)
         self._masses, self._keeps_headings = problem.resolution.masses, problem.two_way is not None
-        self._changeable = [crowd for crowd in self._crowds if crowd.is_routed or crowd.delay]
+        self._changeable = {
+            k: leg.crowd for k, leg in enumerate(problem.legs) if leg.crowd.is_routed or leg.crowd.delay
+        }
         self._first_ranks = generator.random((len(self._crowds), 2))
 
     def draw(self, group: int, points: Floats, seats: Ints) -> Floats:
@@ -45,12 +50,28 @@ class DesiredVelocity:
         return nobody
 
     def at(self, people: Population, position: Floats, time: float) -> Floats:
-        """What everyone wants now and here: nothing before their delay, and else their velocity or route."""
+        """What everyone would walk at now and here, but for the crowd."""
+        return self._journeys.slowed(self._along(self._journeys.motion, people, position, time), position)
+
+    def shown(self, people: Population, position: Floats, time: float) -> Floats:
+        """W as results hold it, which no zone, wait or shut exit lessens."""
+        return self._along(self._journeys.direction, people, position, time)
+
+    def speeds(self, people: Population, position: Floats) -> Floats:
+        """By which a door's time is reckoned."""
+        if not self._has_zones:
+            return np.asarray(np.hypot(*people.desired.T))
+        return np.asarray(np.hypot(*self._journeys.slowed(self.shown(people, position, np.inf), position).T))
+
+    def _along(
+        self, way: Callable[[int, Floats], Floats], people: Population, position: Floats, time: float
+    ) -> Floats:
+        """Nothing before someone's delay, and else their velocity, or their speed along their leg's way."""
         desired = people.desired.copy() if self._changeable else people.desired
-        for crowd in self._changeable:
-            members = people.phase == crowd.index
+        for index, crowd in self._changeable.items():
+            members = people.leg == index
             if time < crowd.delay:
                 desired[members] = 0
             elif crowd.is_routed and members.any():
-                desired[members] = desired[members, :1] * crowd.directions(position[members])
+                desired[members] = desired[members, :1] * way(index, position[members])
         return desired

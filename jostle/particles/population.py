@@ -19,10 +19,12 @@ class Population:
     )
     mass: Floats
     phase: Ints
+    leg: Ints  # among the problem's
     role: Ints
     number: Ints  # in the result, once inside
     gate: Ints  # the lane of a queued particle, or the outlet of a gone one
     held_density: Floats  # what a particle outside is taken to feel
+    wait_until: Floats  # at a waypoint
 
     @property
     def carried(self) -> list[str]:
@@ -31,12 +33,13 @@ class Population:
     @classmethod
     def of(cls, position: Floats, desired: Floats, mass: float | Floats, phase: int | Ints) -> "Population":
         count = len(position)
-        unset = [np.full(count, value) for value in (INSIDE, -1, -1, 0.0)]
+        unset = [np.full(count, value) for value in (INSIDE, -1, -1, 0.0, 0.0)]
         return cls(
             position,
             desired,
             np.zeros((count, 0)),
             np.full(count, mass, float),
+            np.full(count, phase, int),
             np.full(count, phase, int),
             *unset,
         )

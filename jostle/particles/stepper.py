@@ -16,12 +16,13 @@ from jostle.particles.chebyshev import local_error, longest_stable_step, rkc_ste
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.forces.velocity import ForbiddenStateError, Forces, Motion
 from jostle.particles.inventory import Inventory
+from jostle.particles.journeys import Journeys
 from jostle.particles.population import INSIDE, Population
 from jostle.particles.start import starting_population
 from jostle.problem.crowd import FULL
 from jostle.problem.problem import Problem
 from jostle.results import ParticleResult
-from jostle.results.variables import PARTICLES, labelled
+from jostle.results.variables import PARTICLE_STAGES, PARTICLES, labelled
 from jostle.stepping.balance import MassBalance
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame
@@ -56,6 +57,7 @@ class ParticleStepper:
         "_sources",
         "_sinks",
         "_doors",
+        "_journeys",
     )
 
     def __init__(self, problem: Problem) -> None:
@@ -63,8 +65,9 @@ class ParticleStepper:
         self.counters = dict.fromkeys(["steps", "rejected_steps", "evaluations", "neighbour_searches"], 0)
         self._resolution = resolution = problem.resolution
         generator = np.random.default_rng(resolution.seed)
-        self._desires = desires = DesiredVelocity(problem, generator)
-        self._forces = Forces(problem, self.counters)
+        self._journeys = Journeys(problem)
+        self._desires = desires = DesiredVelocity(problem, self._journeys, generator)
+        self._forces = Forces(problem, self.counters, self._journeys)
         self._open = OpenBoundaries(problem, desires) if problem.open_sides else None
         self._sources = Sources(problem, desires, generator)
         self._sinks = Sinks(problem)
@@ -79,12 +82,13 @@ class ParticleStepper:
         cells = np.ceil(problem.floor.lengths / (_PROFILE_CELL_RADII * resolution.radius))
         self._coarse_grid = Grid(problem.floor.box, tuple(np.minimum(cells, _MOST_PROFILE_CELLS).astype(int)))
 
-        sizes = (len(problem.outlets), len(problem.crowds), len(problem.lines))
+        sizes = (len(problem.outlets), len(problem.legs), len(problem.lines))
         self.balance = MassBalance(float(self._profile_of(people).sum()), *sizes)
         self.balance.awaited = self._sources.awaited()
         self.inventory = Inventory(people, self.balance)
 
         self._allowed_error = resolution.tolerance * resolution.spacing
+        self._journeys.move_on(people, self._forces.neighbours.wrapped(people.position), self.time)
         self._look_ahead()
         self._motion = self._motion_at(people.position)
         self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.spectral_radius, 1e-300))
@@ -100,12 +104,22 @@ class ParticleStepper:
         return self.inventory.people
 
     def step(self, until: float) -> None:
-        until = min(until, self._sources.next_event(self.time))
+        until = min(
+            until,
+            self._sources.next_event(self.time),
+            self._journeys.next_event(self._people, self.time),
+            self._sinks.next_event(self.time),
+        )
         remaining, may_grow = until - self.time, 2.0
         while True:
             spectral_radius = self._safety_factor * self._motion.spectral_radius
             longest = min(self._dt, longest_stable_step(spectral_radius))
-            if self._forces.has_walls or self._has_turnover or self.problem.lines:
+            if (
+                self._forces.has_walls
+                or self._has_turnover
+                or self.problem.lines
+                or self.problem.site.terrain
+            ):
                 longest = min(longest, self._time_to_move(self._resolution.radius / 2))
             steps_left = max(math.ceil(remaining / longest - 1e-6), 1)
             dt = remaining / steps_left
@@ -162,9 +176,11 @@ class ParticleStepper:
         before, neighbours = self._people, self._forces.neighbours
         inside = before.role == INSIDE
         before.held_density[inside] = self._motion.density[inside]
+        speeds = self._desires.speeds(before, start)
         if self._doors:
-            self._doors.book(before, start, end, self.time, dt)
-        self._sinks.let_out(self.inventory, start, end, self.time, dt)
+            self._doors.book(before, start, end, speeds, self.time, dt)
+        self._journeys.pass_on(before, start, end, self.time)
+        self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
         if self._open:
             place = neighbours.wrapped(self._people.position)
             self._open.exchange(self.inventory, self._desires.at(self._people, place, self.time))
@@ -173,6 +189,7 @@ class ParticleStepper:
         )
         self.balance.awaited = self._sources.awaited()
         self.inventory.number_newcomers()
+        self._journeys.move_on(self._people, neighbours.wrapped(self._people.position), self.time)
         self.refresh(same_people=self._people is before)
 
     def refresh(self, *, same_people: bool = False) -> None:
@@ -224,13 +241,18 @@ class ParticleStepper:
     def frame(self) -> Frame:
         inside, dimension = self._people.role == INSIDE, self.problem.floor.dimension
         people = self._people[inside]
-        return {
+        place, legs = self._forces.neighbours.wrapped(people.position), self.problem.legs
+        stages = {
+            "stage": np.array([leg.stage for leg in legs])[people.leg],
+            "wait_left": np.maximum(people.wait_until - self.time, 0),
+        }
+        return (stages if self.problem.stages > 1 else {}) | {
             "number": people.number,
             "phase": people.phase,
             "mass": people.mass,
-            "position": self._forces.neighbours.wrapped(people.position)[:, :dimension],
+            "position": place[:, :dimension],
             "velocity": self._motion.velocity[inside, :dimension],
-            "desired_velocity": self._motion.desired[inside, :dimension],
+            "desired_velocity": self._desires.shown(people, place, self.time)[:, :dimension],
             "kernel_density": self._motion.density[inside],
         }
 
@@ -238,12 +260,13 @@ class ParticleStepper:
         """Everyone who is inside in some frame, with NaN in the others."""
         numbers = np.unique(np.concatenate([frame["number"] for frame in frames]))
         values: Frame = {"phase": np.zeros(len(numbers), np.int32), "mass": np.zeros(len(numbers))}
-        for name in PARTICLES.keys() - values.keys():
+        layout = {**PARTICLES, **(PARTICLE_STAGES if self.problem.stages > 1 else {})}
+        for name in layout.keys() - values.keys():
             values[name] = np.full((len(frames), len(numbers), *frames[0][name].shape[1:]), np.nan)
         for index, frame in enumerate(frames):
             slots = np.searchsorted(numbers, frame["number"])
             for name, array in values.items():
                 (array if array.ndim == 1 else array[index])[slots] = frame[name]
-        ordered = {name: values[name] for name in PARTICLES}
-        dataset = labelled(ordered, PARTICLES, self.problem.floor.dimension)
+        ordered = {name: values[name] for name in layout}
+        dataset = labelled(ordered, layout, self.problem.floor.dimension)
         return dataset.assign_coords(particle=numbers).assign_attrs(spacing=self._resolution.spacing)

@@ -20,12 +20,14 @@ from jostle.plots.canvas import COLOURS
 from jostle.scenario import FloorPlan, Scenario
 from jostle.scenario.domain import floor_of
 from jostle.scenario.scenario import surveys_of
+from jostle.support.arrays import Floats
 
 
 class Place(NamedTuple):
     kind: str
     name: str
     shape: Shape  # areas, lines or points
+    direction: tuple[float, ...] | None = None  # that an arrow in it shows
 
 
 class Style(NamedTuple):
@@ -37,12 +39,17 @@ class Style(NamedTuple):
 
 
 _BLUE, _VERMILION, _GREEN, _PURPLE, _ORANGE = COLOURS[:5]
+_BROWN = "#8c510a"
 # In the order of drawing.
 STYLES = {
     "start area": Style(_BLUE, 0.2, width=0.3),  # faint, or its edge would seem to shut a door
     "arrivals": Style(_BLUE, 0.1, ":"),
     "people": Style(_BLUE),
     "exit": Style(_GREEN, 0.5),
+    "slow zone": Style(_ORANGE, 0.25, width=0.6),
+    "fast zone": Style(_GREEN, 0.15, width=0.6),
+    "stairs, and the way up": Style(_BROWN, 0.25, width=0.6),
+    "waypoint": Style(_PURPLE, 0.25),
     "measuring area": Style(_PURPLE, dashes="--", width=1.3),
     "periodic side": Style(_ORANGE, dashes=(0, (2, 1)), width=2.5),
     "outflow": Style(_GREEN, width=3.5),
@@ -61,11 +68,30 @@ def places_of(scenario: Scenario) -> Iterator[Place]:
         else:
             yield Place("arrivals" if crowd.rate else "start area", crowd.name, crowd.area)
     yield from (Place("exit", door.name, floor.within(door.region)) for door in scenario.exits)
-    yield from (Place("measuring area", area.name, floor.within(area.region)) for area in scenario.areas)
+    yield from _zones_and_areas(scenario)
     yield from (Place("counting line", line.name, shapely.LineString(line.points)) for line in scenario.lines)
     for side, (axis, _) in SIDES.items():
         if side in domain.outflow or "xy"[axis] in domain.periodic:
             yield Place("outflow" if side in domain.outflow else "periodic side", "", _side(floor, side))
+
+
+def _zones_and_areas(scenario: Scenario) -> Iterator[Place]:
+    floor, waypoints = (
+        floor_of(scenario.domain),
+        {name for group in scenario.groups for name in group.via or ()},
+    )
+    for zone in scenario.zones:
+        kind = "fast zone" if (zone.speed_factor or 0) > 1 else "slow zone"
+        yield Place(
+            "stairs, and the way up" if zone.stairs else kind,
+            zone.name,
+            floor.within(zone.region),
+            zone.stairs,
+        )
+    for area in scenario.areas:
+        yield Place(
+            "waypoint" if area.name in waypoints else "measuring area", area.name, floor.within(area.region)
+        )
 
 
 def places_on(plan: FloorPlan) -> Iterator[Place]:
@@ -91,6 +117,9 @@ def draw_place(axes: Axes, place: Place) -> Artist:
     """Returns what stands for it in a legend."""
     style, order = STYLES[place.kind], 4 + list(STYLES).index(place.kind) / 100
     stroke: dict[str, Any] = {"linestyle": style.dashes, "linewidth": style.width, "zorder": order}
+    if place.direction:
+        way = 22 * np.array([*place.direction, 0][:2]) / np.linalg.norm(place.direction)
+        _draw_arrow(axes, place.shape.point_on_surface().coords[0], way, style.colour, order)
     if place.shape.area:
         colours = {"facecolor": to_rgba(style.colour, style.fill), "edgecolor": style.colour}
         return axes.add_patch(PathPatch(path_of(place.shape), **colours, **stroke))
@@ -101,14 +130,19 @@ def draw_place(axes: Axes, place: Place) -> Artist:
         (drawn,) = axes.plot(*ends.T, color=style.colour, solid_capstyle="butt", **stroke)
         if style.is_directed:
             (dx, dy), middle = ends[1] - ends[0], tuple(ends.mean(axis=0))
-            tip = tuple(13 * np.array([-dy, dx]) / np.hypot(dx, dy))
-            arrow = {"arrowstyle": "<|-", "color": style.colour, "shrinkA": 0, "shrinkB": 0}
-            axes.annotate("", middle, tip, textcoords="offset points", size=8, arrowprops=arrow, zorder=order)
+            _draw_arrow(axes, middle, 13 * np.array([-dy, dx]) / np.hypot(dx, dy), style.colour, order)
     return drawn
 
 
+def _draw_arrow(axes: Axes, start: Any, points: Floats, colour: str, order: float) -> None:
+    arrow = {"arrowstyle": "<|-", "color": colour, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate(
+        "", start, tuple(points), textcoords="offset points", size=8, arrowprops=arrow, zorder=order
+    )
+
+
 def draw_places(axes: Axes, scenario: Scenario) -> None:
-    """Over a field: the outlines of exits in green, and counting lines in red."""
+    """Over a field: the outlines of exits in green, zones in orange, waypoints in pink, and lines in red."""
     if scenario.domain.dimension == 2:
         rings = [
             ring
@@ -116,5 +150,11 @@ def draw_places(axes: Axes, scenario: Scenario) -> None:
             for ring in shapely.get_rings(polygons_of(floor_of(scenario.domain).within(door.region)))
         ]
         outlines = [(shapely.get_coordinates(ring), "#2ecc71") for ring in rings]
+        outlines += [
+            (shapely.get_coordinates(ring), _PURPLE if place.kind == "waypoint" else _ORANGE)
+            for place in _zones_and_areas(scenario)
+            if place.kind != "measuring area"
+            for ring in shapely.get_rings(polygons_of(place.shape))
+        ]
         for points, shade in outlines + [(line.points, "#e74c3c") for line in scenario.lines]:
             axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))

@@ -32,7 +32,7 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         # A velocity means nothing where hardly anybody is.
         density = fields["density"].where(fields["density"] > SPARSE * fields["density"].max())
         return _components("mean desired velocity", momentum / density)
-    raise InputError(f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'phase-space'])}")
+    raise InputError(f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'routes', 'phase-space'])}")
 
 
 def quantity_and_owner(title: str) -> tuple[str, str]:

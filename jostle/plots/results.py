@@ -24,6 +24,7 @@ from jostle.plots.panels import (
 )
 from jostle.plots.places import draw_places
 from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_frame
+from jostle.plots.routes import routes_film
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
 from jostle.support.errors import InputError
@@ -35,7 +36,7 @@ PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
     """The frame at `time`, by default the last, or in an evacuation the last with half of the crowd.
 
-    `field` is "density", "phases", "flux", "desired-velocity", "peak-density" (up to that time) or
+    `field` is "density", "phases", "flux", "desired-velocity", "peak-density" (up to that time), "routes" or
     "phase-space". Particles are dots in the first two, and reconstructed fields in the others.
     """
     return _film(result, field).show(shown_frame(result, time, field))
@@ -83,6 +84,9 @@ def _film(result: Result, field: str) -> Film:
         add_phase_space(film, axes[0, 0], space, scale, "")
         figure.colorbar(scale.mappable(), ax=axes, label="distribution f")
         return film
+
+    if field == "routes":
+        return routes_film(result, title)
 
     if isinstance(result, ParticleResult) and field in ("density", "phases"):
         figure, axes = new_figure(size=floor_panel_size(domain, 7))

@@ -13,6 +13,7 @@ from jostle.geometry.shapes import Shape, parse_area
 from jostle.plots.canvas import literal, new_figure, with_unit
 from jostle.plots.labels import name_places
 from jostle.plots.places import STYLES, Place, draw_place, path_of, places_of, places_on
+from jostle.plots.routes import draw_first_route
 from jostle.scenario import FloorPlan, Scenario
 from jostle.scenario.domain import floor_of
 from jostle.scenario.gaps import with_gaps_closed
@@ -24,9 +25,9 @@ _MARGIN = 0.025  # of its longer side
 
 
 def plot_scenario(scenario: Scenario | FloorPlan) -> Figure:
-    """The walls, exits, groups, lines, areas and open sides of a scenario, or the areas of a floor plan.
+    """The walls, places, groups and open sides of a scenario, or the areas of a floor plan.
 
-    A scenario's narrow gaps are closed, as in a run.
+    A scenario's narrow gaps are closed, as in a run. Arrows show its first group's way on an empty floor.
     """
     return scenario_figure(scenario, scenario.name if isinstance(scenario, Scenario) else "floor plan")
 
@@ -57,7 +58,13 @@ def scenario_figure(source: Scenario | FloorPlan, title: str) -> Figure:
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
     size = f": {_rounded(floor.area)} m² of floor" * (is_metric and not is_flat)
     axes.set_title(literal(title) + size, fontsize="medium")
-    _draw(figure, axes, shapely.box(*low, *high), floor, places)
+    keys = _draw(axes, shapely.box(*low, *high), floor, places)
+    if isinstance(source, Scenario) and not is_flat:
+        keys |= draw_first_route(axes, source)
+    columns = min(len(keys), 5 if figure.get_figwidth() > 6.5 else 3)
+    figure.legend(
+        keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+    )
     figure.draw_without_rendering()
     name_places(axes, places)
     return figure
@@ -67,7 +74,8 @@ def _rounded(number: float) -> str:
     return f"{number:,.1f}".removesuffix(".0") if number >= 10 else f"{number:.3g}"
 
 
-def _draw(figure: Figure, axes: Axes, frame: Shape, floor: Shape, places: list[Place]) -> None:
+def _draw(axes: Axes, frame: Shape, floor: Shape, places: list[Place]) -> dict[str, Artist]:
+    """Returns the keys of a legend."""
     open_sides = [place.shape for place in places if place.kind in ("inflow", "outflow", "periodic side")]
     gaps = shapely.buffer(open_sides, _MARGIN * frame.length, cap_style="flat") if open_sides else []
     beyond = shapely.union_all(gaps).difference(floor.envelope)
@@ -78,8 +86,4 @@ def _draw(figure: Figure, axes: Axes, frame: Shape, floor: Shape, places: list[P
         # Its edge goes over the places, and its fill under them.
         axes.add_patch(PathPatch(path_of(walls), fill=False, zorder=5, **stroke))
     drawn = {place.kind: draw_place(axes, place) for place in places}
-    keys |= {kind: drawn[kind] for kind in STYLES if kind in drawn}
-    columns = min(len(keys), 5 if figure.get_figwidth() > 6.5 else 3)
-    figure.legend(
-        keys.values(), keys, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
-    )
+    return keys | {kind: drawn[kind] for kind in STYLES if kind in drawn}

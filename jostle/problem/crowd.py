@@ -1,4 +1,4 @@
-"""A group as the solvers take it: its mass, its phases, its arrivals and its route."""
+"""A group as the solvers take it: its mass, its phases, its arrivals and its exits."""
 
 import functools
 import itertools
@@ -9,7 +9,7 @@ import numpy as np
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
 from jostle.laws.spread import quadrature_nodes
-from jostle.routing.routes import Routes, routes_of
+from jostle.routing.routes import Site
 from jostle.scenario import Scenario
 from jostle.scenario.domain import floor_of
 from jostle.scenario.survey import SURVEY_CELLS, Survey
@@ -23,13 +23,14 @@ _GAUSS_OFFSET = 0.5 / np.sqrt(3)
 
 
 class Crowd(Survey):
-    def __init__(self, scenario: Scenario, index: int, exits: Sequence[Shape], route_detail: float) -> None:
+    def __init__(self, scenario: Scenario, index: int, exits: Sequence[Shape], site: Site) -> None:
         """`exits` holds the floor within each of the scenario's."""
         super().__init__(
             scenario.groups[index], index, floor_of(scenario.domain), scenario.model, scenario.exits
         )
         self.exits = tuple(exits[k] for k in self.targets)
-        self._route_lengths = (route_detail, scenario.domain.route_smoothing)
+        # Groups share their routes, unless stairs slow them unequally.
+        self.site = site._replace(speed=self.speed) if any(patch.up for patch in site.terrain) else site
 
     @property
     def expected(self) -> float:
@@ -40,14 +41,6 @@ class Crowd(Survey):
         """The mass that a source should have delivered by `time`."""
         elapsed = time - max(self.delay, start)
         return min(self.waiting + (self.rate or 0) * elapsed, self.expected) if elapsed >= 0 else 0.0
-
-    def directions(self, points: Floats) -> Floats:
-        """The way to the nearest of the group's exits, as unit vectors."""
-        return self.routes.directions(points)
-
-    @functools.cached_property
-    def routes(self) -> Routes:
-        return routes_of(self.floor, self.exits, *self._route_lengths)
 
     def stream_velocity(self, points: Floats) -> Floats:
         """The w, without any spread, of members who start at `points`. It sets their heading."""

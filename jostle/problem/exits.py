@@ -1,5 +1,6 @@
-"""An exit as the solvers take it: its floor, and the doors that limit its flow."""
+"""An exit as the solvers take it: its floor, the doors that limit its flow, and its hours."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,24 @@ from jostle.support.arrays import Floats
 
 # A region within this many metres of a wall counts as drawn on it.
 _TOUCHING = 0.02
+ALWAYS = ((-math.inf, math.inf),)
+
+
+class Gate(NamedTuple):
+    """When an exit lets people out, and how many in unit time."""
+
+    periods: tuple[tuple[float, float], ...]
+    capacity: float
+
+    @property
+    def shuts(self) -> bool:
+        return self.periods != ALWAYS
+
+    def is_open(self, time: float) -> bool:
+        return any(opens <= time < shuts for opens, shuts in self.periods)
+
+    def next_switch(self, time: float) -> float:
+        return min((edge for period in self.periods for edge in period if edge > time), default=math.inf)
 
 
 class Outlet(NamedTuple):
@@ -30,19 +49,25 @@ class Outlet(NamedTuple):
 
 
 def outlets_of(
-    index: int, number: int, region: Shape, floor: Floor, law: SpeedLaw | None, depth: float
+    index: int, number: int, region: Shape, floor: Floor, law: SpeedLaw | None, depth: float, shuts: bool
 ) -> list[Outlet]:
-    """A part that lies along a wall, at most `depth` deep, stands for a door and passes no more than one."""
-    has_doors = depth > 0 and floor.dimension == 2
+    """A part that lies along a wall, at most `depth` deep, stands for a door and passes no more than one.
+
+    A queue presses into an exit that `shuts`. On opening, it lets out no more than its edge lets in.
+    """
+
+    def width(part: Shape) -> float:
+        as_door = door_width(part, floor.shape, depth) if depth > 0 and floor.dimension == 2 else np.inf
+        return min(as_door, (_open_edge(part, floor.shape) or np.inf) if shuts else np.inf)
+
     return [
-        Outlet(
-            index,
-            number,
-            part,
-            law.peak_flux * door_width(part, floor.shape, depth) if law and has_doors else np.inf,
-        )
+        Outlet(index, number, part, law.peak_flux * width(part) if law else np.inf)
         for part in polygons_of(region)
     ]
+
+
+def _open_edge(region: Shape, floor: Shape) -> float:
+    return float(region.boundary.difference(floor.boundary.buffer(1e-6)).length)
 
 
 def door_width(region: Shape, floor: Shape, depth: float) -> float:
@@ -53,6 +78,5 @@ def door_width(region: Shape, floor: Shape, depth: float) -> float:
     # The longer side of the rectangle with its area and perimeter, which also serves a strip that bends.
     quarter = region.length / 4
     length = quarter + np.sqrt(max(quarter**2 - region.area, 0))
-    open_edge = region.boundary.difference(floor.boundary.buffer(1e-6)).length
     width = min(length, contact.length - 2 * _TOUCHING)
-    return float(width) if 0 < width < open_edge - 1e-4 else np.inf
+    return float(width) if 0 < width < _open_edge(region, floor) - 1e-4 else np.inf

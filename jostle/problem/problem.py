@@ -14,10 +14,12 @@ from jostle.laws.congestion import Congestion
 from jostle.laws.speed_law import SpeedLaw
 from jostle.methods.schemes import SCHEMES, Feature, Scheme
 from jostle.problem.crowd import Crowd
-from jostle.problem.exits import Outlet, outlets_of
+from jostle.problem.exits import ALWAYS, Gate, Outlet, outlets_of
+from jostle.problem.legs import Leg, legs_of
 from jostle.problem.resolution import Resolution, resolution_of
 from jostle.problem.schedule import Schedule
 from jostle.problem.streams import TwoWayFlow, two_way_flow
+from jostle.routing.routes import Site
 from jostle.scenario import Scenario
 from jostle.scenario.demands import features_of, grid_of
 from jostle.scenario.domain import floor_of
@@ -26,10 +28,13 @@ from jostle.scenario.gaps import with_gaps_closed
 from jostle.scenario.model import congestion_tables, speed_law_of, units_of
 from jostle.scenario.scenario import open_sides
 from jostle.scenario.survey import total_density
+from jostle.scenario.zone import terrain_of
 from jostle.support.arrays import Floats
 
 # Where the units have no length of their own, routes follow detail of this share of the box's shortest side.
 _ROUTE_DETAIL = 1 / 16
+# The fewest reaches of sight across the root of a floor's area, and along a line.
+_SIGHTS_ACROSS, _SIGHTS_ALONG = 8, 200
 
 
 class Laws(NamedTuple):
@@ -63,11 +68,14 @@ class Problem:
         self.scenario = scenario = with_gaps_closed(checked_scenario(scenario))
         self.floor, self.units = floor_of(scenario.domain), units_of(scenario.model)
         self.schedule = Schedule.of(scenario.time)
-        self.features = features_of(scenario.groups, scenario.exits, scenario.model, scenario.continuum)
+        self.features = features_of(
+            scenario.groups, scenario.exits, scenario.zones, scenario.model, scenario.continuum
+        )
         self.open_sides, self.outflows = open_sides(scenario), scenario.domain.outflow
         # Wherever mass can leave, in the order of a result's `exit` axis.
         self.outlets = self.open_sides + [door.name for door in scenario.exits]
         self.lines = {line.name: np.array(line.points) for line in scenario.lines}
+        self.gates = [Gate(door.open or ALWAYS, door.capacity or np.inf) for door in scenario.exits]
 
     @functools.cached_property
     def laws(self) -> Laws:
@@ -79,7 +87,7 @@ class Problem:
     @functools.cached_property
     def two_way(self) -> TwoWayFlow | None:
         """None without a speed law, or if everyone walks the same way."""
-        return two_way_flow(self.scenario.model, self.laws.speed_law, self.crowds, self.units)
+        return two_way_flow(self.scenario.model, self.laws.speed_law, self.legs, self.units)
 
     @functools.cached_property
     def exit_regions(self) -> list[Shape]:
@@ -92,7 +100,7 @@ class Problem:
         return [
             part
             for k, area in enumerate(self.exit_regions)
-            for part in outlets_of(k, first + k, area, *shared)
+            for part in outlets_of(k, first + k, area, *shared, self.gates[k].shuts)
         ]
 
     def warn_of_blind_line(self, name: str) -> None:
@@ -109,9 +117,52 @@ class Problem:
                 )
 
     @functools.cached_property
-    def crowds(self) -> list[Crowd]:
+    def site(self) -> Site:
         detail = self.units.route_detail or _ROUTE_DETAIL * float(self.floor.lengths.min())
-        return [Crowd(self.scenario, k, self.exit_regions, detail) for k in range(len(self.scenario.groups))]
+        terrain = terrain_of(self.scenario.zones, self.floor)
+        return Site(self.floor, detail, self.scenario.domain.route_smoothing, terrain, 0.0)
+
+    @functools.cached_property
+    def crowds(self) -> list[Crowd]:
+        return [
+            Crowd(self.scenario, k, self.exit_regions, self.site) for k in range(len(self.scenario.groups))
+        ]
+
+    @functools.cached_property
+    def legs(self) -> list[Leg]:
+        named = {name for crowd in self.crowds for name, _ in crowd.waypoints}
+        return legs_of(
+            self.crowds, {a.name: self.floor.within(a.region) for a in self.scenario.areas if a.name in named}
+        )
+
+    @property
+    def stages(self) -> int:
+        """Of the longest journey."""
+        return 1 + max(leg.stage for leg in self.legs)
+
+    @functools.cached_property
+    def people_steer(self) -> bool:
+        """Whether those on a route turn to where it is thinner. Setting `route_smoothing` stops that."""
+        has_width = self.floor.dimension == 2 and self.site.smoothing is None
+        return has_width and self.laws.speed_law is not None and any(crowd.is_routed for crowd in self.crowds)
+
+    @property
+    def routes_see_density(self) -> bool:
+        return self.people_steer or any(leg.wait or leg.crowd.is_quickest for leg in self.legs)
+
+    @property
+    def routes_change(self) -> bool:
+        return self.routes_see_density or self.stages > 1 or any(gate.shuts for gate in self.gates)
+
+    @property
+    def sight(self) -> float:
+        """The length to which the density is smoothed for routes. A small floor needs a shorter one."""
+        size = (
+            self.floor.shape.area**0.5 / _SIGHTS_ACROSS
+            if self.floor.dimension == 2
+            else self.floor.lengths[0] / _SIGHTS_ALONG
+        )
+        return min(self.site.detail, float(size))
 
     def inflow_density(self, side: str, points: Floats) -> Floats:
         """Of all the groups that enter by a side, at points of it."""

@@ -9,7 +9,7 @@ from jostle.laws.presets import presets
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.two_way import TwoWayLaw, two_way_law
 from jostle.laws.units import Units
-from jostle.problem.crowd import Crowd
+from jostle.problem.legs import Leg
 from jostle.scenario import Model
 from jostle.support.arrays import Ints
 
@@ -19,15 +19,13 @@ _LANE_EDGE = 1 / 8
 
 class TwoWayFlow(NamedTuple):
     law: TwoWayLaw
-    streams: Ints  # [group]: one number for those with the same route, or the same fixed heading
+    streams: Ints  # [leg]: one number for those with the same route, or the same fixed heading
 
 
-def two_way_flow(
-    model: Model, law: SpeedLaw | None, crowds: Sequence[Crowd], units: Units
-) -> TwoWayFlow | None:
-    if law is None or len(crowds) == 1:
+def two_way_flow(model: Model, law: SpeedLaw | None, legs: Sequence[Leg], units: Units) -> TwoWayFlow | None:
+    if law is None or len(legs) == 1:
         return None
-    headings = [*map(_heading_of, crowds)]
+    headings = [*map(_heading_of, legs)]
     numbers = {heading: k for k, heading in enumerate(dict.fromkeys(headings))}
     if len(numbers.keys() - {None}) < 2:
         return None
@@ -38,16 +36,18 @@ def two_way_flow(
         usual["counterflow_friction"] * usual["rho_max"] / law.capacity if friction is None else friction
     )
     sidestep = (usual["sidestep"] if sidestep is None else sidestep) * (-1 if model.keep_to == "left" else 1)
-    edge = edge or (usual["lane_edge"] if units.counts_people else _LANE_EDGE * crowds[0].floor.lengths.min())
+    edge = edge or (
+        usual["lane_edge"] if units.counts_people else _LANE_EDGE * legs[0].crowd.floor.lengths.min()
+    )
     return TwoWayFlow(
         two_way_law(law, friction, sidestep, float(edge)), np.array([numbers[h] for h in headings])
     )
 
 
-def _heading_of(crowd: Crowd) -> Hashable:
-    """Equal for groups that walk the same way wherever they are. None for one that stands."""
-    if crowd.is_routed:
-        return ("route", crowd.targets)
+def _heading_of(leg: Leg) -> Hashable:
+    """Equal for legs that walk the same way wherever they are. None for one that stands."""
+    if (crowd := leg.crowd).is_routed:
+        return None if leg.wait else ("route", leg.exits or leg.goals, crowd.is_quickest, crowd.site.speed)
     velocity = crowd.stream_velocity(crowd.survey_points)
     speed = np.hypot(*velocity.T)
     if not speed.any():

@@ -12,11 +12,11 @@ CONVENTIONS = "CF-1.8"
 _QUANTITIES = {
     name: quantity
     for quantity, names in {
-        "time": "time instant",
+        "time": "time instant wait_left",
         "length": "x y position",
         "area": "floor_area",
         "mass": "mass inside entered exited crossed passed count",
-        "density": "density phase_density kernel_density",
+        "density": "density phase_density stage_density kernel_density",
         "velocity": "velocity desired_velocity speed",
         "squared velocity": "velocity_covariance",
         "flux": "flux",

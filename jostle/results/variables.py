@@ -38,6 +38,15 @@ PARTICLES: Layout = {
     "phase": ("particle", "index of the particle's group"),
     "mass": ("particle", "mass"),
 }
+# Only where a group has waypoints. Stage 2k is the way to waypoint k or the exit, and 2k + 1 the wait there.
+FIELD_STAGES: Layout = {
+    "stage_density": ("time phase stage *", "density of each phase at each stage of its journey"),
+    "wait_left": ("time phase stage", "mean time that is left to wait"),
+}
+PARTICLE_STAGES: Layout = {
+    "stage": ("time particle", "stage of the particle's journey"),
+    "wait_left": ("time particle", "time that is left to wait"),
+}
 
 
 def labelled(values: Mapping[str, Any], layout: Layout, dimension: int) -> xr.Dataset:
@@ -56,9 +65,9 @@ def field_dataset(
     """Frames of a continuum, with each phase's name and the index of its group (-1 if it has several)."""
     stacked = {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
     phases = {"phase": text_axis(names), "group": ("phase", list(groups))}
-    return labelled({**stacked, "floor_area": area}, FIELDS, grid.dimension).assign_coords(
-        {**grid.coordinates(), **phases}
-    )
+    return labelled(
+        {**stacked, "floor_area": area}, {**FIELDS, **FIELD_STAGES}, grid.dimension
+    ).assign_coords({**grid.coordinates(), **phases})
 
 
 def text_axis(labels: Sequence[str]) -> Any:

@@ -3,7 +3,12 @@
     T = −δ log ψ,   where ψ − δ²Δψ is 1 in the exit and 0 elsewhere, with no flux through walls.
 
 ψ has no peak outside the exit, so descending T leads nowhere else. As δ → 0, T becomes the shortest distance.
+Where the floor has a slowness s, the operator is sψ − δ²∇·(∇ψ/s), and T becomes the shortest time.
 """
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,15 +22,22 @@ _SOURCE = 1e280
 _FAINTEST = 1e-290
 
 
-def varadhan_distances(cells: Cells, sources: Floats, smoothing: float, rise: Floats) -> Floats:
+def factorised(operator: Any) -> Callable[[Floats], Floats]:
+    """Without pivoting, the factors of an M-matrix never subtract, so tiny values stay accurate."""
+    return splu(operator.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve  # type: ignore[no-any-return]
+
+
+def varadhan_distances(
+    cells: Cells, sources: Floats, smoothing: float, rise: Floats, slowness: Floats
+) -> Floats:
     """[source, cell], infinite where there is no way. Beyond a face with a `rise`, T is that much larger."""
+    on_faces = (slowness[:, None] + slowness[cells.beside_or_self]) / 2
+    cells = dataclasses.replace(cells, volume=cells.volume * slowness, aperture=cells.aperture / on_faces)
     while True:
         rates = (smoothing / cells.grid.spacing) ** 2
         leaks = (-np.expm1(-rise / smoothing) * cells.aperture) @ rates.repeat(2)
         operator = sparse.diags_array(cells.volume + leaks) - cells.exchange(rates)
-        # Without pivoting, the factors of this M-matrix never subtract, so tiny values stay accurate.
-        factors = splu(operator.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        nearness = factors.solve(_SOURCE * sources.T).T
+        nearness = factorised(operator)(_SOURCE * sources.T).T
         if not ((nearness > 0) & (nearness < _FAINTEST)).any():
             break
         smoothing *= 2

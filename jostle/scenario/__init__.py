@@ -8,6 +8,7 @@ from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
 from jostle.scenario.scenario import Scenario
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
+from jostle.scenario.zone import Zone
 
 __all__ = [
     "Area",
@@ -21,6 +22,7 @@ __all__ = [
     "ParticleSettings",
     "Scenario",
     "Time",
+    "Zone",
     "load_floor_plan",
     "load_scenario",
 ]

@@ -16,10 +16,11 @@ _RIVALS = {
     "group": [
         ({"density"}, {"count"}),
         ({"region"}, {"inflow"}),
-        ({"velocity"}, {"exit", "speed"}),
+        ({"velocity"}, {"exit", "speed", "route", "via", "wait"}),
         ({"per_person"}, {"velocity", "speed"}),
         ({"positions"}, {"region", "inflow", "density", "count", "rate"}),
     ],
+    "zone": [({"speed_factor"}, {"stairs", "speed_up", "speed_down"})],
     "domain": [({"x", "y"}, {"walkable"})],
 }
 

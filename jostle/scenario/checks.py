@@ -1,6 +1,7 @@
 """The checks that need more than one table of a scenario."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import shapely
@@ -10,8 +11,10 @@ from jostle.geometry.shapes import polygons_of
 from jostle.laws.units import Units
 from jostle.scenario.domain import Domain, floor_of
 from jostle.scenario.group import Group
+from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
 from jostle.scenario.survey import Survey, density_where_present, total_density
+from jostle.scenario.zone import Zone
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
 from jostle.support.limits import SMALLEST
@@ -23,8 +26,10 @@ def check_names(table: str, names: Sequence[str]) -> None:
             raise refuse(f"{table}.{index}.name", name, f"another {table} has this name")
 
 
-def check_places(domain: Domain, exits: Sequence[Exit], lines: Sequence[Line], areas: Sequence[Area]) -> None:
-    regions: dict[str, Sequence[Exit | Area]] = {"exit": exits, "area": areas}
+def check_places(
+    domain: Domain, exits: Sequence[Exit], lines: Sequence[Line], areas: Sequence[Area], zones: Sequence[Zone]
+) -> None:
+    regions: dict[str, Sequence[Exit | Area | Zone]] = {"exit": exits, "area": areas, "zone": zones}
     for table, places in regions.items():
         check_names(table, [place.name for place in places])
         for index, place in enumerate(places):
@@ -40,7 +45,7 @@ def check_places(domain: Domain, exits: Sequence[Exit], lines: Sequence[Line], a
             )
 
 
-def check_group(group: Group, crowd: Survey, domain: Domain, units: Units, exits: Sequence[Exit]) -> None:
+def check_group(group: Group, crowd: Survey, domain: Domain, units: Units) -> None:
     if side := group.inflow:
         with crowd.blaming("inflow"):
             if side in domain.outflow:
@@ -53,7 +58,6 @@ def check_group(group: Group, crowd: Survey, domain: Domain, units: Units, exits
         raise refuse(f"{crowd.key}.density", group.density, "the group is empty; remove it")
     _check_spread(group, crowd)
     if crowd.is_routed:
-        _check_route(group, crowd, exits)
         return
     velocity = crowd.velocity(crowd.survey_points)
     if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
@@ -87,7 +91,9 @@ def _check_spread(group: Group, crowd: Survey) -> None:
             raise ValueError("a quantile function must never fall as p rises")
 
 
-def _check_route(group: Group, crowd: Survey, exits: Sequence[Exit]) -> None:
+def check_route(
+    group: Group, crowd: Survey, model: Model, exits: Sequence[Exit], areas: Sequence[Area]
+) -> None:
     key, names = crowd.key, [door.name for door in exits]
     if not names:
         raise refuse(f"{key}.velocity", None, "missing; give a velocity, or add an [[exit]] to walk to")
@@ -96,17 +102,29 @@ def _check_route(group: Group, crowd: Survey, exits: Sequence[Exit]) -> None:
             raise refuse(f"{key}.exit", name, f"no such exit; {suggestion(name, names)}")
     if not crowd.speed:
         raise refuse(f"{key}.speed", None, "missing; give it, or a model.preset or free_speed")
-    if crowd.floor.periodic:
-        return
-    doors = shapely.union_all([crowd.floor.within(exits[k].region) for k in crowd.targets])
-    points = crowd.survey_points
+    if crowd.is_quickest and model.speed_law is None:
+        remedy = "travel times need a speed law; give a model.speed_law or preset, or leave the route out"
+        raise refuse(f"{key}.route", group.route, remedy)
+    regions = {area.name: area.region for area in areas}
+    for name, _ in crowd.waypoints:
+        if name not in regions:
+            known = suggestion(name, regions) if regions else "add an [[area]] with this name"
+            raise refuse(f"{key}.via", name, f"no such area; {known}")
+    if not crowd.floor.periodic:
+        targets = " or ".join(f"'{names[k]}'" for k in crowd.targets)
+        for name, _ in crowd.waypoints:
+            _check_reach(group, crowd, "via", f"the waypoint '{name}'", [regions[name]])
+        _check_reach(group, crowd, "exit", f"the exit {targets}", [exits[k].region for k in crowd.targets])
+
+
+def _check_reach(group: Group, crowd: Survey, key: str, name: str, regions: Sequence[Any]) -> None:
+    goal, points = shapely.union_all([*map(crowd.floor.within, regions)]), crowd.survey_points
     points = points if group.density is None else points[crowd.density(points) > 0]
     for room in polygons_of(crowd.floor.shape):
         stranded = shapely.intersects_xy(room, *points.T)
-        if stranded.any() and room.intersection(doors).area == 0:
-            targets = " or ".join(f"'{names[k]}'" for k in crowd.targets)
-            remedy = f"'{crowd.name}' cannot reach the exit {targets} from {crowd.place(points[stranded][0])}"
-            raise refuse(f"{key}.exit", None, f"{remedy}; open a way, or move the group")
+        if stranded.any() and room.intersection(goal).area == 0:
+            remedy = f"'{crowd.name}' cannot reach {name} from {crowd.place(points[stranded][0])}"
+            raise refuse(f"{crowd.key}.{key}", None, f"{remedy}; open a way, or move the group")
 
 
 def check_capacity(crowds: Sequence[Survey]) -> None:

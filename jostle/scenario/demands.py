@@ -12,6 +12,7 @@ from jostle.scenario.group import Group
 from jostle.scenario.model import Model, units_of
 from jostle.scenario.places import Exit
 from jostle.scenario.settings import ContinuumSettings
+from jostle.scenario.zone import Zone
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_CELLS
 
@@ -36,7 +37,11 @@ def grid_of(floor: Floor, settings: ContinuumSettings, units: Units) -> Grid:
 
 
 def features_of(
-    groups: Sequence[Group], exits: Sequence[Exit], model: Model, settings: ContinuumSettings
+    groups: Sequence[Group],
+    exits: Sequence[Exit],
+    zones: Sequence[Zone],
+    model: Model,
+    settings: ContinuumSettings,
 ) -> frozenset[Feature]:
     has_streams = len(groups) > 1 or any(groups[0].spread or ()) or groups[0].per_person is not None
     # The paper's model keeps the paper's walls. Real floors need doors of the right width.
@@ -48,6 +53,9 @@ def features_of(
         Feature.SPEED_LAW: model.speed_law,
         Feature.EXITS: exits,
         Feature.TIMING: any(group.rate or group.delay for group in groups),
+        Feature.ZONES: zones,
+        Feature.JOURNEYS: any(group.via or group.route == "quickest" for group in groups),
+        Feature.GATES: any(door.open or door.capacity for door in exits),
         Feature.CUT_CELLS: settings.wall_rule == "cut" if settings.wall_rule else is_real,
         Feature.PAPER_OUTFLOW: settings.outflow_rule == "paper",
     }

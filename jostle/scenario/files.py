@@ -17,6 +17,7 @@ from jostle.scenario.plan_files import with_plans_inlined
 from jostle.scenario.scenario import Scenario, check_version
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.slips import likely_slips
+from jostle.scenario.zone import Zone
 from jostle.support.errors import InputError, naming, suggestion
 from jostle.support.reading import read_toml
 
@@ -60,7 +61,7 @@ def _assembled(tables: dict[str, Any]) -> Scenario:
     # Results from before this key were computed on the floor as drawn.
     tables["domain"] = {"narrowest_gap": 0} | tables["domain"]
     tables |= {key: section(**tables[key]) for key, section in sections.items()}
-    for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area), strict=True):
+    for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area, Zone), strict=True):
         tables[name] = tuple(kind(**table) for table in tables.pop(key, []))
     return Scenario.model_construct(**tables)
 

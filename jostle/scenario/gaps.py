@@ -67,7 +67,8 @@ def _destinations(scenario: Scenario, crowd: Survey) -> list[list[Shape]]:
     ways_out = [floor.within(scenario.exits[k].region) for k in crowd.targets]
     if not crowd.is_routed:
         ways_out += [side_line(floor, side) for side in scenario.domain.outflow]
-    return [ways_out]
+    regions = {area.name: area.region for area in scenario.areas}
+    return [ways_out, *([floor.within(regions[name])] for name, _ in crowd.waypoints)]
 
 
 def _reasons_to_stay_open(
@@ -101,13 +102,13 @@ def _reasons_to_stay_open(
 def _places_in(
     fillings: Shape, scenario: Scenario, floor: Floor, crowds: Sequence[Survey]
 ) -> Iterator[tuple[str, Shape]]:
-    """The people, groups, exits, areas and lines that lie in gaps, wholly or mostly."""
+    """The people, groups, exits, areas, zones and lines that lie in gaps, wholly or mostly."""
     for group, crowd in zip(scenario.groups, crowds, strict=True):
         if crowd.positions is not None:
             yield f"someone of '{crowd.name}'", shapely.MultiPoint(crowd.positions)
         elif _share_in(fillings, group, crowd) > _MOST_LOST:
             yield f"the group '{crowd.name}'", crowd.area
-    for kind, places in (("exit", scenario.exits), ("area", scenario.areas)):
+    for kind, places in (("exit", scenario.exits), ("area", scenario.areas), ("zone", scenario.zones)):
         for place in places:
             area = floor.within(place.region)
             if area.intersection(fillings).area > _MOST_LOST * area.area:

@@ -1,7 +1,7 @@
 """A [[group]] table: one phase of the crowd."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 from jostle.laws.values import as_field, as_function
 from jostle.scenario.domain import Side
 from jostle.scenario.places import Name, Point, Region
-from jostle.scenario.section import Function, Number, Positive, ScalarField, Section, listed
+from jostle.scenario.section import AnyCase, Function, Number, Positive, ScalarField, Section, listed
 from jostle.support.errors import refuse
 
 NotNegative = Annotated[Number, Field(ge=0)]
@@ -23,6 +23,10 @@ _CLASHES = {
     ("delay", "inflow"): "an inflow cannot wait; use a rate and a region",
     ("exit", "velocity"): "give either a velocity or an exit, not both",
     ("speed", "velocity"): "a velocity holds its own speed; give an exit instead, or leave the speed out",
+    **{
+        (key, "velocity"): "a group with a velocity follows no route; give an exit instead, or leave this out"
+        for key in ("route", "via")
+    },
     **{
         ("positions", key): f"they place everyone; leave out {key}"
         for key in ("region", "inflow", "density", "count", "rate")
@@ -59,6 +63,9 @@ class Group(Section):
     `rate`. They keep a desired `velocity`, or walk at `speed` to the nearest exit of those that `exit`
     names, by default all. They set off, or begin to arrive, at the time `delay`.
 
+    With `route` = "quickest" they choose their way and their exit by travel time, and so avoid queues. Before
+    the exit they reach the areas that `via` names, in order, and stay at each for its `wait`.
+
     `density` and each component of `velocity` is a number, a formula in x and y, a function of
     arrays x (and y), or an array over the bounding box. One function may also return all components.
     `count` spreads that much mass evenly, in place of `density`.
@@ -85,6 +92,9 @@ class Group(Section):
     distribution: Function | None = None
     per_person: PerPerson | None = None
     waiting: Positive | None = None
+    route: Annotated[Literal["nearest", "quickest"], AnyCase] | None = None
+    via: Annotated[tuple[str, ...], BeforeValidator(listed)] | None = None
+    wait: Annotated[tuple[NotNegative, ...], BeforeValidator(listed)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -97,6 +107,9 @@ class Group(Section):
             raise refuse("spread", None, "missing; a distribution needs its scale")
         if self.waiting and not self.rate:
             raise refuse("waiting", self.waiting, "only arrivals wait outside; give a rate")
+        if self.wait and len(self.wait) != len(self.via or ()):
+            remedy = f"give one time for each of the {len(self.via or ())} areas in `via`, with 0 for no wait"
+            raise refuse("wait", self.wait, remedy)
         if self.per_person:
             self._check_per_person(self.per_person)
         return self
@@ -107,6 +120,6 @@ class Group(Section):
         if given != wanted or not wanted:
             remedy = f"it has {given:,} values for {wanted:,} positions; give one for each"
             raise refuse(f"per_person.{name}", None, remedy)
-        for key in ("velocity", "speed", "spread", *["exit"] * (name == "velocity")):
+        for key in ("velocity", "speed", "spread", *["exit", "route", "via"] * (name == "velocity")):
             if getattr(self, key) is not None:
                 raise refuse(key, getattr(self, key), f"each person has their own {name}; leave this out")

@@ -7,7 +7,7 @@ from typing import Any
 from jostle.support.errors import Key
 
 # The name of each list of tables in Python, and in a file.
-LISTS = {"groups": "group", "exits": "exit", "lines": "line", "areas": "area"}
+LISTS = {"groups": "group", "exits": "exit", "lines": "line", "areas": "area", "zones": "zone"}
 _PART = re.compile(r"""(?:^|\.)("(?:[^"\\]|\\.)*"(?=\.|$)|[^.]*)""")
 
 

@@ -1,17 +1,20 @@
 """The [[exit]], [[line]] and [[area]] tables: named places on the floor."""
 
+import itertools
+import math
 import numbers
 import os
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, PlainValidator
 
 from jostle.geometry.shapes import as_wkt
 from jostle.laws.values import as_field
 from jostle.scenario.plan_files import PlanReader, reference_in
-from jostle.scenario.section import Number, Section
+from jostle.scenario.section import Number, Positive, Section
 from jostle.support.limits import LARGEST
 
 _NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # controls, surrogates, and line and paragraph breaks
@@ -53,20 +56,46 @@ def _two_ends(points: Any) -> Any:
     return points
 
 
+def _as_periods(value: Any) -> tuple[tuple[float, float], ...]:
+    try:
+        if np.asarray(value).dtype.kind not in "iuf":
+            raise TypeError
+        periods = np.atleast_2d(np.asarray(value, float))
+    except (TypeError, ValueError):
+        periods = np.zeros((0, 0))
+    if periods.ndim != 2 or periods.shape[1] != 2 or not len(periods):
+        raise ValueError("give the times as [[opens, shuts], …], such as [[0, 20], [60, inf]]")
+    ordered = tuple(sorted((opens, shuts) for opens, shuts in periods.tolist()))
+    for opens, shuts in ordered:
+        if not (math.isfinite(opens) and opens < shuts):
+            raise ValueError(f"in [{opens:g}, {shuts:g}] it must open at a finite time, and shut later")
+    for earlier, later in itertools.pairwise(ordered):
+        if later[0] < earlier[1]:
+            raise ValueError(
+                f"the times overlap from {later[0]:g} to {min(earlier[1], later[1]):g}; join them"
+            )
+    return ordered
+
+
 Region = Annotated[Any, PlainValidator(_as_region_or_file)]
 Name = Annotated[str, AfterValidator(_one_line)]
 Point = tuple[Number, Number]
 
 
 class Exit(Section):
-    """Whoever is bound for this exit leaves on reaching its `region`."""
+    """Whoever is bound for this exit leaves on reaching its `region`.
+
+    It is `open` during these periods, by default always, and lets out at most `capacity` in unit time.
+    """
 
     name: Name
     region: Region
+    open: Annotated[Any, PlainValidator(_as_periods)] | None = None
+    capacity: Positive | None = None
 
 
 class Area(Section):
-    """A region in which `measure` takes the density and speed."""
+    """A region in which `measure` takes the density and speed, or which a group goes `via`."""
 
     name: Name
     region: Annotated[Any, PlainValidator(_as_region_read_now)]

@@ -65,7 +65,9 @@ class PlanReader:
         plan = self._plan(reference.file)
         areas = plan.exits if table == "exit" else plan.distributions
         # A WKT file is itself an area, unless it is JuPedSim's and holds such places.
-        if reference.file.lower().endswith(".wkt") and not (areas and (reference.number or table != "area")):
+        if reference.file.lower().endswith(".wkt") and not (
+            areas and (reference.number or table not in ("area", "zone"))
+        ):
             areas = (plan.walkable,)
         chosen = [area for k, area in enumerate(areas) if reference.number in ("", str(k))]
         if not chosen:
@@ -103,7 +105,7 @@ def with_plans_inlined(tables: Mapping[str, Any], folder: Path) -> dict[str, Any
     keys = reader.domain(keys)
     if isinstance(floor := keys.get("walkable"), PlanArea) and not {"exit", "exits"} & tables.keys():
         tables["exit"] = drawn_exits(floor.exits)
-    for kind in ("group", "exit", "area"):
+    for kind in ("group", "exit", "area", "zone"):
         for name in (kind, f"{kind}s"):
             if isinstance(tables.get(name), list | tuple):
                 tables[name] = [_placed(table, kind, k, reader) for k, table in enumerate(tables[name])]

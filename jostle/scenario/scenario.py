@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from jostle.geometry.floor import SIDES
 from jostle.laws.values import storable
 from jostle.scenario.changes import LISTS, changed, tables_of
-from jostle.scenario.checks import check_capacity, check_group, check_names, check_places
+from jostle.scenario.checks import check_capacity, check_group, check_names, check_places, check_route
 from jostle.scenario.demands import check_scheme, features_of, grid_of
 from jostle.scenario.domain import Domain, floor_of
 from jostle.scenario.group import Group
@@ -20,6 +20,7 @@ from jostle.scenario.plan_files import drawn_exits, with_plans_inlined
 from jostle.scenario.section import Count, Section, Text
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.survey import Survey
+from jostle.scenario.zone import Zone, check_zones
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_TABLES
 
@@ -42,6 +43,7 @@ class Scenario(Section):
     exits: tuple[Exit, ...] = Field((), alias="exit")
     lines: tuple[Line, ...] = Field((), alias="line")
     areas: tuple[Area, ...] = Field((), alias="area")
+    zones: tuple[Zone, ...] = Field((), alias="zone")
     time: Time
     continuum: ContinuumSettings = ContinuumSettings()
     particles: ParticleSettings = ParticleSettings()
@@ -58,6 +60,7 @@ class Scenario(Section):
             exits: Sequence[Exit | _Table] = ...,
             lines: Sequence[Line | _Table] = ...,
             areas: Sequence[Area | _Table] = ...,
+            zones: Sequence[Zone | _Table] = ...,
             continuum: ContinuumSettings | _Table = ...,
             particles: ParticleSettings | _Table = ...,
             name: str = ...,
@@ -88,16 +91,19 @@ class Scenario(Section):
         crowds, units = surveys_of(self), units_of(self.model)
         if not crowds:
             raise refuse("group", None, "missing; add at least one [[group]]")
-        check_places(self.domain, self.exits, self.lines, self.areas)
+        check_places(self.domain, self.exits, self.lines, self.areas, self.zones)
+        check_zones(self.zones, floor_of(self.domain), units)
         for index, door in enumerate(self.exits):
             if door.name in open_sides(self):
                 raise refuse(f"exit.{index}.name", door.name, "an open side has this name; choose another")
         check_names("group", [crowd.name for crowd in crowds])
         for group, crowd in zip(self.groups, crowds, strict=True):
-            check_group(group, crowd, self.domain, units, self.exits)
+            check_group(group, crowd, self.domain, units)
+            if crowd.is_routed:
+                check_route(group, crowd, self.model, self.exits, self.areas)
         check_capacity(crowds)
         grid_of(floor_of(self.domain), self.continuum, units)
-        features = features_of(self.groups, self.exits, self.model, self.continuum)
+        features = features_of(self.groups, self.exits, self.zones, self.model, self.continuum)
         check_scheme(self.continuum, features, len(crowds))
         return self
 

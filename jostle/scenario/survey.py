@@ -1,6 +1,7 @@
 """A group's keys read on its floor: its density and desired velocity at any point, or the fault in a key."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -37,6 +38,9 @@ class Survey:
         self.own_desired: Floats | None = (
             np.array(own.velocity or [(s, 0) for s in own.speed or ()]) if own else None
         )
+        self.is_quickest = group.route == "quickest"
+        # The names of the areas to reach first, each with the wait there.
+        self.waypoints = list(zip(group.via or (), group.wait or itertools.repeat(0.0), strict=False))
         # The exits that it may leave by.
         self.targets = tuple(k for k, door in enumerate(exits) if door.name in (group.exit or [door.name]))
 

@@ -33,6 +33,10 @@ _KNOWN = {
     "dt": ("time step", "time"),
     "cell_size": ("cell size", "length"),
     "radius": ("kernel radius", "length"),
+    "capacity": ("exit's capacity", "rate"),
+    "speed_factor": ("speed factor", None),
+    "speed_up": ("speed up the stairs", "velocity"),
+    "speed_down": ("speed down the stairs", "velocity"),
     "narrowest_gap": ("narrowest gap", "length"),
     "route_smoothing": ("route smoothing", "length"),
 }

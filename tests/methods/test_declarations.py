@@ -14,6 +14,10 @@ from jostle.validation.study import halved, relative_error
 
 STEPPING = [scheme for scheme in SCHEMES.values() if scheme.time_order]
 INFLOW = {"inflow": "left", "density": 0.3, "velocity": [0.5]}
+ROUTED = {
+    "group": [{"inflow": "left", "density": 0.3, "speed": 0.5}],
+    "exit": [{"name": "out", "region": [0.9, 1]}],
+}
 ASKS_FOR = {
     Feature.PHASES: {"group": [INFLOW, INFLOW], "continuum.phases": "per-group"},
     Feature.STREAMS: {"group": [INFLOW, INFLOW]},
@@ -21,6 +25,9 @@ ASKS_FOR = {
     Feature.SPEED_LAW: {"model.speed_law": "linear", "continuum.wall_rule": "paper"},
     Feature.EXITS: {"exit": [{"name": "out", "region": [0.9, 1]}], "continuum.wall_rule": "paper"},
     Feature.TIMING: {"group": [{"rate": 0.1, "velocity": [0.5]}]},
+    Feature.ZONES: {"zone": [{"name": "mud", "region": [0, 0.5], "speed_factor": 0.5}]},
+    Feature.JOURNEYS: ROUTED | {"area": [{"name": "desk", "region": [0, 0.1]}], "group.0.via": "desk"},
+    Feature.GATES: ROUTED | {"exit.0.capacity": 0.1},
     Feature.CUT_CELLS: {"continuum.wall_rule": "cut"},
     Feature.PAPER_OUTFLOW: {"continuum.outflow_rule": "paper"},
 }

@@ -48,7 +48,10 @@ def test_every_place_of_a_scenario_is_named_and_no_names_overlap():
     figure = jostle.plots.plot_scenario(scenario)
     assert words(figure) == (
         [r"\$\late\$", "gate", "guards", "queue", "stairs", "stream"],
-        ["wall", "arrivals", "people", "exit", "measuring area", "outflow", "inflow", "counting line"],
+        [
+            *("wall", "arrivals", "people", "exit", "measuring area", "outflow", "inflow", "counting line"),
+            "route of the first group",
+        ],
     )
     boxes = [text.get_window_extent() for text in figure.axes[0].texts if text.get_text()]
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))

@@ -10,6 +10,7 @@ from jostle.bridge.handover.arrivals import still_to_come
 from jostle.bridge.handover.densities import densities_of
 from jostle.bridge.handover.parts import Part, is_even
 from jostle.bridge.handover.people import people_of
+from jostle.bridge.handover.stages import by_stage, journey_keys
 from jostle.bridge.handover.waiting import desired_once_walking
 from jostle.results import ParticleResult, Result
 from jostle.results.result import frame_index, problem_of
@@ -22,7 +23,8 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
 
     Either solver can run it. Each phase becomes a group with its exact mass, its density and velocity
     given as arrays on the grid; single people keep their positions and their own desired velocities.
-    Inflows and arrivals go on. `end` is by default the end of the original scenario.
+    Inflows and arrivals go on, and so do journeys by waypoints, each stage as a group.
+    `end` is by default the end of the original scenario.
     """
     checked(result)
     index = frame_index(result, time)
@@ -58,10 +60,13 @@ def _inside(result: Result, index: int) -> list[Part]:
         and (are_people or not (crowd.is_routed or is_even(groups[crowd.index])))
     ]
     desired = desired_once_walking(result, index, hidden)
-    if are_people:
-        return people_of(frame, desired)
     walking = frame["desired_velocity"].copy(data=desired[None])
-    return densities_of(type(frame)(frame.dataset.assign(desired_velocity=walking), frame.scenario))
+    frame, parts = type(frame)(frame.dataset.assign(desired_velocity=walking), frame.scenario), []
+    for some, stage, waits in by_stage(frame):
+        for name, crowd, keys in people_of(some) if are_people else densities_of(some):
+            sets_off = float(frame.times[0]) + waits.get(crowd.index, 0)
+            parts.append(Part(name, crowd, keys | journey_keys(crowd, stage, sets_off)))
+    return parts
 
 
 def _distinct(parts: list[Part], taken: set[str]) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from jostle.bridge.fields import labelled_fields
-from jostle.bridge.handover.parts import Part, is_even, name_inside, own_keys
+from jostle.bridge.handover.parts import Part, are_whole_people, is_even, name_inside, own_keys, whole_people
 from jostle.laws.vacuum import VACUUM
 from jostle.problem.crowd import Crowd
 from jostle.results import ParticleResult, Result
@@ -38,7 +38,11 @@ def densities_of(frame: Result) -> list[Part]:
         for name, rho, heading in _pieces(frame, crowd, phases, area):
             if (mass := (rho * area).sum()) > VACUUM * float(frame["inside"][0]):
                 name, density = name_inside(crowd, name), rho * (mass / (rho * floor).sum())
-                way = (*heading.items(), max(crowd.delay, frame.times[0])) if crowd.is_routed else crowd
+                way = (
+                    (*heading.items(), *crowd.waypoints, crowd.is_quickest, max(crowd.delay, frame.times[0]))
+                    if crowd.is_routed
+                    else crowd
+                )
                 earlier = parts[name, way].keys["density"] if (name, way) in parts else 0
                 parts[name, way] = Part(name, crowd, {"density": earlier + density, **heading})
     return list(parts.values())
@@ -58,8 +62,7 @@ def _pieces(frame: Result, crowd: Crowd, phases: _Phases, area: Floats) -> list[
     order = phases.speeds[own].argsort()
     density, speeds = density[order], phases.speeds[own][order]
     masses = (density * area).reshape(len(own), area.size).sum(axis=1)
-    are_people = problem_of(frame).units.counts_people and area.ndim == 2 and scenario.particles.count is None
-    shares = _whole_people(masses) if are_people else np.eye(len(own))
+    shares = whole_people(masses) if are_whole_people(frame) else np.eye(len(own))
     return [
         (
             name,
@@ -69,18 +72,6 @@ def _pieces(frame: Result, crowd: Crowd, phases: _Phases, area: Floats) -> list[
         for name, share in zip(crowd.phase_names(len(shares)), shares, strict=True)
         if share @ masses > 0
     ]
-
-
-def _whole_people(masses: Floats) -> Floats:
-    """Shares [group, phase] that move each cut between phases to a whole person.
-
-    Particles round each group, and would otherwise gain or lose someone with each phase.
-    """
-    ends = np.append(0, np.cumsum(masses))
-    cuts = np.unique(np.round(ends[1:-1]))
-    cuts = np.r_[0, cuts[(cuts > 0) & (cuts < ends[-1] - 0.5)], ends[-1]]
-    overlap = np.minimum(cuts[1:, None], ends[1:]) - np.maximum(cuts[:-1, None], ends[:-1])
-    return np.asarray(np.maximum(overlap, 0) / np.maximum(np.diff(ends), 1e-300))
 
 
 def _from_continuum(frame: Result) -> _Phases:

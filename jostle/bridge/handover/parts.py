@@ -2,8 +2,13 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jostle.problem.crowd import Crowd
+from jostle.results import Result
+from jostle.results.result import problem_of
 from jostle.scenario import Group
+from jostle.support.arrays import Floats
 
 
 class Part(NamedTuple):
@@ -27,3 +32,25 @@ def is_even(group: Group) -> bool:
     """Whether its keys give the same w wherever someone stands, but for a spread."""
     is_constant = isinstance(group.velocity, tuple) and all(isinstance(w, float) for w in group.velocity)
     return group.per_person is None and (group.velocity is None or is_constant)
+
+
+def are_whole_people(frame: Result) -> bool:
+    """Whether particles would go on from it as one for each person."""
+    scenario = frame.scenario
+    return (
+        problem_of(frame).units.counts_people
+        and scenario.domain.dimension == 2
+        and scenario.particles.count is None
+    )
+
+
+def whole_people(masses: Floats) -> Floats:
+    """Shares [group, part] that move each cut between parts to a whole person.
+
+    Particles round each group, and would otherwise gain or lose someone with each part.
+    """
+    ends = np.append(0, np.cumsum(masses))
+    cuts = np.unique(np.round(ends[1:-1]))
+    cuts = np.r_[0, cuts[(cuts > 0) & (cuts < ends[-1] - 0.5)], ends[-1]]
+    overlap = np.minimum(cuts[1:, None], ends[1:]) - np.maximum(cuts[:-1, None], ends[:-1])
+    return np.asarray(np.maximum(overlap, 0) / np.maximum(np.diff(ends), 1e-300))

@@ -12,9 +12,10 @@ from jostle.scenario import Group
 from jostle.support.arrays import Floats, Mask
 
 
-def people_of(frame: Result, desired: Floats) -> list[Part]:
+def people_of(frame: Result) -> list[Part]:
     """New arrivals join those who were handed over from the same source before."""
     position, phase = frame["position"].to_numpy()[0], frame["phase"].to_numpy()
+    desired = frame["desired_velocity"].to_numpy()[0]
     pools: dict[Any, tuple[Crowd, Mask]] = {}
     for crowd in problem_of(frame).crowds:
         members = (phase == crowd.index) & ~np.isnan(position[:, 0])
@@ -23,6 +24,8 @@ def people_of(frame: Result, desired: Floats) -> list[Part]:
                 name_inside(crowd, crowd.name),
                 crowd.is_routed,
                 crowd.targets,
+                crowd.is_quickest,
+                *crowd.waypoints,
                 max(crowd.delay, frame.times[0]),
             )
             first, others = pools.get(kind, (crowd, members))

@@ -3,6 +3,8 @@
 On an inflow the ghost node holds ρ_in and w_in, so the same formula gives the inflow flux ρ_in w_in.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from jostle.continuum.fluxes.godunov import apply_godunov_flux
@@ -17,6 +19,7 @@ from jostle.continuum.state import Phase, State
 from jostle.geometry.cells import LEAST_VOLUME
 from jostle.laws.vacuum import TRACE
 from jostle.problem.problem import Problem
+from jostle.routing.terrain import slowness, terrain_table
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, plain
 
@@ -25,7 +28,7 @@ class Advection:
     carried = ("_is_walking",)
 
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State) -> None:
-        self._mesh, self._law = mesh, problem.laws.speed_law
+        self._mesh, self._law, self._phases = mesh, problem.laws.speed_law, phases
         self._delays = np.array([phase.delay for phase in phases])
         self._is_walking = self._delays <= problem.schedule.start
         self.outflow = outflow_faces(mesh) if problem.finite_volumes.extrapolates_outflow else None
@@ -38,36 +41,79 @@ class Advection:
         self._changing = np.flatnonzero(varies.any(axis=1))
         self._scale = mesh.aperture / mesh.face_spacing()
         # Since w keeps its range, the limit at the start holds for ever.
-        rate = max(map(self._emptying_rate, start.desired, (phase.route for phase in phases)))
+        rate = max(map(self._emptying_rate, start.desired, phases))
+        if problem.routes_change:
+            # A way may come to point in any direction.
+            diagonal = float(np.linalg.norm(1 / mesh.grid.spacing[: mesh.grid.dimension]))
+            rate = max(rate, diagonal * max(phase.speed for phase in phases))
         rate *= self._law.steepest if self._law else 1
         flow = None if problem.finite_volumes.is_one_fluid else problem.two_way
         self._two_way = TwoWayFlux(problem, flow, mesh, phases, start) if flow else None
         rate += self._two_way.added_rate if self._two_way else 0
+        rate *= max([1, *(patch.speed_factor for patch in problem.site.terrain)])
         self.longest_step = 0.5 / rate if rate else np.inf
-        self._free_rates = np.array([self._scale * (0 if p.route is None else p.route) for p in phases])
-        self.rates = self._free_rates.copy() if mesh.floor.is_cut else self._free_rates
+        self._zoned, self._terrain = _zoned_faces(problem, mesh)
+        self._free_rates = np.zeros((len(phases), len(self._scale)))
+        is_capped = mesh.floor.is_cut or problem.routes_change
+        self.rates = self._free_rates.copy() if is_capped else self._free_rates
+        self.reroute({phase.leg: phase.route for phase in phases if phase.route is not None})
         self._update_rates(start, np.flatnonzero(~is_routed))
 
-    def _emptying_rate(self, desired: Floats, route: Floats | None) -> float:
+    def reroute(self, ways: Mapping[int, Floats]) -> None:
+        """Take up the way [face, 2] of each leg that follows a route."""
+        across = {leg: self._mesh.across(way) for leg, way in ways.items()}
+        for index, phase in enumerate(self._phases):
+            if phase.leg in ways:
+                self._free_rates[index] = self._scale * (phase.speed * across[phase.leg])
+                self._slow_in_zones(index, phase.speed * ways[phase.leg][self._zoned])
+        if self._two_way:
+            self._two_way.reroute(ways)
+        self._cap_rates()
+
+    def _slow_in_zones(self, phase: int, desired: Floats) -> None:
+        """`desired` is its w on the zones' faces."""
+        share = 1 / slowness(self._terrain, desired)
+        self._free_rates[phase, self._zoned] *= share
+        if self._two_way and len(share):
+            self._two_way.speed_shares[phase, self._zoned] = share
+
+    def _emptying_rate(self, desired: Floats, phase: Phase) -> float:
         """The largest share of any cell that one phase can carry out of it in unit time."""
         floor, dimension = self._mesh.floor, self._mesh.grid.dimension
-        if route is None:
+        if phase.route is None:
             widest = floor.aperture[:, : 2 * dimension].reshape(-1, dimension, 2).max(axis=2)
             leaving = widest @ (np.abs(desired).max(axis=1) / floor.grid.spacing[:dimension])
         else:
-            across = np.append(route * self._scale, 0)[self._mesh.faces.of_cell]
+            across = np.append(phase.speed * self._mesh.across(phase.route) * self._scale, 0)[
+                self._mesh.faces.of_cell
+            ]
             leaving = np.maximum(across * np.tile([-1, 1], dimension), 0).sum(axis=1)
-        # A thin cell's flux is capped in `_update_rates`, so it need not shorten everyone's step.
+        # A thin cell's flux is capped in `_cap_rates`, so it need not shorten everyone's step.
         return float((leaving / np.maximum(floor.volume, LEAST_VOLUME * floor.aperture.max(axis=1))).max())
 
     def _update_rates(self, state: State, phases: Ints) -> None:
-        """The share of a cell that crosses each face in unit time: at most half in the longest step."""
+        """The share of a cell that crosses each face in unit time, for phases that carry their w."""
         mesh, free = self._mesh, self._free_rates
         for phase in phases:
             own = (state.density[phase], state.desired[phase], self._scale, free[phase])
             mesh.face_spans.each(face_velocities, np.uint64(mesh.cells), *own)
-        if mesh.floor.is_cut:
-            factors, blend = np.ones_like(state.density), (0.0, 1.0, 0.0)
+            if len(self._zoned):
+                desired, sides = (
+                    np.zeros((len(self._zoned), 2)),
+                    np.array([n[self._zoned] for n in mesh.faces[:2]]),
+                )
+                weights = state.density[phase, sides] + TRACE
+                desired.T[: mesh.grid.dimension] = (weights * state.desired[phase][:, sides]).sum(
+                    axis=1
+                ) / weights.sum(axis=0)
+                self._slow_in_zones(phase, desired)
+        self._cap_rates()
+
+    def _cap_rates(self) -> None:
+        """At most half of a cell leaves it in the longest step."""
+        mesh, free = self._mesh, self._free_rates
+        if self.rates is not free:
+            factors, blend = np.ones((len(free), mesh.nodes)), (0.0, 1.0, 0.0)
             most = factors * (0.5 / SAFETY / self.longest_step)
             mesh.cell_spans.each(positivity_factors, most, mesh.volume, free, free, blend, factors)
             mesh.face_spans.each(add_limited, free, free, blend, factors, self.rates, np.empty_like(free))
@@ -108,6 +154,14 @@ class Advection:
         if inflows:
             inflows.bar_strangers(out)
         two_way.keep_positive(state.density, self.longest_step / dt, out)
+
+
+def _zoned_faces(problem: Problem, mesh: Mesh) -> tuple[Ints, Floats]:
+    """The faces that a zone touches, and their table: the mean of the two cells', as times add up."""
+    table = terrain_table(problem.site.terrain, mesh.floor)[mesh.cell_of_node]
+    is_zoned, (lower, upper) = np.asarray(table.any(axis=1)), mesh.faces[:2]
+    faces = np.flatnonzero(is_zoned[lower] | is_zoned[upper])
+    return faces, (table[lower[faces]] + table[upper[faces]]) / 2
 
 
 @compiled

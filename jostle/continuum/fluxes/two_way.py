@@ -8,7 +8,7 @@ The phase's density is then upwinded by the sum. Mixing is an exchange between t
     −(ℓκ/Δx) Σⱼ ½(1 − e·eⱼ) (n_upper nⱼ_lower − n_lower nⱼ_upper) / Σⱼ nⱼ,    n = ρs.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans, face_span
 from jostle.continuum.state import Phase, State
 from jostle.laws.vacuum import IDLE, TRACE, VACUUM
-from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
 from jostle.problem.streams import TwoWayFlow
 from jostle.support.arrays import Floats, Ints, Mask
@@ -32,7 +31,13 @@ class TwoWayFlux:
     ) -> None:
         assert problem.laws.speed_law is not None
         self._mesh, self._law, self._speed_law = mesh, flow.law, problem.laws.speed_law
-        self._streams = flow.streams[[phase.group for phase in phases]]
+        self._streams = flow.streams[[phase.leg for phase in phases]]
+        # Those who wait are in no stream, however they shuffle.
+        self._walkers = [
+            (k, p) for k, p in enumerate(phases) if p.route is not None and not problem.legs[p.leg].wait
+        ]
+        # [phase, face]: what zones leave of the speed. One column stands for a floor that has none.
+        self.speed_shares = np.ones((len(phases), len(mesh.aperture) if problem.site.terrain else 1))
         self._geometry = (mesh.aperture / mesh.face_spacing(), 1 / mesh.grid.spacing, np.uint64(mesh.cells))
         # w [phase, component, face], and what a spread adds to it.
         self._desired, self._offsets = (
@@ -43,12 +48,7 @@ class TwoWayFlux:
         nodes = problem.finite_volumes.velocity_nodes
         for crowd in problem.crowds:
             own = [k for k, phase in enumerate(phases) if phase.group == crowd.index]
-            if crowd.is_routed:
-                speeds = crowd.phase_speeds(nodes)
-                across = np.asarray(phases[own[speeds.argmax()]].route) / max(float(speeds.max()), TRACE)
-                route = _route_on_faces(crowd, mesh, across)
-                self._desired[own] = speeds[:, :, None] * route
-            elif crowd.own_desired is None:
+            if not crowd.is_routed and crowd.own_desired is None:
                 offsets = crowd.quadrature_offsets(nodes)
                 self._offsets[own, : offsets.shape[1]] = offsets
         self.follow(start, self._carried)
@@ -57,6 +57,10 @@ class TwoWayFlux:
         # Of a cell in unit time: what stepping aside and mixing can add to the rate at which it empties.
         self.added_rate = float(fastest * aside * (1 / spacing + flow.law.lane_edge / spacing**2).sum())
         self._factors, self._taken = np.ones_like(start.density), np.empty((len(phases), len(mesh.aperture)))
+
+    def reroute(self, ways: Mapping[int, Floats]) -> None:
+        for index, phase in self._walkers:
+            self._desired[index] = phase.speed * ways[phase.leg].T
 
     def follow(self, state: State, phases: Iterable[int]) -> None:
         """Bring w on the faces up to date, for phases that carry it."""
@@ -82,7 +86,7 @@ class TwoWayFlux:
         out: Floats,
     ) -> None:
         """Replace the one-way transfers in `out` wherever streams meet."""
-        law, phases = self._speed_law, (self._streams, self._offsets, is_walking * 1.0)
+        law, phases = self._speed_law, (self._streams, self._offsets, is_walking * 1.0, self.speed_shares)
         sidestep = self._law.sidestep / self._law.capacity
         laws = (
             law.shares,
@@ -99,14 +103,6 @@ class TwoWayFlux:
         mesh, blend = self._mesh, (0.0, 1.0, 0.0)
         mesh.cell_spans.each(positivity_factors, density / steps, mesh.volume, out, out, blend, self._factors)
         mesh.face_spans.each(add_limited, out, out, blend, self._factors, out, self._taken)
-
-
-def _route_on_faces(crowd: Crowd, mesh: Mesh, across: Floats) -> Floats:
-    """[component, face], of unit length, with the component `across` each face that the mesh gives it."""
-    route, face, axis = crowd.directions(mesh.face_middles()).T, np.arange(len(across)), mesh.faces.axis
-    route[axis, face] = across
-    route[1 - axis, face] = np.sign(route[1 - axis, face]) * np.sqrt(np.maximum(1 - across**2, 0))
-    return np.asarray(route)
 
 
 @inlined
@@ -144,7 +140,7 @@ def _two_way_flux(
     out: Floats,
 ) -> None:
     shares, turning_points, passing, capacity, sidestep, lane_edge = laws
-    (scale, per_spacing, cells), (stream_of, offsets, is_walking) = geometry, phases
+    (scale, per_spacing, cells), (stream_of, offsets, is_walking, speed_shares) = geometry, phases
     speeds, by_stream = np.empty(len(density)), np.empty((6, stream_of.max() + 1))
     ex, ey, below, above, opposed_below, opposed_above = by_stream
     for r in range(len(table)):
@@ -160,7 +156,8 @@ def _two_way_flux(
                 g, low, up = stream_of[p], density[p, lower], density[p, upper]
                 x, y = desired[p, 0, face] - offsets[p, 0], desired[p, 1, face] - offsets[p, 1]
                 speed = np.sqrt(desired[p, 0, face] ** 2 + desired[p, 1, face] ** 2)
-                speeds[p] = speed = speed * is_walking[p] if x * x + y * y > VACUUM * speed * speed else 0.0
+                share = is_walking[p] * speed_shares[p, face if speed_shares.shape[1] > 1 else np.uint64(0)]
+                speeds[p] = speed = speed * share if x * x + y * y > VACUUM * speed * speed else 0.0
                 ex[g], ey[g] = ex[g] + (low + up + TRACE) * speed * x, ey[g] + (low + up + TRACE) * speed * y
                 below[g], above[g] = below[g] + low * speed, above[g] + up * speed
             everyone = mean_x = mean_y = below_x = below_y = all_below = 0.0

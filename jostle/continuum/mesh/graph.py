@@ -97,6 +97,10 @@ class Mesh:
     def face_spacing(self) -> Floats:
         return np.asarray(self.grid.spacing[self.faces.axis])
 
+    def across(self, vectors: Floats) -> Floats:
+        """The component of vectors [face, 2] that crosses each face."""
+        return np.where(self.faces.axis, vectors[:, 1], vectors[:, 0])
+
     def conductance(self, epsilon: float) -> Floats:
         """ε/Δx² times the aperture; 0 on an outflow, where φ has no gradient."""
         conducts = self.aperture.copy()

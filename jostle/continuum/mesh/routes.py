@@ -1,35 +1,98 @@
-"""Exits and routes as the mesh sees them."""
+"""Routes as the mesh sees them: a unit vector on each face."""
+
+import functools
+from collections.abc import Hashable
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from jostle.continuum.mesh.graph import Mesh
-from jostle.geometry.shapes import Shape, polygons_of
-from jostle.problem.crowd import Crowd
-from jostle.routing.routes import MAX_ROUTE_CELLS
-from jostle.support.arrays import Floats, Ints
+from jostle.routing.descent import descent_on_faces, steepest_descent, unit_rows
+from jostle.routing.routes import MAX_ROUTE_CELLS, Routes
+from jostle.support.arrays import Floats, Ints, Mask
 
 # A face drains a cell if it carries this share of it in the time of walking across a cell.
 _DRAINS = 0.1
 
 
-def sink_cells(door: Shape, mesh: Mesh) -> Ints:
-    filled = mesh.floor.covered_share(door) / mesh.floor.volume
-    # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
-    return np.flatnonzero(filled > 0.499 * min(filled.max(), 1))
+class FacePlaces:
+    """The places at which the continuum asks the way."""
+
+    def __init__(self, mesh: Mesh, has_speed_law: bool) -> None:
+        self._mesh, self.cells = mesh, mesh.floor
+        is_fitted = has_speed_law and mesh.floor.is_cut and mesh.grid.dimension == 2
+        self._resolves_doors = is_fitted and mesh.cells <= MAX_ROUTE_CELLS
+        self._fixed = dict[Hashable, Floats]()
+
+    @functools.cached_property
+    def points(self) -> Floats:
+        """The openings themselves: beside a door, the mean of two cells' ways would point at the wall."""
+        return self._mesh.face_middles()
+
+    @functools.cached_property
+    def _above(self) -> Ints:
+        """Of each face, its row in the [cell, axis] of `descent_on_faces`. Not so on an open side."""
+        return np.asarray(2 * self._mesh.cell_of_node[self._mesh.faces.lower] + self._mesh.faces.axis, int)
+
+    def fixed(self, routes: Routes, *, short: bool) -> Floats:
+        if (key := (routes.key, short)) not in self._fixed:
+            mesh, way = self._mesh, routes.directions(self.points, short=short)
+            face, axis = np.arange(len(way)), mesh.faces.axis
+            if self._resolves_doors:
+                own = routes.through_faces(mesh.floor, short=short).reshape(-1, 2)[self._above, axis]
+                own[mesh.boundary.face] = np.nan
+                way[face, axis] = np.where(np.isnan(own), way[face, axis], own)
+                self.hold_to_doors(way)
+            way[face, axis] = across = _drained(way[face, axis], mesh, mesh.floor.filled_by(*routes.goals))
+            way[face, 1 - axis] = np.sign(way[face, 1 - axis]) * np.sqrt(np.maximum(1 - across**2, 0))
+            self._fixed[key] = way
+        return self._fixed[key]
+
+    def descending(self, drop: Floats) -> Floats:
+        way, boundary = descent_on_faces(self.cells, drop).reshape(-1, 2)[self._above], self._mesh.boundary
+        if len(boundary.face):
+            way[boundary.face] = steepest_descent(self.cells, drop)[boundary.cell]
+        return way
+
+    def touching(self, is_chosen: Mask) -> Mask:
+        return np.asarray(self._sides(is_chosen).any(axis=0))
+
+    def confined(self, direction: Floats, is_chosen: Mask) -> Floats:
+        lower, upper = self._sides(is_chosen)
+        return np.asarray(direction * np.where(self._mesh.across(direction) > 0, upper, lower)[:, None])
+
+    def _sides(self, is_chosen: Mask) -> Mask:
+        return np.asarray(is_chosen[self._mesh.cell_of_node][np.array(self._mesh.faces[:2])])
+
+    def on_cells(self, way: Floats) -> Floats:
+        """[cell, 2], of unit length."""
+        return unit_rows(np.vstack([way, [0, 0]])[self._mesh.faces.of_cell].sum(axis=1))
+
+    def hold_to_doors(self, way: Floats) -> None:
+        """The faces of an oblique door form a staircase, which catches more of a converging way than it does.
+
+        Under a speed law a door passes max(ρf) times the sum of the way across its faces. Works in place.
+        """
+        for face, axis, lengths, width in self._doors:
+            way[face, axis] *= width / max(float(np.abs(way[face, axis]) @ lengths), width)
+
+    @functools.cached_property
+    def _doors(self) -> list[tuple[Ints, Ints, Floats, float]]:
+        mesh, doors = self._mesh, []
+        for throat in mesh.floor.throats if self._resolves_doors else ():
+            low, _, axis = mesh.floor.faces_across(throat)
+            face = mesh.faces.of_cell[low, 2 * axis + 1]
+            lengths = mesh.aperture[face] * mesh.grid.spacing[1 - axis]
+            doors.append((face, axis, lengths, float(np.hypot(*(throat[1] - throat[0])))))
+        return doors
 
 
-def route_across_faces(crowd: Crowd, mesh: Mesh, has_speed_law: bool) -> Floats:
-    """The route's component across each face, such that every cell drains to an exit.
+def _drained(across: Floats, mesh: Mesh, sinks: Ints) -> Floats:
+    """A route's component across each face, mended so that every cell drains to the sinks.
 
-    It is read in each opening itself: beside a door, the mean of two cells would point at the wall. Still, a
-    cell that an oblique wall cuts can be left with no way out. It then gets the mesh's own shortest one.
+    A cell that an oblique wall cuts can be left with no way out. It then gets the mesh's own shortest one.
     """
-    across = crowd.directions(mesh.face_middles())[np.arange(len(mesh.aperture)), mesh.faces.axis]
-    if has_speed_law and mesh.floor.is_cut and mesh.grid.dimension == 2 and mesh.cells <= MAX_ROUTE_CELLS:
-        _resolve_doors(across, crowd, mesh)
-    sinks = np.concatenate([sink_cells(part, mesh) for door in crowd.exits for part in polygons_of(door)])
     cell, direction = np.nonzero(
         (mesh.faces.of_cell >= 0) & (mesh.faces.neighbours[: mesh.cells] < mesh.cells)
     )
@@ -56,18 +119,3 @@ def route_across_faces(crowd: Crowd, mesh: Mesh, has_speed_law: bool) -> Floats:
         is_trap = is_stuck & (np.bincount(cell[drains], minlength=mesh.cells) == 0)
         is_mended |= is_shortest & (is_trap if is_trap.any() else is_stuck)[cell]
         across[face[is_mended]] = outward[is_mended]
-
-
-def _resolve_doors(across: Floats, crowd: Crowd, mesh: Mesh) -> None:
-    """Under a speed law a door passes max(ρf) times the sum of `across` over its faces. Works in place."""
-    cell, axis = np.nonzero(mesh.faces.of_cell[:, 1::2] >= 0)
-    own = crowd.routes.through_faces(mesh.floor)[cell, 2 * axis + 1]
-    across[mesh.faces.of_cell[cell, 2 * axis + 1][~np.isnan(own)]] = own[~np.isnan(own)]
-    # The faces of an oblique door form a staircase, which catches more of a converging route than the door
-    # does.
-    lengths = mesh.aperture * mesh.grid.spacing[1 - mesh.faces.axis]
-    for throat in mesh.floor.throats:
-        low, _, axis = mesh.floor.faces_across(throat)
-        face = mesh.faces.of_cell[low, 2 * axis + 1]
-        width, carried = np.hypot(*(throat[1] - throat[0])), np.abs(across[face]) @ lengths[face]
-        across[face] *= width / max(carried, width)

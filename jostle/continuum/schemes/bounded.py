@@ -9,6 +9,8 @@ resolved.
 `continuum.reference.bounded` states the same step in plain NumPy.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from jostle.continuum.fluxes.advective import Advection
@@ -85,6 +87,9 @@ class BoundedScheme:
 
     def longest_step(self, state: State) -> float:
         return self._advection.longest_step
+
+    def reroute(self, ways: Mapping[int, Floats]) -> None:
+        self._advection.reroute(ways)
 
     def advance(self, state: State, time: float, dt: float) -> Step:
         self._has_trend &= not self._advection.sets_off(time)

@@ -1,6 +1,7 @@
 """What the stepper asks of a scheme's class. `methods.schemes` declares the rest."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -37,3 +38,11 @@ class Discretisation(Protocol):
 
     def flux(self, state: State, time: float) -> Floats:
         """The physical flux ρu [phase, face], times the aperture."""
+
+
+@runtime_checkable
+class Reroutable(Protocol):
+    """A scheme that can follow routes which change."""
+
+    def reroute(self, ways: Mapping[int, Floats]) -> None:
+        """Take up the way [face, 2] of each leg that follows a route."""

@@ -6,6 +6,7 @@ falls, so that a few sparse factorisations replace thousands of small steps.
 The matrix is that of first-order upwinding, since the limiter's own derivative makes Newton's method cycle.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -16,9 +17,9 @@ from scipy.sparse.linalg import splu
 from jostle.continuum.fluxes.advective import Advection
 from jostle.continuum.implicit.newton import cell_root
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.routes import sink_cells
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import Phase, State, StepRejectedError
+from jostle.geometry.shapes import outline_edges
 from jostle.laws.congestion import Curve, values_and_slopes
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
@@ -52,8 +53,13 @@ class SteadyScheme:
         ends = (np.repeat([-1.0, 1.0], len(faces)), (np.append(lower, upper), np.tile(faces, 2)))
         self._incidence = sparse.csr_array(ends, (mesh.nodes, len(faces)))
         self._is_sink = np.zeros(mesh.nodes, bool)
-        for door in problem.crowds[0].exits:
-            self._is_sink[sink_cells(door, mesh)] = True
+        self._is_sink[mesh.floor.filled_by(*problem.crowds[0].exits)] = True
+        if problem.people_steer and outline_edges(problem.floor.shape)[1].any():
+            warnings.warn(
+                "scheme 'steady' keeps the routes fixed, so less passes a corner than under 'bounded', where "
+                "people step to the thinner side; set domain.route_smoothing to fix them under both",
+                stacklevel=1,
+            )
         basin = connected_components(self._incidence @ self._incidence.T)[1]
         is_reached = np.isin(basin, basin[start.density[0] > 0]) & ~self._is_sink
         self._unknown = np.flatnonzero(is_reached[: mesh.cells])

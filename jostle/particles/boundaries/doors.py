@@ -5,7 +5,7 @@ the particles are held to the same bound at each throat: everyone takes up their
 and walks no faster than brings them there at their turn. It is a point constraint on the flux, as in Colombo
 and Goatin (2007), which the limit R → 0 meets by itself.
 
-Routes crowd at the jambs, so the bound is kept both for the whole door and for each strip of it.
+Fixed routes crowd at the jambs, so under them the bound is also kept for each strip of a door.
 """
 
 from typing import Any
@@ -32,7 +32,9 @@ class Doors:
         # side must not hold up the other.
         self.throats = np.concatenate([throats, throats[:, ::-1]])
         widths = np.linalg.norm(self.throats[:, 1] - self.throats[:, 0], axis=1)
-        strips = np.maximum(np.round(widths / (_STRIP * radius)), 1).astype(np.int64)
+        strips = np.maximum(np.round(widths / (_STRIP * radius)) * (not problem.people_steer), 1).astype(
+            np.int64
+        )
         self._table, self._reach = (self.throats, strips, law.peak_flux), radius / 2
         # Idle time may be made up for this far: a row of people at a door, so that they can pass abreast, and
         # a kernel's diameter at a strip, whose use comes and goes.
@@ -40,9 +42,11 @@ class Doors:
         # [throat, the whole door and then its strips]
         self._free_at = np.full((len(strips), 1 + strips.max(initial=0)), -np.inf)
 
-    def book(self, people: Population, start: Floats, end: Floats, time: float, dt: float) -> None:
+    def book(
+        self, people: Population, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
+    ) -> None:
         """Take up each door's time for those who passed it in the step that has ended at `time`."""
-        speed = np.hypot(*people.desired.T) * (people.role == INSIDE)
+        speed = speeds * (people.role == INSIDE)
         _book(self._table, self._free_at, self._slack, start, end - start, people.mass, speed, time, dt)
 
     def paces(self, people: Population, place: Floats, desired: Floats, time: float) -> Floats:

@@ -1,92 +1,99 @@
 """Exits, which take particles between steps, and the counting lines."""
 
+import math
+
 import numpy as np
 import shapely
 
 from jostle.geometry.lines import crossings
-from jostle.geometry.shapes import Shape, polygons_of
+from jostle.particles.boundaries.regions import Region
 from jostle.particles.inventory import Inventory
 from jostle.particles.population import INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, Mask
 
+_BATCH = 1e-4  # of the run
+
 
 class Sinks:
-    carried = ("_free_at",)
+    carried = ("_free_at", "_gate_free_at")
 
     def __init__(self, problem: Problem) -> None:
-        self._outlets, self._lines, crowds = problem.exits, [*problem.lines.values()], problem.crowds
-        floor, reach = problem.floor.shape, 2 * problem.resolution.standoff
-        self._regions = [_within_reach(outlet.shape, floor, reach) for outlet in self._outlets]
-        shapely.prepare(self._regions)
-        self._bounds = [np.reshape(region.bounds, (2, 2)) for region in self._regions]
+        self._outlets, self._gates, self._lines = problem.exits, problem.gates, [*problem.lines.values()]
+        self._regions = [Region(outlet.shape, problem) for outlet in self._outlets]
         self._is_bound = [
-            np.array([outlet.exit in crowd.targets for crowd in crowds]) for outlet in self._outlets
+            np.array([outlet.exit in leg.exits for leg in problem.legs]) for outlet in self._outlets
         ]
-        self._delays = np.array([crowd.delay for crowd in crowds])
-        # When each door has finished with the last who went through it.
-        self._free_at = np.full(len(self._outlets), -np.inf)
+        self._delays = np.array([leg.crowd.delay for leg in problem.legs])
+        self._batch = _BATCH * (problem.schedule.end - problem.schedule.start)
+        # When each door, and each exit with a capacity, has finished with the last who went through it.
+        self._free_at, self._gate_free_at = (
+            np.full(len(self._outlets), -np.inf),
+            np.full(len(self._gates), -np.inf),
+        )
+
+    def next_event(self, time: float) -> float:
+        """When an exit with a capacity can take the next one. Those in quick succession go in batches."""
+        return max(
+            float(self._gate_free_at[self._gate_free_at > time].min(initial=math.inf)), time + self._batch
+        )
 
     def count_crossings(self, inventory: Inventory, chosen: Mask | Ints, start: Floats, end: Floats) -> None:
         """Of the chosen particles, who move from `start` to `end`."""
         people, crossed = inventory.people, inventory.balance.crossed
         for index, line in enumerate(self._lines):
             weights = people.mass[chosen] * crossings(line, start, end)
-            crossed[:, index] += np.bincount(people.phase[chosen], weights, len(crossed))
+            crossed[:, index] += np.bincount(people.leg[chosen], weights, len(crossed))
 
-    def let_out(self, inventory: Inventory, start: Floats, end: Floats, time: float, dt: float) -> None:
+    def let_out(
+        self, inventory: Inventory, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
+    ) -> None:
         """Remove whoever has reached an exit of theirs, on the way from `start` to `end`, in turn."""
         people, has_left = inventory.people, np.zeros(len(start), bool)
         low, high = np.minimum(start, end), np.maximum(start, end)
         for k, (outlet, region) in enumerate(zip(self._outlets, self._regions, strict=True)):
+            if not self._gates[outlet.exit].is_open(time - dt / 2):
+                continue
             near = self._near(k, people, low, high, time)
             if len(near := near[~has_left[near]]):
-                # The whole path counts, so that nobody steps over a thin exit.
-                paths = shapely.linestrings(np.stack([start[near], end[near]], axis=1))
-                is_in = shapely.intersects_xy(region, *end[near].T)
-                leaving = self._served(k, people, near[is_in | shapely.intersects(region, paths)], time, dt)
+                near = near[region.is_met(start[near], end[near])]
+                leaving = near[: self._served(k, people.mass[near], speeds[near], time, dt)]
                 if self._lines and len(leaving):
                     # Someone who is taken a step short of the exit still crosses a line on its edge.
-                    short = leaving[~shapely.intersects(outlet.shape, paths[np.searchsorted(near, leaving)])]
+                    paths = shapely.linestrings(np.stack([start[leaving], end[leaving]], axis=1))
+                    short = leaving[~shapely.intersects(outlet.shape, paths)]
                     self.count_crossings(inventory, short, end[short], outlet.inner_points(end[short]))
                 inventory.remove(leaving, outlet.number)
                 has_left[leaving] = True
         inventory.drop(has_left)
 
     def nearness(self, people: Population, position: Floats, time: float, reach: float) -> Floats:
-        """For each particle: 1 at an exit that it may take, falling to 0 at a distance of `reach`."""
+        """For each particle: 1 at an exit that it may take now, falling to 0 at a distance of `reach`."""
         nearness = np.zeros(len(people))
-        for k, region in enumerate(self._regions):
+        for k, (outlet, region) in enumerate(zip(self._outlets, self._regions, strict=True)):
+            if self._gate_free_at[outlet.exit] > time or not self._gates[outlet.exit].is_open(time):
+                continue
             if len(near := self._near(k, people, position - reach, position + reach, time)):
-                distance = shapely.distance(region, shapely.points(position[near]))
+                distance = shapely.distance(region.shape, shapely.points(position[near]))
                 nearness[near] = np.maximum(nearness[near], 1 - distance / reach)
         return nearness
 
     def _near(self, outlet: int, people: Population, low: Floats, high: Floats, time: float) -> Ints:
         """Those who may take it, and whose box from `low` to `high` meets its own."""
-        (left, bottom), (right, top) = self._bounds[outlet]
-        near = np.flatnonzero(
-            (high[:, 0] >= left) & (low[:, 0] <= right) & (high[:, 1] >= bottom) & (low[:, 1] <= top)
-        )
+        near = np.flatnonzero(self._regions[outlet].is_near(low, high))
         may_leave = self._is_bound[outlet] & (self._delays < time)
-        return np.asarray(near[may_leave[people.phase[near]] & (people.role[near] == INSIDE)])
+        return np.asarray(near[may_leave[people.leg[near]] & (people.role[near] == INSIDE)])
 
-    def _served(self, outlet: int, people: Population, waiting: Ints, time: float, dt: float) -> Ints:
-        """Those whose turn at a door has come. Each takes up its mass over the door's capacity in time."""
-        capacity = self._outlets[outlet].capacity_per_speed
-        if np.isinf(capacity):
-            return waiting
-        speeds = np.hypot(*people.desired[waiting].T)
-        seconds = people.mass[waiting] / np.where(speeds > 0, speeds, np.inf) / capacity
-        turns = max(self._free_at[outlet], time - dt) + np.append(0, np.cumsum(seconds))
-        served = int(np.searchsorted(turns[:-1], time, "right"))
-        self._free_at[outlet] = turns[served]
-        return waiting[:served]
-
-
-def _within_reach(door: Shape, floor: Shape, reach: float) -> Shape:
-    """Particles stand off walls, so an exit that hugs one is grown by `reach`, on its own side of it."""
-    if door.intersection(floor.buffer(-reach)).area > 0.1 * door.area:
-        return door
-    grown = polygons_of(door.buffer(reach).intersection(floor))
-    return shapely.union_all([part for part in grown if part.intersects(door)])
+    def _served(self, outlet: int, mass: Floats, speeds: Floats, time: float, dt: float) -> int:
+        """How many have their turn. Each takes up their mass over the capacity in time, at door and exit."""
+        gate, per_speed = self._outlets[outlet].exit, self._outlets[outlet].capacity_per_speed
+        at_door, at_gate = (
+            max(free_at, time - dt) + np.append(0, np.cumsum(seconds))
+            for free_at, seconds in (
+                (self._free_at[outlet], mass / np.where(speeds > 0, speeds, np.inf) / per_speed),
+                (self._gate_free_at[gate], mass / self._gates[gate].capacity),
+            )
+        )
+        served = int(np.searchsorted(np.maximum(at_door, at_gate)[:-1], time, "right"))
+        self._free_at[outlet], self._gate_free_at[gate] = at_door[served], at_gate[served]
+        return served

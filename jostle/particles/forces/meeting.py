@@ -17,6 +17,7 @@ from jostle.laws.two_way import smoothed_lane_edge
 from jostle.laws.vacuum import TRACE
 from jostle.particles.forces.kernel import Kernel
 from jostle.particles.forces.pair_sums import PairSums
+from jostle.particles.journeys import Journeys
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.problem.streams import TwoWayFlow
@@ -28,14 +29,19 @@ _OWN, _OWN_SLOPE, _OTHERS, _DEVIATION, _OPPOSED, _OPPOSED_SLOPE, _COLUMNS = 0, 1
 
 
 class Meeting:
-    def __init__(self, problem: Problem, flow: TwoWayFlow, kernel: Kernel, sums: PairSums) -> None:
+    def __init__(
+        self, problem: Problem, flow: TwoWayFlow, journeys: Journeys, kernel: Kernel, sums: PairSums
+    ) -> None:
         profile, self._peak = normalised_profile(problem.resolution.kernel, kernel.dimension), kernel.peak
         variance = kernel.radius**2 * variance_of(profile, kernel.dimension)
         self._law, self._streams, self._sums = flow.law, flow.streams, sums
         self._lane_edge = smoothed_lane_edge(flow.law.lane_edge, variance)
         self._has_sides = problem.floor.dimension == 2
-        routed = {flow.streams[crowd.index]: crowd for crowd in problem.crowds if crowd.is_routed}
-        self._routed = [*routed.values()]
+        # Those who wait have no heading, however they shuffle.
+        routed = {
+            flow.streams[k]: k for k, leg in enumerate(problem.legs) if leg.crowd.is_routed and not leg.wait
+        }
+        self._journeys, self._routed = journeys, [*routed.values()]
         self._route_of = np.array([[*routed].index(k) if k in routed else -1 for k in flow.streams])
 
     def velocity(
@@ -43,13 +49,13 @@ class Meeting:
     ) -> tuple[Floats, Floats, Floats]:
         """What meeting adds to each velocity; the share of their speed at which people then move; and ν."""
         routes = np.zeros((len(people), max(len(self._routed), 1), 2))
-        for k, crowd in enumerate(self._routed):
-            routes[:, k] = crowd.directions(place)
-        route = self._route_of[people.phase]
+        for k, leg in enumerate(self._routed):
+            routes[:, k] = self._journeys.direction(leg, place)
+        route = self._route_of[people.leg]
         heading = np.where(route[:, None] < 0, people.heading, routes[np.arange(len(people)), route])
         weight = people.mass * speed * heading.any(axis=1)
         sums = self._sums.over_pairs(
-            _stream_sums, [weight, self._streams[people.phase], heading, route, routes]
+            _stream_sums, [weight, self._streams[people.leg], heading, route, routes]
         )
         own = np.maximum(sums[:, _OWN] + people.mass * self._peak * speed, TRACE)[:, None]
         everyone, opposed = own + sums[:, _OTHERS, None], sums[:, _OPPOSED, None]

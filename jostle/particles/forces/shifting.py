@@ -12,9 +12,6 @@ from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled
 
-# Of their pace: the most by which walls may hold someone back, so that two jambs never shut a door.
-_HOLDING_BACK = 0.5
-
 
 @compiled
 def shifts_by_neighbours(close: Any, spacing: Floats, desired: Floats) -> Floats:
@@ -35,7 +32,10 @@ def shifts_by_neighbours(close: Any, spacing: Floats, desired: Floats) -> Floats
 
 @compiled
 def shifts_by_walls(walls: Walls, position: Floats, spacing: Floats, desired: Floats) -> Floats:
-    """By one's mirror image in the wall. Several edges push no harder than the nearest does alone."""
+    """By one's mirror image in the wall. Several edges push no harder than the nearest does alone.
+
+    It holds nobody back, or two jambs would slow the flow between them.
+    """
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
     total = np.zeros((len(position), 2))
     for k in range(len(position)):
@@ -53,6 +53,6 @@ def shifts_by_walls(walls: Walls, position: Floats, spacing: Floats, desired: Fl
         scale = hardest / max(np.hypot(x, y), hardest, 1e-300)
         speed = max(np.hypot(desired[k, 0], desired[k, 1]), 1e-300)
         ex, ey = desired[k, 0] / speed, desired[k, 1] / speed
-        excess = max(-scale * (x * ex + y * ey) - _HOLDING_BACK, 0.0)
-        total[k, 0], total[k, 1] = scale * x + excess * ex, scale * y + excess * ey
+        backwards = max(-scale * (x * ex + y * ey), 0.0)
+        total[k, 0], total[k, 1] = scale * x + backwards * ex, scale * y + backwards * ey
     return total

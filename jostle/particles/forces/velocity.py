@@ -22,6 +22,7 @@ from jostle.particles.forces.pair_loops import kernel_weighted
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.forces.shepard import shepard_factor
 from jostle.particles.forces.walking import Walking
+from jostle.particles.journeys import Journeys
 from jostle.particles.population import GONE, INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
@@ -33,7 +34,6 @@ _SQUEEZED = 0.99  # of capacity
 
 class Motion(NamedTuple):
     velocity: Floats
-    desired: Floats
     density: Floats
     spectral_radius: float  # an estimate of the fastest rate of decay
 
@@ -57,7 +57,7 @@ class ForbiddenStateError(Exception):
 class Forces:
     carried = ("neighbours", "walking")
 
-    def __init__(self, problem: Problem, counters: dict[str, int]) -> None:
+    def __init__(self, problem: Problem, counters: dict[str, int], journeys: Journeys | None = None) -> None:
         floor, resolution, radius = problem.floor, problem.resolution, problem.resolution.radius
         self._laws, self._counters, self._periods = problem.laws, counters, floor.periods
         self._force = symmetric_force if resolution.is_symmetric else paper_force
@@ -74,7 +74,12 @@ class Forces:
             resolution.standoff,
             law is not None,
         )
-        self.walking = Walking(problem, law, self._kernel, self._sums, self._walls) if law else None
+        # Without journeys, it serves only to read densities.
+        self.walking = (
+            Walking(problem, law, journeys, self._kernel, self._sums, self._walls)
+            if law and journeys
+            else None
+        )
         self.has_walls = len(self._walls.edges) > 0
         self._usual_weight = np.inf
         if law and self._walls.hide and resolution.is_symmetric:
@@ -96,7 +101,7 @@ class Forces:
         if self.has_walls:
             spectral_radius += float(np.abs(velocity).max(initial=0)) / self._braking
             slide_along_walls(self._walls, place, velocity, self._braking)
-        return Motion(velocity, desired, reading.density, spectral_radius)
+        return Motion(velocity, reading.density, spectral_radius)
 
     def density(self, people: Population) -> Floats:
         """Raises ForbiddenStateError if anyone's is at or above capacity."""

@@ -19,6 +19,7 @@ from jostle.particles.forces.kernel import Kernel
 from jostle.particles.forces.meeting import Meeting
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.forces.shifting import shifts_by_neighbours, shifts_by_walls
+from jostle.particles.journeys import Journeys
 from jostle.particles.population import INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
@@ -33,13 +34,21 @@ class Walking:
 
     carried = ("exposure", "door_paces")
 
-    def __init__(self, problem: Problem, law: SpeedLaw, kernel: Kernel, sums: PairSums, walls: Walls) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        law: SpeedLaw,
+        journeys: Journeys,
+        kernel: Kernel,
+        sums: PairSums,
+        walls: Walls,
+    ) -> None:
         self._law, self._kernel, self._sums, self._walls = law, kernel, sums, walls
         profile = normalised_profile(problem.resolution.kernel, kernel.dimension)
         self.look_ahead = kernel.radius * forward_centroid_of(profile, kernel.dimension)
         self._own_weights = _own_weights(profile, kernel.dimension)
         self._row_errors = _row_errors(profile)
-        self._meeting = Meeting(problem, problem.two_way, kernel, sums) if problem.two_way else None
+        self._meeting = Meeting(problem, problem.two_way, journeys, kernel, sums) if problem.two_way else None
         # To the empty space beyond an exit: 1 at it, and 0 from `look_ahead` on.
         self.exposure: Floats = np.zeros(1)
         # [particle, 2]: the normal of the door ahead, over the fastest approach that keeps one's turn.

@@ -19,6 +19,8 @@ _MODULES = (
     "mean_field.mean_field_2d",
     "real_crowds.two_way",
     "real_crowds.mean_field_floors",
+    "real_crowds.hughes",
+    "real_crowds.routes",
     "real_crowds.egress",
     "real_crowds.juelich",
 )

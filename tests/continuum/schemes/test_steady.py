@@ -13,7 +13,9 @@ def corridor(density):
 
 def jammed_door():
     floor = [(0, 0, 4, 3), (4, 1, 4.3, 2), (4.3, 0, 7, 3)]
-    return building(floor, [{"inflow": "left", "density": 1}], [(6.5, 0, 7, 3)], 240, 40)
+    return building(
+        floor, [{"inflow": "left", "density": 1}], [(6.5, 0, 7, 3)], 240, 40, domain={"route_smoothing": 8}
+    )
 
 
 def leak(case):
@@ -36,6 +38,12 @@ CASES = [corridor(0.2), corridor(0.5), corridor(0.95), jammed_door()]
 def test_as_many_pass_each_cross_section_as_leave(case):
     # The solver stops once all cells together gain or lose under 1e-6 of what the inflow offers.
     assert leak(case) < 1e-6
+
+
+def test_it_says_that_its_routes_are_fixed_where_those_of_time_stepping_are_not():
+    case = jammed_door().with_changes({"continuum.scheme": "steady", "domain.route_smoothing": None})
+    with pytest.warns(UserWarning, match="keeps the routes fixed"):
+        jostle.continuum.simulate(case)
 
 
 def test_a_solve_that_stops_too_soon_shows_as_a_leak(monkeypatch):

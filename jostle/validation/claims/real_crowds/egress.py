@@ -15,7 +15,7 @@ from jostle.plots.canvas import new_figure
 from jostle.scenario import Model, Scenario
 from jostle.scenario.domain import floor_of
 from jostle.stepping.run import simulate_with
-from jostle.validation.claims.real_crowds import floors
+from jostle.validation.claims.real_crowds import egress_routes, floors
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor_speed, floor_plan
 from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
 
@@ -130,7 +130,7 @@ def counterflow(solver: str, size: float, against: int) -> Measured:
 
 def _cases(size: float, door_seeds: int, has_crowds: bool) -> dict[Any, Case]:
     """`has_crowds` adds the tests that take long."""
-    plan = dict[Any, Case]()
+    plan = egress_routes.cases(size, has_crowds)
     for solver in SOLVERS:
         plan |= {(solver, "lone", angle): case(lone_walker, solver, size, angle) for angle in (0, 45)}
         plan |= {
@@ -180,6 +180,7 @@ def _assess_walkers(results: Results) -> Findings:
             at_most(f"RiMEA 6, {solver}: seconds until all are round the corner", turn["time"], 40),
             at_most(f"RiMEA 7, {solver}: mean speed off 1.34", abs(mix["mean"] / 1.34 - 1), 0.05, share=True),
             deviation,
+            *egress_routes.stair_checks(results, solver),
             at_most(f"RiMEA 7, {solver}: largest gap to the speeds' distribution", mix["gap"], _KOLMOGOROV),
             at_most(f"IMO 4, {solver}: most people a second through a 1 m door", doors, 1.33),
         ]
@@ -227,6 +228,7 @@ def _assess(results: Results) -> Findings:
             }
             | {f"IMO 8, against {n}": t for n, t in zip(*times, strict=True)},
         )
+        egress_routes.assess_crowds(found, results, solver)
         for panel, curve in zip((diagram, widths, opposed), (speeds, flows, times), strict=True):
             panel.plot(*curve, "o-", label=solver)
     fields, walkers = (series(results, "time", solver, "against")[1] for solver in SOLVERS)

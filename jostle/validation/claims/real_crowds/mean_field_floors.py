@@ -32,15 +32,10 @@ _STREAMS: dict[str, Callable[[float], Scenario]] = {
 # The gap allowed at a door, by particles a person.
 _ALLOWED = {1: 0.08, 16: 0.05}
 _SEEDS, _SMOOTHING = 5, 0.5
-_NARROW_DOOR = (
-    "With one particle each, the bound on a door's flow decides this door alone, and is nearly exact. With "
-    "four, its strips begin to count, and the gap falls from there."
-)
-_RISING_GAPS = {"0.8 m door at 0°": (4.0, _NARROW_DOOR), "0.8 m door at 30°": (2.1, _NARROW_DOOR)}
-_WIDE_GAPS = {
-    "2 m door at 0°: the gap with 1 each": (
-        0.085,
-        "The continuum's last people queue at the jambs, on a scale that this kernel does not resolve.",
+_RISING_GAPS = {
+    "0.8 m door at 30°": (
+        4.3,
+        "From 4 particles each the gap is under 0.2%, which is the continuum's own error.",
     )
 }
 
@@ -118,12 +113,11 @@ def _assess_floor(found: Findings, results: Results, name: str, panel: Any) -> N
             caption, row | {f"{k} each": mean for k, mean in zip(rungs, means[:, figure], strict=True)}
         )
     found.checks.append(_falls(name, "the gap", gaps))
-    checks = [
+    found.checks += [
         at_most(f"{name}: the gap with {each} each", gap, _ALLOWED[each], share=True)
         for each, gap in zip(rungs, gaps, strict=True)
         if name in _DOORS and each in _ALLOWED
     ]
-    found.checks += [c.known_miss(*_WIDE_GAPS[c.name]) if c.name in _WIDE_GAPS else c for c in checks]
     panel.plot(rungs, 100 * gaps, "o-", label=name)
 
 

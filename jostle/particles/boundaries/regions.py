@@ -1,0 +1,44 @@
+"""An exit or a waypoint, as particles reach it."""
+
+import numpy as np
+import shapely
+
+from jostle.geometry.shapes import Shape, polygons_of
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Mask
+
+
+class Region:
+    def __init__(self, area: Shape, problem: Problem) -> None:
+        parts = [
+            _within_reach(part, problem.floor.shape, 2 * problem.resolution.standoff)
+            for part in polygons_of(area)
+        ]
+        self.shape = shapely.union_all(parts) if parts[1:] else parts[0]
+        shapely.prepare(self.shape)
+        self._bounds = self.shape.bounds
+
+    def is_near(self, low: Floats, high: Floats) -> Mask:
+        """Whether each box from `low` to `high` meets its own."""
+        left, bottom, right, top = self._bounds
+        return np.asarray(
+            (high[:, 0] >= left) & (low[:, 0] <= right) & (high[:, 1] >= bottom) & (low[:, 1] <= top)
+        )
+
+    def is_met(self, start: Floats, end: Floats) -> Mask:
+        """The whole path counts, so that nobody steps over a thin region."""
+        is_met = self.is_near(np.minimum(start, end), np.maximum(start, end))
+        if len(near := np.flatnonzero(is_met)):
+            paths = shapely.linestrings(np.stack([start[near], end[near]], axis=1))
+            is_met[near] = shapely.intersects_xy(self.shape, *end[near].T) | shapely.intersects(
+                self.shape, paths
+            )
+        return is_met
+
+
+def _within_reach(area: Shape, floor: Shape, reach: float) -> Shape:
+    """Particles stand off walls, so a region that hugs one is grown by `reach`, on its own side of it."""
+    if area.intersection(floor.buffer(-reach)).area > 0.1 * area.area:
+        return area
+    grown = polygons_of(area.buffer(reach).intersection(floor))
+    return shapely.union_all([part for part in grown if part.intersects(area)])

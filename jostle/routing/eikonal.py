@@ -1,0 +1,83 @@
+"""Travel times by the fast marching method (Sethian, Proc. Natl. Acad. Sci. 93, 1996).
+
+    |∇T| = slowness,   T = 0 at the goal.
+
+The front passes only between cells that are joined, so a wall holds however thin it is.
+"""
+
+import numpy as np
+
+from jostle.routing.queues import Queues, pass_cell
+from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import compiled, inlined
+
+
+@compiled
+def fast_marching(
+    beside: Ints, spacing: Floats, slowness: Floats, is_goal: Mask, queues: Queues | None = None
+) -> tuple[Floats, Floats]:
+    """T in each cell, infinite where there is no way, and |∇T| as `queues` have stretched it.
+
+    `beside` is −1 at a wall.
+    """
+    count, charged, stretch = len(slowness), slowness.copy(), 1.0
+    # Cells that the front has passed. The last entry stands for every wall.
+    known, tentative = np.full(count + 1, np.inf), np.where(is_goal, 0.0, np.inf)
+    # A binary heap, into which a cell goes again whenever its time improves.
+    times, cells, size = np.empty(4 * count + 1), np.empty(4 * count + 1, np.int64), 0
+    for cell in np.flatnonzero(is_goal):
+        times[size], cells[size] = 0.0, cell
+        size += 1
+    while size:
+        time, cell = times[0], cells[0]
+        size -= 1
+        _sift_down(times, cells, size)
+        if known[cell] < np.inf:
+            continue
+        known[cell] = time
+        if queues is not None:
+            stretch = pass_cell(queues, beside, spacing, known, cell)
+        for direction in range(4):
+            other = beside[cell, direction]
+            if other >= 0 and known[other] == np.inf:
+                along_x = min(known[beside[other, 0]], known[beside[other, 1]])
+                along_y = min(known[beside[other, 2]], known[beside[other, 3]])
+                cost = stretch * slowness[other]
+                arrival = _upwind_time(along_x, along_y, spacing[0], spacing[1], cost)
+                if arrival < tentative[other]:
+                    tentative[other], charged[other] = arrival, cost
+                    _sift_up(times, cells, size, arrival, other)
+                    size += 1
+    return known[:count], charged
+
+
+@inlined
+def _upwind_time(a: float, b: float, dx: float, dy: float, slowness: float) -> float:
+    """The T for which ((T − a)⁺/Δx)² + ((T − b)⁺/Δy)² is the slowness squared (Rouy and Tourin, 1992)."""
+    one_sided = min(a + slowness * dx, b + slowness * dy)
+    if one_sided <= max(a, b):
+        return one_sided
+    diagonal = dx * dx + dy * dy
+    root = np.sqrt(slowness * slowness * diagonal - (a - b) ** 2)
+    return float((a * dy * dy + b * dx * dx + dx * dy * root) / diagonal)
+
+
+@inlined
+def _sift_up(times: Floats, cells: Ints, slot: int, time: float, cell: int) -> None:
+    while slot and times[(slot - 1) >> 1] > time:
+        parent = (slot - 1) >> 1
+        times[slot], cells[slot], slot = times[parent], cells[parent], parent
+    times[slot], cells[slot] = time, cell
+
+
+@inlined
+def _sift_down(times: Floats, cells: Ints, size: int) -> None:
+    """Put the entry at `size`, just beyond the heap's end, in place of its top."""
+    slot, child = 0, 1
+    while child < size:
+        child += child + 1 < size and times[child + 1] < times[child]
+        if times[child] >= times[size]:
+            break
+        times[slot], cells[slot] = times[child], cells[child]
+        slot, child = child, 2 * child + 1
+    times[slot], cells[slot] = times[size], cells[size]

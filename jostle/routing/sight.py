@@ -1,0 +1,76 @@
+"""The density as people see it when they choose their way: smoothed in space, and remembered for a while.
+
+It is kept on cells of its own, so it is the same for both solvers and on any grid. Walls stop the smoothing.
+"""
+
+import numpy as np
+import shapely
+
+from jostle.geometry.floor import Floor
+from jostle.geometry.interpolation import Stencil, stencil_at
+from jostle.geometry.throats import doors_of
+from jostle.routing.eikonal import fast_marching
+from jostle.routing.routes import cells_sized
+from jostle.support.arrays import Floats
+
+_USUAL_CELLS, _MOST_CELLS = 40_000, 1_000_000  # on the floor, and in its box
+# The variance, in cells², that a deposit already has.
+_DEPOSITED = 1 / 6
+# In reaches: the widest opening that counts as a door, and the narrowest that the smoothing resolves.
+WIDEST_DOOR, _RESOLVED = 12, 2.5
+
+
+class Sight:
+    """`reach` is the standard deviation of the smoothing. On a very large floor it grows to a cell's size."""
+
+    def __init__(self, floor: Floor, reach: float) -> None:
+        area = max(floor.shape.area / _USUAL_CELLS, floor.lengths.prod() / _MOST_CELLS)
+        size = max(reach / 2, area ** (1 / floor.dimension))
+        self.cells, self.reach = cells_sized(floor, size), max(reach, size)
+        spacing = self.cells.grid.spacing
+        variance = np.maximum((self.reach / spacing) ** 2 - _DEPOSITED, 0) * [1, floor.dimension - 1]
+        self._diffusion = self.cells.diffusion(variance, self.cells.volume)
+        # Of a face in a slope. What is closed of it counts as a wall, or a jamb's sliver would tilt a door.
+        widest = self.cells.aperture.reshape(-1, 2, 2).max(axis=2, initial=1e-300)
+        self._openness = self.cells.aperture * (self.reach / (2 * spacing * widest)).repeat(2, axis=1)
+
+    def stencil_at(self, points: Floats) -> Stencil:
+        return stencil_at(self.cells, points)
+
+    def density_of(self, stencil: Stencil, mass: Floats) -> Floats:
+        """[cell], of masses at a stencil's points."""
+        around, weights = stencil
+        # A thin cell takes only its share.
+        weights = weights * np.minimum(self.cells.volume[around], 1)
+        weights *= (mass / weights.sum(axis=1))[:, None]
+        density = np.bincount(around.ravel(), weights.ravel(), len(self.cells)) / self.cells.areas
+        step, steps = self._diffusion
+        for _ in range(steps):
+            density = step @ density
+        return np.asarray(density)
+
+    def with_slope(self, density: Floats) -> Floats:
+        """Rows of a density, and its gradient times the reach. It is mirrored at walls."""
+        rises = (density[self.cells.beside_or_self] - density[:, None]) * self._openness
+        return np.column_stack([density, rises[:, 1::2] - rises[:, 0::2]])
+
+    def clarity(self) -> Floats:
+        """Rows of a clarity, and of the gradient of the distance from walls.
+
+        The clarity is 1, but 0 in a door, and all around one that is too narrow for this reach to resolve.
+        There it seems thinner at the jambs, by the empty floor behind them, and people would be drawn aside.
+        """
+        cells, doors = self.cells, doors_of(self.cells.floor, WIDEST_DOOR * self.reach)
+        is_narrow = np.linalg.norm(doors[:, 1] - doors[:, 0], axis=1) < _RESOLVED * self.reach
+        clarity = np.minimum(self._distance(doors[is_narrow]) / 2 - 1, self._distance(doors))
+        clearance = shapely.distance(shapely.points(cells.points), cells.floor.boundary) / self.reach
+        return np.column_stack([np.clip(clarity, 0, 1), self.with_slope(clearance)[:, 1:]])
+
+    def _distance(self, doors: Floats) -> Floats:
+        """Of each cell from the nearest, in reaches."""
+        cells, is_door = self.cells, np.zeros(len(self.cells), bool)
+        along = np.linspace(doors[:, 0], doors[:, 1], 4 * WIDEST_DOOR)[1:-1]
+        is_door[cells.locate(along.reshape(-1, 2))] = True
+        return fast_marching(cells.beside, cells.grid.spacing, np.full(len(cells), 1 / self.reach), is_door)[
+            0
+        ]

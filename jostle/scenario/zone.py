@@ -1,0 +1,86 @@
+"""A [[zone]] table: floor on which people walk at another speed."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+import shapely
+from pydantic import BeforeValidator, Field, model_validator
+
+from jostle.geometry.floor import Floor, describe_point
+from jostle.laws.units import Units
+from jostle.routing.terrain import Patch, Terrain
+from jostle.scenario.places import Name, Region
+from jostle.scenario.section import Number, Positive, Section, listed
+from jostle.support.errors import refuse
+
+# Horizontal speeds in m/s of people aged 30 to 50, after Fruin (1971), taken at second hand.
+_FRUIN_UP, _FRUIN_DOWN = 0.50, 0.65
+# Regions that only touch may overlap by this share of the smaller one.
+_ROUNDING = 1e-6
+
+
+class Zone(Section):
+    """In `region`, people keep `speed_factor` of their speed, or are on `stairs` that lead up that way.
+
+    On stairs nobody is faster than `speed_up` or `speed_down`, measured on the plan: by default Fruin's 0.50
+    and 0.65 m/s.
+    """
+
+    name: Name
+    region: Region
+    speed_factor: Annotated[Positive, Field(ge=1e-3, le=10)] | None = None
+    stairs: Annotated[tuple[Number, ...], BeforeValidator(listed)] | None = None
+    speed_up: Positive | None = None
+    speed_down: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.speed_factor is None) == (self.stairs is None):
+            remedy = "give either a speed_factor, or stairs = the direction that leads up"
+            raise refuse("speed_factor", self.speed_factor, remedy)
+        if self.stairs is not None and not any(self.stairs):
+            raise refuse("stairs", self.stairs, "give the direction that leads up, such as [0, 1]")
+        for key in ("speed_up", "speed_down"):
+            if getattr(self, key) and self.stairs is None:
+                raise refuse(key, getattr(self, key), "only stairs have it; leave it out")
+        return self
+
+
+def check_zones(zones: Sequence[Zone], floor: Floor, units: Units) -> None:
+    patches = list[Patch]()
+    for index, zone in enumerate(zones):
+        if zone.stairs and len(zone.stairs) != floor.dimension:
+            remedy = f"give one component for each of the domain's {floor.dimension} axes"
+            raise refuse(f"zone.{index}.stairs", zone.stairs, remedy)
+        if zone.stairs and not (units.counts_people or (zone.speed_up and zone.speed_down)):
+            remedy = "the default speeds are in m/s; in the paper's units, give speed_up and speed_down"
+            raise refuse(f"zone.{index}.stairs", zone.stairs, remedy)
+        patch = _patch(zone, floor)
+        for other, earlier in zip(zones, patches, strict=False):
+            shared = patch.area.intersection(earlier.area)
+            if patch[1:] != earlier[1:] and shared.area > _ROUNDING * min(patch.area.area, earlier.area.area):
+                place = describe_point(shapely.get_coordinates(shared.point_on_surface())[0], floor.dimension)
+                remedy = f"it overlaps the zone '{other.name}' at {place}, with another speed; part them"
+                raise refuse(f"zone.{index}.region", None, remedy)
+        patches.append(patch)
+
+
+def terrain_of(zones: Sequence[Zone], floor: Floor) -> Terrain:
+    """Where equal zones overlap, the floor counts once."""
+    patches = list[Patch]()
+    for zone in zones:
+        patch = _patch(zone, floor)
+        for earlier in patches:
+            if patch.area.intersection(earlier.area).area:
+                patch = patch._replace(area=patch.area.difference(earlier.area))
+        patches += [patch] if patch.area.area else []
+    return tuple(patches)
+
+
+def _patch(zone: Zone, floor: Floor) -> Patch:
+    area = floor.within(zone.region)
+    if zone.stairs is None:
+        return Patch(area, zone.speed_factor or 1.0)
+    x, y = (round(each / math.hypot(*zone.stairs), 12) for each in (*zone.stairs, 0.0)[:2])
+    return Patch(area, 1.0, (x, y), zone.speed_up or _FRUIN_UP, zone.speed_down or _FRUIN_DOWN)

@@ -1,0 +1,186 @@
+"""The routes as they are now: with the exits that are open, and the density that people have seen.
+
+Both solvers use it, each for its own places. docs/model.md states the rules.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.geometry.interpolation import Stencil, interpolated
+from jostle.geometry.shapes import Shape
+from jostle.laws.speed_law import SpeedLaw
+from jostle.problem.legs import Leg
+from jostle.problem.problem import Problem
+from jostle.routing.hughes import Hughes
+from jostle.routing.places import Places
+from jostle.routing.queues import gates_of
+from jostle.routing.routes import Routes, Site, routes_of
+from jostle.routing.sight import WIDEST_DOOR, Sight
+from jostle.routing.steering import making_room, steered
+from jostle.support.arrays import Floats, Mask
+
+# The share that a look leaves of the density seen before, and of that by which the quickest way is weighed.
+# A long memory keeps people from flapping between exits.
+_MEMORY, _LONG_MEMORY = 0.5, 0.7
+# The least f(ρ) that a travel time counts with, since a queue does move.
+_SLOWEST = 0.03
+# The quickest way is solved for once in as many looks as the floor is this many reaches of sight across.
+_FLOOR_PER_LOOK = 40
+
+
+class Way(NamedTuple):
+    direction: Floats  # [place, 2], of unit length for those who walk
+    pace: Floats | None  # [place]: the share of their speed at which people go; None for all of it
+    routes: Routes | None  # the fixed ones that it comes from
+
+
+class Navigation:
+    carried = ("_time", "_looks", "_seen", "_weighed")
+
+    def __init__(self, problem: Problem, places: Places) -> None:
+        self._problem, self._places, self._time = problem, places, problem.schedule.start
+        self._sight = Sight(problem.floor, problem.sight) if problem.routes_see_density else None
+        law, speed = problem.laws.speed_law, max(crowd.speed for crowd in problem.crowds)
+        self._critical = law.free_below if law else problem.laws.capacity / 2
+        self.interval, self._looks_per_solve = math.inf, 1
+        if self._sight:
+            # Between two looks, a walker crosses the smoothing's width.
+            self.interval = 2 * self._sight.reach / (problem.laws.free_speed or speed)
+            size = problem.floor.shape.area**0.5 * (problem.floor.dimension - 1)
+            self._looks_per_solve = max(round(size / self._sight.reach / _FLOOR_PER_LOOK), 1)
+            self._at_places = self._sight.stencil_at(places.points)
+        # The density that is remembered now, and as the quickest ways were last weighed by it.
+        self._looks, self._seen, self._weighed = 0, np.zeros(0), np.zeros(0)
+        kinds = [
+            (leg.crowd.site, leg.goals, leg.exits, leg.wait > 0, leg.crowd.is_quickest)
+            for leg in problem.legs
+        ]
+        self._first_alike = [*map(kinds.index, kinds)]
+        # What is kept for the whole run, and what only until the next look.
+        self._routes, self._cells_in = functools.cache(routes_of), functools.cache(self._filled)
+        self._hughes = functools.cache(self._hughes_for)
+        self._ways, self._quickest = dict[int, Way](), dict[Hashable, Floats]()
+        self._view: Floats | None = None
+
+    def on_restore(self) -> None:
+        self._ways, self._quickest, self._view = {}, {}, None
+
+    def start_afresh(self, time: float) -> None:
+        """Forget what has been seen."""
+        self._time, self._looks = time, 0
+        self.on_restore()
+
+    def next_event(self, time: float) -> float:
+        """When people next look, or an exit opens or shuts. A step must end there."""
+        return min(self._next_switch(time), self._next_look if self._next_look > time else math.inf)
+
+    def _next_switch(self, time: float) -> float:
+        return min((gate.next_switch(time) for gate in self._problem.gates), default=math.inf)
+
+    @property
+    def _next_look(self) -> float:
+        return self._problem.schedule.start + self._looks * self.interval if self._sight else math.inf
+
+    def stencil_at(self, points: Floats) -> Stencil:
+        assert self._sight is not None
+        return self._sight.stencil_at(points)
+
+    def is_look_due(self, time: float) -> bool:
+        # One that all but falls on a saving time must not cost a step of no length.
+        return self._sight is not None and time >= self._next_look - 1e-3 * self.interval
+
+    def look(self, stencil: Stencil, mass: Floats) -> None:
+        """See these masses, at the points of a stencil."""
+        assert self._sight is not None
+        density = self._sight.density_of(stencil, mass)
+        if self._looks == 0:
+            self._seen = self._weighed = density
+        self._seen = density + _MEMORY * (self._seen - density)
+        if self._looks % self._looks_per_solve == 0:
+            self._weighed = density + _LONG_MEMORY**self._looks_per_solve * (self._weighed - density)
+            self._quickest = {}
+        self._looks, self._ways, self._view = self._looks + 1, {}, None
+
+    def passes_switch(self, time: float) -> bool:
+        """Move on to this time, and say whether an exit has opened or shut."""
+        has_switched, self._time = time >= self._next_switch(self._time), time
+        self._ways = {} if has_switched else self._ways
+        return has_switched
+
+    def way(self, index: int) -> Way:
+        """Of one of the problem's legs that follows a route."""
+        if (index := self._first_alike[index]) not in self._ways:
+            leg = self._problem.legs[index]
+            self._ways[index] = self._waiting(leg.goals) if leg.wait else self._walking(leg)
+        return self._ways[index]
+
+    def _walking(self, leg: Leg) -> Way:
+        (goals, is_shut), places, steers = self._goals_of(leg), self._places, self._problem.people_steer
+        pace = 1.0 - places.touching(self._cells_in(goals)) if is_shut else None
+        if leg.crowd.is_quickest:
+            routes = None
+            short = wide = self._quickest_way(leg, goals)
+        else:
+            routes = self._routes(leg.crowd.site, goals)
+            short, wide = places.fixed(routes, short=steers), places.fixed(routes, short=False)
+        return Way(
+            steered(short, wide, self._seen_at_places(), self._clarity) if steers else wide, pace, routes
+        )
+
+    def _waiting(self, areas: tuple[Shape, ...]) -> Way:
+        direction, pace = making_room(self._seen_at_places())
+        return Way(self._places.confined(direction, self._cells_in(areas)), pace, None)
+
+    def _goals_of(self, leg: Leg) -> tuple[tuple[Shape, ...], bool]:
+        """Those that are open, and False. Or else those that will open, or else all, and True."""
+        gates = [self._problem.gates[k] for k in leg.exits]
+        is_open = [gate.is_open(self._time) for gate in gates]
+        will_open = [gate.next_switch(self._time) < math.inf for gate in gates]
+        chosen = tuple(itertools.compress(leg.goals, is_open if any(is_open) else will_open))
+        return chosen or leg.goals, bool(gates) and not any(is_open)
+
+    def _filled(self, goals: tuple[Shape, ...]) -> Mask:
+        cells = self._places.cells
+        return np.isin(np.arange(len(cells)), cells.filled_by(*goals))
+
+    def _quickest_way(self, leg: Leg, goals: tuple[Shape, ...]) -> Floats:
+        rates = dict(zip(leg.goals, (self._problem.gates[k].capacity for k in leg.exits), strict=False))
+        key = leg.crowd.site, goals, tuple(rates.get(goal, math.inf) / leg.crowd.speed for goal in goals)
+        if key not in self._quickest:
+            seen = np.column_stack([self._weighed, np.maximum(self._law.at(self._weighed), _SLOWEST)])
+            drops = self._hughes(*key).drops(*interpolated(self._at_cells, seen).T)
+            self._quickest[key] = self._places.descending(drops)
+        return self._quickest[key]
+
+    @property
+    def _law(self) -> SpeedLaw:
+        assert self._problem.laws.speed_law is not None
+        return self._problem.laws.speed_law
+
+    def _hughes_for(self, site: Site, goals: tuple[Shape, ...], limits: tuple[float, ...]) -> Hughes:
+        # On a line there is no width to spread over.
+        spreading = (site.smoothing or 2 * self._problem.sight) * (site.floor.dimension - 1)
+        cells, widest = self._places.cells, WIDEST_DOOR * self._problem.sight
+        slowness = site.slowness(cells)
+        gates = gates_of(cells, dict(zip(goals, limits, strict=True)), self._law.peak_flux / slowness, widest)
+        return Hughes(cells, self._cells_in(goals), slowness, gates, spreading)
+
+    @functools.cached_property
+    def _at_cells(self) -> Stencil:
+        return self.stencil_at(self._places.cells.points)
+
+    @functools.cached_property
+    def _clarity(self) -> Floats:
+        assert self._sight is not None
+        return interpolated(self._at_places, self._sight.clarity())
+
+    def _seen_at_places(self) -> Floats:
+        assert self._sight is not None
+        if self._view is None:
+            self._view = interpolated(self._at_places, self._sight.with_slope(self._seen / self._critical))
+        return self._view

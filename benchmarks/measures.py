@@ -92,8 +92,8 @@ def with_size() -> Rows:
 
 
 def with_epsilon() -> Rows:
-    epsilons = (1e-2, 1e-4, 1e-6, 1e-8)
-    rows = [["Seconds at ε =", *(f"{epsilon:.0e}" for epsilon in epsilons)]]
+    epsilons = (1e-2, 1e-4, 1e-6, 1e-8, 0)
+    rows = [["Seconds at ε =", *(f"{epsilon:.0e}" if epsilon else "0" for epsilon in epsilons)]]
     for name in ("ring", "collision"):
         runs = (work_of(jostle.continuum, jostle.load_scenario(name, {"model.epsilon": e})) for e in epsilons)
         rows.append([name, *(f"{run['wall_seconds']:.2f}" for run in runs)])

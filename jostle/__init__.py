@@ -7,7 +7,7 @@ from jostle.support.errors import InputError, SimulationError
 from jostle.support.version import __version__
 
 if TYPE_CHECKING:
-    from jostle import bridge, continuum, particles, plots, validation
+    from jostle import bridge, continuum, exact, particles, plots, validation
     from jostle.calibration import calibrate
     from jostle.exchange.exporting import export
     from jostle.execution.recording import resume, run
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         load_floor_plan,
         load_scenario,
     )
+    from jostle.stepping.by_hand import start
     from jostle.support.threads import set_threads
     from jostle.sweeping import sweep
 
@@ -53,6 +54,7 @@ __all__ = [
     "bridge",
     "calibrate",
     "continuum",
+    "exact",
     "export",
     "load_floor_plan",
     "load_result",
@@ -64,6 +66,7 @@ __all__ = [
     "resume",
     "run",
     "set_threads",
+    "start",
     "sweep",
     "validation",
     "write_report",
@@ -73,6 +76,7 @@ _PACKAGES = {
     "bridge",
     "calibration",
     "continuum",
+    "exact",
     "measuring",
     "particles",
     "plots",
@@ -88,6 +92,7 @@ _HOMES = {
     "resume": "execution.recording",
     "run": "execution.recording",
     "set_threads": "support.threads",
+    "start": "stepping.by_hand",
     "sweep": "sweeping",
     "write_report": "plots",
     **dict.fromkeys(

@@ -8,12 +8,14 @@ from jostle.bridge.kinetic import phase_space, weak_residual
 from jostle.bridge.ladders import Ladder, Rate, ladder
 from jostle.bridge.measured import as_particles
 from jostle.bridge.phases import find_phases
+from jostle.bridge.refinement import Refinement, refine
 from jostle.exact.nonlocal_limit import solve_nonlocal
 
 __all__ = [
     "Comparison",
     "Ladder",
     "Rate",
+    "Refinement",
     "as_particles",
     "compare",
     "distance",
@@ -22,6 +24,7 @@ __all__ = [
     "ladder",
     "phase_space",
     "reconstruct",
+    "refine",
     "solve_nonlocal",
     "weak_residual",
 ]

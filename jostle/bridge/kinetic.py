@@ -88,10 +88,8 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
             residuals[frame] = np.nan
         elif len(cloud.mass):
             at_particles = smoother.deposit(cloud.position).T
-            slope, share = (
-                at_particles @ smoother.gradient(model.phi(density)),
-                model.f(at_particles @ density),
-            )
+            phi, share = model.phi(density), model.f(at_particles @ density)
+            slope = at_particles @ (phi[:, None] if model.equations == "traffic" else smoother.gradient(phi))
             defect = (
                 velocity[cloud.owner]
                 - share[:, None] * cloud.desired

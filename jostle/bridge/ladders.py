@@ -86,7 +86,8 @@ def ladder(
 
     One count or one radius holds for every rung. Without `radii`, each count takes its default radius,
     which shrinks more slowly than the spacing. All rungs are smoothed to one `width`, by default half
-    the smallest radius. `jobs` and `scheduler` are as in `jostle.sweep`.
+    the largest radius: a narrower one would show the coarsest rung's single particles, and bias the rate.
+    `jobs` and `scheduler` are as in `jostle.sweep`.
     """
     scenario = with_gaps_closed(checked_scenario(scenario)).with_changes(
         {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
@@ -100,7 +101,7 @@ def ladder(
     cases = [scenario.with_changes({"particles.count": n, "particles.radius": radius}) for n, radius in rungs]
     sizes = [Problem(case).resolution.radius for case in cases]
     grid = Problem(scenario).grid
-    width = max(min(sizes) / 2, 2 * grid.spacing[0]) if width is None else width
+    width = max(max(sizes) / 2, 2 * grid.spacing[0]) if width is None else width
 
     cases_by_seed = [case.with_changes({"particles.seed": seed}) for case in cases for seed in seeds]
     fine = reference(cases[-1])

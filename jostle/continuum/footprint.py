@@ -18,7 +18,7 @@ def footprint(problem: Problem) -> Footprint:
         raise refuse("continuum.velocity_nodes", method.velocity_nodes, f"{remedy}; use fewer of either")
     open_cells = problem.floor.shape.area / grid.cell_area
     working = _GRID_CELL * grid.size + (method.scheme.cell_bytes + _PHASE_IN_A_CELL * phases) * open_cells
-    frame = 8 * grid.size * ((phases + 1) * (grid.dimension + 1) + 1)
+    frame = 8 * grid.size * ((phases + 2) * (grid.dimension + 1) + 1)
     if problem.stages > 1:
         frame += (
             8

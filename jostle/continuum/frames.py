@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from jostle.continuum.fluxes.muscl import FLAT, THETA, muscl_increments
 from jostle.continuum.journeys import Waypoints, Ways
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.state import Phase, State
-from jostle.laws.vacuum import VACUUM
+from jostle.laws.vacuum import TRACE, VACUUM
 from jostle.problem.problem import Problem
 from jostle.results.variables import field_dataset
 from jostle.stepping.stepper import Frame
@@ -25,9 +26,13 @@ class Frames:
 
     def of(self, state: State, on_faces: Floats, time: float) -> Frame:
         """`on_faces` is each phase's flux."""
-        mesh, nobody = self._mesh, VACUUM * self._problem.laws.capacity
+        mesh, laws, nobody = self._mesh, self._problem.laws, VACUUM * self._problem.laws.capacity
         flux, density = np.array([*map(mesh.centred, on_faces)]), state.density[:, : mesh.cells]
-        total, desired = density.sum(axis=0), self._desired(state, time)
+        # The phases of a packed crowd may add up to more than capacity, by rounding.
+        total, desired = np.minimum(density.sum(axis=0), laws.capacity), self._desired(state, time)
+        carriers = np.array([*map(self._carriers, state.density, on_faces)])
+        momenta = flux * density[:, None] / np.maximum(carriers, TRACE)
+        held = np.where(total > nobody, total, np.nan)
         fields, more = {}, {}
         if self._problem.stages > 1:
             by_stage, wait_left = self._by_stage(density, time)
@@ -41,9 +46,27 @@ class Frames:
             "phase_density": density,
             "desired_velocity": np.where(density[:, None] > nobody, desired, np.nan),
             "flux": flux.sum(axis=0),
-            "speed": np.linalg.norm(flux, axis=1).sum(axis=0) / np.where(total > nobody, total, np.nan),
+            "speed": np.linalg.norm(momenta, axis=1).sum(axis=0) / held,
+            "velocity": momenta.sum(axis=0) / held,
+            "pressure": laws.pressure(state.crowding[: mesh.cells]),
         } | fields
         return {name: mesh.floor.on_grid(values) for name, values in fields.items()} | more
+
+    def _carriers(self, density: Floats, flux: Floats) -> Floats:
+        """[component, cell]: the density that carries a phase's flux, which is the upwind one on each face.
+
+        Over a cell's own density, the flux from a full neighbour would give a nearly empty cell any speed.
+        """
+        mesh, is_flat = self._mesh, self._problem.finite_volumes.scheme.space_order == 1
+        upwind = np.where(flux > 0, *mesh.faces[:2])
+        behind, ahead = (mesh.faces.neighbours[upwind, 2 * mesh.faces.axis + side] for side in (0, 1))
+        increment = muscl_increments(
+            density[behind], density[upwind], density[ahead], FLAT if is_flat else THETA
+        )
+        on_faces = (density[upwind] + np.sign(flux) * increment) * mesh.aperture * (flux != 0)
+        # Where nothing crosses, as at a wall, the cell's own people stand still.
+        standing = np.maximum(1 - mesh.centred(mesh.aperture * (flux != 0)), 0)
+        return np.asarray(mesh.centred(on_faces) + standing * density[: mesh.cells])
 
     def _desired(self, state: State, time: float) -> Floats:
         is_walking = np.array([phase.delay <= time for phase in self._phases])[:, None, None]

@@ -6,10 +6,12 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.routes import FacePlaces
 from jostle.continuum.state import Phase, State
 from jostle.geometry.floor import SIDES
-from jostle.problem.crowd import Crowd
+from jostle.geometry.interpolation import stencil_at
+from jostle.laws.vacuum import TRACE, VACUUM
+from jostle.problem.crowd import FULL, Crowd
 from jostle.problem.legs import Leg
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.errors import refuse
 
 # One person is spread this far, in metres, and further only if the crowd would be over capacity.
@@ -38,10 +40,16 @@ def initial_phases(problem: Problem, mesh: Mesh, places: FacePlaces) -> tuple[li
     if problem.finite_volumes.is_one_fluid and len(crowds) > 1:
         mean = (density[:, None] * desired).sum(axis=0) / np.where(total > 0, total, 1)
         phases, density, desired = [Phase("all", -1)], total[None], _continued(mean, total > 0)[None]
-    if total.max() >= capacity:
+    # Each inflow starts at its highest, and those that take turns need not fit together.
+    over = np.where((np.arange(mesh.nodes) >= mesh.cells) & (total >= capacity), total / (FULL * capacity), 1)
+    if problem.laws.is_hard:
+        # The averages of a packed crowd may be over by rounding.
+        over = np.where(total <= capacity * (1 + VACUUM), np.maximum(total / capacity, 1), over)
+    density, total = density / over, total / over
+    if not crowds[0].fits(total).all():
         place = mesh.describe(int(total.argmax()))
         raise refuse("group", None, f"the groups reach rho_max = {capacity:g} together at {place}; thin them")
-    return phases, State(density, np.ascontiguousarray(desired), total / (capacity - total))
+    return phases, State(density, np.ascontiguousarray(desired), problem.laws.crowding(total))
 
 
 def desired_on_cells(leg: Leg, mesh: Mesh, nodes: int) -> Floats:
@@ -52,7 +60,24 @@ def desired_on_cells(leg: Leg, mesh: Mesh, nodes: int) -> Floats:
     is_home = (mesh.floor.covered_share(crowd.area) > 0)[mesh.cell_of_node]
     desired = np.zeros((dimension, mesh.nodes))
     desired[:, is_home] = crowd.velocity(points[is_home]).T[:dimension]
-    return np.asarray(_continued(desired, is_home) + crowd.quadrature_offsets(nodes)[:, :, None])
+    return _with_spread(crowd, desired, is_home, points, nodes)
+
+
+def inflow_points(crowd: Crowd, mesh: Mesh, sides: list[str]) -> tuple[Ints, Floats]:
+    """The ghosts behind a group's inflow, and their places on its side."""
+    side = str(crowd.inflow)
+    here = mesh.boundary.side == sides.index(side)
+    points = mesh.floor.points[mesh.boundary.cell[here]]
+    points[:, SIDES[side][0]] = crowd.floor.side_position(side)
+    return mesh.boundary.ghost[here], points
+
+
+def _with_spread(crowd: Crowd, desired: Floats, is_known: Mask, points: Floats, nodes: int) -> Floats:
+    """w [phase, component, node], from its mean at the nodes where that is known."""
+    known = crowd.quadrature_offsets(nodes, points[is_known])
+    offsets = np.zeros((*known.shape[:2], len(points)))
+    offsets[..., is_known] = known
+    return np.array([_continued(desired, is_known) + _continued(own, is_known) for own in offsets])
 
 
 def _phases_of(index: int, leg: Leg, places: FacePlaces, nodes: int) -> list[Phase]:
@@ -75,19 +100,17 @@ def _continued(desired: Floats, is_known: Floats) -> Floats:
 
 def _group_on_nodes(leg: Leg, mesh: Mesh, sides: list[str], nodes: int) -> tuple[Floats, Floats]:
     """Its density [node], and w [phase, component, node]."""
-    crowd, floor = leg.crowd, mesh.floor
+    crowd, points = leg.crowd, mesh.floor.points[mesh.cell_of_node]
     density, momentum = np.zeros(mesh.nodes), np.zeros((mesh.nodes, 2))
     if crowd.rate:
         return density, desired_on_cells(leg, mesh, nodes)
     if crowd.positions is not None:
-        density[: mesh.cells] = np.bincount(floor.locate(crowd.survey_points), minlength=mesh.cells)
+        density = _deposited(crowd, mesh, np.ones(len(crowd.positions)))
         return density / (mesh.volume * mesh.grid.cell_area), desired_on_cells(leg, mesh, nodes)
     if side := crowd.inflow:
-        here = mesh.boundary.side == sides.index(side)
-        ghosts, points = mesh.boundary.ghost[here], floor.points[mesh.boundary.cell[here]]
-        points[:, SIDES[side][0]] = crowd.floor.side_position(side)
-        density[ghosts] = crowd.density(points)
-        momentum[ghosts] = density[ghosts, None] * crowd.velocity(points)
+        ghosts, points[ghosts] = inflow_points(crowd, mesh, sides)
+        density[ghosts] = crowd.density(points[ghosts])
+        momentum[ghosts] = density[ghosts, None] * crowd.velocity(points[ghosts])
     else:
         density[: mesh.cells], momentum[: mesh.cells] = _cell_averages(crowd, mesh)
     if not density.any():
@@ -98,17 +121,26 @@ def _group_on_nodes(leg: Leg, mesh: Mesh, sides: list[str], nodes: int) -> tuple
         density *= crowd.mass / (density @ mesh.volume * mesh.grid.cell_area)
     if crowd.is_routed:
         return density, desired_on_cells(leg, mesh, nodes)
-    return density, _continued(desired, density > 0) + crowd.quadrature_offsets(nodes)[:, :, None]
+    return density, _with_spread(crowd, desired, density > 0, points, nodes)
+
+
+def _deposited(crowd: Crowd, mesh: Mesh, amounts: Floats) -> Floats:
+    """The sum [node] of mass times amount. A person goes to one cell, and a particle to the nearest four."""
+    if crowd.own_masses is None:
+        return np.bincount(mesh.floor.locate(crowd.survey_points), amounts, mesh.nodes)
+    around, weights = stencil_at(mesh.floor, crowd.survey_points)
+    return np.bincount(around.ravel(), (weights * (crowd.own_masses * amounts)[:, None]).ravel(), mesh.nodes)
 
 
 def _people_on_nodes(leg: Leg, mesh: Mesh, nodes: int) -> tuple[Floats, Floats]:
     """The density [phase, node] and w [phase, component, node] of people who each have their own w."""
     crowd = leg.crowd
     assert crowd.own_desired is not None
-    cells, sets = mesh.floor.locate(crowd.survey_points), crowd.alike(nodes)
-    amounts = np.column_stack([np.ones(len(cells)), crowd.own_desired]).T
-    sums = np.array([[np.bincount(cells[each], row[each], mesh.nodes) for row in amounts] for each in sets])
-    heads, mean = sums[:, 0], sums[:, 1:] / np.maximum(sums[:, :1], 1)
+    everyone = np.arange(len(crowd.own_desired))
+    amounts = np.vstack([np.ones(len(everyone)), crowd.own_desired.T[: mesh.grid.dimension]])
+    members = (np.isin(everyone, each) for each in crowd.alike(nodes))
+    sums = np.array([[_deposited(crowd, mesh, row * is_member) for row in amounts] for is_member in members])
+    heads, mean = sums[:, 0], sums[:, 1:] / np.maximum(sums[:, :1], TRACE)
     density = heads / (mesh.volume * mesh.grid.cell_area)
     return density, desired_on_cells(leg, mesh, nodes) if crowd.is_routed else mean
 
@@ -130,7 +162,16 @@ def _spread_single_people(
     is_single = [crowd.positions is not None for crowd in owners]
     carrying = [k for k, crowd in enumerate(owners) if crowd.own_desired is not None and not crowd.is_routed]
     momentum = density[carrying, None] * desired[carrying]
-    variance = (_PERSON_WIDTH / mesh.grid.spacing) ** 2
+    # Particles with masses of their own are spread as far as they stand apart, and over at least a cell.
+    dimension, spacing = mesh.grid.dimension, mesh.grid.spacing
+    widths = [
+        _PERSON_WIDTH
+        if crowd.own_masses is None
+        else max((crowd.own_masses.mean() / crowd.point_density) ** (1 / dimension), spacing[0])
+        for crowd in owners
+        if crowd.positions is not None
+    ]
+    variance = (min(widths, default=0) / spacing) ** 2 * [1, dimension - 1]
 
     def diffused(amounts: Floats) -> Floats:
         return mesh.floor.diffused(amounts[:, : mesh.cells].T, variance, mesh.floor.volume).T

@@ -16,7 +16,7 @@ class Inventory:
     carried = ("state", "balance")
 
     def __init__(self, problem: Problem, mesh: Mesh, start: State) -> None:
-        self._mesh, self._capacity, self._areas = mesh, problem.laws.capacity, mesh.floor.areas
+        self._mesh, self._laws, self._areas = mesh, problem.laws, mesh.floor.areas
         self.state = start
         sizes = (len(problem.outlets), len(start.density), len(problem.lines))
         self.balance = MassBalance(float(self.mass_profile().sum()), *sizes)
@@ -66,5 +66,4 @@ class Inventory:
                 self.balance.book_exit(side, mass)
 
     def _update_crowding(self, cells: Ints) -> None:
-        total = self.state.density[:, cells].sum(axis=0)
-        self.state.crowding[cells] = total / (self._capacity - total)
+        self.state.crowding[cells] = self._laws.crowding(self.state.density[:, cells].sum(axis=0))

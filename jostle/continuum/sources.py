@@ -70,7 +70,7 @@ class SourcesAndSinks:
             if gate.is_open(time - dt / 2):
                 self._let_out(sinks, gate.capacity * dt, time, dt)
         for crowd, phases, cells, share, desired in self._sources:
-            due = crowd.due(time, self._problem.schedule.start) - self._arrived[crowd.index]
+            due = crowd.due(time) - self._arrived[crowd.index]
             room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
             added = np.minimum(max(due, 0) * share / self._areas[cells], room)
             self._arrived[crowd.index] += inventory.add(phases, cells, added, desired)

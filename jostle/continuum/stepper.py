@@ -8,17 +8,18 @@ import numpy as np
 import xarray as xr
 
 from jostle.continuum.frames import Frames
+from jostle.continuum.inflows import Inflows
 from jostle.continuum.initial import initial_phases
 from jostle.continuum.inventory import Inventory
 from jostle.continuum.journeys import Waypoints, Ways
 from jostle.continuum.mesh.graph import build_mesh
 from jostle.continuum.mesh.routes import FacePlaces
-from jostle.continuum.schemes.protocol import Discretisation, Reroutable
+from jostle.continuum.schemes.protocol import Discretisation, Reroutable, Unsteady
 from jostle.continuum.sources import CountingLines, SourcesAndSinks
 from jostle.continuum.state import StepRejectedError
 from jostle.laws.vacuum import NEGLIGIBLE
 from jostle.methods.loading import load
-from jostle.methods.schemes import DEFAULT_SCHEME
+from jostle.methods.schemes import DEFAULT_SCHEME, Feature
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
 from jostle.stepping.run import Progress, simulate_with
@@ -49,9 +50,8 @@ class ContinuumStepper:
         self._method, self._mesh = method, mesh = problem.finite_volumes, build_mesh(problem)
         places = FacePlaces(mesh, problem.laws.speed_law is not None)
         self._phases, start = initial_phases(problem, mesh, places)
-        self._scheme: Discretisation = load(method.scheme.code)(
-            problem, mesh, self._phases, start, self.counters
-        )
+        code = method.scheme.traffic_code if problem.laws.is_traffic else method.scheme.code
+        self._scheme: Discretisation = load(code)(problem, mesh, self._phases, start, self.counters)
         self.inventory = Inventory(problem, mesh, start)
         self.balance = self.inventory.balance
         self._sources = SourcesAndSinks(problem, mesh, self._phases, self.inventory)
@@ -61,6 +61,9 @@ class ContinuumStepper:
         self._ways = Ways(problem, places, self.mass_profile()) if changes else None
         self._frames = Frames(problem, mesh, self._phases, self._ways, self._waypoints)
         self._reroute()
+        is_unsteady = Feature.VARYING_INFLOW in problem.features
+        self._inflows = Inflows(problem, mesh, self._phases) if is_unsteady else None
+        self._hold_inflows(self.time)
         self._halvings = 0
 
         # A slow crowd still spreads, so the step must shrink with the cells even where w sets no limit.
@@ -90,6 +93,7 @@ class ContinuumStepper:
         while True:
             steps_left = max(math.ceil(remaining / self._wanted_step() * 2**self._halvings - 1e-6), 1)
             dt = remaining / steps_left
+            self._hold_inflows(self.time + dt / 2)
             try:
                 step = self._scheme.advance(self.inventory.state, self.time, dt)
                 break
@@ -107,6 +111,10 @@ class ContinuumStepper:
         self._sources.act(self.time, dt)
         if self._ways and self._ways.move_on(self.time, self.inventory):
             self._reroute()
+
+    def _hold_inflows(self, time: float) -> None:
+        if inflows := self._inflows:
+            cast(Unsteady, self._scheme).hold_inflows(self.inventory.state, inflows.ghosts, *inflows.at(time))
 
     def _reroute(self) -> None:
         if self._ways:

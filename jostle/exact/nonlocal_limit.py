@@ -1,9 +1,9 @@
-"""The limit of infinitely many particles at a fixed radius, on a ring, by Fourier collocation.
+"""The limit of infinitely many particles at a fixed radius, on a ring or a torus, by Fourier collocation.
 
-Each phase obeys ∂ₜρᵢ + ∂ₓ(ρᵢuᵢ) = 0 and ∂ₜwᵢ + uᵢ ∂ₓwᵢ = 0, where, with ρ̄ = K∗ρ,
+Each phase obeys ∂ₜρᵢ + ∇·(ρᵢuᵢ) = 0 and ∂ₜwᵢ + uᵢ·∇wᵢ = 0, where, with ρ̄ = K∗ρ,
 
-    paper:      uᵢ = wᵢ − εφ′(ρ̄) ∂ₓρ̄
-    symmetric:  uᵢ = wᵢ − e′(ρ̄) ∂ₓρ̄ − ∂ₓK∗(ρ e′(ρ̄)).
+    paper:      uᵢ = wᵢ − εφ′(ρ̄) ∇ρ̄
+    symmetric:  uᵢ = wᵢ − e′(ρ̄) ∇ρ̄ − ∇K∗(ρ e′(ρ̄)).
 
 It shares no discretisation with the particles, so it separates their error in N from their error in R.
 """
@@ -29,12 +29,21 @@ from jostle.support.errors import InputError, SimulationError
 
 # The largest relative size that the shortest waves may reach.
 _UNRESOLVED = 1e-3
+_UNKNOWN = {
+    Feature.SPEED_LAW,
+    Feature.EXITS,
+    Feature.ZONES,
+    Feature.TIMING,
+    Feature.TRAFFIC,
+    Feature.HARD_CONGESTION,
+}
 
 
 def solve_nonlocal(scenario: Scenario, *, progress: Progress | None = None) -> ContinuumResult:
     """Solve the nonlocal equation with the scenario's kernel, radius and force, on its grid.
 
-    Needs a periodic 1-D domain and smooth data. Stops with an error if the grid cannot resolve the solution.
+    Needs a domain that is periodic along every axis, and smooth data. Stops with an error if the grid cannot
+    resolve the solution.
     """
     return finished(Run(_NonlocalStepper(Problem(scenario)), ContinuumResult), progress)
 
@@ -42,41 +51,60 @@ def solve_nonlocal(scenario: Scenario, *, progress: Progress | None = None) -> C
 class _NonlocalStepper:
     def __init__(self, problem: Problem) -> None:
         self.problem, scenario, domain, crowds = problem, problem.scenario, problem.floor, problem.crowds
-        if domain.dimension != 1 or not domain.periodic or any(group.region for group in scenario.groups):
+        is_torus = (
+            len(domain.periodic) == domain.dimension
+            and domain.shape.area > (1 - 1e-9) * domain.lengths.prod()
+        )
+        if not is_torus or any(group.region or group.positions for group in scenario.groups):
             raise InputError(
-                "the nonlocal solver needs a periodic 1-D domain, and groups that have no region"
+                "the nonlocal solver needs a periodic domain without obstacles, and groups that have no "
+                "region or positions"
             )
-        if problem.features & {Feature.SPEED_LAW, Feature.EXITS, Feature.TIMING}:
-            raise InputError("the nonlocal solver knows no speed law, exit, rate or delay")
+        if problem.features & _UNKNOWN:
+            raise InputError(
+                "the nonlocal solver knows no speed law, exit, zone, rate, delay, traffic or epsilon = 0"
+            )
         radius = scenario.particles.radius or problem.resolution.radius
         self._grid = grid = grid_of(domain, scenario.continuum, PAPER_UNITS)
         self.scenario = scenario.with_changes({"particles.radius": radius, "continuum.cells": grid.cells})
         self.time, self.counters = scenario.time.start, {"steps": 0}
         self._pressure = problem.laws.congestion.pressure
-        self._k = 2 * np.pi * fft.rfftfreq(grid.size, grid.spacing[0])
-        self._kernel = spectrum(scenario.particles.kernel, 1, radius * self._k)
+        self._axes, along = tuple(range(-grid.dimension, 0)), [fft.rfftfreq(grid.cells[0])]
+        # [component, …]: each wave's turns in a cell, and its wave vector.
+        self._turns = np.array(np.meshgrid(*along, *map(fft.fftfreq, grid.cells[1:])))
+        k = 2 * np.pi * (self._turns.T / grid.spacing[: grid.dimension]).T
+        sizes, which = np.unique(np.linalg.norm(k, axis=0), return_inverse=True)
+        parts = np.array_split(radius * sizes, 1 + len(sizes) // 2048)
+        damping = np.concatenate(
+            [spectrum(scenario.particles.kernel, grid.dimension, part) for part in parts]
+        )
+        self._kernel, self._slope = damping[which].reshape(k.shape[1:]), 1j * k * (np.abs(self._turns) < 0.5)
 
-        self._names, self._groups, phases = [], [], []
+        self._names, self._groups, phases, points = [], [], [], grid.points()
         for crowd in crowds:
-            offsets = crowd.quadrature_offsets(scenario.continuum.velocity_nodes)[:, 0]
-            density, desired = crowd.density(grid.points()), crowd.velocity(grid.points())[:, 0]
-            phases += [(density / len(offsets), desired + offset) for offset in offsets]
+            offsets = crowd.quadrature_offsets(scenario.continuum.velocity_nodes, points)
+            density, desired = crowd.density(points), crowd.velocity(points).T[: grid.dimension]
+            phases += [(density / len(offsets), *(desired + offset)) for offset in offsets]
             self._names += crowd.phase_names(len(offsets))
             self._groups += [crowd.index] * len(offsets)
-        self._state = np.array(phases).swapaxes(0, 1)
+        # [ρ and then each component of w, phase, y, x]
+        self._state = np.array(phases).swapaxes(0, 1).reshape(1 + grid.dimension, -1, *grid.shape)
         self.balance = MassBalance(float(self.mass_profile().sum()), outlets=0, phases=1, lines=0)
         self._integrator: integrate.RK45 | None = None
         self._check_resolved()
 
     def _filtered(self, values: Floats, factor: Floats) -> Floats:
-        return np.asarray(fft.irfft(fft.rfft(values) * factor, self._grid.size))
+        return np.asarray(
+            fft.irfftn(fft.rfftn(values, axes=self._axes) * factor, self._grid.shape, self._axes)
+        )
 
     def _push(self, density: Floats) -> Floats:
-        model, slope_of = self.scenario.model, 1j * self._k * self._kernel
-        felt, slope = self._filtered(density, np.array([self._kernel, slope_of]))
+        model, slope_of = self.scenario.model, self._slope * self._kernel
+        felt, slope = self._filtered(density, self._kernel), self._filtered(density, slope_of)
         # A trial stage may stray past the bounds. NaN there makes the integrator take a shorter step.
         felt = np.where((felt > 0) & (felt < model.rho_max), felt, np.nan)
-        pressure, rise = values_and_slopes(self._pressure, felt / (model.rho_max - felt))
+        curve = values_and_slopes(self._pressure, self.problem.laws.crowding(felt).ravel())
+        pressure, rise = np.reshape(curve, (2, *felt.shape))
         if self.scenario.particles.force == "paper":
             return np.asarray(
                 model.epsilon * rise * model.rho_max / (model.rho_max - felt) ** 2 / felt * slope
@@ -85,14 +113,15 @@ class _NonlocalStepper:
         return np.asarray(strength * slope + self._filtered(density * strength, slope_of))
 
     def _rates(self, _: float, flat: Floats) -> Floats:
-        density, desired = flat.reshape(self._state.shape)
-        velocity = desired - self._push(density.sum(axis=0))
-        of_flux, of_desired = self._filtered(np.array([density * velocity, desired]), 1j * self._k)
-        return -np.concatenate([of_flux, velocity * of_desired]).ravel()
+        state, slope = flat.reshape(self._state.shape), self._slope[:, None]
+        velocity = state[1:] - self._push(state[0].sum(axis=0))[:, None]
+        divergence = self._filtered(state[0] * velocity, slope).sum(axis=0)
+        advection = (velocity * self._filtered(state[1:, None], slope)).sum(axis=1)
+        return -np.append(divergence, advection)
 
     def step(self, until: float) -> None:
         if self._integrator is None or self._integrator.status != "running":
-            floor = 1e-9 * np.maximum(np.abs(self._state).max(axis=(1, 2), keepdims=True), 1e-9)
+            floor = 1e-9 * np.maximum(np.abs(self._state).max(axis=(1, *self._axes), keepdims=True), 1e-9)
             atol = np.broadcast_to(floor, self._state.shape).ravel()
             self._integrator = integrate.RK45(
                 self._rates, self.time, self._state.ravel(), until, rtol=1e-8, atol=atol
@@ -107,31 +136,36 @@ class _NonlocalStepper:
         self._check_resolved()
 
     def _check_resolved(self) -> None:
-        waves = np.abs(fft.rfft(self._state))
-        if (waves[..., 7 * waves.shape[-1] // 8 :].max(axis=-1) > _UNRESOLVED * waves.max(axis=-1)).any():
+        waves, is_short = (
+            np.abs(fft.rfftn(self._state, axes=self._axes)),
+            np.abs(self._turns).max(axis=0) >= 7 / 16,
+        )
+        if (waves[..., is_short].max(axis=-1, initial=0) > _UNRESOLVED * waves.max(axis=self._axes)).any():
             raise SimulationError(
                 f"the nonlocal solver stopped at t = {self.time:g}: the solution is too steep for "
                 f"{self._grid.size} cells; use more cells, smoother data or an earlier end"
             )
 
     def mass_profile(self) -> Floats:
-        return np.asarray(self._state[0].sum(axis=0) * self._grid.cell_area)
+        return np.asarray(self._state[0].sum(axis=0).ravel() * self._grid.cell_area)
 
     def frame(self) -> Frame:
-        density, desired = self._state
-        flux = density * (desired - self._push(density.sum(axis=0)))
-        cell_average = np.sinc(self._k * self._grid.spacing[0] / (2 * np.pi))
+        density, desired, laws = self._state[0], self._state[1:], self.problem.laws
+        total, cell_average = density.sum(axis=0), np.sinc(self._turns).prod(axis=0)
+        flux, felt = density * (desired - self._push(total)[:, None]), self._filtered(total, self._kernel)
         averages = self._filtered(density, cell_average)
         return {
             "density": averages.sum(axis=0),
             "phase_density": averages,
-            "desired_velocity": desired[:, None].copy(),
-            "flux": self._filtered(flux.sum(axis=0), cell_average)[None],
-            "speed": np.abs(flux).sum(axis=0) / density.sum(axis=0),
+            "desired_velocity": desired.swapaxes(0, 1).copy(),
+            "flux": self._filtered(flux.sum(axis=1), cell_average),
+            "speed": np.linalg.norm(flux, axis=0).sum(axis=0) / total,
+            "velocity": flux.sum(axis=1) / total,
+            "pressure": laws.pressure(laws.crowding(felt)).reshape(felt.shape),
         }
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
-        area = np.full(self._grid.size, self._grid.cell_area)
+        area = np.full(self._grid.shape, self._grid.cell_area)
         return field_dataset(frames, self._grid, self._names, self._groups, area).assign_attrs(
             scheme="nonlocal"
         )

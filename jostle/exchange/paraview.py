@@ -27,7 +27,9 @@ def write_paraview(fields: xr.Dataset, grid: Grid, path: Path, force: bool) -> N
 
 
 def _image(frame: xr.Dataset, grid: Grid) -> Element:
-    arrays = {name: frame[name] for name in ("density", "flux", "speed") if name in frame}
+    arrays = {
+        name: frame[name] for name in ("density", "flux", "speed", "velocity", "pressure") if name in frame
+    }
     for phase in frame["phase"].to_numpy():
         arrays[f"density of {phase}"] = frame["phase_density"].sel(phase=phase)
         arrays[f"desired velocity of {phase}"] = frame["desired_velocity"].sel(phase=phase)

@@ -89,6 +89,11 @@ def power_law(gamma: float, capacity: float) -> Congestion:
     return tables
 
 
+def multiplier(capacity: float) -> Congestion:
+    """Hard congestion, whose unknown is the pressure itself: P = s, and φ̄ = P/ρ_max."""
+    return Congestion(*(Curve(np.eye(5)[[2]] * slope, 0, 0) for slope in (1 / capacity, 1.0)))
+
+
 def custom_law(function: str | Callable[..., Any], capacity: float) -> Congestion:
     """Tabulate a user's φ(ρ). Raises ValueError unless it rises without bound towards capacity."""
 

@@ -14,6 +14,7 @@ _CF = {
     "velocity": ("m s-1", "m s-1"),
     "squared velocity": ("m2 s-2", "m2 s-2"),
     "density": ("m-1", "m-2"),
+    "pressure": ("m2 s-1", "m2 s-1"),
     "flux": ("s-1", "m-1 s-1"),
 }
 _SPELT = {"1": "", "s-1": "1/s", "m s-1": "m/s", "m-1": "1/m", "m-2": "1/m²"}

@@ -18,7 +18,7 @@ from jostle.support.reading import in_plain_characters
 Bounds = tuple[tuple[float, float], ...]
 
 # The names of parameters that say what a function is of.
-_MEANINGS = {"time": "t[st]?|times?", "x": "x[sx]?", "y": "y[sy]?", "density": "rho|ρ|density"}
+MEANINGS = {"time": "t[st]?|times?", "x": "x[sx]?", "y": "y[sy]?", "density": "rho|ρ|density"}
 
 
 class Raster:
@@ -126,17 +126,18 @@ def _check_parameters(function: Callable[..., Any], given: list[str]) -> None:
     except (TypeError, ValueError):
         return
     # A law of one variable is often written in x, and a kernel or a quantile function in t.
-    suspects = {"x": _MEANINGS, "rho": ["time"]}.get(given[0], ())
+    suspects = {"x": MEANINGS, "rho": ["time"]}.get(given[0], ())
     places = [each for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
     required = [each for each in parameters if each.default is each.empty and each.kind is each.KEYWORD_ONLY]
     required += [each for each in places[len(given) :] if each.default is each.empty]
     wanted = f"write it as a function of ({', '.join(given)})"
     for parameter, argument in (*zip(places, given, strict=False), *((each, None) for each in required)):
         name = parameter.name.strip("_").lower()
-        meaning = next((each for each in suspects if re.fullmatch(_MEANINGS[each], name)), argument)
+        meaning = next((each for each in suspects if re.fullmatch(MEANINGS[each], name)), argument)
         if meaning == "time":
             raise ValueError(
-                f"its parameter '{parameter.name}' is time, in which this key cannot vary; {wanted}"
+                f"its parameter '{parameter.name}' is time, in which only a rate or an inflow varies; "
+                f"{wanted}"
             )
         if argument and meaning != argument:
             raise ValueError(f"its parameter '{parameter.name}' would be given {argument}; {wanted}")

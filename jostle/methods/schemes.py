@@ -17,6 +17,9 @@ class Feature(enum.Enum):
     ZONES = "a zone"
     JOURNEYS = "a waypoint or a quickest route"
     GATES = "an exit's opening times or capacity"
+    VARYING_INFLOW = "an inflow that varies in time"
+    HARD_CONGESTION = "epsilon = 0, which needs a pressure that is no function of the density"
+    TRAFFIC = "the traffic model"
     CUT_CELLS = "cut cells"
     PAPER_OUTFLOW = "the paper's outflow rule"
 
@@ -29,6 +32,7 @@ class Scheme(NamedTuple):
     courant_share: float  # of its longest stable step, taken when the user sets none
     cell_bytes: int  # for each open cell, fitted to the peaks of runs with a million cells
     solves: frozenset[Feature]
+    traffic_code: str = ""  # in place of `code`, if it solves the traffic model; that is of first order
 
 
 _PAPERS_FEATURES = frozenset({Feature.STREAMS, Feature.INNER_CROWD, Feature.PAPER_OUTFLOW})
@@ -44,6 +48,7 @@ SCHEMES = {
             courant_share=0.9,
             cell_bytes=400,
             solves=frozenset(Feature),
+            traffic_code="jostle.continuum.schemes.lagrange_remap:LagrangeRemap",
         ),
         # Forward Euler is anti-diffusive, so the paper's two are accurate only well inside their limit.
         Scheme(

@@ -9,7 +9,7 @@ class Solver(NamedTuple):
     """Its code is given by addresses, so that a run imports only the solver that it uses."""
 
     name: str
-    stepper: str  # a class that meets `stepping.stepper.Stepper`, made from a Problem
+    stepper: str  # makes a `stepping.stepper.Stepper` of a Problem
     footprint: str  # a function of a Problem that estimates the memory of its run
     result: str  # the class of its results
     density: str  # the variable of a result that must stay below capacity
@@ -29,7 +29,7 @@ SOLVERS = {
         ),
         Solver(
             "particles",
-            "jostle.particles.stepper:ParticleStepper",
+            "jostle.particles.stepper:stepper_of",
             "jostle.particles.footprint:footprint",
             "jostle.results.result:ParticleResult",
             density="kernel_density",

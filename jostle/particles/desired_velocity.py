@@ -25,22 +25,34 @@ class DesiredVelocity:
         self._changeable = {
             k: leg.crowd for k, leg in enumerate(problem.legs) if leg.crowd.is_routed or leg.crowd.delay
         }
-        self._first_ranks = generator.random((len(self._crowds), 2))
+        self._first_ranks, self._seed = generator.random((len(self._crowds), 2)), problem.resolution.seed
 
-    def draw(self, group: int, points: Floats, seats: Ints) -> Floats:
-        """`seats` holds each particle's place in its row or lane, and the number of that row or lane."""
-        crowd, ranks = self._crowds[group], (self._first_ranks[group] + seats @ _STRIDES) % 1
+    def draw(self, group: int, points: Floats, seats: Ints | None, time: float | None = None) -> Floats:
+        """`seats` holds each particle's place in its row or lane, and the number of that row or lane.
+
+        Those who have none draw independently.
+        """
+        crowd = self._crowds[group]
         if crowd.own_desired is not None:
             return crowd.own_desired.copy()
-        if crowd.is_routed:
-            return np.asarray(crowd.speeds(crowd.velocity_offsets(ranks)) * [1, 0])
-        return crowd.velocity(points) + crowd.velocity_offsets(ranks)
+        if seats is None:
+            ranks = np.random.default_rng([self._seed, 2, group]).random(points.shape)
+        else:
+            ranks = (self._first_ranks[group] + seats @ _STRIDES) % 1
+        offsets = crowd.unit_offsets(ranks) * crowd.spreads(points)
+        return np.asarray(
+            crowd.speeds(offsets) * [1, 0] if crowd.is_routed else crowd.velocity(points, time) + offsets
+        )
 
-    def particles(self, group: int, points: Floats, seats: Ints) -> Population:
-        """New members of a group at these points."""
-        new = Population.of(points, self.draw(group, points, seats), self._masses[group], group)
+    def particles(
+        self, group: int, points: Floats, seats: Ints | None, time: float | None = None
+    ) -> Population:
+        """New members of a group at these points. `time` matters only for an inflow that varies."""
+        crowd = self._crowds[group]
+        mass = self._masses[group] if crowd.own_masses is None else crowd.own_masses
+        new = Population.of(points, self.draw(group, points, seats, time), mass, group)
         if self._keeps_headings:
-            velocity = self._crowds[group].stream_velocity(points)
+            velocity = crowd.velocity(points, time) if crowd.is_unsteady else crowd.stream_velocity(points)
             new.heading = velocity / np.maximum(np.hypot(*velocity.T), TRACE)[:, None]
         return new
 

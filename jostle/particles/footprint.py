@@ -1,4 +1,4 @@
-"""The memory that a particle run will take, before any of it is allocated."""
+"""Whether particles can run a problem, and the memory that they will take, before any is allocated."""
 
 import numpy as np
 
@@ -14,6 +14,12 @@ _PARTICLE, _PAIR = 400, 40
 
 
 def footprint(problem: Problem) -> Footprint:
+    if problem.laws.is_hard and not problem.laws.is_traffic:
+        remedy = "particles feel only εφ(ρ), which then vanishes; run the continuum, or give a small epsilon"
+        raise refuse("model.epsilon", 0, remedy)
+    if problem.laws.is_traffic and problem.resolution.start == "random":
+        remedy = "cars at independent places would stand closer than capacity allows; leave it out"
+        raise refuse("particles.start", "random", remedy)
     resolution, dimension = problem.resolution, problem.floor.dimension
     at_once, crowds = int(resolution.counts.sum()), problem.crowds
     ever = sum(_mass_ever(crowd, problem.schedule) / resolution.masses[crowd.index] for crowd in crowds)
@@ -26,14 +32,14 @@ def footprint(problem: Problem) -> Footprint:
         f"{at_once:,} particles and their {pairs:.2g} pairs",
         _PARTICLE * at_once + _PAIR * pairs,
         # Each frame has a column for everyone who is ever inside.
-        8 * (3 * dimension + 1) * problem.schedule.sure_frames * ever,
+        8 * (3 * dimension + 3) * problem.schedule.sure_frames * ever,
     )
 
 
 def _mass_ever(crowd: Crowd, schedule: Schedule) -> float:
     start, duration = schedule.start, schedule.sure_duration
     if not (side := crowd.inflow):
-        return crowd.mass + crowd.due(start + duration, start)
+        return crowd.mass + (crowd.due(start + duration) if crowd.rate else 0)
     points, widths = crowd.floor.side_points(side, 64)
     speed = crowd.speed if crowd.is_routed else np.abs(crowd.velocity(points)[:, SIDES[side][0]])
     return float(crowd.density(points) * speed @ widths) * duration

@@ -1,7 +1,4 @@
-"""A quiet start: particles at the quantiles of a density, in rows.
-
-Independent random positions would put many particles above capacity, where φ is undefined.
-"""
+"""Points that sample a density: at its quantiles, in rows, or drawn independently."""
 
 import numpy as np
 import shapely
@@ -22,10 +19,7 @@ def quiet_positions(crowd: Crowd, count: int, spacing: float, stagger: float = 0
     """
     if crowd.positions is not None:
         return crowd.survey_points.copy(), np.array(ranks_within(np.array([count]))).T
-    grid = crowd.own_grid(_survey_cells(crowd, count, spacing))
-    share, inner_points = grid.cover(crowd.area)
-    density = np.zeros(grid.size)
-    density[share > 0] = 1 if crowd.rate else crowd.density(inner_points[share > 0])
+    grid, share, inner_points, density = _surveyed(crowd, count, spacing)
     mass = (share * density).reshape(grid.counts[::-1])
 
     in_rows = _row_counts(grid, mass, density.reshape(mass.shape), count)
@@ -39,6 +33,37 @@ def quiet_positions(crowd: Crowd, count: int, spacing: float, stagger: float = 0
     astray = ~shapely.contains_xy(crowd.area, *points.T)
     points[astray] = inner_points[grid.cell_of(points[astray])]
     return points, np.array(ranks_within(in_rows)).T
+
+
+def random_positions(crowd: Crowd, count: int, spacing: float, generator: np.random.Generator) -> Floats:
+    """Independent draws from the crowd's density, taken as constant on cells a quarter of a spacing wide."""
+    grid, share, _, density = _surveyed(crowd, count, spacing)
+    # Whole cells are drawn from, and a point beyond the area's edge is drawn again.
+    chances, points = density * (share > 0) / (density @ (share > 0)), np.zeros((0, 2))
+    while len(points) < count:
+        cells = generator.choice(grid.size, 2 * count, p=chances)
+        drawn = grid.points()[cells] + (generator.random((len(cells), 2)) - 0.5) * grid.spacing * [
+            1,
+            grid.dimension - 1,
+        ]
+        points = np.vstack([points, drawn[shapely.contains_xy(crowd.area, *drawn.T)]])
+    return points[:count]
+
+
+def quantile_edges(crowd: Crowd, count: int) -> Floats:
+    """On a line: the points that cut a crowd into `count` equal shares, with its two ends."""
+    grid, share, _, density = _surveyed(crowd, count, 0)
+    x = grid.box[0, 0] + grid.spacing[0] * _quantiles(share * density, np.arange(count + 1) / count)
+    return np.column_stack([x, np.full(count + 1, 0.5)])
+
+
+def _surveyed(crowd: Crowd, count: int, spacing: float) -> tuple[Grid, Floats, Floats, Floats]:
+    """A grid, with each cell's share in the crowd's area, a point in that, and the density there."""
+    grid = crowd.own_grid(_survey_cells(crowd, count, spacing))
+    share, inner_points = grid.cover(crowd.area)
+    density = np.zeros(grid.size)
+    density[share > 0] = 1 if crowd.rate else crowd.density(inner_points[share > 0])
+    return grid, share, inner_points, density
 
 
 def ranks_within(sizes: Ints) -> tuple[Ints, Ints]:

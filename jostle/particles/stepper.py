@@ -14,7 +14,9 @@ from jostle.particles.boundaries.sinks import Sinks
 from jostle.particles.boundaries.sources import Sources
 from jostle.particles.chebyshev import local_error, longest_stable_step, rkc_step
 from jostle.particles.desired_velocity import DesiredVelocity
+from jostle.particles.following import FollowingStepper
 from jostle.particles.forces.velocity import ForbiddenStateError, Forces, Motion
+from jostle.particles.frames import mechanics, particle_dataset
 from jostle.particles.inventory import Inventory
 from jostle.particles.journeys import Journeys
 from jostle.particles.population import INSIDE, Population
@@ -22,10 +24,9 @@ from jostle.particles.start import starting_population
 from jostle.problem.crowd import FULL
 from jostle.problem.problem import Problem
 from jostle.results import ParticleResult
-from jostle.results.variables import PARTICLE_STAGES, PARTICLES, labelled
 from jostle.stepping.balance import MassBalance
 from jostle.stepping.run import Progress, simulate_with
-from jostle.stepping.stepper import Frame
+from jostle.stepping.stepper import Frame, Stepper
 from jostle.support.arrays import Floats
 from jostle.support.errors import SimulationError
 
@@ -42,6 +43,10 @@ def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> Parti
     """Run the scenario as particles. `progress` is called with the share done, from 0 to 1."""
     result: ParticleResult = simulate_with("particles", scenario, progress)
     return result
+
+
+def stepper_of(problem: Problem) -> Stepper:
+    return FollowingStepper(problem) if problem.laws.is_traffic else ParticleStepper(problem)
 
 
 class ParticleStepper:
@@ -121,6 +126,7 @@ class ParticleStepper:
                 or self.problem.site.terrain
             ):
                 longest = min(longest, self._time_to_move(self._resolution.radius / 2))
+            longest = min(longest, self._open.longest_step) if self._open else longest
             steps_left = max(math.ceil(remaining / longest - 1e-6), 1)
             dt = remaining / steps_left
             try:
@@ -183,7 +189,9 @@ class ParticleStepper:
         self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
         if self._open:
             place = neighbours.wrapped(self._people.position)
-            self._open.exchange(self.inventory, self._desires.at(self._people, place, self.time))
+            self._open.exchange(
+                self.inventory, self._desires.at(self._people, place, self.time), self.time + dt / 2
+            )
         self._sources.let_in(
             self.inventory, neighbours.wrapped(self._people.position), self.time, self._has_room
         )
@@ -254,19 +262,8 @@ class ParticleStepper:
             "velocity": self._motion.velocity[inside, :dimension],
             "desired_velocity": self._desires.shown(people, place, self.time)[:, :dimension],
             "kernel_density": self._motion.density[inside],
+            **mechanics(self.problem.laws, self._motion.density[inside], people.mass),
         }
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
-        """Everyone who is inside in some frame, with NaN in the others."""
-        numbers = np.unique(np.concatenate([frame["number"] for frame in frames]))
-        values: Frame = {"phase": np.zeros(len(numbers), np.int32), "mass": np.zeros(len(numbers))}
-        layout = {**PARTICLES, **(PARTICLE_STAGES if self.problem.stages > 1 else {})}
-        for name in layout.keys() - values.keys():
-            values[name] = np.full((len(frames), len(numbers), *frames[0][name].shape[1:]), np.nan)
-        for index, frame in enumerate(frames):
-            slots = np.searchsorted(numbers, frame["number"])
-            for name, array in values.items():
-                (array if array.ndim == 1 else array[index])[slots] = frame[name]
-        ordered = {name: values[name] for name in layout}
-        dataset = labelled(ordered, layout, self.problem.floor.dimension)
-        return dataset.assign_coords(particle=numbers).assign_attrs(spacing=self._resolution.spacing)
+        return particle_dataset(frames, self.problem)

@@ -1,7 +1,7 @@
 """Figures, animations and the HTML report."""
 
 from jostle.plots.comparisons import plot_comparison, plot_errors
-from jostle.plots.ladders import plot_ladder
+from jostle.plots.ladders import plot_ladder, plot_refinement
 from jostle.plots.measurements import plot_counts, plot_fundamental_diagram
 from jostle.plots.report import write_report
 from jostle.plots.results import plot_result, write_plot
@@ -13,6 +13,7 @@ __all__ = [
     "plot_errors",
     "plot_fundamental_diagram",
     "plot_ladder",
+    "plot_refinement",
     "plot_result",
     "plot_scenario",
     "write_plot",

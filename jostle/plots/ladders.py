@@ -1,4 +1,4 @@
-"""The figure of a mean-field ladder."""
+"""The figures of a mean-field ladder, and of a refinement of the grid."""
 
 from typing import Literal
 
@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from jostle.bridge import Ladder
+from jostle.bridge import Ladder, Refinement
 from jostle.plots.canvas import literal, new_figure
+from jostle.support.arrays import Floats
 
 _TITLES = {
     "density_l1": "relative L1 distance",
@@ -34,11 +35,25 @@ def plot_ladder(
         axes.axhline(
             ladder.discretisation_error[measure], color="grey", linestyle=":", label="reference's own error"
         )
-    axes.set_xticks(
-        sizes, [f"{size:,}" if against == "count" else f"{size:.2g}" for size in sizes.to_numpy()]
-    )
+    form, name = ("{:,}", "particles N") if against == "count" else ("{:.2g}", "radius R")
+    return _finished(axes, sizes.to_numpy(), form, xlabel=name, ylabel=_TITLES[measure])
+
+
+def plot_refinement(refinement: Refinement, *, axes: Axes | None = None) -> Figure:
+    """The error in each norm over the cells, with its fitted order. Draws on `axes` if given."""
+    axes = axes or new_figure(size=(5, 3.6))[1][0, 0]
+    cells = refinement.dataset["cells"].to_numpy()
+    for norm, name in (("l1", "L1"), ("l2", "L2"), ("linf", "L∞")):
+        label = f"{name}: order {refinement.order(norm).value:.2f}"
+        axes.loglog(cells, refinement.dataset[norm], "o-", label=label)
+    against = f" against {refinement.finest:,} cells" if refinement.finest else ""
+    return _finished(axes, cells, "{:,}", xlabel="cells", ylabel=f"relative error{against}")
+
+
+def _finished(axes: Axes, sizes: Floats, form: str, **labels: str) -> Figure:
+    axes.set_xticks(sizes, [*map(form.format, sizes)])
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(xlabel="particles N" if against == "count" else "radius R", ylabel=_TITLES[measure])
+    axes.set(**labels)
     axes.grid(alpha=0.25)
     axes.legend(fontsize="x-small")
     figure = axes.figure.figure

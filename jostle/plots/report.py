@@ -128,6 +128,9 @@ def _settings(comparison: Comparison) -> dict[str, str]:
         law += f", free speed {model.free_speed:g} m/s" + (
             f" (preset {model.preset})" if model.preset else ""
         )
+    is_traffic = model.equations == "traffic"
+    law += ", the traffic model" * is_traffic
+    kernel = f"{_named(given.kernel)} kernel of radius {given.radius:g}" if given.radius else ""
     box = " × ".join(f"[{low:g}, {high:g}]" for low, high in domain.bounds)
     features = {"periodic in": domain.periodic, "outflow at": domain.outflow}
     phases = fields.dataset.sizes["phase"]
@@ -138,9 +141,11 @@ def _settings(comparison: Comparison) -> dict[str, str]:
         ),
         walkers.label.capitalize(): f"{walkers.dataset.sizes['particle']:,} people, {own['message']}"
         if walkers.status == "measured"
+        else f"{walkers.dataset.sizes['particle']:,} cars that follow their leader; {own['message']}"
+        if is_traffic
         else (
-            f"{walkers.dataset.sizes['particle']:,} with the {given.force} force; {_named(given.kernel)} "
-            f"kernel of radius {given.radius:g} ({given.radius / own['spacing']:.2g} spacings); seed "
+            f"{walkers.dataset.sizes['particle']:,} with the {given.force} force; {kernel} "
+            f"({given.radius / own['spacing']:.2g} spacings); seed "
             f"{given.seed}; {own['steps']:,} steps in {own['wall_seconds']:.1f} s; {own['message']}"
         ),
         "Continuum": (

@@ -4,6 +4,7 @@ Their code would not do: the same code gives other values once a variable that i
 checksums are stored in results, so the points and weights here are part of the format.
 """
 
+import functools
 import json
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from jostle.laws.time_dependence import at_time, over_time, varies_in_time
 from jostle.laws.values import call
 from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
@@ -57,12 +59,26 @@ def _functions(problem: Problem) -> Iterator[tuple[str, Any, dict[str, Floats]]]
     for index, group in enumerate(scenario.groups):
         key = entry_key("group", index, group.name)
         velocity = group.velocity if isinstance(group.velocity, tuple) else [group.velocity]
-        for name, field in (("density", group.density), *(("velocity", part) for part in velocity)):
+        fields = [("density", group.density), *(("velocity", part) for part in velocity)]
+        for name, field in (*fields, *(("spread", part) for part in group.spread or ())):
             if callable(field):
-                points = _points_of(problem.crowds[index]).T[: problem.floor.dimension]
+                crowd = problem.crowds[index]
+                points = _points_of(crowd).T[: problem.floor.dimension]
+                field = _over_times(field, crowd.survey_times) if varies_in_time(field) else field
                 yield f"{key}.{name}", field, dict(zip("xy", points, strict=False))
+        if callable(group.rate):
+            times = scenario.time.start + (scenario.time.end - scenario.time.start) * shares
+            yield f"{key}.rate", functools.partial(over_time, group.rate), {"t": times}
         if callable(group.distribution):
             yield f"{key}.distribution", group.distribution, {"p": shares}
+
+
+def _over_times(field: Any, times: list[float]) -> Any:
+    def values(*points: Floats) -> list[Any]:
+        returned = (at_time(field, time)(*points) for time in times)
+        return [part for each in returned for part in (each if isinstance(each, tuple | list) else [each])]
+
+    return values
 
 
 def _points_of(crowd: Crowd) -> Floats:

@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
@@ -26,7 +27,12 @@ class Crowd(Survey):
     def __init__(self, scenario: Scenario, index: int, exits: Sequence[Shape], site: Site) -> None:
         """`exits` holds the floor within each of the scenario's."""
         super().__init__(
-            scenario.groups[index], index, floor_of(scenario.domain), scenario.model, scenario.exits
+            scenario.groups[index],
+            index,
+            floor_of(scenario.domain),
+            scenario.model,
+            scenario.exits,
+            scenario.time,
         )
         self.exits = tuple(exits[k] for k in self.targets)
         # Groups share their routes, unless stairs slow them unequally.
@@ -35,12 +41,13 @@ class Crowd(Survey):
     @property
     def expected(self) -> float:
         """The mass that will come after the start, given time."""
-        return np.inf if self.inflow else (self.count or np.inf) if self.rate else 0.0
+        if not self.rate:
+            return np.inf if self.inflow else 0.0
+        return min(self.count or np.inf, self.waiting + self.arrivals.total)
 
-    def due(self, time: float, start: float) -> float:
+    def due(self, time: float) -> float:
         """The mass that a source should have delivered by `time`."""
-        elapsed = time - max(self.delay, start)
-        return min(self.waiting + (self.rate or 0) * elapsed, self.expected) if elapsed >= 0 else 0.0
+        return min(self.waiting + self.arrivals.by(time), self.expected) if time >= self.delay else 0.0
 
     def stream_velocity(self, points: Floats) -> Floats:
         """The w, without any spread, of members who start at `points`. It sets their heading."""
@@ -50,16 +57,17 @@ class Crowd(Survey):
         """The speeds of a routed group's members. The tail of a spread must not send anyone backwards."""
         return np.maximum(self.speed + offsets, _SLOWEST * self.speed)
 
-    def quadrature_offsets(self, nodes: int) -> Floats:
-        """Offsets [phase, component] of equal weight, with `nodes` along each component that is spread."""
+    def quadrature_offsets(self, nodes: int, points: Floats) -> Floats:
+        """Offsets [phase, component, point] of equal weight, with `nodes` along each spread component."""
         scales = self.spread or (0.0,) * (1 if self.is_routed else self.floor.dimension)
         unit = quadrature_nodes(self._group.distribution or "normal", nodes) if any(scales) else np.zeros(1)
-        return np.array(list(itertools.product(*(scale * unit if scale else [0.0] for scale in scales))))
+        offsets = np.array(list(itertools.product(*(unit if scale else [0.0] for scale in scales))))
+        return np.asarray(offsets[:, :, None] * self.spreads(points).T[: len(scales)])
 
     def phase_speeds(self, nodes: int) -> Floats:
         """Of a routed group, as [phase, 1]."""
         if self.own_desired is None:
-            return self.speeds(self.quadrature_offsets(nodes))
+            return self.speeds(self.quadrature_offsets(nodes, np.zeros((1, 2)))[:, :, 0])
         return np.array([[self.own_desired[members, 0].mean()] for members in self.alike(nodes)])
 
     def alike(self, nodes: int) -> list[Ints]:
@@ -79,7 +87,7 @@ class Crowd(Survey):
     def phases(self, nodes: int) -> int:
         if self.own_desired is not None:
             return len(self.alike(nodes))
-        return int(nodes ** np.count_nonzero(self.spread))
+        return int(nodes ** sum(map(bool, self.spread)))
 
     def phase_names(self, phases: int) -> list[str]:
         return [self.name] if phases == 1 else [f"{self.name} [{node}]" for node in range(phases)]
@@ -98,12 +106,28 @@ class Crowd(Survey):
             momentum[covered] += part[:, None] * self.velocity(points)
         return density, momentum
 
+    @property
+    def point_masses(self) -> Floats:
+        """Of those at its `positions`."""
+        return np.ones(len(self.survey_points)) if self.own_masses is None else self.own_masses
+
+    @functools.cached_property
+    def point_density(self) -> float:
+        """The density that those at its `positions` typically stand in, by their nearest neighbours."""
+        points, dimension = self.survey_points, self.floor.dimension
+        neighbours = min(len(points) - 1, 4 * dimension**2)
+        if neighbours < 2:
+            return float(self.mass / self.floor.shape.area)
+        reach = np.median(cKDTree(points).query(points, [neighbours + 1])[0])
+        ball = (2 if dimension == 1 else np.pi) * reach**dimension
+        return float(min(neighbours * self.point_masses.mean() / max(ball, 1e-300), self.capacity))
+
     @functools.cached_property
     def mass(self) -> float:
         """The mass at the start."""
         if self.inflow or self.rate:
             return 0.0
         if self.positions is not None or self.count:
-            return self.count or float(len(self.survey_points))
+            return self.count or float(self.point_masses.sum())
         grid = self.own_grid(SURVEY_CELLS[self.floor.dimension])
         return float(self.cell_averages(grid)[0].sum() * grid.cell_area)

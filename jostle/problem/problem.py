@@ -10,7 +10,7 @@ import shapely
 from jostle.geometry.cells import Cells, cells_of
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
-from jostle.laws.congestion import Congestion
+from jostle.laws.congestion import Congestion, multiplier, values_and_slopes
 from jostle.laws.speed_law import SpeedLaw
 from jostle.methods.schemes import SCHEMES, Feature, Scheme
 from jostle.problem.crowd import Crowd
@@ -45,6 +45,20 @@ class Laws(NamedTuple):
     congestion: Congestion
     speed_law: SpeedLaw | None
     free_speed: float | None
+    is_traffic: bool  # whether the law is u = w − εφ(ρ) instead
+
+    @property
+    def is_hard(self) -> bool:
+        """Whether a pressure acts only at capacity, as the multiplier of ρ ≤ ρ_max."""
+        return self.epsilon == 0
+
+    def crowding(self, density: Floats) -> Floats:
+        """s = ρ/(ρ_max − ρ). Under hard congestion the pressure stands in its place, and starts at 0."""
+        return np.zeros_like(density) if self.is_hard else density / (self.capacity - density)
+
+    def pressure(self, crowding: Floats) -> Floats:
+        """εφ, or its limit."""
+        return (self.epsilon or 1.0) * values_and_slopes(self.congestion.phi, np.ravel(crowding))[0]
 
 
 class FiniteVolumes(NamedTuple):
@@ -80,8 +94,10 @@ class Problem:
     @functools.cached_property
     def laws(self) -> Laws:
         model = self.scenario.model
+        congestion = congestion_tables(model) if model.epsilon else multiplier(model.rho_max)
+        is_traffic = Feature.TRAFFIC in self.features
         return Laws(
-            model.epsilon, model.rho_max, congestion_tables(model), speed_law_of(model), model.free_speed
+            model.epsilon, model.rho_max, congestion, speed_law_of(model), model.free_speed, is_traffic
         )
 
     @functools.cached_property
@@ -164,9 +180,9 @@ class Problem:
         )
         return min(self.site.detail, float(size))
 
-    def inflow_density(self, side: str, points: Floats) -> Floats:
+    def inflow_density(self, side: str, points: Floats, time: float | None = None) -> Floats:
         """Of all the groups that enter by a side, at points of it."""
-        return total_density(self.crowds, side, points)
+        return total_density(self.crowds, side, points, time)
 
     @functools.cached_property
     def grid(self) -> Grid:
@@ -199,7 +215,7 @@ class Problem:
         )
         return self._stating("continuum", cells=self.grid.cells, cell_size=None, phases=phases)
 
-    def with_particles_stated(self, jitter: float) -> Scenario:
+    def with_particles_stated(self, jitter: float | None) -> Scenario:
         """The scenario with the particles' defaults written out, as their result stores it."""
         sizes = self.resolution
         count = None if sizes.are_people else int(sizes.counts.sum())

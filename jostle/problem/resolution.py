@@ -43,7 +43,8 @@ class Resolution:
     kernel: str | Callable[..., Any]
     is_symmetric: bool  # whether the force is, or is the paper's
     seed: int
-    jitter: float | None  # in spacings; None leaves it to the start
+    start: str | None
+    jitter: float | None  # in spacings. Without a `start`, it asks for rows
     tolerance: float  # the error allowed in one step, in spacings
 
     @property
@@ -62,7 +63,15 @@ _Sizes = tuple[Ints, Floats, float, float, float]  # the first five fields of a 
 
 def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_streams: bool) -> Resolution:
     settings, dimension = scenario.particles, scenario.domain.dimension
-    has_people = units.counts_people and dimension == 2
+    has_people = units.counts_people and dimension == 2 and all(crowd.own_masses is None for crowd in crowds)
+    if (
+        has_people
+        and settings.count not in (None, _head_counts(crowds).sum())
+        and any(crowd.positions is not None for crowd in crowds)
+    ):
+        raise refuse(
+            "particles.count", settings.count, "positions give one particle to each person; leave it out"
+        )
     are_people = bool(has_people and settings.count in (None, _head_counts(crowds).sum()))
     if are_people:
         sizes = _one_for_each_person(scenario, crowds)
@@ -71,7 +80,14 @@ def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_str
     else:
         sizes = _samples(scenario, crowds, has_streams)
     tolerance = settings.tolerance or _DEFAULT_TOLERANCE[dimension]
-    method = (settings.kernel, settings.force == "symmetric", settings.seed, settings.jitter, tolerance)
+    method = (
+        settings.kernel,
+        settings.force == "symmetric",
+        settings.seed,
+        settings.start,
+        settings.jitter,
+        tolerance,
+    )
     resolution = Resolution(*sizes, are_people, *method)
     if has_people and settings.radius is None and resolution.radius > PERSONAL_RADIUS:
         warnings.warn(
@@ -85,17 +101,20 @@ def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_str
 def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Sizes:
     """Particles that sample a density, as in the paper."""
     settings, dimension = scenario.particles, scenario.domain.dimension
-    if any(group.positions for group in scenario.groups):
-        raise refuse(
-            "particles.count", settings.count, "positions give one particle to each person; leave it out"
-        )
     overtakes = has_streams if dimension == 1 else any(any(g.spread or ()) for g in scenario.groups)
     usual_count, usual_ratio, growth = (_DEFAULTS_FOR_OVERTAKING if overtakes else _DEFAULTS)[dimension]
-    count = settings.count or usual_count
-    if count < len(crowds):
-        raise refuse("particles.count", count, f"give at least one for each of the {len(crowds)} groups")
     totals = np.array([_mass_to_resolve(crowd, scenario) for crowd in crowds])
-    counts = _apportioned(count, totals)
+    counts = np.array([0 if crowd.positions is None else len(crowd.positions) for crowd in crowds])
+    given, is_sampled = int(counts.sum()), counts == 0
+    count = settings.count or given + usual_count * bool(is_sampled.any())
+    if count != given and not is_sampled.any():
+        raise refuse("particles.count", count, f"the positions give {given:,} particles; leave it out")
+    if count < given + is_sampled.sum():
+        remedy = f"give at least one for each of the {len(crowds)} groups" + ", and each position" * bool(
+            given
+        )
+        raise refuse("particles.count", count, remedy)
+    counts[is_sampled] = _apportioned(count - given, totals[is_sampled]) if is_sampled.any() else 0
     density = np.average([_typical_density(crowd, crowds) for crowd in crowds], weights=totals)
     spacing = float((totals.sum() / count / density) ** (1 / dimension))
 
@@ -105,7 +124,10 @@ def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Siz
     if radius > largest:
         remedy = f"a kernel must span at most the box, and any periodic axis once; use at most {largest:g}"
         raise refuse("particles.radius", radius, remedy)
-    if radius < _SMALLEST_RATIO * spacing:
+    if not is_sampled.any():
+        # A user's own particles need stand for no density.
+        spacing = min(spacing, radius / _SMALLEST_RATIO)
+    elif radius < _SMALLEST_RATIO * spacing:
         enough = int(np.ceil(count * (_SMALLEST_DEFAULT_RATIO * spacing / radius) ** dimension))
         remedy = (
             f"{count:,} particles stand {spacing:.3g} apart, so each would feel mostly itself; use at least "
@@ -149,8 +171,7 @@ def _shares_of_people(scenario: Scenario, crowds: list[Crowd]) -> _Sizes | None:
     radius = scenario.particles.radius or float(f"{PERSONAL_RADIUS * mass ** (1 / 3):.3g}")
     fits = _SMALLEST_RATIO * packed_spacing <= radius <= _largest_radius(crowds[0].floor)
     is_affordable = count * min((2 * radius / packed_spacing) ** 2, count) / 2 <= MAX_PAIRS
-    has_single_people = any(crowd.positions is not None for crowd in crowds)
-    if mass > 0.5 or count < len(crowds) or has_single_people or not (fits and is_affordable):
+    if mass > 0.5 or count < len(crowds) or not (fits and is_affordable):
         return None
     counts = _apportioned(count, totals)
     return counts, totals / counts, packed_spacing, radius, packed_spacing
@@ -166,7 +187,9 @@ def _head_counts(crowds: list[Crowd]) -> Ints:
 
 def _mass_to_resolve(crowd: Crowd, scenario: Scenario) -> float:
     if crowd.rate:
-        return crowd.count or crowd.rate * (scenario.time.end - scenario.time.start)
+        if crowd.count or not isinstance(crowd.rate, float):
+            return crowd.count or crowd.due(scenario.time.end)
+        return crowd.rate * (scenario.time.end - scenario.time.start)
     if not crowd.inflow:
         return crowd.mass
     return float(crowd.density(crowd.survey_points).mean() * crowd.floor.shape.area)
@@ -176,6 +199,8 @@ def _typical_density(crowd: Crowd, crowds: list[Crowd]) -> float:
     """The density that the group's members find themselves in, on average."""
     if crowd.rate:
         return crowd.capacity / 4
+    if crowd.positions is not None:
+        return crowd.point_density
     points = crowd.survey_points
     return float(np.average(total_density(crowds, crowd.inflow, points), weights=crowd.density(points)))
 

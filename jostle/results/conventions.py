@@ -20,6 +20,7 @@ _QUANTITIES = {
         "velocity": "velocity desired_velocity speed",
         "squared velocity": "velocity_covariance",
         "flux": "flux",
+        "pressure": "pressure energy",
     }.items()
     for name in names.split()
 }

@@ -91,14 +91,14 @@ class Result:
 
 
 class ContinuumResult(Result):
-    """Fields on the grid: density, phase_density, desired_velocity and flux."""
+    """Fields on the grid: density, phase_density, desired_velocity, flux, velocity and pressure."""
 
     solver = "continuum"
     _layout = FIELDS
 
 
 class ParticleResult(Result):
-    """Trajectories: position, velocity, desired_velocity, kernel_density, phase and mass."""
+    """Trajectories: position, velocity, desired_velocity, kernel_density, pressure, energy, phase, mass."""
 
     solver = "particles"
     _layout = PARTICLES
@@ -126,7 +126,12 @@ def described(
 
 
 def _conventional(dataset: xr.Dataset, scenario: Scenario) -> xr.Dataset:
-    return with_conventions(dataset, units_of(scenario.model), scenario.domain.dimension)
+    units, dimension = units_of(scenario.model), scenario.domain.dimension
+    dataset = with_conventions(dataset, units, dimension)
+    if scenario.model.equations == "traffic" and "pressure" in dataset:
+        # There εφ is itself a speed, and not the potential of one.
+        dataset.variables["pressure"].attrs["units"] = units.cf("velocity", dimension)
+    return dataset
 
 
 def in_detail(result: Result, name: str) -> xr.DataArray:

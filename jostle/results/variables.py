@@ -38,6 +38,15 @@ PARTICLES: Layout = {
     "phase": ("particle", "index of the particle's group"),
     "mass": ("particle", "mass"),
 }
+# Results from before jostle had these lack them, and so do measured people.
+FIELD_MECHANICS: Layout = {
+    "velocity": ("time component *", "mean of u over the phases, by mass"),
+    "pressure": ("time *", "pressure εφ, or its limit"),
+}
+PARTICLE_MECHANICS: Layout = {
+    "pressure": ("time particle", "pressure εφ at the particle's density"),
+    "energy": ("time", "energy Σ m e(ρ), where (ρe)′ = εφ"),
+}
 # Only where a group has waypoints. Stage 2k is the way to waypoint k or the exit, and 2k + 1 the wait there.
 FIELD_STAGES: Layout = {
     "stage_density": ("time phase stage *", "density of each phase at each stage of its journey"),
@@ -66,7 +75,7 @@ def field_dataset(
     stacked = {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
     phases = {"phase": text_axis(names), "group": ("phase", list(groups))}
     return labelled(
-        {**stacked, "floor_area": area}, {**FIELDS, **FIELD_STAGES}, grid.dimension
+        {**stacked, "floor_area": area}, {**FIELDS, **FIELD_MECHANICS, **FIELD_STAGES}, grid.dimension
     ).assign_coords({**grid.coordinates(), **phases})
 
 

@@ -53,22 +53,32 @@ def check_group(group: Group, crowd: Survey, domain: Domain, units: Units) -> No
             if fault := crowd.floor.why_not_open(side):
                 raise ValueError(fault)
     if group.positions:
-        _check_positions(crowd, units)
+        _check_positions(group, crowd, units)
+    if group.rate and not crowd.arrivals.peak and not crowd.waiting:
+        raise refuse(f"{crowd.key}.rate", group.rate, "nobody arrives during the run; remove the group")
     if group.density is not None and crowd.density(crowd.survey_points).max() < SMALLEST:
         raise refuse(f"{crowd.key}.density", group.density, "the group is empty; remove it")
     _check_spread(group, crowd)
     if crowd.is_routed:
         return
-    velocity = crowd.velocity(crowd.survey_points)
+    velocity = np.vstack([crowd.velocity(crowd.survey_points, time) for time in crowd.survey_times])
     if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
         remedy = f"it points out through the {side} side; an inflow must walk in"
         raise refuse(f"{crowd.key}.velocity", group.velocity, remedy)
 
 
-def _check_positions(crowd: Survey, units: Units) -> None:
+def _check_positions(group: Group, crowd: Survey, units: Units) -> None:
+    own, dimension = group.per_person, crowd.floor.dimension
+    for key, vectors in (("positions", group.positions), ("per_person.velocity", own and own.velocity)):
+        if vectors and len(vectors[0]) != dimension:
+            wanted = "[x, y]" if dimension == 2 else "one number"
+            raise refuse(f"{crowd.key}.{key}", None, f"in {dimension}-D, give {wanted} for each person")
     with crowd.blaming("positions"):
-        if not units.counts_people or crowd.floor.dimension == 1:
-            raise ValueError("single people need a 2-D domain in metres; give a model.preset or free_speed")
+        if not units.counts_people and crowd.own_masses is None:
+            raise ValueError(
+                "in the paper's units they need a per_person.mass; for people in metres, give a model.preset "
+                "or free_speed"
+            )
         astray = ~shapely.contains_xy(crowd.floor.shape, *crowd.survey_points.T)
         if astray.any():
             raise ValueError(
@@ -85,10 +95,22 @@ def _check_spread(group: Group, crowd: Survey) -> None:
                 if crowd.is_routed
                 else f"give one number for each of the domain's {wanted} axes"
             )
-    offsets = crowd.velocity_offsets(np.linspace([0, 0], [1, 1], 1025))
+        if crowd.is_routed and not all(isinstance(scale, float) for scale in crowd.spread):
+            raise ValueError("on a route it cannot vary with place; give a number, or use several groups")
+    if crowd.spread:
+        crowd.spreads(crowd.survey_points)
+    offsets = crowd.unit_offsets(np.linspace([0, 0], [1, 1], 1025)) * any(crowd.spread)
     with crowd.blaming("distribution"):
         if (np.diff(offsets, axis=0) < 0).any():
             raise ValueError("a quantile function must never fall as p rises")
+
+
+def check_spreads_meet(crowds: Sequence[Survey], model: Model) -> None:
+    """Two-way flow takes a phase's heading from its w less its spread, which must therefore be known."""
+    for crowd in crowds if model.speed_law and len(crowds) > 1 else ():
+        if not all(isinstance(scale, float) for scale in crowd.spread):
+            remedy = "where several groups walk under a speed law, it cannot vary with place; give numbers"
+            raise refuse(f"{crowd.key}.spread", None, remedy)
 
 
 def check_route(
@@ -132,9 +154,11 @@ def check_capacity(crowds: Sequence[Survey]) -> None:
     places = {(crowd.inflow, crowd.survey_points.tobytes()): crowd.survey_points for crowd in crowds}
     places[None, b""] = _in_each_overlap(crowds)
     capacity = crowds[0].capacity
+    times = max((crowd.survey_times for crowd in crowds), key=len)
     for (inflow, _), points in places.items():
-        total = total_density(crowds, inflow, points)
-        if total.max(initial=0) >= capacity:
+        totals = [total_density(crowds, inflow, points, time) for time in times[: None if inflow else 1]]
+        total = np.max(totals, axis=0)
+        if not crowds[0].fits(total).all():
             worst = points[[total.argmax()]]
             present = [other for other in crowds if density_where_present(other, inflow, worst).any()]
             names = " and ".join(f"'{other.name}'" for other in present)

@@ -6,6 +6,7 @@ import numpy as np
 
 from jostle.geometry.floor import Floor
 from jostle.geometry.grid import Grid
+from jostle.laws.time_dependence import varies_in_time
 from jostle.laws.units import Units
 from jostle.methods.schemes import SCHEMES, Feature
 from jostle.scenario.group import Group
@@ -43,7 +44,8 @@ def features_of(
     model: Model,
     settings: ContinuumSettings,
 ) -> frozenset[Feature]:
-    has_streams = len(groups) > 1 or any(groups[0].spread or ()) or groups[0].per_person is not None
+    own = groups[0].per_person
+    has_streams = len(groups) > 1 or any(groups[0].spread or ()) or bool(own and (own.velocity or own.speed))
     # The paper's model keeps the paper's walls. Real floors need doors of the right width.
     is_real = bool(exits or model.speed_law or units_of(model).cuts_cells)
     asked = {
@@ -56,6 +58,11 @@ def features_of(
         Feature.ZONES: zones,
         Feature.JOURNEYS: any(group.via or group.route == "quickest" for group in groups),
         Feature.GATES: any(door.open or door.capacity for door in exits),
+        Feature.VARYING_INFLOW: any(
+            group.inflow and varies_in_time((group.density, group.velocity)) for group in groups
+        ),
+        Feature.HARD_CONGESTION: model.epsilon == 0,
+        Feature.TRAFFIC: model.equations == "traffic",
         Feature.CUT_CELLS: settings.wall_rule == "cut" if settings.wall_rule else is_real,
         Feature.PAPER_OUTFLOW: settings.outflow_rule == "paper",
     }

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from jostle.laws.values import as_field, as_function
 from jostle.scenario.domain import Side
-from jostle.scenario.places import Name, Point, Region
+from jostle.scenario.places import Name, Region
 from jostle.scenario.section import AnyCase, Function, Number, Positive, ScalarField, Section, listed
 from jostle.support.errors import refuse
+from jostle.support.limits import LARGEST, SMALLEST
 
 NotNegative = Annotated[Number, Field(ge=0)]
 
@@ -43,15 +44,44 @@ def _as_velocity(value: Any) -> Any:
     return tuple(map(as_field, value))
 
 
-class PerPerson(Section):
-    """Each key is a list with one value for each of a group's `positions`."""
+def _as_rate(value: Any) -> Any:
+    rate = None if isinstance(value, list | tuple | np.ndarray) else as_field(value)
+    if rate in (None, "") or (isinstance(rate, float) and not SMALLEST <= rate <= LARGEST):
+        raise ValueError(f"give a number from {SMALLEST:g} to {LARGEST:g}, or a formula in t")
+    return rate
 
-    velocity: tuple[Point, ...] | None = None
+
+def _as_spread(value: Any) -> tuple[Any, ...]:
+    scales = _as_velocity(value)
+    scales = scales if isinstance(scales, tuple) else (scales,)
+    if not all(0 <= scale <= LARGEST for scale in scales if isinstance(scale, float)):
+        raise ValueError(f"a standard deviation must be from 0 to {LARGEST:g}")
+    return scales
+
+
+def _alike(vectors: tuple[tuple[float, ...], ...]) -> Any:
+    if {*map(len, vectors)} - {1} and {*map(len, vectors)} - {2}:
+        raise ValueError("give [x, y] for each person, or one number for each in 1-D")
+    return vectors
+
+
+_Vectors = Annotated[
+    tuple[Annotated[tuple[Number, ...], BeforeValidator(listed)], ...],
+    Field(min_length=1),
+    AfterValidator(_alike),
+]
+
+
+class PerPerson(Section):
+    """Each key is a list with one value for each of a group's `positions`. One `mass` may stand for all."""
+
+    velocity: _Vectors | None = None
     speed: tuple[Positive, ...] | None = None
+    mass: Annotated[tuple[Positive, ...], BeforeValidator(listed)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.velocity is None) == (self.speed is None):
+        if (self.velocity is None) == (self.speed is None) and (self.velocity or self.mass is None):
             raise refuse("velocity", None, "give either a velocity or a speed for each person")
         return self
 
@@ -68,27 +98,29 @@ class Group(Section):
 
     `density` and each component of `velocity` is a number, a formula in x and y, a function of
     arrays x (and y), or an array over the bounding box. One function may also return all components.
-    `count` spreads that much mass evenly, in place of `density`.
+    `count` spreads that much mass evenly, in place of `density`. A `rate`, and an inflow's density and
+    velocity, may also vary with the time t.
 
     Each person's speed, or each component of their velocity, is offset by `spread` times a draw from
-    `distribution`: "normal", "uniform", or a quantile function given as a formula in p or in Python.
+    `distribution`: "normal", "uniform", or a quantile function given as a formula in p or in Python. The
+    spread of a velocity may vary with place, as a density does.
 
-    `per_person` gives a `velocity` or a `speed` for each of the `positions`. `waiting` arrivals are already
-    due when the run starts.
+    `per_person` gives a `mass`, and a `velocity` or a `speed`, for each of the `positions`. `waiting`
+    arrivals are already due when the run starts.
     """
 
     name: Name | None = None
     region: Region | None = None
-    positions: Annotated[tuple[Point, ...], Field(min_length=1)] | None = None
+    positions: _Vectors | None = None
     inflow: Side | None = None
     density: ScalarField | None = None
     count: Positive | None = None
-    rate: Positive | None = None
+    rate: Annotated[Any, PlainValidator(_as_rate)] | None = None
     delay: NotNegative | None = None
     velocity: Annotated[Any, PlainValidator(_as_velocity)] | None = None
     exit: Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1)] | None = None
     speed: Positive | None = None
-    spread: Annotated[tuple[NotNegative, ...], BeforeValidator(listed)] | None = None
+    spread: Annotated[Any, PlainValidator(_as_spread)] | None = None
     distribution: Function | None = None
     per_person: PerPerson | None = None
     waiting: Positive | None = None
@@ -115,11 +147,15 @@ class Group(Section):
         return self
 
     def _check_per_person(self, own: PerPerson) -> None:
-        name, values = ("velocity", own.velocity) if own.speed is None else ("speed", own.speed)
-        given, wanted = len(values or ()), len(self.positions or ())
-        if given != wanted or not wanted:
-            remedy = f"it has {given:,} values for {wanted:,} positions; give one for each"
-            raise refuse(f"per_person.{name}", None, remedy)
+        wanted = len(self.positions or ())
+        for name, values in own:
+            is_shared = name == "mass" and values is not None and len(values) == 1
+            if values is not None and not (wanted and (len(values) == wanted or is_shared)):
+                remedy = f"it has {len(values):,} values for {wanted:,} positions; give one for each"
+                raise refuse(f"per_person.{name}", None, remedy)
+        if own.velocity is None and own.speed is None:
+            return
+        name = "velocity" if own.speed is None else "speed"
         for key in ("velocity", "speed", "spread", *["exit", "route", "via"] * (name == "velocity")):
             if getattr(self, key) is not None:
                 raise refuse(key, getattr(self, key), f"each person has their own {name}; leave this out")

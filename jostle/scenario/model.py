@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from jostle.laws.congestion import Congestion, custom_law, power_law
 from jostle.laws.presets import presets
@@ -14,9 +14,15 @@ from jostle.laws.values import AbsentFunction, call
 from jostle.scenario.section import AnyCase, Function, Number, Positive, Section
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
-from jostle.support.limits import MAX_GAMMA
+from jostle.support.limits import MAX_GAMMA, SMALLEST
 
 NotNegative = Annotated[Number, Field(ge=0)]
+
+
+def _zero_or_not_tiny(epsilon: float) -> float:
+    if 0 < epsilon < SMALLEST:
+        raise ValueError(f"it must be 0, or at least {SMALLEST:g}")
+    return epsilon
 
 
 class Model(Section):
@@ -24,6 +30,9 @@ class Model(Section):
 
     φ = (1/ρ − 1/ρ_max)^−γ, unless `congestion` gives a formula in `rho` and `rho_max` or a function of an
     array of densities. It must never fall, and must grow without bound at `rho_max`.
+
+    `epsilon` = 0 is the hard-congestion limit, in which a pressure acts only at ρ = ρ_max. `equations` =
+    "traffic" is the Aw-Rascle model on a line, u = w − εφ(ρ).
 
     f = 1, as in the paper, unless `speed_law` gives "weidmann", "linear", a formula, a function, or rows of
     [density, f]. With a `free_speed`, the units are metres, seconds and people.
@@ -33,7 +42,7 @@ class Model(Section):
     """
 
     preset: str | None = None
-    epsilon: Positive
+    epsilon: Annotated[NotNegative, AfterValidator(_zero_or_not_tiny)]
     gamma: Annotated[Positive, Field(le=MAX_GAMMA)] = 3.0
     rho_max: Positive = 1.0
     congestion: Function | None = None
@@ -43,6 +52,7 @@ class Model(Section):
     counterflow_friction: NotNegative | None = None
     sidestep: Annotated[NotNegative, Field(le=10)] | None = None
     lane_edge: Positive | None = None
+    equations: Annotated[Literal["pedestrian", "traffic"], AnyCase] | None = None
 
     if TYPE_CHECKING:
 
@@ -60,6 +70,7 @@ class Model(Section):
             counterflow_friction: float | None = None,
             sidestep: float | None = None,
             lane_edge: float | None = None,
+            equations: str | None = None,
         ) -> None: ...
 
     @model_validator(mode="before")

@@ -9,8 +9,16 @@ from pydantic import Field, model_validator
 
 from jostle.geometry.floor import SIDES
 from jostle.laws.values import storable
+from jostle.methods.schemes import Feature
 from jostle.scenario.changes import LISTS, changed, tables_of
-from jostle.scenario.checks import check_capacity, check_group, check_names, check_places, check_route
+from jostle.scenario.checks import (
+    check_capacity,
+    check_group,
+    check_names,
+    check_places,
+    check_route,
+    check_spreads_meet,
+)
 from jostle.scenario.demands import check_scheme, features_of, grid_of
 from jostle.scenario.domain import Domain, floor_of
 from jostle.scenario.group import Group
@@ -20,6 +28,7 @@ from jostle.scenario.plan_files import drawn_exits, with_plans_inlined
 from jostle.scenario.section import Count, Section, Text
 from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.survey import Survey
+from jostle.scenario.traffic import check_traffic
 from jostle.scenario.zone import Zone, check_zones
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_TABLES
@@ -102,8 +111,11 @@ class Scenario(Section):
             if crowd.is_routed:
                 check_route(group, crowd, self.model, self.exits, self.areas)
         check_capacity(crowds)
+        check_spreads_meet(crowds, self.model)
         grid_of(floor_of(self.domain), self.continuum, units)
         features = features_of(self.groups, self.exits, self.zones, self.model, self.continuum)
+        if Feature.TRAFFIC in features:
+            check_traffic(crowds, self.model, self.domain, features)
         check_scheme(self.continuum, features, len(crowds))
         return self
 
@@ -139,5 +151,5 @@ def open_sides(scenario: Scenario) -> list[str]:
 
 
 def surveys_of(scenario: Scenario) -> list[Survey]:
-    shared = (floor_of(scenario.domain), scenario.model, scenario.exits)
+    shared = (floor_of(scenario.domain), scenario.model, scenario.exits, scenario.time)
     return [Survey(group, k, *shared) for k, group in enumerate(scenario.groups)]

@@ -58,7 +58,7 @@ class ContinuumSettings(Section):
 
 
 class ParticleSettings(Section):
-    """The number, kernel and force of the particles. Every key has a default."""
+    """The number, kernel, force and start of the particles. Every key has a default."""
 
     count: Annotated[Count, Field(le=MAX_PARTICLES)] | None = None
     radius: Positive | None = None
@@ -67,6 +67,7 @@ class ParticleSettings(Section):
     seed: Annotated[Whole, Field(ge=0)] = 0
     jitter: Annotated[Number, Field(ge=0, le=0.5)] | None = None
     tolerance: Annotated[Number, Field(ge=1e-9, le=0.1)] | None = None
+    start: Annotated[Literal["quiet", "random"], AnyCase] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

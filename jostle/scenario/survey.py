@@ -12,32 +12,43 @@ import shapely
 from jostle.geometry.floor import Floor, describe_point
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
+from jostle.laws.arrivals import Arrivals
 from jostle.laws.spread import quantiles
+from jostle.laws.time_dependence import at_time, varies_in_time
+from jostle.laws.vacuum import VACUUM
 from jostle.laws.values import Raster, call, one_per_point, sample
 from jostle.scenario.group import Group
 from jostle.scenario.keys import entry_key
 from jostle.scenario.model import Model
 from jostle.scenario.places import Exit
-from jostle.support.arrays import Floats
+from jostle.scenario.settings import Time
+from jostle.support.arrays import Floats, Mask
 from jostle.support.errors import refuse
 
 SURVEY_CELLS = {1: (2048,), 2: (128, 128)}
+_SURVEY_TIMES = 402  # a prime number of intervals, so that few periods alias
 
 
 class Survey:
-    def __init__(self, group: Group, index: int, floor: Floor, model: Model, exits: Sequence[Exit]) -> None:
+    def __init__(
+        self, group: Group, index: int, floor: Floor, model: Model, exits: Sequence[Exit], time: Time
+    ) -> None:
         self._group, self.index, self.floor, self.capacity = group, index, floor, model.rho_max
         self.name, self.key = group.name or f"group {index}", entry_key("group", index, group.name)
         self.inflow, self.rate, self.count = group.inflow, group.rate, group.count
-        self.positions = np.array(group.positions) if group.positions else None
+        self.positions = _in_the_plane(group.positions, 0.5) if group.positions else None
+        # Only hard congestion lets the density reach capacity.
+        self._time, self._may_be_packed = time, model.epsilon == 0
+        self.is_unsteady = bool(group.inflow) and varies_in_time((group.density, group.velocity))
         self.spread, self.delay = group.spread or (), group.delay or 0.0
         self.waiting, own = group.waiting or 0.0, group.per_person
         self.is_routed = group.velocity is None and not (own and own.velocity)
         self.speed = max(own.speed) if own and own.speed else group.speed or model.free_speed or 0.0
         # [person, component]: each one's w, or (speed, 0) on a route.
-        self.own_desired: Floats | None = (
-            np.array(own.velocity or [(s, 0) for s in own.speed or ()]) if own else None
-        )
+        desired = own and (own.velocity or [(speed,) for speed in own.speed or ()])
+        self.own_desired = _in_the_plane(desired, 0.0) if desired else None
+        # [person]; None where each is one person, or the group has no positions.
+        self.own_masses = np.resize(own.mass, len(group.positions or ())) if own and own.mass else None
         self.is_quickest = group.route == "quickest"
         # The names of the areas to reach first, each with the wait there.
         self.waypoints = list(zip(group.via or (), group.wait or itertools.repeat(0.0), strict=False))
@@ -52,15 +63,35 @@ class Survey:
         with self.blaming("region"):
             return self.floor.within(self._group.region)
 
-    def density(self, points: Floats) -> Floats:
-        """The density at the start, at points of the group's area or inflow side. Single people have none."""
+    @functools.cached_property
+    def arrivals(self) -> Arrivals:
+        """Of a group with a rate."""
+        with self.blaming("rate"):
+            return Arrivals(self.rate, max(self.delay, self._time.start), self._time.end)
+
+    @property
+    def survey_times(self) -> list[float]:
+        """Times that sample an inflow which varies."""
+        count = _SURVEY_TIMES if self.is_unsteady else 1
+        return [*map(float, np.linspace(self._time.start, self._time.end, count))]
+
+    def fits(self, density: Floats) -> Mask:
+        return density <= self.capacity * (1 + VACUUM) if self._may_be_packed else density < self.capacity
+
+    def density(self, points: Floats, time: float | None = None) -> Floats:
+        """The density at the start, at points of the group's area or inflow side. Single people have none.
+
+        Of an inflow that varies, it is that at `time`, or else the highest.
+        """
         count, capacity = self.count, self.capacity
         if self.rate or self._group.positions:
             return np.zeros(len(points))
+        if self.is_unsteady and time is None:
+            return np.asarray(np.max([self.density(points, each) for each in self.survey_times], axis=0))
         with self.blaming("density" if count is None else "count"):
-            field = self._group.density if count is None else count / self.area.area
+            field = self._at(self._group.density, time) if count is None else count / self.area.area
             values = sample(field, points, self.floor.bounds)
-            unfit = ~((values >= 0) & (values < capacity))
+            unfit = ~((values >= 0) & self.fits(values))
             if unfit.any():
                 raise ValueError(
                     f"the density is {values[unfit][0]:g} at {self.place(points[unfit][0])}; "
@@ -70,12 +101,19 @@ class Survey:
                 )
         return values
 
-    def velocity(self, points: Floats) -> Floats:
+    def _at(self, field: Any, time: float | None) -> Any:
+        return at_time(field, time) if self.is_unsteady and time is not None else field
+
+    def velocity(self, points: Floats, time: float | None = None) -> Floats:
         """The desired velocity as [point, component]; the second component is 0 in 1-D.
 
-        It is 0 if the group is routed, or if each person has their own.
+        It is 0 if the group is routed, or if each person has their own. Of an inflow that varies, it is that
+        at `time`, or else each component's largest in size.
         """
-        dimension, given = self.floor.dimension, self._group.velocity
+        if self.is_unsteady and time is None:
+            values = np.array([self.velocity(points, each) for each in self.survey_times])
+            return np.asarray(np.take_along_axis(values, np.abs(values).argmax(axis=0)[None], 0)[0])
+        dimension, given = self.floor.dimension, self._at(self._group.velocity, time)
         velocity = np.zeros((len(points), 2))
         if given is None:
             return velocity
@@ -94,12 +132,24 @@ class Survey:
                 raise ValueError(f"it is not finite at {self.place(points[unfit][0])}")
         return velocity
 
-    def velocity_offsets(self, ranks: Floats) -> Floats:
-        """What the spread adds to the velocity of people at `ranks` [person, component] in (0, 1)."""
+    def spreads(self, points: Floats) -> Floats:
+        """The scale of the spread, as [point, component]."""
+        scales = np.zeros((len(points), 2))
+        with self.blaming("spread"):
+            for axis, field in enumerate(self.spread):
+                scales[:, axis] = sample(field, points, self.floor.bounds)
+            if (unfit := ~((scales >= 0) & (scales < np.inf)).all(axis=1)).any():
+                raise ValueError(
+                    f"it must be finite and at least 0, but is not at {self.place(points[unfit][0])}"
+                )
+        return scales
+
+    def unit_offsets(self, ranks: Floats) -> Floats:
+        """What a spread of 1 adds to the velocity of people at `ranks` [person, component] in (0, 1)."""
         offsets = np.zeros_like(ranks)
         with self.blaming("distribution"):
-            for axis, scale in enumerate(self.spread):
-                offsets[:, axis] = scale * quantiles(self._group.distribution or "normal", ranks[:, axis])
+            for axis in range(len(self.spread)):
+                offsets[:, axis] = quantiles(self._group.distribution or "normal", ranks[:, axis])
         return offsets
 
     def own_grid(self, cells: tuple[int, ...]) -> Grid:
@@ -136,20 +186,30 @@ class Survey:
             raise refuse(f"{self.key}.{key}", value, str(error)) from None
 
 
-def density_where_present(crowd: Survey, inflow: str | None, points: Floats) -> Floats:
+def _in_the_plane(vectors: Sequence[Sequence[float]], y: float) -> Floats:
+    """A line lies along the middle of a strip of unit width."""
+    rows = np.array(vectors, float)
+    return rows if rows.shape[1] == 2 else np.column_stack([rows, np.full(len(rows), y)])
+
+
+def density_where_present(
+    crowd: Survey, inflow: str | None, points: Floats, time: float | None = None
+) -> Floats:
     density = np.zeros(len(points))
     if crowd.inflow == inflow:
         inside = shapely.contains_xy(crowd.area, *points.T) | bool(inflow)
-        density[inside] = crowd.density(points[inside])
+        density[inside] = crowd.density(points[inside], time)
     return density
 
 
-def total_density(crowds: Sequence[Survey], inflow: str | None, points: Floats) -> Floats:
+def total_density(
+    crowds: Sequence[Survey], inflow: str | None, points: Floats, time: float | None = None
+) -> Floats:
     """The density of all groups at points of an inflow side, or of the floor at the start."""
     total = np.zeros(len(points))
     low, high = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
     for crowd in crowds:
         bounds = crowd.area.bounds
         if inflow or ((low <= bounds[2:]) & (high >= bounds[:2])).all():
-            total += density_where_present(crowd, inflow, points)
+            total += density_where_present(crowd, inflow, points, time)
     return total

@@ -57,6 +57,21 @@ class Run(Generic[Kind]):
         except SimulationError as error:
             self.status, self.message = "failed", str(error)
 
+    def step_to(self, until: float) -> None:
+        """Without saving a frame, or stopping at a steady state."""
+        began = time.perf_counter() - self._seconds
+        while self.stepper.time < until:
+            self.stepper.step(until)
+            self._count_step()
+        self._seconds = time.perf_counter() - began
+
+    def present(self) -> xr.Dataset:
+        """The state now, as one frame of a result."""
+        held = [(self.stepper.frame(), self._counts(float(self.stepper.mass_profile().sum())))]
+        frame = self._dataset_of(held).isel(time=0)
+        frame.attrs = {key: value for key, value in frame.attrs.items() if key not in ("status", "message")}
+        return frame
+
     def _count_step(self) -> None:
         stepper, balance = self.stepper, self.stepper.balance
         if (len(balance.exited) or balance.crossed.size) and self._instants.is_due():
@@ -94,8 +109,11 @@ class Run(Generic[Kind]):
 
     def dataset(self) -> xr.Dataset:
         """The held frames and the attributes so far; once the run has ended, also its counts by instant."""
+        return self._dataset_of(self.held)
+
+    def _dataset_of(self, held: list[tuple[Frame, Row]]) -> xr.Dataset:
         stepper, scenario = self.stepper, self.stepper.scenario
-        frames, rows = [frame for frame, _ in self.held], [row for _, row in self.held]
+        frames, rows = [frame for frame, _ in held], [row for _, row in held]
         parts = [stepper.dataset(frames)] if frames else []
         parts += [counts_by_frame(stepper.problem, rows)]
         parts += [self._instants.dataset()] if self.status != "incomplete" else []

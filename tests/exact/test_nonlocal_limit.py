@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from builders import scenario
+from scipy import special
 
 import jostle
 from jostle import bridge
@@ -26,8 +27,23 @@ def test_the_nonlocal_solver_damps_a_wave_at_the_predicted_rate(force):
     assert np.log(after / before) == pytest.approx(-1e-2 * k * k * response - 0.3j * k, rel=1e-4)
 
 
+def test_on_a_torus_an_oblique_wave_is_damped_by_the_kernels_bessel_transform():
+    k, radius = 2 * np.pi * np.sqrt(2), 0.3
+    damping = 48 * special.jv(3, k * radius) / (k * radius) ** 3
+    tables = {
+        "model": {"gamma": 1},
+        "domain": {"periodic": ["x", "y"]},
+        "particles": {"radius": radius, "force": "paper", "kernel": "(1 - q**2)**2"},
+    }
+    crowd = [{"density": "0.5 + 1e-4*cos(2*pi*(x + y))", "velocity": [0.2, 0.1]}]
+    before, *_, after = np.fft.fft2(bridge.solve_nonlocal(scenario(crowd, 2, 1, **tables))["density"])[
+        :, 1, 1
+    ]
+    assert np.log(after / before) == pytest.approx(-1e-2 * k * k * 2 * damping - 0.6j * np.pi, rel=1e-4)
+
+
 def test_the_nonlocal_solver_refuses_what_it_cannot_solve():
-    with pytest.raises(jostle.InputError, match="periodic 1-D"):
+    with pytest.raises(jostle.InputError, match="periodic domain"):
         bridge.solve_nonlocal(jostle.load_scenario("collision"))
     with pytest.raises(jostle.SimulationError, match="too steep for 16 cells"):
         bridge.solve_nonlocal(jostle.load_scenario("ring", {"continuum.cells": [16]}))

@@ -229,6 +229,25 @@ def test_arrivals_delays_and_exits_are_restored(solver, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    "changes",
+    [{"model.equations": "traffic"}, {"group.0.density": "0.2 + 0.3*t"}],
+    ids=["traffic", "varying"],
+)
+def test_traffic_and_an_inflow_that_varies_are_restored(solver, changes, tmp_path):
+    groups = [
+        {"inflow": "left", "density": 0.3, "velocity": [1]},
+        {"region": [0.3, 1], "density": 0.5, "velocity": [0.3]},
+    ]
+    road = scenario(groups, 1, 0.8, domain={"outflow": ["right"]}, particles={"count": 60})
+    assert_any_step_can_be_restored(road.with_changes(changes), solver, tmp_path, 17)
+
+
+def test_hard_congestion_is_restored(tmp_path):
+    assert_any_step_can_be_restored(scenario(end=0.5, epsilon=0), "continuum", tmp_path, 5)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
 def test_streams_that_meet_at_a_door_are_restored(solver, tmp_path):
     assert_any_step_can_be_restored(random_streams(3).with_changes({"time.end": 6}), solver, tmp_path, 23)
 

@@ -30,6 +30,9 @@ ASKS_FOR = {
     Feature.GATES: ROUTED | {"exit.0.capacity": 0.1},
     Feature.CUT_CELLS: {"continuum.wall_rule": "cut"},
     Feature.PAPER_OUTFLOW: {"continuum.outflow_rule": "paper"},
+    Feature.VARYING_INFLOW: {"group.0.density": "0.3 + t"},
+    Feature.HARD_CONGESTION: {"model.epsilon": 0},
+    Feature.TRAFFIC: {"model.equations": "traffic"},
 }
 
 

@@ -8,25 +8,44 @@ import numpy as np
 from jostle.problem.crowd import Crowd
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
-from jostle.scenario import Group
+from jostle.scenario import Group, Time
+from jostle.scenario.survey import Survey
 
 _ROUNDING = 1e-9
 
 
-def still_to_come(result: Result, frame: int) -> list[Group]:
-    time, start = float(result.times[frame]), result.scenario.time.start
+def still_to_come(result: Result, frame: int, end: float) -> list[Group]:
+    time = float(result.times[frame])
     arrived, groups = _arrived(result, frame), []
     for crowd in problem_of(result).crowds:
         keys: dict[str, Any] = {"name": crowd.name}
-        remaining = crowd.expected - arrived.get(crowd.index, 0)
+        remaining = (crowd.count or math.inf) - arrived.get(crowd.index, 0) if crowd.expected else 0
         if crowd.rate and time >= crowd.delay:
             # Particles come whole, and so up to half of one early or late.
-            late = crowd.due(time, start) - arrived[crowd.index]
+            late = crowd.due(time) - arrived[crowd.index]
             keys |= {"count": crowd.count and remaining, "waiting": late if late > _ROUNDING else None}
-            keys |= {"delay": time - late / crowd.rate} if late < -_ROUNDING else {}
-        if remaining > _ROUNDING:
+            keys |= (
+                {"delay": time - late / crowd.rate}
+                if late < -_ROUNDING and isinstance(crowd.rate, float)
+                else {}
+            )
+        if remaining > _ROUNDING and (keys.get("waiting") or _goes_on(result, crowd, time, end)):
             groups.append(result.scenario.groups[crowd.index].model_copy(update=keys))
     return groups
+
+
+def _goes_on(result: Result, crowd: Crowd, time: float, end: float) -> bool:
+    """False for a rate or an inflow that varies, and is 0 from now on."""
+    scenario = result.scenario
+    rest = Survey(
+        scenario.groups[crowd.index],
+        crowd.index,
+        crowd.floor,
+        scenario.model,
+        scenario.exits,
+        Time(start=time, end=end),
+    )
+    return bool(rest.arrivals.peak if crowd.rate else rest.density(rest.survey_points).any())
 
 
 def _arrived(result: Result, frame: int) -> dict[int, float]:
@@ -41,7 +60,7 @@ def _arrived(result: Result, frame: int) -> dict[int, float]:
     seen = _seen(result, frame, coming)
     unseen = max(float(result["entered"][frame]) - sum(seen.values()), 0)
     grains = {crowd: _grain(result, crowd) for crowd in sources}
-    due = {crowd: crowd.due(float(result.times[frame]), result.scenario.time.start) for crowd in sources}
+    due = {crowd: crowd.due(float(result.times[frame])) for crowd in sources}
     behind = {crowd: max(_whole(due[crowd], grains[crowd]) - seen[crowd], 0) for crowd in sources}
     arrived = {}
     for crowd in sources:

@@ -31,7 +31,7 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
     start, end = float(result.times[index]), result.scenario.time.end if end is None else end
     if not end > start:
         raise InputError(f"end = {end:g}: give an end after the frame at t = {start:g}")
-    inside, coming = _inside(result, index), still_to_come(result, index)
+    inside, coming = _inside(result, index), still_to_come(result, index, end)
     if not (inside or coming):
         raise InputError(f"time = {start:g}: nobody is left by then; hand over an earlier frame")
     groups = [

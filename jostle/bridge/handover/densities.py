@@ -133,7 +133,7 @@ def _phase_labels(frame: Result) -> tuple[Ints, list[str], list[int]]:
     for crowd in problem_of(frame).crowds:
         parts = [np.flatnonzero((group == crowd.index) & ~np.isnan(desired[:, 0]))]
         ranked = np.linalg.norm(desired, axis=1, keepdims=True) if crowd.is_routed else desired
-        for component in np.flatnonzero(crowd.spread):
+        for component in np.flatnonzero([*map(bool, crowd.spread)]):
             parts = [
                 cut
                 for part in parts

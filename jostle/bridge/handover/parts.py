@@ -31,7 +31,8 @@ def own_keys(group: Group, *keys: str) -> dict[str, Any]:
 def is_even(group: Group) -> bool:
     """Whether its keys give the same w wherever someone stands, but for a spread."""
     is_constant = isinstance(group.velocity, tuple) and all(isinstance(w, float) for w in group.velocity)
-    return group.per_person is None and (group.velocity is None or is_constant)
+    is_even = all(isinstance(scale, float) for scale in group.spread or ())
+    return is_even and group.per_person is None and (group.velocity is None or is_constant)
 
 
 def are_whole_people(frame: Result) -> bool:

@@ -36,11 +36,13 @@ class Advection:
         self.inflows = SharedInflows(mesh, start, problem.laws.capacity) if is_shared else None
         # A uniform component of w stays so, and a route belongs to the place: neither is carried.
         is_routed = np.array([phase.route is not None for phase in phases])
-        varies = (np.ptp(start.desired, axis=2) > 0) & ~is_routed[:, None]
+        unsteady = {crowd.index for crowd in problem.crowds if crowd.is_unsteady}
+        is_unsteady = np.array([bool(unsteady) and phase.group in {-1, *unsteady} for phase in phases])
+        varies = ((np.ptp(start.desired, axis=2) > 0) | is_unsteady[:, None]) & ~is_routed[:, None]
         self.varying = [(int(p), int(c)) for p, c in np.argwhere(varies)]
         self._changing = np.flatnonzero(varies.any(axis=1))
         self._scale = mesh.aperture / mesh.face_spacing()
-        # Since w keeps its range, the limit at the start holds for ever.
+        # Since w keeps its range, the limit at the start holds for ever. Inflows start at their extremes.
         rate = max(map(self._emptying_rate, start.desired, phases))
         if problem.routes_change:
             # A way may come to point in any direction.

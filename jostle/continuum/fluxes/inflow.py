@@ -22,8 +22,12 @@ class SharedInflows:
         self.ghosts, self._cells = boundary.ghost[is_inflow], boundary.cell[is_inflow]
         self.faces, self._outward = boundary.face[is_inflow], boundary.outward[is_inflow]
         entering = start.density[:, self.ghosts]
-        self._is_foreign, self._held = entering == 0, entering.sum(axis=0)
-        self._room = np.maximum(FULL * capacity - self._held, 0)
+        self._is_foreign, self._capacity = entering == 0, capacity
+        self.hold(entering.sum(axis=0))
+
+    def hold(self, density: Floats) -> None:
+        """Take up ρ_in of each ghost."""
+        self._held, self._room = density, np.maximum(FULL * self._capacity - density, 0)
 
     def leavers(self, density: Floats, rates: Floats) -> Floats:
         """[phase, ghost], given each phase's `rates` across the faces."""

@@ -5,9 +5,11 @@ Van Leer, J. Comput. Phys. 32 (1979). The paper's S2 slope is that of its equati
 
 from typing import Any
 
+import numpy as np
+
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats
-from jostle.support.compiled import inlined
+from jostle.support.compiled import compiled, inlined
 
 # The θ of the generalised minmod limiter: none for S1, plain minmod for S2, and that of `bounded`. At 2, the
 # monotonised-central limiter, a cell could empty itself exactly, and rounding would then decide its sign.
@@ -27,6 +29,14 @@ def muscl_increment(below: float, here: float, above: float, theta: float) -> fl
     rising = max(min(min(back, ahead), central), 0.0)
     falling = min(max(max(back, ahead), central), 0.0)
     return 0.5 * (rising + falling)
+
+
+@compiled
+def muscl_increments(below: Floats, here: Floats, above: Floats, theta: float) -> Floats:
+    increments = np.empty(len(here))
+    for k in range(len(here)):
+        increments[k] = muscl_increment(below[k], here[k], above[k], theta)
+    return increments
 
 
 @inlined

@@ -26,6 +26,26 @@ from jostle.support.compiled import compiled, plain
 _CLOSEST, _LOOSEST = 3e-4, 0.1
 
 
+class LinearSystem:
+    """storage·x + Σ weight·(x − x_neighbour) = residual on the cells, with x = 0 in the ghosts."""
+
+    def __init__(self, mesh: Mesh, conductance: Floats, counters: dict[str, int]) -> None:
+        self._boundary, self._counters = mesh.boundary, counters
+        self._solver = LineSolver(mesh) if mesh.grid.dimension == 1 else MultigridSolver(mesh, conductance)
+        self.storage, self.residual = self._solver.storage, self._solver.residual
+        self._is_inner = np.maximum(mesh.faces.lower, mesh.faces.upper) < mesh.cells
+        self._inner_weights = np.empty(len(conductance))
+
+    def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> None:
+        if len(self._boundary.face):
+            # The linear solvers see a ghost's coupling only on the diagonal.
+            np.add.at(self.storage, self._boundary.cell, weights[self._boundary.face])
+            weights = np.multiply(weights, self._is_inner, out=self._inner_weights)
+        self._counters["linear_iterations"] += self._solver.add_solution(
+            estimate, weights, multiple, reduction
+        )
+
+
 class ImplicitSolver:
     carried = ("iterate", "_earlier")
 
@@ -40,10 +60,8 @@ class ImplicitSolver:
     ) -> None:
         """The weights of a solve are near a multiple of `conductance`. Ghosts keep the crowding `start`."""
         self._mesh, self._curve, self._capacity, self._counters = mesh, curve, capacity, counters
-        self._linear = LineSolver(mesh) if mesh.grid.dimension == 1 else MultigridSolver(mesh, conductance)
+        self._linear, self._change = LinearSystem(mesh, conductance, counters), np.empty(mesh.nodes)
         self.iterate, self._earlier = Iterate(*np.empty((4, mesh.nodes))), np.empty(mesh.nodes)
-        self._is_inner = np.maximum(mesh.faces.lower, mesh.faces.upper) < mesh.cells
-        self._inner_weights, self._change = np.empty(len(conductance)), np.empty(mesh.nodes)
         self.restart(start)
         # A span is updated only while unconverged, and measured only if it or a neighbour has moved.
         spans = len(mesh.cell_spans.table)
@@ -97,12 +115,8 @@ class ImplicitSolver:
         linearise(
             *span, density, mesh.volume, self._capacity, plain(self.iterate), linear.storage, linear.residual
         )
-        if len(mesh.boundary.face):
-            # A ghost's Ψ is given, so the linear solvers see its coupling only on the diagonal.
-            np.add.at(linear.storage, mesh.boundary.cell, weights[mesh.boundary.face])
-            weights = np.multiply(weights, self._is_inner, out=self._inner_weights)
         self._change.fill(0)
-        self._counters["linear_iterations"] += linear.add_solution(self._change, weights, multiple, reduction)
+        linear.add_solution(self._change, weights, multiple, reduction)
         # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
         cells.each(_add, self._change, self.iterate.estimate)
 

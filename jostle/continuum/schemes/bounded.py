@@ -4,7 +4,7 @@ Each phase obeys ∂ₜρᵢ + ∇·(Aᵢ + Cᵢ) = 0, with the advective flux A
 Cᵢ = −ε (ρᵢ/ρ) ∇P, where ∇P = ρ∇φ. A is explicit and C implicit, in the L-stable IMEX Runge–Kutta pair
 ARS(2,2,2) of Ascher, Ruuth and Spiteri, Appl. Numer. Math. 25 (1997). Each IMEX stage is written as a
 first-order step plus a correction, which the positivity limiter lets through wherever the solution is
-resolved.
+resolved. At ε = 0, εP is the multiplier of the constraint ρ ≤ ρ_max, and only the implicit solve differs.
 
 `continuum.reference.bounded` states the same step in plain NumPy.
 """
@@ -18,6 +18,7 @@ from jostle.continuum.fluxes.congestion import congestion_flux
 from jostle.continuum.fluxes.inflow import SharedInflows
 from jostle.continuum.fluxes.phases import PhaseTransport
 from jostle.continuum.fluxes.positivity import Blend, add_limited, positivity_factors
+from jostle.continuum.implicit.active_set import ActiveSetSolver
 from jostle.continuum.implicit.solver import ImplicitSolver
 from jostle.continuum.mesh.active_tiles import ActiveTiles
 from jostle.continuum.mesh.graph import Mesh
@@ -64,16 +65,20 @@ class BoundedScheme:
         self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
     ) -> None:
         laws, self._mesh, self._spacing = problem.laws, mesh, mesh.face_spacing()
-        self._pressure, self._conductance = laws.congestion.pressure, mesh.conductance(laws.epsilon)
+        self._pressure, self._conductance = laws.congestion.pressure, mesh.conductance(laws.epsilon or 1)
         self._open_conductance = self._conductance.copy() if problem.open_sides else self._conductance
-        self._implicit = ImplicitSolver(
-            mesh, self._pressure, laws.capacity, self._conductance, start.crowding, counters
+        self._implicit = (
+            ActiveSetSolver(mesh, laws.capacity, self._conductance, counters)
+            if laws.is_hard
+            else ImplicitSolver(
+                mesh, self._pressure, laws.capacity, self._conductance, start.crowding, counters
+            )
         )
         self._advection = Advection(problem, mesh, phases, start)
         self._phases = PhaseTransport(mesh, len(phases), self._advection.varying)
         # The last stage's congestion transfers are needed only where something counts or carries them.
         self._is_counted = bool(problem.open_sides or problem.lines)
-        self._active, self._capacity = ActiveTiles(mesh, laws.capacity), laws.capacity
+        self._active, self._laws = ActiveTiles(mesh, laws.capacity), laws
         self._last_dt, self._has_trend, self._outflow_rate = 0.0, False, None
 
         # The work arrays, whose ghost nodes never change.
@@ -90,6 +95,16 @@ class BoundedScheme:
 
     def reroute(self, ways: Mapping[int, Floats]) -> None:
         self._advection.reroute(ways)
+
+    def hold_inflows(self, state: State, ghosts: Ints, density: Floats, desired: Floats) -> None:
+        total = self._total[ghosts] = self._density[ghosts] = density.sum(axis=0)
+        for each in (state, self._stage_1, self._stage_2):
+            each.density[:, ghosts], each.crowding[ghosts] = density, self._laws.crowding(total)
+            each.desired[..., ghosts] = np.where(np.isnan(desired), state.desired[..., ghosts], desired)
+        self._moved[:, ghosts], self._cell_factors[:, ghosts] = density, density > 0
+        self._implicit.hold(ghosts, state.crowding[ghosts])
+        if inflows := self._advection.inflows:
+            inflows.hold(total)
 
     def advance(self, state: State, time: float, dt: float) -> Step:
         self._has_trend &= not self._advection.sets_off(time)
@@ -139,7 +154,7 @@ class BoundedScheme:
 
     def _share_inflows(self, inflows: SharedInflows, state: State) -> None:
         total, is_free = inflows.condition(state.density, self._advection.walking_rates)
-        state.crowding[inflows.ghosts] = crowding = total / (self._capacity - total)
+        state.crowding[inflows.ghosts] = crowding = self._laws.crowding(total)
         self._implicit.hold(inflows.ghosts, crowding)
         self._conductance[inflows.faces] = self._open_conductance[inflows.faces] * ~is_free
         self._weighted_dt = 0.0

@@ -46,3 +46,10 @@ class Reroutable(Protocol):
 
     def reroute(self, ways: Mapping[int, Floats]) -> None:
         """Take up the way [face, 2] of each leg that follows a route."""
+
+
+class Unsteady(Protocol):
+    """A scheme whose inflows can vary in time."""
+
+    def hold_inflows(self, state: State, ghosts: Ints, density: Floats, desired: Floats) -> None:
+        """Set the ghosts, also those of `state`, to what `Inflows.at` gives."""

@@ -19,7 +19,11 @@ from jostle.particles.placement import GOLDEN, ranks_within
 from jostle.particles.population import GONE, INSIDE, QUEUED, Population
 from jostle.problem.crowd import FULL, Crowd
 from jostle.problem.problem import Problem
+from jostle.routing.descent import unit_rows
 from jostle.support.arrays import Floats, Ints, Mask
+
+# An inflow that varies is followed in at least this many steps, and down to this share of its peak density.
+_LEAST_STEPS, _THINNEST = 400, 1e-6
 
 
 class _Lanes(NamedTuple):
@@ -28,10 +32,11 @@ class _Lanes(NamedTuple):
     phase: Ints
     gap: Floats  # between its particles
     density: Floats  # of all groups that enter there
+    own_density: Floats  # the highest of its own group
 
 
 class OpenBoundaries:
-    carried = ("_seated",)
+    carried = ("_seated", "_time")
 
     def __init__(self, problem: Problem, desires: DesiredVelocity) -> None:
         sides, crowds = problem.open_sides, problem.crowds
@@ -40,9 +45,51 @@ class OpenBoundaries:
         self._level = np.array([SIDES[side][1] * problem.floor.side_position(side) for side in sides])
         self._outflows = np.flatnonzero([side in problem.outflows for side in sides])
         lanes = [self._lanes_of(crowd, sides) for crowd in crowds if crowd.inflow]
-        self._lanes = _Lanes(*map(np.concatenate, zip(*lanes, strict=True))) if lanes else None
+        self._fullest = _Lanes(*map(np.concatenate, zip(*lanes, strict=True))) if lanes else None
+        self._unsteady, self._time = [crowd for crowd in crowds if crowd.is_unsteady], problem.schedule.start
+        span = problem.schedule.end - problem.schedule.start
+        self.longest_step = span / _LEAST_STEPS if self._unsteady else np.inf
+        self._set_lanes()
         self._enters_by = np.array([sides.index(crowd.inflow) if crowd.inflow else -1 for crowd in crowds])
         self._seated = np.zeros(sum(len(group.gap) for group in lanes), int)
+
+    def _set_lanes(self) -> None:
+        """An inflow that varies keeps the lanes of its highest density, and changes their gaps."""
+        self._lanes = lanes = self._fullest
+        if lanes is None or not self._unsteady:
+            return
+        gap, density, problem = lanes.gap.copy(), lanes.density.copy(), self._problem
+        for crowd in self._unsteady:
+            own, beside = (
+                lanes.phase == crowd.index,
+                lanes.side == problem.open_sides.index(str(crowd.inflow)),
+            )
+            share = crowd.density(lanes.mouth[own], self._time) / lanes.own_density[own]
+            gap[own] /= np.maximum(share, _THINNEST)
+            density[beside] = problem.inflow_density(str(crowd.inflow), lanes.mouth[beside], self._time)
+        self._lanes = lanes._replace(gap=gap, density=density)
+
+    on_restore = _set_lanes
+
+    def _follow_inflows(self, people: Population, time: float) -> None:
+        """Stretch the queues to the density at `time`, and give them its velocity."""
+        before, earlier, self._time = self._lanes, self._time, time
+        self._set_lanes()
+        assert before is not None
+        assert self._lanes is not None
+        queued = np.flatnonzero(people.role == QUEUED)
+        lane = people.gate[queued]
+        depth = self._beyond(people.position[queued])[np.arange(len(lane)), before.side[lane]]
+        further = depth * (self._lanes.gap / before.gap - 1)[lane]
+        people.position[queued] += further[:, None] * self._normal[before.side[lane]]
+        people.held_density[queued] = self._lanes.density[lane]
+        for crowd in self._unsteady:
+            own = before.phase[lane] == crowd.index
+            mouths = before.mouth[lane[own]]
+            velocity = crowd.velocity(mouths, time)
+            people.desired[queued[own]] += velocity - crowd.velocity(mouths, earlier)
+            if people.heading.size:
+                people.heading[queued[own]] = unit_rows(velocity)
 
     def _lanes_of(self, crowd: Crowd, sides: list[str]) -> _Lanes:
         side, mass = str(crowd.inflow), self._resolution.masses[crowd.index]
@@ -52,10 +99,10 @@ class OpenBoundaries:
         )
         mouth, width = crowd.floor.side_points(side, across if crowd.floor.dimension == 2 else 1)
         density = crowd.density(mouth)
-        mouth, line_density = mouth[density > 0], (density * width)[density > 0]
+        mouth, line_density, own = mouth[density > 0], (density * width)[density > 0], density[density > 0]
         side_index, phase = np.full(len(mouth), sides.index(side)), np.full(len(mouth), crowd.index)
         return _Lanes(
-            mouth, side_index, phase, mass / line_density, self._problem.inflow_density(side, mouth)
+            mouth, side_index, phase, mass / line_density, self._problem.inflow_density(side, mouth), own
         )
 
     def _beyond(self, position: Floats) -> Floats:
@@ -95,8 +142,8 @@ class OpenBoundaries:
             speed = np.bincount(lane, weight * (velocity[queued] * inward).sum(axis=1))
             velocity[queued] = np.maximum(speed, 0)[lane, None] * inward
 
-    def exchange(self, inventory: Inventory, desired: Floats) -> None:
-        """Let in and out those who have crossed a side."""
+    def exchange(self, inventory: Inventory, desired: Floats, time: float) -> None:
+        """Let in and out those who have crossed a side. Inflows then take their values at `time`."""
         people = inventory.people
         beyond = self._beyond(people.position)
         nearest, depth = beyond.argmax(axis=1), beyond.max(axis=1)
@@ -104,6 +151,8 @@ class OpenBoundaries:
         inventory.admit((people.role == QUEUED) & (depth < 0))
         for side in np.unique(nearest[has_left]):
             inventory.remove(has_left & (nearest == side), side)
+        if self._unsteady:
+            self._follow_inflows(people, min(time, self._problem.schedule.end))
         is_leaver = (desired * self._normal[nearest]).sum(axis=1) > 0
         self._share_inflows(people, nearest, depth, is_leaver)
         # Whoever is pushed out through an inflow is not seen again: the queue stands for them.
@@ -149,7 +198,7 @@ class OpenBoundaries:
         phase = lanes.phase[lane]
         # The lanes are in the order of their groups, so the parts join in that of the lanes.
         parts = [
-            self._desires.particles(k, lanes.mouth[lane[phase == k]], seats[phase == k])
+            self._desires.particles(k, lanes.mouth[lane[phase == k]], seats[phase == k], self._time)
             for k in np.unique(phase)
         ]
         new = Population.joined(parts)

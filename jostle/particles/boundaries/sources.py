@@ -23,7 +23,7 @@ class Sources:
 
     def __init__(self, problem: Problem, desires: DesiredVelocity, generator: np.random.Generator) -> None:
         self._crowds, self._resolution = crowds, resolution = problem.crowds, problem.resolution
-        self._desires, self._generator, self._start = desires, generator, problem.schedule.start
+        self._desires, self._generator = desires, generator
         self._delays = np.array([crowd.delay for crowd in crowds])
         self._places = {
             crowd: quiet_positions(crowd, _PLACES_TO_ARRIVE, resolution.spacing)[0]
@@ -31,8 +31,8 @@ class Sources:
             if crowd.rate
         }
         self._batch = {
-            crowd: max(resolution.masses[crowd.index], 1e-3 * crowd.due(problem.schedule.end, self._start))
-            / (crowd.rate or 1)
+            crowd: max(resolution.masses[crowd.index], 1e-3 * crowd.due(problem.schedule.end))
+            / (crowd.arrivals.peak or 1)
             / 2
             for crowd in self._places
         }
@@ -49,15 +49,10 @@ class Sources:
         """When a group sets off or someone is due. A step must end there."""
         events = [math.inf, *self._delays[self._delays > time]]
         for crowd in self._places:
-            mass, rate = self._resolution.masses[crowd.index], crowd.rate or 0
+            mass = self._resolution.masses[crowd.index]
             if (needed := (self._arrived[crowd.index] + 0.5) * mass) <= crowd.expected:
                 # Those who are due in quick succession, or are waiting for room, come in batches.
-                events.append(
-                    max(
-                        max(crowd.delay, self._start) + (needed - crowd.waiting) / rate,
-                        time + self._batch[crowd],
-                    )
-                )
+                events.append(max(crowd.arrivals.time_of(needed - crowd.waiting), time + self._batch[crowd]))
         return min(events)
 
     def let_in(
@@ -66,7 +61,7 @@ class Sources:
         """Add whoever is due by `time` and finds room among those at `position`."""
         for crowd, places in self._places.items():
             index, mass = crowd.index, self._resolution.masses[crowd.index]
-            due = math.floor(crowd.due(time, self._start) / mass + 0.5 + 1e-9) - self._arrived[index]
+            due = math.floor(crowd.due(time) / mass + 0.5 + 1e-9) - self._arrived[index]
             points = self._free_places(places, position, due) if due > 0 else places[:0]
             seats = np.column_stack(
                 [self._arrived[index] + np.arange(len(points)), np.zeros(len(points), int)]

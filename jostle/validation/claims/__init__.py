@@ -4,9 +4,13 @@ from jostle.methods.loading import load
 from jostle.validation.study import Study
 
 _MODULES = (
+    "paper.laws",
     "paper.convergence",
     "paper.extremes",
     "paper.singular_limit",
+    "paper.hard_congestion",
+    "paper.pressureless",
+    "paper.traffic",
     "paper.projection",
     "paper.corridor",
     "paper.collision",
@@ -17,6 +21,8 @@ _MODULES = (
     "mean_field.hand_over",
     "mean_field.mean_field_ring",
     "mean_field.mean_field_2d",
+    "mean_field.mean_field_torus",
+    "mean_field.random_start",
     "real_crowds.two_way",
     "real_crowds.mean_field_floors",
     "real_crowds.hughes",

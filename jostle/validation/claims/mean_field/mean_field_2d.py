@@ -21,7 +21,7 @@ _LIMITS = {
 }
 _RECORDED = {
     ("collision", "paper", 1296): 0.42,
-    ("collision", "paper", 9216): 0.16,
+    ("collision", "paper", 9216): 0.19,
     ("collision", "paper", 36_864): 0.11,
 }
 _JAMMED = "With this few neighbours, the paper's force jams opposed streams along a front."

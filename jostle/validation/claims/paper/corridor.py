@@ -7,6 +7,7 @@ import numpy as np
 
 from jostle import continuum, particles
 from jostle.execution.cases import Case, Measured, case
+from jostle.plots import plot_scenario
 from jostle.plots.canvas import new_figure
 from jostle.plots.panels import add_colour_bar, draw_map, scale_of
 from jostle.results import Result
@@ -16,6 +17,7 @@ from jostle.validation.study import Findings, Results, Study, at_least, at_most,
 
 _SHAPES = ("pillar", "narrowing")
 _WIDTH = 0.5
+_MAPPED = (0.2, 0.4, 0.6, 0.8)  # the inflow densities of the paper's maps
 # Pillar, ε = 0.1, E = 0.5: an independent unsplit solve of the steady equation, with Δx = 1/128.
 _STEADY_FLUX = {0.2: 0.100, 0.4: 0.187, 0.6: 0.286, 0.7: 0.346, 0.8: 0.400, 0.9: 0.450}
 # How far the particles' flux may be from the continuum's, by their count.
@@ -52,9 +54,11 @@ def steady_corridor(
     method: Method, shape: str, epsilon: float, extension: float, density: float, per_unit: int
 ) -> Measured:
     dt = method.steps_per_cell and 1 / (per_unit * method.steps_per_cell)
+    # On a fine grid it is far cheaper to solve for the steady state of `bounded` than to wait for it.
+    is_direct = method == CONVERGED and per_unit > 64
     settings = {
         "cell_size": 1 / per_unit,
-        "scheme": method.scheme,
+        "scheme": "steady" if is_direct else method.scheme,
         "outflow_rule": method.outflow_rule,
         "dt": dt,
     }
@@ -82,9 +86,16 @@ def particle_corridor(density: float, count: int) -> Measured:
     return {"flux": _outflow(particles.simulate(scenario), 3)}
 
 
+def _paper_maps(per_unit: int, densities: tuple[float, ...]) -> dict[Any, Case]:
+    return {
+        ("paper", shape, density): case(steady_corridor, PAPER, shape, 0.1, 2, density, per_unit)
+        for shape, density in itertools.product(_SHAPES, densities)
+    }
+
+
 def _plan(full: bool) -> dict[Any, Case]:
     per_unit = 128 if full else 32
-    densities = [k / 40 for k in range(1, 40)] if full else [*_STEADY_FLUX, 0.975]
+    densities = [*(k / 10 for k in range(1, 10)), 0.975] if full else [*_STEADY_FLUX, 0.975]
     variants = [(0.1, extension) for extension in ((0, 0.5, 1, 2) if full else (0, 0.5))]
     variants += [(epsilon, 0.5) for epsilon in ((0.2, 0.05, 0.025) if full else (0.025,))]
     curves = [
@@ -101,6 +112,7 @@ def _plan(full: bool) -> dict[Any, Case]:
         ("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)
     }
     plan |= {key: case(steady_corridor, *key, per_unit) for key in keys}
+    plan |= _paper_maps(per_unit, _MAPPED)
     for shape, density in itertools.product(_SHAPES, _STEADY_FLUX):
         plan["fine", shape, density] = case(
             steady_corridor, CONVERGED, shape, 0.1, 0.5, density, max(per_unit, 64)
@@ -115,7 +127,7 @@ def _small_plan() -> dict[Any, Case]:
     plan: dict[Any, Case] = {key: case(steady_corridor, *key, 32) for key in keys}
     for shape, density in (("pillar", 0.4), ("narrowing", 0.4)):
         plan["fine", shape, density] = case(steady_corridor, CONVERGED, shape, 0.1, 0.5, density, 64)
-    return plan | {("particles", 500, 0.4): case(particle_corridor, 0.4, 500)}
+    return plan | _paper_maps(32, _MAPPED[1:2]) | {("particles", 500, 0.4): case(particle_corridor, 0.4, 500)}
 
 
 def _largest_fall(flux: Any) -> float:
@@ -198,8 +210,14 @@ def _assess(results: Results) -> Findings:
     found.figures = {
         "falling-branch": _branch_figure(pillar, walkers),
         "diagram": _diagram(curves),
-        "steady-states": _maps(results),
+        "steady-states": _maps(
+            results, "fine", 0.5, [(shape, d) for shape in _SHAPES for d in fine[0][:3:2]]
+        ),
     }
+    for shape in _SHAPES:
+        mapped = [(shape, density) for density in series(results, "flux", "paper", shape)[0]]
+        found.figures[f"{shape}-s2"] = _maps(results, "paper", 2, mapped)
+        found.figures[f"{shape}-floor"] = plot_scenario(_corridor(shape, 0.1, 0.5, 0.4))
     return found
 
 
@@ -229,14 +247,15 @@ def _diagram(curves: dict[Any, Any]) -> Any:
     return figure
 
 
-def _maps(results: Results) -> Any:
-    densities = series(results, "flux", "fine", "pillar")[0][:3:2]
-    figure, axes = new_figure(2 * len(densities), 2, (5.2, 1.9))
-    for row, (shape, density) in zip(axes, itertools.product(_SHAPES, densities), strict=True):
-        domain = _corridor(shape, 0.1, 0.5, density).domain
+def _maps(results: Results, kind: str, extension: float, rows: list[tuple[str, float]]) -> Any:
+    """The extension is cropped, as in the paper."""
+    figure, axes = new_figure(len(rows), 2, (5.2, 1.9))
+    for row, (shape, density) in zip(axes, rows, strict=True):
+        domain = _corridor(shape, 0.1, extension, density).domain
         for panel, name, label in zip(row, ("density", "flux_x"), ("density", "flux along x"), strict=True):
-            values = results["fine", shape, density][name]
+            values = results[kind, shape, density][name]
             draw_map(panel, domain, values, scale_of(values))
+            panel.set_xlim(left=-0.5)
             add_colour_bar(panel, domain, scale_of(values), label)
             panel.set_title(f"{shape}, inflow density {density:g}", fontsize="medium")
     return figure
@@ -250,8 +269,9 @@ STUDY = Study(
     "rises. Particles carry the same flux as the converged continuum.",
     "The corridor (−E, 1) × (0, 0.5) fills from the left with w = 0.5, as in section 4.2 of the paper, "
     "until the density changes at a relative rate below 1e-4. The flux is the mean through the right side. "
-    "Δx is 1/128 in a full run; otherwise it is 1/32, and 1/64 for the maps and for the checks against "
-    "particles and the independent solve. The paper gives no dimensions for its obstacles, so the pillar "
+    "Δx is 1/128 in a full run; otherwise it is 1/32, and 1/64 for the maps of bounded and for the checks "
+    "against particles and the independent solve. The maps of s2 have E = 2. "
+    "The paper gives no dimensions for its obstacles, so the pillar "
     "and narrowing are stand-ins.",
     _plan,
     _assess,

@@ -17,9 +17,9 @@ from jostle.plots.canvas import new_figure
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
 from jostle.results.result import problem_of
-from jostle.scenario import Scenario, load_scenario
+from jostle.scenario import Model, Scenario, load_scenario
 from jostle.support.arrays import Floats
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, relative_error
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, halved, relative_error
 
 _Posed = tuple[Scenario, Callable[[Grid], Floats]]  # and the exact density of each phase at the end
 
@@ -38,12 +38,21 @@ def _pressed(dimension: int) -> _Posed:
         (256, 400) if dimension == 1 else (64, 1024),
     )
     scenario = _unit_box(dimension, *sizes, model={"epsilon": 1e-2}, groups=[group], time={"end": 6})
-    return scenario, lambda grid: closed_form.pressed_crowd(grid, velocity, 0.4, 1e-2)
+
+    def averages(grid: Grid) -> Floats:
+        fine = Grid(grid.box, tuple(8 * cells for cells in grid.cells))
+        density = closed_form.pressed_crowd(
+            scenario.model, fine.points()[:, :dimension] @ velocity, 0.4
+        ).density
+        return np.asarray(halved(halved(halved(density.reshape(fine.shape)))))
+
+    return scenario, averages
 
 
 def _mound(dimension: int) -> _Posed:
     def density(points: Floats, time: float) -> Floats:
-        return closed_form.barenblatt(points - 0.5 - 0.01 * (time - 8), time, 0.2, 1e-2)
+        distance = np.linalg.norm(points - 0.5 - 0.01 * (time - 8), axis=1)
+        return closed_form.barenblatt(Model(epsilon=1e-2), distance, time, reach=0.2, dimension=dimension)
 
     group = {"density": lambda *xy: density(np.column_stack(xy), 1), "velocity": [0.01] * dimension}
     tables: dict[str, Any] = {
@@ -124,9 +133,11 @@ def against_exact(name: str) -> Measured:
 
 def ring_paths(force: str, count: int, radius: float) -> Measured:
     scenario = load_scenario("ring", {"particles": {"count": count, "radius": radius, "force": force}})
-    start, end = particles.simulate(scenario)["position"].to_numpy()[[0, -1], :, 0]
-    misses = (end - _solved_ring().destination(start) + 0.5) % 1 - 0.5
-    return {"miss": np.abs(misses).mean(), "drift": misses.mean()}
+    walkers = particles.simulate(scenario)
+    start, end = walkers["position"].to_numpy()[[0, -1], :, 0]
+    goal = _solved_ring().destination(start)
+    misses, free = (end - goal + 0.5) % 1 - 0.5, scenario.time.end * float(walkers["desired_velocity"].mean())
+    return {"miss": np.abs(misses).mean(), "drift": (goal + misses - start).mean() - free}
 
 
 # The count and radius, and the mean miss that an independent implementation gives there.

@@ -39,6 +39,14 @@ def _assess(results: Results) -> Findings:
             )
         profile.plot((np.arange(sizes[-1]) + 0.5) / sizes[-1], ends[-1], label=scheme)
         losses.loglog(sizes, lost[scheme], ".-", label=scheme)
+    found.figures["profiles"], axes = new_figure(2, 2, (4.6, 2.8))
+    for column, scheme in zip(axes.T, _SCHEMES[:2], strict=True):
+        for panel, name, label in zip(column, ("density", "desired"), ("density", "w"), strict=True):
+            for cells in sizes:
+                panel.plot(
+                    (np.arange(cells) + 0.5) / cells, results[scheme, cells][name], label=f"{cells} cells"
+                )
+            finish_graphs([panel], title=scheme, xlabel="x", ylabel=f"{label} at t = 1")
     profile.hlines([0.1, 0.9], 0, 1, "k", ":")
     finish_graphs([profile], xlabel="x", ylabel=f"w at t = 1, on {sizes[-1]} cells")
     finish_graphs([losses], xlabel="cells", ylabel="error in the extremes of w")

@@ -17,6 +17,7 @@ def ring_run(scheme: str, epsilon: float, cells: int, steps: int) -> Measured:
     return {
         "density": fields["density"].to_numpy()[-1],
         "desired": desired[-1],
+        "pressure": fields["pressure"].to_numpy()[-1],
         "overshoot": max(np.nanmax(desired) - 0.9, 0.1 - np.nanmin(desired), 0),
         **{name: fields.dataset.attrs[name] for name in ("steps", "rejected_steps", "newton_iterations")},
     }

@@ -24,8 +24,8 @@ def _plan(full: bool) -> dict[Any, Case]:
 
 def _assess(results: Results) -> Findings:
     found = Findings()
-    found.figures["limit"], axes = new_figure(2, 2, (4.6, 3))
-    for scheme, profile in zip(_SCHEMES, axes[0], strict=True):
+    found.figures["limit"], axes = new_figure(3, 2, (4.6, 3))
+    for scheme, profiles in zip(_SCHEMES, axes[:2].T, strict=True):
         epsilon, density = series(results, "density", scheme)
         steps, rejected, iterations = (
             series(results, n, scheme)[1] for n in ("steps", "rejected_steps", "newton_iterations")
@@ -49,14 +49,15 @@ def _assess(results: Results) -> Findings:
             at_most(f"{scheme}: steps tried, over those at ε = 0.01", (steps + rejected) / steps[0], 1),
             at_most(f"{scheme}: Newton iterations, over those at ε = 0.01", iterations / iterations[0], 3),
         ]
-        for e, values in zip(epsilon, density, strict=True):
-            profile.plot((np.arange(len(values)) + 0.5) / len(values), values, label=f"ε = {e:g}")
-        finish_graphs([profile], xlabel="x", ylabel="density at t = 1", title=scheme)
-        axes[1, 0].loglog(epsilon, residual, ".-", label=scheme)
-        axes[1, 1].semilogx(epsilon, iterations / steps, ".-", label=scheme)
-    axes[1, 0].loglog(epsilon, 0.3 * epsilon ** (1 / 3), "k:", label="power 1/3")
-    finish_graphs([axes[1, 0]], xlabel="ε", ylabel="largest (1 − ρ) εφ")
-    finish_graphs([axes[1, 1]], xlabel="ε", ylabel="Newton iterations a step", ylim=(0, None))
+        for profile, name, label in zip(profiles, ("density", "pressure"), ("density", "εφ"), strict=True):
+            for e, values in zip(*series(results, name, scheme), strict=True):
+                profile.plot((np.arange(len(values)) + 0.5) / len(values), values, label=f"ε = {e:g}")
+            finish_graphs([profile], xlabel="x", ylabel=f"{label} at t = 1", title=scheme)
+        axes[2, 0].loglog(epsilon, residual, ".-", label=scheme)
+        axes[2, 1].semilogx(epsilon, iterations / steps, ".-", label=scheme)
+    axes[2, 0].loglog(epsilon, 0.3 * epsilon ** (1 / 3), "k:", label="power 1/3")
+    finish_graphs([axes[2, 0]], xlabel="ε", ylabel="largest (1 − ρ) εφ")
+    finish_graphs([axes[2, 1]], xlabel="ε", ylabel="Newton iterations a step", ylim=(0, None))
     return found
 
 

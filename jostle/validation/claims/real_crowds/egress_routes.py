@@ -41,7 +41,7 @@ def assigned_rooms(solver: str, size: float) -> Measured:
     result = simulate_with(
         solver, floor_plan(floor, groups, [box(-1, 0, -0.5, 2), box(18.5, 0, 19, 2)], 40, size)
     )
-    return {"astray": np.abs(result["exited"][-1].to_numpy() - [16, 8]).max()}
+    return {"misled": np.abs(result["exited"][-1].to_numpy() - [16, 8]).max()}
 
 
 def two_exits(solver: str, size: float) -> Measured:
@@ -63,12 +63,12 @@ def queue_at_stair(solver: str, size: float) -> Measured:
     return {"density": measure(result, start=50).density or np.nan}
 
 
-def wide_corner(solver: str, size: float, length: float | None) -> Measured:
+def wide_corner(solver: str, size: float, length: float | None, route: str = "nearest") -> Measured:
     """Round the corner, or along a straight passage of this length."""
     floor, way_out = [box(0, 0, 20, 44), box(0, 24, 41, 44)], box(40, 24, 41, 44)
     if length:
         floor, way_out = [box(0, 0, 20, length + 1)], box(0, length, 20, length + 1)
-    crowd = [{"region": box(0, 0, 20, 6), "count": 500}]
+    crowd = [{"region": box(0, 0, 20, 6), "count": 500, "route": route}]
     result = simulate_with(solver, floor_plan(floor, crowd, [way_out], 160, 2 * size, save_every=20))
     return {"time": result.evacuation_time or np.nan}
 
@@ -85,6 +85,7 @@ def cases(size: float, has_crowds: bool) -> dict[Any, Case]:
             plan |= {
                 (solver, "bend", way): case(wide_corner, solver, size, way) for way in (_SHORT, None, _LONG)
             }
+            plan[solver, "quickest bend"] = case(wide_corner, solver, size, None, "quickest")
     return plan
 
 
@@ -102,9 +103,10 @@ def stair_checks(results: Results, solver: str) -> list[Check]:
 
 def assess_crowds(found: Findings, results: Results, solver: str) -> None:
     (short, bend, long), choice = series(results, "time", solver, "bend")[1], results[solver, "two_exits"]
+    quickest = results[solver, "quickest bend"]["time"]
     found.checks += [
         at_most(
-            f"RiMEA 10, {solver}: people at the wrong exit", results[solver, "assigned_rooms"]["astray"], 0.01
+            f"RiMEA 10, {solver}: people at the wrong exit", results[solver, "assigned_rooms"]["misled"], 0.01
         ),
         Check(
             f"RiMEA 11, {solver}: share that takes the farther exit",
@@ -123,7 +125,15 @@ def assess_crowds(found: Findings, results: Results, solver: str) -> None:
             (bend - short) / (long - short),
             0,
             1,
+        ).known_miss(
+            {"continuum": 1.8, "particles": 2.1}[solver],
+            "On the nearest route people heed only the density beside them. So they queue at the inner "
+            "corner, and use a third of a bend this wide.",
+        ),
+        Check(
+            f"RiMEA 15, {solver}: the same by the quickest route", (quickest - short) / (long - short), 0, 1
         ),
     ]
     times = {"RiMEA 11": choice["time"], "RiMEA 15, short": short, "corner": bend, "long": long}
+    times["corner, quickest"] = quickest
     found.add_row("Evacuation times with a choice of way, s", {"solver": solver} | times)

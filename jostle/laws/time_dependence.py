@@ -1,0 +1,79 @@
+"""Formulas and functions of time: a rate of arrivals, and the density and velocity of an inflow."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jostle.laws import formula
+from jostle.laws.values import MEANINGS, one_per_point
+from jostle.support.arrays import Floats
+
+
+def varies_in_time(field: Any) -> bool:
+    """Whether a formula names t, or a function needs an argument that is named for time."""
+    if isinstance(field, tuple):
+        return any(map(varies_in_time, field))
+    if isinstance(field, str):
+        return re.search(r"\bt\b", field) is not None
+    return callable(field) and any(_means(each.name, "time") for each in _required(field))
+
+
+def at_time(field: Any, time: float) -> Any:
+    """The field of space alone that it is at this time."""
+    if not varies_in_time(field):
+        return field
+    if isinstance(field, tuple):
+        return tuple(at_time(component, time) for component in field)
+
+    def frozen(*coordinates: Floats) -> Any:
+        space = dict(zip("xy", coordinates, strict=False))
+        if isinstance(field, str):
+            return formula.evaluate(field, {**space, "t": time})
+        unused, by_place, by_name = list(space), list[Any](), dict[str, Any]()
+        for parameter in _required(field):
+            if _means(parameter.name, "time"):
+                value: Any = time
+            else:
+                named = [axis for axis in "xy" if _means(parameter.name, axis)] or unused[:1]
+                if not set(named) & set(unused):
+                    raise ValueError(f"its parameter '{parameter.name}' is none of {', '.join(space)} and t")
+                value = space[unused.pop(unused.index(named[0]))]
+            if parameter.kind is parameter.KEYWORD_ONLY:
+                by_name[parameter.name] = value
+            else:
+                by_place.append(value)
+        return field(*by_place, **by_name)
+
+    return frozen
+
+
+def over_time(function: str | Callable[..., Any], times: Floats) -> Floats:
+    """The values of a formula in t, or of a function of an array of times or of one time."""
+    if isinstance(function, str):
+        return one_per_point(formula.evaluate(function, {"t": times}), len(times))
+    if any(_means(each.name, axis) for each in _required(function)[1:] for axis in "xy"):
+        raise ValueError("write it as a function of t alone")
+    with np.errstate(all="ignore"):
+        try:
+            return one_per_point(function(times), len(times))
+        except (TypeError, ValueError):
+            try:
+                return np.array([float(function(time)) for time in times.tolist()])
+            except TypeError as error:
+                raise ValueError(f"the function must take a time and return a number: {error}") from error
+
+
+def _means(name: str, quantity: str) -> bool:
+    return re.fullmatch(MEANINGS[quantity], name.strip("_").lower()) is not None
+
+
+def _required(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    is_open_ended = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    return [each for each in parameters if each.default is each.empty and each.kind not in is_open_ended]

@@ -1,0 +1,38 @@
+"""Frames of particles as the variables of a result."""
+
+import numpy as np
+import xarray as xr
+
+from jostle.laws.congestion import values_and_slopes
+from jostle.problem.problem import Laws, Problem
+from jostle.results.variables import PARTICLE_MECHANICS, PARTICLE_STAGES, PARTICLES, labelled
+from jostle.stepping.stepper import Frame
+from jostle.support.arrays import Floats
+
+
+def mechanics(laws: Laws, density: Floats, mass: Floats) -> Frame:
+    """The pressure εφ, and the energy Σ m e(ρ). From (ρe)′ = εφ and P′ = ρφ′ follows e = ε(φ − P/ρ)."""
+    crowding = laws.crowding(density)
+    pressure, integral = laws.pressure(crowding), values_and_slopes(laws.congestion.pressure, crowding)[0]
+    energy = mass @ (pressure - laws.epsilon * integral / np.maximum(density, 1e-300))
+    return {"pressure": pressure, "energy": np.asarray(energy)}
+
+
+def particle_dataset(frames: list[Frame], problem: Problem) -> xr.Dataset:
+    """Everyone who is inside in some frame, with NaN in the others."""
+    known = {**PARTICLES, **PARTICLE_MECHANICS, **PARTICLE_STAGES}
+    layout = {name: axes for name, axes in known.items() if name in frames[0]}
+    numbers, values = np.unique(np.concatenate([frame["number"] for frame in frames])), Frame()
+    for name, (axes, _) in layout.items():
+        if axes == "time":
+            values[name] = np.array([frame[name] for frame in frames])
+            continue
+        if axes == "particle":
+            values[name] = np.zeros(len(numbers), np.int32 if name == "phase" else float)
+        else:
+            values[name] = np.full((len(frames), len(numbers), *frames[0][name].shape[1:]), np.nan)
+        for index, frame in enumerate(frames):
+            whole = values[name] if axes == "particle" else values[name][index]
+            whole[np.searchsorted(numbers, frame["number"])] = frame[name]
+    dataset = labelled(values, layout, problem.floor.dimension)
+    return dataset.assign_coords(particle=numbers).assign_attrs(spacing=problem.resolution.spacing)

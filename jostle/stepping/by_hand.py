@@ -1,0 +1,52 @@
+"""A run that a script advances itself."""
+
+import numbers
+
+import xarray as xr
+
+from jostle.problem.problem import Problem
+from jostle.scenario import Scenario
+from jostle.stepping.run import new_run
+from jostle.support.errors import InputError
+
+
+class Simulation:
+    """What `jostle.start` returns. It keeps no frames, so its memory does not grow."""
+
+    def __init__(self, scenario: Scenario, solver: str) -> None:
+        self._run = new_run(Problem(scenario), solver)
+
+    def __repr__(self) -> str:
+        return f"<{self._run.kind.solver} of '{self.scenario.name}' at t = {self.time:g}>"
+
+    @property
+    def time(self) -> float:
+        return self._run.stepper.time
+
+    @property
+    def scenario(self) -> Scenario:
+        """With the solver's defaults filled in."""
+        return self._run.stepper.scenario
+
+    def advance(self, time: float) -> xr.Dataset:
+        """Go on to `time`, and give the state there under a result's names, with no axis of time.
+
+        Steps end at the scenario's saving times on the way, as they do in `simulate`.
+        """
+        schedule = self._run.stepper.problem.schedule
+        if isinstance(time, bool) or not isinstance(time, numbers.Real):
+            raise InputError(f"time = {time!r}: give a number")
+        # 3 * 0.1 must not cost a step of its own after 0.3.
+        nearest = min([self.time, *schedule.save_times], key=lambda each: abs(each - time))
+        until = float(nearest if abs(nearest - time) <= 1e-12 * schedule.end else time)
+        if not self.time <= until <= schedule.end:
+            remedy = f"give one from the present {self.time:g} to the scenario's end, {schedule.end:g}"
+            raise InputError(f"time = {until:g}: {remedy}")
+        for stop in [*schedule.save_times[schedule.save_times < until], until]:
+            self._run.step_to(float(stop))
+        return self._run.present()
+
+
+def start(scenario: Scenario, solver: str = "continuum") -> Simulation:
+    """A run at its first instant, which `advance(time)` moves on. `solver` is "continuum" or "particles"."""
+    return Simulation(scenario, solver)

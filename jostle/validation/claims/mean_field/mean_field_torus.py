@@ -1,0 +1,79 @@
+"""The mean-field limit in two dimensions, one link at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from jostle import bridge, continuum
+from jostle.bridge.ladders import fitted_rate
+from jostle.execution.cases import Case, Measured, case
+from jostle.plots import plot_ladder
+from jostle.plots.canvas import new_figure
+from jostle.scenario import Scenario, load_scenario
+from jostle.validation.claims.mean_field.rungs import packed, rate_columns, tabulate, unpacked
+from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs
+
+_RADIUS, _WIDTH = 0.15, 1 / 32
+
+
+def _swirl(cells: int) -> Scenario:
+    return load_scenario("swirl", {"continuum.cells": [cells] * 2, "time.save_every": 0.5})
+
+
+def more_particles(counts: tuple[int, ...], seeds: int) -> Measured:
+    sizes: dict[str, Any] = {"seeds": range(seeds), "width": _WIDTH, "jobs": 1}
+    return packed(bridge.ladder(_swirl(96), counts, _RADIUS, reference=bridge.solve_nonlocal, **sizes))
+
+
+def smaller_radii(radii: tuple[float, ...], cells: int) -> Measured:
+    local = continuum.simulate(_swirl(cells))
+    limits = (
+        bridge.solve_nonlocal(_swirl(48).with_changes({"particles.radius": radius})) for radius in radii
+    )
+    return {
+        "radii": np.array(radii),
+        "l1": np.array([float(bridge.distance(each, local, width=_WIDTH)[-1]) for each in limits]),
+    }
+
+
+def _plan(counts: tuple[int, ...], seeds: int, radii: tuple[float, ...], cells: int) -> dict[Any, Case]:
+    return {("count",): case(more_particles, counts, seeds), ("radius",): case(smaller_radii, radii, cells)}
+
+
+def _assess(results: Results) -> Findings:
+    found, ladder, (radii, gaps) = (
+        Findings(),
+        unpacked(results["count",]),
+        (results["radius",][name] for name in ("radii", "l1")),
+    )
+    in_count, in_radius = ladder.rate(), fitted_rate(radii, gaps)
+    found.checks = [
+        at_most("Rate in N of the L1 distance to the nonlocal solution", in_count.value, -0.5),
+        Check("Rate in R of the nonlocal solution's L1 distance to the local one", in_radius.value, 1.8, 2.3),
+    ]
+    for name, rate in (("in N", in_count), ("in R", in_radius)):
+        found.add_row("Rates", {"ladder": name, **rate_columns(rate)})
+    tabulate(found, "Against the nonlocal solution", ladder)
+    found.tables["Nonlocal against local"] = {"radius": radii.tolist(), "density_l1": gaps.tolist()}
+    found.figures["ladders"], ((left, right),) = new_figure(1, 2, (4.6, 3.4))
+    plot_ladder(ladder, axes=left).axes[0].set_title(f"N → ∞ at R = {_RADIUS}")
+    right.loglog(radii, gaps, "o-", label=f"rate {in_radius}")
+    right.set_xticks(radii, [f"{radius:g}" for radius in radii])
+    right.set_xticks([], minor=True)
+    finish_graphs([right], title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")
+    return found
+
+
+STUDY = Study(
+    "mean-field-torus",
+    "The two limits apart, on a torus",
+    "In 2-D as on the ring, particles approach the nonlocal equation at a fixed radius, and faster than "
+    "independent draws would. That equation approaches the local one like R².",
+    "The bundled swirl at t = 0.5, smoothed to 1/32. The nonlocal equation is solved by Fourier collocation, "
+    "and the local one on 192² cells, or 384² in a full run.",
+    lambda full: _plan(
+        (576, 1152, 2304, 4608, 9216)[: 4 + full], 3, (0.12, 0.085, 0.06, 0.042), 384 if full else 192
+    ),
+    _assess,
+    lambda: _plan((576, 1152), 1, (0.085, 0.06), 96),
+)

@@ -1,6 +1,7 @@
 """Each function times one thing, and returns the rows of its table. Compilation is never in a timing."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ from jostle.validation.study import relative_error
 Rows = list[list[str]]
 # Other work on the machine only ever slows a run, so the best of these counts, for the peers as for us.
 REPEATS = 3
+FIRST_RELEASE, _ROOT = "ab194d7", Path(__file__).absolute().parents[1]
 
 
 def work_of(
@@ -130,6 +132,31 @@ def _process(arguments: list[str], folder: str, **variables: str) -> tuple[float
     command = [sys.executable, "-S", "-c", probe, sys.executable, *arguments]
     subprocess.run(command, cwd=folder, env=os.environ | variables, check=True, **quiet)
     return time.perf_counter() - started, int(Path(folder, "peak").read_text()) / 1024
+
+
+def report() -> Rows:
+    """`jostle compare collision`, beside the first release. It needs git, and the repository's history."""
+    rows = [["Version", "Seconds", "Report, MB", "Peak MB with 20 frames", "with 200"]]
+    with tempfile.TemporaryDirectory() as folder:
+        for title, path in ((f"commit {FIRST_RELEASE}", _checked_out(folder)), ("this one", _ROOT)):
+
+            def run(*settings: str, path: Path = path) -> tuple[float, float]:
+                command = ["-m", "jostle", "compare", "collision", "--force", *settings]
+                return _process(command, folder, PYTHONPATH=str(path))
+
+            # The first of these also compiles.
+            peaks = [run(f"--set=time.save_every={every}")[1] for every in (0.025, 0.025, 0.0025)][1:]
+            seconds = min(run()[0] for _ in range(2))
+            size = Path(folder, "collision-comparison/report.html").stat().st_size / 1e6
+            rows.append([title, f"{seconds:.3g}", f"{size:.1f}", *(f"{peak:.0f}" for peak in peaks)])
+    return rows
+
+
+def _checked_out(folder: str) -> Path:
+    archive = Path(folder, "release.zip")
+    subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE, "jostle"], cwd=_ROOT, check=True)
+    shutil.unpack_archive(archive, archive.with_suffix(""))
+    return archive.with_suffix("")
 
 
 def commands() -> Rows:

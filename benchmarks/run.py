@@ -41,6 +41,7 @@ TABLES = {
     "epsilon": measures.with_epsilon,
     "error": measures.error_for_time,
     "commands": measures.commands,
+    "report": measures.report,
     "kernels": kernels.kernel_table,
 }
 

@@ -1,6 +1,7 @@
 """Particles beside a continuum: the same fields on one grid, and the distances between them."""
 
 import functools
+import numbers
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -8,18 +9,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jostle import continuum
-from jostle.bridge.distances import distance, relative_difference, shared_smoother
-from jostle.bridge.fields import alike_phases, smooth_fields
+from jostle.bridge.analysis import Analysis
+from jostle.bridge.distances import shared_smoother
 from jostle.bridge.frames import at_shared_times, checked
-from jostle.bridge.kinetic import weak_residual
-from jostle.bridge.phases import find_phases
-from jostle.methods.solvers import SOLVERS
-from jostle.problem.schedule import Schedule
+from jostle.bridge.phases import found_fields, phase_series
 from jostle.results import ContinuumResult, ParticleResult, Result
 from jostle.results.result import problem_of
-from jostle.smoothing.gaussian import Smoother
 from jostle.support.errors import InputError, SimulationError
+
+TOLERANCE = 0.1
+_MOST_SEEDS = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,15 +26,12 @@ class Comparison:
     """Two runs at the times that both saved. Distances are relative to the continuum.
 
     `particle_fields` and `continuum_fields` are as `reconstruct` gives them, with the same smoothing.
-    The phases found and the one-fluid run are computed when first asked for.
+    Everything is computed when it is first asked for. Only the fields hold all frames in memory.
     """
 
     particles: ParticleResult
     continuum: ContinuumResult
-    particle_fields: xr.Dataset
-    continuum_fields: xr.Dataset
-    _smoother: Smoother
-    _one_fluid: ContinuumResult | bool
+    _analysis: Analysis
 
     def __repr__(self) -> str:
         name, end, gap = self.continuum.scenario.name, self.continuum.times[-1], float(self.density_l1[-1])
@@ -44,84 +40,92 @@ class Comparison:
     @property
     def width(self) -> float:
         """The standard deviation of the Gaussian that smooths both sides."""
-        return self._smoother.width
+        return self._analysis.smoother.width
+
+    @property
+    def particle_fields(self) -> xr.Dataset:
+        return self._analysis.fields[0]
+
+    @property
+    def continuum_fields(self) -> xr.Dataset:
+        return self._analysis.fields[1]
 
     @property
     def density_l1(self) -> xr.DataArray:
-        return self._difference("density")
+        return self._analysis.distance("density_l1")
 
     @property
     def phase_density_l1(self) -> xr.DataArray:
-        fields = self.continuum_fields
-        held = (fields["phase_density"] * fields["floor_area"]).sum(fields["floor_area"].dims)
+        held = self._analysis.series["held"]
         # One group may have left long before the others.
-        trace = problem_of(self.continuum).units.least_crowd(held.max("time").to_numpy())
-        return self._difference("phase_density").where(held >= trace)
+        trace = problem_of(self.continuum).units.least_crowd(held.max(axis=0))
+        return self._analysis.distance("phase_density_l1").where(held >= trace)
 
     @property
     def phases_found(self) -> xr.DataArray:
-        return self.found_phase_fields["phases_found"]
+        found = phase_series(self.particles, self._analysis.labels)["phases_found"]
+        return xr.DataArray(found, {"time": self.continuum["time"]}, name="phases_found")
 
     @functools.cached_property
     def found_phase_fields(self) -> xr.Dataset:
         """What `find_phases` makes of the particles."""
-        gridded = self.particles.scenario.model_copy(update={"continuum": self.continuum.scenario.continuum})
-        return find_phases(ParticleResult(self.particles.dataset, gridded), width=self.width)
+        return found_fields(self.particles, self._analysis.smoother, self._analysis.labels)
 
     @functools.cached_property
     def one_fluid_fields(self) -> xr.Dataset | None:
         """The crowd solved as one fluid. None if the continuum already is, or that run cannot be made."""
-        run = self._one_fluid
-        if run is False or (run is True and self.continuum.dataset.sizes["phase"] == 1):
+        try:
+            return next(self._analysis.as_one_fluid([np.arange(len(self.continuum.times))]), None)
+        except (InputError, SimulationError):
             return None
-        if run is True:
-            scenario = self.continuum.scenario
-            span = {"start": scenario.time.start, "end": self.continuum.times[-1]}
-            changes = {
-                "continuum.phases": "single",
-                "time": span | {"save_every": Schedule.of(scenario.time).interval},
-            }
-            try:
-                run = continuum.simulate(scenario.with_changes(changes))
-            except (InputError, SimulationError):
-                return None
-        return smooth_fields(at_shared_times(run, self.continuum)[0], self._smoother)
 
     def metrics(self) -> dict[str, Any]:
-        """Every measure as plain lists over time, fit for JSON. None stands where one is undefined."""
-        return {name: _plain(values) for name, values in self._measures.items()}
+        """Every measure, verdict and error budget, fit for JSON. None stands where one is undefined."""
+        analysis = self._analysis
+        shares = ("grid", "start", "seeds")[: 2 + (analysis.seeds > 1)]
 
-    @functools.cached_property
+        def column(name: str) -> dict[str, Any]:
+            return {key: _plain(getattr(each, name)) for key, each in analysis.assessment.judgements.items()}
+
+        return {name: _plain(values) for name, values in self._measures().items()} | {
+            "tolerance": analysis.tolerance,
+            "verdict": column("verdict"),
+            "distance": column("distance"),
+            "error_budget": {share: column(share) for share in shares},
+        }
+
     def _measures(self) -> dict[str, Any]:
+        analysis, details = self._analysis, self._analysis.details
         measures = {
             "time": self.continuum.times,
-            "phases": self.continuum_fields["phase"],
+            "phases": analysis.phases,
             "smoothing_width": self.width,
-            "density_l1": self.density_l1,
-            "density_l2": self._difference("density", "l2"),
-            "density_linf": self._difference("density", "linf"),
+            **{name: analysis.distance(name) for name in ("density_l1", "density_l2", "density_linf")},
             "phase_density_l1": self.phase_density_l1,
-            "flux_l1": self._difference("flux"),
-            "wasserstein": distance(self.particles, self.continuum, "wasserstein"),
-            "weak_residual": weak_residual(self.particles, width=self.width),
-            "phases_found": self.phases_found,
-            "phase_accuracy": self.found_phase_fields["accuracy"],
+            "flux_l1": analysis.distance("flux_l1"),
+            **{name: details[name] for name in ("wasserstein", "weak_residual", "phases_found")},
+            "phase_accuracy": details["accuracy"],
         }
-        if (one_fluid := self.one_fluid_fields) is not None:
-            measures["one_fluid_density_l1"] = relative_difference(
-                self.particle_fields["density"], one_fluid["density"]
-            )
+        if analysis.beside_one_fluid:
+            measures["one_fluid_density_l1"] = analysis.beside_one_fluid[0]
         for run in (self.particles, self.continuum):
             measures[f"{run.solver}_evacuation_time"] = run.evacuation_time
             measures[f"{run.solver}_mass_error"] = mass_error(run)
-            peaks = np.nan_to_num(run[SOLVERS[run.solver].density].to_numpy()).reshape(len(run.times), -1)
-            measures[f"{run.solver}_peak_density"] = peaks.max(axis=1, initial=0)
+            measures[f"{run.solver}_peak_density"] = details[f"{run.solver}_peak_density"]
         return measures
 
-    def _difference(self, name: str, metric: str = "l1") -> xr.DataArray:
-        gap = relative_difference(self.particle_fields[name], self.continuum_fields[name], metric)
-        # Relative to the trace that an evacuation leaves, a distance means nothing.
-        return gap.where(gap["time"] < (self.continuum.evacuation_time or np.inf))
+
+def analysis_of(comparison: object) -> Analysis:
+    if not isinstance(comparison, Comparison):
+        raise InputError(f"give a Comparison from jostle.bridge.compare, not {type(comparison).__name__}")
+    return comparison._analysis
+
+
+def check_judging(tolerance: float, seeds: int) -> None:
+    if isinstance(tolerance, bool) or not (isinstance(tolerance, numbers.Real) and 0 < tolerance <= 1):
+        raise InputError(f"tolerance = {tolerance!r}: give a share above 0 and up to 1, such as 0.1 for 10%")
+    if isinstance(seeds, bool) or not (isinstance(seeds, numbers.Integral) and 1 <= seeds <= _MOST_SEEDS):
+        raise InputError(f"seeds = {seeds!r}: give the number of particle runs, from 1 to {_MOST_SEEDS:,}")
 
 
 def compare(
@@ -130,18 +134,25 @@ def compare(
     *,
     width: float | None = None,
     one_fluid: ContinuumResult | bool = True,
+    tolerance: float = TOLERANCE,
+    seeds: int = 1,
 ) -> Comparison:
     """Set a particle run beside a continuum run, both smoothed by a Gaussian of standard deviation `width`.
 
     A continuum of several phases is also set beside `one_fluid`: a run that you give, one made for the
-    purpose (True), or none (False).
+    purpose (True), or none (False). The verdicts in `metrics()` hold relative distances against `tolerance`.
+    With `seeds` above 1 the particles are run again, in parallel, until there are that many runs.
     """
+    check_judging(tolerance, seeds)
     if isinstance(walkers, ContinuumResult) and isinstance(fields, ParticleResult):
         raise InputError("give the particles first and the continuum second")
     checked(walkers, ParticleResult)
     checked(fields, ContinuumResult)
     if not isinstance(one_fluid, bool):
         checked(one_fluid, ContinuumResult)
+        at_shared_times(one_fluid, fields)
+    if seeds > 1 and walkers.status == "measured":
+        raise InputError(f"seeds = {seeds}: measured people cannot be run again; leave it out")
     runs = at_shared_times(walkers, fields)
     ours, theirs = (float(run["inside"][0]) for run in runs)
     # Whole people round each group's mass by up to one.
@@ -150,9 +161,7 @@ def compare(
         message = f"the particles start with a crowd of {ours:.4g} and the continuum with {theirs:.4g}"
         warnings.warn(f"{message}; are they runs of one scenario?", stacklevel=2)
     smoother = shared_smoother(*runs, width)
-    return Comparison(
-        *runs, *alike_phases(*(smooth_fields(run, smoother) for run in runs)), smoother, one_fluid
-    )
+    return Comparison(*runs, Analysis(*runs, smoother, one_fluid, float(tolerance), int(seeds)))
 
 
 def mass_error(result: Result) -> xr.DataArray:

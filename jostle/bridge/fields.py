@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.frames import checked, cloud_at
+from jostle.bridge.frames import at_frame, checked, cloud_at
 from jostle.geometry.grid import Grid
-from jostle.laws.vacuum import SMOOTHED_TAIL
+from jostle.laws.vacuum import SMOOTHED_TAIL, SPARSE
 from jostle.results import ParticleResult, Result
 from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
@@ -21,6 +21,7 @@ from jostle.support.arrays import Floats, Ints
 _LAYOUT = {
     **FIELDS,
     "velocity_covariance": ("time component other_component *", "local covariance of the desired velocity"),
+    "pressure": ("time *", "mean pressure, by mass"),
 }
 
 
@@ -54,8 +55,7 @@ def usual_width(grid: Grid, *results: Result) -> float:
 def smooth_fields(result: Result, smoother: Smoother) -> xr.Dataset:
     names = [crowd.name for crowd in problem_of(result).crowds]
     if isinstance(result, ParticleResult):
-        labels = np.broadcast_to(result["phase"].to_numpy(), result["kernel_density"].shape)
-        return labelled_fields(result, smoother, labels, names)
+        return labelled_fields(result, smoother, result["phase"].to_numpy(), names)
     groups = result["group"].to_numpy()
     names = ["all"] if groups[0] < 0 else names
     frames = [
@@ -64,31 +64,41 @@ def smooth_fields(result: Result, smoother: Smoother) -> xr.Dataset:
     return _fields(result, smoother, frames, names, smoother.cells.volume)
 
 
-def labelled_fields(walkers: Result, smoother: Smoother, labels: Ints, names: list[str]) -> xr.Dataset:
-    """Fields from particles, whose phases are given by `labels` [time, particle]."""
-    frames = []
-    for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
-        cloud = cloud_at(walkers, frame)
-        by_phase = cloud.mass * (labels[frame, cloud.owner] == np.arange(len(names))[:, None])
+def labelled_fields(
+    walkers: Result, smoother: Smoother, labels: Ints, names: list[str] | None = None
+) -> xr.Dataset:
+    """Fields from particles, whose phases are given by `labels` [particle]."""
+    frames, names = [], names or [f"phase {k}" for k in range(labels.max(initial=0) + 1)]
+    for frame in range(len(walkers.times)):
+        cloud, velocity = cloud_at(walkers, frame), at_frame(walkers, "velocity", frame)
+        pressures = [cloud.mass * each[cloud.owner] for each in _pressures(walkers, frame)]
+        by_phase = cloud.mass * (labels[cloud.owner] == np.arange(len(names))[:, None])
         desired = cloud.desired.T
         products = [cloud.mass * a * b for a, b in itertools.product(desired, repeat=2)]
         momenta = itertools.chain(*(by_phase[:, None] * desired))
-        amounts = np.array([*by_phase, *momenta, *(cloud.mass * velocity[cloud.owner].T), *products])
+        amounts = np.array(
+            [*by_phase, *momenta, *(cloud.mass * velocity[cloud.owner].T), *products, *pressures]
+        )
         frames.append(smoother.from_particles(cloud.position, amounts.T).T)
     return _fields(walkers, smoother, frames, names, smoother.particle_volume)
 
 
+def _pressures(result: Result, frame: int) -> list[Floats]:
+    """Measured people, and some stored results, have none."""
+    return [np.nan_to_num(at_frame(result, "pressure", frame))] if "pressure" in result.dataset else []
+
+
 def _continuum_moments(fields: Result, frame: int, groups: Ints, smoother: Smoother) -> Floats:
     density, desired, flux = (
-        np.nan_to_num(fields[name].to_numpy()[frame])
-        for name in ("phase_density", "desired_velocity", "flux")
+        np.nan_to_num(at_frame(fields, name, frame)) for name in ("phase_density", "desired_velocity", "flux")
     )
     members = [groups == group for group in range(groups.max() + 1)]
     components = desired.swapaxes(0, 1)
     moments = [density[member].sum(axis=0) for member in members]
     moments += [(density * w)[member].sum(axis=0) for member in members for w in components]
     moments += [*flux, *((density * a * b).sum(axis=0) for a, b in itertools.product(components, repeat=2))]
-    is_open = ~np.isnan(fields["density"].to_numpy()[frame])
+    moments += [density.sum(axis=0) * each for each in _pressures(fields, frame)]
+    is_open = ~np.isnan(at_frame(fields, "density", frame))
     return smoother.from_cells(_averaged_onto(smoother.grid, np.array(moments), is_open).T).T
 
 
@@ -107,11 +117,11 @@ def _averaged_onto(grid: Grid, values: Floats, is_open: Floats) -> Floats:
 def _fields(
     result: Result, smoother: Smoother, frames: list[Floats], names: list[str], volume: Floats
 ) -> xr.Dataset:
-    """`frames` hold, in this order: each phase's ρ, each phase's ρw, the flux, and Σ ρ w⊗w."""
+    """`frames` hold, in this order: each phase's ρ, each phase's ρw, the flux, Σ ρ w⊗w, and perhaps ρp."""
     grid, dimension, count = smoother.grid, smoother.grid.dimension, len(frames)
     moments = np.array(frames)
-    ends = np.cumsum([len(names), len(names) * dimension, dimension])
-    phase_density, momentum, flux, second = np.split(moments, ends, axis=1)
+    ends = np.cumsum([len(names), len(names) * dimension, dimension, dimension**2])
+    phase_density, momentum, flux, second, pressure = np.split(moments, ends, axis=1)
     momentum = momentum.reshape(count, len(names), dimension, -1)
     density = phase_density.sum(axis=1)
     floor = SMOOTHED_TAIL * np.nanmax(density)
@@ -128,6 +138,8 @@ def _fields(
         "flux": flux,
         "velocity_covariance": second - mean[:, :, None] * mean[:, None],
     }
+    if pressure.size:
+        values["pressure"] = np.nan_to_num(per_mass(pressure[:, 0], density))
     shaped = {name: smoother.cells.on_grid(array) for name, array in values.items()}
     shaped["floor_area"] = np.nan_to_num(smoother.cells.on_grid(volume * grid.cell_area))
     dataset = labelled(shaped, _LAYOUT, dimension).assign_attrs(width=smoother.width)
@@ -135,6 +147,15 @@ def _fields(
     return with_conventions(
         dataset.assign_coords(grid.coordinates() | axes), problem_of(result).units, dimension
     )
+
+
+def velocity_spread(fields: xr.Dataset) -> xr.DataArray:
+    """The root of the trace of the local covariance, where there is a crowd to speak of."""
+    covariance = fields["velocity_covariance"]
+    trace = sum(
+        covariance.sel(component=c, other_component=c, drop=True) for c in covariance["component"].to_numpy()
+    )
+    return xr.DataArray(trace).clip(0).where(fields["density"] > SPARSE * fields["density"].max()) ** 0.5
 
 
 def alike_phases(ours: xr.Dataset, theirs: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:

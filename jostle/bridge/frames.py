@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
-from jostle.results.result import problem_of
+from jostle.results.result import problem_of, with_problem
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError
 
@@ -29,10 +29,15 @@ def checked(result: object, *kinds: type[Result]) -> None:
         raise InputError(f"give a {names}, not {type(result).__name__}{hint}")
 
 
+def at_frame(result: Result, name: str, frame: int) -> Floats:
+    """Of a result that is read as needed, this reads no other frame."""
+    return np.asarray(result.dataset.variables[name][frame].to_numpy())
+
+
 def cloud_at(result: Result, frame: int) -> Cloud:
-    desired = result["desired_velocity"].to_numpy()[frame]
+    desired = at_frame(result, "desired_velocity", frame)
     if isinstance(result, ParticleResult):
-        given = result["position"].to_numpy()[frame]
+        given = at_frame(result, "position", frame)
         present = np.flatnonzero(~np.isnan(given[:, 0]))
         position = np.full((len(present), 2), 0.5)
         position[:, : given.shape[1]] = given[present]
@@ -40,7 +45,7 @@ def cloud_at(result: Result, frame: int) -> Cloud:
     grid = problem_of(result).grid
     desired = desired.reshape(len(desired), grid.dimension, -1)
     phase, cell = np.nonzero(~np.isnan(desired[:, 0]))
-    density = result["phase_density"].to_numpy()[frame].reshape(len(desired), -1)[phase, cell]
+    density = at_frame(result, "phase_density", frame).reshape(len(desired), -1)[phase, cell]
     return Cloud(
         grid.points()[cell],
         desired[phase, :, cell],
@@ -65,4 +70,4 @@ def at_shared_times(first: Kind, second: OtherKind) -> tuple[Kind, OtherKind]:
 
 
 def only_frames(result: Kind, frames: Ints) -> Kind:
-    return type(result)(result.dataset.isel(time=frames), result.scenario)
+    return with_problem(type(result)(result.dataset.isel(time=frames), result.scenario), problem_of(result))

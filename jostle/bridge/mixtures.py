@@ -1,21 +1,37 @@
 """Telling apart the streams within one small patch of a crowd."""
 
 import itertools
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.mixture import GaussianMixture
 
 from jostle.support.arrays import Floats, Ints, Mask
 
-_MAX_COMPONENTS = 8
+_MAX_COMPONENTS, _MOST_ITERATIONS, _CONVERGED = 8, 100, 1e-3
 # Two components are one stream unless the mixture dips below this share of the lower peak between them.
 _VALLEY = 0.3
 # Smoothness is judged at this many places, on this many particles at each.
 _CONTACTS, _NEIGHBOURS = 3, 10
+
+
+class _Mixture(NamedTuple):
+    """Of Gaussians."""
+
+    weights: Floats
+    means: Floats
+    covariances: Floats
+
+    def logs(self, points: Floats) -> Floats:
+        """[component, point]: the logarithm of each one's weighted density, but for a constant."""
+        offsets = points.T - self.means[..., None]
+        squares = (offsets * (np.linalg.inv(self.covariances) @ offsets)).sum(axis=1)
+        peaks = np.log(self.weights) - np.linalg.slogdet(self.covariances)[1] / 2
+        return np.asarray(peaks[:, None] - squares / 2)
+
+    def log_density(self, points: Floats) -> Floats:
+        return np.asarray(np.logaddexp.reduce(self.logs(points)))
 
 
 def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
@@ -23,11 +39,11 @@ def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
     if _is_one_sheet(offsets, velocity):
         return np.zeros(len(velocity), int)
     mixture = _best_mixture(velocity)
-    labels = mixture.predict(velocity)
-    joined = np.eye(mixture.n_components, dtype=bool)
+    labels = mixture.logs(velocity).argmax(axis=0)
+    joined = np.eye(len(mixture.means), dtype=bool)
     for one, other in itertools.combinations(np.unique(labels), 2):
         # The criterion cuts a smooth field or a wide spread into several Gaussians; these tests mend that.
-        ridge = mixture.score_samples(np.linspace(mixture.means_[one], mixture.means_[other], 33))
+        ridge = mixture.log_density(np.linspace(mixture.means[one], mixture.means[other], 33))
         has_valley = ridge.min() < min(ridge[0], ridge[-1]) + np.log(_VALLEY)
         joined[one, other] = not has_valley or _meet_smoothly(
             offsets, velocity, labels == one, labels == other
@@ -61,22 +77,35 @@ def _is_one_sheet(offsets: Floats, velocity: Floats) -> bool:
     return bool(np.linalg.norm(misfit, axis=1).max() < 1.5)
 
 
-def _best_mixture(velocity: Floats) -> GaussianMixture:
+def _best_mixture(velocity: Floats) -> _Mixture:
     """By the Bayesian information criterion, adding components for as long as it falls."""
-    best, lowest, means = None, np.inf, np.median(velocity, axis=0)[None]
-    for components in range(1, min(len(np.unique(velocity.round(), axis=0)), _MAX_COMPONENTS) + 1):
-        mixture = GaussianMixture(
-            components,
-            reg_covar=1.0,
-            means_init=means,
-            weights_init=np.full(components, 1 / components),
-            precisions_init=np.tile(np.eye(velocity.shape[1]), (components, 1, 1)),
-        )
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            criterion = mixture.fit(velocity).bic(velocity)
+    (count, dimension), lowest = velocity.shape, np.inf
+    means, each = np.median(velocity, axis=0)[None], 1 + dimension + dimension * (dimension + 1) // 2
+    for components in range(1, _MAX_COMPONENTS + 1):
+        mixture = _fitted(velocity, means)
+        criterion = (components * each - 1) * np.log(count) - 2 * mixture.log_density(velocity).sum()
         if criterion >= lowest:
             break
         best, lowest = mixture, criterion
         # The next component starts at the velocity farthest from any so far, so no small stream is missed.
         means = np.vstack([means, velocity[cKDTree(means).query(velocity)[0].argmax()]])
     return best
+
+
+def _fitted(velocity: Floats, means: Floats) -> _Mixture:
+    """By expectation-maximisation. No component is narrower than the resolution, which is 1."""
+    unit, before = np.eye(velocity.shape[1]), -np.inf
+    mixture = _Mixture(np.full(len(means), 1 / len(means)), means, np.tile(unit, (len(means), 1, 1)))
+    for _ in range(_MOST_ITERATIONS):
+        logs = mixture.logs(velocity)
+        total = np.logaddexp.reduce(logs)
+        shares = np.exp(logs - total)
+        sizes = shares.sum(axis=1) + 1e-14
+        means = shares @ velocity / sizes[:, None]
+        offsets = velocity.T - means[..., None]
+        covariances = (shares[:, None] * offsets) @ offsets.swapaxes(1, 2) / sizes[:, None, None] + unit
+        mixture = _Mixture(sizes / sizes.sum(), means, covariances)
+        if abs(total.mean() - before) < _CONVERGED:
+            break
+        before = total.mean()
+    return mixture

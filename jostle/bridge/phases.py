@@ -1,25 +1,28 @@
 """Finding the phases of a crowd from positions and velocities alone.
 
 Streams are told apart in overlapping patches. Streams of different patches that share particles are
-one phase, unless some patch holds both. Phases keep their numbers over time by the particles they share.
+one phase, unless some patch holds both. A person keeps their w, and so their phase. So several frames vote
+on each particle's, and the number of phases changes only as people come and go.
 """
 
-from typing import Literal
+import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import optimize, sparse
 from scipy.spatial import cKDTree
 
+from jostle.bridge.batches import loaded
 from jostle.bridge.fields import labelled_fields, usual_width
-from jostle.bridge.frames import checked, cloud_at
+from jostle.bridge.frames import at_frame, checked, cloud_at
+from jostle.bridge.mixtures import streams_in_patch
 from jostle.laws.vacuum import SPARSE
 from jostle.results import ParticleResult
 from jostle.results.result import problem_of
 from jostle.routing.descent import unit_rows
-from jostle.scenario.domain import floor_of
 from jostle.smoothing.gaussian import Smoother
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.errors import InputError
 
 _SMALLEST_PATCH, _PATCHES_ACROSS_CROWD = 64, 12
@@ -27,6 +30,13 @@ _SMALLEST_PATCH, _PATCHES_ACROSS_CROWD = 64, 12
 _DISTINCT = 4
 # A phase counts in the crowd, and at a place, from these shares of the particles and of the density.
 _LEAST_SHARE, _LEAST_LOCAL_SHARE = 0.01, 0.05
+# The usual number of phases is the most that this share of the frames show.
+_FRAMES_EXAMINED, _LASTING = 7, 1 / 3
+
+
+class Labels(NamedTuple):
+    phase: Ints  # [particle]
+    is_right: Mask  # whether that phase stands for the particle's group
 
 
 def find_phases(
@@ -37,7 +47,7 @@ def find_phases(
     patch_size: int | None = None,
     width: float | None = None,
 ) -> xr.Dataset:
-    """The phases in each frame, found without the particles' labels.
+    """The phases of a run, found without the particles' labels.
 
     Holds the fields of `reconstruct` for the phases found, `label(time, particle)` (-1 when outside),
     `phases_found(time)`, `local_phases(time, y, x)`, and `accuracy(time)`: the share of particles whose
@@ -51,37 +61,109 @@ def find_phases(
         raise InputError(f"velocity = {velocity!r}: choose from desired, actual")
     if (resolution is not None and not resolution > 0) or (patch_size is not None and patch_size < 8):
         raise InputError("give a resolution above 0, and a patch_size of at least 8")
-    domain, grid = walkers.scenario.domain, problem_of(walkers).grid
-    velocities = walkers["desired_velocity" if velocity == "desired" else "velocity"].to_numpy()
-    velocities = _along_route(walkers, velocities)
-    seen = velocities[~np.isnan(velocities[..., 0])]
-    scale = max(np.ptp(seen, axis=0).max(), np.abs(seen).max()) if len(seen) else 0
-    unit = resolution or 0.03 * scale or 1.0
-
-    labels, latest = np.full(velocities.shape[:2], -1), np.full(velocities.shape[1], -1)
-    for frame in range(len(labels)):
-        cloud = cloud_at(walkers, frame)
-        if len(cloud.owner):
-            points = cloud.position - floor_of(domain).box[:, 0]
-            found = _phases_in_frame(
-                points, velocities[frame, cloud.owner] / unit, floor_of(domain).periods, patch_size
-            )
-            latest[cloud.owner] = labels[frame, cloud.owner] = _renumbered(
-                found, latest[cloud.owner], labels.max(initial=-1)
-            )
-
+    grid, labels = problem_of(walkers).grid, phase_labels(walkers, velocity, resolution, patch_size)
     smoother = Smoother(grid, problem_of(walkers), usual_width(grid, walkers) if width is None else width)
-    fields = labelled_fields(
-        walkers, smoother, labels, [f"phase {k}" for k in range(labels.max(initial=0) + 1)]
+    return found_fields(walkers, smoother, labels)
+
+
+def found_fields(walkers: ParticleResult, smoother: Smoother, labels: Labels) -> xr.Dataset:
+    fields, inside = labelled_fields(walkers, smoother, labels.phase), _is_inside(walkers)
+    series = {name: ("time", values) for name, values in phase_series(walkers, labels).items()}
+    return (
+        fields.assign(series)
+        .assign(
+            label=(("time", "particle"), np.where(inside, labels.phase, -1)),
+            local_phases=local_phases(fields),
+        )
+        .assign_coords(particle=walkers["particle"])
     )
+
+
+def local_phases(fields: xr.Dataset) -> xr.DataArray:
     density = fields["density"]
     counts = (fields["phase_density"] > _LEAST_LOCAL_SHARE * density) & (density > SPARSE * density.max())
-    return fields.assign(
-        label=(("time", "particle"), labels),
-        phases_found=("time", [len(np.unique(row[row >= 0])) for row in labels]),
-        local_phases=counts.sum("phase").where(density.notnull()),
-        accuracy=("time", _accuracy(labels, walkers["phase"].to_numpy())),
-    ).assign_coords(particle=walkers["particle"])
+    return counts.sum("phase").where(density.notnull())
+
+
+def phase_series(walkers: ParticleResult, labels: Labels) -> dict[str, Floats]:
+    inside = _is_inside(walkers)
+    return {
+        "phases_found": np.array([len(np.unique(labels.phase[row])) for row in inside]),
+        "accuracy": inside
+        @ (1.0 * labels.is_right)
+        / np.where(inside.any(axis=1), inside.sum(axis=1), np.nan),
+    }
+
+
+def _is_inside(walkers: ParticleResult) -> Mask:
+    return np.asarray(~np.isnan(walkers["kernel_density"].to_numpy()))
+
+
+def phase_labels(
+    walkers: ParticleResult,
+    velocity: str = "desired",
+    resolution: float | None = None,
+    patch_size: int | None = None,
+) -> Labels:
+    """One phase for each particle, by the votes of several frames."""
+    floor, name = problem_of(walkers).floor, "desired_velocity" if velocity == "desired" else "velocity"
+    frames, presence = _frames_to_examine(walkers)
+
+    def velocities(frame: int) -> Floats:
+        part = loaded(walkers, np.array([frame]))
+        return np.asarray(_along_route(part, part[name].to_numpy())[_is_inside(part)])
+
+    ends = np.array([f(each, axis=0) for each in map(velocities, frames) for f in (np.min, np.max)])
+    scale = max(np.ptp(ends, axis=0).max(), np.abs(ends).max()) if frames else 0
+    unit, ballots = resolution or 0.03 * scale or 1.0, []
+    is_routed = all(crowd.is_routed for crowd in problem_of(walkers).crowds)
+    for frame in frames:
+        cloud, own = cloud_at(walkers, frame), velocities(frame) / unit
+        # Those who have not set off show nothing of their route.
+        if (votes := cloud.desired.any(axis=1) | (not is_routed)).any():
+            points = cloud.position[votes] - floor.box[:, 0]
+            ballots.append(
+                (cloud.owner[votes], _phases_in_frame(points, own[votes], floor.periods, patch_size))
+            )
+    phase, groups = _elected(ballots, len(presence)), walkers["phase"].to_numpy()
+    matching = _best_matching(phase, groups, phase.max(initial=0) + 1, presence)
+    return Labels(phase, matching[phase] == groups)
+
+
+def _frames_to_examine(walkers: ParticleResult) -> tuple[list[int], Ints]:
+    """A few spread over the crowd's time, and enough to show everyone. Also how many show each particle."""
+    presence, last, crowds = np.zeros(walkers["mass"].size, int), np.zeros(walkers["mass"].size, int), []
+    for frame in range(len(walkers.times)):
+        inside = ~np.isnan(at_frame(walkers, "kernel_density", frame))
+        presence, last[inside] = presence + inside, frame
+        crowds.append(inside.sum())
+    usual = set(np.searchsorted(np.cumsum(crowds), np.linspace(1, max(sum(crowds), 1), _FRAMES_EXAMINED)))
+    frames, is_seen = list[int](), np.zeros(len(last), bool)
+    for frame in map(int, np.flatnonzero(crowds)):
+        is_new = ~np.isnan(at_frame(walkers, "kernel_density", frame)) & ~is_seen
+        # Frames must share particles, since those carry the phases' numbers on.
+        if frame in usual or (last[is_new] == frame).any() or 2 * is_new.sum() > crowds[frame]:
+            frames, is_seen = [*frames, frame], is_seen | is_new
+    return frames, presence
+
+
+def _elected(ballots: list[tuple[Ints, Ints]], count: int) -> Ints:
+    """Each ballot has a frame's particles and their labels. Those with the usual number of phases decide."""
+    numbers = np.array([found.max() + 1 for _, found in ballots], int)
+    usual = np.sort(numbers)[-math.ceil(_LASTING * len(numbers))] if ballots else 1
+    votes = np.zeros((count, 1))
+    for (owner, found), number in zip(ballots, numbers, strict=True):
+        earlier = np.where(votes[owner].any(axis=1), votes[owner].argmax(axis=1), -1)
+        own = _renumbered(found, earlier, votes.shape[1] - 1 if votes.any() else -1)
+        votes = np.pad(votes, [(0, 0), (0, max(own.max() + 1 - votes.shape[1], 0))])
+        votes[owner, own] += 1 if number == usual else 1 / len(ballots)
+    labels = votes.argmax(axis=1)
+    # A few who were often misjudged make no phase.
+    sizes = np.bincount(labels, minlength=votes.shape[1])
+    is_kept = sizes >= min(_LEAST_SHARE * count, sizes.max())
+    return np.unique(((votes + 1e-9 * sizes / max(count, 1)) * is_kept).argmax(axis=1), return_inverse=True)[
+        1
+    ]
 
 
 def _along_route(walkers: ParticleResult, velocities: Floats) -> Floats:
@@ -135,9 +217,6 @@ def _streams(
     points: Floats, velocity: Floats, periods: Floats, patch_size: int | None
 ) -> tuple[sparse.csr_array, Ints]:
     """[particle, stream] membership, and the patch of each stream."""
-    # scikit-learn takes a second to import, which only this job should pay.
-    from jostle.bridge.mixtures import streams_in_patch
-
     count = len(points)
     size = min(patch_size or max(_SMALLEST_PATCH, count // _PATCHES_ACROSS_CROWD), count)
     points = np.where((points >= periods) & (periods > 0), 0, points)
@@ -157,10 +236,10 @@ def _streams(
     return sparse.csr_array((np.ones(len(where[0])), where), (count, len(patch_of))), np.array(patch_of)
 
 
-def _best_matching(ours: Ints, theirs: Ints, count: int) -> Ints:
+def _best_matching(ours: Ints, theirs: Ints, count: int, weights: Ints | int = 1) -> Ints:
     """For each of our `count` labels the one of theirs that it stands for, or -1."""
     shared = np.zeros((count, theirs.max(initial=0) + 1))
-    np.add.at(shared, (ours, theirs), 1)
+    np.add.at(shared, (ours, theirs), weights)
     rows, columns = optimize.linear_sum_assignment(shared, maximize=True)
     matching = np.full(count, -1)
     matching[rows] = np.where(shared[rows, columns] > 0, columns, -1)
@@ -172,10 +251,3 @@ def _renumbered(found: Ints, earlier: Ints, highest_so_far: int) -> Ints:
     numbers = _best_matching(found[known], earlier[known], found.max() + 1)
     numbers[numbers < 0] = highest_so_far + 1 + np.arange((numbers < 0).sum())
     return np.asarray(numbers[found])
-
-
-def _accuracy(labels: Ints, groups: Ints) -> Floats:
-    inside, truth = labels >= 0, np.broadcast_to(groups, labels.shape)
-    matching = _best_matching(labels[inside], truth[inside], labels.max(initial=0) + 1)
-    right = ((matching[labels] == truth) & inside).sum(axis=1)
-    return np.asarray(right / np.where(inside.any(axis=1), inside.sum(axis=1), np.nan))

@@ -99,7 +99,7 @@ def refine(
             truth = _coarsened(answer if is_nested or reference is None else reference(case), run)
         rows.append(_errors(run, truth))
     counts, errors = np.array([grid[0] for grid in grids[: len(runs)]]), np.transpose(rows)
-    columns = {}
+    columns = dict[str, Any]()
     for norm, values in zip(_NORMS, errors, strict=True):
         pairs = (_order(counts[k : k + 2], values[k : k + 2], finest).value for k in range(len(counts) - 1))
         columns |= {norm: ("cells", values), f"order_{norm}": ("cells", [np.nan, *pairs])}

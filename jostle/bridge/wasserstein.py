@@ -1,8 +1,9 @@
 """The Wasserstein-1 distance: exact on the line and the ring, sliced in 2-D."""
 
+import functools
+
 import numpy as np
 from scipy import optimize, special
-from scipy.stats import qmc
 
 from jostle.bridge.frames import Cloud
 from jostle.support.arrays import Floats
@@ -14,6 +15,7 @@ def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> fl
     """Between two clouds, each scaled to unit mass. NaN if either is empty."""
     if not (first.mass.sum() > 0 and second.mass.sum() > 0):
         return np.nan
+    first, second = _merged(first), _merged(second)
     signed = np.concatenate([first.mass / first.mass.sum(), -second.mass / second.mass.sum()])
     position = np.vstack([first.position, second.position])
     extent = np.repeat([first.extent, second.extent], [len(first.mass), len(second.mass)], axis=0)
@@ -41,11 +43,26 @@ def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> fl
     return float(np.mean(distances))
 
 
+def _merged(cloud: Cloud) -> Cloud:
+    """With one point for all the phases of a cell."""
+    if not cloud.extent.any():
+        return cloud
+    _, first, cell = np.unique(cloud.position @ [1, 1j], return_index=True, return_inverse=True)
+    return cloud._replace(position=cloud.position[first], mass=np.bincount(cell, cloud.mass))
+
+
+def _halton(base: int) -> Floats:
+    """Points 1 to `_SLICES` of van der Corput's sequence."""
+    places = base ** np.arange(_SLICES.bit_length())
+    return np.asarray((np.arange(1, _SLICES + 1)[:, None] // places % base / (base * places)).sum(axis=1))
+
+
+@functools.cache
 def _directions(dimension: int) -> Floats:
     if dimension == 2:
         angles = np.pi * (np.arange(_SLICES) + 0.5) / _SLICES
         return np.column_stack([np.cos(angles), np.sin(angles)])
-    normal = special.ndtri(qmc.Halton(dimension, scramble=False).random(_SLICES + 1)[1:])
+    normal = special.ndtri(np.column_stack([*map(_halton, (2, 3, 5, 7)[:dimension])]))
     return np.asarray(normal / np.linalg.norm(normal, axis=1, keepdims=True))
 
 
@@ -69,8 +86,10 @@ def _on_line(centre: Floats, width: Floats, signed: Floats, ring: Floats | None)
 
     def area(shift: float) -> float:
         a, b = after - rise - shift, after - shift
-        total = np.abs(a) + np.abs(b)
-        return float(lengths @ np.where(a * b < 0, (a * a + b * b) / np.maximum(total, 1e-300), total) / 2)
+        heights, crosses = np.abs(a + b), np.flatnonzero((a < 0) != (b < 0))
+        a, b = a[crosses], b[crosses]
+        heights[crosses] = (a * a + b * b) / np.abs(a - b)
+        return float(lengths @ heights / 2)
 
     if ring is None:
         return area(0.0)

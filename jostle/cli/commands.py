@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from jostle.cli import plotting, real_crowds, simulating, sweeping
+from jostle.cli import comparing, plotting, real_crowds, simulating, sweeping
 from jostle.cli.console import spell_out_what_cannot_be_printed
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
 from jostle.cli.overwriting import check_outputs
@@ -110,7 +110,7 @@ def examples(
 
 
 for command in (
-    *(examples, simulating.run, simulating.resume, simulating.compare, plotting.plot, sweeping.sweep),
+    *(examples, simulating.run, simulating.resume, comparing.compare, plotting.plot, sweeping.sweep),
     validate,
     *(real_crowds.measure, real_crowds.calibrate, real_crowds.export),
 ):

@@ -35,7 +35,10 @@ def plot(
     ] = None,
     field: Annotated[
         str,
-        typer.Option(help="density, phases, flux, desired-velocity, peak-density, routes or phase-space."),
+        typer.Option(
+            help="density, phases, flux, desired-velocity, pressure, peak-density, routes, phase-space, "
+            "space-time, streamlines, tracks or counts."
+        ),
     ] = _FIELD,
     fps: Annotated[float, typer.Option(help="Frames a second of an animation.")] = _FPS,
     unit: Annotated[str | None, typer.Option(help="Of a floor plan: m, cm, mm, in or ft.")] = None,

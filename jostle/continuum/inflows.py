@@ -16,7 +16,7 @@ class Inflows:
         self._entering, nodes = [], problem.finite_volumes.velocity_nodes
         for crowd in (crowd for crowd in problem.crowds if crowd.inflow):
             ghosts, points = inflow_points(crowd, mesh, problem.open_sides)
-            own = [k for k, phase in enumerate(phases) if phase.leg in (crowd.index, -1)]
+            own = np.flatnonzero([phase.leg in (crowd.index, -1) for phase in phases])
             offsets = crowd.quadrature_offsets(nodes, points)
             self._entering.append((crowd, np.ix_(own, np.searchsorted(self.ghosts, ghosts)), points, offsets))
 
@@ -29,6 +29,6 @@ class Inflows:
             density[places] += share
             if not crowd.is_routed:
                 desired = crowd.velocity(points, time).T[: self._dimension] + offsets
-                momentum[:, *places] += share * desired.swapaxes(0, 1)
+                momentum[:, places[0], places[1]] += share * desired.swapaxes(0, 1)
                 carried[places] += share
         return density, (momentum / np.where(carried > 0, carried, np.nan)).swapaxes(0, 1)

@@ -95,8 +95,9 @@ class _Markers:
         bounds = np.array([crowd.area.bounds[::2] for crowd in problem.crowds])
         span = problem.floor.box[0] if self._is_ring else [bounds.min(), bounds.max()]
         grid = Grid(np.array([span, problem.floor.box[1]]), (markers,))
-        density, momentum = map(
-            sum, zip(*(crowd.cell_averages(grid) for crowd in problem.crowds), strict=True)
+        density, momentum = (
+            np.sum(each, axis=0)
+            for each in zip(*(crowd.cell_averages(grid) for crowd in problem.crowds), strict=True)
         )
         held = np.flatnonzero(density)
         if len(held) < (markers if self._is_ring else held[-1] + 1 - held[0]):
@@ -151,7 +152,7 @@ class _Markers:
         velocity = self._parts(unknowns)[2]
         # On a ring the ends are not needed, since the centre of mass is known.
         ends = velocity[[0, -1]] * (not self._is_ring)
-        return np.r_[ends[0], np.diff(velocity) / (self.masses * self._slack(unknowns)), ends[1]]
+        return np.hstack([ends[0], np.diff(velocity) / (self.masses * self._slack(unknowns)), ends[1]])
 
     def _jacobian(self, time: float, unknowns: Floats) -> Any:
         (push, length, velocity), slack, count = (
@@ -212,7 +213,7 @@ class _Markers:
     def _on_cells(self, amounts: Floats) -> Floats:
         """The cell averages of what lies between the markers."""
         grid, position, below = self.problem.grid, self.positions(), np.append(0, np.cumsum(amounts))
-        edges = np.linspace(*grid.box[0], grid.size + 1)
+        edges = np.linspace(grid.box[0, 0], grid.box[0, 1], grid.size + 1)
         if self._is_ring:
             return np.asarray(np.diff(_lapped(position, below, edges)) / grid.spacing[0])
         within = edges.clip(position[0], position[-1])

@@ -58,6 +58,12 @@ def run_cases(
     return [results[name] for name in names]
 
 
+def compute_cases(cases: Sequence[Case], workers: Workers) -> list[Measured]:
+    """As `run_cases`, for arguments that are too large to fingerprint. Nothing is kept."""
+    results = dict(_computed({str(k): each for k, each in enumerate(cases)}, workers))
+    return [results[str(k)] for k in range(len(cases))]
+
+
 def _computed(cases: dict[str, Case], workers: Workers) -> Iterator[tuple[str, Measured]]:
     jobs = min(workers.jobs or cores(), len(cases))
     calls = {

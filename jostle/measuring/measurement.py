@@ -111,7 +111,7 @@ def measure(
     )
     if passage:
         series["count"] = ("time", passage.each * np.searchsorted(passage.times, times + 1e-9))
-        figures |= _flows(passage)
+        figures |= flows(passage)
         steady = _middle(passage)[1] if len(passage.times) > 1 else steady
         if isinstance(source, Trajectories) and len(passage.times) == len(np.unique(source.person)):
             figures["evacuation_time"] = figures["last_crossing"]
@@ -169,7 +169,7 @@ def _middle(passage: Passage) -> tuple[int, tuple[float, float]]:
     return high - low, (passage.times[low], passage.times[high])
 
 
-def _flows(passage: Passage) -> dict[str, float]:
+def flows(passage: Passage) -> dict[str, float]:
     times, figures = passage.times, {"crossings": passage.total}
     if len(times):
         figures |= {"first_crossing": times[0], "last_crossing": times[-1]}

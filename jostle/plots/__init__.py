@@ -1,6 +1,7 @@
 """Figures, animations and the HTML report."""
 
-from jostle.plots.comparisons import plot_comparison, plot_errors
+from jostle.plots.comparisons import plot_comparison
+from jostle.plots.histories import plot_errors
 from jostle.plots.ladders import plot_ladder, plot_refinement
 from jostle.plots.measurements import plot_counts, plot_fundamental_diagram
 from jostle.plots.report import write_report

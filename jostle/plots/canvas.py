@@ -41,6 +41,12 @@ def with_unit(label: str, scenario: Scenario) -> str:
     return next((f"{label} ({symbol})" for symbol in symbols if symbol), label)
 
 
+def label_units(figure: Figure, scenario: Scenario) -> None:
+    for axes in (inner for outer in figure.axes for inner in (outer, *outer.child_axes)):
+        axes.set_xlabel(with_unit(axes.get_xlabel(), scenario))
+        axes.set_ylabel(with_unit(axes.get_ylabel(), scenario))
+
+
 class _PrintableFigure(Figure):
     def savefig(self, fname: Any, **options: Any) -> None:
         """At 200 dpi unless told otherwise, and without the Type 3 fonts that many journals refuse."""
@@ -93,9 +99,7 @@ class Film:
     def show(self, frame: int) -> Figure:
         if not self._is_labelled:
             self._is_labelled = True
-            for axes in (inner for outer in self.figure.axes for inner in (outer, *outer.child_axes)):
-                axes.set_xlabel(with_unit(axes.get_xlabel(), self._scenario))
-                axes.set_ylabel(with_unit(axes.get_ylabel(), self._scenario))
+            label_units(self.figure, self._scenario)
         for redraw in self._moving.values():
             redraw(frame)
         return self.figure

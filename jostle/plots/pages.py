@@ -7,7 +7,6 @@ from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
-from PIL import Image
 
 from jostle.support.output import replacing
 from jostle.support.version import __version__
@@ -27,11 +26,8 @@ def write_page(template: str, path: str | os.PathLike[str], force: bool, **conte
         scratch.write_text(page, encoding="utf-8")
 
 
-def embedded(picture: Image.Image | Figure) -> str:
+def embedded(figure: Figure) -> str:
     """A data address for an img element."""
     data = io.BytesIO()
-    if isinstance(picture, Figure):
-        picture.savefig(data, format="png", dpi=130)
-    else:
-        picture.save(data, "png", compress_level=4)
+    figure.savefig(data, format="png", dpi=130)
     return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()

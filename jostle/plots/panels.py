@@ -7,7 +7,7 @@ import shapely
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, Normalize, PowerNorm
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 
@@ -21,6 +21,8 @@ from jostle.scenario.domain import floor_of
 from jostle.support.arrays import Floats
 
 _WALL = "#9a9a9a"
+# Colours follow this power of f, or a queue's few full bins would leave all others blank.
+PHASE_SPACE_POWER = 0.35
 
 
 class Scale(NamedTuple):
@@ -28,8 +30,9 @@ class Scale(NamedTuple):
     high: float
     colours: Any
 
-    def mappable(self) -> ScalarMappable:
-        return ScalarMappable(Normalize(self.low, self.high), self.colours)
+    def mappable(self, power: float = 1) -> ScalarMappable:
+        norm = Normalize(self.low, self.high) if power == 1 else PowerNorm(power, self.low, self.high)
+        return ScalarMappable(norm, self.colours)
 
 
 def scale_of(*fields: Any, signed: bool = False) -> Scale:
@@ -104,20 +107,24 @@ def add_colour_bar(axes: Any, domain: Domain, scale: Scale, label: str) -> None:
         last.figure.colorbar(scale.mappable(), cax=bar, label=literal(label))
 
 
-def add_dots(film: Film, axes: Axes, walkers: Result, values: Floats, scale: Scale) -> None:
-    """Particles coloured by `values` [time, particle]. In 1-D their height is their kernel density."""
+def add_dots(
+    film: Film, axes: Axes, walkers: Result, values: Floats, scale: Scale, heights: Floats | None = None
+) -> None:
+    """Particles coloured by `values` [time, particle]. In 1-D they stand at `heights`, or their density."""
     domain, points = walkers.scenario.domain, walkers["position"].to_numpy()
     if domain.dimension == 1:
-        density = walkers["kernel_density"].to_numpy()
-        points, size = np.dstack([points, density]), 6.0
-        _frame_graph(axes, domain, scale_of(density))
+        heights = walkers["kernel_density"].to_numpy() if heights is None else heights
+        points, size = np.dstack([points, heights]), 6.0
+        _frame_graph(axes, domain, scale_of(heights))
         axes.set_ylabel("kernel density")
     else:
         draw_floor(axes, domain)
         draw_places(axes, walkers.scenario)
         spacing = walkers.dataset.attrs["spacing"] / np.ptp(domain.bounds[0])
         panel_points = 72 * axes.get_position().width * film.figure.get_figwidth()
-        size = float(np.clip(0.9 * spacing * panel_points, 0.5, 6)) ** 2
+        # To scale where that can be seen. The fewer they are, the larger the least that can.
+        least = np.clip(150 / np.sqrt(max(points.shape[1], 1)), 0.8, 3)
+        size = float(np.clip(0.9 * spacing * panel_points, least, 6)) ** 2
     dots = axes.scatter([], [], size, linewidths=0, rasterized=True)
     dots.set(cmap=scale.colours, clim=(scale.low, scale.high))
 
@@ -146,9 +153,8 @@ def add_labelled_dots(film: Film, axes: Axes, walkers: Result, labels: Floats, n
 
 def add_phase_space(film: Film, axes: Axes, space: xr.Dataset, scale: Scale, title: str) -> None:
     values, axis = space["distribution"].to_numpy(), str(space["distribution"].dims[-1])
-    mesh = axes.pcolormesh(
-        space[axis], space["w"], values[0], cmap="Blues", vmin=0, vmax=scale.high, rasterized=True
-    )
+    norm = PowerNorm(PHASE_SPACE_POWER, 0, scale.high)
+    mesh = axes.pcolormesh(space[axis], space["w"], values[0], cmap="Blues", norm=norm, rasterized=True)
     axes.set(xlabel=axis, ylabel=f"desired velocity along {axis}")
     axes.set_title(title, fontsize="medium")
     film.animate(mesh, lambda frame: mesh.set_array(values[frame]))

@@ -141,20 +141,21 @@ def _draw_arrow(axes: Axes, start: Any, points: Floats, colour: str, order: floa
     )
 
 
+def outlines_of(scenario: Scenario) -> list[tuple[Floats, str]]:
+    """Lines to draw over a field: exits in green, zones in orange, waypoints in pink, and lines in red."""
+    if scenario.domain.dimension == 1:
+        return []
+    areas = [(floor_of(scenario.domain).within(door.region), "#2ecc71") for door in scenario.exits]
+    areas += [
+        (place.shape, _PURPLE if place.kind == "waypoint" else _ORANGE)
+        for place in _zones_and_areas(scenario)
+        if place.kind != "measuring area"
+    ]
+    rings = [(ring, shade) for area, shade in areas for ring in shapely.get_rings(polygons_of(area))]
+    lines = [(np.array(line.points), "#e74c3c") for line in scenario.lines]
+    return [(shapely.get_coordinates(ring), shade) for ring, shade in rings] + lines
+
+
 def draw_places(axes: Axes, scenario: Scenario) -> None:
-    """Over a field: the outlines of exits in green, zones in orange, waypoints in pink, and lines in red."""
-    if scenario.domain.dimension == 2:
-        rings = [
-            ring
-            for door in scenario.exits
-            for ring in shapely.get_rings(polygons_of(floor_of(scenario.domain).within(door.region)))
-        ]
-        outlines = [(shapely.get_coordinates(ring), "#2ecc71") for ring in rings]
-        outlines += [
-            (shapely.get_coordinates(ring), _PURPLE if place.kind == "waypoint" else _ORANGE)
-            for place in _zones_and_areas(scenario)
-            if place.kind != "measuring area"
-            for ring in shapely.get_rings(polygons_of(place.shape))
-        ]
-        for points, shade in outlines + [(line.points, "#e74c3c") for line in scenario.lines]:
-            axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))
+    for points, shade in outlines_of(scenario):
+        axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))

@@ -7,13 +7,17 @@ from jostle.laws.vacuum import SPARSE
 from jostle.results.result import Result, frame_index
 from jostle.support.errors import InputError, suggestion
 
-FIELD_NAMES = ("density", "phases", "flux", "desired-velocity", "peak-density")
+FIELD_NAMES = ("density", "phases", "flux", "desired-velocity", "pressure", "peak-density")
+# Pictures that are no film of frames.
+STILLS = ("space-time", "streamlines", "tracks", "counts")
 
 
 def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     """By title: one field, or one for each phase or component."""
     if name == "density":
         return {"density": fields["density"]}
+    if name == "pressure":
+        return {"pressure": pressure_in(fields)}
     if name == "peak-density":
         return {
             "peak density so far": fields["density"].copy(
@@ -32,7 +36,15 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         # A velocity means nothing where hardly anybody is.
         density = fields["density"].where(fields["density"] > SPARSE * fields["density"].max())
         return _components("mean desired velocity", momentum / density)
-    raise InputError(f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'routes', 'phase-space'])}")
+    raise InputError(
+        f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'routes', 'phase-space', *STILLS])}"
+    )
+
+
+def pressure_in(dataset: xr.Dataset) -> xr.DataArray:
+    if "pressure" not in dataset:
+        raise InputError("field = 'pressure': this result holds none; if it is a run, run its scenario again")
+    return dataset["pressure"]
 
 
 def quantity_and_owner(title: str) -> tuple[str, str]:
@@ -43,9 +55,9 @@ def quantity_and_owner(title: str) -> tuple[str, str]:
 
 def shown_frame(result: Result, time: float | None, name: str) -> int:
     """The frame saved at `time`. By default the last, or in an evacuation the last with half of the crowd."""
-    # The peak so far is whole only at the end.
+    # The peak so far and the tracks are whole only at the end.
     empties = result.scenario.exits or result.status == "measured"
-    if time is not None or not empties or name == "peak-density":
+    if time is not None or not empties or name in ("peak-density", "tracks"):
         return frame_index(result, time)
     inside = result["inside"].to_numpy()
     return int(np.flatnonzero(inside >= inside.max() / 2)[-1])

@@ -15,6 +15,7 @@ from jostle.bridge.fields import usual_width
 from jostle.bridge.frames import checked
 from jostle.plots.canvas import Film, floor_panel_size, new_figure
 from jostle.plots.panels import (
+    PHASE_SPACE_POWER,
     add_colour_bar,
     add_dots,
     add_field,
@@ -23,10 +24,12 @@ from jostle.plots.panels import (
     scale_of,
 )
 from jostle.plots.places import draw_places
-from jostle.plots.quantities import quantity_and_owner, scalar_fields, shown_frame
+from jostle.plots.quantities import STILLS, pressure_in, quantity_and_owner, scalar_fields, shown_frame
 from jostle.plots.routes import routes_film
+from jostle.plots.stills import still
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
+from jostle.smoothing.gaussian import Smoother
 from jostle.support.errors import InputError
 from jostle.support.output import check_not_input, check_writable, replacing
 
@@ -36,9 +39,15 @@ PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
     """The frame at `time`, by default the last, or in an evacuation the last with half of the crowd.
 
-    `field` is "density", "phases", "flux", "desired-velocity", "peak-density" (up to that time), "routes" or
-    "phase-space". Particles are dots in the first two, and reconstructed fields in the others.
+    `field` is "density", "phases", "flux", "desired-velocity", "pressure", "peak-density" (up to that time),
+    "routes", "phase-space", "streamlines", "tracks" (up to that time), or of the whole run "space-time" or
+    "counts". Particles are dots for their density, phases and pressure, and otherwise smoothed fields.
     """
+    checked(result)
+    if field in STILLS:
+        return still(
+            [result], Smoother(problem_of(result).grid, problem_of(result), _width(result)), time, field
+        )
     return _film(result, field).show(shown_frame(result, time, field))
 
 
@@ -57,21 +66,29 @@ def write_plot(
         raise InputError(f"{path}: end the name in one of {', '.join(PICTURES + _ANIMATIONS)}")
     if suffix in _ANIMATIONS and time is not None:
         raise InputError(f"time = {time:g}: an animation shows every frame; leave it out, or write a picture")
+    if suffix in _ANIMATIONS and field in STILLS:
+        raise InputError(f"field = '{field}': that is one picture; end the name in {', '.join(PICTURES)}")
     if suffix == ".mp4" and not shutil.which("ffmpeg"):
         raise InputError(f"{path}: writing .mp4 needs ffmpeg on the PATH; install it, or write a .gif")
     if not 0.1 <= fps <= 100:
         raise InputError(f"fps = {fps:g}: give from 0.1 to 100 frames a second")
     check_not_input(path, result)
     check_writable(Path(path), force)
-    film = _film(result, field)
+    if suffix in PICTURES:
+        figure = plot_result(result, time=time, field=field)
+        with replacing(path, force) as scratch:
+            figure.savefig(scratch)
+        return
+    pictures = _film(result, field).pictures(range(len(result.times)), 110)
     with replacing(path, force) as scratch:
-        pictures = film.pictures(range(len(result.times)), 110)
         if suffix == ".gif":
             next(pictures).save(scratch, save_all=True, append_images=pictures, duration=1000 / fps, loop=0)
-        elif suffix == ".mp4":
-            _encode_video(pictures, scratch, fps)
         else:
-            film.show(shown_frame(result, time, field)).savefig(scratch)
+            _encode_video(pictures, scratch, fps)
+
+
+def _width(result: Result) -> float:
+    return usual_width(problem_of(result).grid, result) if isinstance(result, ParticleResult) else 0
 
 
 def _film(result: Result, field: str) -> Film:
@@ -82,25 +99,25 @@ def _film(result: Result, field: str) -> Film:
         film, space = Film(figure, result, title), phase_space(result)
         scale = scale_of(space["distribution"])._replace(colours="Blues")
         add_phase_space(film, axes[0, 0], space, scale, "")
-        figure.colorbar(scale.mappable(), ax=axes, label="distribution f")
+        figure.colorbar(scale.mappable(PHASE_SPACE_POWER), ax=axes, label="distribution f")
         return film
 
     if field == "routes":
         return routes_film(result, title)
 
-    if isinstance(result, ParticleResult) and field in ("density", "phases"):
+    if isinstance(result, ParticleResult) and field in ("density", "phases", "pressure"):
         figure, axes = new_figure(size=floor_panel_size(domain, 7))
         film = Film(figure, result, title)
         if field == "phases":
             names = [crowd.name for crowd in problem_of(result).crowds]
             add_labelled_dots(film, axes[0, 0], result, result["phase"].to_numpy(), names)
         else:
-            scale = scale_of(result["kernel_density"])
-            add_dots(film, axes[0, 0], result, result["kernel_density"].to_numpy(), scale)
-            add_colour_bar(axes, domain, scale, "kernel density")
+            values = result["kernel_density"] if field == "density" else pressure_in(result.dataset)
+            add_dots(film, axes[0, 0], result, values.to_numpy(), scale_of(values), values.to_numpy())
+            add_colour_bar(axes, domain, scale_of(values), str(values.name).replace("_", " "))
         return film
 
-    width = usual_width(problem_of(result).grid, result) if isinstance(result, ParticleResult) else 0
+    width = _width(result)
     parts = scalar_fields(reconstruct(result, width=width), field)
     title += f", smoothed to {width:.3g}{problem_of(result).units.suffix('length')}" if width else ""
     figure, axes = new_figure(len(parts), size=floor_panel_size(domain, 7))

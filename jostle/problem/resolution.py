@@ -80,15 +80,10 @@ def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_str
     else:
         sizes = _samples(scenario, crowds, has_streams)
     tolerance = settings.tolerance or _DEFAULT_TOLERANCE[dimension]
-    method = (
-        settings.kernel,
-        settings.force == "symmetric",
-        settings.seed,
-        settings.start,
-        settings.jitter,
-        tolerance,
+    force = settings.kernel, settings.force == "symmetric"
+    resolution = Resolution(
+        *sizes, are_people, *force, settings.seed, settings.start, settings.jitter, tolerance
     )
-    resolution = Resolution(*sizes, are_people, *method)
     if has_people and settings.radius is None and resolution.radius > PERSONAL_RADIUS:
         warnings.warn(
             f"with particles.count = {settings.count:,}, the particles are not people, and their radius is "

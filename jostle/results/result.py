@@ -7,7 +7,7 @@ import warnings
 import weakref
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import xarray as xr
 
@@ -28,6 +28,7 @@ from jostle.support.notebook import titled
 from jostle.support.version import __version__
 
 FORMAT_VERSION = 1
+Kind = TypeVar("Kind", bound="Result")
 _problems: "weakref.WeakKeyDictionary[Result, Problem]" = weakref.WeakKeyDictionary()
 
 
@@ -211,3 +212,9 @@ def problem_of(result: Result) -> Problem:
     if result not in _problems:
         _problems[result] = Problem(result.scenario)
     return _problems[result]
+
+
+def with_problem(result: Kind, problem: Problem) -> Kind:
+    """For a result whose scenario has been resolved already."""
+    _problems[result] = problem
+    return result

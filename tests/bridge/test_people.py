@@ -17,7 +17,7 @@ def test_measured_people_compare_like_the_run_that_they_came_from(tmp_path, room
     np.testing.assert_allclose(measured["kernel_density"], walkers["kernel_density"], atol=1e-9)
     np.testing.assert_allclose(bridge.distance(measured, fields), bridge.distance(walkers, fields), atol=1e-9)
     np.testing.assert_array_equal(measured["passed"], walkers["passed"])
-    assert "30 measured people" in summarise(bridge.compare(measured, fields)).headline
+    assert "30 measured people" in summarise(bridge.compare(measured, fields)).paragraphs[0]
     measured.save(tmp_path / "measured.nc")
     assert jostle.load_result(tmp_path / "measured.nc").status == "measured"
 

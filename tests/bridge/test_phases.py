@@ -56,6 +56,19 @@ def test_three_mingled_streams_that_each_vary_are_told_apart():
     np.testing.assert_allclose(np.sort(found["phase_density"].mean(("x", "y"))), [0.05, 0.2, 0.3], rtol=1e-9)
 
 
+def test_those_on_one_route_are_one_phase_throughout_though_some_set_off_late():
+    walkers = jostle.particles.simulate(jostle.load_scenario("evacuation", {"time.end": 45}))
+    found = bridge.find_phases(walkers)
+    assert (found["phases_found"] == 1).all()
+
+
+def test_streams_that_come_and_go_keep_their_phases():
+    ends = [{"inflow": side, "density": 0.1, "velocity": [w]} for side, w in (("left", 1), ("right", -1))]
+    corridor = scenario(ends, 1, 6, 1e-4, time={"save_every": 0.2}, particles={"count": 40, "radius": 0.2})
+    found = bridge.find_phases(jostle.particles.simulate(corridor)).isel(time=slice(1, None))
+    assert (set(found["phases_found"].values), set(found["accuracy"].values)) == ({2}, {1})
+
+
 def test_the_resolution_decides_what_counts_as_different():
     halves = [
         {"region": rectangle(0, y, 1, y + 0.5), "density": 0.5, "velocity": [0.5 + 0.05 * y, 0]}

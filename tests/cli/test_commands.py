@@ -31,6 +31,26 @@ def test_compare_writes_its_four_files_and_replaces_them_only_with_force(jostle_
     assert len(list(folder.iterdir())) == 4
 
 
+def test_compare_takes_two_stored_results_in_either_order(jostle_, tmp_path):
+    jostle_("run", "ring", *SMALL, "-o", "fields.nc", "--set", "model.epsilon=0.3")
+    jostle_("run", "ring", *SMALL, "-o", "cars.nc", "--solver", "particles")
+    stored = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    code, out, _ = jostle_("compare", "fields.nc", "cars.nc", "--tolerance", "0.05")
+    assert (code, "different models: see model.epsilon" in out) == (0, True)
+    metrics = json.loads((tmp_path / "fields-comparison/metrics.json").read_text())
+    assert (metrics["verdict"]["density"], metrics["tolerance"]) == ("differ", 0.05)
+    assert {path: path.read_bytes() for path in stored} == stored
+    for arguments, cause in (
+        (["cars.nc"], "the other solver's"),
+        (["cars.nc", "cars.nc"], "both of the solver 'particles'"),
+        (["cars.nc", "fields.nc", *SMALL], "--set is for a scenario"),
+        (["ring", "--tolerance", "10"], "0.1 for 10%"),
+        (["ring", "--seeds", "0"], "seeds = 0"),
+    ):
+        code, _, errors = jostle_("compare", *arguments)
+        assert (code, cause in errors) == (2, True), errors
+
+
 def test_an_example_can_be_printed_run_and_plotted(jostle_, tmp_path):
     assert "corridor-pillar" in jostle_("examples")[1]
     (tmp_path / "mine.toml").write_text(jostle_("examples", "ring")[1], encoding="utf-8")

@@ -1,65 +1,117 @@
+import re
 import shutil
 
+import numpy as np
 import pytest
 
 import jostle
+from jostle.plots.reels import in_blocks
 from jostle.plots.summary import summarise
 
-AWKWARD = "<b>$\\oops$</b> & co"
+AWKWARD = "<b>$\\oops$</b> & co's </script>"
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 
 
 @pytest.fixture(scope="module")
-def report(collision_runs, tmp_path_factory):
+def comparison(collision_runs):
     scenario = collision_runs[0].scenario.with_changes(
         {"name": AWKWARD, "description": AWKWARD, "group.0.name": AWKWARD}
     )
-    comparison = jostle.bridge.compare(
-        jostle.particles.simulate(scenario), jostle.continuum.simulate(scenario)
-    )
+    return jostle.bridge.compare(jostle.particles.simulate(scenario), jostle.continuum.simulate(scenario))
+
+
+@pytest.fixture(scope="module")
+def report(comparison, tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "report.html"
     jostle.write_report(comparison, path)
     return path
 
 
+@pytest.fixture(scope="module")
+def browser():
+    if not BROWSER:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=BROWSER)
+
+
+@pytest.fixture
+def page(browser, report):
+    """Afterwards it must have raised no error, and asked for nothing but the report."""
+    page, requests, errors = browser.new_page(), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto(report.as_uri())
+    page.wait_for_selector("body[data-ready]")
+    yield page
+    assert (errors, [url for url in requests if not url.startswith("data:")]) == ([], [report.as_uri()])
+
+
+def pictures(page):
+    return page.locator("canvas:visible").evaluate_all("all => all.map(each => each.toDataURL())")
+
+
 def test_users_text_stays_text(report):
     page = report.read_text(encoding="utf-8")
-    assert "<b>" not in page
+    assert ("<b>" in page, page.count("</script>")) == (False, 2)
     assert "&lt;b&gt;$\\oops$&lt;/b&gt; &amp; co" in page
 
 
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium on the PATH")
-def test_the_slider_changes_every_picture_in_a_browser(report):
-    from playwright.sync_api import expect, sync_playwright
+def test_the_slider_changes_the_pictures_and_the_menu_the_view(page):
+    last = pictures(page)
+    page.locator("#time").press("ArrowLeft")
+    assert page.text_content("#clock") == "t = 0.25"
+    # The marginal over w alone never changes.
+    assert sum(now != before for now, before in zip(pictures(page), last, strict=True)) >= len(last) - 1 == 14
+    page.select_option("#view", "Each group")
+    assert page.locator(".view figcaption:visible").first.text_content() == f"{AWKWARD}: particles"
 
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=BROWSER).new_page()
-        requests, errors = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(report.as_uri())
 
-        def shown():
-            return page.locator(".film img:visible").evaluate_all(
-                "all => all.map(i => [i.alt, i.src, i.naturalWidth])"
-            )
+def test_playing_goes_round_the_frames_until_it_is_paused(page):
+    page.clock.install()
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 60)
+    page.click("#play")
+    times = [page.text_content("#clock")]
+    page.clock.run_for(1700)
+    times.append(page.text_content("#clock"))
+    page.get_by_role("button", name="Pause").click()
+    page.clock.run_for(1700)
+    assert [*times, page.text_content("#clock")] == ["t = 0", "t = 0.25", "t = 0.25"]
 
-        last = shown()
-        page.locator("#time").press("ArrowLeft")
-        expect(page.locator("#clock")).to_have_text("t = 0.25")
-        assert len(last) == 4
-        for (alt, picture, width), (_, before, _) in zip(shown(), last, strict=True):
-            assert (alt.endswith("t = 0.25"), picture != before, width > 500) == (True, True, True)
-        page.select_option("#view", "Flux")
-        assert shown()[0][0] == "Flux at t = 0.25"
-        page.click("#play")
-        expect(page.locator("#clock")).not_to_have_text("t = 0.25")
-        assert (errors, [url for url in requests if not url.startswith("data:")]) == ([], [report.as_uri()])
+
+def test_the_readout_gives_the_fields_under_the_pointer(page, comparison):
+    canvas, sides = (
+        page.locator("canvas:visible").first,
+        (comparison.particle_fields, comparison.continuum_fields),
+    )
+    for across, down in ((118, 40), (275, 140)):
+        canvas.hover(position={"x": across, "y": down})
+        numbers = re.findall(r"-?\d[\d.]*(?:e-?\d+)?", page.text_content("#readout").replace("−", "-"))
+        x, y, *values = map(float, numbers)
+        ours, theirs = (float(side["density"][-1].sel(x=x, y=y, method="nearest")) for side in sides)
+        assert 0.1 < theirs < 0.85
+        assert values == pytest.approx([ours, theirs, ours - theirs], abs=0.0015)
+    page.mouse.move(0, 0)
+    assert page.text_content("#readout").startswith("Point at")
+
+
+def test_the_page_fits_a_phone(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.wait_for_function("document.querySelector('canvas').width < 360")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_large_field_is_shown_as_the_means_of_blocks():
+    field = np.arange(301.0) * np.ones((1, 200, 1))
+    field[0, 0, 0] = np.nan
+    assert in_blocks(field)[0, 0, [0, 1, -1]] == pytest.approx([2 / 3, 2.5, 300])
 
 
 def test_the_summary_says_when_one_fluid_is_enough(ring_runs):
     summary = summarise(jostle.bridge.compare(*ring_runs))
-    assert summary.agrees
+    assert summary.verdict == "agree"
     assert "one fluid is enough" in summary.paragraphs[-1]
 
 
@@ -69,6 +121,6 @@ def test_the_summary_blames_the_papers_force_for_a_jam(collision_runs):
         walkers.scenario.with_changes({"particles.force": "paper", "particles.radius": 0.057})
     )
     summary = summarise(jostle.bridge.compare(jammed, fields))
-    assert "disagree" in summary.headline
-    assert "the paper force at a radius of only 3 spacings" in summary.paragraphs[1]
+    assert summary.verdict == "differ"
+    assert "the paper force at a radius of only 3 spacings" in summary.headline
     assert "one fluid is not enough" in summary.paragraphs[-1]

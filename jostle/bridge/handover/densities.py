@@ -110,7 +110,7 @@ def _from_particles(frame: Result) -> _Phases:
     area = _cell_areas(frame)
     width = (scenario.particles.radius or 0) / 4
     for _ in range(_WIDENINGS):
-        fields = labelled_fields(frame, Smoother(grid, problem_of(frame), width), labels[None], names)
+        fields = labelled_fields(frame, Smoother(grid, problem_of(frame), width), labels, names)
         # Where walls close cells to the continuum, their mass goes into the open cells beside them.
         density = np.nan_to_num((fields["phase_density"] * fields["floor_area"])[0]) / np.where(
             area > 0, area, 1

@@ -27,12 +27,14 @@ LEFT, RIGHT, END = (0.6, 0.7), (0.3, -0.2), 0.5
 _EPSILONS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 
 
-def colliding_streams(epsilon: float, cells: int, left: State, right: State) -> Scenario:
+def colliding_streams(
+    epsilon: float, cells: int, left: State, right: State, ends: tuple[float, float] = (-0.5, 0.5)
+) -> Scenario:
     """Each stream goes on coming by its own side."""
-    sides = (("left", (-0.5, 0), left), ("right", (0, 0.5), right))
+    sides = (("left", (ends[0], 0), left), ("right", (0, ends[1]), right))
     return Scenario(
         model={"epsilon": epsilon},
-        domain={"x": (-0.5, 0.5)},
+        domain={"x": ends},
         groups=[
             {"density": density, "velocity": [desired]} | where
             for side, region, (density, desired) in sides

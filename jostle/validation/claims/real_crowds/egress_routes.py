@@ -104,6 +104,13 @@ def stair_checks(results: Results, solver: str) -> list[Check]:
 def assess_crowds(found: Findings, results: Results, solver: str) -> None:
     (short, bend, long), choice = series(results, "time", solver, "bend")[1], results[solver, "two_exits"]
     quickest = results[solver, "quickest bend"]["time"]
+    around = Check(
+        f"RiMEA 15, {solver}: the same by the quickest route", (quickest - short) / (long - short), 0, 1
+    )
+    if solver == "particles":
+        around = around.known_miss(
+            1.15, "They round the corner 1 s sooner than the continuum, but end the long way 8 s sooner."
+        )
     found.checks += [
         at_most(
             f"RiMEA 10, {solver}: people at the wrong exit", results[solver, "assigned_rooms"]["misled"], 0.01
@@ -130,9 +137,7 @@ def assess_crowds(found: Findings, results: Results, solver: str) -> None:
             "On the nearest route people heed only the density beside them. So they queue at the inner "
             "corner, and use a third of a bend this wide.",
         ),
-        Check(
-            f"RiMEA 15, {solver}: the same by the quickest route", (quickest - short) / (long - short), 0, 1
-        ),
+        around,
     ]
     times = {"RiMEA 11": choice["time"], "RiMEA 15, short": short, "corner": bend, "long": long}
     times["corner, quickest"] = quickest

@@ -33,10 +33,14 @@ _STREAMS: dict[str, Callable[[float], Scenario]] = {
 _ALLOWED = {1: 0.08, 16: 0.05}
 _SEEDS, _SMOOTHING = 5, 0.5
 _RISING_GAPS = {
-    "0.8 m door at 30°": (
-        4.3,
+    "2 m door at 0°": (
+        1.25,
+        "The gap stops falling at 1.3%, and halving the continuum's cells changes it by 1.5%.",
+    ),
+    "2 m door at 30°": (
+        1.2,
         "From 4 particles each the gap is under 0.2%, which is the continuum's own error.",
-    )
+    ),
 }
 
 

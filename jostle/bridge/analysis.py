@@ -1,0 +1,119 @@
+"""The work behind a comparison. Each part is done when it is first wanted, a few frames at a time."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from jostle.bridge.assessment import Assessment, assess
+from jostle.bridge.batches import Rerun, batches, loaded
+from jostle.bridge.distances import relative_difference
+from jostle.bridge.fields import alike_phases, smooth_fields
+from jostle.bridge.frames import only_frames
+from jostle.bridge.phases import Labels, phase_labels, phase_series
+from jostle.bridge.quantities import field_names
+from jostle.bridge.series import Series, field_series, joined, mixing_series, unsmoothed_series
+from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import InputError, SimulationError
+
+# A report shows at most this many frames, and fewer if they would hold more cells than this.
+_FRAMES_SHOWN, _CELLS_SHOWN = 41, 1_000_000
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    particles: ParticleResult
+    continuum: ContinuumResult
+    smoother: Smoother
+    one_fluid: ContinuumResult | bool
+    tolerance: float
+    seeds: int
+
+    def parts(self, frames: Ints | None = None) -> Iterator["Analysis"]:
+        """Itself, a batch of frames at a time."""
+        for some in batches(self.particles, self.continuum, frames=frames):
+            walkers, fields = loaded(self.particles, some), loaded(self.continuum, some)
+            yield dataclasses.replace(self, particles=walkers, continuum=fields)
+
+    @functools.cached_property
+    def fields(self) -> tuple[xr.Dataset, xr.Dataset]:
+        return alike_phases(*(smooth_fields(run, self.smoother) for run in (self.particles, self.continuum)))
+
+    @functools.cached_property
+    def phases(self) -> xr.DataArray:
+        return next(self.parts(np.array([0]))).fields[1]["phase"]
+
+    @functools.cached_property
+    def series(self) -> Series:
+        return joined([field_series(*part.fields, part.continuum) for part in self.parts()])
+
+    @functools.cached_property
+    def labels(self) -> Labels:
+        return phase_labels(self.particles)
+
+    @functools.cached_property
+    def details(self) -> Series:
+        return joined(
+            [
+                unsmoothed_series(part.particles, part.continuum, self.smoother)
+                | phase_series(part.particles, self.labels)
+                | mixing_series(part.particles, self.smoother, self.labels.phase)
+                for part in self.parts()
+            ]
+        )
+
+    @functools.cached_property
+    def shown(self) -> Ints:
+        """The frames of a report, which are evenly spaced but for the last."""
+        most = np.clip(_CELLS_SHOWN // self.smoother.grid.size, 11, _FRAMES_SHOWN)
+        last = len(self.continuum.times) - 1
+        return np.append(np.arange(0, last, max(math.ceil(last / (most - 1)), 1)), last)
+
+    def as_one_fluid(self, parts: list[Ints]) -> Iterator[xr.Dataset]:
+        given, times = self.one_fluid, self.continuum.times
+        if isinstance(given, Result):
+            for frames in parts:
+                if (is_shared := np.isin(given.times, times[frames])).any():
+                    yield smooth_fields(only_frames(given, np.flatnonzero(is_shared)), self.smoother)
+        elif given and self.continuum.dataset.sizes["phase"] > 1:
+            run = Rerun(self.continuum, {"continuum.phases": "single"})
+            yield from (smooth_fields(run.at(times[frames]), self.smoother) for frames in parts)
+
+    @functools.cached_property
+    def beside_one_fluid(self) -> tuple[Floats, xr.Dataset] | None:
+        """The particles' distance from it, and its density and flux in the frames of a report."""
+        gaps, shown, times = [], [], self.continuum.times
+        try:
+            for fluid in self.as_one_fluid(batches(self.particles, self.continuum)):
+                frames = np.searchsorted(times, fluid["time"])
+                ours = smooth_fields(loaded(self.particles, frames), self.smoother)
+                gaps.append(relative_difference(ours["density"], fluid["density"]))
+                shown.append(fluid[["density", "flux"]].isel(time=np.isin(frames, self.shown)).astype("f4"))
+        except (InputError, SimulationError):
+            return None
+        if not gaps:
+            return None
+        return xr.concat(gaps, "time").reindex(time=times).to_numpy(), xr.concat(shown, "time")
+
+    @functools.cached_property
+    def assessment(self) -> Assessment:
+        series, times = self.series, self.continuum.times
+        scales = series["sizes"].max(axis=0)
+        # For a crowd that stands: the flux that would move it by the smoothing width during the run.
+        scales[-1] = max(scales[-1], scales[0] * self.smoother.width / (np.ptp(times) or np.inf))
+        gaps = dict(zip(field_names(self.phases.to_numpy().tolist()), series["gaps"].T, strict=True))
+        runs, scales = (self.particles, self.continuum), np.maximum(scales, 1e-300)
+        return assess(runs, gaps, scales, self.smoother.width, self.tolerance, self.seeds)
+
+    def distance(self, name: str) -> xr.DataArray:
+        values, time = self.series[name], self.continuum["time"]
+        axes = {"time": time} | ({"phase": self.phases} if values.ndim > 1 else {})
+        about = {"long_name": f"relative {name.rpartition('_')[2]} distance", "units": "1"}
+        gap = xr.DataArray(values, axes, name=name.rpartition("_")[0], attrs=about)
+        # Relative to the trace that an evacuation leaves, a distance means nothing.
+        return gap.where(time < (self.continuum.evacuation_time or np.inf)).assign_attrs(about)

@@ -1,0 +1,85 @@
+"""A verdict for each quantity of a comparison, with its error budget."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.bridge.budget import Seeds, Share, grid_share, other_seeds
+from jostle.bridge.quantities import floor_figures, floor_gaps
+from jostle.bridge.verdicts import Judgement
+from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.support.arrays import Floats
+from jostle.support.errors import InputError, SimulationError
+
+
+class Curves(NamedTuple):
+    """Of one field, over time and relative to its scale."""
+
+    distances: Floats  # [seed, time]
+    grid: Floats
+
+
+class Assessment(NamedTuple):
+    judgements: dict[str, Judgement]
+    curves: dict[str, Curves]
+    figures: dict[str, tuple[float, float]]  # the particles' and the continuum's flows and evacuation time
+    seeds: Seeds | None
+    no_grid_share: str  # why there is none
+
+
+def assess(
+    runs: tuple[ParticleResult, ContinuumResult],
+    gaps: dict[str, Floats],
+    scales: Floats,
+    width: float,
+    tolerance: float,
+    seeds: int,
+) -> Assessment:
+    """`gaps` holds each field's L1 distance over time, and `scales` what each is relative to."""
+    (walkers, fields), by_phase, reason = runs, len(gaps) > 2, ""
+    own = np.column_stack([*gaps.values()])
+    try:
+        grid = grid_share(fields, width, by_phase)
+    except (InputError, SimulationError) as error:
+        grid, reason = Share(np.full(own.shape, np.nan), {}), str(error)
+    others = other_seeds(walkers, fields, width, by_phase, seeds - 1) if seeds > 1 else None
+    with warnings.catch_warnings(action="ignore"):
+        samples = [Share(own, floor_gaps(walkers, fields)), *(others.distances if others else ())]
+        ours, theirs = map(floor_figures, runs)
+    scatter = others.scatter if others else Share(np.full(own.shape, np.nan), {})
+
+    judgements, curves = {}, {}
+    distances, errors = np.array([each.fields for each in samples]) / scales, grid.fields / scales
+    for k, name in enumerate(gaps):
+        curves[name] = Curves(distances[..., k], errors[:, k])
+        start, spread = distances[:, 0, k].max(), scatter.fields[:, k].max() / scales[k]
+        judgements[name] = Judgement(distances[..., k].max(), errors[:, k].max(), start, spread, tolerance)
+    crowds = [float(run["inside"][0]) for run in runs]
+    for name in samples[0].counted:
+        distance = float(np.max([each.counted[name] for each in samples]))
+        shares = grid.counted.get(name, math.nan), 0.0, scatter.counted.get(name, math.nan)
+        judgements[name] = Judgement(distance, *shares, tolerance)
+    if "inside" in judgements:
+        start = abs(crowds[0] - crowds[1]) / (crowds[1] + float(fields["entered"][-1]) or 1.0)
+        judgements["inside"] = judgements["inside"]._replace(start=start)
+    figures = {name: (ours[name], theirs[name]) for name in theirs if name in ours}
+    if np.isnan(times := figures.get("evacuation_time", ())).sum() == 1:
+        judgements["evacuation_time"] = _bounded(judgements["evacuation_time"], times, runs)
+    return Assessment(_that_apply(judgements, walkers), curves, figures, others, reason)
+
+
+def _bounded(judgement: Judgement, times: tuple[float, ...], runs: tuple[Result, ...]) -> Judgement:
+    """The floor that has not emptied needs at least until its run's end."""
+    ours, theirs = (run.times[-1] if math.isnan(t) else t for run, t in zip(runs, times, strict=True))
+    later = ours - theirs if math.isnan(times[0]) else theirs - ours
+    return judgement._replace(distance=max(later, 0) / theirs, is_bound=True)
+
+
+def _that_apply(judgements: dict[str, Judgement], walkers: ParticleResult) -> dict[str, Judgement]:
+    """Cameras seldom see a whole floor, so measured people are judged by their crossings, if any."""
+    at_lines = {name: each for name, each in judgements.items() if name.startswith(("flow.", "count."))}
+    if walkers.status == "measured":
+        return at_lines or {name: judgements[name] for name in ("density", "flux")}
+    return {name: each for name, each in judgements.items() if not name.startswith("count.")}

@@ -1,0 +1,83 @@
+"""Runs a few frames at a time, so that the memory of a comparison does not grow with their number."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jostle.bridge.frames import Kind, only_frames
+from jostle.problem.problem import Problem
+from jostle.problem.schedule import Schedule
+from jostle.results import Result
+from jostle.results.result import problem_of, with_problem
+from jostle.stepping.run import new_run
+from jostle.support.arrays import Floats, Ints
+from jostle.support.errors import SimulationError
+
+_BYTES_IN_A_BATCH = 6_000_000
+# Of the smoothed fields, for each cell and group.
+_BYTES_SMOOTHED = 64
+_COUNTS = ["inside", "entered", "exited", "passed"]
+
+
+def batches(*runs: Result, frames: Ints | None = None) -> list[Ints]:
+    """The `frames` that the runs share, by default all, in sets that fit in a few megabytes."""
+    problem, count = problem_of(runs[-1]), len(runs[0].times)
+    size = max(
+        sum(run.dataset.nbytes for run in runs) / count,
+        problem.grid.size * len(problem.crowds) * _BYTES_SMOOTHED,
+    )
+    frames, at_once = np.arange(count) if frames is None else frames, max(int(_BYTES_IN_A_BATCH / size), 1)
+    return [frames[first : first + at_once] for first in range(0, len(frames), at_once)]
+
+
+def loaded(run: Kind, frames: Ints) -> Kind:
+    part = only_frames(run, frames)
+    part.dataset.load()
+    return part
+
+
+def in_batches(run: Kind) -> Iterator[Kind]:
+    return (loaded(run, frames) for frames in batches(run))
+
+
+class Rerun:
+    """A run's scenario with some changes, solved only as far as its frames are asked for."""
+
+    def __init__(self, original: Result, changes: dict[str, Any]) -> None:
+        time = original.scenario.time
+        end = time.end if original.status == "completed" else original.times[-1]
+        span = {"start": time.start, "end": end, "save_every": Schedule.of(time).interval}
+        self.problem = Problem(original.scenario.with_changes(changes | {"time": span}))
+        self._run, self._counts = new_run(self.problem, original.solver), list[xr.Dataset]()
+        self._steps = self._run.steps(None)
+
+    def at(self, times: Floats) -> Any:
+        """The frames at these saving times, which must be later than any that were asked for before."""
+        run = self._run
+        saved = self.problem.schedule.save_times
+        wanted = np.abs(saved[:, None] - times).argmin(axis=0)
+        self._go_to(int(wanted[-1]), {*saved[wanted]})
+        frames = run.dataset().assign_coords(time=times)
+        self._counts.append(frames[_COUNTS])
+        run.held.clear()
+        return self._result(frames)
+
+    def counts(self) -> Any:
+        """At the end of the run: a result that has its counts and its evacuation time, but no frames."""
+        run = self._run
+        self._go_to(len(self.problem.schedule.save_times) - 1, set())
+        by_frame = xr.concat(self._counts, "time", data_vars="minimal", coords="minimal", compat="override")
+        return self._result(run.dataset().merge(by_frame, compat="override"))
+
+    def _go_to(self, last: int, kept: set[float]) -> None:
+        run = self._run
+        while run.saved <= last and run.status == "incomplete":
+            next(self._steps, None)
+            run.held[:] = [(frame, counts) for frame, counts in run.held if counts["time"] in kept]
+        if run.status == "failed":
+            raise SimulationError(run.message)
+
+    def _result(self, dataset: xr.Dataset) -> Any:
+        return with_problem(self._run.kind(dataset, self._run.stepper.scenario), self.problem)

@@ -1,0 +1,80 @@
+"""What a comparison measures in each batch of frames."""
+
+import numpy as np
+import xarray as xr
+
+from jostle.bridge.distances import distance, relative_difference
+from jostle.bridge.fields import labelled_fields, velocity_spread
+from jostle.bridge.kinetic import weak_residual
+from jostle.bridge.phases import local_phases
+from jostle.bridge.quantities import field_norms, gross_flux
+from jostle.methods.solvers import SOLVERS
+from jostle.results import ContinuumResult, ParticleResult
+from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats, Ints
+
+Series = dict[str, Floats]  # each with time as its first axis
+# One fluid is taken to fail where desired velocities differ by this share of the largest desired speed.
+_MIXED = 0.1
+
+
+def joined(parts: list[Series]) -> Series:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: ContinuumResult) -> Series:
+    """The distances between the smoothed fields, and where a group's density differs most."""
+    by_phase, space = theirs.sizes["phase"] > 1, theirs["floor_area"].dims
+    local = abs(ours["phase_density"] - theirs["phase_density"]).max("phase").fillna(0)
+    sizes = field_norms(theirs, None, by_phase)
+    series = {
+        f"density_{metric}": relative_difference(ours["density"], theirs["density"], metric).to_numpy()
+        for metric in ("l1", "l2", "linf")
+    }
+    flux, gross = relative_difference(ours["flux"], theirs["flux"]).to_numpy(), sizes[:, -1]
+    gaps = field_norms(ours, theirs, by_phase)
+    if fields.dataset.sizes["phase"] > 1:
+        gross = np.maximum(gross, gross_flux(fields))
+        flux = np.where(gaps[:, -1] > 0, gaps[:, -1] / np.where(gross > 0, gross, np.nan), 0)
+    place = local.argmax(space)
+    assert isinstance(place, dict)
+    return series | {
+        "phase_density_l1": relative_difference(ours["phase_density"], theirs["phase_density"]).to_numpy(),
+        "flux_l1": flux,
+        "held": (theirs["phase_density"] * theirs["floor_area"]).sum(space).to_numpy(),
+        "gaps": gaps,
+        "sizes": np.column_stack([sizes[:, :-1], gross]),
+        "largest_gap": local.max(space).to_numpy(),
+        "its_place": np.column_stack([theirs[axis].to_numpy()[place[axis]] for axis in space[::-1]]),
+    }
+
+
+def unsmoothed_series(walkers: ParticleResult, fields: ContinuumResult, smoother: Smoother) -> Series:
+    series = {
+        "wasserstein": distance(walkers, fields, "wasserstein").to_numpy(),
+        "weak_residual": weak_residual(walkers, width=smoother.width).to_numpy(),
+        "lowest_density": _by_frame(fields["phase_density"]).min(axis=1, initial=np.inf),
+    }
+    for run in (walkers, fields):
+        density = run[SOLVERS[run.solver].density]
+        series[f"{run.solver}_peak_density"] = _by_frame(density).max(axis=1, initial=0)
+    return series
+
+
+def _by_frame(values: xr.DataArray) -> Floats:
+    return np.asarray(np.nan_to_num(values.to_numpy()).reshape(len(values), -1))
+
+
+def mixing_series(walkers: ParticleResult, smoother: Smoother, labels: Ints) -> Series:
+    """The share of the crowd that stands among neighbours with another w, and the box that holds it."""
+    found = labelled_fields(walkers, smoother, labels)
+    density, space = found["density"].fillna(0), found["floor_area"].dims
+    speeds = xr.DataArray(np.abs(_by_frame(walkers["desired_velocity"])).max(axis=1, initial=0), dims="time")
+    # A smooth field varies across the smoothing width too, which is no mixing.
+    has_spread = any(any(group.spread or ()) for group in walkers.scenario.groups)
+    is_mixed = (velocity_spread(found) > _MIXED * speeds) & (has_spread | (local_phases(found) > 1))
+    places = [found[axis].where(is_mixed) for axis in space[::-1]]
+    return {
+        "mixed": ((density * is_mixed).sum(space) / density.sum(space).clip(1e-300)).to_numpy(),
+        "mixed_box": np.array([[each.min(space), each.max(space)] for each in places]).transpose(2, 0, 1),
+    }

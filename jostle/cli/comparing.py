@@ -1,0 +1,159 @@
+"""The compare command."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jostle.cli.options import Force, Settings, Threads, output_option, scenario_from
+from jostle.cli.simulating import advising
+from jostle.cli.terminal import compile_notice, progress_bar
+from jostle.support.errors import InputError, naming
+from jostle.support.output import check_not_input, check_writable, remove, write_json
+
+if TYPE_CHECKING:
+    from jostle.results import Result
+    from jostle.scenario import Scenario
+    from jostle.stepping.run import Run
+
+
+def compare(
+    source: Annotated[
+        str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name; or a stored result.")
+    ],
+    other: Annotated[
+        Path | None, typer.Argument(metavar="[FILE.nc]", help="After a stored result: the other solver's.")
+    ] = None,
+    output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
+    settings: Settings = None,
+    threads: Threads = None,
+    width: Annotated[
+        float | None, typer.Option(help="The smoothing width. Default: half the radius.")
+    ] = None,
+    tolerance: Annotated[float, typer.Option(help="The relative distance that counts as agreement.")] = 0.1,
+    seeds: Annotated[int, typer.Option(help="Runs of the particles, to measure their scatter.")] = 1,
+    force: Force = False,
+) -> None:
+    """Write a side-by-side report of both solvers. Run it again to go on after an interruption."""
+    folder = output or Path(f"{Path(source).stem}-comparison")
+    outputs = report, metrics = folder / "report.html", folder / "metrics.json"
+    if other is None and Path(source).suffix.lower() == ".nc":
+        raise InputError(f"{source}: give a scenario, or this result and the other solver's")
+    if other and settings:
+        raise InputError("--set is for a scenario, and these are stored results; leave it out")
+    paths = {} if other else {solver: folder / f"{solver}.nc" for solver in ("continuum", "particles")}
+    for path in (*outputs, *paths.values()):
+        check_not_input(path, source)
+        check_not_input(path, other or source)
+        check_writable(path, force or path in paths.values())
+    from jostle import bridge, plots
+    from jostle.bridge.comparison import check_judging
+    from jostle.plots.summary import summarise
+    from jostle.support.threads import set_threads
+
+    set_threads(threads)
+    check_judging(tolerance, seeds)
+    way_on = f"go on by giving the same command{' without --force' * force}"
+    with compile_notice():
+        if not other:
+            runs = _checked_runs(source, settings, width, paths, outputs, force)
+        with advising(paths["continuum"], way_on) if paths else contextlib.nullcontext():
+            for path in paths.values():
+                _see_through(runs.pop(path), path)
+            with progress_bar("report"):
+                results = _stored([Path(source), other] if other else [*paths.values()])
+                comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
+                plots.write_report(comparison, report, force=force)
+                write_json(comparison.metrics(), metrics, force)
+    summary = summarise(comparison)
+    typer.echo("\n".join([summary.headline, *summary.paragraphs[: bool(results[1].scenario.exits)]]))
+    typer.echo(f"Wrote {report}")
+
+
+def _checked_runs(
+    source: str,
+    settings: list[str] | None,
+    width: float | None,
+    paths: dict[str, Path],
+    outputs: Sequence[Path],
+    force: bool,
+) -> dict[Path, "Run[Result]"]:
+    """Both solvers check the scenario before either spends time on it."""
+    from jostle.execution.workshop import discard
+    from jostle.problem.problem import Problem
+    from jostle.smoothing.gaussian import check_width
+    from jostle.stepping.run import new_run
+
+    scenario = scenario_from(source, settings)
+    scenario = scenario if force else _as_begun(scenario, paths["continuum"])
+    problem, for_particles = Problem(scenario), scenario if force else _as_begun(scenario, paths["particles"])
+    problems = {
+        "continuum": problem,
+        "particles": problem if for_particles == scenario else Problem(for_particles),
+    }
+    # Only now are its floor plans known.
+    for path in (*outputs, *paths.values()):
+        check_not_input(path)
+    check_width(width or 0, problem.floor)
+    with naming(source):
+        runs = {path: new_run(problems[solver], solver) for solver, path in paths.items()}
+    for path in runs:
+        if path.exists() and not (force or _holds_run(path, runs[path])):
+            raise InputError(
+                f"{path} is no run of this scenario; choose another -o, or replace it with --force"
+            )
+    # Nothing of earlier runs must stand beside the new results if one of these fails.
+    if force:
+        discard([*runs])
+        for path in outputs:
+            remove(path)
+    return runs
+
+
+def _stored(paths: list[Path]) -> tuple[Any, Any]:
+    """The particles and the continuum, given in either order. Ended runs are read as they are needed."""
+    from jostle.results.result import load_result, open_result, read_header
+
+    headers = [*map(read_header, paths)]
+    if headers[0].kind is headers[1].kind:
+        raise InputError(
+            f"{paths[0]} and {paths[1]} are both of the solver '{headers[0].kind.solver}'; give one of "
+            "each, or in Python measure these two with jostle.bridge.distance"
+        )
+    results = {
+        header.kind.solver: (load_result if header.status == "incomplete" else open_result)(path)
+        for path, header in zip(paths, headers, strict=True)
+    }
+    return results["particles"], results["continuum"]
+
+
+def _as_begun(scenario: "Scenario", path: Path) -> "Scenario":
+    from jostle.execution.recording import as_begun
+    from jostle.results.result import read_header
+
+    with contextlib.suppress(InputError):
+        return as_begun(scenario, read_header(path)) if path.exists() else scenario
+    return scenario
+
+
+def _holds_run(path: Path, fresh: "Run[Result]") -> bool:
+    from jostle.execution.recording import is_run_of
+    from jostle.results.result import read_header
+
+    with contextlib.suppress(InputError):
+        return is_run_of(read_header(path), fresh)
+    return False
+
+
+def _see_through(fresh: "Run[Result]", path: Path) -> None:
+    from jostle.execution.recording import ended, record
+    from jostle.results.result import read_header
+
+    so_far = read_header(path) if path.exists() else None
+    if so_far and so_far.status != "incomplete":
+        ended(path)
+    else:
+        with progress_bar(fresh.kind.solver) as progress:
+            record(fresh, path, progress, goes_on=so_far is not None)

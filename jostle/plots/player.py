@@ -1,0 +1,227 @@
+"""What the report's player shows: rows of panels, and the reels of numbers behind them."""
+
+import collections
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import shapely
+
+from jostle.bridge import phase_space
+from jostle.bridge.analysis import Analysis
+from jostle.bridge.fields import labelled_fields, velocity_spread
+from jostle.bridge.frames import at_frame
+from jostle.bridge.kinetic import padded_range
+from jostle.bridge.phases import local_phases
+from jostle.geometry.shapes import polygons_of
+from jostle.plots.canvas import COLOURS, with_unit
+from jostle.plots.panels import PHASE_SPACE_POWER, scale_of
+from jostle.plots.places import outlines_of
+from jostle.plots.quantities import quantity_and_owner, scalar_fields
+from jostle.plots.reels import Reel, block_size, in_blocks
+from jostle.results.result import problem_of
+from jostle.support.arrays import Floats
+
+Panel = dict[str, Any]
+_MOST_GROUPS, _MOST_DOTS = 8, 4000
+_COLOUR_MAPS = ("viridis", "RdBu_r", "Blues", "cividis")
+_DIFFERENCE_LEVELS = 250
+
+
+class Player:
+    """`views` are those that the reader chooses among, and `sections` those that always show."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._scenario = analysis, analysis.continuum.scenario
+        self._label, self._reels = analysis.particles.label, collections.defaultdict[Any, Reel](Reel)
+        self._fields = self._fields_shown()
+        self._titles: dict[str, list[str]] = {}
+        self._peak, self._seen = np.zeros((2, *analysis.smoother.grid.shape)), 0
+        self._speeds = self._range_of_speeds()
+        count = analysis.particles["mass"].size
+        # In their own order, the last group's dots would cover all the others.
+        self._dots = np.random.default_rng(0).permutation(count)[:_MOST_DOTS]
+        for part in analysis.parts(analysis.shown):
+            self._add_fields(part)
+            self._add_kinetics(part)
+        self.views = {view: [self._side_by_side(t) for t in titles] for view, titles in self._titles.items()}
+        self.sections = {
+            "descriptions": self._descriptions(),
+            "space": self._spaces(),
+            "phases": self._phases(),
+        }
+
+    def _fields_shown(self) -> dict[str, str]:
+        analysis = self._analysis
+        fields = {
+            "Density": ("density", True),
+            "Each group": ("phases", 1 < len(analysis.phases) <= _MOST_GROUPS),
+            "Flux": ("flux", True),
+            "Desired velocity": ("desired-velocity", True),
+            "Pressure": (
+                "pressure",
+                all("pressure" in r.dataset for r in (analysis.particles, analysis.continuum)),
+            ),
+            "Peak density": ("peak-density", bool(self._scenario.exits)),
+        }
+        return {view: field for view, (field, applies) in fields.items() if applies}
+
+    def _range_of_speeds(self) -> tuple[float, float]:
+        ends = []
+        for run in (self._analysis.particles, self._analysis.continuum):
+            for frame in self._analysis.shown:
+                speeds = np.take(at_frame(run, "desired_velocity", frame), 0, axis=1)
+                ends += [np.nanmin(speeds), np.nanmax(speeds)] if np.isfinite(speeds).any() else []
+        return padded_range(np.array(ends))
+
+    def _add_fields(self, part: Analysis) -> None:
+        for view, field in self._fields.items():
+            sides = [scalar_fields(side, field) for side in part.fields]
+            self._titles[view] = [*sides[0]]
+            for title in sides[0]:
+                ours, theirs = (side[title].to_numpy() for side in sides)
+                if field == "peak-density":
+                    ours, theirs = self._peaks_until(part.continuum.times)
+                self._reels[title, "particles"].add(in_blocks(ours))
+                self._reels[title, "continuum"].add(in_blocks(theirs))
+                self._reels.setdefault((title, "difference"), Reel(_DIFFERENCE_LEVELS)).add(
+                    in_blocks(ours - theirs)
+                )
+
+    def _peaks_until(self, times: Floats) -> Floats:
+        """[side, time, …], over all saved frames and not only those that are shown."""
+        analysis, found = self._analysis, list[Floats]()
+        for time in times:
+            last = int(np.searchsorted(analysis.continuum.times, time))
+            for part in analysis.parts(np.arange(self._seen, last + 1)):
+                self._peak = np.maximum(self._peak, [side["density"].max("time") for side in part.fields])
+            self._seen, found = last + 1, [*found, self._peak]
+        return np.swapaxes(found, 0, 1)
+
+    def _add_kinetics(self, part: Analysis) -> None:
+        for run in (part.particles, part.continuum):
+            space = phase_space(run, velocity_range=self._speeds)
+            self._reels["f", run.solver].add(space["distribution"].to_numpy())
+            self._reels["marginal", run.solver].add(space["velocity_marginal"].to_numpy())
+        found = labelled_fields(part.particles, part.smoother, self._analysis.labels.phase)
+        self._reels["local phases"].add(in_blocks(local_phases(found).to_numpy()))
+        self._reels["spread"].add(in_blocks(velocity_spread(found).to_numpy()))
+        places = part.particles["position"].to_numpy()[:, self._dots]
+        heights = places[..., 1] if places.shape[2] == 2 else part.particles["kernel_density"][:, self._dots]
+        self._reels["dots", "x"].add(places[..., 0])
+        self._reels["dots", "y"].add(np.asarray(heights))
+
+    def _number(self, key: Any) -> int:
+        return [*self._reels].index(key)
+
+    def _panel(self, title: str, key: Any, scale: Any, label: str) -> Panel:
+        """Of a field on the floor."""
+        return {
+            "kind": "map" if self._scenario.domain.dimension == 2 else "graph",
+            "title": title,
+            "reels": [self._number(key)],
+            "scale": [*scale],
+            "label": with_unit(label, self._scenario),
+        }
+
+    def _side_by_side(self, title: str) -> list[Panel]:
+        quantity, owner = quantity_and_owner(title)
+        whose, keys = f"{owner}: " * bool(owner), [(title, side) for side in ("particles", "continuum")]
+        shared = scale_of(*(self._reels[key].range for key in keys))
+        signed = scale_of(self._reels[title, "difference"].range, signed=True)
+        return [
+            self._panel(whose + self._label, keys[0], shared, quantity),
+            self._panel(whose + "continuum", keys[1], shared, quantity),
+            self._panel(f"{whose}{self._label} − continuum", (title, "difference"), signed, quantity),
+        ]
+
+    def _descriptions(self) -> list[list[Panel]]:
+        """Particles beside one fluid beside many."""
+        analysis, rows = self._analysis, []
+        if analysis.beside_one_fluid is None:
+            return []
+        fluid = analysis.beside_one_fluid[1].reindex(time=analysis.continuum.times[analysis.shown])
+        names = (self._label, "one fluid", f"{analysis.continuum.dataset.sizes['phase']} phases")
+        for field in ("density", "flux"):
+            title, values = next(iter(scalar_fields(fluid, field).items()))
+            self._reels[title, "one fluid"].add(in_blocks(values.to_numpy()))
+            keys = [(title, side) for side in ("particles", "one fluid", "continuum")]
+            scale = scale_of(*(self._reels[key].range for key in keys))
+            rows.append([self._panel(name, key, scale, title) for name, key in zip(names, keys, strict=True)])
+        return rows
+
+    def _spaces(self) -> list[list[Panel]]:
+        sides = {"particles": self._label, "continuum": "continuum"}
+        speed = {"label": with_unit("desired velocity along x", self._scenario), "range": self._speeds}
+        scale, tallest = (
+            scale_of(*(self._reels[n, side].range for side in sides)) for n in ("f", "marginal")
+        )
+        common = {"kind": "map", "y": speed, "scale": [0, scale.high, "Blues"], "power": PHASE_SPACE_POWER}
+        panels = [
+            common | {"title": name, "reels": [self._number(("f", side))], "label": "distribution f"}
+            for side, name in sides.items()
+        ]
+        marginal = {
+            "kind": "graph",
+            "title": f"marginal: {self._label} solid, continuum dashed",
+            "reels": [self._number(("marginal", side)) for side in sides],
+            "names": [*sides.values()],
+            "x": speed,
+            "scale": [*tallest],
+            "label": "f, summed over the floor",
+        }
+        return [[*panels, marginal]]
+
+    def _phases(self) -> list[list[Panel]]:
+        dots = self._panel(
+            f"{self._label}, by the phase found",
+            ("dots", "x"),
+            scale_of(self._reels["dots", "y"].range),
+            "kernel density",
+        )
+        dots |= {
+            "kind": "dots",
+            "reels": [self._number(("dots", axis)) for axis in "xy"],
+            "phases": self._analysis.labels.phase[self._dots].tolist(),
+        }
+        counts = (0, max(self._reels["local phases"].range[1], 2), "cividis")
+        spread = scale_of(self._reels["spread"].range)
+        return [
+            [
+                dots,
+                self._panel("phases at each place", "local phases", counts, "phases"),
+                self._panel("local spread of desired velocities", "spread", spread, "standard deviation"),
+            ]
+        ]
+
+    def data(self) -> dict[str, Any]:
+        """All that the script needs but the panels. This empties the reels."""
+        scenario, grid, floor = (
+            self._scenario,
+            self._analysis.smoother.grid,
+            problem_of(self._analysis.continuum).floor,
+        )
+        walls = polygons_of(shapely.box(*floor.box.T.ravel()).difference(floor.shape))
+        digits = 4 - int(np.log10(floor.lengths.max()))
+        times = self._analysis.continuum.times[self._analysis.shown]
+        return {
+            "times": [
+                f"{time:.6g}{problem_of(self._analysis.continuum).units.suffix('time')}" for time in times
+            ],
+            "axes": [
+                {"label": with_unit(a, scenario), "range": r}
+                for a, r in zip("xy", scenario.domain.bounds, strict=False)
+            ],
+            "pixel": (grid.spacing * block_size(grid.shape)).tolist(),
+            "walls": [
+                shapely.get_coordinates(ring).round(digits).tolist() for ring in shapely.get_rings(walls)
+            ],
+            "outlines": [
+                (np.round(points, digits).tolist(), shade) for points, shade in outlines_of(scenario)
+            ],
+            "colours": COLOURS,
+            "maps": {
+                n: mpl.colormaps[n](np.linspace(0, 1, 256), bytes=True)[:, :3].tolist() for n in _COLOUR_MAPS
+            },
+            "reels": [reel.packed() for reel in self._reels.values()],
+        }

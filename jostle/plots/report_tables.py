@@ -1,0 +1,122 @@
+"""The tables of a comparison's report."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jostle.bridge import Comparison
+from jostle.bridge.analysis import Analysis
+from jostle.bridge.comparison import analysis_of
+from jostle.plots.wording import percent, title_of
+from jostle.results.result import problem_of
+
+_MASS_TOLERANCE = 1e-10
+
+
+def verdict_table(analysis: Analysis) -> list[list[str]]:
+    """The headings, and a row for each quantity."""
+    figures, has_seeds = analysis.assessment.figures, analysis.seeds > 1
+    second = problem_of(analysis.continuum).units.suffix("time")
+    rows = [["Quantity", "Verdict", "Distance", "Grid", "Start", *["Seeds"] * has_seeds]]
+    rows[0] += [analysis.particles.label.capitalize(), "Continuum"] * bool(figures)
+    for name, each in analysis.assessment.judgements.items():
+        shares = map(percent, (each.grid, each.start, *[each.seeds] * has_seeds))
+        row = [
+            title_of(name).removeprefix("the "),
+            each.verdict,
+            "≥ " * each.is_bound + percent(each.distance),
+            *shares,
+        ]
+        unit = second if name == "evacuation_time" else second.replace(" ", "/")
+        values = ["–" if math.isnan(value) else f"{value:.3g}{unit}" for value in figures.get(name, ())]
+        rows.append(row + (values or ["", ""] * bool(figures)))
+    return rows
+
+
+def distance_table(metrics: dict[str, Any], frames: list[int]) -> dict[str, list[str]]:
+    def column(values: Any, write: Any) -> list[str]:
+        return ["–" if values[frame] is None else write(values[frame]) for frame in frames]
+
+    short = "{:.2g}".format
+    groups = zip(metrics["phases"], zip(*metrics["phase_density_l1"], strict=True), strict=True)
+    return {
+        "t": column(metrics["time"], "{:.6g}".format),
+        "Density L1": column(metrics["density_l1"], percent),
+        **{f"L1 of {name}": column(values, percent) for name, values in groups if len(metrics["phases"]) > 1},
+        "Density L2": column(metrics["density_l2"], percent),
+        "Density L∞": column(metrics["density_linf"], percent),
+        "Flux L1": column(metrics["flux_l1"], percent),
+        "Wasserstein-1": column(metrics["wasserstein"], short),
+        "Weak residual": column(metrics["weak_residual"], short),
+        "Phases found": column(metrics["phases_found"], str),
+    }
+
+
+def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[str, str, str, bool]]:
+    capacity, rows = comparison.continuum.scenario.model.rho_max, []
+    # Measured people are bound by no law of the model.
+    for solver in ("particles", "continuum")[comparison.particles.status == "measured" :]:
+        lost = np.abs(np.array(metrics[f"{solver}_mass_error"], float)).max()
+        peak = max(metrics[f"{solver}_peak_density"])
+        rows.append(
+            (
+                f"Mass unaccounted for, {solver}",
+                f"{lost:.1e}",
+                f"≤ {_MASS_TOLERANCE:g}",
+                lost <= _MASS_TOLERANCE,
+            )
+        )
+        is_hard = getattr(comparison, solver).scenario.model.epsilon == 0
+        limit, fits = ("≤", peak <= capacity) if is_hard else ("<", peak < capacity)
+        rows.append((f"Peak density, {solver}", f"{peak:.6g}", f"{limit} {capacity:g}", fits))
+    lowest = float(analysis_of(comparison).details["lowest_density"].min())
+    return [*rows, ("Lowest density, continuum", f"{lowest:.3g}", "≥ 0", lowest >= 0)]
+
+
+def settings_table(comparison: Comparison) -> dict[str, str]:
+    walkers, fields = comparison.particles, comparison.continuum
+    model, domain, grid = fields.scenario.model, fields.scenario.domain, fields.scenario.continuum
+    given, own, theirs = walkers.scenario.particles, walkers.dataset.attrs, fields.dataset.attrs
+    law = f"γ = {model.gamma:g}" if model.congestion is None else f"φ = {_named(model.congestion)}"
+    if model.speed_law is not None:
+        law += (
+            f", speed law {'from a table' if isinstance(model.speed_law, tuple) else _named(model.speed_law)}"
+        )
+    if model.free_speed is not None:
+        law += f", free speed {model.free_speed:g} m/s" + (
+            f" (preset {model.preset})" if model.preset else ""
+        )
+    is_traffic = model.equations == "traffic"
+    law += ", the traffic model" * is_traffic
+    kernel = f"{_named(given.kernel)} kernel of radius {given.radius:g}" if given.radius else ""
+    box = " × ".join(f"[{low:g}, {high:g}]" for low, high in domain.bounds)
+    features = {"periodic in": domain.periodic, "outflow at": domain.outflow}
+    phases = fields.dataset.sizes["phase"]
+    other = walkers.scenario.model.epsilon
+    law += f" (the particles have ε = {other:g})" * (other != model.epsilon and walkers.status != "measured")
+    return {
+        "Model": f"ε = {model.epsilon:g}, {law}, capacity {model.rho_max:g}",
+        "Domain": "; ".join(
+            [box, *(f"{name} {' and '.join(which)}" for name, which in features.items() if which)]
+        ),
+        walkers.label.capitalize(): f"{walkers.dataset.sizes['particle']:,} people, {own['message']}"
+        if walkers.status == "measured"
+        else f"{walkers.dataset.sizes['particle']:,} cars that follow their leader; {own['message']}"
+        if is_traffic
+        else (
+            f"{walkers.dataset.sizes['particle']:,} with the {given.force} force; {kernel} "
+            f"({given.radius / own['spacing']:.2g} spacings); seed "
+            f"{given.seed}; {own['steps']:,} steps in {own['wall_seconds']:.1f} s; {own['message']}"
+        ),
+        "Continuum": (
+            f"{' × '.join(map(str, grid.cells or ()))} cells, {phases} phase{'s' * (phases > 1)}, scheme "
+            f"{theirs.get('scheme', grid.scheme)}; {theirs['steps']:,} steps in "
+            f"{theirs['wall_seconds']:.1f} s; {theirs['message']}"
+        ),
+        "Smoothing": f"a Gaussian of standard deviation {comparison.width:.4g}, on both sides",
+    }
+
+
+def _named(function: Any) -> str:
+    return function if isinstance(function, str) else "user-defined"

@@ -1,0 +1,33 @@
+"""How figures and quantities are written for a reader."""
+
+import math
+
+_ROUNDING = 1e-12
+_TITLES = {
+    "density": "the total density",
+    "flux": "the flux",
+    "evacuation_time": "the evacuation time",
+    "inside": "the number inside",
+    "density.": "the density of '{}'",
+    "flow.": "the flow across '{}'",
+    "count.": "the count across '{}'",
+}
+
+
+def percent(share: float) -> str:
+    if math.isnan(share):
+        return "–"
+    if _ROUNDING < share < 0.0995:
+        return f"{100 * share:#.2g}%"
+    return f"{share:.1%}" if _ROUNDING < share < 0.2 else f"{share:.0%}"
+
+
+def title_of(quantity: str) -> str:
+    kind, dot, name = quantity.partition(".")
+    return _TITLES[kind + dot].format(name)
+
+
+def listed(quantities: list[str], most: int = 3) -> str:
+    titles = [*map(title_of, quantities)]
+    *first, last = titles if len(titles) <= most else [*titles[: most - 1], f"{len(titles) - most + 1} more"]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -54,6 +54,36 @@ def test_cars_and_continuum_compare_and_report(tmp_path):
     assert "400 cars that follow their leader" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("solver", [continuum, particles])
+@pytest.mark.parametrize("epsilon", [0, 1e-2])
+def test_a_jam_leaves_by_an_outflow_at_the_speed_of_its_leader(solver, epsilon):
+    platoons = [
+        {"region": region, "density": 0.4, "velocity": [w]}
+        for region, w in (([0.4, 0.7], 1), ([0.7, 1], 0.3))
+    ]
+    sizes = {"continuum": {"cells": [200]}, "time": {"save_every": 0.1}}
+    road = solver.simulate(
+        scenario(platoons, 1, 1.3, epsilon, model=TRAFFIC, domain={"outflow": ["right"]}, **sizes)
+    )
+    jam = jostle.exact.traffic_riemann(road.scenario.model, 0.2, 1, (0.4, 1), (0.4, 0.3))
+    flux = float(road["inside"][-3] - road["inside"][-1]) / 0.2
+    assert flux == pytest.approx(jam.density * jam.velocity, rel=0.02)
+
+
+@pytest.mark.parametrize("solver", [continuum, particles])
+@pytest.mark.parametrize("domain", [{}, {"outflow": ["right"]}])
+def test_platoons_that_touch_are_handed_over(solver, domain):
+    platoons = [
+        {"region": region, "density": 0.4, "velocity": [w]}
+        for region, w in (([0.1, 0.4], 1), ([0.4, 0.7], 0.3))
+    ]
+    sizes = {"continuum": {"cells": [800]}, "particles": {"count": 400}}
+    road = solver.simulate(scenario(platoons, 1, 2, model=TRAFFIC, domain=domain, **sizes))
+    later = continuum.simulate(bridge.hand_over(road, 1, end=2))
+    assert float(later["inside"][0]) == pytest.approx(float(road["inside"][1]))
+    assert bridge.distance(later, road, width=0.03)[-1] < 0.05
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

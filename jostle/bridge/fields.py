@@ -8,7 +8,7 @@ import xarray as xr
 
 from jostle.bridge.frames import at_frame, checked, cloud_at
 from jostle.geometry.grid import Grid
-from jostle.laws.vacuum import SMOOTHED_TAIL, SPARSE
+from jostle.laws.vacuum import SMOOTHED_TAIL, SPARSE, TRACE
 from jostle.results import ParticleResult, Result
 from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
@@ -21,7 +21,7 @@ from jostle.support.arrays import Floats, Ints
 _LAYOUT = {
     **FIELDS,
     "velocity_covariance": ("time component other_component *", "local covariance of the desired velocity"),
-    "pressure": ("time *", "mean pressure, by mass"),
+    "pressure": ("time *", "pressure"),
 }
 
 
@@ -71,7 +71,8 @@ def labelled_fields(
     frames, names = [], names or [f"phase {k}" for k in range(labels.max(initial=0) + 1)]
     for frame in range(len(walkers.times)):
         cloud, velocity = cloud_at(walkers, frame), at_frame(walkers, "velocity", frame)
-        pressures = [cloud.mass * each[cloud.owner] for each in _pressures(walkers, frame)]
+        volume = cloud.mass / np.maximum(at_frame(walkers, "kernel_density", frame)[cloud.owner], TRACE)
+        pressures = [volume * each[cloud.owner] for each in _pressures(walkers, frame)]
         by_phase = cloud.mass * (labels[cloud.owner] == np.arange(len(names))[:, None])
         desired = cloud.desired.T
         products = [cloud.mass * a * b for a, b in itertools.product(desired, repeat=2)]
@@ -97,7 +98,7 @@ def _continuum_moments(fields: Result, frame: int, groups: Ints, smoother: Smoot
     moments = [density[member].sum(axis=0) for member in members]
     moments += [(density * w)[member].sum(axis=0) for member in members for w in components]
     moments += [*flux, *((density * a * b).sum(axis=0) for a, b in itertools.product(components, repeat=2))]
-    moments += [density.sum(axis=0) * each for each in _pressures(fields, frame)]
+    moments += _pressures(fields, frame)
     is_open = ~np.isnan(at_frame(fields, "density", frame))
     return smoother.from_cells(_averaged_onto(smoother.grid, np.array(moments), is_open).T).T
 
@@ -117,7 +118,7 @@ def _averaged_onto(grid: Grid, values: Floats, is_open: Floats) -> Floats:
 def _fields(
     result: Result, smoother: Smoother, frames: list[Floats], names: list[str], volume: Floats
 ) -> xr.Dataset:
-    """`frames` hold, in this order: each phase's ρ, each phase's ρw, the flux, Σ ρ w⊗w, and perhaps ρp."""
+    """`frames` hold, in order: each phase's ρ, each one's ρw, the flux, Σ ρ w⊗w, and any pressure."""
     grid, dimension, count = smoother.grid, smoother.grid.dimension, len(frames)
     moments = np.array(frames)
     ends = np.cumsum([len(names), len(names) * dimension, dimension, dimension**2])
@@ -139,7 +140,7 @@ def _fields(
         "velocity_covariance": second - mean[:, :, None] * mean[:, None],
     }
     if pressure.size:
-        values["pressure"] = np.nan_to_num(per_mass(pressure[:, 0], density))
+        values["pressure"] = pressure[:, 0]
     shaped = {name: smoother.cells.on_grid(array) for name, array in values.items()}
     shaped["floor_area"] = np.nan_to_num(smoother.cells.on_grid(volume * grid.cell_area))
     dataset = labelled(shaped, _LAYOUT, dimension).assign_attrs(width=smoother.width)

@@ -13,9 +13,9 @@ import xarray as xr
 from scipy import optimize, sparse
 from scipy.spatial import cKDTree
 
-from jostle.bridge.batches import loaded
 from jostle.bridge.fields import labelled_fields, usual_width
 from jostle.bridge.frames import at_frame, checked, cloud_at
+from jostle.bridge.journeys import journeys_taken
 from jostle.bridge.mixtures import streams_in_patch
 from jostle.laws.vacuum import SPARSE
 from jostle.results import ParticleResult
@@ -106,25 +106,32 @@ def phase_labels(
     patch_size: int | None = None,
 ) -> Labels:
     """One phase for each particle, by the votes of several frames."""
-    floor, name = problem_of(walkers).floor, "desired_velocity" if velocity == "desired" else "velocity"
-    frames, presence = _frames_to_examine(walkers)
+    problem, name = problem_of(walkers), "desired_velocity" if velocity == "desired" else "velocity"
+    (frames, presence), floor = _frames_to_examine(walkers), problem.floor
+    is_routed = all(crowd.is_routed for crowd in problem.crowds)
+    journeys = journeys_taken(walkers, frames) if is_routed and floor.dimension == 2 else None
 
     def velocities(frame: int) -> Floats:
-        part = loaded(walkers, np.array([frame]))
-        return np.asarray(_along_route(part, part[name].to_numpy())[_is_inside(part)])
+        cloud = cloud_at(walkers, frame)
+        own = at_frame(walkers, name, frame)[cloud.owner]
+        if journeys is None:
+            return np.asarray(own)
+        # A route turns within a person's spacing at a door, and one stream would be taken there for several.
+        ahead = unit_rows(cloud.desired)
+        return np.asarray(np.einsum("kpc,pc->pk", [ahead, ahead[:, ::-1] * [-1, 1]], own))
 
     ends = np.array([f(each, axis=0) for each in map(velocities, frames) for f in (np.min, np.max)])
     scale = max(np.ptp(ends, axis=0).max(), np.abs(ends).max()) if frames else 0
     unit, ballots = resolution or 0.03 * scale or 1.0, []
-    is_routed = all(crowd.is_routed for crowd in problem_of(walkers).crowds)
     for frame in frames:
-        cloud, own = cloud_at(walkers, frame), velocities(frame) / unit
+        cloud, own = cloud_at(walkers, frame), velocities(frame)
+        if journeys is not None:
+            own[:, 1] += 3 * scale * journeys[cloud.owner]
         # Those who have not set off show nothing of their route.
         if (votes := cloud.desired.any(axis=1) | (not is_routed)).any():
             points = cloud.position[votes] - floor.box[:, 0]
-            ballots.append(
-                (cloud.owner[votes], _phases_in_frame(points, own[votes], floor.periods, patch_size))
-            )
+            found = _phases_in_frame(points, own[votes] / unit, floor.periods, patch_size)
+            ballots.append((cloud.owner[votes], found))
     phase, groups = _elected(ballots, len(presence)), walkers["phase"].to_numpy()
     matching = _best_matching(phase, groups, phase.max(initial=0) + 1, presence)
     return Labels(phase, matching[phase] == groups)
@@ -164,28 +171,6 @@ def _elected(ballots: list[tuple[Ints, Ints]], count: int) -> Ints:
     return np.unique(((votes + 1e-9 * sizes / max(count, 1)) * is_kept).argmax(axis=1), return_inverse=True)[
         1
     ]
-
-
-def _along_route(walkers: ParticleResult, velocities: Floats) -> Floats:
-    """Velocities along and across the first group's route, if all groups follow routes.
-
-    A route turns within a person's spacing at a door, and one stream would be taken there for several.
-    """
-    problem, position = problem_of(walkers), walkers["position"].to_numpy()
-    crowds = problem.crowds
-    if position.shape[2] == 1 or not all(crowd.is_routed for crowd in crowds):
-        return velocities
-    inside, turned = ~np.isnan(position[..., 0]), velocities.copy()
-    ahead = problem.legs[0].routes.directions(position[inside])
-    if problem.routes_change:
-        # Only those who follow it know where it led at the time.
-        is_alike = np.array([crowd.targets == crowds[0].targets for crowd in crowds])[
-            walkers["phase"].to_numpy()
-        ]
-        own = unit_rows(walkers["desired_velocity"].to_numpy()[inside])
-        ahead = np.where((is_alike[np.nonzero(inside)[1]] & own.any(axis=1))[:, None], own, ahead)
-    turned[inside] = np.einsum("kpc,pc->pk", [ahead, ahead[:, ::-1] * [-1, 1]], velocities[inside])
-    return turned
 
 
 def _phases_in_frame(points: Floats, velocity: Floats, periods: Floats, patch_size: int | None) -> Ints:

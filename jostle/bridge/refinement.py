@@ -66,6 +66,10 @@ def refine(
     """
     own = Problem(scenario).grid.cells
     grids = _grids(cells, own, least=3 if reference is None and exact is None else 2)
+    if not (reference is None or callable(reference)):
+        raise InputError(
+            "reference: give a function that solves a scenario, such as jostle.exact.solve itself"
+        )
     if reference is not None and exact is not None:
         raise InputError("give either a reference or an exact density, not both")
     if reference is None and exact is None and (np.array(grids[-1]) % grids).any():

@@ -31,6 +31,12 @@ def cell_averages(grid: Grid, function: Callable[[Floats], Floats]) -> Floats:
     return np.asarray(np.mean(samples, axis=0)).reshape(grid.shape)
 
 
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        remedy = "give a jostle.Model, such as scenario.model or jostle.Model(epsilon=0.01)"
+        raise InputError(f"model: {remedy}, not a {type(model).__name__}")
+
+
 def pressure_at(model: Model, density: Any) -> Floats:
     """εφ, counted from vacuum."""
     return np.asarray(model.epsilon * (model.phi(density) - np.nan_to_num(model.phi(0.0), neginf=0)))
@@ -50,6 +56,7 @@ def pressed_crowd(model: Model, heights: Any, mean_density: float) -> Profile:
 
     `heights` holds w·x at points that stand for equal shares of the floor. ε may be 0.
     """
+    check_model(model)
     heights = np.asarray(heights, float)
     if not 0 < mean_density < model.rho_max:
         raise InputError(f"mean_density = {mean_density:g}: give one between 0 and rho_max")
@@ -73,6 +80,7 @@ def barenblatt(model: Model, distance: Any, time: float, *, reach: float = 1, di
 
     It holds far below capacity, where φ = ρ^γ. The mound's edge is at `reach` when t = 1.
     """
+    check_model(model)
     if model.congestion is not None or not (model.epsilon and time > 0):
         raise InputError("Barenblatt's solution needs the paper's φ, an epsilon above 0 and a time above 0")
     power = 1 / (dimension * model.gamma + 2)
@@ -82,6 +90,7 @@ def barenblatt(model: Model, distance: Any, time: float, *, reach: float = 1, di
 
 def wave_decay_rate(model: Model, density: float, wavenumber: float) -> float:
     """ε ρ φ′(ρ) k², at which a small wave on a uniform crowd decays."""
+    check_model(model)
     if not 0 < density < model.rho_max:
         raise InputError(f"density = {density:g}: give one between 0 and rho_max")
     return float(density * pressure_slope(model, density) * wavenumber**2)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jostle.exact.closed_form import Profile, density_under, pressure_at, pressure_slope
+from jostle.exact.closed_form import Profile, check_model, density_under, pressure_at, pressure_slope
 from jostle.scenario import Model
 from jostle.support.errors import InputError
 
@@ -13,6 +13,7 @@ _FAN_POINTS = 20_001
 
 
 def _check(model: Model, time: float, *states: State) -> None:
+    check_model(model)
     if not time > 0:
         raise InputError(f"time = {time:g}: give one above 0")
     if not all(0 <= density < model.rho_max for density, _ in states):

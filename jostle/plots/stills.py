@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -23,6 +25,8 @@ from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 
+# Dark lines must show on all of it.
+_PALE = ListedColormap(mpl.colormaps["Oranges"](np.linspace(0, 0.65, 256)))
 _PATHS, _TRACKS, _MOST_FRAMES = 30, 300, 400
 
 
@@ -137,7 +141,7 @@ def _streamlines(runs: Sequence[Result], smoother: Smoother, frame: int) -> Figu
     )
     backgrounds = [scalar_fields(side, name)[name].to_numpy()[0] for side in sides]
     figure, axes = new_figure(1, len(runs), floor_panel_size(domain, 7 if len(runs) == 1 else 5.5))
-    scale = scale_of(*backgrounds)._replace(colours="Oranges")
+    scale = scale_of(*backgrounds)._replace(colours=_PALE)
     strongest = max(float(np.nan_to_num(np.hypot(*side["flux"][0])).max()) for side in sides)
     for panel, run, side, background in zip(axes.flat, runs, sides, backgrounds, strict=True):
         _draw_streamlines(panel, side, strongest)

@@ -1,7 +1,8 @@
 """What a comparison shows, in words."""
 
 import math
-from typing import NamedTuple
+import tomllib
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from jostle.bridge.verdicts import AGREE, DIFFER, UNRESOLVED, worst
 from jostle.geometry.floor import describe_point
 from jostle.plots.wording import listed, percent, title_of
 from jostle.results.result import problem_of
+from jostle.scenario import Scenario
 
 # Below this many spacings, by dimension and force, streams catch on each other's kernels.
 _JAMMING_RATIO = {(1, "symmetric"): 30, (1, "paper"): 60, (2, "symmetric"): 4, (2, "paper"): 8}
@@ -32,7 +34,8 @@ def summarise(comparison: Comparison) -> Summary:
     elif analysis.continuum.scenario.exits:
         paragraphs = [_evacuation(analysis), _while_crowded(analysis)]
     else:
-        paragraphs = [_where(analysis), _which_description(analysis)]
+        is_traffic = analysis.continuum.scenario.model.equations == "traffic"
+        paragraphs = [_where(analysis), *([] if is_traffic else [_which_description(analysis)])]
     for run in (analysis.particles, analysis.continuum):
         if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
             verdict = worst([verdict, UNRESOLVED])
@@ -66,9 +69,10 @@ def _next_step(analysis: Analysis, verdict: str) -> str:
     if verdict != AGREE and (cause := _unlike_models(analysis) or _streams_held_up(analysis)):
         return cause
     if verdict != AGREE and analysis.continuum.scenario.continuum.scheme == "steady":
-        return "The scheme 'steady' skips the way to the steady state, so judge by the last frame, or use 'bounded'."
+        return "The scheme 'steady' skips the transient, so judge by the last frame, or use 'bounded'."
     if verdict == UNRESOLVED and np.isnan(analysis.assessment.figures.get("evacuation_time", ())).any():
-        return "Raise time.end, since a floor has not emptied."
+        can_shut = any(door.open for door in analysis.continuum.scenario.exits)
+        return f"A floor has not emptied. Raise time.end{', or see when its exits are open' * can_shut}."
     if math.isnan(each.distance):
         return f"Too few people cross to measure {title_of(name)}."
     if reason := analysis.assessment.no_grid_share:
@@ -79,20 +83,33 @@ def _next_step(analysis: Analysis, verdict: str) -> str:
         return f"{lead} refine continuum.cells: the grid's share in {title_of(name)} is {share}."
     if walkers.status == "measured":
         return "The grid is fine enough, so the rest lies in the model or in the people's own scatter."
+    if each.start > each.distance / 2 and name.startswith("density"):
+        return f"{lead} raise particles.count or the smoothing width: most of the distance is the start's."
     more = ", or take several seeds to see their scatter" * (analysis.seeds == 1 and verdict != AGREE)
     return f"{lead} raise particles.count{more}."
 
 
 def _unlike_models(analysis: Analysis) -> str:
-    ours, theirs = (run.scenario.model.model_dump() for run in (analysis.particles, analysis.continuum))
-    keys = [f"model.{key}" for key in ours if not callable(ours[key]) and ours[key] != theirs[key]]
+    ours, theirs = (_keys(run.scenario) for run in (analysis.particles, analysis.continuum))
+    keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
     is_told = keys and analysis.particles.status != "measured"
-    return f"The two runs are of different models: see {' and '.join(keys)}." if is_told else ""
+    return f"The two runs are of different scenarios: see {', '.join(keys[:4])}." if is_told else ""
+
+
+def _keys(scenario: Scenario) -> dict[str, Any]:
+    """Those that say what is simulated, and not how."""
+    tables = tomllib.loads(scenario.to_toml())
+    keys = {f"model.{key}": value for key, value in tables["model"].items()}
+    for table in ("group", "exit", "zone", "area"):
+        for index, entry in enumerate(tables.get(table, ())):
+            keys |= {f"{table}.{entry.get('name', index)}.{key}": value for key, value in entry.items()}
+    return keys
 
 
 def _streams_held_up(analysis: Analysis) -> str:
     walkers, settings = analysis.particles, analysis.particles.scenario.particles
-    if walkers.status == "measured" or not settings.radius or analysis.details["phases_found"].max() < 2:
+    has_kernel = walkers.status != "measured" and walkers.scenario.model.equations != "traffic"
+    if not (has_kernel and settings.radius) or analysis.details["phases_found"].max() < 2:
         return ""
     if analysis.continuum.dataset.sizes["phase"] == 1 and analysis.details["mixed"].max() > 0.01:
         return "The continuum is one fluid but the particles are several streams. Use phases = 'per-group'."

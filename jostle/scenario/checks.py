@@ -55,7 +55,11 @@ def check_group(group: Group, crowd: Survey, domain: Domain, units: Units) -> No
     if group.positions:
         _check_positions(group, crowd, units)
     if group.rate and not crowd.arrivals.peak and not crowd.waiting:
-        raise refuse(f"{crowd.key}.rate", group.rate, "nobody arrives during the run; remove the group")
+        raise refuse(
+            f"{crowd.key}.rate",
+            group.rate,
+            "nobody arrives between the group's delay and the end; t is the run's own time",
+        )
     if group.density is not None and crowd.density(crowd.survey_points).max() < SMALLEST:
         raise refuse(f"{crowd.key}.density", group.density, "the group is empty; remove it")
     _check_spread(group, crowd)

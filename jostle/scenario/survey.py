@@ -94,10 +94,10 @@ class Survey:
             unfit = ~((values >= 0) & self.fits(values))
             if unfit.any():
                 raise ValueError(
-                    f"the density is {values[unfit][0]:g} at {self.place(points[unfit][0])}; "
-                    f"it must be at least 0 and below rho_max = {capacity:g}"
-                    + ", so widen the region or lower the count"
-                    * (count is not None)
+                    f"the density is {values[unfit][0]:g} at {self.place(points[unfit][0])}"
+                    + (f" and t = {time:g}" if self.is_unsteady else "")
+                    + f"; it must be at least 0 and below rho_max = {capacity:g}"
+                    + ", so widen the region or lower the count" * (count is not None)
                 )
         return values
 

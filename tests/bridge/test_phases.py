@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import rectangle, scenario
+from builders import building, rectangle, scenario
 
 import jostle
 from jostle import bridge
@@ -60,6 +60,16 @@ def test_those_on_one_route_are_one_phase_throughout_though_some_set_off_late():
     walkers = jostle.particles.simulate(jostle.load_scenario("evacuation", {"time.end": 45}))
     found = bridge.find_phases(walkers)
     assert (found["phases_found"] == 1).all()
+
+
+@pytest.mark.parametrize("via", [[], ["desk"]])
+def test_mixed_groups_bound_for_opposite_exits_are_two_phases(via):
+    groups = [{"count": 20, "exit": "0", "via": via}, {"count": 20, "exit": "1"}]
+    desk = [{"name": "desk", "region": rectangle(4, 4, 6, 5)}]
+    room = building([(0, 0, 10, 5)], groups, [(0, 2, 0.5, 3), (9.5, 2, 10, 3)], 10, areas=desk)
+    found = bridge.find_phases(jostle.particles.simulate(room))
+    assert (found["phases_found"] == 2).all()
+    assert found["accuracy"].min() > 0.9
 
 
 def test_streams_that_come_and_go_keep_their_phases():

@@ -36,7 +36,7 @@ def test_compare_takes_two_stored_results_in_either_order(jostle_, tmp_path):
     jostle_("run", "ring", *SMALL, "-o", "cars.nc", "--solver", "particles")
     stored = {path: path.read_bytes() for path in tmp_path.iterdir()}
     code, out, _ = jostle_("compare", "fields.nc", "cars.nc", "--tolerance", "0.05")
-    assert (code, "different models: see model.epsilon" in out) == (0, True)
+    assert (code, "different scenarios: see model.epsilon" in out) == (0, True)
     metrics = json.loads((tmp_path / "fields-comparison/metrics.json").read_text())
     assert (metrics["verdict"]["density"], metrics["tolerance"]) == ("differ", 0.05)
     assert {path: path.read_bytes() for path in stored} == stored

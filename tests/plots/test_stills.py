@@ -38,6 +38,15 @@ def test_the_pressure_drawn_is_the_results_own(collision_runs):
     np.testing.assert_array_equal(np.sort(dots), np.sort(walkers["pressure"][-1]))
 
 
+def test_the_particles_smoothed_pressure_is_the_continuums_and_ends_with_the_crowd(collision_runs):
+    comparison = jostle.bridge.compare(*collision_runs)
+    ours, theirs = (
+        side["pressure"][-1] for side in (comparison.particle_fields, comparison.continuum_fields)
+    )
+    assert abs(ours - theirs).sum() < 0.2 * theirs.sum()
+    assert ours.isel(x=0).max() < 1e-3 * ours.max()
+
+
 def test_the_counts_of_both_runs_share_their_panels(room_runs):
     panels = plot_comparison(jostle.bridge.compare(*room_runs), field="counts").axes
     assert [line.get_ydata()[-1] for line in panels[2].lines] == pytest.approx([30, 30], abs=0.01)

@@ -33,6 +33,8 @@ def densities_of(frame: Result) -> list[Part]:
     # An array's density covers the floor of each cell, while a run's own cells may hold more or less.
     floor = problem.grid.cover(problem.floor.shape)[0].reshape(area.shape) * problem.grid.cell_area
     phases = _from_particles(frame) if isinstance(frame, ParticleResult) else _from_continuum(frame)
+    if frame.scenario.model.equations == "traffic":
+        phases = phases._replace(density=_in_single_file(phases.density, problem.laws.capacity))
     parts: dict[Any, Part] = {}
     for crowd in problem.crowds:
         for name, rho, heading in _pieces(frame, crowd, phases, area):
@@ -46,6 +48,15 @@ def densities_of(frame: Result) -> list[Part]:
                 earlier = parts[name, way].keys["density"] if (name, way) in parts else 0
                 parts[name, way] = Part(name, crowd, {"density": earlier + density, **heading})
     return list(parts.values())
+
+
+def _in_single_file(density: Floats, capacity: float) -> Floats:
+    """Cars do not mix, so a cell goes to its largest phase. Each keeps its mass, if the jam has room."""
+    whole = density.sum(axis=0) * (density.argmax(axis=0) == np.arange(len(density))[:, None])
+    kept = whole * (density.sum(axis=1) / np.maximum(whole.sum(axis=1), 1e-300))[:, None]
+    return np.asarray(
+        kept if kept.max() < capacity and np.isclose(kept.sum(), whole.sum(), 1e-12, 0) else whole
+    )
 
 
 def _pieces(frame: Result, crowd: Crowd, phases: _Phases, area: Floats) -> list[_Piece]:
@@ -109,6 +120,9 @@ def _from_particles(frame: Result) -> _Phases:
     labels, names, groups = _phase_labels(frame)
     area = _cell_areas(frame)
     width = (scenario.particles.radius or 0) / 4
+    if scenario.model.equations == "traffic":
+        # Cars have no kernel, and need only the gaps between them filled.
+        width = 1.5 * frame.dataset.attrs["spacing"]
     for _ in range(_WIDENINGS):
         fields = labelled_fields(frame, Smoother(grid, problem_of(frame), width), labels, names)
         # Where walls close cells to the continuum, their mass goes into the open cells beside them.

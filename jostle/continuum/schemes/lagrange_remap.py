@@ -9,6 +9,7 @@ import numpy as np
 
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.schemes.protocol import Step
+from jostle.continuum.schemes.road_beyond import RoadBeyond
 from jostle.continuum.state import NOT_CONVERGED, OVERDRAWN, Phase, State, StepRejectedError
 from jostle.laws.following import rear_speeds
 from jostle.laws.vacuum import TRACE, VACUUM
@@ -17,7 +18,7 @@ from jostle.support.arrays import Floats
 
 
 class LagrangeRemap:
-    carried = ("_fastest",)
+    carried = ("_fastest", "_beyond")
 
     def __init__(
         self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
@@ -25,12 +26,18 @@ class LagrangeRemap:
         laws, boundary = problem.laws, mesh.boundary
         self._mesh, self._laws, self._size = mesh, laws, float(mesh.grid.spacing[0])
         self._law = (laws.epsilon, laws.capacity, laws.congestion.phi)
-        self._is_ring, self._is_open = bool(problem.floor.periodic), "right" in problem.outflows
+        self._is_ring, self._beyond = bool(problem.floor.periodic), None
         # The parcels are the cells, after the ghost of an open left side.
         self._nodes = np.append(boundary.ghost[boundary.direction == 0], np.arange(mesh.cells))
         self._is_walled = not self._is_ring and len(self._nodes) == mesh.cells
         self._faces = np.append(mesh.faces.of_cell[:, 0], mesh.faces.of_cell[-1, 1])
-        self._fastest = float(max(np.abs(start.desired).max(), np.abs(self._speeds(start, 0)).max()))
+        if "right" in problem.outflows:
+            total, desired = self._mixture(start)
+            last = float(desired[-1] - laws.pressure(start.crowding[self._nodes[-1:]])[0])
+            front = max(last, 0) if total[-1] > VACUUM * laws.capacity else np.inf
+            self._beyond = RoadBeyond(self._law, self._size, self._size * mesh.cells, front)
+        speeds = self._speeds(start, 0, self._speeds_ahead(0))
+        self._fastest = float(max(np.abs(start.desired).max(), np.abs(speeds).max()))
 
     def longest_step(self, state: State) -> float:
         return 0.5 * self._size / self._fastest if self._fastest else np.inf
@@ -41,13 +48,15 @@ class LagrangeRemap:
         total, own = density.sum(axis=0), state.desired[:, 0, self._nodes]
         return total, own[0] + (density * (own - own[0])).sum(axis=0) / np.maximum(total, TRACE)
 
-    def _speeds(self, state: State, dt: float) -> Floats:
+    def _speeds_ahead(self, dt: float) -> Floats:
+        """Beyond the right side. A wall stands still."""
+        return self._beyond.speeds(dt) if self._beyond else np.zeros(1)
+
+    def _speeds(self, state: State, dt: float, ahead: Floats) -> Floats:
         """Of each parcel's rear, and of the first one's front."""
         (total, desired), laws = self._mixture(state), self._laws
         mass = np.where(total > VACUUM * laws.capacity, total * self._size, 0)
-        front = None if self._is_ring else 0.0
-        if self._is_open:
-            front = max(float(desired[-1] - laws.pressure(state.crowding[self._nodes[-1:]])[0]), 0)
+        front = None if self._is_ring else float(ahead[0])
         speeds = rear_speeds(self._law, mass, np.full(len(mass), self._size), desired, dt, front)
         # The front of a platoon drives at its w.
         speeds = np.where(np.isinf(speeds), np.append(desired[-1], desired), speeds)
@@ -80,8 +89,16 @@ class LagrangeRemap:
         return sent[..., -len(self._faces) :]
 
     def advance(self, state: State, time: float, dt: float) -> Step:
+        ahead = self._speeds_ahead(dt)
+        step, mass, momentum = self._step(state, dt, ahead)
+        if self._beyond:
+            self._beyond.advance(ahead, dt, mass * self._size, momentum * self._size)
+        return step
+
+    def _step(self, state: State, dt: float, ahead: Floats) -> tuple[Step, float, float]:
+        """With the transfers of ρ and of ρw over the right side."""
         (total, desired), cells = self._mixture(state), self._mesh.cells
-        speeds = self._speeds(state, dt)
+        speeds = self._speeds(state, dt, ahead)
         moves = speeds * dt / self._size
         if np.abs(moves).max() > 0.5 + 1e-9:
             self._fastest = float(np.abs(speeds).max())
@@ -106,7 +123,8 @@ class LagrangeRemap:
 
         new = state.copy()
         new.density[:, :cells] -= np.diff(transfers)
-        return self._finished(new, total[-cells:] * desired[-cells:] - np.diff(carried), transfers, speeds)
+        step = self._finished(new, total[-cells:] * desired[-cells:] - np.diff(carried), transfers, speeds)
+        return step, float(transfers[:, -1].sum()), float(carried[-1])
 
     def _finished(self, new: State, momentum: Floats, transfers: Floats, speeds: Floats) -> Step:
         laws, cells = self._laws, self._mesh.cells
@@ -130,7 +148,7 @@ class LagrangeRemap:
         """The mean over a next step, since u in a stiff jam magnifies the error in ρ."""
         fastest, dt = self._fastest, min(self.longest_step(state), self._size) / 2
         try:
-            return self.advance(state, time, dt).parts[0] * self._size / dt
+            return self._step(state, dt, self._speeds_ahead(dt))[0].parts[0] * self._size / dt
         finally:
             self._fastest = fastest
 

@@ -84,5 +84,8 @@ def test_a_version_1_run_that_was_killed_beside_its_checkpoint_starts_over_and_s
         assert jostle.load_result(name).times.tolist() == [0, 3]
     code, _, errors = jostle_("resume", name)
     assert (code, "so the run starts over" in errors) == (0, True)
-    whole = getattr(jostle, solver).simulate(jostle.load_scenario(V1 / "room.toml"))
+    # It was begun in rows, which a jitter asks for.
+    whole = getattr(jostle, solver).simulate(
+        jostle.load_scenario(V1 / "room.toml", {"particles.jitter": 0.05})
+    )
     xr.testing.assert_equal(jostle.load_result(name).dataset, whole.dataset)

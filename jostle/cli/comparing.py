@@ -39,7 +39,7 @@ def compare(
     """Write a side-by-side report of both solvers. Run it again to go on after an interruption."""
     folder = output or Path(f"{Path(source).stem}-comparison")
     outputs = report, metrics = folder / "report.html", folder / "metrics.json"
-    if other is None and Path(source).suffix.lower() == ".nc":
+    if other is None and _is_netcdf(Path(source)):
         raise InputError(f"{source}: give a scenario, or this result and the other solver's")
     if other and settings:
         raise InputError("--set is for a scenario, and these are stored results; leave it out")
@@ -70,6 +70,14 @@ def compare(
     summary = summarise(comparison)
     typer.echo("\n".join([summary.headline, *summary.paragraphs[: bool(results[1].scenario.exits)]]))
     typer.echo(f"Wrote {report}")
+
+
+def _is_netcdf(path: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(4) == b"\x89HDF"
+    return False
 
 
 def _checked_runs(

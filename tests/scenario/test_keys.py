@@ -46,7 +46,7 @@ def test_every_table_is_named_where_it_has_a_name(changes, key):
 @pytest.mark.parametrize(
     ("dimension", "changes", "message"),
     [
-        (1, {"group.0.inflow": "left", "group.0.density": lambda t: 0.1 + t}, "'t' is time"),
+        (1, {"group.0.density": lambda t: 0.1 + t}, "'t' is time"),
         (1, {"group.0.velocity": lambda time: time}, "'time' is time"),
         (1, {"group.0.density": lambda x, t: 0.1}, "'t' is time"),
         (2, {"group.0.density": lambda x, t=0: 0.1}, r"'t' is time.*a function of \(x, y\)"),

@@ -45,7 +45,7 @@ def test_changes_make_a_copy_and_the_original_is_frozen():
     ("changes", "message"),
     [
         ({"model.epsilom": 1}, "model.epsilom: unknown key; did you mean 'epsilon'"),
-        ({"model.epsilon": -1}, "model.epsilon = -1: should be greater than 0"),
+        ({"model.epsilon": -1}, "model.epsilon = -1: should be greater than or equal to 0"),
         ({"model.gamma": float("nan")}, "model.gamma = nan"),
         ({"model.congestion": "rho"}, "must grow without bound"),
         ({"model.congestion": "1/(1 - rho) - 9*rho"}, "must not fall"),

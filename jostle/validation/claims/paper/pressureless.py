@@ -92,5 +92,5 @@ STUDY = Study(
     "w. The thinnest is also run on a fixed grid of 2,000 cells.",
     lambda full: _plan(_THINNINGS, 200 if full else 100),
     _assess,
-    lambda: _plan((1, 0.3, 0.03), 60),
+    lambda: _plan((1, 0.3, 0.03), 100),
 )

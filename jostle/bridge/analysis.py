@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ import xarray as xr
 from jostle.bridge.assessment import Assessment, assess
 from jostle.bridge.batches import Rerun, batches, loaded
 from jostle.bridge.distances import relative_difference
-from jostle.bridge.fields import alike_phases, smooth_fields
+from jostle.bridge.fields import alike_phases, labelled_fields, smooth_fields
 from jostle.bridge.frames import only_frames
 from jostle.bridge.phases import Labels, phase_labels, phase_series
 from jostle.bridge.quantities import field_names
@@ -23,6 +24,7 @@ from jostle.support.errors import InputError, SimulationError
 
 # A report shows at most this many frames, and fewer if they would hold more cells than this.
 _FRAMES_SHOWN, _CELLS_SHOWN = 41, 1_000_000
+_BATCHES_KEPT = 3
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -33,12 +35,26 @@ class Analysis:
     one_fluid: ContinuumResult | bool
     tolerance: float
     seeds: int
+    _kept: dict[Any, Any] = dataclasses.field(default_factory=dict)
 
     def parts(self, frames: Ints | None = None) -> Iterator["Analysis"]:
         """Itself, a batch of frames at a time."""
         for some in batches(self.particles, self.continuum, frames=frames):
-            walkers, fields = loaded(self.particles, some), loaded(self.continuum, some)
-            yield dataclasses.replace(self, particles=walkers, continuum=fields)
+            yield self._part(some)
+
+    def _part(self, frames: Ints) -> "Analysis":
+        """The first few are kept, so that a short run is read and smoothed only once."""
+        if (part := self._kept.get(frames.tobytes())) is None:
+            runs = loaded(self.particles, frames), loaded(self.continuum, frames)
+            part = Analysis(*runs, self.smoother, False, self.tolerance, self.seeds)
+            if len(self._kept) < _BATCHES_KEPT:
+                self._kept[frames.tobytes()] = part
+        return part
+
+    def fields_by_phase(self, labels: Ints) -> xr.Dataset:
+        if "found" not in self._kept:
+            self._kept["found"] = labelled_fields(self.particles, self.smoother, labels)
+        return cast("xr.Dataset", self._kept["found"])
 
     @functools.cached_property
     def fields(self) -> tuple[xr.Dataset, xr.Dataset]:
@@ -46,7 +62,7 @@ class Analysis:
 
     @functools.cached_property
     def phases(self) -> xr.DataArray:
-        return next(self.parts(np.array([0]))).fields[1]["phase"]
+        return next(self.parts()).fields[1]["phase"]
 
     @functools.cached_property
     def series(self) -> Series:
@@ -62,7 +78,7 @@ class Analysis:
             [
                 unsmoothed_series(part.particles, part.continuum, self.smoother)
                 | phase_series(part.particles, self.labels)
-                | mixing_series(part.particles, self.smoother, self.labels.phase)
+                | mixing_series(part.particles, part.fields_by_phase(self.labels.phase))
                 for part in self.parts()
             ]
         )
@@ -91,7 +107,7 @@ class Analysis:
         try:
             for fluid in self.as_one_fluid(batches(self.particles, self.continuum)):
                 frames = np.searchsorted(times, fluid["time"])
-                ours = smooth_fields(loaded(self.particles, frames), self.smoother)
+                ours = self._part(frames).fields[0]
                 gaps.append(relative_difference(ours["density"], fluid["density"]))
                 shown.append(fluid[["density", "flux"]].isel(time=np.isin(frames, self.shown)).astype("f4"))
         except (InputError, SimulationError):

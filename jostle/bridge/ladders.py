@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from jostle import continuum, particles
 from jostle.bridge.distances import distance, relative_difference, shared_smoother
@@ -38,9 +38,11 @@ class Rate(NamedTuple):
 
 def fitted_rate(sizes: Floats, errors: Floats) -> Rate:
     """The slope of log error against log size. Two points give no interval."""
-    fit = stats.linregress(np.log(sizes), np.log(errors))
-    margin = stats.t.ppf(0.975, len(sizes) - 2) * fit.stderr if len(sizes) > 2 else np.inf
-    return Rate(float(fit.slope), float(fit.slope - margin), float(fit.slope + margin))
+    x, y = (np.log(values) - np.log(values).mean() for values in (sizes, errors))
+    slope, freedom, margin = x @ y / (x @ x), len(sizes) - 2, np.inf
+    if freedom > 0:
+        margin = special.stdtrit(freedom, 0.975) * np.sqrt(np.sum((y - slope * x) ** 2) / freedom / (x @ x))
+    return Rate(float(slope), float(slope - margin), float(slope + margin))
 
 
 @dataclass(frozen=True, eq=False)

@@ -81,31 +81,34 @@ def _best_mixture(velocity: Floats) -> _Mixture:
     """By the Bayesian information criterion, adding components for as long as it falls."""
     (count, dimension), lowest = velocity.shape, np.inf
     means, each = np.median(velocity, axis=0)[None], 1 + dimension + dimension * (dimension + 1) // 2
-    for components in range(1, _MAX_COMPONENTS + 1):
-        mixture = _fitted(velocity, means)
-        criterion = (components * each - 1) * np.log(count) - 2 * mixture.log_density(velocity).sum()
+    # Streams often have few distinct velocities, and then the fit costs next to nothing.
+    _, first, counts = np.unique(velocity @ [1, 1j][:dimension], return_index=True, return_counts=True)
+    distinct = velocity[first]
+    for components in range(1, min(len(distinct), _MAX_COMPONENTS) + 1):
+        mixture = _fitted(distinct, counts, means)
+        criterion = (components * each - 1) * np.log(count) - 2 * mixture.log_density(distinct) @ counts
         if criterion >= lowest:
             break
         best, lowest = mixture, criterion
         # The next component starts at the velocity farthest from any so far, so no small stream is missed.
-        means = np.vstack([means, velocity[cKDTree(means).query(velocity)[0].argmax()]])
+        means = np.vstack([means, distinct[cKDTree(means).query(distinct)[0].argmax()]])
     return best
 
 
-def _fitted(velocity: Floats, means: Floats) -> _Mixture:
+def _fitted(velocity: Floats, counts: Ints, means: Floats) -> _Mixture:
     """By expectation-maximisation. No component is narrower than the resolution, which is 1."""
     unit, before = np.eye(velocity.shape[1]), -np.inf
     mixture = _Mixture(np.full(len(means), 1 / len(means)), means, np.tile(unit, (len(means), 1, 1)))
     for _ in range(_MOST_ITERATIONS):
         logs = mixture.logs(velocity)
         total = np.logaddexp.reduce(logs)
-        shares = np.exp(logs - total)
+        shares, mean = counts * np.exp(logs - total), total @ counts / counts.sum()
         sizes = shares.sum(axis=1) + 1e-14
         means = shares @ velocity / sizes[:, None]
         offsets = velocity.T - means[..., None]
         covariances = (shares[:, None] * offsets) @ offsets.swapaxes(1, 2) / sizes[:, None, None] + unit
         mixture = _Mixture(sizes / sizes.sum(), means, covariances)
-        if abs(total.mean() - before) < _CONVERGED:
+        if abs(mean - before) < _CONVERGED:
             break
-        before = total.mean()
+        before = mean
     return mixture

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from jostle.bridge.distances import distance, relative_difference
-from jostle.bridge.fields import labelled_fields, velocity_spread
+from jostle.bridge.fields import velocity_spread
 from jostle.bridge.kinetic import weak_residual
 from jostle.bridge.phases import local_phases
 from jostle.bridge.quantities import field_norms, gross_flux
 from jostle.methods.solvers import SOLVERS
 from jostle.results import ContinuumResult, ParticleResult
 from jostle.smoothing.gaussian import Smoother
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats
 
 Series = dict[str, Floats]  # each with time as its first axis
 # One fluid is taken to fail where desired velocities differ by this share of the largest desired speed.
@@ -65,9 +65,8 @@ def _by_frame(values: xr.DataArray) -> Floats:
     return np.asarray(np.nan_to_num(values.to_numpy()).reshape(len(values), -1))
 
 
-def mixing_series(walkers: ParticleResult, smoother: Smoother, labels: Ints) -> Series:
+def mixing_series(walkers: ParticleResult, found: xr.Dataset) -> Series:
     """The share of the crowd that stands among neighbours with another w, and the box that holds it."""
-    found = labelled_fields(walkers, smoother, labels)
     density, space = found["density"].fillna(0), found["floor_area"].dims
     speeds = xr.DataArray(np.abs(_by_frame(walkers["desired_velocity"])).max(axis=1, initial=0), dims="time")
     # A smooth field varies across the smoothing width too, which is no mixing.

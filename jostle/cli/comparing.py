@@ -60,10 +60,9 @@ def compare(
         if not other:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
         with advising(paths["continuum"], way_on) if paths else contextlib.nullcontext():
-            for path in paths.values():
-                _see_through(runs.pop(path), path)
+            ended: Any = [_see_through(runs.pop(path), path) for path in paths.values()]
             with progress_bar("report"):
-                results = _stored([Path(source), other] if other else [*paths.values()])
+                results = _stored([Path(source), other]) if other else ended[::-1]
                 comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
                 plots.write_report(comparison, report, force=force)
                 write_json(comparison.metrics(), metrics, force)
@@ -155,13 +154,12 @@ def _holds_run(path: Path, fresh: "Run[Result]") -> bool:
     return False
 
 
-def _see_through(fresh: "Run[Result]", path: Path) -> None:
+def _see_through(fresh: "Run[Result]", path: Path) -> "Result":
     from jostle.execution.recording import ended, record
     from jostle.results.result import read_header
 
     so_far = read_header(path) if path.exists() else None
     if so_far and so_far.status != "incomplete":
-        ended(path)
-    else:
-        with progress_bar(fresh.kind.solver) as progress:
-            record(fresh, path, progress, goes_on=so_far is not None)
+        return ended(path)
+    with progress_bar(fresh.kind.solver) as progress:
+        return record(fresh, path, progress, goes_on=so_far is not None)

@@ -9,7 +9,7 @@ import shapely
 
 from jostle.bridge import phase_space
 from jostle.bridge.analysis import Analysis
-from jostle.bridge.fields import labelled_fields, velocity_spread
+from jostle.bridge.fields import velocity_spread
 from jostle.bridge.frames import at_frame
 from jostle.bridge.kinetic import padded_range
 from jostle.bridge.phases import local_phases
@@ -103,7 +103,7 @@ class Player:
             space = phase_space(run, velocity_range=self._speeds)
             self._reels["f", run.solver].add(space["distribution"].to_numpy())
             self._reels["marginal", run.solver].add(space["velocity_marginal"].to_numpy())
-        found = labelled_fields(part.particles, part.smoother, self._analysis.labels.phase)
+        found = part.fields_by_phase(self._analysis.labels.phase)
         self._reels["local phases"].add(in_blocks(local_phases(found).to_numpy()))
         self._reels["spread"].add(in_blocks(velocity_spread(found).to_numpy()))
         places = part.particles["position"].to_numpy()[:, self._dots]

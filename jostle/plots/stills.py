@@ -164,4 +164,6 @@ def _draw_streamlines(axes: Axes, fields: xr.Dataset, strongest: float) -> None:
             for axis in (fields["x"].to_numpy(), fields["y"].to_numpy())
         )
         u, v = (np.ma.masked_where(size < SPARSE * strongest, part) for part in flux)
-        axes.streamplot(x, y, u, v, linewidth=0.3 + 1.2 * size / strongest, color="#1c1c1c", arrowsize=0.7)
+        axes.streamplot(
+            x, y, u, v, linewidth=0.3 + 1.2 * size / strongest, color="#1c1c1c", arrowsize=0.7, density=0.8
+        )

@@ -69,7 +69,9 @@ def _root(
 def validate(
     studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help="Default: all.")] = None,
     output: Annotated[Path, output_option("The directory. Default: validation")] = Path("validation"),
-    full: Annotated[bool, typer.Option("--full", help="Use the paper's own sizes. Takes hours.")] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="Use the paper's own sizes. It takes minutes a study.")
+    ] = False,
     show_list: Annotated[bool, typer.Option("--list", help="List the studies and stop.")] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,

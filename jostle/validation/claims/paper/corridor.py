@@ -9,14 +9,14 @@ from jostle import continuum, particles
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_scenario
 from jostle.plots.canvas import new_figure
-from jostle.plots.panels import add_colour_bar, draw_map, scale_of
+from jostle.plots.panels import add_colour_bar, draw_floor, draw_map, scale_of
 from jostle.results import Result
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.errors import SimulationError
 from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs, series
 
 _SHAPES = ("pillar", "narrowing")
-_WIDTH = 0.5
+_WIDTH, _FULL_COUNT = 0.5, 6000
 _MAPPED = (0.2, 0.4, 0.6, 0.8)  # the inflow densities of the paper's maps
 # Pillar, ε = 0.1, E = 0.5: an independent unsplit solve of the steady equation, with Δx = 1/128.
 _STEADY_FLUX = {0.2: 0.100, 0.4: 0.187, 0.6: 0.286, 0.7: 0.346, 0.8: 0.400, 0.9: 0.450}
@@ -107,7 +107,7 @@ def _plan(full: bool) -> dict[Any, Case]:
     keys = [(*curve, density) for curve in curves for density in densities]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _CROSSED for density in _STEADY_FLUX]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _REFINED for density in (0.7, 0.8, 0.9)]
-    count = 6000 if full else 1000
+    count = _FULL_COUNT if full else 1000
     plan: dict[Any, Case] = {
         ("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)
     }
@@ -195,6 +195,13 @@ def _assess(results: Results) -> Findings:
             0,
         ),
     ]
+    if count == _FULL_COUNT:
+        found.checks[3] = found.checks[3].known_miss(
+            0, "On this grid s2 stops from ρ_in = 0.8, where the paper's outflow overdraws the last cells."
+        )
+        found.checks[5] = found.checks[5].known_miss(
+            -0.26, "On this grid splitting alone all but freezes a crowd from ρ_in = 0.8."
+        )
     falls = "; ".join(
         f"{method}: {_largest_fall(pillar[method][1]):.0%}" for method in (PAPER, *_CROSSED, CONVERGED)
     )
@@ -253,7 +260,10 @@ def _maps(results: Results, kind: str, extension: float, rows: list[tuple[str, f
     for row, (shape, density) in zip(axes, rows, strict=True):
         domain = _corridor(shape, 0.1, extension, density).domain
         for panel, name, label in zip(row, ("density", "flux_x"), ("density", "flux along x"), strict=True):
-            values = results[kind, shape, density][name]
+            if (values := results[kind, shape, density].get(name)) is None:
+                draw_floor(panel, domain)
+                panel.set(xlim=(-0.5, 1), title=f"{shape}, inflow density {density:g}: the run failed")
+                continue
             draw_map(panel, domain, values, scale_of(values))
             panel.set_xlim(left=-0.5)
             add_colour_bar(panel, domain, scale_of(values), label)

@@ -18,10 +18,9 @@ from jostle.validation.study import Check, Findings, Results, Study, at_least, a
 _SPEED, _CAPACITY = 1.34, 1.225
 _QUICKEST = {"group.0.route": "quickest"}
 _SEEDS = 3
-_SMALL_CROWD = (
-    0.13,
-    "Ten people are no wider than a particle's kernel, so they seem thinner and walk faster.",
-)
+_SMALL_CROWD = "Ten people are no wider than a particle's kernel, so they seem thinner and walk faster."
+# The gap that it leaves, by the size of the cells.
+_RECORDED_GAPS = {0.25: 0.13, 0.125: 0.15}
 
 
 def two_bends(size: float) -> Scenario:
@@ -109,6 +108,7 @@ def evacuation(solver: str, scenario: Scenario) -> Measured:
         warnings.filterwarnings("ignore", "closed a gap")
         result = simulate_with(solver, scenario)
     return {
+        "cell_size": scenario.continuum.cell_size or np.nan,
         "time": result.evacuation_time or np.nan,
         "flow": (measure(result).flow_10_90 or np.nan) if len(scenario.lines) == 1 else np.nan,
         "instant": result["instant"].to_numpy(),
@@ -226,7 +226,9 @@ def _assess(results: Results) -> Findings:
         gap = at_most(
             f"{name.capitalize()}: gap between the solvers", abs(walkers / fields - 1), 0.1, share=True
         )
-        found.checks.append(gap.known_miss(*_SMALL_CROWD) if name.startswith("a partition") else gap)
+        if name.startswith("a partition"):
+            gap = gap.known_miss(_RECORDED_GAPS[float(results[name, "continuum"]["cell_size"])], _SMALL_CROWD)
+        found.checks.append(gap)
         hand = by_hand[name][1] if name in by_hand else np.nan
         found.add_row(
             "Evacuation times, s", {"floor": name, "continuum": fields, "particles": walkers, "by hand": hand}

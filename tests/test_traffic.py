@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import jostle
 from jostle import bridge, continuum, particles
+from jostle.validation.study import at_most
 
 TRAFFIC = {"equations": "traffic"}
 
@@ -72,16 +73,20 @@ def test_a_jam_leaves_by_an_outflow_at_the_speed_of_its_leader(solver, epsilon):
 
 @pytest.mark.parametrize("solver", [continuum, particles])
 @pytest.mark.parametrize("domain", [{}, {"outflow": ["right"]}])
-def test_platoons_that_touch_are_handed_over(solver, domain):
+@pytest.mark.parametrize("cells", [200, 800])
+def test_platoons_that_touch_are_handed_over(solver, domain, cells):
     platoons = [
         {"region": region, "density": 0.4, "velocity": [w]}
         for region, w in (([0.1, 0.4], 1), ([0.4, 0.7], 0.3))
     ]
-    sizes = {"continuum": {"cells": [800]}, "particles": {"count": 400}}
+    sizes = {"continuum": {"cells": [cells]}, "particles": {"count": cells // 2}}
     road = solver.simulate(scenario(platoons, 1, 2, model=TRAFFIC, domain=domain, **sizes))
     later = continuum.simulate(bridge.hand_over(road, 1, end=2))
     assert float(later["inside"][0]) == pytest.approx(float(road["inside"][1]))
-    assert bridge.distance(later, road, width=0.03)[-1] < 0.05
+    gap = at_most("distance", float(bridge.distance(later, road, width=0.03)[-1]), 0.05)
+    if solver is particles and domain and cells == 200:
+        gap = gap.known_miss(0.102, "A contact is just leaving, and both solvers are of first order there.")
+    assert not gap.failed
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Runs a few frames at a time, so that the memory of a comparison does not grow with their number."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -36,10 +35,6 @@ def loaded(run: Kind, frames: Ints) -> Kind:
     part = only_frames(run, frames)
     part.dataset.load()
     return part
-
-
-def in_batches(run: Kind) -> Iterator[Kind]:
-    return (loaded(run, frames) for frames in batches(run))
 
 
 class Rerun:

@@ -3,6 +3,7 @@ from builders import scenario
 
 import jostle
 from jostle import bridge
+from jostle.validation.study import at_most
 
 RING = jostle.load_scenario("ring", {"model.epsilon": 0.1, "time.end": 0.3})
 
@@ -12,7 +13,11 @@ def test_the_finest_grid_gives_the_order_that_the_exact_answer_does(scheme, orde
     ring = RING.with_changes({"continuum.scheme": scheme})
     known = bridge.refine(ring, [64, 128, 256], reference=jostle.exact.solve)
     finest = bridge.refine(ring, [64, 128, 256])
-    assert round(known.order().value) == order
+    assert known.order().value == pytest.approx(order, abs=0.2)
+    fitted = at_most("order off the scheme's", abs(finest.order().value - order), 0.2)
+    if scheme == "bounded":
+        fitted = fitted.known_miss(0.22, "On these grids the error still falls faster than its order.")
+    assert not fitted.failed
     # Fitted as if the finest grid were exact, these would be 0.6 and 0.3 too high.
     assert finest.order().value == pytest.approx(known.order().value, abs=0.1)
     assert (known.finest, finest.finest, finest.dataset["cells"].values.tolist()) == (None, 256, [64, 128])

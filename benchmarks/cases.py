@@ -39,6 +39,20 @@ def room(side: float = 80, count: int = 10_000, seconds: float = 20) -> jostle.S
     )
 
 
+def gate(side: float = 140, count: int = 20_000, seconds: float = 120) -> jostle.Scenario:
+    """A full square hall with one gate, 8 m wide. A coupled run has particles within 10 m of it."""
+    floor, passage = shapely.box(-side / 2, 0, side / 2, side), shapely.box(-4, -6, 4, 0)
+    return jostle.Scenario(
+        model={"preset": "weidmann"},
+        domain={"walkable": floor | passage},
+        groups=[{"region": floor, "count": count}],
+        exits=[{"name": "out", "region": shapely.box(-4, -6, 4, -5)}],
+        coupling={"particles": shapely.box(-10, -6, 10, 10)},
+        time={"end": seconds, "save_every": seconds},
+        continuum={"cell_size": 1},
+    )
+
+
 def hall(side: float = 80, count: int = 10_000, seconds: float = 30) -> jostle.Scenario:
     """A full square hall, with a passage 4 m wide in the middle of each side."""
     half = side / 2

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cases import bump, hall, room
+from cases import bump, gate, hall, room
 from peers import fipy_bump, jupedsim_room
 
 import jostle
@@ -33,6 +33,7 @@ def work_of(
 
 
 def warm_up() -> None:
+    jostle.coupled.simulate(gate(30, 900, 5))
     for solver in (jostle.continuum, jostle.particles):
         for scenario in (bump(16, 2), bump(16, 2, "s2"), room(10, 100, 1)):
             solver.simulate(scenario)
@@ -76,6 +77,14 @@ def with_routes() -> Rows:
             [solver.__name__.removeprefix("jostle."), f"{fixed:.1f}", *(f"{t / fixed:.2f}" for t in others)]
         )
     return rows
+
+
+def with_coupling() -> Rows:
+    rows, solvers = [["Solver", "Seconds", "Times as fast as particles", "People out"]], []
+    for solver in (jostle.particles, jostle.coupled, jostle.continuum):
+        run = solver.simulate(gate())
+        solvers.append((run.solver, run.dataset.attrs["wall_seconds"], float(run["exited"][-1].sum())))
+    return rows + [[name, f"{t:.1f}", f"{solvers[0][1] / t:.1f}", f"{out:.0f}"] for name, t, out in solvers]
 
 
 def with_size() -> Rows:

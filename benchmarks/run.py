@@ -37,6 +37,7 @@ TABLES = {
     "bump": measures.against_fipy,
     "room": measures.against_jupedsim,
     "routes": measures.with_routes,
+    "coupling": measures.with_coupling,
     "size": measures.with_size,
     "epsilon": measures.with_epsilon,
     "error": measures.error_for_time,

@@ -7,13 +7,20 @@ from jostle.support.errors import InputError, SimulationError
 from jostle.support.version import __version__
 
 if TYPE_CHECKING:
-    from jostle import bridge, continuum, exact, particles, plots, validation
+    from jostle import bridge, continuum, coupled, exact, particles, plots, validation
     from jostle.calibration import calibrate
     from jostle.exchange.exporting import export
     from jostle.execution.recording import resume, run
     from jostle.measuring import measure
     from jostle.plots import write_report
-    from jostle.results import ContinuumResult, ParticleResult, Trajectories, load_result, load_trajectories
+    from jostle.results import (
+        ContinuumResult,
+        CoupledResult,
+        ParticleResult,
+        Trajectories,
+        load_result,
+        load_trajectories,
+    )
     from jostle.scenario import (
         Area,
         ContinuumSettings,
@@ -37,6 +44,7 @@ __all__ = [
     "Area",
     "ContinuumResult",
     "ContinuumSettings",
+    "CoupledResult",
     "Domain",
     "Exit",
     "Group",
@@ -54,6 +62,7 @@ __all__ = [
     "bridge",
     "calibrate",
     "continuum",
+    "coupled",
     "exact",
     "export",
     "load_floor_plan",
@@ -76,6 +85,7 @@ _PACKAGES = {
     "bridge",
     "calibration",
     "continuum",
+    "coupled",
     "exact",
     "measuring",
     "particles",
@@ -96,7 +106,15 @@ _HOMES = {
     "sweep": "sweeping",
     "write_report": "plots",
     **dict.fromkeys(
-        ["ContinuumResult", "ParticleResult", "Trajectories", "load_result", "load_trajectories"], "results"
+        [
+            "ContinuumResult",
+            "CoupledResult",
+            "ParticleResult",
+            "Trajectories",
+            "load_result",
+            "load_trajectories",
+        ],
+        "results",
     ),
 }
 

@@ -17,7 +17,8 @@ from jostle.bridge.frames import only_frames
 from jostle.bridge.phases import Labels, phase_labels, phase_series
 from jostle.bridge.quantities import field_names
 from jostle.bridge.series import Series, field_series, joined, mixing_series, unsmoothed_series
-from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.results import ContinuumResult, CoupledResult, ParticleResult, Result
+from jostle.results.result import dots_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError, SimulationError
@@ -29,7 +30,7 @@ _BATCHES_KEPT = 3
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    particles: ParticleResult
+    particles: ParticleResult | CoupledResult
     continuum: ContinuumResult
     smoother: Smoother
     one_fluid: ContinuumResult | bool
@@ -51,9 +52,14 @@ class Analysis:
                 self._kept[frames.tobytes()] = part
         return part
 
+    @functools.cached_property
+    def dots(self) -> ParticleResult:
+        """The particles of the first side. Those of a coupled run are only some of its crowd."""
+        return cast("ParticleResult", dots_of(self.particles))
+
     def fields_by_phase(self, labels: Ints) -> xr.Dataset:
         if "found" not in self._kept:
-            self._kept["found"] = labelled_fields(self.particles, self.smoother, labels)
+            self._kept["found"] = labelled_fields(self.dots, self.smoother, labels)
         return cast("xr.Dataset", self._kept["found"])
 
     @functools.cached_property
@@ -70,15 +76,15 @@ class Analysis:
 
     @functools.cached_property
     def labels(self) -> Labels:
-        return phase_labels(self.particles)
+        return phase_labels(self.dots)
 
     @functools.cached_property
     def details(self) -> Series:
         return joined(
             [
                 unsmoothed_series(part.particles, part.continuum, self.smoother)
-                | phase_series(part.particles, self.labels)
-                | mixing_series(part.particles, part.fields_by_phase(self.labels.phase))
+                | phase_series(part.dots, self.labels)
+                | mixing_series(part.dots, part.fields_by_phase(self.labels.phase))
                 for part in self.parts()
             ]
         )

@@ -9,7 +9,7 @@ import numpy as np
 from jostle.bridge.budget import Seeds, Share, grid_share, other_seeds
 from jostle.bridge.quantities import floor_figures, floor_gaps
 from jostle.bridge.verdicts import Judgement
-from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.results import ContinuumResult, Result
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
 
@@ -30,7 +30,7 @@ class Assessment(NamedTuple):
 
 
 def assess(
-    runs: tuple[ParticleResult, ContinuumResult],
+    runs: tuple[Result, ContinuumResult],
     gaps: dict[str, Floats],
     scales: Floats,
     width: float,
@@ -77,7 +77,7 @@ def _bounded(judgement: Judgement, times: tuple[float, ...], runs: tuple[Result,
     return judgement._replace(distance=max(later, 0) / theirs, is_bound=True)
 
 
-def _that_apply(judgements: dict[str, Judgement], walkers: ParticleResult) -> dict[str, Judgement]:
+def _that_apply(judgements: dict[str, Judgement], walkers: Result) -> dict[str, Judgement]:
     """Cameras seldom see a whole floor, so measured people are judged by their crossings, if any."""
     at_lines = {name: each for name, each in judgements.items() if name.startswith(("flow.", "count."))}
     if walkers.status == "measured":

@@ -13,7 +13,7 @@ from jostle.bridge.fields import smooth_fields
 from jostle.bridge.quantities import field_norms, floor_gaps
 from jostle.execution.cases import Case, Measured, Workers, compute_cases
 from jostle.methods.schemes import SCHEMES
-from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.results import ContinuumResult, Result
 from jostle.results.result import in_detail, problem_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
@@ -96,9 +96,7 @@ class _Coarser:
         return own, field_norms(ours, theirs, self._by_phase)
 
 
-def other_seeds(
-    walkers: ParticleResult, fields: ContinuumResult, width: float, by_phase: bool, count: int
-) -> Seeds:
+def other_seeds(walkers: Result, fields: ContinuumResult, width: float, by_phase: bool, count: int) -> Seeds:
     """`count` more runs of the particles, in parallel."""
     first = walkers.scenario.particles.seed or 0
     cases = [Case(_with_seed, (walkers, fields, width, by_phase, first + 1 + k)) for k in range(count)]
@@ -123,9 +121,7 @@ def other_seeds(
     return Seeds(distances, scatter, [{n: each[n] for n in ("inside", "exited", "passed")} for each in runs])
 
 
-def _with_seed(
-    walkers: ParticleResult, fields: ContinuumResult, width: float, by_phase: bool, seed: int
-) -> Measured:
+def _with_seed(walkers: Result, fields: ContinuumResult, width: float, by_phase: bool, seed: int) -> Measured:
     run, problem = Rerun(walkers, {"particles.seed": seed}), problem_of(fields)
     smoother, references = Smoother(problem.grid, problem, width), {"particles": walkers, "continuum": fields}
 

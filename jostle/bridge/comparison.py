@@ -13,7 +13,7 @@ from jostle.bridge.analysis import Analysis
 from jostle.bridge.distances import shared_smoother
 from jostle.bridge.frames import at_shared_times, checked
 from jostle.bridge.phases import found_fields, phase_series
-from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.results import ContinuumResult, CoupledResult, ParticleResult, Result
 from jostle.results.result import problem_of
 from jostle.support.errors import InputError, SimulationError
 
@@ -29,7 +29,7 @@ class Comparison:
     Everything is computed when it is first asked for. Only the fields hold all frames in memory.
     """
 
-    particles: ParticleResult
+    particles: ParticleResult | CoupledResult
     continuum: ContinuumResult
     _analysis: Analysis
 
@@ -63,13 +63,13 @@ class Comparison:
 
     @property
     def phases_found(self) -> xr.DataArray:
-        found = phase_series(self.particles, self._analysis.labels)["phases_found"]
+        found = phase_series(self._analysis.dots, self._analysis.labels)["phases_found"]
         return xr.DataArray(found, {"time": self.continuum["time"]}, name="phases_found")
 
     @functools.cached_property
     def found_phase_fields(self) -> xr.Dataset:
         """What `find_phases` makes of the particles."""
-        return found_fields(self.particles, self._analysis.smoother, self._analysis.labels)
+        return found_fields(self._analysis.dots, self._analysis.smoother, self._analysis.labels)
 
     @functools.cached_property
     def one_fluid_fields(self) -> xr.Dataset | None:
@@ -129,7 +129,7 @@ def check_judging(tolerance: float, seeds: int) -> None:
 
 
 def compare(
-    walkers: ParticleResult,
+    walkers: ParticleResult | CoupledResult,
     fields: ContinuumResult,
     *,
     width: float | None = None,
@@ -142,12 +142,15 @@ def compare(
     A continuum of several phases is also set beside `one_fluid`: a run that you give, one made for the
     purpose (True), or none (False). The verdicts in `metrics()` hold relative distances against `tolerance`.
     With `seeds` above 1 the particles are run again, in parallel, until there are that many runs.
+    A coupled run may stand in the place of either.
     """
     check_judging(tolerance, seeds)
     if isinstance(walkers, ContinuumResult) and isinstance(fields, ParticleResult):
-        raise InputError("give the particles first and the continuum second")
-    checked(walkers, ParticleResult)
+        raise InputError(f"give the particles first and the {walkers.solver} second")
+    checked(walkers, ParticleResult, CoupledResult)
     checked(fields, ContinuumResult)
+    if walkers.solver == fields.solver:
+        raise InputError("both are coupled runs; give a pure run for one, or use jostle.bridge.distance")
     if not isinstance(one_fluid, bool):
         checked(one_fluid, ContinuumResult)
         at_shared_times(one_fluid, fields)

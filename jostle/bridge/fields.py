@@ -9,7 +9,7 @@ import xarray as xr
 from jostle.bridge.frames import at_frame, checked, cloud_at
 from jostle.geometry.grid import Grid
 from jostle.laws.vacuum import SMOOTHED_TAIL, SPARSE, TRACE
-from jostle.results import ParticleResult, Result
+from jostle.results import CoupledResult, ParticleResult, Result
 from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
 from jostle.results.variables import FIELDS, labelled, text_axis
@@ -47,7 +47,9 @@ def reconstruct(
 
 def usual_width(grid: Grid, *results: Result) -> float:
     radii = [
-        result.scenario.particles.radius or 0 for result in results if isinstance(result, ParticleResult)
+        result.scenario.particles.radius or 0
+        for result in results
+        if isinstance(result, ParticleResult | CoupledResult)
     ]
     return float(max(max(radii, default=0) / 2, *grid.spacing[: grid.dimension]))
 

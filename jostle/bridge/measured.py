@@ -6,9 +6,9 @@ import numpy as np
 import shapely
 
 from jostle.geometry.lines import crossings
+from jostle.laws.units import PERSONAL_RADIUS
 from jostle.particles.forces.velocity import Forces
 from jostle.problem.problem import Problem
-from jostle.problem.resolution import PERSONAL_RADIUS
 from jostle.results import ParticleResult, Trajectories
 from jostle.results.result import described
 from jostle.results.tracks.gaps import with_gaps_filled

@@ -9,7 +9,7 @@ from jostle.bridge.kinetic import weak_residual
 from jostle.bridge.phases import local_phases
 from jostle.bridge.quantities import field_norms, gross_flux
 from jostle.methods.solvers import SOLVERS
-from jostle.results import ContinuumResult, ParticleResult
+from jostle.results import ContinuumResult, ParticleResult, Result
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats
 
@@ -49,10 +49,13 @@ def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: ContinuumResult) 
     }
 
 
-def unsmoothed_series(walkers: ParticleResult, fields: ContinuumResult, smoother: Smoother) -> Series:
+def unsmoothed_series(walkers: Result, fields: ContinuumResult, smoother: Smoother) -> Series:
     series = {
         "wasserstein": distance(walkers, fields, "wasserstein").to_numpy(),
-        "weak_residual": weak_residual(walkers, width=smoother.width).to_numpy(),
+        # The kinetic equation has no term for those who come and go at a seam.
+        "weak_residual": weak_residual(walkers, width=smoother.width).to_numpy()
+        if isinstance(walkers, ParticleResult)
+        else np.full(len(walkers.times), np.nan),
         "lowest_density": _by_frame(fields["phase_density"]).min(axis=1, initial=np.inf),
     }
     for run in (walkers, fields):

@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 from jostle.calibration.two_way_fit import Counterflow, Encounters
 from jostle.geometry.shapes import Shape
 from jostle.laws.kernels import normalised_profile, variance_of
+from jostle.laws.units import PERSONAL_RADIUS
 from jostle.measuring import Measurement
 from jostle.measuring.lanes import lanes_in
-from jostle.problem.resolution import PERSONAL_RADIUS
 from jostle.results import Trajectories
 from jostle.scenario.section import Number, Positive, Section
 from jostle.support.arrays import Floats, Mask

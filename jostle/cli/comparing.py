@@ -24,7 +24,7 @@ def compare(
         str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name; or a stored result.")
     ],
     other: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.nc]", help="After a stored result: the other solver's.")
+        Path | None, typer.Argument(metavar="[FILE.nc]", help="After a stored result: another solver's.")
     ] = None,
     output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
     settings: Settings = None,
@@ -126,14 +126,15 @@ def _stored(paths: list[Path]) -> tuple[Any, Any]:
     headers = [*map(read_header, paths)]
     if headers[0].kind is headers[1].kind:
         raise InputError(
-            f"{paths[0]} and {paths[1]} are both of the solver '{headers[0].kind.solver}'; give one of "
-            "each, or in Python measure these two with jostle.bridge.distance"
+            f"{paths[0]} and {paths[1]} are both of the solver '{headers[0].kind.solver}'; give those of "
+            "two solvers, or in Python measure these two with jostle.bridge.distance"
         )
     results = {
         header.kind.solver: (load_result if header.status == "incomplete" else open_result)(path)
         for path, header in zip(paths, headers, strict=True)
     }
-    return results["particles"], results["continuum"]
+    first, second = (results[solver] for solver in ("particles", "coupled", "continuum") if solver in results)
+    return first, second
 
 
 def _as_begun(scenario: "Scenario", path: Path) -> "Scenario":

@@ -17,6 +17,7 @@ from jostle.support.paths import shell_word
 
 if TYPE_CHECKING:
     from jostle.results import Result
+    from jostle.scenario import Scenario
 
 
 Solver = enum.StrEnum("Solver", [*SOLVERS])  # type: ignore[misc]
@@ -38,6 +39,7 @@ def run(
     check_not_input(path, source)
     from jostle.execution.recording import record
     from jostle.problem.problem import Problem
+    from jostle.scenario.coupling import regions_of
     from jostle.stepping.run import new_run
     from jostle.support.threads import set_threads
 
@@ -49,6 +51,8 @@ def run(
         check_writable(path, force)
         with naming(source):
             fresh = new_run(Problem(scenario), solver.value)
+        if solver == "coupled" and not regions_of(scenario.coupling):
+            _say_where(fresh.stepper.scenario)
         with advising(path, _way_on(path)), progress_bar(solver) as progress:
             result = record(fresh, path, progress)
     typer.echo(f"Wrote {path}: {_outcome(result)}.")
@@ -71,6 +75,17 @@ def resume(
     with compile_notice(), advising(file, _way_on(file)), progress_bar("resuming") as progress:
         result = recording.resume(file, progress=progress)
     typer.echo(f"{f'Wrote {file}' if was_incomplete else f'{file} had already ended'}: {_outcome(result)}.")
+
+
+def _say_where(stated: "Scenario") -> None:
+    from jostle.geometry.floor import shape_of
+    from jostle.scenario.coupling import regions_of
+
+    typer.echo("People are particles round the doors and exits, unless coupling.particles says otherwise:")
+    for region in regions_of(stated.coupling):
+        bounds = shape_of(region).bounds
+        axes = enumerate("xy"[: stated.domain.dimension])
+        typer.echo("  " + ", ".join(f"{axis} from {bounds[k]:g} to {bounds[k + 2]:g}" for k, axis in axes))
 
 
 def _is_incomplete(path: Path) -> bool:

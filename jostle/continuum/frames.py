@@ -22,7 +22,8 @@ class Frames:
         self._ways, self._waypoints = ways, waypoints
         keys = [(phase.name, phase.group) for phase in phases]
         self._shown = [*dict.fromkeys(keys)]
-        self._slots = [self._shown.index(key) for key in keys]
+        # Of each phase, its place on a result's axis.
+        self.slots = [self._shown.index(key) for key in keys]
 
     def of(self, state: State, on_faces: Floats, time: float) -> Frame:
         """`on_faces` is each phase's flux."""
@@ -38,7 +39,7 @@ class Frames:
             by_stage, wait_left = self._by_stage(density, time)
             fields, more = {"stage_density": by_stage}, {"wait_left": wait_left}
             momentum = np.zeros((len(self._shown), *desired.shape[1:]))
-            np.add.at(momentum, self._slots, density[:, None] * desired)
+            np.add.at(momentum, self.slots, density[:, None] * desired)
             density = by_stage.sum(axis=1)
             desired = momentum / np.maximum(density, nobody)[:, None]
         fields = {
@@ -79,7 +80,7 @@ class Frames:
     def _by_stage(self, density: Floats, time: float) -> tuple[Floats, Floats]:
         shape = (len(self._shown), self._problem.stages)
         by_stage, wait_left = np.zeros((*shape, self._mesh.cells)), np.zeros(shape)
-        for slot, phase, own in zip(self._slots, self._phases, density, strict=True):
+        for slot, phase, own in zip(self.slots, self._phases, density, strict=True):
             stage = self._problem.legs[phase.leg].stage
             by_stage[slot, stage], wait_left[slot, stage] = own, self._waypoints.wait_left(phase.leg, time)
         return by_stage, wait_left

@@ -7,21 +7,29 @@ from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import State
 from jostle.problem.problem import Problem
 from jostle.stepping.balance import MassBalance
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, Mask
 
 
 class Inventory:
-    """The present state with its balance, which change only together."""
+    """The present state with its balance, which change only together.
+
+    In a coupled run, only the `owned` cells hold anyone. The others mirror the particles, and are not booked.
+    """
 
     carried = ("state", "balance")
 
-    def __init__(self, problem: Problem, mesh: Mesh, start: State) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh, start: State, owned: Mask) -> None:
         self._mesh, self._laws, self._areas = mesh, problem.laws, mesh.floor.areas
+        self.owned, self._booked_areas = owned, self._areas if owned.all() else self._areas * owned
         self.state = start
         sizes = (len(problem.outlets), len(start.density), len(problem.lines))
         self.balance = MassBalance(float(self.mass_profile().sum()), *sizes)
 
     def mass_profile(self) -> Floats:
+        return np.asarray(self.every_cell() * self.owned)
+
+    def every_cell(self) -> Floats:
+        """The mass in each cell, be it owned or mirrored."""
         return np.asarray(self.state.density[:, : self._mesh.cells].sum(axis=0) * self._areas)
 
     def add(self, phases: Ints, cells: Ints, density: Floats, desired: Floats) -> float:
@@ -35,8 +43,8 @@ class Inventory:
             newcomers = part / np.maximum(state.density[phase, cells], 1e-300)
             state.desired[phase][:, cells] += newcomers * (own - state.desired[phase][:, cells])
         self._update_crowding(cells)
-        self.balance.book_entry(mass := float(density @ self._areas[cells]))
-        return mass
+        self.balance.book_entry(float(density @ self._booked_areas[cells]))
+        return float(density @ self._areas[cells])
 
     def masses(self, phases: Ints, cells: Ints) -> Floats:
         """[phase, cell]"""
@@ -45,7 +53,8 @@ class Inventory:
     def remove(self, phases: Ints, cells: Ints, outlet: int, share: float = 1.0) -> None:
         """Take this share of the phases out of the cells."""
         where = np.ix_(phases, cells)
-        self.balance.book_exit(outlet, share * self.state.density[where].sum(axis=0) @ self._areas[cells])
+        leaving = share * self.state.density[where].sum(axis=0)
+        self.balance.book_exit(outlet, leaving @ self._booked_areas[cells])
         self.state.density[where] *= 1 - share
         self._update_crowding(cells)
 
@@ -61,9 +70,21 @@ class Inventory:
         self.state, boundary = step.state, self._mesh.boundary
         if len(boundary.face):
             leaving = step.transfers(boundary.face) * (boundary.outward * self._mesh.grid.cell_area)
+            leaving *= self.owned[boundary.cell]
             self.balance.book_entry(-float(np.minimum(leaving, 0).sum()))
             for side, mass in enumerate(np.bincount(boundary.side, np.maximum(leaving, 0).sum(axis=0))):
                 self.balance.book_exit(side, mass)
+
+    def hand_over(self, phases: Ints, share: float) -> None:
+        """Give this share of the phases to the other solver. Nobody leaves, so nothing is booked."""
+        cells = np.flatnonzero(self.owned)
+        self.state.density[np.ix_(phases, cells)] *= 1 - share
+        self._update_crowding(cells)
+
+    def mirror(self, cells: Ints, density: Floats) -> None:
+        """Set the density [phase, cell] of cells that are not owned."""
+        self.state.density[:, cells] = density
+        self._update_crowding(cells)
 
     def _update_crowding(self, cells: Ints) -> None:
         self.state.crowding[cells] = self._laws.crowding(self.state.density[:, cells].sum(axis=0))

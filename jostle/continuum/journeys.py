@@ -26,7 +26,7 @@ class Ways:
     def move_on(self, time: float, inventory: Inventory) -> bool:
         """Whether any has changed."""
         if is_due := self._navigation.is_look_due(time):
-            self._navigation.look(self._at_cells, inventory.mass_profile())
+            self._navigation.look(self._at_cells, inventory.every_cell())
         return self._navigation.passes_switch(time) or is_due
 
     def now(self) -> dict[int, Floats]:

@@ -16,7 +16,7 @@ from jostle.problem.exits import Outlet
 from jostle.problem.problem import Problem
 from jostle.routing.terrain import slowness, terrain_table
 from jostle.stepping.balance import MassBalance
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, Mask
 
 # A cell with less than this share of what the fullest one holds of an exit is only grazed by it.
 _GRAZED = 0.05
@@ -55,6 +55,7 @@ class SourcesAndSinks:
                     problem.legs[crowd.index], mesh, problem.finite_volumes.velocity_nodes
                 )[..., cells]
                 self._sources.append(_Source(crowd, own, cells, share[cells] / share.sum(), desired))
+        self._mirrored = {source.crowd for source in self._sources if not inventory.owned[source.cells].any()}
         terrain = terrain_table(problem.site.terrain, mesh.floor)
         # By exit, since its parts share its capacity.
         self._sinks = [
@@ -85,7 +86,9 @@ class SourcesAndSinks:
         offered = sum(share * mass.sum() for share, mass in zip(shares, masses, strict=True))
         for sink, mass, passing in zip(sinks, masses, shares, strict=True):
             share = passing * most / offered if offered > most else passing
-            inventory.balance.crossed[phases] += share * mass @ sink.last_crossings
+            inventory.balance.crossed[phases] += (
+                share * mass * inventory.owned[sink.cells]
+            ) @ sink.last_crossings
             inventory.remove(phases, sink.cells, sink.outlet.number, share)
 
     def _passing(self, sink: _Sink, phases: Ints, masses: Floats, dt: float) -> float:
@@ -101,8 +104,11 @@ class SourcesAndSinks:
         return dt / max(float(seconds), dt)
 
     def _count_awaited(self) -> None:
-        crowds = self._problem.crowds
-        self._inventory.balance.awaited = sum(crowd.expected - self._arrived[crowd.index] for crowd in crowds)
+        self._inventory.balance.awaited = sum(map(self.awaited, self._problem.crowds))
+
+    def awaited(self, crowd: Crowd) -> float:
+        """The mass that has yet to arrive in the cells that are owned."""
+        return 0.0 if crowd in self._mirrored else float(crowd.expected - self._arrived[crowd.index])
 
 
 def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, legs: Ints, terrain: Floats) -> _Sink:
@@ -121,12 +127,13 @@ def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, legs: Ints, terrain: Flo
 class CountingLines:
     """A line counts the transfers of the faces whose way from cell to cell crosses it."""
 
-    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh, owned: Mask) -> None:
         signs = np.zeros((len(mesh.faces.axis), len(problem.lines)))
         for index, points in enumerate(problem.lines.values()):
             ends = sunk_into_walls(points, problem.floor.shape, 2 * mesh.grid.spacing.max())
             signs[:, index] = crossings(ends, *mesh.face_ends())
-        self._faces = np.flatnonzero(signs.any(axis=1))
+        touches_owned = owned[mesh.cell_of_node][np.array(mesh.faces[:2])].any(axis=0)
+        self._faces = np.flatnonzero(signs.any(axis=1) & touches_owned)
         self._signs, self._cell_area = signs[self._faces], mesh.grid.cell_area
 
     def count(self, step: Step, balance: MassBalance) -> None:

@@ -14,17 +14,16 @@ from jostle.continuum.inventory import Inventory
 from jostle.continuum.journeys import Waypoints, Ways
 from jostle.continuum.mesh.graph import build_mesh
 from jostle.continuum.mesh.routes import FacePlaces
-from jostle.continuum.schemes.protocol import Discretisation, Reroutable, Unsteady
+from jostle.continuum.schemes.protocol import Discretisation, Reroutable, Step, Unsteady
 from jostle.continuum.sources import CountingLines, SourcesAndSinks
 from jostle.continuum.state import StepRejectedError
-from jostle.laws.vacuum import NEGLIGIBLE
 from jostle.methods.loading import load
 from jostle.methods.schemes import DEFAULT_SCHEME, Feature
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Mask
 from jostle.support.errors import SimulationError, refuse
 
 if TYPE_CHECKING:
@@ -40,29 +39,32 @@ def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> Conti
 
 
 class ContinuumStepper:
-    carried = ("time", "counters", "inventory", "_scheme", "_sources", "_ways", "_waypoints", "_halvings")
+    carried = ("time", "counters", "inventory", "_scheme", "sources", "_ways", "_waypoints", "_halvings")
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, owned: Mask | None = None) -> None:
+        """`owned` marks the cells that are its own, in a coupled run."""
         self.problem, self.scenario, self.time = problem, problem.with_grid_stated(), problem.schedule.start
         self.counters = dict.fromkeys(
             ["steps", "rejected_steps", "newton_iterations", "linear_iterations"], 0
         )
-        self._method, self._mesh = method, mesh = problem.finite_volumes, build_mesh(problem)
+        self._method, self.mesh = method, mesh = problem.finite_volumes, build_mesh(problem)
         places = FacePlaces(mesh, problem.laws.speed_law is not None)
-        self._phases, start = initial_phases(problem, mesh, places)
+        self.phases, start = initial_phases(problem, mesh, places)
         code = method.scheme.traffic_code if problem.laws.is_traffic else method.scheme.code
-        self._scheme: Discretisation = load(code)(problem, mesh, self._phases, start, self.counters)
-        self.inventory = Inventory(problem, mesh, start)
+        self._scheme: Discretisation = load(code)(problem, mesh, self.phases, start, self.counters)
+        self.inventory = Inventory(
+            problem, mesh, start, np.ones(mesh.cells, bool) if owned is None else owned
+        )
         self.balance = self.inventory.balance
-        self._sources = SourcesAndSinks(problem, mesh, self._phases, self.inventory)
-        self._lines = CountingLines(problem, mesh)
-        self._waypoints = Waypoints(problem, mesh, self._phases, self.inventory)
+        self.sources = SourcesAndSinks(problem, mesh, self.phases, self.inventory)
+        self._lines = CountingLines(problem, mesh, self.inventory.owned)
+        self._waypoints = Waypoints(problem, mesh, self.phases, self.inventory)
         changes = problem.routes_change and isinstance(self._scheme, Reroutable)
-        self._ways = Ways(problem, places, self.mass_profile()) if changes else None
-        self._frames = Frames(problem, mesh, self._phases, self._ways, self._waypoints)
+        self._ways = Ways(problem, places, self.inventory.every_cell()) if changes else None
+        self.frames = Frames(problem, mesh, self.phases, self._ways, self._waypoints)
         self._reroute()
         is_unsteady = Feature.VARYING_INFLOW in problem.features
-        self._inflows = Inflows(problem, mesh, self._phases) if is_unsteady else None
+        self._inflows = Inflows(problem, mesh, self.phases) if is_unsteady else None
         self._hold_inflows(self.time)
         self._halvings = 0
 
@@ -83,12 +85,18 @@ class ContinuumStepper:
             schedule.check_steps(self._given_dt or longest, "check the speeds, the cells and continuum.dt")
 
     def step(self, until: float) -> None:
-        until = min([until, *(phase.delay for phase in self._phases if phase.delay > self.time)])
-        until = min(until, self._ways.next_event(self.time)) if self._ways else until
-        if self.balance.remaining < NEGLIGIBLE * self.balance.gone:
-            # What is left stays counted, but is not worth the steps.
-            self.time = until
-            return
+        if self.balance.is_spent:
+            self.time = self._next_event(until)
+        else:
+            self.advance(until)
+
+    def _next_event(self, until: float) -> float:
+        until = min([until, *(phase.delay for phase in self.phases if phase.delay > self.time)])
+        return min(until, self._ways.next_event(self.time)) if self._ways else until
+
+    def advance(self, until: float) -> Step:
+        """Take one step. Its transfers hold until the next."""
+        until = self._next_event(until)
         remaining = until - self.time
         while True:
             steps_left = max(math.ceil(remaining / self._wanted_step() * 2**self._halvings - 1e-6), 1)
@@ -108,9 +116,10 @@ class ContinuumStepper:
         self.inventory.accept(step)
         self._lines.count(step, self.balance)
         self._waypoints.act(self.time)
-        self._sources.act(self.time, dt)
+        self.sources.act(self.time, dt)
         if self._ways and self._ways.move_on(self.time, self.inventory):
             self._reroute()
+        return step
 
     def _hold_inflows(self, time: float) -> None:
         if inflows := self._inflows:
@@ -133,7 +142,7 @@ class ContinuumStepper:
         return float(wanted)
 
     def _failure(self, reason: str, node: int) -> SimulationError:
-        method, place = self._method, self._mesh.describe(node)
+        method, place = self._method, self.mesh.describe(node)
         remedies = [f"scheme = '{DEFAULT_SCHEME}'"] * (method.scheme.name != DEFAULT_SCHEME)
         remedies += ["outflow_rule = 'free'"] * method.extrapolates_outflow
         advice = " or ".join(
@@ -146,10 +155,10 @@ class ContinuumStepper:
 
     def frame(self) -> Frame:
         state = self.inventory.state
-        return self._frames.of(state, self._scheme.flux(state, self.time), self.time)
+        return self.frames.of(state, self._scheme.flux(state, self.time), self.time)
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
-        return self._frames.dataset(frames)
+        return self.frames.dataset(frames)
 
 
 def _rounded_down(value: float) -> str:

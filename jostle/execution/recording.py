@@ -74,7 +74,7 @@ def resume(
 def as_begun(scenario: Scenario, header: Header) -> Scenario:
     """A run from before gaps were closed goes on with them open, and one that began in rows does so again."""
     is_default, settings = checked_scenario(scenario).domain.narrowest_gap is None, scenario.particles
-    if header.kind.solver == "particles" and settings.start is None and settings.jitter is None:
+    if header.kind.solver != "continuum" and settings.start is None and settings.jitter is None:
         settings = settings.model_copy(update={"jitter": header.scenario.particles.jitter})
         scenario = scenario.model_copy(update={"particles": settings})
     return as_drawn(scenario) if header.predates_gaps and is_default else scenario

@@ -18,6 +18,8 @@ _CF = {
     "flux": ("s-1", "m-1 s-1"),
 }
 _SPELT = {"1": "", "s-1": "1/s", "m s-1": "m/s", "m-1": "1/m", "m-2": "1/m²"}
+# In metres: the kernel's radius with one particle to each person.
+PERSONAL_RADIUS = 1.5
 
 
 def spelt(cf_unit: str) -> str:

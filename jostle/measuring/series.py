@@ -8,8 +8,8 @@ import shapely
 
 from jostle.geometry.lines import passings
 from jostle.geometry.shapes import Shape
-from jostle.results import ContinuumResult, ParticleResult, Result, Trajectories
-from jostle.results.result import in_detail, problem_of
+from jostle.results import ContinuumResult, CoupledResult, Result, Trajectories
+from jostle.results.result import dots_of, in_detail, problem_of
 from jostle.results.tracks.gaps import SPARSE_INTERVAL, row_interval
 from jostle.results.tracks.trajectories import trajectories_of
 from jostle.support.arrays import Floats
@@ -87,6 +87,17 @@ def warn_if_sparse(tracks: Trajectories) -> None:
         )
 
 
+def _is_among_particles(result: Result, line: Floats) -> bool:
+    """Whether everyone who crosses is a particle in the frames before and after."""
+    problem, speeds = problem_of(result), np.linalg.norm(result["particle_velocity"].fillna(0), axis=2)
+    around = shapely.LineString(line).buffer(speeds.max(initial=0) * problem.schedule.interval)
+    return bool(
+        speeds.size
+        and around.intersection(problem.floor.shape).difference(problem.coupled_region).area
+        <= 1e-9 * around.area
+    )
+
+
 def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
     """Each person's first crossing, in either direction, timed at the first frame beyond the line.
 
@@ -95,9 +106,13 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
     """
     if isinstance(source, Trajectories):
         tracks, each, periods = source, 1.0, np.zeros(2)
-    elif isinstance(source, ParticleResult):
+    elif isinstance(source, CoupledResult) and not _is_among_particles(source, line):
+        raise InputError(
+            "a coupled run has no tracks all along this line; add it as a [[line]] and run again"
+        )
+    elif dots := dots_of(source):
         tracks, each, periods = (
-            trajectories_of(source),
+            trajectories_of(dots),
             float(source["mass"].mean()),
             problem_of(source).floor.periods,
         )

@@ -35,6 +35,14 @@ SOLVERS = {
             density="kernel_density",
             is_seeded=True,
         ),
+        Solver(
+            "coupled",
+            "jostle.coupled.stepper:CoupledStepper",
+            "jostle.coupled.footprint:footprint",
+            "jostle.results.result:CoupledResult",
+            density="density",
+            is_seeded=True,
+        ),
     )
 }
 

@@ -31,6 +31,11 @@ class Inventory:
         self.people.role[chosen], self.people.gate[chosen] = GONE, outlet
         self.balance.book_exit(outlet, self.people.mass[chosen].sum())
 
+    def exchange(self, leaving: Mask, newcomers: Population) -> None:
+        """With the other solver. Nobody enters or leaves the floor, so nothing is booked."""
+        self.people = Population.joined([self.people[~leaving], newcomers])
+        self.number_newcomers()
+
     def drop(self, stand_ins: Mask) -> None:
         if stand_ins.any():
             self.people = self.people[~stand_ins]

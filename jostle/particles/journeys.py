@@ -1,12 +1,14 @@
 """The particles on their journeys: the way that each walks now, and its passing on at waypoints."""
 
+import functools
 import math
 
 import numpy as np
 
-from jostle.geometry.interpolation import interpolated, stencil_at
+from jostle.geometry.interpolation import Stencil, interpolated, stencil_at
 from jostle.particles.boundaries.regions import Region
 from jostle.particles.population import INSIDE, Population
+from jostle.particles.surroundings import Surroundings
 from jostle.problem.problem import Problem
 from jostle.routing.descent import directions_between
 from jostle.routing.places import CellPlaces
@@ -21,7 +23,8 @@ _TOGETHER = 0.1
 class Journeys:
     carried = ("_navigation",)
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, surroundings: Surroundings | None = None) -> None:
+        self._surroundings = surroundings
         self._legs, self._places = problem.legs, CellPlaces(problem.site)
         self._navigation = Navigation(problem, self._places)
         terrain = problem.site.terrain
@@ -80,5 +83,14 @@ class Journeys:
         """Bring the routes up to date."""
         if self._navigation.is_look_due(time):
             inside = people.role == INSIDE
-            self._navigation.look(self._navigation.stencil_at(place[inside]), people.mass[inside])
+            stencil, mass = self._navigation.stencil_at(place[inside]), people.mass[inside]
+            if self._surroundings:
+                around, weights = map(np.concatenate, zip(stencil, self._at_cells, strict=True))
+                stencil, mass = (around, weights), np.append(mass, self._surroundings.masses())
+            self._navigation.look(stencil, mass)
         self._navigation.passes_switch(time)
+
+    @functools.cached_property
+    def _at_cells(self) -> Stencil:
+        assert self._surroundings is not None
+        return self._navigation.stencil_at(self._surroundings.points)

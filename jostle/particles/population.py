@@ -25,6 +25,7 @@ class Population:
     gate: Ints  # the lane of a queued particle, or the outlet of a gone one
     held_density: Floats  # what a particle outside is taken to feel
     wait_until: Floats  # at a waypoint
+    node: Ints  # in a coupled run: which of its leg's phases in the continuum it is most like
 
     @property
     def carried(self) -> list[str]:
@@ -33,7 +34,7 @@ class Population:
     @classmethod
     def of(cls, position: Floats, desired: Floats, mass: float | Floats, phase: int | Ints) -> "Population":
         count = len(position)
-        unset = [np.full(count, value) for value in (INSIDE, -1, -1, 0.0, 0.0)]
+        unset = [np.full(count, value) for value in (np.int8(INSIDE), -1, -1, 0.0, 0.0, np.int16(0))]
         return cls(
             position,
             desired,
@@ -48,7 +49,7 @@ class Population:
     def joined(cls, parts: list["Population"]) -> "Population":
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
-    def __getitem__(self, chosen: Mask | Ints) -> "Population":
+    def __getitem__(self, chosen: Mask | Ints | slice) -> "Population":
         return Population(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def __len__(self) -> int:

@@ -19,8 +19,9 @@ from jostle.particles.forces.velocity import ForbiddenStateError, Forces, Motion
 from jostle.particles.frames import mechanics, particle_dataset
 from jostle.particles.inventory import Inventory
 from jostle.particles.journeys import Journeys
-from jostle.particles.population import INSIDE, Population
+from jostle.particles.population import INSIDE, QUEUED, Population
 from jostle.particles.start import starting_population
+from jostle.particles.surroundings import Guidance, Surroundings
 from jostle.problem.crowd import FULL
 from jostle.problem.problem import Problem
 from jostle.results import ParticleResult
@@ -65,16 +66,19 @@ class ParticleStepper:
         "_journeys",
     )
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, surroundings: Surroundings | None = None) -> None:
+        """`surroundings` stand for the rest of the floor, in a coupled run."""
+        self._surroundings = surroundings
+        holds = surroundings.holds if surroundings else lambda points: np.ones(len(points), bool)
         self.problem, self.time = problem, problem.schedule.start
         self.counters = dict.fromkeys(["steps", "rejected_steps", "evaluations", "neighbour_searches"], 0)
         self._resolution = resolution = problem.resolution
         generator = np.random.default_rng(resolution.seed)
-        self._journeys = Journeys(problem)
+        self._journeys = Journeys(problem, surroundings)
         self._desires = desires = DesiredVelocity(problem, self._journeys, generator)
         self._forces = Forces(problem, self.counters, self._journeys)
-        self._open = OpenBoundaries(problem, desires) if problem.open_sides else None
-        self._sources = Sources(problem, desires, generator)
+        self._open = OpenBoundaries(problem, desires, holds) if problem.open_sides else None
+        self._sources = Sources(problem, desires, generator, holds)
         self._sinks = Sinks(problem)
         self._doors = Doors(problem, problem.laws.speed_law) if problem.laws.speed_law else None
         self._has_turnover = bool(
@@ -83,6 +87,10 @@ class ParticleStepper:
             or any(crowd.rate or crowd.delay for crowd in problem.crowds)
         )
         people, jitter = starting_population(problem, self._forces, self._open, desires, generator)
+        if surroundings:
+            people = people[holds(people.position) | (people.role == QUEUED)]
+            people.number[people.role == INSIDE] = np.arange((people.role == INSIDE).sum())
+            self._forces.neighbours.forget()
         self.scenario = problem.with_particles_stated(jitter)
         cells = np.ceil(problem.floor.lengths / (_PROFILE_CELL_RADII * resolution.radius))
         self._coarse_grid = Grid(problem.floor.box, tuple(np.minimum(cells, _MOST_PROFILE_CELLS).astype(int)))
@@ -93,7 +101,7 @@ class ParticleStepper:
         self.inventory = Inventory(people, self.balance)
 
         self._allowed_error = resolution.tolerance * resolution.spacing
-        self._journeys.move_on(people, self._forces.neighbours.wrapped(people.position), self.time)
+        self._journeys.move_on(people, self.wrapped(people.position), self.time)
         self._look_ahead()
         self._motion = self._motion_at(people.position)
         self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.spectral_radius, 1e-300))
@@ -150,7 +158,7 @@ class ParticleStepper:
         self._safety_factor = max(0.95 * self._safety_factor, 1.0)
         self.time = until if steps_left == 1 else self.time + dt
         self.counters["steps"] += 1
-        start = self._forces.neighbours.wrapped(self._people.position)
+        start = self.wrapped(self._people.position)
         end = start + (position - self._people.position)
         self._people.position, self._motion = position, motion
         if self.problem.lines:
@@ -169,17 +177,26 @@ class ParticleStepper:
         return end, motion, np.nan_to_num(errors / self._allowed_error, nan=np.inf)
 
     def _motion_at(self, position: Floats) -> Motion:
-        desired = self._desires.at(self._people, self._forces.neighbours.wrapped(position), self.time)
-        motion = self._forces.motion(self._people, position, desired)
+        place = self.wrapped(position)
+        desired = self._desires.at(self._people, place, self.time)
+        motion = self._forces.motion(
+            self._people, position, desired, self._guidance(self._people, place, desired)
+        )
         if self._open:
             self._open.steer(self._people, position, desired, motion.velocity)
         return motion
+
+    def _guidance(self, people: Population, place: Floats, desired: Floats) -> Guidance | None:
+        return self._surroundings.guidance(people, place, desired) if self._surroundings else None
+
+    def wrapped(self, position: Floats) -> Floats:
+        return self._forces.neighbours.wrapped(position)
 
     def _time_to_move(self, distance: float) -> float:
         return distance / max(float(np.hypot(*self._motion.velocity.T).max(initial=0)), 1e-300)
 
     def _come_and_go(self, start: Floats, end: Floats, dt: float) -> None:
-        before, neighbours = self._people, self._forces.neighbours
+        before = self._people
         inside = before.role == INSIDE
         before.held_density[inside] = self._motion.density[inside]
         speeds = self._desires.speeds(before, start)
@@ -188,16 +205,14 @@ class ParticleStepper:
         self._journeys.pass_on(before, start, end, self.time)
         self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
         if self._open:
-            place = neighbours.wrapped(self._people.position)
+            place = self.wrapped(self._people.position)
             self._open.exchange(
                 self.inventory, self._desires.at(self._people, place, self.time), self.time + dt / 2
             )
-        self._sources.let_in(
-            self.inventory, neighbours.wrapped(self._people.position), self.time, self._has_room
-        )
+        self._sources.let_in(self.inventory, self.wrapped(self._people.position), self.time, self._has_room)
         self.balance.awaited = self._sources.awaited()
         self.inventory.number_newcomers()
-        self._journeys.move_on(self._people, neighbours.wrapped(self._people.position), self.time)
+        self._journeys.move_on(self._people, self.wrapped(self._people.position), self.time)
         self.refresh(same_people=self._people is before)
 
     def refresh(self, *, same_people: bool = False) -> None:
@@ -213,7 +228,7 @@ class ParticleStepper:
     def _look_ahead(self) -> None:
         """Tell the speed law of the exits and doors that people have before them during the next step."""
         if self._doors and (walking := self._forces.walking):
-            people, place = self._people, self._forces.neighbours.wrapped(self._people.position)
+            people, place = self._people, self.wrapped(self._people.position)
             walking.exposure = self._sinks.nearness(people, place, self.time, walking.look_ahead)
             if len(self._doors.throats):
                 desired = self._desires.at(people, place, self.time)
@@ -223,7 +238,8 @@ class ParticleStepper:
         """Whether the newcomers among these people fit."""
         self._forces.neighbours.forget()
         try:
-            density = self._forces.density(people)
+            guidance = self._guidance(people, self.wrapped(people.position), people.desired)
+            density = self._forces.density(people, guidance)
         except ForbiddenStateError:
             return False
         finally:
@@ -232,7 +248,7 @@ class ParticleStepper:
         return bool((density[is_new] < FULL * self.problem.laws.capacity).all())
 
     def _failure(self, reason: str, particle: int) -> SimulationError:
-        point = self._forces.neighbours.wrapped(self._people.position)[particle]
+        point = self.wrapped(self._people.position)[particle]
         place = describe_point(point, self.problem.floor.dimension)
         remedies = ["force = 'symmetric'"] * (not self._resolution.is_symmetric)
         advice = " or ".join([*remedies, "a larger radius, epsilon or gamma"])
@@ -243,13 +259,13 @@ class ParticleStepper:
 
     def _profile_of(self, people: Population) -> Floats:
         inside = people.role == INSIDE
-        cell = self._coarse_grid.cell_of(self._forces.neighbours.wrapped(people.position[inside]))
+        cell = self._coarse_grid.cell_of(self.wrapped(people.position[inside]))
         return np.bincount(cell, people.mass[inside], self._coarse_grid.size).astype(float)
 
     def frame(self) -> Frame:
         inside, dimension = self._people.role == INSIDE, self.problem.floor.dimension
         people = self._people[inside]
-        place, legs = self._forces.neighbours.wrapped(people.position), self.problem.legs
+        place, legs = self.wrapped(people.position), self.problem.legs
         stages = {
             "stage": np.array([leg.stage for leg in legs])[people.leg],
             "wait_left": np.maximum(people.wait_until - self.time, 0),

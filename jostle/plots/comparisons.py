@@ -16,6 +16,7 @@ from jostle.plots.panels import (
     draw_places,
     scale_of,
 )
+from jostle.plots.places import draw_seam
 from jostle.plots.quantities import STILLS, quantity_and_owner, scalar_fields, shown_frame
 from jostle.plots.stills import still
 
@@ -49,11 +50,15 @@ def difference_film(comparison: Comparison, field: str) -> Film:
         quantity, owner = quantity_and_owner(name)
         whose = f"{owner}: " if owner else ""
         add_field(film, row[0], domain, ours[name], shared, whose + comparison.particles.label)
-        add_field(film, row[1], domain, theirs[name], shared, f"{whose}continuum")
-        add_field(film, row[2], domain, gap, signed, f"{comparison.particles.label} − continuum")
+        add_field(film, row[1], domain, theirs[name], shared, whose + comparison.continuum.label)
+        add_field(
+            film, row[2], domain, gap, signed, f"{comparison.particles.label} − {comparison.continuum.label}"
+        )
         add_colour_bar(row[:2], domain, shared, quantity.replace(" velocity", "\nvelocity"))
         for panel in row[:2]:
             draw_places(panel, comparison.continuum.scenario)
+        for panel, run in zip(row, (comparison.particles, comparison.continuum), strict=False):
+            draw_seam(panel, run)
         add_colour_bar(row[2], domain, signed, "difference")
     return film
 

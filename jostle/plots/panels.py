@@ -18,7 +18,7 @@ from jostle.plots.places import path_of
 from jostle.results import Result
 from jostle.scenario import Domain
 from jostle.scenario.domain import floor_of
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Mask
 
 _WALL = "#9a9a9a"
 # Colours follow this power of f, or a queue's few full bins would leave all others blank.
@@ -120,11 +120,7 @@ def add_dots(
     else:
         draw_floor(axes, domain)
         draw_places(axes, walkers.scenario)
-        spacing = walkers.dataset.attrs["spacing"] / np.ptp(domain.bounds[0])
-        panel_points = 72 * axes.get_position().width * film.figure.get_figwidth()
-        # To scale where that can be seen. The fewer they are, the larger the least that can.
-        least = np.clip(150 / np.sqrt(max(points.shape[1], 1)), 0.8, 3)
-        size = float(np.clip(0.9 * spacing * panel_points, least, 6)) ** 2
+        size = _dot_diameter(film, axes, walkers) ** 2
     dots = axes.scatter([], [], size, linewidths=0, rasterized=True)
     dots.set(cmap=scale.colours, clim=(scale.low, scale.high))
 
@@ -137,6 +133,24 @@ def add_dots(
         dots.set_array(values[frame, inside])
 
     film.animate(dots, redraw)
+
+
+def _dot_diameter(film: Film, axes: Axes, walkers: Result) -> float:
+    """In points. To scale where that can be seen; the fewer they are, the larger the least that can."""
+    spacing = walkers.dataset.attrs["spacing"] / np.ptp(walkers.scenario.domain.bounds[0])
+    panel_points = 72 * axes.get_position().width * film.figure.get_figwidth()
+    least = np.clip(150 / np.sqrt(max(walkers["mass"].size, 1)), 0.8, 3)
+    return float(np.clip(0.9 * spacing * panel_points, least, 6))
+
+
+def add_dots_over_field(film: Film, axes: Axes, walkers: Result, chosen: Mask) -> None:
+    """Small and white, so that the field shows between them. In 1-D they stand at their kernel density."""
+    points, diameter = walkers["position"].to_numpy()[:, chosen], 0.6 * _dot_diameter(film, axes, walkers)
+    if walkers.scenario.domain.dimension == 1:
+        points, diameter = np.dstack([points, walkers["kernel_density"].to_numpy()[:, chosen]]), 3
+    rim = {"edgecolors": "black", "linewidths": 0.12 * diameter}
+    dots = axes.scatter([], [], diameter**2, "white", rasterized=True, zorder=3.5, **rim)  # type: ignore[arg-type]
+    film.animate(dots, lambda frame: dots.set_offsets(points[frame, ~np.isnan(points[frame, :, 0])]))
 
 
 def add_labelled_dots(film: Film, axes: Axes, walkers: Result, labels: Floats, names: list[str]) -> None:

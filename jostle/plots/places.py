@@ -17,6 +17,8 @@ from matplotlib.path import Path
 from jostle.geometry.floor import SIDES, Floor
 from jostle.geometry.shapes import Shape, parse_area, polygons_of
 from jostle.plots.canvas import COLOURS
+from jostle.results import CoupledResult, Result
+from jostle.results.result import problem_of
 from jostle.scenario import FloorPlan, Scenario
 from jostle.scenario.domain import floor_of
 from jostle.scenario.scenario import surveys_of
@@ -39,7 +41,7 @@ class Style(NamedTuple):
 
 
 _BLUE, _VERMILION, _GREEN, _PURPLE, _ORANGE = COLOURS[:5]
-_BROWN = "#8c510a"
+_BROWN, SEAM = "#8c510a", "#ff4fd8"
 # In the order of drawing.
 STYLES = {
     "start area": Style(_BLUE, 0.2, width=0.3),  # faint, or its edge would seem to shut a door
@@ -154,6 +156,23 @@ def outlines_of(scenario: Scenario) -> list[tuple[Floats, str]]:
     rings = [(ring, shade) for area, shade in areas for ring in shapely.get_rings(polygons_of(area))]
     lines = [(np.array(line.points), "#e74c3c") for line in scenario.lines]
     return [(shapely.get_coordinates(ring), shade) for ring, shade in rings] + lines
+
+
+def seams_of(*results: Result) -> list[Floats]:
+    """Lines between the regions of a coupled run's particles and the rest of the floor."""
+    lines: list[Shape] = []
+    for problem in (problem_of(result) for result in results if isinstance(result, CoupledResult)):
+        walls = problem.floor.shape.boundary.buffer(1e-9 * problem.floor.lengths.max())
+        lines += [*shapely.get_parts(shapely.line_merge(problem.coupled_region.boundary.difference(walls)))]
+    return [*map(shapely.get_coordinates, lines)]
+
+
+def draw_seam(axes: Axes, result: Result) -> None:
+    for points in seams_of(result):
+        if result.scenario.domain.dimension == 1:
+            axes.axvline(points[0, 0], color=SEAM, linestyle="--", linewidth=1)
+        else:
+            axes.plot(*points.T, "--", color=SEAM, linewidth=1.2, zorder=4, scalex=False, scaley=False)
 
 
 def draw_places(axes: Axes, scenario: Scenario) -> None:

@@ -16,7 +16,7 @@ from jostle.bridge.phases import local_phases
 from jostle.geometry.shapes import polygons_of
 from jostle.plots.canvas import COLOURS, with_unit
 from jostle.plots.panels import PHASE_SPACE_POWER, scale_of
-from jostle.plots.places import outlines_of
+from jostle.plots.places import SEAM, outlines_of, seams_of
 from jostle.plots.quantities import quantity_and_owner, scalar_fields
 from jostle.plots.reels import Reel, block_size, in_blocks
 from jostle.results.result import problem_of
@@ -34,6 +34,7 @@ class Player:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._scenario = analysis, analysis.continuum.scenario
         self._label, self._reels = analysis.particles.label, collections.defaultdict[Any, Reel](Reel)
+        self._other = analysis.continuum.label
         self._fields = self._fields_shown()
         self._titles: dict[str, list[str]] = {}
         self._peak, self._seen = np.zeros((2, *analysis.smoother.grid.shape)), 0
@@ -99,14 +100,14 @@ class Player:
         return np.swapaxes(found, 0, 1)
 
     def _add_kinetics(self, part: Analysis) -> None:
-        for run in (part.particles, part.continuum):
+        for side, run in (("particles", part.particles), ("continuum", part.continuum)):
             space = phase_space(run, velocity_range=self._speeds)
-            self._reels["f", run.solver].add(space["distribution"].to_numpy())
-            self._reels["marginal", run.solver].add(space["velocity_marginal"].to_numpy())
+            self._reels["f", side].add(space["distribution"].to_numpy())
+            self._reels["marginal", side].add(space["velocity_marginal"].to_numpy())
         found = part.fields_by_phase(self._analysis.labels.phase)
         self._reels["local phases"].add(in_blocks(local_phases(found).to_numpy()))
         self._reels["spread"].add(in_blocks(velocity_spread(found).to_numpy()))
-        places = part.particles["position"].to_numpy()[:, self._dots]
+        places = part.dots["position"].to_numpy()[:, self._dots]
         heights = places[..., 1] if places.shape[2] == 2 else part.particles["kernel_density"][:, self._dots]
         self._reels["dots", "x"].add(places[..., 0])
         self._reels["dots", "y"].add(np.asarray(heights))
@@ -131,8 +132,8 @@ class Player:
         signed = scale_of(self._reels[title, "difference"].range, signed=True)
         return [
             self._panel(whose + self._label, keys[0], shared, quantity),
-            self._panel(whose + "continuum", keys[1], shared, quantity),
-            self._panel(f"{whose}{self._label} − continuum", (title, "difference"), signed, quantity),
+            self._panel(whose + self._other, keys[1], shared, quantity),
+            self._panel(f"{whose}{self._label} − {self._other}", (title, "difference"), signed, quantity),
         ]
 
     def _descriptions(self) -> list[list[Panel]]:
@@ -151,7 +152,7 @@ class Player:
         return rows
 
     def _spaces(self) -> list[list[Panel]]:
-        sides = {"particles": self._label, "continuum": "continuum"}
+        sides = {"particles": self._label, "continuum": self._other}
         speed = {"label": with_unit("desired velocity along x", self._scenario), "range": self._speeds}
         scale, tallest = (
             scale_of(*(self._reels[n, side].range for side in sides)) for n in ("f", "marginal")
@@ -163,7 +164,7 @@ class Player:
         ]
         marginal = {
             "kind": "graph",
-            "title": f"marginal: {self._label} solid, continuum dashed",
+            "title": f"marginal: {self._label} solid, {self._other} dashed",
             "reels": [self._number(("marginal", side)) for side in sides],
             "names": [*sides.values()],
             "x": speed,
@@ -204,6 +205,8 @@ class Player:
         walls = polygons_of(shapely.box(*floor.box.T.ravel()).difference(floor.shape))
         digits = 4 - int(np.log10(floor.lengths.max()))
         times = self._analysis.continuum.times[self._analysis.shown]
+        runs = (self._analysis.particles, self._analysis.continuum)
+        seams = [(points, SEAM) for points in seams_of(*runs) if floor.dimension == 2]
         return {
             "times": [
                 f"{time:.6g}{problem_of(self._analysis.continuum).units.suffix('time')}" for time in times
@@ -217,7 +220,7 @@ class Player:
                 shapely.get_coordinates(ring).round(digits).tolist() for ring in shapely.get_rings(walls)
             ],
             "outlines": [
-                (np.round(points, digits).tolist(), shade) for points, shade in outlines_of(scenario)
+                (np.round(points, digits).tolist(), shade) for points, shade in outlines_of(scenario) + seams
             ],
             "colours": COLOURS,
             "maps": {

@@ -51,6 +51,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
         tolerance=f"{100 * analysis.tolerance:g}%",
         seeds=analysis.seeds,
         label=walkers.label,
+        other=fields.label,
         saved_frames=len(fields.times),
         opening=int(np.abs(analysis.shown - shown_frame(fields, None, "density")).argmin()),
         block=block_size(analysis.smoother.grid.shape),

@@ -19,7 +19,7 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
     figures, has_seeds = analysis.assessment.figures, analysis.seeds > 1
     second = problem_of(analysis.continuum).units.suffix("time")
     rows = [["Quantity", "Verdict", "Distance", "Grid", "Start", *["Seeds"] * has_seeds]]
-    rows[0] += [analysis.particles.label.capitalize(), "Continuum"] * bool(figures)
+    rows[0] += [analysis.particles.label.capitalize(), analysis.continuum.label.capitalize()] * bool(figures)
     for name, each in analysis.assessment.judgements.items():
         shares = map(percent, (each.grid, each.start, *[each.seeds] * has_seeds))
         row = [
@@ -56,7 +56,8 @@ def distance_table(metrics: dict[str, Any], frames: list[int]) -> dict[str, list
 def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[str, str, str, bool]]:
     capacity, rows = comparison.continuum.scenario.model.rho_max, []
     # Measured people are bound by no law of the model.
-    for solver in ("particles", "continuum")[comparison.particles.status == "measured" :]:
+    for run in (comparison.particles, comparison.continuum)[comparison.particles.status == "measured" :]:
+        solver = run.solver
         lost = np.abs(np.array(metrics[f"{solver}_mass_error"], float)).max()
         peak = max(metrics[f"{solver}_peak_density"])
         rows.append(
@@ -67,11 +68,11 @@ def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[s
                 lost <= _MASS_TOLERANCE,
             )
         )
-        is_hard = getattr(comparison, solver).scenario.model.epsilon == 0
+        is_hard = run.scenario.model.epsilon == 0
         limit, fits = ("≤", peak <= capacity) if is_hard else ("<", peak < capacity)
         rows.append((f"Peak density, {solver}", f"{peak:.6g}", f"{limit} {capacity:g}", fits))
     lowest = float(analysis_of(comparison).details["lowest_density"].min())
-    return [*rows, ("Lowest density, continuum", f"{lowest:.3g}", "≥ 0", lowest >= 0)]
+    return [*rows, (f"Lowest density, {comparison.continuum.solver}", f"{lowest:.3g}", "≥ 0", lowest >= 0)]
 
 
 def settings_table(comparison: Comparison) -> dict[str, str]:
@@ -109,7 +110,7 @@ def settings_table(comparison: Comparison) -> dict[str, str]:
             f"({given.radius / own['spacing']:.2g} spacings); seed "
             f"{given.seed}; {own['steps']:,} steps in {own['wall_seconds']:.1f} s; {own['message']}"
         ),
-        "Continuum": (
+        fields.label.capitalize(): (
             f"{' × '.join(map(str, grid.cells or ()))} cells, {phases} phase{'s' * (phases > 1)}, scheme "
             f"{theirs.get('scheme', grid.scheme)}; {theirs['steps']:,} steps in "
             f"{theirs['wall_seconds']:.1f} s; {theirs['message']}"

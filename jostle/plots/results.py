@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -18,17 +19,18 @@ from jostle.plots.panels import (
     PHASE_SPACE_POWER,
     add_colour_bar,
     add_dots,
+    add_dots_over_field,
     add_field,
     add_labelled_dots,
     add_phase_space,
     scale_of,
 )
-from jostle.plots.places import draw_places
+from jostle.plots.places import draw_places, draw_seam
 from jostle.plots.quantities import STILLS, pressure_in, quantity_and_owner, scalar_fields, shown_frame
 from jostle.plots.routes import routes_film
 from jostle.plots.stills import still
 from jostle.results import ParticleResult, Result
-from jostle.results.result import problem_of
+from jostle.results.result import dots_of, problem_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.errors import InputError
 from jostle.support.output import check_not_input, check_writable, replacing
@@ -42,6 +44,7 @@ def plot_result(result: Result, *, time: float | None = None, field: str = "dens
     `field` is "density", "phases", "flux", "desired-velocity", "pressure", "peak-density" (up to that time),
     "routes", "phase-space", "streamlines", "tracks" (up to that time), or of the whole run "space-time" or
     "counts". Particles are dots for their density, phases and pressure, and otherwise smoothed fields.
+    A coupled run's dots lie on its density and phases.
     """
     checked(result)
     if field in STILLS:
@@ -126,6 +129,11 @@ def _film(result: Result, field: str) -> Film:
         quantity, owner = quantity_and_owner(name)
         add_field(film, panel, domain, part, scale, owner)
         draw_places(panel, result.scenario)
+        draw_seam(panel, result)
+        if field in ("density", "phases") and (dots := dots_of(result)):
+            groups = dots["phase"].to_numpy()
+            is_own = np.array([crowd.name == owner for crowd in problem_of(result).crowds])
+            add_dots_over_field(film, panel, dots, is_own[groups] | ~is_own.any())
         add_colour_bar(panel, domain, scale, quantity)
     return film
 

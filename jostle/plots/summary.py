@@ -17,6 +17,13 @@ from jostle.scenario import Scenario
 
 # Below this many spacings, by dimension and force, streams catch on each other's kernels.
 _JAMMING_RATIO = {(1, "symmetric"): 30, (1, "paper"): 60, (2, "symmetric"): 4, (2, "paper"): 8}
+_SIDES = {
+    "measured": "measured people",
+    "particles": "particles",
+    "coupled": "coupled run",
+    "continuum": "continuum",
+}
+_FORMS = {"particles": "as particles", "coupled": "coupled", "continuum": "as a continuum"}
 
 
 class Summary(NamedTuple):
@@ -52,7 +59,7 @@ def _in_order(analysis: Analysis, verdict: str) -> list[str]:
 
 
 def _finding(analysis: Analysis, verdict: str) -> str:
-    sides = ("Measured people" if analysis.particles.status == "measured" else "Particles") + " and continuum"
+    sides = " and ".join(_SIDES[run.label] for run in (analysis.particles, analysis.continuum)).capitalize()
     names, tolerance = _in_order(analysis, verdict), f"{100 * analysis.tolerance:g}%"
     largest = percent(np.nanmax([0, *(analysis.assessment.judgements[name].distance for name in names)]))
     if verdict == AGREE:
@@ -126,8 +133,8 @@ def _streams_held_up(analysis: Analysis) -> str:
 
 def _evacuation(analysis: Analysis) -> str:
     unit, outcomes = problem_of(analysis.continuum).units.suffix("time"), []
-    for run, name in ((analysis.particles, "as particles"), (analysis.continuum, "as a continuum")):
-        time, left = run.evacuation_time, float(run["inside"][-1])
+    for run in (analysis.particles, analysis.continuum):
+        name, time, left = _FORMS[run.solver], run.evacuation_time, float(run["inside"][-1])
         outcomes.append(
             f"none {name} ({left:.3g} still inside)" if time is None else f"{time:.3g}{unit} {name}"
         )

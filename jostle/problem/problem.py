@@ -12,7 +12,9 @@ from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
 from jostle.laws.congestion import Congestion, multiplier, values_and_slopes
 from jostle.laws.speed_law import SpeedLaw
+from jostle.laws.units import PERSONAL_RADIUS
 from jostle.methods.schemes import SCHEMES, Feature, Scheme
+from jostle.problem.bottlenecks import round_doors_and_exits
 from jostle.problem.crowd import Crowd
 from jostle.problem.exits import ALWAYS, Gate, Outlet, outlets_of
 from jostle.problem.legs import Leg, legs_of
@@ -21,6 +23,7 @@ from jostle.problem.schedule import Schedule
 from jostle.problem.streams import TwoWayFlow, two_way_flow
 from jostle.routing.routes import Site
 from jostle.scenario import Scenario
+from jostle.scenario.coupling import Coupling, check_can_couple, check_thickness, regions_of
 from jostle.scenario.demands import features_of, grid_of
 from jostle.scenario.domain import floor_of
 from jostle.scenario.files import checked_scenario
@@ -207,6 +210,27 @@ class Problem:
     def resolution(self) -> Resolution:
         """How the crowd is cut into particles."""
         return resolution_of(self.scenario, self.crowds, self.units, Feature.STREAMS in self.features)
+
+    @functools.cached_property
+    def coupled_region(self) -> Shape:
+        """The floor on which a coupled run shows particles. Raises InputError if there can be no such run."""
+        region = shapely.union_all([*map(self.floor.within, regions_of(self._coupling))])
+        shapely.prepare(region)
+        return region
+
+    @functools.cached_property
+    def _coupling(self) -> Coupling:
+        scenario, radius = self.scenario, self.resolution.radius
+        check_can_couple(scenario.continuum, self.features)
+        if scenario.coupling is None or scenario.coupling.particles is None:
+            least = PERSONAL_RADIUS * self.units.counts_people
+            return Coupling(particles=round_doors_and_exits(self.floor, self.exit_regions, radius, least))
+        check_thickness(regions_of(scenario.coupling), self.floor, radius)
+        return scenario.coupling
+
+    def with_coupling_stated(self, fields: Scenario, walkers: Scenario) -> Scenario:
+        """The scenario of a coupled run, from those that its two solvers have stated."""
+        return fields.model_copy(update={"particles": walkers.particles, "coupling": self._coupling})
 
     def with_grid_stated(self) -> Scenario:
         """The scenario with the continuum's defaults written out, as its result stores it."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jostle.geometry.floor import Floor
-from jostle.laws.units import Units
+from jostle.laws.units import PERSONAL_RADIUS, Units
 from jostle.problem.crowd import Crowd
 from jostle.scenario import Scenario
 from jostle.scenario.domain import floor_of
@@ -28,8 +28,6 @@ _SMALLEST_DEFAULT_RATIO = 3.0
 _SMALLEST_RATIO = 1.5
 # The error allowed in one step, in spacings, by dimension.
 _DEFAULT_TOLERANCE = {1: 1e-3, 2: 1e-2}
-# In metres, for one particle to each person.
-PERSONAL_RADIUS = 1.5
 
 
 @dataclass(frozen=True, eq=False)

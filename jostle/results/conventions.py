@@ -15,7 +15,7 @@ _QUANTITIES = {
         "time": "time instant wait_left",
         "length": "x y position",
         "area": "floor_area",
-        "mass": "mass inside entered exited crossed passed count",
+        "mass": "mass inside entered exited crossed passed count at_seam",
         "density": "density phase_density stage_density kernel_density",
         "velocity": "velocity desired_velocity speed",
         "squared velocity": "velocity_covariance",
@@ -49,7 +49,8 @@ def with_conventions(
     """
     dataset = dataset.assign_attrs(Conventions=CONVENTIONS)
     for label, variable in dataset.variables.items():
-        name = str(label).removesuffix("_by_instant")
+        name = str(label).removesuffix("_by_instant").removeprefix("particle_")
+        name = str(label) if label == "particle_group" else name
         known = {
             "long_name": long_names.get(name) or _COORDINATES.get(name),
             "units": name in _QUANTITIES and units.cf(_QUANTITIES[name], dimension),

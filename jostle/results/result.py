@@ -17,7 +17,7 @@ from jostle.problem.problem import Problem
 from jostle.results.conventions import with_conventions
 from jostle.results.netcdf import read_netcdf, write_netcdf
 from jostle.results.snapshots import lasting_snapshot
-from jostle.results.variables import FIELDS, PARTICLES, SHARED, Layout
+from jostle.results.variables import COUPLED, FIELDS, PARTICLES, RENAMED, SHARED, Layout
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
 from jostle.scenario.model import units_of
@@ -103,6 +103,22 @@ class ParticleResult(Result):
 
     solver = "particles"
     _layout = PARTICLES
+
+
+class CoupledResult(ContinuumResult):
+    """The fields of everyone, and the `position` of those in the particles' regions."""
+
+    solver = "coupled"
+    _layout = COUPLED
+
+
+def dots_of(result: Result) -> ParticleResult | None:
+    """Its particles, if it has any. The counts of a coupled run are still those of everyone."""
+    if not isinstance(result, CoupledResult):
+        return result if isinstance(result, ParticleResult) else None
+    dataset = result.dataset.drop_dims(["phase", "x", "y"], errors="ignore")
+    dataset = dataset.rename({long: short for short, long in RENAMED.items()})
+    return with_problem(ParticleResult(dataset, result.scenario), problem_of(result))
 
 
 class Header(NamedTuple):

@@ -53,10 +53,13 @@ def _append(file: Any, frames: xr.Dataset) -> None:
         everyone = np.union1d(known, numbers[numbers > known.max(initial=-1)])
         first = int(np.searchsorted(everyone, numbers.min(initial=np.iinfo(numbers.dtype).max)))
         spans["particle"], sizes["particle"] = slice(first, len(everyone)), len(everyone)
-        for name in ("particle", "phase", "mass") if len(everyone) > len(known) else ():
+        constant = [
+            str(name) for name, variable in frames.data_vars.items() if variable.dims == ("particle",)
+        ]
+        for name in ("particle", *constant) if len(everyone) > len(known) else ():
             file[name].resize((len(everyone),))
             file[name][len(known) :] = frames[name].sel(particle=everyone[len(known) :]).to_numpy()
-        frames = frames.drop_vars(["phase", "mass"]).reindex(particle=everyone[first:])
+        frames = frames.drop_vars(constant).reindex(particle=everyone[first:])
     for label, variable in frames.variables.items():
         if "time" in variable.dims:
             stored = file[label]

@@ -38,6 +38,15 @@ PARTICLES: Layout = {
     "phase": ("particle", "index of the particle's group"),
     "mass": ("particle", "mass"),
 }
+# A coupled result has the fields' names for everyone, so those of its particles that clash are longer.
+RENAMED = {
+    "phase": "particle_group",
+    "velocity": "particle_velocity",
+    "desired_velocity": "particle_desired_velocity",
+    "pressure": "particle_pressure",
+}
+SEAM: Layout = {"at_seam": ("time", "mass that waits at the seam, in fractions of particles")}
+COUPLED: Layout = {**FIELDS, **SEAM, **{RENAMED.get(name, name): about for name, about in PARTICLES.items()}}
 # Results from before jostle had these lack them, and so do measured people.
 FIELD_MECHANICS: Layout = {
     "velocity": ("time component *", "mean of u over the phases, by mass"),

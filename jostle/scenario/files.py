@@ -9,6 +9,7 @@ from typing import Any
 
 from jostle.scenario.bundled import bundled_files
 from jostle.scenario.changes import LISTS, changed
+from jostle.scenario.coupling import Coupling
 from jostle.scenario.domain import Domain
 from jostle.scenario.group import Group
 from jostle.scenario.model import Model
@@ -61,6 +62,8 @@ def _assembled(tables: dict[str, Any]) -> Scenario:
     # Results from before this key were computed on the floor as drawn.
     tables["domain"] = {"narrowest_gap": 0} | tables["domain"]
     tables |= {key: section(**tables[key]) for key, section in sections.items()}
+    if "coupling" in tables:
+        tables["coupling"] = Coupling(**tables["coupling"])
     for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area, Zone), strict=True):
         tables[name] = tuple(kind(**table) for table in tables.pop(key, []))
     return Scenario.model_construct(**tables)

@@ -20,7 +20,7 @@ from jostle.support.limits import LARGEST
 _NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # controls, surrogates, and line and paragraph breaks
 
 
-def _as_region(value: Any) -> str | tuple[float, float]:
+def as_region(value: Any) -> str | tuple[float, float]:
     if not isinstance(value, list | tuple):
         return as_wkt(value)
     if len(value) != 2 or not all(isinstance(end, numbers.Real) for end in value):
@@ -33,13 +33,13 @@ def _as_region(value: Any) -> str | tuple[float, float]:
 
 def _as_region_or_file(value: Any) -> str | tuple[float, float]:
     """The scenario reads the file, as only it knows the unit."""
-    return str(os.fspath(value)) if reference_in(value) else _as_region(value)
+    return str(os.fspath(value)) if reference_in(value) else as_region(value)
 
 
 def _as_region_read_now(value: Any) -> str | tuple[float, float]:
     """An area also serves `measure`, with no scenario."""
     try:
-        return _as_region(PlanReader(Path(), None).region(value, "area"))
+        return as_region(PlanReader(Path(), None).region(value, "area"))
     except LookupError as error:
         raise ValueError(str(error)) from None
 

@@ -109,6 +109,8 @@ def with_plans_inlined(tables: Mapping[str, Any], folder: Path) -> dict[str, Any
         for name in (kind, f"{kind}s"):
             if isinstance(tables.get(name), list | tuple):
                 tables[name] = [_placed(table, kind, k, reader) for k, table in enumerate(tables[name])]
+    if isinstance(tables.get("coupling"), Mapping | Section):
+        tables["coupling"] = _coupling_placed(tables["coupling"], reader)
     if drawn := any(isinstance(area, PlanArea) for area in _shapes_in(keys)):
         # As plain text, since a domain that is taken from this scenario must not bring exits of its own.
         keys["walkable"] = _plain(floor)
@@ -124,6 +126,17 @@ def _shapes_in(domain: Mapping[str, Any]) -> list[Any]:
 
 def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, PlanArea) else value
+
+
+def _coupling_placed(table: Any, reader: PlanReader) -> Any:
+    given = dict(table).get("particles")
+    regions = listed(given)
+    if all(reference_in(region) is None for region in regions):
+        return table
+    try:
+        return dict(table) | {"particles": [_plain(reader.region(region, "area")) for region in regions]}
+    except LookupError as error:
+        raise refuse("coupling.particles", given, str(error)) from None
 
 
 def _placed(table: Any, kind: str, index: int, reader: PlanReader) -> Any:

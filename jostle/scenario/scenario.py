@@ -19,6 +19,7 @@ from jostle.scenario.checks import (
     check_route,
     check_spreads_meet,
 )
+from jostle.scenario.coupling import Coupling, check_can_couple, check_regions, regions_of
 from jostle.scenario.demands import check_scheme, features_of, grid_of
 from jostle.scenario.domain import Domain, floor_of
 from jostle.scenario.group import Group
@@ -56,6 +57,7 @@ class Scenario(Section):
     time: Time
     continuum: ContinuumSettings = ContinuumSettings()
     particles: ParticleSettings = ParticleSettings()
+    coupling: Coupling | None = None
 
     if TYPE_CHECKING:
 
@@ -72,6 +74,7 @@ class Scenario(Section):
             zones: Sequence[Zone | _Table] = ...,
             continuum: ContinuumSettings | _Table = ...,
             particles: ParticleSettings | _Table = ...,
+            coupling: Coupling | _Table | None = ...,
             name: str = ...,
             description: str = ...,
         ) -> None: ...
@@ -117,6 +120,9 @@ class Scenario(Section):
         if Feature.TRAFFIC in features:
             check_traffic(crowds, self.model, self.domain, features)
         check_scheme(self.continuum, features, len(crowds))
+        if regions := regions_of(self.coupling):
+            check_can_couple(self.continuum, features)
+            check_regions(regions, floor_of(self.domain), self.particles, units)
         return self
 
     def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":

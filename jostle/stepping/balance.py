@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from jostle.laws.vacuum import NEGLIGIBLE
+
 
 class MassBalance:
     """Every solver books here whatever it adds or removes, at exits, sources and open sides alike."""
@@ -27,6 +29,11 @@ class MassBalance:
     def remaining(self) -> float:
         """The mass that is inside or has yet to arrive."""
         return self.everyone + self.awaited - self.gone
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether what is left, though it stays counted, is not worth the steps."""
+        return bool(self.remaining < NEGLIGIBLE * self.gone)
 
     def book_entry(self, mass: float) -> None:
         self.entered += mass

@@ -48,5 +48,8 @@ class Simulation:
 
 
 def start(scenario: Scenario, solver: str = "continuum") -> Simulation:
-    """A run at its first instant, which `advance(time)` moves on. `solver` is "continuum" or "particles"."""
+    """A run at its first instant, which `advance(time)` moves on.
+
+    `solver` is "continuum", "particles" or "coupled".
+    """
     return Simulation(scenario, solver)

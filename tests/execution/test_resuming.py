@@ -1,6 +1,7 @@
 """Whatever stops a run, its saved frames can be read, and it goes on to the numbers of an unbroken one."""
 
 import functools
+import itertools
 import shutil
 import signal
 import subprocess
@@ -26,6 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.* is incomplete")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and resource limits")
 SOLVERS = ["continuum", "particles"]
 CORRIDOR = {"particles.count": 300, "continuum.cells": [48, 16], "time": {"end": 3, "save_every": 0.1}}
+COUPLED = CORRIDOR | {"coupling.particles": rectangle(0.3, 0, 0.7, 0.5)}
 
 # Writes all the time, so that most kills land in a write. It reports at one share, and never reaches the end.
 VICTIM = f"""
@@ -37,14 +39,15 @@ def progress(share):
         print(flush=True)
     if share > 0.95:
         time.sleep(600)
-scenario = jostle.load_scenario("corridor-pillar", {CORRIDOR})
+scenario = jostle.load_scenario("corridor-pillar", {COUPLED} if sys.argv[1] == "coupled" else {CORRIDOR})
 jostle.run(scenario, "run.nc", solver=sys.argv[1], progress=progress)
 """
 
 
 @functools.cache
 def unbroken(solver):
-    return getattr(jostle, solver).simulate(jostle.load_scenario("corridor-pillar", CORRIDOR))
+    changes = COUPLED if solver == "coupled" else CORRIDOR
+    return getattr(jostle, solver).simulate(jostle.load_scenario("corridor-pillar", changes))
 
 
 def assert_same_run(found, expected):
@@ -74,8 +77,9 @@ def stopped_at(share, case, path, solver="continuum"):
 
 
 @posix_only
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(
+    ("solver", "seed"), [*itertools.product(SOLVERS, range(10)), ("coupled", 0), ("coupled", 1)]
+)
 def test_jupedsim_1540_a_killed_run_keeps_its_frames_and_resumes_to_the_unbroken_result(
     jostle_, tmp_path, solver, seed
 ):
@@ -219,7 +223,7 @@ def test_random_runs_carry_nothing_that_a_checkpoint_lacks(tmp_path, seed, metho
     assert_any_step_can_be_restored(random_scenario(seed).with_changes(changes), solver, tmp_path, 14)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", [*SOLVERS, "coupled"])
 def test_arrivals_delays_and_exits_are_restored(solver, tmp_path, monkeypatch):
     monkeypatch.setattr(neighbours, "_LARGEST_BLOCK", 4)
     line = {"name": "middle", "points": [(3, -9), (3, 9)]}

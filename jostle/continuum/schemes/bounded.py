@@ -76,8 +76,6 @@ class BoundedScheme:
         )
         self._advection = Advection(problem, mesh, phases, start)
         self._phases = PhaseTransport(mesh, len(phases), self._advection.varying)
-        # The last stage's congestion transfers are needed only where something counts or carries them.
-        self._is_counted = bool(problem.open_sides or problem.lines)
         self._active, self._laws = ActiveTiles(mesh, laws.capacity), laws
         self._last_dt, self._has_trend, self._outflow_rate = 0.0, False, None
 
@@ -191,8 +189,6 @@ class BoundedScheme:
         except StepRejectedError:
             self._implicit.restart(old.crowding)
             raise
-        if is_plain and new is self._stage_2 and not self._is_counted:
-            return self._congestive[None]
         # Carrying needs transfers that run downhill everywhere.
         faces = self._active.faces if is_plain else self._mesh.face_spans
         faces.each(congestion_flux, weights, self._implicit.iterate.potential, self._congestive)

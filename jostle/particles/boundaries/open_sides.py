@@ -6,6 +6,7 @@ Beyond an outflow, particles walk on at their desired speed and keep the density
 which is the continuum's free outflow. So do those who leave by another group's inflow.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +39,15 @@ class _Lanes(NamedTuple):
 class OpenBoundaries:
     carried = ("_seated", "_time")
 
-    def __init__(self, problem: Problem, desires: DesiredVelocity) -> None:
+    def __init__(self, problem: Problem, desires: DesiredVelocity, holds: Callable[[Floats], Mask]) -> None:
+        """`holds` tells the points that are the particles' own."""
         sides, crowds = problem.open_sides, problem.crowds
         self._problem, self._resolution, self._desires = problem, problem.resolution, desires
         self._normal = np.array([SIDES[side][1] * np.eye(2)[SIDES[side][0]] for side in sides])
         self._level = np.array([SIDES[side][1] * problem.floor.side_position(side) for side in sides])
         self._outflows = np.flatnonzero([side in problem.outflows for side in sides])
-        lanes = [self._lanes_of(crowd, sides) for crowd in crowds if crowd.inflow]
+        lanes = [self._lanes_of(crowd, sides, holds) for crowd in crowds if crowd.inflow]
+        lanes = [group for group in lanes if len(group.gap)]
         self._fullest = _Lanes(*map(np.concatenate, zip(*lanes, strict=True))) if lanes else None
         self._unsteady, self._time = [crowd for crowd in crowds if crowd.is_unsteady], problem.schedule.start
         span = problem.schedule.end - problem.schedule.start
@@ -91,7 +94,7 @@ class OpenBoundaries:
             if people.heading.size:
                 people.heading[queued[own]] = unit_rows(velocity)
 
-    def _lanes_of(self, crowd: Crowd, sides: list[str]) -> _Lanes:
+    def _lanes_of(self, crowd: Crowd, sides: list[str], holds: Callable[[Floats], Mask]) -> _Lanes:
         side, mass = str(crowd.inflow), self._resolution.masses[crowd.index]
         own = crowd.density(crowd.survey_points)
         across = np.ptp(crowd.floor.doorways(side), axis=1).sum() * np.sqrt(
@@ -99,7 +102,8 @@ class OpenBoundaries:
         )
         mouth, width = crowd.floor.side_points(side, across if crowd.floor.dimension == 2 else 1)
         density = crowd.density(mouth)
-        mouth, line_density, own = mouth[density > 0], (density * width)[density > 0], density[density > 0]
+        is_used = (density > 0) & holds(mouth)
+        mouth, line_density, own = mouth[is_used], (density * width)[is_used], density[is_used]
         side_index, phase = np.full(len(mouth), sides.index(side)), np.full(len(mouth), crowd.index)
         return _Lanes(
             mouth, side_index, phase, mass / line_density, self._problem.inflow_density(side, mouth), own

@@ -11,7 +11,7 @@ from jostle.particles.inventory import Inventory
 from jostle.particles.placement import quiet_positions
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Mask
 
 # A newcomer needs this many spacings at capacity to the nearest neighbour, or waits outside.
 _ROOM = 1.3
@@ -21,7 +21,14 @@ _PLACES_TO_ARRIVE = 256
 class Sources:
     carried = ("_arrived", "_generator")
 
-    def __init__(self, problem: Problem, desires: DesiredVelocity, generator: np.random.Generator) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        desires: DesiredVelocity,
+        generator: np.random.Generator,
+        holds: Callable[[Floats], Mask],
+    ) -> None:
+        """`holds` tells the points that are the particles' own."""
         self._crowds, self._resolution = crowds, resolution = problem.crowds, problem.resolution
         self._desires, self._generator = desires, generator
         self._delays = np.array([crowd.delay for crowd in crowds])
@@ -30,6 +37,7 @@ class Sources:
             for crowd in crowds
             if crowd.rate
         }
+        self._places = {crowd: places for crowd, places in self._places.items() if holds(places).any()}
         self._batch = {
             crowd: max(resolution.masses[crowd.index], 1e-3 * crowd.due(problem.schedule.end))
             / (crowd.arrivals.peak or 1)
@@ -43,6 +51,7 @@ class Sources:
         return sum(
             max(crowd.expected - self._arrived[k] * self._resolution.masses[k], 0)
             for k, crowd in enumerate(self._crowds)
+            if crowd in self._places or not crowd.rate
         )
 
     def next_event(self, time: float) -> float:

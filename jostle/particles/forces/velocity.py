@@ -24,6 +24,7 @@ from jostle.particles.forces.shepard import shepard_factor
 from jostle.particles.forces.walking import Walking
 from jostle.particles.journeys import Journeys
 from jostle.particles.population import GONE, INSIDE, Population
+from jostle.particles.surroundings import Guidance
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 
@@ -86,9 +87,11 @@ class Forces:
             squeezed = np.array([_SQUEEZED * self._laws.capacity])
             self._usual_weight = float(symmetric_force(self._laws, squeezed, self._kernel.response).own[0])
 
-    def motion(self, people: Population, position: Floats, desired: Floats) -> Motion:
+    def motion(
+        self, people: Population, position: Floats, desired: Floats, guidance: Guidance | None = None
+    ) -> Motion:
         """Raises ForbiddenStateError if anyone's density is at or above capacity."""
-        place, reading = self._checked_reading(people, position)
+        place, reading = self._checked_reading(people, position, guidance)
         push, rates = self._congestion(people, reading)
         walking = desired
         if self.walking:
@@ -97,17 +100,21 @@ class Forces:
             )
             rates = rates + walking_rates
         velocity = walking - push
+        if guidance:
+            velocity = guidance.blended(velocity)
         spectral_radius = float((rates / reading.shepard[:, 0]).max(initial=0))
         if self.has_walls:
             spectral_radius += float(np.abs(velocity).max(initial=0)) / self._braking
             slide_along_walls(self._walls, place, velocity, self._braking)
         return Motion(velocity, reading.density, spectral_radius)
 
-    def density(self, people: Population) -> Floats:
+    def density(self, people: Population, guidance: Guidance | None = None) -> Floats:
         """Raises ForbiddenStateError if anyone's is at or above capacity."""
-        return self._checked_reading(people, people.position)[1].density
+        return self._checked_reading(people, people.position, guidance)[1].density
 
-    def _checked_reading(self, people: Population, position: Floats) -> tuple[Floats, _Reading]:
+    def _checked_reading(
+        self, people: Population, position: Floats, guidance: Guidance | None
+    ) -> tuple[Floats, _Reading]:
         self._counters["evaluations"] += 1
         if not np.isfinite(position).all():
             raise ForbiddenStateError(
@@ -115,6 +122,8 @@ class Forces:
             )
         place = self.neighbours.wrapped(position)
         reading = self._kernel_density(people, position, place)
+        if guidance:
+            reading = reading._replace(density=guidance.felt(reading.density, self._laws.capacity))
         fits = ((reading.density >= 0) & (reading.density < self._laws.capacity)) | (people.role == GONE)
         if not fits.all():
             worst = int(np.argmax(np.where(fits, 0, np.abs(reading.density))))

@@ -23,6 +23,7 @@ _MODULES = (
     "mean_field.mean_field_2d",
     "mean_field.mean_field_torus",
     "mean_field.random_start",
+    "mean_field.coupling",
     "real_crowds.two_way",
     "real_crowds.mean_field_floors",
     "real_crowds.hughes",

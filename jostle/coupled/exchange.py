@@ -1,0 +1,178 @@
+"""People changing form at the seam, with their group and their desired velocity."""
+
+import numpy as np
+
+from jostle.continuum.stepper import ContinuumStepper
+from jostle.coupled.guide import Guide
+from jostle.coupled.mirror import Deposit, Mirror
+from jostle.coupled.reservoir import Birth, Reservoir
+from jostle.coupled.seam import Seam
+from jostle.coupled.territory import Territory
+from jostle.geometry.lines import crossings
+from jostle.laws.vacuum import TRACE
+from jostle.particles.population import INSIDE, Population
+from jostle.particles.stepper import ParticleStepper
+from jostle.routing.descent import unit_rows
+from jostle.support.arrays import Floats, Ints
+
+# A share of capacity. Outside a site with less of a group than this, nobody of it is about to come.
+_DESERTED = 1e-3
+
+
+class Exchange:
+    carried = ("reservoir",)
+
+    def __init__(
+        self, territory: Territory, continuum: ContinuumStepper, particles: ParticleStepper, guide: Guide
+    ) -> None:
+        self._territory, self._continuum, self._particles, self._guide = (
+            territory,
+            continuum,
+            particles,
+            guide,
+        )
+        self._problem = problem = continuum.problem
+        self.seam, self.mirror = (
+            Seam(problem, continuum.mesh, territory),
+            Mirror(territory, continuum, guide.first_phase),
+        )
+        self._legs, self._groups = np.array([(phase.leg, phase.group) for phase in continuum.phases]).T
+        self._own_areas = territory.cells.areas * ~territory.is_held
+        self.reservoir = Reservoir(self.seam, self._groups, problem.resolution.masses)
+        self._label()
+        if len(self.seam):
+            self._open_account()
+
+    def _label(self) -> None:
+        people = self._particles.inventory.people
+        people.node = self.mirror.nodes_of(people, self._particles.wrapped(people.position))
+
+    def _open_account(self) -> None:
+        """Whole particles cannot hold exactly what the continuum has in their cells. The rest waits.
+
+        Each site takes the difference in its own part of the overlap, and all share what is then left.
+        """
+        territory, seam, density = self._territory, self.seam, self._continuum.inventory.state.density
+        people = self._particles.inventory.people[self._particles.inventory.people.role == INSIDE]
+        deposit, members = (
+            Deposit(territory, self._particles.wrapped(people.position)),
+            self.reservoir.members,
+        )
+        theirs = deposit(people.mass, people.phase, len(members))
+        nearness = 1 - territory.weight(territory.distance[territory.held] * territory.ramp / territory.width)
+        nearest = seam.tree.query(territory.cells.points[territory.held])[1]
+        for group in np.flatnonzero(self.outside() > 0):
+            own = members[group]
+            lack = (density[np.ix_(own, territory.held)].sum(axis=0) - theirs[group]) * territory.areas
+            shares, at_sites = (
+                density[np.ix_(own, seam.outer)] + TRACE,
+                np.bincount(nearest, lack * nearness, len(seam)),
+            )
+            at_sites *= shares.sum(axis=0) > _DESERTED * self._problem.laws.capacity
+            for _ in range(2):
+                at_sites += seam.mixing @ at_sites
+            rest = lack.sum() - at_sites.sum()
+            self.reservoir.waiting[own] = shares * (at_sites / shares.sum(axis=0) + rest / shares.sum())
+
+    def outside(self) -> Floats:
+        """Each group's mass in the continuum's own cells."""
+        density = self._continuum.inventory.state.density[:, : len(self._own_areas)]
+        return self.reservoir.by_group(np.einsum("pc,c->p", density, self._own_areas))
+
+    def waiting(self) -> Floats:
+        """The reservoir as a density [phase, held cell]."""
+        slots, areas = self._territory.slot[self.seam.inner], self._territory.areas
+        return np.array([np.bincount(slots, own, len(areas)) / areas for own in self.reservoir.waiting])
+
+    def desired(self) -> Floats:
+        """The continuum's w [phase, site, 2]."""
+        state, sides = self._continuum.inventory.state, np.array([self.seam.inner, self.seam.outer])
+        weights = state.density[:, None, sides] + TRACE
+        desired = np.zeros((len(weights), len(self.seam), 2))
+        mean = (weights * state.desired[..., sides]).sum(axis=2) / weights.sum(axis=2)
+        desired[..., : mean.shape[1]] = mean.swapaxes(1, 2)
+        return desired
+
+    def act(self, transfers: Floats, desired_before: Floats, dt: float, share: float) -> None:
+        """After both solvers have taken a step, in which the continuum made these `transfers` at the seam.
+
+        `share` is how far the mirror is nudged.
+        """
+        particles, reservoir, continuum = self._particles, self.reservoir, self._continuum
+        people, inflow = particles.inventory.people, self.seam.inflow(transfers)
+        place = particles.wrapped(people.position)
+        leaving = (people.role == INSIDE) & ~self._territory.holds(place)
+        if leaving.any():
+            leavers = people[leaving]
+            leavers.node = self.mirror.nodes_of(leavers, place[leaving])
+            phase = self.mirror.phases_of(leavers)
+            moves = 1.5 * dt * self._guide.velocity_at(place[leaving], phase, np.zeros((len(phase), 2)))
+            sites = self.seam.nearest(self.seam.crossing(place[leaving], moves))
+            np.add.at(reservoir.waiting, (phase, sites), leavers.mass)
+            self._count(leavers, place[leaving], sites, 1)
+        outside = self.outside()
+        to_come = np.add(outside, [*map(continuum.sources.awaited, self._problem.crowds)])
+        births = reservoir.take_in(inflow, to_come)
+        if births or leaving.any():
+            particles.inventory.exchange(
+                leaving, self._born(births, desired_before, dt) if births else people[:0]
+            )
+
+        beside = continuum.inventory.state.density[:, self.seam.outer]
+        thin = np.array([beside[own].sum(axis=0) for own in reservoir.members])
+        reservoir.drift(inflow, self._sites_ahead(dt))
+        reservoir.settle(inflow, thin < _DESERTED * self._problem.laws.capacity, share)
+        for group, debt in enumerate(np.minimum(reservoir.debts(to_come), outside)):
+            if debt > 0:
+                continuum.inventory.hand_over(reservoir.members[group], debt / outside[group])
+                reservoir.repay(group, debt)
+
+        self._label()
+        people = particles.inventory.people[particles.inventory.people.role == INSIDE]
+        self.mirror.nudge(people, particles.wrapped(people.position), self.waiting(), share)
+
+    def _sites_ahead(self, dt: float) -> Ints:
+        """[phase, site]: the site nearest to where the stream takes each in this time."""
+        points, ahead = self.seam.points, []
+        for phase in range(len(self._legs)):
+            velocity = self._guide.velocity_at(points, np.full(len(points), phase), np.zeros_like(points))
+            ahead.append(self.seam.tree.query(points + dt * velocity)[1] if len(points) else [])
+        return np.array(ahead, int)
+
+    def _born(self, births: list[Birth], desired_before: Floats, dt: float) -> Population:
+        """Each has walked on from its site for the rest of the step."""
+        moment, phase, site, mass = map(np.array, zip(*births, strict=True))
+        before, after = desired_before[:, site], self.desired()[:, site]
+        of_phases, each = before + moment[:, None] * (after - before), np.arange(len(site))
+        desired, start = of_phases[phase, each], self.seam.points[site]
+        move = ((1 - moment) * dt)[:, None] * self._guide.velocity_at(start, phase, desired)
+        # No further than the buffer, where nobody's kernel counts.
+        move /= np.maximum(np.hypot(*move.T) / (self._territory.width - self._territory.ramp), 1)[:, None]
+        end = self._particles.wrapped(start + move)
+        is_free = self._territory.holds(end) & self.seam.is_walkable(start, start + move)
+
+        new = Population.of(np.where(is_free[:, None], end, start), desired, mass, self._groups[phase])
+        new.leg = self._legs[phase]
+        heading = np.zeros_like(desired)
+        for own in np.unique(phase):
+            who, kind = phase == own, self._continuum.phases[own]
+            if kind.route is not None:
+                new.desired[who] = kind.speed, 0
+            else:
+                # A spread is no part of a heading.
+                has_spread = self._problem.crowds[kind.group].own_desired is None
+                alike = self._legs == kind.leg if has_spread else [own]
+                heading[who] = unit_rows(of_phases[alike][:, who].mean(axis=0))
+        if self._problem.two_way:
+            new.heading = heading
+        self._count(new, new.position, site, -1)
+        return new
+
+    def _count(self, people: Population, place: Floats, sites: Ints, sign: int) -> None:
+        """The continuum counts as far as the middle of a site's cell, so this counts the way from there."""
+        crossed = self._particles.balance.crossed
+        middles = self._territory.cells.points[self.seam.inner[sites]]
+        ends = middles + self.seam.shortest(place - middles)
+        for index, line in enumerate(self._problem.lines.values()):
+            amounts = sign * people.mass * crossings(line, ends, middles)
+            crossed[:, index] += np.bincount(people.leg, amounts, len(crossed))

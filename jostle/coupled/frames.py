@@ -1,0 +1,168 @@
+"""A coupled run's state as the fields of everyone, and the dots of those in the particles' regions."""
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from jostle.continuum.stepper import ContinuumStepper
+from jostle.coupled.exchange import Exchange
+from jostle.coupled.mirror import Deposit
+from jostle.coupled.territory import Territory
+from jostle.laws.vacuum import SMOOTHED_TAIL, TRACE, VACUUM
+from jostle.particles.population import INSIDE, Population
+from jostle.particles.stepper import ParticleStepper
+from jostle.problem.crowd import FULL
+from jostle.results.variables import RENAMED, SEAM, labelled
+from jostle.stepping.stepper import Frame
+from jostle.support.arrays import Floats
+
+_DOT = "dot "
+_DOTS_HOLD = ("phase", "mass", "position", "velocity", "desired_velocity", "kernel_density", "pressure")
+
+
+class Frames:
+    carried = ("_tracks",)
+
+    def __init__(
+        self,
+        territory: Territory,
+        continuum: ContinuumStepper,
+        particles: ParticleStepper,
+        exchange: Exchange,
+    ) -> None:
+        self._territory, self._continuum, self._particles = territory, continuum, particles
+        self._exchange, self._problem = exchange, continuum.problem
+        self._blur, self._weight = (
+            exchange.mirror.kernel,
+            territory.weight(territory.distance[territory.held]),
+        )
+        self._slots = np.array(continuum.frames.slots)
+        # By a particle's number, its number in the result, which it gets when it is first shown.
+        self._tracks = np.zeros(0, int)
+
+    def present(self) -> Frame:
+        frame, dots = self._continuum.frame(), self._particles.frame()
+        everyone = self._particles.inventory.people
+        people = everyone[everyone.role == INSIDE]
+        place = self._particles.wrapped(people.position)
+        people.node = self._exchange.mirror.nodes_of(people, place)
+        deposit = Deposit(self._territory, place)
+        density = self._density(people, deposit, dots["kernel_density"].max(initial=0))
+        self._put_densities(frame, density)
+        self._put_means(frame, people, deposit, dots)
+        if "wait_left" in frame:
+            self._put_waits(frame, people, dots)
+        return frame | {"at_seam": self._exchange.reservoir.waiting.sum()} | self._shown(people, place, dots)
+
+    def _density(self, people: Population, deposit: Deposit, densest: float) -> Floats:
+        """[phase, cell]. The particles are smoothed as far as their kernel smooths.
+
+        Towards the seam the mirror adds its finer detail, so that the field joins the continuum's.
+        """
+        territory, held = self._territory, self._territory.held
+        density = self._continuum.inventory.state.density[:, : len(territory.cells)].copy()
+        mirrored = density[:, held]
+        phase = self._exchange.mirror.phases_of(people)
+        actual = deposit(people.mass, phase, len(density)) + self._exchange.waiting()
+        density[:, held] = 0
+        masses, outside = actual @ territory.areas, density @ territory.cells.areas
+        joined = mirrored + self._exchange.mirror.blur(actual - mirrored)
+        smooth = np.maximum(joined + self._weight * (self._blur(actual) - joined), 0)
+        # Each phase keeps its mass. A debt of the reservoir that no particle covers is the continuum's.
+        for own in self._exchange.reservoir.members:
+            total, kept = masses[own].sum(), np.maximum(masses[own], 0)
+            masses[own] = kept * max(total, 0) / max(kept.sum(), TRACE)
+            density[own] *= max(1 + min(total, 0) / max(outside[own].sum(), TRACE), 0)
+        density[:, held] = smooth * (masses / np.maximum(smooth @ territory.areas, TRACE))[:, None]
+        capacity = self._problem.laws.capacity
+        return self._levelled(density, max(FULL * capacity, densest, mirrored.sum(axis=0).max()))
+
+    def _levelled(self, density: Floats, highest: float) -> Floats:
+        """In a jam the smoothing's slight unevenness is more than the room, so its peaks fill troughs."""
+        territory, total = self._territory, density.sum(axis=0)
+        excess = density * (np.maximum(1 - highest / np.maximum(total, TRACE), 0) * territory.is_held)
+        if not excess.any():
+            return density
+        masses, areas = excess @ territory.cells.areas, territory.cells.areas
+        room = np.maximum(highest - total, 0)
+        among_particles = room * territory.is_held * total / highest
+        shares = next(
+            each
+            for each in (among_particles, room * total / highest, room, np.ones_like(room))
+            if each @ areas >= masses.sum() or each.min() == 1
+        )
+        return np.asarray(density - excess + np.outer(masses, shares / (shares @ areas)))
+
+    def _put_densities(self, frame: Frame, density: Floats) -> None:
+        cells, legs = self._territory.cells, self._problem.legs
+        by_stage = np.zeros((self._slots.max() + 1, self._problem.stages, len(cells)))
+        by_stage[self._slots, [legs[phase.leg].stage for phase in self._continuum.phases]] = density
+        frame["density"], frame["phase_density"] = map(
+            cells.on_grid, (density.sum(axis=0), by_stage.sum(axis=1))
+        )
+        if "stage_density" in frame:
+            frame["stage_density"] = cells.on_grid(by_stage)
+
+    def _put_means(self, frame: Frame, people: Population, deposit: Deposit, dots: Frame) -> None:
+        """The mirror's fields give way to the particles' local means, by the weight θ."""
+        where, capacity = self._territory.cells.index[self._territory.held], self._problem.laws.capacity
+        size, shown = self._territory.cells.grid.size, self._slots[self._exchange.mirror.phases_of(people)]
+
+        def put(name: str, values: Floats, is_by_phase: bool = False) -> Floats:
+            labels, count = (shown, self._slots.max() + 1) if is_by_phase else (np.zeros_like(shown), 1)
+            amounts = [np.ones(len(people)), *np.atleast_2d(values.T)]
+            mass, *sums = (self._blur(deposit(people.mass * each, labels, count)) for each in amounts)
+            field = frame[name].reshape(count, len(sums), size)
+            means = np.stack(sums, axis=1) / np.maximum(mass, TRACE)[:, None]
+            weight = (self._weight * mass / (mass + SMOOTHED_TAIL * capacity))[:, None]
+            theirs = field[..., where]
+            mixed = np.where(np.isnan(theirs), means, theirs + weight * (means - theirs))
+            held = frame["phase_density" if is_by_phase else "density"].reshape(count, 1, size)[..., where]
+            field[..., where] = np.where(held > VACUUM * capacity, mixed, np.nan if name != "pressure" else 0)
+            return np.asarray(held * np.nan_to_num(mixed))
+
+        flux = frame["flux"].reshape(-1, size)
+        flux[:, where] += self._weight * (put("velocity", dots["velocity"])[0] - flux[:, where])
+        put("speed", np.linalg.norm(dots["velocity"], axis=1))
+        put("pressure", dots["pressure"])
+        put("desired_velocity", dots["desired_velocity"], is_by_phase=True)
+
+    def _put_waits(self, frame: Frame, people: Population, dots: Frame) -> None:
+        shown = self._slots[self._exchange.mirror.phases_of(people)]
+        for slot, stage in {*zip(shown.tolist(), dots["stage"].tolist(), strict=True)}:
+            who = (shown == slot) & (dots["stage"] == stage)
+            frame["wait_left"][slot, stage] = np.average(dots["wait_left"][who], weights=people.mass[who])
+
+    def _shown(self, people: Population, place: Floats, dots: Frame) -> Frame:
+        """Those in the overlap are left out, as the continuum leads them. So is a mere fraction of one."""
+        problem = self._problem
+        least = [
+            (crowd.own_masses is None) * m / 2
+            for crowd, m in zip(problem.crowds, problem.resolution.masses, strict=True)
+        ]
+        is_shown = shapely.intersects_xy(problem.coupled_region, *place.T) & (
+            people.mass >= np.array(least)[people.phase]
+        )
+        numbers, known = people.number[is_shown], len(self._tracks)
+        self._tracks = np.pad(
+            self._tracks, (0, max(numbers.max(initial=-1) + 1 - known, 0)), constant_values=-1
+        )
+        new = np.sort(numbers[self._tracks[numbers] < 0])
+        self._tracks[new] = self._tracks.max(initial=-1) + 1 + np.arange(len(new))
+        return {_DOT + name: dots[name][is_shown] for name in _DOTS_HOLD} | {
+            _DOT + "number": self._tracks[numbers]
+        }
+
+    def dataset(self, frames: list[Frame]) -> xr.Dataset:
+        dots = [
+            {name[len(_DOT) :]: v for name, v in frame.items() if name.startswith(_DOT)} for frame in frames
+        ]
+        fields = [{name: v for name, v in frame.items() if not name.startswith(_DOT)} for frame in frames]
+        waiting = {"at_seam": np.array([frame.pop("at_seam") for frame in fields])}
+        walkers = self._particles.dataset(dots).rename(RENAMED)
+        parts = [
+            self._continuum.dataset(fields),
+            walkers,
+            labelled(waiting, SEAM, self._problem.floor.dimension),
+        ]
+        return xr.merge(parts, compat="equals", join="exact").assign_attrs(walkers.attrs)

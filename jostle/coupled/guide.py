@@ -1,0 +1,80 @@
+"""The continuum as the particles of the overlap see it."""
+
+import numpy as np
+
+from jostle.continuum.stepper import ContinuumStepper
+from jostle.coupled.territory import Territory
+from jostle.geometry.interpolation import stencil_at
+from jostle.particles.population import Population
+from jostle.particles.surroundings import Guidance
+from jostle.support.arrays import Floats, Ints, Mask
+
+# A share of capacity. Where a phase is thinner than this, it hardly has a velocity to lead anyone by.
+_FAINT = 1e-4
+
+
+class Guide:
+    """It holds the continuum's mean density and flux over the step that the particles take next."""
+
+    def __init__(self, territory: Territory, continuum: ContinuumStepper) -> None:
+        self._territory, self._continuum, mesh = territory, continuum, continuum.mesh
+        cells, distance, dimension = territory.cells, territory.distance, mesh.grid.dimension
+        self._outside = np.flatnonzero(~territory.is_held)
+        self.points = cells.points[self._outside]
+        self._faint = _FAINT * continuum.problem.laws.capacity
+        legs = [phase.leg for phase in continuum.phases]
+        self.first_phase = np.searchsorted(legs, np.arange(max(legs) + 2))
+        beside = cells.beside_or_self
+
+        # The cells that a stencil in the overlap can reach, and one more row for all others.
+        is_near = territory.is_held & (distance > 0)
+        for _ in range(4):
+            is_near = is_near | is_near[beside].any(axis=1)
+        self._near = np.flatnonzero(is_near)
+        self._row = np.where(is_near, np.cumsum(is_near) - 1, len(self._near))
+        around = mesh.faces.of_cell[self._near]
+        self.faces = np.unique(around[around >= 0])
+        self._around = np.where(around >= 0, np.searchsorted(self.faces, around), len(self.faces))
+        self._per_volume = mesh.grid.spacing[:dimension] / (2 * cells.volume[self._near, None])
+        self._total = np.zeros((len(self._near) + 1, 1))
+        self._moments = np.zeros((len(self._near) + 1, len(legs), 3))  # ρ and ρu
+        self.follow(self.density(), np.zeros((len(legs), len(self.faces))))
+
+    def density(self) -> Floats:
+        """The present one, as `follow` takes it."""
+        return np.asarray(self._continuum.inventory.state.density[:, self._near])
+
+    def follow(self, density: Floats, rates: Floats) -> None:
+        """`rates` [phase, face] are the transfers across `faces` in unit time."""
+        on_faces = np.pad(rates, ((0, 0), (0, 1)))[:, self._around]
+        flux = (on_faces[..., 0::2] + on_faces[..., 1::2]) * self._per_volume
+        self._moments[:-1, :, 0], self._total[:-1, 0] = density.T, density.sum(axis=0)
+        self._moments[:-1, :, 1 : 1 + flux.shape[2]] = flux.swapaxes(0, 1)
+
+    def masses(self) -> Floats:
+        return np.asarray(self._continuum.mass_profile()[self._outside])
+
+    def holds(self, points: Floats) -> Mask:
+        return self._territory.holds(points)
+
+    def guidance(self, people: Population, place: Floats, desired: Floats) -> Guidance:
+        around, weights = stencil_at(self._territory.cells, place)
+        weight = self._territory.weight((self._territory.distance[around] * weights).sum(axis=1))
+        who = np.flatnonzero(weight < 1)
+        stencil = self._row[around[who]], weights[who]
+        phase = self.first_phase[people.leg[who]] + people.node[who]
+        return Guidance(
+            who,
+            weight[who],
+            (self._total[stencil[0], 0] * stencil[1]).sum(axis=1),
+            self._velocity(*stencil, phase, desired[who]),
+        )
+
+    def velocity_at(self, points: Floats, phase: Ints, desired: Floats) -> Floats:
+        around, weights = stencil_at(self._territory.cells, points)
+        return self._velocity(self._row[around], weights, phase, desired)
+
+    def _velocity(self, rows: Ints, weights: Floats, phase: Ints, desired: Floats) -> Floats:
+        moments = np.einsum("pc,pcm->pm", weights, self._moments[rows, phase[:, None]])
+        alone = self._faint * np.exp(-moments[:, :1] / self._faint)
+        return np.asarray((moments[:, 1:] + alone * desired) / (moments[:, :1] + alone))

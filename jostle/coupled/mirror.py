@@ -1,0 +1,89 @@
+"""The continuum's copy of the particles.
+
+It goes on solving under them, so that one implicit solve carries the pressure across the seam, and a queue
+meets its own Godunov flux there. That copy is no one's mass. It is nudged towards the particles and the
+reservoir, by the smoothed difference, which leaves alone whatever the two agree on.
+"""
+
+import numpy as np
+
+from jostle.continuum.stepper import ContinuumStepper
+from jostle.coupled.territory import Blur, Territory
+from jostle.geometry.interpolation import Stencil, stencil_at
+from jostle.laws.kernels import normalised_profile, variance_of
+from jostle.laws.vacuum import NEGLIGIBLE, TRACE
+from jostle.particles.population import Population
+from jostle.support.arrays import Floats, Ints
+
+_WIDTH = 0.5  # of the smoothing, in kernel radii
+
+
+class Deposit:
+    """Particles on the held cells, by cloud-in-cell weights that are folded back at the seam."""
+
+    def __init__(self, territory: Territory, place: Floats) -> None:
+        self.stencil: Stencil = stencil_at(territory.cells, place)
+        self._slots, self._areas = territory.slot[self.stencil[0]], territory.areas
+
+    def __call__(self, amounts: Floats, labels: Ints, count: int) -> Floats:
+        """The density [label, held cell] of each particle's amount."""
+        size = len(self._areas)
+        places = (labels[:, None] * size + self._slots).ravel()
+        sums = np.bincount(places, (amounts[:, None] * self.stencil[1]).ravel(), count * size)
+        return np.asarray(sums.reshape(count, size) / self._areas)
+
+
+class Mirror:
+    def __init__(self, territory: Territory, continuum: ContinuumStepper, first_phase: Ints) -> None:
+        self._territory, self._continuum, self._first = territory, continuum, first_phase
+        resolution, dimension = continuum.problem.resolution, continuum.problem.floor.dimension
+        variance = variance_of(normalised_profile(resolution.kernel, dimension), dimension)
+        self.blur = Blur(territory, (_WIDTH * resolution.radius) ** 2)
+        self.kernel = Blur(territory, variance * resolution.radius**2)
+        desired = continuum.inventory.state.desired
+        self._low, self._high = desired.min(axis=2), desired.max(axis=2)
+        is_carried = np.array([phase.route is None for phase in continuum.phases])[:, None]
+        self._varying = np.argwhere(is_carried & (self._high > self._low))
+
+    def nodes_of(self, people: Population, place: Floats) -> Ints:
+        """Of its leg's phases, the one whose desired velocity is nearest to each particle's."""
+        nodes, continuum = np.zeros(len(people), np.int16), self._continuum
+        for leg in np.flatnonzero(np.diff(self._first) > 1):
+            own, who = slice(*self._first[leg : leg + 2]), np.flatnonzero(people.leg == leg)
+            if continuum.phases[own.start].route is None:
+                theirs = continuum.inventory.state.desired[own][..., self._territory.cells.locate(place[who])]
+            else:
+                theirs = np.array([phase.speed for phase in continuum.phases[own]])[:, None, None]
+            nodes[who] = ((theirs - people.desired[who].T[: theirs.shape[1]]) ** 2).sum(axis=1).argmin(axis=0)
+        return nodes
+
+    def phases_of(self, people: Population) -> Ints:
+        return np.asarray(self._first[people.leg] + people.node)
+
+    def nudge(self, people: Population, place: Floats, waiting: Floats, share: float) -> None:
+        """By this `share` of the difference. `waiting` is the reservoir, as a density [phase, held cell]."""
+        held, inventory = self._territory.held, self._continuum.inventory
+        deposit, phase = Deposit(self._territory, place), self.phases_of(people)
+        old, capacity = inventory.state.density[:, held], self._continuum.problem.laws.capacity
+        theirs = deposit(people.mass, phase, len(old))
+        new = np.maximum(old + share * self.blur(theirs + waiting - old), 0)
+        most = (capacity + old.sum(axis=0)) / 2
+        inventory.mirror(held, new * np.minimum(most / np.maximum(new.sum(axis=0), TRACE), 1))
+        if len(self._varying):
+            self._nudge_desired(people, deposit, phase, theirs, share)
+
+    def _nudge_desired(
+        self, people: Population, deposit: Deposit, phase: Ints, theirs: Floats, share: float
+    ) -> None:
+        desired, held = self._continuum.inventory.state.desired, self._territory.held
+        faint, (around, weights) = NEGLIGIBLE * self._continuum.problem.laws.capacity, deposit.stencil
+        for own, component in self._varying:
+            field = desired[own, component]
+            lead = people.desired[:, component] - (field[around] * weights).sum(axis=1)
+            ahead = deposit(people.mass * lead * (phase == own), np.zeros_like(phase), 1)[0]
+            momentum, mass = self.blur(np.array([ahead, theirs[own]]))
+            field[held] = np.clip(
+                field[held] + share * momentum / (mass + faint),
+                self._low[own, component],
+                self._high[own, component],
+            )

@@ -1,0 +1,113 @@
+"""Stepping both solvers through time. docs/coupling.md states the method.
+
+In each step the continuum goes first, over the whole floor. The particles follow, led by it in the overlap.
+Then people change form at the seam, and the continuum's mirror is nudged towards the particles.
+"""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from jostle.continuum.stepper import ContinuumStepper
+from jostle.coupled.exchange import Exchange
+from jostle.coupled.frames import Frames
+from jostle.coupled.guide import Guide
+from jostle.coupled.territory import Territory
+from jostle.particles.stepper import ParticleStepper
+from jostle.problem.problem import Problem
+from jostle.results import CoupledResult
+from jostle.stepping.balance import MassBalance
+from jostle.stepping.run import Progress, simulate_with
+from jostle.stepping.stepper import Frame
+from jostle.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from jostle.scenario import Scenario
+
+# In a step the fastest walk about this share of the overlap, and the mirror makes up this share of its error.
+_STRIDE, _NUDGE = 1 / 6, 0.25
+_MOST_CONTINUUM_STEPS = 8
+
+
+def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> CoupledResult:
+    """Run particles in the regions of `[coupling]`, and the continuum everywhere else.
+
+    `progress` is called with the share done, from 0 to 1.
+    """
+    result: CoupledResult = simulate_with("coupled", scenario, progress)
+    return result
+
+
+class CoupledStepper:
+    carried = ("time", "_continuum", "_particles", "_exchange", "_frames", "balance", "_exchanges")
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.time, self._exchanges = problem, problem.schedule.start, 0
+        territory = Territory(problem)
+        self._continuum = continuum = ContinuumStepper(problem, ~territory.is_held)
+        self._guide = guide = Guide(territory, continuum)
+        self._has_continuum = not territory.is_held.all()
+        self._particles = particles = ParticleStepper(problem, guide if self._has_continuum else None)
+        self._exchange = Exchange(territory, continuum, particles, guide)
+        self._frames = Frames(territory, continuum, particles, self._exchange)
+        self.scenario = problem.with_coupling_stated(continuum.scenario, particles.scenario)
+        self._at_seam = np.searchsorted(guide.faces, self._exchange.seam.faces)
+        speed = float(np.linalg.norm(continuum.inventory.state.desired, axis=1).max())
+        self._stride = _STRIDE * territory.width / speed if speed else math.inf
+        sizes = (len(problem.outlets), len(problem.legs), len(problem.lines))
+        self.balance = MassBalance(float(self.mass_profile().sum()), *sizes)
+        self._legs = np.array([phase.leg for phase in continuum.phases])
+        self._add_balances()
+
+    @property
+    def counters(self) -> dict[str, int]:
+        theirs = dict(self._particles.counters)
+        own = {f"particle_{name}": theirs.pop(name) for name in ("steps", "rejected_steps")}
+        return self._continuum.counters | own | theirs | {"exchanges": self._exchanges}
+
+    def step(self, until: float) -> None:
+        if not self._has_continuum:
+            self._particles.step(until)
+        elif self.balance.is_spent:
+            self._particles.time = until
+        else:
+            self._step_both(until)
+        self.time = self._continuum.time = self._particles.time
+        self._add_balances()
+
+    def _step_both(self, until: float) -> None:
+        continuum, particles, guide = self._continuum, self._particles, self._guide
+        density, desired = guide.density(), self._exchange.desired()
+        transfers = np.zeros((len(density), len(guide.faces)))
+        for steps in range(1, _MOST_CONTINUUM_STEPS + 1):
+            transfers += continuum.advance(until).transfers(guide.faces)
+            dt = continuum.time - self.time
+            if continuum.time == until or dt * (1 + 0.5 / steps) > self._stride:
+                break
+        guide.follow((density + guide.density()) / 2, transfers / dt)
+        particles.refresh()
+        while particles.time < continuum.time:
+            particles.step(continuum.time)
+        share = _NUDGE * min(max(dt / self._stride, steps / _MOST_CONTINUUM_STEPS), 1)
+        self._exchange.act(transfers[:, self._at_seam], desired, dt, share)
+        self._exchanges += 1
+
+    def _add_balances(self) -> None:
+        balance, ours, theirs = self.balance, self._continuum.balance, self._particles.balance
+        balance.entered, balance.exited = ours.entered + theirs.entered, ours.exited + theirs.exited
+        balance.awaited, balance.crossed = ours.awaited + theirs.awaited, theirs.crossed.copy()
+        np.add.at(balance.crossed, self._legs, ours.crossed)
+
+    def mass_profile(self) -> Floats:
+        waiting = self._exchange.reservoir.waiting.sum()
+        return np.concatenate([self._continuum.mass_profile(), self._particles.mass_profile(), [waiting]])
+
+    def frame(self) -> Frame:
+        if self._has_continuum:
+            self._particles.refresh()
+        return self._frames.present()
+
+    def dataset(self, frames: list[Frame]) -> xr.Dataset:
+        return self._frames.dataset(frames)

@@ -1,0 +1,215 @@
+"""Both solvers in one run, where any mismatch between them shows at the seam."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.affinity import rotate
+
+from jostle import bridge, continuum, coupled
+from jostle.bridge.comparison import mass_error
+from jostle.exact.mass_coordinate import solve_ring
+from jostle.execution.cases import Case, Measured, case
+from jostle.measuring import measure
+from jostle.plots.canvas import new_figure
+from jostle.results import CoupledResult
+from jostle.scenario import Scenario, load_scenario
+from jostle.validation.claims.real_crowds.floors import office
+from jostle.validation.study import (
+    Findings,
+    Results,
+    Study,
+    at_least,
+    at_most,
+    finish_graphs,
+    relative_error,
+    series,
+    with_record,
+)
+
+# The model, the density and the desired velocity.
+_STREAMS: dict[str, tuple[dict[str, Any], float, list[float]]] = {
+    "ρ = 0.5, ε = 0.01": ({"epsilon": 1e-2}, 0.5, [0.5, 0.2]),
+    "ρ = 0.5, ε = 1e-8": ({"epsilon": 1e-8}, 0.5, [0.5, 0.2]),
+    "ρ = 0.9, ε = 1e-5": ({"epsilon": 1e-5}, 0.9, [0.5, 0.2]),
+    "3 people/m²": ({"preset": "weidmann"}, 3, [1.24, 0.5]),
+    "1 person/m²": ({"preset": "weidmann"}, 1, [1.24, 0.5]),
+}
+_OFFICE_LIMITS = {1: 0.08, 16: 0.05}  # by the particles for each person
+_FLOWS = {"flow_10_90": "from 10% to 90%", "flow": "from the first to the last"}
+_GRAINY = (
+    "A kernel holds only a few whole people, and each is born at once from what has gathered at the seam."
+)
+_TAIL = (
+    "The continuum smears the back of the crowd, so its last person is late. All particles give the same gap."
+)
+_KNOWN_MISSES = {("oblique_stream", "1 person/m²"): 0.06, ("flow", 1): 0.105}
+
+
+def _run(scenario: Scenario) -> tuple[CoupledResult, dict[str, Any]]:
+    run = coupled.simulate(scenario)
+    peak = max(float(run[name].fillna(0).max()) for name in ("density", "kernel_density"))
+    return run, {"lost": float(abs(mass_error(run)).max()), "peak": peak / scenario.model.rho_max}
+
+
+def half_ring(cells: int) -> Measured:
+    sizes = {"continuum.cells": [cells], "particles.count": cells * 25 // 16}
+    scenario = load_scenario("ring", {"coupling.particles": [0.25, 0.75], **sizes})
+    run, measured = _run(scenario)
+    density, exact = run["density"].to_numpy()[-1], solve_ring(scenario, 4096).cell_averages(cells)
+    return measured | {"l1": relative_error(density, exact), "density": density, "exact": exact}
+
+
+def oblique_stream(name: str) -> Measured:
+    """On a torus, through a turned square. It goes round about twice."""
+    model, density, velocity = _STREAMS[name]
+    side, end, particles = (16, 40, {}) if "preset" in model else (1, 3, {"count": 4096})
+    scenario = Scenario(
+        model=model,
+        domain={"x": (0, side), "y": (0, side), "periodic": ["x", "y"]},
+        groups=[{"density": density, "velocity": velocity}],
+        coupling={"particles": rotate(shapely.box(*side * np.array([0.3, 0.3, 0.7, 0.7])), -15)},
+        time={"end": end, "save_every": end / 20},
+        continuum={"cells": [64, 64]},
+        particles=particles,
+    )
+    run, measured = _run(scenario)
+    smooth = bridge.reconstruct(run, width=run.scenario.particles.radius)["density"]
+    return measured | {"uneven": float(abs(smooth / density - 1).max())}
+
+
+def middle_third(refinement: int) -> Measured:
+    sizes = {"continuum.cells": [128 * refinement, 64 * refinement], "particles.count": 9216 * refinement**2}
+    scenario = load_scenario("collision", {"coupling.particles": shapely.box(1 / 3, 0, 2 / 3, 0.5), **sizes})
+    (run, measured), pure = _run(scenario), continuum.simulate(scenario)
+    width = bridge.compare(run, pure).width
+    ours, theirs = (bridge.reconstruct(each, width=width) for each in (run, pure))
+    return measured | {
+        name: max(map(relative_error, ours[name].to_numpy(), theirs[name].to_numpy()))
+        for name in ("density", "phase_density")
+    }
+
+
+def pile(epsilon: float) -> Measured:
+    """Against a wall it rests where εφ(ρ) = w (x − x₀), and that is how it starts."""
+    spacing = f"({epsilon} / (0.5 * max(x - 0.4, 1e-12)))**(1/3)"
+    scenario = Scenario(
+        model={"epsilon": epsilon},
+        domain={"x": (0, 1), "y": (0, 0.5)},
+        groups=[
+            {"region": shapely.box(0.4, 0, 1, 0.5), "density": f"1/(1 + {spacing})", "velocity": [0.5, 0]}
+        ],
+        coupling={"particles": shapely.Polygon([(0.8, 0), (1, 0), (1, 0.5), (0.7, 0.5)])},
+        time={"end": 2, "save_every": 0.25},
+        continuum={"cells": [48, 24]},
+        particles={"count": 1000},
+    )
+    run, measured = _run(scenario)
+    density, speeds = run["density"].to_numpy(), np.hypot(*run["particle_velocity"].to_numpy()[-1].T)
+    moved = max(relative_error(frame, density[0]) for frame in density)
+    return measured | {"moved": moved, "speed": np.nanmean(speeds) / 0.5}
+
+
+def office_door(particles: int) -> Measured:
+    """In the regions that a run chooses for itself."""
+    scenario = office(0.2).with_changes({"particles.count": 60 * particles} if particles > 1 else {})
+    (run, measured), pure = _run(scenario), continuum.simulate(scenario)
+    found = [measure(each) for each in (run, pure)]
+    flows = {name: [getattr(each, name) or np.nan for each in found] for name in _FLOWS}
+    return measured | flows | {"times": [each.evacuation_time or np.nan for each in (run, pure)]}
+
+
+def _plan(full: bool) -> dict[Any, Case]:
+    sizes: dict[Any, Any] = {
+        half_ring: [128, 256, 512, 1024][: 3 + full],
+        oblique_stream: _STREAMS,
+        middle_third: [1, 2][: 1 + full],
+        pile: [1e-3, 1e-4][: 1 + full],
+        office_door: _OFFICE_LIMITS,
+    }
+    return {(work.__name__, size): case(work, size) for work in sizes for size in sizes[work]}
+
+
+def _small_plan() -> dict[Any, Case]:
+    kept = [
+        ("half_ring", 128),
+        ("half_ring", 256),
+        ("oblique_stream", "ρ = 0.5, ε = 1e-8"),
+        ("office_door", 1),
+    ]
+    return {key: _plan(False)[key] for key in kept}
+
+
+def _assess_ring(results: Results, found: Findings) -> None:
+    cells, errors = series(results, "l1", "half_ring")
+    found.checks += [
+        at_most("ring: L1 distance from the exact answer", errors, 0.02, share=True),
+        at_least("ring: gain from halving cells and spacing", errors[:-1] / errors[1:], 1.5),
+    ]
+    for count, error in zip(cells, errors, strict=True):
+        row = {
+            "cells": count,
+            "particles on the whole ring": count * 25 // 16,
+            "L1 distance (%)": 100 * error,
+        }
+        found.add_row("The ring, half of it as particles", row)
+    found.figures["ring"], ((panel,),) = new_figure(size=(6, 3.5))
+    coarsest, x = results["half_ring", cells[0]], (np.arange(cells[0]) + 0.5) / cells[0]
+    panel.axvspan(0.25, 0.75, color="0.9", label="particles")
+    panel.plot(x, coarsest["exact"], "k", label="exact")
+    panel.plot(x, coarsest["density"], ".", label=f"coupled, {cells[0]} cells")
+    finish_graphs([panel], xlabel="x", ylabel="density at t = 1")
+
+
+def _assess_office(particles: int, measured: Measured, found: Findings) -> None:
+    for key, span in _FLOWS.items():
+        name, gap = f"office, {particles} a person: gap in the flow {span}", np.divide(*measured[key]) - 1
+        check = at_most(name, abs(gap), _OFFICE_LIMITS[particles], share=True)
+        found.checks.append(with_record(check, _KNOWN_MISSES.get((key, particles)), _TAIL))
+    headings = ("flow, 10% to 90% (1/s)", "the continuum's", "evacuation (s)", "the continuum's (s)")
+    figures = dict(zip(headings, [*measured["flow_10_90"], *measured["times"]], strict=True))
+    found.add_row("The office", {"particles a person": particles} | figures)
+
+
+def _assess(results: Results) -> Findings:
+    found = Findings()
+    _assess_ring(results, found)
+    for (kind, size), measured in results.items():
+        if kind == "oblique_stream":
+            check = at_most(f"stream, {size}: largest unevenness", measured["uneven"], 0.03, share=True)
+            found.checks.append(with_record(check, _KNOWN_MISSES.get((kind, size)), _GRAINY))
+        elif kind == "middle_third":
+            name = f"collision on {128 * size} × {64 * size} cells: L1 distance from the continuum"
+            by_group = at_most(f"{name}, group by group", measured["phase_density"], 0.05, share=True)
+            found.checks += [at_most(name, measured["density"], 0.05, share=True), by_group]
+        elif kind == "pile":
+            found.checks += [
+                at_most(
+                    f"pile, ε = {size:g}: change of the density in L1", measured["moved"], 0.02, share=True
+                ),
+                at_most(
+                    f"pile, ε = {size:g}: mean speed at the end, over w", measured["speed"], 0.05, share=True
+                ),
+            ]
+        elif kind == "office_door":
+            _assess_office(size, measured, found)
+    found.checks += [
+        at_most("share of the mass unaccounted for", [each["lost"] for each in results.values()], 1e-12),
+        at_most("peak density over capacity", [each["peak"] for each in results.values()], 1 - 1e-9),
+    ]
+    return found
+
+
+STUDY = Study(
+    "coupling",
+    "Particles and continuum in one run",
+    "People change form at a seam without leaving a mark on the crowd.",
+    "Each case has particles in a part of the floor. The ring is held against the mass-coordinate solution. "
+    "A uniform stream crosses a turned square, and is smoothed by a Gaussian as wide as the kernel's radius. "
+    "The collision has particles in its middle third, and is smoothed as in any comparison. A pile rests "
+    "against a wall, across an oblique seam. The office has particles round its door and its exit. Each "
+    "figure but the ring's is the worst over all saved times.",
+    _plan,
+    _assess,
+    _small_plan,
+)

@@ -20,9 +20,11 @@ from jostle.geometry.lines import crossings
 from jostle.geometry.shapes import Shape, polygons_of
 from jostle.geometry.throats import sunk_into_walls, throats_of
 from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled
 from jostle.support.errors import InputError
 
 _HOST_CANDIDATES = 12
+_SHARED = -2  # in place of the owner of a grid cell that has scraps
 _WIDEST_THROAT = 40  # cells
 # A cell's volume is at least this share of its second widest face, so that what flows through it fits.
 LEAST_VOLUME = 0.75
@@ -53,14 +55,31 @@ class Cells:
 
     def locate(self, points: Floats) -> Ints:
         """The cell of each point. One outside every cell goes to the nearest in plain sight."""
-        in_grid = self.grid.cell_of(points)
-        cell, (scrap_cells, scraps, scrap_owners) = self.owner[in_grid], self.scraps
-        if len(scraps) and len(doubtful := np.flatnonzero(np.isin(in_grid, scrap_cells))):
+        grid, scrap_owners = self.grid, self.scraps[2]
+        cell, is_plain = _owners(
+            np.ascontiguousarray(points, float), grid.box, grid.spacing, grid.counts, self._sole_owner
+        )
+        if is_plain:
+            return cell
+        if len(doubtful := np.flatnonzero(cell == _SHARED)):
+            cell[doubtful] = self.owner[grid.cell_of(points[doubtful])]
             point, scrap = self._scrap_tree.query(shapely.points(points[doubtful]), "intersects")
             cell[doubtful[point]] = scrap_owners[scrap]
         if (cell < 0).any():
             cell[cell < 0] = self._nearest_in_sight(points[cell < 0])
-        return np.asarray(cell)
+        return cell
+
+    @functools.cached_property
+    def _sole_owner(self) -> Ints:
+        owner = self.owner.astype(np.int32)
+        owner[self.scraps[0].astype(int)] = _SHARED
+        return owner
+
+    @functools.cached_property
+    def centres(self) -> Floats:
+        """Of each one's grid cell, which may lie in a wall."""
+        row, column = np.divmod(self.index, self.grid.counts[0])
+        return np.asarray(self.grid.box[:, 0] + (np.column_stack([column, row]) + 0.5) * self.grid.spacing)
 
     def covered_share(self, area: Shape) -> Floats:
         """How much of `area` lies in each cell, in whole cells."""
@@ -104,6 +123,8 @@ class Cells:
 
     def on_grid(self, values: Floats) -> Floats:
         """Values [..., cell] as [..., y, x], NaN where there is no cell."""
+        if len(self) == self.grid.size:
+            return np.array(values[..., : len(self)], float).reshape(*values.shape[:-1], *self.grid.shape)
         field = np.full((*values.shape[:-1], self.grid.size), np.nan)
         field[..., self.index] = values[..., : len(self)]
         return field.reshape(*values.shape[:-1], *self.grid.shape)
@@ -219,3 +240,15 @@ def _fit_to_throat(cells: Cells, throat: Floats) -> None:
     for cell, side in ((low[narrowed], 2 * axis[narrowed] + 1), (up[narrowed], 2 * axis[narrowed])):
         cells.aperture[cell, side] *= shares[narrowed]
         cells.gaps[cell, side] = places[narrowed]
+
+
+@compiled
+def _owners(points: Floats, box: Floats, spacing: Floats, counts: Ints, owner: Ints) -> tuple[Ints, bool]:
+    """Of the grid cell at each point, as `Grid.cell_of` finds it, and whether none is negative."""
+    cells, least = np.empty(len(points), np.int64), 0
+    for k in range(len(points)):
+        column = int(min(counts[0] - 1.0, max(0.0, (points[k, 0] - box[0, 0]) / spacing[0])))
+        row = int(min(counts[1] - 1.0, max(0.0, (points[k, 1] - box[1, 0]) / spacing[1])))
+        cells[k] = owner[np.uint64(row * counts[0] + column)]
+        least = min(least, cells[k])
+    return cells, least == 0

@@ -1,5 +1,6 @@
 """Equal cells over a box, and how much of each an area covers."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,7 @@ class Grid:
     def dimension(self) -> int:
         return len(self.cells)
 
-    @property
+    @functools.cached_property
     def counts(self) -> Ints:
         return np.array([*self.cells, 1][:2])
 
@@ -32,15 +33,15 @@ class Grid:
     def shape(self) -> tuple[int, ...]:
         return self.cells[::-1]
 
-    @property
+    @functools.cached_property
     def size(self) -> int:
         return int(self.counts.prod())
 
-    @property
+    @functools.cached_property
     def spacing(self) -> Floats:
         return np.asarray(np.ptp(self.box, axis=1) / self.counts)
 
-    @property
+    @functools.cached_property
     def cell_area(self) -> float:
         return float(self.spacing.prod())
 
@@ -55,8 +56,13 @@ class Grid:
         return np.stack(np.meshgrid(self.centres(0), self.centres(1)), axis=-1).reshape(-1, 2)
 
     def cell_of(self, points: Floats) -> Ints:
-        index = np.clip(((points - self.box[:, 0]) / self.spacing).astype(int), 0, self.counts - 1)
-        return np.asarray(index[:, 1] * self.counts[0] + index[:, 0])
+        column, row = (
+            np.minimum(np.maximum((along - low) / size, 0), count - 1).astype(int)
+            for along, low, size, count in zip(
+                points.T, self.box[:, 0], self.spacing, self.counts, strict=True
+            )
+        )
+        return np.asarray(row * self.counts[0] + column)
 
     def cover(self, area: Shape) -> tuple[Floats, Floats]:
         """The share of each cell that lies in `area`, and a point of the cell that does."""

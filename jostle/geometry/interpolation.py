@@ -11,23 +11,23 @@ Stencil = tuple[Ints, Floats]
 
 
 def stencil_at(cells: Cells, points: Floats) -> Stencil:
-    grid = cells.grid
-    layout = (cells.index, cells.beside_or_self, grid.counts[0], grid.box[:, 0].copy(), grid.spacing)
+    layout = (cells.centres, cells.beside_or_self, cells.grid.spacing)
     return _stencil(np.ascontiguousarray(points), cells.locate(points), *layout)
 
 
 @compiled
-def _stencil(
-    points: Floats, homes: Ints, index: Ints, beside: Ints, columns: int, origin: Floats, spacing: Floats
-) -> Stencil:
+def _stencil(points: Floats, homes: Ints, centres: Floats, beside: Ints, spacing: Floats) -> Stencil:
     around, weights = np.empty((len(points), 4), np.uint32), np.empty((len(points), 4))
-    for k, home in enumerate(homes):
-        row, column = divmod(index[home], columns)
-        dx = (points[k, 0] - origin[0]) / spacing[0] - column - 0.5
-        dy = (points[k, 1] - origin[1]) / spacing[1] - row - 0.5
-        a, b, across = min(abs(dx), 0.5), min(abs(dy), 0.5), beside[home, int(dx > 0)]
+    per_x, per_y = 1 / spacing[0], 1 / spacing[1]
+    for k in range(len(points)):
+        home = np.uint64(homes[k])
+        dx, dy = (points[k, 0] - centres[home, 0]) * per_x, (points[k, 1] - centres[home, 1]) * per_y
+        a, b, across = min(abs(dx), 0.5), min(abs(dy), 0.5), np.uint64(beside[home, np.uint64(dx > 0)])
         around[k, 0], around[k, 1] = home, across
-        around[k, 2], around[k, 3] = beside[home, 2 + int(dy > 0)], beside[across, 2 + int(dy > 0)]
+        around[k, 2], around[k, 3] = (
+            beside[home, np.uint64(2 + (dy > 0))],
+            beside[across, np.uint64(2 + (dy > 0))],
+        )
         weights[k, 0], weights[k, 1] = (1 - a) * (1 - b), a * (1 - b)
         weights[k, 2], weights[k, 3] = (1 - a) * b, a * b
     return around, weights

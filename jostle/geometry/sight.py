@@ -1,10 +1,9 @@
 """Lines of sight: which pairs a wall hides from each other, and which paths it forbids."""
 
-import numpy as np
-
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Mask
 from jostle.support.compiled import compiled, inlined
+from jostle.support.lanes import Lanes, filled, larger, smaller, where
 
 
 @inlined
@@ -29,26 +28,35 @@ def first_trespasser(walls: Walls, position: Floats, move: Floats) -> int:
     return -1
 
 
-@compiled
-def dim_hidden_pairs(walls: Walls, position: Floats, pairs: Ints, offsets: Floats, blur: float) -> Floats:
-    """Each pair's sight: 0 with a wall between. `offsets` [axis, pair] lead from its second to its first.
+@inlined
+def may_hide(edges: Floats, juts: Mask, edge: int, x: float, y: float, reach: float) -> bool:
+    """Whether an edge faces (x, y) within reach, or starts at a jutting corner within reach."""
+    height, along = edge_frame(edges, edge, x, y)
+    beyond = along - min(max(along, 0.0), edges[edge, 4])
+    is_faced = height > 0 and height * height + beyond * beyond < reach * reach
+    return bool(is_faced or (juts[edge] and height * height + along * along < reach * reach))
 
-    Sight fades as the line passes within `blur` of a corner, so that no density ever jumps.
+
+@inlined
+def sight_past(
+    edges: Floats, juts: Mask, edge: int, x: float, y: float, dx: Lanes, dy: Lanes, blur: float
+) -> Lanes:
+    """Along the lines from (x, y) by (dx, dy): 0 where they pass into the wall through this edge, and else 1.
+
+    It fades as a line passes within `blur` of a corner, so that no density ever jumps.
     """
-    edges, juts, listed, spans = walls.edges, walls.juts, walls.bin_edges, nearby_edges(walls, position)
-    sight = np.empty(len(pairs))
-    for pair in range(len(pairs)):
-        k, dx, dy = pairs[pair, 1], offsets[0, pair], offsets[1, pair]
-        x, y, nearest = position[k, 0], position[k, 1], blur * blur
-        for slot in range(spans[k, 0], spans[k, 1]):
-            edge = listed[slot]
-            if passes_into(edges, edge, x, y, dx, dy):
-                nearest = 0.0
-                break
-            if juts[edge]:
-                cx, cy = edges[edge, 0] - x, edges[edge, 1] - y
-                share = min(max((cx * dx + cy * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-                nearest = min(nearest, (cx - share * dx) ** 2 + (cy - share * dy) ** 2)
-        clear = nearest / (blur * blur)
-        sight[pair] = clear * (2 - clear)
+    height, along = edge_frame(edges, edge, x, y)
+    tx, ty, length, sight = edges[edge, 2], edges[edge, 3], edges[edge, 4], filled(1.0)
+    descent, advance = ty * dx - tx * dy, tx * dx + ty * dy
+    if juts[edge]:
+        share = (descent * height - advance * along) / (dx * dx + dy * dy + 1e-300)
+        share = smaller(larger(share, 0.0), 1.0)
+        up, on = height - share * descent, along + share * advance
+        clear = smaller((up * up + on * on) * (1 / (blur * blur)), 1.0)
+        sight = clear * (2 - clear)
+    if height > 0:
+        # Where the line meets the edge's, times the descent.
+        meeting, end = along * descent + advance * height, length * descent
+        is_cut = (height <= descent) & (-1e-12 * end <= meeting) & (meeting <= (1 + 1e-12) * end)
+        sight = where(is_cut, 0.0, sight)
     return sight

@@ -12,7 +12,7 @@ from jostle.geometry.throats import throats_of
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled, inlined
 
-_MAX_BINS = 1024
+_MAX_BINS, _BLOCK = 1024, 8
 # The share of a slit's width that each of its sides keeps clear.
 _MARGIN = 0.4
 
@@ -44,10 +44,18 @@ def build_walls(whole: Floor, open_sides: Sequence[str], radius: float, standoff
     origin, extent = box[:, 0] - margin, np.ptp(box, axis=1) + 2 * margin
     size = max(radius / 2, extent.max() / _MAX_BINS)
     counts = np.maximum(np.ceil(extent / size), 1).astype(np.int64)
-    low = origin + size * np.stack(np.meshgrid(*map(np.arange, counts)), axis=-1).reshape(-1, 2)
     tree = shapely.STRtree(lines[kept])
-    bins, near = tree.query(shapely.box(*low.T, *(low + size).T), "dwithin", distance=radius)
-    start = np.searchsorted(bins, np.arange(len(low) + 1))
+
+    def edges_near(is_chosen: Mask, side: float) -> tuple[Ints, Ints]:
+        low = origin + side * np.argwhere(is_chosen)[:, ::-1]
+        found, near = tree.query(shapely.box(*low.T, *(low + side).T), "dwithin", distance=radius)
+        return np.flatnonzero(is_chosen)[found], near
+
+    # Blocks of bins are asked first, since most of a large floor is far from any wall.
+    has_edges = np.zeros(-(-counts[::-1] // _BLOCK), bool)
+    has_edges.flat[edges_near(~has_edges, _BLOCK * size)[0]] = True
+    bins, near = edges_near(has_edges.repeat(_BLOCK, 0).repeat(_BLOCK, 1)[: counts[1], : counts[0]], size)
+    start = np.searchsorted(bins, np.arange(counts.prod() + 1))
     hide = bool(jutting.any() or len(polygons_of(floor)) > 1)
     bin_lists = (origin, size, counts, start, np.ascontiguousarray(near))
     return Walls(edges[kept], jutting[kept], _standoffs(floor, tree, standoff), hide, *bin_lists)
@@ -67,10 +75,14 @@ def nearby_edges(walls: Walls, position: Floats) -> Ints:
     """For each particle, the slice of `bin_edges` that lists every edge within one radius of it."""
     origin, size, counts, start = walls.origin, walls.bin_size, walls.bin_counts, walls.bin_start
     spans = np.empty((len(position), 2), np.int64)
+    left, bottom, per_size, columns, rows = origin[0], origin[1], 1 / size, counts[0], counts[1]
     for k in range(len(position)):
-        column = int(min(max((position[k, 0] - origin[0]) / size, 0), counts[0] - 1))
-        row = int(min(max((position[k, 1] - origin[1]) / size, 0), counts[1] - 1))
-        spans[k, 0], spans[k, 1] = start[row * counts[0] + column], start[row * counts[0] + column + 1]
+        column = int(min(max((position[k, 0] - left) * per_size, 0.0), columns - 1.0))
+        row = int(min(max((position[k, 1] - bottom) * per_size, 0.0), rows - 1.0))
+        spans[k, 0], spans[k, 1] = (
+            start[np.uint64(row * columns + column)],
+            start[np.uint64(row * columns + column + 1)],
+        )
     return spans
 
 

@@ -7,10 +7,13 @@ rates up to 0.65 s²/Δt, so its cost grows only as the square root of the stiff
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from jostle.support.arrays import Floats
+from jostle.support.compiled import compiled, in_place
+from jostle.support.threads import by_rows
 
 _DAMPING = 2 / 13
 _STABLE_PER_STAGE_SQUARED = 0.65
@@ -33,15 +36,42 @@ def rkc_step(
     stages = max(2, math.ceil(math.sqrt(1 + dt * spectral_radius / _STABLE_PER_STAGE_SQUARED)))
     first, later = _coefficients(stages)
     # The recurrence runs on displacements, which keeps a particle at rest exactly where it is.
-    before, moved = np.zeros_like(start), first * dt * start_rate
+    before, moved = np.zeros(start.shape), np.ascontiguousarray(first * dt * start_rate)
+    stage = start + moved
     for mu, nu, new_weight, start_weight in later:
-        forcing = dt * (new_weight * rate(start + moved) + start_weight * start_rate)
-        before, moved = moved, mu * moved + nu * before + forcing
-    return start + moved
+        arrays = (start, start_rate, rate(stage), moved, before, stage := np.empty(start.shape))
+        weights = (mu, nu, dt * new_weight, dt * start_weight)
+        by_rows(functools.partial(_next_stage, weights), *(array.reshape(-1) for array in arrays))
+        before, moved = moved, before
+    return stage
 
 
-def local_error(start: Floats, end: Floats, start_rate: Floats, end_rate: Floats, dt: float) -> Floats:
-    return np.asarray(0.8 * (start - end) + 0.4 * dt * (start_rate + end_rate))
+@in_place
+def _next_stage(
+    weights: Any,
+    start: Floats,
+    start_rate: Floats,
+    rate: Floats,
+    moved: Floats,
+    before: Floats,
+    stage: Floats,
+) -> None:
+    """The new displacement replaces the one `before` the last."""
+    mu, nu, new_weight, start_weight = weights
+    for k in range(len(start)):
+        before[k] = mu * moved[k] + nu * before[k] + new_weight * rate[k] + start_weight * start_rate[k]
+        stage[k] = start[k] + before[k]
+
+
+@compiled
+def local_errors(start: Floats, end: Floats, start_rate: Floats, end_rate: Floats, dt: float) -> Floats:
+    """The length of each row's error, which is infinite if it is not a number."""
+    errors = np.empty(len(start))
+    for k in range(len(start)):
+        x = 0.8 * (start[k, 0] - end[k, 0]) + 0.4 * dt * (start_rate[k, 0] + end_rate[k, 0])
+        y = 0.8 * (start[k, 1] - end[k, 1]) + 0.4 * dt * (start_rate[k, 1] + end_rate[k, 1])
+        errors[k] = np.inf if np.isnan(x + y) else np.sqrt(x * x + y * y)
+    return errors
 
 
 @functools.lru_cache(maxsize=_MAX_STAGES)

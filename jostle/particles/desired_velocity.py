@@ -8,7 +8,8 @@ from jostle.laws.vacuum import TRACE
 from jostle.particles.journeys import Journeys
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, lengths_of
+from jostle.support.compiled import in_place
 
 # [along a row or across rows, component]. Sums of multiples of these, modulo 1, spread evenly over any
 # patch. The first column is the inverse powers of the plastic number. The second was searched for, so that
@@ -72,7 +73,7 @@ class DesiredVelocity:
     def speeds(self, people: Population, position: Floats) -> Floats:
         """By which a door's time is reckoned."""
         if not self._has_zones:
-            return np.asarray(np.hypot(*people.desired.T))
+            return lengths_of(people.desired)
         return np.asarray(np.hypot(*self._journeys.slowed(self.shown(people, position, np.inf), position).T))
 
     def _along(
@@ -81,9 +82,16 @@ class DesiredVelocity:
         """Nothing before someone's delay, and else their velocity, or their speed along their leg's way."""
         desired = people.desired.copy() if self._changeable else people.desired
         for index, crowd in self._changeable.items():
-            members = people.leg == index
+            members = np.flatnonzero(people.leg == index)
             if time < crowd.delay:
                 desired[members] = 0
-            elif crowd.is_routed and members.any():
-                desired[members] = desired[members, :1] * way(index, position[members])
+            elif crowd.is_routed and len(members):
+                _turn(desired, members, way(index, position.take(members, axis=0)))
         return desired
+
+
+@in_place
+def _turn(desired: Floats, members: Ints, way: Floats) -> None:
+    for k in range(len(members)):
+        speed = desired[members[k], 0]
+        desired[members[k], 0], desired[members[k], 1] = speed * way[k, 0], speed * way[k, 1]

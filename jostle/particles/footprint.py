@@ -9,8 +9,9 @@ from jostle.problem.schedule import Schedule
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_PARTICLES, Footprint
 
-# In bytes, fitted to the peaks of runs with half a million particles.
-_PARTICLE, _PAIR = 400, 40
+# In bytes, fitted to the peaks of runs with half a million particles. Near a wall, a pair also holds how
+# much of each other the two can see.
+_PARTICLE, _PAIR, _PAIR_NEAR_A_WALL = 800, 2, 30
 
 
 def footprint(problem: Problem) -> Footprint:
@@ -28,9 +29,11 @@ def footprint(problem: Problem) -> Footprint:
         raise refuse("time.end", problem.schedule.end, f"{remedy}; end sooner, or lower particles.count")
     ratio = resolution.radius / resolution.spacing
     pairs = at_once * min(ratio if dimension == 1 else np.pi * ratio**2 / 2, at_once / 2)
+    shape = problem.floor.shape
+    near_walls = min(shape.length * resolution.radius / shape.area, 1) * (dimension - 1)
     return Footprint(
         f"{at_once:,} particles and their {pairs:.2g} pairs",
-        _PARTICLE * at_once + _PAIR * pairs,
+        _PARTICLE * at_once + (_PAIR + _PAIR_NEAR_A_WALL * near_walls) * pairs,
         # Each frame has a column for everyone who is ever inside.
         8 * (3 * dimension + 3) * problem.schedule.sure_frames * ever,
     )

@@ -15,6 +15,7 @@ from jostle.routing.places import CellPlaces
 from jostle.routing.terrain import slowness, terrain_table
 from jostle.stepping.navigation import Navigation
 from jostle.support.arrays import Floats
+from jostle.support.threads import by_rows
 
 # Those whose waits end within this share of a look's interval go on together, which spares steps.
 _TOGETHER = 0.1
@@ -45,9 +46,12 @@ class Journeys:
     def motion(self, leg: int, points: Floats) -> Floats:
         """The way, times the share of their speed at which people go."""
         direction, pace, routes = self._navigation.way(leg)
-        stencil = stencil_at((routes or self._places).cells, points)
+        cells = (routes or self._places).cells
         if pace is None:
-            return directions_between(stencil, direction)
+            return np.asarray(
+                by_rows(lambda some: directions_between(stencil_at(cells, some), direction), points)
+            )
+        stencil = stencil_at(cells, points)
         if self._waits[leg]:
             return interpolated(stencil, direction) * interpolated(stencil, pace[:, None])
         return directions_between(stencil, direction) * interpolated(stencil, pace[:, None])

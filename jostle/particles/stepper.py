@@ -12,7 +12,7 @@ from jostle.particles.boundaries.doors import Doors
 from jostle.particles.boundaries.open_sides import OpenBoundaries
 from jostle.particles.boundaries.sinks import Sinks
 from jostle.particles.boundaries.sources import Sources
-from jostle.particles.chebyshev import local_error, longest_stable_step, rkc_step
+from jostle.particles.chebyshev import local_errors, longest_stable_step, rkc_step
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.following import FollowingStepper
 from jostle.particles.forces.velocity import ForbiddenStateError, Forces, Motion
@@ -28,7 +28,7 @@ from jostle.results import ParticleResult
 from jostle.stepping.balance import MassBalance
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame, Stepper
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, lengths_of
 from jostle.support.errors import SimulationError
 
 if TYPE_CHECKING:
@@ -173,14 +173,13 @@ class ParticleStepper:
         end = rkc_step(lambda stage: self._motion_at(stage).velocity, start, velocity, dt, spectral_radius)
         motion = self._motion_at(end)
         self._forces.check_paths(start, end)
-        errors = np.hypot(*local_error(start, end, velocity, motion.velocity, dt).T)
-        return end, motion, np.nan_to_num(errors / self._allowed_error, nan=np.inf)
+        return end, motion, local_errors(start, end, velocity, motion.velocity, dt) / self._allowed_error
 
     def _motion_at(self, position: Floats) -> Motion:
         place = self.wrapped(position)
         desired = self._desires.at(self._people, place, self.time)
         motion = self._forces.motion(
-            self._people, position, desired, self._guidance(self._people, place, desired)
+            self._people, position, place, desired, self._guidance(self._people, place, desired)
         )
         if self._open:
             self._open.steer(self._people, position, desired, motion.velocity)
@@ -193,7 +192,7 @@ class ParticleStepper:
         return self._forces.neighbours.wrapped(position)
 
     def _time_to_move(self, distance: float) -> float:
-        return distance / max(float(np.hypot(*self._motion.velocity.T).max(initial=0)), 1e-300)
+        return distance / max(float(lengths_of(self._motion.velocity).max(initial=0)), 1e-300)
 
     def _come_and_go(self, start: Floats, end: Floats, dt: float) -> None:
         before = self._people
@@ -230,9 +229,10 @@ class ParticleStepper:
         if self._doors and (walking := self._forces.walking):
             people, place = self._people, self.wrapped(self._people.position)
             walking.exposure = self._sinks.nearness(people, place, self.time, walking.look_ahead)
-            if len(self._doors.throats):
-                desired = self._desires.at(people, place, self.time)
-                walking.door_paces = self._doors.paces(people, place, desired, self.time)
+            desired = (
+                self._desires.at(people, place, self.time) if len(self._doors.throats) else people.desired
+            )
+            walking.door_paces = self._doors.paces(people, place, desired, self.time)
 
     def _has_room(self, people: Population) -> bool:
         """Whether the newcomers among these people fit."""
@@ -259,8 +259,8 @@ class ParticleStepper:
 
     def _profile_of(self, people: Population) -> Floats:
         inside = people.role == INSIDE
-        cell = self._coarse_grid.cell_of(self.wrapped(people.position[inside]))
-        return np.bincount(cell, people.mass[inside], self._coarse_grid.size).astype(float)
+        cell = self._coarse_grid.cell_of(self.wrapped(people.position))
+        return np.bincount(cell, people.mass * inside, self._coarse_grid.size).astype(float)
 
     def frame(self) -> Frame:
         inside, dimension = self._people.role == INSIDE, self.problem.floor.dimension

@@ -18,6 +18,7 @@ from jostle.stepping.steady_watch import SteadyWatch
 from jostle.stepping.stepper import Frame, Stepper
 from jostle.support.errors import SimulationError
 from jostle.support.limits import check_run_fits
+from jostle.support.threads import without_blas_threads
 
 Progress = Callable[[float], None]
 Kind = TypeVar("Kind", bound=Result)
@@ -48,8 +49,7 @@ class Run(Generic[Kind]):
                 target = float(self._targets[self.saved])
                 while stepper.time < target:
                     yield
-                    stepper.step(target)
-                    self._count_step()
+                    self._step(target)
                     self._seconds = time.perf_counter() - began
                     if progress:
                         progress((stepper.time - span.start) / (span.end - span.start))
@@ -61,8 +61,7 @@ class Run(Generic[Kind]):
         """Without saving a frame, or stopping at a steady state."""
         began = time.perf_counter() - self._seconds
         while self.stepper.time < until:
-            self.stepper.step(until)
-            self._count_step()
+            self._step(until)
         self._seconds = time.perf_counter() - began
 
     def present(self) -> xr.Dataset:
@@ -72,8 +71,10 @@ class Run(Generic[Kind]):
         frame.attrs = {key: value for key, value in frame.attrs.items() if key not in ("status", "message")}
         return frame
 
-    def _count_step(self) -> None:
+    @without_blas_threads()
+    def _step(self, until: float) -> None:
         stepper, balance = self.stepper, self.stepper.balance
+        stepper.step(until)
         if (len(balance.exited) or balance.crossed.size) and self._instants.is_due():
             self._instants.add(self._counts(max(balance.everyone - balance.gone, 0)))
         if self._evacuation_time is None and self._is_empty():
@@ -81,6 +82,7 @@ class Run(Generic[Kind]):
         if self._watch:
             self._watch.record(stepper)
 
+    @without_blas_threads()
     def _save(self) -> None:
         counts = self._counts(float(self.stepper.mass_profile().sum()))
         self.held.append((self.stepper.frame(), counts))
@@ -124,6 +126,7 @@ class Run(Generic[Kind]):
         return described(merged, self.kind, scenario, self.status, self.message)
 
 
+@without_blas_threads()
 def new_run(problem: Problem, solver: str, copies_of_frames: float = 0) -> Run[Any]:
     """A run at its start, which has passed every check of its solver, and fits with its frames in memory."""
     declared = solver_named(solver)

@@ -1,9 +1,37 @@
-"""Names for the array types used throughout."""
+"""Names for the array types used throughout, and two helpers for speed."""
 
+import itertools
+import math
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
+
+# In floats: a cache line and a page.
+_LINE, _PAGE = 8, 512
+_places_in_page = itertools.cycle(range(0, 11 * _PAGE, 11 * _LINE))
+
+
+def lengths_of(vectors: Floats) -> Floats:
+    """Of rows of (x, y). It is several times as fast as `np.hypot`."""
+    return np.asarray(np.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2))
+
+
+def staggered(*shape: int) -> Floats:
+    """Zeros that begin on a cache line, at another place in a page than the last ones did.
+
+    Large arrays otherwise all begin at the same place, and a loop over many of them evicts its own data.
+    """
+    whole = np.zeros(math.prod(shape) + _PAGE)
+    start = (next(_places_in_page) - whole.ctypes.data // whole.itemsize) % _PAGE
+    return whole[start : start + math.prod(shape)].reshape(shape)
+
+
+def staggered_copy(values: Floats) -> Floats:
+    copy = staggered(*values.shape)
+    copy[...] = values
+    return copy

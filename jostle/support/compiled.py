@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = TypeVar("Record", bound=tuple[Any, ...])
 
 # No fastmath: the solvers' bounds rest on IEEE arithmetic and on seeing a NaN.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _jitted(function: Function, **options: Any) -> Function:
@@ -72,9 +73,28 @@ def inlined(function: Function) -> Function:
     return _jitted(function, inline="always")
 
 
+def in_place(function: Function) -> Function:
+    """Compile a loop that makes no arrays, and so need not count references to them."""
+    return _jitted(function, _nrt=False)
+
+
+class _Unaliased(Compiler):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.flags.noalias = True
+
+
+def unaliased(function: Function) -> Function:
+    """The same, where no array that it writes overlaps another argument.
+
+    Otherwise the arrays are compared before each short loop, and one with many of them is not vectorised.
+    """
+    return _jitted(function, _nrt=False, pipeline_class=_Unaliased)
+
+
 def reordering(function: Function) -> Function:
-    """Compile a sum whose terms may be added in any order, which lets it vectorise."""
-    return _jitted(function, fastmath={"reassoc"})
+    """As `unaliased`, for a sum whose terms may be added in any order, which lets it vectorise."""
+    return _jitted(function, fastmath={"reassoc"}, _nrt=False, pipeline_class=_Unaliased)
 
 
 def plain(record: Record) -> Record:

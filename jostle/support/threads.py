@@ -4,19 +4,21 @@ The threads are Python's own, and the kernels release the GIL. Numba's own pool 
 under GNU OpenMP, kills any process that a user's script forks later.
 """
 
+import contextlib
 import functools
 import os
 import queue
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import loky
 import numpy as np
-from numba.extending import intrinsic
+from threadpoolctl import ThreadpoolController
 
 from jostle.support.arrays import Ints
+from jostle.support.atomics import fresh
 from jostle.support.compiled import compiled
 from jostle.support.errors import InputError
 
@@ -25,9 +27,13 @@ Outcome = TypeVar("Outcome")
 _GIVEN, _DONE = range(2)
 # In reads of memory: about half a millisecond, and ten microseconds.
 _PATIENCE, _GRACE = 700_000, 12_000
+_ROWS_A_THREAD = 2000
 _wanted: int | None = None
 # Each calling thread has helpers of its own, so two simulations never wait for each other.
 _local = threading.local()
+# One for each run in progress, since the limit is the whole process's.
+_blas_holds: list[Any] = []
+_blas_lock = threading.RLock()
 
 
 def cores() -> int:
@@ -66,6 +72,25 @@ def keep_to_one_thread() -> None:
     _local.limit = 1
 
 
+@contextlib.contextmanager
+def without_blas_threads() -> Iterator[None]:
+    """After each product, BLAS's threads spin for many milliseconds on the cores that ours need."""
+    with _blas_lock:
+        _blas_holds.append(_blas_holds[0] if _blas_holds else _pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            hold = _blas_holds.pop()
+            if not _blas_holds:
+                hold.restore_original_limits()
+
+
+@functools.cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 def shared(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: Any) -> list[Outcome]:
     """`function(part, *arguments)` for each part, each on its own thread."""
     if len(parts) == 1:
@@ -76,17 +101,34 @@ def shared(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: A
     helpers = _local.helpers[: len(parts) - 1]
     # Replies have a queue for this call alone, so that an interrupt leaves none behind for the next.
     replies: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
-    for index, helper in enumerate(helpers, 1):
-        helper.jobs.put((replies, index, function, (parts[index], *arguments)))
+    offers = [[(index, function, (part, *arguments))] for index, part in enumerate(parts)]
+    for helper, offer in zip(helpers, offers[1:], strict=True):
+        helper.jobs.put((replies, offer))
         helper.counts[_GIVEN] += 1
-    outcomes = {0: function(parts[0], *arguments)}
-    for helper in helpers:
-        _watch(helper.counts, _DONE, helper.counts[_GIVEN])
-    outcomes |= dict(replies.get() for _ in helpers)
+    # On a busy machine a helper may have no core. What it has not begun by then, the caller does.
+    outcomes = dict(done for offer in offers if (done := _taken_up(offer)))
+    for index, helper in enumerate(helpers, 1):
+        if index not in outcomes:
+            _watch(helper.counts, _DONE, helper.counts[_GIVEN])
+    outcomes |= dict(replies.get() for _ in range(len(parts) - len(outcomes)))
     for outcome in outcomes.values():
         if isinstance(outcome, Exception):
             raise outcome
     return [outcomes[index] for index in range(len(parts))]
+
+
+def row_parts(count: int) -> list[slice]:
+    """So many rows, in as many parts as are worth a thread."""
+    threads = min(thread_count(), count // _ROWS_A_THREAD) if count >= 2 * _ROWS_A_THREAD else 1
+    return [slice(count * k // threads, count * (k + 1) // threads) for k in range(threads)]
+
+
+def by_rows(function: Callable[..., Any], *arrays: Any) -> Any:
+    """`function(*arrays)`, where each row of the outcome depends only on the same row of the arrays."""
+    if len(parts := row_parts(len(arrays[0]))) == 1:
+        return function(*arrays)
+    outcomes = shared(lambda part: function(*(array[part] for array in arrays)), parts)
+    return None if outcomes[0] is None else np.concatenate(outcomes)
 
 
 class _Helper:
@@ -99,14 +141,24 @@ class _Helper:
         self.jobs.put(None)
 
 
+def _taken_up(offer: list[Any]) -> tuple[int, Any] | None:
+    """A part's index and its outcome or error, unless another thread has taken it."""
+    try:
+        index, function, arguments = offer.pop()
+    except IndexError:
+        return None
+    try:
+        return index, function(*arguments)
+    except Exception as error:
+        return index, error
+
+
 def _serve(jobs: "queue.SimpleQueue[Any]", counts: Ints) -> None:
-    for replies, index, function, arguments in iter(jobs.get, None):
-        try:
-            replies.put((index, function(*arguments)))
-        except Exception as error:
-            replies.put((index, error))
+    for replies, offer in iter(jobs.get, None):
+        if done := _taken_up(offer):
+            replies.put(done)
         # An idle thread must not keep a finished simulation's arrays alive.
-        del function, arguments
+        del done, replies
         counts[_DONE] += 1
         _watch(counts, _GIVEN, counts[_DONE] + 1)
 
@@ -118,19 +170,8 @@ def _watch(counts: Ints, which: int, wanted: int) -> None:
     It only saves time: the queues do the real waiting.
     """
     for _ in range(_PATIENCE):
-        if _fresh(counts, which) >= wanted:
+        if fresh(counts, which) >= wanted:
             break
     # Whoever raised the count still holds the GIL, and asking for it now would put this thread to sleep.
     for _ in range(_GRACE):
-        _fresh(counts, which)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _fresh(_: Any, array: Any, index: Any) -> Any:
-    """array[index], read from memory every time."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return builder.load_atomic(builder.gep(data, [arguments[1]]), "acquire", 8)
-
-    return array.dtype(array, index), build
+        fresh(counts, which)

@@ -18,7 +18,6 @@ from hypothesis import strategies as st
 import jostle
 from jostle.continuum.implicit import newton
 from jostle.execution import recording
-from jostle.particles.forces import neighbours
 from jostle.problem.problem import Problem
 from jostle.stepping.checkpoint import read_checkpoint, restore, write_checkpoint
 from jostle.stepping.run import new_run
@@ -224,8 +223,7 @@ def test_random_runs_carry_nothing_that_a_checkpoint_lacks(tmp_path, seed, metho
 
 
 @pytest.mark.parametrize("solver", [*SOLVERS, "coupled"])
-def test_arrivals_delays_and_exits_are_restored(solver, tmp_path, monkeypatch):
-    monkeypatch.setattr(neighbours, "_LARGEST_BLOCK", 4)
+def test_arrivals_delays_and_exits_are_restored(solver, tmp_path):
     line = {"name": "middle", "points": [(3, -9), (3, 9)]}
     case = random_building(7).with_changes({"time.end": 12, "line": [line]})
     assert case.groups[-1].rate

@@ -1,15 +1,17 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from jostle.support.compiled import compiled
+from jostle.support.compiled import _warn_of_no_cache, compiled, in_place, unaliased
 
 
 def test_a_kernel_runs_though_there_is_nowhere_to_keep_it():
     # Numba finds no place for a function without a file, just as on a read-only system.
     names = {}
     exec(compile("def twice(x): return 2 * x", "nowhere.py", "exec"), names)
+    _warn_of_no_cache.cache_clear()
     with pytest.warns(UserWarning, match="NUMBA_CACHE_DIR"):
         assert compiled(names["twice"])(21) == 42
 
@@ -46,3 +48,16 @@ def test_the_cache_is_used_until_an_inlined_helper_or_its_constant_changes(tmp_p
     assert result_and_cache_hits(unused="A = 1") == ["20", "1"]
     assert result_and_cache_hits(helper=HELPER.replace("+ 0", "+ 1")) == ["21", "0"]
     assert result_and_cache_hits(constants="FACTOR = 3") == ["31", "0"]
+
+
+@pytest.mark.filterwarnings("ignore:compiled kernels cannot be kept")
+def test_an_unaliased_kernel_tells_the_compiler_so():
+    # It rests on a flag of Numba's own, whose loss would only slow the solvers.
+    def promises(decorator):
+        names = {}
+        exec(compile("def add(source, target): target[0] += source[0]", "nowhere.py", "exec"), names)
+        kernel = decorator(names["add"])
+        kernel(np.ones(1), np.ones(1))
+        return kernel.inspect_llvm(kernel.signatures[0]).count("noalias")
+
+    assert promises(unaliased) > promises(in_place)

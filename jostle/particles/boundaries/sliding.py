@@ -1,14 +1,19 @@
 """Turning a velocity so that its owner slides along a wall and never reaches it."""
 
+from typing import Any
+
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled
+from jostle.support.compiled import compiled, in_place
+
+# Not a literal 0, for which Numba would compile each helper a second time.
+_NONE: Any = np.intp(0)
 
 
 @compiled
-def slide_along_walls(walls: Walls, position: Floats, velocity: Floats, braking: float) -> None:
+def slide_along_walls(walls: Walls, braking: float, position: Floats, velocity: Floats) -> None:
     """Replace each velocity by the nearest one whose approach to every wall is slow enough.
 
     The allowed approach falls from the full speed to 0 over the distance `braking`, ending at the standoff.
@@ -16,7 +21,7 @@ def slide_along_walls(walls: Walls, position: Floats, velocity: Floats, braking:
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
     limits, distances = np.empty((len(edges), 3)), np.empty(len(edges))
     for k in range(len(position)):
-        count = 0
+        count = _NONE
         for slot in range(spans[k, 0], spans[k, 1]):
             edge = listed[slot]
             standoff = walls.standoffs[edge]
@@ -39,7 +44,7 @@ def slide_along_walls(walls: Walls, position: Floats, velocity: Floats, braking:
             )
 
 
-@compiled
+@in_place
 def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
     """A point on or behind a nearer wall needs no limit, which would stop whoever slides to a corner."""
     for far in range(count):
@@ -49,7 +54,7 @@ def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
                 limits[far, 2] = np.inf
 
 
-@compiled
+@in_place
 def _projected_onto_half_planes(
     wish_x: float, wish_y: float, limits: Floats, count: int
 ) -> tuple[float, float]:

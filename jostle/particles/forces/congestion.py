@@ -1,42 +1,67 @@
 """The two congestion forces, which both tend to ε∇φ(ρ). Each is a sum over the neighbours j of particle k:
 
 Σⱼ mⱼ (ownₖ + sharedⱼ) ∇K(Xₖ − Xⱼ).
+
+Their weights are own, shared, and the rate at which the fastest ripple decays on a uniform crowd.
 """
 
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
-from jostle.laws.congestion import values_and_slopes
+from jostle.laws.congestion import crowding_of, value_and_slope
+from jostle.laws.vacuum import NEGLIGIBLE
+from jostle.particles.forces.pair_loops import Part
+from jostle.particles.population import GONE, INSIDE
 from jostle.problem.problem import Laws
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import in_place, inlined
+
+OWN, SHARED, DECAY = range(3)
 
 
-class ForceWeights(NamedTuple):
-    own: Floats
-    shared: Floats
-    decay_rate: Floats  # of the fastest ripple on a uniform crowd of that density
+def force_law(laws: Laws, is_symmetric: bool, response: tuple[float, float]) -> Any:
+    """As `force_weights` takes it."""
+    return (*laws.congestion.pressure, float(laws.epsilon), float(laws.capacity), is_symmetric, *response)
 
 
-def paper_force(laws: Laws, density: Floats, response: tuple[float, float]) -> ForceWeights:
+@inlined
+def paper_force(density: float, diffusivity: float, once: float) -> tuple[float, float, float]:
     """εφ′(ρₖ) Σⱼ mⱼ ∇K(Xₖ − Xⱼ): the gradient of εφ(ρ^R) in equation (2.10) of the paper."""
-    _, diffusivity = _pressure_and_diffusivity(laws, density)
-    return ForceWeights(diffusivity / density, np.zeros(len(density)), diffusivity * response[0])
+    return diffusivity / density, 0.0, diffusivity * once
 
 
-def symmetric_force(laws: Laws, density: Floats, response: tuple[float, float]) -> ForceWeights:
-    """Σⱼ mⱼ (e′(ρₖ) + e′(ρⱼ)) ∇K(Xₖ − Xⱼ), where (ρe)′ = εφ, and so e′ = εP/ρ².
+@inlined
+def symmetric_force(
+    density: float, pressure: float, diffusivity: float, once: float, twice: float
+) -> tuple[float, float, float]:
+    """Σⱼ mⱼ (e′(ρₖ) + e′(ρⱼ)) ∇K(Xₖ − Xⱼ), where (ρe)′ = εφ, and so e′ = εP/ρ². The `pressure` is εP.
 
     It is the gradient of the energy Σ m e(ρₖ), and has the form of the pressure force of smoothed particle
     hydrodynamics (Monaghan, 1992).
     """
-    (pressure, diffusivity), (once, twice) = _pressure_and_diffusivity(laws, density), response
-    slope = laws.epsilon * pressure / density**2
-    return ForceWeights(slope, slope, 2 * density * slope * (once - twice) + diffusivity * twice)
+    slope = pressure / density**2
+    return slope, slope, 2 * density * slope * (once - twice) + diffusivity * twice
 
 
-def _pressure_and_diffusivity(laws: Laws, density: Floats) -> tuple[Floats, Floats]:
-    """P, and εP′ = ερφ′."""
-    capacity = laws.capacity
-    pressure, slope = values_and_slopes(laws.congestion.pressure, density / (capacity - density))
-    return pressure, laws.epsilon * slope * capacity / (capacity - density) ** 2
+@in_place
+def force_weights(
+    part: Part, law: Any, density: Floats, role: Ints, held: Floats, weights: Floats
+) -> tuple[bool, float]:
+    """Fill in weights [which, particle]. Returns whether every density fits, and the largest own weight.
+
+    Those outside feel the density that is `held` for them.
+    """
+    pieces, shift, first, epsilon, capacity, is_symmetric, once, twice = law
+    all_fit, largest = True, 0.0
+    for k in range(part[0], part[1]):
+        all_fit &= (0 <= density[k] < capacity) or role[k] == GONE
+        felt = max(density[k] if role[k] == INSIDE else held[k], NEGLIGIBLE * capacity)
+        pressure, slope = value_and_slope(pieces, shift, first, crowding_of(felt, capacity))
+        # εP′ = ερφ′
+        diffusivity = epsilon * slope * capacity / (capacity - felt) ** 2
+        weights[OWN, k], weights[SHARED, k], weights[DECAY, k] = (
+            symmetric_force(felt, epsilon * pressure, diffusivity, once, twice)
+            if is_symmetric
+            else paper_force(felt, diffusivity, once)
+        )
+        largest = max(largest, weights[OWN, k])
+    return all_fit, largest

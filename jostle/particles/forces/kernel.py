@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from jostle.laws.kernels import normalised_profile, spectrum
+from jostle.laws.kernels import normalised_profile, profile_values, spectrum
 from jostle.support.arrays import Floats
 from jostle.support.compiled import inlined
+from jostle.support.lanes import Lanes, larger, root, rows_at, smaller
 
 _PIECES = 512
+# Of a profile that is computed and not looked up, and the error within which it counts as a polynomial.
+_DEGREE, _EXACT = 8, 1e-13
 
 
 class Kernel(NamedTuple):
@@ -18,16 +21,12 @@ class Kernel(NamedTuple):
 
     radius: float
     dimension: int
-    pieces: Floats  # [piece, power]: a cubic in the distance from the piece's start
+    peak: float  # K(0)
     # What lies within q of the centre: ∫K and −∫K′ in 1-D; ∫Ks ds/q² and −∫K′s ds/q² in 2-D.
     within: Floats  # [knot, (of K, of −K′)]
     # The largest k²K̂ and k²K̂² over wavenumbers k, which bound how fast a ripple decays.
     response: tuple[float, float]
-
-    @property
-    def peak(self) -> float:
-        """K(0)."""
-        return float(self.pieces[0, 0] / self.radius**self.dimension)
+    in_lanes: Any  # as `value_and_steepness` takes it, with the radius first
 
 
 def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: int) -> Kernel:
@@ -41,15 +40,50 @@ def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: in
     wavenumbers = np.linspace(0, 40, 161)
     transform = np.abs(spectrum(profile, dimension, wavenumbers))
     once, twice = (float((wavenumbers**2 * transform**power).max()) / radius**2 for power in (1, 2))
-    return Kernel(radius, dimension, np.ascontiguousarray(spline.c[::-1].T), within, (once, twice))
+    peak = float(spline(0)) / radius**dimension
+    # [piece, power]: a cubic in the share of the piece.
+    pieces = np.ascontiguousarray(spline.c[::-1].T) / (_PIECES ** np.arange(4.0) * radius**dimension)
+    terms, values, steepness = _polynomials(profile_values(profile, dimension, q), q)
+    tables = (terms, (*(peak * values).tolist(),), (*(peak / radius**2 * steepness).tolist(),), pieces)
+    return Kernel(radius, dimension, peak, within, (once, twice), (float(radius), 1 / radius, *tables))
+
+
+def _polynomials(values: Floats, q: Floats) -> tuple[int, Floats, Floats]:
+    """The number of terms if a profile k is u³ times a polynomial in u = 1 − q and level at 0, or else 0.
+
+    Then come the coefficients of k/u³ and of k′/(qu²), where k(0) = 1. The second needs no division by q.
+    """
+    values, powers = values / values[0], np.arange(3, _DEGREE + 1)
+    terms = (1 - q)[:, None] ** powers
+    for count in range(1, len(powers) + 1):
+        fitted = np.pad(np.linalg.lstsq(terms[:, :count], values)[0], (0, len(powers) - count))
+        # Dividing by 1 − u sums the coefficients, and the last sum is k′(0).
+        quotient = -np.cumsum(powers * fitted)
+        if np.abs(terms @ fitted - values).max() < _EXACT and abs(quotient[-1]) < 1e4 * _EXACT:
+            return count, fitted, quotient[:-1] * (np.arange(1, len(powers)) < count)
+    return 0, fitted, quotient[:-1]
 
 
 @inlined
-def profile_and_slope(pieces: Floats, q: float) -> tuple[float, float]:
-    piece = min(int(q * _PIECES), _PIECES - 1)
-    row, d = np.uint64(piece), q - piece / _PIECES
-    linear, square, cube = pieces[row, 1], pieces[row, 2], pieces[row, 3]
-    return pieces[row, 0] + d * (linear + d * (square + d * cube)), linear + d * (2 * square + 3 * d * cube)
+def value_and_steepness(kernel: Any, square: Lanes) -> tuple[Lanes, Lanes]:
+    """K and K′/r at these squared distances. Beyond the radius they are finite, and mean nothing."""
+    _, per_radius, terms, a, b, pieces = kernel
+    q = smaller(root(square) * per_radius, 1.0)
+    u = 1 - q
+    uu = u * u
+    if 0 < terms <= 3:
+        value, steepness = uu * u * (a[0] + a[1] * u + a[2] * uu), uu * (b[0] + b[1] * u)
+    elif terms:
+        value = uu * u * (a[0] + a[1] * u + uu * (a[2] + a[3] * u + uu * (a[4] + a[5] * u)))
+        steepness = uu * (b[0] + b[1] * u + uu * (b[2] + b[3] * u + uu * b[4]))
+    else:
+        constant, linear, bend, cube, piece = rows_at(pieces, smaller(q * _PIECES, _PIECES - 0.5))
+        d = q * _PIECES - piece
+        value = larger(constant + d * (linear + d * (bend + d * cube)), 0.0)
+        steepness = (
+            (linear + d * (2 * bend + 3 * d * cube)) * (_PIECES * per_radius * per_radius) / larger(q, 1e-9)
+        )
+    return value, steepness
 
 
 @inlined

@@ -15,14 +15,16 @@ import numpy as np
 from jostle.laws.kernels import normalised_profile, variance_of
 from jostle.laws.two_way import smoothed_lane_edge
 from jostle.laws.vacuum import TRACE
-from jostle.particles.forces.kernel import Kernel
+from jostle.particles.forces.kernel import Kernel, value_and_steepness
+from jostle.particles.forces.pair_loops import Part, pairs_in, particle_at
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.journeys import Journeys
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.problem.streams import TwoWayFlow
-from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled
+from jostle.support.arrays import Floats
+from jostle.support.compiled import in_place
+from jostle.support.lanes import filled, load, total, where
 
 # The columns of the sums.
 _OWN, _OWN_SLOPE, _OTHERS, _DEVIATION, _OPPOSED, _OPPOSED_SLOPE, _COLUMNS = 0, 1, 3, 4, 6, 7, 9
@@ -54,9 +56,8 @@ class Meeting:
         route = self._route_of[people.leg]
         heading = np.where(route[:, None] < 0, people.heading, routes[np.arange(len(people)), route])
         weight = people.mass * speed * heading.any(axis=1)
-        sums = self._sums.over_pairs(
-            _stream_sums, [weight, self._streams[people.leg], heading, route, routes]
-        )
+        seen = self._sums.in_slots(np.array([weight, self._streams[people.leg], route, *heading.T]))
+        sums = self._sums.over_pairs(_stream_sums, _COLUMNS, seen, routes)
         own = np.maximum(sums[:, _OWN] + people.mass * self._peak * speed, TRACE)[:, None]
         everyone, opposed = own + sums[:, _OTHERS, None], sums[:, _OPPOSED, None]
         own_slope, deviation, opposed_slope = (
@@ -74,27 +75,29 @@ class Meeting:
         return (speed * (weight > 0))[:, None] * change, pace, mixing * speed
 
 
-@compiled
-def _stream_sums(
-    close: Any, weight: Floats, stream: Ints, heading: Floats, route: Ints, routes: Floats
-) -> Floats:
-    pairs, _, values, gradients, _ = close
-    sums = np.zeros((len(weight), _COLUMNS))
-    for pair in range(len(pairs)):
-        for end in range(2):
-            i, j, sign = pairs[pair, end], pairs[pair, 1 - end], 1 - 2 * end
-            value = weight[j] * values[pair]
-            slope_x, slope_y = sign * weight[j] * gradients[0, pair], sign * weight[j] * gradients[1, pair]
-            if stream[i] == stream[j]:
-                column, opposition = _OWN, 1.0
-            else:
-                x = heading[j, 0] if route[j] < 0 else routes[i, route[j], 0]
-                y = heading[j, 1] if route[j] < 0 else routes[i, route[j], 1]
-                sums[i, _OTHERS] += value
-                sums[i, _DEVIATION] += value * (heading[i, 0] - x)
-                sums[i, _DEVIATION + 1] += value * (heading[i, 1] - y)
-                column, opposition = _OPPOSED, (1 - heading[i, 0] * x - heading[i, 1] * y) / 2
-            sums[i, column] += opposition * value
-            sums[i, column + 1] += opposition * slope_x
-            sums[i, column + 2] += opposition * slope_y
-    return sums
+@in_place
+def _stream_sums(ranks: Part, close: Any, sums: Floats, values: Floats, routes: Floats) -> None:
+    """The values are n, the stream, the route or −1, and the heading."""
+    for rank in range(ranks[0], ranks[1]):
+        k, slot, first, last = particle_at(close, rank)
+        stream, ex, ey = values[1, slot], values[3, slot], values[4, slot]
+        own = own_x = own_y = others = off_x = off_y = opposed = opposed_x = opposed_y = filled(0.0)
+        for batch in range(first, last):
+            start, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
+            value, steepness = value_and_steepness(close[7], square)
+            route, x, y = load(values, 2, start), load(values, 3, start), load(values, 4, start)
+            for each in range(routes.shape[1]):
+                is_on = route > each - 0.5
+                x, y = where(is_on, routes[k, each, 0], x), where(is_on, routes[k, each, 1], y)
+            weight, apart = sight * load(values, 0, start), load(values, 1, start) - stream
+            foreign = where(apart * apart > 0, weight, 0.0)
+            alike, against = weight - foreign, foreign * (1 - ex * x - ey * y) * 0.5
+            slope_x, slope_y, foreign = steepness * dx, steepness * dy, foreign * value
+            own, own_x, own_y = own + alike * value, own_x + alike * slope_x, own_y + alike * slope_y
+            others, off_x, off_y = others + foreign, off_x + foreign * (ex - x), off_y + foreign * (ey - y)
+            opposed += against * value
+            opposed_x, opposed_y = opposed_x + against * slope_x, opposed_y + against * slope_y
+        for column, found in enumerate(
+            (own, own_x, own_y, others, off_x, off_y, opposed, opposed_x, opposed_y)
+        ):
+            sums[k, column] = total(found)

@@ -1,109 +1,108 @@
-"""The compiled loops over the pairs of one block. Pairs hold places in the block's `members`."""
+"""The compiled loops over pairs, a particle and a batch of eight others at a time.
+
+`close` is a plain tuple: the owners, slots, first and batches of the `Windows`; the slots' x, y and
+mass, as rows; whether a wall may dim each rank's sight; that sight [batch, lane]; and the kernel.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from jostle.particles.forces.kernel import Kernel, profile_and_slope
+from jostle.geometry.sight import may_hide, sight_past
+from jostle.particles.forces.kernel import value_and_steepness
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled
+from jostle.support.compiled import in_place, inlined
+from jostle.support.lanes import Lanes, filled, load, smaller, store, total, where
 
-_BATCH = 512
-
-
-@compiled
-def close_pairs(
-    candidates: Ints, position: Floats, periods: Floats, radius: float, pairs: Ints, offsets: Floats
-) -> int:
-    """Fill in the pairs within the radius, and the shortest way [axis, pair] from second to first."""
-    period_x, period_y, count = periods[0], periods[1], np.uint64(0)
-    half_x, half_y = period_x / 2 if period_x else np.inf, period_y / 2 if period_y else np.inf
-    for candidate in range(len(candidates)):
-        i, j = candidates[candidate, 0], candidates[candidate, 1]
-        dx, dy = position[i, 0] - position[j, 0], position[i, 1] - position[j, 1]
-        if abs(dx) > half_x or abs(dy) > half_y:
-            dx -= np.copysign(period_x, dx) * (abs(dx) > half_x)
-            dy -= np.copysign(period_y, dy) * (abs(dy) > half_y)
-        # Written always and counted only if close: a branch here would often be mispredicted.
-        pairs[count, 0], pairs[count, 1], offsets[0, count], offsets[1, count] = i, j, dx, dy
-        count += np.uint64(dx * dx + dy * dy < radius * radius)
-    return int(np.int64(count))
+# From a first item up to a last. They are unsigned, which spares each look-up a test for a negative index.
+Part = tuple[Any, Any]
+_MASS = 2
 
 
-@compiled
-def kernel_sums(
-    kernel: Kernel,
-    pairs: Ints,
-    offsets: Floats,
-    sight: Floats,
-    mass: Floats,
-    gradients: Floats,
-    values: Floats,
-) -> Floats:
-    """Σ m K over the others, for each member. Fills in ∇K for the forces to reuse, and any `values` with K.
+@inlined
+def particle_at(close: Any, rank: int) -> tuple[int, int, int, int]:
+    """Its number and its slot, and the range of its batches."""
+    slot = close[1][rank]
+    return close[0][slot], slot, close[2][rank], close[2][rank + np.uint64(1)]
 
-    `gradients` may be `offsets` itself. An empty `sight` means that nothing is hidden.
+
+@inlined
+def pairs_in(close: Any, rank: int, slot: int, batch: int) -> tuple[int, Lanes, Lanes, Lanes, Lanes]:
+    """A batch's first slot; the offsets from the others, and their squared lengths; and sight.
+
+    Sight is 0 for oneself, beyond the radius and behind a wall.
     """
-    radius, dimension, pieces, _, _ = kernel
-    per_radius, scale, tiny = 1 / radius, 1 / radius**dimension, 1e-3 * radius
-    sums, q, factor = np.zeros(len(mass)), np.empty(_BATCH), np.empty(_BATCH)
-    # Roots and divisions have loops of their own, which vectorise; scattered sums cannot.
-    for start in range(0, len(pairs), _BATCH):
-        first, size = np.uint64(start), np.uint64(min(_BATCH, len(pairs) - start))
-        for k in range(size):
-            distance = np.sqrt(offsets[0, first + k] ** 2 + offsets[1, first + k] ** 2)
-            # Two people on one spot must still part, which a negative factor marks.
-            q[k] = min((distance if distance > 0 else tiny) * per_radius, 1.0)
-            factor[k] = per_radius / distance if distance > 0 else -per_radius
-        for k in range(size):
-            pair = first + k
-            i, j, (value, slope) = pairs[pair, 0], pairs[pair, 1], profile_and_slope(pieces, q[k])
-            weight = scale * sight[pair] if len(sight) else scale
-            sums[i] += mass[j] * (weight * max(value, 0.0))
-            sums[j] += mass[i] * (weight * max(value, 0.0))
-            if len(values):
-                values[pair] = weight * max(value, 0.0)
-            dx = offsets[0, pair] if factor[k] > 0 else -1.0
-            steepness = weight * slope * factor[k]
-            gradients[0, pair], gradients[1, pair] = steepness * dx, steepness * offsets[1, pair]
-    return sums
+    start, xy, radius = close[3][batch], close[4], close[7][0]
+    dx, dy = xy[0, slot] - load(xy, 0, start), xy[1, slot] - load(xy, 1, start)
+    square, sight = dx * dx + dy * dy, load(close[6], batch, 0) if close[5][rank] else filled(1.0)
+    return start, dx, dy, square, where((square < radius * radius) & (square > 0), sight, 0.0)
 
 
-@compiled
-def pair_forces(
-    pairs: Ints, gradients: Floats, members: Ints, mass: Floats, own: Floats, shared: Floats
-) -> Floats:
-    """Σⱼ mⱼ (ownᵢ + sharedⱼ) ∇K(Xᵢ − Xⱼ) for each member i."""
-    push, local = np.zeros((len(members), 2)), np.empty((len(members), 3))
-    for k, particle in enumerate(members):
-        local[k, 0], local[k, 1], local[k, 2] = mass[particle], own[particle], shared[particle]
-    for pair in range(len(pairs)):
-        i, j, along_x, along_y = pairs[pair, 0], pairs[pair, 1], gradients[0, pair], gradients[1, pair]
-        on_first, on_second = (
-            local[j, 0] * (local[i, 1] + local[j, 2]),
-            local[i, 0] * (local[j, 1] + local[i, 2]),
-        )
-        push[i, 0], push[i, 1] = push[i, 0] + on_first * along_x, push[i, 1] + on_first * along_y
-        push[j, 0], push[j, 1] = push[j, 0] - on_second * along_x, push[j, 1] - on_second * along_y
-    return push
+@inlined
+def masses_at(close: Any, start: int) -> Lanes:
+    return load(close[4], _MASS, start)
 
 
-@compiled
-def kernel_weighted(close: Any, values: Floats) -> Floats:
-    """Σⱼ K valueⱼ over the others, as a column."""
-    pairs, _, weights, _, _ = close
-    sums = np.zeros((len(values), 1))
-    for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
-        sums[i, 0], sums[j, 0] = (
-            sums[i, 0] + weights[pair] * values[j],
-            sums[j, 0] + weights[pair] * values[i],
-        )
-    return sums
+@in_place
+def place_in_slots(
+    slots: Part, owners: Ints, shifts: Floats, position: Floats, mass: Floats, bodies: Floats
+) -> None:
+    for slot in range(slots[0], slots[1]):
+        k = owners[slot]
+        bodies[0, slot], bodies[1, slot] = position[k, 0] + shifts[0, slot], position[k, 1] + shifts[1, slot]
+        bodies[_MASS, slot] = mass[k]
 
 
-@compiled
-def add_rows(total: Floats, members: Ints, rows: Floats) -> None:
-    for k, particle in enumerate(members):
-        for column in range(total.shape[1]):
-            total[particle, column] += rows[k, column]
+@in_place
+def into_slots(slots: Part, owners: Ints, rows: Floats, values: Floats) -> None:
+    for row in range(len(rows)):
+        for slot in range(slots[0], slots[1]):
+            values[row, slot] = rows[row, owners[slot]]
+
+
+@in_place
+def dim_hidden_pairs(ranks: Part, close: Any, near: Any, place: Floats, blur: float) -> None:
+    """Fill in the sight of those who are near a wall that can hide someone."""
+    edges, juts, listed, spans = near
+    _, _, _, batches, xy, is_dimmed, sight, kernel = close
+    for rank in range(ranks[0], ranks[1]):
+        k, slot, first, last = particle_at(close, rank)
+        x, y, is_dimmed[rank] = place[k, 0], place[k, 1], False
+        for entry in range(spans[k, 0], spans[k, 1]):
+            if may_hide(edges, juts, listed[entry], x, y, kernel[0] + blur):
+                for batch in range(first, last):
+                    dx, dy = (
+                        load(xy, 0, batches[batch]) - xy[0, slot],
+                        load(xy, 1, batches[batch]) - xy[1, slot],
+                    )
+                    clear = sight_past(edges, juts, listed[entry], x, y, dx, dy, blur)
+                    store(
+                        sight, batch, 0, smaller(clear, load(sight, batch, 0)) if is_dimmed[rank] else clear
+                    )
+                is_dimmed[rank] = True
+
+
+@in_place
+def kernel_sums(ranks: Part, close: Any, sums: Floats, values: Floats) -> None:
+    """Σⱼ mⱼ K over the others, times their values if there is a row of those."""
+    for rank in range(ranks[0], ranks[1]):
+        (k, slot, first, last), found = particle_at(close, rank), filled(0.0)
+        for batch in range(first, last):
+            start, _, _, square, sight = pairs_in(close, rank, slot, batch)
+            weight = sight * masses_at(close, start)
+            weight = weight * load(values, 0, start) if len(values) else weight
+            found += weight * value_and_steepness(close[7], square)[0]
+        sums[k, 0] = total(found)
+
+
+@in_place
+def pair_forces(ranks: Part, close: Any, sums: Floats, shared: Floats, own: Floats) -> None:
+    """Σⱼ mⱼ (ownᵢ + sharedⱼ) ∇K(Xᵢ − Xⱼ)."""
+    for rank in range(ranks[0], ranks[1]):
+        (k, slot, first, last), along_x, along_y = particle_at(close, rank), filled(0.0), filled(0.0)
+        for batch in range(first, last):
+            start, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
+            weight = sight * masses_at(close, start) * (own[k] + load(shared, 0, start))
+            push = weight * value_and_steepness(close[7], square)[1]
+            along_x, along_y = along_x + push * dx, along_y + push * dy
+        sums[k, 0], sums[k, 1] = total(along_x), total(along_y)

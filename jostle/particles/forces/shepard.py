@@ -4,28 +4,38 @@ A kernel cut off by a wall reads too low, and dividing by Γ puts that right for
 (1968), in the semi-analytical form of Ferrand et al. (2013). Γ and G are sums over the visible edges.
 """
 
+import functools
+from typing import Any
+
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.particles.forces.kernel import Kernel, integrals_within
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, inlined
+from jostle.support.compiled import compiled, in_place, inlined
+from jostle.support.threads import by_rows
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 # The columns of a chord: the part of an edge that faces the particle within its kernel, in radii.
 _TX, _TY, _HEIGHT, _FROM, _TO = range(5)
 
+# Not a literal 0, for which Numba would compile each helper a second time.
+_NONE: Any = np.intp(0)
 
-@compiled
+
 def shepard_factor(walls: Walls, kernel: Kernel, position: Floats) -> Floats:
     """Rows of (Γ, G_x, G_y)."""
+    factor = functools.partial(_shepard_factor, walls, kernel.radius, kernel.dimension, kernel.within)
+    return np.asarray(by_rows(factor, position))
+
+
+@compiled
+def _shepard_factor(walls: Walls, radius: float, dimension: int, within: Floats, position: Floats) -> Floats:
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
-    radius, within = kernel.radius, kernel.within
-    shepard = np.zeros((len(position), 3))
-    shepard[:, 0] = 1
+    shepard = np.empty((len(position), 3))
     chords, shadows = np.empty((len(edges), 5)), np.empty((len(edges), 2))
     for k in range(len(position)):
-        count = 0
+        count, shepard[k, 0], shepard[k, 1], shepard[k, 2] = _NONE, 1, 0, 0
         for slot in range(spans[k, 0], spans[k, 1]):
             edge = listed[slot]
             height, along = edge_frame(edges, edge, position[k, 0], position[k, 1])
@@ -35,13 +45,13 @@ def shepard_factor(walls: Walls, kernel: Kernel, position: Floats) -> Floats:
                 chords[count, _HEIGHT] = height / radius
                 chords[count, _FROM] = max(-along / radius, -reach)
                 chords[count, _TO] = min((edges[edge, 4] - along) / radius, reach)
-                count += kernel.dimension == 1 or chords[count, _FROM] < chords[count, _TO]
+                count += dimension == 1 or chords[count, _FROM] < chords[count, _TO]
         for chord in range(count):
-            if kernel.dimension == 1:
+            if dimension == 1:
                 near, near_slope = integrals_within(within, chords[chord, _HEIGHT])
                 lost, towards, sideways = within[-1, 0] - near, within[-1, 1] - near_slope, 0.0
             else:
-                hidden = _cast_shadows(chords, count, chord, shadows) if walls.hide else 0
+                hidden = _cast_shadows(chords, count, chord, shadows) if walls.hide else _NONE
                 lost, towards, sideways = _behind_chord(within, chords, chord, shadows, hidden)
             tx, ty = chords[chord, _TX], chords[chord, _TY]
             shepard[k, 0] -= lost
@@ -50,7 +60,7 @@ def shepard_factor(walls: Walls, kernel: Kernel, position: Floats) -> Floats:
     return shepard
 
 
-@compiled
+@in_place
 def _cast_shadows(chords: Floats, count: int, onto: int, shadows: Floats) -> int:
     """Fill in the stretches of one chord's line that the other chords hide, and count them."""
     tx, ty, height = chords[onto, _TX], chords[onto, _TY], chords[onto, _HEIGHT]
@@ -75,7 +85,7 @@ def _cast_shadows(chords: Floats, count: int, onto: int, shadows: Floats) -> int
     return hidden
 
 
-@compiled
+@in_place
 def _behind_chord(
     within: Floats, chords: Floats, chord: int, shadows: Floats, hidden: int
 ) -> tuple[float, float, float]:
@@ -102,7 +112,7 @@ def _behind_chord(
 @inlined
 def _behind_stretch(within: Floats, height: float, start: float, end: float) -> tuple[float, float, float]:
     """The whole sector, which is exact, less the triangle in front of the wall, which is smooth."""
-    to_start, to_end = np.hypot(height, start), np.hypot(height, end)
+    to_start, to_end = np.sqrt(height * height + start * start), np.sqrt(height * height + end * end)
     lost = within[-1, 0] * np.arctan2(height * (end - start), height * height + start * end)
     towards = within[-1, 1] * (end / to_end - start / to_start)
     sideways = within[-1, 1] * (height / to_start - height / to_end)

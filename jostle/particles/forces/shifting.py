@@ -9,25 +9,30 @@ from typing import Any
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
+from jostle.particles.forces.pair_loops import Part, pairs_in, particle_at
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled
+from jostle.support.compiled import compiled, in_place
+from jostle.support.lanes import filled, larger, load, root, total, where
 
 
-@compiled
-def shifts_by_neighbours(close: Any, spacing: Floats, desired: Floats) -> Floats:
-    """It fades with the angle between two people's ways, or it would sort streams into lanes by itself."""
-    pairs, offsets, _, _, sight = close
-    total = np.zeros((len(spacing), 2))
-    for pair in range(len(pairs)):
-        i, j, dx, dy = pairs[pair, 0], pairs[pair, 1], offsets[0, pair], offsets[1, pair]
-        reach, square = (spacing[i] + spacing[j]) / 2, dx * dx + dy * dy
-        if 0 < square < reach * reach:
-            push = (1 / np.sqrt(square) - 1 / reach) * (sight[pair] if len(sight) else 1.0)
-            ux, uy, vx, vy = desired[i, 0], desired[i, 1], desired[j, 0], desired[j, 1]
-            push *= max(2 * (ux * vx + uy * vy) / (ux * ux + uy * uy + vx * vx + vy * vy + 1e-300), 0.0)
-            total[i, 0], total[i, 1] = total[i, 0] + push * dx, total[i, 1] + push * dy
-            total[j, 0], total[j, 1] = total[j, 0] - push * dx, total[j, 1] - push * dy
-    return total
+@in_place
+def shifts_by_neighbours(ranks: Part, close: Any, sums: Floats, values: Floats) -> None:
+    """It fades with the angle between two people's ways, or it would sort streams into lanes by itself.
+
+    The values are the spacing and the desired velocity.
+    """
+    for rank in range(ranks[0], ranks[1]):
+        (k, slot, first, last), along_x, along_y = particle_at(close, rank), filled(0.0), filled(0.0)
+        spacing, ux, uy = values[0, slot], values[1, slot], values[2, slot]
+        for batch in range(first, last):
+            start, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
+            reach, distance = (spacing + load(values, 0, start)) * 0.5, root(square)
+            vx, vy = load(values, 1, start), load(values, 2, start)
+            agreement, speeds = larger(2 * (ux * vx + uy * vy), 0.0), ux * ux + uy * uy + vx * vx + vy * vy
+            push = sight * (reach - distance) * agreement / larger(distance * reach * speeds, 1e-300)
+            push = where(distance < reach, push, 0.0)
+            along_x, along_y = along_x + push * dx, along_y + push * dy
+        sums[k, 0], sums[k, 1] = total(along_x), total(along_y)
 
 
 @compiled
@@ -37,7 +42,7 @@ def shifts_by_walls(walls: Walls, position: Floats, spacing: Floats, desired: Fl
     It holds nobody back, or two jambs would slow the flow between them.
     """
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
-    total = np.zeros((len(position), 2))
+    shifts = np.zeros((len(position), 2))
     for k in range(len(position)):
         x = y = hardest = 0.0
         for slot in range(spans[k, 0], spans[k, 1]):
@@ -50,9 +55,11 @@ def shifts_by_walls(walls: Walls, position: Floats, spacing: Floats, desired: Fl
                 x += push * (beyond * tx - height * ty) / distance
                 y += push * (beyond * ty + height * tx) / distance
                 hardest = max(hardest, push)
-        scale = hardest / max(np.hypot(x, y), hardest, 1e-300)
+        if hardest == 0:
+            continue
+        scale = hardest / max(np.hypot(x, y), hardest)
         speed = max(np.hypot(desired[k, 0], desired[k, 1]), 1e-300)
         ex, ey = desired[k, 0] / speed, desired[k, 1] / speed
         backwards = max(-scale * (x * ex + y * ey), 0.0)
-        total[k, 0], total[k, 1] = scale * x + backwards * ex, scale * y + backwards * ey
-    return total
+        shifts[k, 0], shifts[k, 1] = scale * x + backwards * ex, scale * y + backwards * ey
+    return shifts

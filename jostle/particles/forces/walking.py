@@ -6,6 +6,7 @@ ahead allows. No one's flux may exceed the peak of ρf either, which is the dema
     V = W min(f(ρ ahead), max(ρf)/ρ).
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,18 +16,24 @@ from jostle.geometry.walls import Walls
 from jostle.laws.kernels import forward_centroid_of, normalised_profile
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.vacuum import TRACE
-from jostle.particles.forces.kernel import Kernel
+from jostle.particles.forces.kernel import Kernel, value_and_steepness
 from jostle.particles.forces.meeting import Meeting
+from jostle.particles.forces.pair_loops import Part, masses_at, pairs_in, particle_at
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.forces.shifting import shifts_by_neighbours, shifts_by_walls
 from jostle.particles.journeys import Journeys
 from jostle.particles.population import INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled
+from jostle.support.compiled import in_place, inlined
+from jostle.support.lanes import filled, total
+from jostle.support.threads import by_rows
 
 # Neighbours beyond this share of the radius weigh too little to tell a density by.
 _FARTHEST = 0.75
+# The rows of what is found for each particle: with its share of its desired speed, and the rate of decay.
+_SPEED, _DENSITY, _SHARE, _RATE, _SPACING, _WX, _WY = range(7)
+_NO_SHIFTS = np.zeros((0, 2))
 
 
 class Walking:
@@ -43,54 +50,108 @@ class Walking:
         sums: PairSums,
         walls: Walls,
     ) -> None:
-        self._law, self._kernel, self._sums, self._walls = law, kernel, sums, walls
+        self._kernel, self._sums, self._walls = kernel, sums, walls
         profile = normalised_profile(problem.resolution.kernel, kernel.dimension)
         self.look_ahead = kernel.radius * forward_centroid_of(profile, kernel.dimension)
-        self._own_weights = _own_weights(profile, kernel.dimension)
-        self._row_errors = _row_errors(profile)
+        self._rules = (
+            np.array(_own_weights(profile, kernel.dimension)),
+            np.array(_row_errors(profile)) * [[1], [kernel.dimension == 2]],
+            law.shares,
+            *map(float, (law.capacity, law.peak_flux, kernel.radius, kernel.peak, self.look_ahead)),
+            law.steepest * self.look_ahead * kernel.response[0],
+        )
         self._meeting = Meeting(problem, problem.two_way, journeys, kernel, sums) if problem.two_way else None
         # To the empty space beyond an exit: 1 at it, and 0 from `look_ahead` on.
-        self.exposure: Floats = np.zeros(1)
+        self.exposure: Floats = np.zeros(0)
         # [particle, 2]: the normal of the door ahead, over the fastest approach that keeps one's turn.
-        self.door_paces: Floats = np.zeros((1, 2))
+        self.door_paces: Floats = np.zeros((0, 2))
+
+    def company(self) -> Floats:
+        """Rows of Σ mK, Σ m(1 − q²) and Σ m∇K, over the others."""
+        return self._sums.over_pairs(_company, 4)
 
     def velocity(
-        self, people: Population, place: Floats, desired: Floats, others: Floats, shepard: Floats
+        self, people: Population, place: Floats, desired: Floats, company: Floats, shepard: Floats
     ) -> tuple[Floats, Floats]:
         """The velocity without the congestion force, and how fast a ripple would decay under it.
 
-        `others` is Σ mK over the neighbours, and `shepard` has rows of (Γ, G_x, G_y).
+        `shepard` has rows of (Γ, G_x, G_y).
         """
-        kernel, law, speed = self._kernel, self._law, np.hypot(*desired.T)
-        sums = self._sums.over_pairs(_company_and_slope, [people.mass], kernel.radius)
-        company, slope = sums[:, 0] / (people.mass * shepard[:, 0]), sums[:, 1:]
-        itself = people.mass * kernel.peak * np.interp(company, *self._own_weights)
-        density = np.maximum((others + itself) / shepard[:, 0], TRACE)
-        if len(self._walls.edges) and kernel.dimension == 2:
-            spacing_squared = np.minimum(people.mass / density / kernel.radius**2, _FARTHEST**2)
-            density /= 1 + spacing_squared * np.interp(shepard[:, 0], *self._row_errors)
-        slope = (slope - density[:, None] * shepard[:, 1:]) / shepard[:, :1]
-        ahead = density + self.look_ahead * (slope * desired).sum(axis=1) / np.maximum(speed, TRACE)
-        ahead = np.where(
-            people.role == INSIDE, ahead * (1 - self.exposure), np.maximum(ahead, people.held_density)
-        )
-        share = np.minimum(law.at(ahead), law.peak_flux / density)
-        velocity = share[:, None] * desired
-        rates = law.steepest * speed * self.look_ahead * kernel.response[0]
+        found, velocity = np.empty((7, len(people))), np.empty((len(people), 2))
+        state = (people.mass, people.role, people.held_density, self.exposure, desired, company, shepard)
+        self._sums.over_particles(_upwind_velocities, self._rules, state, found, velocity)
         if self._meeting:
-            change, pace, mixing = self._meeting.velocity(people, place, speed, density, share)
+            change, found[_SHARE], mixing = self._meeting.velocity(people, place, *found[: _SHARE + 1])
             velocity += change
-            share, rates = pace, rates + mixing * kernel.response[0]
-        if kernel.dimension == 2:
-            spacing = np.minimum(np.sqrt(people.mass / density), kernel.radius / 1.5)
-            shifts = self._sums.over_pairs(shifts_by_neighbours, [spacing, desired])
+            found[_RATE] += mixing * self._kernel.response[0]
+        shifts = by_walls = _NO_SHIFTS
+        if self._kernel.dimension == 2:
+            shifts = self._sums.over_pairs(shifts_by_neighbours, 2, self._sums.in_slots(found[_SPACING:]))
             if len(self._walls.edges):
-                # Someone who is alone is in no row.
-                in_a_row = np.minimum(density * spacing**2 / people.mass, 1)[:, None]
-                shifts += in_a_row * shifts_by_walls(self._walls, place, spacing, desired)
-            velocity += (speed * share)[:, None] * shifts
-            rates += 4 * speed * share / spacing
-        return velocity / np.maximum((velocity * self.door_paces).sum(axis=1), 1)[:, None], rates
+                by_walls = by_rows(
+                    functools.partial(shifts_by_walls, self._walls), place, found[_SPACING], desired
+                )
+        self._sums.over_particles(
+            _shift_and_pace, people.mass, shifts, by_walls, self.door_paces, found, velocity
+        )
+        return velocity, found[_RATE]
+
+
+@in_place
+def _upwind_velocities(part: Part, rules: Any, state: Any, found: Floats, velocity: Floats) -> None:
+    own_weights, row_errors, shares, capacity, peak_flux, radius, peak, look_ahead, stiffness = rules
+    mass, role, held, exposure, desired, company, shepard = state
+    for k in range(part[0], part[1]):
+        seen, wx, wy = 1 / shepard[k, 0], desired[k, 0], desired[k, 1]
+        itself = mass[k] * peak * _read(own_weights, company[k, 1] * seen / mass[k])
+        density = max((company[k, 0] + itself) * seen, TRACE)
+        if shepard[k, 0] < 1:
+            density /= 1 + min(mass[k] / (density * radius**2), _FARTHEST**2) * _read(
+                row_errors, shepard[k, 0]
+            )
+        speed = np.sqrt(wx * wx + wy * wy)
+        rise = (company[k, 2] - density * shepard[k, 1]) * wx + (company[k, 3] - density * shepard[k, 2]) * wy
+        ahead = density + look_ahead * seen * rise / max(speed, TRACE)
+        ahead = ahead * (1 - exposure[k]) if role[k] == INSIDE else max(ahead, held[k])
+        knots = min(max(ahead / capacity, 0.0), 1.0) * (len(shares) - 1)
+        knot = min(int(knots), len(shares) - 2)
+        share = min(shares[knot] + (knots - knot) * (shares[knot + 1] - shares[knot]), peak_flux / density)
+        velocity[k, 0], velocity[k, 1], found[_WX, k], found[_WY, k] = share * wx, share * wy, wx, wy
+        found[_SPEED, k], found[_DENSITY, k], found[_SHARE, k] = speed, density, share
+        found[_SPACING, k], found[_RATE, k] = min(np.sqrt(mass[k] / density), radius / 1.5), stiffness * speed
+
+
+@inlined
+def _read(table: Floats, x: float) -> float:
+    """Linearly between the columns of (x, y), and level beyond them."""
+    low, size = 0, table.shape[1] - 1
+    while size > 1:
+        low += size // 2 if table[0, low + size // 2] <= x else 0
+        size -= size // 2
+    share = (x - table[0, low]) / max(table[0, low + 1] - table[0, low], 1e-300)
+    return float(table[1, low] + min(max(share, 0.0), 1.0) * (table[1, low + 1] - table[1, low]))
+
+
+@in_place
+def _shift_and_pace(
+    part: Part, mass: Floats, shifts: Floats, by_walls: Floats, paces: Floats, found: Floats, velocity: Floats
+) -> None:
+    for k in range(part[0], part[1]):
+        x, y, pace, spacing = (
+            velocity[k, 0],
+            velocity[k, 1],
+            found[_SPEED, k] * found[_SHARE, k],
+            found[_SPACING, k],
+        )
+        if len(shifts):
+            x, y = x + pace * shifts[k, 0], y + pace * shifts[k, 1]
+            found[_RATE, k] += 4 * pace / spacing
+        if len(by_walls):
+            # Someone who is alone is in no row.
+            in_a_row = pace * min(found[_DENSITY, k] * spacing**2 / mass[k], 1.0)
+            x, y = x + in_a_row * by_walls[k, 0], y + in_a_row * by_walls[k, 1]
+        haste = max(x * paces[k, 0] + y * paces[k, 1], 1.0)
+        velocity[k, 0], velocity[k, 1] = x / haste, y / haste
 
 
 def _own_weights(profile: Any, dimension: int) -> tuple[Floats, Floats]:
@@ -120,17 +181,23 @@ def _row_errors(profile: Any) -> tuple[Floats, Floats]:
     return shepard, np.abs(np.gradient(across, steps)) / (24 * shepard)
 
 
-@compiled
-def _company_and_slope(close: Any, mass: Floats, radius: float) -> Floats:
-    """Rows of Σ m (1 − q²) and the two components of Σ m∇K."""
-    pairs, offsets, _, gradients, sight = close
-    sums = np.zeros((len(mass), 3))
-    for pair in range(len(pairs)):
-        near = 1 - (offsets[0, pair] ** 2 + offsets[1, pair] ** 2) / (radius * radius)
-        near *= sight[pair] if len(sight) else 1.0
-        for end in range(2):
-            i, weight = pairs[pair, end], mass[pairs[pair, 1 - end]]
-            sums[i, 0] += weight * near
-            sums[i, 1] += (1 - 2 * end) * weight * gradients[0, pair]
-            sums[i, 2] += (1 - 2 * end) * weight * gradients[1, pair]
-    return sums
+@in_place
+def _company(ranks: Part, close: Any, sums: Floats) -> None:
+    per_square = close[7][1] ** 2
+    for rank in range(ranks[0], ranks[1]):
+        k, slot, first, last = particle_at(close, rank)
+        others = company = slope_x = slope_y = filled(0.0)
+        for batch in range(first, last):
+            start, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
+            (value, steepness), weight = (
+                value_and_steepness(close[7], square),
+                sight * masses_at(close, start),
+            )
+            others, company = others + weight * value, company + weight * (1 - square * per_square)
+            slope_x, slope_y = slope_x + weight * steepness * dx, slope_y + weight * steepness * dy
+        sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = (
+            total(others),
+            total(company),
+            total(slope_x),
+            total(slope_y),
+        )

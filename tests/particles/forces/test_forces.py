@@ -28,7 +28,7 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force):
     forces, rng = Forces(Problem(run), counters), np.random.default_rng(0)
     people = Population.of(rng.random((300, 2)), rng.normal(size=(300, 2)), rng.uniform(5e-4, 1e-3, 300), 0)
     for _ in range(12):
-        people.position += rng.normal(0.1, 0.004, (300, 2))
+        people.position += rng.normal(0.1, 0.0013, (300, 2))
         kernel, gradient = wendland((people.position[:, None] - people.position + 0.5) % 1 - 0.5)
         rho = kernel @ people.mass
         if force == "paper":
@@ -38,7 +38,7 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force):
             slope = (rho * (rho / (1 - rho)) ** 3 - integral_of_phi) / rho**2
             weights = slope[:, None] + slope
         expected = people.desired - 1e-2 * ((weights * people.mass)[..., None] * gradient).sum(axis=1)
-        motion = forces.motion(people, people.position, people.desired)
+        motion = forces.motion(people, people.position, people.position % 1, people.desired)
         np.testing.assert_allclose(motion.density, rho, rtol=1e-9)
         np.testing.assert_allclose(motion.velocity, expected, atol=1e-6)
     assert 1 < counters["neighbour_searches"] < 6

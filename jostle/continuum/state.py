@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, staggered_copy
 
 
 class State(NamedTuple):
@@ -13,7 +13,7 @@ class State(NamedTuple):
     crowding: Floats  # [node]: s of the last implicit solve, which resolves φ better than ρ does
 
     def copy(self) -> "State":
-        return State(*(array.copy() for array in self))
+        return State(*map(staggered_copy, self))
 
 
 class Phase(NamedTuple):

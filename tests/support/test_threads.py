@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 import xarray as xr
-from builders import building, rectangle, scenario
+from builders import building, random_streams, rectangle, scenario
+from threadpoolctl import threadpool_limits
 
 import jostle
+from jostle.continuum.implicit import multigrid
 from jostle.continuum.mesh import active_tiles, spans
 from jostle.continuum.schemes.split import scheme as split
-from jostle.particles.forces import neighbours
+from jostle.particles.forces import pair_sums
+from jostle.support import threads
 from jostle.support.threads import shared, thread_count
 
 
@@ -33,16 +36,47 @@ def test_the_continuum_is_the_same_on_any_number_of_threads(scheme, monkeypatch)
     xr.testing.assert_equal(*(on_threads(count, jostle.continuum.simulate, case) for count in (1, 3)))
 
 
+def test_the_multigrid_solve_needs_none_of_its_helpers(monkeypatch):
+    monkeypatch.setattr(spans, "_LEAST_FOR_A_THREAD", 100)
+    case = jostle.load_scenario("collision", {"continuum.cells": [80, 40], "time.end": 0.15})
+    helped = on_threads(3, jostle.continuum.simulate, case)
+    monkeypatch.setattr(multigrid, "shared", lambda solve, crew, *rest: [solve(crew[0], *rest)])
+    xr.testing.assert_equal(on_threads(3, jostle.continuum.simulate, case), helped)
+    assert helped.attrs["linear_iterations"] > 0
+
+
 @pytest.mark.parametrize(
     "domain", [{"periodic": ["x", "y"]}, {"obstacles": [rectangle(0.4, 0.4, 0.42, 0.7)]}]
 )
-def test_particles_are_the_same_on_any_number_of_threads_and_in_any_blocks(domain, monkeypatch):
+def test_particles_are_the_same_on_any_number_of_threads(domain, monkeypatch):
     case = scenario([{"density": 0.6, "velocity": ["0.3*sin(2*pi*x)", 0.2]}], domain=domain)
-    whole = jostle.particles.simulate(case)
-    monkeypatch.setattr(neighbours, "_LARGEST_BLOCK", 30)
+    monkeypatch.setattr(pair_sums, "_BATCHES_A_THREAD", 30)
+    monkeypatch.setattr(threads, "_ROWS_A_THREAD", 30)
     one, three = (on_threads(count, jostle.particles.simulate, case) for count in (1, 3))
     xr.testing.assert_equal(one, three)
-    np.testing.assert_allclose(one["position"], whole["position"], atol=1e-9)
+
+
+def test_people_who_meet_at_a_door_are_the_same_on_any_number_of_threads(monkeypatch):
+    case = random_streams(3).with_changes({"time.end": 6})
+    monkeypatch.setattr(pair_sums, "_BATCHES_A_THREAD", 3)
+    monkeypatch.setattr(threads, "_ROWS_A_THREAD", 3)
+    xr.testing.assert_equal(*(on_threads(count, jostle.particles.simulate, case) for count in (1, 3)))
+
+
+def test_blas_has_one_thread_while_a_run_steps_and_gets_its_own_back():
+    def counts():
+        return {pool["num_threads"] for pool in threads._pools().select(user_api="blas").info()}
+
+    seen = []
+
+    def density(x, t):
+        seen.append(counts())
+        return 0.2 + 0.1 * t + 0 * x
+
+    with threadpool_limits(2):
+        case = scenario([{"inflow": "left", "density": density, "velocity": [1]}], 1)
+        jostle.continuum.simulate(case)
+        assert (seen[-1], counts()) == ({1}, {2})
 
 
 @pytest.mark.parametrize("model", [{}, {"epsilon": 30}], ids=["walking", "bursting"])

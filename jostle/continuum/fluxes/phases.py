@@ -1,28 +1,43 @@
 """Sharing the congestion flux among the phases, and carrying each one's w with its mass."""
 
+import itertools
+
 import numpy as np
 
 from jostle.continuum.fluxes.transport import (
-    donor_values,
+    donor_transfers,
     explicit_upwind_transport,
     implicit_upwind_transport,
-    muscl_values,
-    topological_order,
+    implicit_upwind_weights,
+    muscl_transfers,
+    muscl_value,
 )
-from jostle.continuum.fluxes.zalesak import zalesak_limiter
+from jostle.continuum.fluxes.zalesak import add_transfers, limit_transfers, zalesak_limiter
 from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.spans import face_span, part_count
 from jostle.continuum.state import State
 from jostle.laws.vacuum import TRACE
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints, Mask, staggered
+from jostle.support.compiled import in_place, unaliased
+from jostle.support.threads import shared
+
+_SMALLEST = np.finfo(float).smallest_subnormal
 
 
 class PhaseTransport:
     def __init__(self, mesh: Mesh, phases: int, varying: list[tuple[int, int]]) -> None:
         """`varying` lists the phases and components of w that are carried."""
         self._mesh, self._phases, self._varying = mesh, phases, varying
+        wide = mesh.nodes + 40  # so that rows are staggered too
+        if phases > 1 or varying:
+            self._weights, self._on_faces = staggered(5, wide), staggered(len(mesh.aperture))
+            self._neighbours = np.ascontiguousarray(np.tile(mesh.faces.neighbours, 2)[:, :4])
+            self._parts, self._before = _rows_for_threads(mesh), staggered(phases, mesh.nodes)
         if phases > 1:
-            self._shares, self._sum = np.zeros((phases, mesh.nodes)), np.zeros(mesh.nodes)
-            self._congestive, self._high_order = np.zeros((2, phases, len(mesh.aperture)))
+            self._shares, self._sum = staggered(phases, mesh.nodes), staggered(mesh.nodes)
+            self._congestive, self._high_order = (staggered(phases, len(mesh.aperture)) for _ in range(2))
+        if varying:
+            self._on_nodes, self._may_move = staggered(5, wide), staggered(2, wide)
 
     def low_order(
         self,
@@ -40,42 +55,42 @@ class PhaseTransport:
         total after `congestive`.
         """
         mesh, by_phase = self._mesh, congestive[None]
-        if self._phases > 1 or self._varying:
-            order = topological_order(mesh.faces, congestive)
         if self._phases > 1:
             shares, by_phase = self._shares_of(moved, total), self._congestive
-            implicit_upwind_transport(mesh.faces, order, shares, total, congestive)
-            np.multiply(shares[:, : mesh.cells], density[: mesh.cells], out=new.density[:, : mesh.cells])
-            mesh.face_spans.each(donor_values, shares, congestive, by_phase)
-            by_phase *= congestive
+            self._carry(shares, total, congestive)
+            mesh.cell_spans.each(_shared_out, shares, density, new.density)
+            mesh.face_spans.each(donor_transfers, shares, congestive, by_phase)
         for phase, component in self._varying:
-            carried = new.desired[phase, component]
-            mesh.cell_spans.each(
-                explicit_upwind_transport,
-                old.desired[phase, component],
-                moved[phase],
-                explicit[phase],
-                carried,
-            )
-            implicit_upwind_transport(mesh.faces, order, carried[None], moved[phase], by_phase[phase])
+            before, carried = old.desired[phase, component], new.desired[phase, component]
+            mesh.cell_spans.each(explicit_upwind_transport, before, moved[phase], explicit[phase], carried)
+            self._carry(carried[None], moved[phase], by_phase[phase])
         return by_phase
 
+    def _carry(self, values: Floats, mass_before: Floats, transfers: Floats) -> None:
+        self._mesh.cell_spans.each(implicit_upwind_weights, mass_before, transfers, self._weights)
+        before = self._before[: len(values)]
+        before[:] = values
+        shared(implicit_upwind_transport, self._parts, self._neighbours, self._weights, before, values)
+
     def _shares_of(self, masses: Floats, total: Floats) -> Floats:
-        return np.divide(masses, np.maximum(total, np.finfo(float).smallest_subnormal), out=self._shares)
+        self._mesh.node_spans.each(_shares, masses, total, self._shares)
+        return self._shares
 
     def total(self, density: Floats) -> Floats:
-        return density[0] if self._phases == 1 else density.sum(axis=0, out=self._sum)
+        if self._phases == 1:
+            return np.asarray(density[0])
+        self._mesh.node_spans.each(_sums, density, self._sum)
+        return self._sum
 
     def high_order_shares(self, density: Floats, congestive: Floats) -> Floats:
         """Each phase's part (ρᵢ/ρ)·congestive, with the share reconstructed by MUSCL on the upwind side."""
         if self._phases == 1:
             return congestive[None]
-        total, high_order = self.total(density), self._high_order
+        shares = self._shares_of(density, total := self.total(density))
         self._mesh.face_spans.each(
-            muscl_values, self._shares_of(density, total), total, congestive, high_order
+            muscl_transfers, shares, total, congestive, self._high_order, self._on_faces
         )
-        high_order *= congestive / np.maximum(high_order.sum(axis=0), TRACE)
-        return np.asarray(high_order)
+        return np.asarray(self._high_order)
 
     def correct_desired(self, old: State, new: State, explicit: Floats, congestive: Floats) -> None:
         """Raise the upwind transport of w to second order, in place, by flux-corrected transport.
@@ -85,18 +100,102 @@ class PhaseTransport:
         mesh = self._mesh
         for phase, component in self._varying:
             before, after = old.desired[phase, component], new.desired[phase, component]
-            old_mass, mass = (state.density[phase] * mesh.volume for state in (old, new))
-            midway = np.where(mass > TRACE, np.where(old_mass > TRACE, (before + after) / 2, after), before)
-            high_order, old_upwind, new_upwind = np.empty((3, 1, len(mesh.aperture)))
-            mesh.face_spans.each(
-                muscl_values, midway[None], old_mass + mass, explicit[phase] + congestive[phase], high_order
+            (mass, either, midway, lowest, highest), moved = self._on_nodes, self._on_faces
+            densities, transfers = (
+                (old.density[phase], new.density[phase]),
+                (explicit[phase], congestive[phase]),
             )
-            mesh.face_spans.each(donor_values, before[None], explicit[phase], old_upwind)
-            mesh.face_spans.each(donor_values, after[None], congestive[phase], new_upwind)
-            (antidiffusive,) = explicit[phase] * (high_order - old_upwind) + congestive[phase] * (
-                high_order - new_upwind
+            mesh.node_spans.each(_survey, before, after, *densities, mesh.volume, self._on_nodes)
+            mesh.face_spans.each(_antidiffusive, before, after, midway, either, *transfers, moved)
+            moved[mesh.boundary.face] = 0
+            mesh.cell_spans.each(zalesak_limiter, after, mass, lowest, highest, moved, *self._may_move)
+            mesh.face_spans.each(limit_transfers, *self._may_move, moved)
+            mesh.cell_spans.each(add_transfers, moved, mass, after)
+
+
+def _rows_for_threads(mesh: Mesh) -> list[tuple[Ints, Mask, Ints]]:
+    """For each thread: where its rows of cells start and end, its marks of solved nodes, and its stack."""
+    row = mesh.floor.index // mesh.grid.counts[0]
+    starts = np.flatnonzero(np.diff(row, prepend=-1, append=-1)).astype(np.uint64)
+    cuts = np.unique(np.searchsorted(starts, np.linspace(0, mesh.cells, part_count(mesh.cells) + 1)))
+    return [
+        (starts[first : last + 1], np.zeros(mesh.nodes, bool), np.zeros(mesh.cells, np.uint32))
+        for first, last in itertools.pairwise(cuts)
+    ]
+
+
+@in_place
+def _sums(table: Ints, densities: Floats, total: Floats) -> None:
+    for r in range(len(table)):
+        for phase in range(len(densities)):
+            for node in range(table[r, 0], table[r, 0] + table[r, 1]):
+                total[node] = densities[phase, node] + total[node] if phase else densities[phase, node]
+
+
+@in_place
+def _shares(table: Ints, masses: Floats, total: Floats, shares: Floats) -> None:
+    for r in range(len(table)):
+        for phase in range(len(masses)):
+            for node in range(table[r, 0], table[r, 0] + table[r, 1]):
+                shares[phase, node] = masses[phase, node] / max(total[node], _SMALLEST)
+
+
+@in_place
+def _shared_out(table: Ints, shares: Floats, total: Floats, densities: Floats) -> None:
+    for r in range(len(table)):
+        for phase in range(len(shares)):
+            for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
+                densities[phase, cell] = shares[phase, cell] * total[cell]
+
+
+@in_place
+def _survey(
+    table: Ints,
+    before: Floats,
+    after: Floats,
+    old_density: Floats,
+    density: Floats,
+    volume: Floats,
+    found: Floats,
+) -> None:
+    """Rows of: the new mass, that plus the old, w midway, and its extremes. Vacuum has no w."""
+    for r in range(len(table)):
+        for node in range(table[r, 0], table[r, 0] + table[r, 1]):
+            old, new, old_mass, mass = (
+                before[node],
+                after[node],
+                old_density[node] * volume[node],
+                density[node] * volume[node],
             )
-            antidiffusive[mesh.boundary.face] = 0
-            new.desired[phase, component] = zalesak_limiter(
-                mesh.faces, after, mass, before, old_mass, antidiffusive
+            had, has = old_mass > TRACE, mass > TRACE
+            found[0, node], found[1, node] = mass, old_mass + mass
+            found[2, node] = ((old + new) / 2 if had else new) if has else old
+            found[3, node] = min(old if had else np.inf, new if has else np.inf)
+            found[4, node] = max(old if had else -np.inf, new if has else -np.inf)
+
+
+@unaliased
+def _antidiffusive(
+    table: Ints,
+    before: Floats,
+    after: Floats,
+    midway: Floats,
+    mass: Floats,
+    explicit: Floats,
+    congestive: Floats,
+    moved: Floats,
+) -> None:
+    """The high-order transfers of mass × w, less the upwind ones."""
+    for r in range(len(table)):
+        span = face_span(table, r)
+        for k in range(span.length):
+            low, up, first, second = (
+                span.lower[1] + k,
+                span.upper[1] + k,
+                explicit[span.first + k],
+                congestive[span.first + k],
             )
+            high_order = muscl_value(span, midway, mass, first + second, k)
+            old_low, old_up, new_low, new_up = before[low], before[up], after[low], after[up]
+            old_upwind, new_upwind = old_low if first > 0 else old_up, new_low if second > 0 else new_up
+            moved[span.first + k] = first * (high_order - old_upwind) + second * (high_order - new_upwind)

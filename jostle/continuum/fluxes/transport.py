@@ -8,51 +8,77 @@ from typing import Any
 import numpy as np
 
 from jostle.continuum.fluxes.muscl import muscl_increment_at
-from jostle.continuum.mesh.graph import Faces
-from jostle.continuum.mesh.spans import cell_span, face_span
+from jostle.continuum.mesh.spans import FaceSpan, cell_span, face_span
 from jostle.laws.vacuum import TRACE
-from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, inlined
+from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import in_place, inlined, unaliased
+
+_OWN = 4
 
 
-@inlined
-def inward(of_cell: Ints, transfers: Floats, cell: int, direction: int) -> float:
-    """What a cell gains through one of its faces."""
-    face = of_cell[cell, direction]
-    if face < 0:
-        return 0.0
-    return float(-transfers[face] if direction & 1 else transfers[face])
+@unaliased
+def implicit_upwind_weights(table: Ints, mass_before: Floats, transfers: Floats, weights: Floats) -> None:
+    """For (mass + Σ gain)·a′ = mass·a + Σ gain·a′_donor: each direction's share in a′, and a's own."""
+    for r in range(len(table)):
+        span = cell_span(table, r)
+        for k in range(span.length):
+            cell, mass = span.first + k, mass_before[span.first + k]
+            for direction in range(4):
+                mass += max(span.inward[direction] * transfers[span.face[direction] + k], 0.0)
+            is_fed = (mass > mass_before[cell]) & (mass > TRACE * TRACE)
+            per_mass = 1 / mass if is_fed else 0.0
+            for direction in range(4):
+                gain = max(span.inward[direction] * transfers[span.face[direction] + k], 0.0)
+                weights[direction, cell] = gain * per_mass
+            weights[_OWN, cell] = mass_before[cell] * per_mass if is_fed else 1.0
 
 
-@compiled
-def topological_order(faces: Faces, transfers: Floats) -> Ints:
-    """The cells, each after all that feed it. The transfers run down a potential, so they have no loop."""
-    neighbours, of_cell = faces.neighbours, faces.of_cell
-    cells, directions = of_cell.shape
-    feeders = np.zeros(cells, np.int8)
-    order = np.empty(cells, np.uint32)
-    placed = 0
-    for cell in range(cells):
-        for direction in range(directions):
-            feeders[cell] += (
-                inward(of_cell, transfers, cell, direction) > 0 and neighbours[cell, direction] < cells
-            )
-        if feeders[cell] == 0:
-            order[placed] = cell
-            placed += 1
-    for position in range(cells):
-        cell = order[position]
-        for direction in range(directions):
-            fed = neighbours[cell, direction]
-            if inward(of_cell, transfers, cell, direction) < 0 and fed < cells:
-                feeders[fed] -= 1
-                if feeders[fed] == 0:
-                    order[placed] = fed
-                    placed += 1
-    return order
+@in_place
+def implicit_upwind_transport(
+    part: tuple[Ints, Mask, Ints], neighbours: Ints, weights: Floats, before: Floats, values: Floats
+) -> None:
+    """Solve those equations for values [quantity, node], which start as `before`, on some rows of cells.
+
+    The transfers run down a potential, so they have no loop, and each cell is solved once, after its donors.
+    Any amount may flow through a cell. The rows are swept upwards and then downwards, each to the right and
+    then to the left, and a donor is taken out of turn only when it is wanted. That may be in another thread's
+    rows, where both then write the same number.
+    """
+    (row_starts, is_done, stack), one = part, np.uint64(1)
+    cells, rows = np.uint64(len(stack)), len(row_starts) - 1
+    for node in range(np.uint64(len(is_done))):
+        is_done[node] = (node >= cells) | (weights[_OWN, node] == 1)
+    for sweep in range(4 * rows):
+        is_upwards, is_rightwards = sweep < 2 * rows, sweep % 2 == 0
+        row = sweep // 2 if is_upwards else 2 * rows - 1 - sweep // 2
+        first, end = row_starts[row], row_starts[row + 1]
+        for k in range(end - first):
+            cell, depth = first + k if is_rightwards else end - one - k, np.uint64(0)
+            if is_done[cell] or (is_upwards and weights[3, cell] > 0):
+                continue
+            if is_rightwards and weights[1, cell] > 0:
+                continue
+            is_done[cell] = True
+            while True:
+                wanted = cell
+                for direction in range(3, -1, -1):
+                    donor = np.uint64(neighbours[cell, direction])
+                    wanted = donor if (weights[direction, cell] > 0) & (not is_done[donor]) else wanted
+                if wanted != cell:
+                    stack[depth], cell, depth, is_done[wanted] = cell, wanted, depth + one, True
+                    continue
+                for quantity in range(len(values)):
+                    mixed = weights[_OWN, cell] * before[quantity, cell]
+                    for direction in range(3, -1, -1):
+                        mixed += weights[direction, cell] * values[quantity, neighbours[cell, direction]]
+                    values[quantity, cell] = mixed
+                if not depth:
+                    break
+                depth -= one
+                cell = np.uint64(stack[depth])
 
 
-@compiled
+@in_place
 def explicit_upwind_transport(
     table: Ints, values: Floats, mass_after: Floats, transfers: Floats, carried: Floats
 ) -> None:
@@ -68,51 +94,47 @@ def explicit_upwind_transport(
             carried[cell] = values[cell] + change / max(mass_after[cell], gained, 1e-300)
 
 
-@compiled
-def implicit_upwind_transport(
-    faces: Faces, order: Ints, values: Floats, mass_before: Floats, transfers: Floats
+@in_place
+def donor_transfers(table: Ints, shares: Floats, transfers: Floats, by_phase: Floats) -> None:
+    """Each phase's part of the transfers, by its share [phase, node] on the side that they leave."""
+    for row in range(len(shares)):
+        for r in range(len(table)):
+            span = face_span(table, r)
+            for k in range(span.length):
+                low, up, moved = (
+                    shares[row, span.lower[1] + k],
+                    shares[row, span.upper[1] + k],
+                    transfers[span.first + k],
+                )
+                by_phase[row, span.first + k] = moved * (low if moved > 0 else up)
+
+
+@unaliased
+def muscl_transfers(
+    table: Ints, shares: Floats, density: Floats, transfers: Floats, by_phase: Floats, sums: Floats
 ) -> None:
-    """Solve (mass + Σ gain)·a′ = mass·a + Σ gain·a′_donor in place, for values [quantity, node].
-
-    In topological order that takes one pass, and any amount may flow through a cell.
-    """
-    neighbours, of_cell = faces.neighbours, faces.of_cell
-    gains = np.empty(4)
-    for cell in order:
-        mass = mass_before[cell]
-        for direction in range(of_cell.shape[1]):
-            gains[direction] = max(inward(of_cell, transfers, cell, direction), 0.0)
-            mass += gains[direction]
-        if mass > mass_before[cell] and mass > TRACE * TRACE:
-            for row in range(len(values)):
-                content = mass_before[cell] * values[row, cell]
-                for direction in range(of_cell.shape[1]):
-                    content += gains[direction] * values[row, neighbours[cell, direction]]
-                values[row, cell] = content / mass
-
-
-@compiled
-def donor_values(table: Ints, values: Floats, transfers: Floats, at_faces: Floats) -> None:
-    """Values [quantity, node] on each face, from the side that `transfers` leave."""
-    for row in range(len(values)):
-        for r in range(len(table)):
-            span = face_span(table, r)
+    """The same with MUSCL reconstruction, scaled to add up to the transfers."""
+    for r in range(len(table)):
+        span = face_span(table, r)
+        for row in range(len(shares)):
+            own = shares[row]
             for k in range(span.length):
-                low, up = values[row, span.lower[1] + k], values[row, span.upper[1] + k]
-                at_faces[row, span.first + k] = low if transfers[span.first + k] > 0 else up
+                face = span.first + k
+                by_phase[row, face] = share = muscl_value(span, own, density, transfers[face], k)
+                sums[face] = share + sums[face] if row else share
+        for face in range(span.first, span.first + span.length):
+            sums[face] = transfers[face] / max(sums[face], TRACE)
+        for row in range(len(shares)):
+            for face in range(span.first, span.first + span.length):
+                by_phase[row, face] *= sums[face]
 
 
-@compiled
-def muscl_values(table: Ints, values: Floats, density: Floats, transfers: Floats, at_faces: Floats) -> None:
-    """The same with MUSCL reconstruction, which is flat next to vacuum."""
-    for row in range(len(values)):
-        own = values[row]
-        for r in range(len(table)):
-            span = face_span(table, r)
-            for k in range(span.length):
-                low = own[span.lower[1] + k] + _increment_among_people(span.lower, own, density, k)
-                up = own[span.upper[1] + k] - _increment_among_people(span.upper, own, density, k)
-                at_faces[row, span.first + k] = low if transfers[span.first + k] > 0 else up
+@inlined
+def muscl_value(span: FaceSpan, values: Floats, density: Floats, transfer: float, k: int) -> float:
+    """On a face, from the side that the transfer leaves. The reconstruction is flat next to vacuum."""
+    low = values[span.lower[1] + k] + _increment_among_people(span.lower, values, density, k)
+    up = values[span.upper[1] + k] - _increment_among_people(span.upper, values, density, k)
+    return float(low if transfer > 0 else up)
 
 
 @inlined

@@ -1,12 +1,9 @@
 """Flux-corrected transport (FCT) with Zalesak's limiter, J. Comput. Phys. 31 (1979)."""
 
-import numpy as np
-
-from jostle.continuum.fluxes.transport import inward
-from jostle.continuum.mesh.graph import Faces
+from jostle.continuum.mesh.spans import cell_span, face_span, gain_of
 from jostle.laws.vacuum import TRACE
-from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, inlined
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import in_place, inlined, unaliased
 
 
 @inlined
@@ -14,39 +11,53 @@ def _share(room: float, asked: float) -> float:
     return room / asked if asked > room else 1.0
 
 
-@compiled
+@unaliased
 def zalesak_limiter(
-    faces: Faces, low_order: Floats, mass: Floats, old: Floats, old_mass: Floats, antidiffusive: Floats
-) -> Floats:
-    """The low-order values, plus the antidiffusive transfers of mass × value, limited to make no new extreme.
+    table: Ints,
+    low_order: Floats,
+    mass: Floats,
+    lowest: Floats,
+    highest: Floats,
+    antidiffusive: Floats,
+    may_gain: Floats,
+    may_lose: Floats,
+) -> None:
+    """The shares of the antidiffusive transfers of mass × value that make no new extreme.
 
-    A cell's bounds are the extremes of the old and the low-order values in it and its neighbours. It may take
-    the share R⁺ = min(1, mass·(highest − value)/gains) of its gains, and likewise R⁻ of its losses. A face
-    moves min(R⁻ of the giver, R⁺ of the taker) times its transfer.
+    A cell's bounds are the `lowest` and `highest` in it and its neighbours. It may take the share
+    R⁺ = min(1, mass·(highest − value)/gains) of its gains, and likewise R⁻ of its losses.
     """
-    lower, upper, _, neighbours, of_cell = faces
-    may_gain, may_lose = np.ones(len(mass)), np.ones(len(mass))
-    for cell in range(len(of_cell)):
-        lowest = highest = low_order[cell]
-        gains, losses = 0.0, 0.0
-        for direction in range(of_cell.shape[1]):
-            gain = inward(of_cell, antidiffusive, cell, direction)
-            gains += max(gain, 0.0)
-            losses -= min(gain, 0.0)
-            for node in (np.intp(cell), np.intp(neighbours[cell, direction])):
-                if mass[node] > TRACE:
-                    lowest, highest = min(lowest, low_order[node]), max(highest, low_order[node])
-                if old_mass[node] > TRACE:
-                    lowest, highest = min(lowest, old[node]), max(highest, old[node])
-        held = mass[cell] if mass[cell] > TRACE else 0.0
-        may_gain[cell] = _share(held * (highest - low_order[cell]), gains)
-        may_lose[cell] = _share(held * (low_order[cell] - lowest), losses)
+    for r in range(len(table)):
+        span = cell_span(table, r)
+        for k in range(span.length):
+            cell, gains, losses = span.first + k, 0.0, 0.0
+            low, high = min(low_order[cell], lowest[cell]), max(low_order[cell], highest[cell])
+            for direction in range(4):
+                gain, node = (
+                    span.inward[direction] * antidiffusive[span.face[direction] + k],
+                    span.beside[direction] + k,
+                )
+                gains, losses = gains + max(gain, 0.0), losses - min(gain, 0.0)
+                low, high = min(low, lowest[node]), max(high, highest[node])
+            held = mass[cell] if mass[cell] > TRACE else 0.0
+            may_gain[cell] = _share(held * (high - low_order[cell]), gains)
+            may_lose[cell] = _share(held * (low_order[cell] - low), losses)
 
-    corrected = low_order.copy()
-    for face in range(len(lower)):
-        giver, taker = (lower[face], upper[face]) if antidiffusive[face] > 0 else (upper[face], lower[face])
-        moved = abs(antidiffusive[face]) * min(may_lose[giver], may_gain[taker])
-        if moved > 0 and max(giver, taker) < len(of_cell):
-            corrected[giver] -= moved / mass[giver]
-            corrected[taker] += moved / mass[taker]
-    return corrected
+
+@in_place
+def limit_transfers(table: Ints, may_gain: Floats, may_lose: Floats, antidiffusive: Floats) -> None:
+    """A face moves min(R⁻ of the giver, R⁺ of the taker) times its transfer."""
+    for r in range(len(table)):
+        span = face_span(table, r)
+        for k in range(span.length):
+            low, up, moved = span.lower[1] + k, span.upper[1] + k, antidiffusive[span.first + k]
+            upward, downward = min(may_lose[low], may_gain[up]), min(may_lose[up], may_gain[low])
+            antidiffusive[span.first + k] = moved * (upward if moved > 0 else downward)
+
+
+@in_place
+def add_transfers(table: Ints, antidiffusive: Floats, mass: Floats, values: Floats) -> None:
+    for r in range(len(table)):
+        span = cell_span(table, r)
+        for k in range(span.length):
+            values[span.first + k] += gain_of(span, antidiffusive, k) / max(mass[span.first + k], TRACE)

@@ -15,7 +15,7 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import CellSpan, Spans, cell_span
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, inlined
+from jostle.support.compiled import compiled, in_place, inlined
 
 # A jam's density is set to ρ_max, so its residual must be rounding error, or mass would be lost.
 _ROUNDING = 8 * np.finfo(float).eps
@@ -67,7 +67,7 @@ class ActiveSetSolver:
         raise StepRejectedError(NOT_CONVERGED, int(density[: self._mesh.cells].argmax()))
 
 
-@compiled
+@in_place
 def _predict(pressure: Floats, earlier: Floats, ahead: float, trial: Floats) -> None:
     for node in range(len(pressure)):
         trial[node] = extrapolated(pressure[node], ahead * (pressure[node] - earlier[node]))

@@ -19,8 +19,8 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, cell_span, is_beside, number_of
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.laws.congestion import Curve, values_and_slopes
-from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, plain
+from jostle.support.arrays import Floats, Ints, staggered
+from jostle.support.compiled import in_place, plain, unaliased
 
 # Newton's next linearisation makes a closer linear solve wasted work.
 _CLOSEST, _LOOSEST = 3e-4, 0.1
@@ -60,8 +60,8 @@ class ImplicitSolver:
     ) -> None:
         """The weights of a solve are near a multiple of `conductance`. Ghosts keep the crowding `start`."""
         self._mesh, self._curve, self._capacity, self._counters = mesh, curve, capacity, counters
-        self._linear, self._change = LinearSystem(mesh, conductance, counters), np.empty(mesh.nodes)
-        self.iterate, self._earlier = Iterate(*np.empty((4, mesh.nodes))), np.empty(mesh.nodes)
+        self._linear = LinearSystem(mesh, conductance, counters)
+        self.iterate, self._earlier = Iterate(*map(staggered, [mesh.nodes] * 4)), staggered(mesh.nodes)
         self.restart(start)
         # A span is updated only while unconverged, and measured only if it or a neighbour has moved.
         spans = len(mesh.cell_spans.table)
@@ -95,7 +95,7 @@ class ImplicitSolver:
         is_pending[:] = True
         for _ in range(newton.MAX_ITERATIONS):
             self._round += 1
-            cells.each(_jacobi_updates, self._book, self._round, *system, curve)
+            cells.each(_with_scratch, self._book, self._round, *system, curve)
             residuals = cells.each(_residuals, self._book, self._round, *system, density)
             excess, stiff, unbounded = map(max, zip(*residuals, strict=True))
             if excess == unbounded == 0:
@@ -111,24 +111,40 @@ class ImplicitSolver:
     def _correct(
         self, cells: Spans, density: Floats, weights: Floats, multiple: float, reduction: float
     ) -> None:
-        mesh, linear, span = self._mesh, self._linear, (np.uint64(0), np.uint64(self._mesh.cells))
-        linearise(
-            *span, density, mesh.volume, self._capacity, plain(self.iterate), linear.storage, linear.residual
-        )
-        self._change.fill(0)
-        linear.add_solution(self._change, weights, multiple, reduction)
+        mesh, linear = self._mesh, self._linear
+        system = (density, mesh.volume, self._capacity, plain(self.iterate))
+        mesh.cell_spans.each(_linearise, *system, linear.storage, linear.residual)
+        linear.add_solution(self.iterate.estimate, weights, multiple, reduction)
         # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
-        cells.each(_add, self._change, self.iterate.estimate)
+        _reset_between(cells.table, mesh.cells, self.iterate.potential, self.iterate.estimate)
 
 
-@compiled
-def _add(table: Ints, change: Floats, estimate: Floats) -> None:
+@in_place
+def _linearise(
+    table: Ints,
+    density: Floats,
+    volume: Floats,
+    capacity: float,
+    iterate: Iterate,
+    storage: Floats,
+    residual: Floats,
+) -> None:
     for r in range(len(table)):
-        for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
-            estimate[cell] += change[cell]
+        linearise(
+            table[r, 0], table[r, 0] + table[r, 1], density, volume, capacity, iterate, storage, residual
+        )
 
 
-@compiled
+@in_place
+def _reset_between(table: Ints, cells: int, potential: Floats, estimate: Floats) -> None:
+    """In the cells that lie in none of the spans."""
+    for r in range(len(table) + 1):
+        first = table[r - 1, 0] + table[r - 1, 1] if r else np.uint64(0)
+        for cell in range(first, table[r, 0] if r < len(table) else np.uint64(cells)):
+            estimate[cell] = potential[cell]
+
+
+@in_place
 def _predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, estimate: Floats) -> None:
     for r in range(len(table)):
         for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
@@ -136,7 +152,12 @@ def _predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, esti
             earlier[cell] = potential[cell]
 
 
-@compiled
+def _with_scratch(table: Ints, *arguments: Any) -> None:
+    arguments += (np.empty((2, LONGEST_SPAN)),)
+    _jacobi_updates(table, *arguments)
+
+
+@unaliased
 def _jacobi_updates(
     table: Ints,
     book: Any,
@@ -147,15 +168,16 @@ def _jacobi_updates(
     capacity: float,
     arrays: Iterate,
     curve: Curve,
+    scratch: Floats,
 ) -> None:
-    (is_pending, last_moved), scratch = book, np.empty((2, LONGEST_SPAN))
+    is_pending, last_moved = book
     for r in range(len(table)):
         if is_pending[number_of(table, r)]:
             jacobi_update(cell_span(table, r), mass, volume, weights, curve, capacity, arrays, scratch)
             last_moved[number_of(table, r)] = round_
 
 
-@compiled
+@in_place
 def _residuals(
     table: Ints,
     book: Any,

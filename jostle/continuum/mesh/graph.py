@@ -127,6 +127,12 @@ class Mesh:
         )
 
     @functools.cached_property
+    def node_spans(self) -> Spans:
+        """For work on each node by itself, ghosts too."""
+        first = np.arange(0, self.nodes, 16 * LONGEST_SPAN)
+        return Spans(np.column_stack([first, np.diff(first, append=self.nodes)]).astype(np.uint64))
+
+    @functools.cached_property
     def face_spans(self) -> Spans:
         lower, upper, axis, neighbours, _ = (array.astype(int) for array in self.faces)
         stencil = [
@@ -136,12 +142,16 @@ class Mesh:
         ]
         tiles = [index[self.cell_of_node[lower]] for index in self.tiles]
         kinds = [axis, lower >= self.cells, upper >= self.cells, *tiles]
-        return Spans(span_table(np.column_stack(stencil), np.column_stack(kinds)))
+        return Spans(span_table(np.column_stack(stencil), np.column_stack(kinds)), self.grid.dimension)
 
     def centred(self, flux: Floats) -> Floats:
         """A flux on faces as [component, cell]."""
-        around = np.append(flux, 0.0)[self.faces.of_cell]
-        return np.asarray((around[:, 0::2] + around[:, 1::2]).T / (2 * self.floor.volume))
+        around = np.append(flux, 0.0).take(self._faces_by_direction)
+        return np.asarray((around[0::2] + around[1::2]) / (2 * self.floor.volume))
+
+    @functools.cached_property
+    def _faces_by_direction(self) -> Ints:
+        return np.ascontiguousarray(self.faces.of_cell.T)
 
 
 def build_mesh(problem: Problem) -> Mesh:

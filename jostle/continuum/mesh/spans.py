@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.support.arrays import Floats, Ints, Mask
-from jostle.support.compiled import compiled, inlined
+from jostle.support.compiled import in_place, inlined
 from jostle.support.threads import shared, thread_count
 
 # Short enough that converged or empty parts of a row can be passed over.
 LONGEST_SPAN = 64
-# Waking a thread can cost as much as one pass over this many cells or faces.
-_LEAST_FOR_A_THREAD = 80_000
+# Waking a thread can cost as much as one pass over this many cells.
+_LEAST_FOR_A_THREAD = 15_000
 
 
 class CellSpan(NamedTuple):
@@ -58,13 +58,18 @@ def gain_of(span: CellSpan, transfers: Floats, k: int) -> float:
     return gain
 
 
+def part_count(items: int) -> int:
+    return max(min(thread_count(), items // _LEAST_FOR_A_THREAD), 1)
+
+
 class Spans:
     """A table of spans, in as many parts as are worth a thread."""
 
-    def __init__(self, table: Ints) -> None:
-        self.table, ends = table, np.cumsum(table[:, 1])
+    def __init__(self, table: Ints, per_cell: int = 1) -> None:
+        """Faces are shared only where cells are, or their data would move between the cores' caches."""
+        self.table, self._per_cell, ends = table, per_cell, np.cumsum(table[:, 1])
         total = int(table[:, 1].sum())
-        parts = max(min(thread_count(), total // _LEAST_FOR_A_THREAD), 1)
+        parts = part_count(total // per_cell)
         self._parts = np.split(table, np.searchsorted(ends, total * np.arange(1, parts) // parts))
 
     def each(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
@@ -72,13 +77,20 @@ class Spans:
         return shared(kernel, self._parts, *arguments)
 
     def only(self, chosen: Mask) -> "Spans":
-        return Spans(self.table[chosen])
+        return Spans(self.table[chosen], self._per_cell)
 
 
-def span_table(rising: Ints, constant: Ints, longest: int = LONGEST_SPAN) -> Ints:
-    """Rows of: first item, length, and its `rising` and `constant` columns. -1 stands for any index."""
+def span_table(
+    rising: Ints, constant: Ints, longest: int = LONGEST_SPAN, level: Floats | None = None
+) -> Ints:
+    """Rows of: first item, length, and its `rising` and `constant` columns. -1 stands for any index.
+
+    The columns of `level` are constant along a span too, but are left out.
+    """
     steps = (np.diff(rising, axis=0) == 1) | (rising[1:] < 0)
     goes_on = steps.all(axis=1) & (np.diff(constant, axis=0) == 0).all(axis=1)
+    if level is not None:
+        goes_on &= (level[1:] == level[:-1]).all(axis=1)
     starts, items = np.flatnonzero(np.append(True, ~goes_on)), np.arange(len(rising))
     place = items - np.repeat(starts, np.diff(starts, append=len(rising)))
     first = np.flatnonzero(place % longest == 0)
@@ -109,7 +121,7 @@ def is_beside(table: Ints, r: int, marks: Ints, mark: int) -> bool:
     return found  # type: ignore[no-any-return]
 
 
-@compiled
+@in_place
 def conservative_update(
     table: Ints, densities: Floats, volume: Floats, transfers: Floats, moved: Floats, total: Floats
 ) -> int:

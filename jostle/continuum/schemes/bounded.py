@@ -27,8 +27,8 @@ from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import OVERDRAWN, Phase, State, StepRejectedError
 from jostle.laws.congestion import values_and_slopes
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled
+from jostle.support.arrays import Floats, Ints, staggered, staggered_copy
+from jostle.support.compiled import in_place
 
 # The Butcher tableaux. Row k holds the weights of stages 0, 1 and 2 in stage k, and stage 2 is the new state.
 _GAMMA = float(1 - 1 / np.sqrt(2))
@@ -81,11 +81,11 @@ class BoundedScheme:
 
         # The work arrays, whose ghost nodes never change.
         self._stage_1, self._stage_2 = start.copy(), start.copy()
-        self._moved, self._cell_factors = start.density.copy(), (start.density > 0).astype(float)
-        self._total, self._density = start.density.sum(axis=0), start.density.sum(axis=0)
-        on_faces = np.zeros((5, len(phases), len(self._spacing)))
+        self._moved, self._cell_factors = map(staggered_copy, (start.density, start.density > 0))
+        self._total, self._density = map(staggered_copy, [start.density.sum(axis=0)] * 2)
+        on_faces = (staggered(len(phases), len(self._spacing)) for _ in range(5))
         self._advective, self._last_advective, self._correction, self._explicit, self._factors = on_faces
-        self._weights_1, self._weights_2, self._congestive = np.zeros((3, len(self._spacing)))
+        self._weights_1, self._weights_2, self._congestive = map(staggered, [len(self._spacing)] * 3)
         self._weighted_dt = 0.0
 
     def longest_step(self, state: State) -> float:
@@ -206,7 +206,7 @@ class BoundedScheme:
         )
 
 
-@compiled
+@in_place
 def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advective: Floats) -> None:
     """Turn the transfers of A¹ into those of A¹/(2γ) + (1 − γ)C¹, given each phase's part of γC¹.
 
@@ -220,7 +220,7 @@ def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advec
                 advective[phase, face] = EXPLICIT[2][1] * advective[phase, face] + congestion
 
 
-@compiled
+@in_place
 def _make_up_implicitly(
     table: Ints, factors: Floats, congestive: Floats, total: Floats, weights_1: Floats, weights_2: Floats
 ) -> None:

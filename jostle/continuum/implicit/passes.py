@@ -1,0 +1,159 @@
+"""The passes of the multigrid solver over one thread's spans of one level.
+
+On a large grid the time goes into reading memory, so each pass does all that it can with what it has read.
+Every sum is taken span by span, and does not depend on how threads share the spans.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from jostle.continuum.implicit.levels import IS_ODD, PARENT
+from jostle.continuum.mesh.spans import CellSpan, cell_span
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import inlined, reordering
+
+# The last three leave a sum for each span. Numba would compile a function anew for each plain integer.
+PREPARE, DOWN, PROLONG, UP, ADVANCE, TURN = np.arange(6, dtype=np.int64)
+# Counting the couplings this often in the diagonal damps Jacobi's sweep by 4/5, only where they matter.
+_DAMPING = 1.25
+# A level whose couplings are below this multiple of its storage needs no coarser one.
+_SELF_SUFFICIENT = 2.0
+# A span whose couplings are all below this multiple of its storage, as on empty floor, is left out.
+_UNCOUPLED = 1e-4
+_ONE, _TWO = np.uint64(1), np.uint64(2)
+
+
+@reordering
+def one_pass(kind: Any, part: Ints, work: Any) -> int:
+    """`part` holds the range of the spans, that of their parents, and a spot of room for one span.
+
+    The last of `work` holds the pass's factor. Returns how many cells it found stiff.
+    """
+    factor = work[-1][0]
+    if kind == ADVANCE:
+        _advance(part, factor, work)
+    elif kind == TURN:
+        _turn(part, factor, work)
+    else:
+        return _cycle(kind, part, factor, work)
+    return 0
+
+
+@inlined
+def _smoothing(span: CellSpan, couplings: Any, x: Floats, k: int) -> float:
+    """What Jacobi's step leaves of the load, where x is that load over the diagonal."""
+    left = (_DAMPING - 1) * (couplings[0] + couplings[1] + couplings[2] + couplings[3]) * x[span.first + k]
+    for side in range(4):
+        left += couplings[side] * x[span.beside[side] + k]
+    return float(left)
+
+
+@inlined
+def _restrict(fine: Floats, first: Any, length: Any, coarse: Floats, parent: Any, odd: Any) -> None:
+    pairs = (length - odd) // _TWO
+    if odd:
+        coarse[parent] += fine[first]
+    for k in range(pairs):
+        coarse[parent + odd + k] += fine[first + odd + _TWO * k] + fine[first + odd + _TWO * k + _ONE]
+    if odd + _TWO * pairs < length:
+        coarse[parent + odd + pairs] += fine[first + length - _ONE]
+
+
+@inlined
+def _prolong(fine: Floats, first: Any, length: Any, coarse: Floats, parent: Any, odd: Any) -> None:
+    pairs = (length - odd) // _TWO
+    if odd:
+        fine[first] += coarse[parent]
+    for k in range(pairs):
+        correction = coarse[parent + odd + k]
+        fine[first + odd + _TWO * k] += correction
+        fine[first + odd + _TWO * k + _ONE] += correction
+    if odd + _TWO * pairs < length:
+        fine[first + length - _ONE] += coarse[parent + odd + pairs]
+
+
+@inlined
+def _cycle(kind: int, part: Ints, multiple: float, work: Any) -> int:
+    """A pass of the V-cycle. The finest level's x must hold its load over its diagonal."""
+    spans, coupling, is_coupled, sums, storage, inverse, load, x, smoothed = work[:9]
+    parents, stiff = range(part[2], part[3]), 0
+    fine, coarse = (storage, storage) if kind == PREPARE else (smoothed, load)
+    if kind <= DOWN:
+        for cell in parents:
+            coarse[cell] = 0.0
+    for r in range(part[0], part[1]):
+        if kind != PREPARE and not is_coupled[r]:
+            continue
+        span, m, total = cell_span(spans, r), multiple, 0.0
+        couplings = m * coupling[r, 0], m * coupling[r, 1], m * coupling[r, 2], m * coupling[r, 3]
+        first, length, source = span.first, span.length, span.first
+        if kind == PREPARE:
+            total, coupled = couplings[0] + couplings[1] + couplings[2] + couplings[3], 0
+            for cell in range(first, first + length):
+                stiff += total > _SELF_SUFFICIENT * storage[cell]
+                coupled += total > _UNCOUPLED * storage[cell]
+                inverse[cell] = 1.0 / (storage[cell] + _DAMPING * total)
+            is_coupled[r], sums[r] = coupled > 0, 0.0
+            for cell in range(first, first if coupled else first + length):
+                x[cell] = smoothed[cell] = 0.0
+        elif kind == DOWN:
+            # Each span's remainder goes to one spot, which stays in the cache.
+            source = part[4]
+            for k in range(length):
+                smoothed[source + k] = _smoothing(span, couplings, x, k)
+        elif kind == PROLONG:
+            _prolong(x, first, length, smoothed, spans[r, PARENT], spans[r, IS_ODD])
+        else:
+            for k in range(length):
+                found = inverse[first + k] * (load[first + k] + _smoothing(span, couplings, x, k))
+                total += found * load[first + k]
+                smoothed[first + k] = found
+            sums[r] = total
+        if kind <= DOWN:
+            _restrict(fine, source, length, coarse, spans[r, PARENT], spans[r, IS_ODD])
+    if kind == DOWN:
+        for cell in parents:
+            x[cell] = load[cell] * inverse[cell]
+    return stiff
+
+
+@inlined
+def _advance(part: Ints, length: float, work: Any) -> None:
+    """Step along the direction, begin the next V-cycle, and sum the squares of the residual.
+
+    With no `length` it begins the solve, and finishes it where the cells are not coupled.
+    """
+    spans, _, is_coupled, sums, _, inverse, residual, x, _, direction, image, solution, _, _ = work
+    for r in range(part[0], part[1]):
+        square, cells = 0.0, range(spans[r, 0], spans[r, 0] + spans[r, 1])
+        if is_coupled[r]:
+            for cell in cells:
+                if length:
+                    solution[cell] += length * direction[cell]
+                    residual[cell] -= length * image[cell]
+                square += residual[cell] ** 2
+                x[cell] = residual[cell] * inverse[cell]
+        elif not length:
+            for cell in cells:
+                solution[cell] += residual[cell] * inverse[cell]
+        sums[r] = square
+
+
+@inlined
+def _turn(part: Ints, kept: float, work: Any) -> None:
+    """The next direction and its image under the matrix, by one recurrence, and the sums of their product."""
+    spans, _, is_coupled, sums, storage, _, _, _, smoothed, direction, image, _, weights, _ = work
+    for r in range(part[0], part[1]):
+        span, curvature = cell_span(spans, r), 0.0
+        for k in range(span.length if is_coupled[r] else np.uint64(0)):
+            cell = span.first + k
+            way, product = smoothed[cell], storage[cell] * smoothed[cell]
+            for side in range(4):
+                weight = abs(span.inward[side]) * weights[span.face[side] + k]
+                product += weight * (smoothed[cell] - smoothed[span.beside[side] + k])
+            if kept:
+                way, product = way + kept * direction[cell], product + kept * image[cell]
+            direction[cell], image[cell] = way, product
+            curvature += way * product
+        sums[r] = curvature

@@ -36,7 +36,7 @@ class _Mixture(NamedTuple):
 
 def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
     """A label from 0 up for each particle. `velocity` is in units of the finest difference that matters."""
-    if _is_one_sheet(offsets, velocity):
+    if (velocity == velocity[0]).all() or _is_one_sheet(offsets, velocity):
         return np.zeros(len(velocity), int)
     mixture = _best_mixture(velocity)
     labels = mixture.logs(velocity).argmax(axis=0)
@@ -63,18 +63,17 @@ def _meet_smoothly(offsets: Floats, velocity: Floats, one: Mask, other: Mask) ->
         return False
     middles = (offsets[one][closest] + offsets[other][nearest[closest]]) / 2
     around = both[tree.query(middles, _NEIGHBOURS)[1]]
-    smooth = [
-        one[near].any() and other[near].any() and _is_one_sheet(offsets[near], velocity[near])
-        for near in around
-    ]
-    return 2 * sum(smooth) > len(smooth)
+    smooth = (
+        one[around].any(axis=1) & other[around].any(axis=1) & _is_one_sheet(offsets[around], velocity[around])
+    )
+    return bool(2 * smooth.sum() > len(smooth))
 
 
-def _is_one_sheet(offsets: Floats, velocity: Floats) -> bool:
-    """Whether one linear function of position gives every velocity."""
-    design = np.column_stack([np.ones(len(offsets)), offsets])
-    misfit = velocity - design @ np.linalg.lstsq(design, velocity)[0]
-    return bool(np.linalg.norm(misfit, axis=1).max() < 1.5)
+def _is_one_sheet(offsets: Floats, velocity: Floats) -> Mask:
+    """Whether one linear function of position gives every velocity, for one set of particles or a stack."""
+    design = np.concatenate([np.ones((*offsets.shape[:-1], 1)), offsets], axis=-1)
+    misfit = velocity - design @ (np.linalg.pinv(design, 1e-13) @ velocity)
+    return np.asarray((misfit**2).sum(axis=-1).max(axis=-1) < 1.5**2)
 
 
 def _best_mixture(velocity: Floats) -> _Mixture:

@@ -6,11 +6,14 @@ import numpy as np
 from scipy import optimize, special
 
 from jostle.bridge.frames import Cloud
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import in_place
+from jostle.support.threads import row_parts, shared, without_blas_threads
 
 _SLICES = 64
 
 
+@without_blas_threads()
 def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> float:
     """Between two clouds, each scaled to unit mass. NaN if either is empty."""
     if not (first.mass.sum() > 0 and second.mass.sum() > 0):
@@ -35,11 +38,19 @@ def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> fl
         else:
             coordinates.append(position[:, axis])
             stretches.append(np.outer(extent[:, axis], np.eye(2)[axis]))
-    points, cell_sides = np.array(coordinates), np.array(stretches)
-    distances = [
-        _on_line(direction @ points, np.hypot(*np.tensordot(direction, cell_sides, 1).T), signed, None)
-        for direction in _directions(len(points))
-    ]
+    points, cell_sides = np.array(coordinates), np.ascontiguousarray(np.swapaxes(stretches, 1, 2))
+
+    def along(directions: Floats) -> list[float]:
+        widths = (
+            np.sqrt(x * x + y * y) for x, y in (np.tensordot(each, cell_sides, 1) for each in directions)
+        )
+        return [
+            _on_line(each @ points, width, signed, None)
+            for each, width in zip(directions, widths, strict=True)
+        ]
+
+    threads = min(len(row_parts(len(signed))), _SLICES)
+    distances = np.concatenate(shared(along, np.array_split(_directions(len(points)), threads)))
     return float(np.mean(distances))
 
 
@@ -72,26 +83,29 @@ def _on_line(centre: Floats, width: Floats, signed: Floats, ring: Floats | None)
     On a `ring`, given by its ends, a constant flow round it is free, so F − G may be shifted at will.
     """
     is_spread = width > 0
-    ramp = signed[is_spread] / width[is_spread]
-    ends = np.zeros(0) if ring is None else ring
-    places = np.concatenate([centre - width / 2, (centre + width / 2)[is_spread], ends])
-    jumps, bends = np.zeros(len(places)), np.zeros(len(places))
-    jumps[np.flatnonzero(~is_spread)] = signed[~is_spread]
-    bends[np.flatnonzero(is_spread)] = ramp
-    bends[len(centre) : len(centre) + len(ramp)] = -ramp
-    order = np.argsort(places)
-    lengths = np.diff(places[order])
-    rise = np.cumsum(bends[order])[:-1] * lengths
-    after = np.cumsum(jumps[order][:-1] + rise)
-
-    def area(shift: float) -> float:
-        a, b = after - rise - shift, after - shift
-        heights, crosses = np.abs(a + b), np.flatnonzero((a < 0) != (b < 0))
-        a, b = a[crosses], b[crosses]
-        heights[crosses] = (a * a + b * b) / np.abs(a - b)
-        return float(lengths @ heights / 2)
-
+    ends, spread = np.zeros(0) if ring is None else ring, np.flatnonzero(is_spread)
+    places = np.concatenate([centre - width / 2, (centre + width / 2)[spread], ends])
+    area = functools.partial(_area, places, np.argsort(places), spread, width, signed)
     if ring is None:
         return area(0.0)
-    reach = np.abs(after).max() + np.abs(rise).max() + 1e-300
+    # The best shift is the median of F − G, which is at most twice its mean size.
+    reach = min(2 * area(0.0) / np.ptp(ring), 1) + 1e-300
     return float(optimize.minimize_scalar(area, bounds=(-reach, reach), options={"xatol": 1e-12 * reach}).fun)
+
+
+@in_place
+def _area(places: Floats, order: Ints, spread: Ints, width: Floats, signed: Floats, shift: float) -> float:
+    """∫|F − G − shift|. The places are where each mass begins, where each `spread` one ends, and any more."""
+    gap, slope, area = -shift, 0.0, 0.0
+    for k in range(len(order) - 1):
+        event, length = order[k], places[order[k + 1]] - places[order[k]]
+        if event < len(signed):
+            if width[event] > 0:
+                slope += signed[event] / width[event]
+            else:
+                gap += signed[event]
+        elif event < len(signed) + len(spread):
+            slope -= signed[spread[event - len(signed)]] / width[spread[event - len(signed)]]
+        a, gap = gap, gap + slope * length
+        area += length * (abs(a + gap) if (a < 0) == (gap < 0) else (a * a + gap * gap) / abs(a - gap)) / 2
+    return area

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jostle.cli.compiling import second_compiler
 from jostle.cli.options import Force, Settings, Threads, output_option, scenario_from
 from jostle.cli.simulating import advising
 from jostle.cli.terminal import compile_notice, progress_bar
@@ -56,7 +57,7 @@ def compare(
     set_threads(threads)
     check_judging(tolerance, seeds)
     way_on = f"go on by giving the same command{' without --force' * force}"
-    with compile_notice():
+    with second_compiler() as start, compile_notice(start):
         if not other:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
         with advising(paths["continuum"], way_on) if paths else contextlib.nullcontext():

@@ -29,7 +29,7 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
 
 
 @contextmanager
-def compile_notice() -> Iterator[None]:
+def compile_notice(then: Callable[[], None] = lambda: None) -> Iterator[None]:
     """Says so once if a kernel has to be compiled, which would otherwise look like a hang."""
     from numba.core import event
 
@@ -40,6 +40,7 @@ def compile_notice() -> Iterator[None]:
             if not self.has_spoken:
                 self.has_spoken = True
                 notice("Compiling the kernels that this run needs, for up to a minute. They are kept.")
+                then()
 
         def on_end(self, _: Any) -> None:
             pass

@@ -1,0 +1,47 @@
+"""Compiling the continuum's kernels in a second process, while a first comparison compiles the particles'."""
+
+import contextlib
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+
+@contextlib.contextmanager
+def second_compiler() -> Iterator[Callable[[], None]]:
+    """Yields a function that starts it. It only fills the cache, so it may fail or be late."""
+    from jostle.support.threads import thread_count
+
+    with contextlib.ExitStack() as stack:
+
+        def start() -> None:
+            if thread_count() > 1:
+                with contextlib.suppress(OSError):
+                    quiet, home = subprocess.DEVNULL, Path(__file__).parents[2]
+                    script = (
+                        f"import sys; sys.path.insert(0, sys.argv[1]); import {__name__} as m; m.warm_up()"
+                    )
+                    command = [sys.executable, "-P", "-c", script, str(home)]
+                    process = stack.enter_context(
+                        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+                    )
+                    stack.callback(process.kill)
+
+        yield start
+
+
+def warm_up() -> None:
+    from jostle.continuum import simulate
+    from jostle.continuum.implicit.multigrid import MultigridSolver
+    from jostle.continuum.mesh.graph import build_mesh
+    from jostle.problem.problem import Problem
+    from jostle.scenario import load_scenario
+
+    small = {"continuum.cells": [16, 8], "model.epsilon": 0.01, "time.end": 0.05}
+    # The multigrid solver takes longest, so it must be ready before the first process begins it too.
+    mesh = build_mesh(Problem(load_scenario("collision", small)))
+    solver = MultigridSolver(mesh, weights := mesh.conductance(1.0))
+    solver.storage[:] = 1
+    solver.add_solution(0 * mesh.volume, weights, 1.0, 0.1)
+    for phases in ("per-group", "single"):
+        simulate(load_scenario("collision", small | {"continuum.phases": phases}))

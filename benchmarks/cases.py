@@ -66,3 +66,38 @@ def hall(side: float = 80, count: int = 10_000, seconds: float = 30) -> jostle.S
         exits=[{"name": str(k), "region": region} for k, region in enumerate(exits)],
         time={"end": seconds, "save_every": seconds},
     )
+
+
+def door_jam(count: int = 350, seconds: float = 120) -> jostle.Scenario:
+    """A room 14 m by 12 m empties through a passage 2 m wide."""
+    floor = shapely.box(-7, -12, 7, 0)
+    return jostle.Scenario(
+        model={"preset": "weidmann"},
+        domain={"walkable": floor | shapely.box(-1, 0, 1, 4)},
+        groups=[{"region": floor, "count": count}],
+        exits=[{"name": "out", "region": shapely.box(-1, 3.5, 1, 4)}],
+        time={"end": seconds, "save_every": 10},
+    )
+
+
+def site(count: int = 300, seconds: float = 120) -> jostle.Scenario:
+    """A few people walk round a block, on a site 500 m by 400 m."""
+    return jostle.Scenario(
+        model={"preset": "weidmann"},
+        domain={"walkable": shapely.box(0, 0, 500, 400) - shapely.box(100, 100, 300, 300)},
+        groups=[{"region": shapely.box(10, 10, 30, 30), "count": count}],
+        exits=[{"name": "out", "region": shapely.box(490, 390, 500, 400)}],
+        time={"end": seconds, "save_every": 10},
+    )
+
+
+RACES = {
+    "100,000 particles": lambda: bump(128, 32, count=100_000),
+    "the collision": lambda: jostle.load_scenario("collision"),
+    "a door jam": door_jam,
+    "a large site": site,
+    "the collision on 512 × 256 cells": lambda: jostle.load_scenario(
+        "collision", {"continuum.cells": [512, 256]}
+    ),
+    "the bump on 1024² cells": lambda: bump(1024, 32),
+}

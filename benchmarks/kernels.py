@@ -13,8 +13,9 @@ from cases import bump, room
 from measures import Rows
 
 import jostle
+from jostle.support.threads import shared
 
-# For one cell, face or pair, counted from the source: bytes read and written, and arithmetic operations.
+# For one cell, face or lane, counted from the source: bytes read and written, and arithmetic operations.
 ON_THE_ROOM = {
     "muscl_upwind_flux": (20, 32),
     "apply_godunov_flux": (20, 50),
@@ -24,9 +25,11 @@ ON_THE_ROOM = {
     "_jacobi_updates": (88, 50),
     "_residuals": (72, 45),
 }
-ON_PAIRS = {"close_pairs": (16, 10), "kernel_sums": (36, 30), "pair_forces": (20, 14)}
-# One cell in one iteration over all levels, and in one sweep with two Newton iterations.
-MULTIGRID, SWEEP = (360, 70), (90, 330)
+ON_PAIRS = {"kernel_sums": (24, 22), "pair_forces": (32, 25)}
+# One cell in one iteration, with its share of the coarser levels.
+IN_THE_SOLVE = {"_solve": (240, 75)}
+# One cell in one sweep with two Newton iterations.
+SWEEP = (90, 330)
 
 
 @numba.njit(fastmath=True)
@@ -35,7 +38,7 @@ def _triad(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> None:
         a[k] = b[k] + 0.5 * c[k]
 
 
-@numba.njit
+@numba.njit(nogil=True)
 def _arithmetic(a: np.ndarray, repeats: int) -> None:
     """32 operations an element, unfused like the solvers' own."""
     for _ in range(repeats):
@@ -62,6 +65,13 @@ def limits() -> tuple[float, float]:
     return 24 * len(a) / _best_time(lambda: _triad(a, b, c)), 32 * 1024e4 / _best_time(
         lambda: _arithmetic(small, 10**4)
     )
+
+
+def gain_of_a_second_thread() -> float:
+    """On bare arithmetic. It is 2 on two free cores, and near 1 when they are two threads of one core."""
+    parts = [np.ones(1024), np.ones(1024)]
+    one = _best_time(lambda: [_arithmetic(part, 10**4) for part in parts], 2)
+    return one / _best_time(lambda: shared(_arithmetic, parts, 10**4), 2)
 
 
 def _costs(
@@ -97,7 +107,8 @@ def _costs(
 
 def _vector_width(kernel: Any) -> str:
     """Of its packed arithmetic. Cached code cannot be read, so it is compiled again."""
-    fresh = numba.njit(error_model="numpy")(kernel.py_func)
+    options = {key: value for key, value in kernel.targetoptions.items() if key != "nopython"}
+    fresh = numba.njit(pipeline_class=kernel._compiler.pipeline_class, **options)(kernel.py_func)
     fresh.compile(kernel.signatures[0])
     code = fresh.inspect_asm(fresh.signatures[0])
     found = re.findall(r"(?:add|sub|mul|div|sqrt|max|min)pd\s.*%([xyz])mm|f(?:add|mul)\s+(v)\d+\.2d", code)
@@ -110,15 +121,13 @@ def kernel_table() -> Rows:
     large, crowd = room(250, 100_000, 3), bump(steps=32)
     costs = _costs(ON_THE_ROOM, lambda a, _: a[0][:, 1].sum(), lambda: jostle.continuum.simulate(large))
     costs |= _costs(
-        ["_conjugate_gradients"], lambda _, n: 512**2 * n, lambda: jostle.continuum.simulate(bump(512, 8))
+        IN_THE_SOLVE, lambda _, count: 512**2 * count, lambda: jostle.continuum.simulate(bump(512, 8))
     )
     costs |= _costs(["sweep"], lambda *_: 128**2, lambda: jostle.continuum.simulate(bump(scheme="s2")))
-    costs |= _costs(
-        ON_PAIRS, lambda a, _: len(a[1] if len(a[0]) == 5 else a[0]), lambda: jostle.particles.simulate(crowd)
-    )
+    costs |= _costs(ON_PAIRS, lambda a, _: 8 * len(a[1][3]), lambda: jostle.particles.simulate(crowd))
     jostle.set_threads(None)
     bandwidth, arithmetic = limits()
-    counts = ON_THE_ROOM | {"_conjugate_gradients": MULTIGRID, "sweep": SWEEP} | ON_PAIRS
+    counts = ON_THE_ROOM | IN_THE_SOLVE | {"sweep": SWEEP} | ON_PAIRS
     homes = {
         name: kernel
         for key, module in list(sys.modules.items())
@@ -140,6 +149,11 @@ def kernel_table() -> Rows:
             for work, limit in ((moved, bandwidth), (operations, arithmetic))
         )
         rows.append(
-            [f"`{name.lstrip('_')}`", _vector_width(homes[name]), f"{1e9 * costs[name]:.1f}", *shares]
+            [
+                f"`{name.lstrip('_')}`".replace("`solve`", "the multigrid solve"),
+                _vector_width(homes[name]),
+                f"{1e9 * costs[name]:.1f}",
+                *shares,
+            ]
         )
     return rows

@@ -20,7 +20,7 @@ from jostle.validation.study import relative_error
 Rows = list[list[str]]
 # Other work on the machine only ever slows a run, so the best of these counts, for the peers as for us.
 REPEATS = 3
-FIRST_RELEASE, _ROOT = "ab194d7", Path(__file__).absolute().parents[1]
+FIRST_RELEASE, ROOT = "ab194d7", Path(__file__).absolute().parents[1]
 
 
 def work_of(
@@ -43,13 +43,13 @@ def against_fipy() -> Rows:
     direct, iterative = (
         max(fipy_bump(128, 4, choice)[0] for _ in range(REPEATS)) for choice in (False, True)
     )
-    rows = [["Solver", "Cell-steps a second", "Times FiPy", "Times FiPy with BiCGStab"]]
+    rows = [["Solver", "Cell-steps a second", "Times FiPy with BiCGStab"]]
     speeds = {"FiPy, its default solver": direct, "FiPy with BiCGStab": iterative}
     for scheme in ("s2", "bounded"):
         speeds[f"`{scheme}`"] = (
             128**2 * 512 / work_of(jostle.continuum, bump(128, 512, scheme))["wall_seconds"]
         )
-    rows += [[name, f"{v:,.0f}", f"{v / direct:.3g}", f"{v / iterative:.3g}"] for name, v in speeds.items()]
+    rows += [[name, f"{v:,.0f}", f"{v / iterative:.3g}"] for name, v in speeds.items()]
     ours = jostle.continuum.simulate(bump(128, 16))["density"][-1].values
     if relative_error(fipy_bump(128, 16, iterative=True)[1], ours) > 0.005:
         raise RuntimeError("FiPy and jostle are not solving the same case")
@@ -129,7 +129,7 @@ def error_for_time() -> Rows:
     return rows
 
 
-def _process(arguments: list[str], folder: str, **variables: str) -> tuple[float, float]:
+def in_process(arguments: list[str], folder: str, **variables: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of one Python process."""
     started = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -145,25 +145,31 @@ def _process(arguments: list[str], folder: str, **variables: str) -> tuple[float
 
 def report() -> Rows:
     """`jostle compare collision`, beside the first release. It needs git, and the repository's history."""
-    rows = [["Version", "Seconds", "Report, MB", "Peak MB with 20 frames", "with 200"]]
+    rows = [["Version", "Seconds", "the first time", "Report, MB", "Peak MB with 20 frames", "with 200"]]
     with tempfile.TemporaryDirectory() as folder:
-        for title, path in ((f"commit {FIRST_RELEASE}", _checked_out(folder)), ("this one", _ROOT)):
+        homes = {f"commit {FIRST_RELEASE}": checked_out(folder), "this one": ROOT}
 
-            def run(*settings: str, path: Path = path) -> tuple[float, float]:
-                command = ["-m", "jostle", "compare", "collision", "--force", *settings]
-                return _process(command, folder, PYTHONPATH=str(path))
+        def run(title: str, *settings: str) -> tuple[float, float]:
+            command = ["-m", "jostle", "compare", "collision", "--force", "-o", title, *settings]
+            return in_process(
+                command, folder, PYTHONPATH=str(homes[title]), NUMBA_CACHE_DIR=f"{folder}/cache"
+            )
 
-            # The first of these also compiles.
-            peaks = [run(f"--set=time.save_every={every}")[1] for every in (0.025, 0.025, 0.0025)][1:]
-            seconds = min(run()[0] for _ in range(2))
-            size = Path(folder, "collision-comparison/report.html").stat().st_size / 1e6
-            rows.append([title, f"{seconds:.3g}", f"{size:.1f}", *(f"{peak:.0f}" for peak in peaks)])
+        # The first turn also compiles.
+        turns = [{title: run(title)[0] for title in homes} for _ in range(1 + REPEATS)]
+        for title in homes:
+            seconds = min(turn[title] for turn in turns[1:]), turns[0][title]
+            size = Path(folder, title, "report.html").stat().st_size / 1e6
+            peaks = [run(title, f"--set=time.save_every={every}")[1] for every in (0.025, 0.0025)]
+            rows.append(
+                [title, *(f"{t:.3g}" for t in seconds), f"{size:.1f}", *(f"{peak:.0f}" for peak in peaks)]
+            )
     return rows
 
 
-def _checked_out(folder: str) -> Path:
+def checked_out(folder: str) -> Path:
     archive = Path(folder, "release.zip")
-    subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE, "jostle"], cwd=_ROOT, check=True)
+    subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE, "jostle"], cwd=ROOT, check=True)
     shutil.unpack_archive(archive, archive.with_suffix(""))
     return archive.with_suffix("")
 
@@ -177,17 +183,11 @@ def commands() -> Rows:
 
         def add(title: str, command: str | list[str], repeats: int = 1, **variables: str) -> None:
             arguments = ["-m", "jostle", *command.split()] if isinstance(command, str) else command
-            seconds, megabytes = min(_process(arguments, folder, **variables) for _ in range(repeats))
+            seconds, megabytes = min(in_process(arguments, folder, **variables) for _ in range(repeats))
             rows.append([title, f"{seconds:.3g}", f"{megabytes:.0f}"])
 
         add("`jostle --help`", "--help", REPEATS)
         add("`jostle run ring`", "run ring --force", REPEATS)
-        add("`jostle compare collision`", "compare collision")
-        add(
-            "the same, compiling its kernels first",
-            "compare collision --force",
-            NUMBA_CACHE_DIR=f"{folder}/new",
-        )
         add(
             "a fundamental diagram: 40 steady states, E = 2, Δx = 2⁻⁷",
             f"sweep corridor-pillar {corridor} --vary group.0.density=0.025:0.975:40",

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import kernels
 import measures
+import races
 
 from jostle.support.threads import cores
 
@@ -20,12 +21,14 @@ PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 def machine() -> measures.Rows:
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    versions = {name: importlib.metadata.version(name) for name in ("Numba", "FiPy", "JuPedSim")}
+    versions = {name: importlib.metadata.version(name) for name in ("Numba", "FiPy", "JuPedSim", "PyAMG")}
+    gains = sorted(kernels.gain_of_a_second_thread() for _ in range(41))
     return [
-        ["Processor", "Cores", "Python", *versions],
+        ["Processor", "Cores", "Gain of a second thread", "Python", *versions],
         [
             named[1] if named else platform.processor(),
             str(cores()),
+            f"{gains[0]:.1f} to {gains[-1]:.1f}, median {gains[len(gains) // 2]:.1f}",
             platform.python_version(),
             *versions.values(),
         ],
@@ -34,6 +37,9 @@ def machine() -> measures.Rows:
 
 TABLES = {
     "machine": machine,
+    "lammps": races.against_lammps,
+    "pyamg": races.against_pyamg,
+    "release": races.against_first_release,
     "bump": measures.against_fipy,
     "room": measures.against_jupedsim,
     "routes": measures.with_routes,

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from jostle import bridge
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_ladder
@@ -14,11 +16,13 @@ _FORCES = ("symmetric", "paper")
 _WIDTHS = {"swirl": 1 / 32, "collision": 1 / 64}
 # The per-phase distance that each force must reach, by the largest count. Both have the same mean-field
 # limit, so the collision asks the same of both. The swirl's are pins.
-_LIMITS = {
+_LIMITS: dict[int, dict[str, tuple[float, ...]]] = {
     1296: {"swirl": (0.0065, 0.0036), "collision": (0.15, 0.15)},
     9216: {"swirl": (0.0016, 0.0008), "collision": (0.07, 0.07)},
     36_864: {"swirl": (0.00066, 0.00035), "collision": (0.04, 0.04)},
+    147_456: {"collision": (0.01,)},
 }
+_LARGEST_FOR_ALL = 36_864
 _RECORDED = {
     ("collision", "paper", 1296): 0.42,
     ("collision", "paper", 9216): 0.19,
@@ -49,8 +53,13 @@ def _cases(counts: tuple[int, ...], cells: int, seeds: int, narrow: tuple[int, f
 
 
 def _plan(full: bool) -> dict[Any, Case]:
-    counts = (576, 1296, 2304, 9216, *((36_864,) if full else ()))
-    return _cases(counts, 256 if full else 128, 1 + full, (2304, 0.0375))
+    counts = (576, 1296, 2304, 9216, *((_LARGEST_FOR_ALL,) if full else ()))
+    plan = _cases(counts, 256 if full else 128, 1 + full, (2304, 0.0375))
+    if full:
+        # One ladder goes on until it is within 1%, against cells whose own error is well below that.
+        longest = case(joint_ladder, "collision", "symmetric", (*counts, 147_456), None, 2, (512, 256))
+        plan["collision", "symmetric"] = longest
+    return plan
 
 
 def _small_plan() -> dict[Any, Case]:
@@ -60,24 +69,20 @@ def _small_plan() -> dict[Any, Case]:
 def _assess(results: Results) -> Findings:
     found = Findings()
     found.figures["ladders"], (axes,) = new_figure(1, 2, (5, 3.6))
+    every_count = unpacked(results["collision", "symmetric"]).dataset["count"].to_numpy().tolist()
     for name, panel in zip(_WIDTHS, axes, strict=True):
         for k, force in enumerate(_FORCES):
             ladder, label = unpacked(results[name, force]), f"{name}, {force} force"
             distances = ladder.dataset["phase_density_l1"].mean("seed").to_numpy()
             counts = ladder.dataset["count"].to_numpy().tolist()
-            top = counts[-1]
-            last = at_most(
-                f"{label}: that distance at N = {top:,}", distances[-1], _LIMITS[top][name][k], share=True
-            )
-            found.checks += [
-                at_most(
-                    f"{label}: per-phase L1 distance on each rung, over the rung before",
-                    distances[1:] / distances[:-1],
-                    1,
-                ),
-                with_record(last, _RECORDED.get((name, force, top)), _JAMMED),
-            ]
-            rungs = {f"N = {count:,}": distance for count, distance in zip(counts, distances, strict=True)}
+            reached = dict(zip(counts, distances, strict=True))
+            title = f"{label}: per-phase L1 distance on each rung, over the rung before"
+            found.checks.append(at_most(title, distances[1:] / distances[:-1], 1))
+            for count in sorted({min(counts[-1], _LARGEST_FOR_ALL), counts[-1]}):
+                title, limit = f"{label}: that distance at N = {count:,}", _LIMITS[count][name][k]
+                check = at_most(title, reached[count], limit, share=True)
+                found.checks.append(with_record(check, _RECORDED.get((name, force, count)), _JAMMED))
+            rungs = {f"N = {count:,}": reached.get(count, np.nan) for count in every_count}
             own = {"continuum's own error": ladder.discretisation_error["phase_density_l1"]}
             found.add_row("L1 distance of the worst phase", {"case": label, **rungs, **own})
             rates = {"R": ladder.rate("phase_density_l1", "radius"), "N": ladder.rate("phase_density_l1")}

@@ -13,7 +13,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+WIDTH, HALF = 8, 4
 Lanes = Any
 
 _FLOATS, _INT = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
@@ -117,6 +117,22 @@ def load(_: Any, table: Any, row: Any, start: Any) -> Any:
         return builder.load(_address(context, builder, table, arguments[0], arguments[1:], _FLOATS), align=8)
 
     return (_LANES(table, types.intp, types.intp), lower) if _is_table(table) else None
+
+
+@_compiled_in
+def load_halves(_: Any, table: Any, row: Any, starts: Any) -> Any:
+    """Four floats of that row from each of two starts."""
+
+    def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        half = ir.VectorType(ir.DoubleType(), HALF)
+        low, high = (
+            builder.load(_address(context, builder, table, arguments[0], [arguments[1], at], half), align=8)
+            for at in cgutils.unpack_tuple(builder, arguments[2])
+        )
+        return _picked(builder, low, high, range(WIDTH))
+
+    kinds = (table, types.intp, types.containers.UniTuple(types.intp, 2))
+    return (_LANES(*kinds), lower) if _is_table(table) else None
 
 
 @_compiled_in

@@ -9,11 +9,11 @@ from scipy.interpolate import CubicSpline
 from jostle.laws.kernels import normalised_profile, profile_values, spectrum
 from jostle.support.arrays import Floats
 from jostle.support.compiled import inlined
-from jostle.support.lanes import Lanes, larger, root, rows_at, smaller
+from jostle.support.lanes import Lanes, filled, larger, root, rows_at, smaller, where
 
 _PIECES = 512
 # Of a profile that is computed and not looked up, and the error within which it counts as a polynomial.
-_DEGREE, _EXACT = 8, 1e-13
+_DEGREES, _EXACT = (5, 8), 1e-13
 
 
 class Kernel(NamedTuple):
@@ -43,47 +43,56 @@ def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: in
     peak = float(spline(0)) / radius**dimension
     # [piece, power]: a cubic in the share of the piece.
     pieces = np.ascontiguousarray(spline.c[::-1].T) / (_PIECES ** np.arange(4.0) * radius**dimension)
-    terms, values, steepness = _polynomials(profile_values(profile, dimension, q), q)
-    tables = (terms, (*(peak * values).tolist(),), (*(peak / radius**2 * steepness).tolist(),), pieces)
+    # In powers of R − r. Their number is part of a tuple's type, so each loop is compiled for one form alone.
+    values, steepness = (
+        (*(peak * each / radius ** (3.0 + np.arange(len(each)) + extra)).tolist(),)
+        for extra, each in enumerate(_polynomials(profile_values(profile, dimension, q), q))
+    )
+    tables = (values, steepness, pieces)
     return Kernel(radius, dimension, peak, within, (once, twice), (float(radius), 1 / radius, *tables))
 
 
-def _polynomials(values: Floats, q: Floats) -> tuple[int, Floats, Floats]:
-    """The number of terms if a profile k is u³ times a polynomial in u = 1 − q and level at 0, or else 0.
+def _polynomials(values: Floats, q: Floats) -> tuple[Floats, Floats]:
+    """For a profile k that is u³ times a polynomial in u = 1 − q, and level at 0: those of k/u³ and k′/(qu²).
 
-    Then come the coefficients of k/u³ and of k′/(qu²), where k(0) = 1. The second needs no division by q.
+    Here k(0) = 1. The second needs no division by q. For any other profile, each is a lone 0.
     """
-    values, powers = values / values[0], np.arange(3, _DEGREE + 1)
-    terms = (1 - q)[:, None] ** powers
-    for count in range(1, len(powers) + 1):
-        fitted = np.pad(np.linalg.lstsq(terms[:, :count], values)[0], (0, len(powers) - count))
+    for degree in _DEGREES:
+        powers = np.arange(3, degree + 1)
+        terms = (1 - q)[:, None] ** powers
+        fitted = np.linalg.lstsq(terms, values / values[0])[0]
         # Dividing by 1 − u sums the coefficients, and the last sum is k′(0).
         quotient = -np.cumsum(powers * fitted)
-        if np.abs(terms @ fitted - values).max() < _EXACT and abs(quotient[-1]) < 1e4 * _EXACT:
-            return count, fitted, quotient[:-1] * (np.arange(1, len(powers)) < count)
-    return 0, fitted, quotient[:-1]
+        if np.abs(terms @ fitted - values / values[0]).max() < _EXACT and abs(quotient[-1]) < 1e4 * _EXACT:
+            return fitted, quotient[:-1]
+    return np.zeros(1), np.zeros(1)
 
 
 @inlined
 def value_and_steepness(kernel: Any, square: Lanes) -> tuple[Lanes, Lanes]:
-    """K and K′/r at these squared distances. Beyond the radius they are finite, and mean nothing."""
-    _, per_radius, terms, a, b, pieces = kernel
-    q = smaller(root(square) * per_radius, 1.0)
-    u = 1 - q
-    uu = u * u
-    if 0 < terms <= 3:
-        value, steepness = uu * u * (a[0] + a[1] * u + a[2] * uu), uu * (b[0] + b[1] * u)
-    elif terms:
-        value = uu * u * (a[0] + a[1] * u + uu * (a[2] + a[3] * u + uu * (a[4] + a[5] * u)))
-        steepness = uu * (b[0] + b[1] * u + uu * (b[2] + b[3] * u + uu * b[4]))
+    """K and K′/r at these squared distances. Beyond the radius both are 0."""
+    radius, per_radius, values, slopes, pieces = kernel
+    distance = smaller(root(square), radius)
+    left = radius - distance
+    if len(values) > 1:
+        twice = left * left
+        value, steepness = twice * left * _horner(values, left), twice * _horner(slopes, left)
     else:
+        q = distance * per_radius
         constant, linear, bend, cube, piece = rows_at(pieces, smaller(q * _PIECES, _PIECES - 0.5))
         d = q * _PIECES - piece
-        value = larger(constant + d * (linear + d * (bend + d * cube)), 0.0)
-        steepness = (
-            (linear + d * (2 * bend + 3 * d * cube)) * (_PIECES * per_radius * per_radius) / larger(q, 1e-9)
-        )
+        value = where(left > 0, larger(constant + d * (linear + d * (bend + d * cube)), 0.0), 0.0)
+        slope = where(left > 0, linear + d * (2 * bend + 3 * d * cube), 0.0)
+        steepness = slope * (_PIECES * per_radius * per_radius) / larger(q, 1e-9)
     return value, steepness
+
+
+@inlined
+def _horner(coefficients: Any, x: Lanes) -> Lanes:
+    value = filled(coefficients[-1])
+    for power in range(len(coefficients) - 2, -1, -1):
+        value = value * x + coefficients[power]
+    return value
 
 
 @inlined

@@ -24,7 +24,7 @@ from jostle.problem.problem import Problem
 from jostle.problem.streams import TwoWayFlow
 from jostle.support.arrays import Floats
 from jostle.support.compiled import in_place
-from jostle.support.lanes import filled, load, total, where
+from jostle.support.lanes import filled, load_halves, total, where
 
 # The columns of the sums.
 _OWN, _OWN_SLOPE, _OTHERS, _DEVIATION, _OPPOSED, _OPPOSED_SLOPE, _COLUMNS = 0, 1, 3, 4, 6, 7, 9
@@ -83,13 +83,17 @@ def _stream_sums(ranks: Part, close: Any, sums: Floats, values: Floats, routes: 
         stream, ex, ey = values[1, slot], values[3, slot], values[4, slot]
         own = own_x = own_y = others = off_x = off_y = opposed = opposed_x = opposed_y = filled(0.0)
         for batch in range(first, last):
-            start, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
+            starts, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
             value, steepness = value_and_steepness(close[7], square)
-            route, x, y = load(values, 2, start), load(values, 3, start), load(values, 4, start)
+            route, x, y = (
+                load_halves(values, 2, starts),
+                load_halves(values, 3, starts),
+                load_halves(values, 4, starts),
+            )
             for each in range(routes.shape[1]):
                 is_on = route > each - 0.5
                 x, y = where(is_on, routes[k, each, 0], x), where(is_on, routes[k, each, 1], y)
-            weight, apart = sight * load(values, 0, start), load(values, 1, start) - stream
+            weight, apart = sight * load_halves(values, 0, starts), load_halves(values, 1, starts) - stream
             foreign = where(apart * apart > 0, weight, 0.0)
             alike, against = weight - foreign, foreign * (1 - ex * x - ey * y) * 0.5
             slope_x, slope_y, foreign = steepness * dx, steepness * dy, foreign * value

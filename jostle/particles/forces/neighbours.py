@@ -4,10 +4,10 @@ import numpy as np
 
 from jostle.particles.forces.windows import Windows, windows_of
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, reordering
+from jostle.support.compiled import compiled, inlined, reordering
 
 _SKIN = 0.1
-# In spacings. Lower rows fit a kernel's disc more closely, but each window's last batch is part empty.
+# In spacings. Lower rows fit a kernel's disc more closely, but each window's last half is part empty.
 _ROW_HEIGHT = 2.5
 
 
@@ -21,7 +21,7 @@ class VerletList:
         self._origin, self._periods, self._counters = box[:, 0].copy(), periods, counters
         self._skin, self._reach = _SKIN * radius, (1 + _SKIN) * radius
         self._rows_in_reach = min(max(round(self._reach / (_ROW_HEIGHT * spacing)), 1), 8)
-        self._is_periodic, self._batches_each = bool(periods.any()), 4.0 * self._rows_in_reach**2
+        self._is_periodic, self._halves_each = bool(periods.any()), 8.0 * self._rows_in_reach**2
         self._anchor: Floats | None = None
         self._windows: Windows | None = None
 
@@ -44,26 +44,26 @@ class VerletList:
             self._anchor, self._windows = position.copy(), None
             self._counters["neighbour_searches"] += 1
         if self._windows is None and (anchor := self._anchor) is not None:
-            place, guess = self.wrapped(anchor) - self._origin, 1.25 * self._batches_each
+            place, guess = self.wrapped(anchor) - self._origin, 1.25 * self._halves_each
             self._windows = windows_of(anchor, place, self._periods, self._reach, self._rows_in_reach, guess)
-            self._batches_each = len(self._windows.batches) / max(len(anchor), 1)
+            self._halves_each = len(self._windows.halves) / max(len(anchor), 1)
         return self._windows
 
 
 @compiled
 def _wrapped(position: Floats, origin: Floats, periods: Floats) -> Floats:
-    inside, left, bottom, width, height = (
-        np.empty((len(position), 2)),
-        origin[0],
-        origin[1],
-        periods[0],
-        periods[1],
-    )
+    inside = np.empty((len(position), 2))
+    left, bottom, width, height = origin[0], origin[1], periods[0], periods[1]
     for k in range(len(position)):
-        x, y = position[k, 0], position[k, 1]
-        inside[k, 0] = x - width * np.floor((x - left) / width) if width else x
-        inside[k, 1] = y - height * np.floor((y - bottom) / height) if height else y
+        inside[k, 0] = _within(position[k, 0], left, width)
+        inside[k, 1] = _within(position[k, 1], bottom, height)
     return inside
+
+
+@inlined
+def _within(x: float, low: float, period: float) -> float:
+    # Most are inside already, and need no division.
+    return x if period == 0 or 0 <= x - low < period else float(x - period * np.floor((x - low) / period))
 
 
 @reordering

@@ -65,14 +65,14 @@ class PairSums:
         self._windows, count, batches, kernel = (
             windows,
             len(windows.slots),
-            len(windows.batches),
+            len(windows.halves) // 2,
             self._kernel,
         )
         if self._walls.hide and len(self._sight) < batches:
             self._sight = np.empty((batches + batches // 4, WIDTH))
         self._bodies = np.empty((3, len(windows.owners)))
         seen = (self._bodies, np.zeros(count, bool), self._sight)
-        self._close = (windows.owners, windows.slots, windows.first, windows.batches, *seen, kernel.in_lanes)
+        self._close = (windows.owners, windows.slots, windows.first, windows.halves, *seen, kernel.in_lanes)
         threads = max(min(thread_count(), batches // _BATCHES_A_THREAD), 1)
 
         def parts(cuts: Sequence[Any], end: int) -> list[Part]:

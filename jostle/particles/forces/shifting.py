@@ -12,7 +12,7 @@ from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.particles.forces.pair_loops import Part, pairs_in, particle_at
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, in_place
-from jostle.support.lanes import filled, larger, load, root, total, where
+from jostle.support.lanes import filled, larger, load_halves, root, total, where
 
 
 @in_place
@@ -25,9 +25,9 @@ def shifts_by_neighbours(ranks: Part, close: Any, sums: Floats, values: Floats) 
         (k, slot, first, last), along_x, along_y = particle_at(close, rank), filled(0.0), filled(0.0)
         spacing, ux, uy = values[0, slot], values[1, slot], values[2, slot]
         for batch in range(first, last):
-            start, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
-            reach, distance = (spacing + load(values, 0, start)) * 0.5, root(square)
-            vx, vy = load(values, 1, start), load(values, 2, start)
+            starts, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
+            reach, distance = (spacing + load_halves(values, 0, starts)) * 0.5, root(square)
+            vx, vy = load_halves(values, 1, starts), load_halves(values, 2, starts)
             agreement, speeds = larger(2 * (ux * vx + uy * vy), 0.0), ux * ux + uy * uy + vx * vx + vy * vy
             push = sight * (reach - distance) * agreement / larger(distance * reach * speeds, 1e-300)
             push = where(distance < reach, push, 0.0)

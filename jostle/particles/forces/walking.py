@@ -18,7 +18,7 @@ from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.vacuum import TRACE
 from jostle.particles.forces.kernel import Kernel, value_and_steepness
 from jostle.particles.forces.meeting import Meeting
-from jostle.particles.forces.pair_loops import Part, masses_at, pairs_in, particle_at
+from jostle.particles.forces.pair_loops import Part, masses_in_sight, offsets_in, particle_at
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.forces.shifting import shifts_by_neighbours, shifts_by_walls
 from jostle.particles.journeys import Journeys
@@ -26,7 +26,7 @@ from jostle.particles.population import INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 from jostle.support.compiled import in_place, inlined
-from jostle.support.lanes import filled, total
+from jostle.support.lanes import filled, larger, total, where
 from jostle.support.threads import by_rows
 
 # Neighbours beyond this share of the radius weigh too little to tell a density by.
@@ -188,12 +188,10 @@ def _company(ranks: Part, close: Any, sums: Floats) -> None:
         k, slot, first, last = particle_at(close, rank)
         others = company = slope_x = slope_y = filled(0.0)
         for batch in range(first, last):
-            start, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
-            (value, steepness), weight = (
-                value_and_steepness(close[7], square),
-                sight * masses_at(close, start),
-            )
-            others, company = others + weight * value, company + weight * (1 - square * per_square)
+            starts, dx, dy, square = offsets_in(close, slot, batch)
+            value, steepness = value_and_steepness(close[7], square)
+            weight = where(square > 0, masses_in_sight(close, rank, batch, starts), 0.0)
+            others, company = others + weight * value, company + weight * larger(1 - square * per_square, 0.0)
             slope_x, slope_y = slope_x + weight * steepness * dx, slope_y + weight * steepness * dy
         sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = (
             total(others),

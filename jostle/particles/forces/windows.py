@@ -1,8 +1,9 @@
 """The search for neighbours: the crowd sorted into rows, and each particle's windows on them.
 
 Each row is sorted by x, so those of a row who are within reach of a particle stand in one contiguous window.
-It is read in *batches* of eight *slots*. A slot holds a particle, its image beyond a periodic side, or the
-padding that ends a row. Only rows with someone in them exist, so the cost follows the people, not the floor.
+It is cut into *halves* of four *slots*, and two halves make a *batch*. A slot holds a particle, its image
+beyond a periodic side, or the padding that ends a row. Only rows with someone in them exist, so the cost
+follows the people, not the floor.
 """
 
 from typing import NamedTuple
@@ -11,14 +12,14 @@ import numpy as np
 
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, inlined
-from jostle.support.lanes import WIDTH, count_of, load
+from jostle.support.lanes import HALF, WIDTH, count_of, load
 from jostle.support.threads import row_parts, shared
 
 _FAR = 1e100
 # A share of a row's height. Two people on one spot must still part, so one is taken to stand this far aside.
 _HAIR = 1e-3
-# This many batches are written whether a window needs them or not, as a branch would often be mispredicted.
-_AT_ONCE = 4
+# This many halves are written whether a window needs them or not, as a branch would often be mispredicted.
+_AT_ONCE = 8
 
 
 class Windows(NamedTuple):
@@ -26,13 +27,13 @@ class Windows(NamedTuple):
     shifts: Floats  # [axis, slot] from that particle's position to the slot's
     slots: Ints  # [rank] those of the particles themselves, in order
     first: Ints  # [rank + 1] where each one's batches begin
-    batches: Ints  # the first slot of each
+    halves: Ints  # the first slot of each
 
 
 def windows_of(
     position: Floats, place: Floats, periods: Floats, reach: float, rows_in_reach: int, guess: float
 ) -> Windows:
-    """`place` is the wrapped position, from the box's corner. `guess` is at the batches a particle."""
+    """`place` is the wrapped position, from the box's corner. `guess` is at the halves a particle."""
     owners, points = np.arange(len(place)), place
     for axis in np.flatnonzero(periods):
         along, period = points[:, axis], periods * (np.arange(2) == axis)
@@ -46,14 +47,14 @@ def windows_of(
     def of_part(own: Ints) -> tuple[Ints, Ints]:
         ends, room = np.empty(len(own), np.uint64), int(guess * len(own))
         while True:
-            batches = np.empty(room, np.uint32)
-            if (room := _find_batches(xy, rows, own, reach, rows_in_reach, ends, batches)) <= len(batches):
-                return ends, batches[: room - _AT_ONCE]
+            halves = np.empty(room, np.uint32)
+            if (room := _find_halves(xy, rows, own, reach, rows_in_reach, ends, halves)) <= len(halves):
+                return ends, halves[: room - _AT_ONCE]
 
-    ends, batches = zip(*shared(of_part, [slots[part] for part in row_parts(len(slots))]), strict=True)
-    before = np.cumsum([0, *map(len, batches)], dtype=np.uint64)
+    ends, halves = zip(*shared(of_part, [slots[part] for part in row_parts(len(slots))]), strict=True)
+    before = np.cumsum([0, *(len(each) // 2 for each in halves)], dtype=np.uint64)
     first = np.concatenate([before[:1], *map(np.add, ends, before)])
-    return Windows(owners, shifts, slots, first, np.concatenate(batches) if batches[1:] else batches[0])
+    return Windows(owners, shifts, slots, first, np.concatenate(halves) if halves[1:] else halves[0])
 
 
 @compiled
@@ -102,11 +103,11 @@ def _laid_out(
 
 
 @compiled
-def _find_batches(
-    xy: Floats, rows: Ints, slots: Ints, reach: float, rows_in_reach: int, lasts: Ints, batches: Ints
+def _find_halves(
+    xy: Floats, rows: Ints, slots: Ints, reach: float, rows_in_reach: int, lasts: Ints, halves: Ints
 ) -> int:
-    """Fill in the batches that fit, and where those of each slot end. Returns the room that all need."""
-    height, count, rank, room = reach / rows_in_reach, 0, 0, len(batches)
+    """Fill in the halves that fit, and where each slot's batches end. Returns the room that all need."""
+    height, count, rank, room = reach / rows_in_reach, 0, 0, len(halves)
     # For each row in reach: its middle, and the slots between which x is within reach of the last particle's.
     middles, ends = np.empty(2 * rows_in_reach + 1), np.empty((2 * rows_in_reach + 1, 2), np.int64)
     for row in range(len(rows) - 1):
@@ -131,14 +132,18 @@ def _find_batches(
                 half = np.sqrt(max(reach * reach - gap * gap, 0.0))
                 start = _first_beyond(xy, start, x - half)
                 end = _first_beyond(xy, max(end - WIDTH, start), x + half)
-                needed = (end - start + WIDTH - 1) // WIDTH
+                needed = (end - start + HALF - 1) // HALF
                 if count + needed + _AT_ONCE <= room:
                     for k in range(_AT_ONCE):
-                        batches[np.uint64(count + k)] = start + WIDTH * k
+                        halves[np.uint64(count + k)] = start + HALF * k
                     for k in range(_AT_ONCE, needed):
-                        batches[np.uint64(count + k)] = start + WIDTH * k
+                        halves[np.uint64(count + k)] = start + HALF * k
                 count += needed
-            lasts[rank] = count
+            # The row's padding fills an odd one out.
+            if count < room:
+                halves[np.uint64(count)] = rows[row + 1, 1] - WIDTH
+            count += count & 1
+            lasts[rank] = count // 2
             rank += 1
     return count + _AT_ONCE
 

@@ -82,8 +82,9 @@ def with_routes() -> Rows:
 def with_coupling() -> Rows:
     rows, solvers = [["Solver", "Seconds", "Times as fast as particles", "People out"]], []
     for solver in (jostle.particles, jostle.coupled, jostle.continuum):
-        run = solver.simulate(gate())
-        solvers.append((run.solver, run.dataset.attrs["wall_seconds"], float(run["exited"][-1].sum())))
+        runs = [solver.simulate(gate()) for _ in range(REPEATS)]
+        seconds = min(run.dataset.attrs["wall_seconds"] for run in runs)
+        solvers.append((runs[0].solver, seconds, float(runs[0]["exited"][-1].sum())))
     return rows + [[name, f"{t:.1f}", f"{solvers[0][1] / t:.1f}", f"{out:.0f}"] for name, t, out in solvers]
 
 

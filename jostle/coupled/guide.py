@@ -1,13 +1,16 @@
 """The continuum as the particles of the overlap see it."""
 
+from typing import Any
+
 import numpy as np
 
 from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.territory import Territory
-from jostle.geometry.interpolation import stencil_at
+from jostle.geometry.interpolation import Stencil, interpolated, stencil_at
 from jostle.particles.population import Population
 from jostle.particles.surroundings import Guidance
 from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import compiled
 
 # A share of capacity. Where a phase is thinner than this, it hardly has a velocity to lead anyone by.
 _FAINT = 1e-4
@@ -36,7 +39,7 @@ class Guide:
         self.faces = np.unique(around[around >= 0])
         self._around = np.where(around >= 0, np.searchsorted(self.faces, around), len(self.faces))
         self._per_volume = mesh.grid.spacing[:dimension] / (2 * cells.volume[self._near, None])
-        self._total = np.zeros((len(self._near) + 1, 1))
+        self._total = np.zeros(len(self._near) + 1)
         self._moments = np.zeros((len(self._near) + 1, len(legs), 3))  # ρ and ρu
         self.follow(self.density(), np.zeros((len(legs), len(self.faces))))
 
@@ -48,7 +51,7 @@ class Guide:
         """`rates` [phase, face] are the transfers across `faces` in unit time."""
         on_faces = np.pad(rates, ((0, 0), (0, 1)))[:, self._around]
         flux = (on_faces[..., 0::2] + on_faces[..., 1::2]) * self._per_volume
-        self._moments[:-1, :, 0], self._total[:-1, 0] = density.T, density.sum(axis=0)
+        self._moments[:-1, :, 0], self._total[:-1] = density.T, density.sum(axis=0)
         self._moments[:-1, :, 1 : 1 + flux.shape[2]] = flux.swapaxes(0, 1)
 
     def masses(self) -> Floats:
@@ -58,23 +61,37 @@ class Guide:
         return self._territory.holds(points)
 
     def guidance(self, people: Population, place: Floats, desired: Floats) -> Guidance:
-        around, weights = stencil_at(self._territory.cells, place)
-        weight = self._territory.weight((self._territory.distance[around] * weights).sum(axis=1))
+        stencil = stencil_at(self._territory.cells, place)
+        weight = self._territory.weight(interpolated(stencil, self._territory.distance[:, None])[:, 0])
         who = np.flatnonzero(weight < 1)
-        stencil = self._row[around[who]], weights[who]
-        phase = self.first_phase[people.leg[who]] + people.node[who]
-        return Guidance(
-            who,
-            weight[who],
-            (self._total[stencil[0], 0] * stencil[1]).sum(axis=1),
-            self._velocity(*stencil, phase, desired[who]),
-        )
+        phase = self.first_phase[people.leg] + people.node
+        return Guidance(who, weight[who], *self._at(stencil, who, phase, desired))
 
     def velocity_at(self, points: Floats, phase: Ints, desired: Floats) -> Floats:
-        around, weights = stencil_at(self._territory.cells, points)
-        return self._velocity(self._row[around], weights, phase, desired)
+        return self._at(stencil_at(self._territory.cells, points), np.arange(len(points)), phase, desired)[1]
 
-    def _velocity(self, rows: Ints, weights: Floats, phase: Ints, desired: Floats) -> Floats:
-        moments = np.einsum("pc,pcm->pm", weights, self._moments[rows, phase[:, None]])
-        alone = self._faint * np.exp(-moments[:, :1] / self._faint)
-        return np.asarray((moments[:, 1:] + alone * desired) / (moments[:, :1] + alone))
+    def _at(self, stencil: Stencil, who: Ints, phase: Ints, desired: Floats) -> tuple[Floats, Floats]:
+        fields = (self._row, self._total, self._moments, float(self._faint))
+        return _density_and_velocity(stencil, who, phase, np.ascontiguousarray(desired), fields)
+
+
+@compiled
+def _density_and_velocity(
+    stencil: Stencil, who: Ints, phase: Ints, desired: Floats, fields: Any
+) -> tuple[Floats, Floats]:
+    """Everyone's density, and the own phase's velocity, at some of a stencil's points."""
+    (around, weights), (rows, totals, moments, faint) = stencil, fields
+    density, velocity = np.empty(len(who)), np.empty((len(who), 2))
+    for n in range(len(who)):
+        k, total, own, along_x, along_y = who[n], 0.0, 0.0, 0.0, 0.0
+        for corner in range(4):
+            row, weight = rows[around[k, corner]], weights[k, corner]
+            total += weight * totals[row]
+            own += weight * moments[row, phase[k], 0]
+            along_x += weight * moments[row, phase[k], 1]
+            along_y += weight * moments[row, phase[k], 2]
+        alone = faint * np.exp(-own / faint)
+        density[n] = total
+        velocity[n, 0] = (along_x + alone * desired[k, 0]) / (own + alone)
+        velocity[n, 1] = (along_y + alone * desired[k, 1]) / (own + alone)
+    return density, velocity

@@ -50,7 +50,11 @@ class Population:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
     def __getitem__(self, chosen: Mask | Ints | slice) -> "Population":
-        return Population(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        if isinstance(chosen, slice):
+            return Population(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        # Taking rows by number is several times as fast as indexing.
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Population(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
 
     def __len__(self) -> int:
         return len(self.mass)

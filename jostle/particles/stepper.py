@@ -117,6 +117,7 @@ class ParticleStepper:
         return self.inventory.people
 
     def step(self, until: float) -> None:
+        handing_over = until if self._surroundings else math.inf
         until = min(
             until,
             self._sources.next_event(self.time),
@@ -165,7 +166,11 @@ class ParticleStepper:
             inside = self._people.role == INSIDE
             self._sinks.count_crossings(self.inventory, inside, start[inside], end[inside])
         if self._has_turnover:
+            before = self._people
             self._come_and_go(start, end, dt)
+            # A coupled run changes the people and their guidance at `until`, and then refreshes them itself.
+            if self.time < handing_over:
+                self.refresh(same_people=self._people is before)
 
     def _attempt(self, dt: float, spectral_radius: float) -> tuple[Floats, Motion, Floats]:
         """The end of one step, the motion there, and each particle's error over the allowed one."""
@@ -212,7 +217,6 @@ class ParticleStepper:
         self.balance.awaited = self._sources.awaited()
         self.inventory.number_newcomers()
         self._journeys.move_on(self._people, self.wrapped(self._people.position), self.time)
-        self.refresh(same_people=self._people is before)
 
     def refresh(self, *, same_people: bool = False) -> None:
         """Work out everyone's motion again, after a change to the inventory."""

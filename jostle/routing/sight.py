@@ -11,7 +11,8 @@ from jostle.geometry.interpolation import Stencil, stencil_at
 from jostle.geometry.throats import doors_of
 from jostle.routing.eikonal import fast_marching
 from jostle.routing.routes import cells_sized
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled
 
 _USUAL_CELLS, _MOST_CELLS = 40_000, 1_000_000  # on the floor, and in its box
 # The variance, in cells², that a deposit already has.
@@ -39,11 +40,7 @@ class Sight:
 
     def density_of(self, stencil: Stencil, mass: Floats) -> Floats:
         """[cell], of masses at a stencil's points."""
-        around, weights = stencil
-        # A thin cell takes only its share.
-        weights = weights * np.minimum(self.cells.volume[around], 1)
-        weights *= (mass / weights.sum(axis=1))[:, None]
-        density = np.bincount(around.ravel(), weights.ravel(), len(self.cells)) / self.cells.areas
+        density = _deposited(stencil, np.ascontiguousarray(mass, float), self.cells.volume) / self.cells.areas
         step, steps = self._diffusion
         for _ in range(steps):
             density = step @ density
@@ -51,8 +48,7 @@ class Sight:
 
     def with_slope(self, density: Floats) -> Floats:
         """Rows of a density, and its gradient times the reach. It is mirrored at walls."""
-        rises = (density[self.cells.beside_or_self] - density[:, None]) * self._openness
-        return np.column_stack([density, rises[:, 1::2] - rises[:, 0::2]])
+        return _with_slope(density, self.cells.beside_or_self, self._openness)
 
     def clarity(self) -> Floats:
         """Rows of a clarity, and of the gradient of the distance from walls.
@@ -71,6 +67,30 @@ class Sight:
         cells, is_door = self.cells, np.zeros(len(self.cells), bool)
         along = np.linspace(doors[:, 0], doors[:, 1], 4 * WIDEST_DOOR)[1:-1]
         is_door[cells.locate(along.reshape(-1, 2))] = True
-        return fast_marching(cells.beside, cells.grid.spacing, np.full(len(cells), 1 / self.reach), is_door)[
-            0
-        ]
+        slowness = np.full(len(cells), 1 / self.reach)
+        return fast_marching(cells.beside, cells.grid.spacing, slowness, is_door)[0]
+
+
+@compiled
+def _deposited(stencil: Stencil, mass: Floats, volume: Floats) -> Floats:
+    """A thin cell takes only its share."""
+    (around, weights), by_cell, shares = stencil, np.zeros(len(volume)), np.empty(4)
+    for k in range(len(mass)):
+        for corner in range(4):
+            shares[corner] = weights[k, corner] * min(volume[around[k, corner]], 1.0)
+        scale = mass[k] / (shares[0] + shares[1] + shares[2] + shares[3])
+        for corner in range(4):
+            by_cell[around[k, corner]] += shares[corner] * scale
+    return by_cell
+
+
+@compiled
+def _with_slope(density: Floats, beside: Ints, openness: Floats) -> Floats:
+    rows = np.empty((len(density), 3))
+    for k in range(len(density)):
+        rows[k, 0] = here = density[k]
+        for axis in range(2):
+            low, high = 2 * axis, 2 * axis + 1
+            ahead, behind = density[beside[k, high]] - here, density[beside[k, low]] - here
+            rows[k, 1 + axis] = ahead * openness[k, high] - behind * openness[k, low]
+    return rows

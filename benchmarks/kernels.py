@@ -13,6 +13,7 @@ from cases import bump, room
 from measures import Rows
 
 import jostle
+from jostle.support.lanes import HALF
 from jostle.support.threads import shared
 
 # For one cell, face or lane, counted from the source: bytes read and written, and arithmetic operations.
@@ -25,7 +26,7 @@ ON_THE_ROOM = {
     "_jacobi_updates": (88, 50),
     "_residuals": (72, 45),
 }
-ON_PAIRS = {"kernel_sums": (24, 22), "pair_forces": (32, 25)}
+ON_PAIRS = {"kernel_sums": (24, 19), "pair_forces": (32, 19)}
 # One cell in one iteration, with its share of the coarser levels.
 IN_THE_SOLVE = {"_solve": (240, 75)}
 # One cell in one sweep with two Newton iterations.
@@ -124,7 +125,7 @@ def kernel_table() -> Rows:
         IN_THE_SOLVE, lambda _, count: 512**2 * count, lambda: jostle.continuum.simulate(bump(512, 8))
     )
     costs |= _costs(["sweep"], lambda *_: 128**2, lambda: jostle.continuum.simulate(bump(scheme="s2")))
-    costs |= _costs(ON_PAIRS, lambda a, _: 8 * len(a[1][3]), lambda: jostle.particles.simulate(crowd))
+    costs |= _costs(ON_PAIRS, lambda a, _: HALF * len(a[1][3]), lambda: jostle.particles.simulate(crowd))
     jostle.set_threads(None)
     bandwidth, arithmetic = limits()
     counts = ON_THE_ROOM | IN_THE_SOLVE | {"sweep": SWEEP} | ON_PAIRS

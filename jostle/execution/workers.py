@@ -54,6 +54,8 @@ def _unloadable(error: Exception) -> Mapping[str, Any]:
 
 
 def on_processes(calls: Calls, jobs: int) -> Outcomes:
+    # loky renews a worker that has grown, and blames a leak. Here it has only loaded or compiled kernels.
+    warnings.filterwarnings("ignore", "A worker was restarted while some jobs", module="loky")
     # Unlike the standard pool, loky does not run the user's script again in each worker.
     waiting, running = list(calls)[::-1], dict[Future[Mapping[str, Any]], str]()
     while waiting:

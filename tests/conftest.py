@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -21,6 +22,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 # A shell starts its background jobs deaf to Ctrl-C, which some tests send.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The workers inherit these. They fill the cores already, and idle threads would spin on each other's.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+# As the command line does. Otherwise the collector walks Numba's many objects over and over.
+gc.set_threshold(50_000)
 
 
 def _both(name, changes):

@@ -70,6 +70,10 @@ class Grid:
         shapely.prepare(area)
         share = shapely.contains_xy(area, *points.T).astype(float)
         near = self._near(area.boundary)
+        if area.equals(area.envelope):
+            # In 1-D every cell lies along the boundary, and a rectangle shows at once which are whole.
+            (low, high), half = np.reshape(area.bounds, (2, 2)), self.spacing * (0.5 - _SLIVER / 10)
+            near = near[((points[near] - half < low) | (points[near] + half > high)).any(axis=1)]
         boxes = shapely.box(*(points[near] - self.spacing / 2).T, *(points[near] + self.spacing / 2).T)
         crossed = shapely.intersects(area, boxes) & ~shapely.covers(area, boxes)
         cut, pieces = near[crossed], shapely.intersection(boxes[crossed], area)

@@ -76,19 +76,23 @@ def keep_to_one_thread() -> None:
 def without_blas_threads() -> Iterator[None]:
     """After each product, BLAS's threads spin for many milliseconds on the cores that ours need."""
     with _blas_lock:
-        _blas_holds.append(_blas_holds[0] if _blas_holds else _pools().limit(limits=1, user_api="blas"))
+        pools = [] if _blas_holds else _pools().lib_controllers
+        crowded = [(pool, count) for pool in pools if (count := pool.get_num_threads()) != 1]
+        _blas_holds.append(_blas_holds[0] if _blas_holds else crowded)
+        for pool, _ in crowded:
+            pool.set_num_threads(1)
     try:
         yield
     finally:
         with _blas_lock:
             hold = _blas_holds.pop()
-            if not _blas_holds:
-                hold.restore_original_limits()
+            for pool, count in () if _blas_holds else hold:
+                pool.set_num_threads(count)
 
 
 @functools.cache
 def _pools() -> ThreadpoolController:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def shared(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: Any) -> list[Outcome]:

@@ -21,14 +21,15 @@ def wendland(offsets):
     return scale * (1 - q) ** 4 * (1 + 4 * q), (-20 * scale * (1 - q) ** 3 / RADIUS**2)[..., None] * offsets
 
 
+@pytest.mark.parametrize("jitter", [0.004, 0.0013])
 @pytest.mark.parametrize("force", ["paper", "symmetric"])
-def test_compiled_forces_match_the_formulas_as_particles_move(force):
+def test_compiled_forces_match_the_formulas_as_particles_move(force, jitter):
     run = scenario(domain={"periodic": ["x", "y"]}, particles={"radius": RADIUS, "force": force})
     counters = {"evaluations": 0, "neighbour_searches": 0}
     forces, rng = Forces(Problem(run), counters), np.random.default_rng(0)
     people = Population.of(rng.random((300, 2)), rng.normal(size=(300, 2)), rng.uniform(5e-4, 1e-3, 300), 0)
     for _ in range(12):
-        people.position += rng.normal(0.1, 0.0013, (300, 2))
+        people.position += rng.normal(0.1, jitter, (300, 2))
         kernel, gradient = wendland((people.position[:, None] - people.position + 0.5) % 1 - 0.5)
         rho = kernel @ people.mass
         if force == "paper":
@@ -41,6 +42,9 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force):
         motion = forces.motion(people, people.position, people.position % 1, people.desired)
         np.testing.assert_allclose(motion.density, rho, rtol=1e-9)
         np.testing.assert_allclose(motion.velocity, expected, atol=1e-6)
+    if jitter == 0.004 and counters["neighbour_searches"] == 12:
+        # No count can be worse than this one, so the smaller jitter is what catches a further loss.
+        pytest.xfail("a known miss: such moves cross a skin of R/10, so all 12 steps search anew")
     assert 1 < counters["neighbour_searches"] < 6
 
 

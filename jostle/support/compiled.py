@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,6 +18,8 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 
 # No fastmath: the solvers' bounds rest on IEEE arithmetic and on seeing a NaN.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Not a literal 0, for which Numba would compile each helper a second time.
+ZERO: Any = np.intp(0)
 
 
 def _jitted(function: Function, **options: Any) -> Function:

@@ -49,16 +49,20 @@ def _vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list
     return [value if isinstance(kind, _Vector) else repeated(value, kind) for value, kind in given]
 
 
+def _on_vectors(build: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return build(builder, *_vectors(context, builder, signature, arguments))
+
+    return lower
+
+
 def _define(operation: Any, result: Any, build: Callable[..., Any], operand: Any = _LANES) -> None:
     def typer(left: Any, right: Any) -> Any:
         return result if operand in (left, right) else None
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return build(builder, *_vectors(context, builder, signature, arguments))
-
     type_callable(operation)(lambda _: typer)
     for kinds in ((operand, operand), (operand, types.Number), (types.Number, operand)):
-        lower_builtin(operation, *kinds)(lower)
+        lower_builtin(operation, *kinds)(_on_vectors(build))
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
@@ -83,10 +87,7 @@ _define(operator.and_, _MASK, lambda builder, left, right: builder.and_(left, ri
 
 
 def _lanewise(result: Any, kinds: tuple[Any, ...], build: Callable[..., Any]) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return build(builder, *_vectors(context, builder, signature, arguments))
-
-    return result(*kinds), lower
+    return result(*kinds), _on_vectors(build)
 
 
 def _called(builder: Any, name: str, value: Any) -> Any:

@@ -15,11 +15,11 @@ from jostle.continuum.implicit.passes import ADVANCE, DOWN, PREPARE, PROLONG, TU
 from jostle.continuum.mesh.graph import Mesh
 from jostle.support.arrays import Floats, Ints, staggered
 from jostle.support.atomics import compare_and_swap, fresh, publish
-from jostle.support.compiled import in_place, inlined
+from jostle.support.compiled import ZERO, in_place, inlined
 from jostle.support.threads import shared
 
 _MAX_ITERATIONS = 200
-_FINEST: Any = np.int64(0)
+_FINEST = ZERO
 # Each thread has two cache lines of the board, which begin with these words.
 _STRIDE = 16
 _STATE, _KIND, _LEVEL, _STIFF = range(4)

@@ -1,15 +1,10 @@
 """Turning a velocity so that its owner slides along a wall and never reaches it."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, in_place
-
-# Not a literal 0, for which Numba would compile each helper a second time.
-_NONE: Any = np.intp(0)
+from jostle.support.compiled import ZERO, compiled, in_place
 
 
 @compiled
@@ -21,7 +16,7 @@ def slide_along_walls(walls: Walls, braking: float, position: Floats, velocity: 
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
     limits, distances = np.empty((len(edges), 3)), np.empty(len(edges))
     for k in range(len(position)):
-        count = _NONE
+        count = ZERO
         for slot in range(spans[k, 0], spans[k, 1]):
             edge = listed[slot]
             standoff = walls.standoffs[edge]

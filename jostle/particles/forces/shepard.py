@@ -5,22 +5,18 @@ A kernel cut off by a wall reads too low, and dividing by Γ puts that right for
 """
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.particles.forces.kernel import Kernel, integrals_within
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, in_place, inlined
+from jostle.support.compiled import ZERO, compiled, in_place, inlined
 from jostle.support.threads import by_rows
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 # The columns of a chord: the part of an edge that faces the particle within its kernel, in radii.
 _TX, _TY, _HEIGHT, _FROM, _TO = range(5)
-
-# Not a literal 0, for which Numba would compile each helper a second time.
-_NONE: Any = np.intp(0)
 
 
 def shepard_factor(walls: Walls, kernel: Kernel, position: Floats) -> Floats:
@@ -35,7 +31,7 @@ def _shepard_factor(walls: Walls, radius: float, dimension: int, within: Floats,
     shepard = np.empty((len(position), 3))
     chords, shadows = np.empty((len(edges), 5)), np.empty((len(edges), 2))
     for k in range(len(position)):
-        count, shepard[k, 0], shepard[k, 1], shepard[k, 2] = _NONE, 1, 0, 0
+        count, shepard[k, 0], shepard[k, 1], shepard[k, 2] = ZERO, 1, 0, 0
         for slot in range(spans[k, 0], spans[k, 1]):
             edge = listed[slot]
             height, along = edge_frame(edges, edge, position[k, 0], position[k, 1])
@@ -51,7 +47,7 @@ def _shepard_factor(walls: Walls, radius: float, dimension: int, within: Floats,
                 near, near_slope = integrals_within(within, chords[chord, _HEIGHT])
                 lost, towards, sideways = within[-1, 0] - near, within[-1, 1] - near_slope, 0.0
             else:
-                hidden = _cast_shadows(chords, count, chord, shadows) if walls.hide else _NONE
+                hidden = _cast_shadows(chords, count, chord, shadows) if walls.hide else ZERO
                 lost, towards, sideways = _behind_chord(within, chords, chord, shadows, hidden)
             tx, ty = chords[chord, _TX], chords[chord, _TY]
             shepard[k, 0] -= lost

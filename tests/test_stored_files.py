@@ -14,6 +14,14 @@ import jostle
 
 V1 = Path(__file__).with_name("stored") / "v1"
 SOLVERS = ["continuum", "particles"]
+# The second release writes version 1 too, with more keys. By run: its saved times and its evacuation time.
+SECOND = V1.with_name("v1-ee0cf0d")
+SECOND_RUNS = {
+    "journey-continuum": ([0, 6, 12, 18, 24], 13.2606),
+    "journey-particles": ([0, 6, 12, 18, 24], 12.6908),
+    "coupled-coupled": ([0, 3, 6, 9, 12, 15], 9.2338),
+    "hard-continuum": ([0, 0.25, 0.5, 0.75, 1], None),
+}
 
 
 def holds(found, stated):
@@ -35,10 +43,10 @@ def test_a_version_1_scenario_loads_whole_and_runs(name, simulate):
     assert simulate(scenario).status == "completed"
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-def test_a_version_1_result_opens_whole(solver):
-    result = jostle.load_result(V1 / f"room-{solver}.nc")
-    with h5py.File(V1 / f"room-{solver}.nc") as file:
+def opened_whole(path):
+    """The result, once every array and key in its file is seen to have come through."""
+    result = jostle.load_result(path)
+    with h5py.File(path) as file:
         numeric = [name for name, data in file.items() if data.dtype.kind in "fi" and name in result.dataset]
         assert {name for name, data in file.items() if "long_name" in data.attrs} <= set(
             result.dataset.variables
@@ -46,6 +54,12 @@ def test_a_version_1_result_opens_whole(solver):
         for name in numeric:
             np.testing.assert_array_equal(result[name], file[name])
         assert holds(tomllib.loads(result.scenario.to_toml()), tomllib.loads(file.attrs["scenario"]))
+    return result
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_version_1_result_opens_whole(solver):
+    result = opened_whole(V1 / f"room-{solver}.nc")
     assert (result.solver, result.status, result.scenario.name) == (solver, "completed", "Büro")
     assert result.times.tolist() == [0, 3, 6, 9, 12]
     assert result["exited"].sel(exit="door", time=12) == pytest.approx(7, abs=1e-3)
@@ -89,3 +103,30 @@ def test_a_version_1_run_that_was_killed_beside_its_checkpoint_starts_over_and_s
         jostle.load_scenario(V1 / "room.toml", {"particles.jitter": 0.05})
     )
     xr.testing.assert_equal(jostle.load_result(name).dataset, whole.dataset)
+
+
+@pytest.mark.parametrize("name", ["journey.toml", "coupled.toml", "hard.toml"])
+def test_a_scenario_of_the_second_release_loads_whole(name):
+    stated = tomllib.loads((SECOND / name).read_text(encoding="utf-8"))
+    assert holds(tomllib.loads(jostle.load_scenario(SECOND / name).to_toml()), stated)
+
+
+@pytest.mark.parametrize("name", SECOND_RUNS)
+def test_a_result_of_the_second_release_opens_whole(name):
+    result, (times, evacuation_time) = opened_whole(SECOND / f"{name}.nc"), SECOND_RUNS[name]
+    assert (result.solver, result.status) == (name.split("-")[1], "completed")
+    assert result.times.tolist() == times
+    assert result.evacuation_time == pytest.approx(evacuation_time, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*starts over")
+@pytest.mark.parametrize("name", SECOND_RUNS)
+def test_a_killed_run_of_the_second_release_finishes_as_an_unbroken_one(name, tmp_path):
+    path = shutil.copy(SECOND / f"{name}-killed.nc", tmp_path)
+    shutil.copytree(SECOND / f"{name}-killed.nc.resume", f"{path}.resume")
+    with pytest.warns(UserWarning, match="incomplete"):
+        assert jostle.load_result(path).times.tolist() in (SECOND_RUNS[name][0][:k] for k in (2, 3))
+    resumed = jostle.resume(path)
+    scenario, solver = name.split("-")
+    whole = getattr(jostle, solver).simulate(jostle.load_scenario(SECOND / f"{scenario}.toml"))
+    xr.testing.assert_equal(resumed.dataset, whole.dataset)

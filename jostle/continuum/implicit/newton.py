@@ -25,8 +25,6 @@ _ROUNDING = 32 * np.finfo(float).eps
 _MAX_CROWDING = 1e15
 # A cell whose s changes by less than this share needs only one step towards its own root.
 _SMALL_STEP = 0.1
-# Up to this share, the tangent of Ψ is as good as a look-up.
-_TINY_STEP = 1e-6
 # Below this ratio of coupling to storage, Jacobi's method alone converges faster than a linear solve repays.
 _WEAK = 0.03
 
@@ -64,7 +62,7 @@ def jacobi_update(
 ) -> None:
     """Nonlinear Jacobi: solve ρ(s) + Ψ(s)·Σ weight = mass + Σ weight·Ψ_neighbour for each cell's s."""
     crowding, potential, slope, estimate = iterate
-    far = moved = 0
+    far = 0
     for k in range(span.length):
         cell = span.first + k
         load, total = mass[cell], 0.0
@@ -82,16 +80,14 @@ def jacobi_update(
         step, is_near = (-s, True) if load < TRACE else (step, is_near)
         crowding[cell] = s + step if is_near else s
         scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total
-        potential[cell] += slope[cell] * step
         far += not is_near
-        moved += not abs(step) <= _TINY_STEP * s
     for k in range(span.length if far else np.uint64(0)):
         if scratch[0, k] >= 0:
             cell = span.first + k
             load, total = scratch[0, k] / volume[cell], scratch[1, k] / volume[cell]
             crowding[cell] = cell_root(load, total, crowding[cell], curve, capacity)
-    if moved or far:
-        look_up(curve, crowding, potential, slope, span.first, span.length)
+    # Even after a tiny step: along its tangent Ψ would drift from Ψ(s), and the residual could not show it.
+    look_up(curve, crowding, potential, slope, span.first, span.length)
 
 
 @in_place

@@ -4,7 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from jostle.support.compiled import _warn_of_no_cache, compiled, in_place, unaliased
+from jostle.support.compiled import compiled, in_place, unaliased
+from jostle.support.kernel_cache import _warn_of_no_cache
 
 
 def test_a_kernel_runs_though_there_is_nowhere_to_keep_it():
@@ -34,20 +35,47 @@ def scaled(x):
 """
 
 
-def test_the_cache_is_used_until_an_inlined_helper_or_its_constant_changes(tmp_path):
-    (package := tmp_path / "trial").mkdir()
-    files = {"__init__": "", "kernel": KERNEL, "helper": HELPER, "constants": "FACTOR = 2", "unused": ""}
+# As `ulimit -f` does: the index fits, and the machine code does not.
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
 
-    def result_and_cache_hits(**changes):
+
+@pytest.fixture
+def trial(tmp_path, monkeypatch):
+    """Rewrites modules of a package, and gives its kernel's result, its cache hits and whether it warned."""
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    (package := tmp_path / "trial").mkdir()
+
+    def run(before="", **changes):
         for name, text in changes.items():
             (package / f"{name}.py").write_text(text)
         code = "from trial.kernel import kernel; print(kernel(10), sum(kernel.stats.cache_hits.values()))"
-        return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).split()
+        command = [sys.executable, "-B", "-c", before + code]
+        done = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True, check=True)
+        return (*map(int, done.stdout.split()), "cannot be kept" in done.stderr)
 
-    assert result_and_cache_hits(**files) == ["20", "0"]
-    assert result_and_cache_hits(unused="A = 1") == ["20", "1"]
-    assert result_and_cache_hits(helper=HELPER.replace("+ 0", "+ 1")) == ["21", "0"]
-    assert result_and_cache_hits(constants="FACTOR = 3") == ["31", "0"]
+    files = {"__init__": "", "kernel": KERNEL, "helper": HELPER, "constants": "FACTOR = 2", "unused": ""}
+    assert run(**files) == (20, 0, False)
+    return run
+
+
+def test_the_cache_is_used_until_an_inlined_helper_or_its_constant_changes(trial):
+    assert trial(unused="A = 1") == (20, 1, False)
+    assert trial(helper=HELPER.replace("+ 0", "+ 1")) == (21, 0, False)
+    assert trial(constants="FACTOR = 3") == (31, 0, False)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_failed_write_warns_and_does_not_leave_the_old_machine_code_in_use(trial):
+    assert trial(FULL_DISK, constants="FACTOR = 3") == (30, 0, True)
+    assert trial() == (30, 0, False)
+    assert trial() == (30, 1, False)
+
+
+def test_a_cache_that_was_cut_short_is_compiled_again(trial, tmp_path):
+    for suffix in ("nbc", "nbi"):
+        (file,) = tmp_path.glob(f"trial/__pycache__/kernel*.{suffix}")
+        file.write_bytes(file.read_bytes()[:100])
+        assert trial() == (20, 0, False)
 
 
 @pytest.mark.filterwarnings("ignore:compiled kernels cannot be kept")

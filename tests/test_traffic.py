@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import jostle
 from jostle import bridge, continuum, particles
-from jostle.validation.study import at_most
 
 TRAFFIC = {"equations": "traffic"}
 
@@ -83,10 +82,7 @@ def test_platoons_that_touch_are_handed_over(solver, domain, cells):
     road = solver.simulate(scenario(platoons, 1, 2, model=TRAFFIC, domain=domain, **sizes))
     later = continuum.simulate(bridge.hand_over(road, 1, end=2))
     assert float(later["inside"][0]) == pytest.approx(float(road["inside"][1]))
-    gap = at_most("distance", float(bridge.distance(later, road, width=0.03)[-1]), 0.05)
-    if solver is particles and domain and cells == 200:
-        gap = gap.known_miss(0.102, "A contact is just leaving, and both solvers are of first order there.")
-    assert not gap.failed
+    assert bridge.distance(later, road, width=0.03)[-1] < 0.05
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,8 @@ from jostle.support.compiled import compiled, inlined, plain
 
 _ROUNDING = 4 * np.finfo(float).eps
 _LAPS = 200
+# Less room than this share of a parcel is rounding in the places of its ends.
+_TOUCHING = 1e-7
 
 
 def rear_speeds(
@@ -28,8 +30,8 @@ def rear_speeds(
 ) -> Floats:
     """Each parcel's u over the step, and then that of the first one's front.
 
-    `law` holds ε, ρ_max and φ. `front` is that last speed, or None on a ring. Nobody follows an empty parcel,
-    whose u is infinite. With Δt = 0 the speeds are those of this instant.
+    `law` holds ε, ρ_max and φ. `front` is that last speed, or None on a ring. An empty parcel is a gap, whose
+    rear drives at w until it closes. With Δt = 0 the speeds are those of this instant.
     """
     speeds, (epsilon, capacity, phi) = np.empty(len(mass) + 1), law
 
@@ -41,9 +43,6 @@ def rear_speeds(
         lap(front)
         return speeds
     # A lap is a contraction, whose fixed point the secant method finds within a bracket.
-    if not mass.all():
-        lap(lap(np.inf))
-        return speeds
     high = before = float(desired.max())
     low, guess = -np.inf, lap(high)
     missed = guess - high
@@ -71,19 +70,20 @@ def _sweep(
 ) -> None:
     speeds[-1] = front
     for k in range(len(packed) - 1, -1, -1):
-        if packed[k] == 0:
-            speeds[k] = np.inf
-            continue
-        # The room that would be left at the end of the step, if it drove at w.
-        room = length[k] - packed[k] + (0 if np.isinf(speeds[k + 1]) else dt * (speeds[k + 1] - desired[k]))
-        speeds[k] = desired[k] - _slowing(epsilon, phi, packed[k], room, dt)
+        if epsilon > 0 and packed[k] > 0:
+            # The room that would be left at the end of the step, if it drove at w.
+            room = length[k] - packed[k] + dt * (speeds[k + 1] - desired[k])
+            speeds[k] = desired[k] - _slowing(epsilon, phi, packed[k], room, dt)
+        elif dt > 0:
+            speeds[k] = min(desired[k], speeds[k + 1] + (length[k] - packed[k]) / dt)
+        else:
+            is_touching = length[k] - packed[k] <= _TOUCHING * length[k]
+            speeds[k] = min(desired[k], speeds[k + 1]) if is_touching else desired[k]
 
 
 @inlined
 def _slowing(epsilon: float, phi: Any, packed: float, room: float, dt: float) -> float:
     """The εφ(s) for which packed/s = room + Δt εφ(s), by Newton's method in log s within a bracket."""
-    if epsilon == 0:
-        return -room / dt if room < 0 and dt > 0 else 0.0
     pieces, shift, first = phi
     low, high = 0.0, packed / room if room > 0 else 1e30
     s = min(high, 1.0) if dt > 0 else high

@@ -48,7 +48,7 @@ SCHEMES = {
             courant_share=0.9,
             cell_bytes=400,
             solves=frozenset(Feature),
-            traffic_code="jostle.continuum.schemes.lagrange_remap:LagrangeRemap",
+            traffic_code="jostle.continuum.schemes.lagrangian:LagrangianScheme",
         ),
         # Forward Euler is anti-diffusive, so the paper's two are accurate only well inside their limit.
         Scheme(

@@ -37,7 +37,10 @@ class Discretisation(Protocol):
         """
 
     def flux(self, state: State, time: float) -> Floats:
-        """The physical flux ρu [phase, face], times the aperture."""
+        """The physical flux ρu [phase, face], times the aperture.
+
+        At ε = 0 the pressure follows from w at once, so this may bring that of `state` up to date.
+        """
 
 
 @runtime_checkable

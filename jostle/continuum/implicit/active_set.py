@@ -4,10 +4,13 @@
 
 It is system (2.6) of the paper, with P = ρ_max φ̄. The primal-dual active-set method solves it, which is a
 semismooth Newton method (Hintermüller, Ito and Kunisch, SIAM J. Optim. 13, 2002). The active set is the jam.
-In it the equation is Poisson's, and P = 0 outside.
+In it the equation is Poisson's, and P = 0 outside. A jam that fills a closed room has no outside, so its P is
+fixed only up to a constant. It gets the least P that is nowhere negative.
 """
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from jostle.continuum.implicit.newton import Iterate, extrapolated
 from jostle.continuum.implicit.solver import LinearSystem
@@ -37,6 +40,7 @@ class ActiveSetSolver:
         self.iterate, self._earlier = Iterate(*np.zeros((4, mesh.nodes))), np.zeros(mesh.nodes)
         # An iteration moves the edge by at least one cell, and a nearly packed crowd jams all at once.
         self._most_iterations = _SPARE_ITERATIONS + 2 * int(sum(mesh.grid.cells))
+        self._closed_rooms = _closed_rooms(mesh, conductance)
 
     def restart(self, crowding: Floats) -> None:
         self.iterate.crowding[:] = self.iterate.potential[:] = self._earlier[:] = crowding
@@ -53,6 +57,9 @@ class ActiveSetSolver:
         for _ in range(self._most_iterations):
             pressure.fill(0)
             moved = sum(cells.each(_choose_jam, *system, trial, pressure))
+            for room in self._closed_rooms:
+                if pressure[room[0]] > 0:
+                    pressure[room] -= pressure[room].min()
             linear.storage.fill(_HELD * weights.max(initial=1e-200))
             linear.residual.fill(0)
             found = cells.each(_linearise, *system, pressure, linear.storage, linear.residual, density)
@@ -65,6 +72,14 @@ class ActiveSetSolver:
             linear.add_solution(trial, weights, multiple, _LOOSE if moved else max(0.2 / excess, _CLOSEST))
             trial[: self._mesh.cells] *= is_jammed
         raise StepRejectedError(NOT_CONVERGED, int(density[: self._mesh.cells].argmax()))
+
+
+def _closed_rooms(mesh: Mesh, conductance: Floats) -> list[Ints]:
+    """The cells of each connected part of the floor that no inflow holds at P = 0."""
+    ends = (mesh.faces.lower[conductance > 0], mesh.faces.upper[conductance > 0])
+    links = sparse.coo_array((np.ones(len(ends[0])), ends), (mesh.nodes,) * 2)
+    part = connected_components(links, directed=False)[1]
+    return [np.flatnonzero(part == label) for label in np.setdiff1d(part[: mesh.cells], part[mesh.cells :])]
 
 
 @in_place

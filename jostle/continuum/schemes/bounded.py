@@ -9,6 +9,7 @@ resolved. At ε = 0, εP is the multiplier of the constraint ρ ≤ ρ_max, and 
 `continuum.reference.bounded` states the same step in plain NumPy.
 """
 
+import collections
 from collections.abc import Mapping
 
 import numpy as np
@@ -43,6 +44,7 @@ IMPLICIT = ((0.0,                  0.0,              0.0),
 ABSCISSAE = (0.0, _GAMMA, 1.0)
 # Stage 2 takes the congestion transfers of stage 1 this many times: IMPLICIT[2][1]/IMPLICIT[1][1].
 _CONGESTION_REUSE = 1 / _GAMMA - 1
+_INSTANT = 1e-4  # of the longest step
 
 
 class BoundedScheme:
@@ -199,11 +201,24 @@ class BoundedScheme:
         faces, total = self._mesh.face_spans, self._phases.total(state.density)
         advective, congestive = np.empty_like(self._advective), np.empty_like(self._congestive)
         self._advection.transfers(faces, state, total, 1.0, self._outflow_rate, advective)
+        if self._laws.is_hard and not self._has_trend:
+            state.crowding[:] = self._present_pressure(state, advective)
         pressure = values_and_slopes(self._pressure, state.crowding)[0]
         faces.each(congestion_flux, self._conductance, pressure, congestive)
         return np.asarray(
             (advective + self._phases.high_order_shares(state.density, congestive)) * self._spacing
         )
+
+    def _present_pressure(self, state: State, advective: Floats) -> Floats:
+        """At ε = 0, where no step has given it yet: that of a step so short that no other cell packs."""
+        mesh, capacity, dt = self._mesh, self._laws.capacity, _INSTANT * self._advection.longest_step
+        if not (np.isfinite(dt) and state.density.sum(axis=0).max() > (1 - _INSTANT) * capacity):
+            return np.zeros(mesh.nodes)
+        moved, total = state.density.copy(), state.density.sum(axis=0)
+        mesh.cell_spans.each(conservative_update, state.density, mesh.volume, dt * advective, moved, total)
+        solver = ActiveSetSolver(mesh, capacity, self._conductance, collections.Counter())
+        solver.solve(mesh.cell_spans, total, dt * self._conductance, dt, 0.0, moved[0])
+        return solver.iterate.crowding
 
 
 @in_place

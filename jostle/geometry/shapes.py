@@ -9,12 +9,13 @@ import numpy as np
 import shapely
 
 from jostle.support.arrays import Floats, Mask
+from jostle.support.foreign_formats import GEOJSON
 from jostle.support.limits import LARGEST, MAX_VERTICES
 from jostle.support.reading import in_plain_characters
 
 Shape: TypeAlias = Any  # a Shapely geometry
 
-_EXAMPLE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
+EXAMPLE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
 _DEEPEST, _FEW_VERTICES = 32, 500
 
 
@@ -73,10 +74,10 @@ def parse_wkt(text: str, example: str) -> Shape:
 @functools.lru_cache(maxsize=256)
 def parse_area(text: str) -> Shape:
     """Raises ValueError, with the place of any self-crossing, unless `text` is a valid area."""
-    shape = parse_wkt(text, _EXAMPLE)
+    shape = parse_wkt(text, EXAMPLE)
     polygons = polygons_of(shape)
     if not polygons:
-        raise ValueError(f"it encloses no area; write it as {_EXAMPLE}")
+        raise ValueError(f"it encloses no area; write it as {EXAMPLE}")
     # Leaving out a wall in silence would change the result.
     if shapely.get_num_coordinates(polygons).sum() < shapely.get_num_coordinates(shape):
         raise ValueError("it holds a line or a point, which has no area; draw a wall as a thin polygon")
@@ -88,8 +89,10 @@ def parse_area(text: str) -> Shape:
 
 def as_wkt(value: Any) -> str:
     text = shapely.to_wkt(value, rounding_precision=-1) if isinstance(value, shapely.Geometry) else value
+    if re.match(r"""\s*\{.*["'](coordinates|features)["']""", str(text), re.DOTALL):
+        raise ValueError(f"it is {GEOJSON}")
     if not isinstance(text, str):
-        raise ValueError(f"give WKT such as {_EXAMPLE}")
+        raise ValueError(f"give WKT such as {EXAMPLE}")
     parse_area(text)
     return text
 

@@ -21,6 +21,18 @@ def varies_in_time(field: Any) -> bool:
     return callable(field) and any(_means(each.name, "time") for each in _required(field))
 
 
+def unclear_parameter(function: Any, times: Floats) -> str | None:
+    """The name of a function's one parameter, if that may as well mean a time as a place, and it matters."""
+    names = [each.name for each in _required(function)] if callable(function) else []
+    if len(names) != 1 or any(_means(names[0], quantity) for quantity in MEANINGS):
+        return None
+    try:
+        return names[0] if np.ptp(function(times), axis=-1).any() else None
+    # It is constant, or fails at these times. Sampling it as a place reports any fault.
+    except Exception:
+        return None
+
+
 def at_time(field: Any, time: float) -> Any:
     """The field of space alone that it is at this time."""
     if not varies_in_time(field):

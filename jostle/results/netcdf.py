@@ -10,6 +10,7 @@ import xarray as xr
 
 from jostle.results.snapshots import snapshot
 from jostle.support.errors import InputError
+from jostle.support.foreign_formats import check_not_foreign
 from jostle.support.limits import check_memory
 from jostle.support.output import replacing
 from jostle.support.reading import existing_file
@@ -46,6 +47,8 @@ def dump(
     encoding |= {
         name: {"_FillValue": None} for name, axis in dataset.coords.items() if axis.dtype.kind == "f"
     }
+    # Many readers of NetCDF know no 64-bit integers. These are only indices.
+    encoding |= {name: {"dtype": "int32"} for name in ("group", "particle") if name in dataset.coords}
     for name, sizes in (chunks or {}).items():
         encoding[name] = encoding.get(name, {}) | {"chunksizes": sizes}
     store = xr.backends.H5NetCDFStore(file, mode="a")
@@ -64,6 +67,7 @@ def read_netcdf(path: str | os.PathLike[str], variables: Sequence[str] | None = 
         raise
     # A damaged file makes HDF5's layers raise nearly anything.
     except Exception:
+        check_not_foreign(path)
         raise InputError(
             f"{path}: not a readable NetCDF file; give one from `jostle run`, or `jostle export` tracks "
             "to .nc"

@@ -8,22 +8,56 @@ import shapely
 
 from jostle.geometry.floor import SIDES
 from jostle.geometry.shapes import polygons_of
+from jostle.laws.time_dependence import unclear_parameter
 from jostle.laws.units import Units
 from jostle.scenario.domain import Domain, floor_of
 from jostle.scenario.group import Group
+from jostle.scenario.keys import entry_key
 from jostle.scenario.model import Model
 from jostle.scenario.places import Area, Exit, Line
+from jostle.scenario.settings import Time
 from jostle.scenario.survey import Survey, density_where_present, total_density
 from jostle.scenario.zone import Zone
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
-from jostle.support.limits import SMALLEST
+from jostle.support.limits import MAX_PERIODS, MAX_WAYPOINTS, MAX_WAYPOINTS_IN_ALL, SMALLEST
 
 
 def check_names(table: str, names: Sequence[str]) -> None:
     for index, name in enumerate(names):
         if name in names[:index]:
             raise refuse(f"{table}.{index}.name", name, f"another {table} has this name")
+
+
+def check_lengths(groups: Sequence[Group], exits: Sequence[Exit]) -> None:
+    """Of the lists whose every item costs a route, or a step."""
+    lists = [("group", k, each.name, "via", each.via, MAX_WAYPOINTS) for k, each in enumerate(groups)]
+    lists += [("exit", k, each.name, "open", each.open, MAX_PERIODS) for k, each in enumerate(exits)]
+    for table, index, name, key, items, limit in lists:
+        if len(items or ()) > limit:
+            remedy = f"it has {len(items or ()):,} {'waypoints' if key == 'via' else 'periods'}"
+            raise refuse(
+                f"{entry_key(table, index, name)}.{key}", None, f"{remedy}, and the limit is {limit:,}"
+            )
+    if (count := sum(len(group.via or ()) for group in groups)) > MAX_WAYPOINTS_IN_ALL:
+        remedy = f"they have {count:,} waypoints in all, and the limit is {MAX_WAYPOINTS_IN_ALL:,}"
+        raise refuse("group", None, remedy)
+
+
+def check_inflows_on_a_line(groups: Sequence[Group], time: Time) -> None:
+    """There an inflow has only one x, so a function that varies was most likely meant as one of time."""
+
+    def fields_of(group: Group) -> list[tuple[str, Any]]:
+        velocity = group.velocity if isinstance(group.velocity, tuple) else [group.velocity]
+        return [("density", group.density), *(("velocity", part) for part in velocity)]
+
+    profiles = [field for group in groups if not group.inflow for _, field in fields_of(group)]
+    for index, group in enumerate(groups):
+        for key, field in fields_of(group) if group.inflow else ():
+            is_profile = any(field is profile for profile in profiles)
+            if not is_profile and (name := unclear_parameter(field, np.linspace(time.start, time.end, 997))):
+                remedy = f"its parameter '{name}' may be the time or the place; name it t or x"
+                raise refuse(f"{entry_key('group', index, group.name)}.{key}", None, remedy)
 
 
 def check_places(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jostle.geometry.plans.loading import PLAN_SUFFIXES, FloorPlan, load_floor_plan
 from jostle.scenario.section import Section, listed
 from jostle.support.errors import refuse
+from jostle.support.foreign_formats import FOREIGN_SUFFIXES
 
 
 class Reference(NamedTuple):
@@ -28,7 +29,7 @@ def reference_in(value: Any) -> Reference | None:
     if not isinstance(text, str):
         return None
     for file, _, number in ((text, "", ""), text.rpartition("#")):
-        if file.lower().endswith(PLAN_SUFFIXES):
+        if file.lower().endswith(PLAN_SUFFIXES + FOREIGN_SUFFIXES):
             return Reference(file, number)
     return None
 

@@ -14,6 +14,8 @@ from jostle.scenario.changes import LISTS, changed, tables_of
 from jostle.scenario.checks import (
     check_capacity,
     check_group,
+    check_inflows_on_a_line,
+    check_lengths,
     check_names,
     check_places,
     check_route,
@@ -100,6 +102,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        check_lengths(self.groups, self.exits)
         crowds, units = surveys_of(self), units_of(self.model)
         if not crowds:
             raise refuse("group", None, "missing; add at least one [[group]]")
@@ -108,6 +111,8 @@ class Scenario(Section):
         for index, door in enumerate(self.exits):
             if door.name in open_sides(self):
                 raise refuse(f"exit.{index}.name", door.name, "an open side has this name; choose another")
+        if self.domain.dimension == 1:
+            check_inflows_on_a_line(self.groups, self.time)
         check_names("group", [crowd.name for crowd in crowds])
         for group, crowd in zip(self.groups, crowds, strict=True):
             check_group(group, crowd, self.domain, units)

@@ -20,6 +20,13 @@ def likely_slips(scenario: Scenario) -> Iterator[str]:
     for index, obstacle in enumerate(domain.obstacles):
         if not strip(*domain.bounds).intersects(parse_area(obstacle)):
             yield f"domain.obstacles.{index} lies off the floor; check its coordinates and their unit"
+    for crowd in (crowd for crowd in crowds if crowd.rate):
+        if crowd.count and (total := crowd.waiting + crowd.arrivals.total) < 0.99 * crowd.count:
+            yield f"{crowd.key}.rate stops after {total:.3g} of its count of {crowd.count:g}; no more come"
+    waited_in = {name for crowd in crowds for name, wait in crowd.waypoints if wait and units.counts_people}
+    for area in (area for area in scenario.areas if area.name in waited_in):
+        if (room := scenario.model.rho_max * floor_of(domain).within(area.region).area) < 1:
+            yield f"the area '{area.name}' has room for {room:.2g} people to wait; draw it larger"
     rooms = polygons_of(floor_of(domain).shape)
     if len(rooms) > 1 and not domain.periodic:
         for index, door in enumerate(scenario.exits):

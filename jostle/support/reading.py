@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jostle.support.errors import InputError, naming, suggestion
+from jostle.support.foreign_formats import check_not_foreign
 from jostle.support.inputs import protect
 from jostle.support.limits import check_memory
 
@@ -75,7 +76,8 @@ def read_text(path: Path) -> str:
     One legacy code page cannot be told from another, so its letters come back as lone surrogates. That does
     no harm in a title or a remark, and must be refused anywhere else.
     """
-    check_memory(_BYTES_IN_MEMORY * existing_file(path).stat().st_size, f"{path}: reading it", "split it")
+    check_not_foreign(existing_file(path))
+    check_memory(_BYTES_IN_MEMORY * path.stat().st_size, f"{path}: reading it", "split it")
     data = path.read_bytes()
     if data.startswith(b"\x89HDF"):
         raise InputError(f"{path}: it is a result or another HDF5 file, where text is expected")

@@ -43,3 +43,15 @@ def test_a_source_lets_in_the_integral_of_its_rate(solver, rate):
 def test_what_is_wrong_at_a_later_time_is_refused_at_load(group, cause):
     with pytest.raises(jostle.InputError, match=cause):
         corridor(group | {"velocity": [0.5]})
+
+
+def test_on_a_line_an_inflow_whose_parameter_may_be_time_or_place_is_refused():
+    def profile(s):
+        return 0.2 + 0.1 * s
+
+    inflow = {"inflow": "left", "density": profile, "velocity": [0.5]}
+    with pytest.raises(jostle.InputError, match=r"density: its parameter 's' may be the time or the place"):
+        scenario([inflow], 1)
+    # As the density of the floor too, it can only be one of place.
+    both = scenario([inflow, {"density": profile, "velocity": [0.5]}], 1, epsilon=1e-8)
+    assert jostle.continuum.simulate(both)["entered"][-1] == pytest.approx(0.2 * 0.5 * 0.2, rel=1e-3)

@@ -56,3 +56,11 @@ def test_equal_zones_that_overlap_count_once():
         for zones in ([MUD], [MUD, MUD | {"name": "more", "region": rectangle(1, 1, 3, 3)}])
     )
     assert once.equals(twice)
+
+
+def test_waypoints_and_opening_periods_have_a_limit():
+    case = station()
+    with pytest.raises(jostle.InputError, match=r"group.1.via: it has 101 waypoints, and the limit is 100"):
+        case.with_changes({"group.1.via": ["desk"] * 101, "group.1.wait": None})
+    with pytest.raises(jostle.InputError, match=r"open: it has 10,001 periods, and the limit is 10,000"):
+        case.with_changes({"exit.1.open": [[k, k + 0.5] for k in range(10_001)]})

@@ -1,11 +1,11 @@
-"""Reading a WKT file: one floor, or the three collections that JuPedSim's converter writes."""
+"""Reading a WKT file: one floor, or the three or five collections that JuPedSim's converter writes."""
 
 import re
 from pathlib import Path
 
 import shapely
 
-from jostle.geometry.shapes import Areas, Shape, parse_area, parse_wkt, polygons_of
+from jostle.geometry.shapes import EXAMPLE, Areas, Shape, parse_area, parse_wkt, polygons_of
 from jostle.support.reading import read_text
 
 _GEOMETRY = re.compile(r'(?im)^[ \t"]*(?:(?:multi)?polygon|geometrycollection)(?: ?[zm]+)?\s*\(')
@@ -14,32 +14,43 @@ _GEOMETRY = re.compile(r'(?im)^[ \t"]*(?:(?:multi)?polygon|geometrycollection)(?
 def read_wkt(path: Path) -> tuple[Areas, list[str]]:
     """Its areas, and warnings. Raises ValueError for what is not understood."""
     text = _geometry_in(read_text(path))
-    joined, shape = parse_area(text), parse_wkt(text, "")
+    shape = parse_wkt(text, EXAMPLE)
     converted, remarks = _as_converted(shape)
     floor = shape.geoms[0] if converted else shape
-    return converted or Areas(joined, [], []), remarks + _swallowed(polygons_of(floor))
+    return converted or Areas(parse_area(text), [], []), remarks + _swallowed(polygons_of(floor))
 
 
 def _as_converted(shape: Shape) -> tuple[Areas | None, list[str]]:
     """Three wings of one floor may be nested in the same way, but those add to the first."""
     parts = list(getattr(shape, "geoms", []))
-    if [part.geom_type for part in parts[1:]] != ["GeometryCollection"] * 2:
+    if len(parts) not in (3, 5) or any(part.geom_type != "GeometryCollection" for part in parts[1:]):
         return None, []
-    rooms, exits, starts = map(polygons_of, parts)
+    # The last two are discs for waypoints, and lines for journeys.
+    waypoints, journeys = (shapely.get_parts(part) for part in parts[3:]) if parts[3:] else ((), ())
+    if any(map(polygons_of, journeys)):
+        return None, []
+    parse_area(shapely.to_wkt(shapely.GeometryCollection(parts[:3]), rounding_precision=-1))
+    rooms, exits, starts = map(polygons_of, parts[:3])
     floor, places = shapely.union_all(rooms), [*exits, *starts]
-    if not any(floor.intersection(place).area for place in places):
+    is_marked = len(journeys) or any(floor.contains(each.centroid) for each in waypoints)
+    if not (is_marked or any(floor.intersection(place).area for place in places)):
         return None, []
+    remedy = "give each waypoint as an [[area]], and name those in a group's via"
+    remarks = [f"its waypoints and journeys are not read; {remedy}"] * bool(len(waypoints) or len(journeys))
 
     def all_within(outline: Shape) -> bool:
         return all(place.difference(outline).area <= 1e-6 * place.area for place in places)
 
     areas = Areas(floor, exits, starts)
     if all_within(shapely.union_all(shapely.polygons(shapely.get_exterior_ring(polygons_of(floor))))):
-        return areas, []
+        return areas, remarks
     doubt = "its second and third collections reach beyond the first, and are taken as"
     # The converter lets a place overlap a wall, but never leave the outline.
     if all_within(floor.convex_hull):
-        return areas, [f"{doubt} exits and start areas; if they are floor, put all in one collection"]
+        return areas, [
+            *remarks,
+            f"{doubt} exits and start areas; if they are floor, put all in one collection",
+        ]
     return None, [f"{doubt} floor; if they are JuPedSim's exits and start areas, keep them within it"]
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from jostle.geometry.plans.loading import PLAN_SUFFIXES
 from jostle.geometry.shapes import as_wkt
 from jostle.results.tracks.column_order import doubts_of_order
 from jostle.results.tracks.gaps import missing_frames
@@ -22,6 +23,7 @@ from jostle.results.tracks.timing import in_frames
 from jostle.results.tracks.trajectories import Trajectories
 from jostle.scenario import load_floor_plan
 from jostle.support.errors import InputError
+from jostle.support.foreign_formats import FOREIGN_SUFFIXES, check_not_foreign
 from jostle.support.inputs import read_from
 from jostle.support.paths import sqlite_uri
 from jostle.support.reading import METRES, existing_file, metres_per, read_text
@@ -47,7 +49,7 @@ def load_trajectories(
     path = existing_file(path)
     if not (frame_rate is None or (isinstance(frame_rate, numbers.Real) and 0 < frame_rate < np.inf)):
         raise InputError(f"frame_rate = {frame_rate!r}: give a number above 0")
-    if isinstance(walkable, os.PathLike) or str(walkable).lower().endswith((".wkt", ".dxf")):
+    if isinstance(walkable, os.PathLike) or str(walkable).lower().endswith(PLAN_SUFFIXES + FOREIGN_SUFFIXES):
         walkable = load_floor_plan(walkable).walkable
     try:
         table = _read(path, None if columns is None else given_titles(columns))
@@ -89,9 +91,10 @@ def _warn_of_odd_speeds(tracks: Trajectories, path: Path) -> None:
 
 
 def _read(path: Path, titles: list[str] | None) -> Table:
+    check_not_foreign(path)
     with path.open("rb") as file:
         start = file.read(15)
-    if start.startswith((b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+    if start.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise ValueError("it is a workbook or a compressed file; save it as CSV, or unpack it")
     is_database = start == b"SQLite format 3"
     if not (is_database or h5py.is_hdf5(path)):

@@ -120,3 +120,21 @@ def test_an_exit_that_is_cut_off_and_a_stray_obstacle_are_pointed_out(tmp_path, 
     with pytest.warns(UserWarning, match=message) as caught:
         jostle.load_scenario(tmp_path / "a.toml")
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        ("EMPTY", "EMPTY"),
+        ("(POINT (7 4))", "(LINESTRING (2 2, 7 4))"),
+        ("(POLYGON ((6 4, 8 4, 7 6, 6 4)))", "EMPTY"),
+    ],
+)
+def test_the_converters_waypoints_and_journeys_are_left_out_with_a_warning(tmp_path, marks, recwarn):
+    floor, way_out, start = (shapely.box(*b) for b in ((0, 0, 14, 5), (13, 1, 14, 4), (1, 1, 4, 4)))
+    parts = [f"GEOMETRYCOLLECTION {part}" for part in (f"({floor})", f"({way_out})", f"({start})", *marks)]
+    (tmp_path / "plan.wkt").write_text(f"GEOMETRYCOLLECTION ({', '.join(parts)})")
+    plan = jostle.load_floor_plan(tmp_path / "plan.wkt")
+    read = shapely.from_wkt([plan.walkable, *plan.exits, *plan.distributions])
+    assert shapely.equals(read, [floor, way_out, start]).all()
+    assert ["waypoints" in str(each.message) for each in recwarn] == [True] * (marks[0] != "EMPTY")

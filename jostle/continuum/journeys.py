@@ -6,6 +6,7 @@ from jostle.continuum.inventory import Inventory
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.routes import FacePlaces
 from jostle.continuum.state import Phase
+from jostle.problem.legs import WaitingArea, waiting_areas
 from jostle.problem.problem import Problem
 from jostle.stepping.navigation import Navigation
 from jostle.support.arrays import Floats, Ints
@@ -33,8 +34,12 @@ class Ways:
         ways = {}
         for index, leg in enumerate(self._legs):
             if leg.crowd.is_routed:
-                direction, pace, _ = self._navigation.way(index)
-                ways[index] = direction.copy() if pace is None else direction * pace[:, None]
+                way = self._navigation.way(index)
+                ways[index] = way.direction.copy()
+                if way.goals:
+                    self._places.drain(ways[index], way.goals)
+                if way.pace is not None:
+                    ways[index] *= way.pace[:, None]
                 self._places.hold_to_doors(ways[index])
         return ways
 
@@ -47,37 +52,57 @@ class Ways:
 class Waypoints:
     """Mass that reaches a waypoint passes to the next leg's phases.
 
-    Of those who wait, as many go on as had come a wait ago, and they are taken evenly from the whole area.
+    Mass leaves a waiting phase at the rate at which it entered, one waiting time earlier, and is taken evenly
+    from the whole area. What is pushed out of the area walks back in, and counts as the last to have come.
     """
 
     carried = ("_arrivals",)
 
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], inventory: Inventory) -> None:
         self._legs, self._inventory, self._everywhere = problem.legs, inventory, np.arange(mesh.cells)
-        self._phases: list[Ints] = [
-            np.flatnonzero([p.leg == k for p in phases]) for k in range(len(self._legs))
-        ]
-        self._cells = {
-            k: mesh.floor.filled_by(*leg.goals)
+        legs = np.array([phase.leg for phase in phases])
+        self._phases: list[Ints] = [np.flatnonzero(legs == k) for k in range(len(self._legs))]
+        self._passed = {
+            k: (leg.following, mesh.floor.filled_by(*leg.goals))
             for k, leg in enumerate(self._legs)
-            if leg.following and not leg.wait
+            if leg.following and not (leg.wait or self._legs[leg.following].wait)
         }
+        # Each with the cells within it, and the others.
+        self._areas = [
+            (area, cells := mesh.floor.filled_by(area.shape), np.setdiff1d(self._everywhere, cells))
+            for area in waiting_areas(self._legs)
+        ]
         # For each leg that waits: rows of a time, and of the mass that had come by then.
         self._arrivals = [np.array([[problem.schedule.start, 0.0]]) for _ in self._legs]
 
     def act(self, time: float) -> None:
         for index, leg in enumerate(self._legs):
-            if leg.following is None or time <= leg.crowd.delay:
-                continue
-            own, onward = self._phases[index], self._phases[leg.following]
-            if leg.wait:
-                self._release(index, own, onward, time)
-                continue
-            mass = self._inventory.pass_on(own, onward, self._cells[index], 1.0)
-            if wait := self._legs[leg.following].wait:
-                record = self._arrivals[leg.following]
-                first = max(int(np.searchsorted(record[:, 0], time - wait)) - 1, 0)
-                self._arrivals[leg.following] = np.vstack([record[first:], [time, record[-1, 1] + mass]])
+            if leg.wait and leg.following:
+                self._release(index, self._phases[index], self._phases[leg.following], time)
+        for index, (following, cells) in self._passed.items():
+            if time > self._legs[index].crowd.delay:
+                self._inventory.pass_on(self._phases[index], self._phases[following], cells, 1.0)
+        for area, within, outside in self._areas:
+            self._admit(area, within, outside, time)
+
+    def _admit(self, area: WaitingArea, within: Ints, outside: Ints, time: float) -> None:
+        inventory = self._inventory
+        pairs = {
+            waiting: (self._phases[leading], self._phases[waiting])
+            for waiting, leading in area.legs.items()
+            if time > self._legs[waiting].crowd.delay
+        }
+        come, held = (sum(inventory.masses(pair[k], within).sum() for pair in pairs.values()) for k in (0, 1))
+        room = max(area.capacity - held, 0)
+        for leg, (leading, waiting) in pairs.items():
+            pushed_out = inventory.pass_on(waiting, leading, outside, 1.0)
+            admitted = inventory.pass_on(leading, waiting, within, room / come if come > room else 1.0)
+            record = self._arrivals[leg]
+            first = max(int(np.searchsorted(record[:, 0], time - self._legs[leg].wait)) - 1, 0)
+            self._arrivals[leg] = record = np.vstack(
+                [record[first:], [time, record[-1, 1] + admitted - pushed_out]]
+            )
+            np.minimum(record[:, 1], record[-1, 1], out=record[:, 1])
 
     def _release(self, leg: int, own: Ints, onward: Ints, time: float) -> None:
         times, come = self._arrivals[leg].T

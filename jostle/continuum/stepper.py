@@ -20,6 +20,7 @@ from jostle.continuum.state import StepRejectedError
 from jostle.methods.loading import load
 from jostle.methods.schemes import DEFAULT_SCHEME, Feature
 from jostle.problem.problem import Problem
+from jostle.problem.thin_zones import warn_of_thin_zones
 from jostle.results import ContinuumResult
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from jostle.scenario import Scenario
 
 _MAX_HALVINGS = 12
+_CELLS_ACROSS_A_ZONE = 4
 
 
 def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> ContinuumResult:
@@ -48,6 +50,8 @@ class ContinuumStepper:
             ["steps", "rejected_steps", "newton_iterations", "linear_iterations"], 0
         )
         self._method, self.mesh = method, mesh = problem.finite_volumes, build_mesh(problem)
+        size = float(mesh.grid.spacing[: mesh.grid.dimension].max())
+        warn_of_thin_zones(problem, _CELLS_ACROSS_A_ZONE * size, "the continuum", "use smaller cells")
         places = FacePlaces(mesh, problem.laws.speed_law is not None)
         self.phases, start = initial_phases(problem, mesh, places)
         code = method.scheme.traffic_code if problem.laws.is_traffic else method.scheme.code

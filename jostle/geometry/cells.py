@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from jostle.geometry.cut_cells import CutCells
@@ -19,7 +20,7 @@ from jostle.geometry.grid import Grid, adjacent_cells
 from jostle.geometry.lines import crossings
 from jostle.geometry.shapes import Shape, polygons_of
 from jostle.geometry.throats import sunk_into_walls, throats_of
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled
 from jostle.support.errors import InputError
 
@@ -52,6 +53,11 @@ class Cells:
     @functools.cached_property
     def beside_or_self(self) -> Ints:
         return np.where(self.beside < 0, np.arange(len(self))[:, None], self.beside)
+
+    @functools.cached_property
+    def parts(self) -> Ints:
+        """For each cell, the number of the connected part of the floor that it lies in."""
+        return np.asarray(connected_components(self.exchange(np.ones(2)), directed=False)[1])
 
     def locate(self, points: Floats) -> Ints:
         """The cell of each point. One outside every cell goes to the nearest in plain sight."""
@@ -88,12 +94,15 @@ class Cells:
 
     def filled_by(self, *areas: Shape) -> Ints:
         """The cells that stand for some areas, such as exits."""
+        return np.flatnonzero(self.is_filled_by(*areas))
+
+    def is_filled_by(self, *areas: Shape) -> Mask:
         is_filled = np.zeros(len(self), bool)
         for part in (part for area in areas for part in polygons_of(area)):
             filled = self.covered_share(part) / self.volume
             # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
             is_filled |= filled > 0.499 * min(filled.max(), 1)
-        return np.flatnonzero(is_filled)
+        return is_filled
 
     @functools.cached_property
     def throats(self) -> Floats:

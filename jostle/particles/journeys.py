@@ -1,19 +1,20 @@
-"""The particles on their journeys: the way that each walks now, and its passing on at waypoints."""
+"""The particles on their journeys: the way that each walks now."""
 
 import functools
-import math
 
 import numpy as np
 
+from jostle.geometry.cells import Cells
 from jostle.geometry.interpolation import Stencil, interpolated, stencil_at
-from jostle.particles.boundaries.regions import Region
+from jostle.particles.boundaries.sliding import lead_on_along_walls, walls_of
+from jostle.particles.boundaries.waypoints import Waypoints
 from jostle.particles.population import INSIDE, Population
 from jostle.particles.surroundings import Surroundings
 from jostle.problem.problem import Problem
 from jostle.routing.descent import directions_between
 from jostle.routing.places import CellPlaces
 from jostle.routing.terrain import slowness, terrain_table
-from jostle.stepping.navigation import Navigation
+from jostle.stepping.navigation import Navigation, Way
 from jostle.support.arrays import Floats
 from jostle.support.threads import by_rows
 
@@ -30,11 +31,8 @@ class Journeys:
         self._navigation = Navigation(problem, self._places)
         terrain = problem.site.terrain
         self._terrain = terrain_table(terrain, self._places.cells) if terrain else None
-        self._waypoints = {
-            k: Region(leg.goals[0], problem)
-            for k, leg in enumerate(self._legs)
-            if leg.following and not leg.wait
-        }
+        self.waypoints = Waypoints(problem)
+        self.walls, self._braking = walls_of(problem), problem.resolution.braking
         self._following = np.array([leg.following or -1 for leg in self._legs])
         self._waits = np.array([leg.wait for leg in self._legs])
 
@@ -45,16 +43,25 @@ class Journeys:
 
     def motion(self, leg: int, points: Floats) -> Floats:
         """The way, times the share of their speed at which people go."""
-        direction, pace, routes = self._navigation.way(leg)
-        cells = (routes or self._places).cells
-        if pace is None:
-            return np.asarray(
-                by_rows(lambda some: directions_between(stencil_at(cells, some), direction), points)
-            )
-        stencil = stencil_at(cells, points)
+        way = self._navigation.way(leg)
+        cells = (way.routes or self._places).cells
         if self._waits[leg]:
-            return interpolated(stencil, direction) * interpolated(stencil, pace[:, None])
-        return directions_between(stencil, direction) * interpolated(stencil, pace[:, None])
+            motion = interpolated(stencil_at(cells, points), way.direction)
+        else:
+            motion = by_rows(functools.partial(self._walked, way, cells), points)
+        if way.pace is None:
+            return motion
+        return motion * interpolated(stencil_at(cells, points), way.pace[:, None])
+
+    def _walked(self, way: Way, cells: Cells, points: Floats) -> Floats:
+        def among(field: Floats, some: Floats) -> Floats:
+            return directions_between(stencil_at(cells, some), field)
+
+        direction = among(way.direction, points)
+        if way.unsteered is not None:
+            onward = functools.partial(among, way.unsteered)
+            lead_on_along_walls(self.walls, self._braking, points, direction, onward)
+        return direction
 
     def slowed(self, desired: Floats, points: Floats) -> Floats:
         """What zones leave of these velocities."""
@@ -63,25 +70,13 @@ class Journeys:
         table = interpolated(stencil_at(self._places.cells, points), self._terrain)
         return desired / slowness(table, desired)[:, None]
 
-    def next_event(self, people: Population, time: float) -> float:
-        """When the routes change, or a wait is over. A step must end there."""
+    def next_event(self, people: Population, place: Floats, time: float) -> float:
+        """When the routes change, a wait is over, or someone must stop to wait. A step must end there."""
         change = self._navigation.next_event(time)
         if not self._waits.any():
             return change
-        release = people.wait_until[self._waits[people.leg] > 0].min(initial=math.inf)
-        return min(change, max(float(release), time + _TOGETHER * self._navigation.interval))
-
-    def pass_on(self, people: Population, start: Floats, end: Floats, time: float) -> None:
-        """Those who have reached a waypoint on the way from `start` to `end`, or have waited there."""
-        for index, leg in enumerate(self._legs):
-            if leg.following is None or time <= leg.crowd.delay:
-                continue
-            chosen = np.flatnonzero((people.leg == index) & (people.role == INSIDE))
-            if leg.wait:
-                chosen = chosen[people.wait_until[chosen] <= time]
-            else:
-                chosen = chosen[self._waypoints[index].is_met(start[chosen], end[chosen])]
-            people.leg[chosen], people.wait_until[chosen] = leg.following, time + self._waits[leg.following]
+        release, arrival = self.waypoints.next_event(people, place, time)
+        return min(change, arrival, max(release, time + _TOGETHER * self._navigation.interval))
 
     def move_on(self, people: Population, place: Floats, time: float) -> None:
         """Bring the routes up to date."""

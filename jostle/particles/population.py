@@ -25,6 +25,7 @@ class Population:
     gate: Ints  # the lane of a queued particle, or the outlet of a gone one
     held_density: Floats  # what a particle outside is taken to feel
     wait_until: Floats  # at a waypoint
+    waited: Floats  # there, before being pushed out of its area
     node: Ints  # in a coupled run: which of its leg's phases in the continuum it is most like
 
     @property
@@ -34,7 +35,7 @@ class Population:
     @classmethod
     def of(cls, position: Floats, desired: Floats, mass: float | Floats, phase: int | Ints) -> "Population":
         count = len(position)
-        unset = [np.full(count, value) for value in (np.int8(INSIDE), -1, -1, 0.0, 0.0, np.int16(0))]
+        unset = [np.full(count, value) for value in (np.int8(INSIDE), -1, -1, 0.0, 0.0, 0.0, np.int16(0))]
         return cls(
             position,
             desired,

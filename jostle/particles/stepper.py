@@ -24,6 +24,7 @@ from jostle.particles.start import starting_population
 from jostle.particles.surroundings import Guidance, Surroundings
 from jostle.problem.crowd import FULL
 from jostle.problem.problem import Problem
+from jostle.problem.thin_zones import warn_of_thin_zones
 from jostle.results import ParticleResult
 from jostle.stepping.balance import MassBalance
 from jostle.stepping.run import Progress, simulate_with
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 # One particle's error may be this many times the root mean square that is allowed.
 _OUTLIER = 10
 _SHORTEST_STEP = 1e-13
+_RADII_ACROSS_A_ZONE = 4 / 3
 _PROFILE_CELL_RADII, _MOST_PROFILE_CELLS = 4, 2048  # the latter along each axis
 
 
@@ -73,6 +75,8 @@ class ParticleStepper:
         self.problem, self.time = problem, problem.schedule.start
         self.counters = dict.fromkeys(["steps", "rejected_steps", "evaluations", "neighbour_searches"], 0)
         self._resolution = resolution = problem.resolution
+        finer = "raise particles.count, which narrows their kernel"
+        warn_of_thin_zones(problem, _RADII_ACROSS_A_ZONE * resolution.radius, "the particles", finer)
         generator = np.random.default_rng(resolution.seed)
         self._journeys = Journeys(problem, surroundings)
         self._desires = desires = DesiredVelocity(problem, self._journeys, generator)
@@ -121,7 +125,7 @@ class ParticleStepper:
         until = min(
             until,
             self._sources.next_event(self.time),
-            self._journeys.next_event(self._people, self.time),
+            self._journeys.next_event(self._people, self.wrapped(self._people.position), self.time),
             self._sinks.next_event(self.time),
         )
         remaining, may_grow = until - self.time, 2.0
@@ -206,7 +210,7 @@ class ParticleStepper:
         speeds = self._desires.speeds(before, start)
         if self._doors:
             self._doors.book(before, start, end, speeds, self.time, dt)
-        self._journeys.pass_on(before, start, end, self.time)
+        self._journeys.waypoints.pass_on(before, start, end, self.time)
         self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
         if self._open:
             place = self.wrapped(self._people.position)

@@ -1,5 +1,6 @@
 """An exit as the solvers take it: its floor, the doors that limit its flow, and its hours."""
 
+import bisect
 import math
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ ALWAYS = ((-math.inf, math.inf),)
 class Gate(NamedTuple):
     """When an exit lets people out, and how many in unit time."""
 
-    periods: tuple[tuple[float, float], ...]
+    periods: tuple[tuple[float, float], ...]  # in order
     capacity: float
 
     @property
@@ -27,10 +28,14 @@ class Gate(NamedTuple):
         return self.periods != ALWAYS
 
     def is_open(self, time: float) -> bool:
-        return any(opens <= time < shuts for opens, shuts in self.periods)
+        begun = bisect.bisect_right(self.periods, (time, math.inf))
+        return begun > 0 and time < self.periods[begun - 1][1]
 
     def next_switch(self, time: float) -> float:
-        return min((edge for period in self.periods for edge in period if edge > time), default=math.inf)
+        begun = bisect.bisect_right(self.periods, (time, math.inf))
+        if self.is_open(time):
+            return self.periods[begun - 1][1]
+        return self.periods[begun][0] if begun < len(self.periods) else math.inf
 
 
 class Outlet(NamedTuple):

@@ -26,6 +26,24 @@ class Leg(NamedTuple):
         return routes_of(self.crowd.site, self.goals)
 
 
+class WaitingArea(NamedTuple):
+    """An area in which people wait. A wait runs only within it, and it holds no more than its capacity."""
+
+    shape: Shape
+    capacity: float  # as a mass
+    legs: dict[int, int]  # for each leg that waits here, the leg that leads to it
+
+
+def waiting_areas(legs: Sequence[Leg]) -> list[WaitingArea]:
+    areas = dict[Shape, WaitingArea]()
+    for index, leg in enumerate(legs):
+        if leg.following is not None and legs[leg.following].wait:
+            (shape,) = leg.goals
+            area = areas.setdefault(shape, WaitingArea(shape, leg.crowd.capacity * shape.area, {}))
+            area.legs[leg.following] = index
+    return [*areas.values()]
+
+
 def legs_of(crowds: Sequence[Crowd], areas: Mapping[str, Shape]) -> list[Leg]:
     """Each group's first leg comes first, so that it has the group's own index."""
     firsts, later = list[Leg](), list[Leg]()

@@ -11,14 +11,17 @@ from jostle.routing.queues import Queues, pass_cell
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled, inlined
 
+LEVEL = np.zeros((0, 3))  # the `climb` of a floor on which no way is slower than its reverse
+
 
 @compiled
 def fast_marching(
-    beside: Ints, spacing: Floats, slowness: Floats, is_goal: Mask, queues: Queues | None = None
+    beside: Ints, spacing: Floats, slowness: Floats, is_goal: Mask, climb: Floats, queues: Queues | None
 ) -> tuple[Floats, Floats]:
-    """T in each cell, infinite where there is no way, and |∇T| as `queues` have stretched it.
+    """T in each cell, infinite where there is no way, and |∇T| as stairs and `queues` have stretched it.
 
-    `beside` is −1 at a wall.
+    `beside` is −1 at a wall. `climb` has rows of a vector a and a share b: someone who walks along e there
+    takes 1 + b·clip(a·e, −1, 1) times as long.
     """
     count, charged, stretch = len(slowness), slowness.copy(), 1.0
     # Cells that the front has passed. The last entry stands for every wall.
@@ -44,6 +47,16 @@ def fast_marching(
                 along_y = min(known[beside[other, 2]], known[beside[other, 3]])
                 cost = stretch * slowness[other]
                 arrival = _upwind_time(along_x, along_y, spacing[0], spacing[1], cost)
+                if len(climb) and climb[other, 2]:
+                    x, y = max(arrival - along_x, 0.0) / spacing[0], max(arrival - along_y, 0.0) / spacing[1]
+                    x, y = (
+                        -x if along_x == known[beside[other, 0]] else x,
+                        -y if along_y == known[beside[other, 2]] else y,
+                    )
+                    cost *= 1 + climb[other, 2] * min(
+                        max((x * climb[other, 0] + y * climb[other, 1]) / cost, -1.0), 1.0
+                    )
+                    arrival = _upwind_time(along_x, along_y, spacing[0], spacing[1], cost)
                 if arrival < tentative[other]:
                     tentative[other], charged[other] = arrival, cost
                     _sift_up(times, cells, size, arrival, other)

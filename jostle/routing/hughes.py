@@ -10,10 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from jostle.geometry.cells import Cells
+from jostle.geometry.shapes import Shape
 from jostle.routing.eikonal import fast_marching
 from jostle.routing.queues import Gates, queues_at
+from jostle.routing.routes import Site
+from jostle.routing.terrain import slowness_by_direction
 from jostle.routing.varadhan import factorised
-from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled
 
 # The share of its drop that a cell's steepest face keeps, so that every cell still drains to the goal.
@@ -21,8 +24,14 @@ _KEPT = 0.1
 
 
 class Hughes:
-    def __init__(self, cells: Cells, is_goal: Mask, slowness: Floats, gates: Gates, spreading: float) -> None:
-        self._cells, self._is_goal, self._slowness, self._gates = cells, is_goal, slowness, gates
+    def __init__(
+        self, site: Site, cells: Cells, goals: tuple[Shape, ...], gates: Gates, spreading: float
+    ) -> None:
+        self._cells, self._gates = cells, gates
+        self._is_goal = is_goal = cells.is_filled_by(*goals)
+        self._slowness, self._climb = slowness_by_direction(site.terrain, cells, site.speed)
+        # Flows towards the gates are reckoned in the direction that stairs have on the empty floor.
+        self._usual_slowness = site.slowness(cells, goals)
         rates = (spreading / cells.grid.spacing) ** 2
         self._conductance = cells.aperture * rates.repeat(2) * ~is_goal[:, None]
         # u = 0 in the goal.
@@ -31,8 +40,10 @@ class Hughes:
     def drops(self, density: Floats, speed_share: Floats) -> Floats:
         """[cell, direction] of a distance whose descent is the way, given each cell's ρ and f(ρ)."""
         cells, cost = self._cells, self._slowness / speed_share
-        queues = queues_at(self._gates, density / cost)
-        times, cost = fast_marching(cells.beside, cells.grid.spacing, cost, self._is_goal, queues)
+        queues = queues_at(self._gates, density / (self._usual_slowness / speed_share))
+        times, cost = fast_marching(
+            cells.beside, cells.grid.spacing, cost, self._is_goal, self._climb, queues
+        )
         drop, divergence = _unit_drops(cells.beside_or_self, times, cost, self._conductance)
         _spread(cells.beside_or_self, self._solve(-divergence), drop)
         return drop

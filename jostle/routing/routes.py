@@ -20,7 +20,8 @@ from jostle.geometry.interpolation import stencil_at
 from jostle.geometry.shapes import Shape
 from jostle.geometry.throats import throats_of
 from jostle.routing.descent import descent_on_faces, directions_between, steepest_descent
-from jostle.routing.terrain import Terrain, slowness_either_way
+from jostle.routing.eikonal import fast_marching
+from jostle.routing.terrain import Terrain, slowness_by_direction
 from jostle.routing.varadhan import varadhan_distances
 from jostle.support.arrays import Floats, Mask
 
@@ -43,8 +44,13 @@ class Site(NamedTuple):
     def cells(self) -> Cells:
         return _route_cells(self.floor, min(self.detail, self.smoothing or np.inf))
 
-    def slowness(self, cells: Cells) -> Floats:
-        return slowness_either_way(self.terrain, cells, self.speed)
+    def slowness(self, cells: Cells, goals: tuple[Shape, ...]) -> Floats:
+        """[cell]. Stairs count as going up or down, whichever the quickest way to these goals does there."""
+        mean, climb = slowness_by_direction(self.terrain, cells, self.speed)
+        if len(climb) == 0:
+            return mean
+        is_goal = cells.is_filled_by(*goals)
+        return fast_marching(cells.beside, cells.grid.spacing, mean, is_goal, climb, None)[1]
 
 
 class Routes:
@@ -58,7 +64,7 @@ class Routes:
         sources, level = self._sources_on(cells), np.zeros(cells.beside.shape)
         # [goal, cell]; with one goal there is nothing to choose.
         self._to_each = (
-            varadhan_distances(cells, sources, self._short, level, site.slowness(cells))
+            varadhan_distances(cells, sources, self._short, level, site.slowness(cells, goals))
             if goals[1:]
             else None
         )
@@ -74,7 +80,7 @@ class Routes:
 
     def _drops(self, cells: Cells, to_each: Floats | None, smoothing: float) -> tuple[Cells, Floats]:
         """The cells parted along the watersheds, and how far the distance falls across each face."""
-        sources, slowness = self._sources_on(cells), self._site.slowness(cells)
+        sources, slowness = self._sources_on(cells), self._site.slowness(cells, self.goals)
         divides, rise = _watersheds(cells, sources, to_each)
         if divides.any():
             cells = dataclasses.replace(cells, beside=np.where(divides, -1, cells.beside))

@@ -9,7 +9,7 @@ import shapely
 from jostle.geometry.floor import Floor
 from jostle.geometry.interpolation import Stencil, stencil_at
 from jostle.geometry.throats import doors_of
-from jostle.routing.eikonal import fast_marching
+from jostle.routing.eikonal import LEVEL, fast_marching
 from jostle.routing.routes import cells_sized
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled
@@ -40,7 +40,10 @@ class Sight:
 
     def density_of(self, stencil: Stencil, mass: Floats) -> Floats:
         """[cell], of masses at a stencil's points."""
-        density = _deposited(stencil, np.ascontiguousarray(mass, float), self.cells.volume) / self.cells.areas
+        masses = _deposited(stencil, np.ascontiguousarray(mass, float), self.cells.volume)
+        return self.smoothed(masses / self.cells.areas)
+
+    def smoothed(self, density: Floats) -> Floats:
         step, steps = self._diffusion
         for _ in range(steps):
             density = step @ density
@@ -68,7 +71,7 @@ class Sight:
         along = np.linspace(doors[:, 0], doors[:, 1], 4 * WIDEST_DOOR)[1:-1]
         is_door[cells.locate(along.reshape(-1, 2))] = True
         slowness = np.full(len(cells), 1 / self.reach)
-        return fast_marching(cells.beside, cells.grid.spacing, slowness, is_door)[0]
+        return fast_marching(cells.beside, cells.grid.spacing, slowness, is_door, LEVEL, None)[0]
 
 
 @compiled

@@ -7,6 +7,8 @@ import shapely
 
 from jostle.geometry.cells import Cells
 from jostle.geometry.shapes import Shape
+from jostle.routing.descent import unit_rows
+from jostle.routing.eikonal import LEVEL
 from jostle.support.arrays import Floats
 
 # Someone counts as wholly climbing or descending once the cosine of their way to the stairs is this large.
@@ -47,8 +49,12 @@ def slowness(table: Floats, desired: Floats) -> Floats:
     return np.asarray(1 + table[:, _DRAG] + np.maximum(speed * pace - stairs, 0))
 
 
-def slowness_either_way(terrain: Terrain, cells: Cells, speed: float) -> Floats:
-    """[cell], as routes weigh it. Stairs count with the mean of the times up and down."""
+def slowness_by_direction(terrain: Terrain, cells: Cells, speed: float) -> tuple[Floats, Floats]:
+    """The mean [cell] of the slowness up and down, and the `climb` that `eikonal.fast_marching` takes."""
     table = terrain_table(terrain, cells)
-    table[:, _PACE_UP] = 0
-    return slowness(table, np.broadcast_to([speed, 0.0], (len(cells), 2)))
+    way = unit_rows(table[:, _UP:])
+    # On the level, any way will do.
+    way[~way.any(axis=1)] = 1, 0
+    up, down = (slowness(table, sign * speed * way) for sign in (1, -1))
+    climb = np.column_stack([way / _ALONG, (up - down) / (up + down)])
+    return (up + down) / 2, climb if climb[:, 2].any() else LEVEL

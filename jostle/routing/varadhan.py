@@ -20,6 +20,8 @@ from jostle.support.arrays import Floats
 # ψ falls by e every δ. Starting it this high lets a route run for 1,300 δ before it underflows.
 _SOURCE = 1e280
 _FAINTEST = 1e-290
+# Half the exponent by which ψ may fall across one cell, so that a very slow zone does not underflow at once.
+_STEEPEST = 5.0
 
 
 def factorised(operator: Any) -> Callable[[Floats], Floats]:
@@ -31,12 +33,11 @@ def varadhan_distances(
     cells: Cells, sources: Floats, smoothing: float, rise: Floats, slowness: Floats
 ) -> Floats:
     """[source, cell], infinite where there is no way. Beyond a face with a `rise`, T is that much larger."""
-    on_faces = (slowness[:, None] + slowness[cells.beside_or_self]) / 2
-    cells = dataclasses.replace(cells, volume=cells.volume * slowness, aperture=cells.aperture / on_faces)
     while True:
+        slowed = _slowed(cells, slowness, smoothing)
         rates = (smoothing / cells.grid.spacing) ** 2
-        leaks = (-np.expm1(-rise / smoothing) * cells.aperture) @ rates.repeat(2)
-        operator = sparse.diags_array(cells.volume + leaks) - cells.exchange(rates)
+        leaks = (-np.expm1(-rise / smoothing) * slowed.aperture) @ rates.repeat(2)
+        operator = sparse.diags_array(slowed.volume + leaks) - slowed.exchange(rates)
         nearness = factorised(operator)(_SOURCE * sources.T).T
         if not ((nearness > 0) & (nearness < _FAINTEST)).any():
             break
@@ -46,3 +47,16 @@ def varadhan_distances(
     rims = np.where((sources > 0) & (outside | ~outside.any(axis=1, keepdims=True)), nearness, np.nan)
     with np.errstate(divide="ignore"):
         return np.asarray(smoothing * (np.log(np.nanmean(rims, axis=1, keepdims=True)) - np.log(nearness)))
+
+
+def _slowed(cells: Cells, slowness: Floats, smoothing: float) -> Cells:
+    """With volumes times the slowness, and apertures over it.
+
+    Across a cell of size h, the discrete ψ falls by the exponent 2 asinh(sh/2δ), which is far less than sh/δ
+    in a slow zone. So s is raised until that exponent is s times the level floor's.
+    """
+    half = cells.grid.spacing[: cells.grid.dimension].mean() / (2 * smoothing)
+    fitted = np.sinh(np.minimum(slowness * np.arcsinh(half), _STEEPEST)) / half
+    slowness = np.where(slowness > 1, np.maximum(fitted, slowness), slowness)
+    on_faces = (slowness[:, None] + slowness[cells.beside_or_self]) / 2
+    return dataclasses.replace(cells, volume=cells.volume * slowness, aperture=cells.aperture / on_faces)

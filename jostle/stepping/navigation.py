@@ -4,16 +4,17 @@ Both solvers use it, each for its own places. docs/model.md states the rules.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from jostle.geometry.interpolation import Stencil, interpolated
-from jostle.geometry.shapes import Shape
+from jostle.geometry.shapes import Shape, polygons_of
 from jostle.laws.speed_law import SpeedLaw
+from jostle.problem.exits import ALWAYS, Gate
 from jostle.problem.legs import Leg
 from jostle.problem.problem import Problem
 from jostle.routing.hughes import Hughes
@@ -22,7 +23,7 @@ from jostle.routing.queues import gates_of
 from jostle.routing.routes import Routes, Site, routes_of
 from jostle.routing.sight import WIDEST_DOOR, Sight
 from jostle.routing.steering import making_room, steered
-from jostle.support.arrays import Floats, Mask
+from jostle.support.arrays import Floats
 
 # The share that a look leaves of the density seen before, and of that by which the quickest way is weighed.
 # A long memory keeps people from flapping between exits.
@@ -31,12 +32,15 @@ _MEMORY, _LONG_MEMORY = 0.5, 0.7
 _SLOWEST = 0.03
 # The quickest way is solved for once in as many looks as the floor is this many reaches of sight across.
 _FLOOR_PER_LOOK = 40
+_NO_GATE = Gate(ALWAYS, math.inf)  # of a waypoint
 
 
 class Way(NamedTuple):
     direction: Floats  # [place, 2], of unit length for those who walk
     pace: Floats | None  # [place]: the share of their speed at which people go; None for all of it
     routes: Routes | None  # the fixed ones that it comes from
+    goals: tuple[Shape, ...] = ()  # none for those who wait
+    unsteered: Floats | None = None  # the short or quickest way, if `direction` is turned from it
 
 
 class Navigation:
@@ -62,8 +66,12 @@ class Navigation:
         ]
         self._first_alike = [*map(kinds.index, kinds)]
         # What is kept for the whole run, and what only until the next look.
-        self._routes, self._cells_in = functools.cache(routes_of), functools.cache(self._filled)
-        self._hughes = functools.cache(self._hughes_for)
+        self._routes, self._cells_in = (
+            functools.cache(routes_of),
+            functools.cache(lambda goals: places.cells.is_filled_by(*goals)),
+        )
+        self._hughes, self._pieces = functools.cache(self._hughes_for), functools.cache(self._by_part)
+        self._outwards = functools.cache(self._slope_out_of)
         self._ways, self._quickest = dict[int, Way](), dict[Hashable, Floats]()
         self._view: Floats | None = None
 
@@ -120,37 +128,60 @@ class Navigation:
         return self._ways[index]
 
     def _walking(self, leg: Leg) -> Way:
-        (goals, is_shut), places, steers = self._goals_of(leg), self._places, self._problem.people_steer
-        pace = 1.0 - places.touching(self._cells_in(goals)) if is_shut else None
+        places, steers = self._places, self._problem.people_steer
+        chosen = self._exits_now(leg) if leg.exits else {leg.goals[0]: _NO_GATE}
+        goals, shut = tuple(chosen), tuple(goal for goal in chosen if not chosen[goal].is_open(self._time))
+        pace = 1.0 - places.touching(self._cells_in(shut)) if shut else None
         if leg.crowd.is_quickest:
             routes = None
-            short = wide = self._quickest_way(leg, goals)
+            short = wide = self._quickest_way(leg, chosen)
         else:
             routes = self._routes(leg.crowd.site, goals)
             short, wide = places.fixed(routes, short=steers), places.fixed(routes, short=False)
-        return Way(
-            steered(short, wide, self._seen_at_places(), self._clarity) if steers else wide, pace, routes
-        )
+        if not steers:
+            return Way(wide, pace, routes, goals)
+        return Way(steered(short, wide, self._seen_at_places(), self._clarity), pace, routes, goals, short)
 
     def _waiting(self, areas: tuple[Shape, ...]) -> Way:
-        direction, pace = making_room(self._seen_at_places())
+        direction, pace = making_room(self._seen_at_places(), self._outwards(*areas))
         return Way(self._places.confined(direction, self._cells_in(areas)), pace, None)
 
-    def _goals_of(self, leg: Leg) -> tuple[tuple[Shape, ...], bool]:
-        """Those that are open, and False. Or else those that will open, or else all, and True."""
-        gates = [self._problem.gates[k] for k in leg.exits]
-        is_open = [gate.is_open(self._time) for gate in gates]
-        will_open = [gate.next_switch(self._time) < math.inf for gate in gates]
-        chosen = tuple(itertools.compress(leg.goals, is_open if any(is_open) else will_open))
-        return chosen or leg.goals, bool(gates) and not any(is_open)
+    def _slope_out_of(self, area: Shape) -> Floats:
+        assert self._sight is not None
+        sight, packed = self._sight, self._problem.laws.capacity / self._critical
+        inside = sight.smoothed(np.minimum(sight.cells.covered_share(area) / sight.cells.volume, 1))
+        return interpolated(self._at_places, sight.with_slope(-packed * inside))[:, 1:]
 
-    def _filled(self, goals: tuple[Shape, ...]) -> Mask:
-        cells = self._places.cells
-        return np.isin(np.arange(len(cells)), cells.filled_by(*goals))
+    def _exits_now(self, leg: Leg) -> dict[Shape, Gate]:
+        """In each separate part of the floor: those that are open, or else those that will, or else all."""
+        gates, time = self._problem.gates, self._time
+        rank = {
+            k: 0 if gates[k].is_open(time) else 1 + math.isinf(gates[k].next_switch(time)) for k in leg.exits
+        }
+        pieces = {
+            k: self._pieces(goal) if any(rank.values()) else {}
+            for k, goal in zip(leg.exits, leg.goals, strict=True)
+        }
+        best = dict[int, int]()
+        for k, parts in pieces.items():
+            best |= {part: min(rank[k], best.get(part, rank[k])) for part in parts}
+        chosen = {}
+        for k, goal in zip(leg.exits, leg.goals, strict=True):
+            kept = [piece for part, piece in pieces[k].items() if best[part] == rank[k]]
+            if len(kept) == len(pieces[k]):
+                chosen[goal] = gates[k]
+            elif kept:
+                chosen[shapely.union_all(kept)] = gates[k]
+        return chosen
 
-    def _quickest_way(self, leg: Leg, goals: tuple[Shape, ...]) -> Floats:
-        rates = dict(zip(leg.goals, (self._problem.gates[k].capacity for k in leg.exits), strict=False))
-        key = leg.crowd.site, goals, tuple(rates.get(goal, math.inf) / leg.crowd.speed for goal in goals)
+    def _by_part(self, goal: Shape) -> dict[int, Shape]:
+        """Its floor in each of the separate parts of the whole floor, by their numbers."""
+        cells, polygons = self._places.cells, np.array(polygons_of(goal), object)
+        parts = cells.parts[cells.locate(shapely.get_coordinates(shapely.point_on_surface(polygons)))]
+        return {int(part): shapely.union_all(polygons[parts == part]) for part in np.unique(parts)}
+
+    def _quickest_way(self, leg: Leg, goals: dict[Shape, Gate]) -> Floats:
+        key = leg.crowd.site, tuple(goals), tuple(gate.capacity / leg.crowd.speed for gate in goals.values())
         if key not in self._quickest:
             seen = np.column_stack([self._weighed, np.maximum(self._law.at(self._weighed), _SLOWEST)])
             drops = self._hughes(*key).drops(*interpolated(self._at_cells, seen).T)
@@ -166,9 +197,9 @@ class Navigation:
         # On a line there is no width to spread over.
         spreading = (site.smoothing or 2 * self._problem.sight) * (site.floor.dimension - 1)
         cells, widest = self._places.cells, WIDEST_DOOR * self._problem.sight
-        slowness = site.slowness(cells)
+        slowness = site.slowness(cells, goals)
         gates = gates_of(cells, dict(zip(goals, limits, strict=True)), self._law.peak_flux / slowness, widest)
-        return Hughes(cells, self._cells_in(goals), slowness, gates, spreading)
+        return Hughes(site, cells, goals, gates, spreading)
 
     @functools.cached_property
     def _at_cells(self) -> Stencil:

@@ -3,16 +3,16 @@ import pytest
 import shapely
 
 from jostle.geometry.floor import Floor
-from jostle.routing.eikonal import fast_marching
+from jostle.routing.eikonal import LEVEL, fast_marching
 from jostle.routing.routes import cells_sized
 
 
 def times(shape, size, goal, slowness=lambda points: np.ones(len(points))):
     left, bottom, right, top = shape.bounds
     cells = cells_sized(Floor(shape, ((left, right), (bottom, top)), ()), size)
-    return cells, fast_marching(cells.beside, cells.grid.spacing, slowness(cells.points), goal(cells.points))[
-        0
-    ]
+    return cells, fast_marching(
+        cells.beside, cells.grid.spacing, slowness(cells.points), goal(cells.points), LEVEL, None
+    )[0]
 
 
 def test_it_converges_at_first_order_in_a_medium_with_a_known_answer():

@@ -4,16 +4,13 @@ import functools
 from collections.abc import Hashable
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
+from jostle.continuum.mesh.drainage import Drainage
 from jostle.continuum.mesh.graph import Mesh
+from jostle.geometry.shapes import Shape
 from jostle.routing.descent import descent_on_faces, steepest_descent, unit_rows
 from jostle.routing.routes import MAX_ROUTE_CELLS, Routes
 from jostle.support.arrays import Floats, Ints, Mask
-
-# A face drains a cell if it carries this share of it in the time of walking across a cell.
-_DRAINS = 0.1
 
 
 class FacePlaces:
@@ -23,7 +20,7 @@ class FacePlaces:
         self._mesh, self.cells = mesh, mesh.floor
         is_fitted = has_speed_law and mesh.floor.is_cut and mesh.grid.dimension == 2
         self._resolves_doors = is_fitted and mesh.cells <= MAX_ROUTE_CELLS
-        self._fixed = dict[Hashable, Floats]()
+        self._fixed, self._drainage = dict[Hashable, Floats](), dict[Hashable, Drainage]()
 
     @functools.cached_property
     def points(self) -> Floats:
@@ -44,10 +41,18 @@ class FacePlaces:
                 own[mesh.boundary.face] = np.nan
                 way[face, axis] = np.where(np.isnan(own), way[face, axis], own)
                 self.hold_to_doors(way)
-            way[face, axis] = across = _drained(way[face, axis], mesh, mesh.floor.filled_by(*routes.goals))
-            way[face, 1 - axis] = np.sign(way[face, 1 - axis]) * np.sqrt(np.maximum(1 - across**2, 0))
+            way[face, 1 - axis] = np.sign(way[face, 1 - axis]) * np.sqrt(
+                np.maximum(1 - way[face, axis] ** 2, 0)
+            )
+            self.drain(way, routes.goals)
             self._fixed[key] = way
         return self._fixed[key]
+
+    def drain(self, way: Floats, goals: tuple[Shape, ...]) -> None:
+        """Mend a way so that it leads from every cell to these goals. Works in place."""
+        if goals not in self._drainage:
+            self._drainage[goals] = Drainage(self._mesh, self.cells.filled_by(*goals))
+        self._drainage[goals].mend(way)
 
     def descending(self, drop: Floats) -> Floats:
         way, boundary = descent_on_faces(self.cells, drop).reshape(-1, 2)[self._above], self._mesh.boundary
@@ -86,36 +91,3 @@ class FacePlaces:
             lengths = mesh.aperture[face] * mesh.grid.spacing[1 - axis]
             doors.append((face, axis, lengths, float(np.hypot(*(throat[1] - throat[0])))))
         return doors
-
-
-def _drained(across: Floats, mesh: Mesh, sinks: Ints) -> Floats:
-    """A route's component across each face, mended so that every cell drains to the sinks.
-
-    A cell that an oblique wall cuts can be left with no way out. It then gets the mesh's own shortest one.
-    """
-    cell, direction = np.nonzero(
-        (mesh.faces.of_cell >= 0) & (mesh.faces.neighbours[: mesh.cells] < mesh.cells)
-    )
-    face, other, outward = (
-        mesh.faces.of_cell[cell, direction],
-        mesh.faces.neighbours[cell, direction],
-        direction % 2 * 2 - 1,
-    )
-
-    def towards_sinks(chosen: Ints) -> tuple[Floats, Ints]:
-        lengths = mesh.face_spacing()[face[chosen]] / mesh.aperture[face[chosen]]
-        ends = (other[chosen].astype(np.int32), cell[chosen].astype(np.int32))
-        backwards = sparse.csr_array((lengths, ends), (mesh.cells,) * 2)
-        return dijkstra(backwards, indices=sinks, min_only=True, return_predecessors=True)[:2]  # type: ignore[no-any-return]
-
-    next_cell = towards_sinks(np.arange(len(face)))[1]
-    is_shortest, is_mended = other == next_cell[cell], np.zeros(len(face), bool)
-    while True:
-        drains = is_mended | (outward * across[face] * mesh.aperture[face] >= _DRAINS * mesh.volume[cell])
-        is_stuck = (next_cell >= 0) & np.isinf(towards_sinks(np.flatnonzero(drains))[0])
-        if not is_stuck.any():
-            return across
-        # Those upstream of a trap are freed with it. Only where people go round in a circle is there none.
-        is_trap = is_stuck & (np.bincount(cell[drains], minlength=mesh.cells) == 0)
-        is_mended |= is_shortest & (is_trap if is_trap.any() else is_stuck)[cell]
-        across[face[is_mended]] = outward[is_mended]

@@ -9,14 +9,21 @@ from jostle.support.arrays import Floats, Mask
 
 
 class Region:
-    def __init__(self, area: Shape, problem: Problem) -> None:
+    def __init__(self, area: Shape, problem: Problem, least_depth: float = 0.0) -> None:
         parts = [
             _within_reach(part, problem.floor.shape, 2 * problem.resolution.standoff)
             for part in polygons_of(area)
         ]
         self.shape = shapely.union_all(parts) if parts[1:] else parts[0]
+        if (lack := least_depth - self.depth) > 0:
+            self.shape = _grown(self.shape, problem.floor.shape, lack / 2)
         shapely.prepare(self.shape)
         self._bounds = self.shape.bounds
+
+    @property
+    def depth(self) -> float:
+        """The width of a strip, and the radius of a disc."""
+        return float(2 * self.shape.area / self.shape.length)
 
     def is_near(self, low: Floats, high: Floats) -> Mask:
         """Whether each box from `low` to `high` meets its own."""
@@ -38,7 +45,10 @@ class Region:
 
 def _within_reach(area: Shape, floor: Shape, reach: float) -> Shape:
     """Particles stand off walls, so a region that hugs one is grown by `reach`, on its own side of it."""
-    if area.intersection(floor.buffer(-reach)).area > 0.1 * area.area:
-        return area
+    is_clear = area.intersection(floor.buffer(-reach)).area > 0.1 * area.area
+    return area if is_clear else _grown(area, floor, reach)
+
+
+def _grown(area: Shape, floor: Shape, reach: float) -> Shape:
     grown = polygons_of(area.buffer(reach).intersection(floor))
     return shapely.union_all([part for part in grown if part.intersects(area)])

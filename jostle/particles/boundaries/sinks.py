@@ -34,9 +34,9 @@ class Sinks:
 
     def next_event(self, time: float) -> float:
         """When an exit with a capacity can take the next one. Those in quick succession go in batches."""
-        return max(
-            float(self._gate_free_at[self._gate_free_at > time].min(initial=math.inf)), time + self._batch
-        )
+        busy = zip(self._gate_free_at.tolist(), self._gates, strict=True)
+        turns = [free_at for free_at, gate in busy if free_at > time and gate.is_open(time)]
+        return max(min(turns, default=math.inf), time + self._batch)
 
     def count_crossings(self, inventory: Inventory, chosen: Mask | Ints, start: Floats, end: Floats) -> None:
         """Of the chosen particles, who move from `start` to `end`."""
@@ -51,8 +51,12 @@ class Sinks:
         """Remove whoever has reached an exit of theirs, on the way from `start` to `end`, in turn."""
         people, has_left = inventory.people, np.zeros(len(start), bool)
         low, high = np.minimum(start, end), np.maximum(start, end)
+        is_shut = [not gate.is_open(time - dt / 2) for gate in self._gates]
+        # A shut exit works off none of anyone's turn, or each short opening would pass a whole person.
+        self._gate_free_at[is_shut] += dt
         for k, (outlet, region) in enumerate(zip(self._outlets, self._regions, strict=True)):
-            if not self._gates[outlet.exit].is_open(time - dt / 2):
+            if is_shut[outlet.exit]:
+                self._free_at[k] += dt
                 continue
             near = self._near(k, people, low, high, time)
             if len(near := near[~has_left[near]]):

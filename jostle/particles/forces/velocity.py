@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.geometry.sight import first_trespasser
-from jostle.geometry.walls import build_walls
 from jostle.laws.vacuum import TRACE
-from jostle.particles.boundaries.sliding import slide_along_walls
+from jostle.particles.boundaries.sliding import slide_along_walls, walls_of
 from jostle.particles.forces.congestion import DECAY, OWN, SHARED, force_law, force_weights
 from jostle.particles.forces.kernel import build_kernel
 from jostle.particles.forces.neighbours import VerletList
@@ -68,7 +67,7 @@ class Forces:
         self._kernel = build_kernel(resolution.kernel, radius, floor.dimension)
         self._force = force_law(problem.laws, resolution.is_symmetric, self._kernel.response)
         law, self._company = problem.laws.speed_law, _COMPANY * resolution.are_people
-        self._walls = build_walls(floor, problem.open_sides, radius, resolution.standoff)
+        self._walls = journeys.walls if journeys else walls_of(problem)
         self._braking, self._in_the_open = resolution.braking, np.zeros((0, 3))
         self.neighbours = VerletList(floor.box, floor.periods, radius, resolution.spacing, counters)
         self._sums = PairSums(self.neighbours, self._kernel, self._walls, resolution.standoff)

@@ -1,0 +1,70 @@
+"""Waypoints, at which particles pass to their next leg, and the areas in which they wait."""
+
+import math
+
+import numpy as np
+import shapely
+
+from jostle.particles.boundaries.regions import Region
+from jostle.particles.population import INSIDE, Population
+from jostle.problem.legs import WaitingArea, waiting_areas
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Mask
+
+
+class Waypoints:
+    def __init__(self, problem: Problem) -> None:
+        legs, self._radius = problem.legs, problem.resolution.radius
+        self._waits = np.array([leg.wait for leg in legs])
+        self._delays = np.array([leg.crowd.delay for leg in legs])
+        self._following = np.array([leg.following or -1 for leg in legs])
+        self._passed = {
+            k: Region(leg.goals[0], problem)
+            for k, leg in enumerate(legs)
+            if leg.following and not (leg.wait or legs[leg.following].wait)
+        }
+        # A route may end anywhere within a cell of its goal, and that must be in the area.
+        self._areas = [
+            (area, Region(area.shape, problem, least_depth=2 * problem.site.cells.grid.spacing.max()))
+            for area in waiting_areas(legs)
+        ]
+
+    def next_event(self, people: Population, place: Floats, time: float) -> tuple[float, float]:
+        """When the first wait is over, and when someone could have gone halfway through their area."""
+        release = arrival = math.inf
+        for area, region in self._areas:
+            release = people.wait_until[np.isin(people.leg, [*area.legs])].min(initial=release)
+            is_near = region.is_near(place - self._radius, place + self._radius)
+            near = is_near & np.isin(people.leg, [*area.legs.values()]) & (self._delays[people.leg] <= time)
+            way = shapely.distance(region.shape, shapely.points(place[near])) + region.depth / 2
+            arrival = (time + way / people.desired[near, 0]).min(initial=arrival)
+        return float(release), float(arrival)
+
+    def pass_on(self, people: Population, start: Floats, end: Floats, time: float) -> None:
+        """Those who have waited, or have reached a waypoint on the way from `start` to `end`."""
+        is_walking = (people.role == INSIDE) & (self._delays[people.leg] < time)
+        if self._areas:
+            has_waited = (self._waits[people.leg] > 0) & (people.wait_until <= time)
+            people.leg[has_waited], people.waited[has_waited] = self._following[people.leg[has_waited]], 0
+        for index, region in self._passed.items():
+            chosen = np.flatnonzero((people.leg == index) & is_walking)
+            people.leg[chosen[region.is_met(start[chosen], end[chosen])]] = self._following[index]
+        for area, region in self._areas:
+            is_within = shapely.intersects_xy(region.shape, *end.T)
+            for waiting, leading in area.legs.items():
+                # Whoever is pushed out walks back in, and keeps the time that they have waited.
+                out = (people.leg == waiting) & ~is_within
+                people.waited[out] = self._waits[waiting] - (people.wait_until[out] - time)
+                people.leg[out], people.wait_until[out] = leading, time
+            self._admit(area, people, is_within & is_walking, time)
+
+    def _admit(self, area: WaitingArea, people: Population, is_within: Mask, time: float) -> None:
+        """As many as fit, and at least one. Those who have waited longest come first."""
+        come = np.flatnonzero(is_within & np.isin(people.leg, [*area.legs.values()]))
+        come = come[np.argsort(-people.waited[come], kind="stable")]
+        held = people.mass[np.isin(people.leg, [*area.legs])].sum()
+        come = come[
+            : max(np.searchsorted(held + np.cumsum(people.mass[come]), area.capacity), int(held == 0))
+        ]
+        people.leg[come] = self._following[people.leg[come]]
+        people.wait_until[come] = time + self._waits[people.leg[come]] - people.waited[come]

@@ -8,6 +8,7 @@ from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.exchange import Exchange
 from jostle.coupled.mirror import Deposit
 from jostle.coupled.territory import Territory
+from jostle.laws.kernels import normalised_profile
 from jostle.laws.vacuum import SMOOTHED_TAIL, TRACE, VACUUM
 from jostle.particles.population import INSIDE, Population
 from jostle.particles.stepper import ParticleStepper
@@ -16,6 +17,8 @@ from jostle.results.variables import RENAMED, SEAM, labelled
 from jostle.stepping.stepper import Frame
 from jostle.support.arrays import Floats
 
+# A density below this many peaks of one kernel is that of too few particles for the kernel to show.
+_FEW = 4
 _DOT = "dot "
 _DOTS_HOLD = ("phase", "mass", "position", "velocity", "desired_velocity", "kernel_density", "pressure")
 
@@ -36,6 +39,9 @@ class Frames:
             exchange.mirror.kernel,
             territory.weight(territory.distance[territory.held]),
         )
+        resolution, dimension = self._problem.resolution, self._problem.floor.dimension
+        self._peak = float(normalised_profile(resolution.kernel, dimension)(0)) / resolution.radius**dimension
+        self._wide_blur = exchange.mirror.blur
         self._slots = np.array(continuum.frames.slots)
         # By a particle's number, its number in the result, which it gets when it is first shown.
         self._tracks = np.zeros(0, int)
@@ -47,15 +53,15 @@ class Frames:
         place = self._particles.wrapped(people.position)
         people.node = self._exchange.mirror.nodes_of(people, place)
         deposit = Deposit(self._territory, place)
-        density = self._density(people, deposit, dots["kernel_density"].max(initial=0))
+        density = self._density(people, deposit, dots["kernel_density"])
         self._put_densities(frame, density)
         self._put_means(frame, people, deposit, dots)
         if "wait_left" in frame:
             self._put_waits(frame, people, dots)
         return frame | {"at_seam": self._exchange.reservoir.waiting.sum()} | self._shown(people, place, dots)
 
-    def _density(self, people: Population, deposit: Deposit, densest: float) -> Floats:
-        """[phase, cell]. The particles are smoothed as far as their kernel smooths.
+    def _density(self, people: Population, deposit: Deposit, felt: Floats) -> Floats:
+        """[phase, cell]. The particles are smoothed as far as their kernel smooths, or further if few.
 
         Towards the seam the mirror adds its finer detail, so that the field joins the continuum's.
         """
@@ -64,10 +70,15 @@ class Frames:
         mirrored = density[:, held]
         phase = self._exchange.mirror.phases_of(people)
         actual = deposit(people.mass, phase, len(density)) + self._exchange.waiting()
+        # One person's kernel, folded into a corner, would read like a jam.
+        loneliness = np.maximum(1 - felt / (_FEW * self._peak * people.mass), 0)
+        lone = deposit(people.mass * loneliness, phase, len(density))
         density[:, held] = 0
         masses, outside = actual @ territory.areas, density @ territory.cells.areas
-        joined = mirrored + self._exchange.mirror.blur(actual - mirrored)
-        smooth = np.maximum(joined + self._weight * (self._blur(actual) - joined), 0)
+        joined = mirrored + self._exchange.mirror.smoothed(actual - mirrored)
+        smooth = np.maximum(
+            joined + self._weight * (self._blur(actual - lone) + self._wide_blur(lone) - joined), 0
+        )
         # Each phase keeps its mass. A debt of the reservoir that no particle covers is the continuum's.
         for own in self._exchange.reservoir.members:
             total, kept = masses[own].sum(), np.maximum(masses[own], 0)
@@ -75,7 +86,7 @@ class Frames:
             density[own] *= max(1 + min(total, 0) / max(outside[own].sum(), TRACE), 0)
         density[:, held] = smooth * (masses / np.maximum(smooth @ territory.areas, TRACE))[:, None]
         capacity = self._problem.laws.capacity
-        return self._levelled(density, max(FULL * capacity, densest, mirrored.sum(axis=0).max()))
+        return self._levelled(density, max(FULL * capacity, felt.max(initial=0), mirrored.sum(axis=0).max()))
 
     def _levelled(self, density: Floats, highest: float) -> Floats:
         """In a jam the smoothing's slight unevenness is more than the room, so its peaks fill troughs."""

@@ -16,6 +16,8 @@ from jostle.particles.population import Population
 from jostle.support.arrays import Floats, Ints
 
 _WIDTH = 0.5  # of the smoothing, in kernel radii
+# In cells: the depth of the rim along the seam, and the width of the smoothing there, which is at least R.
+_RIM, _RIM_WIDTH = 2, 8
 
 
 class Deposit:
@@ -39,6 +41,9 @@ class Mirror:
         resolution, dimension = continuum.problem.resolution, continuum.problem.floor.dimension
         variance = variance_of(normalised_profile(resolution.kernel, dimension), dimension)
         self.blur = Blur(territory, (_WIDTH * resolution.radius) ** 2)
+        cell = continuum.mesh.grid.spacing[:dimension].max()
+        self._wide_blur = Blur(territory, max(resolution.radius, _RIM_WIDTH * cell) ** 2)
+        self._is_rim = territory.distance[territory.held] > territory.width - _RIM * cell
         self.kernel = Blur(territory, variance * resolution.radius**2)
         desired = continuum.inventory.state.desired
         self._low, self._high = desired.min(axis=2), desired.max(axis=2)
@@ -60,13 +65,21 @@ class Mirror:
     def phases_of(self, people: Population) -> Ints:
         return np.asarray(self._first[people.leg] + people.node)
 
+    def smoothed(self, difference: Floats) -> Floats:
+        """The particles and the reservoir less the mirror, as [phase, held cell].
+
+        In the cells along the seam, that is mostly the reservoir's debts and credits, and the steps by which
+        the cells miss the rounded seam. No density stands behind those, so they are spread much further.
+        """
+        return self.blur(difference * ~self._is_rim) + self._wide_blur(difference * self._is_rim)
+
     def nudge(self, people: Population, place: Floats, waiting: Floats, share: float) -> None:
         """By this `share` of the difference. `waiting` is the reservoir, as a density [phase, held cell]."""
         held, inventory = self._territory.held, self._continuum.inventory
         deposit, phase = Deposit(self._territory, place), self.phases_of(people)
         old, capacity = inventory.state.density[:, held], self._continuum.problem.laws.capacity
         theirs = deposit(people.mass, phase, len(old))
-        new = np.maximum(old + share * self.blur(theirs + waiting - old), 0)
+        new = np.maximum(old + share * self.smoothed(theirs + waiting - old), 0)
         most = (capacity + old.sum(axis=0)) / 2
         inventory.mirror(held, new * np.minimum(most / np.maximum(new.sum(axis=0), TRACE), 1))
         if len(self._varying):

@@ -17,6 +17,7 @@ from jostle.support.arrays import Floats, Ints, Mask
 # the second.
 _LAST, _LIGHTEST = 0.25, 0.02
 _ROUNDING = 1e-9
+_EVENING = 4  # times as fast as the mirror is nudged
 
 
 class Birth(NamedTuple):
@@ -99,6 +100,8 @@ class Reservoir:
         `is_empty` [group, site] marks the sites that have none of a group outside them.
         """
         self.waiting += share * (self._seam.mixing @ self.waiting.T).T
+        # Where people leave, no birth draws on the balances, and along a grazing stream they would grow.
+        self.waiting[:] = self._seam.evened(self.waiting, inflow < 0, min(_EVENING * share, 1))
         for own, is_deserted in zip(self.members, is_empty, strict=True):
             waiting, is_idle = self.waiting[own], is_deserted & (inflow[own] >= 0)
             shares = np.maximum(inflow[own], 0) * ~is_deserted

@@ -73,6 +73,14 @@ class Seam:
             inflow = inflow + self._sharing @ inflow
         return np.asarray(inflow.T)
 
+    def evened(self, masses: Floats, among: Mask, share: float) -> Floats:
+        """Masses [phase, site], after this `share` of an averaging along the seam `among` some sites."""
+        chosen, masses = among.T * 1.0, masses.T
+        lost = self._sharing @ chosen
+        for _ in range(_SHARINGS):
+            masses = masses + share * chosen * (self._sharing @ (masses * chosen) - masses * lost)
+        return np.asarray(masses.T)
+
     def is_walkable(self, start: Floats, end: Floats) -> Mask:
         return np.asarray(shapely.covers(self._floor, shapely.linestrings(np.stack([start, end], axis=1))))
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from jostle.geometry.interpolation import interpolated, stencil_at
 from jostle.geometry.shapes import Shape
 from jostle.problem.problem import Problem
-from jostle.routing.eikonal import fast_marching
+from jostle.routing.eikonal import LEVEL, fast_marching
 from jostle.support.arrays import Floats, Mask
 
 # In kernel radii: the ramp of θ, and the buffer beyond it. Each is at least a cell wide.
@@ -31,7 +31,9 @@ class Territory:
         wholes = [cells.covered_share(area) > 0 for area in _indivisible(problem)]
         while True:
             # Along the floor, so that the overlap does not reach through a wall.
-            distance = fast_marching(cells.beside, cells.grid.spacing, np.ones(len(cells)), core, None)[0]
+            distance = fast_marching(
+                cells.beside, cells.grid.spacing, np.ones(len(cells)), core, LEVEL, None
+            )[0]
             self.is_held = self._without_slivers(distance <= self.width)
             touched = [whole for whole in wholes if self.is_held[whole].any() and not core[whole].all()]
             if not touched:
@@ -39,7 +41,9 @@ class Territory:
             core = np.any([core, *touched], axis=0)
         self.distance = np.minimum(distance, 2 * self.width)
         self.held = np.flatnonzero(self.is_held)
-        self.areas, self._share = cells.areas[self.held], self._rounded(self.is_held)[:, None]
+        # Smoothing alone would pull the seam in at each corner, and leave the cells there short of people.
+        share = self._rounded(self.is_held)
+        self.areas, self._share = cells.areas[self.held], (2 * share - self._rounded(share))[:, None]
         # Of each cell, its place in `held`; or that of a held one beside it, or else 0.
         self.slot = np.where(self.is_held, np.cumsum(self.is_held) - 1, -1)
         for _ in range(_FRINGE):

@@ -17,7 +17,7 @@ from jostle.bridge.frames import only_frames
 from jostle.bridge.phases import Labels, phase_labels, phase_series
 from jostle.bridge.quantities import field_names
 from jostle.bridge.series import Series, field_series, joined, mixing_series, unsmoothed_series
-from jostle.results import ContinuumResult, CoupledResult, ParticleResult, Result
+from jostle.results import ContinuumResult, ParticleResult, Result
 from jostle.results.result import dots_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
@@ -30,8 +30,8 @@ _BATCHES_KEPT = 3
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Analysis:
-    particles: ParticleResult | CoupledResult
-    continuum: ContinuumResult
+    particles: Result
+    continuum: Result
     smoother: Smoother
     one_fluid: ContinuumResult | bool
     tolerance: float
@@ -55,7 +55,13 @@ class Analysis:
     @functools.cached_property
     def dots(self) -> ParticleResult:
         """The particles of the first side. Those of a coupled run are only some of its crowd."""
-        return cast("ParticleResult", dots_of(self.particles))
+        if (dots := dots_of(self.particles)) is None:
+            raise InputError("both sides are a continuum, so there are no particles to find phases among")
+        return dots
+
+    @property
+    def has_dots(self) -> bool:
+        return "position" in self.particles.dataset
 
     def fields_by_phase(self, labels: Ints) -> xr.Dataset:
         if "found" not in self._kept:
@@ -82,12 +88,16 @@ class Analysis:
     def details(self) -> Series:
         return joined(
             [
-                unsmoothed_series(part.particles, part.continuum, self.smoother)
-                | phase_series(part.dots, self.labels)
-                | mixing_series(part.dots, part.fields_by_phase(self.labels.phase))
+                unsmoothed_series(part.particles, part.continuum, self.smoother) | part._phase_series(self)
                 for part in self.parts()
             ]
         )
+
+    def _phase_series(self, whole: "Analysis") -> Series:
+        if not self.has_dots:
+            return dict.fromkeys(("phases_found", "accuracy"), np.full(len(self.particles.times), np.nan))
+        found = self.fields_by_phase(whole.labels.phase)
+        return phase_series(self.dots, whole.labels) | mixing_series(self.dots, found)
 
     @functools.cached_property
     def shown(self) -> Ints:

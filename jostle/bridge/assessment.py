@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.bridge.budget import Seeds, Share, grid_share, other_seeds
+from jostle.bridge.budget import Seeds, Share, grid_share, no_share, other_seeds
 from jostle.bridge.quantities import floor_figures, floor_gaps
 from jostle.bridge.verdicts import Judgement
-from jostle.results import ContinuumResult, Result
+from jostle.results import Result
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
 
@@ -30,7 +30,7 @@ class Assessment(NamedTuple):
 
 
 def assess(
-    runs: tuple[Result, ContinuumResult],
+    runs: tuple[Result, Result],
     gaps: dict[str, Floats],
     scales: Floats,
     width: float,
@@ -41,7 +41,9 @@ def assess(
     (walkers, fields), by_phase, reason = runs, len(gaps) > 2, ""
     own = np.column_stack([*gaps.values()])
     try:
-        grid = grid_share(fields, width, by_phase)
+        # Two runs of one solver are compared to see what its settings change, so no part is put down to them.
+        is_one_solver = walkers.solver == fields.solver
+        grid = no_share(fields) if is_one_solver else grid_share(fields, width, by_phase)
     except (InputError, SimulationError) as error:
         grid, reason = Share(np.full(own.shape, np.nan), {}), str(error)
     others = other_seeds(walkers, fields, width, by_phase, seeds - 1) if seeds > 1 else None

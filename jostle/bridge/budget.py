@@ -13,7 +13,7 @@ from jostle.bridge.fields import smooth_fields
 from jostle.bridge.quantities import field_norms, floor_gaps
 from jostle.execution.cases import Case, Measured, Workers, compute_cases
 from jostle.methods.schemes import SCHEMES
-from jostle.results import ContinuumResult, Result
+from jostle.results import Result
 from jostle.results.result import in_detail, problem_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
@@ -38,14 +38,18 @@ class Seeds(NamedTuple):
     counts: list[dict[str, Floats]]  # `inside`, `exited` and `passed`, at the continuum's instants
 
 
-def grid_share(fields: ContinuumResult, width: float, by_phase: bool) -> Share:
+def no_share(run: Result) -> Share:
+    return Share(np.zeros((len(run.times), 1)), dict.fromkeys(floor_gaps(run, run), 0.0))
+
+
+def grid_share(fields: Result, width: float, by_phase: bool) -> Share:
     """Richardson's estimate: the change from half as many cells, over 2^p − 1.
 
     A field's order p is observed with a quarter as many. That of a count is too erratic, and is taken as 1.
     """
     if fields.dataset.attrs.get("scheme") not in (None, *SCHEMES):
         # An exact answer has no grid.
-        return Share(np.zeros((len(fields.times), 1)), dict.fromkeys(floor_gaps(fields, fields), 0.0))
+        return no_share(fields)
     half = _Coarser(fields, 2, width, by_phase)
     try:
         quarter: _Coarser | None = _Coarser(fields, 4, width, by_phase)
@@ -70,7 +74,7 @@ def grid_share(fields: ContinuumResult, width: float, by_phase: bool) -> Share:
 
 
 class _Coarser:
-    def __init__(self, fields: ContinuumResult, factor: int, width: float, by_phase: bool) -> None:
+    def __init__(self, fields: Result, factor: int, width: float, by_phase: bool) -> None:
         cells, dt = problem_of(fields).grid.cells, fields.scenario.continuum.dt
         if max(cells) < _FEWEST_CELLS * factor:
             raise InputError(f"a grid of {max(cells)} cells cannot be made coarser")
@@ -96,7 +100,7 @@ class _Coarser:
         return own, field_norms(ours, theirs, self._by_phase)
 
 
-def other_seeds(walkers: Result, fields: ContinuumResult, width: float, by_phase: bool, count: int) -> Seeds:
+def other_seeds(walkers: Result, fields: Result, width: float, by_phase: bool, count: int) -> Seeds:
     """`count` more runs of the particles, in parallel."""
     first = walkers.scenario.particles.seed or 0
     cases = [Case(_with_seed, (walkers, fields, width, by_phase, first + 1 + k)) for k in range(count)]
@@ -121,7 +125,7 @@ def other_seeds(walkers: Result, fields: ContinuumResult, width: float, by_phase
     return Seeds(distances, scatter, [{n: each[n] for n in ("inside", "exited", "passed")} for each in runs])
 
 
-def _with_seed(walkers: Result, fields: ContinuumResult, width: float, by_phase: bool, seed: int) -> Measured:
+def _with_seed(walkers: Result, fields: Result, width: float, by_phase: bool, seed: int) -> Measured:
     run, problem = Rerun(walkers, {"particles.seed": seed}), problem_of(fields)
     smoother, references = Smoother(problem.grid, problem, width), {"particles": walkers, "continuum": fields}
 

@@ -14,7 +14,7 @@ from jostle.bridge.distances import shared_smoother
 from jostle.bridge.frames import at_shared_times, checked
 from jostle.bridge.phases import found_fields, phase_series
 from jostle.results import ContinuumResult, CoupledResult, ParticleResult, Result
-from jostle.results.result import problem_of
+from jostle.results.result import dots_of, on_side, problem_of, side_of
 from jostle.support.errors import InputError, SimulationError
 
 TOLERANCE = 0.1
@@ -26,11 +26,12 @@ class Comparison:
     """Two runs at the times that both saved. Distances are relative to the continuum.
 
     `particle_fields` and `continuum_fields` are as `reconstruct` gives them, with the same smoothing.
+    Of two runs of one solver, `particles` is the first and `continuum` the second.
     Everything is computed when it is first asked for. Only the fields hold all frames in memory.
     """
 
-    particles: ParticleResult | CoupledResult
-    continuum: ContinuumResult
+    particles: Result
+    continuum: Result
     _analysis: Analysis
 
     def __repr__(self) -> str:
@@ -109,9 +110,9 @@ class Comparison:
         if analysis.beside_one_fluid:
             measures["one_fluid_density_l1"] = analysis.beside_one_fluid[0]
         for run in (self.particles, self.continuum):
-            measures[f"{run.solver}_evacuation_time"] = run.evacuation_time
-            measures[f"{run.solver}_mass_error"] = mass_error(run)
-            measures[f"{run.solver}_peak_density"] = details[f"{run.solver}_peak_density"]
+            measures[f"{side_of(run)}_evacuation_time"] = run.evacuation_time
+            measures[f"{side_of(run)}_mass_error"] = mass_error(run)
+            measures[f"{side_of(run)}_peak_density"] = details[f"{side_of(run)}_peak_density"]
         return measures
 
 
@@ -129,8 +130,8 @@ def check_judging(tolerance: float, seeds: int) -> None:
 
 
 def compare(
-    walkers: ParticleResult | CoupledResult,
-    fields: ContinuumResult,
+    walkers: Result,
+    fields: Result,
     *,
     width: float | None = None,
     one_fluid: ContinuumResult | bool = True,
@@ -142,26 +143,33 @@ def compare(
     A continuum of several phases is also set beside `one_fluid`: a run that you give, one made for the
     purpose (True), or none (False). The verdicts in `metrics()` hold relative distances against `tolerance`.
     With `seeds` above 1 the particles are run again, in parallel, until there are that many runs.
-    A coupled run may stand in the place of either.
+    A coupled run may stand in the place of either, and two runs of one solver may be compared too.
     """
     check_judging(tolerance, seeds)
     if isinstance(walkers, ContinuumResult) and isinstance(fields, ParticleResult):
         raise InputError(f"give the particles first and the {walkers.solver} second")
-    checked(walkers, ParticleResult, CoupledResult)
-    checked(fields, ContinuumResult)
+    checked(walkers, ParticleResult, ContinuumResult)
+    checked(fields, ParticleResult, ContinuumResult)
     if walkers.solver == fields.solver:
-        raise InputError("both are coupled runs; give a pure run for one, or use jostle.bridge.distance")
+        walkers, fields = on_side(walkers, "first"), on_side(fields, "second")
+        one_fluid = False if one_fluid is True else one_fluid
+    elif isinstance(fields, CoupledResult):
+        checked(walkers, ParticleResult)
     if not isinstance(one_fluid, bool):
         checked(one_fluid, ContinuumResult)
         at_shared_times(one_fluid, fields)
     if seeds > 1 and walkers.status == "measured":
         raise InputError(f"seeds = {seeds}: measured people cannot be run again; leave it out")
+    if seeds > 1 and dots_of(walkers) is None:
+        raise InputError(f"seeds = {seeds}: a continuum has no seed; leave it out")
     runs = at_shared_times(walkers, fields)
     ours, theirs = (float(run["inside"][0]) for run in runs)
     # Whole people round each group's mass by up to one.
-    rounding = len(walkers.scenario.groups) * float(walkers["mass"].max()) if walkers["mass"].size else 0
-    if walkers.status != "measured" and abs(ours - theirs) > 0.05 * theirs + rounding:
-        message = f"the particles start with a crowd of {ours:.4g} and the continuum with {theirs:.4g}"
+    heaviest = max(np.max(np.asarray(run.dataset.get("mass", 0)), initial=0) for run in runs)
+    is_simulated = "measured" not in (walkers.status, fields.status)
+    if is_simulated and abs(ours - theirs) > 0.05 * theirs + len(walkers.scenario.groups) * heaviest:
+        first = "first run starts" if walkers.solver == fields.solver else "particles start"
+        message = f"the {first} with a crowd of {ours:.4g} and the {side_of(fields)} with {theirs:.4g}"
         warnings.warn(f"{message}; are they runs of one scenario?", stacklevel=2)
     smoother = shared_smoother(*runs, width)
     return Comparison(*runs, Analysis(*runs, smoother, one_fluid, float(tolerance), int(seeds)))

@@ -10,6 +10,7 @@ from jostle.bridge.phases import local_phases
 from jostle.bridge.quantities import field_norms, gross_flux
 from jostle.methods.solvers import SOLVERS
 from jostle.results import ContinuumResult, ParticleResult, Result
+from jostle.results.result import side_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats
 
@@ -22,7 +23,7 @@ def joined(parts: list[Series]) -> Series:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: ContinuumResult) -> Series:
+def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: Result) -> Series:
     """The distances between the smoothed fields, and where a group's density differs most."""
     by_phase, space = theirs.sizes["phase"] > 1, theirs["floor_area"].dims
     local = abs(ours["phase_density"] - theirs["phase_density"]).max("phase").fillna(0)
@@ -33,7 +34,7 @@ def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: ContinuumResult) 
     }
     flux, gross = relative_difference(ours["flux"], theirs["flux"]).to_numpy(), sizes[:, -1]
     gaps = field_norms(ours, theirs, by_phase)
-    if fields.dataset.sizes["phase"] > 1:
+    if fields.dataset.sizes.get("phase", 1) > 1:
         gross = np.maximum(gross, gross_flux(fields))
         flux = np.where(gaps[:, -1] > 0, gaps[:, -1] / np.where(gross > 0, gross, np.nan), 0)
     place = local.argmax(space)
@@ -49,18 +50,19 @@ def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: ContinuumResult) 
     }
 
 
-def unsmoothed_series(walkers: Result, fields: ContinuumResult, smoother: Smoother) -> Series:
+def unsmoothed_series(walkers: Result, fields: Result, smoother: Smoother) -> Series:
+    parts = fields["phase_density" if isinstance(fields, ContinuumResult) else "kernel_density"]
     series = {
         "wasserstein": distance(walkers, fields, "wasserstein").to_numpy(),
         # The kinetic equation has no term for those who come and go at a seam.
         "weak_residual": weak_residual(walkers, width=smoother.width).to_numpy()
         if isinstance(walkers, ParticleResult)
         else np.full(len(walkers.times), np.nan),
-        "lowest_density": _by_frame(fields["phase_density"]).min(axis=1, initial=np.inf),
+        "lowest_density": _by_frame(parts).min(axis=1, initial=np.inf),
     }
     for run in (walkers, fields):
         density = run[SOLVERS[run.solver].density]
-        series[f"{run.solver}_peak_density"] = _by_frame(density).max(axis=1, initial=0)
+        series[f"{side_of(run)}_peak_density"] = _by_frame(density).max(axis=1, initial=0)
     return series
 
 

@@ -25,7 +25,7 @@ def compare(
         str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name; or a stored result.")
     ],
     other: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.nc]", help="After a stored result: another solver's.")
+        Path | None, typer.Argument(metavar="[FILE.nc]", help="After a stored result: another one.")
     ] = None,
     output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
     settings: Settings = None,
@@ -41,7 +41,7 @@ def compare(
     folder = output or Path(f"{Path(source).stem}-comparison")
     outputs = report, metrics = folder / "report.html", folder / "metrics.json"
     if other is None and _is_netcdf(Path(source)):
-        raise InputError(f"{source}: give a scenario, or this result and the other solver's")
+        raise InputError(f"{source}: give a scenario, or this result and another, such as the other solver's")
     if other and settings:
         raise InputError("--set is for a scenario, and these are stored results; leave it out")
     paths = {} if other else {solver: folder / f"{solver}.nc" for solver in ("continuum", "particles")}
@@ -121,20 +121,16 @@ def _checked_runs(
 
 
 def _stored(paths: list[Path]) -> tuple[Any, Any]:
-    """The particles and the continuum, given in either order. Ended runs are read as they are needed."""
+    """The particles and the continuum, given in either order, or two of a kind.
+
+    Ended runs are read as they are needed.
+    """
     from jostle.results.result import load_result, open_result, read_header
 
-    headers = [*map(read_header, paths)]
-    if headers[0].kind is headers[1].kind:
-        raise InputError(
-            f"{paths[0]} and {paths[1]} are both of the solver '{headers[0].kind.solver}'; give those of "
-            "two solvers, or in Python measure these two with jostle.bridge.distance"
-        )
-    results = {
-        header.kind.solver: (load_result if header.status == "incomplete" else open_result)(path)
-        for path, header in zip(paths, headers, strict=True)
-    }
-    first, second = (results[solver] for solver in ("particles", "coupled", "continuum") if solver in results)
+    results = [
+        (load_result if read_header(path).status == "incomplete" else open_result)(path) for path in paths
+    ]
+    first, second = sorted(results, key=lambda run: ("particles", "coupled", "continuum").index(run.solver))
     return first, second
 
 

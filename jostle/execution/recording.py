@@ -18,7 +18,7 @@ from jostle.results.result import Header, open_result, read_header
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.gaps import as_drawn
-from jostle.stepping.checkpoint import read_checkpoint, restore, write_checkpoint
+from jostle.stepping.checkpoint import read_checkpoint, restore, why_unfit, write_checkpoint
 from jostle.stepping.run import Progress, Run, new_run
 from jostle.support.errors import InputError, SimulationError, naming
 from jostle.support.held import Stamp
@@ -149,10 +149,11 @@ class _Recorder:
             part_from_readers(path, self._draft)
             self._aim_at(path)
             return
+        fault = "is ahead of the run's file" if stored else why_unfit(self._checkpoint)
         self._checkpoint.unlink(missing_ok=True)
         if so_far:
             warnings.warn(
-                f"{folder} holds no checkpoint from this version of jostle, so the run starts over; "
+                f"{self._checkpoint} {fault}, so the run starts over; "
                 f"{path} keeps its frames until the new run has as many",
                 stacklevel=4,
             )

@@ -10,8 +10,10 @@ from matplotlib.artist import Artist, setp
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from PIL import Image
 
+from jostle.plots.fonts import fit_fonts, without_glyph_warnings
 from jostle.results import Result
 from jostle.results.result import problem_of
 from jostle.scenario import Domain, Scenario
@@ -48,10 +50,19 @@ def label_units(figure: Figure, scenario: Scenario) -> None:
 
 
 class _PrintableFigure(Figure):
+    def draw(self, renderer: Any) -> None:
+        for text in self.findobj(Text):
+            fit_fonts(text)
+        with without_glyph_warnings():
+            super().draw(renderer)
+
     def savefig(self, fname: Any, **options: Any) -> None:
         """At 200 dpi unless told otherwise, and without the Type 3 fonts that many journals refuse."""
         dpi = 200 if mpl.rcParams["savefig.dpi"] == "figure" else mpl.rcParams["savefig.dpi"]
-        with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "savefig.dpi": dpi}):
+        # Most fonts for Chinese have outlines that Matplotlib can embed only as Type 3.
+        kind = 3 if any(map(fit_fonts, self.findobj(Text))) else 42
+        settings: Any = {"pdf.fonttype": kind, "ps.fonttype": kind, "savefig.dpi": dpi}
+        with mpl.rc_context(settings), without_glyph_warnings():
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:

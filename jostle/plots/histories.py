@@ -13,7 +13,7 @@ from jostle.bridge.comparison import analysis_of, mass_error
 from jostle.plots.canvas import colour, literal, new_figure, with_unit
 from jostle.plots.wording import title_of
 from jostle.results import Result
-from jostle.results.result import in_detail
+from jostle.results.result import in_detail, side_of
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 
@@ -27,7 +27,7 @@ def plot_errors(comparison: Comparison) -> Figure:
     _draw_distances(gaps, analysis)
     for run, style in ((analysis.particles, ".-"), (analysis.continuum, ".--")):
         mass.plot(run.times, mass_error(run), style, label=run.label)
-        peak.plot(run.times, analysis.details[f"{run.solver}_peak_density"], style, label=run.label)
+        peak.plot(run.times, analysis.details[f"{side_of(run)}_peak_density"], style, label=run.label)
     mass.set(ylabel="share of mass unaccounted for")
     peak.axhline(analysis.continuum.scenario.model.rho_max, color="k", linewidth=1, label="capacity")
     peak.set(ylabel="peak density, unsmoothed")

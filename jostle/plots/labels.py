@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from jostle.geometry.shapes import Shape
 from jostle.plots.canvas import literal
+from jostle.plots.fonts import fit_fonts, without_glyph_warnings
 from jostle.plots.places import STYLES, Place
 from jostle.support.arrays import Floats
 
@@ -54,7 +55,9 @@ def name_places(axes: Axes, places: Sequence[Place]) -> None:
             },
         )
         label.set_in_layout(False)
-        half = np.multiply(label.get_window_extent().size, points / 2) + 3
+        fit_fonts(label)
+        with without_glyph_warnings():
+            half = np.multiply(label.get_window_extent().size, points / 2) + 3
         centres = _spots(anchor, marks[k], half)
         boxes = shapely.box(*(centres - half).T, *(centres + half).T)
         costs = (

@@ -39,7 +39,7 @@ class Player:
         self._titles: dict[str, list[str]] = {}
         self._peak, self._seen = np.zeros((2, *analysis.smoother.grid.shape)), 0
         self._speeds = self._range_of_speeds()
-        count = analysis.particles["mass"].size
+        count = analysis.dots["mass"].size if analysis.has_dots else 0
         # In their own order, the last group's dots would cover all the others.
         self._dots = np.random.default_rng(0).permutation(count)[:_MOST_DOTS]
         for part in analysis.parts(analysis.shown):
@@ -49,7 +49,7 @@ class Player:
         self.sections = {
             "descriptions": self._descriptions(),
             "space": self._spaces(),
-            "phases": self._phases(),
+            "phases": self._phases() if analysis.has_dots else [],
         }
 
     def _fields_shown(self) -> dict[str, str]:
@@ -104,6 +104,8 @@ class Player:
             space = phase_space(run, velocity_range=self._speeds)
             self._reels["f", side].add(space["distribution"].to_numpy())
             self._reels["marginal", side].add(space["velocity_marginal"].to_numpy())
+        if not part.has_dots:
+            return
         found = part.fields_by_phase(self._analysis.labels.phase)
         self._reels["local phases"].add(in_blocks(local_phases(found).to_numpy()))
         self._reels["spread"].add(in_blocks(velocity_spread(found).to_numpy()))

@@ -39,7 +39,8 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
     check_writable(Path(path), force)
     (walkers, fields), metrics = (analysis.particles, analysis.continuum), comparison.metrics()
     player, seeds = Player(analysis), analysis.assessment.seeds
-    resolved = fields.scenario.model_copy(update={"particles": walkers.scenario.particles})
+    stated = {} if walkers.solver == fields.solver else {"particles": walkers.scenario.particles}
+    resolved = fields.scenario.model_copy(update=stated)
     toml, is_counted = resolved.to_toml(), fields.dataset.sizes["exit"] or fields.dataset.sizes["line"]
     write_page(
         "comparison.html",
@@ -51,6 +52,8 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
         tolerance=f"{100 * analysis.tolerance:g}%",
         seeds=analysis.seeds,
         label=walkers.label,
+        is_one_solver=walkers.solver == fields.solver,
+        has_seed=analysis.has_dots and walkers.status != "measured",
         other=fields.label,
         saved_frames=len(fields.times),
         opening=int(np.abs(analysis.shown - shown_frame(fields, None, "density")).argmin()),
@@ -73,6 +76,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
 def _stills(analysis: Analysis) -> dict[str, tuple[str, str]]:
     runs = [analysis.particles, analysis.continuum]
     fields = ["space-time"] if runs[1].scenario.domain.dimension == 1 else ["streamlines", "tracks"]
+    fields = fields if analysis.has_dots else fields[:1]
     return {
         _STILLS[field][0]: (embedded(still(runs, analysis.smoother, None, field)), _STILLS[field][1])
         for field in fields

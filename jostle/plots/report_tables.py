@@ -9,7 +9,8 @@ from jostle.bridge import Comparison
 from jostle.bridge.analysis import Analysis
 from jostle.bridge.comparison import analysis_of
 from jostle.plots.wording import percent, title_of
-from jostle.results.result import problem_of
+from jostle.results import Result
+from jostle.results.result import problem_of, side_of
 
 _MASS_TOLERANCE = 1e-10
 
@@ -56,13 +57,13 @@ def distance_table(metrics: dict[str, Any], frames: list[int]) -> dict[str, list
 def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[str, str, str, bool]]:
     capacity, rows = comparison.continuum.scenario.model.rho_max, []
     # Measured people are bound by no law of the model.
-    for run in (comparison.particles, comparison.continuum)[comparison.particles.status == "measured" :]:
-        solver = run.solver
+    for run in (run for run in (comparison.particles, comparison.continuum) if run.status != "measured"):
+        solver = side_of(run)
         lost = np.abs(np.array(metrics[f"{solver}_mass_error"], float)).max()
         peak = max(metrics[f"{solver}_peak_density"])
         rows.append(
             (
-                f"Mass unaccounted for, {solver}",
+                f"Mass unaccounted for, {run.label}",
                 f"{lost:.1e}",
                 f"≤ {_MASS_TOLERANCE:g}",
                 lost <= _MASS_TOLERANCE,
@@ -70,15 +71,14 @@ def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[s
         )
         is_hard = run.scenario.model.epsilon == 0
         limit, fits = ("≤", peak <= capacity) if is_hard else ("<", peak < capacity)
-        rows.append((f"Peak density, {solver}", f"{peak:.6g}", f"{limit} {capacity:g}", fits))
+        rows.append((f"Peak density, {run.label}", f"{peak:.6g}", f"{limit} {capacity:g}", fits))
     lowest = float(analysis_of(comparison).details["lowest_density"].min())
-    return [*rows, (f"Lowest density, {comparison.continuum.solver}", f"{lowest:.3g}", "≥ 0", lowest >= 0)]
+    return [*rows, (f"Lowest density, {comparison.continuum.label}", f"{lowest:.3g}", "≥ 0", lowest >= 0)]
 
 
 def settings_table(comparison: Comparison) -> dict[str, str]:
     walkers, fields = comparison.particles, comparison.continuum
-    model, domain, grid = fields.scenario.model, fields.scenario.domain, fields.scenario.continuum
-    given, own, theirs = walkers.scenario.particles, walkers.dataset.attrs, fields.dataset.attrs
+    model, domain = fields.scenario.model, fields.scenario.domain
     law = f"γ = {model.gamma:g}" if model.congestion is None else f"φ = {_named(model.congestion)}"
     if model.speed_law is not None:
         law += (
@@ -88,35 +88,51 @@ def settings_table(comparison: Comparison) -> dict[str, str]:
         law += f", free speed {model.free_speed:g} m/s" + (
             f" (preset {model.preset})" if model.preset else ""
         )
-    is_traffic = model.equations == "traffic"
-    law += ", the traffic model" * is_traffic
-    kernel = f"{_named(given.kernel)} kernel of radius {given.radius:g}" if given.radius else ""
+    law += ", the traffic model" * (model.equations == "traffic")
     box = " × ".join(f"[{low:g}, {high:g}]" for low, high in domain.bounds)
     features = {"periodic in": domain.periodic, "outflow at": domain.outflow}
-    phases = fields.dataset.sizes["phase"]
     other = walkers.scenario.model.epsilon
-    law += f" (the particles have ε = {other:g})" * (other != model.epsilon and walkers.status != "measured")
+    law += f" (ε = {other:g} for the {walkers.label})" * (
+        other != model.epsilon and walkers.status != "measured"
+    )
     return {
         "Model": f"ε = {model.epsilon:g}, {law}, capacity {model.rho_max:g}",
         "Domain": "; ".join(
             [box, *(f"{name} {' and '.join(which)}" for name, which in features.items() if which)]
         ),
-        walkers.label.capitalize(): f"{walkers.dataset.sizes['particle']:,} people, {own['message']}"
-        if walkers.status == "measured"
-        else f"{walkers.dataset.sizes['particle']:,} cars that follow their leader; {own['message']}"
-        if is_traffic
-        else (
-            f"{walkers.dataset.sizes['particle']:,} with the {given.force} force; {kernel} "
-            f"({given.radius / own['spacing']:.2g} spacings); seed "
-            f"{given.seed}; {own['steps']:,} steps in {own['wall_seconds']:.1f} s; {own['message']}"
-        ),
-        fields.label.capitalize(): (
-            f"{' × '.join(map(str, grid.cells or ()))} cells, {phases} phase{'s' * (phases > 1)}, scheme "
-            f"{theirs.get('scheme', grid.scheme)}; {theirs['steps']:,} steps in "
-            f"{theirs['wall_seconds']:.1f} s; {theirs['message']}"
-        ),
+        walkers.label.capitalize(): _of_particles(walkers)
+        if "position" in walkers.dataset
+        else _of_cells(walkers),
+        fields.label.capitalize(): _of_cells(fields)
+        if "density" in fields.dataset
+        else _of_particles(fields),
         "Smoothing": f"a Gaussian of standard deviation {comparison.width:.4g}, on both sides",
     }
+
+
+def _of_particles(run: Result) -> str:
+    given, said, count = run.scenario.particles, run.dataset.attrs, run.dataset.sizes["particle"]
+    if run.status == "measured":
+        return f"{count:,} people, {said['message']}"
+    if run.scenario.model.equations == "traffic":
+        return f"{count:,} cars that follow their leader; {said['message']}"
+    return (
+        f"{count:,} with the {given.force} force; {_named(given.kernel)} kernel of radius {given.radius:g} "
+        f"({given.radius / said['spacing']:.2g} spacings); seed {given.seed}; {_work(run)}"
+    )
+
+
+def _of_cells(run: Result) -> str:
+    grid, phases = run.scenario.continuum, run.dataset.sizes["phase"]
+    return (
+        f"{' × '.join(map(str, grid.cells or ()))} cells, {phases} phase{'s' * (phases > 1)}, scheme "
+        f"{run.dataset.attrs.get('scheme', grid.scheme)}; {_work(run)}"
+    )
+
+
+def _work(run: Result) -> str:
+    said = run.dataset.attrs
+    return f"{said['steps']:,} steps in {said['wall_seconds']:.1f} s; {said['message']}"
 
 
 def _named(function: Any) -> str:

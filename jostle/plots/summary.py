@@ -12,7 +12,7 @@ from jostle.bridge.comparison import analysis_of
 from jostle.bridge.verdicts import AGREE, DIFFER, UNRESOLVED, worst
 from jostle.geometry.floor import describe_point
 from jostle.plots.wording import listed, percent, title_of
-from jostle.results.result import problem_of
+from jostle.results.result import problem_of, side_of
 from jostle.scenario import Scenario
 
 # Below this many spacings, by dimension and force, streams catch on each other's kernels.
@@ -36,13 +36,13 @@ def summarise(comparison: Comparison) -> Summary:
     analysis = analysis_of(comparison)
     verdict = worst(each.verdict for each in analysis.assessment.judgements.values())
     headline = f"{_finding(analysis, verdict)} {_next_step(analysis, verdict)}"
-    if analysis.particles.status == "measured":
+    if analysis.particles.label == "measured":
         paragraphs = _against_measured(analysis)
     elif analysis.continuum.scenario.exits:
         paragraphs = [_evacuation(analysis), _while_crowded(analysis)]
     else:
-        is_traffic = analysis.continuum.scenario.model.equations == "traffic"
-        paragraphs = [_where(analysis), *([] if is_traffic else [_which_description(analysis)])]
+        has_phases = analysis.has_dots and analysis.continuum.scenario.model.equations != "traffic"
+        paragraphs = [_where(analysis), *([_which_description(analysis)] if has_phases else [])]
     for run in (analysis.particles, analysis.continuum):
         if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
             verdict = worst([verdict, UNRESOLVED])
@@ -59,7 +59,9 @@ def _in_order(analysis: Analysis, verdict: str) -> list[str]:
 
 
 def _finding(analysis: Analysis, verdict: str) -> str:
-    sides = " and ".join(_SIDES[run.label] for run in (analysis.particles, analysis.continuum)).capitalize()
+    runs = (analysis.particles, analysis.continuum)
+    is_one_solver = runs[0].solver == runs[1].solver
+    sides = "The two runs" if is_one_solver else " and ".join(_SIDES[run.label] for run in runs).capitalize()
     names, tolerance = _in_order(analysis, verdict), f"{100 * analysis.tolerance:g}%"
     largest = percent(np.nanmax([0, *(analysis.assessment.judgements[name].distance for name in names)]))
     if verdict == AGREE:
@@ -73,6 +75,11 @@ def _next_step(analysis: Analysis, verdict: str) -> str:
     """For the worst quantity, whatever has the largest share in its distance."""
     name, walkers = _in_order(analysis, verdict)[0], analysis.particles
     each = analysis.assessment.judgements[name]
+    if walkers.solver == analysis.continuum.solver:
+        keys = _unlike_keys(analysis, ("domain", "continuum", "particles"))
+        return (
+            f"Their scenarios differ in {', '.join(keys[:4])}." if keys else "Their scenarios are the same."
+        )
     if verdict != AGREE and (cause := _unlike_models(analysis) or _streams_held_up(analysis)):
         return cause
     if verdict != AGREE and analysis.continuum.scenario.continuum.scheme == "steady":
@@ -97,16 +104,22 @@ def _next_step(analysis: Analysis, verdict: str) -> str:
 
 
 def _unlike_models(analysis: Analysis) -> str:
-    ours, theirs = (_keys(run.scenario) for run in (analysis.particles, analysis.continuum))
-    keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+    keys = _unlike_keys(analysis)
     is_told = keys and analysis.particles.status != "measured"
     return f"The two runs are of different scenarios: see {', '.join(keys[:4])}." if is_told else ""
 
 
-def _keys(scenario: Scenario) -> dict[str, Any]:
-    """Those that say what is simulated, and not how."""
+def _unlike_keys(analysis: Analysis, more: tuple[str, ...] = ()) -> list[str]:
+    ours, theirs = (_keys(run.scenario, more) for run in (analysis.particles, analysis.continuum))
+    return [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+
+
+def _keys(scenario: Scenario, more: tuple[str, ...]) -> dict[str, Any]:
+    """Those that say what is simulated and not how, and those of `more` tables."""
     tables = tomllib.loads(scenario.to_toml())
-    keys = {f"model.{key}": value for key, value in tables["model"].items()}
+    keys = {
+        f"{name}.{key}": value for name in ("model", *more) for key, value in tables.get(name, {}).items()
+    }
     for table in ("group", "exit", "zone", "area"):
         for index, entry in enumerate(tables.get(table, ())):
             keys |= {f"{table}.{entry.get('name', index)}.{key}": value for key, value in entry.items()}
@@ -134,7 +147,8 @@ def _streams_held_up(analysis: Analysis) -> str:
 def _evacuation(analysis: Analysis) -> str:
     unit, outcomes = problem_of(analysis.continuum).units.suffix("time"), []
     for run in (analysis.particles, analysis.continuum):
-        name, time, left = _FORMS[run.solver], run.evacuation_time, float(run["inside"][-1])
+        name = _FORMS.get(side_of(run), f"in the {side_of(run)} run")
+        time, left = run.evacuation_time, float(run["inside"][-1])
         outcomes.append(
             f"none {name} ({left:.3g} still inside)" if time is None else f"{time:.3g}{unit} {name}"
         )
@@ -143,11 +157,12 @@ def _evacuation(analysis: Analysis) -> str:
 
 def _while_crowded(analysis: Analysis) -> str:
     inside = analysis.continuum["inside"]
+    grain = " Single people are grainy at that scale." * analysis.has_dots
     gaps = analysis.distance("density_l1")[(inside >= 0.25 * inside.max()).to_numpy()]
     return (
         f"While at least a quarter of the crowd is inside, the densities are {percent(float(gaps.median()))} "
         f"apart in L1 at the median and {percent(float(gaps.max()))} at most, after smoothing both to a "
-        f"width of {analysis.smoother.width:.3g}. Single people are grainy at that scale."
+        f"width of {analysis.smoother.width:.3g}.{grain}"
     )
 
 

@@ -1,4 +1,7 @@
-"""The attributes of the CF conventions, by which xarray and other tools label what they draw."""
+"""The attributes by which xarray and other tools label what they draw, as the CF conventions name them.
+
+No file claims to conform to CF, which wants time to be a date, and allows no axis of names.
+"""
 
 from collections.abc import Mapping
 
@@ -6,7 +9,7 @@ import xarray as xr
 
 from jostle.laws.units import Units
 
-CONVENTIONS = "CF-1.8"
+_STANDARD_NAMES = {"time": "time", "x": "projection_x_coordinate", "y": "projection_y_coordinate"}
 
 # The kind of quantity of each variable that has a unit.
 _QUANTITIES = {
@@ -47,13 +50,16 @@ def with_conventions(
 
     Time gets no `axis`, since CF keeps that for dates.
     """
-    dataset = dataset.assign_attrs(Conventions=CONVENTIONS)
+    dataset = dataset.copy()
+    # Earlier files made that claim.
+    dataset.attrs.pop("Conventions", None)
     for label, variable in dataset.variables.items():
         name = str(label).removesuffix("_by_instant").removeprefix("particle_")
         name = str(label) if label == "particle_group" else name
         known = {
             "long_name": long_names.get(name) or _COORDINATES.get(name),
             "units": name in _QUANTITIES and units.cf(_QUANTITIES[name], dimension),
+            "standard_name": _STANDARD_NAMES.get(name),
             "axis": name in ("x", "y") and name.upper(),
         }
         variable.attrs = {key: value for key, value in known.items() if value} | variable.attrs

@@ -71,8 +71,9 @@ class Result:
 
     @property
     def label(self) -> str:
-        """What figures call it: its solver, or "measured"."""
-        return "measured" if self.status == "measured" else self.solver
+        """What figures call it: its solver, or "measured". Beside its like, it is "first" or "second" too."""
+        name, side = "measured" if self.status == "measured" else self.solver, side_of(self)
+        return name if side == self.solver else f"{side} {name}"
 
     @property
     def evacuation_time(self) -> float | None:
@@ -110,6 +111,16 @@ class CoupledResult(ContinuumResult):
 
     solver = "coupled"
     _layout = COUPLED
+
+
+def side_of(result: Result) -> str:
+    """Its name in a comparison's metrics: its solver, or "first" or "second" if both sides have the same."""
+    return str(result.dataset.attrs.get("side", result.solver))
+
+
+def on_side(result: Kind, side: str) -> Kind:
+    named = type(result)(result.dataset.assign_attrs(side=side), result.scenario)
+    return with_problem(named, problem_of(result))
 
 
 def dots_of(result: Result) -> ParticleResult | None:

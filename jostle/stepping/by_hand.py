@@ -1,6 +1,7 @@
 """A run that a script advances itself."""
 
 import numbers
+import warnings
 
 import xarray as xr
 
@@ -15,6 +16,8 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, solver: str) -> None:
         self._run = new_run(Problem(scenario), solver)
+        # The frame that the script was last given, and a copy of it as it was then.
+        self._given = self._as_given = xr.Dataset()
 
     def __repr__(self) -> str:
         return f"<{self._run.kind.solver} of '{self.scenario.name}' at t = {self.time:g}>"
@@ -31,7 +34,8 @@ class Simulation:
     def advance(self, time: float) -> xr.Dataset:
         """Go on to `time`, and give the state there under a result's names, with no axis of time.
 
-        Steps end at the scenario's saving times on the way, as they do in `simulate`.
+        Steps end at the scenario's saving times on the way, as they do in `simulate`. The state is a copy,
+        so an edit to it does not change the run, and gets a warning.
         """
         schedule = self._run.stepper.problem.schedule
         if isinstance(time, bool) or not isinstance(time, numbers.Real):
@@ -42,9 +46,21 @@ class Simulation:
         if not self.time <= until <= schedule.end:
             remedy = f"give one from the present {self.time:g} to the scenario's end, {schedule.end:g}"
             raise InputError(f"time = {until:g}: {remedy}")
+        self._warn_of_edits()
         for stop in [*schedule.save_times[schedule.save_times < until], until]:
             self._run.step_to(float(stop))
-        return self._run.present()
+        self._given = self._run.present()
+        self._as_given = self._given.copy(deep=True)
+        return self._given
+
+    def _warn_of_edits(self) -> None:
+        now, then = self._given.data_vars, self._as_given.data_vars
+        if edited := [str(name) for name in then if name in now and not now[name].equals(then[name])]:
+            warnings.warn(
+                f"the last frame's {' and '.join(edited)} has been edited, but it is a copy, so the run goes "
+                "on unchanged; to start from other values, give them to a group of a new scenario",
+                stacklevel=3,
+            )
 
 
 def start(scenario: Scenario, solver: str = "continuum") -> Simulation:

@@ -13,6 +13,8 @@ import numpy as np
 
 from jostle.support.output import replacing
 
+_UNREADABLE = (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile)
+
 
 def write_checkpoint(holder: object, path: Path, identity: str) -> None:
     arrays: dict[str, Any] = {}
@@ -43,8 +45,20 @@ def read_checkpoint(path: Path, identity: str) -> dict[str, Any] | None:
                 object_hook=lambda table: archive[table["array"]] if table.keys() == {"array"} else table,
             )
             return stored
-    except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
+    except _UNREADABLE:
         return None
+
+
+def why_unfit(path: Path) -> str:
+    """Of a checkpoint that could not be read, as the rest of a sentence about it."""
+    if not path.exists():
+        return "is missing, as when the disk was full or the run stopped before its first checkpoint"
+    try:
+        with zipfile.ZipFile(path) as archive:
+            is_whole = archive.testzip() is None
+    except _UNREADABLE:
+        is_whole = False
+    return "is from another version of jostle, or of another run" if is_whole else "is damaged"
 
 
 def restore(current: Any, stored: Any) -> Any:

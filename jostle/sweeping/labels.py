@@ -2,7 +2,6 @@
 
 import xarray as xr
 
-from jostle.results.conventions import CONVENTIONS
 from jostle.scenario import Scenario
 from jostle.scenario.keys import LISTS, entry_index, names_in, split_key
 from jostle.scenario.model import units_of
@@ -45,7 +44,7 @@ _WHOLE_KEYS = {"particles.count": "number of particles", "wall_seconds": "comput
 
 def with_labels(table: xr.Dataset, scenario: Scenario) -> xr.Dataset:
     """With a `long_name` for everything, and `units` where they are known. `scenario` is that of any case."""
-    table, units = table.assign_attrs(Conventions=CONVENTIONS), units_of(scenario.model)
+    table, units = table.copy(), units_of(scenario.model)
     for key, variable in table.variables.items():
         name, quantity = _described(str(key), scenario)
         variable.attrs = {"long_name": name}

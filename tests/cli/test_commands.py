@@ -42,7 +42,6 @@ def test_compare_takes_two_stored_results_in_either_order(jostle_, tmp_path):
     assert {path: path.read_bytes() for path in stored} == stored
     for arguments, cause in (
         (["cars.nc"], "the other solver's"),
-        (["cars.nc", "cars.nc"], "both of the solver 'particles'"),
         (["cars.nc", "fields.nc", *SMALL], "--set is for a scenario"),
         (["ring", "--tolerance", "10"], "0.1 for 10%"),
         (["ring", "--seeds", "0"], "seeds = 0"),

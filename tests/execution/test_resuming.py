@@ -145,18 +145,18 @@ def test_ctrl_c_loses_not_one_step(tmp_path):
     assert done + len(shares) <= whole.dataset.attrs["steps"]
 
 
-@pytest.mark.parametrize("fate", ["deleted", "damaged", "of another version"])
+@pytest.mark.parametrize("fate", ["missing", "damaged", "from another version"])
 def test_without_its_checkpoint_a_run_starts_over_and_keeps_its_frames_meanwhile(tmp_path, monkeypatch, fate):
     whole, path, seen = unbroken("particles"), tmp_path / "run.nc", []
     stopped_at(0.5, whole.scenario, path, "particles")
     before = path.read_bytes()
-    if fate == "deleted":
+    if fate == "missing":
         shutil.rmtree(tmp_path / "run.nc.resume")
     elif fate == "damaged":
         (tmp_path / "run.nc.resume/checkpoint.npz").write_bytes(b"PK\3\4")
     else:
         monkeypatch.setattr(recording, "source_digest", lambda: "later")
-    with pytest.warns(UserWarning, match="starts over"):
+    with pytest.warns(UserWarning, match=f"checkpoint.npz is {fate}.*starts over"):
         result = jostle.resume(
             path, progress=lambda share: share < 0.45 and seen.append(path.read_bytes() == before)
         )

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import json
 import sqlite3
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,6 +14,7 @@ from builders import building, rectangle
 
 import jostle
 from jostle import plots
+from jostle.plots import fonts
 
 AWKWARD = "=$\\oops$ <b>&'\"); DROP TABLE x;--"
 
@@ -66,3 +68,21 @@ def test_files_keep_them_as_text_or_leave_them_out(runs, jostle_):
         )
     frame = ElementTree.parse(ElementTree.parse("run.pvd").find(".//DataSet").get("file"))
     assert any(AWKWARD in array.get("Name") for array in frame.iter("DataArray"))
+
+
+def test_letters_that_the_usual_font_lacks_come_from_another_or_get_one_warning(tmp_path, monkeypatch):
+    # STIX comes with Matplotlib, and has these script capitals.
+    stix = str(Path(mpl.get_data_path(), "fonts/ttf/STIXGeneral.ttf"))
+    monkeypatch.setattr(fonts, "_installed", lambda: [stix])
+    fonts._warn_of_boxes.cache_clear()
+
+    def warnings_of(name):
+        case = building([(0, 0, 6, 2)], [{"name": name, "count": 4}], [(5.5, 0, 6, 2)], 8, name=name)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            for suffix in ("png", "pdf"):
+                plots.plot_scenario(case).savefig(tmp_path / f"plan.{suffix}")
+        return [str(each.message) for each in caught]
+
+    assert warnings_of("\U0001d49c\U0001d49e") == []
+    (message,) = warnings_of("北门的学生")
+    assert "install a font" in message

@@ -1,5 +1,7 @@
+import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -124,3 +126,15 @@ def test_the_summary_blames_the_papers_force_for_a_jam(collision_runs):
     assert summary.verdict == "differ"
     assert "the paper force at a radius of only 3 spacings" in summary.headline
     assert "one fluid is not enough" in summary.paragraphs[-1]
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_two_runs_of_one_solver_are_compared(room_runs, side, jostle_):
+    run = room_runs[side]
+    run.save("open.nc")
+    getattr(jostle, run.solver).simulate(run.scenario.with_changes({"exit.0.capacity": 0.9})).save("slow.nc")
+    code, out, _ = jostle_("compare", "open.nc", "slow.nc")
+    assert (code, "differ in exit.0.capacity" in out.replace('"', "")) == (0, True)
+    metrics = json.loads(Path("open-comparison/metrics.json").read_text(encoding="utf-8"))
+    assert metrics["first_evacuation_time"] == run.evacuation_time < metrics["second_evacuation_time"]
+    assert metrics["verdict"]["evacuation_time"] == "differ"

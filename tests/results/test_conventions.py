@@ -19,7 +19,7 @@ def test_everything_is_named_and_every_quantity_has_its_unit(room_runs, solver, 
         jostle.bridge.reconstruct(few),
         jostle.measure(result).series,
     ):
-        assert dataset.attrs["Conventions"] == "CF-1.8"
+        assert ("Conventions" in dataset.attrs, dataset["time"].attrs["standard_name"]) == (False, "time")
         for name, variable in dataset.variables.items():
             assert ("long_name" in variable.attrs, "units" in variable.attrs) == (
                 True,
@@ -47,3 +47,11 @@ def test_a_stored_result_gets_units_and_a_relative_distance_has_none():
     stored = jostle.load_result(Path(__file__).parents[1] / "stored/v1/room-continuum.nc")
     assert stored["flux"].attrs["units"] == "m-1 s-1"
     assert jostle.bridge.distance(stored, stored).attrs == {"long_name": "relative l1 distance", "units": "1"}
+
+
+@pytest.mark.parametrize("solver", ["continuum", "particles", "coupled"])
+def test_a_file_holds_no_64_bit_integers(room_runs, solver, tmp_path):
+    jostle.run(room_runs[0].scenario.with_changes({"time.end": 1}), tmp_path / "run.nc", solver=solver)
+    assert "int64" not in {
+        str(each.dtype) for each in xr.load_dataset(tmp_path / "run.nc").variables.values()
+    }

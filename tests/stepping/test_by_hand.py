@@ -28,7 +28,8 @@ def test_a_stepper_stops_between_frames_and_its_state_is_not_shared():
     frame = stepper.advance(0.07)
     assert float(frame["entered"]) == pytest.approx(0.07 * 0.15, rel=1e-3)
     frame["density"][:] = frame["phase_density"][:] = 0
-    assert stepper.advance(0.07)["density"].max() == pytest.approx(0.3, rel=1e-3)
+    with pytest.warns(UserWarning, match="density and phase_density has been edited.*unchanged"):
+        assert stepper.advance(0.07)["density"].max() == pytest.approx(0.3, rel=1e-3)
 
 
 @pytest.mark.parametrize("time", [0.05, 0.4, np.nan, "soon"])

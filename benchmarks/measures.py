@@ -1,5 +1,6 @@
 """Each function times one thing, and returns the rows of its table. Compilation is never in a timing."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -15,7 +16,7 @@ from peers import fipy_bump, jupedsim_room
 
 import jostle
 from jostle.validation.claims.paper.ring import ring_reference
-from jostle.validation.study import relative_error
+from jostle.validation.study import halved, relative_error
 
 Rows = list[list[str]]
 # Other work on the machine only ever slows a run, so the best of these counts, for the peers as for us.
@@ -40,26 +41,42 @@ def warm_up() -> None:
 
 
 def against_fipy() -> Rows:
-    direct, iterative = (
-        max(fipy_bump(128, 4, choice)[0] for _ in range(REPEATS)) for choice in (False, True)
-    )
-    rows = [["Solver", "Cell-steps a second", "Times FiPy with BiCGStab"]]
-    speeds = {"FiPy, its default solver": direct, "FiPy with BiCGStab": iterative}
-    for scheme in ("s2", "bounded"):
-        speeds[f"`{scheme}`"] = (
-            128**2 * 512 / work_of(jostle.continuum, bump(128, 512, scheme))["wall_seconds"]
-        )
-    rows += [[name, f"{v:,.0f}", f"{v / iterative:.3g}"] for name, v in speeds.items()]
-    ours = jostle.continuum.simulate(bump(128, 16))["density"][-1].values
-    if relative_error(fipy_bump(128, 16, iterative=True)[1], ours) > 0.005:
+    """FiPy takes the fastest setting whose error is within 1% of that of its most careful one."""
+    steps, careful = 32, (3, 1e-8)
+    finer = jostle.continuum.simulate(bump(512, 4 * steps))["density"][-1].values
+    exact = halved(halved(finer))
+    runs = {
+        each: fipy_bump(128, steps, *each) for each in itertools.product((1, 2, 3), (1e-3, 1e-4, 1e-6, 1e-8))
+    }
+    errors = {each: relative_error(density, exact) for each, (_, density) in runs.items()}
+    if errors[careful] > 0.01:
         raise RuntimeError("FiPy and jostle are not solving the same case")
-    return rows
+    as_good = [each for each in runs if errors[each] <= 1.01 * errors[careful]]
+    sweeps, tolerance = max(as_good, key=lambda each: runs[each][0])
+    found = {}
+    for name, choice in (("its default solver", None), (f"BiCGStab to {tolerance:.0e}", tolerance)):
+        speeds, densities = zip(*(fipy_bump(128, steps, sweeps, choice) for _ in range(REPEATS)), strict=True)
+        found[f"FiPy, {sweeps} sweep{'s' * (sweeps > 1)} of {name}"] = max(speeds), densities[0]
+    peer = max(speed for speed, _ in found.values())
+    for scheme in ("s2", "bounded"):
+        speed = 128**2 * 512 / work_of(jostle.continuum, bump(128, 512, scheme))["wall_seconds"]
+        found[f"`{scheme}`"] = (
+            speed,
+            jostle.continuum.simulate(bump(128, steps, scheme))["density"][-1].values,
+        )
+    return [["Solver", "L1 error", "Cell-steps a second", "Times the faster FiPy"]] + [
+        [name, f"{relative_error(density, exact):.1e}", f"{speed:,.0f}", f"{speed / peer:.3g}"]
+        for name, (speed, density) in found.items()
+    ]
 
 
 def against_jupedsim() -> Rows:
-    peer = max(jupedsim_room(room(), 1) for _ in range(REPEATS))
+    """JuPedSim takes the longest step that moves people to within 1% of where its default step does."""
+    moves = {dt: jupedsim_room(room(), 2, dt)[1] for dt in (0.01, 0.02, 0.05, 0.1, 0.2)}
+    dt = max(dt for dt in moves if relative_error(moves[dt], moves[0.01]) <= 0.01)
+    peer = max(jupedsim_room(room(), 2, dt)[0] for _ in range(REPEATS))
     rows = [["Solver", "People", "Times real time, one thread", "All threads", "Times JuPedSim"]]
-    rows.append(["JuPedSim", "10,000", f"{peer:.2f}", "", "1"])
+    rows.append([f"JuPedSim, with steps of {dt} s", "10,000", f"{peer:.2f}", "", "1"])
     for solver, scenario in ((jostle.particles, room()), (jostle.continuum, room(250, 100_000))):
         one, many = (scenario.time.end / work_of(solver, scenario, n)["wall_seconds"] for n in (1, None))
         ratio = f"{many / peer:.0f}" if solver is jostle.particles else ""
@@ -113,7 +130,7 @@ def with_epsilon() -> Rows:
 
 
 def error_for_time() -> Rows:
-    sizes, reference = (64, 256, 1024), ring_reference(0.01)["density"]
+    sizes, reference = (64, 256, 1024), ring_reference(0.01, 1024)["density"]
     rows = [["Scheme", *(f"{cells} cells" for cells in sizes)]]
     for scheme in ("s1", "s2", "bounded"):
         rows.append([f"`{scheme}`"])

@@ -15,8 +15,8 @@ from scipy import sparse
 import jostle
 
 
-def fipy_bump(cells: int, steps: int, iterative: bool = False) -> tuple[float, np.ndarray]:
-    """Cell-steps a second and the last density. FiPy solves the density alone, with three sweeps a step."""
+def fipy_bump(cells: int, steps: int, sweeps: int, tolerance: float | None) -> tuple[float, np.ndarray]:
+    """Cell-steps a second and the last density, by BiCGStab, or by FiPy's direct solver with no tolerance."""
     import fipy
 
     mesh = fipy.PeriodicGrid2D(nx=cells, ny=cells, dx=1 / cells, dy=1 / cells)
@@ -27,11 +27,11 @@ def fipy_bump(cells: int, steps: int, iterative: bool = False) -> tuple[float, n
     equation = fipy.TransientTerm() + fipy.UpwindConvectionTerm(BUMP_VELOCITY) == fipy.DiffusionTerm(
         diffusivity
     )
-    solver = fipy.LinearBicgstabSolver(tolerance=1e-8) if iterative else None
+    solver = fipy.LinearBicgstabSolver(tolerance=tolerance) if tolerance else None
 
     def step() -> None:
         density.updateOld()
-        for _ in range(3):
+        for _ in range(sweeps):
             equation.sweep(var=density, dt=0.25 / cells, solver=solver)
 
     step()
@@ -41,26 +41,30 @@ def fipy_bump(cells: int, steps: int, iterative: bool = False) -> tuple[float, n
     return cells**2 * (steps - 1) / (time.perf_counter() - started), density.value.reshape(cells, cells)
 
 
-def jupedsim_room(room: jostle.Scenario, seconds: float) -> float:
-    """Simulated seconds a second, by the collision-free speed model at its default step."""
+def jupedsim_room(room: jostle.Scenario, seconds: float, dt: float) -> tuple[float, np.ndarray]:
+    """Simulated seconds a second by the collision-free speed model, and how far each person has moved."""
     import jupedsim
 
     (left, right), (bottom, top) = room.domain.bounds
     simulation = jupedsim.Simulation(
-        model=jupedsim.CollisionFreeSpeedModel(), geometry=shapely.box(left, bottom, right, top)
+        model=jupedsim.CollisionFreeSpeedModel(), geometry=shapely.box(left, bottom, right, top), dt=dt
     )
     stage = simulation.add_exit_stage(shapely.from_wkt(room.exits[0].region))
     journey = simulation.add_journey(jupedsim.JourneyDescription([stage]))
     start = jostle.particles.simulate(room.with_changes({"time": {"end": 1e-3}}))["position"][0]
-    for x, y in np.clip(start.values, 0.21, top - 0.21):
+    places = np.clip(start.values, 0.21, top - 0.21)
+    agents = [
         simulation.add_agent(
             jupedsim.CollisionFreeSpeedModelAgentParameters(
                 journey_id=journey, stage_id=stage, position=(x, y), desired_speed=room.model.free_speed
             )
         )
+        for x, y in places
+    ]
     started = time.perf_counter()
     simulation.iterate(round(seconds / simulation.delta_time()))
-    return seconds / (time.perf_counter() - started)
+    pace, ends = seconds / (time.perf_counter() - started), {a.id: a.position for a in simulation.agents()}
+    return pace, np.array([ends[agent] for agent in agents]) - places
 
 
 def lammps_program() -> str | None:

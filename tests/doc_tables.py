@@ -6,6 +6,8 @@ A comment above a table gives the command that produces it, and the caption of o
 
 The caption "checks" stands for the study's checks. Rows are found by their first cell and columns by their
 heading, in either orientation, and any may be left out. A figure must be right to its last printed digit.
+
+The table under `<!-- known misses -->` must have a row for each of a study's misses, and no other.
 """
 
 import json
@@ -17,6 +19,7 @@ from typing import NamedTuple
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 _MARKED = re.compile(r"^<!-- (jostle validate ([\w-]+)( --full)?): (.+) -->\n((?:\|.*\n)*)", re.MULTILINE)
+_MISSES = re.compile(r"^<!-- known misses -->\n((?:\|.*\n)*)", re.MULTILINE)
 _NUMBER = re.compile(r"([-+]?\d+(?:,\d{3})*(?:\.(\d+))?)(?:e([-+]?\d+))?(%?)")
 
 
@@ -34,10 +37,35 @@ def marked_tables(pages=PAGES):
         text = page.read_text(encoding="utf-8")
         for found in _MARKED.finditer(text):
             line = text.count("\n", 0, found.start()) + 1
-            rows = [[*map(_plain, re.split(r"(?<!\\)\|", row)[1:-1])] for row in found[5].splitlines()]
+            rows = _rows(found[5])
             yield Table(
                 f"{page.name}:{line}", found[1], found[2], bool(found[3]), found[4], rows[:1] + rows[2:]
             )
+
+
+def _rows(table):
+    return [[*map(_plain, re.split(r"(?<!\\)\|", row)[1:-1])] for row in table.splitlines()]
+
+
+def listed_misses(pages=PAGES):
+    """The measured figure, the required one and the kind, by where it is run and the check's name."""
+    tables = [table for page in pages for table in _MISSES.findall(page.read_text(encoding="utf-8"))]
+    return {(row[0], row[1]): row[2:5] for table in tables for row in _rows(table)[2:]}
+
+
+def faults_in_misses(name, full, study, pages=PAGES):
+    """A miss at both sizes is listed once, with its figure at the default size."""
+    where, listed = name + " --full" * full, listed_misses(pages)
+    misses = {_plain(check["name"]): check for check in study["comparisons"]}
+    found = [f"{where}: '{c}' is listed, but is no miss" for w, c in listed if w == where and c not in misses]
+    for title, check in misses.items():
+        if row := listed.get((where, title)):
+            figures = check["value"], _checks({"checks": [check]})["required"][0], check["kind"] or ""
+            if not all(map(_agrees, row, figures)):
+                found.append(f"{where}: '{title}' is listed as {row}, but is {figures}")
+        elif (name, title) not in listed:
+            found.append(f"{where}: the miss '{title}' is not listed")
+    return found
 
 
 def faults(table, study):
@@ -104,7 +132,7 @@ def main(paths, pages=PAGES):
     """The exit code: 1 if a figure is wrong, or if the metrics bear on no table."""
     runs = [json.loads(Path(path).read_text(encoding="utf-8")) for path in paths]
     studies = {(name, run["full"]): study for run in runs for name, study in run["studies"].items()}
-    checked, found = 0, []
+    checked, found = 0, [each for key in studies for each in faults_in_misses(*key, studies[key], pages)]
     for table in marked_tables(pages):
         if study := studies.get((table.study, table.full)):
             checked, found = checked + 1, found + faults(table, study)

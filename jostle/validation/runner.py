@@ -33,8 +33,9 @@ class Validation:
             lines.append(f"{'pass' if found.passed else 'FAIL'}  {name:<22}{len(found.checks)} checks")
             for check in found.checks:
                 text, value, required, passed = check.row()
-                if not passed:
-                    lines.append(f"      {text}: {value}, {'fails' if check.failed else 'misses'} {required}")
+                if check.result != "pass":
+                    verb = "meets" if passed else "fails" if check.failed else "misses"
+                    lines.append(f"      {text}: {value}, {verb} {required}")
                 if check.note():
                     lines.append(f"        {check.note()}")
         return "\n".join(lines)
@@ -136,7 +137,7 @@ def _mapped(tables: dict[str, dict[str, list[Any]]], function: Any) -> dict[str,
 
 def _plain(check: Check) -> dict[str, Any]:
     numbers = {name: _finite(float(getattr(check, name))) for name in ("value", "low", "high")}
-    known = {"recorded": check.recorded, "cause": check.cause or None}
+    known = {"recorded": check.recorded, "cause": check.cause or None, "kind": check.kind or None}
     return {"name": check.name, **numbers, "passed": check.passed, "failed": check.failed, **known}
 
 

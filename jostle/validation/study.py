@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,6 +20,7 @@ class Check(NamedTuple):
     is_share: bool = False
     recorded: float | None = None  # of a known miss: the worst figure that does not fail the study
     cause: str = ""
+    kind: str = ""  # of a known miss: see `Cause`
 
     @property
     def passed(self) -> bool:
@@ -28,20 +29,20 @@ class Check(NamedTuple):
 
     @property
     def failed(self) -> bool:
-        """Whether it fails the study: it misses the limit, by more than any recorded figure does."""
+        """Whether it fails the study: it misses by more than is recorded, or its record is out of date."""
         if self.recorded is None:
             return not self.passed
-        return not min(self.low, self.recorded) <= self.value <= max(self.high, self.recorded)
+        return self.passed or not min(self.low, self.recorded) <= self.value <= max(self.high, self.recorded)
 
     @property
     def result(self) -> str:
-        return "pass" if self.passed else "FAIL" if self.failed else "miss"
+        return "FAIL" if self.failed else "pass" if self.passed else "miss"
 
-    def known_miss(self, recorded: float, cause: str) -> "Check":
+    def known_miss(self, recorded: float, cause: str, kind: str = "") -> "Check":
         """The same check, shown as a miss while no worse than `recorded`, the figure rounded outwards."""
         if not np.isfinite(recorded) or self.low <= recorded <= self.high or not cause.strip():
             raise ValueError(f"{self.name}: a known miss needs a finite figure beyond its limit, and a cause")
-        return self._replace(recorded=float(recorded), cause=cause)
+        return self._replace(recorded=float(recorded), cause=cause, kind=kind)
 
     def row(self) -> tuple[str, str, str, bool]:
         """Its name, the value, the requirement, and whether it passed."""
@@ -55,10 +56,13 @@ class Check(NamedTuple):
 
     def note(self) -> str:
         """What is known of its miss, if anything."""
-        if self.passed or self.recorded is None:
+        if self.recorded is None:
             return ""
+        if self.passed:
+            return f"It passes now, so remove its record of a miss at {self._text(self.recorded)}."
         state = "Worse than the known miss" if self.failed else "A known miss"
-        return f"{state}, recorded at {self._text(self.recorded)}. {self.cause}"
+        kind = f" ({self.kind})" if self.kind else ""
+        return f"{state}{kind}, recorded at {self._text(self.recorded)}. {self.cause}"
 
     def _text(self, number: float) -> str:
         return f"{100 * number:.3g}%" if self.is_share else f"{number:.4g}"
@@ -74,9 +78,26 @@ def at_least(name: str, value: Any, limit: float, *, share: bool = False) -> Che
     return Check(name, float(np.min(value)), low=limit, is_share=share)
 
 
-def with_record(check: Check, recorded: float | None, cause: str) -> Check:
+class Cause(NamedTuple):
+    """Why a check may go on missing. A defect is mended instead, so there are only two kinds."""
+
+    text: str
+    kind: Literal["model", "resolution"]
+
+
+def model_limit(text: str) -> Cause:
+    """The equations themselves give this figure, however finely they are solved."""
+    return Cause(text, "model")
+
+
+def too_coarse(text: str, finer: str) -> Cause:
+    """`finer` describes a run that meets the same limit. Some size of the study must check that run."""
+    return Cause(f"{text} The limit is met {finer}.", "resolution")
+
+
+def with_record(check: Check, recorded: float | None, cause: Cause) -> Check:
     """A known miss at the sizes that have a recorded figure, and a plain check at the others."""
-    return check if recorded is None else check.known_miss(recorded, cause)
+    return check if recorded is None else check.known_miss(recorded, *cause)
 
 
 @dataclass

@@ -3,24 +3,32 @@ from builders import scenario
 
 import jostle
 from jostle import bridge
-from jostle.validation.study import at_most
+from jostle.validation.study import at_most, too_coarse, with_record
 
 RING = jostle.load_scenario("ring", {"model.epsilon": 0.1, "time.end": 0.3})
 
 
-@pytest.mark.parametrize(("scheme", "order"), [("s1", 1), ("bounded", 2)])
-def test_the_finest_grid_gives_the_order_that_the_exact_answer_does(scheme, order):
+@pytest.mark.parametrize(
+    ("scheme", "order", "cells", "recorded"),
+    [
+        ("s1", 1, [64, 128, 256], None),
+        ("bounded", 2, [64, 128, 256], 0.22),
+        ("bounded", 2, [128, 256, 512], None),
+    ],
+)
+def test_the_finest_grid_gives_the_order_that_the_exact_answer_does(scheme, order, cells, recorded):
     ring = RING.with_changes({"continuum.scheme": scheme})
-    known = bridge.refine(ring, [64, 128, 256], reference=jostle.exact.solve)
-    finest = bridge.refine(ring, [64, 128, 256])
+    known, finest = bridge.refine(ring, cells, reference=jostle.exact.solve), bridge.refine(ring, cells)
     assert known.order().value == pytest.approx(order, abs=0.2)
     fitted = at_most("order off the scheme's", abs(finest.order().value - order), 0.2)
-    if scheme == "bounded":
-        fitted = fitted.known_miss(0.22, "On these grids the error still falls faster than its order.")
-    assert not fitted.failed
+    cause = too_coarse(
+        "On these grids the error still falls faster than its order.", "on grids twice as fine"
+    )
+    assert not with_record(fitted, recorded, cause).failed
     # Fitted as if the finest grid were exact, these would be 0.6 and 0.3 too high.
     assert finest.order().value == pytest.approx(known.order().value, abs=0.1)
-    assert (known.finest, finest.finest, finest.dataset["cells"].values.tolist()) == (None, 256, [64, 128])
+    assert (known.finest, finest.finest) == (None, cells[-1])
+    assert finest.dataset["cells"].values.tolist() == cells[:-1]
 
 
 def test_a_formula_is_the_answer_in_two_dimensions():

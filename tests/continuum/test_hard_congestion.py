@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import jostle
 from jostle import continuum
 from jostle.validation.claims.paper.pressureless import jam_speed
-from jostle.validation.study import at_most, relative_error
+from jostle.validation.study import at_most, relative_error, too_coarse, with_record
 
 OPPOSED = [
     {"density": 0.7, "velocity": [0.5], "region": [0.1, 0.5]},
@@ -51,10 +51,12 @@ def test_a_room_empties_as_it_does_with_the_preset():
     assert hard.evacuation_time == pytest.approx(soft.evacuation_time, rel=0.03)
 
 
-def test_a_jam_60_cells_wide_is_a_known_miss_in_its_peoples_speed():
-    runs = [jam_speed(thinning, 60) for thinning in (1, 0.3, 0.03)]
+@pytest.mark.parametrize(("across", "recorded"), [(60, 0.012), (100, None)])
+def test_the_speed_of_the_people_in_a_jam(across, recorded):
+    runs = [jam_speed(thinning, across) for thinning in (1, 0.3, 0.03)]
     error = at_most("speed", [abs(run["people"] / run["exact people"] - 1) for run in runs], 0.01)
-    assert not error.known_miss(0.012, "The speed jumps each time that one more cell packs.").failed
+    cause = too_coarse("The speed jumps each time that one more cell packs.", "with 100 cells across the jam")
+    assert not with_record(error, recorded, cause).failed
 
 
 def test_particles_refuse_and_say_why():

@@ -23,6 +23,11 @@ PAGE = """\
 | Check | Measured | Required | Result |
 |---|---|---|---|
 | Order | 1.53 | ≥ 1.8 | miss |
+
+<!-- known misses -->
+| Study | Check | Measured | Required | Kind | Cause |
+|---|---|---|---|---|---|
+| `ring` | Order | 1.5 | ≥ 1.8 | model | The limiter. |
 """
 
 
@@ -32,7 +37,7 @@ def check(tmp_path):
         "Errors": {"scheme": ["s1", "s2"], "L1": [0.00583, 0.00173], "steps": [1024, float("nan")]},
         "By size": {"cells": [16, 32], "drift": [-0.251, 0.1]},
     }
-    found = Findings([at_least("Order", 1.5302, 1.8).known_miss(1.5, "The limiter.")], tables=tables)
+    found = Findings([at_least("Order", 1.5302, 1.8).known_miss(1.5, "The limiter.", "model")], tables=tables)
     metrics, page = tmp_path / "metrics.json", tmp_path / "page.md"
     metrics.write_text(json.dumps(Validation({"ring": found}, False).metrics()))
 
@@ -62,6 +67,10 @@ def test_right_figures_pass_however_they_are_printed(check, capsys):
         ("`s2`", "`s3`", "has 0 such figures"),
         ("Errors", "Faults", "no table 'Faults'"),
         ("checks -->\n", "checks -->\n\n", "a whole table must follow"),
+        ("| model |", "| resolution |", "'Order' is listed as"),
+        ("| 1.5 |", "| 1.7 |", "'Order' is listed as"),
+        ("`ring` | Order", "`ring` | Rate", "'Rate' is listed, but is no miss"),
+        ("`ring` | Order", "`ring --full` | Order", "the miss 'Order' is not listed"),
         ("ring:", "ring --full:", "needs the metrics of `jostle validate ring --full`"),
     ],
 )

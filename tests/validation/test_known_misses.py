@@ -13,18 +13,19 @@ CAUSE = "The limiter clips each peak."
 @pytest.mark.parametrize(
     ("low", "high", "recorded", "results"),
     [
-        (-inf, 1, 1.5, {1: "pass", 1.2: "miss", 1.5: "miss", 1.51: "FAIL", inf: "FAIL", nan: "FAIL"}),
-        (2, inf, 0, {3: "pass", 1: "miss", 0: "miss", -0.01: "FAIL", nan: "FAIL"}),
-        (1, 2, 3, {1.5: "pass", 2.5: "miss", 3.1: "FAIL", 0.9: "FAIL"}),
+        (-inf, 1, 1.5, {1: "FAIL", 1.2: "miss", 1.5: "miss", 1.51: "FAIL", inf: "FAIL", nan: "FAIL"}),
+        (2, inf, 0, {3: "FAIL", 1: "miss", 0: "miss", -0.01: "FAIL", nan: "FAIL"}),
+        (1, 2, 3, {1.5: "FAIL", 2.5: "miss", 3.1: "FAIL", 0.9: "FAIL"}),
     ],
 )
-def test_a_known_miss_fails_once_it_is_worse(low, high, recorded, results):
+def test_a_known_miss_fails_once_it_is_worse_or_no_longer_misses(low, high, recorded, results):
     for value, result in results.items():
         check = Check("error", value, low, high).known_miss(recorded, CAUSE)
         found = Findings([check])
         assert (check.result, check.low, check.high) == (result, low, high)
-        assert (check.passed, found.passed) == (result == "pass", result != "FAIL")
-        assert len(found.comparisons) == (CAUSE in check.note()) == (result != "pass")
+        assert (check.passed, found.passed) == (low <= value <= high, result == "miss")
+        assert len(found.comparisons) == (CAUSE in check.note()) == (not check.passed)
+        assert ("remove its record" in check.note()) == check.passed
 
 
 @pytest.mark.parametrize(("recorded", "cause"), [(inf, CAUSE), (nan, CAUSE), (0.5, CAUSE), (2, " ")])

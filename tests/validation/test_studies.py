@@ -1,5 +1,5 @@
 import pytest
-from doc_tables import faults, marked_tables
+from doc_tables import faults, faults_in_misses, listed_misses, marked_tables
 
 import jostle
 from jostle.execution.cases import Workers, case, run_cases
@@ -14,12 +14,20 @@ def test_every_study_passes_at_its_small_size(name, monkeypatch):
     monkeypatch.setitem(STUDIES, name, study.small())
     outcome = jostle.validation.validate(name, jobs=1)
     assert outcome.passed, outcome
+    metrics = outcome.metrics()["studies"][name]
+    listed = {
+        check: kind for (where, check), (*_, kind) in listed_misses().items() if where.split()[0] == name
+    }
+    assert all(listed[check["name"]] == check["kind"] for check in metrics["comparisons"])
     if study.small_plan is None and study.assess_small is None:
         # This was the default size, which the manual quotes.
         tables = [table for table in marked_tables() if table.study == name and not table.full]
-        assert [
-            fault for table in tables for fault in faults(table, outcome.metrics()["studies"][name])
-        ] == []
+        assert [fault for table in tables for fault in faults(table, metrics)] == []
+        assert faults_in_misses(name, False, metrics) == []
+
+
+def test_no_listed_miss_is_a_defect():
+    assert {kind for *_, kind in listed_misses().values()} == {"model", "resolution"}
 
 
 def test_a_full_plan_is_at_least_as_large_as_the_default():

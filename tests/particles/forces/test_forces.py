@@ -10,6 +10,7 @@ from jostle.particles.forces.velocity import Forces
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.scenario.domain import floor_of
+from jostle.validation.study import Check, too_coarse
 
 RADIUS = 0.2
 
@@ -28,8 +29,13 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force, jitter):
     counters = {"evaluations": 0, "neighbour_searches": 0}
     forces, rng = Forces(Problem(run), counters), np.random.default_rng(0)
     people = Population.of(rng.random((300, 2)), rng.normal(size=(300, 2)), rng.uniform(5e-4, 1e-3, 300), 0)
+    anchor, searches = None, 0
     for _ in range(12):
         people.position += rng.normal(0.1, jitter, (300, 2))
+        # Two who walk towards each other must not cross the skin of R/10. A common move brings nobody closer.
+        moves = 0 if anchor is None else people.position - anchor
+        if anchor is None or 2 * np.linalg.norm(moves - moves.mean(axis=0), axis=1).max() > RADIUS / 10:
+            anchor, searches = people.position.copy(), searches + 1
         kernel, gradient = wendland((people.position[:, None] - people.position + 0.5) % 1 - 0.5)
         rho = kernel @ people.mass
         if force == "paper":
@@ -42,10 +48,11 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force, jitter):
         motion = forces.motion(people, people.position, people.position % 1, people.desired)
         np.testing.assert_allclose(motion.density, rho, rtol=1e-9)
         np.testing.assert_allclose(motion.velocity, expected, atol=1e-6)
-    if jitter == 0.004 and counters["neighbour_searches"] == 12:
-        # No count can be worse than this one, so the smaller jitter is what catches a further loss.
-        pytest.xfail("a known miss: such moves cross a skin of R/10, so all 12 steps search anew")
-    assert 1 < counters["neighbour_searches"] < 6
+        assert counters["neighbour_searches"] == searches
+    reuse = Check("searches in 12 steps", searches, 2, 5)
+    if jitter == 0.004:
+        reuse = reuse.known_miss(12, *too_coarse("Each move crosses the skin.", "with moves a third as long"))
+    assert not reuse.failed
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Both solvers in one run, where any mismatch between them shows at the seam."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -14,7 +14,7 @@ from jostle.measuring import measure
 from jostle.plots.canvas import new_figure
 from jostle.results import CoupledResult
 from jostle.scenario import Scenario, load_scenario
-from jostle.validation.claims.real_crowds.floors import office
+from jostle.validation.claims.real_crowds.floors import office, split_people
 from jostle.validation.study import (
     Findings,
     Results,
@@ -24,26 +24,39 @@ from jostle.validation.study import (
     finish_graphs,
     relative_error,
     series,
+    too_coarse,
     with_record,
 )
 
-# The model, the density and the desired velocity.
-_STREAMS: dict[str, tuple[dict[str, Any], float, list[float]]] = {
-    "ρ = 0.5, ε = 0.01": ({"epsilon": 1e-2}, 0.5, [0.5, 0.2]),
-    "ρ = 0.5, ε = 1e-8": ({"epsilon": 1e-8}, 0.5, [0.5, 0.2]),
-    "ρ = 0.9, ε = 1e-5": ({"epsilon": 1e-5}, 0.9, [0.5, 0.2]),
-    "3 people/m²": ({"preset": "weidmann"}, 3, [1.24, 0.5]),
-    "1 person/m²": ({"preset": "weidmann"}, 1, [1.24, 0.5]),
+
+class _Stream(NamedTuple):
+    model: dict[str, Any]
+    density: float
+    velocity: list[float]
+    angle: float = -15  # of the square of particles, in degrees
+    each: int = 1  # particles a person, under a preset
+
+
+_STREAMS = {
+    "ρ = 0.5, ε = 0.01": _Stream({"epsilon": 1e-2}, 0.5, [0.5, 0.2]),
+    "ρ = 0.5, ε = 1e-8": _Stream({"epsilon": 1e-8}, 0.5, [0.5, 0.2]),
+    "ρ = 0.9, ε = 1e-5": _Stream({"epsilon": 1e-5}, 0.9, [0.5, 0.2]),
+    "ρ = 0.6, ε = 0.001, through a diamond": _Stream({"epsilon": 1e-3}, 0.6, [0.5, 0], angle=45),
+    "3 people/m²": _Stream({"preset": "weidmann"}, 3, [1.24, 0.5]),
+    "1 person/m²": _Stream({"preset": "weidmann"}, 1, [1.24, 0.5]),
+    "1 person/m², 4 particles each": _Stream({"preset": "weidmann"}, 1, [1.24, 0.5], each=4),
 }
 _OFFICE_LIMITS = {1: 0.08, 16: 0.05}  # by the particles for each person
 _FLOWS = {"flow_10_90": "from 10% to 90%", "flow": "from the first to the last"}
-_GRAINY = (
-    "A kernel holds only a few whole people, and each is born at once from what has gathered at the seam."
+_GRAINY = too_coarse(
+    "A kernel holds only a few whole people, and each is born at once from what has gathered at the seam.",
+    "with 4 particles a person",
 )
-_TAIL = (
-    "The continuum smears the back of the crowd, so its last person is late. All particles give the same gap."
+_TAIL = too_coarse(
+    "The continuum smears the back of the crowd, so its last person leaves later than a whole particle does.",
+    "with 16 particles a person",
 )
-_KNOWN_MISSES = {("oblique_stream", "1 person/m²"): 0.06, ("flow", 1): 0.105}
+_KNOWN_MISSES = {("oblique_stream", "1 person/m²"): 0.055, ("flow", 1): 0.1}
 
 
 def _run(scenario: Scenario) -> tuple[CoupledResult, dict[str, Any]]:
@@ -62,19 +75,22 @@ def half_ring(cells: int) -> Measured:
 
 def oblique_stream(name: str) -> Measured:
     """On a torus, through a turned square. It goes round about twice."""
-    model, density, velocity = _STREAMS[name]
+    model, density, velocity, angle, each = _STREAMS[name]
     side, end, particles = (16, 40, {}) if "preset" in model else (1, 3, {"count": 4096})
     scenario = Scenario(
         model=model,
         domain={"x": (0, side), "y": (0, side), "periodic": ["x", "y"]},
         groups=[{"density": density, "velocity": velocity}],
-        coupling={"particles": rotate(shapely.box(*side * np.array([0.3, 0.3, 0.7, 0.7])), -15)},
+        coupling={"particles": rotate(shapely.box(*side * np.array([0.3, 0.3, 0.7, 0.7])), angle)},
         time={"end": end, "save_every": end / 20},
         continuum={"cells": [64, 64]},
         particles=particles,
     )
     run, measured = _run(scenario)
-    smooth = bridge.reconstruct(run, width=run.scenario.particles.radius)["density"]
+    width = run.scenario.particles.radius
+    if each > 1:
+        run, measured = _run(split_people(scenario, each))
+    smooth = bridge.reconstruct(run, width=width)["density"]
     return measured | {"uneven": float(abs(smooth / density - 1).max())}
 
 
@@ -205,7 +221,8 @@ STUDY = Study(
     "Particles and continuum in one run",
     "People change form at a seam without leaving a mark on the crowd.",
     "Each case has particles in a part of the floor. The ring is held against the mass-coordinate solution. "
-    "A uniform stream crosses a turned square, and is smoothed by a Gaussian as wide as the kernel's radius. "
+    "A uniform stream crosses a turned square, and is smoothed by a Gaussian as wide as the kernel's radius; "
+    "where people are split, that is the radius of whole people. "
     "The collision has particles in its middle third, and is smoothed as in any comparison. A pile rests "
     "against a wall, across an oblique seam. The office has particles round its door and its exit. Each "
     "figure but the ring's is the worst over all saved times.",

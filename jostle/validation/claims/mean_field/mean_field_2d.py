@@ -10,7 +10,7 @@ from jostle.plots import plot_ladder
 from jostle.plots.canvas import new_figure
 from jostle.scenario import load_scenario
 from jostle.validation.claims.mean_field.rungs import packed, rate_columns, tabulate, unpacked
-from jostle.validation.study import Findings, Results, Study, at_least, at_most, with_record
+from jostle.validation.study import Findings, Results, Study, at_least, at_most, too_coarse, with_record
 
 _FORCES = ("symmetric", "paper")
 _WIDTHS = {"swirl": 1 / 32, "collision": 1 / 64}
@@ -28,7 +28,10 @@ _RECORDED = {
     ("collision", "paper", 9216): 0.19,
     ("collision", "paper", 36_864): 0.11,
 }
-_JAMMED = "With this few neighbours, the paper's force jams opposed streams along a front."
+_JAMMED = too_coarse(
+    "With this few neighbours, the paper's force jams opposed streams along a front.", "with a wider kernel"
+)
+_WIDE_RADII = {9216: 0.06, 36_864: 0.04}  # by the count
 
 
 def joint_ladder(
@@ -55,6 +58,15 @@ def _cases(counts: tuple[int, ...], cells: int, seeds: int, narrow: tuple[int, f
 def _plan(full: bool) -> dict[Any, Case]:
     counts = (576, 1296, 2304, 9216, *((_LARGEST_FOR_ALL,) if full else ()))
     plan = _cases(counts, 256 if full else 128, 1 + full, (2304, 0.0375))
+    plan["wide",] = case(
+        joint_ladder,
+        "collision",
+        "paper",
+        counts[-1:],
+        _WIDE_RADII[counts[-1]],
+        1,
+        (256, 128) if full else (128, 64),
+    )
     if full:
         # One ladder goes on until it is within 1%, against cells whose own error is well below that.
         longest = case(joint_ladder, "collision", "symmetric", (*counts, 147_456), None, 2, (512, 256))
@@ -91,6 +103,11 @@ def _assess(results: Results) -> Findings:
             tabulate(found, label, ladder)
             plot_ladder(ladder, "phase_density_l1", axes=panel, label=force)
         panel.set_title(name)
+    if wide := results.get(("wide",)):
+        rung = unpacked(wide).dataset
+        count, distance = rung["count"].item(), rung["phase_density_l1"]
+        title = f"collision, paper force: that distance at N = {count:,} and R = {_WIDE_RADII[count]}"
+        found.checks.append(at_most(title, distance.to_numpy(), _LIMITS[count]["collision"][1], share=True))
     symmetric, paper = (results["narrow", force]["phase_density_l1"].item() for force in _FORCES)
     found.checks.append(
         at_least(
@@ -111,7 +128,7 @@ STUDY = Study(
     "The mean-field limit in two dimensions",
     "As N grows and R shrinks, particles approach one fluid in a smooth flow, and two fluids in the "
     "collision. The paper's force needs far more neighbours than the symmetric one to let opposed streams "
-    "through, and misses the collision's limit at these counts.",
+    "through, and meets the collision's limit only with a kernel wider than the default.",
     "The bundled swirl and collision at t = 0.5, with each count's default radius, so that R/h grows like "
     "N^(1/6). The distance is the relative L1 of the worst phase, smoothed to 1/32 and 1/64. The dotted "
     "line is the continuum's distance from itself on half as many cells along each axis.",

@@ -24,6 +24,7 @@ from jostle.validation.study import (
     at_most,
     finish_graphs,
     series,
+    too_coarse,
     with_record,
 )
 
@@ -36,8 +37,8 @@ _JOINT_PINS = {400: 1.5e-3, 3200: 1.1e-4}
 # The known misses: by force and smallest radius, and by force and largest count.
 _RADIUS_RATES = {("symmetric", 0.028): 2.32, ("paper", 0.028): 2.41}
 _JOINT_RATES = {("paper", 3200): 2.41}
-_LARGE_RADII = (
-    "The fit takes in large radii, at which terms beyond R² still count and the error falls faster."
+_LARGE_RADII = too_coarse(
+    "The fit takes in large radii, at which terms beyond R² still count.", "between the two smallest radii"
 )
 
 
@@ -142,6 +143,10 @@ def _assess(results: Results) -> Findings:
                 f"{force}: rate in R between the two smallest radii", fitted_rate(radii[-2:], gaps[-2:])
             ),
             with_record(joint_rate, _JOINT_RATES.get((force, top)), _LARGE_RADII),
+            _second_order(
+                f"{force}: rate in R between the joint ladder's last two rungs",
+                fitted_rate(joint.dataset["radius"].to_numpy()[-2:], distances[-2:]),
+            ),
             at_most(f"{force}: that distance at N = {top:,}", distances[-1], _JOINT_PINS[top]),
             at_most(
                 f"{force}: that distance on each rung, over the rung before",

@@ -8,7 +8,7 @@ from jostle import bridge, continuum, particles
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, with_record
+from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, too_coarse, with_record
 
 _NODES = (1, 2, 4, 8, 16, 32, 64)
 _WIDTH = 0.02
@@ -22,10 +22,7 @@ _PINS = {
     ("uniform", 12_000): 0.005,
 }
 _RECORDED_RATIOS = {("normal", 3000): 0.705}
-_TOO_FEW = (
-    "It is the step from one phase to two, which both lie far from a bell-shaped crowd. The continuum "
-    "gives nearly the same ratio against its own 64 phases, so the cause is the quadrature."
-)
+_ONE_PHASE = too_coarse("One phase and two both lie far from a bell-shaped crowd.", "from two phases on")
 
 
 def nodes_against_particles(distribution: str, count: int) -> Measured:
@@ -62,7 +59,8 @@ def _assess(results: Results) -> Findings:
             f"{name}: distance after doubling P over that before, up to P = 8", l1[1:4] / l1[:3], 0.7
         )
         found.checks += [
-            with_record(first, _RECORDED_RATIOS.get((name, count)), _TOO_FEW),
+            with_record(first, _RECORDED_RATIOS.get((name, count)), _ONE_PHASE),
+            at_most(f"{name}: the same, from P = 2 to 8", l1[2:4] / l1[1:3], 0.7),
             at_most(f"{name}: the same, from P = 8 to 16", l1[4] / l1[3], 1),
             at_most(f"{name}: distance at P = 64", l1[-1], _PINS[name, count], share=True),
         ]

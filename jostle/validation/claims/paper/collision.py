@@ -9,7 +9,8 @@ from jostle import continuum
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots.canvas import new_figure
 from jostle.plots.panels import add_colour_bar, draw_map, scale_of
-from jostle.scenario import load_scenario
+from jostle.scenario import Scenario, load_scenario
+from jostle.stepping.by_hand import start
 from jostle.validation.study import (
     Check,
     Findings,
@@ -19,6 +20,7 @@ from jostle.validation.study import (
     at_most,
     halved,
     relative_error,
+    too_coarse,
     with_record,
 )
 
@@ -38,17 +40,21 @@ _PINS = {
 # The known misses, by the same keys.
 _WEAK_CHANGES: dict[tuple[float, int], float] = {(1, 128): 0.177}
 _SLOW_ORDERS: dict[tuple[float, int], dict[str, float]] = {(1, 512): {"flux": 0.15, "density": 0.22}}
-_WEAK = "The ripples on the grid's scale are weaker at ε = 1, though they do not shrink with the grid."
-_SLOW = (
-    "At ε = 1 the crowds burst into the empty floor by t = 0.01, and the default step is too long to follow "
-    "that. Short steps until t = 0.02 restore the order."
+_WEAK = too_coarse("The ripples of one fluid grow more slowly at ε = 1.", "on 512 cells, with --full")
+_SLOW = too_coarse(
+    "At ε = 1 the crowds burst into the empty floor by t = 0.01, faster than the default step can follow.",
+    "with short first steps",
 )
 
 
-def collision_run(scheme: str, phases: str, epsilon: float, cells: int) -> Measured:
+def _scenario(scheme: str, phases: str, epsilon: float, cells: int) -> Scenario:
     dt = 1 / (16 * cells) if scheme == "s2" else None
     settings = {"cells": [cells, cells // 2], "scheme": scheme, "phases": phases, "dt": dt}
-    fields = continuum.simulate(load_scenario("collision", {"model.epsilon": epsilon, "continuum": settings}))
+    return load_scenario("collision", {"model.epsilon": epsilon, "continuum": settings})
+
+
+def collision_run(scheme: str, phases: str, epsilon: float, cells: int) -> Measured:
+    fields = continuum.simulate(_scenario(scheme, phases, epsilon, cells))
     return {
         "density": fields["phase_density"].to_numpy()[-1, 0],
         "flux": fields["flux"].to_numpy()[-1, 0],
@@ -56,13 +62,30 @@ def collision_run(scheme: str, phases: str, epsilon: float, cells: int) -> Measu
     }
 
 
+def with_short_first_steps(cells: int) -> Measured:
+    """Two fluids at ε = 1. A step is 3% of the time so far, from Δx/1024 up to Δx/4."""
+    scenario = _scenario(*_DESCRIPTIONS["two fluids"], 1, cells)
+    run, end = start(scenario, "continuum"), scenario.time.end
+    while run.time < end:
+        step = np.clip(0.03 * run.time, 1 / (1024 * cells), 1 / (4 * cells))
+        state = run.advance(min(run.time + step, end))
+    return {"density": state["phase_density"].to_numpy()[0], "flux": state["flux"].to_numpy()[0]}
+
+
 def _plan(full: bool) -> dict[Any, Case]:
-    return {
+    sizes = (128, 256, 512) if full else (32, 64, 128)
+    plan: dict[Any, Case] = {
         (name, epsilon, cells): case(collision_run, *choice, epsilon, cells)
         for name, choice in _DESCRIPTIONS.items()
         for epsilon in _EPSILONS
-        for cells in ((128, 256, 512) if full else (32, 64, 128))
+        for cells in sizes
     }
+    return plan | {("short steps", 1, cells): case(with_short_first_steps, cells) for cells in sizes if full}
+
+
+def _changes(runs: list[Measured], field: str) -> list[float]:
+    pairs = itertools.pairwise(run[field] for run in runs)
+    return [np.nan, *(relative_error(coarse, halved(fine)) for coarse, fine in pairs)]
 
 
 def _checks(changes: dict[tuple[str, str], list[float]], epsilon: float, cells: int) -> list[Check]:
@@ -93,11 +116,7 @@ def _assess(results: Results) -> Findings:
         for name, row in zip(_DESCRIPTIONS, axes, strict=True):
             runs = [results[name, epsilon, cells] for cells in sizes]
             for field in ("flux", "density"):
-                pairs = itertools.pairwise(run[field] for run in runs)
-                changes[name, field] = [
-                    np.nan,
-                    *(relative_error(coarse, halved(fine)) for coarse, fine in pairs),
-                ]
+                changes[name, field] = _changes(runs, field)
             scale = scale_of(*(run["flux"] for run in runs), signed=True)
             for k, (panel, run) in enumerate(zip(row, runs, strict=True)):
                 draw_map(panel, domain, run["flux"], scale)
@@ -113,6 +132,11 @@ def _assess(results: Results) -> Findings:
             *_checks(changes, epsilon, sizes[-1]),
             at_most(f"ε = {epsilon:g}, one fluid, bounded: |w| above 0.5", overshoot, 1e-12),
         ]
+    if runs := [measured for key, measured in results.items() if key[0] == "short steps"]:
+        for field in ("flux", "density"):
+            *_, before, last = _changes(runs, field)
+            name = f"ε = 1, two fluids, short first steps: order of the change in {field}"
+            found.checks.append(at_least(name, np.log2(before / last), 0.5))
     return found
 
 

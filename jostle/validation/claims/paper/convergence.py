@@ -16,6 +16,7 @@ from jostle.validation.study import (
     finish_graphs,
     halved,
     relative_error,
+    too_coarse,
     with_record,
 )
 
@@ -23,49 +24,41 @@ _EPSILONS = (1, 1e-1, 1e-2, 1e-3)
 _STEEP = 1e-3
 _ORDERS = {"s1": 1, "s2": 2, "bounded": 2}
 _NORMS = {"L1": 1, "L∞": np.inf}
-# The known misses, by scheme and finest grid.
-_SMOOTH_MISSES = {
-    ("s2", 128): (
-        1.52,
-        "The minmod limiter flattens each smooth extremum, which costs most on coarse grids.",
-    ),
-    ("bounded", 1024): (
-        -0.1,
-        "At ε = 1 the error stops falling at 3e-8, in a step at one face by the lowest density. It is not "
-        "Newton's tolerance, and its origin is not known.",
-    ),
-}
-_STEEP_ORDERS = {
-    ("s1", 512): 0.82,
-    ("s1", 1024): 0.86,
-    ("s2", 128): 1.25,
-    ("s2", 1024): 1.49,
-    ("bounded", 512): 1.37,
-    ("bounded", 1024): 1.31,
-}
-_FRONT = "The density has a steep front with a sharp foot, which these grids do not resolve."
+_FINEST = 4096
+_SHORT_STEPS = (2, 8)  # Δx/Δt. Rounding that builds up from step to step shows most with the shorter.
+# The known misses of s2, by its finest grid.
+_SMOOTH_ORDERS, _STEEP_ORDERS = {128: 1.52}, {128: 1.25}
+_MINMOD = too_coarse("The minmod limiter flattens each smooth extremum.", "on 1,024 cells, with --full")
+_FRONT = too_coarse("The density has a steep front with a sharp foot.", "on 2,048 cells, with --full")
 
 
-def _cases(epsilons: tuple[float, ...], grids: slice, full: bool) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {("exact", epsilon): case(ring_reference, epsilon) for epsilon in epsilons}
+def _cases(epsilons: tuple[float, ...], grids: slice, full: bool, most: int) -> dict[Any, Case]:
+    plan: dict[Any, Case] = {("exact", epsilon): case(ring_reference, epsilon, most) for epsilon in epsilons}
     for scheme, epsilon in itertools.product(_ORDERS, epsilons):
-        finest = 10 if full else 7 if scheme == "s2" else 9
-        for cells in [2**power for power in range(4, finest + 1)][grids]:
+        if scheme == "s2":
+            finest = (2048 if epsilon == _STEEP else 1024) if full else 128
+        else:
+            finest = most if epsilon == _STEEP else 1024 if full else 512
+        for cells in [2**power for power in range(4, finest.bit_length())][grids]:
             steps = cells**2 if scheme == "s2" else 2 * cells
             plan[scheme, epsilon, cells] = case(ring_run, scheme, epsilon, cells, steps)
     return plan
 
 
 def _plan(full: bool) -> dict[Any, Case]:
-    return _cases(_EPSILONS, slice(None), full)
+    return _cases(_EPSILONS, slice(None), full, _FINEST) | {
+        (per_cell, 1, cells): case(ring_run, "bounded", 1, cells, per_cell * cells)
+        for per_cell in _SHORT_STEPS
+        for cells in (256, 512, 1024, 2048, _FINEST)
+    }
 
 
 def _small_plan() -> dict[Any, Case]:
     """The three finest grids are all that the orders need."""
-    return _cases((1e-1, _STEEP), slice(-3, None), False)
+    return _cases((1e-1, _STEEP), slice(-3, None), False, 2048)
 
 
-def _errors(results: Results, scheme: str, epsilon: float) -> tuple[Any, dict[str, Any]]:
+def _errors(results: Results, scheme: str | int, epsilon: float) -> tuple[Any, dict[str, Any]]:
     runs = {key[2]: measured["density"] for key, measured in results.items() if key[:2] == (scheme, epsilon)}
     exact, errors = results["exact", epsilon]["density"], {}
     for norm, order in _NORMS.items():
@@ -79,27 +72,43 @@ def _errors(results: Results, scheme: str, epsilon: float) -> tuple[Any, dict[st
     return np.array(list(runs)), errors
 
 
-def _check_orders(found: Findings, scheme: str, cells: int, orders: dict[float, dict[str, float]]) -> None:
+def _check_orders(
+    found: Findings, scheme: str, finest: dict[float, int], orders: dict[float, dict[str, float]]
+) -> None:
     checks, limit = {}, 0.9 * _ORDERS[scheme]
     for norm in _NORMS:
         kinds = (f"{norm}, exact", f"{norm}, successive")
         smooth = [orders[epsilon][kind] for epsilon in orders if epsilon != _STEEP for kind in kinds]
         checks[norm] = at_least(f"{scheme}: lowest {norm} order for ε ≥ 0.01", smooth, limit)
     steep = at_least(f"{scheme}: L1 order at ε = 0.001", orders[_STEEP]["L1, exact"], limit)
+    is_s2 = scheme == "s2"
     found.checks += [
         checks["L1"],
-        with_record(checks["L∞"], *_SMOOTH_MISSES.get((scheme, cells), (None, ""))),
-        with_record(steep, _STEEP_ORDERS.get((scheme, cells)), _FRONT),
+        with_record(checks["L∞"], _SMOOTH_ORDERS.get(finest[0.1]) if is_s2 else None, _MINMOD),
+        with_record(steep, _STEEP_ORDERS.get(finest[_STEEP]) if is_s2 else None, _FRONT),
     ]
+
+
+def _check_fine_grids(found: Findings, results: Results, per_cell: int) -> None:
+    cells, errors = _errors(results, per_cell, 1)
+    orders = [
+        np.log2(np.divide(each[:-1], each[1:]))
+        for each in (errors["L∞, exact"], errors["L∞, successive"][1:])
+    ]
+    name = f"bounded: lowest L∞ order at ε = 1 up to {cells[-1]:,} cells, Δt = Δx/{per_cell}"
+    found.checks.append(at_least(name, np.concatenate(orders), 0.9 * _ORDERS["bounded"]))
+    row = dict(zip(map(str, cells), errors["L∞, exact"], strict=True))
+    found.add_row("L∞ errors of bounded at ε = 1", {"step, by cells": f"Δx/{per_cell}"} | row)
 
 
 def _assess(results: Results) -> Findings:
     found, epsilons = Findings(), [key[1] for key in results if key[0] == "exact"]
     found.figures["errors"], axes = new_figure(4, 3, (3.6, 2.5), sharex=True)
     for column, (scheme, order) in zip(axes.T, _ORDERS.items(), strict=True):
-        orders = {}
+        orders, finest = {}, {}
         for epsilon in epsilons:
             cells, errors = _errors(results, scheme, epsilon)
+            finest[epsilon] = cells[-1]
             orders[epsilon] = {name: np.log2(values[-2] / values[-1]) for name, values in errors.items()}
             found.add_row(
                 "Observed orders", {"scheme": scheme, "ε": epsilon, "cells": cells[-1], **orders[epsilon]}
@@ -113,7 +122,10 @@ def _assess(results: Results) -> Findings:
         for panel in column:
             panel.loglog(cells, 0.05 * (cells / 16.0) ** -order, "k:", label=f"order {order}")
         column[0].set_title(scheme)
-        _check_orders(found, scheme, cells[-1], orders)
+        _check_orders(found, scheme, finest, orders)
+    for per_cell in _SHORT_STEPS:
+        if (per_cell, 1, _FINEST) in results:
+            _check_fine_grids(found, results, per_cell)
     finish_graphs(axes.flat, xlabel="cells")
     return found
 
@@ -126,7 +138,8 @@ STUDY = Study(
     "for each ε, with a slight loss for s2 as ε falls. So each order must reach 90% of the scheme's own.",
     "The density at t = 1, with Δt = Δx/2 for s1 and bounded and Δt = Δx² for s2. Errors are relative, "
     "against the mass-coordinate solution (exact) and between successive grids, as in section 4.1.1 of the "
-    "paper. Orders are those between the two finest grids.",
+    "paper. Orders are those between the two finest grids. The front at ε = 0.001 needs finer grids than the "
+    "paper has. At ε = 1, bounded must also keep its order in L∞ on every grid from 256 to 4,096 cells.",
     _plan,
     _assess,
     _small_plan,

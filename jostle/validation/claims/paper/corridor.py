@@ -13,7 +13,18 @@ from jostle.plots.panels import add_colour_bar, draw_floor, draw_map, scale_of
 from jostle.results import Result
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.errors import SimulationError
-from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs, series
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    Study,
+    at_least,
+    at_most,
+    finish_graphs,
+    series,
+    too_coarse,
+    with_record,
+)
 
 _SHAPES = ("pillar", "narrowing")
 _WIDTH, _FULL_COUNT = 0.5, 6000
@@ -36,7 +47,13 @@ class Method(NamedTuple):
 
 CONVERGED, PAPER = Method("bounded", "free", None), Method("s2", "paper", 4)
 _REFINED = (PAPER._replace(steps_per_cell=16), PAPER._replace(steps_per_cell=64))
-_CROSSED = (Method("s2", "free", 4), Method("bounded", "paper", None))
+_SPLIT, _OVERDRAWN = _CROSSED = (Method("s2", "free", 4), Method("bounded", "paper", None))
+_SPLIT_REFINED = _SPLIT._replace(steps_per_cell=16)
+# On the paper's grid its configuration falls between these, and overdraws its last cells from 0.8 on.
+_BEFORE_IT_STOPS = (0.725, 0.75)
+_FROZEN = too_coarse(
+    "On this grid one step of the split scheme all but freezes a dense crowd.", "with Δt = Δx/16"
+)
 
 
 def _corridor(shape: str, epsilon: float, extension: float, density: float) -> Scenario:
@@ -104,9 +121,14 @@ def _plan(full: bool) -> dict[Any, Case]:
         for shape in _SHAPES
         for variant in variants
     ]
-    keys = [(*curve, density) for curve in curves for density in densities]
+    keys = [
+        (*curve, density)
+        for curve in curves
+        for density in sorted([*densities, *_BEFORE_IT_STOPS * (full and curve[0] == PAPER)])
+    ]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _CROSSED for density in _STEADY_FLUX]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _REFINED for density in (0.7, 0.8, 0.9)]
+    keys += [(_SPLIT_REFINED, "pillar", 0.1, 0.5, density) for density in (0.7, 0.8, 0.9) if full]
     count = _FULL_COUNT if full else 1000
     plan: dict[Any, Case] = {
         ("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)
@@ -133,6 +155,21 @@ def _small_plan() -> dict[Any, Case]:
 def _largest_fall(flux: Any) -> float:
     """How far the flux drops below its peak so far, as a share of that peak."""
     return float(np.nanmax(1 - flux / np.fmax.accumulate(flux), initial=0))
+
+
+def _crossed_checks(pillar: dict[Method, Any], is_full: bool) -> list[Check]:
+    def rise(name: str, flux: Any) -> Check:
+        return at_least(f"{name}: smallest rise of the flux with ρ_in", np.diff(flux), 0)
+
+    densities, flux = pillar[_SPLIT]
+    checks = [
+        rise("The paper's outflow alone", pillar[_OVERDRAWN][1]),
+        rise("Splitting alone, up to 0.7", flux[densities <= 0.7]),
+        with_record(
+            rise("Splitting alone, from 0.7", flux[densities >= 0.7]), -0.33 if is_full else None, _FROZEN
+        ),
+    ]
+    return [*checks, rise("Splitting alone, Δt = Δx/16", pillar[_SPLIT_REFINED][1])] if is_full else checks
 
 
 def _assess(results: Results) -> Findings:
@@ -189,19 +226,8 @@ def _assess(results: Results) -> Findings:
         at_least(
             "The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", np.diff(refined), 0
         ),
-        at_least(
-            "Splitting alone, or the paper's outflow alone: smallest rise of the flux with ρ_in",
-            np.diff([pillar[method][1] for method in _CROSSED]),
-            0,
-        ),
+        *_crossed_checks(pillar, is_full=count == _FULL_COUNT),
     ]
-    if count == _FULL_COUNT:
-        found.checks[3] = found.checks[3].known_miss(
-            0, "On this grid s2 stops from ρ_in = 0.8, where the paper's outflow overdraws the last cells."
-        )
-        found.checks[5] = found.checks[5].known_miss(
-            -0.26, "On this grid splitting alone all but freezes a crowd from ρ_in = 0.8."
-        )
     falls = "; ".join(
         f"{method}: {_largest_fall(pillar[method][1]):.0%}" for method in (PAPER, *_CROSSED, CONVERGED)
     )

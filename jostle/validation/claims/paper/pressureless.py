@@ -15,10 +15,13 @@ from jostle.validation.study import (
     at_most,
     finish_graphs,
     series,
+    too_coarse,
+    with_record,
 )
 
 _THINNINGS = (1, 0.3, 0.1, 0.03, 0.01)
 _FIXED_CELLS = 2000
+_THIN_JAM = too_coarse("The thinnest jam is under five cells wide.", "with 100 cells across it")
 
 
 def jam_speed(thinning: float, across: int | None) -> Measured:
@@ -61,11 +64,12 @@ def _assess(results: Results) -> Findings:
         resolved, coarse = (np.abs(each[name] / each[f"exact {name}"] - 1) for each in (speeds, fixed))
         found.checks += [
             at_most(f"Speed of the jam's {name} off the exact", resolved, 0.01, share=True),
-            at_most(
-                f"Speed of the jam's {name} off the exact, on the fixed grid", coarse, 0.01, share=True
-            ).known_miss(
+            with_record(
+                at_most(
+                    f"Speed of the jam's {name} off the exact, on the fixed grid", coarse, 0.01, share=True
+                ),
                 recorded,
-                "The thinnest jam is then under five cells wide. A point mass needs cells that resolve it.",
+                _THIN_JAM,
             ),
         ]
     gaps = np.abs(speeds["people"] / delta - 1)

@@ -23,8 +23,7 @@ def ring_run(scheme: str, epsilon: float, cells: int, steps: int) -> Measured:
     }
 
 
-def ring_reference(epsilon: float) -> Measured:
-    """The mass-coordinate solution on 1,024 cells."""
-    return {
-        "density": solve_ring(load_scenario("ring", {"model.epsilon": epsilon}), 4096).cell_averages(1024)
-    }
+def ring_reference(epsilon: float, cells: int) -> Measured:
+    """The mass-coordinate solution. With fewer markers a cell, its own error would show in the orders."""
+    ring = load_scenario("ring", {"model.epsilon": epsilon})
+    return {"density": solve_ring(ring, 4 * cells).cell_averages(cells)}

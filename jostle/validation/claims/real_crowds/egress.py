@@ -17,13 +17,23 @@ from jostle.scenario.domain import floor_of
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds import egress_routes, floors
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor_speed, floor_plan
-from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    Study,
+    at_least,
+    at_most,
+    finish_graphs,
+    series,
+    too_coarse,
+)
 
 # The critical value of the Kolmogorov–Smirnov test at 5%, for 50 people.
 _KOLMOGOROV = 0.188
-_SMALL_SAMPLE = (
-    "The 50 speeds are a sample, whose deviation one draw far out in a tail decides. That of 50 independent "
-    "draws has a standard error of 10% itself."
+_SMALL_SAMPLE = too_coarse(
+    "The 50 speeds are a sample, whose deviation one draw far out in a tail decides.",
+    "with 4 particles a person",
 )
 _COUNTERFLOW_SECONDS = 200
 _DOOR_SEEDS = 20
@@ -77,11 +87,10 @@ def corner(solver: str, size: float) -> Measured:
     return _evacuation(solver, floors.corner(size, 20))
 
 
-def mixed_speeds(solver: str, size: float) -> Measured:
+def mixed_speeds(solver: str, size: float, each: int = 1) -> Measured:
     group = {"region": box(0, 0, 100, 5), "count": 50, "spread": 0.26}
-    result = simulate_with(
-        solver, floor_plan([box(0, 0, 100, 15)], [group], [box(0, 14, 100, 15)], 2, 2 * size)
-    )
+    hall = floor_plan([box(0, 0, 100, 15)], [group], [box(0, 14, 100, 15)], 2, 2 * size)
+    result = simulate_with(solver, floors.split_people(hall, each) if each > 1 else hall)
     clouds = [cloud_at(result, frame) for frame in (0, 1)]
     before, after = (
         np.bincount(c.owner, c.mass * c.position[:, 1]) / np.bincount(c.owner, c.mass) for c in clouds
@@ -151,7 +160,14 @@ def _cases(size: float, door_seeds: int, has_crowds: bool) -> dict[Any, Case]:
                 (solver, "width", w): case(doorway, solver, size, (7, 7), 150, 5, w) for w in (0.8, 1.0, 1.2)
             }
             plan |= {(solver, "against", n): case(counterflow, solver, size, n) for n in (0, 10, 50, 100)}
+    plan["finer sample",] = case(mixed_speeds, "particles", size, 4)
     return plan | {("finer door",): case(doorway, "continuum", size / 2, (8, 5), 100, 0.2, 1.0)}
+
+
+def _deviation(who: str, speeds: Measured) -> Check:
+    return at_most(
+        f"RiMEA 7, {who}: its deviation off 0.26", abs(speeds["deviation"] / 0.26 - 1), 0.1, share=True
+    )
 
 
 def _assess_walkers(results: Results) -> Findings:
@@ -164,11 +180,9 @@ def _assess_walkers(results: Results) -> Findings:
         )
         starts, turn, mix = (results[solver, test] for test in ("late_starters", "corner", "mixed_speeds"))
         doors = series(results, "flow", solver, "door")[1]
-        deviation = at_most(
-            f"RiMEA 7, {solver}: its deviation off 0.26", abs(mix["deviation"] / 0.26 - 1), 0.1, share=True
-        )
+        deviation = _deviation(solver, mix)
         if solver == "particles":
-            deviation = deviation.known_miss(0.13, _SMALL_SAMPLE)
+            deviation = deviation.known_miss(0.13, *_SMALL_SAMPLE)
         found.checks += [
             Check(f"RiMEA 1, {solver}: seconds for 40 m", lone[0], 26, 34),
             Check(f"RiMEA 1, {solver}: the same, turned by 45°", lone[1], 26, 34),
@@ -190,6 +204,7 @@ def _assess_walkers(results: Results) -> Findings:
     halved = results["finer door",]["flow"] / results["continuum", "door", 0]["flow"]
     astray = sum(each.get("astray", 0) for each in results.values())
     found.checks += [
+        _deviation("4 particles a person", results["finer sample",]),
         Check("Particles found inside a wall, in any test", astray, 0, 0),
         at_most("Change in the 1 m door's flow on halving the cells", abs(halved - 1), 0.03, share=True),
     ]
@@ -231,6 +246,7 @@ def _assess(results: Results) -> Findings:
         egress_routes.assess_crowds(found, results, solver)
         for panel, curve in zip((diagram, widths, opposed), (speeds, flows, times), strict=True):
             panel.plot(*curve, "o-", label=solver)
+    found.checks.append(egress_routes.split_bend_check(results))
     fields, walkers = (series(results, "time", solver, "against")[1] for solver in SOLVERS)
     found.checks.append(
         at_most("IMO 8: largest gap between the solvers", abs(walkers / fields - 1), 0.2, share=True)
@@ -250,7 +266,8 @@ STUDY = Study(
     "One particle for each person, and cells of 0.25 m, or 0.5 m on large floors; a full run halves them. "
     "Flows are from 10% to 90% of the crossings. RiMEA 4 stops at 5 people/m², since the preset's capacity "
     "is 5.4. RiMEA 7's limit on the distribution is that of the Kolmogorov–Smirnov test at 5%. IMO 4 must "
-    "hold for each of 20 seeds.",
+    "hold for each of 20 seeds. Speeds on stairs are measured on the plan, where RiMEA 2 and 3 measure along "
+    "the slope.",
     lambda full: _cases(0.125 if full else 0.25, _DOOR_SEEDS, has_crowds=True),
     _assess,
     lambda: _cases(0.25, 1, has_crowds=False),

@@ -7,15 +7,49 @@ from shapely import box
 
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
+from jostle.scenario import Model
 from jostle.stepping.run import simulate_with
-from jostle.validation.claims.real_crowds.floors import SOLVERS, floor_plan
-from jostle.validation.study import Check, Findings, Results, at_least, at_most, series
+from jostle.validation.claims.real_crowds.floors import (
+    CORRIDOR_LENGTH,
+    SOLVERS,
+    corridor,
+    floor_plan,
+    split_people,
+)
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    at_least,
+    at_most,
+    model_limit,
+    series,
+    too_coarse,
+)
 
 # By RiMEA's number: the direction that leads up, and Fruin's speed for someone who walks along x.
 _STAIRS = {2: (1, 0.5), 3: (-1, 0.65)}
 # The lengths of the inner and the outer way round RiMEA 15's corner.
 _SHORT, _LONG = 44.0, 44 + 10 * np.pi
 _CRITICAL_DENSITY = 1.75  # of Weidmann's law
+# RiMEA 13: the measured bands of speed on a stair, in m/s, by people/m².
+_BANDS = {
+    "up": {0.6: (0.40, 1.02), 1.0: (0.41, 0.86), 1.5: (0.43, 0.74)},
+    "down": {0.6: (0.52, 1.12), 1.0: (0.51, 0.88), 1.5: (0.48, 0.73)},
+}
+_BELOW_THE_BAND = {"up": 0.14, "down": 0.1}
+_LEVEL_LAW = model_limit(
+    "A stair scales the level floor's speed law by one factor. Measured crowds on stairs slow down less "
+    "as they grow denser."
+)
+_INNER_CORNER = model_limit(
+    "On the nearest route people heed only the density beside them. So they queue at the inner corner, and "
+    "use a third of a bend this wide."
+)
+_WHOLE_PEOPLE = too_coarse(
+    "A kernel of whole people thins the back of the crowd, which gains most on the long straight way.",
+    "with 4 particles a person",
+)
 
 
 def stair(solver: str, size: float, up: int) -> Measured:
@@ -28,6 +62,13 @@ def stair(solver: str, size: float, up: int) -> Measured:
     )
     on, off = (np.interp(0.5, count, result["instant"]) for count in result["passed_by_instant"].to_numpy().T)
     return {"speed": 10 / (off - on)}
+
+
+def crowd_on_stair(solver: str, way: str, density: float) -> Measured:
+    """The stair is endless."""
+    zone = {"name": "stair", "region": box(0, 0, CORRIDOR_LENGTH, 2), "stairs": [1 if way == "up" else -1, 0]}
+    flight = corridor(Model(preset="weidmann"), 2, density, 1, 0.5, 20).with_changes({"zone": [zone]})
+    return {"speed": measure(simulate_with(solver, flight), start=10).speed}
 
 
 def assigned_rooms(solver: str, size: float) -> Measured:
@@ -63,13 +104,16 @@ def queue_at_stair(solver: str, size: float) -> Measured:
     return {"density": measure(result, start=50).density or np.nan}
 
 
-def wide_corner(solver: str, size: float, length: float | None, route: str = "nearest") -> Measured:
+def wide_corner(
+    solver: str, size: float, length: float | None, route: str = "nearest", each: int = 1
+) -> Measured:
     """Round the corner, or along a straight passage of this length."""
     floor, way_out = [box(0, 0, 20, 44), box(0, 24, 41, 44)], box(40, 24, 41, 44)
     if length:
         floor, way_out = [box(0, 0, 20, length + 1)], box(0, length, 20, length + 1)
     crowd = [{"region": box(0, 0, 20, 6), "count": 500, "route": route}]
-    result = simulate_with(solver, floor_plan(floor, crowd, [way_out], 160, 2 * size, save_every=20))
+    scenario = floor_plan(floor, crowd, [way_out], 160, 2 * size, save_every=20)
+    result = simulate_with(solver, split_people(scenario, each) if each > 1 else scenario)
     return {"time": result.evacuation_time or np.nan}
 
 
@@ -86,6 +130,14 @@ def cases(size: float, has_crowds: bool) -> dict[Any, Case]:
                 (solver, "bend", way): case(wide_corner, solver, size, way) for way in (_SHORT, None, _LONG)
             }
             plan[solver, "quickest bend"] = case(wide_corner, solver, size, None, "quickest")
+            plan |= {
+                (solver, way, density): case(crowd_on_stair, solver, way, density)
+                for way, bands in _BANDS.items()
+                for density in bands
+            }
+    if has_crowds:
+        ways = {_SHORT: "nearest", None: "quickest", _LONG: "nearest"}
+        plan |= {("split", way): case(wide_corner, "particles", size, way, ways[way], 4) for way in ways}
     return plan
 
 
@@ -101,16 +153,35 @@ def stair_checks(results: Results, solver: str) -> list[Check]:
     ]
 
 
+def _assess_stair_diagram(found: Findings, results: Results, solver: str) -> None:
+    speeds = {way: series(results, "speed", solver, way)[1] for way in _BANDS}
+    for way, bands in _BANDS.items():
+        low, high = np.transpose([*bands.values()])
+        outside = np.maximum(low - speeds[way], speeds[way] - high)
+        check = at_most(f"RiMEA 13, {solver}: m/s outside the measured band, going {way}", outside, 0)
+        found.checks.append(check.known_miss(_BELOW_THE_BAND[way], *_LEVEL_LAW))
+        row = {f"{density:g}": speed for density, speed in zip(bands, speeds[way], strict=True)}
+        found.add_row("RiMEA 13: speeds on a stair, m/s", {"by people/m²": f"{solver}, {way}"} | row)
+    lead = speeds["down"] - speeds["up"]
+    found.checks.append(at_least(f"RiMEA 13, {solver}: m/s by which down is faster than up", lead, 0))
+
+
+def _by_the_quickest(who: str, short: float, quickest: float, long: float) -> Check:
+    name = f"RiMEA 15, {who}: time round the corner by the quickest route"
+    return Check(name, (quickest - short) / (long - short), 0, 1)
+
+
+def split_bend_check(results: Results) -> Check:
+    return _by_the_quickest("4 particles a person", *series(results, "time", "split")[1])
+
+
 def assess_crowds(found: Findings, results: Results, solver: str) -> None:
+    _assess_stair_diagram(found, results, solver)
     (short, bend, long), choice = series(results, "time", solver, "bend")[1], results[solver, "two_exits"]
     quickest = results[solver, "quickest bend"]["time"]
-    around = Check(
-        f"RiMEA 15, {solver}: the same by the quickest route", (quickest - short) / (long - short), 0, 1
-    )
+    around = _by_the_quickest(solver, short, quickest, long)
     if solver == "particles":
-        around = around.known_miss(
-            1.15, "They round the corner 1 s sooner than the continuum, but end the long way 8 s sooner."
-        )
+        around = around.known_miss(1.15, *_WHOLE_PEOPLE)
     found.checks += [
         at_most(
             f"RiMEA 10, {solver}: people at the wrong exit", results[solver, "assigned_rooms"]["misled"], 0.01
@@ -123,7 +194,7 @@ def assess_crowds(found: Findings, results: Results, solver: str) -> None:
             is_share=True,
         ),
         at_least(
-            f"RiMEA 13, {solver}: people/m² before the stair",
+            f"A queue before a stair, {solver}: people/m²",
             results[solver, "queue_at_stair"]["density"],
             _CRITICAL_DENSITY,
         ),
@@ -132,11 +203,7 @@ def assess_crowds(found: Findings, results: Results, solver: str) -> None:
             (bend - short) / (long - short),
             0,
             1,
-        ).known_miss(
-            {"continuum": 1.8, "particles": 2.1}[solver],
-            "On the nearest route people heed only the density beside them. So they queue at the inner "
-            "corner, and use a third of a bend this wide.",
-        ),
+        ).known_miss({"continuum": 1.8, "particles": 2.1}[solver], *_INNER_CORNER),
         around,
     ]
     times = {"RiMEA 11": choice["time"], "RiMEA 15, short": short, "corner": bend, "long": long}

@@ -10,6 +10,7 @@ from shapely.affinity import rotate
 from jostle.execution.cases import Measured
 from jostle.geometry.shapes import Shape
 from jostle.measuring import measure
+from jostle.problem.problem import Problem
 from jostle.scenario import Model, Scenario
 from jostle.stepping.run import simulate_with
 
@@ -30,6 +31,12 @@ def floor_plan(
         continuum={"cell_size": size},
         **more,
     )
+
+
+def split_people(scenario: Scenario, each: int) -> Scenario:
+    """With this many particles for each person."""
+    people = sum(round(crowd.mass) for crowd in Problem(scenario).crowds)
+    return scenario.with_changes({"particles.count": each * people})
 
 
 def room_with_door(

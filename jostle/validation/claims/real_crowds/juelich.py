@@ -15,8 +15,19 @@ from jostle.measuring import measure
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Model, load_scenario
 from jostle.stepping.run import simulate_with
-from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, corridor_speed
-from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs, series
+from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, corridor_speed, split_people
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    Study,
+    at_most,
+    finish_graphs,
+    model_limit,
+    series,
+    too_coarse,
+    with_record,
+)
 
 # Width in m: people, and their flow a second from 10% to 90% of the crossings.
 _BOTTLENECKS = {0.9: (170, 1.581), 1.2: (178, 2.284), 1.6: (178, 2.904), 2.0: (178, 3.589)}
@@ -35,6 +46,7 @@ _TWO_WAY = {
     0.889: (3.0, 1.241),
     0.919: (3.6, 1.209),
     0.954: (3.0, 1.203),
+    0.993: (4.0, 1.031),
     1.285: (3.0, 0.971),
     1.467: (3.6, 0.908),
     1.715: (3.0, 0.819),
@@ -52,19 +64,32 @@ _CAPTIONS = {
     "held out": "The same, fitted without that run",
     "two ways": "Counterflow",
 }
-_NO_DISTANCE = (
+_NO_DISTANCE = model_limit(
     "Under a speed law, a queue stands at the density whose flux the door passes, and one that is wider than "
     "its door is near the jam density. Nothing in the model makes people who wait keep their distance."
+)
+_BUNCHED = too_coarse(
+    "The fast catch up with the slow and bunch behind them, where the kernel reads more than the mean "
+    "density.",
+    "with 16 particles a person",
+)
+_TOO_FAST = model_limit("These people walked faster than the free speed, which the one-way runs give.")
+_ANOTHER_CROWD = model_limit(
+    "The run at 0.993 people/m² is of another experiment, whose crowd was slower than the rest at that "
+    "density. One law cannot give both speeds."
 )
 _MISSES = {
     "Queue, continuum: error in its density": (0.35, _NO_DISTANCE),
     "Queue, particles: error in its density": (0.38, _NO_DISTANCE),
-    "With a spread, particles: m/s off the speed law": (
-        0.2,
-        "The fast catch up with the slow and bunch behind them, where the kernel reads more than the mean "
-        "density. The continuum's phases pass through each other freely.",
-    ),
+    "With a spread, particles: m/s off the speed law": (0.2, _BUNCHED),
 }
+# Of runs that the tests' small plan leaves out.
+_MISSES_OF_ALL_RUNS = {
+    "Counterflow, continuum: largest error above 0.5 people/m², in m/s": (0.2, _ANOTHER_CROWD),
+    "Counterflow, continuum: largest error below 0.5 people/m², in m/s": (0.19, _TOO_FAST),
+    "Counterflow, particles: largest error below 0.5 people/m², in m/s": (0.18, _TOO_FAST),
+}
+_SPREAD_DENSITIES = (0.5, 1.0, 2.0)
 
 
 def bottleneck_flow(solver: str, width: float, seeds: int) -> Measured:
@@ -88,10 +113,11 @@ def held_out_speed(solver: str, density: float) -> Measured:
     return corridor_speed(solver, Model(preset="juelich-corridor", **weidmann_keys(fit)), 1.8, density)
 
 
-def speed_with_spread(solver: str, density: float) -> Measured:
+def speed_with_spread(solver: str, density: float, each: int = 1) -> Measured:
     """Over that of the speed law, with the deviation of 0.26 m/s that Weidmann (1993) gives."""
     model = Model(preset="weidmann")
     scenario = corridor(model, 4, density, 1, 0.5, 40).with_changes({"group.0.spread": [0.26, 0]})
+    scenario = split_people(scenario, each) if each > 1 else scenario
     return {
         "loss": 1.34 * float(model.f(density))
         - (measure(simulate_with(solver, scenario), start=20).speed or 0)
@@ -113,7 +139,13 @@ def _cases(seeds: int, every: int) -> dict[Any, Case]:
             (solver, "two ways", d): case(corridor_speed, solver, model, _TWO_WAY[d][0], d, 2)
             for d in two_way
         }
-        plan |= {(solver, "spread", d): case(speed_with_spread, solver, d) for d in (0.5, 1.0, 2.0)[::every]}
+        plan |= {
+            (solver, "spread", d): case(speed_with_spread, solver, d) for d in _SPREAD_DENSITIES[::every]
+        }
+    if every == 1:
+        plan |= {
+            ("16 each", "spread", d): case(speed_with_spread, "particles", d, 16) for d in _SPREAD_DENSITIES
+        }
     return plan
 
 
@@ -123,8 +155,10 @@ def _checks(kind: str, solver: str, places: Any, errors: Any) -> list[Check]:
         return [at_most(f"{name}: largest error", errors, _ALLOWED[solver], share=True)]
     if kind != "two ways":
         return [at_most(f"{name}: largest error in m/s", errors, _ALLOWED[solver])]
-    # Thinner crowds than that walked faster than any one-way run did.
-    checks = [at_most(f"{name}: largest error above 0.5 people/m², in m/s", errors[places > 0.5], 0.15)]
+    checks = [
+        at_most(f"{name}: largest error {side} 0.5 people/m², in m/s", errors[runs], 0.15)
+        for side, runs in (("above", places > 0.5), ("below", places < 0.5))
+    ]
     return checks + [at_most(f"{name}: mean error in m/s", errors.mean(), 0.07)] * (
         len(errors) == len(_TWO_WAY)
     )
@@ -182,8 +216,13 @@ def _assess(results: Results) -> Findings:
             "Mean lane order",
             {"solver": solver, "order": series(results, "order", solver, "two ways")[1].mean()},
         )
+    misses, split = dict(_MISSES), series(results, "loss", "16 each", "spread")[1]
+    if len(split):
+        name = "With a spread, 16 particles a person: m/s off the speed law"
+        found.checks.append(at_most(name, np.abs(split), _ALLOWED["particles"]))
+        misses |= _MISSES_OF_ALL_RUNS
     found.checks = [
-        check.known_miss(*_MISSES[check.name]) if check.name in _MISSES else check for check in found.checks
+        with_record(check, *misses[check.name]) if check.name in misses else check for check in found.checks
     ]
     return found
 

@@ -11,11 +11,20 @@ from jostle.bridge.fields import smooth_fields
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
 from jostle.plots.canvas import new_figure
-from jostle.problem.problem import Problem
 from jostle.scenario import Model, Scenario
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds import floors
-from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs, series
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    Study,
+    at_most,
+    finish_graphs,
+    model_limit,
+    series,
+    with_record,
+)
 
 _DOORS: dict[str, Callable[[float], Scenario]] = {
     f"{width:g} m door at {angle}°": partial(
@@ -32,21 +41,16 @@ _STREAMS: dict[str, Callable[[float], Scenario]] = {
 # The gap allowed at a door, by particles a person.
 _ALLOWED = {1: 0.08, 16: 0.05}
 _SEEDS, _SMOOTHING = 5, 0.5
-_RISING_GAPS = {
-    "2 m door at 0°": (
-        1.25,
-        "The gap stops falling at 1.3%, and halving the continuum's cells changes it by 1.5%.",
-    ),
-    "2 m door at 30°": (
-        1.2,
-        "From 4 particles each the gap is under 0.2%, which is the continuum's own error.",
-    ),
-}
+# The known misses, by the floor and the finer continuum's cells.
+_RISING_GAPS = {("2 m door at 0°", 0.0625): 1.25, ("2 m door at 30°", 0.0625): 1.2}
+_IMPOSED = model_limit(
+    "The door limit holds the particles at the speed law's capacity on every rung, so their flow has nothing "
+    "to converge from. The continuum is within 1.5% of that capacity."
+)
 
 
 def _refined(scenario: Scenario, each: int, seed: int) -> Scenario:
-    people = sum(round(crowd.mass) for crowd in Problem(scenario).crowds)
-    return scenario.with_changes({"particles.count": each * people, "particles.seed": seed})
+    return floors.split_people(scenario, each).with_changes({"particles.seed": seed})
 
 
 def egress(name: str, size: float, each: int = 0, seed: int = 0) -> Measured:
@@ -98,8 +102,7 @@ def _small_plan() -> dict[Any, Case]:
 
 
 def _falls(name: str, what: str, gaps: Any) -> Check:
-    check = at_most(f"{name}: {what} on each rung, over the rung before", gaps[1:] / gaps[:-1], 1)
-    return check.known_miss(*_RISING_GAPS[name]) if name in _RISING_GAPS else check
+    return at_most(f"{name}: {what} on each rung, over the rung before", gaps[1:] / gaps[:-1], 1)
 
 
 def _assess_floor(found: Findings, results: Results, name: str, panel: Any) -> None:
@@ -116,7 +119,9 @@ def _assess_floor(found: Findings, results: Results, name: str, panel: Any) -> N
         found.add_row(
             caption, row | {f"{k} each": mean for k, mean in zip(rungs, means[:, figure], strict=True)}
         )
-    found.checks.append(_falls(name, "the gap", gaps))
+    found.checks.append(
+        with_record(_falls(name, "the gap", gaps), _RISING_GAPS.get((name, sizes[1])), _IMPOSED)
+    )
     found.checks += [
         at_most(f"{name}: the gap with {each} each", gap, _ALLOWED[each], share=True)
         for each, gap in zip(rungs, gaps, strict=True)
@@ -154,7 +159,8 @@ STUDY = Study(
     "The mean-field limit on real floors",
     "With a speed law, particles approach the continuum as each person is split into more of them: at "
     "doors, round a corner, in counterflow and where streams cross. At a door they are within 8% of it with "
-    "one particle each, and within 5% with 16.",
+    "one particle each, and within 5% with 16. That agreement is imposed: a limit holds the particles' flow "
+    "through a door to the speed law's capacity, which is what the continuum passes.",
     "The doors empty 100 people from a room 8 m square, with the weidmann preset. The gap is the larger of "
     "the relative errors in the flow and in the evacuation time, against the finer continuum. With one "
     "particle each, figures are the mean of five seeds. The streams use the juelich-corridor preset, and "

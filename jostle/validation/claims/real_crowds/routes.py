@@ -11,14 +11,28 @@ from jostle.measuring import measure
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Scenario, load_scenario
 from jostle.stepping.run import simulate_with
-from jostle.validation.claims.real_crowds.floors import SOLVERS, floor_plan
-from jostle.validation.study import Check, Findings, Results, Study, at_least, at_most, finish_graphs, series
+from jostle.validation.claims.real_crowds.floors import SOLVERS, floor_plan, split_people
+from jostle.validation.study import (
+    Check,
+    Findings,
+    Results,
+    Study,
+    at_least,
+    at_most,
+    finish_graphs,
+    series,
+    too_coarse,
+)
 
 # Of the weidmann preset: the free speed, and the most people a second through a metre.
 _SPEED, _CAPACITY = 1.34, 1.225
 _QUICKEST = {"group.0.route": "quickest"}
 _SEEDS = 3
-_SMALL_CROWD = "Ten people are no wider than a particle's kernel, so they seem thinner and walk faster."
+_PARTITIONS = ("a partition", "a partition with a slit")
+_SMALL_CROWD = too_coarse(
+    "Ten people are no wider than a particle's kernel, so they seem thinner and walk faster.",
+    "with 16 particles a person",
+)
 # The gap that it leaves, by the size of the cells.
 _RECORDED_GAPS = {0.25: 0.13, 0.125: 0.15}
 
@@ -141,6 +155,10 @@ def _plan(full: bool) -> dict[Any, Case]:
         for name, floor in _floors(size).items()
         for solver in SOLVERS
     }
+    plan |= {
+        (name, "16 each"): case(evacuation, "particles", split_people(_floors(size)[name], 16))
+        for name in _PARTITIONS
+    }
     for name, (floor, start, _) in _lone_ways(size).items():
         plan |= {
             ("alone", name, route): case(lone_way, floor.with_changes({"group.0.route": route}), start)
@@ -226,9 +244,15 @@ def _assess(results: Results) -> Findings:
         gap = at_most(
             f"{name.capitalize()}: gap between the solvers", abs(walkers / fields - 1), 0.1, share=True
         )
-        if name.startswith("a partition"):
-            gap = gap.known_miss(_RECORDED_GAPS[float(results[name, "continuum"]["cell_size"])], _SMALL_CROWD)
-        found.checks.append(gap)
+        if name in _PARTITIONS:
+            recorded = _RECORDED_GAPS[float(results[name, "continuum"]["cell_size"])]
+            split = abs(results[name, "16 each"]["time"] / fields - 1)
+            found.checks += [
+                gap.known_miss(recorded, *_SMALL_CROWD),
+                at_most(f"{gap.name}, with 16 particles a person", split, gap.high, share=True),
+            ]
+        else:
+            found.checks.append(gap)
         hand = by_hand[name][1] if name in by_hand else np.nan
         found.add_row(
             "Evacuation times, s", {"floor": name, "continuum": fields, "particles": walkers, "by hand": hand}

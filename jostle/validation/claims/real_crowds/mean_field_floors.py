@@ -42,7 +42,7 @@ _STREAMS: dict[str, Callable[[float], Scenario]] = {
 _ALLOWED = {1: 0.08, 16: 0.05}
 _SEEDS, _SMOOTHING = 5, 0.5
 # The known misses, by the floor and the finer continuum's cells.
-_RISING_GAPS = {("2 m door at 0°", 0.0625): 1.25, ("2 m door at 30°", 0.0625): 1.2}
+_RISING_GAPS = {("2 m door at 0°", 0.0625): 1.25}
 _IMPOSED = model_limit(
     "The door limit holds the particles at the speed law's capacity on every rung, so their flow has nothing "
     "to converge from. The continuum is within 1.5% of that capacity."

@@ -39,6 +39,12 @@ def test_the_format_is_named(name, jostle_):
         assert (code, format_name in errors, "UTF-8" in errors) == (2, True, False), errors
 
 
+def test_a_workbook_of_tracks_is_told_from_other_archives(jostle_):
+    Path("tracks.xlsx").write_bytes(zipped("xl/workbook.xml"))
+    code, _, errors = jostle_("measure", "tracks.xlsx")
+    assert (code, "a workbook; save it as CSV" in errors) == (2, True), errors
+
+
 def test_geojson_in_a_scenario_itself_is_named():
     with pytest.raises(jostle.InputError, match="GeoJSON"):
         jostle.Domain(walkable=POLYGON)

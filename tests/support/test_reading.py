@@ -101,7 +101,8 @@ def test_titles_semicolons_and_decimal_commas_are_understood(read, name, text):
         ("a.csv", "# 25 fps\nid;frame;x/mm;y/mm\n1;0;1.000;250\n1;1;1.040;250\n", "thousands or decimals"),
         ("a.csv", "1,0,1,00,2,50\n1,1,1,04,2,50\n", "commas may mark columns or decimals"),
         ("a.wkt", "POLYGON ((0 0, 12,500 0, 12,500 8,000, 0 0))", "thousands or decimals"),
-        ("a.csv", b"PK\3\4", "save it as CSV"),
+        ("a.csv", b"PK\3\4", "zip archive; unpack it"),
+        ("a.csv", b"PK\3\4xl/workbook.xml", "save it as CSV"),
     ],
 )
 def test_what_is_ambiguous_is_refused_with_the_file_and_the_cause(read, name, content, message):

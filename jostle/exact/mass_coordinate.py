@@ -127,7 +127,9 @@ class _Markers:
 
     def _beside(self, values: Floats) -> Floats:
         """Values between markers, with the other end's or vacuum beyond each end."""
-        return np.pad(values, 1, "wrap" if self._is_ring else "constant")
+        if self._is_ring:
+            return np.concatenate([values[-1:], values, values[:1]])
+        return np.concatenate([[0], values, [0]])
 
     def _around(self, values: Floats) -> Floats:
         """For each marker, the mean of the values on its two sides."""

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import multiprocessing
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,7 @@ import xarray as xr
 from builders import building, random_building, random_scenario, random_streams, rectangle, scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from victim import run_until_killed
 
 import jostle
 from jostle.continuum.implicit import newton
@@ -27,20 +29,6 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals a
 SOLVERS = ["continuum", "particles"]
 CORRIDOR = {"particles.count": 300, "continuum.cells": [48, 16], "time": {"end": 3, "save_every": 0.1}}
 COUPLED = CORRIDOR | {"coupling.particles": rectangle(0.3, 0, 0.7, 0.5)}
-
-# Writes all the time, so that most kills land in a write. It reports at one share, and never reaches the end.
-VICTIM = f"""
-import sys, time, jostle
-from jostle.execution import recording
-recording._FRAME_PAUSE, recording._CHECKPOINT_PAUSE = (0, 0), (0, 4)
-def progress(share):
-    if share > float(sys.argv[2]):
-        print(flush=True)
-    if share > 0.95:
-        time.sleep(600)
-scenario = jostle.load_scenario("corridor-pillar", {COUPLED} if sys.argv[1] == "coupled" else {CORRIDOR})
-jostle.run(scenario, "run.nc", solver=sys.argv[1], progress=progress)
-"""
 
 
 @functools.cache
@@ -84,13 +72,20 @@ def test_jupedsim_1540_a_killed_run_keeps_its_frames_and_resumes_to_the_unbroken
 ):
     whole, rng = unbroken(solver), np.random.default_rng([seed, len(solver)])
     share = rng.uniform(0, 0.9)
-    with subprocess.Popen(
-        [sys.executable, "-c", VICTIM, solver, str(share)], stdout=subprocess.PIPE
-    ) as victim:
-        victim.stdout.readline()
-        time.sleep(rng.uniform(0, 0.05))
-        victim.kill()
-    assert victim.returncode == -signal.SIGKILL
+    # A fork server spares each victim two seconds of imports.
+    server = multiprocessing.get_context("forkserver")
+    server.set_forkserver_preload(["jostle.coupled", "jostle.execution.recording"])
+    ours, theirs = server.Pipe(duplex=False)
+    changes = COUPLED if solver == "coupled" else CORRIDOR
+    victim = server.Process(target=run_until_killed, args=(changes, solver, share, theirs), daemon=True)
+    with ours, theirs:
+        victim.start()
+        theirs.close()
+        ours.recv()
+    time.sleep(rng.uniform(0, 0.05))
+    victim.kill()
+    victim.join()
+    assert victim.exitcode == -signal.SIGKILL
     assert assert_first_frames("run.nc", whole).times[-1] > 3 * share - 0.15
     assert jostle_("resume", "run.nc")[:2] == (0, "Wrote run.nc: reached the end time t = 3.\n")
     assert_same_run(jostle.load_result("run.nc"), whole)

@@ -41,11 +41,18 @@ _STREAMS: dict[str, Callable[[float], Scenario]] = {
 # The gap allowed at a door, by particles a person.
 _ALLOWED = {1: 0.08, 16: 0.05}
 _SEEDS, _SMOOTHING = 5, 0.5
-# The known misses, by the floor and the finer continuum's cells.
-_RISING_GAPS = {("2 m door at 0°", 0.0625): 1.25}
+# The known misses, by the floor and the last rung.
+_RISING_GAPS = {
+    ("2 m door at 0°", 16): 1.25,
+    ("0.8 m door at 0°", 64): 1.1,
+    ("0.8 m door at 30°", 64): 3.1,
+    ("2 m door at 0°", 64): 3.3,
+    ("2 m door at 30°", 64): 21,
+}
 _IMPOSED = model_limit(
-    "The door limit holds the particles at the speed law's capacity on every rung, so their flow has nothing "
-    "to converge from. The continuum is within 1.5% of that capacity."
+    "At a door narrower than 4R, a limit holds the particles at the speed law's capacity, so their flow has "
+    "nothing to converge from. The continuum is within 1.5% of that capacity. With 64 particles each, a 2 m "
+    "door is wider than 4R, and the particles' own gap appears."
 )
 
 
@@ -120,7 +127,7 @@ def _assess_floor(found: Findings, results: Results, name: str, panel: Any) -> N
             caption, row | {f"{k} each": mean for k, mean in zip(rungs, means[:, figure], strict=True)}
         )
     found.checks.append(
-        with_record(_falls(name, "the gap", gaps), _RISING_GAPS.get((name, sizes[1])), _IMPOSED)
+        with_record(_falls(name, "the gap", gaps), _RISING_GAPS.get((name, rungs[-1])), _IMPOSED)
     )
     found.checks += [
         at_most(f"{name}: the gap with {each} each", gap, _ALLOWED[each], share=True)

@@ -26,10 +26,11 @@ _ORDERS = {"s1": 1, "s2": 2, "bounded": 2}
 _NORMS = {"L1": 1, "L∞": np.inf}
 _FINEST = 4096
 _SHORT_STEPS = (2, 8)  # Δx/Δt. Rounding that builds up from step to step shows most with the shorter.
+_LONG_STEP = 16  # Δt/Δx², with which s2 reaches the finest grid in minutes
 # The known misses of s2, by its finest grid.
-_SMOOTH_ORDERS, _STEEP_ORDERS = {128: 1.52}, {128: 1.25}
+_SMOOTH_ORDERS, _STEEP_ORDERS = {128: 1.52}, {128: 1.25, 2048: 1.78}
 _MINMOD = too_coarse("The minmod limiter flattens each smooth extremum.", "on 1,024 cells, with --full")
-_FRONT = too_coarse("The density has a steep front with a sharp foot.", "on 2,048 cells, with --full")
+_FRONT = too_coarse("The density has a steep front with a sharp foot.", "on 4,096 cells, with --full")
 
 
 def _cases(epsilons: tuple[float, ...], grids: slice, full: bool, most: int) -> dict[Any, Case]:
@@ -46,11 +47,13 @@ def _cases(epsilons: tuple[float, ...], grids: slice, full: bool, most: int) -> 
 
 
 def _plan(full: bool) -> dict[Any, Case]:
-    return _cases(_EPSILONS, slice(None), full, _FINEST) | {
-        (per_cell, 1, cells): case(ring_run, "bounded", 1, cells, per_cell * cells)
-        for per_cell in _SHORT_STEPS
-        for cells in (256, 512, 1024, 2048, _FINEST)
-    }
+    plan = _cases(_EPSILONS, slice(None), full, _FINEST)
+    for per_cell, cells in itertools.product(_SHORT_STEPS, (256, 512, 1024, 2048, _FINEST)):
+        plan[per_cell, 1, cells] = case(ring_run, "bounded", 1, cells, per_cell * cells)
+    if full:
+        for cells in (2048, _FINEST):
+            plan["long steps", _STEEP, cells] = case(ring_run, "s2", _STEEP, cells, cells**2 // _LONG_STEP)
+    return plan
 
 
 def _small_plan() -> dict[Any, Case]:
@@ -126,6 +129,10 @@ def _assess(results: Results) -> Findings:
     for per_cell in _SHORT_STEPS:
         if (per_cell, 1, _FINEST) in results:
             _check_fine_grids(found, results, per_cell)
+    if ("long steps", _STEEP, _FINEST) in results:
+        coarse, fine = _errors(results, "long steps", _STEEP)[1]["L1, exact"]
+        name = f"s2: L1 order at ε = 0.001 on {_FINEST:,} cells, Δt = {_LONG_STEP}Δx²"
+        found.checks.append(at_least(name, np.log2(coarse / fine), 0.9 * _ORDERS["s2"]))
     finish_graphs(axes.flat, xlabel="cells")
     return found
 

@@ -48,11 +48,12 @@ class Method(NamedTuple):
 CONVERGED, PAPER = Method("bounded", "free", None), Method("s2", "paper", 4)
 _REFINED = (PAPER._replace(steps_per_cell=16), PAPER._replace(steps_per_cell=64))
 _SPLIT, _OVERDRAWN = _CROSSED = (Method("s2", "free", 4), Method("bounded", "paper", None))
-_SPLIT_REFINED = _SPLIT._replace(steps_per_cell=16)
+# Each shorter step, and its known miss.
+_SPLIT_REFINED = {_SPLIT._replace(steps_per_cell=16): -0.3, _SPLIT._replace(steps_per_cell=256): None}
 # On the paper's grid its configuration falls between these, and overdraws its last cells from 0.8 on.
 _BEFORE_IT_STOPS = (0.725, 0.75)
 _FROZEN = too_coarse(
-    "On this grid one step of the split scheme all but freezes a dense crowd.", "with Δt = Δx/16"
+    "On this grid one step of the split scheme all but freezes a dense crowd.", "with Δt = Δx/256"
 )
 
 
@@ -128,7 +129,7 @@ def _plan(full: bool) -> dict[Any, Case]:
     ]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _CROSSED for density in _STEADY_FLUX]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _REFINED for density in (0.7, 0.8, 0.9)]
-    keys += [(_SPLIT_REFINED, "pillar", 0.1, 0.5, density) for density in (0.7, 0.8, 0.9) if full]
+    keys += [(method, "pillar", 0.1, 0.5, d) for method in _SPLIT_REFINED for d in (0.7, 0.8, 0.9) if full]
     count = _FULL_COUNT if full else 1000
     plan: dict[Any, Case] = {
         ("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)
@@ -169,7 +170,11 @@ def _crossed_checks(pillar: dict[Method, Any], is_full: bool) -> list[Check]:
             rise("Splitting alone, from 0.7", flux[densities >= 0.7]), -0.33 if is_full else None, _FROZEN
         ),
     ]
-    return [*checks, rise("Splitting alone, Δt = Δx/16", pillar[_SPLIT_REFINED][1])] if is_full else checks
+    if is_full:
+        for method, recorded in _SPLIT_REFINED.items():
+            check = rise(f"Splitting alone, Δt = Δx/{method.steps_per_cell}", pillar[method][1])
+            checks.append(with_record(check, recorded, _FROZEN))
+    return checks
 
 
 def _assess(results: Results) -> Findings:

@@ -52,6 +52,10 @@ _SPLIT, _OVERDRAWN = _CROSSED = (Method("s2", "free", 4), Method("bounded", "pap
 _SPLIT_REFINED = {_SPLIT._replace(steps_per_cell=16): -0.3, _SPLIT._replace(steps_per_cell=256): None}
 # On the paper's grid its configuration falls between these, and overdraws its last cells from 0.8 on.
 _BEFORE_IT_STOPS = (0.725, 0.75)
+_STOPS = too_coarse(
+    "On this grid the paper's outflow stops the run from ρ_in = 0.8, so steps of 0.1 pass over the fall.",
+    "with ρ_in = 0.725 and 0.75 added",
+)
 _FROZEN = too_coarse(
     "On this grid one step of the split scheme all but freezes a dense crowd.", "with Δt = Δx/256"
 )
@@ -158,6 +162,15 @@ def _largest_fall(flux: Any) -> float:
     return float(np.nanmax(1 - flux / np.fmax.accumulate(flux), initial=0))
 
 
+def _fall_checks(densities: Any, flux: Any, is_full: bool) -> list[Check]:
+    def fall(suffix: str, flux: Any) -> Check:
+        name = f"The paper's configuration{suffix}: fall of the flux below its peak"
+        return at_least(name, _largest_fall(flux), 0.05, share=True)
+
+    coarse = fall("", flux[~np.isin(densities, _BEFORE_IT_STOPS)])
+    return [coarse.known_miss(0, *_STOPS), fall(", finer in ρ_in", flux)] if is_full else [coarse]
+
+
 def _crossed_checks(pillar: dict[Method, Any], is_full: bool) -> list[Check]:
     def rise(name: str, flux: Any) -> Check:
         return at_least(f"{name}: smallest rise of the flux with ρ_in", np.diff(flux), 0)
@@ -222,12 +235,7 @@ def _assess(results: Results) -> Findings:
             _PARTICLE_LIMITS[count],
             share=True,
         ),
-        at_least(
-            "The paper's configuration: fall of the flux below its peak",
-            _largest_fall(pillar[PAPER][1]),
-            0.05,
-            share=True,
-        ),
+        *_fall_checks(*pillar[PAPER], is_full=count == _FULL_COUNT),
         at_least(
             "The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", np.diff(refined), 0
         ),

@@ -16,7 +16,7 @@ import jostle
 from jostle.bridge.comparison import mass_error
 from jostle.cli.options import parsed_value
 from jostle.laws import formula
-from jostle.scenario.changes import LISTS
+from jostle.scenario.tables.keys import LISTS
 from jostle.support import limits
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import jostle
 from jostle.bridge.comparison import mass_error
 from jostle.problem.problem import Problem
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 
 seeds = st.integers(0, 2**31)
 
@@ -24,7 +24,7 @@ def test_random_continuum_keeps_mass_density_and_the_range_of_w(seed):
     for crowd, w in zip(
         Problem(scenario).crowds, fields["desired_velocity"].transpose("phase", "component", ...), strict=True
     ):
-        given_at_start = crowd.velocity(crowd.survey_points)[:, : len(w)]
+        given_at_start = crowd.velocity(crowd.sample_points)[:, : len(w)]
         low, high = given_at_start.min(axis=0), given_at_start.max(axis=0)
         if not crowd.inflow:
             low, high = (

@@ -17,7 +17,7 @@ from builders import WEIDMANN_CAPACITY, building, centre, rectangle, room_with_d
 
 import jostle
 from jostle.bridge.frames import cloud_at
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 
 
 def test_jupedsim_81_a_crowd_gets_past_a_pillar_before_a_narrow_door(simulate):

@@ -14,7 +14,7 @@ from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
 from jostle.results.variables import FIELDS, labelled, text_axis
 from jostle.scenario import ContinuumSettings
-from jostle.scenario.demands import grid_of
+from jostle.scenario.checks.requirements import grid_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
 

@@ -10,7 +10,7 @@ from jostle.bridge.fields import usual_width
 from jostle.bridge.frames import checked, cloud_at
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError

@@ -15,7 +15,7 @@ from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.results.variables import PARTICLES, SHARED, labelled, text_axis
 from jostle.scenario import Scenario
 from jostle.scenario.gaps import closing
-from jostle.scenario.model import units_of
+from jostle.scenario.tables.model import units_of
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 

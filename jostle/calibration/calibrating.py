@@ -15,8 +15,7 @@ from jostle.calibration.two_way_fit import Counterflow
 from jostle.execution.cases import Case, Workers, run_cases
 from jostle.laws.speed_law import tabulated
 from jostle.scenario import Model
-from jostle.scenario.model import NotNegative
-from jostle.scenario.section import Positive, Section
+from jostle.scenario.tables.section import NotNegative, Positive, Section
 from jostle.stepping.run import Progress
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError

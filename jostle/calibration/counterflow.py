@@ -14,7 +14,7 @@ from jostle.laws.units import PERSONAL_RADIUS
 from jostle.measuring import Measurement
 from jostle.measuring.lanes import lanes_in
 from jostle.results import Trajectories
-from jostle.scenario.section import Number, Positive, Section
+from jostle.scenario.tables.section import Number, Positive, Section
 from jostle.support.arrays import Floats, Mask
 from jostle.support.errors import InputError
 

@@ -16,7 +16,7 @@ from jostle.results import Trajectories, load_trajectories
 from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.scenario import Scenario, load_scenario
 from jostle.scenario.gaps import with_gaps_closed
-from jostle.scenario.section import Number, Positive, Section, Wkt, listed
+from jostle.scenario.tables.section import Number, Positive, Section, Wkt, listed
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 from jostle.support.reading import read_toml

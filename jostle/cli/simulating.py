@@ -39,7 +39,7 @@ def run(
     check_not_input(path, source)
     from jostle.execution.recording import record
     from jostle.problem.problem import Problem
-    from jostle.scenario.coupling import regions_of
+    from jostle.scenario.tables.coupling import regions_of
     from jostle.stepping.run import new_run
     from jostle.support.threads import set_threads
 
@@ -79,7 +79,7 @@ def resume(
 
 def _say_where(stated: "Scenario") -> None:
     from jostle.geometry.floor import shape_of
-    from jostle.scenario.coupling import regions_of
+    from jostle.scenario.tables.coupling import regions_of
 
     typer.echo("People are particles round the doors and exits, unless coupling.particles says otherwise:")
     for region in regions_of(stated.coupling):

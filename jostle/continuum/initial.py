@@ -127,8 +127,8 @@ def _group_on_nodes(leg: Leg, mesh: Mesh, sides: list[str], nodes: int) -> tuple
 def _deposited(crowd: Crowd, mesh: Mesh, amounts: Floats) -> Floats:
     """The sum [node] of mass times amount. A person goes to one cell, and a particle to the nearest four."""
     if crowd.own_masses is None:
-        return np.bincount(mesh.floor.locate(crowd.survey_points), amounts, mesh.nodes)
-    around, weights = stencil_at(mesh.floor, crowd.survey_points)
+        return np.bincount(mesh.floor.locate(crowd.sample_points), amounts, mesh.nodes)
+    around, weights = stencil_at(mesh.floor, crowd.sample_points)
     return np.bincount(around.ravel(), (weights * (crowd.own_masses * amounts)[:, None]).ravel(), mesh.nodes)
 
 

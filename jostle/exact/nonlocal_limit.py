@@ -20,7 +20,7 @@ from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
 from jostle.results.variables import field_dataset
 from jostle.scenario import Scenario
-from jostle.scenario.demands import grid_of
+from jostle.scenario.checks.requirements import grid_of
 from jostle.stepping.balance import MassBalance
 from jostle.stepping.run import Progress, Run, finished
 from jostle.stepping.stepper import Frame

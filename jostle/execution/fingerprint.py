@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from jostle.scenario.section import Section
+from jostle.scenario.tables.section import Section
 
 
 def fingerprint(value: Any) -> str:

@@ -43,8 +43,8 @@ class FollowingStepper:
             mass = resolution.masses[crowd.index]
             if crowd.inflow:
                 density, desired = (
-                    crowd.density(crowd.survey_points)[0],
-                    crowd.velocity(crowd.survey_points)[0, 0],
+                    crowd.density(crowd.sample_points)[0],
+                    crowd.velocity(crowd.sample_points)[0, 0],
                 )
                 self._entering = np.array([-mass / density, mass, desired, crowd.index, -1])
                 continue

@@ -18,7 +18,7 @@ def quiet_positions(crowd: Crowd, count: int, spacing: float, stagger: float = 0
     Alternate rows are moved to and fro by `stagger` spacings, which must be under a half.
     """
     if crowd.positions is not None:
-        return crowd.survey_points.copy(), np.array(ranks_within(np.array([count]))).T
+        return crowd.sample_points.copy(), np.array(ranks_within(np.array([count]))).T
     grid, share, inner_points, density = _surveyed(crowd, count, spacing)
     mass = (share * density).reshape(grid.counts[::-1])
 

@@ -17,7 +17,7 @@ from jostle.plots.fonts import fit_fonts, without_glyph_warnings
 from jostle.results import Result
 from jostle.results.result import problem_of
 from jostle.scenario import Domain, Scenario
-from jostle.scenario.model import units_of
+from jostle.scenario.tables.model import units_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442"]

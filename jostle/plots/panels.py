@@ -17,7 +17,7 @@ from jostle.plots.places import draw_places as draw_places
 from jostle.plots.places import path_of
 from jostle.results import Result
 from jostle.scenario import Domain
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 from jostle.support.arrays import Floats, Mask
 
 _WALL = "#9a9a9a"

@@ -20,8 +20,8 @@ from jostle.plots.canvas import COLOURS
 from jostle.results import CoupledResult, Result
 from jostle.results.result import problem_of
 from jostle.scenario import FloorPlan, Scenario
-from jostle.scenario.domain import floor_of
-from jostle.scenario.scenario import surveys_of
+from jostle.scenario.scenario import sampled_groups
+from jostle.scenario.tables.domain import floor_of
 from jostle.support.arrays import Floats
 
 
@@ -62,7 +62,7 @@ STYLES = {
 
 def places_of(scenario: Scenario) -> Iterator[Place]:
     domain, floor = scenario.domain, floor_of(scenario.domain)
-    for crowd in surveys_of(scenario):
+    for crowd in sampled_groups(scenario):
         if crowd.positions is not None:
             yield Place("people", crowd.name, shapely.MultiPoint(crowd.positions))
         elif crowd.inflow:

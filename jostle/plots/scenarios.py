@@ -15,9 +15,9 @@ from jostle.plots.labels import name_places
 from jostle.plots.places import STYLES, Place, draw_place, path_of, places_of, places_on
 from jostle.plots.routes import draw_first_route
 from jostle.scenario import FloorPlan, Scenario
-from jostle.scenario.domain import floor_of
 from jostle.scenario.gaps import with_gaps_closed
-from jostle.scenario.model import units_of
+from jostle.scenario.tables.domain import floor_of
+from jostle.scenario.tables.model import units_of
 from jostle.support.errors import InputError
 
 _WIDEST, _TALLEST = 6.2, 6.0  # inches of the map itself

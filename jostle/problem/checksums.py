@@ -16,7 +16,7 @@ from jostle.laws.time_dependence import at_time, over_time, varies_in_time
 from jostle.laws.values import call
 from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
-from jostle.scenario.keys import entry_key
+from jostle.scenario.tables.keys import entry_key
 from jostle.support.arrays import Floats
 
 _POINTS = 65_536
@@ -64,7 +64,7 @@ def _functions(problem: Problem) -> Iterator[tuple[str, Any, dict[str, Floats]]]
             if callable(field):
                 crowd = problem.crowds[index]
                 points = _points_of(crowd).T[: problem.floor.dimension]
-                field = _over_times(field, crowd.survey_times) if varies_in_time(field) else field
+                field = _over_times(field, crowd.sample_times) if varies_in_time(field) else field
                 yield f"{key}.{name}", field, dict(zip("xy", points, strict=False))
         if callable(group.rate):
             times = scenario.time.start + (scenario.time.end - scenario.time.start) * shares
@@ -83,7 +83,7 @@ def _over_times(field: Any, times: list[float]) -> Any:
 
 def _points_of(crowd: Crowd) -> Floats:
     if crowd.positions is not None or crowd.inflow:
-        return crowd.survey_points
+        return crowd.sample_points
     low, high = np.reshape(crowd.area.bounds, (2, 2))
     points = low + (high - low) * ((0.5 + np.arange(_POINTS)[:, None] * _STRIDES) % 1)
     within = shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(crowd.area)))

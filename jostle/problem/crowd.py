@@ -12,8 +12,8 @@ from jostle.geometry.shapes import Shape
 from jostle.laws.spread import quadrature_nodes
 from jostle.routing.routes import Site
 from jostle.scenario import Scenario
-from jostle.scenario.domain import floor_of
-from jostle.scenario.survey import SURVEY_CELLS, Survey
+from jostle.scenario.sampled_group import SAMPLE_CELLS, SampledGroup
+from jostle.scenario.tables.domain import floor_of
 from jostle.support.arrays import Floats, Ints
 
 _SLOWEST = 0.1
@@ -23,7 +23,7 @@ FULL = 0.9
 _GAUSS_OFFSET = 0.5 / np.sqrt(3)
 
 
-class Crowd(Survey):
+class Crowd(SampledGroup):
     def __init__(self, scenario: Scenario, index: int, exits: Sequence[Shape], site: Site) -> None:
         """`exits` holds the floor within each of the scenario's."""
         super().__init__(
@@ -109,12 +109,12 @@ class Crowd(Survey):
     @property
     def point_masses(self) -> Floats:
         """Of those at its `positions`."""
-        return np.ones(len(self.survey_points)) if self.own_masses is None else self.own_masses
+        return np.ones(len(self.sample_points)) if self.own_masses is None else self.own_masses
 
     @functools.cached_property
     def point_density(self) -> float:
         """The density that those at its `positions` typically stand in, by their nearest neighbours."""
-        points, dimension = self.survey_points, self.floor.dimension
+        points, dimension = self.sample_points, self.floor.dimension
         neighbours = min(len(points) - 1, 4 * dimension**2)
         if neighbours < 2:
             return float(self.mass / self.floor.shape.area)
@@ -129,5 +129,5 @@ class Crowd(Survey):
             return 0.0
         if self.positions is not None or self.count:
             return self.count or float(self.point_masses.sum())
-        grid = self.own_grid(SURVEY_CELLS[self.floor.dimension])
+        grid = self.own_grid(SAMPLE_CELLS[self.floor.dimension])
         return float(self.cell_averages(grid)[0].sum() * grid.cell_area)

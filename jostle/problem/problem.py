@@ -23,15 +23,15 @@ from jostle.problem.schedule import Schedule
 from jostle.problem.streams import TwoWayFlow, two_way_flow
 from jostle.routing.routes import Site
 from jostle.scenario import Scenario
-from jostle.scenario.coupling import Coupling, check_can_couple, check_thickness, regions_of
-from jostle.scenario.demands import features_of, grid_of
-from jostle.scenario.domain import floor_of
+from jostle.scenario.checks.requirements import features_of, grid_of
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.gaps import with_gaps_closed
-from jostle.scenario.model import congestion_tables, speed_law_of, units_of
+from jostle.scenario.sampled_group import total_density
 from jostle.scenario.scenario import open_sides
-from jostle.scenario.survey import total_density
-from jostle.scenario.zone import terrain_of
+from jostle.scenario.tables.coupling import Coupling, check_can_couple, check_thickness, regions_of
+from jostle.scenario.tables.domain import floor_of
+from jostle.scenario.tables.model import congestion_tables, speed_law_of, units_of
+from jostle.scenario.tables.zone import terrain_of
 from jostle.support.arrays import Floats
 
 # Where the units have no length of their own, routes follow detail of this share of the box's shortest side.

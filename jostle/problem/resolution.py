@@ -11,8 +11,8 @@ from jostle.geometry.floor import Floor
 from jostle.laws.units import PERSONAL_RADIUS, Units
 from jostle.problem.crowd import Crowd
 from jostle.scenario import Scenario
-from jostle.scenario.domain import floor_of
-from jostle.scenario.survey import total_density
+from jostle.scenario.sampled_group import total_density
+from jostle.scenario.tables.domain import floor_of
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_PAIRS, MAX_PARTICLES
@@ -185,7 +185,7 @@ def _mass_to_resolve(crowd: Crowd, scenario: Scenario) -> float:
         return crowd.rate * (scenario.time.end - scenario.time.start)
     if not crowd.inflow:
         return crowd.mass
-    return float(crowd.density(crowd.survey_points).mean() * crowd.floor.shape.area)
+    return float(crowd.density(crowd.sample_points).mean() * crowd.floor.shape.area)
 
 
 def _typical_density(crowd: Crowd, crowds: list[Crowd]) -> float:
@@ -194,7 +194,7 @@ def _typical_density(crowd: Crowd, crowds: list[Crowd]) -> float:
         return crowd.capacity / 4
     if crowd.positions is not None:
         return crowd.point_density
-    points = crowd.survey_points
+    points = crowd.sample_points
     return float(np.average(total_density(crowds, crowd.inflow, points), weights=crowd.density(points)))
 
 

@@ -48,7 +48,7 @@ def _heading_of(leg: Leg) -> Hashable:
     """Equal for legs that walk the same way wherever they are. None for one that stands."""
     if (crowd := leg.crowd).is_routed:
         return None if leg.wait else ("route", leg.exits or leg.goals, crowd.is_quickest, crowd.site.speed)
-    velocity = crowd.stream_velocity(crowd.survey_points)
+    velocity = crowd.stream_velocity(crowd.sample_points)
     speed = np.hypot(*velocity.T)
     if not speed.any():
         return None

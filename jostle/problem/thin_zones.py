@@ -6,7 +6,7 @@ import shapely
 
 from jostle.geometry.shapes import Shape
 from jostle.problem.problem import Problem
-from jostle.scenario.zone import terrain_of
+from jostle.scenario.tables.zone import terrain_of
 
 # A zone that is faster than this cannot be 5% off.
 _HARMLESS = 0.95

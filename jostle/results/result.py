@@ -20,7 +20,7 @@ from jostle.results.snapshots import lasting_snapshot
 from jostle.results.variables import COUPLED, FIELDS, PARTICLES, RENAMED, SHARED, Layout
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
-from jostle.scenario.model import units_of
+from jostle.scenario.tables.model import units_of
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, naming, suggestion
 from jostle.support.inputs import check_not_input, read_from

@@ -1,14 +1,14 @@
 """What is simulated: the model's laws, the geometry, the groups, and reading and checking a file."""
 
 from jostle.geometry.plans.loading import FloorPlan, load_floor_plan
-from jostle.scenario.domain import Domain
 from jostle.scenario.files import load_scenario
-from jostle.scenario.group import Group
-from jostle.scenario.model import Model
-from jostle.scenario.places import Area, Exit, Line
 from jostle.scenario.scenario import Scenario
-from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
-from jostle.scenario.zone import Zone
+from jostle.scenario.tables.domain import Domain
+from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.model import Model
+from jostle.scenario.tables.places import Area, Exit, Line
+from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings, Time
+from jostle.scenario.tables.zone import Zone
 
 __all__ = [
     "Area",

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from jostle.laws.presets import presets
-from jostle.scenario.keys import LISTS as LISTS
-from jostle.scenario.keys import entry_index, entry_label, names_in, split_key
-from jostle.scenario.section import Section
-from jostle.scenario.section import tables_of as tables_of
+from jostle.scenario.tables.keys import LISTS, entry_index, entry_label, names_in, split_key
+from jostle.scenario.tables.section import Section, tables_of
 from jostle.support.errors import InputError, refuse, suggestion
 
 # Keys that say the same thing in two ways: setting one clears the others.
@@ -25,7 +23,7 @@ _RIVALS = {
 }
 
 
-def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def changed(tables: dict[str, Any], changes: Mapping[str, object]) -> dict[str, Any]:
     """Apply dotted keys to the tables of a scenario, in place."""
     if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
         raise InputError("give the changes as a dict of dotted keys, such as {'model.epsilon': 0.1}")
@@ -57,7 +55,7 @@ def changed(tables: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return tables
 
 
-def _slot(holder: dict[str, Any] | list[Any], part: str, key: str) -> Any:
+def _slot(holder: dict[str, object] | list[object], part: str, key: str) -> Any:
     if isinstance(holder, dict):
         return part.lower()
     names = names_in(holder)

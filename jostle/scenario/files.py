@@ -8,30 +8,31 @@ from pathlib import Path
 from typing import Any
 
 from jostle.scenario.bundled import bundled_files
-from jostle.scenario.changes import LISTS, changed
-from jostle.scenario.coupling import Coupling
-from jostle.scenario.domain import Domain
-from jostle.scenario.group import Group
-from jostle.scenario.model import Model
-from jostle.scenario.places import Area, Exit, Line
-from jostle.scenario.plan_files import with_plans_inlined
+from jostle.scenario.changes import changed
 from jostle.scenario.scenario import Scenario, check_version
-from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
-from jostle.scenario.slips import likely_slips
-from jostle.scenario.zone import Zone
+from jostle.scenario.tables.coupling import Coupling
+from jostle.scenario.tables.domain import Domain
+from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.keys import LISTS
+from jostle.scenario.tables.model import Model
+from jostle.scenario.tables.places import Area, Exit, Line
+from jostle.scenario.tables.plan_files import with_plans_inlined
+from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings, Time
+from jostle.scenario.tables.zone import Zone
+from jostle.scenario.warnings import warnings_about
 from jostle.support.errors import InputError, naming, suggestion
 from jostle.support.reading import read_toml
 
 
-def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, object] | None = None) -> Scenario:
     """Read a TOML file or a bundled scenario, with dotted keys replaced as in `Scenario.with_changes`."""
     path = _locate(source)
     tables = {"name": path.stem.encode(errors="replace").decode(), **read_toml(path)}
     with naming(source):
         check_version(tables)
         scenario = Scenario(**with_plans_inlined(changed(tables, changes or {}), path.parent))
-    for slip in likely_slips(scenario):
-        warnings.warn(f"{source}: {slip}", stacklevel=2)
+    for warning in warnings_about(scenario):
+        warnings.warn(f"{source}: {warning}", stacklevel=2)
     return scenario
 
 

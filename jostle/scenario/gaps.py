@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import shapely
@@ -11,11 +10,11 @@ from jostle.geometry.floor import Floor
 from jostle.geometry.gaps import Gap, Rooms, gaps_of, side_line
 from jostle.geometry.shapes import Shape, area_of
 from jostle.laws.values import sample, scaled
-from jostle.scenario.domain import floor_of
-from jostle.scenario.group import Group
-from jostle.scenario.model import units_of
-from jostle.scenario.scenario import Scenario, open_sides, surveys_of
-from jostle.scenario.survey import SURVEY_CELLS, Survey
+from jostle.scenario.sampled_group import SAMPLE_CELLS, SampledGroup
+from jostle.scenario.scenario import Scenario, open_sides, sampled_groups
+from jostle.scenario.tables.domain import floor_of
+from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.model import units_of
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.errors import InputError
 
@@ -43,7 +42,7 @@ def closing(scenario: Scenario) -> tuple[Scenario, list[str]]:
     gaps = gaps_of(floor_of(domain), narrowest, tuple(open_sides(scenario))) if is_on else ()
     if not gaps:
         return as_drawn(scenario), []
-    crowds = surveys_of(scenario)
+    crowds = sampled_groups(scenario)
     reasons = _reasons_to_stay_open(scenario, crowds, gaps)
     # Less floor may pack a group beyond capacity, and a filling may take a plan over its limits.
     for suspects in ([crowd.area for crowd in crowds if not crowd.inflow], [floor_of(domain).shape], []):
@@ -61,7 +60,7 @@ def as_drawn(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"domain": scenario.domain.model_copy(update={"narrowest_gap": 0.0})})
 
 
-def _destinations(scenario: Scenario, crowd: Survey) -> list[list[Shape]]:
+def _destinations(scenario: Scenario, crowd: SampledGroup) -> list[list[Shape]]:
     """The places that a group must be able to reach: any one from each list."""
     floor = crowd.floor
     ways_out = [floor.within(scenario.exits[k].region) for k in crowd.targets]
@@ -72,7 +71,7 @@ def _destinations(scenario: Scenario, crowd: Survey) -> list[list[Shape]]:
 
 
 def _reasons_to_stay_open(
-    scenario: Scenario, crowds: Sequence[Survey], gaps: Sequence[Gap]
+    scenario: Scenario, crowds: Sequence[SampledGroup], gaps: Sequence[Gap]
 ) -> dict[Gap, str]:
     floor = floor_of(scenario.domain)
     rooms, is_open, reasons = Rooms(floor, gaps), np.zeros(len(gaps), bool), {}
@@ -100,7 +99,7 @@ def _reasons_to_stay_open(
 
 
 def _places_in(
-    fillings: Shape, scenario: Scenario, floor: Floor, crowds: Sequence[Survey]
+    fillings: Shape, scenario: Scenario, floor: Floor, crowds: Sequence[SampledGroup]
 ) -> Iterator[tuple[str, Shape]]:
     """The people, groups, exits, areas, zones and lines that lie in gaps, wholly or mostly."""
     for group, crowd in zip(scenario.groups, crowds, strict=True):
@@ -119,20 +118,20 @@ def _places_in(
             yield f"the line '{line.name}'", seen
 
 
-def _share_in(fillings: Shape, group: Group, crowd: Survey) -> float:
+def _share_in(fillings: Shape, group: Group, crowd: SampledGroup) -> float:
     """Of the people who start or arrive in a group's area."""
     if crowd.inflow or not (lost := crowd.area.intersection(fillings)).area:
         return 0.0
     if group.density is None or isinstance(group.density, float):
         return float(lost.area / crowd.area.area)
-    covers = map(crowd.own_grid(SURVEY_CELLS[2]).cover, (area_of(lost), crowd.area))
+    covers = map(crowd.own_grid(SAMPLE_CELLS[2]).cover, (area_of(lost), crowd.area))
     part, whole = (share[share > 0] @ _density(group, crowd, points[share > 0]) for share, points in covers)
     return float(part / whole)
 
 
-def _starts(group: Group, crowd: Survey, rooms: Rooms) -> Ints:
+def _starts(group: Group, crowd: SampledGroup, rooms: Rooms) -> Ints:
     """The parts of the floor in which anyone of a group appears."""
-    points = crowd.survey_points
+    points = crowd.sample_points
     if crowd.positions is None and not crowd.inflow:
         # A survey misses small rooms.
         pieces = shapely.intersection(rooms.parts[rooms.at(np.array([crowd.area]))], crowd.area)
@@ -143,7 +142,7 @@ def _starts(group: Group, crowd: Survey, rooms: Rooms) -> Ints:
     )
 
 
-def _density(group: Group, crowd: Survey, points: Floats) -> Floats:
+def _density(group: Group, crowd: SampledGroup, points: Floats) -> Floats:
     """Unchecked, since a formula need not be sound at points that the scenario's checks never tried."""
     values: Floats = np.nan_to_num(sample(group.density, points, crowd.floor.bounds))
     return values.clip(0, crowd.capacity)
@@ -153,11 +152,11 @@ def _union(gaps: Sequence[Gap]) -> Shape:
     return shapely.MultiPolygon([gap.filling for gap in gaps])
 
 
-def _filled(scenario: Scenario, crowds: Sequence[Survey], gaps: Sequence[Gap]) -> Scenario:
+def _filled(scenario: Scenario, crowds: Sequence[SampledGroup], gaps: Sequence[Gap]) -> Scenario:
     if not gaps:
         return as_drawn(scenario)
     fillings = _union(gaps)
-    changes: dict[str, Any] = {"domain.obstacles": [*scenario.domain.obstacles, fillings]}
+    changes: dict[str, object] = {"domain.obstacles": [*scenario.domain.obstacles, fillings]}
     for group, crowd in zip(scenario.groups, crowds, strict=True):
         # Those whom a density would have put in the gaps join the rest of their group.
         if group.density is not None and 0 < (share := _share_in(fillings, group, crowd)) < 1:

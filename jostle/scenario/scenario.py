@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from jostle.geometry.floor import SIDES
 from jostle.laws.values import storable
 from jostle.methods.schemes import Feature
-from jostle.scenario.changes import LISTS, changed, tables_of
-from jostle.scenario.checks import (
+from jostle.scenario.changes import changed
+from jostle.scenario.checks.consistency import (
     check_capacity,
     check_group,
     check_inflows_on_a_line,
@@ -21,23 +21,24 @@ from jostle.scenario.checks import (
     check_route,
     check_spreads_meet,
 )
-from jostle.scenario.coupling import Coupling, check_can_couple, check_regions, regions_of
-from jostle.scenario.demands import check_scheme, features_of, grid_of
-from jostle.scenario.domain import Domain, floor_of
-from jostle.scenario.group import Group
-from jostle.scenario.model import Model, units_of
-from jostle.scenario.places import Area, Exit, Line
-from jostle.scenario.plan_files import drawn_exits, with_plans_inlined
-from jostle.scenario.section import Count, Section, Text
-from jostle.scenario.settings import ContinuumSettings, ParticleSettings, Time
-from jostle.scenario.survey import Survey
-from jostle.scenario.traffic import check_traffic
-from jostle.scenario.zone import Zone, check_zones
+from jostle.scenario.checks.requirements import check_scheme, features_of, grid_of
+from jostle.scenario.checks.traffic import check_traffic
+from jostle.scenario.sampled_group import SampledGroup
+from jostle.scenario.tables.coupling import Coupling, check_can_couple, check_regions, regions_of
+from jostle.scenario.tables.domain import Domain, floor_of
+from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.keys import LISTS
+from jostle.scenario.tables.model import Model, units_of
+from jostle.scenario.tables.places import Area, Exit, Line
+from jostle.scenario.tables.plan_files import drawn_exits, with_plans_inlined
+from jostle.scenario.tables.section import Count, Section, Text, tables_of
+from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings, Time
+from jostle.scenario.tables.zone import Zone, check_zones
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_TABLES
 
 FORMAT_VERSION = 1
-_Table = Mapping[str, Any]
+_Table = Mapping[str, object]
 
 
 class Scenario(Section):
@@ -83,7 +84,7 @@ class Scenario(Section):
 
     else:
 
-        def __init__(self, /, **tables: Any) -> None:
+        def __init__(self, /, **tables: object) -> None:
             super().__init__(**with_plans_inlined(tables, Path()))
 
     @model_validator(mode="before")
@@ -103,7 +104,7 @@ class Scenario(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_lengths(self.groups, self.exits)
-        crowds, units = surveys_of(self), units_of(self.model)
+        crowds, units = sampled_groups(self), units_of(self.model)
         if not crowds:
             raise refuse("group", None, "missing; add at least one [[group]]")
         check_places(self.domain, self.exits, self.lines, self.areas, self.zones)
@@ -130,7 +131,7 @@ class Scenario(Section):
             check_regions(regions, floor_of(self.domain), self.particles, units)
         return self
 
-    def with_changes(self, changes: Mapping[str, Any]) -> "Scenario":
+    def with_changes(self, changes: Mapping[str, object]) -> "Scenario":
         """A copy with dotted keys replaced, such as {"model.epsilon": 1e-3, "group.0.density": 0.5}.
 
         A group is addressed by its index or its name. The value None restores a key's default.
@@ -161,6 +162,6 @@ def open_sides(scenario: Scenario) -> list[str]:
     return [side for side in SIDES if side in scenario.domain.outflow or side in inflows]
 
 
-def surveys_of(scenario: Scenario) -> list[Survey]:
+def sampled_groups(scenario: Scenario) -> list[SampledGroup]:
     shared = (floor_of(scenario.domain), scenario.model, scenario.exits, scenario.time)
-    return [Survey(group, k, *shared) for k, group in enumerate(scenario.groups)]
+    return [SampledGroup(group, k, *shared) for k, group in enumerate(scenario.groups)]

@@ -3,8 +3,8 @@
 import xarray as xr
 
 from jostle.scenario import Scenario
-from jostle.scenario.keys import LISTS, entry_index, names_in, split_key
-from jostle.scenario.model import units_of
+from jostle.scenario.tables.keys import LISTS, entry_index, names_in, split_key
+from jostle.scenario.tables.model import units_of
 
 # By the last part of a key or a column: its name, and its kind of quantity.
 _KNOWN = {

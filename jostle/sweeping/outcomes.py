@@ -11,9 +11,9 @@ from jostle.measuring import measure
 from jostle.methods.solvers import SOLVERS
 from jostle.results import Result
 from jostle.scenario import Scenario
-from jostle.scenario.domain import floor_of
 from jostle.scenario.gaps import closing
-from jostle.scenario.keys import entry_key
+from jostle.scenario.tables.domain import floor_of
+from jostle.scenario.tables.keys import entry_key
 from jostle.stepping.run import simulate_with
 from jostle.support.errors import InputError
 

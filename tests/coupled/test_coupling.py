@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import jostle
 from jostle.bridge.comparison import mass_error
 from jostle.problem.problem import Problem
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 from jostle.validation.claims.real_crowds.floors import office
 
 seeds = st.integers(0, 2**31)

@@ -6,7 +6,7 @@ from shapely.affinity import rotate, translate
 
 from jostle.geometry.gaps import gaps_of
 from jostle.geometry.shapes import polygons_of
-from jostle.scenario.domain import Domain, floor_of
+from jostle.scenario.tables.domain import Domain, floor_of
 
 ROOM = box(0, 0, 8, 4)
 

@@ -6,7 +6,7 @@ import jostle
 from jostle.laws.congestion import values_and_slopes
 from jostle.laws.kernels import PROFILES, normalised_profile, spectrum
 from jostle.laws.spread import quadrature_nodes
-from jostle.scenario.model import congestion_tables
+from jostle.scenario.tables.model import congestion_tables
 
 
 @pytest.mark.parametrize(

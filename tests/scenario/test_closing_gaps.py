@@ -12,8 +12,8 @@ from builders import building, rectangle, scenario
 import jostle
 from jostle.problem.problem import Problem
 from jostle.results.result import problem_of
-from jostle.scenario.domain import floor_of
 from jostle.scenario.gaps import closing
+from jostle.scenario.tables.domain import floor_of
 
 CROWD = {"region": rectangle(1, 0, 2.5, 2), "count": 4}
 SLIT = (3, 0.04)

@@ -9,7 +9,7 @@ from jostle.problem.crowd import Crowd
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
 from jostle.scenario import Group, Time
-from jostle.scenario.survey import Survey
+from jostle.scenario.sampled_group import SampledGroup
 
 _ROUNDING = 1e-9
 
@@ -37,7 +37,7 @@ def still_to_come(result: Result, frame: int, end: float) -> list[Group]:
 def _goes_on(result: Result, crowd: Crowd, time: float, end: float) -> bool:
     """False for a rate or an inflow that varies, and is 0 from now on."""
     scenario = result.scenario
-    rest = Survey(
+    rest = SampledGroup(
         scenario.groups[crowd.index],
         crowd.index,
         crowd.floor,
@@ -45,7 +45,7 @@ def _goes_on(result: Result, crowd: Crowd, time: float, end: float) -> bool:
         scenario.exits,
         Time(start=time, end=end),
     )
-    return bool(rest.arrivals.peak if crowd.rate else rest.density(rest.survey_points).any())
+    return bool(rest.arrivals.peak if crowd.rate else rest.density(rest.sample_points).any())
 
 
 def _arrived(result: Result, frame: int) -> dict[int, float]:

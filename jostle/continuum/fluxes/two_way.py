@@ -49,7 +49,7 @@ class TwoWayFlux:
         for crowd in problem.crowds:
             own = [k for k, phase in enumerate(phases) if phase.group == crowd.index]
             if not crowd.is_routed and crowd.own_desired is None:
-                offsets = crowd.quadrature_offsets(nodes, crowd.survey_points[:1])[:, :, 0]
+                offsets = crowd.quadrature_offsets(nodes, crowd.sample_points[:1])[:, :, 0]
                 self._offsets[own, : offsets.shape[1]] = offsets
         self.follow(start, self._carried)
         fastest = np.linalg.norm(start.desired, axis=1).max()

@@ -96,7 +96,7 @@ class OpenBoundaries:
 
     def _lanes_of(self, crowd: Crowd, sides: list[str], holds: Callable[[Floats], Mask]) -> _Lanes:
         side, mass = str(crowd.inflow), self._resolution.masses[crowd.index]
-        own = crowd.density(crowd.survey_points)
+        own = crowd.density(crowd.sample_points)
         across = np.ptp(crowd.floor.doorways(side), axis=1).sum() * np.sqrt(
             np.average(own, weights=own) / mass
         )

@@ -9,7 +9,7 @@ from jostle.particles.forces.shepard import shepard_factor
 from jostle.particles.forces.velocity import Forces
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 from jostle.validation.study import Check, too_coarse
 
 RADIUS = 0.2

@@ -14,7 +14,7 @@ from jostle.particles.forces.kernel import build_kernel
 from jostle.particles.forces.neighbours import VerletList
 from jostle.particles.forces.pair_loops import kernel_sums, pair_forces
 from jostle.particles.forces.pair_sums import PairSums
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 
 KERNELS = ["wendland", "wendland-c4", "cubic-spline", "1 - q", "cos(pi*q/2)**2", "(1 - q**2)**3"]
 BLUR = 1e-7

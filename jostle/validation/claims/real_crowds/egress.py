@@ -13,7 +13,7 @@ from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
 from jostle.plots.canvas import new_figure
 from jostle.scenario import Model, Scenario
-from jostle.scenario.domain import floor_of
+from jostle.scenario.tables.domain import floor_of
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds import egress_routes, floors
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor_speed, floor_plan

@@ -1,6 +1,6 @@
 """The base of every table of a scenario: frozen, strict about keys, with readable errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -17,13 +17,14 @@ from pydantic import (
 
 from jostle.geometry.shapes import as_wkt
 from jostle.laws.values import as_field, as_function, storable
-from jostle.scenario.keys import by_name
+from jostle.scenario.tables.keys import by_name
+from jostle.support.arrays import Floats
 from jostle.support.errors import Key, SectionError, describe_fault, suggestion
 from jostle.support.limits import LARGEST, SMALLEST
 from jostle.support.notebook import listing, titled
 
 
-def _plain_number(value: Any) -> Any:
+def _plain_number(value: object) -> object:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool | str):
         raise ValueError("give a number such as 2 or 0.5, without quotes or a unit")
@@ -48,11 +49,11 @@ def _encodable(text: str) -> str:
     return text
 
 
-def _lowered(value: Any) -> Any:
+def _lowered(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def listed(value: Any) -> Any:
+def listed(value: object) -> Sequence[object] | Floats:
     """Lets a 1-D scenario give a lone value where 2-D takes a list."""
     return value if isinstance(value, list | tuple | np.ndarray) else [value]
 
@@ -60,6 +61,7 @@ def listed(value: Any) -> Any:
 Number = Annotated[
     float, BeforeValidator(_plain_number), Field(allow_inf_nan=False), AfterValidator(_not_huge)
 ]
+NotNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0), AfterValidator(_not_tiny)]
 Whole = Annotated[int, BeforeValidator(_plain_number)]
 Count = Annotated[Whole, Field(gt=0), AfterValidator(_not_huge)]
@@ -73,7 +75,7 @@ Wkt = Annotated[str, PlainValidator(as_wkt)]
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
 
-    def __init__(self, /, **values: Any) -> None:
+    def __init__(self, /, **values: object) -> None:
         try:
             super().__init__(**values)
         except ValidationError as error:
@@ -86,7 +88,7 @@ class Section(BaseModel):
         return titled(title, listing(tomli_w.dumps(storable(tables_of(self)))))
 
 
-def tables_of(value: Any) -> Any:
+def tables_of(value: object) -> Any:
     if isinstance(value, Section):
         fields = type(value).model_fields
         return {

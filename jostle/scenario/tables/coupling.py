@@ -10,16 +10,16 @@ from jostle.geometry.floor import Floor, describe_point, shape_of
 from jostle.geometry.shapes import polygons_of
 from jostle.laws.units import PERSONAL_RADIUS, Units
 from jostle.methods.schemes import DEFAULT_SCHEME, Feature
-from jostle.scenario.places import as_region
-from jostle.scenario.section import Section
-from jostle.scenario.settings import ContinuumSettings, ParticleSettings
+from jostle.scenario.tables.places import as_region
+from jostle.scenario.tables.section import Section
+from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_TABLES
 
 Region = str | tuple[float, float]
 
 
-def _is_one(value: Any) -> bool:
+def _is_one(value: object) -> bool:
     return not isinstance(value, list | tuple) or any(isinstance(end, numbers.Real) for end in value)
 
 

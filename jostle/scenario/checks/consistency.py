@@ -1,7 +1,6 @@
-"""The checks that need more than one table of a scenario."""
+"""That a scenario's groups, places and floor agree with each other."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import shapely
@@ -10,14 +9,14 @@ from jostle.geometry.floor import SIDES
 from jostle.geometry.shapes import polygons_of
 from jostle.laws.time_dependence import unclear_parameter
 from jostle.laws.units import Units
-from jostle.scenario.domain import Domain, floor_of
-from jostle.scenario.group import Group
-from jostle.scenario.keys import entry_key
-from jostle.scenario.model import Model
-from jostle.scenario.places import Area, Exit, Line
-from jostle.scenario.settings import Time
-from jostle.scenario.survey import Survey, density_where_present, total_density
-from jostle.scenario.zone import Zone
+from jostle.scenario.sampled_group import SampledGroup, density_where_present, total_density
+from jostle.scenario.tables.domain import Domain, floor_of
+from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.keys import entry_key
+from jostle.scenario.tables.model import Model
+from jostle.scenario.tables.places import Area, Exit, Line, Region
+from jostle.scenario.tables.settings import Time
+from jostle.scenario.tables.zone import Zone
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
 from jostle.support.limits import MAX_PERIODS, MAX_WAYPOINTS, MAX_WAYPOINTS_IN_ALL, SMALLEST
@@ -47,7 +46,7 @@ def check_lengths(groups: Sequence[Group], exits: Sequence[Exit]) -> None:
 def check_inflows_on_a_line(groups: Sequence[Group], time: Time) -> None:
     """There an inflow has only one x, so a function that varies was most likely meant as one of time."""
 
-    def fields_of(group: Group) -> list[tuple[str, Any]]:
+    def fields_of(group: Group) -> list[tuple[str, object]]:
         velocity = group.velocity if isinstance(group.velocity, tuple) else [group.velocity]
         return [("density", group.density), *(("velocity", part) for part in velocity)]
 
@@ -79,7 +78,7 @@ def check_places(
             )
 
 
-def check_group(group: Group, crowd: Survey, domain: Domain, units: Units) -> None:
+def check_group(group: Group, crowd: SampledGroup, domain: Domain, units: Units) -> None:
     if side := group.inflow:
         with crowd.blaming("inflow"):
             if side in domain.outflow:
@@ -94,18 +93,18 @@ def check_group(group: Group, crowd: Survey, domain: Domain, units: Units) -> No
             group.rate,
             "nobody arrives between the group's delay and the end; t is the run's own time",
         )
-    if group.density is not None and crowd.density(crowd.survey_points).max() < SMALLEST:
+    if group.density is not None and crowd.density(crowd.sample_points).max() < SMALLEST:
         raise refuse(f"{crowd.key}.density", group.density, "the group is empty; remove it")
     _check_spread(group, crowd)
     if crowd.is_routed:
         return
-    velocity = np.vstack([crowd.velocity(crowd.survey_points, time) for time in crowd.survey_times])
+    velocity = np.vstack([crowd.velocity(crowd.sample_points, time) for time in crowd.sample_times])
     if side and (SIDES[side][1] * velocity[:, SIDES[side][0]] > 0).any():
         remedy = f"it points out through the {side} side; an inflow must walk in"
         raise refuse(f"{crowd.key}.velocity", group.velocity, remedy)
 
 
-def _check_positions(group: Group, crowd: Survey, units: Units) -> None:
+def _check_positions(group: Group, crowd: SampledGroup, units: Units) -> None:
     own, dimension = group.per_person, crowd.floor.dimension
     for key, vectors in (("positions", group.positions), ("per_person.velocity", own and own.velocity)):
         if vectors and len(vectors[0]) != dimension:
@@ -117,14 +116,14 @@ def _check_positions(group: Group, crowd: Survey, units: Units) -> None:
                 "in the paper's units they need a per_person.mass; for people in metres, give a model.preset "
                 "or free_speed"
             )
-        astray = ~shapely.contains_xy(crowd.floor.shape, *crowd.survey_points.T)
+        astray = ~shapely.contains_xy(crowd.floor.shape, *crowd.sample_points.T)
         if astray.any():
             raise ValueError(
-                f"the person at {crowd.place(crowd.survey_points[astray][0])} is not on the floor"
+                f"the person at {crowd.place(crowd.sample_points[astray][0])} is not on the floor"
             )
 
 
-def _check_spread(group: Group, crowd: Survey) -> None:
+def _check_spread(group: Group, crowd: SampledGroup) -> None:
     with crowd.blaming("spread"):
         wanted = 1 if crowd.is_routed else crowd.floor.dimension
         if group.spread is not None and len(group.spread) != wanted:
@@ -136,14 +135,14 @@ def _check_spread(group: Group, crowd: Survey) -> None:
         if crowd.is_routed and not all(isinstance(scale, float) for scale in crowd.spread):
             raise ValueError("on a route it cannot vary with place; give a number, or use several groups")
     if crowd.spread:
-        crowd.spreads(crowd.survey_points)
+        crowd.spreads(crowd.sample_points)
     offsets = crowd.unit_offsets(np.linspace([0, 0], [1, 1], 1025)) * any(crowd.spread)
     with crowd.blaming("distribution"):
         if (np.diff(offsets, axis=0) < 0).any():
             raise ValueError("a quantile function must never fall as p rises")
 
 
-def check_spreads_meet(crowds: Sequence[Survey], model: Model) -> None:
+def check_spreads_meet(crowds: Sequence[SampledGroup], model: Model) -> None:
     """Two-way flow takes a phase's heading from its w less its spread, which must therefore be known."""
     for crowd in crowds if model.speed_law and len(crowds) > 1 else ():
         if not all(isinstance(scale, float) for scale in crowd.spread):
@@ -152,7 +151,7 @@ def check_spreads_meet(crowds: Sequence[Survey], model: Model) -> None:
 
 
 def check_route(
-    group: Group, crowd: Survey, model: Model, exits: Sequence[Exit], areas: Sequence[Area]
+    group: Group, crowd: SampledGroup, model: Model, exits: Sequence[Exit], areas: Sequence[Area]
 ) -> None:
     key, names = crowd.key, [door.name for door in exits]
     if not names:
@@ -177,8 +176,8 @@ def check_route(
         _check_reach(group, crowd, "exit", f"the exit {targets}", [exits[k].region for k in crowd.targets])
 
 
-def _check_reach(group: Group, crowd: Survey, key: str, name: str, regions: Sequence[Any]) -> None:
-    goal, points = shapely.union_all([*map(crowd.floor.within, regions)]), crowd.survey_points
+def _check_reach(group: Group, crowd: SampledGroup, key: str, name: str, regions: Sequence[Region]) -> None:
+    goal, points = shapely.union_all([*map(crowd.floor.within, regions)]), crowd.sample_points
     points = points if group.density is None else points[crowd.density(points) > 0]
     for room in polygons_of(crowd.floor.shape):
         stranded = shapely.intersects_xy(room, *points.T)
@@ -187,12 +186,12 @@ def _check_reach(group: Group, crowd: Survey, key: str, name: str, regions: Sequ
             raise refuse(f"{crowd.key}.{key}", None, f"{remedy}; open a way, or move the group")
 
 
-def check_capacity(crowds: Sequence[Survey]) -> None:
+def check_capacity(crowds: Sequence[SampledGroup]) -> None:
     """Refuse groups that each fit but together do not."""
-    places = {(crowd.inflow, crowd.survey_points.tobytes()): crowd.survey_points for crowd in crowds}
+    places = {(crowd.inflow, crowd.sample_points.tobytes()): crowd.sample_points for crowd in crowds}
     places[None, b""] = _in_each_overlap(crowds)
     capacity = crowds[0].capacity
-    times = max((crowd.survey_times for crowd in crowds), key=len)
+    times = max((crowd.sample_times for crowd in crowds), key=len)
     for (inflow, _), points in places.items():
         totals = [total_density(crowds, inflow, points, time) for time in times[: None if inflow else 1]]
         total = np.max(totals, axis=0)
@@ -207,7 +206,7 @@ def check_capacity(crowds: Sequence[Survey]) -> None:
             raise refuse("group", None, remedy)
 
 
-def _in_each_overlap(crowds: Sequence[Survey]) -> Floats:
+def _in_each_overlap(crowds: Sequence[SampledGroup]) -> Floats:
     """A point in each piece that the groups' outlines cut the floor into, since a survey misses thin ones."""
     outlines = shapely.union_all([area.boundary for area in {crowd.area for crowd in crowds}])
     pieces = shapely.get_parts(shapely.polygonize(shapely.get_parts(outlines)))

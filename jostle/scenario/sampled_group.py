@@ -17,19 +17,19 @@ from jostle.laws.spread import quantiles
 from jostle.laws.time_dependence import at_time, varies_in_time
 from jostle.laws.vacuum import VACUUM
 from jostle.laws.values import Raster, call, one_per_point, sample
-from jostle.scenario.group import Group
-from jostle.scenario.keys import entry_key
-from jostle.scenario.model import Model
-from jostle.scenario.places import Exit
-from jostle.scenario.settings import Time
+from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.keys import entry_key
+from jostle.scenario.tables.model import Model
+from jostle.scenario.tables.places import Exit
+from jostle.scenario.tables.settings import Time
 from jostle.support.arrays import Floats, Mask
 from jostle.support.errors import refuse
 
-SURVEY_CELLS = {1: (2048,), 2: (128, 128)}
-_SURVEY_TIMES = 402  # a prime number of intervals, so that few periods alias
+SAMPLE_CELLS = {1: (2048,), 2: (128, 128)}
+_SAMPLE_TIMES = 402  # a prime number of intervals, so that few periods alias
 
 
-class Survey:
+class SampledGroup:
     def __init__(
         self, group: Group, index: int, floor: Floor, model: Model, exits: Sequence[Exit], time: Time
     ) -> None:
@@ -70,9 +70,9 @@ class Survey:
             return Arrivals(self.rate, max(self.delay, self._time.start), self._time.end)
 
     @property
-    def survey_times(self) -> list[float]:
+    def sample_times(self) -> list[float]:
         """Times that sample an inflow which varies."""
-        count = _SURVEY_TIMES if self.is_unsteady else 1
+        count = _SAMPLE_TIMES if self.is_unsteady else 1
         return [*map(float, np.linspace(self._time.start, self._time.end, count))]
 
     def fits(self, density: Floats) -> Mask:
@@ -87,7 +87,7 @@ class Survey:
         if self.rate or self._group.positions:
             return np.zeros(len(points))
         if self.is_unsteady and time is None:
-            return np.asarray(np.max([self.density(points, each) for each in self.survey_times], axis=0))
+            return np.asarray(np.max([self.density(points, each) for each in self.sample_times], axis=0))
         with self.blaming("density" if count is None else "count"):
             field = self._at(self._group.density, time) if count is None else count / self.area.area
             values = sample(field, points, self.floor.bounds)
@@ -111,7 +111,7 @@ class Survey:
         at `time`, or else each component's largest in size.
         """
         if self.is_unsteady and time is None:
-            values = np.array([self.velocity(points, each) for each in self.survey_times])
+            values = np.array([self.velocity(points, each) for each in self.sample_times])
             return np.asarray(np.take_along_axis(values, np.abs(values).argmax(axis=0)[None], 0)[0])
         dimension, given = self.floor.dimension, self._at(self._group.velocity, time)
         velocity = np.zeros((len(points), 2))
@@ -165,13 +165,13 @@ class Survey:
         return Grid(np.reshape(self.area.bounds, (2, 2)).T, cells)
 
     @functools.cached_property
-    def survey_points(self) -> Floats:
+    def sample_points(self) -> Floats:
         """Points that sample the group's area or inflow side evenly."""
         if self.positions is not None:
             return self.positions
         if self.inflow:
             return self.floor.side_points(self.inflow, 256)[0]
-        share, points = self.own_grid(SURVEY_CELLS[self.floor.dimension]).cover(self.area)
+        share, points = self.own_grid(SAMPLE_CELLS[self.floor.dimension]).cover(self.area)
         return np.asarray(points[share > 0])
 
     def place(self, point: Floats) -> str:
@@ -182,8 +182,7 @@ class Survey:
         try:
             yield
         except ValueError as error:
-            value: Any = getattr(self._group, key)
-            raise refuse(f"{self.key}.{key}", value, str(error)) from None
+            raise refuse(f"{self.key}.{key}", getattr(self._group, key), str(error)) from None
 
 
 def _in_the_plane(vectors: Sequence[Sequence[float]], y: float) -> Floats:
@@ -193,7 +192,7 @@ def _in_the_plane(vectors: Sequence[Sequence[float]], y: float) -> Floats:
 
 
 def density_where_present(
-    crowd: Survey, inflow: str | None, points: Floats, time: float | None = None
+    crowd: SampledGroup, inflow: str | None, points: Floats, time: float | None = None
 ) -> Floats:
     density = np.zeros(len(points))
     if crowd.inflow == inflow:
@@ -203,7 +202,7 @@ def density_where_present(
 
 
 def total_density(
-    crowds: Sequence[Survey], inflow: str | None, points: Floats, time: float | None = None
+    crowds: Sequence[SampledGroup], inflow: str | None, points: Floats, time: float | None = None
 ) -> Floats:
     """The density of all groups at points of an inflow side, or of the floor at the start."""
     total = np.zeros(len(points))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from jostle.methods.schemes import Feature
-from jostle.scenario.domain import Domain
-from jostle.scenario.model import Model
-from jostle.scenario.survey import Survey, density_where_present
+from jostle.scenario.sampled_group import SampledGroup, density_where_present
+from jostle.scenario.tables.domain import Domain
+from jostle.scenario.tables.model import Model
 from jostle.support.errors import refuse
 
 _UNKNOWN = (
@@ -21,7 +21,7 @@ _UNKNOWN = (
 
 
 def check_traffic(
-    crowds: Sequence[Survey], model: Model, domain: Domain, features: frozenset[Feature]
+    crowds: Sequence[SampledGroup], model: Model, domain: Domain, features: frozenset[Feature]
 ) -> None:
     def unless(holds: bool, remedy: str) -> None:
         if not holds:
@@ -34,16 +34,16 @@ def check_traffic(
         unless(crowd.inflow in (None, "left"), "cars look to the right, so they can enter only on the left")
         is_density = crowd.positions is None and not any(crowd.spread)
         unless(is_density, f"give '{crowd.name}' a density and a velocity, with no positions or spread")
-        points = crowd.survey_points
+        points = crowd.sample_points
         present = np.sum([density_where_present(other, crowd.inflow, points) > 0 for other in crowds], axis=0)
         unless(present.max() <= 1, f"cars do not overtake, so '{crowd.name}' may not overlap another group")
         if not (domain.periodic or "left" in domain.outflow):
             _check_forwards(crowd, model)
 
 
-def _check_forwards(crowd: Survey, model: Model) -> None:
+def _check_forwards(crowd: SampledGroup, model: Model) -> None:
     """A car sees only what is ahead, so nothing could stop one that reverses into a wall."""
-    points, density = crowd.survey_points, crowd.density(crowd.survey_points)
+    points, density = crowd.sample_points, crowd.density(crowd.sample_points)
     desired = crowd.velocity(points)[:, 0]
     offset = model.epsilon * (model.phi(density) - model.phi(0.0)) if model.epsilon else 0.0
     speeds = np.where(density > 0, desired - offset, 0)

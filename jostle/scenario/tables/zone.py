@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from jostle.geometry.floor import Floor, describe_point
 from jostle.laws.units import Units
 from jostle.routing.terrain import Patch, Terrain
-from jostle.scenario.places import Name, Region
-from jostle.scenario.section import Number, Positive, Section, listed
+from jostle.scenario.tables.places import Name, Region
+from jostle.scenario.tables.section import Number, Positive, Section, listed
 from jostle.support.errors import refuse
 
 # Horizontal speeds in m/s of people aged 30 to 50, after Fruin (1971), taken at second hand.

@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import shapely
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from jostle.geometry.floor import SIDES, Floor, strip
 from jostle.geometry.shapes import Shape, area_of, parse_area
 from jostle.laws.values import Bounds
-from jostle.scenario.plan_files import PlanReader
-from jostle.scenario.section import AnyCase, Number, Positive, Section, Wkt, listed
+from jostle.scenario.tables.plan_files import PlanReader
+from jostle.scenario.tables.section import AnyCase, NotNegative, Number, Positive, Section, Wkt, listed
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_VERTICES
 
@@ -47,7 +47,7 @@ class Domain(Section):
     periodic: Annotated[tuple[Axis, ...], BeforeValidator(listed)] = ()
     outflow: Annotated[tuple[Side, ...], BeforeValidator(listed)] = ()
     route_smoothing: Positive | None = None
-    narrowest_gap: Annotated[Number, Field(ge=0)] | None = None
+    narrowest_gap: NotNegative | None = None
 
     def __init__(self, /, **keys: Any) -> None:
         reader = PlanReader(Path(), keys.get("unit"))

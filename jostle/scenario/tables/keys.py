@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from jostle.support.errors import Key
 
@@ -38,14 +37,14 @@ def entry_index(names: Sequence[str | None], label: str) -> int | None:
     return ({_quoted(name): index for name, index in named.items()} | named | indices).get(label)
 
 
-def names_in(entries: Sequence[Any]) -> list[str | None]:
+def names_in(entries: Sequence[object]) -> list[str | None]:
     names = (
         each.get("name") if isinstance(each, Mapping) else getattr(each, "name", None) for each in entries
     )
     return [name if isinstance(name, str) else None for name in names]
 
 
-def by_name(key: Key, tables: Mapping[str, Any]) -> Key:
+def by_name(key: Key, tables: Mapping[str, object]) -> Key:
     """The key of a fault with its entry's name in place of the index, unless the name is itself at fault."""
     table, index, *rest = [*split_key(".".join(map(str, key))), ""]
     spellings = [each for pair in LISTS.items() if table in pair for each in pair]

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from jostle.laws.kernels import profile_values
 from jostle.laws.values import AbsentFunction
 from jostle.methods.schemes import DEFAULT_SCHEME, SCHEMES
-from jostle.scenario.section import AnyCase, Count, Function, Number, Positive, Section, Whole, listed
+from jostle.scenario.tables.section import AnyCase, Count, Function, Number, Positive, Section, Whole, listed
 from jostle.support.errors import refuse, suggestion
 from jostle.support.limits import MAX_FRAMES, MAX_PARTICLES
 

@@ -7,13 +7,20 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from jostle.laws.values import as_field, as_function
-from jostle.scenario.domain import Side
-from jostle.scenario.places import Name, Region
-from jostle.scenario.section import AnyCase, Function, Number, Positive, ScalarField, Section, listed
+from jostle.scenario.tables.domain import Side
+from jostle.scenario.tables.places import Name, Region
+from jostle.scenario.tables.section import (
+    AnyCase,
+    Function,
+    NotNegative,
+    Number,
+    Positive,
+    ScalarField,
+    Section,
+    listed,
+)
 from jostle.support.errors import refuse
 from jostle.support.limits import LARGEST, SMALLEST
-
-NotNegative = Annotated[Number, Field(ge=0)]
 
 # Pairs of keys that cannot stand together, and what to do about it.
 _CLASHES = {
@@ -35,7 +42,7 @@ _CLASHES = {
 }
 
 
-def _as_velocity(value: Any) -> Any:
+def _as_velocity(value: object) -> object:
     if callable(value) or isinstance(value, Mapping):
         return as_function(value)
     is_profile = isinstance(value, np.ndarray) and value.ndim == 1 and len(value) > 2
@@ -44,14 +51,14 @@ def _as_velocity(value: Any) -> Any:
     return tuple(map(as_field, value))
 
 
-def _as_rate(value: Any) -> Any:
+def _as_rate(value: object) -> object:
     rate = None if isinstance(value, list | tuple | np.ndarray) else as_field(value)
     if rate in (None, "") or (isinstance(rate, float) and not SMALLEST <= rate <= LARGEST):
         raise ValueError(f"give a number from {SMALLEST:g} to {LARGEST:g}, or a formula in t")
     return rate
 
 
-def _as_spread(value: Any) -> tuple[Any, ...]:
+def _as_spread(value: object) -> tuple[object, ...]:
     scales = _as_velocity(value)
     scales = scales if isinstance(scales, tuple) else (scales,)
     if not all(0 <= scale <= LARGEST for scale in scales if isinstance(scale, float)):
@@ -59,7 +66,7 @@ def _as_spread(value: Any) -> tuple[Any, ...]:
     return scales
 
 
-def _alike(vectors: tuple[tuple[float, ...], ...]) -> Any:
+def _alike(vectors: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
     if {*map(len, vectors)} - {1} and {*map(len, vectors)} - {2}:
         raise ValueError("give [x, y] for each person, or one number for each in 1-D")
     return vectors

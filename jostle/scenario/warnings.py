@@ -6,13 +6,13 @@ import shapely
 
 from jostle.geometry.floor import strip
 from jostle.geometry.shapes import parse_area, polygons_of
-from jostle.scenario.domain import floor_of
-from jostle.scenario.model import units_of
-from jostle.scenario.scenario import Scenario, surveys_of
+from jostle.scenario.scenario import Scenario, sampled_groups
+from jostle.scenario.tables.domain import floor_of
+from jostle.scenario.tables.model import units_of
 
 
-def likely_slips(scenario: Scenario) -> Iterator[str]:
-    domain, crowds, units = scenario.domain, surveys_of(scenario), units_of(scenario.model)
+def warnings_about(scenario: Scenario) -> Iterator[str]:
+    domain, crowds, units = scenario.domain, sampled_groups(scenario), units_of(scenario.model)
     if (span := floor_of(domain).lengths.max()) > units.widest_floor:
         yield f"the floor spans {span:,.0f} m; check domain.unit"
     if (speed := max(crowd.speed for crowd in crowds)) > units.fastest_walker:
@@ -34,6 +34,6 @@ def likely_slips(scenario: Scenario) -> Iterator[str]:
             around = shapely.union_all([room for room in rooms if room.intersection(region).area])
             bound = [crowd for crowd in crowds if crowd.is_routed and index in crowd.targets]
             if bound and not any(
-                shapely.intersects_xy(around, *crowd.survey_points.T).any() for crowd in bound
+                shapely.intersects_xy(around, *crowd.sample_points.T).any() for crowd in bound
             ):
                 yield f"nobody can reach the exit '{door.name}'; check the floor for a gap"

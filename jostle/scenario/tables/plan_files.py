@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jostle.geometry.plans.loading import PLAN_SUFFIXES, FloorPlan, load_floor_plan
-from jostle.scenario.section import Section, listed
+from jostle.scenario.tables.section import Section, listed
 from jostle.support.errors import refuse
 from jostle.support.foreign_formats import FOREIGN_SUFFIXES
 
@@ -24,7 +24,7 @@ class PlanArea(str):
     exits: tuple[str, ...]
 
 
-def reference_in(value: Any) -> Reference | None:
+def reference_in(value: object) -> Reference | None:
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
     if not isinstance(text, str):
         return None
@@ -51,7 +51,7 @@ class PlanReader:
         area.source, area.unit, area.exits = source, self.unit, exits
         return area
 
-    def floor(self, value: Any) -> Any:
+    def floor(self, value: object) -> object:
         """The floor of the plan that a value names, or else the value."""
         reference = reference_in(value)
         if reference is None or reference.number:
@@ -59,7 +59,7 @@ class PlanReader:
         plan = self._plan(reference.file)
         return self._area(plan.walkable, reference.file, plan.exits)
 
-    def region(self, value: Any, table: str) -> Any:
+    def region(self, value: Any, table: str) -> object:
         """The areas of a plan that a value names, or else the value. Raises LookupError if it has none."""
         if (reference := reference_in(value)) is None:
             return value
@@ -76,7 +76,7 @@ class PlanReader:
         text = f"GEOMETRYCOLLECTION ({', '.join(chosen)})" if chosen[1:] else chosen[0]
         return self._area(text, os.fspath(value))
 
-    def domain(self, table: Mapping[str, Any]) -> dict[str, Any]:
+    def domain(self, table: Mapping[str, object]) -> dict[str, object]:
         keys = {key: value for key, value in table.items() if key != "unit"}
         if "walkable" in keys:
             keys["walkable"] = self.floor(keys["walkable"])
@@ -91,7 +91,7 @@ class PlanReader:
             )
 
 
-def drawn_exits(areas: tuple[str, ...]) -> list[dict[str, Any]]:
+def drawn_exits(areas: tuple[str, ...]) -> list[dict[str, str]]:
     return [{"name": f"exit {k}", "region": area} for k, area in enumerate(areas)]
 
 
@@ -115,21 +115,21 @@ def with_plans_inlined(tables: Mapping[str, Any], folder: Path) -> dict[str, Any
     if drawn := any(isinstance(area, PlanArea) for area in _shapes_in(keys)):
         # As plain text, since a domain that is taken from this scenario must not bring exits of its own.
         keys["walkable"] = _plain(floor)
-        keys["obstacles"] = [*map(_plain, keys.get("obstacles", ()))]
+        keys["obstacles"] = [*map(_plain, listed(keys.get("obstacles", ())))]
     else:
         reader.check_unit_was_used("domain.unit")
     return tables | {"domain": keys if drawn or isinstance(domain, Mapping) else domain}
 
 
-def _shapes_in(domain: Mapping[str, Any]) -> list[Any]:
+def _shapes_in(domain: Mapping[str, object]) -> list[object]:
     return [domain.get("walkable"), *listed(domain.get("obstacles", ()))]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     return str(value) if isinstance(value, PlanArea) else value
 
 
-def _coupling_placed(table: Any, reader: PlanReader) -> Any:
+def _coupling_placed(table: Mapping[str, object] | Section, reader: PlanReader) -> object:
     given = dict(table).get("particles")
     regions = listed(given)
     if all(reference_in(region) is None for region in regions):
@@ -140,7 +140,7 @@ def _coupling_placed(table: Any, reader: PlanReader) -> Any:
         raise refuse("coupling.particles", given, str(error)) from None
 
 
-def _placed(table: Any, kind: str, index: int, reader: PlanReader) -> Any:
+def _placed(table: object, kind: str, index: int, reader: PlanReader) -> object:
     keys = dict(table) if isinstance(table, Mapping | Section) else {}
     region: Any = keys.get("region")
     if isinstance(region, PlanArea):

@@ -1,4 +1,4 @@
-"""What a scenario asks of the continuum, its grid and its features, and whether the scheme can give that."""
+"""The grid and the features that a scenario requires of the continuum, and whether its scheme has them."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,11 @@ from jostle.geometry.grid import Grid
 from jostle.laws.time_dependence import varies_in_time
 from jostle.laws.units import Units
 from jostle.methods.schemes import SCHEMES, Feature
-from jostle.scenario.group import Group
-from jostle.scenario.model import Model, units_of
-from jostle.scenario.places import Exit
-from jostle.scenario.settings import ContinuumSettings
-from jostle.scenario.zone import Zone
+from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.model import Model, units_of
+from jostle.scenario.tables.places import Exit
+from jostle.scenario.tables.settings import ContinuumSettings
+from jostle.scenario.tables.zone import Zone
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_CELLS
 

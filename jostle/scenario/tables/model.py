@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from jostle.laws.congestion import Congestion, custom_law, power_law
@@ -11,12 +12,10 @@ from jostle.laws.presets import presets
 from jostle.laws.speed_law import SpeedLaw, as_speed_law, tabulated
 from jostle.laws.units import METRIC_UNITS, PAPER_UNITS, Units
 from jostle.laws.values import AbsentFunction, call
-from jostle.scenario.section import AnyCase, Function, Number, Positive, Section
+from jostle.scenario.tables.section import AnyCase, Function, NotNegative, Positive, Section
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
 from jostle.support.limits import MAX_GAMMA, SMALLEST
-
-NotNegative = Annotated[Number, Field(ge=0)]
 
 
 def _zero_or_not_tiny(epsilon: float) -> float:
@@ -63,8 +62,8 @@ class Model(Section):
             epsilon: float = ...,
             gamma: float = ...,
             rho_max: float = ...,
-            congestion: Any = None,
-            speed_law: Any = None,
+            congestion: object = None,
+            speed_law: object = None,
             free_speed: float | None = None,
             keep_to: str | None = None,
             counterflow_friction: float | None = None,
@@ -75,9 +74,8 @@ class Model(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_preset(cls, keys: Any) -> Any:
-        name = keys.get("preset") if isinstance(keys, Mapping) else None
-        if not isinstance(name, str):
+    def _fill_in_preset(cls, keys: object) -> object:
+        if not (isinstance(keys, Mapping) and isinstance(name := keys.get("preset"), str)):
             return keys
         if (known := name.strip().lower()) not in presets():
             raise refuse("preset", name, f"unknown preset; {suggestion(name, presets())}")
@@ -93,17 +91,17 @@ class Model(Section):
                     raise refuse(key, getattr(self, key), str(error)) from None
         return self
 
-    def phi(self, density: Any) -> Floats:
+    def phi(self, density: ArrayLike) -> Floats:
         """The congestion function at densities in [0, ρ_max), without the factor ε."""
         rho = np.asarray(density, float)
         if self.congestion is None:
             return np.asarray((rho / (1 - rho / self.rho_max)) ** self.gamma)
         return np.asarray(call(self.congestion, {"rho": rho}, {"rho_max": self.rho_max}), float)
 
-    def f(self, density: Any) -> Floats:
+    def f(self, density: ArrayLike) -> Floats:
         """The speed law at densities in [0, ρ_max]."""
         law = speed_law_of(self)
-        return law.at(density) if law else np.ones(np.shape(density))
+        return law.at(np.asarray(density)) if law else np.ones(np.shape(density))
 
 
 def congestion_tables(model: Model) -> Congestion:

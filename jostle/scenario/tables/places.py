@@ -13,14 +13,15 @@ from pydantic import AfterValidator, PlainValidator
 
 from jostle.geometry.shapes import as_wkt
 from jostle.laws.values import as_field
-from jostle.scenario.plan_files import PlanReader, reference_in
-from jostle.scenario.section import Number, Positive, Section
+from jostle.scenario.tables.plan_files import PlanReader, reference_in
+from jostle.scenario.tables.section import Number, Positive, Section
 from jostle.support.limits import LARGEST
 
+Point = tuple[Number, Number]
 _NOT_TEXT = ("Cc", "Cs", "Zl", "Zp")  # controls, surrogates, and line and paragraph breaks
 
 
-def as_region(value: Any) -> str | tuple[float, float]:
+def as_region(value: object) -> str | tuple[float, float]:
     if not isinstance(value, list | tuple):
         return as_wkt(value)
     if len(value) != 2 or not all(isinstance(end, numbers.Real) for end in value):
@@ -36,7 +37,7 @@ def _as_region_or_file(value: Any) -> str | tuple[float, float]:
     return str(os.fspath(value)) if reference_in(value) else as_region(value)
 
 
-def _as_region_read_now(value: Any) -> str | tuple[float, float]:
+def _as_region_read_now(value: object) -> str | tuple[float, float]:
     """An area also serves `measure`, with no scenario."""
     try:
         return as_region(PlanReader(Path(), None).region(value, "area"))
@@ -50,13 +51,13 @@ def _one_line(name: str) -> str:
     return name
 
 
-def _two_ends(points: Any) -> Any:
+def _two_ends(points: tuple[Point, Point]) -> tuple[Point, Point]:
     if points[0] == points[1]:
         raise ValueError("give two different points")
     return points
 
 
-def _as_periods(value: Any) -> tuple[tuple[float, float], ...]:
+def _as_periods(value: object) -> tuple[tuple[float, float], ...]:
     try:
         if np.asarray(value).dtype.kind not in "iuf":
             raise TypeError
@@ -79,7 +80,6 @@ def _as_periods(value: Any) -> tuple[tuple[float, float], ...]:
 
 Region = Annotated[Any, PlainValidator(_as_region_or_file)]
 Name = Annotated[str, AfterValidator(_one_line)]
-Point = tuple[Number, Number]
 
 
 class Exit(Section):

@@ -13,8 +13,8 @@ from cases import bump, room
 from measures import Rows
 
 import jostle
-from jostle.support.lanes import HALF
-from jostle.support.threads import shared
+from jostle.support.simd import HALF
+from jostle.support.threads import parallel_map
 
 # For one cell, face or lane, counted from the source: bytes read and written, and arithmetic operations.
 ON_THE_ROOM = {
@@ -72,7 +72,7 @@ def gain_of_a_second_thread() -> float:
     """On bare arithmetic. It is 2 on two free cores, and near 1 when they are two threads of one core."""
     parts = [np.ones(1024), np.ones(1024)]
     one = _best_time(lambda: [_arithmetic(part, 10**4) for part in parts], 2)
-    return one / _best_time(lambda: shared(_arithmetic, parts, 10**4), 2)
+    return one / _best_time(lambda: parallel_map(_arithmetic, parts, 10**4), 2)
 
 
 def _costs(

@@ -7,8 +7,8 @@ from scipy import optimize, special
 
 from jostle.bridge.frames import Cloud
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import in_place
-from jostle.support.threads import row_parts, shared, without_blas_threads
+from jostle.support.compiled import no_refcount
+from jostle.support.threads import parallel_map, row_parts, without_blas_threads
 
 _SLICES = 64
 
@@ -50,7 +50,7 @@ def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> fl
         ]
 
     threads = min(len(row_parts(len(signed))), _SLICES)
-    distances = np.concatenate(shared(along, np.array_split(_directions(len(points)), threads)))
+    distances = np.concatenate(parallel_map(along, np.array_split(_directions(len(points)), threads)))
     return float(np.mean(distances))
 
 
@@ -93,7 +93,7 @@ def _on_line(centre: Floats, width: Floats, signed: Floats, ring: Floats | None)
     return float(optimize.minimize_scalar(area, bounds=(-reach, reach), options={"xatol": 1e-12 * reach}).fun)
 
 
-@in_place
+@no_refcount
 def _area(places: Floats, order: Ints, spread: Ints, width: Floats, signed: Floats, shift: float) -> float:
     """∫|F − G − shift|. The places are where each mass begins, where each `spread` one ends, and any more."""
     gap, slope, area = -shift, 0.0, 0.0

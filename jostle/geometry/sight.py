@@ -3,7 +3,7 @@
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.support.arrays import Floats, Mask
 from jostle.support.compiled import compiled, inlined
-from jostle.support.lanes import Lanes, filled, larger, smaller, where
+from jostle.support.simd import Float64x8, broadcast, maximum, minimum, where
 
 
 @inlined
@@ -39,20 +39,20 @@ def may_hide(edges: Floats, juts: Mask, edge: int, x: float, y: float, reach: fl
 
 @inlined
 def sight_past(
-    edges: Floats, juts: Mask, edge: int, x: float, y: float, dx: Lanes, dy: Lanes, blur: float
-) -> Lanes:
+    edges: Floats, juts: Mask, edge: int, x: float, y: float, dx: Float64x8, dy: Float64x8, blur: float
+) -> Float64x8:
     """Along the lines from (x, y) by (dx, dy): 0 where they pass into the wall through this edge, and else 1.
 
     It fades as a line passes within `blur` of a corner, so that no density ever jumps.
     """
     height, along = edge_frame(edges, edge, x, y)
-    tx, ty, length, sight = edges[edge, 2], edges[edge, 3], edges[edge, 4], filled(1.0)
+    tx, ty, length, sight = edges[edge, 2], edges[edge, 3], edges[edge, 4], broadcast(1.0)
     descent, advance = ty * dx - tx * dy, tx * dx + ty * dy
     if juts[edge]:
         share = (descent * height - advance * along) / (dx * dx + dy * dy + 1e-300)
-        share = smaller(larger(share, 0.0), 1.0)
+        share = minimum(maximum(share, 0.0), 1.0)
         up, on = height - share * descent, along + share * advance
-        clear = smaller((up * up + on * on) * (1 / (blur * blur)), 1.0)
+        clear = minimum((up * up + on * on) * (1 / (blur * blur)), 1.0)
         sight = clear * (2 - clear)
     if height > 0:
         # Where the line meets the edge's, times the descent.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, in_place
+from jostle.support.compiled import compiled, no_refcount
 from jostle.support.threads import by_rows
 
 _DAMPING = 2 / 13
@@ -46,7 +46,7 @@ def rkc_step(
     return stage
 
 
-@in_place
+@no_refcount
 def _next_stage(
     weights: Any,
     start: Floats,

@@ -9,7 +9,7 @@ from jostle.particles.journeys import Journeys
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, lengths_of
-from jostle.support.compiled import in_place
+from jostle.support.compiled import no_refcount
 
 # [along a row or across rows, component]. Sums of multiples of these, modulo 1, spread evenly over any
 # patch. The first column is the inverse powers of the plastic number. The second was searched for, so that
@@ -90,7 +90,7 @@ class DesiredVelocity:
         return desired
 
 
-@in_place
+@no_refcount
 def _turn(desired: Floats, members: Ints, way: Floats) -> None:
     for k in range(len(members)):
         speed = desired[members[k], 0]

@@ -1,6 +1,6 @@
 """Words of an integer array that threads share, inside compiled code.
 
-What a thread wrote before it publishes a word is seen by any thread that then reads that word.
+What a thread wrote before its `store_release` of a word is seen by any thread after its `load_acquire` of it.
 """
 
 from typing import Any
@@ -15,7 +15,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def fresh(_: Any, words: Any, index: Any) -> Any:
+def load_acquire(_: Any, words: Any, index: Any) -> Any:
     """words[index], read from memory every time."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -25,7 +25,7 @@ def fresh(_: Any, words: Any, index: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def publish(_: Any, words: Any, index: Any, value: Any) -> Any:
+def store_release(_: Any, words: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store_atomic(arguments[2], _address(context, builder, signature, arguments), "release", 8)
 

@@ -35,7 +35,7 @@ def inlined(function: Function) -> Function:
     return _jitted(function, inline="always")
 
 
-def in_place(function: Function) -> Function:
+def no_refcount(function: Function) -> Function:
     """Compile a loop that makes no arrays, and so need not count references to them."""
     return _jitted(function, _nrt=False)
 
@@ -60,5 +60,5 @@ def reordering(function: Function) -> Function:
 
 
 def plain(record: Record) -> Record:
-    """A named tuple as a plain one, which Numba takes in far sooner. The kernel unpacks it by position."""
+    """A named tuple as a plain one, which Numba takes in far sooner. The kernel names it again."""
     return cast(Record, tuple(record))

@@ -18,7 +18,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from jostle.support.arrays import Ints
-from jostle.support.atomics import fresh
+from jostle.support.atomics import load_acquire
 from jostle.support.compiled import compiled
 from jostle.support.errors import InputError
 
@@ -95,7 +95,7 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def shared(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: Any) -> list[Outcome]:
+def parallel_map(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: Any) -> list[Outcome]:
     """`function(part, *arguments)` for each part, each on its own thread."""
     if len(parts) == 1:
         return [function(parts[0], *arguments)]
@@ -131,7 +131,7 @@ def by_rows(function: Callable[..., Any], *arrays: Any) -> Any:
     """`function(*arrays)`, where each row of the outcome depends only on the same row of the arrays."""
     if len(parts := row_parts(len(arrays[0]))) == 1:
         return function(*arrays)
-    outcomes = shared(lambda part: function(*(array[part] for array in arrays)), parts)
+    outcomes = parallel_map(lambda part: function(*(array[part] for array in arrays)), parts)
     return None if outcomes[0] is None else np.concatenate(outcomes)
 
 
@@ -174,8 +174,8 @@ def _watch(counts: Ints, which: int, wanted: int) -> None:
     It only saves time: the queues do the real waiting.
     """
     for _ in range(_PATIENCE):
-        if fresh(counts, which) >= wanted:
+        if load_acquire(counts, which) >= wanted:
             break
     # Whoever raised the count still holds the GIL, and asking for it now would put this thread to sleep.
     for _ in range(_GRACE):
-        fresh(counts, which)
+        load_acquire(counts, which)

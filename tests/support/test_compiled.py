@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 
-from jostle.support.compiled import compiled, in_place, unaliased
+from jostle.support.compiled import compiled, no_refcount, unaliased
 from jostle.support.kernel_cache import _warn_of_no_cache
 
 
@@ -88,4 +88,4 @@ def test_an_unaliased_kernel_tells_the_compiler_so():
         kernel(np.ones(1), np.ones(1))
         return kernel.inspect_llvm(kernel.signatures[0]).count("noalias")
 
-    assert promises(unaliased) > promises(in_place)
+    assert promises(unaliased) > promises(no_refcount)

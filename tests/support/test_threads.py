@@ -12,7 +12,7 @@ from jostle.continuum.mesh import active_tiles, spans
 from jostle.continuum.schemes.split import scheme as split
 from jostle.particles.forces import pair_sums
 from jostle.support import threads
-from jostle.support.threads import shared, thread_count
+from jostle.support.threads import parallel_map, thread_count
 
 
 @pytest.fixture(autouse=True)
@@ -40,7 +40,7 @@ def test_the_multigrid_solve_needs_none_of_its_helpers(monkeypatch):
     monkeypatch.setattr(spans, "_LEAST_FOR_A_THREAD", 100)
     case = jostle.load_scenario("collision", {"continuum.cells": [80, 40], "time.end": 0.15})
     helped = on_threads(3, jostle.continuum.simulate, case)
-    monkeypatch.setattr(multigrid, "shared", lambda solve, crew, *rest: [solve(crew[0], *rest)])
+    monkeypatch.setattr(multigrid, "parallel_map", lambda solve, team, *rest: [solve(team[0], *rest)])
     xr.testing.assert_equal(on_threads(3, jostle.continuum.simulate, case), helped)
     assert helped.attrs["linear_iterations"] > 0
 
@@ -114,5 +114,5 @@ def test_the_thread_count_can_be_set_and_is_checked(monkeypatch):
 
 def test_an_error_on_a_helper_thread_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        shared(lambda part: 1 / part, [1, 0])
-    assert shared(lambda part: 1 / part, [1, 2]) == [1, 0.5]
+        parallel_map(lambda part: 1 / part, [1, 0])
+    assert parallel_map(lambda part: 1 / part, [1, 2]) == [1, 0.5]

@@ -21,7 +21,7 @@ from jostle.laws.vacuum import TRACE
 from jostle.problem.problem import Problem
 from jostle.routing.terrain import slowness, terrain_table
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import in_place, plain
+from jostle.support.compiled import no_refcount, plain
 
 
 class Advection:
@@ -166,7 +166,7 @@ def _zoned_faces(problem: Problem, mesh: Mesh) -> tuple[Ints, Floats]:
     return faces, (table[lower[faces]] + table[upper[faces]]) / 2
 
 
-@in_place
+@no_refcount
 def face_velocities(
     table: Ints, cells: int, density: Floats, desired: Floats, scale: Floats, out: Floats
 ) -> None:
@@ -185,7 +185,7 @@ def face_velocities(
             out[span.first + k] = speed * scale[span.first + k]
 
 
-@in_place
+@no_refcount
 def muscl_upwind_flux(
     table: Ints, densities: Floats, rates: Floats, durations: Floats, advective: Floats
 ) -> None:

@@ -5,10 +5,10 @@ It is the paper's −ερ∇φ, of equation (2.3), in a form that needs no densi
 
 from jostle.continuum.mesh.spans import face_span
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import in_place
+from jostle.support.compiled import no_refcount
 
 
-@in_place
+@no_refcount
 def congestion_flux(table: Ints, weights: Floats, potential: Floats, out: Floats) -> None:
     """εΔt (Pᵢ − Pᵢ₊₁)/Δx² on each face, given the `weights` εΔt/Δx²."""
     for r in range(len(table)):

@@ -1,15 +1,28 @@
 """Godunov's demand–supply flux for the speed law (Lebacque, 1996; Daganzo, 1994)."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jostle.continuum.fluxes.muscl import muscl_increment_at
-from jostle.continuum.mesh.spans import LONGEST_SPAN, face_span
+from jostle.continuum.mesh.spans import LONGEST_SPAN, FaceSpan, face_span
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, inlined
+from jostle.support.tables import bracket, value_from
+
+
+class FaceStates(NamedTuple):
+    """The Riemann problem on each face of one span."""
+
+    low: Floats  # the total density on the lower side
+    up: Floats
+    low_share: Floats  # f at that density
+    up_share: Floats
+    least: Floats  # of ρf between the two densities
+    greatest: Floats
+    knots: Ints  # workspace
 
 
 @compiled
@@ -21,51 +34,73 @@ def apply_godunov_flux(table: Ints, law: SpeedLaw, density: Floats, advective: F
     With one peak, that is the smaller of what the donor can send, its demand, and the receiver's supply.
     The factor never exceeds 1, so the bounds of free transport still hold.
     """
-    shares, capacity, turning_points, _, free_below = law
-    sides = np.empty((6, LONGEST_SPAN))
-    lows, ups, low_shares, up_shares = sides[0], sides[1], sides[2], sides[3]
-    least, greatest = sides[4], sides[5]
-    knots = np.empty(LONGEST_SPAN, np.int32)
+    law, states = SpeedLaw(*law), empty_states()
+    low, up = states.low, states.up
     for r in range(len(table)):
-        span, crowded = face_span(table, r), 0
-        for k in range(span.length):
-            lows[k] = density[span.lower[1] + k] + muscl_increment_at(span.lower, density, k)
-            ups[k] = density[span.upper[1] + k] - muscl_increment_at(span.upper, density, k)
-            crowded += max(lows[k], ups[k]) > free_below
+        span = face_span(table, r)
+        crowded = reconstruct(span, law, density, states)
         if len(advective) == 1 and not crowded:
             # In free flow the receiver takes all that is sent.
             for k in range(span.length):
-                lows[k] = lows[k] if advective[0, span.first + k] > 0 else ups[k]
-            _look_up(shares, capacity, lows, span.length, knots, low_shares)
+                low[k] = low[k] if advective[0, span.first + k] > 0 else up[k]
+            _speed_shares(law, low, span.length, states.knots, states.low_share)
             for k in range(span.length):
-                advective[0, span.first + k] *= low_shares[k]
+                advective[0, span.first + k] *= states.low_share[k]
             continue
-        _look_up(shares, capacity, lows, span.length, knots, low_shares)
-        _look_up(shares, capacity, ups, span.length, knots, up_shares)
-        for k in range(span.length):
-            low_flux, up_flux = lows[k] * low_shares[k], ups[k] * up_shares[k]
-            least[k], greatest[k] = min(low_flux, up_flux), max(low_flux, up_flux)
-        for turn in range(len(turning_points)):
-            where, flux = turning_points[turn, 0], turning_points[turn, 1]
-            for k in range(span.length):
-                is_between = (lows[k] < where) != (ups[k] < where)
-                least[k] = min(least[k], flux) if is_between else least[k]
-                greatest[k] = max(greatest[k], flux) if is_between else greatest[k]
+        bound_fluxes(span, law, states)
         for phase in range(len(advective)):
             for k in range(span.length):
                 free = advective[phase, span.first + k]
-                donor, receiver = (lows[k], ups[k]) if free > 0 else (ups[k], lows[k])
-                flux = least[k] if donor < receiver else greatest[k]
-                advective[phase, span.first + k] = free * min(flux / max(donor, TRACE), 1.0)
+                advective[phase, span.first + k] = free * godunov_factor(states, k, free)
 
 
 @inlined
-def _look_up(shares: Floats, capacity: float, density: Floats, length: Any, knots: Ints, out: Floats) -> None:
+def empty_states() -> FaceStates:
+    rows, knots = np.empty((6, LONGEST_SPAN)), np.empty(LONGEST_SPAN, np.int32)
+    return FaceStates(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], knots)
+
+
+@inlined
+def reconstruct(span: FaceSpan, law: SpeedLaw, density: Floats, states: FaceStates) -> int:
+    """Fill in the densities. Returns how many faces are past free flow."""
+    low, up, crowded = states.low, states.up, 0
+    for k in range(span.length):
+        low[k] = density[span.lower[1] + k] + muscl_increment_at(span.lower, density, k)
+        up[k] = density[span.upper[1] + k] - muscl_increment_at(span.upper, density, k)
+        crowded += max(low[k], up[k]) > law.free_below
+    return crowded
+
+
+@inlined
+def bound_fluxes(span: FaceSpan, law: SpeedLaw, states: FaceStates) -> None:
+    """Fill in the rest, from the densities."""
+    low, up, least, greatest = states.low, states.up, states.least, states.greatest
+    _speed_shares(law, low, span.length, states.knots, states.low_share)
+    _speed_shares(law, up, span.length, states.knots, states.up_share)
+    for k in range(span.length):
+        low_flux, up_flux = low[k] * states.low_share[k], up[k] * states.up_share[k]
+        least[k], greatest[k] = min(low_flux, up_flux), max(low_flux, up_flux)
+    for turn in range(len(law.turning_points)):
+        where, flux = law.turning_points[turn, 0], law.turning_points[turn, 1]
+        for k in range(span.length):
+            is_between = (low[k] < where) != (up[k] < where)
+            least[k] = min(least[k], flux) if is_between else least[k]
+            greatest[k] = max(greatest[k], flux) if is_between else greatest[k]
+
+
+@inlined
+def godunov_factor(states: FaceStates, k: int, velocity: float) -> float:
+    """G/ρ_donor on face k, for those who cross it with this sign."""
+    low, up, least, greatest = states.low[k], states.up[k], states.least[k], states.greatest[k]
+    donor, receiver = (low, up) if velocity > 0 else (up, low)
+    return float(min((least if donor < receiver else greatest) / max(donor, TRACE), 1.0))
+
+
+@inlined
+def _speed_shares(law: SpeedLaw, density: Floats, length: int, knots: Ints, out: Floats) -> None:
     """f at each density. The reading has a loop of its own, since it would keep the rest from vectorising."""
-    per_density, last = (len(shares) - 1) / capacity, len(shares) - 1 - 1e-12
+    per_capacity = 1 / law.capacity
     for k in range(length):
-        place = min(max(density[k] * per_density, 0.0), last)
-        knots[k], out[k] = np.int32(place), place - np.int32(place)
+        knots[k], out[k] = bracket(law.shares, density[k] * per_capacity)
     for k in range(length):
-        before, after = shares[np.uint32(knots[k])], shares[np.uint32(knots[k] + 1)]
-        out[k] = before + out[k] * (after - before)
+        out[k] = value_from(law.shares, knots[k], out[k])

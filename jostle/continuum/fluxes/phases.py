@@ -18,8 +18,8 @@ from jostle.continuum.mesh.spans import face_span, part_count
 from jostle.continuum.state import State
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask, staggered
-from jostle.support.compiled import in_place, unaliased
-from jostle.support.threads import shared
+from jostle.support.compiled import no_refcount, unaliased
+from jostle.support.threads import parallel_map
 
 _SMALLEST = np.finfo(float).smallest_subnormal
 
@@ -70,7 +70,7 @@ class PhaseTransport:
         self._mesh.cell_spans.each(implicit_upwind_weights, mass_before, transfers, self._weights)
         before = self._before[: len(values)]
         before[:] = values
-        shared(implicit_upwind_transport, self._parts, self._neighbours, self._weights, before, values)
+        parallel_map(implicit_upwind_transport, self._parts, self._neighbours, self._weights, before, values)
 
     def _shares_of(self, masses: Floats, total: Floats) -> Floats:
         self._mesh.node_spans.each(_shares, masses, total, self._shares)
@@ -124,7 +124,7 @@ def _rows_for_threads(mesh: Mesh) -> list[tuple[Ints, Mask, Ints]]:
     ]
 
 
-@in_place
+@no_refcount
 def _sums(table: Ints, densities: Floats, total: Floats) -> None:
     for r in range(len(table)):
         for phase in range(len(densities)):
@@ -132,7 +132,7 @@ def _sums(table: Ints, densities: Floats, total: Floats) -> None:
                 total[node] = densities[phase, node] + total[node] if phase else densities[phase, node]
 
 
-@in_place
+@no_refcount
 def _shares(table: Ints, masses: Floats, total: Floats, shares: Floats) -> None:
     for r in range(len(table)):
         for phase in range(len(masses)):
@@ -140,7 +140,7 @@ def _shares(table: Ints, masses: Floats, total: Floats, shares: Floats) -> None:
                 shares[phase, node] = masses[phase, node] / max(total[node], _SMALLEST)
 
 
-@in_place
+@no_refcount
 def _shared_out(table: Ints, shares: Floats, total: Floats, densities: Floats) -> None:
     for r in range(len(table)):
         for phase in range(len(shares)):
@@ -148,7 +148,7 @@ def _shared_out(table: Ints, shares: Floats, total: Floats, densities: Floats) -
                 densities[phase, cell] = shares[phase, cell] * total[cell]
 
 
-@in_place
+@no_refcount
 def _survey(
     table: Ints,
     before: Floats,

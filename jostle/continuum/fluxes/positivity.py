@@ -9,7 +9,7 @@ corrections H, a face moves L + λH, where λ belongs to the cell that H takes f
 from jostle.continuum.mesh.spans import cell_span, face_span
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import in_place
+from jostle.support.compiled import no_refcount
 
 # A cell keeps a little of what it could give, so that rounding cannot take it below 0.
 SAFETY = 0.999
@@ -18,7 +18,7 @@ SAFETY = 0.999
 Blend = tuple[float, float, float]
 
 
-@in_place
+@no_refcount
 def positivity_factors(
     table: Ints,
     densities: Floats,
@@ -43,7 +43,7 @@ def positivity_factors(
                 factor[span.first + k] = spare / asked if asked > spare else 1.0
 
 
-@in_place
+@no_refcount
 def add_limited(
     table: Ints,
     advectives: Floats,

@@ -11,7 +11,7 @@ from jostle.continuum.fluxes.muscl import muscl_increment_at
 from jostle.continuum.mesh.spans import FaceSpan, cell_span, face_span
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask
-from jostle.support.compiled import in_place, inlined, unaliased
+from jostle.support.compiled import inlined, no_refcount, unaliased
 
 _OWN = 4
 
@@ -33,7 +33,7 @@ def implicit_upwind_weights(table: Ints, mass_before: Floats, transfers: Floats,
             weights[_OWN, cell] = mass_before[cell] * per_mass if is_fed else 1.0
 
 
-@in_place
+@no_refcount
 def implicit_upwind_transport(
     part: tuple[Ints, Mask, Ints], neighbours: Ints, weights: Floats, before: Floats, values: Floats
 ) -> None:
@@ -78,7 +78,7 @@ def implicit_upwind_transport(
                 cell = np.uint64(stack[depth])
 
 
-@in_place
+@no_refcount
 def explicit_upwind_transport(
     table: Ints, values: Floats, mass_after: Floats, transfers: Floats, carried: Floats
 ) -> None:
@@ -94,7 +94,7 @@ def explicit_upwind_transport(
             carried[cell] = values[cell] + change / max(mass_after[cell], gained, 1e-300)
 
 
-@in_place
+@no_refcount
 def donor_transfers(table: Ints, shares: Floats, transfers: Floats, by_phase: Floats) -> None:
     """Each phase's part of the transfers, by its share [phase, node] on the side that they leave."""
     for row in range(len(shares)):

@@ -9,20 +9,38 @@ The phase's density is then upwinded by the sum. Mixing is an exchange between t
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from jostle.continuum.fluxes.godunov import bound_fluxes, empty_states, godunov_factor, reconstruct
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
 from jostle.continuum.fluxes.positivity import add_limited, positivity_factors
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans, face_span
 from jostle.continuum.state import Phase, State
+from jostle.laws.speed_law import SpeedLaw
+from jostle.laws.two_way import TwoWayLaw
 from jostle.laws.vacuum import IDLE, TRACE, VACUUM
 from jostle.problem.problem import Problem
 from jostle.problem.streams import TwoWayFlow
 from jostle.support.arrays import Floats, Ints, Mask
-from jostle.support.compiled import compiled, inlined
+from jostle.support.compiled import compiled, plain
+from jostle.support.tables import look_up
+
+
+class _Geometry(NamedTuple):
+    scale: Floats  # [face] its aperture over the distance across it
+    per_spacing: Floats  # [axis]
+    cells: np.uint64  # the nodes from here on are ghosts
+
+
+class _Phases(NamedTuple):
+    stream: Ints
+    desired: Floats  # w [phase, component, face]
+    offsets: Floats  # [phase, component] what a spread adds to w
+    is_walking: Floats  # 1 or 0
+    speed_shares: Floats
 
 
 class TwoWayFlux:
@@ -38,8 +56,9 @@ class TwoWayFlux:
         ]
         # [phase, face]: what zones leave of the speed. One column stands for a floor that has none.
         self.speed_shares = np.ones((len(phases), len(mesh.aperture) if problem.site.terrain else 1))
-        self._geometry = (mesh.aperture / mesh.face_spacing(), 1 / mesh.grid.spacing, np.uint64(mesh.cells))
-        # w [phase, component, face], and what a spread adds to it.
+        self._geometry = _Geometry(
+            mesh.aperture / mesh.face_spacing(), 1 / mesh.grid.spacing, np.uint64(mesh.cells)
+        )
         self._desired, self._offsets = (
             np.zeros((len(phases), 2, len(mesh.aperture))),
             np.zeros((len(phases), 2)),
@@ -86,17 +105,9 @@ class TwoWayFlux:
         out: Floats,
     ) -> None:
         """Replace the one-way transfers in `out` wherever streams meet."""
-        law, phases = self._speed_law, (self._streams, self._offsets, is_walking * 1.0, self.speed_shares)
-        sidestep = self._law.sidestep / self._law.capacity
-        laws = (
-            law.shares,
-            law.turning_points,
-            self._law.passing,
-            law.capacity,
-            sidestep,
-            self._law.lane_edge,
-        )
-        faces.each(_two_way_flux, laws, self._geometry, phases, density, total, rates, self._desired, dt, out)
+        phases = _Phases(self._streams, self._desired, self._offsets, is_walking * 1.0, self.speed_shares)
+        records = map(plain, (self._speed_law, self._law, self._geometry, phases))
+        faces.each(_two_way_flux, *records, density, total, rates, dt, out)
 
     def keep_positive(self, density: Floats, steps: float, out: Floats) -> None:
         """Scale what leaves any cell, such as a thin one, that `steps` such transfers would empty."""
@@ -105,47 +116,28 @@ class TwoWayFlux:
         mesh.face_spans.each(add_limited, out, out, blend, self._factors, out, self._taken)
 
 
-@inlined
-def _at(table: Floats, capacity: float, density: float) -> float:
-    place = min(max(density / capacity, 0.0), 1 - 1e-15) * (len(table) - 1)
-    knot = np.uint64(place)
-    return float(table[knot] + (place - knot) * (table[knot + np.uint64(1)] - table[knot]))
-
-
-@inlined
-def _godunov_factors(
-    shares: Floats, turning_points: Floats, capacity: float, low: float, up: float
-) -> tuple[float, float]:
-    """Godunov's flux over the donor's density, for those who go up and for those who go down."""
-    low_flux, up_flux = low * _at(shares, capacity, low), up * _at(shares, capacity, up)
-    least, greatest = min(low_flux, up_flux), max(low_flux, up_flux)
-    for turn in range(len(turning_points)):
-        if (low < turning_points[turn, 0]) != (up < turning_points[turn, 0]):
-            least, greatest = min(least, turning_points[turn, 1]), max(greatest, turning_points[turn, 1])
-    upwards, downwards = (least, greatest) if low < up else (greatest, least)
-    return min(upwards / max(low, TRACE), 1.0), min(downwards / max(up, TRACE), 1.0)
-
-
 @compiled
 def _two_way_flux(
     table: Ints,
-    laws: Any,
-    geometry: Any,
-    phases: Any,
+    speed_law: SpeedLaw,
+    law: TwoWayLaw,
+    geometry: _Geometry,
+    phases: _Phases,
     density: Floats,
     total: Floats,
     rates: Floats,
-    desired: Floats,
     dt: float,
     out: Floats,
 ) -> None:
-    shares, turning_points, passing, capacity, sidestep, lane_edge = laws
-    (scale, per_spacing, cells), (stream_of, offsets, is_walking, speed_shares) = geometry, phases
-    speeds, by_stream = np.empty(len(density)), np.empty((6, stream_of.max() + 1))
+    speed_law, law, states = SpeedLaw(*speed_law), TwoWayLaw(*law), empty_states()
+    geometry, phases = _Geometry(*geometry), _Phases(*phases)
+    desired, offsets, has_zones = phases.desired, phases.offsets, phases.speed_shares.shape[1] > 1
+    passing, capacity, sidestep = law.passing, law.capacity, law.sidestep / law.capacity
+    speeds, by_stream = np.empty(len(density)), np.empty((6, phases.stream.max() + 1))
     ex, ey, below, above, opposed_below, opposed_above = by_stream
     for r in range(len(table)):
         span = face_span(table, r)
-        is_inner = max(span.lower[1], span.upper[1]) < cells
+        is_inner, is_solved = max(span.lower[1], span.upper[1]) < geometry.cells, False
         for k in range(span.length):
             face, lower, upper = span.first + k, span.lower[1] + k, span.upper[1] + k
 
@@ -153,10 +145,10 @@ def _two_way_flux(
             for g in range(len(ex)):
                 ex[g] = ey[g] = below[g] = above[g] = 0.0
             for p in range(len(density)):
-                g, low, up = stream_of[p], density[p, lower], density[p, upper]
+                g, low, up = phases.stream[p], density[p, lower], density[p, upper]
                 x, y = desired[p, 0, face] - offsets[p, 0], desired[p, 1, face] - offsets[p, 1]
                 speed = np.sqrt(desired[p, 0, face] ** 2 + desired[p, 1, face] ** 2)
-                share = is_walking[p] * speed_shares[p, face if speed_shares.shape[1] > 1 else np.uint64(0)]
+                share = phases.is_walking[p] * phases.speed_shares[p, face if has_zones else np.uint64(0)]
                 speeds[p] = speed = speed * share if x * x + y * y > VACUUM * speed * speed else 0.0
                 ex[g], ey[g] = ex[g] + (low + up + TRACE) * speed * x, ey[g] + (low + up + TRACE) * speed * y
                 below[g], above[g] = below[g] + low * speed, above[g] + up * speed
@@ -182,20 +174,22 @@ def _two_way_flux(
             mean_x, mean_y = mean_x / everyone, mean_y / everyone
 
             # The laws, at the total density on either side.
-            low = total[lower] + muscl_increment_at(span.lower, total, k)
-            up = total[upper] - muscl_increment_at(span.upper, total, k)
-            upwards, downwards = _godunov_factors(shares, turning_points, capacity, low, up)
-            passing_flux = (low * _at(passing, capacity, low) + up * _at(passing, capacity, up)) / 2
+            if not is_solved:
+                reconstruct(span, speed_law, total, states)
+                bound_fluxes(span, speed_law, states)
+                is_solved = True
+            low, up = states.low[k], states.up[k]
+            passing_flux = (low * look_up(passing, low / capacity) + up * look_up(passing, up / capacity)) / 2
             h, kappa = min(2 * passing_flux / max(low + up, TRACE), 1.0), sidestep * passing_flux
-            mixing = 2 * lane_edge * abs(kappa) / everyone * is_inner
+            mixing = 2 * law.lane_edge * abs(kappa) / everyone * is_inner
 
             for p in range(len(density)):
-                g, own, pace = stream_of[p], density[p], speeds[p] * scale[face]
+                g, own, pace = phases.stream[p], density[p], speeds[p] * geometry.scale[face]
                 dx, dy = ex[g] - mean_x, ey[g] - mean_y
                 ahead, aside = (pace * dy, -pace * dx) if span.axis else (pace * dx, pace * dy)
-                common = rates[p, face] * is_walking[p] - ahead
-                rate = common * (upwards if common > 0 else downwards) + h * ahead + kappa * aside
+                common = rates[p, face] * phases.is_walking[p] - ahead
+                rate = common * godunov_factor(states, k, common) + h * ahead + kappa * aside
                 increments = muscl_increment_at(span.lower, own, k), muscl_increment_at(span.upper, own, k)
                 exchanged = own[lower] * opposed_above[g] - own[upper] * opposed_below[g]
                 out[p, face] = upwind_flux(dt * rate, own[lower], increments[0], own[upper], increments[1])
-                out[p, face] += dt * mixing * pace * per_spacing[span.axis] * exchanged
+                out[p, face] += dt * mixing * pace * geometry.per_spacing[span.axis] * exchanged

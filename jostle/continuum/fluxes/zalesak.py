@@ -3,7 +3,7 @@
 from jostle.continuum.mesh.spans import cell_span, face_span, gain_of
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import in_place, inlined, unaliased
+from jostle.support.compiled import inlined, no_refcount, unaliased
 
 
 @inlined
@@ -44,7 +44,7 @@ def zalesak_limiter(
             may_lose[cell] = _share(held * (low_order[cell] - low), losses)
 
 
-@in_place
+@no_refcount
 def limit_transfers(table: Ints, may_gain: Floats, may_lose: Floats, antidiffusive: Floats) -> None:
     """A face moves min(R⁻ of the giver, R⁺ of the taker) times its transfer."""
     for r in range(len(table)):
@@ -55,7 +55,7 @@ def limit_transfers(table: Ints, may_gain: Floats, may_lose: Floats, antidiffusi
             antidiffusive[span.first + k] = moved * (upward if moved > 0 else downward)
 
 
-@in_place
+@no_refcount
 def add_transfers(table: Ints, antidiffusive: Floats, mass: Floats, values: Floats) -> None:
     for r in range(len(table)):
         span = cell_span(table, r)

@@ -18,7 +18,7 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import CellSpan, Spans, cell_span
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, in_place, inlined
+from jostle.support.compiled import compiled, inlined, no_refcount
 
 # A jam's density is set to ρ_max, so its residual must be rounding error, or mass would be lost.
 _ROUNDING = 8 * np.finfo(float).eps
@@ -82,7 +82,7 @@ def _closed_rooms(mesh: Mesh, conductance: Floats) -> list[Ints]:
     return [np.flatnonzero(part == label) for label in np.setdiff1d(part[: mesh.cells], part[mesh.cells :])]
 
 
-@in_place
+@no_refcount
 def _predict(pressure: Floats, earlier: Floats, ahead: float, trial: Floats) -> None:
     for node in range(len(pressure)):
         trial[node] = extrapolated(pressure[node], ahead * (pressure[node] - earlier[node]))

@@ -14,9 +14,9 @@ from jostle.continuum.implicit.levels import LONGEST_SPAN, coarsened
 from jostle.continuum.implicit.passes import ADVANCE, DOWN, PREPARE, PROLONG, TURN, UP, one_pass
 from jostle.continuum.mesh.graph import Mesh
 from jostle.support.arrays import Floats, Ints, staggered
-from jostle.support.atomics import compare_and_swap, fresh, publish
-from jostle.support.compiled import ZERO, in_place, inlined
-from jostle.support.threads import shared
+from jostle.support.atomics import compare_and_swap, load_acquire, store_release
+from jostle.support.compiled import ZERO, inlined, no_refcount
+from jostle.support.threads import parallel_map
 
 _MAX_ITERATIONS = 200
 _FINEST = ZERO
@@ -51,34 +51,34 @@ class MultigridSolver:
         """Add the x of storage·x + Σ weight·(x − x_neighbour) = residual. Returns the iterations taken."""
         board, factor = np.zeros(_STRIDE * len(self._threads), np.int64), np.zeros(1)
         work = (*self._work, estimate, weights, factor)
-        return shared(_solve, self._threads, board, self._parts, work, float(multiple), reduction)[0]
+        return parallel_map(_solve, self._threads, board, self._parts, work, float(multiple), reduction)[0]
 
 
-@in_place
+@no_refcount
 def _solve(thread: int, board: Ints, parts: Ints, work: Any, multiple: float, reduction: float) -> int:
     if thread:
         _help(thread, board, parts, work)
         return 0
     # The V-cycle ends at the first level that needs no coarser one.
-    last, crew = _FINEST, (board, parts, work)
-    while _together(crew, PREPARE, last, multiple) and last + 1 < len(parts):
+    last, team = _FINEST, (board, parts, work)
+    while _together(team, PREPARE, last, multiple) and last + 1 < len(parts):
         last += 1
-    target, previous, iterations = reduction**2 * _together(crew, ADVANCE, _FINEST, 0.0), np.inf, 0
+    target, previous, iterations = reduction**2 * _together(team, ADVANCE, _FINEST, 0.0), np.inf, 0
     while iterations < _MAX_ITERATIONS:
         iterations += 1
         for level in range(last):
-            _together(crew, DOWN, level, multiple)
-        energy = _together(crew, UP, last, multiple)
+            _together(team, DOWN, level, multiple)
+        energy = _together(team, UP, last, multiple)
         for level in range(last - 1, -1, -1):
-            _together(crew, PROLONG, level, multiple)
-            energy = _together(crew, UP, level, multiple)
-        curvature, previous = _together(crew, TURN, _FINEST, energy / previous), energy
+            _together(team, PROLONG, level, multiple)
+            energy = _together(team, UP, level, multiple)
+        curvature, previous = _together(team, TURN, _FINEST, energy / previous), energy
         if not (curvature > 0 and energy > 0):
             break
-        if _together(crew, ADVANCE, _FINEST, energy / curvature) <= target:
+        if _together(team, ADVANCE, _FINEST, energy / curvature) <= target:
             break
     for helper in range(1, parts.shape[1]):
-        publish(board, _STRIDE * helper + _STATE, _DISMISSED)
+        store_release(board, _STRIDE * helper + _STATE, _DISMISSED)
     return iterations
 
 
@@ -86,31 +86,31 @@ def _solve(thread: int, board: Ints, parts: Ints, work: Any, multiple: float, re
 def _help(thread: int, board: Ints, parts: Ints, work: Any) -> None:
     own, waited = _STRIDE * thread, 0
     while waited < _PATIENCE:
-        state, waited = fresh(board, own + _STATE), waited + 1
+        state, waited = load_acquire(board, own + _STATE), waited + 1
         if state == _DISMISSED:
             break
         if state == _OFFERED and compare_and_swap(board, own + _STATE, _OFFERED, _TAKEN):
             board[own + _STIFF] = one_pass(board[own + _KIND], parts[board[own + _LEVEL], thread], work)
-            publish(board, own + _STATE, _IDLE)
+            store_release(board, own + _STATE, _IDLE)
             waited = 0
 
 
-@in_place
-def _together(crew: Any, kind: Any, level: int, factor: float) -> float:
+@no_refcount
+def _together(team: Any, kind: Any, level: int, factor: float) -> float:
     """One pass over a level. Returns the stiff cells that it found, or else its sum over the finest level."""
-    board, parts, work = crew
+    board, parts, work = team
     sums, work[-1][0], threads, total = work[3], factor, parts.shape[1], 0.0
     while not parts[level, threads - 1, 1]:
         threads -= 1
     for own in range(_STRIDE, _STRIDE * threads, _STRIDE):
         board[own + _KIND], board[own + _LEVEL] = kind, level
-        publish(board, own + _STATE, _OFFERED)
+        store_release(board, own + _STATE, _OFFERED)
     for thread in range(threads):
         # On a busy machine a helper may have no core. What it has not begun by now, the leader does.
         own = _STRIDE * thread
         if thread == 0 or compare_and_swap(board, own + _STATE, _OFFERED, _IDLE):
             board[own + _STIFF] = one_pass(kind, parts[level, thread], work)
-        while fresh(board, own + _STATE) != _IDLE:
+        while load_acquire(board, own + _STATE) != _IDLE:
             pass
         total += board[own + _STIFF]
     if level == _FINEST and kind >= UP:

@@ -16,7 +16,7 @@ from jostle.continuum.mesh.spans import CellSpan
 from jostle.laws.congestion import Curve, crowding_of, look_up, value_and_slope
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats
-from jostle.support.compiled import in_place, inlined
+from jostle.support.compiled import inlined, no_refcount
 
 MAX_ITERATIONS = 60
 # Relative to the room left below capacity. Mass does not depend on it: see `residual_of`.
@@ -90,7 +90,7 @@ def jacobi_update(
     look_up(curve, crowding, potential, slope, span.first, span.length)
 
 
-@in_place
+@no_refcount
 def cell_root(load: float, total: float, s: float, curve: Curve, capacity: float) -> float:
     """Of ρ(s) + total·Ψ(s) = load, from any start, by Newton's method safeguarded with bisection."""
     pieces, shift, first = curve
@@ -176,7 +176,7 @@ def linearise(
         residual[cell] = volume[cell] * (density[cell] - capacity * crowding[cell] * room)
 
 
-@in_place
+@no_refcount
 def worst_cell(density: Floats, crowding: Floats, capacity: float) -> int:
     worst, largest = 0, 0.0
     for cell in range(len(density)):

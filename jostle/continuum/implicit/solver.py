@@ -20,7 +20,7 @@ from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, cell_span, is_besid
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.laws.congestion import Curve, values_and_slopes
 from jostle.support.arrays import Floats, Ints, staggered
-from jostle.support.compiled import in_place, plain, unaliased
+from jostle.support.compiled import no_refcount, plain, unaliased
 
 # Newton's next linearisation makes a closer linear solve wasted work.
 _CLOSEST, _LOOSEST = 3e-4, 0.1
@@ -119,7 +119,7 @@ class ImplicitSolver:
         _reset_between(cells.table, mesh.cells, self.iterate.potential, self.iterate.estimate)
 
 
-@in_place
+@no_refcount
 def _linearise(
     table: Ints,
     density: Floats,
@@ -135,7 +135,7 @@ def _linearise(
         )
 
 
-@in_place
+@no_refcount
 def _reset_between(table: Ints, cells: int, potential: Floats, estimate: Floats) -> None:
     """In the cells that lie in none of the spans."""
     for r in range(len(table) + 1):
@@ -144,7 +144,7 @@ def _reset_between(table: Ints, cells: int, potential: Floats, estimate: Floats)
             estimate[cell] = potential[cell]
 
 
-@in_place
+@no_refcount
 def _predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, estimate: Floats) -> None:
     for r in range(len(table)):
         for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
@@ -177,7 +177,7 @@ def _jacobi_updates(
             last_moved[number_of(table, r)] = round_
 
 
-@in_place
+@no_refcount
 def _residuals(
     table: Ints,
     book: Any,

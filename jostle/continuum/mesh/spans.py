@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.support.arrays import Floats, Ints, Mask
-from jostle.support.compiled import in_place, inlined
-from jostle.support.threads import shared, thread_count
+from jostle.support.compiled import inlined, no_refcount
+from jostle.support.threads import parallel_map, thread_count
 
 # Short enough that converged or empty parts of a row can be passed over.
 LONGEST_SPAN = 64
@@ -74,7 +74,7 @@ class Spans:
 
     def each(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         """Call a kernel that takes a table first, and writes only to its own spans. Returns each outcome."""
-        return shared(kernel, self._parts, *arguments)
+        return parallel_map(kernel, self._parts, *arguments)
 
     def only(self, chosen: Mask) -> "Spans":
         return Spans(self.table[chosen], self._per_cell)
@@ -121,7 +121,7 @@ def is_beside(table: Ints, r: int, marks: Ints, mark: int) -> bool:
     return found  # type: ignore[no-any-return]
 
 
-@in_place
+@no_refcount
 def conservative_update(
     table: Ints, densities: Floats, volume: Floats, transfers: Floats, moved: Floats, total: Floats
 ) -> int:

@@ -29,7 +29,7 @@ from jostle.continuum.state import OVERDRAWN, Phase, State, StepRejectedError
 from jostle.laws.congestion import values_and_slopes
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, staggered, staggered_copy
-from jostle.support.compiled import in_place
+from jostle.support.compiled import no_refcount
 
 # The Butcher tableaux. Row k holds the weights of stages 0, 1 and 2 in stage k, and stage 2 is the new state.
 _GAMMA = float(1 - 1 / np.sqrt(2))
@@ -221,7 +221,7 @@ class BoundedScheme:
         return solver.iterate.crowding
 
 
-@in_place
+@no_refcount
 def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advective: Floats) -> None:
     """Turn the transfers of A¹ into those of A¹/(2γ) + (1 − γ)C¹, given each phase's part of γC¹.
 
@@ -235,7 +235,7 @@ def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advec
                 advective[phase, face] = EXPLICIT[2][1] * advective[phase, face] + congestion
 
 
-@in_place
+@no_refcount
 def _make_up_implicitly(
     table: Ints, factors: Floats, congestive: Floats, total: Floats, weights_1: Floats, weights_2: Floats
 ) -> None:

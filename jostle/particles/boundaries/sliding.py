@@ -7,7 +7,7 @@ import numpy as np
 from jostle.geometry.walls import Walls, build_walls, edge_frame, nearby_edges
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, lengths_of
-from jostle.support.compiled import ZERO, compiled, in_place
+from jostle.support.compiled import ZERO, compiled, no_refcount
 
 # As shares of the speed: the braking from which a wall counts in full, and the progress that is enough.
 _BRAKED, _ONWARD = 0.25, 0.1
@@ -67,7 +67,7 @@ def slide_along_walls(walls: Walls, braking: float, position: Floats, velocity: 
             )
 
 
-@in_place
+@no_refcount
 def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
     """A point on or behind a nearer wall needs no limit, which would stop whoever slides to a corner."""
     for far in range(count):
@@ -77,7 +77,7 @@ def _lift_hidden_limits(limits: Floats, distances: Floats, count: int) -> None:
                 limits[far, 2] = np.inf
 
 
-@in_place
+@no_refcount
 def _projected_onto_half_planes(
     wish_x: float, wish_y: float, limits: Floats, count: int
 ) -> tuple[float, float]:

@@ -2,7 +2,8 @@
 
 Σⱼ mⱼ (ownₖ + sharedⱼ) ∇K(Xₖ − Xⱼ).
 
-Their weights are own, shared, and the rate at which the fastest ripple decays on a uniform crowd.
+Their weights are own, shared, and the rate at which the fastest ripple decays on a uniform crowd. That
+rate takes the kernel's `response`: the largest k²K̂ and k²K̂², here `k2_khat` and `k2_khat2`.
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ from jostle.particles.forces.pair_loops import Part
 from jostle.particles.population import GONE, INSIDE
 from jostle.problem.problem import Laws
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import in_place, inlined
+from jostle.support.compiled import inlined, no_refcount
 
 OWN, SHARED, DECAY = range(3)
 
@@ -24,14 +25,14 @@ def force_law(laws: Laws, is_symmetric: bool, response: tuple[float, float]) -> 
 
 
 @inlined
-def paper_force(density: float, diffusivity: float, once: float) -> tuple[float, float, float]:
+def paper_force(density: float, diffusivity: float, k2_khat: float) -> tuple[float, float, float]:
     """εφ′(ρₖ) Σⱼ mⱼ ∇K(Xₖ − Xⱼ): the gradient of εφ(ρ^R) in equation (2.10) of the paper."""
-    return diffusivity / density, 0.0, diffusivity * once
+    return diffusivity / density, 0.0, diffusivity * k2_khat
 
 
 @inlined
 def symmetric_force(
-    density: float, pressure: float, diffusivity: float, once: float, twice: float
+    density: float, pressure: float, diffusivity: float, k2_khat: float, k2_khat2: float
 ) -> tuple[float, float, float]:
     """Σⱼ mⱼ (e′(ρₖ) + e′(ρⱼ)) ∇K(Xₖ − Xⱼ), where (ρe)′ = εφ, and so e′ = εP/ρ². The `pressure` is εP.
 
@@ -39,10 +40,10 @@ def symmetric_force(
     hydrodynamics (Monaghan, 1992).
     """
     slope = pressure / density**2
-    return slope, slope, 2 * density * slope * (once - twice) + diffusivity * twice
+    return slope, slope, 2 * density * slope * (k2_khat - k2_khat2) + diffusivity * k2_khat2
 
 
-@in_place
+@no_refcount
 def force_weights(
     part: Part, law: Any, density: Floats, role: Ints, held: Floats, weights: Floats
 ) -> tuple[bool, float]:
@@ -50,7 +51,7 @@ def force_weights(
 
     Those outside feel the density that is `held` for them.
     """
-    pieces, shift, first, epsilon, capacity, is_symmetric, once, twice = law
+    pieces, shift, first, epsilon, capacity, is_symmetric, k2_khat, k2_khat2 = law
     all_fit, largest = True, 0.0
     for k in range(part[0], part[1]):
         all_fit &= (0 <= density[k] < capacity) or role[k] == GONE
@@ -59,9 +60,9 @@ def force_weights(
         # εP′ = ερφ′
         diffusivity = epsilon * slope * capacity / (capacity - felt) ** 2
         weights[OWN, k], weights[SHARED, k], weights[DECAY, k] = (
-            symmetric_force(felt, epsilon * pressure, diffusivity, once, twice)
+            symmetric_force(felt, epsilon * pressure, diffusivity, k2_khat, k2_khat2)
             if is_symmetric
-            else paper_force(felt, diffusivity, once)
+            else paper_force(felt, diffusivity, k2_khat)
         )
         largest = max(largest, weights[OWN, k])
     return all_fit, largest

@@ -9,11 +9,22 @@ from scipy.interpolate import CubicSpline
 from jostle.laws.kernels import normalised_profile, profile_values, spectrum
 from jostle.support.arrays import Floats
 from jostle.support.compiled import inlined
-from jostle.support.lanes import Lanes, filled, larger, root, rows_at, smaller, where
+from jostle.support.simd import Float64x8, broadcast, maximum, minimum, rows_at, sqrt, where
+from jostle.support.tables import bracket, value_from
 
 _PIECES = 512
 # Of a profile that is computed and not looked up, and the error within which it counts as a polynomial.
 _DEGREES, _EXACT = (5, 8), 1e-13
+
+
+class KernelTable(NamedTuple):
+    """K and K′/r, as polynomials in R − r if it has any, and else as a spline."""
+
+    radius: float
+    per_radius: float
+    values: tuple[float, ...]  # the coefficients of K/(R − r)³, or a lone 0
+    slopes: tuple[float, ...]  # those of K′/(r (R − r)²)
+    pieces: Floats  # [piece, power]: a cubic in the share of the piece
 
 
 class Kernel(NamedTuple):
@@ -26,7 +37,7 @@ class Kernel(NamedTuple):
     within: Floats  # [knot, (of K, of −K′)]
     # The largest k²K̂ and k²K̂² over wavenumbers k, which bound how fast a ripple decays.
     response: tuple[float, float]
-    in_lanes: Any  # as `value_and_steepness` takes it, with the radius first
+    table: KernelTable
 
 
 def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: int) -> Kernel:
@@ -39,17 +50,16 @@ def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: in
             within[:, column] = np.append(values[0] / 2, within[1:, column] / q[1:] ** 2)
     wavenumbers = np.linspace(0, 40, 161)
     transform = np.abs(spectrum(profile, dimension, wavenumbers))
-    once, twice = (float((wavenumbers**2 * transform**power).max()) / radius**2 for power in (1, 2))
+    k2_khat, k2_khat2 = (float((wavenumbers**2 * transform**power).max()) / radius**2 for power in (1, 2))
     peak = float(spline(0)) / radius**dimension
-    # [piece, power]: a cubic in the share of the piece.
     pieces = np.ascontiguousarray(spline.c[::-1].T) / (_PIECES ** np.arange(4.0) * radius**dimension)
     # In powers of R − r. Their number is part of a tuple's type, so each loop is compiled for one form alone.
     values, steepness = (
         (*(peak * each / radius ** (3.0 + np.arange(len(each)) + extra)).tolist(),)
         for extra, each in enumerate(_polynomials(profile_values(profile, dimension, q), q))
     )
-    tables = (values, steepness, pieces)
-    return Kernel(radius, dimension, peak, within, (once, twice), (float(radius), 1 / radius, *tables))
+    table = KernelTable(float(radius), 1 / radius, values, steepness, pieces)
+    return Kernel(radius, dimension, peak, within, (k2_khat, k2_khat2), table)
 
 
 def _polynomials(values: Floats, q: Floats) -> tuple[Floats, Floats]:
@@ -69,27 +79,27 @@ def _polynomials(values: Floats, q: Floats) -> tuple[Floats, Floats]:
 
 
 @inlined
-def value_and_steepness(kernel: Any, square: Lanes) -> tuple[Lanes, Lanes]:
+def value_and_steepness(kernel: KernelTable, square: Float64x8) -> tuple[Float64x8, Float64x8]:
     """K and K′/r at these squared distances. Beyond the radius both are 0."""
     radius, per_radius, values, slopes, pieces = kernel
-    distance = smaller(root(square), radius)
+    distance = minimum(sqrt(square), radius)
     left = radius - distance
     if len(values) > 1:
-        twice = left * left
-        value, steepness = twice * left * _horner(values, left), twice * _horner(slopes, left)
+        left2 = left * left
+        value, steepness = left2 * left * _horner(values, left), left2 * _horner(slopes, left)
     else:
         q = distance * per_radius
-        constant, linear, bend, cube, piece = rows_at(pieces, smaller(q * _PIECES, _PIECES - 0.5))
+        constant, linear, bend, cube, piece = rows_at(pieces, minimum(q * _PIECES, _PIECES - 0.5))
         d = q * _PIECES - piece
-        value = where(left > 0, larger(constant + d * (linear + d * (bend + d * cube)), 0.0), 0.0)
+        value = where(left > 0, maximum(constant + d * (linear + d * (bend + d * cube)), 0.0), 0.0)
         slope = where(left > 0, linear + d * (2 * bend + 3 * d * cube), 0.0)
-        steepness = slope * (_PIECES * per_radius * per_radius) / larger(q, 1e-9)
+        steepness = slope * (_PIECES * per_radius * per_radius) / maximum(q, 1e-9)
     return value, steepness
 
 
 @inlined
-def _horner(coefficients: Any, x: Lanes) -> Lanes:
-    value = filled(coefficients[-1])
+def _horner(coefficients: tuple[float, ...], x: Float64x8) -> Float64x8:
+    value = broadcast(coefficients[-1])
     for power in range(len(coefficients) - 2, -1, -1):
         value = value * x + coefficients[power]
     return value
@@ -97,9 +107,5 @@ def _horner(coefficients: Any, x: Lanes) -> Lanes:
 
 @inlined
 def integrals_within(within: Floats, q: float) -> tuple[float, float]:
-    row = min(int(q * _PIECES), _PIECES - 1)
-    share = q * _PIECES - row
-    return (
-        within[row, 0] + share * (within[row + 1, 0] - within[row, 0]),
-        within[row, 1] + share * (within[row + 1, 1] - within[row, 1]),
-    )
+    knot, fraction = bracket(within, q)
+    return value_from(within[:, 0], knot, fraction), value_from(within[:, 1], knot, fraction)

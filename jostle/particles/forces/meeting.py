@@ -8,23 +8,21 @@ where A = Σ n K over one's own stream, and B = Σ n K (1 − e·eⱼ)/2 over th
 at one's own place, so that a bend is not taken for a second stream.
 """
 
-from typing import Any
-
 import numpy as np
 
 from jostle.laws.kernels import normalised_profile, variance_of
 from jostle.laws.two_way import smoothed_lane_edge
 from jostle.laws.vacuum import TRACE
 from jostle.particles.forces.kernel import Kernel, value_and_steepness
-from jostle.particles.forces.pair_loops import Part, pairs_in, particle_at
+from jostle.particles.forces.pair_loops import PairData, Part, named, pairs_in, particle_at
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.journeys import Journeys
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.problem.streams import TwoWayFlow
 from jostle.support.arrays import Floats
-from jostle.support.compiled import in_place
-from jostle.support.lanes import filled, load_halves, total, where
+from jostle.support.compiled import no_refcount
+from jostle.support.simd import broadcast, load_halves, total, where
 
 # The columns of the sums.
 _OWN, _OWN_SLOPE, _OTHERS, _DEVIATION, _OPPOSED, _OPPOSED_SLOPE, _COLUMNS = 0, 1, 3, 4, 6, 7, 9
@@ -75,16 +73,17 @@ class Meeting:
         return (speed * (weight > 0))[:, None] * change, pace, mixing * speed
 
 
-@in_place
-def _stream_sums(ranks: Part, close: Any, sums: Floats, values: Floats, routes: Floats) -> None:
+@no_refcount
+def _stream_sums(ranks: Part, pairs: PairData, sums: Floats, values: Floats, routes: Floats) -> None:
     """The values are n, the stream, the route or −1, and the heading."""
+    pairs = named(pairs)
     for rank in range(ranks[0], ranks[1]):
-        k, slot, first, last = particle_at(close, rank)
+        k, slot, first, last = particle_at(pairs, rank)
         stream, ex, ey = values[1, slot], values[3, slot], values[4, slot]
-        own = own_x = own_y = others = off_x = off_y = opposed = opposed_x = opposed_y = filled(0.0)
+        own = own_x = own_y = others = off_x = off_y = opposed = opposed_x = opposed_y = broadcast(0.0)
         for batch in range(first, last):
-            starts, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
-            value, steepness = value_and_steepness(close[7], square)
+            starts, dx, dy, square, sight = pairs_in(pairs, rank, slot, batch)
+            value, steepness = value_and_steepness(pairs.kernel, square)
             route, x, y = (
                 load_halves(values, 2, starts),
                 load_halves(values, 3, starts),

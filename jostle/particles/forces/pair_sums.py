@@ -13,11 +13,12 @@ import numpy as np
 from jostle.geometry.walls import Walls, nearby_edges
 from jostle.particles.forces.kernel import Kernel
 from jostle.particles.forces.neighbours import VerletList
-from jostle.particles.forces.pair_loops import Part, dim_hidden_pairs, into_slots, place_in_slots
+from jostle.particles.forces.pair_loops import PairData, Part, dim_hidden_pairs, into_slots, place_in_slots
 from jostle.particles.forces.windows import Windows
 from jostle.support.arrays import Floats
-from jostle.support.lanes import WIDTH
-from jostle.support.threads import shared, thread_count
+from jostle.support.compiled import plain
+from jostle.support.simd import WIDTH
+from jostle.support.threads import parallel_map, thread_count
 
 # A thread with fewer than these loses more by being called than it gains.
 _BATCHES_A_THREAD = 10_000
@@ -36,30 +37,32 @@ class PairSums:
             return False
         if windows is not self._windows:
             self._prepare(windows)
-        shared(place_in_slots, self._slot_parts, windows.owners, windows.shifts, position, mass, self._bodies)
+        parallel_map(
+            place_in_slots, self._slot_parts, windows.owners, windows.shifts, position, mass, self._bodies
+        )
         if (walls := self._walls).hide:
             near = (walls.edges, walls.juts, walls.bin_edges, nearby_edges(walls, place))
-            shared(dim_hidden_pairs, self._rank_parts, self._close, near, place, self._blur)
+            parallel_map(dim_hidden_pairs, self._rank_parts, self._pairs, near, place, self._blur)
         return True
 
     def in_slots(self, rows: Floats) -> Floats:
         """Values [quantity, particle] as [quantity, slot], until the next call."""
-        owners = self._close[0]
+        owners = self._owners
         if len(self._values) < (size := len(rows) * len(owners)):
             self._values = np.empty(size + size // 16)
         values = self._values[:size].reshape(len(rows), len(owners))
-        shared(into_slots, self._slot_parts, owners, np.ascontiguousarray(rows, float), values)
+        parallel_map(into_slots, self._slot_parts, owners, np.ascontiguousarray(rows, float), values)
         return values
 
     def over_pairs(self, loop: Callable[..., None], columns: int, *arguments: Any) -> Floats:
-        """The sums [particle, column] that `loop(ranks, close, sums, *arguments)` fills in."""
-        sums = np.empty((len(self._close[1]), columns))
-        shared(loop, self._rank_parts, self._close, sums, *arguments)
+        """The sums [particle, column] that `loop(ranks, pairs, sums, *arguments)` fills in."""
+        sums = np.empty((self._count, columns))
+        parallel_map(loop, self._rank_parts, self._pairs, sums, *arguments)
         return sums
 
     def over_particles(self, loop: Callable[..., Any], *arguments: Any) -> list[Any]:
         """`loop((start, stop), *arguments)` for the particles of each thread."""
-        return shared(loop, self._even_parts, *arguments)
+        return parallel_map(loop, self._even_parts, *arguments)
 
     def _prepare(self, windows: Windows) -> None:
         self._windows, count, batches, kernel = (
@@ -70,9 +73,9 @@ class PairSums:
         )
         if self._walls.hide and len(self._sight) < batches:
             self._sight = np.empty((batches + batches // 4, WIDTH))
-        self._bodies = np.empty((3, len(windows.owners)))
-        seen = (self._bodies, np.zeros(count, bool), self._sight)
-        self._close = (windows.owners, windows.slots, windows.first, windows.halves, *seen, kernel.in_lanes)
+        self._owners, self._count, self._bodies = windows.owners, count, np.empty((3, len(windows.owners)))
+        seen = (self._bodies, np.zeros(count, bool), self._sight, plain(kernel.table))
+        self._pairs = plain(PairData(windows.owners, windows.slots, windows.first, windows.halves, *seen))
         threads = max(min(thread_count(), batches // _BATCHES_A_THREAD), 1)
 
         def parts(cuts: Sequence[Any], end: int) -> list[Part]:

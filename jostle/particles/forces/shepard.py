@@ -11,7 +11,7 @@ import numpy as np
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.particles.forces.kernel import Kernel, integrals_within
 from jostle.support.arrays import Floats
-from jostle.support.compiled import ZERO, compiled, in_place, inlined
+from jostle.support.compiled import ZERO, compiled, inlined, no_refcount
 from jostle.support.threads import by_rows
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -56,7 +56,7 @@ def _shepard_factor(walls: Walls, radius: float, dimension: int, within: Floats,
     return shepard
 
 
-@in_place
+@no_refcount
 def _cast_shadows(chords: Floats, count: int, onto: int, shadows: Floats) -> int:
     """Fill in the stretches of one chord's line that the other chords hide, and count them."""
     tx, ty, height = chords[onto, _TX], chords[onto, _TY], chords[onto, _HEIGHT]
@@ -81,7 +81,7 @@ def _cast_shadows(chords: Floats, count: int, onto: int, shadows: Floats) -> int
     return hidden
 
 
-@in_place
+@no_refcount
 def _behind_chord(
     within: Floats, chords: Floats, chord: int, shadows: Floats, hidden: int
 ) -> tuple[float, float, float]:

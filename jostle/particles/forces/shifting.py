@@ -4,32 +4,31 @@ Shear would leave them at random places, where a kernel that counts its owner re
 within the mean spacing h pushes with (1 − r/h), which adds up to 0 in a regular crowd.
 """
 
-from typing import Any
-
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
-from jostle.particles.forces.pair_loops import Part, pairs_in, particle_at
+from jostle.particles.forces.pair_loops import PairData, Part, named, pairs_in, particle_at
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, in_place
-from jostle.support.lanes import filled, larger, load_halves, root, total, where
+from jostle.support.compiled import compiled, no_refcount
+from jostle.support.simd import broadcast, load_halves, maximum, sqrt, total, where
 
 
-@in_place
-def shifts_by_neighbours(ranks: Part, close: Any, sums: Floats, values: Floats) -> None:
+@no_refcount
+def shifts_by_neighbours(ranks: Part, pairs: PairData, sums: Floats, values: Floats) -> None:
     """It fades with the angle between two people's ways, or it would sort streams into lanes by itself.
 
     The values are the spacing and the desired velocity.
     """
+    pairs = named(pairs)
     for rank in range(ranks[0], ranks[1]):
-        (k, slot, first, last), along_x, along_y = particle_at(close, rank), filled(0.0), filled(0.0)
+        (k, slot, first, last), along_x, along_y = particle_at(pairs, rank), broadcast(0.0), broadcast(0.0)
         spacing, ux, uy = values[0, slot], values[1, slot], values[2, slot]
         for batch in range(first, last):
-            starts, dx, dy, square, sight = pairs_in(close, rank, slot, batch)
-            reach, distance = (spacing + load_halves(values, 0, starts)) * 0.5, root(square)
+            starts, dx, dy, square, sight = pairs_in(pairs, rank, slot, batch)
+            reach, distance = (spacing + load_halves(values, 0, starts)) * 0.5, sqrt(square)
             vx, vy = load_halves(values, 1, starts), load_halves(values, 2, starts)
-            agreement, speeds = larger(2 * (ux * vx + uy * vy), 0.0), ux * ux + uy * uy + vx * vx + vy * vy
-            push = sight * (reach - distance) * agreement / larger(distance * reach * speeds, 1e-300)
+            agreement, speeds = maximum(2 * (ux * vx + uy * vy), 0.0), ux * ux + uy * uy + vx * vx + vy * vy
+            push = sight * (reach - distance) * agreement / maximum(distance * reach * speeds, 1e-300)
             push = where(distance < reach, push, 0.0)
             along_x, along_y = along_x + push * dx, along_y + push * dy
         sums[k, 0], sums[k, 1] = total(along_x), total(along_y)

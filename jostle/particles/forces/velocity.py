@@ -27,7 +27,7 @@ from jostle.particles.population import GONE, INSIDE, Population
 from jostle.particles.surroundings import Guidance
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, lengths_of
-from jostle.support.compiled import in_place
+from jostle.support.compiled import no_refcount
 from jostle.support.threads import by_rows
 
 # A person's own kernel counts half when the others' add up to this share of its peak.
@@ -181,7 +181,7 @@ class Forces:
                 raise ForbiddenStateError("a particle runs into a wall", trespasser)
 
 
-@in_place
+@no_refcount
 def _densities(
     part: Part, mass: Floats, company: Floats, shepard: Floats, peak: float, half: float, density: Floats
 ) -> None:
@@ -192,7 +192,7 @@ def _densities(
         density[k] = (others + itself) / shepard[k, 0]
 
 
-@in_place
+@no_refcount
 def _velocities(
     part: Part,
     walking: Floats,

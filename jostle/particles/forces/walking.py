@@ -18,15 +18,16 @@ from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.vacuum import TRACE
 from jostle.particles.forces.kernel import Kernel, value_and_steepness
 from jostle.particles.forces.meeting import Meeting
-from jostle.particles.forces.pair_loops import Part, masses_in_sight, offsets_in, particle_at
+from jostle.particles.forces.pair_loops import PairData, Part, masses_in_sight, named, offsets_in, particle_at
 from jostle.particles.forces.pair_sums import PairSums
 from jostle.particles.forces.shifting import shifts_by_neighbours, shifts_by_walls
 from jostle.particles.journeys import Journeys
 from jostle.particles.population import INSIDE, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
-from jostle.support.compiled import in_place, inlined
-from jostle.support.lanes import filled, larger, total, where
+from jostle.support.compiled import inlined, no_refcount
+from jostle.support.simd import broadcast, maximum, total, where
+from jostle.support.tables import look_up
 from jostle.support.threads import by_rows
 
 # Neighbours beyond this share of the radius weigh too little to tell a density by.
@@ -97,7 +98,7 @@ class Walking:
         return velocity, found[_RATE]
 
 
-@in_place
+@no_refcount
 def _upwind_velocities(part: Part, rules: Any, state: Any, found: Floats, velocity: Floats) -> None:
     own_weights, row_errors, shares, capacity, peak_flux, radius, peak, look_ahead, stiffness = rules
     mass, role, held, exposure, desired, company, shepard = state
@@ -113,9 +114,7 @@ def _upwind_velocities(part: Part, rules: Any, state: Any, found: Floats, veloci
         rise = (company[k, 2] - density * shepard[k, 1]) * wx + (company[k, 3] - density * shepard[k, 2]) * wy
         ahead = density + look_ahead * seen * rise / max(speed, TRACE)
         ahead = ahead * (1 - exposure[k]) if role[k] == INSIDE else max(ahead, held[k])
-        knots = min(max(ahead / capacity, 0.0), 1.0) * (len(shares) - 1)
-        knot = min(int(knots), len(shares) - 2)
-        share = min(shares[knot] + (knots - knot) * (shares[knot + 1] - shares[knot]), peak_flux / density)
+        share = min(look_up(shares, ahead / capacity), peak_flux / density)
         velocity[k, 0], velocity[k, 1], found[_WX, k], found[_WY, k] = share * wx, share * wy, wx, wy
         found[_SPEED, k], found[_DENSITY, k], found[_SHARE, k] = speed, density, share
         found[_SPACING, k], found[_RATE, k] = min(np.sqrt(mass[k] / density), radius / 1.5), stiffness * speed
@@ -132,7 +131,7 @@ def _read(table: Floats, x: float) -> float:
     return float(table[1, low] + min(max(share, 0.0), 1.0) * (table[1, low + 1] - table[1, low]))
 
 
-@in_place
+@no_refcount
 def _shift_and_pace(
     part: Part, mass: Floats, shifts: Floats, by_walls: Floats, paces: Floats, found: Floats, velocity: Floats
 ) -> None:
@@ -181,17 +180,21 @@ def _row_errors(profile: Any) -> tuple[Floats, Floats]:
     return shepard, np.abs(np.gradient(across, steps)) / (24 * shepard)
 
 
-@in_place
-def _company(ranks: Part, close: Any, sums: Floats) -> None:
-    per_square = close[7][1] ** 2
+@no_refcount
+def _company(ranks: Part, pairs: PairData, sums: Floats) -> None:
+    pairs = named(pairs)
+    per_square = pairs.kernel.per_radius**2
     for rank in range(ranks[0], ranks[1]):
-        k, slot, first, last = particle_at(close, rank)
-        others = company = slope_x = slope_y = filled(0.0)
+        k, slot, first, last = particle_at(pairs, rank)
+        others = company = slope_x = slope_y = broadcast(0.0)
         for batch in range(first, last):
-            starts, dx, dy, square = offsets_in(close, slot, batch)
-            value, steepness = value_and_steepness(close[7], square)
-            weight = where(square > 0, masses_in_sight(close, rank, batch, starts), 0.0)
-            others, company = others + weight * value, company + weight * larger(1 - square * per_square, 0.0)
+            starts, dx, dy, square = offsets_in(pairs, slot, batch)
+            value, steepness = value_and_steepness(pairs.kernel, square)
+            weight = where(square > 0, masses_in_sight(pairs, rank, batch, starts), 0.0)
+            others, company = (
+                others + weight * value,
+                company + weight * maximum(1 - square * per_square, 0.0),
+            )
             slope_x, slope_y = slope_x + weight * steepness * dx, slope_y + weight * steepness * dy
         sums[k, 0], sums[k, 1], sums[k, 2], sums[k, 3] = (
             total(others),

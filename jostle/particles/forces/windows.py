@@ -12,8 +12,8 @@ import numpy as np
 
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, inlined
-from jostle.support.lanes import HALF, WIDTH, count_of, load
-from jostle.support.threads import row_parts, shared
+from jostle.support.simd import HALF, WIDTH, count_of, load
+from jostle.support.threads import parallel_map, row_parts
 
 _FAR = 1e100
 # A share of a row's height. Two people on one spot must still part, so one is taken to stand this far aside.
@@ -51,7 +51,7 @@ def windows_of(
             if (room := _find_halves(xy, rows, own, reach, rows_in_reach, ends, halves)) <= len(halves):
                 return ends, halves[: room - _AT_ONCE]
 
-    ends, halves = zip(*shared(of_part, [slots[part] for part in row_parts(len(slots))]), strict=True)
+    ends, halves = zip(*parallel_map(of_part, [slots[part] for part in row_parts(len(slots))]), strict=True)
     before = np.cumsum([0, *(len(each) // 2 for each in halves)], dtype=np.uint64)
     first = np.concatenate([before[:1], *map(np.add, ends, before)])
     return Windows(owners, shifts, slots, first, np.concatenate(halves) if halves[1:] else halves[0])

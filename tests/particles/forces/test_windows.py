@@ -81,4 +81,4 @@ def test_people_on_one_spot_read_each_other_and_are_pushed_apart(kernel):
 
 
 def test_only_a_polynomial_profile_is_computed_without_its_table():
-    assert [len(build_kernel(kernel, 1, 2).in_lanes[2]) for kernel in KERNELS] == [3, 6, 1, 1, 1, 6]
+    assert [len(build_kernel(kernel, 1, 2).table.values) for kernel in KERNELS] == [3, 6, 1, 1, 1, 6]

@@ -3,7 +3,7 @@
 from jostle.continuum.mesh.bundles import INFLOW, OUTFLOW, RING, WALL
 from jostle.continuum.schemes.split.workspace import Lines, Rule, System
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, in_place, inlined
+from jostle.support.compiled import compiled, inlined, no_refcount
 
 
 @inlined
@@ -14,7 +14,7 @@ def end_of(lines: Lines, lane: int, side: int) -> tuple[int, int, int, int]:
     return (cell, cell, cell + lanes, lanes) if side else (lane, cell, lane, -lanes)
 
 
-@in_place
+@no_refcount
 def fill_periodic_ghosts(lines: Lines, values: Floats) -> None:
     """Periodic conditions, equation (3.4h): copy each end of a ring to the padding beyond the other."""
     for lane in range(lines.lanes):

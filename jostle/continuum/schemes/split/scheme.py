@@ -14,7 +14,7 @@ from jostle.laws.vacuum import VACUUM
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, plain
-from jostle.support.threads import shared, thread_count
+from jostle.support.threads import parallel_map, thread_count
 
 _LEAST_CELLS_FOR_A_THREAD = 8000
 
@@ -87,7 +87,7 @@ class _Sweep:
         """Returns the Newton iterations that a cell took on average."""
         rule = Rule(*self._rule, most, dt / self._spacing, self._epsilon * dt / self._spacing**2, growth)
         states = [(state.density[0], state.desired[0], state.crowding) for state in (old, new)]
-        outcomes = shared(
+        outcomes = parallel_map(
             sweep,
             self._parts,
             self._layout,

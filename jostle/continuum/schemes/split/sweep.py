@@ -19,7 +19,7 @@ from jostle.continuum.schemes.split.fluxes import (
 from jostle.continuum.schemes.split.workspace import CellValues, FaceValues, Lines, Rule, System
 from jostle.laws.congestion import Curve
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, in_place
+from jostle.support.compiled import compiled, no_refcount
 
 OVERDRAWN_CELL, STUCK_CELL = 1, 2
 
@@ -97,13 +97,13 @@ def sweep(
     return iterations, 0, 0
 
 
-@in_place
+@no_refcount
 def _gather(values: Floats, indices: Ints, out: Floats) -> None:
     for k in range(len(indices)):
         out[k] = values[indices[k]]
 
 
-@in_place
+@no_refcount
 def _scatter(values: Floats, indices: Ints, out: Floats) -> None:
     for k in range(len(values)):
         out[indices[k]] = values[k]

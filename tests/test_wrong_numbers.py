@@ -166,8 +166,8 @@ def test_a_blend_of_the_two_ways_always_gains_on_the_short_one(density):
     short, wide = (
         np.column_stack([np.cos(a), np.sin(a)]) for a in (1 + 0.0 * parting, 1 + np.radians(parting))
     )
-    seen, clarity = (np.tile([first, 0.0, 0.0], (len(parting), 1)) for first in (density, 1))
-    way = steered(short, wide, seen, clarity)
+    seen, mask = (np.tile([first, 0.0, 0.0], (len(parting), 1)) for first in (density, 1))
+    way = steered(short, wide, seen, mask)
     assert (way * short).sum(axis=1).min() > 0.17
     if density > 4 / 7:
         # Behind a jamb the two part by 70°, and a crowd that took the short way there would choke its door.

@@ -87,9 +87,10 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
         if density.max() >= model.rho_max:
             residuals[frame] = np.nan
         elif len(cloud.mass):
-            at_particles = smoother.deposit(cloud.position).T
-            phi, share = model.phi(density), model.f(at_particles @ density)
-            slope = at_particles @ (phi[:, None] if model.equations == "traffic" else smoother.gradient(phi))
+            around, weights = smoother.stencil_at(cloud.position)
+            phi, share = model.phi(density), model.f((weights * density[around]).sum(axis=1))
+            on_cells = phi[:, None] if model.equations == "traffic" else smoother.gradient(phi)
+            slope = (weights[..., None] * on_cells[around]).sum(axis=1)
             defect = (
                 velocity[cloud.owner]
                 - share[:, None] * cloud.desired

@@ -6,7 +6,7 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.routes import FacePlaces
 from jostle.continuum.state import Phase, State
 from jostle.geometry.floor import SIDES
-from jostle.geometry.interpolation import stencil_at
+from jostle.geometry.interpolation import deposited, stencil_at
 from jostle.laws.vacuum import TRACE, VACUUM
 from jostle.problem.crowd import FULL, Crowd
 from jostle.problem.legs import Leg
@@ -128,8 +128,7 @@ def _deposited(crowd: Crowd, mesh: Mesh, amounts: Floats) -> Floats:
     """The sum [node] of mass times amount. A person goes to one cell, and a particle to the nearest four."""
     if crowd.own_masses is None:
         return np.bincount(mesh.floor.locate(crowd.sample_points), amounts, mesh.nodes)
-    around, weights = stencil_at(mesh.floor, crowd.sample_points)
-    return np.bincount(around.ravel(), (weights * (crowd.own_masses * amounts)[:, None]).ravel(), mesh.nodes)
+    return deposited(stencil_at(mesh.floor, crowd.sample_points), crowd.own_masses * amounts, mesh.nodes)
 
 
 def _people_on_nodes(leg: Leg, mesh: Mesh, nodes: int) -> tuple[Floats, Floats]:

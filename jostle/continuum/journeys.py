@@ -22,12 +22,12 @@ class Ways:
         self.next_event = self._navigation.next_event
         if problem.routes_see_density:
             self._at_cells = self._navigation.stencil_at(places.cells.points)
-            self._navigation.look(self._at_cells, mass)
+            self._navigation.update(self._at_cells, mass)
 
     def move_on(self, time: float, inventory: Inventory) -> bool:
         """Whether any has changed."""
-        if is_due := self._navigation.is_look_due(time):
-            self._navigation.look(self._at_cells, inventory.every_cell())
+        if is_due := self._navigation.is_update_due(time):
+            self._navigation.update(self._at_cells, inventory.every_cell())
         return self._navigation.passes_switch(time) or is_due
 
     def now(self) -> dict[int, Floats]:

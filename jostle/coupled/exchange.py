@@ -1,13 +1,13 @@
-"""People changing form at the seam, with their group and their desired velocity."""
+"""People changing form at the interface, with their group and their desired velocity."""
 
 import numpy as np
 
 from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.guide import Guide
-from jostle.coupled.mirror import Deposit, Mirror
-from jostle.coupled.reservoir import Birth, Reservoir
-from jostle.coupled.seam import Seam
-from jostle.coupled.territory import Territory
+from jostle.coupled.interface import Interface
+from jostle.coupled.overlap import Deposit, OverlapField
+from jostle.coupled.reservoir import Insertion, Reservoir
+from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.geometry.lines import crossings
 from jostle.laws.vacuum import TRACE
 from jostle.particles.population import INSIDE, Population
@@ -16,61 +16,61 @@ from jostle.routing.descent import unit_rows
 from jostle.support.arrays import Floats, Ints
 
 # A share of capacity. Outside a site with less of a group than this, nobody of it is about to come.
-_DESERTED = 1e-3
+_EMPTY = 1e-3
 
 
 class Exchange:
     carried = ("reservoir",)
 
     def __init__(
-        self, territory: Territory, continuum: ContinuumStepper, particles: ParticleStepper, guide: Guide
+        self,
+        subdomain: ParticleSubdomain,
+        continuum: ContinuumStepper,
+        particles: ParticleStepper,
+        guide: Guide,
     ) -> None:
-        self._territory, self._continuum, self._particles, self._guide = (
-            territory,
-            continuum,
-            particles,
-            guide,
-        )
+        self._subdomain, self._continuum, self._particles = subdomain, continuum, particles
+        self._guide = guide
         self._problem = problem = continuum.problem
-        self.seam, self.mirror = (
-            Seam(problem, continuum.mesh, territory),
-            Mirror(territory, continuum, guide.first_phase),
-        )
+        self.interface = Interface(problem, continuum.mesh, subdomain)
+        self.overlap = OverlapField(subdomain, continuum, guide.first_phase)
         self._legs, self._groups = np.array([(phase.leg, phase.group) for phase in continuum.phases]).T
-        self._own_areas = territory.cells.areas * ~territory.is_held
-        self.reservoir = Reservoir(self.seam, self._groups, problem.resolution.masses)
+        self._own_areas = subdomain.cells.areas * ~subdomain.is_inside
+        self.reservoir = Reservoir(self.interface, self._groups, problem.resolution.masses)
         self._label()
-        if len(self.seam):
-            self._open_account()
+        if len(self.interface):
+            self._fill_reservoir()
 
     def _label(self) -> None:
         people = self._particles.inventory.people
-        people.node = self.mirror.nodes_of(people, self._particles.wrapped(people.position))
+        people.node = self.overlap.nodes_of(people, self._particles.wrapped(people.position))
 
-    def _open_account(self) -> None:
+    def _fill_reservoir(self) -> None:
         """Whole particles cannot hold exactly what the continuum has in their cells. The rest waits.
 
         Each site takes the difference in its own part of the overlap, and all share what is then left.
         """
-        territory, seam, density = self._territory, self.seam, self._continuum.inventory.state.density
-        people = self._particles.inventory.people[self._particles.inventory.people.role == INSIDE]
-        deposit, members = (
-            Deposit(territory, self._particles.wrapped(people.position)),
-            self.reservoir.members,
+        subdomain, interface, density = (
+            self._subdomain,
+            self.interface,
+            self._continuum.inventory.state.density,
         )
+        people = self._particles.inventory.people[self._particles.inventory.people.role == INSIDE]
+        deposit = Deposit(subdomain, self._particles.wrapped(people.position))
+        members = self.reservoir.members
         theirs = deposit(people.mass, people.phase, len(members))
-        nearness = 1 - territory.weight(territory.distance[territory.held] * territory.ramp / territory.width)
-        nearest = seam.tree.query(territory.cells.points[territory.held])[1]
+        nearness = 1 - subdomain.weight(
+            subdomain.distance[subdomain.inside] * subdomain.ramp / subdomain.width
+        )
+        nearest = interface.tree.query(subdomain.cells.points[subdomain.inside])[1]
         for group in np.flatnonzero(self.outside() > 0):
             own = members[group]
-            lack = (density[np.ix_(own, territory.held)].sum(axis=0) - theirs[group]) * territory.areas
-            shares, at_sites = (
-                density[np.ix_(own, seam.outer)] + TRACE,
-                np.bincount(nearest, lack * nearness, len(seam)),
-            )
-            at_sites *= shares.sum(axis=0) > _DESERTED * self._problem.laws.capacity
+            lack = (density[np.ix_(own, subdomain.inside)].sum(axis=0) - theirs[group]) * subdomain.areas
+            shares = density[np.ix_(own, interface.outer)] + TRACE
+            at_sites = np.bincount(nearest, lack * nearness, len(interface))
+            at_sites *= shares.sum(axis=0) > _EMPTY * self._problem.laws.capacity
             for _ in range(2):
-                at_sites += seam.mixing @ at_sites
+                at_sites += interface.mixing @ at_sites
             rest = lack.sum() - at_sites.sum()
             self.reservoir.waiting[own] = shares * (at_sites / shares.sum(axis=0) + rest / shares.sum())
 
@@ -80,48 +80,48 @@ class Exchange:
         return self.reservoir.by_group(np.einsum("pc,c->p", density, self._own_areas))
 
     def waiting(self) -> Floats:
-        """The reservoir as a density [phase, held cell]."""
-        slots, areas = self._territory.slot[self.seam.inner], self._territory.areas
+        """The reservoir as a density [phase, subdomain cell]."""
+        slots, areas = self._subdomain.slot[self.interface.inner], self._subdomain.areas
         return np.array([np.bincount(slots, own, len(areas)) / areas for own in self.reservoir.waiting])
 
     def desired(self) -> Floats:
         """The continuum's w [phase, site, 2]."""
-        state, sides = self._continuum.inventory.state, np.array([self.seam.inner, self.seam.outer])
+        state, sides = self._continuum.inventory.state, np.array([self.interface.inner, self.interface.outer])
         weights = state.density[:, None, sides] + TRACE
-        desired = np.zeros((len(weights), len(self.seam), 2))
+        desired = np.zeros((len(weights), len(self.interface), 2))
         mean = (weights * state.desired[..., sides]).sum(axis=2) / weights.sum(axis=2)
         desired[..., : mean.shape[1]] = mean.swapaxes(1, 2)
         return desired
 
-    def act(self, transfers: Floats, desired_before: Floats, dt: float, share: float) -> None:
-        """After both solvers have taken a step, in which the continuum made these `transfers` at the seam.
+    def apply(self, transfers: Floats, desired_before: Floats, dt: float, share: float) -> None:
+        """After a step of both solvers, in which the continuum made these `transfers` at the interface.
 
-        `share` is how far the mirror is nudged.
+        `share` is how far the overlap field is nudged.
         """
         particles, reservoir, continuum = self._particles, self.reservoir, self._continuum
-        people, inflow = particles.inventory.people, self.seam.inflow(transfers)
+        people, inflow = particles.inventory.people, self.interface.inflow(transfers)
         place = particles.wrapped(people.position)
-        leaving = (people.role == INSIDE) & ~self._territory.holds(place)
+        leaving = (people.role == INSIDE) & ~self._subdomain.holds(place)
         if leaving.any():
             leavers = people[leaving]
-            leavers.node = self.mirror.nodes_of(leavers, place[leaving])
-            phase = self.mirror.phases_of(leavers)
+            leavers.node = self.overlap.nodes_of(leavers, place[leaving])
+            phase = self.overlap.phases_of(leavers)
             moves = 1.5 * dt * self._guide.velocity_at(place[leaving], phase, np.zeros((len(phase), 2)))
-            sites = self.seam.nearest(self.seam.crossing(place[leaving], moves))
+            sites = self.interface.nearest(self.interface.crossing(place[leaving], moves))
             np.add.at(reservoir.waiting, (phase, sites), leavers.mass)
             self._count(leavers, place[leaving], sites, 1)
         outside = self.outside()
         to_come = np.add(outside, [*map(continuum.sources.awaited, self._problem.crowds)])
-        births = reservoir.take_in(inflow, to_come)
-        if births or leaving.any():
+        insertions = reservoir.take_in(inflow, to_come)
+        if insertions or leaving.any():
             particles.inventory.exchange(
-                leaving, self._born(births, desired_before, dt) if births else people[:0]
+                leaving, self._inserted(insertions, desired_before, dt) if insertions else people[:0]
             )
 
-        beside = continuum.inventory.state.density[:, self.seam.outer]
+        beside = continuum.inventory.state.density[:, self.interface.outer]
         thin = np.array([beside[own].sum(axis=0) for own in reservoir.members])
         reservoir.drift(inflow, self._sites_ahead(dt))
-        reservoir.settle(inflow, thin < _DESERTED * self._problem.laws.capacity, share)
+        reservoir.settle(inflow, thin < _EMPTY * self._problem.laws.capacity, share)
         for group, debt in enumerate(np.minimum(reservoir.debts(to_come), outside)):
             if debt > 0:
                 continuum.inventory.hand_over(reservoir.members[group], debt / outside[group])
@@ -129,27 +129,27 @@ class Exchange:
 
         self._label()
         people = particles.inventory.people[particles.inventory.people.role == INSIDE]
-        self.mirror.nudge(people, particles.wrapped(people.position), self.waiting(), share)
+        self.overlap.nudge(people, particles.wrapped(people.position), self.waiting(), share)
 
     def _sites_ahead(self, dt: float) -> Ints:
         """[phase, site]: the site nearest to where the stream takes each in this time."""
-        points, ahead = self.seam.points, []
+        points, ahead = self.interface.points, []
         for phase in range(len(self._legs)):
             velocity = self._guide.velocity_at(points, np.full(len(points), phase), np.zeros_like(points))
-            ahead.append(self.seam.tree.query(points + dt * velocity)[1] if len(points) else [])
+            ahead.append(self.interface.tree.query(points + dt * velocity)[1] if len(points) else [])
         return np.array(ahead, int)
 
-    def _born(self, births: list[Birth], desired_before: Floats, dt: float) -> Population:
+    def _inserted(self, insertions: list[Insertion], desired_before: Floats, dt: float) -> Population:
         """Each has walked on from its site for the rest of the step."""
-        moment, phase, site, mass = map(np.array, zip(*births, strict=True))
+        moment, phase, site, mass = map(np.array, zip(*insertions, strict=True))
         before, after = desired_before[:, site], self.desired()[:, site]
         of_phases, each = before + moment[:, None] * (after - before), np.arange(len(site))
-        desired, start = of_phases[phase, each], self.seam.points[site]
+        desired, start = of_phases[phase, each], self.interface.points[site]
         move = ((1 - moment) * dt)[:, None] * self._guide.velocity_at(start, phase, desired)
         # No further than the buffer, where nobody's kernel counts.
-        move /= np.maximum(np.hypot(*move.T) / (self._territory.width - self._territory.ramp), 1)[:, None]
+        move /= np.maximum(np.hypot(*move.T) / (self._subdomain.width - self._subdomain.ramp), 1)[:, None]
         end = self._particles.wrapped(start + move)
-        is_free = self._territory.holds(end) & self.seam.is_walkable(start, start + move)
+        is_free = self._subdomain.holds(end) & self.interface.is_walkable(start, start + move)
 
         new = Population.of(np.where(is_free[:, None], end, start), desired, mass, self._groups[phase])
         new.leg = self._legs[phase]
@@ -171,8 +171,8 @@ class Exchange:
     def _count(self, people: Population, place: Floats, sites: Ints, sign: int) -> None:
         """The continuum counts as far as the middle of a site's cell, so this counts the way from there."""
         crossed = self._particles.balance.crossed
-        middles = self._territory.cells.points[self.seam.inner[sites]]
-        ends = middles + self.seam.shortest(place - middles)
+        middles = self._subdomain.cells.points[self.interface.inner[sites]]
+        ends = middles + self.interface.shortest(place - middles)
         for index, line in enumerate(self._problem.lines.values()):
             amounts = sign * people.mass * crossings(line, ends, middles)
             crossed[:, index] += np.bincount(people.leg, amounts, len(crossed))

@@ -6,8 +6,8 @@ import xarray as xr
 
 from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.exchange import Exchange
-from jostle.coupled.mirror import Deposit
-from jostle.coupled.territory import Territory
+from jostle.coupled.overlap import Deposit
+from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.laws.kernels import normalised_profile
 from jostle.laws.vacuum import SMOOTHED_TAIL, TRACE, VACUUM
 from jostle.particles.population import INSIDE, Population
@@ -28,20 +28,17 @@ class Frames:
 
     def __init__(
         self,
-        territory: Territory,
+        subdomain: ParticleSubdomain,
         continuum: ContinuumStepper,
         particles: ParticleStepper,
         exchange: Exchange,
     ) -> None:
-        self._territory, self._continuum, self._particles = territory, continuum, particles
+        self._subdomain, self._continuum, self._particles = subdomain, continuum, particles
         self._exchange, self._problem = exchange, continuum.problem
-        self._blur, self._weight = (
-            exchange.mirror.kernel,
-            territory.weight(territory.distance[territory.held]),
-        )
+        self._filter = exchange.overlap.kernel
+        self._weight = subdomain.weight(subdomain.distance[subdomain.inside])
         resolution, dimension = self._problem.resolution, self._problem.floor.dimension
         self._peak = float(normalised_profile(resolution.kernel, dimension)(0)) / resolution.radius**dimension
-        self._wide_blur = exchange.mirror.blur
         self._slots = np.array(continuum.frames.slots)
         # By a particle's number, its number in the result, which it gets when it is first shown.
         self._tracks = np.zeros(0, int)
@@ -51,8 +48,8 @@ class Frames:
         everyone = self._particles.inventory.people
         people = everyone[everyone.role == INSIDE]
         place = self._particles.wrapped(people.position)
-        people.node = self._exchange.mirror.nodes_of(people, place)
-        deposit = Deposit(self._territory, place)
+        people.node = self._exchange.overlap.nodes_of(people, place)
+        deposit = Deposit(self._subdomain, place)
         density = self._density(people, deposit, dots["kernel_density"])
         self._put_densities(frame, density)
         self._put_means(frame, people, deposit, dots)
@@ -63,40 +60,43 @@ class Frames:
     def _density(self, people: Population, deposit: Deposit, felt: Floats) -> Floats:
         """[phase, cell]. The particles are smoothed as far as their kernel smooths, or further if few.
 
-        Towards the seam the mirror adds its finer detail, so that the field joins the continuum's.
+        Towards the interface the overlap field adds its finer detail, so that the field joins the
+        continuum's.
         """
-        territory, held = self._territory, self._territory.held
-        density = self._continuum.inventory.state.density[:, : len(territory.cells)].copy()
-        mirrored = density[:, held]
-        phase = self._exchange.mirror.phases_of(people)
+        subdomain, inside = self._subdomain, self._subdomain.inside
+        density = self._continuum.inventory.state.density[:, : len(subdomain.cells)].copy()
+        overlap = density[:, inside]
+        phase = self._exchange.overlap.phases_of(people)
         actual = deposit(people.mass, phase, len(density)) + self._exchange.waiting()
         # One person's kernel, folded into a corner, would read like a jam.
-        loneliness = np.maximum(1 - felt / (_FEW * self._peak * people.mass), 0)
-        lone = deposit(people.mass * loneliness, phase, len(density))
-        density[:, held] = 0
-        masses, outside = actual @ territory.areas, density @ territory.cells.areas
-        joined = mirrored + self._exchange.mirror.smoothed(actual - mirrored)
+        isolation = np.maximum(1 - felt / (_FEW * self._peak * people.mass), 0)
+        lone = deposit(people.mass * isolation, phase, len(density))
+        density[:, inside] = 0
+        masses, outside = actual @ subdomain.areas, density @ subdomain.cells.areas
+        joined = overlap + self._exchange.overlap.smoothed(actual - overlap)
         smooth = np.maximum(
-            joined + self._weight * (self._blur(actual - lone) + self._wide_blur(lone) - joined), 0
+            joined
+            + self._weight * (self._filter(actual - lone) + self._exchange.overlap.filter(lone) - joined),
+            0,
         )
         # Each phase keeps its mass. A debt of the reservoir that no particle covers is the continuum's.
         for own in self._exchange.reservoir.members:
             total, kept = masses[own].sum(), np.maximum(masses[own], 0)
             masses[own] = kept * max(total, 0) / max(kept.sum(), TRACE)
             density[own] *= max(1 + min(total, 0) / max(outside[own].sum(), TRACE), 0)
-        density[:, held] = smooth * (masses / np.maximum(smooth @ territory.areas, TRACE))[:, None]
+        density[:, inside] = smooth * (masses / np.maximum(smooth @ subdomain.areas, TRACE))[:, None]
         capacity = self._problem.laws.capacity
-        return self._levelled(density, max(FULL * capacity, felt.max(initial=0), mirrored.sum(axis=0).max()))
+        return self._levelled(density, max(FULL * capacity, felt.max(initial=0), overlap.sum(axis=0).max()))
 
     def _levelled(self, density: Floats, highest: float) -> Floats:
         """In a jam the smoothing's slight unevenness is more than the room, so its peaks fill troughs."""
-        territory, total = self._territory, density.sum(axis=0)
-        excess = density * (np.maximum(1 - highest / np.maximum(total, TRACE), 0) * territory.is_held)
+        subdomain, total = self._subdomain, density.sum(axis=0)
+        excess = density * (np.maximum(1 - highest / np.maximum(total, TRACE), 0) * subdomain.is_inside)
         if not excess.any():
             return density
-        masses, areas = excess @ territory.cells.areas, territory.cells.areas
+        masses, areas = excess @ subdomain.cells.areas, subdomain.cells.areas
         room = np.maximum(highest - total, 0)
-        among_particles = room * territory.is_held * total / highest
+        among_particles = room * subdomain.is_inside * total / highest
         shares = next(
             each
             for each in (among_particles, room * total / highest, room, np.ones_like(room))
@@ -105,7 +105,7 @@ class Frames:
         return np.asarray(density - excess + np.outer(masses, shares / (shares @ areas)))
 
     def _put_densities(self, frame: Frame, density: Floats) -> None:
-        cells, legs = self._territory.cells, self._problem.legs
+        cells, legs = self._subdomain.cells, self._problem.legs
         by_stage = np.zeros((self._slots.max() + 1, self._problem.stages, len(cells)))
         by_stage[self._slots, [legs[phase.leg].stage for phase in self._continuum.phases]] = density
         frame["density"], frame["phase_density"] = map(
@@ -115,22 +115,24 @@ class Frames:
             frame["stage_density"] = cells.on_grid(by_stage)
 
     def _put_means(self, frame: Frame, people: Population, deposit: Deposit, dots: Frame) -> None:
-        """The mirror's fields give way to the particles' local means, by the weight θ."""
-        where, capacity = self._territory.cells.index[self._territory.held], self._problem.laws.capacity
-        size, shown = self._territory.cells.grid.size, self._slots[self._exchange.mirror.phases_of(people)]
+        """The continuum's fields give way to the particles' local means, by the weight θ."""
+        where, capacity = self._subdomain.cells.index[self._subdomain.inside], self._problem.laws.capacity
+        size, shown = self._subdomain.cells.grid.size, self._slots[self._exchange.overlap.phases_of(people)]
 
         def put(name: str, values: Floats, is_by_phase: bool = False) -> Floats:
             labels, count = (shown, self._slots.max() + 1) if is_by_phase else (np.zeros_like(shown), 1)
             amounts = [np.ones(len(people)), *np.atleast_2d(values.T)]
-            mass, *sums = (self._blur(deposit(people.mass * each, labels, count)) for each in amounts)
+            mass, *sums = (self._filter(deposit(people.mass * each, labels, count)) for each in amounts)
             field = frame[name].reshape(count, len(sums), size)
             means = np.stack(sums, axis=1) / np.maximum(mass, TRACE)[:, None]
             weight = (self._weight * mass / (mass + SMOOTHED_TAIL * capacity))[:, None]
             theirs = field[..., where]
             mixed = np.where(np.isnan(theirs), means, theirs + weight * (means - theirs))
-            held = frame["phase_density" if is_by_phase else "density"].reshape(count, 1, size)[..., where]
-            field[..., where] = np.where(held > VACUUM * capacity, mixed, np.nan if name != "pressure" else 0)
-            return np.asarray(held * np.nan_to_num(mixed))
+            density = frame["phase_density" if is_by_phase else "density"].reshape(count, 1, size)[..., where]
+            field[..., where] = np.where(
+                density > VACUUM * capacity, mixed, np.nan if name != "pressure" else 0
+            )
+            return np.asarray(density * np.nan_to_num(mixed))
 
         flux = frame["flux"].reshape(-1, size)
         flux[:, where] += self._weight * (put("velocity", dots["velocity"])[0] - flux[:, where])
@@ -139,7 +141,7 @@ class Frames:
         put("desired_velocity", dots["desired_velocity"], is_by_phase=True)
 
     def _put_waits(self, frame: Frame, people: Population, dots: Frame) -> None:
-        shown = self._slots[self._exchange.mirror.phases_of(people)]
+        shown = self._slots[self._exchange.overlap.phases_of(people)]
         for slot, stage in {*zip(shown.tolist(), dots["stage"].tolist(), strict=True)}:
             who = (shown == slot) & (dots["stage"] == stage)
             frame["wait_left"][slot, stage] = np.average(dots["wait_left"][who], weights=people.mass[who])

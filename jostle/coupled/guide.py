@@ -1,11 +1,9 @@
 """The continuum as the particles of the overlap see it."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle.continuum.stepper import ContinuumStepper
-from jostle.coupled.territory import Territory
+from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.geometry.interpolation import Stencil, interpolated, stencil_at
 from jostle.particles.population import Population
 from jostle.particles.surroundings import Guidance
@@ -13,24 +11,24 @@ from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled
 
 # A share of capacity. Where a phase is thinner than this, it hardly has a velocity to lead anyone by.
-_FAINT = 1e-4
+_THIN = 1e-4
 
 
 class Guide:
     """It holds the continuum's mean density and flux over the step that the particles take next."""
 
-    def __init__(self, territory: Territory, continuum: ContinuumStepper) -> None:
-        self._territory, self._continuum, mesh = territory, continuum, continuum.mesh
-        cells, distance, dimension = territory.cells, territory.distance, mesh.grid.dimension
-        self._outside = np.flatnonzero(~territory.is_held)
+    def __init__(self, subdomain: ParticleSubdomain, continuum: ContinuumStepper) -> None:
+        self._subdomain, self._continuum, mesh = subdomain, continuum, continuum.mesh
+        cells, distance, dimension = subdomain.cells, subdomain.distance, mesh.grid.dimension
+        self._outside = np.flatnonzero(~subdomain.is_inside)
         self.points = cells.points[self._outside]
-        self._faint = _FAINT * continuum.problem.laws.capacity
+        self._thin = _THIN * continuum.problem.laws.capacity
         legs = [phase.leg for phase in continuum.phases]
         self.first_phase = np.searchsorted(legs, np.arange(max(legs) + 2))
         beside = cells.beside_or_self
 
         # The cells that a stencil in the overlap can reach, and one more row for all others.
-        is_near = territory.is_held & (distance > 0)
+        is_near = subdomain.is_inside & (distance > 0)
         for _ in range(4):
             is_near = is_near | is_near[beside].any(axis=1)
         self._near = np.flatnonzero(is_near)
@@ -58,29 +56,36 @@ class Guide:
         return np.asarray(self._continuum.mass_profile()[self._outside])
 
     def holds(self, points: Floats) -> Mask:
-        return self._territory.holds(points)
+        return self._subdomain.holds(points)
 
     def guidance(self, people: Population, place: Floats, desired: Floats) -> Guidance:
-        stencil = stencil_at(self._territory.cells, place)
-        weight = self._territory.weight(interpolated(stencil, self._territory.distance[:, None])[:, 0])
+        stencil = stencil_at(self._subdomain.cells, place)
+        weight = self._subdomain.weight(interpolated(stencil, self._subdomain.distance[:, None])[:, 0])
         who = np.flatnonzero(weight < 1)
         phase = self.first_phase[people.leg] + people.node
         return Guidance(who, weight[who], *self._at(stencil, who, phase, desired))
 
     def velocity_at(self, points: Floats, phase: Ints, desired: Floats) -> Floats:
-        return self._at(stencil_at(self._territory.cells, points), np.arange(len(points)), phase, desired)[1]
+        return self._at(stencil_at(self._subdomain.cells, points), np.arange(len(points)), phase, desired)[1]
 
     def _at(self, stencil: Stencil, who: Ints, phase: Ints, desired: Floats) -> tuple[Floats, Floats]:
-        fields = (self._row, self._total, self._moments, float(self._faint))
-        return _density_and_velocity(stencil, who, phase, np.ascontiguousarray(desired), fields)
+        fields = (self._row, self._total, self._moments, float(self._thin))
+        return _density_and_velocity(stencil, who, phase, np.ascontiguousarray(desired), *fields)
 
 
 @compiled
 def _density_and_velocity(
-    stencil: Stencil, who: Ints, phase: Ints, desired: Floats, fields: Any
+    stencil: Stencil,
+    who: Ints,
+    phase: Ints,
+    desired: Floats,
+    rows: Ints,
+    totals: Floats,
+    moments: Floats,
+    thin: float,
 ) -> tuple[Floats, Floats]:
     """Everyone's density, and the own phase's velocity, at some of a stencil's points."""
-    (around, weights), (rows, totals, moments, faint) = stencil, fields
+    around, weights = stencil
     density, velocity = np.empty(len(who)), np.empty((len(who), 2))
     for n in range(len(who)):
         k, total, own, along_x, along_y = who[n], 0.0, 0.0, 0.0, 0.0
@@ -90,7 +95,7 @@ def _density_and_velocity(
             own += weight * moments[row, phase[k], 0]
             along_x += weight * moments[row, phase[k], 1]
             along_y += weight * moments[row, phase[k], 2]
-        alone = faint * np.exp(-own / faint)
+        alone = thin * np.exp(-own / thin)
         density[n] = total
         velocity[n, 0] = (along_x + alone * desired[k, 0]) / (own + alone)
         velocity[n, 1] = (along_y + alone * desired[k, 1]) / (own + alone)

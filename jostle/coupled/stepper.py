@@ -1,7 +1,7 @@
 """Stepping both solvers through time. docs/coupling.md states the method.
 
 In each step the continuum goes first, over the whole floor. The particles follow, led by it in the overlap.
-Then people change form at the seam, and the continuum's mirror is nudged towards the particles.
+Then people change form at the interface, and the continuum's overlap field is nudged towards the particles.
 """
 
 import math
@@ -14,7 +14,7 @@ from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.exchange import Exchange
 from jostle.coupled.frames import Frames
 from jostle.coupled.guide import Guide
-from jostle.coupled.territory import Territory
+from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.particles.stepper import ParticleStepper
 from jostle.problem.problem import Problem
 from jostle.results import CoupledResult
@@ -26,8 +26,8 @@ from jostle.support.arrays import Floats
 if TYPE_CHECKING:
     from jostle.scenario import Scenario
 
-# In a step the fastest walk about this share of the overlap, and the mirror makes up this share of its error.
-_STRIDE, _NUDGE = 1 / 6, 0.25
+# The share of the overlap that the fastest walk in a step, and that of its error which nudging removes.
+_COURANT, _NUDGE = 1 / 6, 0.25
 _MOST_CONTINUUM_STEPS = 8
 
 
@@ -45,17 +45,17 @@ class CoupledStepper:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.time, self._exchanges = problem, problem.schedule.start, 0
-        territory = Territory(problem)
-        self._continuum = continuum = ContinuumStepper(problem, ~territory.is_held)
-        self._guide = guide = Guide(territory, continuum)
-        self._has_continuum = not territory.is_held.all()
+        subdomain = ParticleSubdomain(problem)
+        self._continuum = continuum = ContinuumStepper(problem, ~subdomain.is_inside)
+        self._guide = guide = Guide(subdomain, continuum)
+        self._has_continuum = not subdomain.is_inside.all()
         self._particles = particles = ParticleStepper(problem, guide if self._has_continuum else None)
-        self._exchange = Exchange(territory, continuum, particles, guide)
-        self._frames = Frames(territory, continuum, particles, self._exchange)
+        self._exchange = Exchange(subdomain, continuum, particles, guide)
+        self._frames = Frames(subdomain, continuum, particles, self._exchange)
         self.scenario = problem.with_coupling_stated(continuum.scenario, particles.scenario)
-        self._at_seam = np.searchsorted(guide.faces, self._exchange.seam.faces)
+        self._at_interface = np.searchsorted(guide.faces, self._exchange.interface.faces)
         speed = float(np.linalg.norm(continuum.inventory.state.desired, axis=1).max())
-        self._stride = _STRIDE * territory.width / speed if speed else math.inf
+        self._longest_step = _COURANT * subdomain.width / speed if speed else math.inf
         sizes = (len(problem.outlets), len(problem.legs), len(problem.lines))
         self.balance = MassBalance(float(self.mass_profile().sum()), *sizes)
         self._legs = np.array([phase.leg for phase in continuum.phases])
@@ -84,14 +84,14 @@ class CoupledStepper:
         for steps in range(1, _MOST_CONTINUUM_STEPS + 1):
             transfers += continuum.advance(until).transfers(guide.faces)
             dt = continuum.time - self.time
-            if continuum.time == until or dt * (1 + 0.5 / steps) > self._stride:
+            if continuum.time == until or dt * (1 + 0.5 / steps) > self._longest_step:
                 break
         guide.follow((density + guide.density()) / 2, transfers / dt)
         particles.refresh()
         while particles.time < continuum.time:
             particles.step(continuum.time)
-        share = _NUDGE * min(max(dt / self._stride, steps / _MOST_CONTINUUM_STEPS), 1)
-        self._exchange.act(transfers[:, self._at_seam], desired, dt, share)
+        share = _NUDGE * min(max(dt / self._longest_step, steps / _MOST_CONTINUUM_STEPS), 1)
+        self._exchange.apply(transfers[:, self._at_interface], desired, dt, share)
         self._exchanges += 1
 
     def _add_balances(self) -> None:

@@ -1,4 +1,4 @@
-"""Bilinear interpolation between cells that are joined, so that nothing is read through a wall."""
+"""Bilinear interpolation and its adjoint, the deposit, on joined cells, so that nothing passes a wall."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from jostle.geometry.cells import Cells
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled
 
-# For each point: four cells, its own first, and their weights.
+# For each point: some cells, and their weights. A bilinear one has four, the point's own first.
 Stencil = tuple[Ints, Floats]
 
 
@@ -45,3 +45,27 @@ def interpolated(stencil: Stencil, values: Floats) -> Floats:
                 total += weights[k, corner] * values[around[k, corner], column]
             mixed[k, column] = total
     return mixed
+
+
+@compiled
+def deposited(stencil: Stencil, amounts: Floats, cells: int) -> Floats:
+    """The sums [cell] of each point's amount times its weights."""
+    (around, weights), sums = stencil, np.zeros(cells)
+    for k in range(len(around)):
+        for corner in range(around.shape[1]):
+            sums[around[k, corner]] += weights[k, corner] * amounts[k]
+    return sums
+
+
+@compiled
+def weighted_by_volume(stencil: Stencil, volume: Floats) -> Stencil:
+    """For a deposit in which a thin cell takes only its share. Each point's weights still sum to 1."""
+    (around, weights), shares = stencil, np.empty(stencil[1].shape)
+    for k in range(len(around)):
+        total = 0.0
+        for corner in range(around.shape[1]):
+            shares[k, corner] = weights[k, corner] * min(volume[around[k, corner]], 1.0)
+            total += shares[k, corner]
+        for corner in range(around.shape[1]):
+            shares[k, corner] /= total
+    return around, shares

@@ -18,7 +18,7 @@ from jostle.stepping.navigation import Navigation, Way
 from jostle.support.arrays import Floats
 from jostle.support.threads import by_rows
 
-# Those whose waits end within this share of a look's interval go on together, which spares steps.
+# Those whose waits end within this share of a route update's interval go on together, which spares steps.
 _TOGETHER = 0.1
 
 
@@ -80,13 +80,13 @@ class Journeys:
 
     def move_on(self, people: Population, place: Floats, time: float) -> None:
         """Bring the routes up to date."""
-        if self._navigation.is_look_due(time):
+        if self._navigation.is_update_due(time):
             inside = people.role == INSIDE
             stencil, mass = self._navigation.stencil_at(place[inside]), people.mass[inside]
             if self._surroundings:
                 around, weights = map(np.concatenate, zip(stencil, self._at_cells, strict=True))
                 stencil, mass = (around, weights), np.append(mass, self._surroundings.masses())
-            self._navigation.look(stencil, mass)
+            self._navigation.update(stencil, mass)
         self._navigation.passes_switch(time)
 
     @functools.cached_property

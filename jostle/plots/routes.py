@@ -46,7 +46,7 @@ class _Arrows:
     def see(self, time: float, position: Floats, mass: Floats) -> None:
         self._navigation.start_afresh(time)
         if self._problem.routes_see_density:
-            self._navigation.look(self._navigation.stencil_at(position), mass)
+            self._navigation.update(self._navigation.stencil_at(position), mass)
 
     def of(self, leg: int) -> Floats:
         way = self._navigation.way(leg)

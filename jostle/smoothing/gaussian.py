@@ -9,10 +9,10 @@ import itertools
 
 import numpy as np
 import shapely
-from scipy import sparse
 
 from jostle.geometry.floor import Floor
 from jostle.geometry.grid import Grid
+from jostle.geometry.interpolation import Stencil, deposited, weighted_by_volume
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
@@ -47,10 +47,10 @@ class Smoother:
         samples = np.concatenate([grid.points()[closed, None] + offsets, inner_points[closed, None]], axis=1)
         on_floor = shapely.contains_xy(self.cells.floor, *samples.T).T
         weights = (share[closed] / on_floor.sum(axis=1))[np.nonzero(on_floor)[0]]
-        return np.asarray(1 + self.deposit(samples[on_floor]) @ weights)
+        return 1 + deposited(self.stencil_at(samples[on_floor]), weights, len(self.cells))
 
-    def deposit(self, points: Floats) -> sparse.csr_array:
-        """[cell, particle]: quadratic spline weights, folded back where a wall is. Each column sums to 1."""
+    def stencil_at(self, points: Floats) -> Stencil:
+        """Quadratic spline weights, folded back where a wall is."""
         grid, beside, count = self.grid, self.cells.beside_or_self, len(points)
         home, in_grid = self.cells.locate(points), grid.cell_of(points)
         offset = np.clip((points - grid.points()[in_grid]) / grid.spacing, -0.5, 0.5)
@@ -60,16 +60,14 @@ class Smoother:
             d = offset[:, axis]
             cells = np.vstack([beside[cells, 2 * axis], cells, beside[cells, 2 * axis + 1]])
             weights = np.vstack([weights * w for w in ((0.5 - d) ** 2 / 2, 0.75 - d**2, (0.5 + d) ** 2 / 2)])
-        weights *= np.minimum(self.cells.volume[cells], 1)
-        weights /= weights.sum(axis=0)
-        particles = np.broadcast_to(np.arange(count), cells.shape)
-        return sparse.csr_array(
-            (weights.ravel(), (cells.ravel(), particles.ravel())), (len(self.cells), count)
-        )
+        stencil = np.ascontiguousarray(cells.T, np.uint32), np.ascontiguousarray(weights.T)
+        return weighted_by_volume(stencil, self.cells.volume)
 
     def from_particles(self, points: Floats, amounts: Floats) -> Floats:
         """Amounts [particle, quantity] as smooth densities [cell, quantity]."""
-        density = self.deposit(points) @ amounts / (self.particle_volume[:, None] * self.grid.cell_area)
+        stencil, columns = self.stencil_at(points), np.ascontiguousarray(amounts.T, float)
+        masses = np.column_stack([deposited(stencil, column, len(self.cells)) for column in columns])
+        density = masses / (self.particle_volume[:, None] * self.grid.cell_area)
         return self.cells.diffused(density, self._variance(_DEPOSIT_VARIANCE), self.particle_volume)
 
     def from_cells(self, averages: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The routes as they are now: with the exits that are open, and the density that people have seen.
+"""The routes as they are now: with the exits that are open, and the perceived density.
 
 Both solvers use it, each for its own places. docs/model.md states the rules.
 """
@@ -11,27 +11,27 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from jostle.geometry.interpolation import Stencil, interpolated
+from jostle.geometry.interpolation import Stencil, interpolated, stencil_at
 from jostle.geometry.shapes import Shape, polygons_of
 from jostle.laws.speed_law import SpeedLaw
 from jostle.problem.exits import ALWAYS, Gate
 from jostle.problem.legs import Leg
 from jostle.problem.problem import Problem
 from jostle.routing.hughes import Hughes
+from jostle.routing.perceived_density import WIDEST_DOOR, PerceivedDensity
 from jostle.routing.places import Places
 from jostle.routing.queues import gates_of
 from jostle.routing.routes import Routes, Site, routes_of
-from jostle.routing.sight import WIDEST_DOOR, Sight
 from jostle.routing.steering import making_room, steered
 from jostle.support.arrays import Floats
 
-# The share that a look leaves of the density seen before, and of that by which the quickest way is weighed.
+# The share that a route update keeps of the perceived density, and of that which weighs the quickest way.
 # A long memory keeps people from flapping between exits.
 _MEMORY, _LONG_MEMORY = 0.5, 0.7
 # The least f(ρ) that a travel time counts with, since a queue does move.
 _SLOWEST = 0.03
-# The quickest way is solved for once in as many looks as the floor is this many reaches of sight across.
-_FLOOR_PER_LOOK = 40
+# The quickest way is solved for once in as many updates as the floor is this many smoothing widths across.
+_FLOOR_PER_UPDATE = 40
 _NO_GATE = Gate(ALWAYS, math.inf)  # of a waypoint
 
 
@@ -44,28 +44,30 @@ class Way(NamedTuple):
 
 
 class Navigation:
-    carried = ("_time", "_looks", "_seen", "_weighed")
+    carried = ("_time", "_updates", "_density", "_weighed")
 
     def __init__(self, problem: Problem, places: Places) -> None:
         self._problem, self._places, self._time = problem, places, problem.schedule.start
-        self._sight = Sight(problem.floor, problem.sight) if problem.routes_see_density else None
+        self._perceived = (
+            PerceivedDensity(problem.floor, problem.sight) if problem.routes_see_density else None
+        )
         law, speed = problem.laws.speed_law, max(crowd.speed for crowd in problem.crowds)
         self._critical = law.free_below if law else problem.laws.capacity / 2
-        self.interval, self._looks_per_solve = math.inf, 1
-        if self._sight:
-            # Between two looks, a walker crosses the smoothing's width.
-            self.interval = 2 * self._sight.reach / (problem.laws.free_speed or speed)
+        self.interval, self._updates_per_solve = math.inf, 1
+        if self._perceived:
+            # Between two route updates, a walker crosses the smoothing's width.
+            self.interval = 2 * self._perceived.reach / (problem.laws.free_speed or speed)
             size = problem.floor.shape.area**0.5 * (problem.floor.dimension - 1)
-            self._looks_per_solve = max(round(size / self._sight.reach / _FLOOR_PER_LOOK), 1)
-            self._at_places = self._sight.stencil_at(places.points)
+            self._updates_per_solve = max(round(size / self._perceived.reach / _FLOOR_PER_UPDATE), 1)
+            self._at_places = self.stencil_at(places.points)
         # The density that is remembered now, and as the quickest ways were last weighed by it.
-        self._looks, self._seen, self._weighed = 0, np.zeros(0), np.zeros(0)
+        self._updates, self._density, self._weighed = 0, np.zeros(0), np.zeros(0)
         kinds = [
             (leg.crowd.site, leg.goals, leg.exits, leg.wait > 0, leg.crowd.is_quickest)
             for leg in problem.legs
         ]
         self._first_alike = [*map(kinds.index, kinds)]
-        # What is kept for the whole run, and what only until the next look.
+        # What is kept for the whole run, and what only until the next route update.
         self._routes, self._cells_in = (
             functools.cache(routes_of),
             functools.cache(lambda goals: places.cells.is_filled_by(*goals)),
@@ -73,46 +75,46 @@ class Navigation:
         self._hughes, self._pieces = functools.cache(self._hughes_for), functools.cache(self._by_part)
         self._outwards = functools.cache(self._slope_out_of)
         self._ways, self._quickest = dict[int, Way](), dict[Hashable, Floats]()
-        self._view: Floats | None = None
+        self._sampled: Floats | None = None
 
     def on_restore(self) -> None:
-        self._ways, self._quickest, self._view = {}, {}, None
+        self._ways, self._quickest, self._sampled = {}, {}, None
 
     def start_afresh(self, time: float) -> None:
-        """Forget what has been seen."""
-        self._time, self._looks = time, 0
+        """Forget the perceived density."""
+        self._time, self._updates = time, 0
         self.on_restore()
 
     def next_event(self, time: float) -> float:
-        """When people next look, or an exit opens or shuts. A step must end there."""
-        return min(self._next_switch(time), self._next_look if self._next_look > time else math.inf)
+        """When the routes are next updated, or an exit opens or shuts. A step must end there."""
+        return min(self._next_switch(time), self._next_update if self._next_update > time else math.inf)
 
     def _next_switch(self, time: float) -> float:
         return min((gate.next_switch(time) for gate in self._problem.gates), default=math.inf)
 
     @property
-    def _next_look(self) -> float:
-        return self._problem.schedule.start + self._looks * self.interval if self._sight else math.inf
+    def _next_update(self) -> float:
+        return self._problem.schedule.start + self._updates * self.interval if self._perceived else math.inf
 
     def stencil_at(self, points: Floats) -> Stencil:
-        assert self._sight is not None
-        return self._sight.stencil_at(points)
+        assert self._perceived is not None
+        return stencil_at(self._perceived.cells, points)
 
-    def is_look_due(self, time: float) -> bool:
+    def is_update_due(self, time: float) -> bool:
         # One that all but falls on a saving time must not cost a step of no length.
-        return self._sight is not None and time >= self._next_look - 1e-3 * self.interval
+        return self._perceived is not None and time >= self._next_update - 1e-3 * self.interval
 
-    def look(self, stencil: Stencil, mass: Floats) -> None:
-        """See these masses, at the points of a stencil."""
-        assert self._sight is not None
-        density = self._sight.density_of(stencil, mass)
-        if self._looks == 0:
-            self._seen = self._weighed = density
-        self._seen = density + _MEMORY * (self._seen - density)
-        if self._looks % self._looks_per_solve == 0:
-            self._weighed = density + _LONG_MEMORY**self._looks_per_solve * (self._weighed - density)
+    def update(self, stencil: Stencil, mass: Floats) -> None:
+        """Take these masses, at the points of a stencil, into the perceived density."""
+        assert self._perceived is not None
+        density = self._perceived.density_of(stencil, mass)
+        if self._updates == 0:
+            self._density = self._weighed = density
+        self._density = density + _MEMORY * (self._density - density)
+        if self._updates % self._updates_per_solve == 0:
+            self._weighed = density + _LONG_MEMORY**self._updates_per_solve * (self._weighed - density)
             self._quickest = {}
-        self._looks, self._ways, self._view = self._looks + 1, {}, None
+        self._updates, self._ways, self._sampled = self._updates + 1, {}, None
 
     def passes_switch(self, time: float) -> bool:
         """Move on to this time, and say whether an exit has opened or shut."""
@@ -140,17 +142,19 @@ class Navigation:
             short, wide = places.fixed(routes, short=steers), places.fixed(routes, short=False)
         if not steers:
             return Way(wide, pace, routes, goals)
-        return Way(steered(short, wide, self._seen_at_places(), self._clarity), pace, routes, goals, short)
+        return Way(
+            steered(short, wide, self._sampled_density(), self._steering_mask), pace, routes, goals, short
+        )
 
     def _waiting(self, areas: tuple[Shape, ...]) -> Way:
-        direction, pace = making_room(self._seen_at_places(), self._outwards(*areas))
+        direction, pace = making_room(self._sampled_density(), self._outwards(*areas))
         return Way(self._places.confined(direction, self._cells_in(areas)), pace, None)
 
     def _slope_out_of(self, area: Shape) -> Floats:
-        assert self._sight is not None
-        sight, packed = self._sight, self._problem.laws.capacity / self._critical
-        inside = sight.smoothed(np.minimum(sight.cells.covered_share(area) / sight.cells.volume, 1))
-        return interpolated(self._at_places, sight.with_slope(-packed * inside))[:, 1:]
+        assert self._perceived is not None
+        field, packed = self._perceived, self._problem.laws.capacity / self._critical
+        inside = field.smoothed(np.minimum(field.cells.covered_share(area) / field.cells.volume, 1))
+        return interpolated(self._at_places, field.with_slope(-packed * inside))[:, 1:]
 
     def _exits_now(self, leg: Leg) -> dict[Shape, Gate]:
         """In each separate part of the floor: those that are open, or else those that will, or else all."""
@@ -183,8 +187,8 @@ class Navigation:
     def _quickest_way(self, leg: Leg, goals: dict[Shape, Gate]) -> Floats:
         key = leg.crowd.site, tuple(goals), tuple(gate.capacity / leg.crowd.speed for gate in goals.values())
         if key not in self._quickest:
-            seen = np.column_stack([self._weighed, np.maximum(self._law.at(self._weighed), _SLOWEST)])
-            drops = self._hughes(*key).drops(*interpolated(self._at_cells, seen).T)
+            fields = np.column_stack([self._weighed, np.maximum(self._law.at(self._weighed), _SLOWEST)])
+            drops = self._hughes(*key).drops(*interpolated(self._at_cells, fields).T)
             self._quickest[key] = self._places.descending(drops)
         return self._quickest[key]
 
@@ -206,12 +210,14 @@ class Navigation:
         return self.stencil_at(self._places.cells.points)
 
     @functools.cached_property
-    def _clarity(self) -> Floats:
-        assert self._sight is not None
-        return interpolated(self._at_places, self._sight.clarity())
+    def _steering_mask(self) -> Floats:
+        assert self._perceived is not None
+        return interpolated(self._at_places, self._perceived.steering_mask())
 
-    def _seen_at_places(self) -> Floats:
-        assert self._sight is not None
-        if self._view is None:
-            self._view = interpolated(self._at_places, self._sight.with_slope(self._seen / self._critical))
-        return self._view
+    def _sampled_density(self) -> Floats:
+        assert self._perceived is not None
+        if self._sampled is None:
+            self._sampled = interpolated(
+                self._at_places, self._perceived.with_slope(self._density / self._critical)
+            )
+        return self._sampled

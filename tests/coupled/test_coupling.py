@@ -58,7 +58,7 @@ def test_each_person_keeps_their_group_and_desired_velocity_both_ways_at_once():
     np.testing.assert_allclose(run["phase_density"].mean("x"), [[0.05, 0.025]] * 11, rtol=1e-12)
 
 
-def test_a_queue_grows_backwards_through_the_seam():
+def test_a_queue_grows_backwards_through_the_interface():
     groups = [{"inflow": "left", "density": 0.5, "velocity": [1]}]
     case = scenario(groups, 1, 1.7, 1e-4, continuum={"cells": [100]}, particles={"count": 200})
     run, pure = (each["density"][-1] for each in (coupled(case, [0.75, 1]), jostle.continuum.simulate(case)))

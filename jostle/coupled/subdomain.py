@@ -1,7 +1,8 @@
 """The cells in which people are particles: the scenario's regions, and an overlap round them.
 
 Across the overlap the weight θ of the particles' own forces falls from 1 to 0, and then stays 0 for as far as
-a kernel reads. So nobody who counts has a kernel that the seam cuts off, or sees anyone appear or vanish.
+a kernel reads. So nobody who counts has a kernel that the interface cuts off, or sees anyone appear or
+vanish.
 """
 
 import numpy as np
@@ -17,11 +18,11 @@ from jostle.support.arrays import Floats, Mask
 # In kernel radii: the ramp of θ, and the buffer beyond it. Each is at least a cell wide.
 _RAMP, _BUFFER = 0.75, 0.75
 _PASSES = 3
-# The variance in cells² by which the seam is rounded, and the most cells by which that moves it.
+# The variance in cells² by which the interface is rounded, and the most cells by which that moves it.
 _ROUNDING, _FRINGE = 2.0, 4
 
 
-class Territory:
+class ParticleSubdomain:
     def __init__(self, problem: Problem) -> None:
         self.cells = cells = problem.cells
         radius, size = problem.resolution.radius, cells.grid.spacing[: cells.grid.dimension].max()
@@ -34,35 +35,35 @@ class Territory:
             distance = fast_marching(
                 cells.beside, cells.grid.spacing, np.ones(len(cells)), core, LEVEL, None
             )[0]
-            self.is_held = self._without_slivers(distance <= self.width)
-            touched = [whole for whole in wholes if self.is_held[whole].any() and not core[whole].all()]
+            self.is_inside = self._without_slivers(distance <= self.width)
+            touched = [whole for whole in wholes if self.is_inside[whole].any() and not core[whole].all()]
             if not touched:
                 break
             core = np.any([core, *touched], axis=0)
         self.distance = np.minimum(distance, 2 * self.width)
-        self.held = np.flatnonzero(self.is_held)
-        # Smoothing alone would pull the seam in at each corner, and leave the cells there short of people.
-        share = self._rounded(self.is_held)
-        self.areas, self._share = cells.areas[self.held], (2 * share - self._rounded(share))[:, None]
-        # Of each cell, its place in `held`; or that of a held one beside it, or else 0.
-        self.slot = np.where(self.is_held, np.cumsum(self.is_held) - 1, -1)
+        self.inside = np.flatnonzero(self.is_inside)
+        # Smoothing alone would pull the interface in at each corner, and leave its cells short of people.
+        share = self._rounded(self.is_inside)
+        self.areas, self._share = cells.areas[self.inside], (2 * share - self._rounded(share))[:, None]
+        # Of each cell, its place in `inside`; or that of a neighbour which is, or else 0.
+        self.slot = np.where(self.is_inside, np.cumsum(self.is_inside) - 1, -1)
         for _ in range(_FRINGE):
             self.slot = np.where(self.slot < 0, self.slot[cells.beside_or_self].max(axis=1), self.slot)
         self.slot = np.maximum(self.slot, 0)
 
-    def _rounded(self, is_held: Mask) -> Floats:
+    def _rounded(self, is_inside: Mask) -> Floats:
         variance = _ROUNDING * np.array([1, self.cells.grid.dimension - 1])
-        return self.cells.diffused(is_held * 1.0, variance, self.cells.volume)
+        return self.cells.diffused(is_inside * 1.0, variance, self.cells.volume)
 
-    def _without_slivers(self, is_held: Mask) -> Mask:
+    def _without_slivers(self, is_inside: Mask) -> Mask:
         for _ in range(_FRINGE):
-            is_held = is_held | (self._rounded(is_held) > 0.5)
-        return is_held
+            is_inside = is_inside | (self._rounded(is_inside) > 0.5)
+        return is_inside
 
     def depth(self, points: Floats) -> Floats:
-        """Positive on the particles' side of a smooth line through the staircase of the held cells.
+        """Positive on the particles' side of a smooth line through the staircase of the subdomain cells.
 
-        Whoever walks along an oblique seam would otherwise change form at each of its steps.
+        Whoever walks along an oblique interface would otherwise change form at each of its steps.
         """
         return np.asarray(interpolated(stencil_at(self.cells, points), self._share)[:, 0] - 0.5)
 
@@ -88,19 +89,19 @@ def _indivisible(problem: Problem) -> list[Shape]:
     return [*limited, *sources, *(area for leg in problem.legs if leg.wait for area in leg.goals)]
 
 
-class Blur:
-    """Implicit steps of the heat equation on the held cells. It keeps mass and sign, at any width."""
+class GaussianFilter:
+    """Implicit steps of the heat equation on the subdomain cells. It keeps mass and sign, at any width."""
 
-    def __init__(self, territory: Territory, variance: float) -> None:
-        cells, held = territory.cells, territory.held
-        across = cells.exchange(variance / (2 * _PASSES) / cells.grid.spacing**2)[held][:, held]
-        # With no flux through the seam.
-        matrix = sparse.diags_array(cells.volume[held] + across.sum(axis=1)) - across
+    def __init__(self, subdomain: ParticleSubdomain, variance: float) -> None:
+        cells, inside = subdomain.cells, subdomain.inside
+        across = cells.exchange(variance / (2 * _PASSES) / cells.grid.spacing**2)[inside][:, inside]
+        # With no flux through the interface.
+        matrix = sparse.diags_array(cells.volume[inside] + across.sum(axis=1)) - across
         self._factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        self._volume = cells.volume[held, None]
+        self._volume = cells.volume[inside, None]
 
     def __call__(self, densities: Floats) -> Floats:
-        """Of [quantity, held cell]."""
+        """Of [quantity, subdomain cell]."""
         values = densities.T
         for _ in range(_PASSES):
             values = self._factors.solve(self._volume * values)

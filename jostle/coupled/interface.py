@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from jostle.continuum.mesh.graph import Mesh
-from jostle.coupled.territory import Territory
+from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.laws.vacuum import TRACE
 from jostle.particles.placement import ranks_within
 from jostle.problem.problem import Problem
@@ -16,22 +16,22 @@ from jostle.support.arrays import Floats, Ints, Mask
 _SITES_PER_SPACING, _MOST_ON_A_FACE = 3, 16
 _INSET, _PROJECTIONS, _BISECTIONS = 0.01, 6, 5
 _CANDIDATES = 6
-# The flux is averaged along the seam this many times, over this many cells.
+# The flux is averaged along the interface this many times, over this many cells.
 _SHARINGS, _SHARED = 2, 3
 
 
-class Seam:
-    """A face wider than the particles' spacing has several sites. A *strand* is a connected stretch."""
+class Interface:
+    """A face wider than the particles' spacing has several sites. A *segment* is a connected stretch."""
 
-    def __init__(self, problem: Problem, mesh: Mesh, territory: Territory) -> None:
-        cells, grid, spacing = territory.cells, mesh.grid, problem.resolution.spacing
-        self._territory, self._periods = territory, problem.floor.periods
-        self._floor = problem.floor.extended(problem.open_sides, 2 * territory.width).buffer(
+    def __init__(self, problem: Problem, mesh: Mesh, subdomain: ParticleSubdomain) -> None:
+        cells, grid, spacing = subdomain.cells, mesh.grid, problem.resolution.spacing
+        self._subdomain, self._periods = subdomain, problem.floor.periods
+        self._floor = problem.floor.extended(problem.open_sides, 2 * subdomain.width).buffer(
             -problem.resolution.standoff / 20 * (grid.dimension - 1)
         )
         shapely.prepare(self._floor)
         beside = mesh.cell_of_node[mesh.faces.neighbours[: mesh.cells]]
-        cell, direction = np.nonzero(territory.is_held[:, None] & ~territory.is_held[beside])
+        cell, direction = np.nonzero(subdomain.is_inside[:, None] & ~subdomain.is_inside[beside])
         self.faces, axis = mesh.faces.of_cell[cell, direction], direction // 2
         # Of a transfer across each face: the mass that it brings to the particles.
         self._inward = np.where(direction % 2, -1, 1) * grid.cell_area
@@ -48,12 +48,12 @@ class Seam:
         self.points = self._on_the_line(middles + np.eye(2)[1 - axis[face]] * along[:, None])
         self.tree = cKDTree(self.points)
 
-        self.strands = self._strands()
+        self.segments = self._segments()
         gaps = [
             np.linalg.norm(self.shortest(self.points[own, None] - self.points[own]), axis=2)
-            for own in self.strands
+            for own in self.segments
         ]
-        # By strand: the potential at each site of a unit mass at each other. It has no scale but the spacing.
+        # By segment: the potential at each site of a unit mass at each other, on the scale of the spacing.
         self.potentials = [1 / np.sqrt(1 + (2 * gap / spacing) ** 2) for gap in gaps]
         self.mixing = self._mixing(gaps, max(problem.resolution.radius / 2, grid.spacing[0]))
         self._sharing = self._mixing(gaps, _SHARED * grid.spacing[0])
@@ -68,13 +68,13 @@ class Seam:
     def inflow(self, transfers: Floats) -> Floats:
         """The mass [phase, site] that transfers [phase, face] bring to the particles."""
         inflow = ((transfers * self._inward)[:, self._face] * self._share).T
-        # The steps of an oblique seam pass to and fro what only walks along it.
+        # The steps of an oblique interface pass to and fro what only walks along it.
         for _ in range(_SHARINGS):
             inflow = inflow + self._sharing @ inflow
         return np.asarray(inflow.T)
 
-    def evened(self, masses: Floats, among: Mask, share: float) -> Floats:
-        """Masses [phase, site], after this `share` of an averaging along the seam `among` some sites."""
+    def averaged(self, masses: Floats, among: Mask, share: float) -> Floats:
+        """Masses [phase, site], after this `share` of an averaging along the interface `among` some sites."""
         chosen, masses = among.T * 1.0, masses.T
         lost = self._sharing @ chosen
         for _ in range(_SHARINGS):
@@ -99,21 +99,21 @@ class Seam:
         return np.asarray(chosen)
 
     def crossing(self, points: Floats, moves: Floats) -> Floats:
-        """Where those who have left by these `moves` passed the seam, by bisection."""
+        """Where those who have left by these `moves` passed the interface, by bisection."""
         low, high = np.zeros((len(points), 1)), np.ones((len(points), 1))
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            is_held = self._territory.holds(self._wrapped(points - middle * moves))[:, None]
-            low, high = np.where(is_held, low, middle), np.where(is_held, middle, high)
+            is_inside = self._subdomain.holds(self._wrapped(points - middle * moves))[:, None]
+            low, high = np.where(is_inside, low, middle), np.where(is_inside, middle, high)
         return self._wrapped(points - low * moves * (high < 1))
 
     def _on_the_line(self, points: Floats) -> Floats:
-        """From their faces to just within the rounded seam, by Newton's method."""
-        cells = self._territory.cells
+        """From their faces to just within the rounded interface, by Newton's method."""
+        cells = self._subdomain.cells
         size = cells.grid.spacing[: cells.grid.dimension].min()
 
         def depth(places: Floats) -> Floats:
-            return self._territory.depth(self._wrapped(places))
+            return self._subdomain.depth(self._wrapped(places))
 
         for _ in range(_PROJECTIONS):
             nudges = np.diag(cells.grid.spacing) / 4
@@ -124,19 +124,19 @@ class Seam:
         return np.where(self.is_walkable(middles, points)[:, None], self._wrapped(points), middles)
 
     def _wrapped(self, points: Floats) -> Floats:
-        middle = self._territory.cells.grid.box.mean(axis=1)
+        middle = self._subdomain.cells.grid.box.mean(axis=1)
         return np.asarray(middle + self.shortest(points - middle))
 
-    def _strands(self) -> list[Ints]:
-        cells = self._territory.cells
+    def _segments(self) -> list[Ints]:
+        cells = self._subdomain.cells
         rim = np.unique(np.append(self.inner, self.outer))
         labels = connected_components(cells.exchange(np.ones(2))[rim][:, rim])[1]
         labels = labels[np.searchsorted(rim, self.inner)]
         return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
     def _mixing(self, gaps: list[Floats], reach: float) -> sparse.csr_array:
-        """A Laplacian along the seam. Adding it to the identity gives a local mean."""
-        order = np.argsort(np.concatenate([np.zeros(0, int), *self.strands]))
+        """A Laplacian along the interface. Adding it to the identity gives a local mean."""
+        order = np.argsort(np.concatenate([np.zeros(0, int), *self.segments]))
         blocks = [sparse.csr_array(np.maximum(1.01 - gap / reach, 0)) for gap in gaps]
         if not blocks:
             return sparse.csr_array((0, 0))

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from jostle.geometry.floor import Floor
-from jostle.geometry.interpolation import Stencil, stencil_at
+from jostle.geometry.interpolation import Stencil, deposited, weighted_by_volume
 from jostle.geometry.throats import doors_of
 from jostle.routing.eikonal import LEVEL, fast_marching
 from jostle.routing.routes import cells_sized
@@ -21,7 +21,7 @@ _DEPOSITED = 1 / 6
 WIDEST_DOOR, _RESOLVED = 12, 2.5
 
 
-class Sight:
+class PerceivedDensity:
     """`reach` is the standard deviation of the smoothing. On a very large floor it grows to a cell's size."""
 
     def __init__(self, floor: Floor, reach: float) -> None:
@@ -35,12 +35,9 @@ class Sight:
         widest = self.cells.aperture.reshape(-1, 2, 2).max(axis=2, initial=1e-300)
         self._openness = self.cells.aperture * (self.reach / (2 * spacing * widest)).repeat(2, axis=1)
 
-    def stencil_at(self, points: Floats) -> Stencil:
-        return stencil_at(self.cells, points)
-
     def density_of(self, stencil: Stencil, mass: Floats) -> Floats:
         """[cell], of masses at a stencil's points."""
-        masses = _deposited(stencil, np.ascontiguousarray(mass, float), self.cells.volume)
+        masses = deposited(weighted_by_volume(stencil, self.cells.volume), mass, len(self.cells))
         return self.smoothed(masses / self.cells.areas)
 
     def smoothed(self, density: Floats) -> Floats:
@@ -53,17 +50,17 @@ class Sight:
         """Rows of a density, and its gradient times the reach. It is mirrored at walls."""
         return _with_slope(density, self.cells.beside_or_self, self._openness)
 
-    def clarity(self) -> Floats:
-        """Rows of a clarity, and of the gradient of the distance from walls.
+    def steering_mask(self) -> Floats:
+        """Rows of the mask, and of the gradient of the distance from walls.
 
-        The clarity is 1, but 0 in a door, and all around one that is too narrow for this reach to resolve.
+        The mask is 1, but 0 in a door, and all around one that is too narrow for this reach to resolve.
         There it seems thinner at the jambs, by the empty floor behind them, and people would be drawn aside.
         """
         cells, doors = self.cells, doors_of(self.cells.floor, WIDEST_DOOR * self.reach)
         is_narrow = np.linalg.norm(doors[:, 1] - doors[:, 0], axis=1) < _RESOLVED * self.reach
-        clarity = np.minimum(self._distance(doors[is_narrow]) / 2 - 1, self._distance(doors))
+        mask = np.minimum(self._distance(doors[is_narrow]) / 2 - 1, self._distance(doors))
         clearance = shapely.distance(shapely.points(cells.points), cells.floor.boundary) / self.reach
-        return np.column_stack([np.clip(clarity, 0, 1), self.with_slope(clearance)[:, 1:]])
+        return np.column_stack([np.clip(mask, 0, 1), self.with_slope(clearance)[:, 1:]])
 
     def _distance(self, doors: Floats) -> Floats:
         """Of each cell from the nearest, in reaches."""
@@ -72,19 +69,6 @@ class Sight:
         is_door[cells.locate(along.reshape(-1, 2))] = True
         slowness = np.full(len(cells), 1 / self.reach)
         return fast_marching(cells.beside, cells.grid.spacing, slowness, is_door, LEVEL, None)[0]
-
-
-@compiled
-def _deposited(stencil: Stencil, mass: Floats, volume: Floats) -> Floats:
-    """A thin cell takes only its share."""
-    (around, weights), by_cell, shares = stencil, np.zeros(len(volume)), np.empty(4)
-    for k in range(len(mass)):
-        for corner in range(4):
-            shares[corner] = weights[k, corner] * min(volume[around[k, corner]], 1.0)
-        scale = mass[k] / (shares[0] + shares[1] + shares[2] + shares[3])
-        for corner in range(4):
-            by_cell[around[k, corner]] += shares[corner] * scale
-    return by_cell
 
 
 @compiled

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         load_floor_plan,
         load_scenario,
     )
-    from jostle.stepping.by_hand import start
+    from jostle.stepping.simulation import start
     from jostle.support.threads import set_threads
     from jostle.sweeping import sweep
 
@@ -102,7 +102,7 @@ _HOMES = {
     "resume": "execution.recording",
     "run": "execution.recording",
     "set_threads": "support.threads",
-    "start": "stepping.by_hand",
+    "start": "stepping.simulation",
     "sweep": "sweeping",
     "write_report": "plots",
     **dict.fromkeys(

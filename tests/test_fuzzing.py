@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jostle
-from jostle.bridge.comparison import mass_error
+from jostle.bridge.comparing.comparison import mass_error
 from jostle.cli.options import parsed_value
 from jostle.laws import formula
 from jostle.scenario.tables.keys import LISTS

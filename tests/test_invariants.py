@@ -7,7 +7,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import jostle
-from jostle.bridge.comparison import mass_error
+from jostle.bridge.comparing.comparison import mass_error
 from jostle.problem.problem import Problem
 from jostle.scenario.tables.domain import floor_of
 

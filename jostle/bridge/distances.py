@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.fields import smooth_fields, usual_width
+from jostle.bridge.fields import default_width, smooth_fields
 from jostle.bridge.frames import at_shared_times, cloud_at
 from jostle.bridge.wasserstein import wasserstein
 from jostle.results import ContinuumResult, Result
@@ -45,7 +45,7 @@ def shared_smoother(result: Result, reference: Result, width: float | None) -> S
     return Smoother(
         grid,
         problem_of((continua or [reference])[-1]),
-        usual_width(grid, result, reference) if width is None else width,
+        default_width(grid, result, reference) if width is None else width,
     )
 
 

@@ -41,11 +41,11 @@ def reconstruct(
         else grid_of(problem.floor, ContinuumSettings(cells=tuple(np.ravel(cells))), problem.units)
     )
     return smooth_fields(
-        result, Smoother(grid, problem, usual_width(grid, result) if width is None else width)
+        result, Smoother(grid, problem, default_width(grid, result) if width is None else width)
     )
 
 
-def usual_width(grid: Grid, *results: Result) -> float:
+def default_width(grid: Grid, *results: Result) -> float:
     radii = [
         result.scenario.particles.radius or 0
         for result in results

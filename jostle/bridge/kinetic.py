@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.fields import usual_width
+from jostle.bridge.fields import default_width
 from jostle.bridge.frames import checked, cloud_at
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
@@ -79,7 +79,7 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
     """
     checked(walkers, ParticleResult)
     grid, domain, model = problem_of(walkers).grid, walkers.scenario.domain, walkers.scenario.model
-    smoother = Smoother(grid, problem_of(walkers), usual_width(grid, walkers) if width is None else width)
+    smoother = Smoother(grid, problem_of(walkers), default_width(grid, walkers) if width is None else width)
     residuals = np.zeros(len(walkers.times))
     for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
         cloud = cloud_at(walkers, frame)

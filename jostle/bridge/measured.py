@@ -31,7 +31,7 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     """
     if not isinstance(tracks, Trajectories):
         raise InputError(f"give Trajectories from load_trajectories, not {type(tracks).__name__}")
-    scenario, tracks = _standing_in(tracks, scenario), with_gaps_filled(tracks)
+    scenario, tracks = _placeholder_scenario(tracks, scenario), with_gaps_filled(tracks)
     problem = Problem(scenario)
     times = problem.schedule.save_times
     frames = np.round(times * tracks.frame_rate)
@@ -91,7 +91,7 @@ def _crossed_and_passed(tracks: Trajectories, scenario: Scenario, times: Floats)
     return counts
 
 
-def _standing_in(tracks: Trajectories, given: Scenario | None) -> Scenario:
+def _placeholder_scenario(tracks: Trajectories, given: Scenario | None) -> Scenario:
     """The scenario to file them under. Its one group is a mere place holder, as they are not simulated."""
     if given is None:
         box = shapely.box(*(tracks.position.min(axis=0) - _MARGIN), *(tracks.position.max(axis=0) + _MARGIN))

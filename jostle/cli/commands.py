@@ -11,10 +11,9 @@ from typing import Annotated
 import typer
 
 from jostle.cli import comparing, plotting, real_crowds, simulating, sweeping
-from jostle.cli.console import spell_out_what_cannot_be_printed
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
-from jostle.cli.overwriting import check_outputs
-from jostle.cli.terminal import compile_notice, notice, progress_bar
+from jostle.cli.outputs import check_outputs
+from jostle.cli.terminal import compile_notice, notice, progress_bar, transliterate_output
 from jostle.support.errors import InputError, SimulationError, suggestion
 from jostle.support.version import __version__
 
@@ -32,7 +31,7 @@ def main() -> None:
     # Collecting while the libraries load, and again at the exit, takes a fifth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    spell_out_what_cannot_be_printed()
+    transliterate_output()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: notice(f"warning: {message}")

@@ -9,7 +9,7 @@ import typer
 
 from jostle.cli.compiling import second_compiler
 from jostle.cli.options import Force, Settings, Threads, output_option, scenario_from
-from jostle.cli.simulating import advising
+from jostle.cli.simulating import hinting_on_early_stop
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError, naming
 from jostle.support.output import check_not_input, check_writable, remove, write_json
@@ -50,18 +50,18 @@ def compare(
         check_not_input(path, other or source)
         check_writable(path, force or path in paths.values())
     from jostle import bridge, plots
-    from jostle.bridge.comparison import check_judging
-    from jostle.plots.summary import summarise
+    from jostle.bridge.comparing.comparison import check_tolerance_and_seeds
+    from jostle.plots.report.summary import summarise
     from jostle.support.threads import set_threads
 
     set_threads(threads)
-    check_judging(tolerance, seeds)
-    way_on = f"go on by giving the same command{' without --force' * force}"
+    check_tolerance_and_seeds(tolerance, seeds)
+    resume_hint = f"go on by giving the same command{' without --force' * force}"
     with second_compiler() as start, compile_notice(start):
         if not other:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
-        with advising(paths["continuum"], way_on) if paths else contextlib.nullcontext():
-            ended: Any = [_see_through(runs.pop(path), path) for path in paths.values()]
+        with hinting_on_early_stop(paths["continuum"], resume_hint) if paths else contextlib.nullcontext():
+            ended: Any = [_run_to_end(runs.pop(path), path) for path in paths.values()]
             with progress_bar("report"):
                 results = _stored([Path(source), other]) if other else ended[::-1]
                 comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
@@ -89,7 +89,7 @@ def _checked_runs(
     force: bool,
 ) -> dict[Path, "Run[Result]"]:
     """Both solvers check the scenario before either spends time on it."""
-    from jostle.execution.workshop import discard
+    from jostle.execution.checkpoint_folder import discard
     from jostle.problem.problem import Problem
     from jostle.smoothing.gaussian import check_width
     from jostle.stepping.run import new_run
@@ -143,21 +143,21 @@ def _as_begun(scenario: "Scenario", path: Path) -> "Scenario":
     return scenario
 
 
-def _holds_run(path: Path, fresh: "Run[Result]") -> bool:
+def _holds_run(path: Path, new: "Run[Result]") -> bool:
     from jostle.execution.recording import is_run_of
     from jostle.results.result import read_header
 
     with contextlib.suppress(InputError):
-        return is_run_of(read_header(path), fresh)
+        return is_run_of(read_header(path), new)
     return False
 
 
-def _see_through(fresh: "Run[Result]", path: Path) -> "Result":
+def _run_to_end(new: "Run[Result]", path: Path) -> "Result":
     from jostle.execution.recording import ended, record
     from jostle.results.result import read_header
 
     so_far = read_header(path) if path.exists() else None
     if so_far and so_far.status != "incomplete":
         return ended(path)
-    with progress_bar(fresh.kind.solver) as progress:
-        return record(fresh, path, progress, goes_on=so_far is not None)
+    with progress_bar(new.kind.solver) as progress:
+        return record(new, path, progress, resuming=so_far is not None)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jostle.cli.options import Force, Settings, output_option, scenario_from
-from jostle.cli.overwriting import check_outputs
+from jostle.cli.outputs import check_outputs
 from jostle.cli.terminal import progress_bar
 from jostle.support.errors import InputError
 from jostle.support.output import replacing

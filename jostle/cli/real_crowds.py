@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
-from jostle.cli.overwriting import check_outputs
+from jostle.cli.outputs import check_outputs
 from jostle.cli.plotting import save_figure
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError

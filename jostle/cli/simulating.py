@@ -47,14 +47,14 @@ def run(
     with compile_notice():
         scenario = scenario_from(source, settings)
         if not force and _is_incomplete(path):
-            raise InputError(f"{path} is an incomplete run; {_way_on(path)}, or replace it with --force")
+            raise InputError(f"{path} is an incomplete run; {_resume_hint(path)}, or replace it with --force")
         check_writable(path, force)
         with naming(source):
-            fresh = new_run(Problem(scenario), solver.value)
+            new = new_run(Problem(scenario), solver.value)
         if solver == "coupled" and not regions_of(scenario.coupling):
-            _say_where(fresh.stepper.scenario)
-        with advising(path, _way_on(path)), progress_bar(solver) as progress:
-            result = record(fresh, path, progress)
+            _print_particle_regions(new.stepper.scenario)
+        with hinting_on_early_stop(path, _resume_hint(path)), progress_bar(solver) as progress:
+            result = record(new, path, progress)
     typer.echo(f"Wrote {path}: {_outcome(result)}.")
 
 
@@ -72,12 +72,16 @@ def resume(
 
     set_threads(threads)
     was_incomplete = _is_incomplete(file)
-    with compile_notice(), advising(file, _way_on(file)), progress_bar("resuming") as progress:
+    with (
+        compile_notice(),
+        hinting_on_early_stop(file, _resume_hint(file)),
+        progress_bar("resuming") as progress,
+    ):
         result = recording.resume(file, progress=progress)
     typer.echo(f"{f'Wrote {file}' if was_incomplete else f'{file} had already ended'}: {_outcome(result)}.")
 
 
-def _say_where(stated: "Scenario") -> None:
+def _print_particle_regions(stated: "Scenario") -> None:
     from jostle.geometry.floor import shape_of
     from jostle.scenario.tables.coupling import regions_of
 
@@ -97,17 +101,17 @@ def _is_incomplete(path: Path) -> bool:
     return False
 
 
-def _way_on(path: Path) -> str:
+def _resume_hint(path: Path) -> str:
     return f"go on with `jostle resume {shell_word(path)}`"
 
 
 @contextlib.contextmanager
-def advising(path: Path, way_on: str) -> Iterator[None]:
+def hinting_on_early_stop(path: Path, resume_hint: str) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError, MemoryError):
         if path.exists():
-            notice(f"Stopped early. The frames saved so far are kept; {way_on}.")
+            notice(f"Stopped early. The frames saved so far are kept; {resume_hint}.")
         raise
 
 

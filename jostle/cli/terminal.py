@@ -1,6 +1,9 @@
 """Progress bars and notices, on standard error so that standard output stays clean."""
 
+import codecs
+import io
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -47,3 +50,28 @@ def compile_notice(then: Callable[[], None] = lambda: None) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+_AS_THEY_CAME = ("utf-8", "surrogateescape")
+_SIGNS = {"−": "-", "≤": "<=", "≥": ">=", "≈": "~", "∞": "inf", "→": "->", "±": "+-", "×": "x", "…": "..."}
+
+
+def transliterate_output() -> None:
+    """For a console whose code page lacks Greek letters and signs, as Windows' cp1252 does."""
+    codecs.register_error("jostle.spell", _transliterated)
+    for stream in (sys.stdout, sys.stderr):
+        # In UTF-8, a file name's stray bytes may as well go out as they came in.
+        if isinstance(stream, io.TextIOWrapper) and (stream.encoding, stream.errors) != _AS_THEY_CAME:
+            stream.reconfigure(errors="jostle.spell")
+
+
+def _transliterated(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_in_ascii, error.object[error.start : error.end])), error.end
+
+
+def _in_ascii(letter: str) -> str:
+    if letter in "εγρφδ":
+        return unicodedata.name(letter).split()[-1].lower()
+    return _SIGNS.get(letter) or letter.encode("ascii", "backslashreplace").decode()

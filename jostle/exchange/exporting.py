@@ -7,7 +7,7 @@ from pathlib import Path
 from jostle.bridge import as_particles, reconstruct
 from jostle.exchange.paraview import write_paraview
 from jostle.results import ContinuumResult, Result, Trajectories
-from jostle.results.result import dots_of, problem_of
+from jostle.results.result import particles_of, problem_of
 from jostle.results.tracks.exporting import write_csv, write_jupedsim, write_petrack
 from jostle.results.tracks.gaps import SPARSE_INTERVAL
 from jostle.results.tracks.trajectories import trajectories_of
@@ -30,7 +30,9 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
         check_not_input(path, source)
     check_writable(path, force)
     if suffix in _TRACK_WRITERS:
-        tracks = trajectories_of(dots) if isinstance(source, Result) and (dots := dots_of(source)) else source
+        tracks = (
+            trajectories_of(dots) if isinstance(source, Result) and (dots := particles_of(source)) else source
+        )
         if not isinstance(tracks, Trajectories):
             raise InputError(
                 f"{path}: a continuum has no tracks; write its fields as .pvd, or export particles"

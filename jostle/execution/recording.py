@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from jostle.execution.checkpoint_folder import CheckpointFolder, checkpoint_folder, copy_if_open, folder_of
 from jostle.execution.fingerprint import fingerprint, source_digest
 from jostle.execution.interrupts import Interrupts
-from jostle.execution.workshop import Workshop, folder_of, part_from_readers, workshop
 from jostle.problem.checksums import changed_functions
 from jostle.problem.problem import Problem
 from jostle.results import Result, journal, streaming
@@ -58,17 +58,17 @@ def resume(
         return ended(path)
     with naming(path):
         begun = header.scenario if scenario is None else as_begun(scenario, header)
-        fresh = new_run(Problem(begun), header.kind.solver)
-        if scenario is not None and not is_run_of(header, fresh):
+        new = new_run(Problem(begun), header.kind.solver)
+        if scenario is not None and not is_run_of(header, new):
             raise InputError("it is a run of another scenario; give the one that it was started with")
-        if changed := changed_functions(header.checksums, fresh.stepper.problem):
+        if changed := changed_functions(header.checksums, new.stepper.problem):
             raise InputError(
                 f"it was started with another function for {' and '.join(changed)}; give that one, with the "
                 "same values of whatever it reads"
             )
     if header.status != "incomplete":
-        return ended(path, fresh.stepper.scenario)
-    return record(fresh, path, progress, goes_on=True)
+        return ended(path, new.stepper.scenario)
+    return record(new, path, progress, resuming=True)
 
 
 def as_begun(scenario: Scenario, header: Header) -> Scenario:
@@ -80,17 +80,17 @@ def as_begun(scenario: Scenario, header: Header) -> Scenario:
     return as_drawn(scenario) if header.predates_gaps and is_default else scenario
 
 
-def is_run_of(header: Header, fresh: Run[Result]) -> bool:
-    return header.kind is fresh.kind and header.scenario.to_toml() == fresh.stepper.scenario.to_toml()
+def is_run_of(header: Header, new: Run[Result]) -> bool:
+    return header.kind is new.kind and header.scenario.to_toml() == new.stepper.scenario.to_toml()
 
 
-def record(fresh: Run[Result], path: Path, progress: Progress | None, *, goes_on: bool = False) -> Result:
-    with Interrupts() as interrupts, workshop(path) as place:
-        recorder = _Recorder(fresh, path, place, read_header(path) if goes_on else None)
+def record(new: Run[Result], path: Path, progress: Progress | None, *, resuming: bool = False) -> Result:
+    with Interrupts() as interrupts, checkpoint_folder(path) as place:
+        recorder = _Recorder(new, path, place, read_header(path) if resuming else None)
         try:
-            for _ in fresh.steps(progress):
+            for _ in new.steps(progress):
                 is_stopping = bool(interrupts.pending)
-                recorder.keep_up(now=is_stopping)
+                recorder.write_if_due(now=is_stopping)
                 if is_stopping:
                     interrupts.deliver()
         except BaseException:
@@ -99,14 +99,14 @@ def record(fresh: Run[Result], path: Path, progress: Progress | None, *, goes_on
                 recorder.write_frames()
             raise
         recorder.write_frames()
-        result = open_result(path, fresh.stepper.scenario)
+        result = open_result(path, new.stepper.scenario)
     return _unless_failed(result, path)
 
 
 def ended(path: Path, scenario: Scenario | None = None) -> Result:
     """The result of a run that has ended, though its process may have been killed while tidying up."""
     if journal.is_pending(path) or folder_of(path).exists():
-        with workshop(path):
+        with checkpoint_folder(path):
             journal.recover(path)
     return _unless_failed(open_result(path, scenario), path)
 
@@ -118,7 +118,7 @@ def _unless_failed(result: Result, path: Path) -> Result:
     return result
 
 
-class _Pacer:
+class _RateLimiter:
     def __init__(self, pause: tuple[float, int]) -> None:
         self._pause, self.due = pause, time.monotonic() + pause[0]
 
@@ -132,12 +132,12 @@ class _Pacer:
 class _Recorder:
     """The file is never behind the checkpoint. Frames that are computed again are not added twice."""
 
-    def __init__(self, run: Run[Any], path: Path, place: Workshop, so_far: Header | None) -> None:
+    def __init__(self, run: Run[Any], path: Path, place: CheckpointFolder, so_far: Header | None) -> None:
         folder, self._is_locked = place
         self._run, self._path, self._checkpoint = run, path, folder / "checkpoint.npz"
         self._size = 0
         self._identity = fingerprint((source_digest(), run.kind.solver, run.stepper.scenario.to_toml()))
-        self._frames, self._checkpoints = _Pacer(_FRAME_PAUSE), _Pacer(_CHECKPOINT_PAUSE)
+        self._frames, self._checkpoints = _RateLimiter(_FRAME_PAUSE), _RateLimiter(_CHECKPOINT_PAUSE)
         # A run that starts afresh is written aside, until it has as many frames as the file that it replaces.
         self._draft, self._frames_to_match = folder / "draft.nc", so_far.frames if so_far else 1
         self._target: Path | None = None
@@ -146,8 +146,8 @@ class _Recorder:
             raise InputError(f"{path}: another process has just finished it")
         if so_far and stored and stored["saved"] <= so_far.frames:
             restore(run, stored)
-            part_from_readers(path, self._draft)
-            self._aim_at(path)
+            copy_if_open(path, self._draft)
+            self._set_target(path)
             return
         fault = "is ahead of the run's file" if stored else why_unfit(self._checkpoint)
         self._checkpoint.unlink(missing_ok=True)
@@ -158,7 +158,7 @@ class _Recorder:
                 stacklevel=4,
             )
 
-    def _aim_at(self, path: Path) -> None:
+    def _set_target(self, path: Path) -> None:
         self._target, self._size = path, path.stat().st_size
 
     def _check_still_ours(self) -> None:
@@ -169,7 +169,7 @@ class _Recorder:
                 f"{self._path}: something else has replaced it or taken it over, so this run stops"
             )
 
-    def keep_up(self, now: bool) -> None:
+    def write_if_due(self, now: bool) -> None:
         held, clock = self._run.held, time.monotonic()
         wants_checkpoint = self._target == self._path and (now or clock > self._checkpoints.due)
         is_heavy = (
@@ -189,12 +189,12 @@ class _Recorder:
         self._check_still_ours()
         if self._target is None:
             streaming.begin(self._draft, run.dataset())
-            self._aim_at(self._draft)
+            self._set_target(self._draft)
         else:
             with self._frames.writing():
                 streaming.extend(self._target, run.dataset())
-            self._aim_at(self._target)
+            self._set_target(self._target)
         run.held.clear()
         if self._target == self._draft and (run.saved >= self._frames_to_match or run.status == "steady"):
             move(self._draft, self._path)
-            self._aim_at(self._path)
+            self._set_target(self._path)

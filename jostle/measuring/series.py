@@ -9,7 +9,7 @@ import shapely
 from jostle.geometry.lines import passings
 from jostle.geometry.shapes import Shape
 from jostle.results import ContinuumResult, CoupledResult, Result, Trajectories
-from jostle.results.result import dots_of, in_detail, problem_of
+from jostle.results.result import in_detail, particles_of, problem_of
 from jostle.results.tracks.gaps import SPARSE_INTERVAL, row_interval
 from jostle.results.tracks.trajectories import trajectories_of
 from jostle.support.arrays import Floats
@@ -110,7 +110,7 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
         raise InputError(
             "a coupled run has no tracks all along this line; add it as a [[line]] and run again"
         )
-    elif dots := dots_of(source):
+    elif dots := particles_of(source):
         tracks, each, periods = (
             trajectories_of(dots),
             float(source["mass"].mean()),

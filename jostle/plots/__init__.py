@@ -4,7 +4,7 @@ from jostle.plots.comparisons import plot_comparison
 from jostle.plots.histories import plot_errors
 from jostle.plots.ladders import plot_ladder, plot_refinement
 from jostle.plots.measurements import plot_counts, plot_fundamental_diagram
-from jostle.plots.report import write_report
+from jostle.plots.report.comparison_page import write_report
 from jostle.plots.results import plot_result, write_plot
 from jostle.plots.scenarios import plot_scenario
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from jostle.bridge import Comparison
-from jostle.bridge.analysis import Analysis
-from jostle.bridge.comparison import analysis_of, mass_error
-from jostle.plots.canvas import colour, literal, new_figure, with_unit
-from jostle.plots.wording import title_of
+from jostle.bridge.comparing.analysis import Analysis
+from jostle.bridge.comparing.comparison import analysis_of, mass_error
+from jostle.plots.drawing.canvas import colour, literal, new_figure, with_unit
+from jostle.plots.drawing.wording import title_of
 from jostle.results import Result
 from jostle.results.result import in_detail, side_of
 from jostle.support.arrays import Floats

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from jostle.bridge import Ladder, Refinement
-from jostle.plots.canvas import literal, new_figure
+from jostle.plots.drawing.canvas import literal, new_figure
 from jostle.support.arrays import Floats
 
 _TITLES = {

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from jostle.calibration import Calibration
 from jostle.measuring import Measurement
-from jostle.plots.canvas import literal, new_figure
+from jostle.plots.drawing.canvas import literal, new_figure
 from jostle.scenario import Model
 from jostle.support.errors import InputError
 
 
-def _having(measurements: Measurement | Sequence[Measurement], name: str, needs: str) -> list[Measurement]:
+def _checked(measurements: Measurement | Sequence[Measurement], name: str, needs: str) -> list[Measurement]:
     listed: list[Any] = list(measurements) if isinstance(measurements, list | tuple) else [measurements]
     if not all(isinstance(each, Measurement) for each in listed):
         raise InputError(f"give what jostle.measure returns, not {type(listed[0]).__name__}")
@@ -29,11 +29,11 @@ def _are_metric(measurements: list[Measurement]) -> bool:
 def plot_counts(measurements: Measurement | Sequence[Measurement]) -> Figure:
     """N(t): how many have crossed the line."""
     figure, ((axes,),) = new_figure(size=(6, 3.8))
-    for each in _having(measurements, "count", "a line"):
+    for each in _checked(measurements, "count", "a line"):
         flow = f": {each.flow_10_90:.3g} a second" if each.flow_10_90 else ""
         axes.plot(each.series["time"], each.series["count"], label=literal(each.name) + flow)
     axes.set(
-        xlabel="t" + " (s)" * _are_metric(_having(measurements, "count", "a line")),
+        xlabel="t" + " (s)" * _are_metric(_checked(measurements, "count", "a line")),
         ylabel="crossings so far, N(t)",
         ylim=(0, None),
     )
@@ -55,7 +55,7 @@ def plot_fundamental_diagram(
     else:
         windows = [
             (each.name, each.series.sel(time=slice(each.start, each.end)))
-            for each in _having(source, "density", "an area")
+            for each in _checked(source, "density", "an area")
         ]
         clouds = [
             (name, series["density"].to_numpy(), series["speed"].to_numpy(), 9.0) for name, series in windows
@@ -68,7 +68,7 @@ def plot_fundamental_diagram(
         density = np.linspace(0, model.rho_max, 200)
         speeds.plot(density, model.free_speed * model.f(density), "k", linewidth=1, label="speed law")
         flows.plot(density, density * model.free_speed * model.f(density), "k", linewidth=1)
-    is_metric = isinstance(source, Calibration) or _are_metric(_having(source, "density", "an area"))
+    is_metric = isinstance(source, Calibration) or _are_metric(_checked(source, "density", "an area"))
     for axes, label, unit in ((speeds, "speed", " (m/s)"), (flows, "density × speed", " (1/(m·s))")):
         axes.update_datalim([(0, 0)])
         axes.set(

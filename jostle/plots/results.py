@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from jostle.bridge import phase_space, reconstruct
-from jostle.bridge.fields import usual_width
+from jostle.bridge.fields import default_width
 from jostle.bridge.frames import checked
-from jostle.plots.canvas import Film, floor_panel_size, new_figure
-from jostle.plots.panels import (
+from jostle.plots.drawing.canvas import Animation, floor_panel_size, new_figure
+from jostle.plots.drawing.panels import (
     PHASE_SPACE_POWER,
     add_colour_bar,
     add_dots,
@@ -25,12 +25,18 @@ from jostle.plots.panels import (
     add_phase_space,
     scale_of,
 )
-from jostle.plots.places import draw_places, draw_seam
-from jostle.plots.quantities import STILLS, pressure_in, quantity_and_owner, scalar_fields, shown_frame
-from jostle.plots.routes import routes_film
-from jostle.plots.stills import still
+from jostle.plots.drawing.places import draw_interface, draw_places
+from jostle.plots.drawing.quantities import (
+    STATIC_PLOTS,
+    pressure_in,
+    quantity_and_owner,
+    scalar_fields,
+    shown_frame,
+)
+from jostle.plots.routes import routes_animation
+from jostle.plots.static import static_plot
 from jostle.results import ParticleResult, Result
-from jostle.results.result import dots_of, problem_of
+from jostle.results.result import particles_of, problem_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.errors import InputError
 from jostle.support.output import check_not_input, check_writable, replacing
@@ -47,11 +53,11 @@ def plot_result(result: Result, *, time: float | None = None, field: str = "dens
     A coupled run's dots lie on its density and phases.
     """
     checked(result)
-    if field in STILLS:
-        return still(
+    if field in STATIC_PLOTS:
+        return static_plot(
             [result], Smoother(problem_of(result).grid, problem_of(result), _width(result)), time, field
         )
-    return _film(result, field).show(shown_frame(result, time, field))
+    return _animation(result, field).show(shown_frame(result, time, field))
 
 
 def write_plot(
@@ -69,7 +75,7 @@ def write_plot(
         raise InputError(f"{path}: end the name in one of {', '.join(PICTURES + _ANIMATIONS)}")
     if suffix in _ANIMATIONS and time is not None:
         raise InputError(f"time = {time:g}: an animation shows every frame; leave it out, or write a picture")
-    if suffix in _ANIMATIONS and field in STILLS:
+    if suffix in _ANIMATIONS and field in STATIC_PLOTS:
         raise InputError(f"field = '{field}': that is one picture; end the name in {', '.join(PICTURES)}")
     if suffix == ".mp4" and not shutil.which("ffmpeg"):
         raise InputError(f"{path}: writing .mp4 needs ffmpeg on the PATH; install it, or write a .gif")
@@ -82,7 +88,7 @@ def write_plot(
         with replacing(path, force) as scratch:
             figure.savefig(scratch)
         return
-    pictures = _film(result, field).pictures(range(len(result.times)), 110)
+    pictures = _animation(result, field).pictures(range(len(result.times)), 110)
     with replacing(path, force) as scratch:
         if suffix == ".gif":
             next(pictures).save(scratch, save_all=True, append_images=pictures, duration=1000 / fps, loop=0)
@@ -91,51 +97,51 @@ def write_plot(
 
 
 def _width(result: Result) -> float:
-    return usual_width(problem_of(result).grid, result) if isinstance(result, ParticleResult) else 0
+    return default_width(problem_of(result).grid, result) if isinstance(result, ParticleResult) else 0
 
 
-def _film(result: Result, field: str) -> Film:
+def _animation(result: Result, field: str) -> Animation:
     checked(result)
     domain, title = result.scenario.domain, f"{result.scenario.name}: {result.label}"
     if field == "phase-space":
         figure, axes = new_figure(size=(6.5, 4))
-        film, space = Film(figure, result, title), phase_space(result)
+        animation, space = Animation(figure, result, title), phase_space(result)
         scale = scale_of(space["distribution"])._replace(colours="Blues")
-        add_phase_space(film, axes[0, 0], space, scale, "")
+        add_phase_space(animation, axes[0, 0], space, scale, "")
         figure.colorbar(scale.mappable(PHASE_SPACE_POWER), ax=axes, label="distribution f")
-        return film
+        return animation
 
     if field == "routes":
-        return routes_film(result, title)
+        return routes_animation(result, title)
 
     if isinstance(result, ParticleResult) and field in ("density", "phases", "pressure"):
         figure, axes = new_figure(size=floor_panel_size(domain, 7))
-        film = Film(figure, result, title)
+        animation = Animation(figure, result, title)
         if field == "phases":
             names = [crowd.name for crowd in problem_of(result).crowds]
-            add_labelled_dots(film, axes[0, 0], result, result["phase"].to_numpy(), names)
+            add_labelled_dots(animation, axes[0, 0], result, result["phase"].to_numpy(), names)
         else:
             values = result["kernel_density"] if field == "density" else pressure_in(result.dataset)
-            add_dots(film, axes[0, 0], result, values.to_numpy(), scale_of(values), values.to_numpy())
+            add_dots(animation, axes[0, 0], result, values.to_numpy(), scale_of(values), values.to_numpy())
             add_colour_bar(axes, domain, scale_of(values), str(values.name).replace("_", " "))
-        return film
+        return animation
 
     width = _width(result)
     parts = scalar_fields(reconstruct(result, width=width), field)
     title += f", smoothed to {width:.3g}{problem_of(result).units.suffix('length')}" if width else ""
     figure, axes = new_figure(len(parts), size=floor_panel_size(domain, 7))
-    film, scale = Film(figure, result, title), scale_of(*parts.values())
+    animation, scale = Animation(figure, result, title), scale_of(*parts.values())
     for panel, (name, part) in zip(axes.flat, parts.items(), strict=True):
         quantity, owner = quantity_and_owner(name)
-        add_field(film, panel, domain, part, scale, owner)
+        add_field(animation, panel, domain, part, scale, owner)
         draw_places(panel, result.scenario)
-        draw_seam(panel, result)
-        if field in ("density", "phases") and (dots := dots_of(result)):
+        draw_interface(panel, result)
+        if field in ("density", "phases") and (dots := particles_of(result)):
             groups = dots["phase"].to_numpy()
             is_own = np.array([crowd.name == owner for crowd in problem_of(result).crowds])
-            add_dots_over_field(film, panel, dots, is_own[groups] | ~is_own.any())
+            add_dots_over_field(animation, panel, dots, is_own[groups] | ~is_own.any())
         add_colour_bar(panel, domain, scale, quantity)
-    return film
+    return animation
 
 
 def _encode_video(pictures: Iterator[Image.Image], path: Path, fps: float) -> None:

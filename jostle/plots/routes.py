@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from jostle.bridge import reconstruct
 from jostle.bridge.frames import cloud_at
 from jostle.geometry.interpolation import stencil_at
-from jostle.plots.canvas import Film, floor_panel_size, new_figure
-from jostle.plots.panels import add_colour_bar, add_field, scale_of
-from jostle.plots.places import draw_places
+from jostle.plots.drawing.canvas import Animation, floor_panel_size, new_figure
+from jostle.plots.drawing.panels import add_colour_bar, add_field, scale_of
+from jostle.plots.drawing.places import draw_places
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult, Result
 from jostle.results.result import problem_of
@@ -43,7 +43,7 @@ class _Arrows:
         points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
         self._points = points[shapely.contains_xy(floor.shape, *points.T)]
 
-    def see(self, time: float, position: Floats, mass: Floats) -> None:
+    def update(self, time: float, position: Floats, mass: Floats) -> None:
         self._navigation.start_afresh(time)
         if self._problem.routes_see_density:
             self._navigation.update(self._navigation.stencil_at(position), mass)
@@ -69,7 +69,7 @@ def draw_first_route(axes: Axes, scenario: Scenario) -> dict[str, Artist]:
     problem = Problem(scenario)
     if routed := [crowd.index for crowd in problem.crowds if crowd.is_routed]:
         arrows = _Arrows(problem)
-        arrows.see(problem.schedule.start, np.zeros((0, 2)), np.zeros(0))
+        arrows.update(problem.schedule.start, np.zeros((0, 2)), np.zeros(0))
         arrows.drawn(axes, routed[0], _GREY)
         key = Line2D(
             [], [], color=_GREY, marker=r"$\rightarrow$", markersize=12, markeredgewidth=0, linestyle=""
@@ -78,7 +78,7 @@ def draw_first_route(axes: Axes, scenario: Scenario) -> dict[str, Artist]:
     return {}
 
 
-def routes_film(result: Result, title: str) -> Film:
+def routes_animation(result: Result, title: str) -> Animation:
     """A panel for each way that some group walks, as it follows from the density of that frame alone."""
     problem, domain = problem_of(result), result.scenario.domain
     legs = _distinct_legs(problem)
@@ -89,27 +89,27 @@ def routes_film(result: Result, title: str) -> Film:
     figure, axes = new_figure(
         -(-len(legs) // columns), columns, floor_panel_size(domain, 7 if columns == 1 else 5)
     )
-    film = Film(figure, result, title)
+    animation = Animation(figure, result, title)
 
     @functools.lru_cache(maxsize=1)
-    def see(frame: int) -> None:
+    def update(frame: int) -> None:
         cloud = cloud_at(result, frame)
-        arrows.see(float(result.times[frame]), cloud.position, cloud.mass)
+        arrows.update(float(result.times[frame]), cloud.position, cloud.mass)
 
     def turn(drawn: Any, leg: int, frame: int) -> None:
-        see(frame)
+        update(frame)
         drawn.set_UVC(*arrows.of(leg))
 
-    see(0)
+    update(0)
     for panel, (leg, name) in zip(axes.flat, legs.items(), strict=False):
-        add_field(film, panel, domain, density, scale, name)
+        add_field(animation, panel, domain, density, scale, name)
         draw_places(panel, result.scenario)
         drawn = arrows.drawn(panel, leg, "#b0b0b0")
-        film.animate(drawn, functools.partial(turn, drawn, leg))
+        animation.animate(drawn, functools.partial(turn, drawn, leg))
     for panel in axes.flat[len(legs) :]:
         panel.set_axis_off()
     add_colour_bar(axes[0], domain, scale, "density")
-    return film
+    return animation
 
 
 def _distinct_legs(problem: Problem) -> dict[int, str]:

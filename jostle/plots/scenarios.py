@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from jostle.geometry.shapes import Shape, parse_area
-from jostle.plots.canvas import literal, new_figure, with_unit
-from jostle.plots.labels import name_places
-from jostle.plots.places import STYLES, Place, draw_place, path_of, places_of, places_on
+from jostle.plots.drawing.canvas import literal, new_figure, with_unit
+from jostle.plots.drawing.labels import name_places
+from jostle.plots.drawing.places import STYLES, Place, draw_place, path_of, places_of, places_on
 from jostle.plots.routes import draw_first_route
 from jostle.scenario import FloorPlan, Scenario
 from jostle.scenario.gaps import with_gaps_closed

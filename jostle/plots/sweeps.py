@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from jostle.laws.units import spelt
-from jostle.plots.canvas import colour, literal, new_figure
+from jostle.plots.drawing.canvas import colour, literal, new_figure
 from jostle.support.errors import InputError, suggestion
 
 _MOST_PANELS, _COLUMNS, _MOST_IN_LEGEND = 6, 3, 12

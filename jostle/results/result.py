@@ -16,7 +16,7 @@ from jostle.methods.solvers import SOLVERS
 from jostle.problem.problem import Problem
 from jostle.results.conventions import with_conventions
 from jostle.results.netcdf import read_netcdf, write_netcdf
-from jostle.results.snapshots import lasting_snapshot
+from jostle.results.snapshots import lazy_snapshot
 from jostle.results.variables import COUPLED, FIELDS, PARTICLES, RENAMED, SHARED, Layout
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
@@ -123,7 +123,7 @@ def on_side(result: Kind, side: str) -> Kind:
     return with_problem(named, problem_of(result))
 
 
-def dots_of(result: Result) -> ParticleResult | None:
+def particles_of(result: Result) -> ParticleResult | None:
     """Its particles, if it has any. The counts of a coupled run are still those of everyone."""
     if not isinstance(result, CoupledResult):
         return result if isinstance(result, ParticleResult) else None
@@ -193,7 +193,7 @@ def load_result(path: str | os.PathLike[str]) -> ContinuumResult | ParticleResul
 
 def open_result(path: Path, scenario: Scenario | None = None) -> ContinuumResult | ParticleResult:
     """A run that has ended, read from its file as needed. `scenario` is its own, with its functions."""
-    return _result_in(lasting_snapshot(path), path, scenario)
+    return _result_in(lazy_snapshot(path), path, scenario)
 
 
 def _result_in(

@@ -41,7 +41,7 @@ def snapshot(path: Path) -> Iterator[xr.Dataset]:
         yield _dataset(_copy_if_small(file) or (lambda read: _between_writes(file, read)))
 
 
-def lasting_snapshot(path: Path) -> xr.Dataset:
+def lazy_snapshot(path: Path) -> xr.Dataset:
     """A file that has stopped growing, whose arrays are read when they are used."""
     held = HeldFile(path)
     with held.opened() as file:

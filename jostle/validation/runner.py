@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jostle.execution.cases import Case, Workers, described, run_cases
-from jostle.plots.pages import embedded, write_page
+from jostle.plots.report.html import embedded, write_page
 from jostle.stepping.run import Progress
 from jostle.support.errors import InputError, suggestion
 from jostle.support.output import check_writable, replacing, write_json

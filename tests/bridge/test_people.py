@@ -6,7 +6,7 @@ from builders import building, rectangle
 
 import jostle
 from jostle import bridge
-from jostle.plots.summary import summarise
+from jostle.plots.report.summary import summarise
 from jostle.results.tracks.trajectories import trajectories_of
 
 

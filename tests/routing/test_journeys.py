@@ -6,7 +6,7 @@ from builders import WEIDMANN_CAPACITY, building, centre, rectangle, station
 
 import jostle
 from jostle.bridge import hand_over
-from jostle.bridge.comparison import mass_error
+from jostle.bridge.comparing.comparison import mass_error
 from jostle.validation.claims.real_crowds.routes import two_bends, two_doors
 
 SPEED = 1.34

@@ -7,7 +7,7 @@ import shapely.affinity
 from builders import WEIDMANN_CAPACITY, building, centre, rectangle, room_with_door
 
 import jostle
-from jostle.bridge.comparison import mass_error
+from jostle.bridge.comparing.comparison import mass_error
 
 
 def test_arrivals_wait_while_their_area_is_full(simulate):

@@ -99,7 +99,7 @@ def test_passing_over_empty_floor_changes_nothing(model, monkeypatch):
     np.testing.assert_allclose(
         skipping["phase_density"], jostle.continuum.simulate(case)["phase_density"], atol=1e-7
     )
-    assert abs(jostle.bridge.comparison.mass_error(skipping)).max() < 1e-13
+    assert abs(jostle.bridge.comparing.comparison.mass_error(skipping)).max() < 1e-13
 
 
 def test_the_thread_count_can_be_set_and_is_checked(monkeypatch):

@@ -59,13 +59,13 @@ def _arrived(result: Result, frame: int) -> dict[int, float]:
         return {}
     seen = _seen(result, frame, coming)
     unseen = max(float(result["entered"][frame]) - sum(seen.values()), 0)
-    grains = {crowd: _grain(result, crowd) for crowd in sources}
+    masses = {crowd: _particle_mass(result, crowd) for crowd in sources}
     due = {crowd: crowd.due(float(result.times[frame])) for crowd in sources}
-    behind = {crowd: max(_whole(due[crowd], grains[crowd]) - seen[crowd], 0) for crowd in sources}
+    behind = {crowd: max(_whole(due[crowd], masses[crowd]) - seen[crowd], 0) for crowd in sources}
     arrived = {}
     for crowd in sources:
         own = behind.pop(crowd)
-        share = own and _whole(own * min(unseen / (own + sum(behind.values())), 1), grains[crowd])
+        share = own and _whole(own * min(unseen / (own + sum(behind.values())), 1), masses[crowd])
         arrived[crowd.index], unseen = seen[crowd] + share, max(unseen - share, 0)
     return arrived
 
@@ -81,7 +81,7 @@ def _seen(result: Result, frame: int, crowds: list[Crowd]) -> dict[Crowd, float]
     return {crowd: float(mass[group == crowd.index].sum()) for crowd in crowds}
 
 
-def _grain(result: Result, crowd: Crowd) -> float:
+def _particle_mass(result: Result, crowd: Crowd) -> float:
     """The mass that comes at once: that of a particle, or 0."""
     if not isinstance(result, ParticleResult):
         return 0.0
@@ -89,5 +89,5 @@ def _grain(result: Result, crowd: Crowd) -> float:
     return float(shown[0] if len(shown) else problem_of(result).resolution.masses[crowd.index])
 
 
-def _whole(mass: float, grain: float) -> float:
-    return grain * math.floor(mass / grain + 0.5 + _ROUNDING) if grain else mass
+def _whole(mass: float, particle_mass: float) -> float:
+    return particle_mass * math.floor(mass / particle_mass + 0.5 + _ROUNDING) if particle_mass else mass

@@ -138,7 +138,7 @@ def _check_loose(sketch: _Sketch, harmless: Shape, tolerance: float, note: Note)
     for line, mark in sketch.loose:
         if covered.covers(line):
             continue
-        if not mark.source.is_guest:
+        if not mark.source.inherits_role:
             raise ValueError(
                 f"{mark} is not closed; close each area's outline, or give a wall's polyline a width"
             )

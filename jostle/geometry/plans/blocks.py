@@ -19,7 +19,7 @@ class Placed(NamedTuple):
     matrix: Any = None
     layer: str = "0"
     role: str | None = None
-    is_guest: bool = False  # whether it has that role only from the layer that its block is inserted on
+    inherits_role: bool = False  # whether it has that role only from the layer that its block is inserted on
     hidden: str = ""  # the reason, if it does not show
     clipped: str = ""  # the name of a block around it that shows only in part
 
@@ -36,15 +36,15 @@ def placed_entities(drawing: Any) -> Iterator[Placed]:
     def roles_in(block: str) -> set[str | None]:
         return {role_of(layer_of(entity)) for entity in drawing.blocks[block]} - {None}
 
-    def opened(entities: Iterable[Any], parent: Placed, takes_guests: bool) -> Iterator[Placed]:
+    def opened(entities: Iterable[Any], parent: Placed, passes_role_on: bool) -> Iterator[Placed]:
         for entity in entities:
-            placed = _within(parent, entity, takes_guests)
+            placed = _within(parent, entity, passes_role_on)
             is_block = entity.dxftype() == "INSERT" and not is_reference(entity)
             state = states.get(placed.layer.lower())
             # Freezing a block's layer hides all of it. Turning that off spares what has a layer of its own.
             if state == "frozen" or (state and not is_block):
                 placed = placed._replace(hidden=f"the layer '{placed.layer}' is {state}")
-            elif placed.is_guest and states.get(parent.layer.lower()):
+            elif placed.inherits_role and states.get(parent.layer.lower()):
                 placed = placed._replace(hidden=f"the layer '{parent.layer}' is off")
             if not is_block:
                 yield placed
@@ -59,16 +59,16 @@ def placed_entities(drawing: Any) -> Iterator[Placed]:
     return opened(drawing.modelspace(), Placed(), False)
 
 
-def _within(parent: Placed, entity: Any, takes_guests: bool) -> Placed:
+def _within(parent: Placed, entity: Any, passes_role_on: bool) -> Placed:
     layer, placed = layer_of(entity), parent._replace(entity=entity)
     if _property(entity, "invisible", 0):
         placed = placed._replace(hidden="it is marked invisible")
     if layer == "0":
         return placed
     if role := role_of(layer):
-        return placed._replace(layer=layer, role=role, is_guest=False)
-    role = parent.role if takes_guests else None
-    return placed._replace(layer=layer, role=role, is_guest=bool(role))
+        return placed._replace(layer=layer, role=role, inherits_role=False)
+    role = parent.role if passes_role_on else None
+    return placed._replace(layer=layer, role=role, inherits_role=bool(role))
 
 
 def layer_of(entity: Any) -> str:
@@ -116,7 +116,7 @@ def _check_size(drawing: Any) -> None:
         raise ValueError(f"it has over {_MOST_ENTITIES:,} entities; save only the jps- layers")
 
 
-def legible(text: str, drawing: Any) -> str:
+def decoded(text: str, drawing: Any) -> str:
     """Before 2007, a drawing's names are in the code page that it states, with escapes for other letters."""
     try:
         text.encode()

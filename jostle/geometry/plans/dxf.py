@@ -12,7 +12,7 @@ from ezdxf.enums import InsertUnits
 from ezdxf.lldxf.validator import is_binary_dxf_file
 
 from jostle.geometry.plans.areas import Note, areas_of
-from jostle.geometry.plans.blocks import Placed, layer_of, legible, placed_entities
+from jostle.geometry.plans.blocks import Placed, decoded, layer_of, placed_entities
 from jostle.geometry.plans.layers import WALKABLE, role_meant_by, role_of
 from jostle.geometry.plans.marks import AIDS, ANNOTATIONS, Mark, described, mark_of
 from jostle.geometry.shapes import Areas
@@ -53,14 +53,14 @@ def read_dxf(path: Path, unit: str | None) -> tuple[Areas, float, list[str]]:
     except InputError:
         raise
     except (ValueError, shapely.errors.ShapelyError) as error:
-        raise ValueError(legible(str(error), drawing)) from None
+        raise ValueError(decoded(str(error), drawing)) from None
     for entity in _on_paper(drawing):
         note(described(Placed(entity, layer=layer_of(entity))), "is in paper space, and is left out")
     remarks = [
         f"{first} {remark}" + f" (and {len(more):,} more like it)" * bool(more)
         for remark, (first, *more) in subjects.items()
     ]
-    return areas, metres, [legible(text, drawing) for text in (*remarks, *_other_layers(entities))]
+    return areas, metres, [decoded(text, drawing) for text in (*remarks, *_other_layers(entities))]
 
 
 def _opened(path: Path) -> tuple[Any, list[Placed]]:

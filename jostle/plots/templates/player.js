@@ -1,4 +1,4 @@
-// Draws the report's panels from the packed reels, and reads values under the pointer.
+// Draws the report's panels from the packed stacks, and reads values under the pointer.
 "use strict";
 const run = JSON.parse(document.getElementById("run").textContent);
 const [slider, clock, play, view, readout] =
@@ -8,23 +8,23 @@ const [FONT, BAR, LEAST_DOT] = ["12px system-ui, sans-serif", 50, 1.6];
 const hint = readout.textContent;
 let timer = null, pointer = null;
 
-async function unpack(reel) {
-  const packed = Uint8Array.from(atob(reel.data), letter => letter.charCodeAt(0));
+async function unpack(stack) {
+  const packed = Uint8Array.from(atob(stack.data), letter => letter.charCodeAt(0));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const size = reel.shape[0] * reel.shape[1];
-  reel.steps = new Uint16Array(bytes.length / 2);
-  for (let first = 0; first < reel.steps.length; first += size) {
+  const size = stack.shape[0] * stack.shape[1];
+  stack.steps = new Uint16Array(bytes.length / 2);
+  for (let first = 0; first < stack.steps.length; first += size) {
     for (let k = 0, step = 0; k < size; k++) {
       step += bytes[2 * first + k] + 256 * bytes[2 * first + size + k];
-      reel.steps[first + k] = step &= 0xffff;
+      stack.steps[first + k] = step &= 0xffff;
     }
   }
 }
 
-// A reel's values at the present time, by their index.
+// A stack's values at the present time, by their index.
 function present(number) {
-  const { shape: [rows, columns], levels, ranges, steps } = run.reels[number], frame = Number(slider.value);
+  const { shape: [rows, columns], levels, ranges, steps } = run.stacks[number], frame = Number(slider.value);
   const [low, high] = ranges[frame], first = frame * rows * columns, step = (high - low) / levels;
   return { rows, columns, step, at: k => steps[first + k] ? low + (steps[first + k] - 1) * step : NaN };
 }
@@ -68,7 +68,7 @@ function shade(panel, value) {
 }
 
 function paintMap(pen, panel, box) {
-  const field = present(panel.reels[0]), { rows, columns } = field, image = new ImageData(columns, rows);
+  const field = present(panel.stacks[0]), { rows, columns } = field, image = new ImageData(columns, rows);
   for (let k = 0; k < rows * columns; k++) {
     const value = field.at(k), place = 4 * ((rows - 1 - Math.floor(k / columns)) * columns + k % columns);
     image.data.set(Number.isNaN(value) ? [208, 208, 208] : shade(panel, value), place);
@@ -83,7 +83,7 @@ function paintMap(pen, panel, box) {
 }
 
 function paintGraph(pen, panel, box) {
-  panel.reels.forEach((number, index) => {
+  panel.stacks.forEach((number, index) => {
     const field = present(number), [dx] = box.cell(field);
     pen.beginPath();
     for (let k = 0, isDown = false; k < field.columns; k++) {
@@ -98,7 +98,7 @@ function paintGraph(pen, panel, box) {
 }
 
 function paintDots(pen, panel, box) {
-  const [x, y] = panel.reels.map(present);
+  const [x, y] = panel.stacks.map(present);
   const size = Math.min(Math.max(100 / Math.sqrt(x.columns), LEAST_DOT), 4);
   panel.phases.forEach((phase, k) => {
     pen.fillStyle = run.colours[phase % run.colours.length];
@@ -175,7 +175,7 @@ function read() {
   const axes = [box.x, box.y].slice(0, box.isOnFloor || panel.y ? 2 : 1), spans = axes.map(({ range }) => range[1] - range[0]);
   const place = axes.map(({ label, range }, k) => `${label} = ${written(range[0] + shares[k] * spans[k], spans[k] / 2000)}`);
   const isAlike = other => other.canvas.closest(".row") === panel.canvas.closest(".row") && !other.x === !panel.x;
-  const values = panels.filter(other => other.kind !== "dots" && isAlike(other)).flatMap(other => other.reels.map((number, k) => {
+  const values = panels.filter(other => other.kind !== "dots" && isAlike(other)).flatMap(other => other.stacks.map((number, k) => {
     const field = present(number), [column, row = 0] = spans.map((span, axis) => Math.floor(shares[axis] * span / box.cell(field)[axis]));
     return `${other.names?.[k] ?? other.title} ${written(field.at(row * field.columns + column), field.step)}`;
   }));
@@ -200,7 +200,7 @@ function advance() {
   show();
 }
 
-Promise.all(run.reels.map(unpack)).then(() => {
+Promise.all(run.stacks.map(unpack)).then(() => {
   slider.addEventListener("input", () => { stop(); show(); });
   view.addEventListener("change", show);
   addEventListener("resize", show);

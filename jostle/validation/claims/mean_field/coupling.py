@@ -7,11 +7,11 @@ import shapely
 from shapely.affinity import rotate
 
 from jostle import bridge, continuum, coupled
-from jostle.bridge.comparison import mass_error
+from jostle.bridge.comparing.comparison import mass_error
 from jostle.exact.mass_coordinate import solve_ring
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.results import CoupledResult
 from jostle.scenario import Scenario, load_scenario
 from jostle.validation.claims.real_crowds.floors import office, split_people

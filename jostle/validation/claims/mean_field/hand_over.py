@@ -7,8 +7,8 @@ import numpy as np
 from jostle import bridge, continuum, particles
 from jostle.bridge.frames import cloud_at
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import floor_panel_size, new_figure
-from jostle.plots.panels import add_colour_bar, draw_map, scale_of
+from jostle.plots.drawing.canvas import floor_panel_size, new_figure
+from jostle.plots.drawing.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import load_scenario
 from jostle.validation.study import Findings, Results, Study, at_most, relative_error
 

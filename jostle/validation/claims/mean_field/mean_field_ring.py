@@ -10,11 +10,11 @@ from jostle.bridge.ladders import Rate, fitted_rate
 from jostle.exact.mass_coordinate import solve_ring
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_ladder
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.results import ContinuumResult
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.arrays import Floats
-from jostle.validation.claims.mean_field.rungs import packed, rate_columns, tabulate, unpacked
+from jostle.validation.claims.mean_field.ladder_tables import packed, rate_columns, tabulate, unpacked
 from jostle.validation.claims.paper.exact_answers import with_exact_end
 from jostle.validation.study import (
     Check,

@@ -8,9 +8,9 @@ from jostle import bridge, continuum
 from jostle.bridge.ladders import fitted_rate
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_ladder
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Scenario, load_scenario
-from jostle.validation.claims.mean_field.rungs import packed, rate_columns, tabulate, unpacked
+from jostle.validation.claims.mean_field.ladder_tables import packed, rate_columns, tabulate, unpacked
 from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs
 
 _RADIUS, _WIDTH = 0.15, 1 / 32

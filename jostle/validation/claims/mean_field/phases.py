@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle import bridge, particles
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import COLOURS, new_figure
+from jostle.plots.drawing.canvas import COLOURS, new_figure
 from jostle.scenario import load_scenario
 from jostle.validation.study import Check, Findings, Results, Study, at_least
 

@@ -5,9 +5,9 @@ from typing import Any
 from jostle import bridge
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_ladder
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.claims.mean_field.rungs import packed, rate_columns, tabulate, unpacked
+from jostle.validation.claims.mean_field.ladder_tables import packed, rate_columns, tabulate, unpacked
 from jostle.validation.study import Check, Findings, Results, Study, at_most
 
 _RADIUS = 0.08

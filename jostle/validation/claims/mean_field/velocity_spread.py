@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle import bridge, continuum, particles
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import load_scenario
 from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, too_coarse, with_record
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from jostle import continuum
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import new_figure
-from jostle.plots.panels import add_colour_bar, draw_map, scale_of
+from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import Scenario, load_scenario
-from jostle.stepping.by_hand import start
+from jostle.stepping.simulation import start
 from jostle.validation.study import (
     Check,
     Findings,

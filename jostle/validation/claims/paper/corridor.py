@@ -8,8 +8,8 @@ import numpy as np
 from jostle import continuum, particles
 from jostle.execution.cases import Case, Measured, case
 from jostle.plots import plot_scenario
-from jostle.plots.canvas import new_figure
-from jostle.plots.panels import add_colour_bar, draw_floor, draw_map, scale_of
+from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.panels import add_colour_bar, draw_floor, draw_map, scale_of
 from jostle.results import Result
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.errors import SimulationError

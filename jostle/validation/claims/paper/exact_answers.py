@@ -13,7 +13,7 @@ from jostle.exact import closed_form
 from jostle.exact.mass_coordinate import RingSolution, solve_ring
 from jostle.execution.cases import Case, Measured, case
 from jostle.geometry.grid import Grid
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
 from jostle.results.result import problem_of

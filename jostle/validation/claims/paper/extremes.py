@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jostle.execution.cases import Case, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.validation.claims.paper.ring import ring_run
 from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs
 

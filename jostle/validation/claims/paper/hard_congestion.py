@@ -8,7 +8,7 @@ from jostle import continuum, exact
 from jostle.bridge.ladders import fitted_rate
 from jostle.exact.riemann import State
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Model, Scenario
 from jostle.validation.study import (
     Check,

@@ -4,7 +4,7 @@ import numpy as np
 
 from jostle import continuum
 from jostle.execution.cases import Measured, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Model, Scenario
 from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, series
 

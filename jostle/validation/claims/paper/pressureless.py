@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle import continuum, exact
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import colour, new_figure
+from jostle.plots.drawing.canvas import colour, new_figure
 from jostle.validation.claims.paper.hard_congestion import END, HARD, LEFT, RIGHT, colliding_streams
 from jostle.validation.study import (
     Findings,

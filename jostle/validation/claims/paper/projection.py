@@ -6,8 +6,8 @@ import numpy as np
 
 from jostle import continuum
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import new_figure
-from jostle.plots.panels import Scale, add_colour_bar, draw_map
+from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.panels import Scale, add_colour_bar, draw_map
 from jostle.scenario import Domain, Scenario
 from jostle.support.arrays import Floats
 from jostle.validation.study import Findings, Results, Study, at_most, relative_error

@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.bridge.ladders import fitted_rate
 from jostle.execution.cases import Case, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Model
 from jostle.validation.claims.paper.ring import ring_run
 from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs, series

@@ -7,7 +7,7 @@ import numpy as np
 from jostle import continuum, exact, particles
 from jostle.bridge.ladders import fitted_rate
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Scenario
 from jostle.support.arrays import Floats
 from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, relative_error, series

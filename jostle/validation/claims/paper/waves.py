@@ -7,7 +7,7 @@ import numpy as np
 from jostle import continuum, particles
 from jostle.bridge.frames import cloud_at
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Scenario
 from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
 

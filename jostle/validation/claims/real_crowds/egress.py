@@ -11,7 +11,7 @@ from shapely import box
 from jostle.bridge.frames import cloud_at
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Model, Scenario
 from jostle.scenario.tables.domain import floor_of
 from jostle.stepping.run import simulate_with

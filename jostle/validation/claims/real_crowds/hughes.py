@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.exact import hughes
 from jostle.execution.cases import Case, Measured, case
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Scenario
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds.floors import SOLVERS

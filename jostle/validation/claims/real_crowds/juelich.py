@@ -12,7 +12,7 @@ import shapely
 from jostle.calibration.speed_fit import fit_weidmann, weidmann_keys
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Model, load_scenario
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, corridor_speed, split_people

@@ -10,7 +10,7 @@ from jostle.bridge.distances import relative_difference, shared_smoother
 from jostle.bridge.fields import smooth_fields
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Model, Scenario
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds import floors

@@ -8,7 +8,7 @@ from shapely import box
 
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Scenario, load_scenario
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds.floors import SOLVERS, floor_plan, split_people
@@ -84,7 +84,7 @@ def passage(size: float, group: dict[str, Any], way_out: dict[str, Any], **place
     return scenario.with_changes({f"exit.0.{key}": value for key, value in way_out.items()})
 
 
-def _by_hand(size: float) -> dict[str, tuple[Scenario, float]]:
+def _analytic(size: float) -> dict[str, tuple[Scenario, float]]:
     """Each with its evacuation time. The first of a queue walks at the free speed."""
     alone, queue = {"positions": [(2, 1)]}, {"region": box(5, 0, 28, 2), "count": 90}
     ramp = [{"name": "ramp", "region": box(10, 0, 20, 2), "speed_factor": 0.5}]
@@ -112,7 +112,7 @@ def _floors(size: float) -> dict[str, Scenario]:
         "a queue at a slow zone": passage(
             size, {"region": box(-20, 0, 9, 2), "count": 100}, {}, zones=ramp, lines=line
         ),
-        **{name: scenario for name, (scenario, _) in _by_hand(size).items()},
+        **{name: scenario for name, (scenario, _) in _analytic(size).items()},
         "the bundled station": load_scenario("station", {"continuum.cell_size": size}),
     }
 
@@ -196,7 +196,7 @@ def _assess_small(results: Results) -> Findings:
                 0.05,
                 share=True,
             )
-            for name, (_, time) in _by_hand(0.25).items()
+            for name, (_, time) in _analytic(0.25).items()
             if (name, solver) in results
         ]
     return found
@@ -228,7 +228,7 @@ def _checks_of(results: Results, solver: str) -> list[Check]:
 
 
 def _assess(results: Results) -> Findings:
-    found, by_hand = _assess_small(results), _by_hand(0.25)
+    found, analytic = _assess_small(results), _analytic(0.25)
     found.checks += [check for solver in SOLVERS for check in _checks_of(results, solver)]
     for name, (_, _, shortest) in _lone_ways(0.25).items():
         routes, lengths = series(results, "length", "alone", name)
@@ -253,7 +253,7 @@ def _assess(results: Results) -> Findings:
             ]
         else:
             found.checks.append(gap)
-        hand = by_hand[name][1] if name in by_hand else np.nan
+        hand = analytic[name][1] if name in analytic else np.nan
         found.add_row(
             "Evacuation times, s", {"floor": name, "continuum": fields, "particles": walkers, "by hand": hand}
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from jostle.execution.cases import Case, Measured, case
 from jostle.measuring import measure
-from jostle.plots.canvas import new_figure
+from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Model
 from jostle.stepping.run import simulate_with
 from jostle.validation.claims.real_crowds import floors

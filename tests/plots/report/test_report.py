@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jostle
-from jostle.plots.reels import in_blocks
-from jostle.plots.summary import summarise
+from jostle.plots.report.quantised_frames import block_means
+from jostle.plots.report.summary import summarise
 
 AWKWARD = "<b>$\\oops$</b> & co's </script>"
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -108,7 +108,7 @@ def test_the_page_fits_a_phone(page):
 def test_a_large_field_is_shown_as_the_means_of_blocks():
     field = np.arange(301.0) * np.ones((1, 200, 1))
     field[0, 0, 0] = np.nan
-    assert in_blocks(field)[0, 0, [0, 1, -1]] == pytest.approx([2 / 3, 2.5, 300])
+    assert block_means(field)[0, 0, [0, 1, -1]] == pytest.approx([2 / 3, 2.5, 300])
 
 
 def test_the_summary_says_when_one_fluid_is_enough(ring_runs):

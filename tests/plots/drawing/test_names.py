@@ -14,7 +14,7 @@ from builders import building, rectangle
 
 import jostle
 from jostle import plots
-from jostle.plots import fonts
+from jostle.plots.drawing import fonts
 
 AWKWARD = "=$\\oops$ <b>&'\"); DROP TABLE x;--"
 

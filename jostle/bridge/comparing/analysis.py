@@ -9,16 +9,16 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.assessment import Assessment, assess
-from jostle.bridge.batches import Rerun, batches, loaded
+from jostle.bridge.comparing.assessment import Assessment, assess
+from jostle.bridge.comparing.batches import Rerun, batches, loaded
+from jostle.bridge.comparing.quantities import field_names
+from jostle.bridge.comparing.series import Series, field_series, joined, mixing_series, unsmoothed_series
 from jostle.bridge.distances import relative_difference
 from jostle.bridge.fields import alike_phases, labelled_fields, smooth_fields
 from jostle.bridge.frames import only_frames
-from jostle.bridge.phases import Labels, phase_labels, phase_series
-from jostle.bridge.quantities import field_names
-from jostle.bridge.series import Series, field_series, joined, mixing_series, unsmoothed_series
+from jostle.bridge.phases.labelling import Labels, phase_labels, phase_series
 from jostle.results import ContinuumResult, ParticleResult, Result
-from jostle.results.result import dots_of
+from jostle.results.result import particles_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError, SimulationError
@@ -36,7 +36,7 @@ class Analysis:
     one_fluid: ContinuumResult | bool
     tolerance: float
     seeds: int
-    _kept: dict[Any, Any] = dataclasses.field(default_factory=dict)
+    _cache: dict[Any, Any] = dataclasses.field(default_factory=dict)
 
     def parts(self, frames: Ints | None = None) -> Iterator["Analysis"]:
         """Itself, a batch of frames at a time."""
@@ -45,28 +45,28 @@ class Analysis:
 
     def _part(self, frames: Ints) -> "Analysis":
         """The first few are kept, so that a short run is read and smoothed only once."""
-        if (part := self._kept.get(frames.tobytes())) is None:
+        if (part := self._cache.get(frames.tobytes())) is None:
             runs = loaded(self.particles, frames), loaded(self.continuum, frames)
             part = Analysis(*runs, self.smoother, False, self.tolerance, self.seeds)
-            if len(self._kept) < _BATCHES_KEPT:
-                self._kept[frames.tobytes()] = part
+            if len(self._cache) < _BATCHES_KEPT:
+                self._cache[frames.tobytes()] = part
         return part
 
     @functools.cached_property
-    def dots(self) -> ParticleResult:
+    def particle_run(self) -> ParticleResult:
         """The particles of the first side. Those of a coupled run are only some of its crowd."""
-        if (dots := dots_of(self.particles)) is None:
+        if (dots := particles_of(self.particles)) is None:
             raise InputError("both sides are a continuum, so there are no particles to find phases among")
         return dots
 
     @property
-    def has_dots(self) -> bool:
+    def has_particles(self) -> bool:
         return "position" in self.particles.dataset
 
     def fields_by_phase(self, labels: Ints) -> xr.Dataset:
-        if "found" not in self._kept:
-            self._kept["found"] = labelled_fields(self.dots, self.smoother, labels)
-        return cast("xr.Dataset", self._kept["found"])
+        if "found" not in self._cache:
+            self._cache["found"] = labelled_fields(self.particle_run, self.smoother, labels)
+        return cast("xr.Dataset", self._cache["found"])
 
     @functools.cached_property
     def fields(self) -> tuple[xr.Dataset, xr.Dataset]:
@@ -82,7 +82,7 @@ class Analysis:
 
     @functools.cached_property
     def labels(self) -> Labels:
-        return phase_labels(self.dots)
+        return phase_labels(self.particle_run)
 
     @functools.cached_property
     def details(self) -> Series:
@@ -94,10 +94,10 @@ class Analysis:
         )
 
     def _phase_series(self, whole: "Analysis") -> Series:
-        if not self.has_dots:
+        if not self.has_particles:
             return dict.fromkeys(("phases_found", "accuracy"), np.full(len(self.particles.times), np.nan))
         found = self.fields_by_phase(whole.labels.phase)
-        return phase_series(self.dots, whole.labels) | mixing_series(self.dots, found)
+        return phase_series(self.particle_run, whole.labels) | mixing_series(self.particle_run, found)
 
     @functools.cached_property
     def shown(self) -> Ints:

@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from jostle.bridge import Comparison
-from jostle.bridge.analysis import Analysis
-from jostle.bridge.comparison import analysis_of
+from jostle.bridge.comparing.analysis import Analysis
+from jostle.bridge.comparing.comparison import analysis_of
+from jostle.plots.drawing.quantities import shown_frame
 from jostle.plots.histories import counts_figure, plot_errors
-from jostle.plots.pages import embedded, write_page
-from jostle.plots.player import Player
-from jostle.plots.quantities import shown_frame
-from jostle.plots.reels import block_size
-from jostle.plots.report_tables import check_table, distance_table, settings_table, verdict_table
-from jostle.plots.stills import still
-from jostle.plots.summary import summarise
+from jostle.plots.report.html import embedded, write_page
+from jostle.plots.report.player import Player
+from jostle.plots.report.quantised_frames import block_size
+from jostle.plots.report.summary import summarise
+from jostle.plots.report.tables import check_table, distance_table, settings_table, verdict_table
+from jostle.plots.static import static_plot
 from jostle.support.output import check_writable
 
 _MAX_SCENARIO_CHARACTERS = 20_000
 # By field: the heading and the caption.
-_STILLS = {
+_STATIC_PLOTS = {
     "space-time": ("Space and time", "The density, with the same particles' paths over both sides."),
     "streamlines": (
         "Streamlines",
@@ -53,7 +53,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
         seeds=analysis.seeds,
         label=walkers.label,
         is_one_solver=walkers.solver == fields.solver,
-        has_seed=analysis.has_dots and walkers.status != "measured",
+        has_seed=analysis.has_particles and walkers.status != "measured",
         other=fields.label,
         saved_frames=len(fields.times),
         opening=int(np.abs(analysis.shown - shown_frame(fields, None, "density")).argmin()),
@@ -61,7 +61,7 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
         views=player.views,
         sections=player.sections,
         run=player.data(),
-        stills=_stills(analysis),
+        static_plots=_static_plots(analysis),
         egress=embedded(counts_figure([walkers, fields], seeds.counts if seeds else ()))
         if is_counted
         else None,
@@ -73,11 +73,14 @@ def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force:
     )
 
 
-def _stills(analysis: Analysis) -> dict[str, tuple[str, str]]:
+def _static_plots(analysis: Analysis) -> dict[str, tuple[str, str]]:
     runs = [analysis.particles, analysis.continuum]
     fields = ["space-time"] if runs[1].scenario.domain.dimension == 1 else ["streamlines", "tracks"]
-    fields = fields if analysis.has_dots else fields[:1]
+    fields = fields if analysis.has_particles else fields[:1]
     return {
-        _STILLS[field][0]: (embedded(still(runs, analysis.smoother, None, field)), _STILLS[field][1])
+        _STATIC_PLOTS[field][0]: (
+            embedded(static_plot(runs, analysis.smoother, None, field)),
+            _STATIC_PLOTS[field][1],
+        )
         for field in fields
     }

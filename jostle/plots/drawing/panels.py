@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 
 from jostle.geometry.shapes import polygons_of
-from jostle.plots.canvas import Film, colour, literal
-from jostle.plots.places import draw_places as draw_places
-from jostle.plots.places import path_of
+from jostle.plots.drawing.canvas import Animation, colour, literal
+from jostle.plots.drawing.places import draw_places as draw_places
+from jostle.plots.drawing.places import path_of
 from jostle.results import Result
 from jostle.scenario import Domain
 from jostle.scenario.tables.domain import floor_of
@@ -79,22 +79,24 @@ def _frame_graph(axes: Axes, domain: Domain, scale: Scale) -> None:
     axes.grid(alpha=0.25)
 
 
-def add_field(film: Film, axes: Axes, domain: Domain, field: xr.DataArray, scale: Scale, title: str) -> None:
+def add_field(
+    animation: Animation, axes: Axes, domain: Domain, field: xr.DataArray, scale: Scale, title: str
+) -> None:
     """A map in 2-D, a graph in 1-D."""
     values = field.to_numpy()
     axes.set_title(literal(title), fontsize="medium")
     if domain.dimension == 2:
         image = draw_map(axes, domain, values[0], scale)
-        film.animate(image, lambda frame: image.set_data(values[frame]))
+        animation.animate(image, lambda frame: image.set_data(values[frame]))
     else:
-        add_curve(film, axes, field["x"].to_numpy(), values)
+        add_curve(animation, axes, field["x"].to_numpy(), values)
         _frame_graph(axes, domain, scale)
 
 
-def add_curve(film: Film, axes: Axes, x: Floats, values: Floats, **style: Any) -> None:
+def add_curve(animation: Animation, axes: Axes, x: Floats, values: Floats, **style: Any) -> None:
     """`values` is [time, x]. The axes make room for its peak over all times."""
     (line,) = axes.plot(x, np.nan_to_num(values).max(axis=0), **style)
-    film.animate(line, lambda frame: line.set_ydata(values[frame]))
+    animation.animate(line, lambda frame: line.set_ydata(values[frame]))
 
 
 def add_colour_bar(axes: Any, domain: Domain, scale: Scale, label: str) -> None:
@@ -108,7 +110,12 @@ def add_colour_bar(axes: Any, domain: Domain, scale: Scale, label: str) -> None:
 
 
 def add_dots(
-    film: Film, axes: Axes, walkers: Result, values: Floats, scale: Scale, heights: Floats | None = None
+    animation: Animation,
+    axes: Axes,
+    walkers: Result,
+    values: Floats,
+    scale: Scale,
+    heights: Floats | None = None,
 ) -> None:
     """Particles coloured by `values` [time, particle]. In 1-D they stand at `heights`, or their density."""
     domain, points = walkers.scenario.domain, walkers["position"].to_numpy()
@@ -120,7 +127,7 @@ def add_dots(
     else:
         draw_floor(axes, domain)
         draw_places(axes, walkers.scenario)
-        size = _dot_diameter(film, axes, walkers) ** 2
+        size = _dot_diameter(animation, axes, walkers) ** 2
     dots = axes.scatter([], [], size, linewidths=0, rasterized=True)
     dots.set(cmap=scale.colours, clim=(scale.low, scale.high))
 
@@ -132,43 +139,50 @@ def add_dots(
         dots.set_offsets(points[frame, inside])
         dots.set_array(values[frame, inside])
 
-    film.animate(dots, redraw)
+    animation.animate(dots, redraw)
 
 
-def _dot_diameter(film: Film, axes: Axes, walkers: Result) -> float:
+def _dot_diameter(animation: Animation, axes: Axes, walkers: Result) -> float:
     """In points. To scale where that can be seen; the fewer they are, the larger the least that can."""
     spacing = walkers.dataset.attrs["spacing"] / np.ptp(walkers.scenario.domain.bounds[0])
-    panel_points = 72 * axes.get_position().width * film.figure.get_figwidth()
+    panel_points = 72 * axes.get_position().width * animation.figure.get_figwidth()
     least = np.clip(150 / np.sqrt(max(walkers["mass"].size, 1)), 0.8, 3)
     return float(np.clip(0.9 * spacing * panel_points, least, 6))
 
 
-def add_dots_over_field(film: Film, axes: Axes, walkers: Result, chosen: Mask) -> None:
+def add_dots_over_field(animation: Animation, axes: Axes, walkers: Result, chosen: Mask) -> None:
     """Small and white, so that the field shows between them. In 1-D they stand at their kernel density."""
-    points, diameter = walkers["position"].to_numpy()[:, chosen], 0.6 * _dot_diameter(film, axes, walkers)
+    points, diameter = (
+        walkers["position"].to_numpy()[:, chosen],
+        0.6 * _dot_diameter(animation, axes, walkers),
+    )
     if walkers.scenario.domain.dimension == 1:
         points, diameter = np.dstack([points, walkers["kernel_density"].to_numpy()[:, chosen]]), 3
     rim = {"edgecolors": "black", "linewidths": 0.12 * diameter}
     dots = axes.scatter([], [], diameter**2, "white", rasterized=True, zorder=3.5, **rim)  # type: ignore[arg-type]
-    film.animate(dots, lambda frame: dots.set_offsets(points[frame, ~np.isnan(points[frame, :, 0])]))
+    animation.animate(dots, lambda frame: dots.set_offsets(points[frame, ~np.isnan(points[frame, :, 0])]))
 
 
-def add_labelled_dots(film: Film, axes: Axes, walkers: Result, labels: Floats, names: list[str]) -> None:
+def add_labelled_dots(
+    animation: Animation, axes: Axes, walkers: Result, labels: Floats, names: list[str]
+) -> None:
     colours = [colour(index) for index in range(len(names))]
     labels = np.broadcast_to(labels, walkers["kernel_density"].shape)
-    add_dots(film, axes, walkers, labels, Scale(-0.5, len(names) - 0.5, ListedColormap(colours)))
+    add_dots(animation, axes, walkers, labels, Scale(-0.5, len(names) - 0.5, ListedColormap(colours)))
     keys = [
         Line2D([], [], color=c, marker="o", linestyle="", label=literal(n))
         for c, n in zip(colours, names, strict=True)
     ]
-    film.figure.set_figheight(film.figure.get_figheight() + 0.3)
-    film.figure.legend(handles=keys[:8], loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+    animation.figure.set_figheight(animation.figure.get_figheight() + 0.3)
+    animation.figure.legend(
+        handles=keys[:8], loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+    )
 
 
-def add_phase_space(film: Film, axes: Axes, space: xr.Dataset, scale: Scale, title: str) -> None:
+def add_phase_space(animation: Animation, axes: Axes, space: xr.Dataset, scale: Scale, title: str) -> None:
     values, axis = space["distribution"].to_numpy(), str(space["distribution"].dims[-1])
     norm = PowerNorm(PHASE_SPACE_POWER, 0, scale.high)
     mesh = axes.pcolormesh(space[axis], space["w"], values[0], cmap="Blues", norm=norm, rasterized=True)
     axes.set(xlabel=axis, ylabel=f"desired velocity along {axis}")
     axes.set_title(title, fontsize="medium")
-    film.animate(mesh, lambda frame: mesh.set_array(values[frame]))
+    animation.animate(mesh, lambda frame: mesh.set_array(values[frame]))

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.analysis import Analysis
+from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.distances import shared_smoother
 from jostle.bridge.frames import at_shared_times, checked
-from jostle.bridge.phases import found_fields, phase_series
+from jostle.bridge.phases.labelling import found_fields, phase_series
 from jostle.results import ContinuumResult, CoupledResult, ParticleResult, Result
-from jostle.results.result import dots_of, on_side, problem_of, side_of
+from jostle.results.result import on_side, particles_of, problem_of, side_of
 from jostle.support.errors import InputError, SimulationError
 
 TOLERANCE = 0.1
@@ -64,13 +64,13 @@ class Comparison:
 
     @property
     def phases_found(self) -> xr.DataArray:
-        found = phase_series(self._analysis.dots, self._analysis.labels)["phases_found"]
+        found = phase_series(self._analysis.particle_run, self._analysis.labels)["phases_found"]
         return xr.DataArray(found, {"time": self.continuum["time"]}, name="phases_found")
 
     @functools.cached_property
     def found_phase_fields(self) -> xr.Dataset:
         """What `find_phases` makes of the particles."""
-        return found_fields(self._analysis.dots, self._analysis.smoother, self._analysis.labels)
+        return found_fields(self._analysis.particle_run, self._analysis.smoother, self._analysis.labels)
 
     @functools.cached_property
     def one_fluid_fields(self) -> xr.Dataset | None:
@@ -122,7 +122,7 @@ def analysis_of(comparison: object) -> Analysis:
     return comparison._analysis
 
 
-def check_judging(tolerance: float, seeds: int) -> None:
+def check_tolerance_and_seeds(tolerance: float, seeds: int) -> None:
     if isinstance(tolerance, bool) or not (isinstance(tolerance, numbers.Real) and 0 < tolerance <= 1):
         raise InputError(f"tolerance = {tolerance!r}: give a share above 0 and up to 1, such as 0.1 for 10%")
     if isinstance(seeds, bool) or not (isinstance(seeds, numbers.Integral) and 1 <= seeds <= _MOST_SEEDS):
@@ -145,7 +145,7 @@ def compare(
     With `seeds` above 1 the particles are run again, in parallel, until there are that many runs.
     A coupled run may stand in the place of either, and two runs of one solver may be compared too.
     """
-    check_judging(tolerance, seeds)
+    check_tolerance_and_seeds(tolerance, seeds)
     if isinstance(walkers, ContinuumResult) and isinstance(fields, ParticleResult):
         raise InputError(f"give the particles first and the {walkers.solver} second")
     checked(walkers, ParticleResult, ContinuumResult)
@@ -160,7 +160,7 @@ def compare(
         at_shared_times(one_fluid, fields)
     if seeds > 1 and walkers.status == "measured":
         raise InputError(f"seeds = {seeds}: measured people cannot be run again; leave it out")
-    if seeds > 1 and dots_of(walkers) is None:
+    if seeds > 1 and particles_of(walkers) is None:
         raise InputError(f"seeds = {seeds}: a continuum has no seed; leave it out")
     runs = at_shared_times(walkers, fields)
     ours, theirs = (float(run["inside"][0]) for run in runs)

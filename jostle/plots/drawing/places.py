@@ -16,7 +16,7 @@ from matplotlib.path import Path
 
 from jostle.geometry.floor import SIDES, Floor
 from jostle.geometry.shapes import Shape, parse_area, polygons_of
-from jostle.plots.canvas import COLOURS
+from jostle.plots.drawing.canvas import COLOURS
 from jostle.results import CoupledResult, Result
 from jostle.results.result import problem_of
 from jostle.scenario import FloorPlan, Scenario
@@ -41,7 +41,7 @@ class Style(NamedTuple):
 
 
 _BLUE, _VERMILION, _GREEN, _PURPLE, _ORANGE = COLOURS[:5]
-_BROWN, SEAM = "#8c510a", "#ff4fd8"
+_BROWN, INTERFACE = "#8c510a", "#ff4fd8"
 # In the order of drawing.
 STYLES = {
     "start area": Style(_BLUE, 0.2, width=0.3),  # faint, or its edge would seem to shut a door
@@ -158,7 +158,7 @@ def outlines_of(scenario: Scenario) -> list[tuple[Floats, str]]:
     return [(shapely.get_coordinates(ring), shade) for ring, shade in rings] + lines
 
 
-def seams_of(*results: Result) -> list[Floats]:
+def interfaces_of(*results: Result) -> list[Floats]:
     """Lines between the regions of a coupled run's particles and the rest of the floor."""
     lines: list[Shape] = []
     for problem in (problem_of(result) for result in results if isinstance(result, CoupledResult)):
@@ -167,12 +167,12 @@ def seams_of(*results: Result) -> list[Floats]:
     return [*map(shapely.get_coordinates, lines)]
 
 
-def draw_seam(axes: Axes, result: Result) -> None:
-    for points in seams_of(result):
+def draw_interface(axes: Axes, result: Result) -> None:
+    for points in interfaces_of(result):
         if result.scenario.domain.dimension == 1:
-            axes.axvline(points[0, 0], color=SEAM, linestyle="--", linewidth=1)
+            axes.axvline(points[0, 0], color=INTERFACE, linestyle="--", linewidth=1)
         else:
-            axes.plot(*points.T, "--", color=SEAM, linewidth=1.2, zorder=4, scalex=False, scaley=False)
+            axes.plot(*points.T, "--", color=INTERFACE, linewidth=1.2, zorder=4, scalex=False, scaley=False)
 
 
 def draw_places(axes: Axes, scenario: Scenario) -> None:

@@ -9,9 +9,9 @@ from builders import room_with_door, scenario
 
 import jostle
 from jostle import bridge, continuum, particles
-from jostle.bridge import batches
-from jostle.bridge.verdicts import Judgement
-from jostle.plots.summary import summarise
+from jostle.bridge.comparing import batches
+from jostle.bridge.comparing.assessment import Judgement
+from jostle.plots.report.summary import summarise
 
 
 def compared(case, **options):

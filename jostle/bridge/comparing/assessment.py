@@ -2,16 +2,42 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from jostle.bridge.budget import Seeds, Share, grid_share, no_share, other_seeds
-from jostle.bridge.quantities import floor_figures, floor_gaps
-from jostle.bridge.verdicts import Judgement
+from jostle.bridge.comparing.error_budget import Errors, Seeds, grid_errors, other_seeds, zero_errors
+from jostle.bridge.comparing.quantities import floor_figures, floor_gaps
 from jostle.results import Result
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
+
+AGREE, UNRESOLVED, DIFFER = "agree", "unresolved", "differ"
+
+
+class Judgement(NamedTuple):
+    """Relative figures, each the largest over time. NaN stands for one that is not known."""
+
+    distance: float
+    grid: float
+    start: float
+    seeds: float
+    tolerance: float
+    # Whether `distance` is only a lower bound, as when one run ends before its floor is empty.
+    is_bound: bool = False
+
+    @property
+    def verdict(self) -> str:
+        """The start and the seed are in the distance already, so they can only excuse a large one."""
+        if self.distance + self.grid <= self.tolerance and not self.is_bound:
+            return AGREE
+        explained = self.grid + self.start + (0 if math.isnan(self.seeds) else self.seeds)
+        return DIFFER if self.distance - explained > self.tolerance else UNRESOLVED
+
+
+def worst(verdicts: Iterable[str]) -> str:
+    return max(verdicts, key=(AGREE, UNRESOLVED, DIFFER).index, default=UNRESOLVED)
 
 
 class Curves(NamedTuple):
@@ -43,14 +69,14 @@ def assess(
     try:
         # Two runs of one solver are compared to see what its settings change, so no part is put down to them.
         is_one_solver = walkers.solver == fields.solver
-        grid = no_share(fields) if is_one_solver else grid_share(fields, width, by_phase)
+        grid = zero_errors(fields) if is_one_solver else grid_errors(fields, width, by_phase)
     except (InputError, SimulationError) as error:
-        grid, reason = Share(np.full(own.shape, np.nan), {}), str(error)
+        grid, reason = Errors(np.full(own.shape, np.nan), {}), str(error)
     others = other_seeds(walkers, fields, width, by_phase, seeds - 1) if seeds > 1 else None
     with warnings.catch_warnings(action="ignore"):
-        samples = [Share(own, floor_gaps(walkers, fields)), *(others.distances if others else ())]
+        samples = [Errors(own, floor_gaps(walkers, fields)), *(others.distances if others else ())]
         ours, theirs = map(floor_figures, runs)
-    scatter = others.scatter if others else Share(np.full(own.shape, np.nan), {})
+    scatter = others.scatter if others else Errors(np.full(own.shape, np.nan), {})
 
     judgements, curves = {}, {}
     distances, errors = np.array([each.fields for each in samples]) / scales, grid.fields / scales
@@ -69,7 +95,7 @@ def assess(
     figures = {name: (ours[name], theirs[name]) for name in theirs if name in ours}
     if np.isnan(times := figures.get("evacuation_time", ())).sum() == 1:
         judgements["evacuation_time"] = _bounded(judgements["evacuation_time"], times, runs)
-    return Assessment(_that_apply(judgements, walkers), curves, figures, others, reason)
+    return Assessment(_applicable(judgements, walkers), curves, figures, others, reason)
 
 
 def _bounded(judgement: Judgement, times: tuple[float, ...], runs: tuple[Result, ...]) -> Judgement:
@@ -79,7 +105,7 @@ def _bounded(judgement: Judgement, times: tuple[float, ...], runs: tuple[Result,
     return judgement._replace(distance=max(later, 0) / theirs, is_bound=True)
 
 
-def _that_apply(judgements: dict[str, Judgement], walkers: Result) -> dict[str, Judgement]:
+def _applicable(judgements: dict[str, Judgement], walkers: Result) -> dict[str, Judgement]:
     """Cameras seldom see a whole floor, so measured people are judged by their crossings, if any."""
     at_lines = {name: each for name, each in judgements.items() if name.startswith(("flow.", "count."))}
     if walkers.status == "measured":

@@ -8,8 +8,8 @@ from jostle.results.result import Result, frame_index
 from jostle.support.errors import InputError, suggestion
 
 FIELD_NAMES = ("density", "phases", "flux", "desired-velocity", "pressure", "peak-density")
-# Pictures that are no film of frames.
-STILLS = ("space-time", "streamlines", "tracks", "counts")
+# Pictures that cannot be animated.
+STATIC_PLOTS = ("space-time", "streamlines", "tracks", "counts")
 
 
 def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
@@ -37,7 +37,7 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         density = fields["density"].where(fields["density"] > SPARSE * fields["density"].max())
         return _components("mean desired velocity", momentum / density)
     raise InputError(
-        f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'routes', 'phase-space', *STILLS])}"
+        f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'routes', 'phase-space', *STATIC_PLOTS])}"
     )
 
 

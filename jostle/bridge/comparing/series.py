@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
+from jostle.bridge.comparing.quantities import field_norms, gross_flux
 from jostle.bridge.distances import distance, relative_difference
 from jostle.bridge.fields import velocity_spread
 from jostle.bridge.kinetic import weak_residual
-from jostle.bridge.phases import local_phases
-from jostle.bridge.quantities import field_norms, gross_flux
+from jostle.bridge.phases.labelling import local_phases
 from jostle.methods.solvers import SOLVERS
 from jostle.results import ContinuumResult, ParticleResult, Result
 from jostle.results.result import side_of
@@ -54,7 +54,7 @@ def unsmoothed_series(walkers: Result, fields: Result, smoother: Smoother) -> Se
     parts = fields["phase_density" if isinstance(fields, ContinuumResult) else "kernel_density"]
     series = {
         "wasserstein": distance(walkers, fields, "wasserstein").to_numpy(),
-        # The kinetic equation has no term for those who come and go at a seam.
+        # The kinetic equation has no term for those who come and go at an interface.
         "weak_residual": weak_residual(walkers, width=smoother.width).to_numpy()
         if isinstance(walkers, ParticleResult)
         else np.full(len(walkers.times), np.nan),

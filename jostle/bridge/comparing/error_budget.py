@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.batches import Rerun, batches, loaded
+from jostle.bridge.comparing.batches import Rerun, batches, loaded
+from jostle.bridge.comparing.quantities import field_norms, floor_gaps
 from jostle.bridge.fields import smooth_fields
-from jostle.bridge.quantities import field_norms, floor_gaps
 from jostle.execution.cases import Case, Measured, Workers, compute_cases
 from jostle.methods.schemes import SCHEMES
 from jostle.results import Result
@@ -25,7 +25,7 @@ _LOWEST_ORDER, _EXCESS_ORDER = 0.7, 0.3
 _FEWEST_CELLS = 4
 
 
-class Share(NamedTuple):
+class Errors(NamedTuple):
     fields: Floats  # [time, quantity]: L1 norms, not yet relative
     counted: dict[str, float]  # relative
 
@@ -33,26 +33,26 @@ class Share(NamedTuple):
 class Seeds(NamedTuple):
     """The runs with other seeds."""
 
-    distances: list[Share]  # from the continuum
-    scatter: Share  # the standard deviation of one run
+    distances: list[Errors]  # from the continuum
+    scatter: Errors  # the standard deviation of one run
     counts: list[dict[str, Floats]]  # `inside`, `exited` and `passed`, at the continuum's instants
 
 
-def no_share(run: Result) -> Share:
-    return Share(np.zeros((len(run.times), 1)), dict.fromkeys(floor_gaps(run, run), 0.0))
+def zero_errors(run: Result) -> Errors:
+    return Errors(np.zeros((len(run.times), 1)), dict.fromkeys(floor_gaps(run, run), 0.0))
 
 
-def grid_share(fields: Result, width: float, by_phase: bool) -> Share:
+def grid_errors(fields: Result, width: float, by_phase: bool) -> Errors:
     """Richardson's estimate: the change from half as many cells, over 2^p − 1.
 
     A field's order p is observed with a quarter as many. That of a count is too erratic, and is taken as 1.
     """
     if fields.dataset.attrs.get("scheme") not in (None, *SCHEMES):
         # An exact answer has no grid.
-        return no_share(fields)
-    half = _Coarser(fields, 2, width, by_phase)
+        return zero_errors(fields)
+    half = _CoarseRun(fields, 2, width, by_phase)
     try:
-        quarter: _Coarser | None = _Coarser(fields, 4, width, by_phase)
+        quarter: _CoarseRun | None = _CoarseRun(fields, 4, width, by_phase)
     except InputError:
         quarter = None
     changes, earlier = [], []
@@ -70,10 +70,10 @@ def grid_share(fields: Result, width: float, by_phase: bool) -> Share:
         counted = floor_gaps(half.run.counts(), fields)
     scheme = problem_of(fields).finite_volumes.scheme
     highest = min(scheme.space_order, scheme.time_order or scheme.space_order) + _EXCESS_ORDER
-    return Share(change / (np.clip(gain, 2**_LOWEST_ORDER, 2**highest) - 1), counted)
+    return Errors(change / (np.clip(gain, 2**_LOWEST_ORDER, 2**highest) - 1), counted)
 
 
-class _Coarser:
+class _CoarseRun:
     def __init__(self, fields: Result, factor: int, width: float, by_phase: bool) -> None:
         cells, dt = problem_of(fields).grid.cells, fields.scenario.continuum.dt
         if max(cells) < _FEWEST_CELLS * factor:
@@ -117,11 +117,11 @@ def other_seeds(walkers: Result, fields: Result, width: float, by_phase: bool, c
         return np.asarray(np.sqrt(np.mean(np.square(gaps), axis=0) / 2))
 
     among = [counted(each, "particles ") for each in runs]
-    scatter = Share(
+    scatter = Errors(
         deviation([each["from particles"] for each in runs]),
         {name: float(deviation([each[name] for each in among])) for name in among[0]},
     )
-    distances = [Share(each["from continuum"], counted(each, "continuum ")) for each in runs]
+    distances = [Errors(each["from continuum"], counted(each, "continuum ")) for each in runs]
     return Seeds(distances, scatter, [{n: each[n] for n in ("inside", "exited", "passed")} for each in runs])
 
 

@@ -1,4 +1,4 @@
-"""What the report's player shows: rows of panels, and the reels of numbers behind them."""
+"""What the report's player shows: rows of panels, and the stacks of quantised frames behind them."""
 
 import collections
 from typing import Any
@@ -8,17 +8,17 @@ import numpy as np
 import shapely
 
 from jostle.bridge import phase_space
-from jostle.bridge.analysis import Analysis
+from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.fields import velocity_spread
 from jostle.bridge.frames import at_frame
 from jostle.bridge.kinetic import padded_range
-from jostle.bridge.phases import local_phases
+from jostle.bridge.phases.labelling import local_phases
 from jostle.geometry.shapes import polygons_of
-from jostle.plots.canvas import COLOURS, with_unit
-from jostle.plots.panels import PHASE_SPACE_POWER, scale_of
-from jostle.plots.places import SEAM, outlines_of, seams_of
-from jostle.plots.quantities import quantity_and_owner, scalar_fields
-from jostle.plots.reels import Reel, block_size, in_blocks
+from jostle.plots.drawing.canvas import COLOURS, with_unit
+from jostle.plots.drawing.panels import PHASE_SPACE_POWER, scale_of
+from jostle.plots.drawing.places import INTERFACE, interfaces_of, outlines_of
+from jostle.plots.drawing.quantities import quantity_and_owner, scalar_fields
+from jostle.plots.report.quantised_frames import QuantisedFrames, block_means, block_size
 from jostle.results.result import problem_of
 from jostle.support.arrays import Floats
 
@@ -33,13 +33,16 @@ class Player:
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._scenario = analysis, analysis.continuum.scenario
-        self._label, self._reels = analysis.particles.label, collections.defaultdict[Any, Reel](Reel)
+        self._label, self._stacks = (
+            analysis.particles.label,
+            collections.defaultdict[Any, QuantisedFrames](QuantisedFrames),
+        )
         self._other = analysis.continuum.label
         self._fields = self._fields_shown()
         self._titles: dict[str, list[str]] = {}
         self._peak, self._seen = np.zeros((2, *analysis.smoother.grid.shape)), 0
         self._speeds = self._range_of_speeds()
-        count = analysis.dots["mass"].size if analysis.has_dots else 0
+        count = analysis.particle_run["mass"].size if analysis.has_particles else 0
         # In their own order, the last group's dots would cover all the others.
         self._dots = np.random.default_rng(0).permutation(count)[:_MOST_DOTS]
         for part in analysis.parts(analysis.shown):
@@ -49,7 +52,7 @@ class Player:
         self.sections = {
             "descriptions": self._descriptions(),
             "space": self._spaces(),
-            "phases": self._phases() if analysis.has_dots else [],
+            "phases": self._phases() if analysis.has_particles else [],
         }
 
     def _fields_shown(self) -> dict[str, str]:
@@ -83,10 +86,10 @@ class Player:
                 ours, theirs = (side[title].to_numpy() for side in sides)
                 if field == "peak-density":
                     ours, theirs = self._peaks_until(part.continuum.times)
-                self._reels[title, "particles"].add(in_blocks(ours))
-                self._reels[title, "continuum"].add(in_blocks(theirs))
-                self._reels.setdefault((title, "difference"), Reel(_DIFFERENCE_LEVELS)).add(
-                    in_blocks(ours - theirs)
+                self._stacks[title, "particles"].add(block_means(ours))
+                self._stacks[title, "continuum"].add(block_means(theirs))
+                self._stacks.setdefault((title, "difference"), QuantisedFrames(_DIFFERENCE_LEVELS)).add(
+                    block_means(ours - theirs)
                 )
 
     def _peaks_until(self, times: Floats) -> Floats:
@@ -102,27 +105,27 @@ class Player:
     def _add_kinetics(self, part: Analysis) -> None:
         for side, run in (("particles", part.particles), ("continuum", part.continuum)):
             space = phase_space(run, velocity_range=self._speeds)
-            self._reels["f", side].add(space["distribution"].to_numpy())
-            self._reels["marginal", side].add(space["velocity_marginal"].to_numpy())
-        if not part.has_dots:
+            self._stacks["f", side].add(space["distribution"].to_numpy())
+            self._stacks["marginal", side].add(space["velocity_marginal"].to_numpy())
+        if not part.has_particles:
             return
         found = part.fields_by_phase(self._analysis.labels.phase)
-        self._reels["local phases"].add(in_blocks(local_phases(found).to_numpy()))
-        self._reels["spread"].add(in_blocks(velocity_spread(found).to_numpy()))
-        places = part.dots["position"].to_numpy()[:, self._dots]
+        self._stacks["local phases"].add(block_means(local_phases(found).to_numpy()))
+        self._stacks["spread"].add(block_means(velocity_spread(found).to_numpy()))
+        places = part.particle_run["position"].to_numpy()[:, self._dots]
         heights = places[..., 1] if places.shape[2] == 2 else part.particles["kernel_density"][:, self._dots]
-        self._reels["dots", "x"].add(places[..., 0])
-        self._reels["dots", "y"].add(np.asarray(heights))
+        self._stacks["dots", "x"].add(places[..., 0])
+        self._stacks["dots", "y"].add(np.asarray(heights))
 
     def _number(self, key: Any) -> int:
-        return [*self._reels].index(key)
+        return [*self._stacks].index(key)
 
     def _panel(self, title: str, key: Any, scale: Any, label: str) -> Panel:
         """Of a field on the floor."""
         return {
             "kind": "map" if self._scenario.domain.dimension == 2 else "graph",
             "title": title,
-            "reels": [self._number(key)],
+            "stacks": [self._number(key)],
             "scale": [*scale],
             "label": with_unit(label, self._scenario),
         }
@@ -130,8 +133,8 @@ class Player:
     def _side_by_side(self, title: str) -> list[Panel]:
         quantity, owner = quantity_and_owner(title)
         whose, keys = f"{owner}: " * bool(owner), [(title, side) for side in ("particles", "continuum")]
-        shared = scale_of(*(self._reels[key].range for key in keys))
-        signed = scale_of(self._reels[title, "difference"].range, signed=True)
+        shared = scale_of(*(self._stacks[key].range for key in keys))
+        signed = scale_of(self._stacks[title, "difference"].range, signed=True)
         return [
             self._panel(whose + self._label, keys[0], shared, quantity),
             self._panel(whose + self._other, keys[1], shared, quantity),
@@ -147,9 +150,9 @@ class Player:
         names = (self._label, "one fluid", f"{analysis.continuum.dataset.sizes['phase']} phases")
         for field in ("density", "flux"):
             title, values = next(iter(scalar_fields(fluid, field).items()))
-            self._reels[title, "one fluid"].add(in_blocks(values.to_numpy()))
+            self._stacks[title, "one fluid"].add(block_means(values.to_numpy()))
             keys = [(title, side) for side in ("particles", "one fluid", "continuum")]
-            scale = scale_of(*(self._reels[key].range for key in keys))
+            scale = scale_of(*(self._stacks[key].range for key in keys))
             rows.append([self._panel(name, key, scale, title) for name, key in zip(names, keys, strict=True)])
         return rows
 
@@ -157,17 +160,17 @@ class Player:
         sides = {"particles": self._label, "continuum": self._other}
         speed = {"label": with_unit("desired velocity along x", self._scenario), "range": self._speeds}
         scale, tallest = (
-            scale_of(*(self._reels[n, side].range for side in sides)) for n in ("f", "marginal")
+            scale_of(*(self._stacks[n, side].range for side in sides)) for n in ("f", "marginal")
         )
         common = {"kind": "map", "y": speed, "scale": [0, scale.high, "Blues"], "power": PHASE_SPACE_POWER}
         panels = [
-            common | {"title": name, "reels": [self._number(("f", side))], "label": "distribution f"}
+            common | {"title": name, "stacks": [self._number(("f", side))], "label": "distribution f"}
             for side, name in sides.items()
         ]
         marginal = {
             "kind": "graph",
             "title": f"marginal: {self._label} solid, {self._other} dashed",
-            "reels": [self._number(("marginal", side)) for side in sides],
+            "stacks": [self._number(("marginal", side)) for side in sides],
             "names": [*sides.values()],
             "x": speed,
             "scale": [*tallest],
@@ -179,16 +182,16 @@ class Player:
         dots = self._panel(
             f"{self._label}, by the phase found",
             ("dots", "x"),
-            scale_of(self._reels["dots", "y"].range),
+            scale_of(self._stacks["dots", "y"].range),
             "kernel density",
         )
         dots |= {
             "kind": "dots",
-            "reels": [self._number(("dots", axis)) for axis in "xy"],
+            "stacks": [self._number(("dots", axis)) for axis in "xy"],
             "phases": self._analysis.labels.phase[self._dots].tolist(),
         }
-        counts = (0, max(self._reels["local phases"].range[1], 2), "cividis")
-        spread = scale_of(self._reels["spread"].range)
+        counts = (0, max(self._stacks["local phases"].range[1], 2), "cividis")
+        spread = scale_of(self._stacks["spread"].range)
         return [
             [
                 dots,
@@ -198,7 +201,7 @@ class Player:
         ]
 
     def data(self) -> dict[str, Any]:
-        """All that the script needs but the panels. This empties the reels."""
+        """All that the script needs but the panels. This empties the stacks."""
         scenario, grid, floor = (
             self._scenario,
             self._analysis.smoother.grid,
@@ -208,7 +211,7 @@ class Player:
         digits = 4 - int(np.log10(floor.lengths.max()))
         times = self._analysis.continuum.times[self._analysis.shown]
         runs = (self._analysis.particles, self._analysis.continuum)
-        seams = [(points, SEAM) for points in seams_of(*runs) if floor.dimension == 2]
+        interfaces = [(points, INTERFACE) for points in interfaces_of(*runs) if floor.dimension == 2]
         return {
             "times": [
                 f"{time:.6g}{problem_of(self._analysis.continuum).units.suffix('time')}" for time in times
@@ -222,11 +225,12 @@ class Player:
                 shapely.get_coordinates(ring).round(digits).tolist() for ring in shapely.get_rings(walls)
             ],
             "outlines": [
-                (np.round(points, digits).tolist(), shade) for points, shade in outlines_of(scenario) + seams
+                (np.round(points, digits).tolist(), shade)
+                for points, shade in outlines_of(scenario) + interfaces
             ],
             "colours": COLOURS,
             "maps": {
                 n: mpl.colormaps[n](np.linspace(0, 1, 256), bytes=True)[:, :3].tolist() for n in _COLOUR_MAPS
             },
-            "reels": [reel.packed() for reel in self._reels.values()],
+            "stacks": [stack.packed() for stack in self._stacks.values()],
         }

@@ -11,16 +11,16 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jostle.bridge.batches import batches, loaded
+from jostle.bridge.comparing.batches import batches, loaded
 from jostle.bridge.fields import smooth_fields
 from jostle.laws.vacuum import SPARSE
-from jostle.plots.canvas import colour, floor_panel_size, label_units, literal, new_figure
+from jostle.plots.drawing.canvas import colour, floor_panel_size, label_units, literal, new_figure
+from jostle.plots.drawing.panels import add_colour_bar, draw_floor, draw_map, scale_of
+from jostle.plots.drawing.places import draw_interface, draw_places
+from jostle.plots.drawing.quantities import scalar_fields, shown_frame
 from jostle.plots.histories import counts_figure
-from jostle.plots.panels import add_colour_bar, draw_floor, draw_map, scale_of
-from jostle.plots.places import draw_places, draw_seam
-from jostle.plots.quantities import scalar_fields, shown_frame
 from jostle.results import Result
-from jostle.results.result import dots_of, problem_of
+from jostle.results.result import particles_of, problem_of
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
@@ -30,7 +30,7 @@ _PALE = ListedColormap(mpl.colormaps["Oranges"](np.linspace(0, 0.65, 256)))
 _PATHS, _TRACKS, _MOST_FRAMES = 30, 300, 400
 
 
-def still(runs: Sequence[Result], smoother: Smoother, time: float | None, field: str) -> Figure:
+def static_plot(runs: Sequence[Result], smoother: Smoother, time: float | None, field: str) -> Figure:
     """Of one run, or of particles and continuum side by side."""
     if field == "tracks":
         return _tracks(runs[0], shown_frame(runs[-1], time, field))
@@ -71,13 +71,13 @@ def _space_time(runs: Sequence[Result], smoother: Smoother) -> Figure:
     ]
     figure, axes = new_figure(1, len(runs), (5, 3.8))
     scale, bounds = scale_of(*densities), runs[0].scenario.domain.bounds[0]
-    paths = _paths(dots, _PATHS, len(dots.times) - 1)[0] if (dots := dots_of(runs[0])) else []
+    paths = _paths(dots, _PATHS, len(dots.times) - 1)[0] if (dots := particles_of(runs[0])) else []
     for panel, run, density in zip(axes.flat, runs, densities, strict=True):
         style = {"cmap": scale.colours, "vmin": scale.low, "vmax": scale.high, "rasterized": True}
         panel.pcolormesh(density["x"], density["time"], density, shading="nearest", **style)
         panel.add_collection(LineCollection(paths, colors="white", linewidths=0.6), autolim=False)
         panel.set(xlabel="x", ylabel="t", xlim=bounds, title=run.label)
-        draw_seam(panel, run)
+        draw_interface(panel, run)
         panel.set_ylim(*(run.times[[0, -1]] if len(run.times) > 1 else (None, None)))
     figure.colorbar(scale.mappable(), ax=axes, label="density")
     return _finished(figure, runs)
@@ -118,13 +118,13 @@ def _paths(walkers: Result, most: int, last: int) -> tuple[list[Floats], list[in
 def _tracks(run: Result, frame: int) -> Figure:
     """Up to a frame, by group. Each is straight from one saved frame to the next."""
     _check_dimension(run, "tracks", 2, "space-time")
-    if (walkers := dots_of(run)) is None:
+    if (walkers := particles_of(run)) is None:
         raise InputError("field = 'tracks': a continuum has none; use 'streamlines'")
     figure, ((panel,),) = new_figure(size=floor_panel_size(walkers.scenario.domain, 7))
     lines, groups = _paths(walkers, _TRACKS, frame)
     draw_floor(panel, walkers.scenario.domain)
     draw_places(panel, walkers.scenario)
-    draw_seam(panel, run)
+    draw_interface(panel, run)
     panel.add_collection(LineCollection(lines, colors=[*map(colour, groups)], linewidths=0.6, alpha=0.7))
     crowds = problem_of(walkers).crowds
     if len(crowds) > 1:
@@ -149,7 +149,7 @@ def _streamlines(runs: Sequence[Result], smoother: Smoother, frame: int) -> Figu
         _draw_streamlines(panel, side, strongest)
         draw_map(panel, domain, background, scale)
         draw_places(panel, run.scenario)
-        draw_seam(panel, run)
+        draw_interface(panel, run)
         panel.set_title(run.label, fontsize="medium")
     add_colour_bar(axes, domain, scale, name)
     # The layout leaves too little room for the colour bar's label.

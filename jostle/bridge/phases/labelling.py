@@ -13,10 +13,9 @@ import xarray as xr
 from scipy import optimize, sparse
 from scipy.spatial import cKDTree
 
-from jostle.bridge.fields import labelled_fields, usual_width
+from jostle.bridge.fields import default_width, labelled_fields
 from jostle.bridge.frames import at_frame, checked, cloud_at
-from jostle.bridge.journeys import journeys_taken
-from jostle.bridge.mixtures import streams_in_patch
+from jostle.bridge.phases.mixtures import streams_in_patch
 from jostle.laws.vacuum import SPARSE
 from jostle.results import ParticleResult
 from jostle.results.result import problem_of
@@ -62,7 +61,7 @@ def find_phases(
     if (resolution is not None and not resolution > 0) or (patch_size is not None and patch_size < 8):
         raise InputError("give a resolution above 0, and a patch_size of at least 8")
     grid, labels = problem_of(walkers).grid, phase_labels(walkers, velocity, resolution, patch_size)
-    smoother = Smoother(grid, problem_of(walkers), usual_width(grid, walkers) if width is None else width)
+    smoother = Smoother(grid, problem_of(walkers), default_width(grid, walkers) if width is None else width)
     return found_fields(walkers, smoother, labels)
 
 
@@ -122,7 +121,7 @@ def phase_labels(
 
     ends = np.array([f(each, axis=0) for each in map(velocities, frames) for f in (np.min, np.max)])
     scale = max(np.ptp(ends, axis=0).max(), np.abs(ends).max()) if frames else 0
-    unit, ballots = resolution or 0.03 * scale or 1.0, []
+    unit, labellings = resolution or 0.03 * scale or 1.0, []
     for frame in frames:
         cloud, own = cloud_at(walkers, frame), velocities(frame)
         if journeys is not None:
@@ -131,8 +130,8 @@ def phase_labels(
         if (votes := cloud.desired.any(axis=1) | (not is_routed)).any():
             points = cloud.position[votes] - floor.box[:, 0]
             found = _phases_in_frame(points, own[votes] / unit, floor.periods, patch_size)
-            ballots.append((cloud.owner[votes], found))
-    phase, groups = _elected(ballots, len(presence)), walkers["phase"].to_numpy()
+            labellings.append((cloud.owner[votes], found))
+    phase, groups = _majority_labels(labellings, len(presence)), walkers["phase"].to_numpy()
     matching = _best_matching(phase, groups, phase.max(initial=0) + 1, presence)
     return Labels(phase, matching[phase] == groups)
 
@@ -154,16 +153,16 @@ def _frames_to_examine(walkers: ParticleResult) -> tuple[list[int], Ints]:
     return frames, presence
 
 
-def _elected(ballots: list[tuple[Ints, Ints]], count: int) -> Ints:
-    """Each ballot has a frame's particles and their labels. Those with the usual number of phases decide."""
-    numbers = np.array([found.max() + 1 for _, found in ballots], int)
-    usual = np.sort(numbers)[-math.ceil(_LASTING * len(numbers))] if ballots else 1
+def _majority_labels(labellings: list[tuple[Ints, Ints]], count: int) -> Ints:
+    """Each labelling has a frame's particles and their labels. Those with the usual phase count decide."""
+    numbers = np.array([found.max() + 1 for _, found in labellings], int)
+    usual = np.sort(numbers)[-math.ceil(_LASTING * len(numbers))] if labellings else 1
     votes = np.zeros((count, 1))
-    for (owner, found), number in zip(ballots, numbers, strict=True):
+    for (owner, found), number in zip(labellings, numbers, strict=True):
         earlier = np.where(votes[owner].any(axis=1), votes[owner].argmax(axis=1), -1)
         own = _renumbered(found, earlier, votes.shape[1] - 1 if votes.any() else -1)
         votes = np.pad(votes, [(0, 0), (0, max(own.max() + 1 - votes.shape[1], 0))])
-        votes[owner, own] += 1 if number == usual else 1 / len(ballots)
+        votes[owner, own] += 1 if number == usual else 1 / len(labellings)
     labels = votes.argmax(axis=1)
     # A few who were often misjudged make no phase.
     sizes = np.bincount(labels, minlength=votes.shape[1])
@@ -236,3 +235,29 @@ def _renumbered(found: Ints, earlier: Ints, highest_so_far: int) -> Ints:
     numbers = _best_matching(found[known], earlier[known], found.max() + 1)
     numbers[numbers < 0] = highest_so_far + 1 + np.arange((numbers < 0).sum())
     return np.asarray(numbers[found])
+
+
+# A journey with more legs, or a later one, must fit better by this much in the mean cosine.
+_MARGIN = 0.1
+
+
+def journeys_taken(walkers: ParticleResult, frames: list[int]) -> Ints:
+    """For each particle, the journey whose fixed routes best explain its headings in these frames."""
+    problem, count = problem_of(walkers), walkers["mass"].size
+    routes = {
+        (*(name for name, _ in crowd.waypoints), crowd.targets): [
+            leg.routes for leg in problem.legs if leg.crowd is crowd and not leg.wait
+        ]
+        for crowd in problem.crowds
+    }
+    journeys = sorted(routes.values(), key=len)
+    fits, seen = np.zeros((len(journeys), count)), np.zeros(count)
+    for frame in frames if len(journeys) > 1 else ():
+        cloud = cloud_at(walkers, frame)
+        headings = unit_rows(cloud.desired)
+        seen[cloud.owner] += headings.any(axis=1)
+        for fit, legs in zip(fits, journeys, strict=True):
+            fit[cloud.owner] += np.max(
+                [(leg.directions(cloud.position) * headings).sum(axis=1) for leg in legs], 0
+            )
+    return np.asarray((fits >= fits.max(axis=0) - _MARGIN * seen).argmax(axis=0))

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.bridge import Comparison
-from jostle.bridge.analysis import Analysis
-from jostle.bridge.comparison import analysis_of
-from jostle.bridge.verdicts import AGREE, DIFFER, UNRESOLVED, worst
+from jostle.bridge.comparing.analysis import Analysis
+from jostle.bridge.comparing.assessment import AGREE, DIFFER, UNRESOLVED, worst
+from jostle.bridge.comparing.comparison import analysis_of
 from jostle.geometry.floor import describe_point
-from jostle.plots.wording import listed, percent, title_of
+from jostle.plots.drawing.wording import listed, percent, title_of
 from jostle.results.result import problem_of, side_of
 from jostle.scenario import Scenario
 
@@ -41,7 +41,7 @@ def summarise(comparison: Comparison) -> Summary:
     elif analysis.continuum.scenario.exits:
         paragraphs = [_evacuation(analysis), _while_crowded(analysis)]
     else:
-        has_phases = analysis.has_dots and analysis.continuum.scenario.model.equations != "traffic"
+        has_phases = analysis.has_particles and analysis.continuum.scenario.model.equations != "traffic"
         paragraphs = [_where(analysis), *([_which_description(analysis)] if has_phases else [])]
     for run in (analysis.particles, analysis.continuum):
         if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
@@ -157,7 +157,7 @@ def _evacuation(analysis: Analysis) -> str:
 
 def _while_crowded(analysis: Analysis) -> str:
     inside = analysis.continuum["inside"]
-    grain = " Single people are grainy at that scale." * analysis.has_dots
+    grain = " Single people are grainy at that scale." * analysis.has_particles
     gaps = analysis.distance("density_l1")[(inside >= 0.25 * inside.max()).to_numpy()]
     return (
         f"While at least a quarter of the crowd is inside, the densities are {percent(float(gaps.median()))} "

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
-from jostle.plots.fonts import fit_fonts, without_glyph_warnings
+from jostle.plots.drawing.fonts import fit_fonts, without_glyph_warnings
 from jostle.results import Result
 from jostle.results.result import problem_of
 from jostle.scenario import Domain, Scenario
@@ -92,7 +92,7 @@ def floor_panel_size(domain: Domain, width: float = 4.0) -> tuple[float, float]:
     return width, float(np.clip((top - bottom) / (right - left), 0.15, 1.5)) * (width - 1.1) + 0.8
 
 
-class Film:
+class Animation:
     """A figure, and the artists on it that change from frame to frame."""
 
     def __init__(self, figure: Figure, result: Result, title: str) -> None:
@@ -116,7 +116,7 @@ class Film:
         return self.figure
 
     def pictures(self, frames: Sequence[int], dpi: float) -> Iterator[Image.Image]:
-        """The still parts are drawn only once, since ticks and labels take most of the time."""
+        """The static parts are drawn only once, since ticks and labels take most of the time."""
         figure = self.show(frames[0])
         figure.set_dpi(dpi)
         figure.draw_without_rendering()
@@ -129,10 +129,10 @@ class Film:
         canvas: Any = figure.canvas
         setp(layers, visible=False)
         canvas.draw()
-        still = canvas.copy_from_bbox(figure.bbox)
+        background = canvas.copy_from_bbox(figure.bbox)
         setp(layers, visible=True)
         for frame in frames:
-            canvas.restore_region(still)
+            canvas.restore_region(background)
             self.show(frame)
             for layer in layers:
                 figure.draw_artist(layer)

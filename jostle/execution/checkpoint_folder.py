@@ -14,7 +14,7 @@ from jostle.support.locking import BusyError, locked
 from jostle.support.output import remove, replacing
 
 
-class Workshop(NamedTuple):
+class CheckpointFolder(NamedTuple):
     folder: Path
     is_locked: Callable[[], bool]
 
@@ -24,7 +24,7 @@ def folder_of(path: Path) -> Path:
 
 
 @contextlib.contextmanager
-def workshop(path: Path) -> Iterator[Workshop]:
+def checkpoint_folder(path: Path) -> Iterator[CheckpointFolder]:
     """The folder, for this process alone. It stays only while it holds a checkpoint of use."""
     folder, is_ours, is_needed = folder_of(path), False, True
     folder.mkdir(parents=True, exist_ok=True)
@@ -33,7 +33,7 @@ def workshop(path: Path) -> Iterator[Workshop]:
             try:
                 for leftover in folder.glob(".*.partial*"):
                     leftover.unlink()
-                yield Workshop(folder, is_locked)
+                yield CheckpointFolder(folder, is_locked)
                 is_needed = False
             finally:
                 is_ours = is_locked()
@@ -48,12 +48,12 @@ def discard(runs: Sequence[Path]) -> None:
     """Remove these runs and their checkpoints, or none if another process is writing one."""
     with contextlib.ExitStack() as stack:
         for path in runs:
-            stack.enter_context(workshop(path))
+            stack.enter_context(checkpoint_folder(path))
         for path in runs:
             remove(path)
 
 
-def part_from_readers(path: Path, draft: Path) -> None:
+def copy_if_open(path: Path, draft: Path) -> None:
     """Go on in a copy if this process has the file open, as in xarray.
 
     HDF5 takes a file that is open for one that does not change, also for whoever opens it later.

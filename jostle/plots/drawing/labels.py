@@ -7,9 +7,9 @@ import shapely
 from matplotlib.axes import Axes
 
 from jostle.geometry.shapes import Shape
-from jostle.plots.canvas import literal
-from jostle.plots.fonts import fit_fonts, without_glyph_warnings
-from jostle.plots.places import STYLES, Place
+from jostle.plots.drawing.canvas import literal
+from jostle.plots.drawing.fonts import fit_fonts, without_glyph_warnings
+from jostle.plots.drawing.places import STYLES, Place
 from jostle.support.arrays import Floats
 
 _MOST, _LONGEST = 60, 40  # names, and letters of one
@@ -58,7 +58,7 @@ def name_places(axes: Axes, places: Sequence[Place]) -> None:
         fit_fonts(label)
         with without_glyph_warnings():
             half = np.multiply(label.get_window_extent().size, points / 2) + 3
-        centres = _spots(anchor, marks[k], half)
+        centres = _candidate_centres(anchor, marks[k], half)
         boxes = shapely.box(*(centres - half).T, *(centres + half).T)
         costs = (
             shapely.area(shapely.intersection(boxes, drawn))
@@ -69,7 +69,7 @@ def name_places(axes: Axes, places: Sequence[Place]) -> None:
         label.xyann, written = tuple(centres[costs.argmin()] - anchor), written | boxes[costs.argmin()]
 
 
-def _spots(anchor: Floats, mark: Shape, half: Floats) -> Floats:
+def _candidate_centres(anchor: Floats, mark: Shape, half: Floats) -> Floats:
     """Where a label might be centred: at the anchor, in rows about it, or just beyond a side of its place."""
     low, high = np.reshape(mark.bounds, (2, 2))
     xs = [

@@ -12,7 +12,7 @@ from jostle.support.arrays import Floats
 _MOST_CELLS = 40_000
 
 
-class Reel:
+class QuantisedFrames:
     """Each frame is rounded to `levels` steps of its own range, with 0 for NaN.
 
     The steps are stored as deflated differences along the last axis, in 16 bits with the low bytes first.
@@ -51,7 +51,7 @@ def block_size(shape: tuple[int, ...]) -> int:
     return math.ceil(math.pow(math.prod(shape) / _MOST_CELLS, 1 / len(shape)))
 
 
-def in_blocks(frames: Floats) -> Floats:
+def block_means(frames: Floats) -> Floats:
     """Means over those blocks. The last may reach beyond the floor."""
     size = block_size(frames.shape[1:])
     if size == 1:

@@ -36,7 +36,7 @@ class _Mixture(NamedTuple):
 
 def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
     """A label from 0 up for each particle. `velocity` is in units of the finest difference that matters."""
-    if (velocity == velocity[0]).all() or _is_one_sheet(offsets, velocity):
+    if (velocity == velocity[0]).all() or _is_affine(offsets, velocity):
         return np.zeros(len(velocity), int)
     mixture = _best_mixture(velocity)
     labels = mixture.logs(velocity).argmax(axis=0)
@@ -52,7 +52,7 @@ def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
 
 
 def _meet_smoothly(offsets: Floats, velocity: Floats, one: Mask, other: Mask) -> bool:
-    """Whether two sets of particles are one sheet where they are nearest each other."""
+    """Whether two sets of particles share one smooth velocity field where they are nearest each other."""
     both = np.flatnonzero(one | other)
     if len(both) < _NEIGHBOURS:
         return False
@@ -64,12 +64,12 @@ def _meet_smoothly(offsets: Floats, velocity: Floats, one: Mask, other: Mask) ->
     middles = (offsets[one][closest] + offsets[other][nearest[closest]]) / 2
     around = both[tree.query(middles, _NEIGHBOURS)[1]]
     smooth = (
-        one[around].any(axis=1) & other[around].any(axis=1) & _is_one_sheet(offsets[around], velocity[around])
+        one[around].any(axis=1) & other[around].any(axis=1) & _is_affine(offsets[around], velocity[around])
     )
     return bool(2 * smooth.sum() > len(smooth))
 
 
-def _is_one_sheet(offsets: Floats, velocity: Floats) -> Mask:
+def _is_affine(offsets: Floats, velocity: Floats) -> Mask:
     """Whether one linear function of position gives every velocity, for one set of particles or a stack."""
     design = np.concatenate([np.ones((*offsets.shape[:-1], 1)), offsets], axis=-1)
     misfit = velocity - design @ (np.linalg.pinv(design, 1e-13) @ velocity)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from jostle.bridge import Comparison
-from jostle.bridge.analysis import Analysis
-from jostle.bridge.comparison import analysis_of
-from jostle.plots.wording import percent, title_of
+from jostle.bridge.comparing.analysis import Analysis
+from jostle.bridge.comparing.comparison import analysis_of
+from jostle.plots.drawing.wording import percent, title_of
 from jostle.results import Result
 from jostle.results.result import problem_of, side_of
 

@@ -1,0 +1,3 @@
+"""Finding the phases of a crowd without its labels."""
+
+__all__: list[str] = []

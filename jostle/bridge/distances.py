@@ -14,7 +14,7 @@ from jostle.smoothing.gaussian import Smoother
 from jostle.support.errors import InputError, suggestion
 
 Metric = Literal["l1", "l2", "linf", "wasserstein"]
-_ORDERS = {"l1": 1, "l2": 2, "linf": np.inf}
+NORM_ORDERS = {"l1": 1, "l2": 2, "linf": np.inf}
 
 
 def distance(
@@ -25,8 +25,8 @@ def distance(
     "l1", "l2" and "linf" are relative to the reference, after both are smoothed to `width`.
     "wasserstein" is a length and needs no smoothing; it is exact in 1-D and sliced in 2-D.
     """
-    if metric != "wasserstein" and metric not in _ORDERS:
-        raise InputError(f"metric = '{metric}': {suggestion(str(metric), [*_ORDERS, 'wasserstein'])}")
+    if metric != "wasserstein" and metric not in NORM_ORDERS:
+        raise InputError(f"metric = '{metric}': {suggestion(str(metric), [*NORM_ORDERS, 'wasserstein'])}")
     result, reference = at_shared_times(result, reference)
     if metric == "wasserstein":
         box, periods = problem_of(result).floor.box, problem_of(result).floor.periods
@@ -42,17 +42,14 @@ def shared_smoother(result: Result, reference: Result, width: float | None) -> S
     """On the coarser grid of the continuum runs, or on the scenario's if both are particles."""
     continua: list[Result] = [run for run in (result, reference) if isinstance(run, ContinuumResult)]
     grid = min((problem_of(run).grid for run in continua or [reference]), key=lambda grid: grid.size)
-    return Smoother(
-        grid,
-        problem_of((continua or [reference])[-1]),
-        default_width(grid, result, reference) if width is None else width,
-    )
+    width = default_width(grid, result, reference) if width is None else width
+    return Smoother(grid, problem_of((continua or [reference])[-1]), width)
 
 
 def relative_difference(ours: xr.DataArray, theirs: xr.DataArray, metric: str = "l1") -> xr.DataArray:
     """‖ours − theirs‖/‖theirs‖ over space and components: 0 if both are empty, NaN if only theirs is."""
     axes = [axis for axis in ("component", "y", "x") if axis in theirs.dims]
-    order = _ORDERS[metric]
+    order = NORM_ORDERS[metric]
 
     def norm(field: xr.DataArray) -> xr.DataArray:
         return abs(field).max(axes) if metric == "linf" else (abs(field) ** order).sum(axes) ** (1 / order)

@@ -35,22 +35,21 @@ def reconstruct(
     """
     checked(result)
     problem = problem_of(result)
-    grid = (
-        problem.grid
-        if cells is None
-        else grid_of(problem.floor, ContinuumSettings(cells=tuple(np.ravel(cells))), problem.units)
-    )
-    return smooth_fields(
-        result, Smoother(grid, problem, default_width(grid, result) if width is None else width)
-    )
+    grid = problem.grid
+    if cells is not None:
+        grid = grid_of(problem.floor, ContinuumSettings(cells=tuple(np.ravel(cells))), problem.units)
+    return smooth_fields(result, smoother_for(result, width, grid))
+
+
+def smoother_for(result: Result, width: float | None, grid: Grid | None = None) -> Smoother:
+    """By default, on the result's own grid and at its default width."""
+    grid = grid or problem_of(result).grid
+    return Smoother(grid, problem_of(result), default_width(grid, result) if width is None else width)
 
 
 def default_width(grid: Grid, *results: Result) -> float:
-    radii = [
-        result.scenario.particles.radius or 0
-        for result in results
-        if isinstance(result, ParticleResult | CoupledResult)
-    ]
+    with_kernels = (run for run in results if isinstance(run, ParticleResult | CoupledResult))
+    radii = [run.scenario.particles.radius or 0 for run in with_kernels]
     return float(max(max(radii, default=0) / 2, *grid.spacing[: grid.dimension]))
 
 
@@ -175,9 +174,6 @@ def _as_one_fluid(fields: xr.Dataset) -> xr.Dataset:
         "phase_density": fields["density"],
         "desired_velocity": (velocity * weight).sum("phase") / weight.sum("phase", min_count=1),
     }
-    return fields.drop_dims("phase").assign(
-        {
-            name: field.expand_dims(phase=["all"], axis=1).assign_attrs(fields[name].attrs)
-            for name, field in merged.items()
-        }
-    )
+    for name, field in merged.items():
+        merged[name] = field.expand_dims(phase=["all"], axis=1).assign_attrs(fields[name].attrs)
+    return fields.drop_dims("phase").assign(merged)

@@ -46,13 +46,8 @@ def cloud_at(result: Result, frame: int) -> Cloud:
     desired = desired.reshape(len(desired), grid.dimension, -1)
     phase, cell = np.nonzero(~np.isnan(desired[:, 0]))
     density = at_frame(result, "phase_density", frame).reshape(len(desired), -1)[phase, cell]
-    return Cloud(
-        grid.points()[cell],
-        desired[phase, :, cell],
-        density * result["floor_area"].to_numpy().ravel()[cell],
-        phase,
-        grid.spacing,
-    )
+    mass = density * result["floor_area"].to_numpy().ravel()[cell]
+    return Cloud(grid.points()[cell], desired[phase, :, cell], mass, phase, grid.spacing)
 
 
 def at_shared_times(first: Kind, second: OtherKind) -> tuple[Kind, OtherKind]:

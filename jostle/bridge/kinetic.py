@@ -6,12 +6,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.fields import default_width
+from jostle.bridge.fields import smoother_for
 from jostle.bridge.frames import checked, cloud_at
 from jostle.results import ParticleResult, Result
-from jostle.results.result import problem_of
 from jostle.scenario.tables.domain import floor_of
-from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 
@@ -78,8 +76,8 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
     that fit the box, times 1 or a component of W. NaN where that ρ is not below capacity.
     """
     checked(walkers, ParticleResult)
-    grid, domain, model = problem_of(walkers).grid, walkers.scenario.domain, walkers.scenario.model
-    smoother = Smoother(grid, problem_of(walkers), default_width(grid, walkers) if width is None else width)
+    model, smoother = walkers.scenario.model, smoother_for(walkers, width)
+    floor, dimension = floor_of(walkers.scenario.domain), smoother.grid.dimension
     residuals = np.zeros(len(walkers.times))
     for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
         cloud = cloud_at(walkers, frame)
@@ -91,15 +89,10 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
             phi, share = model.phi(density), model.f((weights * density[around]).sum(axis=1))
             on_cells = phi[:, None] if model.equations == "traffic" else smoother.gradient(phi)
             slope = (weights[..., None] * on_cells[around]).sum(axis=1)
-            defect = (
-                velocity[cloud.owner]
-                - share[:, None] * cloud.desired
-                + model.epsilon * slope[:, : grid.dimension]
-            )
+            defect = velocity[cloud.owner] - share[:, None] * cloud.desired
+            defect = defect + model.epsilon * slope[:, :dimension]
             factors = np.vstack([np.ones(len(defect)), cloud.desired.T / (np.abs(cloud.desired).max() or 1)])
-            gradients = _test_gradients(
-                cloud.position, floor_of(domain).box, floor_of(domain).periods, grid.dimension
-            )
+            gradients = _test_gradients(cloud.position, floor.box, floor.periods, dimension)
             tested = (factors * cloud.mass) @ np.array([(g * defect).sum(axis=1) for g in gradients]).T
             residuals[frame] = np.abs(tested).max() / cloud.mass.sum()
     return xr.DataArray(residuals, {"time": walkers.times}, name="weak_residual")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from jostle import continuum, particles
 from jostle.bridge.distances import distance, relative_difference, shared_smoother
 from jostle.bridge.fields import alike_phases, smooth_fields
 from jostle.bridge.frames import only_frames
-from jostle.execution.cases import Case, Measured, Workers, run_cases
+from jostle.execution.cases import Case, Measured, Scheduler, Workers, run_cases
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult, Result
 from jostle.scenario import Scenario
@@ -81,7 +81,7 @@ def ladder(
     reference: Callable[[Scenario], ContinuumResult] = continuum.simulate,
     width: float | None = None,
     jobs: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     progress: Progress | None = None,
 ) -> Ladder:
     """Run particles on each rung and seed, and measure them against `reference(scenario)`.

@@ -39,9 +39,8 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
         tracks.person, return_index=True, return_inverse=True, return_counts=True
     )
     last = first + rows - 1
-    mean = (tracks.position[last] - tracks.position[first]) / np.maximum(
-        tracks.time[last] - tracks.time[first], 1e-9
-    )[:, None]
+    duration = np.maximum(tracks.time[last] - tracks.time[first], 1e-9)
+    mean = (tracks.position[last] - tracks.position[first]) / duration[:, None]
     velocity = np.nan_to_num(tracks.velocity())
 
     forces = Forces(problem, {"neighbour_searches": 0})
@@ -56,10 +55,8 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
         row = np.flatnonzero(tracks.frame == frame)
         here, points = column[row], tracks.positions_at(time) if len(row) else np.zeros((0, 2))
         values["position"][k, here], values["velocity"][k, here] = points, velocity[row]
-        values["desired_velocity"][k, here], values["kernel_density"][k, here] = (
-            mean[here],
-            forces.density_of(points),
-        )
+        values["desired_velocity"][k, here] = mean[here]
+        values["kernel_density"][k, here] = forces.density_of(points)
     dataset = labelled(values, PARTICLES, 2).assign_coords(particle=people)
     seen = ~np.isnan(values["kernel_density"])
     entered, left = (
@@ -103,14 +100,8 @@ def _placeholder_scenario(tracks: Trajectories, given: Scenario | None) -> Scena
             "time": time,
         }
     elif given.domain.dimension == 2 and units_of(given.model).counts_people:
-        tables = {
-            "model": given.model,
-            "domain": closing(given)[0].domain,
-            "time": given.time,
-            "continuum": given.continuum,
-            "lines": given.lines,
-            "areas": given.areas,
-        }
+        tables = {key: getattr(given, key) for key in ("model", "time", "continuum", "lines", "areas")}
+        tables["domain"] = closing(given)[0].domain
     else:
         raise InputError("measured people need a 2-D scenario in metres; give it a model.preset")
     group = {"name": "measured", "density": 1e-9, "velocity": [0, 0]}

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import optimize
 
 from jostle import continuum
+from jostle.bridge.distances import NORM_ORDERS
 from jostle.bridge.frames import checked
 from jostle.bridge.ladders import Rate, fitted_rate
 from jostle.exact.closed_form import cell_averages
@@ -22,8 +23,6 @@ from jostle.scenario import Scenario
 from jostle.stepping.run import Progress
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, suggestion
-
-_NORMS = {"l1": 1, "l2": 2, "linf": np.inf}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,8 +38,8 @@ class Refinement:
 
     def order(self, norm: str = "l1") -> Rate:
         """The order that fits all grids, with its 95% interval."""
-        if norm not in _NORMS:
-            raise InputError(f"norm = {norm!r}: {suggestion(str(norm), _NORMS)}")
+        if norm not in NORM_ORDERS:
+            raise InputError(f"norm = {norm!r}: {suggestion(str(norm), NORM_ORDERS)}")
         return _order(self.dataset["cells"].to_numpy(), self.dataset[norm].to_numpy(), self.finest)
 
     def __repr__(self) -> str:
@@ -55,7 +54,7 @@ def refine(
     cells: Sequence[int | Sequence[int]],
     *,
     reference: Callable[[Scenario], ContinuumResult] | None = None,
-    exact: Any = None,
+    exact: object = None,
     progress: Progress | None = None,
 ) -> Refinement:
     """Solve on each grid, and measure the density at the end time, with no smoothing.
@@ -74,18 +73,12 @@ def refine(
         raise InputError("give either a reference or an exact density, not both")
     if reference is None and exact is None and (np.array(grids[-1]) % grids).any():
         raise InputError(f"cells = {cells}: without an exact answer, each grid must divide the finest")
-    once, dt = {"time.save_every": scenario.time.end, "time.steady_tolerance": None}, scenario.continuum.dt
-    cases = [
-        scenario.with_changes(
-            once
-            | {
-                "continuum.cells": grid,
-                "continuum.cell_size": None,
-                "continuum.dt": dt and dt * own[0] / grid[0],
-            }
-        )
-        for grid in grids
-    ]
+    at_the_end = {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
+    dt, cases = scenario.continuum.dt, []
+    for grid in grids:
+        step = dt and dt * own[0] / grid[0]
+        sizes = {"continuum.cells": grid, "continuum.cell_size": None, "continuum.dt": step}
+        cases.append(scenario.with_changes(at_the_end | sizes))
     answer = None if reference is None else reference(cases[-1])
     runs = []
     for case in cases:
@@ -103,8 +96,8 @@ def refine(
             truth = _coarsened(answer if is_nested or reference is None else reference(case), run)
         rows.append(_errors(run, truth))
     counts, errors = np.array([grid[0] for grid in grids[: len(runs)]]), np.transpose(rows)
-    columns = dict[str, Any]()
-    for norm, values in zip(_NORMS, errors, strict=True):
+    columns = dict[str, object]()
+    for norm, values in zip(NORM_ORDERS, errors, strict=True):
         pairs = (_order(counts[k : k + 2], values[k : k + 2], finest).value for k in range(len(counts) - 1))
         columns |= {norm: ("cells", values), f"order_{norm}": ("cells", [np.nan, *pairs])}
     return Refinement(xr.Dataset(columns, {"cells": counts}), finest)
@@ -127,7 +120,7 @@ def _grids(cells: Any, own: tuple[int, ...], least: int) -> list[tuple[int, ...]
     return grids
 
 
-def _averages(exact: Any, run: ContinuumResult) -> Floats:
+def _averages(exact: object, run: ContinuumResult) -> Floats:
     problem = problem_of(run)
     try:
         return cell_averages(
@@ -154,7 +147,7 @@ def _errors(run: ContinuumResult, truth: Floats) -> list[float]:
     known = ~np.isnan(gap)
     sizes = (
         [np.linalg.norm(values[known] * area[known] ** (1 / power), power) for values in (gap, truth)]
-        for power in _NORMS.values()
+        for power in NORM_ORDERS.values()
     )
     return [float(error / size) if size else np.nan for error, size in sizes]
 

@@ -31,10 +31,8 @@ def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> fl
         if period:
             angle = 2 * np.pi * position[:, axis] / period
             coordinates += [period / (2 * np.pi) * np.cos(angle), period / (2 * np.pi) * np.sin(angle)]
-            stretches += [
-                np.outer(slope * extent[:, axis], np.eye(2)[axis])
-                for slope in (-np.sin(angle), np.cos(angle))
-            ]
+            slopes = -np.sin(angle), np.cos(angle)
+            stretches += [np.outer(slope * extent[:, axis], np.eye(2)[axis]) for slope in slopes]
         else:
             coordinates.append(position[:, axis])
             stretches.append(np.outer(extent[:, axis], np.eye(2)[axis]))

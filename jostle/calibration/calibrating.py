@@ -4,21 +4,31 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import tomli_w
 
-from jostle.calibration import congestion_fit, speed_fit, two_way_fit
+from jostle.calibration import speed_fit, two_way_fit
+from jostle.calibration.congestion_fit import (
+    MULTIPLES,
+    EpsilonFit,
+    fit_epsilon,
+    flow_case,
+    is_clearly_better,
+    usual_epsilon,
+)
 from jostle.calibration.runs import Observation, observe, read_manifest
 from jostle.calibration.two_way_fit import Counterflow
-from jostle.execution.cases import Case, Workers, run_cases
+from jostle.execution.cases import Case, Scheduler, Workers, run_cases
 from jostle.laws.speed_law import tabulated
 from jostle.scenario import Model
 from jostle.scenario.tables.section import NotNegative, Positive, Section
 from jostle.stepping.run import Progress
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
+
+Item = TypeVar("Item")
 
 _GAMMAS = (1.0, 2.0, 3.0)
 _SEEDS = 3
@@ -78,13 +88,13 @@ class Calibration:
 
 
 def calibrate(
-    runs: str | os.PathLike[str] | Sequence[Mapping[str, Any]],
+    runs: str | os.PathLike[str] | Sequence[Mapping[str, object]],
     *,
     law: Literal["weidmann", "monotone"] = "weidmann",
     fixed: Mapping[str, float] | None = None,
     data: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     progress: Progress | None = None,
 ) -> Calibration:
     """Fit the model to measured runs, given as a TOML file of [[run]] tables or as a list of such tables.
@@ -106,8 +116,7 @@ def calibrate(
             "give at least one measured run" + " of one-way flow, for the speed law" * bool(two_way)
         )
 
-    # The first fit is to all runs, and each further one leaves a run out.
-    folds = [observed, *(observed[:k] + observed[k + 1 :] for k in range(len(observed)) if observed[1:])]
+    folds = _leave_one_out(observed)
     fits = [speed_fit.fit_weidmann([run.samples for run in fold], known) for fold in folds]
     models = [speed_fit.weidmann_keys(fit) for fit in fits]
     if law == "monotone":
@@ -137,13 +146,17 @@ def calibrate(
     return Calibration(Model(**models[0]), parameters, held_out, {run.name: run.samples for run in observed})
 
 
+def _leave_one_out(runs: list[Item]) -> list[list[Item]]:
+    """All runs, and then all but each one."""
+    return [runs, *(runs[:k] + runs[k + 1 :] for k in range(len(runs)) if runs[1:])]
+
+
 def _fit_two_way(
     runs: list[Counterflow], model: Model, known: Mapping[str, float]
 ) -> tuple[dict[str, dict[str, Any]], list[dict[str, Any]]]:
     """The parameters, and each run as predicted from the others."""
     law, speed = tabulated(model.speed_law, model.rho_max), model.free_speed or 1.0
-    folds = [runs, *(runs[:k] + runs[k + 1 :] for k in range(len(runs)) if runs[1:])]
-    fits, found = [two_way_fit.fit_two_way(fold, law, speed, known) for fold in folds], {}
+    fits, found = [two_way_fit.fit_two_way(fold, law, speed, known) for fold in _leave_one_out(runs)], {}
     for name, value in fits[0].items():
         # Only tracks inform the sidestep, so leaving out any other run says nothing of its error.
         informs = [name != "sidestep" or run.encounters is not None for run in runs]
@@ -180,7 +193,7 @@ def _estimate(
     return {"value": value, "standard_error": error, "verdict": verdict}
 
 
-def _flows(cases: Mapping[Any, Case], workers: Workers, progress: Progress) -> dict[Any, float]:
+def _flows(cases: Mapping[Item, Case], workers: Workers, progress: Progress) -> dict[Item, float]:
     results = run_cases(list(cases.values()), workers, None, progress)
     for measured in results:
         if "error" in measured or not measured["flow"] > 0:
@@ -205,46 +218,34 @@ def _fit_congestion(
     simulated = [[] if "epsilon" in known else [run for run in fold if run.scenario] for fold in folds]
 
     def with_congestion(fold: int, gamma: float, multiple: float) -> dict[str, Any]:
-        epsilon = known.get(
-            "epsilon", multiple * congestion_fit.usual_epsilon(gamma, models[fold]["rho_max"])
-        )
+        epsilon = known.get("epsilon", multiple * usual_epsilon(gamma, models[fold]["rho_max"]))
         return {**models[fold], "epsilon": float(f"{epsilon:.3g}"), "gamma": gamma}
 
-    def fitted(
-        trials: list[tuple[int, float]], report: Progress
-    ) -> dict[tuple[int, float], congestion_fit.EpsilonFit]:
+    def fitted(trials: list[tuple[int, float]], report: Progress) -> dict[tuple[int, float], EpsilonFit]:
         cases = {
-            (fold, gamma, multiple, k): congestion_fit.flow_case(
-                run.scenario, with_congestion(fold, gamma, multiple)
-            )
+            (fold, gamma, multiple, k): flow_case(run.scenario, with_congestion(fold, gamma, multiple))
             for fold, gamma in trials
-            for multiple in congestion_fit.MULTIPLES
+            for multiple in MULTIPLES
             for k, run in enumerate(simulated[fold])
             if run.scenario
         }
         flows = _flows(cases, workers, report)
+
+        def ratios(fold: int, gamma: float, m: float) -> list[float]:
+            return [flows[fold, gamma, m, k] / (run.flow or 1) for k, run in enumerate(simulated[fold])]
+
         return {
-            (fold, gamma): congestion_fit.fit_epsilon(
-                np.array(
-                    [
-                        [flows[fold, gamma, m, k] / (run.flow or 1) for k, run in enumerate(simulated[fold])]
-                        for m in congestion_fit.MULTIPLES
-                    ]
-                )
-            )
+            (fold, gamma): fit_epsilon(np.array([ratios(fold, gamma, multiple) for multiple in MULTIPLES]))
             for fold, gamma in trials
             if simulated[fold]
         }
 
     whole = fitted([(0, gamma) for gamma in gammas], lambda share: progress(share / 2))
+    runs = len(simulated[0])
     clear = [
         g
         for (_, g), fit in whole.items()
-        if all(
-            congestion_fit.is_clearly_better(fit, other, len(simulated[0]))
-            for other in whole.values()
-            if other is not fit
-        )
+        if all(is_clearly_better(fit, other, runs) for other in whole.values() if other is not fit)
     ]
     gamma = clear[0] if clear else gammas[0]
     fits = whole | fitted(
@@ -285,7 +286,7 @@ def _held_out(
     pairs = list(zip(observed, models, strict=False))
     solvers = [("continuum", 0), *(("particles", seed) for seed in range(_SEEDS))]
     cases = {
-        (k, *how): congestion_fit.flow_case(run.scenario, model, *how)
+        (k, *how): flow_case(run.scenario, model, *how)
         for k, (run, model) in enumerate(pairs)
         if run.scenario
         for how in solvers
@@ -293,15 +294,8 @@ def _held_out(
     flows, rows = _flows(cases, workers, progress), []
     for k, (run, model) in enumerate(pairs):
         predicted = model["free_speed"] * float(Model(**model).f(run.density))
-        rows.append(
-            {
-                "run": run.name,
-                "density": run.density,
-                "speed": run.speed,
-                "predicted_speed": predicted,
-                "model": model,
-            }
-        )
+        measured = {"run": run.name, "density": run.density, "speed": run.speed}
+        rows.append(measured | {"predicted_speed": predicted, "model": model})
         if run.scenario:
             by_seed = [flows[k, "particles", seed] for seed in range(_SEEDS)]
             rows[-1] |= {

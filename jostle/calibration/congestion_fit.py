@@ -1,7 +1,7 @@
 """Fitting ε and γ by simulating the measured flows."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -37,7 +37,9 @@ def simulated_flow(solver: str, scenario: Scenario) -> Measured:
     return {"flow": measure(result).flow_10_90 or np.nan}
 
 
-def flow_case(scenario: Scenario, model: Mapping[str, Any], solver: str = "continuum", seed: int = 0) -> Case:
+def flow_case(
+    scenario: Scenario, model: Mapping[str, object], solver: str = "continuum", seed: int = 0
+) -> Case:
     return case(simulated_flow, solver, scenario.with_changes({"model": dict(model), "particles.seed": seed}))
 
 

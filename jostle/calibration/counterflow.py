@@ -87,9 +87,7 @@ def _encounters(tracks: Trajectories, area: Shape, axis: Floats, rows: Mask) -> 
     own = own + profile(0)
     sideways = (tracks.velocity(_STRIDE_WINDOW)[rows] * right).sum(axis=1)
     kept = shapely.contains_xy(area, *place.T) & ~np.isnan(sideways) & (direction != 0)
-    return Encounters(
-        sideways[kept],
-        (2 * opposed / (own + opposed))[kept],
-        ((opposed_slope - opposed * own_slope / own) / (own + opposed))[kept],
-        PERSONAL_RADIUS**2 * variance_of(profile, 2),
-    )
+    opposition = 2 * opposed / (own + opposed)
+    drift = (opposed_slope - opposed * own_slope / own) / (own + opposed)
+    variance = PERSONAL_RADIUS**2 * variance_of(profile, 2)
+    return Encounters(sideways[kept], opposition[kept], drift[kept], variance)

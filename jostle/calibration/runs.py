@@ -40,7 +40,7 @@ class Run(Section):
     line: Any = None
     frames: tuple[Number, Number] | None = None
     scenario: Any = None
-    changes: Mapping[str, Any] | None = None
+    changes: Mapping[str, object] | None = None
     two_way: bool = False
 
 
@@ -123,11 +123,5 @@ def _observed(run: Run, folder: Path) -> Observation | Counterflow:
             raise InputError(
                 f"{tracks.name}: to fit its flow, the run needs a line and its scenario a [[line]]"
             )
-    return Observation(
-        tracks.name,
-        np.array(samples),
-        found[0].density or 0,
-        found[0].speed or 0,
-        found[0].flow_10_90,
-        scenario,
-    )
+    density, speed = found[0].density or 0, found[0].speed or 0
+    return Observation(tracks.name, np.array(samples), density, speed, found[0].flow_10_90, scenario)

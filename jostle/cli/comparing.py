@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -61,7 +61,7 @@ def compare(
         if not other:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
         with hinting_on_early_stop(paths["continuum"], resume_hint) if paths else contextlib.nullcontext():
-            ended: Any = [_run_to_end(runs.pop(path), path) for path in paths.values()]
+            ended = [_run_to_end(runs.pop(path), path) for path in paths.values()]
             with progress_bar("report"):
                 results = _stored([Path(source), other]) if other else ended[::-1]
                 comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
@@ -120,7 +120,7 @@ def _checked_runs(
     return runs
 
 
-def _stored(paths: list[Path]) -> tuple[Any, Any]:
+def _stored(paths: list[Path]) -> list["Result"]:
     """The particles and the continuum, given in either order, or two of a kind.
 
     Ended runs are read as they are needed.
@@ -130,8 +130,7 @@ def _stored(paths: list[Path]) -> tuple[Any, Any]:
     results = [
         (load_result if read_header(path).status == "incomplete" else open_result)(path) for path in paths
     ]
-    first, second = sorted(results, key=lambda run: ("particles", "coupled", "continuum").index(run.solver))
-    return first, second
+    return sorted(results, key=lambda run: ("particles", "coupled", "continuum").index(run.solver))
 
 
 def _as_begun(scenario: "Scenario", path: Path) -> "Scenario":

@@ -24,7 +24,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 Threads = Annotated[int | None, typer.Option(min=1, help="The most to use. Default: one a core.")]
 
 
-def output_option(description: str) -> Any:
+def output_option(description: str) -> object:
     return typer.Option("--output", "-o", help=description, show_default=False)
 
 
@@ -34,7 +34,7 @@ def scenario_from(source: str, settings: list[str] | None) -> "Scenario":
     return load_scenario(source, dict(map(_key_and_value, settings or [])))
 
 
-def _key_and_value(setting: str) -> tuple[str, Any]:
+def _key_and_value(setting: str) -> tuple[str, object]:
     """The value is TOML where it can be, and otherwise text, so that a shell may eat its quotes."""
     key, equals, text = split_setting(setting)
     if not (key and equals):
@@ -64,7 +64,7 @@ def parsed_value(text: str) -> Any:
     return _scalar(text)
 
 
-def _scalar(text: str) -> Any:
+def _scalar(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:

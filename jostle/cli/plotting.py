@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +10,6 @@ from jostle.cli.options import Force, Settings, output_option, scenario_from
 from jostle.cli.outputs import check_outputs
 from jostle.cli.terminal import progress_bar
 from jostle.support.errors import InputError
-from jostle.support.output import replacing
 from jostle.support.reading import noting_files_read
 
 if TYPE_CHECKING:
@@ -65,6 +64,7 @@ def plot(
         with progress_bar("drawing"):
             write_plot(result, path, time=time, field=field, fps=fps, force=force)
     else:
+        from jostle.plots.drawing.canvas import save_figure
         from jostle.plots.results import PICTURES
         from jostle.plots.scenarios import scenario_figure
 
@@ -97,8 +97,3 @@ def _read(
         return load_floor_plan(file, unit=unit), file.name.encode(errors="replace").decode()
     scenario = scenario_from(str(file), settings)
     return scenario, scenario.name
-
-
-def save_figure(figure: Any, path: Path, force: bool) -> None:
-    with replacing(path, force) as scratch:
-        figure.savefig(scratch)

@@ -11,13 +11,15 @@ import typer
 
 from jostle.cli.options import Force, Jobs, Scheduler, output_option
 from jostle.cli.outputs import check_outputs
-from jostle.cli.plotting import save_figure
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError
 from jostle.support.output import replacing, write_json
 from jostle.support.reading import noting_files_read
 
 if TYPE_CHECKING:
+    import xarray as xr
+
+    from jostle.measuring import Measurement
     from jostle.results import Result, Trajectories
 
 Unit = Annotated[str | None, typer.Option(help="Of the file, if it does not say: m, cm, mm, in or ft.")]
@@ -105,10 +107,11 @@ def measure(
 
 
 def _writers(
-    files: list[Path], sources: list[Any], found: list[Any]
+    files: list[Path], sources: list["Result | Trajectories"], found: list["Measurement"]
 ) -> dict[str, Callable[[Path, bool], None]]:
     """What writes each file of a measurement, by its name."""
     from jostle import plots
+    from jostle.plots.drawing.canvas import save_figure
 
     writers: dict[str, Callable[[Path, bool], None]] = {}
     if counted := [each for each in found if "count" in each.series]:
@@ -123,7 +126,7 @@ def _writers(
     return writers
 
 
-def _write_series(series: Any, path: Path, force: bool) -> None:
+def _write_series(series: "xr.Dataset", path: Path, force: bool) -> None:
     with replacing(path, force) as scratch:
         series.to_dataframe().to_csv(scratch)
 
@@ -170,8 +173,9 @@ def calibrate(
     if not (is_list or area):
         raise InputError("give the --area in which to measure density and speed")
     from jostle import calibration, plots
+    from jostle.plots.drawing.canvas import save_figure
 
-    runs: Any = files[0] if is_list else [{"file": file, **keys} for file in files]
+    runs = files[0] if is_list else [{"file": file, **keys} for file in files]
     with compile_notice(), progress_bar("fitting") as progress, noting_files_read() as inputs:
         found = calibration.calibrate(
             runs,

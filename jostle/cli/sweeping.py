@@ -3,7 +3,7 @@
 import enum
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -72,7 +72,7 @@ def sweep(
         raise typer.Exit(1)
 
 
-def _key_and_values(option: str) -> tuple[str, list[Any]]:
+def _key_and_values(option: str) -> tuple[str, list[object]]:
     key, equals, text = split_setting(option)
     if not (key and equals and text):
         raise InputError(f"--vary {option}: write KEY=VALUES, as in model.epsilon=0.1,0.01")

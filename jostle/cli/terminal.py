@@ -6,7 +6,6 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 
 def notice(text: str) -> None:
@@ -39,13 +38,13 @@ def compile_notice(then: Callable[[], None] = lambda: None) -> Iterator[None]:
     class Listener(event.Listener):  # type: ignore[misc]
         has_spoken = False
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: object) -> None:
             if not self.has_spoken:
                 self.has_spoken = True
                 notice("Compiling the kernels that this run needs, for up to a minute. They are kept.")
                 then()
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: object) -> None:
             pass
 
     with event.install_listener("numba:compile", Listener()):

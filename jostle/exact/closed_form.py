@@ -2,9 +2,10 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from jostle.geometry.grid import Grid
@@ -37,12 +38,12 @@ def check_model(model: object) -> None:
         raise InputError(f"model: {remedy}, not a {type(model).__name__}")
 
 
-def pressure_at(model: Model, density: Any) -> Floats:
+def pressure_at(model: Model, density: Floats | float) -> Floats:
     """εφ, counted from vacuum."""
     return np.asarray(model.epsilon * (model.phi(density) - np.nan_to_num(model.phi(0.0), neginf=0)))
 
 
-def density_under(model: Model, pressure: Any) -> Floats:
+def density_under(model: Model, pressure: Floats | float) -> Floats:
     """The inverse of that, by bisection."""
     low, high = np.zeros(np.shape(pressure)), np.full(np.shape(pressure), model.rho_max)
     for _ in range(52):
@@ -51,7 +52,7 @@ def density_under(model: Model, pressure: Any) -> Floats:
     return low if model.epsilon else np.where(np.greater(pressure, 0), model.rho_max, 0.0)
 
 
-def pressed_crowd(model: Model, heights: Any, mean_density: float) -> Profile:
+def pressed_crowd(model: Model, heights: ArrayLike, mean_density: float) -> Profile:
     """A crowd of one w that has come to rest between walls: εφ = (w·x − c)⁺, with c fixed by its mass.
 
     `heights` holds w·x at points that stand for equal shares of the floor. ε may be 0.
@@ -75,7 +76,9 @@ def pressed_crowd(model: Model, heights: Any, mean_density: float) -> Profile:
     return Profile(density, np.where(density > 0, 0.0, np.nan), pressure)
 
 
-def barenblatt(model: Model, distance: Any, time: float, *, reach: float = 1, dimension: int = 1) -> Floats:
+def barenblatt(
+    model: Model, distance: ArrayLike, time: float, *, reach: float = 1, dimension: int = 1
+) -> Floats:
     """The density of a self-similar mound at this distance from its centre, which moves at w.
 
     It holds far below capacity, where φ = ρ^γ. The mound's edge is at `reach` when t = 1.
@@ -96,7 +99,7 @@ def wave_decay_rate(model: Model, density: float, wavenumber: float) -> float:
     return float(density * pressure_slope(model, density) * wavenumber**2)
 
 
-def pressure_slope(model: Model, density: Any) -> Floats:
+def pressure_slope(model: Model, density: Floats | float) -> Floats:
     """εφ′, by central differences, to about 1e-10."""
     step = 1e-5 * np.minimum(density, model.rho_max - density)
     rise = pressure_at(model, density + step) - pressure_at(model, density - step)

@@ -6,7 +6,6 @@ With m the mass to the left, w = w₀(m) for ever, and the volume v = 1/ρ obeys
 
 import numbers
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -85,11 +84,9 @@ class _Markers:
 
     def __init__(self, problem: Problem, markers: int) -> None:
         self.problem, self.scenario, self.time = problem, problem.with_grid_stated(), problem.schedule.start
-        self._model, self._is_ring, self.counters = (
-            problem.scenario.model,
-            bool(problem.floor.periodic),
-            {"steps": 0},
-        )
+        self._model = problem.scenario.model
+        self._is_ring = bool(problem.floor.periodic)
+        self.counters = {"steps": 0}
         self._braking = _BRAKING * problem.schedule.end
         self._check()
         bounds = np.array([crowd.area.bounds[::2] for crowd in problem.crowds])
@@ -156,22 +153,18 @@ class _Markers:
         ends = velocity[[0, -1]] * (not self._is_ring)
         return np.hstack([ends[0], np.diff(velocity) / (self.masses * self._slack(unknowns)), ends[1]])
 
-    def _jacobian(self, time: float, unknowns: Floats) -> Any:
-        (push, length, velocity), slack, count = (
-            self._parts(unknowns),
-            self._slack(unknowns),
-            len(self.masses),
-        )
+    def _jacobian(self, time: float, unknowns: Floats) -> sparse.csc_array:
+        push, length, velocity = self._parts(unknowns)
+        slack = self._slack(unknowns)
+        count = len(self.masses)
         density, marker = 1 / (slack + 1 / self._model.rho_max), np.arange(count + 1)
         # How each interval's pressure falls and its width grows with its unknown, and which unknown that is.
         fall, growth = map(
             self._beside, (pressure_slope(self._model, density) * density**2 * slack, self.masses * slack)
         )
         column, is_free = self._beside(marker[1:]), velocity == self._desired - push
-        ahead, behind = (
-            (fall[1:] + push * growth[1:] / 2) / length,
-            (push * growth[:-1] / 2 - fall[:-1]) / length,
-        )
+        ahead = (fall[1:] + push * growth[1:] / 2) / length
+        behind = (push * growth[:-1] / 2 - fall[:-1]) / length
         values = np.r_[ahead * is_free, behind * is_free, ~is_free[[0, -1]] / -self._braking]
         places = np.r_[marker, marker, 0, count], np.r_[column[1:], column[:-1], 0, count + 1]
         of_velocity = sparse.csr_array((values, places), (count + 1, count + 2))
@@ -183,16 +176,8 @@ class _Markers:
         return (differences @ of_velocity - own).tocsc()
 
     def step(self, until: float) -> None:
-        solved = integrate.solve_ivp(
-            self._rates,
-            (self.time, until),
-            self._unknowns,
-            "BDF",
-            [until],
-            rtol=1e-8,
-            atol=1e-8,
-            jac=self._jacobian,
-        )
+        options = {"t_eval": [until], "rtol": 1e-8, "atol": 1e-8, "jac": self._jacobian}
+        solved = integrate.solve_ivp(self._rates, (self.time, until), self._unknowns, "BDF", **options)
         if not solved.success:
             raise SimulationError(
                 f"the mass-coordinate solution failed after t = {self.time:g}: {solved.message}"

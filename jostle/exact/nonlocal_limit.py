@@ -136,10 +136,8 @@ class _NonlocalStepper:
         self._check_resolved()
 
     def _check_resolved(self) -> None:
-        waves, is_short = (
-            np.abs(fft.rfftn(self._state, axes=self._axes)),
-            np.abs(self._turns).max(axis=0) >= 7 / 16,
-        )
+        waves = np.abs(fft.rfftn(self._state, axes=self._axes))
+        is_short = np.abs(self._turns).max(axis=0) >= 7 / 16
         if (waves[..., is_short].max(axis=-1, initial=0) > _UNRESOLVED * waves.max(axis=self._axes)).any():
             raise SimulationError(
                 f"the nonlocal solver stopped at t = {self.time:g}: the solution is too steep for "

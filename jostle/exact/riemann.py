@@ -1,8 +1,7 @@
 """Two uniform states that meet at x = 0 when t = 0. Each state is a pair of a density and a w."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jostle.exact.closed_form import Profile, check_model, density_under, pressure_at, pressure_slope
 from jostle.scenario import Model
@@ -27,7 +26,7 @@ def delta_shock_speed(left: State, right: State) -> float:
     return float(np.average([left[1], right[1]], weights=np.sqrt([left[0], right[0]])))
 
 
-def hard_collision(model: Model, x: Any, time: float, left: State, right: State) -> Profile:
+def hard_collision(model: Model, x: ArrayLike, time: float, left: State, right: State) -> Profile:
     """Two streams collide as one fluid at ε = 0, and form a packed block in which the pressure is a tent.
 
     With A = ρ/(ρ_max − ρ), the block moves at u = (√A_L w_L + √A_R w_R)/(√A_L + √A_R).
@@ -44,7 +43,7 @@ def hard_collision(model: Model, x: Any, time: float, left: State, right: State)
     )
 
 
-def traffic_riemann(model: Model, x: Any, time: float, left: State, right: State) -> Profile:
+def traffic_riemann(model: Model, x: ArrayLike, time: float, left: State, right: State) -> Profile:
     """The traffic model: a shock or a fan, perhaps a vacuum, and then a contact that moves at the right's u.
 
     ε may be 0. The flux ρ(w − εφ) must be concave, as it is with the paper's φ.

@@ -37,11 +37,8 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
             raise InputError(
                 f"{path}: a continuum has no tracks; write its fields as .pvd, or export particles"
             )
-        if (
-            isinstance(source, Result)
-            and problem_of(source).units.counts_people
-            and 1 / tracks.frame_rate > SPARSE_INTERVAL
-        ):
+        are_people = isinstance(source, Result) and problem_of(source).units.counts_people
+        if are_people and 1 / tracks.frame_rate > SPARSE_INTERVAL:
             warnings.warn(
                 f"frames are {1 / tracks.frame_rate:g} s apart, so other tools will see people cut corners "
                 "and miss lines; lower time.save_every",

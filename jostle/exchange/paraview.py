@@ -48,14 +48,8 @@ def _image(frame: xr.Dataset, grid: Grid) -> Element:
         if "component" in field.dims:
             values = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
         data = values.astype("<f8").tobytes()
-        array = SubElement(
-            cells,
-            "DataArray",
-            type="Float64",
-            Name=name,
-            format="binary",
-            NumberOfComponents=str(values.shape[1]),
-        )
+        array = SubElement(cells, "DataArray", type="Float64", Name=name, format="binary")
+        array.set("NumberOfComponents", str(values.shape[1]))
         array.text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
     return root
 

@@ -3,37 +3,37 @@
 import functools
 import reprlib
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from jostle.execution.fingerprint import fingerprint, source_digest
+from jostle.execution.workers import Measured as Measured
+from jostle.execution.workers import Scheduler as Scheduler
 from jostle.execution.workers import on_dask, on_processes
 from jostle.support.errors import InputError, SimulationError
 from jostle.support.output import replacing
 from jostle.support.threads import cores, keep_to_one_thread
-
-Measured = Mapping[str, Any]  # numbers and arrays, by name
 
 
 class Case(NamedTuple):
     """One call of a function, so that another process can make it and a file can keep it."""
 
     function: Callable[..., Measured]
-    arguments: tuple[Any, ...]
+    arguments: tuple[object, ...]
 
 
 class Workers(NamedTuple):
     """`jobs` local processes (None: one for each core), or Dask, given a scheduler's address or a client."""
 
     jobs: int | None = 1
-    scheduler: Any = None
+    scheduler: Scheduler = None
 
 
-def case(function: Callable[..., Measured], *arguments: Any) -> Case:
+def case(function: Callable[..., Measured], *arguments: object) -> Case:
     return Case(function, arguments)
 
 

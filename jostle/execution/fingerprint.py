@@ -7,7 +7,6 @@ import types
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -15,14 +14,14 @@ import numpy as np
 from jostle.scenario.tables.section import Section
 
 
-def fingerprint(value: Any) -> str:
+def fingerprint(value: object) -> str:
     digest = hashlib.sha256()
     for part in _parts(value, set()):
         digest.update(b"%d:%b" % (len(part), part))
     return digest.hexdigest()[:24]
 
 
-def _parts(value: Any, open_functions: set[Any]) -> Iterator[bytes]:
+def _parts(value: object, open_functions: set[object]) -> Iterator[bytes]:
     yield type(value).__name__.encode()
     if value is None or isinstance(value, str | bytes | int | float | np.generic):
         yield repr(value).encode()
@@ -39,7 +38,7 @@ def _parts(value: Any, open_functions: set[Any]) -> Iterator[bytes]:
             yield uuid.uuid4().bytes
 
 
-def _contents(value: Any, open_functions: set[Any]) -> list[Any] | None:
+def _contents(value: object, open_functions: set[object]) -> list[object] | None:
     if isinstance(value, list | tuple | Section):
         return list(value)
     if isinstance(value, Mapping):
@@ -54,7 +53,7 @@ def _contents(value: Any, open_functions: set[Any]) -> list[Any] | None:
         return [value.co_code, value.co_consts, value.co_names]
     if not isinstance(value, types.FunctionType):
         return None
-    name = [value.__module__, value.__qualname__]
+    name: list[object] = [value.__module__, value.__qualname__]
     if value in open_functions or str(value.__module__).partition(".")[0] == "jostle":
         return name
     # A user's function: its code, and the values that it closes over or finds in its module.
@@ -62,18 +61,13 @@ def _contents(value: Any, open_functions: set[Any]) -> list[Any] | None:
     read = [value.__globals__[key] for key in keys if key in value.__globals__]
     closed = [cell.cell_contents for cell in value.__closure__ or ()]
     # As in `settings.width`.
-    read += [
-        vars(item)[key]
-        for item in (*read, *closed)
-        if _is_users_module(item)
-        for key in keys
-        if key in vars(item)
-    ]
+    modules = [vars(item) for item in (*read, *closed) if _is_users_module(item)]
+    read += [module[key] for module in modules for key in keys if key in module]
     known = [item for item in (*read, *closed) if not isinstance(item, types.ModuleType)]
     return [*name, value.__code__, value.__defaults__, value.__kwdefaults__, *known]
 
 
-def _is_users_module(value: Any) -> bool:
+def _is_users_module(value: object) -> bool:
     if not isinstance(value, types.ModuleType):
         return False
     is_installed = {"site-packages", "dist-packages"} & set(Path(vars(value).get("__file__") or "").parts)

@@ -3,7 +3,9 @@
 import _thread
 import signal
 import threading
-from typing import Any, Self
+from collections.abc import Callable
+from types import FrameType
+from typing import Self
 
 _GRACE_SECONDS = 3.0
 
@@ -15,7 +17,7 @@ class Interrupts:
         self.pending: int | None = None
         self._timer: threading.Timer | None = None
         is_main = threading.current_thread() is threading.main_thread()
-        self._handlers: dict[int, Any] = {
+        self._handlers: dict[int, Callable[[int, FrameType | None], object] | int | None] = {
             number: signal.signal(number, self._note)
             for number in (signal.SIGINT, signal.SIGTERM)
             if is_main and signal.getsignal(number) not in (signal.SIG_IGN, None)
@@ -44,7 +46,7 @@ class Interrupts:
         finally:
             signal.signal(number, self._note)
 
-    def _note(self, number: int, _: Any) -> None:
+    def _note(self, number: int, _: FrameType | None) -> None:
         if self.pending:
             # It stays pending, since a callback from compiled code may swallow the exception.
             self._pass_on(number)

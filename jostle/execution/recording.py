@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from jostle.execution.checkpoint_folder import CheckpointFolder, checkpoint_folder, copy_if_open, folder_of
 from jostle.execution.fingerprint import fingerprint, source_digest
@@ -132,7 +131,7 @@ class _RateLimiter:
 class _Recorder:
     """The file is never behind the checkpoint. Frames that are computed again are not added twice."""
 
-    def __init__(self, run: Run[Any], path: Path, place: CheckpointFolder, so_far: Header | None) -> None:
+    def __init__(self, run: Run[Result], path: Path, place: CheckpointFolder, so_far: Header | None) -> None:
         folder, self._is_locked = place
         self._run, self._path, self._checkpoint = run, path, folder / "checkpoint.npz"
         self._size = 0

@@ -11,7 +11,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import cloudpickle
 import loky
@@ -19,8 +19,13 @@ import psutil
 
 from jostle.support.errors import InputError, SimulationError
 
-Outcomes = Iterator[tuple[str, Mapping[str, Any]]]
-Calls = Mapping[str, Callable[[], Mapping[str, Any]]]
+if TYPE_CHECKING:
+    import distributed
+
+Measured = Mapping[str, Any]  # numbers and arrays, by name
+Outcomes = Iterator[tuple[str, Measured]]
+Calls = Mapping[str, Callable[[], Measured]]
+Scheduler: TypeAlias = "str | distributed.Client | None"  # Dask's, by its address or a client
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _DIED = {"error": "the process that ran it died, as when memory runs out"}
@@ -28,13 +33,13 @@ _CONNECT_SECONDS, _IDLE_SECONDS, _POLL_SECONDS = 10, 30, 0.5
 
 
 class _MadeOnLoading(NamedTuple):
-    call: Callable[[], Any]
+    call: Callable[[], Measured]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[], Measured], tuple[()]]:
         return self.call, ()
 
 
-def _packed(call: Callable[[], Any]) -> bytes:
+def _packed(call: Callable[[], Measured]) -> bytes:
     """`pickle.loads` makes the call, so a worker that lacks a module, even jostle, fails like any task.
 
     Given the call itself, Dask would retry such a worker for ever, and loky would take it for dead.
@@ -48,7 +53,7 @@ def _packed(call: Callable[[], Any]) -> bytes:
         ) from None
 
 
-def _unloadable(error: Exception) -> Mapping[str, Any]:
+def _unloadable(error: Exception) -> Measured:
     cause = f"{type(error).__name__}: {error}"
     return {"error": f"a worker cannot load it ({cause}); install the same Python and modules everywhere"}
 
@@ -57,7 +62,7 @@ def on_processes(calls: Calls, jobs: int) -> Outcomes:
     # loky renews a worker that has grown, and blames a leak. Here it has only loaded or compiled kernels.
     warnings.filterwarnings("ignore", "A worker was restarted while some jobs", module="loky")
     # Unlike the standard pool, loky does not run the user's script again in each worker.
-    waiting, running = list(calls)[::-1], dict[Future[Mapping[str, Any]], str]()
+    waiting, running = list(calls)[::-1], dict[Future[Measured], str]()
     while waiting:
         pool = loky.ProcessPoolExecutor(
             jobs,
@@ -106,13 +111,13 @@ def wait_for_end_of(process_id: int) -> None:
             time.sleep(_POLL_SECONDS)
 
 
-def on_dask(calls: Calls, scheduler: Any) -> Outcomes:
+def on_dask(calls: Calls, scheduler: Scheduler) -> Outcomes:
     try:
         import distributed
     except ImportError:
         raise InputError("a scheduler needs Dask; install jostle's dask extra") from None
     packed = {name: _packed(call) for name, call in calls.items()}
-    client = scheduler
+    client: distributed.Client = scheduler
     if is_own := not isinstance(scheduler, distributed.Client):
         try:
             client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -120,7 +125,7 @@ def on_dask(calls: Calls, scheduler: Any) -> Outcomes:
             raise InputError(f"scheduler = {scheduler!r}: cannot connect to it ({error})") from None
     elif client.status != "running":
         raise InputError(f"scheduler: the client is {client.status}; give one that is connected")
-    names: dict[Any, str] = {}
+    names: dict[distributed.Future, str] = {}
     try:
         for name in calls:
             names[client.submit(pickle.loads, packed.pop(name), pure=False)] = name
@@ -150,7 +155,7 @@ def on_dask(calls: Calls, scheduler: Any) -> Outcomes:
                 client.cancel(list(names))
 
 
-def _close(client: Any) -> None:
+def _close(client: "distributed.Client") -> None:
     """A client that has lost its scheduler would log the traceback of its attempt to find it again."""
     logger = logging.getLogger("distributed.client")
     was_disabled, logger.disabled = logger.disabled, logger.disabled or client.status != "running"
@@ -160,9 +165,11 @@ def _close(client: Any) -> None:
         logger.disabled = was_disabled
 
 
-def _as_completed(client: Any, futures: list[Any]) -> Iterator[Any]:
+def _as_completed(
+    client: "distributed.Client", futures: list["distributed.Future"]
+) -> Iterator["distributed.Future"]:
     """Dask's own waits for ever once a client has closed, and says nothing of a cluster without workers."""
-    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    done: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(done.put)
     left, check_at = len(futures), time.monotonic() + _IDLE_SECONDS

@@ -76,8 +76,8 @@ class Measurement:
 def measure(
     source: Result | Trajectories,
     *,
-    line: Any = None,
-    area: Any = None,
+    line: object = None,
+    area: object = None,
     start: float | None = None,
     end: float | None = None,
     speed_window: float = SPEED_WINDOW,
@@ -92,11 +92,9 @@ def measure(
         raise InputError(f"give a result or Trajectories, not {type(source).__name__}")
     check_speed_window(speed_window)
     if isinstance(source, Result):
-        name, times, evacuation = (
-            f"{source.scenario.name}: {source.label}",
-            source.times,
-            source.evacuation_time,
-        )
+        name = f"{source.scenario.name}: {source.label}"
+        times = source.times
+        evacuation = source.evacuation_time
     else:
         if line is not None:
             warn_if_sparse(source)
@@ -104,11 +102,9 @@ def measure(
         times = np.arange(source.frame.min(), source.frame.max() + 1) / source.frame_rate
     passage, region = _passage(source, line), _region(source, area)
     figures: dict[str, Any] = {"evacuation_time": evacuation}
-    is_metric = isinstance(source, Trajectories) or problem_of(source).units.counts_people
-    series, steady = (
-        xr.Dataset(coords={"time": times}, attrs={"in_metres": int(is_metric)}),
-        (times[0], times[-1]),
-    )
+    units = METRIC_UNITS if isinstance(source, Trajectories) else problem_of(source).units
+    series = xr.Dataset(coords={"time": times}, attrs={"in_metres": int(units.counts_people)})
+    steady = (times[0], times[-1])
     if passage:
         series["count"] = ("time", passage.each * np.searchsorted(passage.times, times + 1e-9))
         figures |= flows(passage)
@@ -131,11 +127,8 @@ def measure(
     if region is not None:
         found = presence(source, region, speed_window)
         series["density"] = ("time", found.mass / region.area)
-        series["speed"] = (
-            "time",
-            found.travel
-            / np.where(found.timed_mass > NEGLIGIBLE * found.mass.max(), found.timed_mass, np.nan),
-        )
+        timed = np.where(found.timed_mass > NEGLIGIBLE * found.mass.max(), found.timed_mass, np.nan)
+        series["speed"] = ("time", found.travel / timed)
         figures |= _means(found, within, region.area)
         if lanes := lanes_in(source, region, within):
             figures |= {"lane_order": lanes.order, "lane_order_shuffled": lanes.shuffled}
@@ -149,7 +142,6 @@ def measure(
     for key, given in (("line", line), ("area", area)):
         place = _named(source, key, given)
         figures[key] = None if place is None else str(getattr(place, "name", place))
-    units = METRIC_UNITS if isinstance(source, Trajectories) else problem_of(source).units
     dimension = 2 if isinstance(source, Trajectories) else source.scenario.domain.dimension
     series = with_conventions(series, units, dimension, _SERIES)
     return Measurement(name, series, float(first), float(last), **figures)
@@ -178,13 +170,10 @@ def flows(passage: Passage) -> dict[str, float]:
     return figures
 
 
-def _named(source: Result | Trajectories, key: str, given: Any) -> Any:
+def _named(source: Result | Trajectories, key: str, given: object) -> object:
     """The scenario's line or area of this name, its first if none is given, or else what was given."""
-    places = (
-        {place.name: place for place in getattr(source.scenario, f"{key}s")}
-        if isinstance(source, Result)
-        else {}
-    )
+    known = getattr(source.scenario, f"{key}s") if isinstance(source, Result) else ()
+    places = {place.name: place for place in known}
     if given is None:
         return next(iter(places.values()), None)
     if isinstance(given, str) and given not in places and "(" not in given:
@@ -195,7 +184,7 @@ def _named(source: Result | Trajectories, key: str, given: Any) -> Any:
     return places.get(given, given) if isinstance(given, str) else given
 
 
-def _region(source: Result | Trajectories, area: Any) -> Shape | None:
+def _region(source: Result | Trajectories, area: object) -> Shape | None:
     area = _named(source, "area", area)
     if area is None:
         return None

@@ -61,11 +61,8 @@ def _particle_velocity(walkers: Result, window: float) -> Floats:
     steps = int(window / np.diff(walkers.times).max(initial=1e-300) + 0.5) if len(walkers.times) > 1 else 0
     if steps == 0 or not problem_of(walkers).units.counts_people:
         return velocity.to_numpy()
-    return (
-        velocity.rolling(time=min(2 * steps + 1, len(walkers.times)), center=True, min_periods=1)
-        .mean()
-        .to_numpy()
-    )
+    frames = min(2 * steps + 1, len(walkers.times))
+    return velocity.rolling(time=frames, center=True, min_periods=1).mean().to_numpy()
 
 
 def counted_passage(result: Result, line: str) -> Passage:
@@ -91,11 +88,8 @@ def _is_among_particles(result: Result, line: Floats) -> bool:
     """Whether everyone who crosses is a particle in the frames before and after."""
     problem, speeds = problem_of(result), np.linalg.norm(result["particle_velocity"].fillna(0), axis=2)
     around = shapely.LineString(line).buffer(speeds.max(initial=0) * problem.schedule.interval)
-    return bool(
-        speeds.size
-        and around.intersection(problem.floor.shape).difference(problem.coupled_region).area
-        <= 1e-9 * around.area
-    )
+    outside = around.intersection(problem.floor.shape).difference(problem.coupled_region)
+    return bool(speeds.size and outside.area <= 1e-9 * around.area)
 
 
 def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
@@ -111,11 +105,9 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
             "a coupled run has no tracks all along this line; add it as a [[line]] and run again"
         )
     elif dots := particles_of(source):
-        tracks, each, periods = (
-            trajectories_of(dots),
-            float(source["mass"].mean()),
-            problem_of(source).floor.periods,
-        )
+        tracks = trajectories_of(dots)
+        each = float(source["mass"].mean())
+        periods = problem_of(source).floor.periods
         if problem_of(source).units.counts_people:
             warn_if_sparse(tracks)
     else:

@@ -13,10 +13,9 @@ from jostle.plots.drawing.panels import (
     add_curve,
     add_field,
     add_phase_space,
-    draw_places,
     scale_of,
 )
-from jostle.plots.drawing.places import draw_interface
+from jostle.plots.drawing.places import draw_interface, draw_places
 from jostle.plots.drawing.quantities import STATIC_PLOTS, quantity_and_owner, scalar_fields, shown_frame
 from jostle.plots.static import static_plot
 
@@ -26,11 +25,10 @@ def plot_comparison(comparison: Comparison, *, time: float | None = None, field:
     smoother = analysis_of(comparison).smoother
     if field in STATIC_PLOTS:
         return static_plot([comparison.particles, comparison.continuum], smoother, time, field)
-    animation = (
-        phase_space_animation(comparison)
-        if field == "phase-space"
-        else difference_animation(comparison, field)
-    )
+    if field == "phase-space":
+        animation = phase_space_animation(comparison)
+    else:
+        animation = difference_animation(comparison, field)
     return animation.show(shown_frame(comparison.continuum, time, field))
 
 
@@ -55,14 +53,8 @@ def difference_animation(comparison: Comparison, field: str) -> Animation:
         whose = f"{owner}: " if owner else ""
         add_field(animation, row[0], domain, ours[name], shared, whose + comparison.particles.label)
         add_field(animation, row[1], domain, theirs[name], shared, whose + comparison.continuum.label)
-        add_field(
-            animation,
-            row[2],
-            domain,
-            gap,
-            signed,
-            f"{comparison.particles.label} − {comparison.continuum.label}",
-        )
+        title = f"{comparison.particles.label} − {comparison.continuum.label}"
+        add_field(animation, row[2], domain, gap, signed, title)
         add_colour_bar(row[:2], domain, shared, quantity.replace(" velocity", "\nvelocity"))
         for panel in row[:2]:
             draw_places(panel, comparison.continuum.scenario)

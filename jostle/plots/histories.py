@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from jostle.bridge import Comparison
 from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.comparing.comparison import analysis_of, mass_error
-from jostle.plots.drawing.canvas import colour, literal, new_figure, with_unit
+from jostle.plots.drawing.canvas import colour, finish_graph, literal, new_figure, with_unit
 from jostle.plots.drawing.wording import title_of
 from jostle.results import Result
 from jostle.results.result import in_detail, side_of
@@ -32,7 +32,7 @@ def plot_errors(comparison: Comparison) -> Figure:
     peak.axhline(analysis.continuum.scenario.model.rho_max, color="k", linewidth=1, label="capacity")
     peak.set(ylabel="peak density, unsmoothed")
     for panel in (gaps, mass, peak):
-        _finish(panel, analysis.continuum)
+        finish_graph(panel, xlabel=with_unit("t", analysis.continuum.scenario))
     return figure
 
 
@@ -60,9 +60,9 @@ def counts_figure(runs: Sequence[Result], other_seeds: Sequence[dict[str, Floats
     if not (sizes["exit"] or sizes["line"]):
         raise InputError("field = 'counts': this run has no exit, open side or line; add one to its scenario")
     panels = {"inside": "inside", "exited": "left by each exit", "passed": "crossed each line"}
-    panels = {
-        name: panels[name] for name, has in zip(panels, (1, sizes["exit"], sizes["line"]), strict=True) if has
-    }
+    for name, axis in (("exited", "exit"), ("passed", "line")):
+        if not sizes[axis]:
+            del panels[name]
     figure, axes = new_figure(1, len(panels))
     for panel, (name, label) in zip(axes.flat, panels.items(), strict=True):
         for run, style in zip(runs, ("-", "--"), strict=False):
@@ -75,12 +75,5 @@ def counts_figure(runs: Sequence[Result], other_seeds: Sequence[dict[str, Floats
             seeds = np.array([np.atleast_2d(each[name].T) for each in other_seeds])[:, :_MOST_CURVES]
             for index, band in enumerate(zip(seeds.min(axis=0), seeds.max(axis=0), strict=True)):
                 panel.fill_between(counts["time"], *band, color=colour(index), alpha=0.25, lw=0)
-        panel.set(ylabel=label, ylim=(0, None))
-        _finish(panel, runs[-1])
+        finish_graph(panel, xlabel=with_unit("t", runs[-1].scenario), ylabel=label, ylim=(0, None))
     return figure
-
-
-def _finish(axes: Axes, run: Result) -> None:
-    axes.set_xlabel(with_unit("t", run.scenario))
-    axes.grid(alpha=0.25)
-    axes.legend(fontsize="x-small")

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from jostle.bridge import Ladder, Refinement
-from jostle.plots.drawing.canvas import literal, new_figure
+from jostle.plots.drawing.canvas import finish_graph, literal, new_panel
 from jostle.support.arrays import Floats
 
 _TITLES = {
@@ -27,7 +27,7 @@ def plot_ladder(
 ) -> Figure:
     """Every seed's distance, the fitted rate, and the reference's own error. Draws on `axes` if given."""
     rate = ladder.rate(measure, against)
-    axes = axes or new_figure(size=(5, 3.6))[1][0, 0]
+    axes = axes or new_panel((5, 3.6))[1]
     sizes, values = ladder.dataset[against], ladder.dataset[measure]
     (line,) = axes.loglog(sizes, values.mean("seed"), "-", label=f"{literal(label)}: rate {rate}")
     axes.loglog(sizes, values, "o", color=line.get_color(), markersize=3)
@@ -41,7 +41,7 @@ def plot_ladder(
 
 def plot_refinement(refinement: Refinement, *, axes: Axes | None = None) -> Figure:
     """The error in each norm over the cells, with its fitted order. Draws on `axes` if given."""
-    axes = axes or new_figure(size=(5, 3.6))[1][0, 0]
+    axes = axes or new_panel((5, 3.6))[1]
     cells = refinement.dataset["cells"].to_numpy()
     for norm, name in (("l1", "L1"), ("l2", "L2"), ("linf", "L∞")):
         label = f"{name}: order {refinement.order(norm).value:.2f}"
@@ -53,9 +53,7 @@ def plot_refinement(refinement: Refinement, *, axes: Axes | None = None) -> Figu
 def _finished(axes: Axes, sizes: Floats, form: str, **labels: str) -> Figure:
     axes.set_xticks(sizes, [*map(form.format, sizes)])
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(**labels)
-    axes.grid(alpha=0.25)
-    axes.legend(fontsize="x-small")
+    finish_graph(axes, **labels)
     figure = axes.figure.figure
     assert isinstance(figure, Figure)
     return figure

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from jostle.calibration import Calibration
 from jostle.measuring import Measurement
-from jostle.plots.drawing.canvas import literal, new_figure
+from jostle.plots.drawing.canvas import finish_graph, literal, new_figure, new_panel
 from jostle.scenario import Model
 from jostle.support.errors import InputError
 
@@ -28,17 +28,13 @@ def _are_metric(measurements: list[Measurement]) -> bool:
 
 def plot_counts(measurements: Measurement | Sequence[Measurement]) -> Figure:
     """N(t): how many have crossed the line."""
-    figure, ((axes,),) = new_figure(size=(6, 3.8))
-    for each in _checked(measurements, "count", "a line"):
+    figure, axes = new_panel((6, 3.8))
+    counted = _checked(measurements, "count", "a line")
+    for each in counted:
         flow = f": {each.flow_10_90:.3g} a second" if each.flow_10_90 else ""
         axes.plot(each.series["time"], each.series["count"], label=literal(each.name) + flow)
-    axes.set(
-        xlabel="t" + " (s)" * _are_metric(_checked(measurements, "count", "a line")),
-        ylabel="crossings so far, N(t)",
-        ylim=(0, None),
-    )
-    axes.grid(alpha=0.25)
-    axes.legend(fontsize="small")
+    time = "t" + " (s)" * _are_metric(counted)
+    finish_graph(axes, "small", xlabel=time, ylabel="crossings so far, N(t)", ylim=(0, None))
     return figure
 
 
@@ -46,37 +42,27 @@ def plot_fundamental_diagram(
     source: Measurement | Sequence[Measurement] | Calibration, *, model: Model | None = None
 ) -> Figure:
     """Speed and specific flow against density, with the speed law of `model` or of the calibration."""
-    clouds: list[tuple[Any, ...]]
     if isinstance(source, Calibration):
-        model, clouds = (
-            model or source.model,
-            [(name, *rows.T, 12.0) for name, rows in source.samples.items()],
-        )
+        model, is_metric, size = model or source.model, True, 12.0
+        samples = [(name, rows.T) for name, rows in source.samples.items()]
     else:
-        windows = [
-            (each.name, each.series.sel(time=slice(each.start, each.end)))
-            for each in _checked(source, "density", "an area")
-        ]
-        clouds = [
-            (name, series["density"].to_numpy(), series["speed"].to_numpy(), 9.0) for name, series in windows
-        ]
+        found = _checked(source, "density", "an area")
+        is_metric, size, samples = _are_metric(found), 9.0, []
+        for each in found:
+            window = each.series.sel(time=slice(each.start, each.end))
+            samples.append((each.name, np.array([window["density"], window["speed"]])))
     figure, ((speeds, flows),) = new_figure(1, 2, (4.6, 3.4))
-    for name, density, speed, size in clouds:
+    for name, (density, speed) in samples:
         speeds.scatter(density, speed, size, linewidths=0, label=literal(name))
         flows.scatter(density, density * speed, size, linewidths=0)
     if model is not None and model.free_speed:
         density = np.linspace(0, model.rho_max, 200)
         speeds.plot(density, model.free_speed * model.f(density), "k", linewidth=1, label="speed law")
         flows.plot(density, density * model.free_speed * model.f(density), "k", linewidth=1)
-    is_metric = isinstance(source, Calibration) or _are_metric(_checked(source, "density", "an area"))
     for axes, label, unit in ((speeds, "speed", " (m/s)"), (flows, "density × speed", " (1/(m·s))")):
         axes.update_datalim([(0, 0)])
-        axes.set(
-            xlabel="density" + " (1/m²)" * is_metric,
-            ylabel=label + unit * is_metric,
-            xlim=(0, None),
-            ylim=(0, None),
-        )
+        axes.set(xlabel="density" + " (1/m²)" * is_metric, ylabel=label + unit * is_metric)
+        axes.set(xlim=(0, None), ylim=(0, None))
         axes.grid(alpha=0.25)
     speeds.legend(fontsize="small", markerscale=2)
     return figure

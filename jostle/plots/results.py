@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from jostle.bridge import phase_space, reconstruct
-from jostle.bridge.fields import default_width
+from jostle.bridge.fields import default_width, smoother_for
 from jostle.bridge.frames import checked
-from jostle.plots.drawing.canvas import Animation, floor_panel_size, new_figure
+from jostle.plots.drawing.canvas import Animation, floor_panel_size, new_figure, save_figure
 from jostle.plots.drawing.panels import (
     PHASE_SPACE_POWER,
     add_colour_bar,
@@ -37,7 +37,6 @@ from jostle.plots.routes import routes_animation
 from jostle.plots.static import static_plot
 from jostle.results import ParticleResult, Result
 from jostle.results.result import particles_of, problem_of
-from jostle.smoothing.gaussian import Smoother
 from jostle.support.errors import InputError
 from jostle.support.output import check_not_input, check_writable, replacing
 
@@ -54,9 +53,7 @@ def plot_result(result: Result, *, time: float | None = None, field: str = "dens
     """
     checked(result)
     if field in STATIC_PLOTS:
-        return static_plot(
-            [result], Smoother(problem_of(result).grid, problem_of(result), _width(result)), time, field
-        )
+        return static_plot([result], smoother_for(result, _width(result)), time, field)
     return _animation(result, field).show(shown_frame(result, time, field))
 
 
@@ -84,9 +81,7 @@ def write_plot(
     check_not_input(path, result)
     check_writable(Path(path), force)
     if suffix in PICTURES:
-        figure = plot_result(result, time=time, field=field)
-        with replacing(path, force) as scratch:
-            figure.savefig(scratch)
+        save_figure(plot_result(result, time=time, field=field), path, force)
         return
     pictures = _animation(result, field).pictures(range(len(result.times)), 110)
     with replacing(path, force) as scratch:

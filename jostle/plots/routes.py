@@ -8,6 +8,7 @@ import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.quiver import Quiver
 
 from jostle.bridge import reconstruct
 from jostle.bridge.frames import cloud_at
@@ -50,18 +51,13 @@ class _Arrows:
 
     def of(self, leg: int) -> Floats:
         way = self._navigation.way(leg)
-        return directions_between(
-            stencil_at((way.routes or self._places).cells, self._points), way.direction
-        ).T
+        stencil = stencil_at((way.routes or self._places).cells, self._points)
+        return directions_between(stencil, way.direction).T
 
-    def drawn(self, axes: Axes, leg: int, colour: str) -> Any:
-        size: dict[str, Any] = {
-            "units": "xy",
-            "angles": "xy",
-            "scale": 1.6 / self._gap,
-            "width": self._gap / 16,
-        }
-        return axes.quiver(*self._points.T, *self.of(leg), color=colour, pivot="middle", zorder=3, **size)
+    def drawn(self, axes: Axes, leg: int, colour: str) -> Quiver:
+        size: dict[str, Any] = {"units": "xy", "scale": 1.6 / self._gap, "width": self._gap / 16}
+        arrows = (*self._points.T, *self.of(leg))
+        return axes.quiver(*arrows, angles="xy", color=colour, pivot="middle", zorder=3, **size)
 
 
 def draw_first_route(axes: Axes, scenario: Scenario) -> dict[str, Artist]:
@@ -96,7 +92,7 @@ def routes_animation(result: Result, title: str) -> Animation:
         cloud = cloud_at(result, frame)
         arrows.update(float(result.times[frame]), cloud.position, cloud.mass)
 
-    def turn(drawn: Any, leg: int, frame: int) -> None:
+    def turn(drawn: Quiver, leg: int, frame: int) -> None:
         update(frame)
         drawn.set_UVC(*arrows.of(leg))
 

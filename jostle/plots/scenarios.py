@@ -1,7 +1,5 @@
 """A picture of what was read, before any run: a scenario or a floor plan."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
@@ -10,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 
 from jostle.geometry.shapes import Shape, parse_area
-from jostle.plots.drawing.canvas import literal, new_figure, with_unit
+from jostle.plots.drawing.canvas import literal, new_panel, with_unit
 from jostle.plots.drawing.labels import name_places
 from jostle.plots.drawing.places import STYLES, Place, draw_place, path_of, places_of, places_on
 from jostle.plots.routes import draw_first_route
@@ -48,7 +46,7 @@ def scenario_figure(source: Scenario | FloorPlan, title: str) -> Figure:
     margin = _MARGIN * (np.array([high[0] - low[0], 0]) if is_flat else np.full(2, max(high - low)))
     low, high = low - margin, high + margin
     inches = (_WIDEST, 1.0) if is_flat else (high - low) * min(np.array([_WIDEST, _TALLEST]) / (high - low))
-    figure, ((axes,),) = new_figure(size=(max(inches[0] + 0.8, 4.5), inches[1] + 0.75))
+    figure, axes = new_panel((max(inches[0] + 0.8, 4.5), inches[1] + 0.75))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel=labels[0])
     if is_flat:
         axes.set_yticks([])
@@ -81,9 +79,9 @@ def _draw(axes: Axes, frame: Shape, floor: Shape, places: list[Place]) -> dict[s
     beyond = shapely.union_all(gaps).difference(floor.envelope)
     keys: dict[str, Artist] = {}
     if walls := frame.difference(floor | beyond):
-        stroke: dict[str, Any] = {"edgecolor": "#303030", "linewidth": 0.8}
-        keys["wall"] = axes.add_patch(PathPatch(path_of(walls), facecolor="#c8c8c8", **stroke))
+        path, edge = path_of(walls), "#303030"
+        keys["wall"] = axes.add_patch(PathPatch(path, facecolor="#c8c8c8", edgecolor=edge, linewidth=0.8))
         # Its edge goes over the places, and its fill under them.
-        axes.add_patch(PathPatch(path_of(walls), fill=False, zorder=5, **stroke))
+        axes.add_patch(PathPatch(path, fill=False, zorder=5, edgecolor=edge, linewidth=0.8))
     drawn = {place.kind: draw_place(axes, place) for place in places}
     return keys | {kind: drawn[kind] for kind in STYLES if kind in drawn}

@@ -14,7 +14,16 @@ from matplotlib.lines import Line2D
 from jostle.bridge.comparing.batches import batches, loaded
 from jostle.bridge.fields import smooth_fields
 from jostle.laws.vacuum import SPARSE
-from jostle.plots.drawing.canvas import colour, floor_panel_size, label_units, literal, new_figure
+from jostle.plots.drawing.canvas import (
+    add_legend_below,
+    colour,
+    floor_panel_size,
+    label_units,
+    literal,
+    new_figure,
+    new_panel,
+    time_label,
+)
 from jostle.plots.drawing.panels import add_colour_bar, draw_floor, draw_map, scale_of
 from jostle.plots.drawing.places import draw_interface, draw_places
 from jostle.plots.drawing.quantities import scalar_fields, shown_frame
@@ -54,21 +63,14 @@ def _finished(figure: Figure, runs: Sequence[Result], suffix: str = "") -> Figur
     return figure
 
 
-def _moment(run: Result, frame: int) -> str:
-    return f"t = {run.times[frame]:.6g}{problem_of(run).units.suffix('time')}"
-
-
 def _space_time(runs: Sequence[Result], smoother: Smoother) -> Figure:
     """Each run's density over x and t, under the paths of the particles if there are any."""
     _check_dimension(runs[0], "space-time", 1, "streamlines")
     frames = np.unique(np.linspace(0, len(runs[0].times) - 1, _MOST_FRAMES).round().astype(int))
-    densities = [
-        xr.concat(
-            [smooth_fields(loaded(run, some), smoother)["density"] for some in batches(run, frames=frames)],
-            "time",
-        )
-        for run in runs
-    ]
+    densities = []
+    for run in runs:
+        parts = (smooth_fields(loaded(run, some), smoother) for some in batches(run, frames=frames))
+        densities.append(xr.concat([part["density"] for part in parts], "time"))
     figure, axes = new_figure(1, len(runs), (5, 3.8))
     scale, bounds = scale_of(*densities), runs[0].scenario.domain.bounds[0]
     paths = _paths(dots, _PATHS, len(dots.times) - 1)[0] if (dots := particles_of(runs[0])) else []
@@ -92,13 +94,9 @@ def _paths(walkers: Result, most: int, last: int) -> tuple[list[Floats], list[in
     evenly = np.unique(np.linspace(0, count - 1, min(most, count)).astype(int))
     chosen = evenly if floor.dimension == 1 else np.sort(np.random.default_rng(0).permutation(count)[:most])
     times, periods = walkers.times[: last + 1], floor.periods[: floor.dimension]
+    parts = batches(walkers, frames=np.arange(last + 1))
     place, velocity = (
-        np.concatenate(
-            [
-                walkers[name][some].to_numpy()[:, chosen]
-                for some in batches(walkers, frames=np.arange(last + 1))
-            ]
-        )
+        np.concatenate([walkers[name][some].to_numpy()[:, chosen] for some in parts])
         for name in ("position", "velocity")
     )
     # The velocity tells how often someone has gone round between two frames.
@@ -120,7 +118,7 @@ def _tracks(run: Result, frame: int) -> Figure:
     _check_dimension(run, "tracks", 2, "space-time")
     if (walkers := particles_of(run)) is None:
         raise InputError("field = 'tracks': a continuum has none; use 'streamlines'")
-    figure, ((panel,),) = new_figure(size=floor_panel_size(walkers.scenario.domain, 7))
+    figure, panel = new_panel(floor_panel_size(walkers.scenario.domain, 7))
     lines, groups = _paths(walkers, _TRACKS, frame)
     draw_floor(panel, walkers.scenario.domain)
     draw_places(panel, walkers.scenario)
@@ -128,19 +126,17 @@ def _tracks(run: Result, frame: int) -> Figure:
     panel.add_collection(LineCollection(lines, colors=[*map(colour, groups)], linewidths=0.6, alpha=0.7))
     crowds = problem_of(walkers).crowds
     if len(crowds) > 1:
-        keys = [Line2D([], [], color=colour(crowd.index), label=literal(crowd.name)) for crowd in crowds[:8]]
-        figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize="small")
-    return _finished(figure, [walkers], f": tracks up to {_moment(walkers, frame)}")
+        keys = [Line2D([], [], color=colour(crowd.index), label=literal(crowd.name)) for crowd in crowds]
+        add_legend_below(figure, keys)
+    return _finished(figure, [walkers], f": tracks up to t = {time_label(walkers, frame)}")
 
 
 def _streamlines(runs: Sequence[Result], smoother: Smoother, frame: int) -> Figure:
     """Those of each run's net flux over its pressure, or over its density if it holds no pressure."""
     _check_dimension(runs[0], "streamlines", 2, "space-time")
     sides = [smooth_fields(loaded(run, np.array([frame])), smoother) for run in runs]
-    name, domain = (
-        "pressure" if all("pressure" in side for side in sides) else "density",
-        runs[0].scenario.domain,
-    )
+    name = "pressure" if all("pressure" in side for side in sides) else "density"
+    domain = runs[0].scenario.domain
     backgrounds = [scalar_fields(side, name)[name].to_numpy()[0] for side in sides]
     figure, axes = new_figure(1, len(runs), floor_panel_size(domain, 7 if len(runs) == 1 else 5.5))
     scale = scale_of(*backgrounds)._replace(colours=_PALE)
@@ -154,7 +150,7 @@ def _streamlines(runs: Sequence[Result], smoother: Smoother, frame: int) -> Figu
     add_colour_bar(axes, domain, scale, name)
     # The layout leaves too little room for the colour bar's label.
     figure.set_layout_engine("constrained", rect=(0, 0, 0.97, 1))
-    return _finished(figure, runs, f": streamlines at {_moment(runs[0], frame)}")
+    return _finished(figure, runs, f": streamlines at t = {time_label(runs[0], frame)}")
 
 
 def _draw_streamlines(axes: Axes, fields: xr.Dataset, strongest: float) -> None:
@@ -162,10 +158,7 @@ def _draw_streamlines(axes: Axes, fields: xr.Dataset, strongest: float) -> None:
     flux = fields["flux"].to_numpy()[0]
     size = np.nan_to_num(np.hypot(*flux))
     if strongest > 0 and min(size.shape) > 1:
-        x, y = (
-            np.linspace(axis[0], axis[-1], len(axis))
-            for axis in (fields["x"].to_numpy(), fields["y"].to_numpy())
-        )
+        x, y = (np.linspace(axis[0], axis[-1], len(axis)) for axis in (fields["x"].data, fields["y"].data))
         u, v = (np.ma.masked_where(size < SPARSE * strongest, part) for part in flux)
         axes.streamplot(
             x, y, u, v, linewidth=0.3 + 1.2 * size / strongest, color="#1c1c1c", arrowsize=0.7, density=0.8

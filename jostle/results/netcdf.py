@@ -2,8 +2,7 @@
 
 import io
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import h5netcdf
 import xarray as xr
@@ -20,7 +19,7 @@ def write_netcdf(
     dataset: xr.Dataset,
     path: str | os.PathLike[str],
     force: bool,
-    chunks: Mapping[Any, tuple[int, ...]] | None = None,
+    chunks: Mapping[Hashable, tuple[int, ...]] | None = None,
     growing: Sequence[str] = (),
 ) -> None:
     with replacing(path, force) as scratch:
@@ -33,12 +32,12 @@ def write_netcdf(
 
 def dump(
     dataset: xr.Dataset,
-    file: Any,
-    chunks: Mapping[Any, tuple[int, ...]] | None = None,
+    file: h5netcdf.File,
+    chunks: Mapping[Hashable, tuple[int, ...]] | None = None,
     growing: Sequence[str] = (),
 ) -> None:
     """Add a dataset to an open h5netcdf file, with its arrays of numbers compressed."""
-    encoding: dict[Any, dict[str, Any]] = {
+    encoding: dict[Hashable, dict[str, object]] = {
         name: {"zlib": True, "complevel": 1, "shuffle": True}
         for name, variable in dataset.data_vars.items()
         if variable.ndim > 1 and variable.size and variable.dtype.kind == "f"

@@ -227,10 +227,8 @@ def _header_of(dataset: xr.Dataset) -> Header:
         raise InputError("not a jostle result; give one from `jostle run`, or `jostle export` tracks to .nc")
     solver, scenario, status, message = map(str, texts)
     checksums = str(said.get("function_checksums", ""))
-    stored, predates_gaps = (
-        stored_scenario(scenario),
-        "narrowest_gap" not in tomllib.loads(scenario)["domain"],
-    )
+    stored = stored_scenario(scenario)
+    predates_gaps = "narrowest_gap" not in tomllib.loads(scenario)["domain"]
     return Header(kinds[solver], stored, status, message, dataset.sizes["time"], checksums, predates_gaps)
 
 

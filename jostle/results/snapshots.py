@@ -5,30 +5,35 @@ other reader in this process, such as the user's xarray, and so show frames that
 """
 
 import contextlib
+import functools
 import io
 import math
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import h5py
 import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
-from jostle.results.journal import committed
+from jostle.results.journal import Overlay, committed
+from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError
 from jostle.support.held import HeldFile, Stamp
 from jostle.support.limits import check_memory
 
 Found = TypeVar("Found")
-# Calls a function with the file, and gives what that returns.
-Reader = Callable[[Callable[[Any], Any]], Any]
 
 # Up to this many bytes are copied or read at once, which fits between two writes of a run.
 _BYTES_AT_ONCE = 2**21
 _PATIENCE_SECONDS = 30
+
+
+class Reader(Protocol):
+    def __call__(self, read: Callable[[io.IOBase], Found], /) -> Found:
+        """Calls a function with the file, and gives what that returns."""
 
 
 @contextlib.contextmanager
@@ -38,17 +43,17 @@ def snapshot(path: Path) -> Iterator[xr.Dataset]:
     A frame never changes once it is written, so the parts of an array may be read at different moments.
     """
     with path.open("rb", buffering=0) as file:
-        yield _dataset(_copy_if_small(file) or (lambda read: _between_writes(file, read)))
+        yield _dataset(_copy_if_small(file) or functools.partial(_between_writes, file))
 
 
 def lazy_snapshot(path: Path) -> xr.Dataset:
     """A file that has stopped growing, whose arrays are read when they are used."""
     held = HeldFile(path)
     with held.opened() as file:
-        return _dataset(_copy_if_small(file) or _FromHeld(held))
+        return _dataset(_copy_if_small(file) or functools.partial(_from_held, held))
 
 
-def _between_writes(file: io.FileIO, read: Callable[[Any], Found]) -> Found:
+def _between_writes(file: io.FileIO, read: Callable[[Overlay], Found]) -> Found:
     """Read again until no write has come in between. A torn read may raise anything, or nothing."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while time.monotonic() < deadline:
@@ -68,24 +73,16 @@ def _between_writes(file: io.FileIO, read: Callable[[Any], Found]) -> Found:
 def _copy_if_small(file: io.FileIO) -> Reader | None:
     if file.seek(0, io.SEEK_END) > _BYTES_AT_ONCE:
         return None
-    return _FromMemory(_between_writes(file, lambda view: view.read(view.size)))
+    return functools.partial(_from_memory, _between_writes(file, lambda view: view.read(view.size)))
 
 
-class _FromMemory:
-    def __init__(self, image: bytes) -> None:
-        self._image = image
-
-    def __call__(self, read: Callable[[Any], Found]) -> Found:
-        return read(io.BytesIO(self._image))
+def _from_memory(image: bytes, read: Callable[[io.IOBase], Found]) -> Found:
+    return read(io.BytesIO(image))
 
 
-class _FromHeld:
-    def __init__(self, held: HeldFile) -> None:
-        self._held = held
-
-    def __call__(self, read: Callable[[Any], Found]) -> Found:
-        with self._held.opened() as file:
-            return read(committed(file))
+def _from_held(held: HeldFile, read: Callable[[io.IOBase], Found]) -> Found:
+    with held.opened() as file:
+        return read(committed(file))
 
 
 def _dataset(reader: Reader) -> xr.Dataset:
@@ -93,7 +90,7 @@ def _dataset(reader: Reader) -> xr.Dataset:
 
 
 class _Backend(xr.backends.BackendEntrypoint):
-    def open_dataset(self, reader: Any, *, drop_variables: Any = None) -> xr.Dataset:
+    def open_dataset(self, reader: Any, *, drop_variables: object = None) -> xr.Dataset:
         def outline(file: Any) -> xr.Dataset:
             with xr.open_dataset(
                 file, engine="h5netcdf", phony_dims="sort", decode_timedelta=False
@@ -121,18 +118,20 @@ def _variable(reader: Reader, name: str, stored: xr.Variable) -> xr.Variable:
 
 
 class _Frames(xr.backends.BackendArray):
-    def __init__(self, reader: Reader, name: str, shape: tuple[int, ...], dtype: Any) -> None:
+    def __init__(
+        self, reader: Reader, name: str, shape: tuple[int, ...], dtype: np.dtype[np.floating]
+    ) -> None:
         self._reader, self._name, self.shape, self.dtype = reader, name, shape, dtype
 
-    def __deepcopy__(self, _: Any) -> "_Frames":
+    def __deepcopy__(self, _: object) -> "_Frames":
         return self
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> object:
         return indexing.explicit_indexing_adapter(
             key, self.shape, indexing.IndexingSupport.OUTER_1VECTOR, self._read
         )
 
-    def _read(self, key: tuple[Any, ...]) -> Any:
+    def _read(self, key: tuple[int | slice | Ints, ...]) -> Floats:
         # The file may hold more frames and particles by now, so no slice is left open-ended.
         first, *rest = (
             slice(*part.indices(size)) if isinstance(part, slice) else part
@@ -150,8 +149,8 @@ class _Frames(xr.backends.BackendArray):
             values[begin : begin + at_once] = part
         return values
 
-    def _part(self, key: tuple[Any, ...]) -> Any:
-        def read(file: Any) -> Any:
+    def _part(self, key: tuple[int | slice | Ints, ...]) -> Floats:
+        def read(file: io.IOBase) -> Floats:
             with h5py.File(file, "r") as stored:
                 return np.asarray(stored[self._name][key])
 

@@ -1,7 +1,6 @@
 """A result file that grows a few frames at a time, and is a whole result after each."""
 
 from pathlib import Path
-from typing import Any
 
 import h5netcdf
 import h5py
@@ -42,7 +41,7 @@ def extend(path: Path, part: xr.Dataset) -> None:
                 dump(counts.drop_vars(["exit", "line"]), file)
 
 
-def _append(file: Any, frames: xr.Dataset) -> None:
+def _append(file: h5py.File, frames: xr.Dataset) -> None:
     if frames.sizes["time"] == 0:
         return
     spans = {"time": slice(len(file["time"]), len(file["time"]) + frames.sizes["time"])}

@@ -1,12 +1,13 @@
 """The variables of a result file: their axes and meaning."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
 from jostle.geometry.grid import Grid
+from jostle.support.arrays import Floats
 
 # "*" stands for the axes of the grid: (y, x), or (x) in 1-D.
 Layout = Mapping[str, tuple[str, str]]
@@ -67,7 +68,7 @@ PARTICLE_STAGES: Layout = {
 }
 
 
-def labelled(values: Mapping[str, Any], layout: Layout, dimension: int) -> xr.Dataset:
+def labelled(values: Mapping[str, ArrayLike], layout: Layout, dimension: int) -> xr.Dataset:
     """Give bare arrays their axes and descriptions."""
     space = "y x" if dimension == 2 else "x"
     variables = {
@@ -78,7 +79,11 @@ def labelled(values: Mapping[str, Any], layout: Layout, dimension: int) -> xr.Da
 
 
 def field_dataset(
-    frames: Sequence[Mapping[str, Any]], grid: Grid, names: Sequence[str], groups: Sequence[int], area: Any
+    frames: Sequence[Mapping[str, ArrayLike]],
+    grid: Grid,
+    names: Sequence[str],
+    groups: Sequence[int],
+    area: Floats,
 ) -> xr.Dataset:
     """Frames of a continuum, with each phase's name and the index of its group (-1 if it has several)."""
     stacked = {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
@@ -88,5 +93,5 @@ def field_dataset(
     ).assign_coords({**grid.coordinates(), **phases})
 
 
-def text_axis(labels: Sequence[str]) -> Any:
+def text_axis(labels: Sequence[str]) -> NDArray[np.str_]:
     return np.array(list(labels), dtype=str)

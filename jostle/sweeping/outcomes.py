@@ -23,9 +23,12 @@ REMARKS = "_remarks"
 OwnMeasure = Callable[[Any], Mapping[str, float]]
 
 
-def outcome(scenario: Scenario, changes: Mapping[str, Any], solver: str, own: OwnMeasure | None) -> Measured:
+def outcome(
+    scenario: Scenario, changes: Mapping[str, object], solver: str, own: OwnMeasure | None
+) -> Measured:
     scenario, remarks = closing(scenario.with_changes(changes))
-    made: Any
+    made: Result | bridge.Comparison
+    numbers: dict[str, Any]
     if solver == "compare":
         made = bridge.compare(particles.simulate(scenario), continuum.simulate(scenario), one_fluid=False)
         numbers = {"density_l1": made.density_l1[-1], "phase_density_l1": made.phase_density_l1[-1].max()}

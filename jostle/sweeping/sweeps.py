@@ -14,9 +14,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from jostle.execution.cases import Measured, Workers, case, run_cases
+from jostle.execution.cases import Measured, Scheduler, Workers, case, run_cases
 from jostle.laws.values import storable
 from jostle.methods.solvers import SOLVERS
+from jostle.plots.drawing.canvas import save_figure
 from jostle.plots.sweeps import plot_sweep
 from jostle.results.netcdf import write_netcdf
 from jostle.scenario import Scenario
@@ -62,13 +63,13 @@ class Sweep:
 
 def sweep(
     scenario: Scenario,
-    vary: Mapping[str, Iterable[Any]] | None = None,
+    vary: Mapping[str, Iterable[object]] | None = None,
     *,
     seeds: Iterable[int] | None = None,
     solvers: str | Sequence[str] = "continuum",
     measure: OwnMeasure | None = None,
     jobs: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     output: str | os.PathLike[str] | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -102,9 +103,8 @@ def sweep(
     cases = []
     for *values, solver, seed in itertools.product(*axes.values()):
         # The continuum has no seed, so it runs once for all of them.
-        changes = dict(zip(varied, values, strict=True)) | (
-            {"particles.seed": seed} if solver not in SOLVERS or SOLVERS[solver].is_seeded else {}
-        )
+        is_seeded = solver not in SOLVERS or SOLVERS[str(solver)].is_seeded
+        changes = dict(zip(varied, values, strict=True)) | ({"particles.seed": seed} if is_seeded else {})
         cases.append(case(outcome, scenario, changes, solver, measure))
     rows = run_cases(cases, Workers(jobs, scheduler), folder and folder / "cases", progress)
     for remark in dict.fromkeys(line for row in rows for line in str(row.get(REMARKS, "")).splitlines()):
@@ -116,13 +116,15 @@ def sweep(
     return done
 
 
-def _listed(key: str, values: Any) -> list[Any]:
+def _listed(key: str, values: object) -> list[object]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable) or not (listed := list(values)):
         raise InputError(f"{key}: give a list of one value or more")
     return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
-def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str, list[Any]]) -> Scenario:
+def _check_plan(
+    scenario: Scenario, varied: dict[str, list[object]], axes: dict[str, list[object]]
+) -> Scenario:
     """The scenario of the first case that has one."""
     for solver in axes["solver"]:
         if solver not in METHODS:
@@ -144,13 +146,13 @@ def _check_plan(scenario: Scenario, varied: dict[str, list[Any]], axes: dict[str
     raise faults[0]
 
 
-def _labels(values: list[Any]) -> list[Any]:
+def _labels(values: list[object]) -> list[object]:
     if all(isinstance(value, numbers.Real) for value in values):
         return values
     return [f"function {k}" if callable(value) else str(storable(value)) for k, value in enumerate(values)]
 
 
-def _gathered(axes: dict[str, list[Any]], rows: list[Measured]) -> xr.Dataset:
+def _gathered(axes: dict[str, list[object]], rows: list[Measured]) -> xr.Dataset:
     # NetCDF keeps the slash for its groups.
     coordinates = {key.replace("/", "_"): _labels(values) for key, values in axes.items()}
     names = dict.fromkeys(name for row in rows for name in row if name not in ("error", REMARKS))
@@ -165,10 +167,9 @@ def _write(done: Sweep, folder: Path, force: bool) -> None:
     with replacing(table, force) as scratch:
         done.table.map(_as_text).rename(columns=_as_text).to_csv(scratch, index=False)
     write_netcdf(done.dataset, dataset, force)
-    with replacing(picture, force) as scratch:
-        done.plot().savefig(scratch)
+    save_figure(done.plot(), picture, force)
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     """A spreadsheet would run text that starts like a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

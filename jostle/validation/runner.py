@@ -2,18 +2,19 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from jostle.execution.cases import Case, Workers, described, run_cases
+from jostle.execution.cases import Scheduler, Workers, described, run_cases
 from jostle.plots.report.html import embedded, write_page
 from jostle.stepping.run import Progress
 from jostle.support.errors import InputError, suggestion
 from jostle.support.output import check_writable, replacing, write_json
+from jostle.validation.checks import Check
 from jostle.validation.claims import STUDIES
-from jostle.validation.study import Check, Findings, Results, Study
+from jostle.validation.study import Findings, Plan, Results, Study, Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +67,7 @@ def validate(
     full: bool = False,
     output: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
-    scheduler: Any = None,
+    scheduler: Scheduler = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Validation:
@@ -89,9 +90,8 @@ def validate(
     # The last studies hold the longest cases. Starting with those keeps every process busy to the end.
     cases = {(name, key): case for name in reversed(names) for key, case in plans[name].items()}
     store = folder / "cases" if folder and full else None
-    measured = dict(
-        zip(cases, run_cases([*cases.values()], Workers(jobs, scheduler), store, progress), strict=True)
-    )
+    outcomes = run_cases([*cases.values()], Workers(jobs, scheduler), store, progress)
+    measured = dict(zip(cases, outcomes, strict=True))
     findings = {
         name: _assessed(STUDIES[name], plans[name], {k: measured[name, k] for k in plans[name]})
         for name in names
@@ -102,7 +102,7 @@ def validate(
     return validation
 
 
-def _assessed(study: Study, plan: Mapping[Any, Case], results: Results) -> Findings:
+def _assessed(study: Study, plan: Plan, results: Results) -> Findings:
     errors = [f"{described(plan[key])}: {each['error']}" for key, each in results.items() if "error" in each]
     if errors:
         return Findings([Check("Cases that could not be solved", len(errors), 0, 0)], remarks=errors)
@@ -128,22 +128,22 @@ def _write(validation: Validation, folder: Path, force: bool) -> None:
     write_page("validation.html", folder / "report.html", force, studies=sections, full=validation.full)
 
 
-def _mapped(tables: dict[str, dict[str, list[Any]]], function: Any) -> dict[str, dict[str, list[Any]]]:
+def _mapped(tables: dict[str, Table], function: Callable[[object], object]) -> dict[str, Table]:
     return {
         caption: {name: [*map(function, cells)] for name, cells in table.items()}
         for caption, table in tables.items()
     }
 
 
-def _plain(check: Check) -> dict[str, Any]:
+def _plain(check: Check) -> dict[str, object]:
     numbers = {name: _finite(float(getattr(check, name))) for name in ("value", "low", "high")}
     known = {"recorded": check.recorded, "cause": check.cause or None, "kind": check.kind or None}
     return {"name": check.name, **numbers, "passed": check.passed, "failed": check.failed, **known}
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return "–" if _finite(value) is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -3,7 +3,7 @@ from builders import scenario
 
 import jostle
 from jostle import bridge
-from jostle.validation.study import at_most, too_coarse, with_record
+from jostle.validation.checks import at_most, too_coarse, with_record
 
 RING = jostle.load_scenario("ring", {"model.epsilon": 0.1, "time.end": 0.3})
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 import jostle
 from jostle import continuum
+from jostle.validation.checks import at_most, too_coarse, with_record
 from jostle.validation.claims.paper.pressureless import jam_speed
-from jostle.validation.study import at_most, relative_error, too_coarse, with_record
+from jostle.validation.study import relative_error
 
 OPPOSED = [
     {"density": 0.7, "velocity": [0.5], "region": [0.1, 0.5]},

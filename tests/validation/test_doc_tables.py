@@ -5,7 +5,8 @@ import pytest
 from doc_tables import ROOT, main, marked_tables
 
 from jostle.validation import Validation, studies
-from jostle.validation.study import Findings, at_least
+from jostle.validation.checks import at_least
+from jostle.validation.study import Findings
 
 PAGE = """\
 <!-- jostle validate ring: Errors -->

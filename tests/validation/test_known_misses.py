@@ -4,8 +4,9 @@ from math import inf, nan
 import pytest
 
 import jostle
+from jostle.validation.checks import Check, at_least, at_most
 from jostle.validation.claims import STUDIES
-from jostle.validation.study import Check, Findings, Study, at_least, at_most
+from jostle.validation.study import Findings, Study
 
 CAUSE = "The limiter clips each peak."
 

@@ -3,9 +3,10 @@ from doc_tables import faults, faults_in_misses, listed_misses, marked_tables
 
 import jostle
 from jostle.execution.cases import Workers, case, run_cases
+from jostle.validation.checks import Check, at_most
 from jostle.validation.claims import STUDIES
 from jostle.validation.claims.paper.ring import ring_run
-from jostle.validation.study import Check, Findings, at_most
+from jostle.validation.study import Findings
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -36,7 +35,8 @@ class Analysis:
     one_fluid: ContinuumResult | bool
     tolerance: float
     seeds: int
-    _cache: dict[Any, Any] = dataclasses.field(default_factory=dict)
+    _parts: dict[bytes, "Analysis"] = dataclasses.field(default_factory=dict)
+    _found: list[xr.Dataset] = dataclasses.field(default_factory=list)
 
     def parts(self, frames: Ints | None = None) -> Iterator["Analysis"]:
         """Itself, a batch of frames at a time."""
@@ -45,11 +45,11 @@ class Analysis:
 
     def _part(self, frames: Ints) -> "Analysis":
         """The first few are kept, so that a short run is read and smoothed only once."""
-        if (part := self._cache.get(frames.tobytes())) is None:
+        if (part := self._parts.get(frames.tobytes())) is None:
             runs = loaded(self.particles, frames), loaded(self.continuum, frames)
             part = Analysis(*runs, self.smoother, False, self.tolerance, self.seeds)
-            if len(self._cache) < _BATCHES_KEPT:
-                self._cache[frames.tobytes()] = part
+            if len(self._parts) < _BATCHES_KEPT:
+                self._parts[frames.tobytes()] = part
         return part
 
     @functools.cached_property
@@ -64,9 +64,9 @@ class Analysis:
         return "position" in self.particles.dataset
 
     def fields_by_phase(self, labels: Ints) -> xr.Dataset:
-        if "found" not in self._cache:
-            self._cache["found"] = labelled_fields(self.particle_run, self.smoother, labels)
-        return cast("xr.Dataset", self._cache["found"])
+        if not self._found:
+            self._found.append(labelled_fields(self.particle_run, self.smoother, labels))
+        return self._found[0]
 
     @functools.cached_property
     def fields(self) -> tuple[xr.Dataset, xr.Dataset]:
@@ -86,18 +86,17 @@ class Analysis:
 
     @functools.cached_property
     def details(self) -> Series:
-        return joined(
-            [
-                unsmoothed_series(part.particles, part.continuum, self.smoother) | part._phase_series(self)
-                for part in self.parts()
-            ]
-        )
+        return joined([part._details(self) for part in self.parts()])
 
-    def _phase_series(self, whole: "Analysis") -> Series:
+    def _details(self, whole: "Analysis") -> Series:
+        series = unsmoothed_series(self.particles, self.continuum, self.smoother)
         if not self.has_particles:
-            return dict.fromkeys(("phases_found", "accuracy"), np.full(len(self.particles.times), np.nan))
+            unknown = np.full(len(self.particles.times), np.nan)
+            return series | {"phases_found": unknown, "accuracy": unknown}
         found = self.fields_by_phase(whole.labels.phase)
-        return phase_series(self.particle_run, whole.labels) | mixing_series(self.particle_run, found)
+        return (
+            series | phase_series(self.particle_run, whole.labels) | mixing_series(self.particle_run, found)
+        )
 
     @functools.cached_property
     def shown(self) -> Ints:

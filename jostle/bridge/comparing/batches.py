@@ -1,6 +1,6 @@
 """Runs a few frames at a time, so that the memory of a comparison does not grow with their number."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -40,15 +40,15 @@ def loaded(run: Kind, frames: Ints) -> Kind:
 class Rerun:
     """A run's scenario with some changes, solved only as far as its frames are asked for."""
 
-    def __init__(self, original: Result, changes: dict[str, Any]) -> None:
+    def __init__(self, original: Result, changes: Mapping[str, object]) -> None:
         time = original.scenario.time
         end = time.end if original.status == "completed" else original.times[-1]
         span = {"start": time.start, "end": end, "save_every": Schedule.of(time).interval}
-        self.problem = Problem(original.scenario.with_changes(changes | {"time": span}))
+        self.problem = Problem(original.scenario.with_changes({**changes, "time": span}))
         self._run, self._counts = new_run(self.problem, original.solver), list[xr.Dataset]()
         self._steps = self._run.steps(None)
 
-    def at(self, times: Floats) -> Any:
+    def at(self, times: Floats) -> Result:
         """The frames at these saving times, which must be later than any that were asked for before."""
         run = self._run
         saved = self.problem.schedule.save_times
@@ -59,7 +59,7 @@ class Rerun:
         run.held.clear()
         return self._result(frames)
 
-    def counts(self) -> Any:
+    def counts(self) -> Result:
         """At the end of the run: a result that has its counts and its evacuation time, but no frames."""
         run = self._run
         self._go_to(len(self.problem.schedule.save_times) - 1, set())
@@ -74,5 +74,6 @@ class Rerun:
         if run.status == "failed":
             raise SimulationError(run.message)
 
-    def _result(self, dataset: xr.Dataset) -> Any:
-        return with_problem(self._run.kind(dataset, self._run.stepper.scenario), self.problem)
+    def _result(self, dataset: xr.Dataset) -> Result:
+        result: Result = self._run.kind(dataset, self._run.stepper.scenario)
+        return with_problem(result, self.problem)

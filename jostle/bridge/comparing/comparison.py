@@ -85,7 +85,7 @@ class Comparison:
         analysis = self._analysis
         shares = ("grid", "start", "seeds")[: 2 + (analysis.seeds > 1)]
 
-        def column(name: str) -> dict[str, Any]:
+        def column(name: str) -> dict[str, object]:
             return {key: _plain(getattr(each, name)) for key, each in analysis.assessment.judgements.items()}
 
         return {name: _plain(values) for name, values in self._measures().items()} | {
@@ -95,9 +95,9 @@ class Comparison:
             "error_budget": {share: column(share) for share in shares},
         }
 
-    def _measures(self) -> dict[str, Any]:
+    def _measures(self) -> dict[str, object]:
         analysis, details = self._analysis, self._analysis.details
-        measures = {
+        measures: dict[str, object] = {
             "time": self.continuum.times,
             "phases": analysis.phases,
             "smoothing_width": self.width,
@@ -182,10 +182,8 @@ def mass_error(result: Result) -> xr.DataArray:
     return (float(balance[0]) - balance) / (float(result["inside"][0] + result["entered"][-1]) or 1.0)
 
 
-def _plain(values: Any) -> Any:
+def _plain(values: object) -> object:
     array = np.asarray(values)
-    return (
-        np.where(np.isfinite(array), array.astype(object), np.array(None))
-        if array.dtype.kind == "f"
-        else array
-    ).tolist()
+    if array.dtype.kind == "f":
+        array = np.where(np.isfinite(array), array.astype(object), np.array(None))
+    return array.tolist()

@@ -52,21 +52,15 @@ def floor_figures(run: Result) -> dict[str, float]:
 def count_gaps(run: Result, reference: Result) -> dict[str, float]:
     """The largest difference in the number inside, and in each line's count, as a share of everyone."""
     gaps, everyone = {}, float(reference["inside"][0] + reference["entered"][-1]) or 1.0
-    curves = (
-        {"inside": [in_detail(each, "inside") for each in (run, reference)]} if run.scenario.exits else {}
-    )
-    for name in _shared_lines(run, reference):
-        curves[f"count.{name}"] = [in_detail(each, "passed").sel(line=name) for each in (run, reference)]
+    runs = run, reference
+    curves = {"inside": [in_detail(each, "inside") for each in runs]} if run.scenario.exits else {}
+    for name in (line.name for line in reference.scenario.lines if line in run.scenario.lines):
+        curves[f"count.{name}"] = [in_detail(each, "passed").sel(line=name) for each in runs]
     for name, (ours, theirs) in curves.items():
         gap = np.abs(np.interp(theirs["time"], ours["time"], ours) - theirs.to_numpy()).max()
-        gaps[name] = float(gap) / (
-            everyone if name == "inside" else float(max(ours.max(), theirs.max())) or 1
-        )
+        scale = everyone if name == "inside" else float(max(ours.max(), theirs.max())) or 1
+        gaps[name] = float(gap) / scale
     return gaps
-
-
-def _shared_lines(run: Result, reference: Result) -> list[str]:
-    return [line.name for line in reference.scenario.lines if line in run.scenario.lines]
 
 
 def floor_gaps(run: Result, reference: Result) -> dict[str, float]:

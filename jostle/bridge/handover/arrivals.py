@@ -1,7 +1,6 @@
 """Inflows and sources, which go on where they had got to."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -18,17 +17,14 @@ def still_to_come(result: Result, frame: int, end: float) -> list[Group]:
     time = float(result.times[frame])
     arrived, groups = _arrived(result, frame), []
     for crowd in problem_of(result).crowds:
-        keys: dict[str, Any] = {"name": crowd.name}
+        keys: dict[str, object] = {"name": crowd.name}
         remaining = (crowd.count or math.inf) - arrived.get(crowd.index, 0) if crowd.expected else 0
         if crowd.rate and time >= crowd.delay:
             # Particles come whole, and so up to half of one early or late.
             late = crowd.due(time) - arrived[crowd.index]
             keys |= {"count": crowd.count and remaining, "waiting": late if late > _ROUNDING else None}
-            keys |= (
-                {"delay": time - late / crowd.rate}
-                if late < -_ROUNDING and isinstance(crowd.rate, float)
-                else {}
-            )
+            if late < -_ROUNDING and isinstance(crowd.rate, float):
+                keys["delay"] = time - late / crowd.rate
         if remaining > _ROUNDING and (keys.get("waiting") or _goes_on(result, crowd, time, end)):
             groups.append(result.scenario.groups[crowd.index].model_copy(update=keys))
     return groups
@@ -36,15 +32,9 @@ def still_to_come(result: Result, frame: int, end: float) -> list[Group]:
 
 def _goes_on(result: Result, crowd: Crowd, time: float, end: float) -> bool:
     """False for a rate or an inflow that varies, and is 0 from now on."""
-    scenario = result.scenario
-    rest = SampledGroup(
-        scenario.groups[crowd.index],
-        crowd.index,
-        crowd.floor,
-        scenario.model,
-        scenario.exits,
-        Time(start=time, end=end),
-    )
+    scenario, span = result.scenario, Time(start=time, end=end)
+    group = scenario.groups[crowd.index]
+    rest = SampledGroup(group, crowd.index, crowd.floor, scenario.model, scenario.exits, span)
     return bool(rest.arrivals.peak if crowd.rate else rest.density(rest.sample_points).any())
 
 

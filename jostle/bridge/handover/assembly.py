@@ -1,9 +1,9 @@
-"""The scenario that goes on from a frame: those inside, and those still to come."""
+"""The scenario that goes on from a frame: those inside, those who wait, and those still to come."""
 
 import itertools
-from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from jostle.bridge.frames import checked, only_frames
 from jostle.bridge.handover.arrivals import still_to_come
@@ -11,10 +11,13 @@ from jostle.bridge.handover.densities import densities_of
 from jostle.bridge.handover.parts import Part, is_even
 from jostle.bridge.handover.people import people_of
 from jostle.bridge.handover.stages import by_stage, journey_keys
-from jostle.bridge.handover.waiting import desired_once_walking
+from jostle.problem.crowd import Crowd
+from jostle.problem.problem import Problem
 from jostle.results import ParticleResult, Result
 from jostle.results.result import frame_index, problem_of
 from jostle.scenario import Scenario
+from jostle.stepping.run import new_run
+from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 
 
@@ -34,13 +37,11 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
     inside, coming = _inside(result, index), still_to_come(result, index, end)
     if not (inside or coming):
         raise InputError(f"time = {start:g}: nobody is left by then; hand over an earlier frame")
-    groups = [
-        {"name": name, **keys, **({"delay": crowd.delay} if crowd.delay > start and not crowd.rate else {})}
-        for name, (_, crowd, keys) in zip(
-            _distinct(inside, {str(g.name) for g in coming}), inside, strict=True
-        )
-    ]
-    changes: dict[str, Any] = {"group": [*groups, *coming], "time.start": start, "time.end": end}
+    names, groups = _distinct(inside, {str(group.name) for group in coming}), []
+    for name, (_, crowd, keys) in zip(names, inside, strict=True):
+        delay = {"delay": crowd.delay} if crowd.delay > start and not crowd.rate else {}
+        groups.append({"name": name, **keys, **delay})
+    changes: dict[str, object] = {"group": [*groups, *coming], "time.start": start, "time.end": end}
     if len(result.scenario.groups) == 1 and result.scenario.groups[0].rate and inside and coming:
         # One group may be one fluid, but a source beside those who came by it may not.
         changes["continuum.phases"] = None
@@ -52,14 +53,9 @@ def _inside(result: Result, index: int) -> list[Part]:
     is_particles = isinstance(result, ParticleResult)
     are_people = is_particles and result.scenario.particles.count is None
     # A density can go on under its group's keys if they are even, and a continuum's speeds are its group's.
-    hidden = [
-        crowd
-        for crowd in problem_of(result).crowds
-        if crowd.delay > frame.times[0]
-        and not crowd.rate
-        and (are_people or not (crowd.is_routed or is_even(groups[crowd.index])))
-    ]
-    desired = desired_once_walking(result, index, hidden)
+    waiting = [c for c in problem_of(result).crowds if c.delay > frame.times[0] and not c.rate]
+    hidden = [c for c in waiting if are_people or not (c.is_routed or is_even(groups[c.index]))]
+    desired = _desired_once_walking(result, index, hidden)
     walking = frame["desired_velocity"].copy(data=desired[None])
     frame, parts = type(frame)(frame.dataset.assign(desired_velocity=walking), frame.scenario), []
     for some, stage, waits in by_stage(frame):
@@ -77,3 +73,39 @@ def _distinct(parts: list[Part], taken: set[str]) -> list[str]:
         names[index] = next(name for name in choices if name not in taken)
         taken = taken | {names[index]}
     return [names[index] for index in range(len(parts))]
+
+
+def _desired_once_walking(result: Result, frame: int, crowds: list[Crowd]) -> Floats:
+    """The frame's `desired_velocity`, as if these groups had just set off. It shows zeros while they wait."""
+    desired, time = result["desired_velocity"][frame].to_numpy().copy(), float(result.times[frame])
+    if not isinstance(result, ParticleResult):
+        # Waiting crowds push each other about and carry w along, so only the run itself knows where it is.
+        return _released(result, crowds, time)["desired_velocity"][0].to_numpy() if crowds else desired
+    for crowd in crowds:
+        members = (result["phase"].to_numpy() == crowd.index) & ~np.isnan(desired[:, 0])
+        later = min(int(np.searchsorted(result.times, crowd.delay)), len(result.times) - 1)
+        desired[members] = result["desired_velocity"][later].to_numpy()[members]
+        if result.times[later] < crowd.delay or np.isnan(desired[members]).any():
+            desired[members] = _drawn_again(result, crowd)[members]
+    return desired
+
+
+def _drawn_again(result: Result, crowd: Crowd) -> Floats:
+    start = _released(result, [crowd], result.scenario.time.start).reindex(particle=result["particle"])
+    is_same = np.allclose(start["position"][0], result["position"][0], rtol=0, atol=1e-9, equal_nan=True)
+    if result.times[0] == result.scenario.time.start and not is_same:
+        raise InputError(
+            f"'{crowd.name}' is still waiting, and this version of jostle would start it differently, so its "
+            "desired velocities are unknown; run the scenario again"
+        )
+    return np.asarray(start["desired_velocity"][0])
+
+
+def _released(result: Result, crowds: list[Crowd], time: float) -> xr.Dataset:
+    """The frame at `time` of the same run, but with these groups setting off then."""
+    problem = Problem(result.scenario.with_changes({f"group.{crowd.index}.delay": time for crowd in crowds}))
+    stepper, targets = new_run(problem, result.solver).stepper, problem.schedule.save_times
+    for target in targets[targets <= time]:
+        while stepper.time < target:
+            stepper.step(float(target))
+    return stepper.dataset([stepper.frame()])

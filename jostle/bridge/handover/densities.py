@@ -1,22 +1,22 @@
 """A continuum, or particles that sample one, as arrays of density and desired velocity."""
 
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from jostle.bridge.fields import labelled_fields
+from jostle.bridge.fields import labelled_fields, smoother_for
 from jostle.bridge.handover.parts import Part, are_whole_people, is_even, name_inside, own_keys, whole_people
 from jostle.laws.vacuum import VACUUM
 from jostle.problem.crowd import Crowd
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
-from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError
 
 _WIDENINGS = 8
-_Piece = tuple[str, Floats, dict[str, Any]]  # a name, a density, and the keys that say where it walks
+_Piece = tuple[str, Floats, dict[str, object]]  # a name, a density, and the keys that say where it walks
 
 
 class _Phases(NamedTuple):
@@ -35,16 +35,13 @@ def densities_of(frame: Result) -> list[Part]:
     phases = _from_particles(frame) if isinstance(frame, ParticleResult) else _from_continuum(frame)
     if frame.scenario.model.equations == "traffic":
         phases = phases._replace(density=_in_single_file(phases.density, problem.laws.capacity))
-    parts: dict[Any, Part] = {}
+    parts: dict[tuple[str, Hashable], Part] = {}
     for crowd in problem.crowds:
         for name, rho, heading in _pieces(frame, crowd, phases, area):
             if (mass := (rho * area).sum()) > VACUUM * float(frame["inside"][0]):
                 name, density = name_inside(crowd, name), rho * (mass / (rho * floor).sum())
-                way = (
-                    (*heading.items(), *crowd.waypoints, crowd.is_quickest, max(crowd.delay, frame.times[0]))
-                    if crowd.is_routed
-                    else crowd
-                )
+                journey = (*crowd.waypoints, crowd.is_quickest, max(crowd.delay, frame.times[0]))
+                way = (*heading.items(), *journey) if crowd.is_routed else crowd
                 earlier = parts[name, way].keys["density"] if (name, way) in parts else 0
                 parts[name, way] = Part(name, crowd, {"density": earlier + density, **heading})
     return list(parts.values())
@@ -74,15 +71,12 @@ def _pieces(frame: Result, crowd: Crowd, phases: _Phases, area: Floats) -> list[
     density, speeds = density[order], phases.speeds[own][order]
     masses = (density * area).reshape(len(own), area.size).sum(axis=1)
     shares = whole_people(masses) if are_whole_people(frame) else np.eye(len(own))
-    return [
-        (
-            name,
-            np.tensordot(share, density, 1),
-            {"speed": np.average(speeds, weights=share * masses), **own_keys(group, "exit")},
-        )
-        for name, share in zip(crowd.phase_names(len(shares)), shares, strict=True)
-        if share @ masses > 0
-    ]
+    pieces = []
+    for name, share in zip(crowd.phase_names(len(shares)), shares, strict=True):
+        if share @ masses > 0:
+            keys = {"speed": np.average(speeds, weights=share * masses), **own_keys(group, "exit")}
+            pieces.append((name, np.tensordot(share, density, 1), keys))
+    return pieces
 
 
 def _from_continuum(frame: Result) -> _Phases:
@@ -91,13 +85,9 @@ def _from_continuum(frame: Result) -> _Phases:
     for crowd in problem.crowds:
         if crowd.is_routed:
             speeds[groups == crowd.index] = crowd.phase_speeds(problem.finite_volumes.velocity_nodes)[:, 0]
-    return _Phases(
-        [str(name) for name in frame["phase"].to_numpy()],
-        groups.tolist(),
-        np.nan_to_num(frame["phase_density"].to_numpy()[0]),
-        frame["desired_velocity"].to_numpy()[0],
-        speeds,
-    )
+    names = [str(name) for name in frame["phase"].to_numpy()]
+    density = np.nan_to_num(frame["phase_density"].to_numpy()[0])
+    return _Phases(names, groups.tolist(), density, frame["desired_velocity"].to_numpy()[0], speeds)
 
 
 def _cell_areas(frame: Result) -> Floats:
@@ -124,17 +114,15 @@ def _from_particles(frame: Result) -> _Phases:
         # Cars have no kernel, and need only the gaps between them filled.
         width = 1.5 * frame.dataset.attrs["spacing"]
     for _ in range(_WIDENINGS):
-        fields = labelled_fields(frame, Smoother(grid, problem_of(frame), width), labels, names)
+        fields = labelled_fields(frame, smoother_for(frame, width), labels, names)
         # Where walls close cells to the continuum, their mass goes into the open cells beside them.
-        density = np.nan_to_num((fields["phase_density"] * fields["floor_area"])[0]) / np.where(
-            area > 0, area, 1
-        )
+        mass = np.nan_to_num((fields["phase_density"] * fields["floor_area"])[0])
+        density = mass / np.where(area > 0, area, 1)
         if np.nanmax(density.sum(axis=0)) < scenario.model.rho_max:
             speeds = np.linalg.norm(frame["desired_velocity"].to_numpy()[0], axis=1)
             mean_speeds = [speeds[labels == k].sum() / max((labels == k).sum(), 1) for k in range(len(names))]
-            return _Phases(
-                names, groups, density, fields["desired_velocity"].to_numpy()[0], np.array(mean_speeds)
-            )
+            velocity = fields["desired_velocity"].to_numpy()[0]
+            return _Phases(names, groups, density, velocity, np.array(mean_speeds))
         width = min(1.5 * width, np.ptp(grid.box[0]))
     raise InputError("the particles do not fit below capacity on the grid's open cells; use more cells")
 
@@ -148,11 +136,8 @@ def _phase_labels(frame: Result) -> tuple[Ints, list[str], list[int]]:
         parts = [np.flatnonzero((group == crowd.index) & ~np.isnan(desired[:, 0]))]
         ranked = np.linalg.norm(desired, axis=1, keepdims=True) if crowd.is_routed else desired
         for component in np.flatnonzero([*map(bool, crowd.spread)]):
-            parts = [
-                cut
-                for part in parts
-                for cut in np.array_split(part[ranked[part, component].argsort()], nodes)
-            ]
+            ordered = (part[ranked[part, component].argsort()] for part in parts)
+            parts = [cut for part in ordered for cut in np.array_split(part, nodes)]
         for offset, part in enumerate(parts):
             labels[part] = len(names) + offset
         names += crowd.phase_names(len(parts))

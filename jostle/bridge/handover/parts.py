@@ -24,7 +24,7 @@ def name_inside(crowd: Crowd, name: str) -> str:
     return f"{name} inside" if name == crowd.name and crowd.expected > 0 else name
 
 
-def own_keys(group: Group, *keys: str) -> dict[str, Any]:
+def own_keys(group: Group, *keys: str) -> dict[str, object]:
     return {key: value for key in keys if (value := getattr(group, key)) is not None}
 
 
@@ -37,12 +37,8 @@ def is_even(group: Group) -> bool:
 
 def are_whole_people(frame: Result) -> bool:
     """Whether particles would go on from it as one for each person."""
-    scenario = frame.scenario
-    return (
-        problem_of(frame).units.counts_people
-        and scenario.domain.dimension == 2
-        and scenario.particles.count is None
-    )
+    has_people = problem_of(frame).units.counts_people and frame.scenario.domain.dimension == 2
+    return has_people and frame.scenario.particles.count is None
 
 
 def whole_people(masses: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Single people, who keep their places and their own desired velocities."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -16,40 +16,25 @@ def people_of(frame: Result) -> list[Part]:
     """New arrivals join those who were handed over from the same source before."""
     position, phase = frame["position"].to_numpy()[0], frame["phase"].to_numpy()
     desired = frame["desired_velocity"].to_numpy()[0]
-    pools: dict[Any, tuple[Crowd, Mask]] = {}
+    pools: dict[tuple[str, Hashable], tuple[Crowd, Mask]] = {}
     for crowd in problem_of(frame).crowds:
         members = (phase == crowd.index) & ~np.isnan(position[:, 0])
         if members.any():
-            kind = (
-                name_inside(crowd, crowd.name),
-                crowd.is_routed,
-                crowd.targets,
-                crowd.is_quickest,
-                *crowd.waypoints,
-                max(crowd.delay, frame.times[0]),
-            )
+            route = (crowd.is_routed, crowd.targets, crowd.is_quickest, *crowd.waypoints)
+            kind = name_inside(crowd, crowd.name), (route, max(crowd.delay, frame.times[0]))
             first, others = pools.get(kind, (crowd, members))
             pools[kind] = first, members | others
-    return [
-        Part(
-            name,
-            crowd,
-            {
-                "positions": position[members],
-                **_heading(frame.scenario.groups[crowd.index], crowd, desired[members]),
-            },
-        )
-        for (name, *_), (crowd, members) in pools.items()
-    ]
+    parts = []
+    for (name, _), (crowd, members) in pools.items():
+        heading = _heading(frame.scenario.groups[crowd.index], crowd, desired[members])
+        parts.append(Part(name, crowd, {"positions": position[members], **heading}))
+    return parts
 
 
-def _heading(group: Group, crowd: Crowd, desired: Floats) -> dict[str, Any]:
+def _heading(group: Group, crowd: Crowd, desired: Floats) -> dict[str, object]:
     if not crowd.is_routed:
-        return (
-            {"per_person": {"velocity": desired}}
-            if np.ptp(desired, axis=0).any()
-            else {"velocity": desired[0]}
-        )
+        varies = np.ptp(desired, axis=0).any()
+        return {"per_person": {"velocity": desired}} if varies else {"velocity": desired[0]}
     # A route has no direction where there is no way out, and a speed there was never shown.
     speeds = np.hypot(*desired.T)
     speeds = np.where(speeds > 0, speeds, crowd.speed)

@@ -1,7 +1,6 @@
 """Those on their way by waypoints, who go on from the stage that they have reached."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,7 @@ def by_stage(frame: Result) -> Iterator[Stage]:
     return _of_particles(frame) if isinstance(frame, ParticleResult) else _of_continuum(frame)
 
 
-def journey_keys(crowd: Crowd, stage: int, sets_off: float) -> dict[str, Any]:
+def journey_keys(crowd: Crowd, stage: int, sets_off: float) -> dict[str, object]:
     """What is left of a group's journey. The rest of a wait becomes a delay."""
     left = crowd.waypoints[(stage + 1) // 2 :]
     keys = {
@@ -36,11 +35,9 @@ def journey_keys(crowd: Crowd, stage: int, sets_off: float) -> dict[str, Any]:
 
 
 def _of_particles(frame: Result) -> Iterator[Stage]:
-    stages, left, group = (
-        frame["stage"].to_numpy()[0],
-        frame["wait_left"].to_numpy()[0],
-        frame["phase"].to_numpy(),
-    )
+    stages = frame["stage"].to_numpy()[0]
+    left = frame["wait_left"].to_numpy()[0]
+    group = frame["phase"].to_numpy()
     for stage in np.unique(stages[~np.isnan(stages)]):
         batch = np.ceil(_WAITING_GROUPS * left / max(left[stages == stage].max(), 1e-300))
         for number in np.unique(batch[stages == stage]):

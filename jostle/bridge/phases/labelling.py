@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import optimize, sparse
 from scipy.spatial import cKDTree
 
-from jostle.bridge.fields import default_width, labelled_fields
+from jostle.bridge.fields import labelled_fields, smoother_for
 from jostle.bridge.frames import at_frame, checked, cloud_at
 from jostle.bridge.phases.mixtures import streams_in_patch
 from jostle.laws.vacuum import SPARSE
@@ -60,22 +60,16 @@ def find_phases(
         raise InputError(f"velocity = {velocity!r}: choose from desired, actual")
     if (resolution is not None and not resolution > 0) or (patch_size is not None and patch_size < 8):
         raise InputError("give a resolution above 0, and a patch_size of at least 8")
-    grid, labels = problem_of(walkers).grid, phase_labels(walkers, velocity, resolution, patch_size)
-    smoother = Smoother(grid, problem_of(walkers), default_width(grid, walkers) if width is None else width)
-    return found_fields(walkers, smoother, labels)
+    labels = phase_labels(walkers, velocity, resolution, patch_size)
+    return found_fields(walkers, smoother_for(walkers, width), labels)
 
 
 def found_fields(walkers: ParticleResult, smoother: Smoother, labels: Labels) -> xr.Dataset:
     fields, inside = labelled_fields(walkers, smoother, labels.phase), _is_inside(walkers)
     series = {name: ("time", values) for name, values in phase_series(walkers, labels).items()}
-    return (
-        fields.assign(series)
-        .assign(
-            label=(("time", "particle"), np.where(inside, labels.phase, -1)),
-            local_phases=local_phases(fields),
-        )
-        .assign_coords(particle=walkers["particle"])
-    )
+    label = ("time", "particle"), np.where(inside, labels.phase, -1)
+    fields = fields.assign(series).assign(label=label, local_phases=local_phases(fields))
+    return fields.assign_coords(particle=walkers["particle"])
 
 
 def local_phases(fields: xr.Dataset) -> xr.DataArray:
@@ -86,11 +80,10 @@ def local_phases(fields: xr.Dataset) -> xr.DataArray:
 
 def phase_series(walkers: ParticleResult, labels: Labels) -> dict[str, Floats]:
     inside = _is_inside(walkers)
+    present = np.where(inside.any(axis=1), inside.sum(axis=1), np.nan)
     return {
         "phases_found": np.array([len(np.unique(labels.phase[row])) for row in inside]),
-        "accuracy": inside
-        @ (1.0 * labels.is_right)
-        / np.where(inside.any(axis=1), inside.sum(axis=1), np.nan),
+        "accuracy": inside @ (1.0 * labels.is_right) / present,
     }
 
 
@@ -167,9 +160,8 @@ def _majority_labels(labellings: list[tuple[Ints, Ints]], count: int) -> Ints:
     # A few who were often misjudged make no phase.
     sizes = np.bincount(labels, minlength=votes.shape[1])
     is_kept = sizes >= min(_LEAST_SHARE * count, sizes.max())
-    return np.unique(((votes + 1e-9 * sizes / max(count, 1)) * is_kept).argmax(axis=1), return_inverse=True)[
-        1
-    ]
+    winners = ((votes + 1e-9 * sizes / max(count, 1)) * is_kept).argmax(axis=1)
+    return np.unique(winners, return_inverse=True)[1]
 
 
 def _phases_in_frame(points: Floats, velocity: Floats, periods: Floats, patch_size: int | None) -> Ints:
@@ -244,12 +236,10 @@ _MARGIN = 0.1
 def journeys_taken(walkers: ParticleResult, frames: list[int]) -> Ints:
     """For each particle, the journey whose fixed routes best explain its headings in these frames."""
     problem, count = problem_of(walkers), walkers["mass"].size
-    routes = {
-        (*(name for name, _ in crowd.waypoints), crowd.targets): [
-            leg.routes for leg in problem.legs if leg.crowd is crowd and not leg.wait
-        ]
-        for crowd in problem.crowds
-    }
+    routes = {}
+    for crowd in problem.crowds:
+        journey = (*(name for name, _ in crowd.waypoints), crowd.targets)
+        routes[journey] = [leg.routes for leg in problem.legs if leg.crowd is crowd and not leg.wait]
     journeys = sorted(routes.values(), key=len)
     fits, seen = np.zeros((len(journeys), count)), np.zeros(count)
     for frame in frames if len(journeys) > 1 else ():
@@ -257,7 +247,6 @@ def journeys_taken(walkers: ParticleResult, frames: list[int]) -> Ints:
         headings = unit_rows(cloud.desired)
         seen[cloud.owner] += headings.any(axis=1)
         for fit, legs in zip(fits, journeys, strict=True):
-            fit[cloud.owner] += np.max(
-                [(leg.directions(cloud.position) * headings).sum(axis=1) for leg in legs], 0
-            )
+            cosines = [(leg.directions(cloud.position) * headings).sum(axis=1) for leg in legs]
+            fit[cloud.owner] += np.max(cosines, 0)
     return np.asarray((fits >= fits.max(axis=0) - _MARGIN * seen).argmax(axis=0))

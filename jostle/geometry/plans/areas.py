@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from jostle.geometry.plans.layers import DISTRIBUTIONS, EXITS, OBSTACLES, ROLES, WALKABLE
+from jostle.geometry.plans.blocks import DISTRIBUTIONS, EXITS, OBSTACLES, ROLES, WALKABLE
 from jostle.geometry.plans.marks import Mark
 from jostle.geometry.plans.rings import chained, depths, enclosed_by, is_closed
 from jostle.geometry.shapes import Areas, Shape, polygons_of

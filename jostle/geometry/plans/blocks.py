@@ -1,14 +1,37 @@
-"""Opening a DXF drawing's blocks: where each entity ends up, on which layer, and whether it shows."""
+"""A DXF drawing's blocks and layers: where each entity ends up, what it stands for, and whether it shows."""
 
+import difflib
 import functools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from ezdxf.entities.dxfentity import DXFTagStorage
+from ezdxf.document import Drawing
+from ezdxf.entities.dxfentity import DXFEntity, DXFTagStorage
 from ezdxf.lldxf.encoding import decode_dxf_unicode
+from ezdxf.math import Matrix44
 
-from jostle.geometry.plans.layers import role_of
 from jostle.support.limits import MAX_VERTICES
+
+WALKABLE, OBSTACLES, EXITS, DISTRIBUTIONS = ROLES = ("walkablearea", "obstacles", "exits", "distributions")
+
+_ANY_ROLE = "|".join(ROLES)
+# The layers of a referenced drawing are called file|layer, and file$0$layer once it is bound.
+_NAME = re.compile(rf"(?:.*\||.*\$\d+\$)?(?:jps-({_ANY_ROLE})|({_ANY_ROLE})(?![a-z]))")
+
+
+def role_of(layer: str) -> str | None:
+    """By JuPedSim's names."""
+    found = _NAME.match(layer.strip().lower())
+    return found and (found[1] or found[2])
+
+
+def role_meant_by(layer: str) -> str | None:
+    """The role that a layer without one was probably meant to have."""
+    name = layer[:200].lower()
+    words = [name.removeprefix("jps"), re.sub("[^a-z]", "", name), *re.findall("[a-z]{5,}", name)]
+    return next((role for word in words for role in difflib.get_close_matches(word, ROLES, 1, 0.8)), None)
+
 
 _MOST_ENTITIES, _DEEPEST = 10 * MAX_VERTICES, 64
 
@@ -16,7 +39,7 @@ _MOST_ENTITIES, _DEEPEST = 10 * MAX_VERTICES, 64
 class Placed(NamedTuple):
     entity: Any = None
     # From its block to the drawing. ezdxf's own way to open a block skips what it cannot stretch.
-    matrix: Any = None
+    matrix: Matrix44 | None = None
     layer: str = "0"
     role: str | None = None
     inherits_role: bool = False  # whether it has that role only from the layer that its block is inserted on
@@ -24,7 +47,7 @@ class Placed(NamedTuple):
     clipped: str = ""  # the name of a block around it that shows only in part
 
 
-def placed_entities(drawing: Any) -> Iterator[Placed]:
+def placed_entities(drawing: Drawing) -> Iterator[Placed]:
     """Everything in model space. An external reference stays an INSERT, as it cannot be opened."""
     _check_size(drawing)
     states = {
@@ -59,7 +82,7 @@ def placed_entities(drawing: Any) -> Iterator[Placed]:
     return opened(drawing.modelspace(), Placed(), False)
 
 
-def _within(parent: Placed, entity: Any, passes_role_on: bool) -> Placed:
+def _within(parent: Placed, entity: DXFEntity, passes_role_on: bool) -> Placed:
     layer, placed = layer_of(entity), parent._replace(entity=entity)
     if _property(entity, "invisible", 0):
         placed = placed._replace(hidden="it is marked invisible")
@@ -71,11 +94,11 @@ def _within(parent: Placed, entity: Any, passes_role_on: bool) -> Placed:
     return placed._replace(layer=layer, role=role, inherits_role=bool(role))
 
 
-def layer_of(entity: Any) -> str:
+def layer_of(entity: DXFEntity) -> str:
     return str(_property(entity, "layer", "0"))
 
 
-def _property(entity: Any, name: str, default: Any) -> Any:
+def _property(entity: DXFEntity, name: str, default: object) -> object:
     # An entity that ezdxf does not know, such as an architecture package's wall, is kept as bare tags.
     keys = entity.graphic_properties() if isinstance(entity, DXFTagStorage) else entity.dxf
     return keys.get(name, default)
@@ -91,7 +114,7 @@ def _is_clipped(insert: Any) -> bool:
     return boundary is not None and bool(getattr(boundary.dxf, "is_clipping_enabled", True))
 
 
-def _check_size(drawing: Any) -> None:
+def _check_size(drawing: Drawing) -> None:
     """Count before opening, since a few blocks that repeat each other can stand for billions of entities."""
     sizes: dict[str, int] = {}
 
@@ -116,7 +139,7 @@ def _check_size(drawing: Any) -> None:
         raise ValueError(f"it has over {_MOST_ENTITIES:,} entities; save only the jps- layers")
 
 
-def decoded(text: str, drawing: Any) -> str:
+def decoded(text: str, drawing: Drawing) -> str:
     """Before 2007, a drawing's names are in the code page that it states, with escapes for other letters."""
     try:
         text.encode()

@@ -9,9 +9,12 @@ import numpy as np
 import shapely
 from ezdxf.lldxf.const import VTX_SPLINE_FRAME_CONTROL_POINT
 from ezdxf.path.converter import make_path
+from numpy.typing import ArrayLike
 
 from jostle.support.arrays import Floats
 from jostle.support.limits import LARGEST, MAX_VERTICES
+
+Point = tuple[float, ...]
 
 CURVES = {"LINE", "ARC", "CIRCLE", "ELLIPSE", "LWPOLYLINE", "POLYLINE", "SPLINE", "HELIX"}
 # Of the radius: how far a cubic Bézier curve strays from a quarter circle. It falls as the angle to the 6th.
@@ -57,13 +60,13 @@ def largest_radius(entity: Any) -> float:
     return float(max(radii, default=0))
 
 
-def check_reach(numbers: Any, tolerance: float) -> None:
+def check_reach(numbers: ArrayLike, tolerance: float) -> None:
     # Where rounding exceeds the tolerance, a curve would be split for ever.
     if not (np.abs(np.asarray(numbers, float)) < LARGEST * tolerance).all():
         raise EntityError("reaches too far from the origin; check its numbers, and the unit")
 
 
-def _limited(points: Iterable[Any]) -> Floats:
+def _limited(points: Iterable[Point]) -> Floats:
     kept = list(itertools.islice(points, MAX_VERTICES + 1))
     if len(kept) > MAX_VERTICES:
         raise EntityError(f"passes the limit of {MAX_VERTICES:,} vertices; simplify it, or check the unit")
@@ -92,7 +95,7 @@ def _along_spline(entity: Any, tolerance: float) -> Floats:
     return np.asarray(shapely.get_coordinates(line, include_z=True))
 
 
-def _sampled(point_at: Callable[[float], Any], knots: Floats, tolerance: float) -> Iterator[Any]:
+def _sampled(point_at: Callable[[float], Point], knots: Floats, tolerance: float) -> Iterator[Point]:
     # An S between two knots passes through the middle of its chord, so each span starts in several parts.
     parts = np.interp(np.arange(8 * len(knots) - 7) / 8, np.arange(len(knots)), knots)
     (start, here), *ahead = [(t, point_at(t)) for t in parts.tolist()]

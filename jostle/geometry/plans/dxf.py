@@ -3,17 +3,25 @@
 import io
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import shapely
 from ezdxf import filemanagement, units
+from ezdxf.document import Drawing
+from ezdxf.entities.dxfentity import DXFEntity
 from ezdxf.enums import InsertUnits
 from ezdxf.lldxf.validator import is_binary_dxf_file
 
 from jostle.geometry.plans.areas import Note, areas_of
-from jostle.geometry.plans.blocks import Placed, decoded, layer_of, placed_entities
-from jostle.geometry.plans.layers import WALKABLE, role_meant_by, role_of
+from jostle.geometry.plans.blocks import (
+    WALKABLE,
+    Placed,
+    decoded,
+    layer_of,
+    placed_entities,
+    role_meant_by,
+    role_of,
+)
 from jostle.geometry.plans.marks import AIDS, ANNOTATIONS, Mark, described, mark_of
 from jostle.geometry.shapes import Areas
 from jostle.support.errors import InputError, suggestion
@@ -63,7 +71,7 @@ def read_dxf(path: Path, unit: str | None) -> tuple[Areas, float, list[str]]:
     return areas, metres, [decoded(text, drawing) for text in (*remarks, *_other_layers(entities))]
 
 
-def _opened(path: Path) -> tuple[Any, list[Placed]]:
+def _opened(path: Path) -> tuple[Drawing, list[Placed]]:
     """The drawing, and all in it but annotations."""
     drawing = None
     try:
@@ -82,11 +90,13 @@ def _opened(path: Path) -> tuple[Any, list[Placed]]:
         raise ValueError(f"not a readable DXF file ({str(error).strip()[:120]})") from None
 
 
-def _metres_in(code: Any) -> float:
+def _metres_in(code: int) -> float:
     if code not in list(InsertUnits)[1:]:
         raise ValueError("the drawing states no unit ($INSUNITS); give one, as in domain.unit = 'mm'")
     # ezdxf's factors are reciprocals of rounded ones. Seven digits restore an inch of exactly 0.0254.
-    return _OTHER_UNITS.get(code) or float(f"{units.conversion_factor(code, InsertUnits.Meters):.7g}")
+    return _OTHER_UNITS.get(code) or float(
+        f"{units.conversion_factor(InsertUnits(code), InsertUnits.Meters):.7g}"
+    )
 
 
 def _check_unit(marks: list[Mark], code: int, note: Note) -> None:
@@ -102,7 +112,7 @@ def _check_unit(marks: list[Mark], code: int, note: Note) -> None:
         note(subject, remark)
 
 
-def _wanted(entities: Iterable[Placed], drawing: Any, note: Note) -> Iterator[Placed]:
+def _wanted(entities: Iterable[Placed], drawing: Drawing, note: Note) -> Iterator[Placed]:
     for placed in entities:
         kind = placed.entity.dxftype()
         if placed.hidden:
@@ -118,7 +128,7 @@ def _wanted(entities: Iterable[Placed], drawing: Any, note: Note) -> Iterator[Pl
             yield placed
 
 
-def _check_reference(placed: Placed, drawing: Any, note: Note) -> None:
+def _check_reference(placed: Placed, drawing: Drawing, note: Note) -> None:
     name = placed.entity.dxf.name
     subject = f"the external reference '{name}' to {placed.entity.block().block.dxf.get('xref_path', '')}"
     brings_ours = any(
@@ -142,13 +152,13 @@ def _marks(entities: Iterable[Placed], tolerance: float) -> list[Mark]:
     return marks
 
 
-def _on_paper(drawing: Any) -> Iterator[Any]:
+def _on_paper(drawing: Drawing) -> Iterator[DXFEntity]:
     for layout in drawing.layouts:
         if layout.is_any_paperspace:
             yield from (e for e in layout if e.dxftype() not in ANNOTATIONS and role_of(layer_of(e)))
 
 
-def _why_no_floor(entities: list[Placed], drawing: Any) -> str:
+def _why_no_floor(entities: list[Placed], drawing: Drawing) -> str:
     if hidden := next((p.hidden for p in entities if p.role == WALKABLE and p.hidden), None):
         return f"its walkable area does not show, as {hidden}; show it, and save again"
     if any(role_of(layer_of(entity)) == WALKABLE for entity in _on_paper(drawing)):

@@ -1,7 +1,7 @@
 """The DXF entities that fill an area: hatches, solids, faces, meshes and polylines with a width."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ezdxf.entities.ellipse import Ellipse
 from ezdxf.entities.lwpolyline import LWPolyline
 from ezdxf.entities.spline import Spline
 from ezdxf.lldxf import const
+from ezdxf.math import Vec3
 from ezdxf.render.mesh import MeshBuilder
 from ezdxf.render.trace import TraceBuilder
 
@@ -22,7 +23,7 @@ from jostle.support.arrays import Floats
 from jostle.support.limits import MAX_VERTICES
 
 # From points [point, (x, y, z)] of an entity's block to [point, (x, y)] of the drawing.
-Placing = Callable[[Any], Floats]
+Placing = Callable[[Iterable[Iterable[float]]], Floats]
 
 _FACES, _HATCHES = {"SOLID", "TRACE", "3DFACE"}, {"HATCH", "MPOLYGON"}
 # How many levels of islands each style of hatching heeds, where it does not heed them all.
@@ -65,7 +66,7 @@ def band_of(entity: Any, place: Placing, tolerance: float) -> Shape | None:
     return None if band.is_empty else band
 
 
-def _covered_by(faces: list[Any], place: Placing, tolerance: float) -> Shape:
+def _covered_by(faces: Sequence[Sequence[Vec3]], place: Placing, tolerance: float) -> Shape:
     check_reach([corner.xyz for face in faces for corner in face], tolerance)
     return shapely.union_all([enclosed_by(place([*face, face[0]])) for face in faces])
 

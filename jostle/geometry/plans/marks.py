@@ -1,7 +1,8 @@
 """What each entity of a DXF drawing puts on the plan: a line, a filled area, or both."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -69,7 +70,7 @@ def _drawn(placed: Placed, tolerance: float) -> Mark:
     # A millionth of the tolerance hides the rounding by which a turned block misses the wall beside it.
     decimals = 6 - math.floor(math.log10(tolerance))
 
-    def place(points: Any) -> Floats:
+    def place(points: Iterable[Iterable[float]]) -> Floats:
         moved = np.array([tuple(point) for point in points], float).reshape(-1, 3)
         if placed.matrix is not None:
             moved = (moved @ matrix[:3, :3] + matrix[3, :3]).round(decimals)

@@ -47,10 +47,8 @@ def _as_converted(shape: Shape) -> tuple[Areas | None, list[str]]:
     doubt = "its second and third collections reach beyond the first, and are taken as"
     # The converter lets a place overlap a wall, but never leave the outline.
     if all_within(floor.convex_hull):
-        return areas, [
-            *remarks,
-            f"{doubt} exits and start areas; if they are floor, put all in one collection",
-        ]
+        remark = f"{doubt} exits and start areas; if they are floor, put all in one collection"
+        return areas, [*remarks, remark]
     return None, [f"{doubt} floor; if they are JuPedSim's exits and start areas, keep them within it"]
 
 

@@ -1,6 +1,7 @@
 """Figures that need no screen, and figures that can be redrawn for each saved frame."""
 
 import io
+import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist, setp
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
@@ -18,6 +20,7 @@ from jostle.results import Result
 from jostle.results.result import problem_of
 from jostle.scenario import Domain, Scenario
 from jostle.scenario.tables.model import units_of
+from jostle.support.output import replacing
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442"]
@@ -50,7 +53,7 @@ def label_units(figure: Figure, scenario: Scenario) -> None:
 
 
 class _PrintableFigure(Figure):
-    def draw(self, renderer: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         for text in self.findobj(Text):
             fit_fonts(text)
         with without_glyph_warnings():
@@ -84,6 +87,32 @@ def new_figure(
     return figure, axes
 
 
+def new_panel(size: tuple[float, float]) -> tuple[Figure, Axes]:
+    figure, axes = new_figure(size=size)
+    return figure, axes[0, 0]
+
+
+def finish_graph(axes: Axes, legend_size: str = "x-small", /, **labels: object) -> None:
+    """Set these properties, and add a grid, and a legend if any curve has a label."""
+    axes.set(**labels)
+    axes.grid(alpha=0.25)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize=legend_size)
+
+
+def add_legend_below(figure: Figure, keys: Sequence[Artist]) -> None:
+    figure.legend(handles=keys[:8], loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+
+
+def save_figure(figure: Figure, path: str | os.PathLike[str], force: bool) -> None:
+    with replacing(path, force) as scratch:
+        figure.savefig(scratch)
+
+
+def time_label(result: Result, frame: int) -> str:
+    return f"{result.times[frame]:.6g}{problem_of(result).units.suffix('time')}"
+
+
 def floor_panel_size(domain: Domain, width: float = 4.0) -> tuple[float, float]:
     """A panel that shows the domain to scale, with room for its labels."""
     if domain.dimension == 1:
@@ -96,13 +125,10 @@ class Animation:
     """A figure, and the artists on it that change from frame to frame."""
 
     def __init__(self, figure: Figure, result: Result, title: str) -> None:
-        self.figure, self.times, self._scenario = figure, result.times, result.scenario
-        times, unit, self._is_labelled = self.times, problem_of(result).units.suffix("time"), False
-        heading = figure.suptitle("")
+        self.figure, self._scenario, self._is_labelled = figure, result.scenario, False
+        heading, name = figure.suptitle(""), literal(title)
         self._moving: dict[Artist, Redraw] = {}
-        self.animate(
-            heading, lambda frame: heading.set_text(f"{literal(title)}, t = {times[frame]:.6g}{unit}")
-        )
+        self.animate(heading, lambda frame: heading.set_text(f"{name}, t = {time_label(result, frame)}"))
 
     def animate(self, artist: Artist, redraw: Redraw) -> None:
         self._moving[artist] = redraw

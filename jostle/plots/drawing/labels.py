@@ -23,10 +23,8 @@ def name_places(axes: Axes, places: Sequence[Place]) -> None:
     def on_paper(shape: Shape) -> Shape:
         return shapely.transform(shape, lambda xy: axes.transData.transform(xy) * points)
 
-    frame, shapes = (
-        shapely.box(*np.multiply(axes.bbox.extents, points)),
-        [on_paper(place.shape) for place in places],
-    )
+    frame = shapely.box(*np.multiply(axes.bbox.extents, points))
+    shapes = [on_paper(place.shape) for place in places]
     # An arrow or a dot needs more room than a line.
     marks = [
         shape.boundary.buffer(1)

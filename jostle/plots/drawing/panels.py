@@ -3,18 +3,18 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize, PowerNorm
+from matplotlib.colors import Colormap, ListedColormap, Normalize, PowerNorm
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
+from numpy.typing import ArrayLike, NDArray
 
-from jostle.geometry.shapes import polygons_of
-from jostle.plots.drawing.canvas import Animation, colour, literal
+from jostle.plots.drawing.canvas import Animation, add_legend_below, colour, literal
 from jostle.plots.drawing.places import draw_places as draw_places
-from jostle.plots.drawing.places import path_of
+from jostle.plots.drawing.places import path_of, walls_of
 from jostle.results import Result
 from jostle.scenario import Domain
 from jostle.scenario.tables.domain import floor_of
@@ -28,47 +28,39 @@ PHASE_SPACE_POWER = 0.35
 class Scale(NamedTuple):
     low: float
     high: float
-    colours: Any
+    colours: str | Colormap
 
     def mappable(self, power: float = 1) -> ScalarMappable:
         norm = Normalize(self.low, self.high) if power == 1 else PowerNorm(power, self.low, self.high)
         return ScalarMappable(norm, self.colours)
 
 
-def scale_of(*fields: Any, signed: bool = False) -> Scale:
+def scale_of(*fields: ArrayLike, signed: bool = False) -> Scale:
     """One scale for all frames of all the fields: from 0, or even about 0 if they change sign."""
     values = np.concatenate([np.nan_to_num(np.asarray(field)).ravel() for field in fields])
     peak = float(np.abs(values).max(initial=0)) or 1.0
-    return (
-        Scale(-peak, peak, "RdBu_r")
-        if signed or values.min(initial=0) < -0.01 * peak
-        else Scale(0, peak, "viridis")
-    )
+    if signed or values.min(initial=0) < -0.01 * peak:
+        return Scale(-peak, peak, "RdBu_r")
+    return Scale(0, peak, "viridis")
 
 
 def draw_floor(axes: Axes, domain: Domain) -> None:
     """The frame of a map, with everything that is not floor in grey."""
     box = floor_of(domain).box
     axes.set(xlim=box[0], ylim=box[1], xlabel="x", ylabel="y", aspect="equal")
-    for wall in polygons_of(shapely.box(*box.T.ravel()).difference(floor_of(domain).shape)):
+    for wall in walls_of(floor_of(domain)):
         axes.add_patch(
             PathPatch(path_of(wall), facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3)
         )
 
 
-def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> Any:
+def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> AxesImage:
     """A 2-D field, with closed cells in light grey."""
     axes.set_facecolor("#d0d0d0")
     (left, right), (bottom, top) = domain.bounds
-    image = axes.imshow(
-        values,
-        scale.colours,
-        vmin=scale.low,
-        vmax=scale.high,
-        origin="lower",
-        extent=(left, right, bottom, top),
-        interpolation="nearest",
-    )
+    extent = (left, right, bottom, top)
+    image = axes.imshow(values, scale.colours, origin="lower", extent=extent, interpolation="nearest")
+    image.set_clim(scale.low, scale.high)
     draw_floor(axes, domain)
     return image
 
@@ -99,9 +91,9 @@ def add_curve(animation: Animation, axes: Axes, x: Floats, values: Floats, **sty
     animation.animate(line, lambda frame: line.set_ydata(values[frame]))
 
 
-def add_colour_bar(axes: Any, domain: Domain, scale: Scale, label: str) -> None:
+def add_colour_bar(axes: Axes | NDArray[np.object_], domain: Domain, scale: Scale, label: str) -> None:
     """Beside the last of the panels; in 1-D the label goes on the first one's axis instead."""
-    first, last = np.ravel(axes)[[0, -1]]
+    first, last = np.ravel(np.asarray(axes))[[0, -1]]
     if domain.dimension == 1:
         first.set_ylabel(literal(label))
     else:
@@ -152,10 +144,8 @@ def _dot_diameter(animation: Animation, axes: Axes, walkers: Result) -> float:
 
 def add_dots_over_field(animation: Animation, axes: Axes, walkers: Result, chosen: Mask) -> None:
     """Small and white, so that the field shows between them. In 1-D they stand at their kernel density."""
-    points, diameter = (
-        walkers["position"].to_numpy()[:, chosen],
-        0.6 * _dot_diameter(animation, axes, walkers),
-    )
+    points = walkers["position"].to_numpy()[:, chosen]
+    diameter = 0.6 * _dot_diameter(animation, axes, walkers)
     if walkers.scenario.domain.dimension == 1:
         points, diameter = np.dstack([points, walkers["kernel_density"].to_numpy()[:, chosen]]), 3
     rim = {"edgecolors": "black", "linewidths": 0.12 * diameter}
@@ -174,9 +164,7 @@ def add_labelled_dots(
         for c, n in zip(colours, names, strict=True)
     ]
     animation.figure.set_figheight(animation.figure.get_figheight() + 0.3)
-    animation.figure.legend(
-        handles=keys[:8], loc="outside lower center", ncols=4, frameon=False, fontsize="small"
-    )
+    add_legend_below(animation.figure, keys)
 
 
 def add_phase_space(animation: Animation, axes: Axes, space: xr.Dataset, scale: Scale, title: str) -> None:

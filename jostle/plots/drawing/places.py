@@ -35,7 +35,7 @@ class Place(NamedTuple):
 class Style(NamedTuple):
     colour: str
     fill: float = 0.0  # the opacity of an area
-    dashes: Any = "-"
+    dashes: str | tuple[int, tuple[int, int]] = "-"
     width: float = 1.0
     is_directed: bool = False  # whether an arrow shows the positive way across a line
 
@@ -78,22 +78,15 @@ def places_of(scenario: Scenario) -> Iterator[Place]:
 
 
 def _zones_and_areas(scenario: Scenario) -> Iterator[Place]:
-    floor, waypoints = (
-        floor_of(scenario.domain),
-        {name for group in scenario.groups for name in group.via or ()},
-    )
+    floor = floor_of(scenario.domain)
+    waypoints = {name for group in scenario.groups for name in group.via or ()}
     for zone in scenario.zones:
         kind = "fast zone" if (zone.speed_factor or 0) > 1 else "slow zone"
-        yield Place(
-            "stairs, and the way up" if zone.stairs else kind,
-            zone.name,
-            floor.within(zone.region),
-            zone.stairs,
-        )
+        kind = "stairs, and the way up" if zone.stairs else kind
+        yield Place(kind, zone.name, floor.within(zone.region), zone.stairs)
     for area in scenario.areas:
-        yield Place(
-            "waypoint" if area.name in waypoints else "measuring area", area.name, floor.within(area.region)
-        )
+        kind = "waypoint" if area.name in waypoints else "measuring area"
+        yield Place(kind, area.name, floor.within(area.region))
 
 
 def places_on(plan: FloorPlan) -> Iterator[Place]:
@@ -107,6 +100,10 @@ def _side(floor: Floor, side: str) -> Shape:
     ends = np.full((len(spans), 2, 2), floor.side_position(side))
     ends[..., 1 - SIDES[side][0]] = spans
     return shapely.MultiLineString(list(ends))
+
+
+def walls_of(floor: Floor) -> list[Shape]:
+    return polygons_of(shapely.box(*floor.box.T.ravel()).difference(floor.shape))
 
 
 def path_of(area: Shape) -> Path:
@@ -136,7 +133,7 @@ def draw_place(axes: Axes, place: Place) -> Artist:
     return drawn
 
 
-def _draw_arrow(axes: Axes, start: Any, points: Floats, colour: str, order: float) -> None:
+def _draw_arrow(axes: Axes, start: tuple[float, float], points: Floats, colour: str, order: float) -> None:
     arrow = {"arrowstyle": "<|-", "color": colour, "shrinkA": 0, "shrinkB": 0}
     axes.annotate(
         "", start, tuple(points), textcoords="offset points", size=8, arrowprops=arrow, zorder=order

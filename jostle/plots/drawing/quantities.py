@@ -19,16 +19,11 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     if name == "pressure":
         return {"pressure": pressure_in(fields)}
     if name == "peak-density":
-        return {
-            "peak density so far": fields["density"].copy(
-                data=np.maximum.accumulate(fields["density"].to_numpy())
-            )
-        }
+        peaks = np.maximum.accumulate(fields["density"].to_numpy())
+        return {"peak density so far": fields["density"].copy(data=peaks)}
     if name == "phases":
-        return {
-            f"density of {part['phase'].item()}": part
-            for part in fields["phase_density"].transpose("phase", ...)
-        }
+        by_phase = fields["phase_density"].transpose("phase", ...)
+        return {f"density of {part['phase'].item()}": part for part in by_phase}
     if name == "flux":
         return _components("flux", fields["flux"])
     if name == "desired-velocity":

@@ -77,10 +77,8 @@ def _static_plots(analysis: Analysis) -> dict[str, tuple[str, str]]:
     runs = [analysis.particles, analysis.continuum]
     fields = ["space-time"] if runs[1].scenario.domain.dimension == 1 else ["streamlines", "tracks"]
     fields = fields if analysis.has_particles else fields[:1]
-    return {
-        _STATIC_PLOTS[field][0]: (
-            embedded(static_plot(runs, analysis.smoother, None, field)),
-            _STATIC_PLOTS[field][1],
-        )
-        for field in fields
-    }
+    plots = {}
+    for field in fields:
+        heading, caption = _STATIC_PLOTS[field]
+        plots[heading] = embedded(static_plot(runs, analysis.smoother, None, field)), caption
+    return plots

@@ -3,7 +3,6 @@
 import base64
 import io
 import os
-from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
@@ -20,7 +19,7 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def write_page(template: str, path: str | os.PathLike[str], force: bool, **content: Any) -> None:
+def write_page(template: str, path: str | os.PathLike[str], force: bool, **content: object) -> None:
     page = _TEMPLATES.get_template(template).render(version=__version__, **content)
     with replacing(path, force) as scratch:
         scratch.write_text(page, encoding="utf-8")

@@ -1,7 +1,6 @@
 """What the report's player shows: rows of panels, and the stacks of quantised frames behind them."""
 
 import collections
-from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -13,16 +12,16 @@ from jostle.bridge.fields import velocity_spread
 from jostle.bridge.frames import at_frame
 from jostle.bridge.kinetic import padded_range
 from jostle.bridge.phases.labelling import local_phases
-from jostle.geometry.shapes import polygons_of
-from jostle.plots.drawing.canvas import COLOURS, with_unit
-from jostle.plots.drawing.panels import PHASE_SPACE_POWER, scale_of
-from jostle.plots.drawing.places import INTERFACE, interfaces_of, outlines_of
+from jostle.plots.drawing.canvas import COLOURS, time_label, with_unit
+from jostle.plots.drawing.panels import PHASE_SPACE_POWER, Scale, scale_of
+from jostle.plots.drawing.places import INTERFACE, interfaces_of, outlines_of, walls_of
 from jostle.plots.drawing.quantities import quantity_and_owner, scalar_fields
 from jostle.plots.report.quantised_frames import QuantisedFrames, block_means, block_size
 from jostle.results.result import problem_of
 from jostle.support.arrays import Floats
 
-Panel = dict[str, Any]
+Panel = dict[str, object]
+Key = str | tuple[str, str]  # of a stack of frames
 _MOST_GROUPS, _MOST_DOTS = 8, 4000
 _COLOUR_MAPS = ("viridis", "RdBu_r", "Blues", "cividis")
 _DIFFERENCE_LEVELS = 250
@@ -33,10 +32,8 @@ class Player:
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._scenario = analysis, analysis.continuum.scenario
-        self._label, self._stacks = (
-            analysis.particles.label,
-            collections.defaultdict[Any, QuantisedFrames](QuantisedFrames),
-        )
+        self._label = analysis.particles.label
+        self._stacks = collections.defaultdict[Key, QuantisedFrames](QuantisedFrames)
         self._other = analysis.continuum.label
         self._fields = self._fields_shown()
         self._titles: dict[str, list[str]] = {}
@@ -57,15 +54,13 @@ class Player:
 
     def _fields_shown(self) -> dict[str, str]:
         analysis = self._analysis
+        has_pressure = all("pressure" in run.dataset for run in (analysis.particles, analysis.continuum))
         fields = {
             "Density": ("density", True),
             "Each group": ("phases", 1 < len(analysis.phases) <= _MOST_GROUPS),
             "Flux": ("flux", True),
             "Desired velocity": ("desired-velocity", True),
-            "Pressure": (
-                "pressure",
-                all("pressure" in r.dataset for r in (analysis.particles, analysis.continuum)),
-            ),
+            "Pressure": ("pressure", has_pressure),
             "Peak density": ("peak-density", bool(self._scenario.exits)),
         }
         return {view: field for view, (field, applies) in fields.items() if applies}
@@ -88,9 +83,8 @@ class Player:
                     ours, theirs = self._peaks_until(part.continuum.times)
                 self._stacks[title, "particles"].add(block_means(ours))
                 self._stacks[title, "continuum"].add(block_means(theirs))
-                self._stacks.setdefault((title, "difference"), QuantisedFrames(_DIFFERENCE_LEVELS)).add(
-                    block_means(ours - theirs)
-                )
+                gaps = self._stacks.setdefault((title, "difference"), QuantisedFrames(_DIFFERENCE_LEVELS))
+                gaps.add(block_means(ours - theirs))
 
     def _peaks_until(self, times: Floats) -> Floats:
         """[side, time, …], over all saved frames and not only those that are shown."""
@@ -117,10 +111,10 @@ class Player:
         self._stacks["dots", "x"].add(places[..., 0])
         self._stacks["dots", "y"].add(np.asarray(heights))
 
-    def _number(self, key: Any) -> int:
+    def _number(self, key: Key) -> int:
         return [*self._stacks].index(key)
 
-    def _panel(self, title: str, key: Any, scale: Any, label: str) -> Panel:
+    def _panel(self, title: str, key: Key, scale: Scale, label: str) -> Panel:
         """Of a field on the floor."""
         return {
             "kind": "map" if self._scenario.domain.dimension == 2 else "graph",
@@ -162,12 +156,17 @@ class Player:
         scale, tallest = (
             scale_of(*(self._stacks[n, side].range for side in sides)) for n in ("f", "marginal")
         )
-        common = {"kind": "map", "y": speed, "scale": [0, scale.high, "Blues"], "power": PHASE_SPACE_POWER}
+        common: Panel = {
+            "kind": "map",
+            "y": speed,
+            "scale": [0, scale.high, "Blues"],
+            "power": PHASE_SPACE_POWER,
+        }
         panels = [
             common | {"title": name, "stacks": [self._number(("f", side))], "label": "distribution f"}
             for side, name in sides.items()
         ]
-        marginal = {
+        marginal: Panel = {
             "kind": "graph",
             "title": f"marginal: {self._label} solid, {self._other} dashed",
             "stacks": [self._number(("marginal", side)) for side in sides],
@@ -179,51 +178,36 @@ class Player:
         return [[*panels, marginal]]
 
     def _phases(self) -> list[list[Panel]]:
-        dots = self._panel(
-            f"{self._label}, by the phase found",
-            ("dots", "x"),
-            scale_of(self._stacks["dots", "y"].range),
-            "kernel density",
-        )
+        heights = scale_of(self._stacks["dots", "y"].range)
+        dots = self._panel(f"{self._label}, by the phase found", ("dots", "x"), heights, "kernel density")
         dots |= {
             "kind": "dots",
             "stacks": [self._number(("dots", axis)) for axis in "xy"],
             "phases": self._analysis.labels.phase[self._dots].tolist(),
         }
-        counts = (0, max(self._stacks["local phases"].range[1], 2), "cividis")
+        counts = Scale(0, max(self._stacks["local phases"].range[1], 2), "cividis")
         spread = scale_of(self._stacks["spread"].range)
-        return [
-            [
-                dots,
-                self._panel("phases at each place", "local phases", counts, "phases"),
-                self._panel("local spread of desired velocities", "spread", spread, "standard deviation"),
-            ]
-        ]
+        phases = self._panel("phases at each place", "local phases", counts, "phases")
+        deviation = self._panel("local spread of desired velocities", "spread", spread, "standard deviation")
+        return [[dots, phases, deviation]]
 
-    def data(self) -> dict[str, Any]:
+    def data(self) -> dict[str, object]:
         """All that the script needs but the panels. This empties the stacks."""
-        scenario, grid, floor = (
-            self._scenario,
-            self._analysis.smoother.grid,
-            problem_of(self._analysis.continuum).floor,
-        )
-        walls = polygons_of(shapely.box(*floor.box.T.ravel()).difference(floor.shape))
+        scenario = self._scenario
+        grid = self._analysis.smoother.grid
+        floor = problem_of(self._analysis.continuum).floor
+        walls = shapely.get_rings(walls_of(floor))
         digits = 4 - int(np.log10(floor.lengths.max()))
-        times = self._analysis.continuum.times[self._analysis.shown]
         runs = (self._analysis.particles, self._analysis.continuum)
         interfaces = [(points, INTERFACE) for points in interfaces_of(*runs) if floor.dimension == 2]
         return {
-            "times": [
-                f"{time:.6g}{problem_of(self._analysis.continuum).units.suffix('time')}" for time in times
-            ],
+            "times": [time_label(runs[1], frame) for frame in self._analysis.shown],
             "axes": [
                 {"label": with_unit(a, scenario), "range": r}
                 for a, r in zip("xy", scenario.domain.bounds, strict=False)
             ],
             "pixel": (grid.spacing * block_size(grid.shape)).tolist(),
-            "walls": [
-                shapely.get_coordinates(ring).round(digits).tolist() for ring in shapely.get_rings(walls)
-            ],
+            "walls": [shapely.get_coordinates(ring).round(digits).tolist() for ring in walls],
             "outlines": [
                 (np.round(points, digits).tolist(), shade)
                 for points, shade in outlines_of(scenario) + interfaces

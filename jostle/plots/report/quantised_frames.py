@@ -3,7 +3,6 @@
 import base64
 import math
 import zlib
-from typing import Any
 
 import numpy as np
 
@@ -33,15 +32,14 @@ class QuantisedFrames:
             values = np.atleast_2d(frame)
             known = np.isfinite(values)
             low, high = (values[known].min(), values[known].max()) if known.any() else (0, 0)
-            steps = np.where(known, (values - low) / ((high - low) or 1) * self._levels + 1.5, 0).astype(
-                "<u2"
-            )
+            scaled = (values - low) / ((high - low) or 1) * self._levels
+            steps = np.where(known, scaled + 1.5, 0).astype("<u2")
             changes = np.diff(steps.ravel(), prepend=np.uint16(0))
             self._bytes.append(self._deflater.compress(changes.view("u1").reshape(-1, 2).T.tobytes()))
             self._ranges.append((float(low), float(high)))
             self._shape = values.shape
 
-    def packed(self) -> dict[str, Any]:
+    def packed(self) -> dict[str, object]:
         data = base64.b64encode(b"".join([*self._bytes, self._deflater.flush()])).decode()
         return {"shape": self._shape, "levels": self._levels, "ranges": self._ranges, "data": data}
 

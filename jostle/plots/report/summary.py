@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -114,7 +114,7 @@ def _unlike_keys(analysis: Analysis, more: tuple[str, ...] = ()) -> list[str]:
     return [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
 
 
-def _keys(scenario: Scenario, more: tuple[str, ...]) -> dict[str, Any]:
+def _keys(scenario: Scenario, more: tuple[str, ...]) -> dict[str, object]:
     """Those that say what is simulated and not how, and those of `more` tables."""
     tables = tomllib.loads(scenario.to_toml())
     keys = {

@@ -1,6 +1,7 @@
 """The tables of a comparison's report."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,8 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
     rows[0] += [analysis.particles.label.capitalize(), analysis.continuum.label.capitalize()] * bool(figures)
     for name, each in analysis.assessment.judgements.items():
         shares = map(percent, (each.grid, each.start, *[each.seeds] * has_seeds))
-        row = [
-            title_of(name).removeprefix("the "),
-            each.verdict,
-            "≥ " * each.is_bound + percent(each.distance),
-            *shares,
-        ]
+        distance = "≥ " * each.is_bound + percent(each.distance)
+        row = [title_of(name).removeprefix("the "), each.verdict, distance, *shares]
         unit = second if name == "evacuation_time" else second.replace(" ", "/")
         values = ["–" if math.isnan(value) else f"{value:.3g}{unit}" for value in figures.get(name, ())]
         rows.append(row + (values or ["", ""] * bool(figures)))
@@ -36,8 +33,8 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
 
 
 def distance_table(metrics: dict[str, Any], frames: list[int]) -> dict[str, list[str]]:
-    def column(values: Any, write: Any) -> list[str]:
-        return ["–" if values[frame] is None else write(values[frame]) for frame in frames]
+    def column(values: Sequence[float | None], write: Callable[[float], str]) -> list[str]:
+        return ["–" if (value := values[frame]) is None else write(value) for frame in frames]
 
     short = "{:.2g}".format
     groups = zip(metrics["phases"], zip(*metrics["phase_density_l1"], strict=True), strict=True)
@@ -61,14 +58,8 @@ def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[s
         solver = side_of(run)
         lost = np.abs(np.array(metrics[f"{solver}_mass_error"], float)).max()
         peak = max(metrics[f"{solver}_peak_density"])
-        rows.append(
-            (
-                f"Mass unaccounted for, {run.label}",
-                f"{lost:.1e}",
-                f"≤ {_MASS_TOLERANCE:g}",
-                lost <= _MASS_TOLERANCE,
-            )
-        )
+        title = f"Mass unaccounted for, {run.label}"
+        rows.append((title, f"{lost:.1e}", f"≤ {_MASS_TOLERANCE:g}", lost <= _MASS_TOLERANCE))
         is_hard = run.scenario.model.epsilon == 0
         limit, fits = ("≤", peak <= capacity) if is_hard else ("<", peak < capacity)
         rows.append((f"Peak density, {run.label}", f"{peak:.6g}", f"{limit} {capacity:g}", fits))
@@ -81,31 +72,22 @@ def settings_table(comparison: Comparison) -> dict[str, str]:
     model, domain = fields.scenario.model, fields.scenario.domain
     law = f"γ = {model.gamma:g}" if model.congestion is None else f"φ = {_named(model.congestion)}"
     if model.speed_law is not None:
-        law += (
-            f", speed law {'from a table' if isinstance(model.speed_law, tuple) else _named(model.speed_law)}"
-        )
+        source = "from a table" if isinstance(model.speed_law, tuple) else _named(model.speed_law)
+        law += f", speed law {source}"
     if model.free_speed is not None:
-        law += f", free speed {model.free_speed:g} m/s" + (
-            f" (preset {model.preset})" if model.preset else ""
-        )
+        law += f", free speed {model.free_speed:g} m/s" + f" (preset {model.preset})" * bool(model.preset)
     law += ", the traffic model" * (model.equations == "traffic")
     box = " × ".join(f"[{low:g}, {high:g}]" for low, high in domain.bounds)
     features = {"periodic in": domain.periodic, "outflow at": domain.outflow}
     other = walkers.scenario.model.epsilon
-    law += f" (ε = {other:g} for the {walkers.label})" * (
-        other != model.epsilon and walkers.status != "measured"
-    )
+    if other != model.epsilon and walkers.status != "measured":
+        law += f" (ε = {other:g} for the {walkers.label})"
+    sides = (f"{name} {' and '.join(which)}" for name, which in features.items() if which)
     return {
         "Model": f"ε = {model.epsilon:g}, {law}, capacity {model.rho_max:g}",
-        "Domain": "; ".join(
-            [box, *(f"{name} {' and '.join(which)}" for name, which in features.items() if which)]
-        ),
-        walkers.label.capitalize(): _of_particles(walkers)
-        if "position" in walkers.dataset
-        else _of_cells(walkers),
-        fields.label.capitalize(): _of_cells(fields)
-        if "density" in fields.dataset
-        else _of_particles(fields),
+        "Domain": "; ".join([box, *sides]),
+        walkers.label.capitalize(): (_of_particles if "position" in walkers.dataset else _of_cells)(walkers),
+        fields.label.capitalize(): (_of_cells if "density" in fields.dataset else _of_particles)(fields),
         "Smoothing": f"a Gaussian of standard deviation {comparison.width:.4g}, on both sides",
     }
 
@@ -135,5 +117,5 @@ def _work(run: Result) -> str:
     return f"{said['steps']:,} steps in {said['wall_seconds']:.1f} s; {said['message']}"
 
 
-def _named(function: Any) -> str:
+def _named(function: object) -> str:
     return function if isinstance(function, str) else "user-defined"

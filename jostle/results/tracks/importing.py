@@ -124,15 +124,8 @@ def _from_archive(path: Path) -> Table:
         rows, rate, floor = data[...], data.attrs.get("fps"), file.attrs.get("wkt_geometry")
     position = np.column_stack([rows["x"], rows["y"]]).astype(float)
     floor = floor.decode() if isinstance(floor, bytes) else floor
-    return Table(
-        rows["id"],
-        rows["frame"],
-        None,
-        position,
-        "m",
-        None if rate is None else float(np.ravel(rate)[0]),
-        floor,
-    )
+    frame_rate = None if rate is None else float(np.ravel(rate)[0])
+    return Table(rows["id"], rows["frame"], None, position, "m", frame_rate, floor)
 
 
 def _from_jupedsim(path: Path) -> Table:
@@ -148,12 +141,5 @@ def _from_jupedsim(path: Path) -> Table:
         # A floor may change during a run. All of it was walkable at some time.
         floors = [text for (text,) in database.execute("SELECT wkt FROM geometry")]
     floor = f"GEOMETRYCOLLECTION ({', '.join(floors)})" if floors[1:] else next(iter(floors), None)
-    return Table(
-        rows[:, 0],
-        rows[:, 1],
-        None,
-        rows[:, 2:],
-        "m",
-        float(metadata["fps"]) if "fps" in metadata else None,
-        floor,
-    )
+    frame_rate = float(metadata["fps"]) if "fps" in metadata else None
+    return Table(rows[:, 0], rows[:, 1], None, rows[:, 2:], "m", frame_rate, floor)

@@ -5,12 +5,12 @@ import itertools
 import re
 from collections.abc import Iterator
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jostle.results.tracks import headings
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.reading import in_plain_characters
 
 _Line = tuple[int, str]  # with its number
@@ -44,7 +44,7 @@ class Table(NamedTuple):
         assert self.time is not None
         return self.time
 
-    def rows(self, index: Any) -> "Table":
+    def rows(self, index: Ints | Mask) -> "Table":
         names = ("person", "frame", "time", "position", "end_time", "end_position")
         columns = {name: getattr(self, name) for name in names}
         return self._replace(**{name: rows[index] for name, rows in columns.items() if rows is not None})

@@ -74,11 +74,8 @@ def _rate_of_times(table: Table) -> float | None:
     rate = _tidy_rate(np.round(gaps / gaps.min()).sum() / gaps.sum())
     # Rows that are several frames apart are near some frame by chance, so those must be on it.
     steps, frames = rate * usual_interval(table), table.times * rate
-    return (
-        None
-        if steps > _MOST_FRAMES_A_ROW or (steps > 1.5 and np.abs(frames - frames.round()).max() > 0.02)
-        else rate
-    )
+    is_uneven = steps > 1.5 and np.abs(frames - frames.round()).max() > 0.02
+    return None if steps > _MOST_FRAMES_A_ROW or is_uneven else rate
 
 
 def _is_on_grid(table: Table, rate: float) -> bool:

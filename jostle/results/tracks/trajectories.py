@@ -116,11 +116,5 @@ def trajectories_of(walkers: ParticleResult) -> Trajectories:
     points = np.full((len(frame), 2), 0.5)
     points[:, : position.shape[2]] = position[frame, particle]
     floor = shapely.to_wkt(shapely.union_all(problem_of(walkers).floor.shape.geoms), rounding_precision=-1)
-    return Trajectories(
-        walkers["particle"].to_numpy()[particle],
-        frames.round()[frame],
-        points,
-        rate,
-        floor,
-        walkers.scenario.name,
-    )
+    person = walkers["particle"].to_numpy()[particle]
+    return Trajectories(person, frames.round()[frame], points, rate, floor, walkers.scenario.name)

@@ -10,7 +10,7 @@ from jostle.particles.forces.velocity import Forces
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.scenario.tables.domain import floor_of
-from jostle.validation.study import Check, too_coarse
+from jostle.validation.checks import Check, too_coarse
 
 RADIUS = 0.2
 

@@ -9,28 +9,18 @@ from shapely.affinity import rotate
 from jostle import bridge, continuum, coupled
 from jostle.bridge.comparing.comparison import mass_error
 from jostle.exact.mass_coordinate import solve_ring
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import finish_graph, new_panel
 from jostle.results import CoupledResult
 from jostle.scenario import Scenario, load_scenario
+from jostle.validation.checks import at_least, at_most, too_coarse, with_record
 from jostle.validation.claims.real_crowds.floors import office, split_people
-from jostle.validation.study import (
-    Findings,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    finish_graphs,
-    relative_error,
-    series,
-    too_coarse,
-    with_record,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, midpoints, relative_error, series
 
 
 class _Stream(NamedTuple):
-    model: dict[str, Any]
+    model: dict[str, object]
     density: float
     velocity: list[float]
     angle: float = -15  # of the square of particles, in degrees
@@ -59,7 +49,7 @@ _TAIL = too_coarse(
 _KNOWN_MISSES = {("oblique_stream", "1 person/m²"): 0.055, ("flow", 1): 0.1}
 
 
-def _run(scenario: Scenario) -> tuple[CoupledResult, dict[str, Any]]:
+def _run(scenario: Scenario) -> tuple[CoupledResult, dict[str, object]]:
     run = coupled.simulate(scenario)
     peak = max(float(run[name].fillna(0).max()) for name in ("density", "kernel_density"))
     return run, {"lost": float(abs(mass_error(run)).max()), "peak": peak / scenario.model.rho_max}
@@ -135,7 +125,7 @@ def office_door(particles: int) -> Measured:
     return measured | flows | {"times": [each.evacuation_time or np.nan for each in (run, pure)]}
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     sizes: dict[Any, Any] = {
         half_ring: [128, 256, 512, 1024][: 3 + full],
         oblique_stream: _STREAMS,
@@ -146,7 +136,7 @@ def _plan(full: bool) -> dict[Any, Case]:
     return {(work.__name__, size): case(work, size) for work in sizes for size in sizes[work]}
 
 
-def _small_plan() -> dict[Any, Case]:
+def _small_plan() -> Plan:
     kept = [
         ("half_ring", 128),
         ("half_ring", 256),
@@ -169,12 +159,12 @@ def _assess_ring(results: Results, found: Findings) -> None:
             "L1 distance (%)": 100 * error,
         }
         found.add_row("The ring, half of it as particles", row)
-    found.figures["ring"], ((panel,),) = new_figure(size=(6, 3.5))
-    coarsest, x = results["half_ring", cells[0]], (np.arange(cells[0]) + 0.5) / cells[0]
+    found.figures["ring"], panel = new_panel((6, 3.5))
+    coarsest, x = results["half_ring", cells[0]], midpoints(cells[0])
     panel.axvspan(0.25, 0.75, color="0.9", label="particles")
     panel.plot(x, coarsest["exact"], "k", label="exact")
     panel.plot(x, coarsest["density"], ".", label=f"coupled, {cells[0]} cells")
-    finish_graphs([panel], xlabel="x", ylabel="density at t = 1")
+    finish_graph(panel, xlabel="x", ylabel="density at t = 1")
 
 
 def _assess_office(particles: int, measured: Measured, found: Findings) -> None:
@@ -199,13 +189,10 @@ def _assess(results: Results) -> Findings:
             by_group = at_most(f"{name}, group by group", measured["phase_density"], 0.05, share=True)
             found.checks += [at_most(name, measured["density"], 0.05, share=True), by_group]
         elif kind == "pile":
+            name = f"pile, ε = {size:g}"
             found.checks += [
-                at_most(
-                    f"pile, ε = {size:g}: change of the density in L1", measured["moved"], 0.02, share=True
-                ),
-                at_most(
-                    f"pile, ε = {size:g}: mean speed at the end, over w", measured["speed"], 0.05, share=True
-                ),
+                at_most(f"{name}: change of the density in L1", measured["moved"], 0.02, share=True),
+                at_most(f"{name}: mean speed at the end, over w", measured["speed"], 0.05, share=True),
             ]
         elif kind == "office_door":
             _assess_office(size, measured, found)

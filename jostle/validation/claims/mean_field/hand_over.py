@@ -1,16 +1,15 @@
 """A run that changes description twice on its way."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import bridge, continuum, particles
 from jostle.bridge.frames import cloud_at
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots.drawing.canvas import floor_panel_size, new_figure
 from jostle.plots.drawing.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import load_scenario
-from jostle.validation.study import Findings, Results, Study, at_most, relative_error
+from jostle.validation.checks import at_most
+from jostle.validation.study import Findings, Plan, Results, Study, relative_error
 
 # The L1 distance at the end, by scenario and count.
 _PINS = {
@@ -37,21 +36,17 @@ def there_and_back(name: str, count: int) -> Measured:
     }
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     return {key: case(there_and_back, *key) for key in _PINS if key[1] == (16_384 if full else 4096)}
 
 
 def _assess(results: Results) -> Findings:
     found = Findings()
     for (name, count), measured in results.items():
+        distance = f"{name}: L1 distance from the pure continuum at the end"
         found.checks += [
             at_most(f"{name}: share of a phase's mass lost or gained", measured["lost"], 1e-12),
-            at_most(
-                f"{name}: L1 distance from the pure continuum at the end",
-                measured["l1"],
-                _PINS[name, count],
-                share=True,
-            ),
+            at_most(distance, measured["l1"], _PINS[name, count], share=True),
         ]
         domain, (pure, relayed) = load_scenario(name).domain, measured["ends"]
         found.figures[name], (axes,) = new_figure(1, 3, floor_panel_size(domain))

@@ -1,20 +1,35 @@
-"""A ladder as plain arrays, which a case can return and a file can keep."""
+"""A ladder as plain arrays, which a case can return and a file can keep, and as tables."""
+
+from collections.abc import Callable, Sequence
 
 import xarray as xr
+from matplotlib.axes import Axes
 
+from jostle import bridge
 from jostle.bridge import Ladder
 from jostle.bridge.ladders import Rate
 from jostle.execution.cases import Measured
+from jostle.plots.drawing.canvas import finish_graph
+from jostle.results import ContinuumResult
+from jostle.scenario import Scenario
+from jostle.support.arrays import Floats
 from jostle.validation.study import Findings
 
 
-def packed(ladder: Ladder) -> Measured:
-    errors = {f"own {name}": value for name, value in ladder.discretisation_error.items()}
-    return {
-        **{str(name): values.to_numpy() for name, values in ladder.dataset.variables.items()},
-        **errors,
-        "width": ladder.width,
-    }
+def run_ladder(
+    scenario: Scenario,
+    counts: Sequence[int],
+    radii: float | Sequence[float] | None,
+    seeds: int,
+    width: float | None,
+    reference: Callable[[Scenario], ContinuumResult],
+) -> Measured:
+    found = bridge.ladder(
+        scenario, counts, radii, seeds=range(seeds), reference=reference, width=width, jobs=1
+    )
+    errors = {f"own {name}": value for name, value in found.discretisation_error.items()}
+    arrays = {str(name): values.to_numpy() for name, values in found.dataset.variables.items()}
+    return {**arrays, **errors, "width": found.width}
 
 
 def unpacked(measured: Measured) -> Ladder:
@@ -28,6 +43,12 @@ def unpacked(measured: Measured) -> Ladder:
     }
     dataset = xr.Dataset({name: (("rung", "seed"), measured[name]) for name in errors}, axes)
     return Ladder(dataset, errors, float(measured["width"]))
+
+
+def finish_radius_graph(panel: Axes, radii: Floats) -> None:
+    panel.set_xticks(radii, [f"{radius:g}" for radius in radii])
+    panel.set_xticks([], minor=True)
+    finish_graph(panel, title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")
 
 
 def rate_columns(rate: Rate) -> dict[str, float]:

@@ -1,16 +1,15 @@
 """The mean-field limit in two dimensions."""
 
-from typing import Any
-
 import numpy as np
 
-from jostle import bridge
-from jostle.execution.cases import Case, Measured, case
+from jostle import continuum
+from jostle.execution.cases import Measured, case
 from jostle.plots import plot_ladder
 from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.claims.mean_field.ladder_tables import packed, rate_columns, tabulate, unpacked
-from jostle.validation.study import Findings, Results, Study, at_least, at_most, too_coarse, with_record
+from jostle.validation.checks import at_least, at_most, too_coarse, with_record
+from jostle.validation.claims.mean_field.ladder_tables import rate_columns, run_ladder, tabulate, unpacked
+from jostle.validation.study import Findings, Plan, Results, Study
 
 _FORCES = ("symmetric", "paper")
 _WIDTHS = {"swirl": 1 / 32, "collision": 1 / 64}
@@ -38,13 +37,13 @@ def joint_ladder(
     name: str, force: str, counts: tuple[int, ...], radius: float | None, seeds: int, cells: tuple[int, int]
 ) -> Measured:
     scenario = load_scenario(name, {"particles.force": force, "continuum.cells": cells})
-    return packed(bridge.ladder(scenario, counts, radius, seeds=range(seeds), width=_WIDTHS[name], jobs=1))
+    return run_ladder(scenario, counts, radius, seeds, _WIDTHS[name], continuum.simulate)
 
 
-def _cases(counts: tuple[int, ...], cells: int, seeds: int, narrow: tuple[int, float]) -> dict[Any, Case]:
+def _cases(counts: tuple[int, ...], cells: int, seeds: int, narrow: tuple[int, float]) -> Plan:
     """`cells` lie along the collision's x. `narrow` is a count, and three of its spacings."""
     grids = {"collision": (cells, cells // 2), "swirl": (3 * cells // 4,) * 2}
-    plan: dict[Any, Case] = {
+    plan: Plan = {
         (name, force): case(joint_ladder, name, force, counts, None, seeds + (name == "swirl"), grid)
         for name, grid in grids.items()
         for force in _FORCES
@@ -55,18 +54,11 @@ def _cases(counts: tuple[int, ...], cells: int, seeds: int, narrow: tuple[int, f
     }
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     counts = (576, 1296, 2304, 9216, *((_LARGEST_FOR_ALL,) if full else ()))
     plan = _cases(counts, 256 if full else 128, 1 + full, (2304, 0.0375))
-    plan["wide",] = case(
-        joint_ladder,
-        "collision",
-        "paper",
-        counts[-1:],
-        _WIDE_RADII[counts[-1]],
-        1,
-        (256, 128) if full else (128, 64),
-    )
+    cells = (256, 128) if full else (128, 64)
+    plan["wide",] = case(joint_ladder, "collision", "paper", counts[-1:], _WIDE_RADII[counts[-1]], 1, cells)
     if full:
         # One ladder goes on until it is within 1%, against cells whose own error is well below that.
         longest = case(joint_ladder, "collision", "symmetric", (*counts, 147_456), None, 2, (512, 256))
@@ -74,7 +66,7 @@ def _plan(full: bool) -> dict[Any, Case]:
     return plan
 
 
-def _small_plan() -> dict[Any, Case]:
+def _small_plan() -> Plan:
     return _cases((576, 1296), 64, 1, (576, 0.075))
 
 
@@ -109,13 +101,8 @@ def _assess(results: Results) -> Findings:
         title = f"collision, paper force: that distance at N = {count:,} and R = {_WIDE_RADII[count]}"
         found.checks.append(at_most(title, distance.to_numpy(), _LIMITS[count]["collision"][1], share=True))
     symmetric, paper = (results["narrow", force]["phase_density_l1"].item() for force in _FORCES)
-    found.checks.append(
-        at_least(
-            "collision at a radius of 3 spacings: distance of the paper force over the symmetric",
-            paper / symmetric,
-            1.5,
-        )
-    )
+    title = "collision at a radius of 3 spacings: distance of the paper force over the symmetric"
+    found.checks.append(at_least(title, paper / symmetric, 1.5))
     found.tables["The collision at a radius of 3 spacings"] = {
         "force": list(_FORCES),
         "distance": [symmetric, paper],

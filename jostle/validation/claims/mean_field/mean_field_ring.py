@@ -1,32 +1,28 @@
 """The mean-field limit on the ring, one link at a time."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from jostle import bridge, continuum
 from jostle.bridge.ladders import Rate, fitted_rate
 from jostle.exact.mass_coordinate import solve_ring
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots import plot_ladder
 from jostle.plots.drawing.canvas import new_figure
 from jostle.results import ContinuumResult
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.arrays import Floats
-from jostle.validation.claims.mean_field.ladder_tables import packed, rate_columns, tabulate, unpacked
-from jostle.validation.claims.paper.exact_answers import with_exact_end
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_most,
-    finish_graphs,
-    series,
-    too_coarse,
-    with_record,
+from jostle.validation.checks import Check, at_most, too_coarse, with_record
+from jostle.validation.claims.mean_field.ladder_tables import (
+    finish_radius_graph,
+    rate_columns,
+    run_ladder,
+    tabulate,
+    unpacked,
 )
+from jostle.validation.claims.paper.exact_answers import with_exact_end
+from jostle.validation.study import Findings, Plan, Results, Study, series
 
 _FORCES = ("symmetric", "paper")
 _FIXED_RADIUS = 0.08
@@ -58,17 +54,7 @@ def _ring(force: str, cells: int) -> Scenario:
 
 
 def more_particles(force: str, cells: int, counts: list[int], seeds: int) -> Measured:
-    return packed(
-        bridge.ladder(
-            _ring(force, cells),
-            counts,
-            _FIXED_RADIUS,
-            seeds=range(seeds),
-            reference=bridge.solve_nonlocal,
-            width=_WIDTH,
-            jobs=1,
-        )
-    )
+    return run_ladder(_ring(force, cells), counts, _FIXED_RADIUS, seeds, _WIDTH, bridge.solve_nonlocal)
 
 
 def smaller_radius(force: str, cells: int, radius: float) -> Measured:
@@ -78,15 +64,11 @@ def smaller_radius(force: str, cells: int, radius: float) -> Measured:
 
 def both_together(force: str, cells: int, counts: list[int], seeds: int) -> Measured:
     radii = (0.12 * (np.array(counts) / 50) ** -0.6).round(4).tolist()
-    return packed(
-        bridge.ladder(
-            _ring(force, cells), counts, radii, seeds=range(seeds), reference=_exact, width=_WIDTH, jobs=1
-        )
-    )
+    return run_ladder(_ring(force, cells), counts, radii, seeds, _WIDTH, _exact)
 
 
-def _plan(full: bool) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {}
+def _plan(full: bool) -> Plan:
+    plan: Plan = {}
     counts = [50, 100, 200, 400, 800, 1600, 3200]
     for force in _FORCES:
         plan["joint", force] = case(both_together, force, 1024, counts, 3 if full else 1)
@@ -96,8 +78,8 @@ def _plan(full: bool) -> dict[Any, Case]:
     return plan
 
 
-def _small_plan() -> dict[Any, Case]:
-    plan: dict[Any, Case] = {}
+def _small_plan() -> Plan:
+    plan: Plan = {}
     for force in _FORCES:
         plan["joint", force] = case(both_together, force, 384, [200, 400], 1)
         plan["count", force] = case(more_particles, force, 384, [100, 200], 1)
@@ -124,35 +106,22 @@ def _assess(results: Results) -> Findings:
         joint_rate = _second_order(
             f"{force}: rate in R of the particles' L1 distance, on the joint ladder", rates[2]
         )
+        in_n = f"{force}: rate in N of the Wasserstein distance to the nonlocal solution"
+        smoothed, falls = fixed.dataset["density_l1"][-1].mean(), distances[1:] / distances[:-1]
+        pin = _FIXED_PINS[most]
+        smallest = fitted_rate(radii[-2:], gaps[-2:])
+        last = fitted_rate(joint.dataset["radius"].to_numpy()[-2:], distances[-2:])
         found.checks += [
-            Check(
-                f"{force}: rate in N of the Wasserstein distance to the nonlocal solution",
-                rates[0].value,
-                -1.1,
-                -0.9,
-            ),
+            Check(in_n, rates[0].value, -1.1, -0.9),
             # N points are about 1/(4N) from any density that they sample, so that rate says little of
             # their motion. The smoothed distance has no such floor.
-            at_most(
-                f"{force}: L1 distance to the nonlocal solution at N = {most:,}",
-                fixed.dataset["density_l1"][-1].mean(),
-                _FIXED_PINS[most],
-            ),
+            at_most(f"{force}: L1 distance to the nonlocal solution at N = {most:,}", smoothed, pin),
             with_record(nonlocal_rate, _RADIUS_RATES.get((force, radii[-1])), _LARGE_RADII),
-            _second_order(
-                f"{force}: rate in R between the two smallest radii", fitted_rate(radii[-2:], gaps[-2:])
-            ),
+            _second_order(f"{force}: rate in R between the two smallest radii", smallest),
             with_record(joint_rate, _JOINT_RATES.get((force, top)), _LARGE_RADII),
-            _second_order(
-                f"{force}: rate in R between the joint ladder's last two rungs",
-                fitted_rate(joint.dataset["radius"].to_numpy()[-2:], distances[-2:]),
-            ),
+            _second_order(f"{force}: rate in R between the joint ladder's last two rungs", last),
             at_most(f"{force}: that distance at N = {top:,}", distances[-1], _JOINT_PINS[top]),
-            at_most(
-                f"{force}: that distance on each rung, over the rung before",
-                distances[1:] / distances[:-1],
-                0.8,
-            ),
+            at_most(f"{force}: that distance on each rung, over the rung before", falls, 0.8),
         ]
         for link, rate in zip(("in N", "in R", "jointly"), rates, strict=True):
             found.add_row("Rates", {"ladder": f"{link}, {force} force", **rate_columns(rate)})
@@ -167,9 +136,7 @@ def _assess(results: Results) -> Findings:
         plot_ladder(joint, "density_l1", "radius", axes=jointly, label=force)
     in_count.set_title(f"N → ∞ at R = {_FIXED_RADIUS}")
     jointly.set_title(f"both together, up to N = {top:,}")
-    in_radius.set_xticks(radii, [f"{radius:g}" for radius in radii])
-    in_radius.set_xticks([], minor=True)
-    finish_graphs([in_radius], title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")
+    finish_radius_graph(in_radius, radii)
     return found
 
 

@@ -1,17 +1,22 @@
 """The mean-field limit in two dimensions, one link at a time."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import bridge, continuum
 from jostle.bridge.ladders import fitted_rate
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots import plot_ladder
 from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Scenario, load_scenario
-from jostle.validation.claims.mean_field.ladder_tables import packed, rate_columns, tabulate, unpacked
-from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs
+from jostle.validation.checks import Check, at_most
+from jostle.validation.claims.mean_field.ladder_tables import (
+    finish_radius_graph,
+    rate_columns,
+    run_ladder,
+    tabulate,
+    unpacked,
+)
+from jostle.validation.study import Findings, Plan, Results, Study
 
 _RADIUS, _WIDTH = 0.15, 1 / 32
 
@@ -21,8 +26,7 @@ def _swirl(cells: int) -> Scenario:
 
 
 def more_particles(counts: tuple[int, ...], seeds: int) -> Measured:
-    sizes: dict[str, Any] = {"seeds": range(seeds), "width": _WIDTH, "jobs": 1}
-    return packed(bridge.ladder(_swirl(96), counts, _RADIUS, reference=bridge.solve_nonlocal, **sizes))
+    return run_ladder(_swirl(96), counts, _RADIUS, seeds, _WIDTH, bridge.solve_nonlocal)
 
 
 def smaller_radii(radii: tuple[float, ...], cells: int) -> Measured:
@@ -36,16 +40,14 @@ def smaller_radii(radii: tuple[float, ...], cells: int) -> Measured:
     }
 
 
-def _plan(counts: tuple[int, ...], seeds: int, radii: tuple[float, ...], cells: int) -> dict[Any, Case]:
+def _plan(counts: tuple[int, ...], seeds: int, radii: tuple[float, ...], cells: int) -> Plan:
     return {("count",): case(more_particles, counts, seeds), ("radius",): case(smaller_radii, radii, cells)}
 
 
 def _assess(results: Results) -> Findings:
-    found, ladder, (radii, gaps) = (
-        Findings(),
-        unpacked(results["count",]),
-        (results["radius",][name] for name in ("radii", "l1")),
-    )
+    found = Findings()
+    ladder = unpacked(results["count",])
+    radii, gaps = (results["radius",][name] for name in ("radii", "l1"))
     in_count, in_radius = ladder.rate(), fitted_rate(radii, gaps)
     found.checks = [
         at_most("Rate in N of the L1 distance to the nonlocal solution", in_count.value, -0.5),
@@ -58,9 +60,7 @@ def _assess(results: Results) -> Findings:
     found.figures["ladders"], ((left, right),) = new_figure(1, 2, (4.6, 3.4))
     plot_ladder(ladder, axes=left).axes[0].set_title(f"N → ∞ at R = {_RADIUS}")
     right.loglog(radii, gaps, "o-", label=f"rate {in_radius}")
-    right.set_xticks(radii, [f"{radius:g}" for radius in radii])
-    right.set_xticks([], minor=True)
-    finish_graphs([right], title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")
+    finish_radius_graph(right, radii)
     return found
 
 

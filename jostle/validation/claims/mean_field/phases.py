@@ -1,14 +1,13 @@
 """Finding the phases of a crowd without its labels."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import bridge, particles
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots.drawing.canvas import COLOURS, new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.study import Check, Findings, Results, Study, at_least
+from jostle.validation.checks import Check, at_least
+from jostle.validation.study import Findings, Plan, Results, Study
 
 # The true number of phases, and the count of a default run.
 _CROWDS = {"ring": (1, 400), "swirl": (1, 2304), "collision": (2, 2304), "crossing": (3, 2400)}
@@ -19,15 +18,10 @@ def unlabelled(name: str, count: int, intervals: int) -> Measured:
     if len(scenario.groups) > 1:
         # With one exact velocity for each group there would be nothing to find.
         bend = ("0.06*sin(2*pi*y)", "0.06*cos(2*pi*x)")
-        groups = [
-            group.model_copy(
-                update={
-                    "velocity": tuple(f"{w} + {b}" for w, b in zip(group.velocity or (), bend, strict=True)),
-                    "spread": (0.02, 0.02),
-                }
-            )
-            for group in scenario.groups
-        ]
+        groups = []
+        for group in scenario.groups:
+            velocity = tuple(f"{w} + {b}" for w, b in zip(group.velocity or (), bend, strict=True))
+            groups.append(group.model_copy(update={"velocity": velocity, "spread": (0.02, 0.02)}))
         scenario = scenario.with_changes({"group": groups})
     walkers = particles.simulate(scenario.with_changes({"time.save_every": scenario.time.end / intervals}))
     phases = bridge.find_phases(walkers)
@@ -37,12 +31,12 @@ def unlabelled(name: str, count: int, intervals: int) -> Measured:
     return measured | {"label": phases["label"].to_numpy()[-1], "points": [position[:, 0], height]}
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     multiple = 4 if full else 1
     return {name: case(unlabelled, name, multiple * count, 5) for name, (_, count) in _CROWDS.items()}
 
 
-def _small_plan() -> dict[Any, Case]:
+def _small_plan() -> Plan:
     return {name: case(unlabelled, name, count // 2, 1) for name, (_, count) in _CROWDS.items()}
 
 
@@ -52,16 +46,12 @@ def _assess(results: Results) -> Findings:
     for panel, (name, (phases, _)) in zip(axes.flat, _CROWDS.items(), strict=True):
         counts, label = results[name]["phases_found"], results[name]["label"]
         worst = counts[np.abs(counts - phases).argmax()]
+        accuracy = results[name]["accuracy"]
         found.checks += [
             Check(f"{name}: phases found, in the worst frame", float(worst), phases, phases),
-            at_least(
-                f"{name}: particles assigned correctly, in the worst frame",
-                results[name]["accuracy"],
-                0.95,
-                share=True,
-            ),
+            at_least(f"{name}: particles assigned correctly, in the worst frame", accuracy, 0.95, share=True),
         ]
-        row = {"phases found": worst, "assigned correctly": results[name]["accuracy"].min()}
+        row = {"phases found": worst, "assigned correctly": accuracy.min()}
         found.add_row("In the worst frame", {"scenario": name, **row})
         panel.scatter(
             *results[name]["points"], 2, np.take(COLOURS, label, mode="wrap"), linewidths=0, rasterized=True

@@ -1,14 +1,13 @@
 """The limit in N on the ring, from independent draws and from the quiet start."""
 
-from typing import Any
-
 from jostle import bridge
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots import plot_ladder
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import new_panel
 from jostle.scenario import load_scenario
-from jostle.validation.claims.mean_field.ladder_tables import packed, rate_columns, tabulate, unpacked
-from jostle.validation.study import Check, Findings, Results, Study, at_most
+from jostle.validation.checks import Check, at_most
+from jostle.validation.claims.mean_field.ladder_tables import rate_columns, run_ladder, tabulate, unpacked
+from jostle.validation.study import Findings, Plan, Results, Study
 
 _RADIUS = 0.08
 
@@ -18,12 +17,10 @@ def from_start(start: str, counts: tuple[int, ...], seeds: int, end: float) -> M
     if start == "random":
         # Its error is several spacings, beside which a step's error of a tenth is nothing.
         ring = ring.with_changes({"particles.tolerance": 0.1})
-    return packed(
-        bridge.ladder(ring, counts, _RADIUS, seeds=range(seeds), reference=bridge.solve_nonlocal, jobs=1)
-    )
+    return run_ladder(ring, counts, _RADIUS, seeds, None, bridge.solve_nonlocal)
 
 
-def _plan(counts: tuple[int, ...], seeds: int, end: float) -> dict[Any, Case]:
+def _plan(counts: tuple[int, ...], seeds: int, end: float) -> Plan:
     return {
         (start,): case(from_start, start, counts, n, end) for start, n in (("random", seeds), ("quiet", 1))
     }
@@ -31,7 +28,7 @@ def _plan(counts: tuple[int, ...], seeds: int, end: float) -> dict[Any, Case]:
 
 def _assess(results: Results) -> Findings:
     found, ladders = Findings(), {key[0]: unpacked(measured) for key, measured in results.items()}
-    found.figures["starts"], ((panel,),) = new_figure(size=(5, 3.6))
+    found.figures["starts"], panel = new_panel((5, 3.6))
     for start, ladder in ladders.items():
         found.add_row("Rates in N", {"start": start, **rate_columns(ladder.rate("wasserstein"))})
         tabulate(found, f"{start} start", ladder)

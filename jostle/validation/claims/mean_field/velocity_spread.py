@@ -1,14 +1,11 @@
 """The kinetic equation: a spread of desired speeds, solved as P phases."""
 
-from typing import Any
-
-import numpy as np
-
 from jostle import bridge, continuum, particles
-from jostle.execution.cases import Case, Measured, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import Measured, case
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import load_scenario
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, too_coarse, with_record
+from jostle.validation.checks import at_most, too_coarse, with_record
+from jostle.validation.study import Findings, Plan, Results, Study, midpoints
 
 _NODES = (1, 2, 4, 8, 16, 32, 64)
 _WIDTH = 0.02
@@ -45,7 +42,7 @@ def nodes_against_particles(distribution: str, count: int) -> Measured:
     }
 
 
-def _cases(count: int) -> dict[Any, Case]:
+def _cases(count: int) -> Plan:
     return {key: case(nodes_against_particles, *key) for key in _PINS if key[1] == count}
 
 
@@ -69,12 +66,12 @@ def _assess(results: Results) -> Findings:
             {"spread": name, "default radius": l1[-1], "4 spacings": measured["narrow"]},
         )
         distances.loglog(_NODES, l1, ".-", label=name)
-        x = (np.arange(256) + 0.5) / 256
+        x = midpoints(256)
         panel.plot(x, measured["profiles"][0], "k", linewidth=3, alpha=0.3, label="particles")
         for nodes in (1, 2, 4, 64):
             panel.plot(x, measured["profiles"][1 + _NODES.index(nodes)], linewidth=1, label=f"P = {nodes}")
-        finish_graphs([panel], title=name, xlabel="x", ylabel="density at t = 1")
-    finish_graphs([distances], xlabel="phases P", ylabel="relative L1 distance to the particles")
+        finish_graph(panel, title=name, xlabel="x", ylabel="density at t = 1")
+    finish_graph(distances, xlabel="phases P", ylabel="relative L1 distance to the particles")
     return found
 
 

@@ -1,28 +1,17 @@
 """Section 4.3 of the paper: two crowds collide."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from jostle import continuum
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots.drawing.canvas import new_figure
 from jostle.plots.drawing.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import Scenario, load_scenario
 from jostle.stepping.simulation import start
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    halved,
-    relative_error,
-    too_coarse,
-    with_record,
-)
+from jostle.validation.checks import Check, at_least, at_most, too_coarse, with_record
+from jostle.validation.study import Findings, Plan, Results, Study, halved, relative_error
 
 _EPSILONS = (1e-4, 1)
 _DESCRIPTIONS = {
@@ -72,9 +61,9 @@ def with_short_first_steps(cells: int) -> Measured:
     return {"density": state["phase_density"].to_numpy()[0], "flux": state["flux"].to_numpy()[0]}
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     sizes = (128, 256, 512) if full else (32, 64, 128)
-    plan: dict[Any, Case] = {
+    plan: Plan = {
         (name, epsilon, cells): case(collision_run, *choice, epsilon, cells)
         for name, choice in _DESCRIPTIONS.items()
         for epsilon in _EPSILONS
@@ -122,10 +111,8 @@ def _assess(results: Results) -> Findings:
                 draw_map(panel, domain, run["flux"], scale)
                 panel.set_title(f"{name}, Δx = 1/{sizes[k]}", fontsize="medium")
                 steps = {f"change in {field}": changes[name, field][k] for field in ("flux", "density")}
-                found.add_row(
-                    f"ε = {epsilon:g}",
-                    {"description": name, "cells": sizes[k], **steps, "largest |w|": run["fastest"]},
-                )
+                figures = {"description": name, "cells": sizes[k], **steps, "largest |w|": run["fastest"]}
+                found.add_row(f"ε = {epsilon:g}", figures)
             add_colour_bar(row, domain, scale, f"flux along x, ε = {epsilon:g}")
         overshoot = [results["one fluid, bounded", epsilon, cells]["fastest"] - 0.5 for cells in sizes]
         found.checks += [

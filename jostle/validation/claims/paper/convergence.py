@@ -1,24 +1,15 @@
 """Section 4.1.1 of the paper: the order of convergence."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
-from jostle.execution.cases import Case, case
+from jostle.execution.cases import case
 from jostle.plots.drawing.canvas import new_figure
+from jostle.support.arrays import Floats
+from jostle.validation.checks import at_least, too_coarse, with_record
 from jostle.validation.claims.paper.ring import ring_reference, ring_run
-from jostle.validation.study import (
-    Findings,
-    Results,
-    Study,
-    at_least,
-    finish_graphs,
-    halved,
-    relative_error,
-    too_coarse,
-    with_record,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, finish_graphs, halved, relative_error
 
 _EPSILONS = (1, 1e-1, 1e-2, 1e-3)
 _STEEP = 1e-3
@@ -33,8 +24,8 @@ _MINMOD = too_coarse("The minmod limiter flattens each smooth extremum.", "on 1,
 _FRONT = too_coarse("The density has a steep front with a sharp foot.", "on 4,096 cells, with --full")
 
 
-def _cases(epsilons: tuple[float, ...], grids: slice, full: bool, most: int) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {("exact", epsilon): case(ring_reference, epsilon, most) for epsilon in epsilons}
+def _cases(epsilons: tuple[float, ...], grids: slice, full: bool, most: int) -> Plan:
+    plan: Plan = {("exact", epsilon): case(ring_reference, epsilon, most) for epsilon in epsilons}
     for scheme, epsilon in itertools.product(_ORDERS, epsilons):
         if scheme == "s2":
             finest = (2048 if epsilon == _STEEP else 1024) if full else 128
@@ -46,7 +37,7 @@ def _cases(epsilons: tuple[float, ...], grids: slice, full: bool, most: int) -> 
     return plan
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     plan = _cases(_EPSILONS, slice(None), full, _FINEST)
     for per_cell, cells in itertools.product(_SHORT_STEPS, (256, 512, 1024, 2048, _FINEST)):
         plan[per_cell, 1, cells] = case(ring_run, "bounded", 1, cells, per_cell * cells)
@@ -56,12 +47,12 @@ def _plan(full: bool) -> dict[Any, Case]:
     return plan
 
 
-def _small_plan() -> dict[Any, Case]:
+def _small_plan() -> Plan:
     """The three finest grids are all that the orders need."""
     return _cases((1e-1, _STEEP), slice(-3, None), False, 2048)
 
 
-def _errors(results: Results, scheme: str | int, epsilon: float) -> tuple[Any, dict[str, Any]]:
+def _errors(results: Results, scheme: str | int, epsilon: float) -> tuple[Floats, dict[str, list[float]]]:
     runs = {key[2]: measured["density"] for key, measured in results.items() if key[:2] == (scheme, epsilon)}
     exact, errors = results["exact", epsilon]["density"], {}
     for norm, order in _NORMS.items():

@@ -1,30 +1,26 @@
 """Section 4.2 of the paper: the corridor's steady states and fundamental diagram."""
 
 import itertools
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from jostle import continuum, particles
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots import plot_scenario
 from jostle.plots.drawing.canvas import new_figure
 from jostle.plots.drawing.panels import add_colour_bar, draw_floor, draw_map, scale_of
 from jostle.results import Result
 from jostle.scenario import Scenario, load_scenario
+from jostle.support.arrays import Floats
 from jostle.support.errors import SimulationError
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    finish_graphs,
-    series,
-    too_coarse,
-    with_record,
-)
+from jostle.validation.checks import Check, at_least, close_to, too_coarse, with_record
+from jostle.validation.study import Findings, Plan, Results, Study, finish_graphs, series
+
+Curve = tuple[Floats, Floats]  # the inflow densities, and the flux at each
 
 _SHAPES = ("pillar", "narrowing")
 _WIDTH, _FULL_COUNT = 0.5, 6000
@@ -108,14 +104,14 @@ def particle_corridor(density: float, count: int) -> Measured:
     return {"flux": _outflow(particles.simulate(scenario), 3)}
 
 
-def _paper_maps(per_unit: int, densities: tuple[float, ...]) -> dict[Any, Case]:
+def _paper_maps(per_unit: int, densities: tuple[float, ...]) -> Plan:
     return {
         ("paper", shape, density): case(steady_corridor, PAPER, shape, 0.1, 2, density, per_unit)
         for shape, density in itertools.product(_SHAPES, densities)
     }
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     per_unit = 128 if full else 32
     densities = [*(k / 10 for k in range(1, 10)), 0.975] if full else [*_STEADY_FLUX, 0.975]
     variants = [(0.1, extension) for extension in ((0, 0.5, 1, 2) if full else (0, 0.5))]
@@ -135,9 +131,7 @@ def _plan(full: bool) -> dict[Any, Case]:
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _REFINED for density in (0.7, 0.8, 0.9)]
     keys += [(method, "pillar", 0.1, 0.5, d) for method in _SPLIT_REFINED for d in (0.7, 0.8, 0.9) if full]
     count = _FULL_COUNT if full else 1000
-    plan: dict[Any, Case] = {
-        ("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)
-    }
+    plan: Plan = {("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)}
     plan |= {key: case(steady_corridor, *key, per_unit) for key in keys}
     plan |= _paper_maps(per_unit, _MAPPED)
     for shape, density in itertools.product(_SHAPES, _STEADY_FLUX):
@@ -147,23 +141,23 @@ def _plan(full: bool) -> dict[Any, Case]:
     return plan
 
 
-def _small_plan() -> dict[Any, Case]:
+def _small_plan() -> Plan:
     keys = [(CONVERGED, shape, 0.1, 0.5, d) for shape in _SHAPES for d in (0.6, 0.7, 0.8, 0.975)]
     keys += [(method, "pillar", 0.1, 0.5, d) for method in (PAPER, *_CROSSED) for d in (0.6, 0.7, 0.8)]
     keys += [(method, "pillar", 0.1, 0.5, 0.7) for method in _REFINED]
-    plan: dict[Any, Case] = {key: case(steady_corridor, *key, 32) for key in keys}
+    plan: Plan = {key: case(steady_corridor, *key, 32) for key in keys}
     for shape, density in (("pillar", 0.4), ("narrowing", 0.4)):
         plan["fine", shape, density] = case(steady_corridor, CONVERGED, shape, 0.1, 0.5, density, 64)
     return plan | _paper_maps(32, _MAPPED[1:2]) | {("particles", 500, 0.4): case(particle_corridor, 0.4, 500)}
 
 
-def _largest_fall(flux: Any) -> float:
+def _largest_fall(flux: Floats) -> float:
     """How far the flux drops below its peak so far, as a share of that peak."""
     return float(np.nanmax(1 - flux / np.fmax.accumulate(flux), initial=0))
 
 
-def _fall_checks(densities: Any, flux: Any, is_full: bool) -> list[Check]:
-    def fall(suffix: str, flux: Any) -> Check:
+def _fall_checks(densities: Floats, flux: Floats, is_full: bool) -> list[Check]:
+    def fall(suffix: str, flux: Floats) -> Check:
         name = f"The paper's configuration{suffix}: fall of the flux below its peak"
         return at_least(name, _largest_fall(flux), 0.05, share=True)
 
@@ -171,8 +165,8 @@ def _fall_checks(densities: Any, flux: Any, is_full: bool) -> list[Check]:
     return [coarse.known_miss(0, *_STOPS), fall(", finer in ρ_in", flux)] if is_full else [coarse]
 
 
-def _crossed_checks(pillar: dict[Method, Any], is_full: bool) -> list[Check]:
-    def rise(name: str, flux: Any) -> Check:
+def _crossed_checks(pillar: dict[Method, Curve], is_full: bool) -> list[Check]:
+    def rise(name: str, flux: Floats) -> Check:
         return at_least(f"{name}: smallest rise of the flux with ρ_in", np.diff(flux), 0)
 
     densities, flux = pillar[_SPLIT]
@@ -195,10 +189,8 @@ def _assess(results: Results) -> Findings:
     curves = {key[:-1]: series(results, "flux", *key[:-1]) for key in results if len(key) == 5}
     for (method, shape, epsilon, extension), (densities, fluxes) in curves.items():
         for density, flux in zip(densities, fluxes, strict=True):
-            found.add_row(
-                f"Steady flux: {method}",
-                {"shape": shape, "ε": epsilon, "E": extension, "ρ_in": density, "flux": flux},
-            )
+            row = {"shape": shape, "ε": epsilon, "E": extension, "ρ_in": density, "flux": flux}
+            found.add_row(f"Steady flux: {method}", row)
     pillar = {key[0]: curve for key, curve in curves.items() if key[1:] == ("pillar", 0.1, 0.5)}
     converged = [flux for key, (_, flux) in curves.items() if key[0] == CONVERGED]
     count = next(key[1] for key in results if key[0] == "particles")
@@ -219,27 +211,15 @@ def _assess(results: Results) -> Findings:
     refined = [
         float(results[method, "pillar", 0.1, 0.5, 0.7]["flux"]) for method in (PAPER, *_REFINED, CONVERGED)
     ]
+    rises, gains, is_full = np.diff(converged), np.diff(refined), count == _FULL_COUNT
+    of_particles = f"Particles: off the continuum's flux at ρ_in = {', '.join(map(str, walkers[0]))}"
     found.checks = [
-        at_most(
-            "bounded, free outflow: off the independent steady flux",
-            np.abs(fine[1] / independent - 1),
-            0.03,
-            share=True,
-        ),
-        at_least(
-            "bounded, free outflow: smallest rise of the flux with ρ_in, up to 0.975", np.diff(converged), 0
-        ),
-        at_most(
-            f"Particles: off the continuum's flux at ρ_in = {', '.join(map(str, walkers[0]))}",
-            np.abs(walkers[1] / np.interp(walkers[0], *fine) - 1),
-            _PARTICLE_LIMITS[count],
-            share=True,
-        ),
-        *_fall_checks(*pillar[PAPER], is_full=count == _FULL_COUNT),
-        at_least(
-            "The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", np.diff(refined), 0
-        ),
-        *_crossed_checks(pillar, is_full=count == _FULL_COUNT),
+        close_to("bounded, free outflow: off the independent steady flux", fine[1], independent, 0.03),
+        at_least("bounded, free outflow: smallest rise of the flux with ρ_in, up to 0.975", rises, 0),
+        close_to(of_particles, walkers[1], np.interp(walkers[0], *fine), _PARTICLE_LIMITS[count]),
+        *_fall_checks(*pillar[PAPER], is_full),
+        at_least("The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", gains, 0),
+        *_crossed_checks(pillar, is_full),
     ]
     falls = "; ".join(
         f"{method}: {_largest_fall(pillar[method][1]):.0%}" for method in (PAPER, *_CROSSED, CONVERGED)
@@ -253,13 +233,9 @@ def _assess(results: Results) -> Findings:
         found.remarks.append(
             f"{unsettled} runs failed or reached no steady state, and are left out of the curves."
         )
-    found.figures = {
-        "falling-branch": _branch_figure(pillar, walkers),
-        "diagram": _diagram(curves),
-        "steady-states": _maps(
-            results, "fine", 0.5, [(shape, d) for shape in _SHAPES for d in fine[0][:3:2]]
-        ),
-    }
+    found.figures = {"falling-branch": _branch_figure(pillar, walkers), "diagram": _diagram(curves)}
+    mapped = [(shape, density) for shape in _SHAPES for density in fine[0][:3:2]]
+    found.figures["steady-states"] = _maps(results, "fine", 0.5, mapped)
     for shape in _SHAPES:
         mapped = [(shape, density) for density in series(results, "flux", "paper", shape)[0]]
         found.figures[f"{shape}-s2"] = _maps(results, "paper", 2, mapped)
@@ -267,13 +243,13 @@ def _assess(results: Results) -> Findings:
     return found
 
 
-def _finish_diagrams(panels: Any) -> None:
+def _finish_diagrams(panels: Sequence[Axes]) -> None:
     for panel in panels:
         panel.plot([0, 1], [0, 0.5], ":", color="grey", label="no obstacle")
     finish_graphs(panels, xlabel="inflow density", ylabel="steady flux", xlim=(0, 1), ylim=(0, 0.5))
 
 
-def _branch_figure(pillar: dict[Method, Any], walkers: Any) -> Any:
+def _branch_figure(pillar: dict[Method, Curve], walkers: Curve) -> Figure:
     figure, axes = new_figure(size=(6.5, 4.2))
     for method, curve in pillar.items():
         axes[0, 0].plot(*curve, ".--" if method.outflow_rule == "paper" else ".-", label=str(method))
@@ -282,7 +258,7 @@ def _branch_figure(pillar: dict[Method, Any], walkers: Any) -> Any:
     return figure
 
 
-def _diagram(curves: dict[Any, Any]) -> Any:
+def _diagram(curves: dict[tuple[Method, str, float, float], Curve]) -> Figure:
     figure, axes = new_figure(2, 2, (4.6, 3.2))
     for (method, shape, epsilon, extension), curve in curves.items():
         if method in (PAPER, CONVERGED):
@@ -293,7 +269,7 @@ def _diagram(curves: dict[Any, Any]) -> Any:
     return figure
 
 
-def _maps(results: Results, kind: str, extension: float, rows: list[tuple[str, float]]) -> Any:
+def _maps(results: Results, kind: str, extension: float, rows: list[tuple[str, float]]) -> Figure:
     """The extension is cropped, as in the paper."""
     figure, axes = new_figure(len(rows), 2, (5.2, 1.9))
     for row, (shape, density) in zip(axes, rows, strict=True):

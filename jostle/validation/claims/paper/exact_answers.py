@@ -11,15 +11,16 @@ from jostle import bridge, continuum, particles
 from jostle.bridge.frames import cloud_at, only_frames
 from jostle.exact import closed_form
 from jostle.exact.mass_coordinate import RingSolution, solve_ring
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.geometry.grid import Grid
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
 from jostle.results.result import problem_of
 from jostle.scenario import Model, Scenario, load_scenario
 from jostle.support.arrays import Floats
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, halved, relative_error
+from jostle.validation.checks import at_most, close_to
+from jostle.validation.study import Findings, Plan, Results, Study, halved, midpoints, relative_error
 
 _Posed = tuple[Scenario, Callable[[Grid], Floats]]  # and the exact density of each phase at the end
 
@@ -33,10 +34,8 @@ def _unit_box(dimension: int, cells: int, count: int, **tables: Any) -> Scenario
 
 def _pressed(dimension: int) -> _Posed:
     velocity = np.array([0.5, 0.3][:dimension])
-    group, sizes = (
-        {"density": 0.4, "velocity": velocity.tolist()},
-        (256, 400) if dimension == 1 else (64, 1024),
-    )
+    group = {"density": 0.4, "velocity": velocity.tolist()}
+    sizes = (256, 400) if dimension == 1 else (64, 1024)
     scenario = _unit_box(dimension, *sizes, model={"epsilon": 1e-2}, groups=[group], time={"end": 6})
 
     def averages(grid: Grid) -> Floats:
@@ -55,12 +54,8 @@ def _mound(dimension: int) -> _Posed:
         return closed_form.barenblatt(Model(epsilon=1e-2), distance, time, reach=0.2, dimension=dimension)
 
     group = {"density": lambda *xy: density(np.column_stack(xy), 1), "velocity": [0.01] * dimension}
-    tables: dict[str, Any] = {
-        "model": {"epsilon": 1e-2, "rho_max": 1e4},
-        "groups": [group],
-        "time": {"start": 1, "end": 8},
-    }
-    scenario = _unit_box(dimension, *((256, 400) if dimension == 1 else (96, 2304)), **tables)
+    sizes, model = (256, 400) if dimension == 1 else (96, 2304), {"epsilon": 1e-2, "rho_max": 1e4}
+    scenario = _unit_box(dimension, *sizes, model=model, groups=[group], time={"start": 1, "end": 8})
     return scenario, lambda grid: closed_form.cell_averages(grid, lambda points: density(points, 8))
 
 
@@ -144,8 +139,8 @@ def ring_paths(force: str, count: int, radius: float) -> Measured:
 _PATHS = {(100, 0.08): 3.5e-4, (200, 0.05): 1.2e-4, (400, 0.03): 4.5e-5}
 
 
-def _plan(_: bool) -> dict[Any, Case]:
-    paths = {
+def _plan(_: bool) -> Plan:
+    paths: Plan = {
         (force, size): case(ring_paths, force, *size) for force in ("symmetric", "paper") for size in _PATHS
     }
     return {**{name: case(against_exact, name) for name in _PROBLEMS}, **paths}
@@ -162,13 +157,8 @@ def _assess(results: Results) -> Findings:
             found.checks.append(at_most(f"{name}: L1 error of the {solver}", error, limit, share=True))
         styles = {"exact": "k-", "continuum": "--", "particles, smoothed": ":"}
         for values, (label, style) in zip(results[name]["profiles"], styles.items(), strict=True):
-            panel.plot(
-                (np.arange(len(values)) + 0.5) / len(values),
-                values,
-                style,
-                label=label if panel is axes[0, 0] else None,
-            )
-        finish_graphs([panel], title=name, xlabel="x", ylabel="density")
+            panel.plot(midpoints(len(values)), values, style, label=label if panel is axes[0, 0] else None)
+        finish_graph(panel, title=name, xlabel="x", ylabel="density")
     centre = results["pressed into a corner"]["centre"]
     found.checks.append(
         at_most("pressed into a corner: error in the particles' centre of mass", centre, 0.0016)
@@ -181,15 +171,8 @@ def _assess(results: Results) -> Findings:
             "measured": misses.tolist(),
             "independent implementation": list(_PATHS.values()),
         }
-        gaps = np.abs(misses / list(_PATHS.values()) - 1)
-        found.checks.append(
-            at_most(
-                f"ring paths, {force} force: off an independent implementation's error",
-                gaps,
-                0.15,
-                share=True,
-            )
-        )
+        name = f"ring paths, {force} force: off an independent implementation's error"
+        found.checks.append(close_to(name, misses, np.array([*_PATHS.values()]), 0.15))
     drifts = [abs(results["symmetric", size]["drift"]) for size in _PATHS]
     found.checks.append(
         at_most("ring: drift of the particles' centre of mass from the mean of w", drifts, 1e-6)

@@ -1,20 +1,19 @@
 """Section 4.1.2 of the paper: how well each scheme keeps the extremes of w."""
 
-from typing import Any
-
 import numpy as np
 
-from jostle.execution.cases import Case, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import case
+from jostle.plots.drawing.canvas import finish_graph, new_figure
+from jostle.validation.checks import at_least, at_most
 from jostle.validation.claims.paper.ring import ring_run
-from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs
+from jostle.validation.study import Findings, Plan, Results, Study, finish_graphs, midpoints
 
 _SCHEMES = ("s1", "s2", "bounded")
 # By the finest grid: the errors of s2 and bounded, as shares of that of s1.
 _PINS = {256: {"s2": 0.05, "bounded": 0.05}, 1024: {"s2": 0.1, "bounded": 0.025}}
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     sizes = [2**power for power in range(4, 11 if full else 9)]
     plan = {
         (scheme, cells): case(ring_run, scheme, 1e-3, cells, 16 * cells)
@@ -37,38 +36,29 @@ def _assess(results: Results) -> Findings:
             found.add_row(
                 "w at t = 1", {"scheme": scheme, "cells": cells, "lowest": w.min(), "highest": w.max()}
             )
-        profile.plot((np.arange(sizes[-1]) + 0.5) / sizes[-1], ends[-1], label=scheme)
+        profile.plot(midpoints(sizes[-1]), ends[-1], label=scheme)
         losses.loglog(sizes, lost[scheme], ".-", label=scheme)
     found.figures["profiles"], axes = new_figure(2, 2, (4.6, 2.8))
     for column, scheme in zip(axes.T, _SCHEMES[:2], strict=True):
         for panel, name, label in zip(column, ("density", "desired"), ("density", "w"), strict=True):
             for cells in sizes:
-                panel.plot(
-                    (np.arange(cells) + 0.5) / cells, results[scheme, cells][name], label=f"{cells} cells"
-                )
-            finish_graphs([panel], title=scheme, xlabel="x", ylabel=f"{label} at t = 1")
+                panel.plot(midpoints(cells), results[scheme, cells][name], label=f"{cells} cells")
+            finish_graph(panel, title=scheme, xlabel="x", ylabel=f"{label} at t = 1")
     profile.hlines([0.1, 0.9], 0, 1, "k", ":")
-    finish_graphs([profile], xlabel="x", ylabel=f"w at t = 1, on {sizes[-1]} cells")
+    finish_graph(profile, xlabel="x", ylabel=f"w at t = 1, on {sizes[-1]} cells")
     finish_graphs([losses], xlabel="cells", ylabel="error in the extremes of w")
 
     bounded = [measured["overshoot"] for key, measured in results.items() if "bounded" in key]
-    found.checks = [
-        at_most("Error in the extremes, s2 over s1, on the worst grid", lost["s2"] / lost["s1"], 1),
-        *(
-            at_most(
-                f"Error in the extremes, {scheme} over s1, on the finest grid",
-                lost[scheme][-1] / lost["s1"][-1],
-                pin,
-            )
-            for scheme, pin in _PINS[sizes[-1]].items()
-        ),
+    over_s1 = {scheme: lost[scheme] / lost["s1"] for scheme in _SCHEMES}
+    found.checks = [at_most("Error in the extremes, s2 over s1, on the worst grid", over_s1["s2"], 1)]
+    for scheme, pin in _PINS[sizes[-1]].items():
+        name = f"Error in the extremes, {scheme} over s1, on the finest grid"
+        found.checks.append(at_most(name, over_s1[scheme][-1], pin))
+    overshoot = results["long steps", "s2"]["overshoot"]
+    found.checks += [
         at_most("How far bounded ever takes w out of [0.1, 0.9]", bounded, 1e-12),
+        at_least("How far s2 does, with 1,024 cells and Δt = Δx/2", overshoot, 0.25),
     ]
-    found.checks.append(
-        at_least(
-            "How far s2 does, with 1,024 cells and Δt = Δx/2", results["long steps", "s2"]["overshoot"], 0.25
-        )
-    )
     return found
 
 

@@ -1,26 +1,15 @@
 """Section 2.2 of the paper: the limit system, solved directly."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import continuum, exact
 from jostle.bridge.ladders import fitted_rate
 from jostle.exact.riemann import State
-from jostle.execution.cases import Case, Measured, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import Measured, case
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Model, Scenario
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_most,
-    finish_graphs,
-    halved,
-    relative_error,
-    series,
-)
+from jostle.validation.checks import Check, at_most, close_to
+from jostle.validation.study import Findings, Plan, Results, Study, halved, midpoints, relative_error, series
 
 HARD = Model(epsilon=0)
 LEFT, RIGHT, END = (0.6, 0.7), (0.3, -0.2), 0.5
@@ -51,7 +40,7 @@ def collision(epsilon: float, cells: int) -> Measured:
 
 
 def pile(dimension: int, cells: int) -> Measured:
-    desired, across = [0.5, 0.3][:dimension], (np.arange(8 * cells) + 0.5) / (8 * cells)
+    desired, across = [0.5, 0.3][:dimension], midpoints(8 * cells)
     fields = continuum.simulate(
         Scenario(
             model=HARD,
@@ -68,42 +57,27 @@ def pile(dimension: int, cells: int) -> Measured:
     }
 
 
-def _plan(cells: int, across: int, epsilons: tuple[float, ...]) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {("collision", e): case(collision, e, cells) for e in (0, *epsilons)}
+def _plan(cells: int, across: int, epsilons: tuple[float, ...]) -> Plan:
+    plan: Plan = {("collision", e): case(collision, e, cells) for e in (0, *epsilons)}
     return plan | {("pile", 1): case(pile, 1, 256), ("pile", 2): case(pile, 2, across)}
 
 
 def _assess(results: Results) -> Findings:
     found, hard = Findings(), results["collision", 0]
     cells = len(hard["density"])
-    x = (np.arange(8 * cells) + 0.5) / (8 * cells) - 0.5
-    truth, (epsilons, densities) = (
-        exact.hard_collision(HARD, x, END, LEFT, RIGHT),
-        series(results, "density", "collision"),
-    )
+    x = midpoints(8 * cells) - 0.5
+    truth = exact.hard_collision(HARD, x, END, LEFT, RIGHT)
+    epsilons, densities = series(results, "density", "collision")
     gaps = np.array([relative_error(density, hard["density"]) for density in densities[1:]])
     error = relative_error(hard["density"], truth.density.reshape(cells, -1).mean(axis=1))
+    piles, power = {d: results["pile", d]["density"] for d in (1, 2)}, fitted_rate(epsilons[1:], gaps).value
+    peak = hard["pressure"].max()
     found.checks = [
         at_most("Collision: L1 error in the density", error, 0.01, share=True),
-        at_most(
-            "Collision: error in the pressure's peak",
-            abs(hard["pressure"].max() / truth.pressure.max() - 1),
-            0.05,
-            share=True,
-        ),
+        close_to("Collision: error in the pressure's peak", peak, truth.pressure.max(), 0.05),
         Check("Collision: highest density", float(hard["density"].max()), 1, 1),
-        *(
-            at_most(
-                f"Pile in {d}-D: L1 error in the density", results["pile", d]["density"], 0.01, share=True
-            )
-            for d in (1, 2)
-        ),
-        Check(
-            "Power of ε in the L1 distance to the run at ε = 0",
-            fitted_rate(epsilons[1:], gaps).value,
-            0.3,
-            0.37,
-        ),
+        *(at_most(f"Pile in {d}-D: L1 error in the density", piles[d], 0.01, share=True) for d in piles),
+        Check("Power of ε in the L1 distance to the run at ε = 0", power, 0.3, 0.37),
     ]
     found.tables["Distance to the run at ε = 0"] = {"ε": epsilons[1:].tolist(), "relative L1": gaps.tolist()}
     for dimension in (1, 2):
@@ -113,12 +87,12 @@ def _assess(results: Results) -> Findings:
         for epsilon in (*epsilons[1:3], 0):
             panel.plot(x[4::8], results["collision", epsilon][name], label=f"ε = {epsilon:g}")
         panel.plot(x, getattr(truth, name), "k:", label="exact, ε = 0")
-        finish_graphs([panel], xlabel="x", ylabel=f"{name} at t = {END}")
+        finish_graph(panel, xlabel="x", ylabel=f"{name} at t = {END}")
     rate.loglog(epsilons[1:], gaps, "o-", label="measured")
     rate.loglog(
         epsilons[1:], gaps[-1] * 2 * (epsilons[1:] / epsilons[-1]) ** (1 / 3), "k:", label="power 1/3"
     )
-    finish_graphs([rate], xlabel="ε", ylabel="relative L1 distance to ε = 0")
+    finish_graph(rate, xlabel="ε", ylabel="relative L1 distance to ε = 0")
     return found
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from jostle import continuum
 from jostle.execution.cases import Measured, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import finish_graph, new_panel
 from jostle.scenario import Model, Scenario
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, series
+from jostle.validation.checks import at_most
+from jostle.validation.study import Findings, Results, Study, series
 
 _MODEL = Model(epsilon=1e-3, speed_law="1 - exp(-5*(1/rho - 1/rho_max))")
 _SPEED = 0.5
@@ -31,13 +32,13 @@ def _assess(results: Results) -> Findings:
         at_most("Flux of a uniform crowd: relative error", np.abs(flux / written[1] - 1), 1e-4),
     ]
     rho = np.linspace(0, 0.9999, 2000)
-    found.figures["congestion-function"], ((panel,),) = new_figure(size=(5, 3.6))
+    found.figures["congestion-function"], panel = new_panel((5, 3.6))
     panel.plot(rho, _MODEL.epsilon * _MODEL.phi(rho), label="εφ(ρ), with γ = 3 and ε = 0.001")
     panel.plot(rho, rho**3, "--", label="ρ³, the pressure of Aw and Rascle")
     panel.plot(densities, pressure, "k.", label="the solver")
-    finish_graphs([panel], xlabel="density ρ", ylabel="pressure", xlim=(0, 1), ylim=(0, 1))
+    finish_graph(panel, xlabel="density ρ", ylabel="pressure", xlim=(0, 1), ylim=(0, 1))
 
-    found.figures["fundamental-diagram"], ((panel,),) = new_figure(size=(5, 3.6))
+    found.figures["fundamental-diagram"], panel = new_panel((5, 3.6))
     flow = _SPEED * rho * _MODEL.f(rho)
     edges = np.array([0, rho[np.argmax(_MODEL.f(rho) < _SATURATED)], rho[flow.argmax()], 1])
     panel.plot(rho, flow, label="w ρ f(ρ)")
@@ -47,7 +48,7 @@ def _assess(results: Results) -> Findings:
         (edges[1:] + edges[:-1]) / 2, ("I: linear", "II: saturation", "III: congestion"), strict=True
     ):
         panel.text(middle, 0.335, name, horizontalalignment="center", fontsize="x-small")
-    finish_graphs([panel], xlabel="density ρ", ylabel="flux J", xlim=(0, 1), ylim=(0, 0.36))
+    finish_graph(panel, xlabel="density ρ", ylabel="flux J", xlim=(0, 1), ylim=(0, 0.36))
     return found
 
 

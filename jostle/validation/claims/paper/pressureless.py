@@ -1,23 +1,13 @@
 """Section 2.2 of the paper: the pressureless gas, as the limit of thin crowds."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import continuum, exact
-from jostle.execution.cases import Case, Measured, case
-from jostle.plots.drawing.canvas import colour, new_figure
+from jostle.execution.cases import Measured, case
+from jostle.plots.drawing.canvas import colour, finish_graph, new_panel
+from jostle.validation.checks import at_most, too_coarse
 from jostle.validation.claims.paper.hard_congestion import END, HARD, LEFT, RIGHT, colliding_streams
-from jostle.validation.study import (
-    Findings,
-    Results,
-    Study,
-    at_most,
-    finish_graphs,
-    series,
-    too_coarse,
-    with_record,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, series
 
 _THINNINGS = (1, 0.3, 0.1, 0.03, 0.01)
 _FIXED_CELLS = 2000
@@ -48,8 +38,8 @@ def jam_speed(thinning: float, across: int | None) -> Measured:
     return {name: speed + frame for name, speed in speeds.items()}
 
 
-def _plan(thinnings: tuple[float, ...], across: int) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {("resolved", k): case(jam_speed, k, across) for k in thinnings}
+def _plan(thinnings: tuple[float, ...], across: int) -> Plan:
+    plan: Plan = {("resolved", k): case(jam_speed, k, across) for k in thinnings}
     return plan | {("fixed",): case(jam_speed, _THINNINGS[-1], None)}
 
 
@@ -62,27 +52,20 @@ def _assess(results: Results) -> Findings:
     }
     for name, recorded in (("centre", 0.045), ("people", 0.13)):
         resolved, coarse = (np.abs(each[name] / each[f"exact {name}"] - 1) for each in (speeds, fixed))
-        found.checks += [
-            at_most(f"Speed of the jam's {name} off the exact", resolved, 0.01, share=True),
-            with_record(
-                at_most(
-                    f"Speed of the jam's {name} off the exact, on the fixed grid", coarse, 0.01, share=True
-                ),
-                recorded,
-                _THIN_JAM,
-            ),
-        ]
+        check = at_most(f"Speed of the jam's {name} off the exact", resolved, 0.01, share=True)
+        on_fixed = at_most(f"{check.name}, on the fixed grid", coarse, 0.01, share=True)
+        found.checks += [check, on_fixed.known_miss(recorded, *_THIN_JAM)]
     gaps = np.abs(speeds["people"] / delta - 1)
     found.checks += [
         at_most("Thinnest crowd: the jam's speed off the delta shock's", gaps[-1], 0.01, share=True),
         at_most("That distance on each rung, over the rung before", gaps[1:] / gaps[:-1], 1),
     ]
-    found.figures["speed"], ((panel,),) = new_figure(size=(5, 3.6))
+    found.figures["speed"], panel = new_panel((5, 3.6))
     for k, name in enumerate(("centre", "people")):
         panel.semilogx(densities, speeds[name], "o", color=colour(k), label=f"the jam's {name}")
         panel.semilogx(densities, speeds[f"exact {name}"], color=colour(k), label="exact")
     panel.axhline(delta, color="k", linestyle=":", label="delta shock")
-    finish_graphs([panel], xlabel="density on the left", ylabel="speed")
+    finish_graph(panel, xlabel="density on the left", ylabel="speed")
     return found
 
 

@@ -1,16 +1,15 @@
 """The limit of a packed crowd in 2-D, where dimensional splitting fails."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import continuum
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.plots.drawing.canvas import new_figure
 from jostle.plots.drawing.panels import Scale, add_colour_bar, draw_map
 from jostle.scenario import Domain, Scenario
 from jostle.support.arrays import Floats
-from jostle.validation.study import Findings, Results, Study, at_most, relative_error
+from jostle.validation.checks import at_most, close_to
+from jostle.validation.study import Findings, Plan, Results, Study, relative_error
 
 _TORUS = Domain(x=(0, 1), y=(0, 1), periodic=("x", "y"))
 _CROWDS = ((0.7, 1e-3), (0.9, 1e-2), (0.99, 1e-4), (0.999, 1e-6))
@@ -42,7 +41,7 @@ def _divergence_free_part(field: Floats) -> Floats:
     return np.fft.ifft2(waves - k * (k * waves).sum(axis=0) / np.maximum((k * k).sum(axis=0), 1e-30)).real
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     return {
         (scheme, crowd, squeeze): case(cellular_flow, scheme, *crowd, 256 if full else 64, squeeze)
         for scheme in _SCHEMES
@@ -71,26 +70,15 @@ def _assess(results: Results) -> Findings:
         **{scheme: values.tolist() for scheme, values in peaks.items()},
     }
     peak_pin, gap_pin, frozen_pin = _PINS[results["s2", _CROWDS[0], 0]["u"].shape[-1]]
+    packed = gaps["bounded"][2:]
     found.checks = [
-        at_most(
-            "bounded: max |u₁| off 0.5, in the worst crowd",
-            np.abs(peaks["bounded"] / 0.5 - 1),
-            peak_pin,
-            share=True,
-        ),
-        at_most(
-            "bounded: u off the divergence-free part of w, at ρ ≥ 0.99",
-            gaps["bounded"][2:],
-            gap_pin,
-            share=True,
-        ),
+        close_to("bounded: max |u₁| off 0.5, in the worst crowd", peaks["bounded"], 0.5, peak_pin),
+        at_most("bounded: u off the divergence-free part of w, at ρ ≥ 0.99", packed, gap_pin, share=True),
         at_most("s2 freezes a packed crowd: max |u₁| at ρ = 0.999", peaks["s2"][-1], frozen_pin),
     ]
     found.figures["velocity"], axes = new_figure(1, 4, (2.9, 2.5))
-    runs, scale = (
-        {scheme: results[scheme, _CROWDS[-1], 0.2] for scheme in _SCHEMES},
-        Scale(-0.7, 0.7, "RdBu_r"),
-    )
+    runs = {scheme: results[scheme, _CROWDS[-1], 0.2] for scheme in _SCHEMES}
+    scale = Scale(-0.7, 0.7, "RdBu_r")
     desired = runs["bounded"]["w"]
     maps = {
         "w": desired,

@@ -1,21 +1,18 @@
 """Section 4.1.3 of the paper: the limit ε → 0."""
 
-from typing import Any
-
-import numpy as np
-
 from jostle.bridge.ladders import fitted_rate
-from jostle.execution.cases import Case, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import case
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Model
+from jostle.validation.checks import Check, at_most
 from jostle.validation.claims.paper.ring import ring_run
-from jostle.validation.study import Check, Findings, Results, Study, at_most, finish_graphs, series
+from jostle.validation.study import Findings, Plan, Results, Study, midpoints, series
 
 _SCHEMES = ("s2", "bounded")
 _EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     cells = 1024 if full else 128
     return {
         (scheme, e): case(ring_run, scheme, e, cells, 16 * cells) for scheme in _SCHEMES for e in _EPSILONS
@@ -39,25 +36,21 @@ def _assess(results: Results) -> Findings:
             "Newton iterations a step": iterations / steps,
         }
         found.tables[scheme] = {name: values.tolist() for name, values in columns.items()}
+        power = fitted_rate(epsilon[2:], residual[2:]).value
         found.checks += [
-            Check(
-                f"{scheme}: power of ε that the residual follows",
-                fitted_rate(epsilon[2:], residual[2:]).value,
-                0.3,
-                0.37,
-            ),
+            Check(f"{scheme}: power of ε that the residual follows", power, 0.3, 0.37),
             at_most(f"{scheme}: steps tried, over those at ε = 0.01", (steps + rejected) / steps[0], 1),
             at_most(f"{scheme}: Newton iterations, over those at ε = 0.01", iterations / iterations[0], 3),
         ]
         for profile, name, label in zip(profiles, ("density", "pressure"), ("density", "εφ"), strict=True):
             for e, values in zip(*series(results, name, scheme), strict=True):
-                profile.plot((np.arange(len(values)) + 0.5) / len(values), values, label=f"ε = {e:g}")
-            finish_graphs([profile], xlabel="x", ylabel=f"{label} at t = 1", title=scheme)
+                profile.plot(midpoints(len(values)), values, label=f"ε = {e:g}")
+            finish_graph(profile, xlabel="x", ylabel=f"{label} at t = 1", title=scheme)
         axes[2, 0].loglog(epsilon, residual, ".-", label=scheme)
         axes[2, 1].semilogx(epsilon, iterations / steps, ".-", label=scheme)
     axes[2, 0].loglog(epsilon, 0.3 * epsilon ** (1 / 3), "k:", label="power 1/3")
-    finish_graphs([axes[2, 0]], xlabel="ε", ylabel="largest (1 − ρ) εφ")
-    finish_graphs([axes[2, 1]], xlabel="ε", ylabel="Newton iterations a step", ylim=(0, None))
+    finish_graph(axes[2, 0], xlabel="ε", ylabel="largest (1 − ρ) εφ")
+    finish_graph(axes[2, 1], xlabel="ε", ylabel="Newton iterations a step", ylim=(0, None))
     return found
 
 

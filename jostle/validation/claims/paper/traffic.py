@@ -1,16 +1,15 @@
 """Section 2.1 of the paper: the traffic model, against its Riemann solutions."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import continuum, exact, particles
 from jostle.bridge.ladders import fitted_rate
-from jostle.execution.cases import Case, Measured, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import Measured, case
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Scenario
 from jostle.support.arrays import Floats
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs, relative_error, series
+from jostle.validation.checks import at_most
+from jostle.validation.study import Findings, Plan, Results, Study, midpoints, relative_error, series
 
 # ε, and (ρ, w) on the left and on the right.
 _PROBLEMS = {
@@ -20,7 +19,7 @@ _PROBLEMS = {
     "jam": (1e-8, (0.6, 1.0), (0.7, 0.2)),
 }
 _END = 0.3
-_X = (np.arange(32_000) + 0.5) / 32_000 - 0.5
+_X = midpoints(32_000) - 0.5
 
 
 def riemann_problem(name: str) -> Scenario:
@@ -47,18 +46,14 @@ def on_cells(name: str, cells: int) -> Measured:
 def as_cars(name: str, count: int) -> Measured:
     """Each car's density holds as far as the next."""
     cars = particles.simulate(riemann_problem(name).with_changes({"particles.count": count}))
-    last = (
-        cars.dataset[["position", "kernel_density"]]
-        .isel(time=-1, component=0)
-        .dropna("particle")
-        .sortby("position")
-    )
+    last = cars.dataset[["position", "kernel_density"]].isel(time=-1, component=0)
+    last = last.dropna("particle").sortby("position")
     density = last["kernel_density"].to_numpy()[np.maximum(np.searchsorted(last["position"], _X) - 1, 0)]
     return {"density": density, "l1": relative_error(density, _truth(name))}
 
 
-def _plan(names: list[str], cells: int, counts: tuple[int, ...]) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {(name,): case(on_cells, name, cells) for name in names}
+def _plan(names: list[str], cells: int, counts: tuple[int, ...]) -> Plan:
+    plan: Plan = {(name,): case(on_cells, name, cells) for name in names}
     return plan | {(name, count): case(as_cars, name, count) for name in names for count in counts}
 
 
@@ -80,7 +75,7 @@ def _assess(results: Results) -> Findings:
         panel.plot(_X.reshape(len(fields["density"]), -1).mean(axis=1), fields["density"], label="continuum")
         panel.plot(_X, results[name, counts[0]]["density"], linewidth=0.8, label=f"{counts[0]:,} cars")
         panel.plot(_X, _truth(name), "k:", label="exact")
-        finish_graphs([panel], title=name, xlabel="x", ylabel=f"density at t = {_END}")
+        finish_graph(panel, title=name, xlabel="x", ylabel=f"density at t = {_END}")
     return found
 
 

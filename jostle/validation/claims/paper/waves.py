@@ -1,15 +1,15 @@
 """Linear stability: a small wave on a uniform crowd."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle import continuum, particles
 from jostle.bridge.frames import cloud_at
-from jostle.execution.cases import Case, Measured, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import Measured, case
+from jostle.plots.drawing.canvas import finish_graph, new_figure
+from jostle.results import Result
 from jostle.scenario import Scenario
-from jostle.validation.study import Findings, Results, Study, at_most, finish_graphs
+from jostle.validation.checks import close_to
+from jostle.validation.study import Findings, Plan, Results, Study
 
 _DRIFT = np.array([0.5, 0.25])
 # ρ₀, ε, and the number of waves along each axis.
@@ -49,10 +49,8 @@ def small_wave(
     solver: str, density: float, epsilon: float, modes: tuple[int, ...], refinement: int
 ) -> Measured:
     dimension, k = len(modes), 2 * np.pi * np.array(modes)
-    end, cells = (
-        min(0.5 / _predicted_decay(density, epsilon, modes), 0.1),
-        refinement * (256, 48)[dimension - 1],
-    )
+    end = min(0.5 / _predicted_decay(density, epsilon, modes), 0.1)
+    cells = refinement * (256, 48)[dimension - 1]
     angle = " + ".join(f"{wavenumber}*{axis}" for wavenumber, axis in zip(k, "xy", strict=False))
     scenario = Scenario(
         model={"epsilon": epsilon},
@@ -63,7 +61,7 @@ def small_wave(
         particles={"count": refinement**2 * (800, 4096)[dimension - 1], "jitter": 0, "tolerance": 1e-5},
     )
     if solver in ("bounded", "s2"):
-        result: Any = continuum.simulate(scenario.with_changes({"continuum.scheme": solver}))
+        result: Result = continuum.simulate(scenario.with_changes({"continuum.scheme": solver}))
     else:
         result = particles.simulate(scenario.with_changes({"particles.force": solver}))
     before, after = (
@@ -74,7 +72,7 @@ def small_wave(
     return {"decay": exponent.real, "speed": exponent.imag / np.linalg.norm(k)}
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     refinement = 2 if full else 1
     return {
         (refinement, solver, wave): case(small_wave, solver, *wave, refinement)
@@ -100,14 +98,14 @@ def _assess(results: Results) -> Findings:
             )
             found.add_row(label, {"ρ₀": density, "ε": epsilon, "waves": " × ".join(map(str, modes)), **row})
         found.checks += [
-            at_most(f"{label}: error in the decay rate", np.abs(decay / decays - 1), decay_pin, share=True),
-            at_most(f"{label}: error in the phase speed", np.abs(speed / speeds - 1), speed_pin, share=True),
+            close_to(f"{label}: error in the decay rate", decay, decays, decay_pin),
+            close_to(f"{label}: error in the phase speed", speed, speeds, speed_pin),
         ]
         rates.loglog(decays, decay, marker, fillstyle="none", label=label)
         errors.semilogx(decays, 100 * (decay / decays - 1), marker, fillstyle="none", label=label)
     rates.loglog(np.sort(decays), np.sort(decays), "k:", label="prediction")
-    finish_graphs([rates], xlabel="predicted decay rate", ylabel="measured decay rate")
-    finish_graphs([errors], xlabel="predicted decay rate", ylabel="error in the decay rate, %")
+    finish_graph(rates, xlabel="predicted decay rate", ylabel="measured decay rate")
+    finish_graph(errors, xlabel="predicted decay rate", ylabel="error in the decay rate, %")
     return found
 
 

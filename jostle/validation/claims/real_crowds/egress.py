@@ -1,7 +1,5 @@
 """Standard egress tests, after JuPedSim's paraphrase of RiMEA 4.1.1 and IMO MSC.1/Circ.1533."""
 
-from typing import Any
-
 import numpy as np
 import shapely
 import shapely.affinity
@@ -9,25 +7,15 @@ from scipy import stats
 from shapely import box
 
 from jostle.bridge.frames import cloud_at
-from jostle.execution.cases import Case, Measured, case
-from jostle.measuring import measure
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import Measured, case
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Model, Scenario
 from jostle.scenario.tables.domain import floor_of
 from jostle.stepping.run import simulate_with
+from jostle.validation.checks import Check, at_least, at_most, close_to, too_coarse
 from jostle.validation.claims.real_crowds import egress_routes, floors
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor_speed, floor_plan
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    finish_graphs,
-    series,
-    too_coarse,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, series
 
 # The critical value of the Kolmogorov–Smirnov test at 5%, for 50 people.
 _KOLMOGOROV = 0.188
@@ -44,16 +32,8 @@ def _evacuation(solver: str, scenario: Scenario) -> Measured:
     result = simulate_with(solver, scenario)
     points = np.vstack([cloud_at(result, frame).position for frame in range(len(result.times))])
     # A cut cell's centre may lie in a wall, so only particles can be in one.
-    astray = (
-        (~shapely.intersects_xy(floor_of(scenario.domain).shape, *points.T)).sum()
-        if solver == "particles"
-        else 0
-    )
-    return {
-        "time": result.evacuation_time or np.nan,
-        "flow": measure(result).flow_10_90 or np.nan,
-        "astray": astray,
-    }
+    is_on_floor = shapely.intersects_xy(floor_of(scenario.domain).shape, *points.T)
+    return floors.time_and_flow(result) | {"astray": (~is_on_floor).sum() if solver == "particles" else 0}
 
 
 def lone_walker(solver: str, size: float, angle: float) -> Measured:
@@ -126,10 +106,8 @@ def doorway(
 def counterflow(solver: str, size: float, against: int) -> Measured:
     groups = [{"region": box(0, 0, 5, 10), "count": 100, "exit": "1"}]
     groups += [{"region": box(25, 0, 30, 10), "count": against, "exit": "0"}] if against else []
-    floor, exits = (
-        [box(0, 0, 10, 10), box(10, 4, 20, 6), box(20, 0, 30, 10)],
-        [box(7, 0, 8, 10), box(22, 0, 23, 10)],
-    )
+    floor = [box(0, 0, 10, 10), box(10, 4, 20, 6), box(20, 0, 30, 10)]
+    exits = [box(7, 0, 8, 10), box(22, 0, 23, 10)]
     result = simulate_with(
         solver, floor_plan(floor, groups, exits, 1.25 * _COUNTERFLOW_SECONDS, size, save_every=1)
     )
@@ -137,7 +115,7 @@ def counterflow(solver: str, size: float, against: int) -> Measured:
     return {"time": np.interp(99.5, arrived, result.times, right=np.nan)}
 
 
-def _cases(size: float, door_seeds: int, has_crowds: bool) -> dict[Any, Case]:
+def _cases(size: float, door_seeds: int, has_crowds: bool) -> Plan:
     """`has_crowds` adds the tests that take long."""
     plan = egress_routes.cases(size, has_crowds)
     for solver in SOLVERS:
@@ -165,19 +143,15 @@ def _cases(size: float, door_seeds: int, has_crowds: bool) -> dict[Any, Case]:
 
 
 def _deviation(who: str, speeds: Measured) -> Check:
-    return at_most(
-        f"RiMEA 7, {who}: its deviation off 0.26", abs(speeds["deviation"] / 0.26 - 1), 0.1, share=True
-    )
+    return close_to(f"RiMEA 7, {who}: its deviation off 0.26", speeds["deviation"], 0.26, 0.1)
 
 
 def _assess_walkers(results: Results) -> Findings:
     """The tests with a few people."""
     found, model = Findings(), Model(preset="weidmann")
     for solver in SOLVERS:
-        lone, (densities, speeds) = (
-            series(results, "time", solver, "lone")[1],
-            series(results, "speed", solver, "diagram"),
-        )
+        lone = series(results, "time", solver, "lone")[1]
+        densities, speeds = series(results, "speed", solver, "diagram")
         starts, turn, mix = (results[solver, test] for test in ("late_starters", "corner", "mixed_speeds"))
         doors = series(results, "flow", solver, "door")[1]
         deviation = _deviation(solver, mix)
@@ -192,7 +166,7 @@ def _assess_walkers(results: Results) -> Findings:
             at_most(f"RiMEA 5, {solver}: metres moved before the delay", starts["before"], 0.05),
             at_least(f"RiMEA 5, {solver}: metres moved in the second after it", starts["after"], 1),
             at_most(f"RiMEA 6, {solver}: seconds until all are round the corner", turn["time"], 40),
-            at_most(f"RiMEA 7, {solver}: mean speed off 1.34", abs(mix["mean"] / 1.34 - 1), 0.05, share=True),
+            close_to(f"RiMEA 7, {solver}: mean speed off 1.34", mix["mean"], 1.34, 0.05),
             deviation,
             *egress_routes.stair_checks(results, solver),
             at_most(f"RiMEA 7, {solver}: largest gap to the speeds' distribution", mix["gap"], _KOLMOGOROV),
@@ -218,42 +192,29 @@ def _assess(results: Results) -> Findings:
     diagram.plot(fine, 1.34 * Model(preset="weidmann").f(fine), "k:", label="Weidmann's law")
     for solver in SOLVERS:
         rooms, flows = series(results, "time", solver, "room")[1], series(results, "flow", solver, "width")
-        speeds, times = (
-            series(results, "speed", solver, "diagram"),
-            series(results, "time", solver, "against"),
-        )
+        speeds = series(results, "speed", solver, "diagram")
+        times = series(results, "time", solver, "against")
+        ratio, across = rooms[1] / rooms[0], times[1]
         found.checks += [
-            Check(
-                f"RiMEA 9, {solver}: time with two doors over that with four", rooms[1] / rooms[0], 1.8, 2.2
-            ),
+            Check(f"RiMEA 9, {solver}: time with two doors over that with four", ratio, 1.8, 2.2),
             at_least(f"RiMEA 12d, {solver}: smallest gain in flow with width", np.diff(flows[1]), 0),
-            at_most(
-                f"IMO 8, {solver}: most seconds until all 100 are across", times[1], _COUNTERFLOW_SECONDS
-            ),
-            at_least(f"IMO 8, {solver}: smallest gain in time with counterflow", np.diff(times[1]), 0),
+            at_most(f"IMO 8, {solver}: most seconds until all 100 are across", across, _COUNTERFLOW_SECONDS),
+            at_least(f"IMO 8, {solver}: smallest gain in time with counterflow", np.diff(across), 0),
         ]
-        found.add_row(
-            "Evacuation times, s",
-            {
-                "solver": solver,
-                "RiMEA 6": results[solver, "corner"]["time"],
-                "RiMEA 9, four doors": rooms[0],
-                "two doors": rooms[1],
-                "IMO 4": series(results, "time", solver, "door")[1].mean(),
-            }
-            | {f"IMO 8, against {n}": t for n, t in zip(*times, strict=True)},
-        )
+        row = {"solver": solver, "RiMEA 6": results[solver, "corner"]["time"]}
+        row |= {"RiMEA 9, four doors": rooms[0], "two doors": rooms[1]}
+        row["IMO 4"] = series(results, "time", solver, "door")[1].mean()
+        row |= {f"IMO 8, against {n}": t for n, t in zip(*times, strict=True)}
+        found.add_row("Evacuation times, s", row)
         egress_routes.assess_crowds(found, results, solver)
         for panel, curve in zip((diagram, widths, opposed), (speeds, flows, times), strict=True):
             panel.plot(*curve, "o-", label=solver)
     found.checks.append(egress_routes.split_bend_check(results))
     fields, walkers = (series(results, "time", solver, "against")[1] for solver in SOLVERS)
-    found.checks.append(
-        at_most("IMO 8: largest gap between the solvers", abs(walkers / fields - 1), 0.2, share=True)
-    )
-    finish_graphs([diagram], title="RiMEA 4", xlabel="people/m²", ylabel="speed, m/s")
-    finish_graphs([widths], title="RiMEA 12d", xlabel="width, m", ylabel="people a second")
-    finish_graphs([opposed], title="IMO 8", xlabel="people coming the other way", ylabel="time to cross, s")
+    found.checks.append(close_to("IMO 8: largest gap between the solvers", walkers, fields, 0.2))
+    finish_graph(diagram, title="RiMEA 4", xlabel="people/m²", ylabel="speed, m/s")
+    finish_graph(widths, title="RiMEA 12d", xlabel="width, m", ylabel="people a second")
+    finish_graph(opposed, title="IMO 8", xlabel="people coming the other way", ylabel="time to cross, s")
     return found
 
 

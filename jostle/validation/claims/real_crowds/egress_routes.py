@@ -1,14 +1,13 @@
 """The standard egress tests of stairs, corners and the choice of exit, for the study `egress`."""
 
-from typing import Any
-
 import numpy as np
 from shapely import box
 
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
 from jostle.scenario import Model
 from jostle.stepping.run import simulate_with
+from jostle.validation.checks import Check, at_least, at_most, close_to, model_limit, too_coarse
 from jostle.validation.claims.real_crowds.floors import (
     CORRIDOR_LENGTH,
     SOLVERS,
@@ -16,16 +15,7 @@ from jostle.validation.claims.real_crowds.floors import (
     floor_plan,
     split_people,
 )
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    at_least,
-    at_most,
-    model_limit,
-    series,
-    too_coarse,
-)
+from jostle.validation.study import Findings, Plan, Results, series
 
 # By RiMEA's number: the direction that leads up, and Fruin's speed for someone who walks along x.
 _STAIRS = {2: (1, 0.5), 3: (-1, 0.65)}
@@ -95,12 +85,11 @@ def two_exits(solver: str, size: float) -> Measured:
 
 
 def queue_at_stair(solver: str, size: float) -> Measured:
-    places: dict[str, Any] = {
-        "zones": [{"name": "stair", "region": box(12, 4, 17, 6), "stairs": [1, 0]}],
-        "areas": [{"name": "foot", "region": box(9, 4, 11, 6)}],
-    }
+    zones = [{"name": "stair", "region": box(12, 4, 17, 6), "stairs": [1, 0]}]
+    areas = [{"name": "foot", "region": box(9, 4, 11, 6)}]
     floor, crowd = [box(-10, 0, 0, 10), box(0, 4, 20, 6)], [{"region": box(-10, 0, 0, 10), "count": 150}]
-    result = simulate_with(solver, floor_plan(floor, crowd, [box(19.5, 4, 20, 6)], 80, size, **places))
+    scenario = floor_plan(floor, crowd, [box(19.5, 4, 20, 6)], 80, size, zones=zones, areas=areas)
+    result = simulate_with(solver, scenario)
     return {"density": measure(result, start=50).density or np.nan}
 
 
@@ -117,8 +106,8 @@ def wide_corner(
     return {"time": result.evacuation_time or np.nan}
 
 
-def cases(size: float, has_crowds: bool) -> dict[Any, Case]:
-    plan = dict[Any, Case]()
+def cases(size: float, has_crowds: bool) -> Plan:
+    plan = Plan()
     for solver in SOLVERS:
         plan |= {(solver, "stair", test): case(stair, solver, size, up) for test, (up, _) in _STAIRS.items()}
         if has_crowds:
@@ -142,13 +131,9 @@ def cases(size: float, has_crowds: bool) -> dict[Any, Case]:
 
 
 def stair_checks(results: Results, solver: str) -> list[Check]:
+    speeds = {test: results[solver, "stair", test]["speed"] for test in _STAIRS}
     return [
-        at_most(
-            f"RiMEA {test}, {solver}: speed on a stair off {speed} m/s",
-            abs(results[solver, "stair", test]["speed"] / speed - 1),
-            0.05,
-            share=True,
-        )
+        close_to(f"RiMEA {test}, {solver}: speed on a stair off {speed} m/s", speeds[test], speed, 0.05)
         for test, (_, speed) in _STAIRS.items()
     ]
 
@@ -182,28 +167,14 @@ def assess_crowds(found: Findings, results: Results, solver: str) -> None:
     around = _by_the_quickest(solver, short, quickest, long)
     if solver == "particles":
         around = around.known_miss(1.15, *_WHOLE_PEOPLE)
+    misled, queue = results[solver, "assigned_rooms"]["misled"], results[solver, "queue_at_stair"]["density"]
+    name = f"RiMEA 15, {solver}: time round the corner, from the short way's 0 to the long way's 1"
+    nearest, farther = Check(name, (bend - short) / (long - short), 0, 1), choice["farther"]
     found.checks += [
-        at_most(
-            f"RiMEA 10, {solver}: people at the wrong exit", results[solver, "assigned_rooms"]["misled"], 0.01
-        ),
-        Check(
-            f"RiMEA 11, {solver}: share that takes the farther exit",
-            choice["farther"],
-            0.1,
-            0.5,
-            is_share=True,
-        ),
-        at_least(
-            f"A queue before a stair, {solver}: people/m²",
-            results[solver, "queue_at_stair"]["density"],
-            _CRITICAL_DENSITY,
-        ),
-        Check(
-            f"RiMEA 15, {solver}: time round the corner, from the short way's 0 to the long way's 1",
-            (bend - short) / (long - short),
-            0,
-            1,
-        ).known_miss({"continuum": 1.8, "particles": 2.1}[solver], *_INNER_CORNER),
+        at_most(f"RiMEA 10, {solver}: people at the wrong exit", misled, 0.01),
+        Check(f"RiMEA 11, {solver}: share that takes the farther exit", farther, 0.1, 0.5, is_share=True),
+        at_least(f"A queue before a stair, {solver}: people/m²", queue, _CRITICAL_DENSITY),
+        nearest.known_miss({"continuum": 1.8, "particles": 2.1}[solver], *_INNER_CORNER),
         around,
     ]
     times = {"RiMEA 11": choice["time"], "RiMEA 15, short": short, "corner": bend, "long": long}

@@ -1,5 +1,6 @@
 """The floors and the corridors with people that several studies share."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from jostle.execution.cases import Measured
 from jostle.geometry.shapes import Shape
 from jostle.measuring import measure
 from jostle.problem.problem import Problem
+from jostle.results import Result
 from jostle.scenario import Model, Scenario
 from jostle.stepping.run import simulate_with
 
@@ -19,7 +21,12 @@ CORRIDOR_LENGTH = 20.0
 
 
 def floor_plan(
-    floor: list[Shape], groups: list[Any], exits: list[Shape], end: float, size: float, **more: Any
+    floor: list[Shape],
+    groups: Sequence[Mapping[str, object]],
+    exits: list[Shape],
+    end: float,
+    size: float,
+    **more: Any,
 ) -> Scenario:
     """With the weidmann preset. The exits are named by their numbers."""
     return Scenario(
@@ -31,6 +38,10 @@ def floor_plan(
         continuum={"cell_size": size},
         **more,
     )
+
+
+def time_and_flow(result: Result) -> dict[str, float]:
+    return {"time": result.evacuation_time or np.nan, "flow": measure(result).flow_10_90 or np.nan}
 
 
 def split_people(scenario: Scenario, each: int) -> Scenario:
@@ -63,10 +74,8 @@ def office(size: float) -> Scenario:
 
 def corner(size: float, count: int) -> Scenario:
     """A passage 2 m wide that turns left, as in RiMEA 6."""
-    floor, groups = (
-        [box(0, 0, 12, 2), box(10, 0, 12, 12)],
-        [{"region": box(0, 0, count * 0.3, 2), "count": count}],
-    )
+    floor = [box(0, 0, 12, 2), box(10, 0, 12, 12)]
+    groups = [{"region": box(0, 0, count * 0.3, 2), "count": count}]
     lines = [{"name": "bend", "points": [(10, 4), (12, 4)]}]
     return floor_plan(floor, groups, [box(10, 11.5, 12, 12)], 2 * count, size, lines=lines, save_every=0.25)
 
@@ -82,11 +91,9 @@ def corridor(
 ) -> Scenario:
     """An endless one. Two ways start mixed, with an oblique ripple of 20% in their shares."""
     ripple = f"{0.2 * (ways - 1)}*cos(4*pi*x/{length} + pi*y/{width})"
+    speed = model.free_speed or 1
     groups = [
-        {
-            "density": f"{density / ways} * (1 + {sign}*{ripple})",
-            "velocity": [sign * (model.free_speed or 1), 0],
-        }
+        {"density": f"{density / ways} * (1 + {sign}*{ripple})", "velocity": [sign * speed, 0]}
         for sign in (1, -1)[:ways]
     ]
     return Scenario(

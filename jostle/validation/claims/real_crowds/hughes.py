@@ -1,16 +1,15 @@
 """The quickest route on a line, against Hughes's model solved exactly and independently."""
 
-from typing import Any
-
 import numpy as np
 
 from jostle.exact import hughes
-from jostle.execution.cases import Case, Measured, case
-from jostle.plots.drawing.canvas import new_figure
+from jostle.execution.cases import Measured, case
+from jostle.plots.drawing.canvas import finish_graph, new_panel
 from jostle.scenario import Scenario
 from jostle.stepping.run import simulate_with
+from jostle.validation.checks import at_least, at_most, close_to
 from jostle.validation.claims.real_crowds.floors import SOLVERS
-from jostle.validation.study import Findings, Results, Study, at_least, at_most, finish_graphs
+from jostle.validation.study import Findings, Plan, Results, Study
 
 _UNIFORM, _LEFT, _RIGHT = (0.25, 0.5, 0.75), 0.8, 0.2
 # The parting point is compared until the thinner side has nearly emptied, after which nobody marks it.
@@ -50,8 +49,8 @@ def independent() -> Measured:
     return {"times": found.times, "point": found.point, "left": found.exited[-1, 0]}
 
 
-def _cases(size: int, densities: tuple[float, ...], solvers: tuple[str, ...]) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {("independent",): case(independent)}
+def _cases(size: int, densities: tuple[float, ...], solvers: tuple[str, ...]) -> Plan:
+    plan: Plan = {("independent",): case(independent)}
     for solver in solvers:
         plan |= {
             (solver, density): case(emptying, solver, density, "quickest", size) for density in densities
@@ -65,21 +64,15 @@ def _cases(size: int, densities: tuple[float, ...], solvers: tuple[str, ...]) ->
 
 def _assess(results: Results) -> Findings:
     found, truth = Findings(), results["independent",]
-    found.figures["parting"], ((panel,),) = new_figure(size=(5, 3.6))
+    found.figures["parting"], panel = new_panel((5, 3.6))
     panel.plot(truth["times"], truth["point"], "k:", label="independent solution")
     for solver in (each for each in SOLVERS if (each, "quickest") in results):
         exact = {
             density: hughes.emptying_time(density) for density in _UNIFORM if (solver, density) in results
         }
         times = np.array([results[solver, density]["time"] for density in exact])
-        found.checks.append(
-            at_most(
-                f"Uniform crowds, {solver}: time off the exact",
-                abs(times / [*exact.values()] - 1),
-                0.02,
-                share=True,
-            )
-        )
+        name = f"Uniform crowds, {solver}: time off the exact"
+        found.checks.append(close_to(name, times, np.array([*exact.values()]), 0.02))
         found.add_row(
             "Emptying times", {"solver": solver} | {f"ρ = {d}": t for d, t in zip(exact, times, strict=True)}
         )
@@ -87,14 +80,10 @@ def _assess(results: Results) -> Findings:
             run = results[solver, route]
             point = np.interp(run["times"], truth["times"], truth["point"])
             outside = float(np.maximum(run["gap"][0] - point, point - run["gap"][1]).clip(0).max())
+            name, gap = f"Unequal halves, {solver}, {route}", abs(run["left"] / truth["left"] - 1)
             found.checks += [
-                check(f"Unequal halves, {solver}, {route}: parting point off the independent", outside, 0.02),
-                check(
-                    f"Unequal halves, {solver}, {route}: mass at the left exit off it",
-                    abs(run["left"] / truth["left"] - 1),
-                    0.02,
-                    share=True,
-                ),
+                check(f"{name}: parting point off the independent", outside, 0.02),
+                check(f"{name}: mass at the left exit off it", gap, 0.02, share=True),
             ]
             row = {
                 "run": f"{solver}, {route}",
@@ -108,8 +97,8 @@ def _assess(results: Results) -> Findings:
         "Unequal halves",
         {"run": "independent", "parting at the start": truth["point"][0], "left exit": truth["left"]},
     )
-    finish_graphs(
-        [panel], xlabel="time", ylabel="the last who go left, and right", xlim=(0, _PARTED), ylim=(-0.7, 0.7)
+    finish_graph(
+        panel, xlabel="time", ylabel="the last who go left, and right", xlim=(0, _PARTED), ylim=(-0.7, 0.7)
     )
     return found
 

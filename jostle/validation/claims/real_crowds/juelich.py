@@ -4,30 +4,19 @@ The figures are measured from runs in the Pedestrian Dynamics Data Archive of Fo
 doi:10.34735/ped.da: corridors by Zhang et al. (2011, 2012), and bottlenecks by Seyfried et al. (2010).
 """
 
-from typing import Any
-
 import numpy as np
 import shapely
 
 from jostle.calibration.speed_fit import fit_weidmann, weidmann_keys
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Model, load_scenario
 from jostle.stepping.run import simulate_with
+from jostle.support.arrays import Floats
+from jostle.validation.checks import Check, at_most, close_to, model_limit, too_coarse, with_record
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, corridor_speed, split_people
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_most,
-    finish_graphs,
-    model_limit,
-    series,
-    too_coarse,
-    with_record,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, series
 
 # Width in m: people, and their flow a second from 10% to 90% of the crossings.
 _BOTTLENECKS = {0.9: (170, 1.581), 1.2: (178, 2.284), 1.6: (178, 2.904), 2.0: (178, 3.589)}
@@ -118,15 +107,13 @@ def speed_with_spread(solver: str, density: float, each: int = 1) -> Measured:
     model = Model(preset="weidmann")
     scenario = corridor(model, 4, density, 1, 0.5, 40).with_changes({"group.0.spread": [0.26, 0]})
     scenario = split_people(scenario, each) if each > 1 else scenario
-    return {
-        "loss": 1.34 * float(model.f(density))
-        - (measure(simulate_with(solver, scenario), start=20).speed or 0)
-    }
+    speed = measure(simulate_with(solver, scenario), start=20).speed or 0
+    return {"loss": 1.34 * float(model.f(density)) - speed}
 
 
-def _cases(seeds: int, every: int) -> dict[Any, Case]:
+def _cases(seeds: int, every: int) -> Plan:
     """Of each series of runs, one in `every`."""
-    plan, model = dict[Any, Case](), Model(preset="juelich-corridor")
+    plan, model = Plan(), Model(preset="juelich-corridor")
     widths, one_way, two_way = ([*runs][::every] for runs in (_BOTTLENECKS, _ONE_WAY, _TWO_WAY))
     for solver in SOLVERS:
         plan |= {
@@ -149,7 +136,7 @@ def _cases(seeds: int, every: int) -> dict[Any, Case]:
     return plan
 
 
-def _checks(kind: str, solver: str, places: Any, errors: Any) -> list[Check]:
+def _checks(kind: str, solver: str, places: Floats, errors: Floats) -> list[Check]:
     name = f"{_CAPTIONS[kind]}, {solver}"
     if kind == "flow":
         return [at_most(f"{name}: largest error", errors, _ALLOWED[solver], share=True)]
@@ -193,18 +180,13 @@ def _assess(results: Results) -> Findings:
         if kind in panels:
             panels[kind].plot(places, truth, "ko", label="measured")
             labels = ("width, m", "people a second") if is_flow else ("people/m²", "speed, m/s")
-            finish_graphs(
-                [panels[kind]], title=_CAPTIONS[kind], ylim=(0, None), xlabel=labels[0], ylabel=labels[1]
+            finish_graph(
+                panels[kind], title=_CAPTIONS[kind], ylim=(0, None), xlabel=labels[0], ylabel=labels[1]
             )
     for solver in SOLVERS:
         queue, losses = results[solver, "flow", 0.9]["density"], series(results, "loss", solver, "spread")
         found.checks += [
-            at_most(
-                f"Queue, {solver}: error in its density",
-                abs(queue / _QUEUE_DENSITY - 1),
-                _ALLOWED[solver],
-                share=True,
-            ),
+            close_to(f"Queue, {solver}: error in its density", queue, _QUEUE_DENSITY, _ALLOWED[solver]),
             at_most(f"With a spread, {solver}: m/s off the speed law", np.abs(losses[1]), _ALLOWED[solver]),
         ]
         found.add_row("Queue, people/m²", {"solver": solver, "measured": _QUEUE_DENSITY, "simulated": queue})
@@ -212,10 +194,8 @@ def _assess(results: Results) -> Findings:
             "With a spread, m/s below the law",
             {"solver": solver} | {f"{d:g}/m²": loss for d, loss in zip(*losses, strict=True)},
         )
-        found.add_row(
-            "Mean lane order",
-            {"solver": solver, "order": series(results, "order", solver, "two ways")[1].mean()},
-        )
+        orders = series(results, "order", solver, "two ways")[1]
+        found.add_row("Mean lane order", {"solver": solver, "order": orders.mean()})
     misses, split = dict(_MISSES), series(results, "loss", "16 each", "spread")[1]
     if len(split):
         name = "With a spread, 16 particles a person: m/s off the speed law"

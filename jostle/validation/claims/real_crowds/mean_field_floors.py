@@ -2,29 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from jostle.bridge.distances import relative_difference, shared_smoother
 from jostle.bridge.fields import smooth_fields
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Model, Scenario
 from jostle.stepping.run import simulate_with
+from jostle.support.arrays import Floats
+from jostle.validation.checks import Check, at_most, model_limit, with_record
 from jostle.validation.claims.real_crowds import floors
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_most,
-    finish_graphs,
-    model_limit,
-    series,
-    with_record,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, series
 
 _DOORS: dict[str, Callable[[float], Scenario]] = {
     f"{width:g} m door at {angle}°": partial(
@@ -63,10 +55,8 @@ def _refined(scenario: Scenario, each: int, seed: int) -> Scenario:
 def egress(name: str, size: float, each: int = 0, seed: int = 0) -> Measured:
     """As a continuum, unless there are particles for `each` person."""
     scenario = _FLOORS[name](size)
-    result = simulate_with(
-        *(("particles", _refined(scenario, each, seed)) if each else ("continuum", scenario))
-    )
-    return {"flow": measure(result).flow_10_90 or np.nan, "time": result.evacuation_time or np.nan}
+    solver, scenario = ("particles", _refined(scenario, each, seed)) if each else ("continuum", scenario)
+    return floors.time_and_flow(simulate_with(solver, scenario))
 
 
 def streams(name: str, size: float, rungs: tuple[int, ...], seeds: int) -> Measured:
@@ -85,8 +75,8 @@ def streams(name: str, size: float, rungs: tuple[int, ...], seeds: int) -> Measu
     return {"rungs": np.array(rungs), "distance": distance, "speed": speed, "limit": measure(fields).speed}
 
 
-def _cases(names: list[str], sizes: tuple[float, ...], rungs: tuple[int, ...], seeds: int) -> dict[Any, Case]:
-    plan = dict[Any, Case]()
+def _cases(names: list[str], sizes: tuple[float, ...], rungs: tuple[int, ...], seeds: int) -> Plan:
+    plan = Plan()
     for name in names:
         if name in _STREAMS:
             plan[name,] = case(streams, name, 0.8 * sizes[-1], rungs, seeds)
@@ -100,19 +90,19 @@ def _cases(names: list[str], sizes: tuple[float, ...], rungs: tuple[int, ...], s
     return plan
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     return _cases([*_FLOORS, *_STREAMS], (0.125, 0.0625), (1, 4, 16, 64)[: 3 + full], _SEEDS)
 
 
-def _small_plan() -> dict[Any, Case]:
+def _small_plan() -> Plan:
     return _cases(["2 m door at 0°", "crossing"], (0.25, 0.125), (1, 4), 1)
 
 
-def _falls(name: str, what: str, gaps: Any) -> Check:
+def _falls(name: str, what: str, gaps: Floats) -> Check:
     return at_most(f"{name}: {what} on each rung, over the rung before", gaps[1:] / gaps[:-1], 1)
 
 
-def _assess_floor(found: Findings, results: Results, name: str, panel: Any) -> None:
+def _assess_floor(found: Findings, results: Results, name: str, panel: Axes) -> None:
     rungs = sorted({key[1] for key in results if key[0] == name and key[1] != "continuum"})
     sizes = series(results, "flow", name, "continuum")[0]
     (coarse, limit), *by_seed = (
@@ -147,17 +137,15 @@ def _assess(results: Results) -> Findings:
         ladder = results[name,]
         found.checks.append(_falls(name, "the distance", ladder["distance"]))
         labels = [f"{each} each" for each in ladder["rungs"]]
-        found.add_row(
-            "Distance of the worse stream",
-            {"flow": name, **dict(zip(labels, ladder["distance"], strict=True))},
-        )
+        distances = dict(zip(labels, ladder["distance"], strict=True))
+        found.add_row("Distance of the worse stream", {"flow": name, **distances})
         speeds = dict(zip(labels, ladder["speed"], strict=True))
         found.add_row("Mean speed, m/s", {"flow": name, "continuum": ladder["limit"], **speeds})
         meeting.plot(ladder["rungs"], 100 * ladder["distance"], "o-", label=name)
     for panel, label in ((doors, "gap in flow or evacuation time, %"), (meeting, "relative L1 distance, %")):
         panel.set_xscale("log", base=4)
         panel.xaxis.set_major_formatter("{x:.0f}")
-        finish_graphs([panel], xlabel="particles a person", ylabel=label, ylim=(0, None))
+        finish_graph(panel, xlabel="particles a person", ylabel=label, ylim=(0, None))
     return found
 
 

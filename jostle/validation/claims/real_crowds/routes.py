@@ -1,28 +1,20 @@
 """Routes on real floors, against hand calculations: corners, gaps, queues, zones, waypoints and doors."""
 
+import itertools
 import warnings
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from shapely import box
 
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Scenario, load_scenario
 from jostle.stepping.run import simulate_with
+from jostle.validation.checks import Check, at_least, at_most, close_to, too_coarse
 from jostle.validation.claims.real_crowds.floors import SOLVERS, floor_plan, split_people
-from jostle.validation.study import (
-    Check,
-    Findings,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    finish_graphs,
-    series,
-    too_coarse,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, series
 
 # Of the weidmann preset: the free speed, and the most people a second through a metre.
 _SPEED, _CAPACITY = 1.34, 1.225
@@ -38,10 +30,8 @@ _RECORDED_GAPS = {0.25: 0.13, 0.125: 0.15}
 
 
 def two_bends(size: float) -> Scenario:
-    floor, crowd = (
-        [box(0, 0, 10, 40), box(0, 30, 38, 40), box(28, 22, 38, 40)],
-        {"region": box(0, 0, 10, 30), "count": 300},
-    )
+    floor = [box(0, 0, 10, 40), box(0, 30, 38, 40), box(28, 22, 38, 40)]
+    crowd = {"region": box(0, 0, 10, 30), "count": 300}
     return floor_plan(floor, [crowd], [box(28, 22, 38, 23)], 120, 2 * size)
 
 
@@ -78,7 +68,9 @@ def two_doors(size: float, widths: tuple[float, ...] = (1, 1), length: float = 2
     return floor_plan([box(0, 0, length, 10), *ways], [crowd], exits, 150, size)
 
 
-def passage(size: float, group: dict[str, Any], way_out: dict[str, Any], **places: Any) -> Scenario:
+def passage(
+    size: float, group: Mapping[str, object], way_out: Mapping[str, object], **places: object
+) -> Scenario:
     """It is 2 m wide, and its exit is at x = 30."""
     scenario = floor_plan([box(-20, 0, 31, 2)], [group], [box(30, 0, 31, 2)], 130, size, **places)
     return scenario.with_changes({f"exit.0.{key}": value for key, value in way_out.items()})
@@ -132,9 +124,8 @@ def evacuation(solver: str, scenario: Scenario) -> Measured:
 
 def lone_way(scenario: Scenario, start: tuple[float, float]) -> Measured:
     changes = {"group": [{"positions": [start], "route": scenario.groups[0].route}], "time.save_every": 0.05}
-    track = simulate_with("particles", scenario.with_changes(changes | {"time.end": 50}))[
-        "position"
-    ].to_numpy()[:, 0]
+    result = simulate_with("particles", scenario.with_changes(changes | {"time.end": 50}))
+    track = result["position"].to_numpy()[:, 0]
     # The last step is not seen, and counts in full.
     return {"length": np.nansum(np.hypot(*np.diff(track, axis=0).T)) + 0.05 * _SPEED}
 
@@ -148,9 +139,9 @@ def _lone_ways(size: float) -> dict[str, tuple[Scenario, tuple[float, float], fl
     }
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     size = 0.125 if full else 0.25
-    plan: dict[Any, Case] = {
+    plan: Plan = {
         (name, solver): case(evacuation, solver, floor)
         for name, floor in _floors(size).items()
         for solver in SOLVERS
@@ -174,12 +165,10 @@ def _plan(full: bool) -> dict[Any, Case]:
     return plan
 
 
-def _small_plan() -> dict[Any, Case]:
-    return {
-        key: each
-        for key, each in _plan(False).items()
-        if key[0] in ("a corner", "a straight passage", "a slow zone")
-    }
+def _small_plan() -> Plan:
+    names = ("a corner", "a straight passage", "a slow zone")
+    plan = _plan(False)
+    return {key: plan[key] for key in itertools.product(names, SOLVERS)}
 
 
 def _assess_small(results: Results) -> Findings:
@@ -189,41 +178,25 @@ def _assess_small(results: Results) -> Findings:
         found.checks.append(
             at_least(f"Flow round a corner over that straight on, {solver}", share, 0.9, share=True)
         )
-        found.checks += [
-            at_most(
-                f"{name.capitalize()}, {solver}: time off the hand calculation",
-                abs(results[name, solver]["time"] / time - 1),
-                0.05,
-                share=True,
-            )
-            for name, (_, time) in _analytic(0.25).items()
-            if (name, solver) in results
-        ]
+        for name, (_, time) in _analytic(0.25).items():
+            if (name, solver) in results:
+                title = f"{name.capitalize()}, {solver}: time off the hand calculation"
+                found.checks.append(close_to(title, results[name, solver]["time"], time, 0.05))
     return found
 
 
 def _checks_of(results: Results, solver: str) -> list[Check]:
     time = {name: results[name, solver]["time"] for name in _floors(0.25)}
     one, two = (series(results, "time", widths, solver)[1].mean() for widths in ((2,), (2, 0.6)))
-    slit, flow = (
-        time["a partition with a slit"] / time["a partition"],
-        results["a queue at a slow zone", solver]["flow"],
-    )
+    slit = time["a partition with a slit"] / time["a partition"]
+    flow = results["a queue at a slow zone", solver]["flow"]
+    quickest = time["two doors, quickest"] / time["two doors, nearest"]
     return [
         at_most(f"Two bends, {solver}: seconds", time["two bends"], 100),
         at_most(f"A slit, {solver}: time off that without it", abs(slit - 1), 0.1, share=True),
-        at_most(
-            f"Two doors, {solver}: time by the quickest over that by the nearest",
-            time["two doors, quickest"] / time["two doors, nearest"],
-            0.7,
-        ),
+        at_most(f"Two doors, {solver}: time by the quickest over that by the nearest", quickest, 0.7),
         at_most(f"A further, narrow exit, {solver}: time by the quickest over that without", two / one, 1),
-        at_most(
-            f"A slow zone, {solver}: flow off half the level floor's",
-            abs(flow / _CAPACITY - 1),
-            0.05,
-            share=True,
-        ),
+        close_to(f"A slow zone, {solver}: flow off half the level floor's", flow, _CAPACITY, 0.05),
     ]
 
 
@@ -241,9 +214,7 @@ def _assess(results: Results) -> Findings:
         )
     for name in _floors(0.25):
         fields, walkers = (results[name, solver]["time"] for solver in SOLVERS)
-        gap = at_most(
-            f"{name.capitalize()}: gap between the solvers", abs(walkers / fields - 1), 0.1, share=True
-        )
+        gap = close_to(f"{name.capitalize()}: gap between the solvers", walkers, fields, 0.1)
         if name in _PARTITIONS:
             recorded = _RECORDED_GAPS[float(results[name, "continuum"]["cell_size"])]
             split = abs(results[name, "16 each"]["time"] / fields - 1)
@@ -263,7 +234,7 @@ def _assess(results: Results) -> Findings:
             run = results[name, solver]
             for k, (door, count) in enumerate(zip(_floors(0.25)[name].exits, run["exited"].T, strict=True)):
                 panel.plot(run["instant"], count, dashes, color=f"C{k}", label=f"exit {door.name}, {solver}")
-        finish_graphs([panel], title=name, xlabel="time, s", ylabel="people out")
+        finish_graph(panel, title=name, xlabel="time, s", ylabel="people out")
     return found
 
 

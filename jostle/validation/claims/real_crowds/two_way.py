@@ -1,38 +1,27 @@
 """The law of two-way flow is well posed, and forms the lanes that it should."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
-from jostle.execution.cases import Case, Measured, case
+from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Model
 from jostle.stepping.run import simulate_with
+from jostle.validation.checks import at_least, at_most
 from jostle.validation.claims.real_crowds import floors
-from jostle.validation.study import (
-    Findings,
-    Results,
-    Study,
-    at_least,
-    at_most,
-    finish_graphs,
-    halved,
-    relative_error,
-    series,
-)
+from jostle.validation.study import Findings, Plan, Results, Study, halved, relative_error, series
 
 _MODEL, _WIDTH = Model(preset="juelich-corridor"), 3.6
 
 
 def first_stream(flow: float | str, size: float) -> Measured:
     """Its density at the end of the crossing, or of counterflow at the density `flow`."""
-    scenario = (
-        floors.crossing(size)
-        if isinstance(flow, str)
-        else floors.corridor(_MODEL, _WIDTH, flow, 2, size, 10, 8)
-    )
+    if isinstance(flow, str):
+        scenario = floors.crossing(size)
+    else:
+        scenario = floors.corridor(_MODEL, _WIDTH, flow, 2, size, 10, 8)
     return {"density": simulate_with("continuum", scenario)["phase_density"][-1, 0].to_numpy()}
 
 
@@ -56,15 +45,13 @@ def slowest_walk(density: float, seed: int) -> Measured:
 
 def _cases(
     flows: tuple[float | str, ...], sizes: tuple[float, ...], densities: tuple[float, ...], seeds: int
-) -> dict[Any, Case]:
-    plan: dict[Any, Case] = {
-        ("grids", flow, size): case(first_stream, flow, size) for flow in flows for size in sizes
-    }
+) -> Plan:
+    plan: Plan = {("grids", flow, size): case(first_stream, flow, size) for flow in flows for size in sizes}
     plan |= {("walk", d, seed): case(slowest_walk, d, seed) for d in densities for seed in range(seeds)}
     return plan | {("lanes",): case(steady_lanes, 0.05)}
 
 
-def _plan(full: bool) -> dict[Any, Case]:
+def _plan(full: bool) -> Plan:
     sizes = (0.4, 0.2, 0.1, 0.05, 0.025)[: 4 + full]
     return _cases((1.0, 2.0, 3.0, "crossing"), sizes, (0.44, 1.0, 1.5, 2.5), 20)
 
@@ -101,8 +88,8 @@ def _assess(results: Results) -> Findings:
             "Particles from a mixed start",
             {"density": density, "lowest speed": shares.min(), "lane order": orders.mean()},
         )
-    finish_graphs([grids], xlabel="finer cell size, m", ylabel="change, %")
-    finish_graphs([profile], xlabel="y, m", ylabel="share going east, less that going west")
+    finish_graph(grids, xlabel="finer cell size, m", ylabel="change, %")
+    finish_graph(profile, xlabel="y, m", ylabel="share going east, less that going west")
     return found
 
 

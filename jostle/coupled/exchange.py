@@ -50,15 +50,11 @@ class Exchange:
 
         Each site takes the difference in its own part of the overlap, and all share what is then left.
         """
-        subdomain, interface, density = (
-            self._subdomain,
-            self.interface,
-            self._continuum.inventory.state.density,
-        )
-        people = self._particles.inventory.people[self._particles.inventory.people.role == INSIDE]
-        deposit = Deposit(subdomain, self._particles.wrapped(people.position))
-        members = self.reservoir.members
-        theirs = deposit(people.mass, people.phase, len(members))
+        subdomain = self._subdomain
+        interface = self.interface
+        density = self._continuum.inventory.state.density
+        (people, place), members = self.inside(), self.reservoir.members
+        theirs = Deposit(subdomain, place)(people.mass, people.phase, len(members))
         nearness = 1 - subdomain.weight(
             subdomain.distance[subdomain.inside] * subdomain.ramp / subdomain.width
         )
@@ -73,6 +69,12 @@ class Exchange:
                 at_sites += interface.mixing @ at_sites
             rest = lack.sum() - at_sites.sum()
             self.reservoir.waiting[own] = shares * (at_sites / shares.sum(axis=0) + rest / shares.sum())
+
+    def inside(self) -> tuple[Population, Floats]:
+        """The particles on the floor, and their wrapped positions."""
+        everyone = self._particles.inventory.people
+        people = everyone[everyone.role == INSIDE]
+        return people, self._particles.wrapped(people.position)
 
     def outside(self) -> Floats:
         """Each group's mass in the continuum's own cells."""
@@ -128,8 +130,7 @@ class Exchange:
                 reservoir.repay(group, debt)
 
         self._label()
-        people = particles.inventory.people[particles.inventory.people.role == INSIDE]
-        self.overlap.nudge(people, particles.wrapped(people.position), self.waiting(), share)
+        self.overlap.nudge(*self.inside(), self.waiting(), share)
 
     def _sites_ahead(self, dt: float) -> Ints:
         """[phase, site]: the site nearest to where the stream takes each in this time."""

@@ -10,7 +10,7 @@ from jostle.coupled.overlap import Deposit
 from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.laws.kernels import normalised_profile
 from jostle.laws.vacuum import SMOOTHED_TAIL, TRACE, VACUUM
-from jostle.particles.population import INSIDE, Population
+from jostle.particles.population import Population
 from jostle.particles.stepper import ParticleStepper
 from jostle.problem.crowd import FULL
 from jostle.results.variables import RENAMED, SEAM, labelled
@@ -45,9 +45,7 @@ class Frames:
 
     def present(self) -> Frame:
         frame, dots = self._continuum.frame(), self._particles.frame()
-        everyone = self._particles.inventory.people
-        people = everyone[everyone.role == INSIDE]
-        place = self._particles.wrapped(people.position)
+        people, place = self._exchange.inside()
         people.node = self._exchange.overlap.nodes_of(people, place)
         deposit = Deposit(self._subdomain, place)
         density = self._density(people, deposit, dots["kernel_density"])

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from jostle.continuum.mesh.graph import Mesh
 from jostle.coupled.subdomain import ParticleSubdomain
+from jostle.geometry.shapes import first_in_sight, is_clear
 from jostle.laws.vacuum import TRACE
 from jostle.particles.placement import ranks_within
 from jostle.problem.problem import Problem
@@ -82,7 +83,7 @@ class Interface:
         return np.asarray(masses.T)
 
     def is_walkable(self, start: Floats, end: Floats) -> Mask:
-        return np.asarray(shapely.covers(self._floor, shapely.linestrings(np.stack([start, end], axis=1))))
+        return is_clear(self._floor, start, end)
 
     def nearest(self, points: Floats) -> Ints:
         """The site at which each has just left. One in plain sight goes before one behind a wall."""
@@ -90,13 +91,7 @@ class Interface:
         images = points[:, None] + shifts
         distances, sites = self.tree.query(images, [*range(1, min(_CANDIDATES, len(self)) + 1)])
         image, each = distances[..., 0].argmin(axis=1), np.arange(len(points))
-        sites, points = sites[each, image], images[each, image]
-        chosen, hidden = sites[:, 0].copy(), each
-        for candidates in sites.T:
-            if len(hidden):
-                seen = self.is_walkable(points[hidden], self.points[candidates[hidden]])
-                chosen[hidden[seen]], hidden = candidates[hidden[seen]], hidden[~seen]
-        return np.asarray(chosen)
+        return first_in_sight(self._floor, images[each, image], self.points, sites[each, image])
 
     def crossing(self, points: Floats, moves: Floats) -> Floats:
         """Where those who have left by these `moves` passed the interface, by bisection."""

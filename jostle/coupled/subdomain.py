@@ -7,12 +7,12 @@ vanish.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from jostle.geometry.interpolation import interpolated, stencil_at
 from jostle.geometry.shapes import Shape
 from jostle.problem.problem import Problem
 from jostle.routing.eikonal import LEVEL, fast_marching
+from jostle.routing.varadhan import factorised
 from jostle.support.arrays import Floats, Mask
 
 # In kernel radii: the ramp of θ, and the buffer beyond it. Each is at least a cell wide.
@@ -97,12 +97,11 @@ class GaussianFilter:
         across = cells.exchange(variance / (2 * _PASSES) / cells.grid.spacing**2)[inside][:, inside]
         # With no flux through the interface.
         matrix = sparse.diags_array(cells.volume[inside] + across.sum(axis=1)) - across
-        self._factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        self._volume = cells.volume[inside, None]
+        self._solve, self._volume = factorised(matrix), cells.volume[inside, None]
 
     def __call__(self, densities: Floats) -> Floats:
         """Of [quantity, subdomain cell]."""
         values = densities.T
         for _ in range(_PASSES):
-            values = self._factors.solve(self._volume * values)
+            values = self._solve(self._volume * values)
         return values.T

@@ -18,14 +18,14 @@ from jostle.geometry.cut_cells import CutCells
 from jostle.geometry.floor import Floor
 from jostle.geometry.grid import Grid, adjacent_cells
 from jostle.geometry.lines import crossings
-from jostle.geometry.shapes import Shape, polygons_of
+from jostle.geometry.shapes import Shape, first_in_sight, polygons_of
 from jostle.geometry.throats import sunk_into_walls, throats_of
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled
 from jostle.support.errors import InputError
 
 _HOST_CANDIDATES = 12
-_SHARED = -2  # in place of the owner of a grid cell that has scraps
+_SHARED = -2  # in place of the owner of a grid cell that has fragments
 _WIDEST_THROAT = 40  # cells
 # A cell's volume is at least this share of its second widest face, so that what flows through it fits.
 LEAST_VOLUME = 0.75
@@ -45,7 +45,7 @@ class Cells:
     gaps: Floats  # [cell, direction, 2]: the middle of each aperture
     owner: Ints  # [grid cell]: the cell that its floor belongs to, or -1
     is_cut: bool  # whether walls cut cells, or close them as in the paper
-    scraps: tuple[Ints, Shape, Ints]  # floor cut off from the rest of its grid cell: that cell, it, its owner
+    fragments: tuple[Ints, Shape, Ints]  # floor cut off from the rest of a grid cell: cell, shape, owner
 
     def __len__(self) -> int:
         return len(self.index)
@@ -61,7 +61,7 @@ class Cells:
 
     def locate(self, points: Floats) -> Ints:
         """The cell of each point. One outside every cell goes to the nearest in plain sight."""
-        grid, scrap_owners = self.grid, self.scraps[2]
+        grid, fragment_owners = self.grid, self.fragments[2]
         cell, is_plain = _owners(
             np.ascontiguousarray(points, float), grid.box, grid.spacing, grid.counts, self._sole_owner
         )
@@ -69,16 +69,17 @@ class Cells:
             return cell
         if len(doubtful := np.flatnonzero(cell == _SHARED)):
             cell[doubtful] = self.owner[grid.cell_of(points[doubtful])]
-            point, scrap = self._scrap_tree.query(shapely.points(points[doubtful]), "intersects")
-            cell[doubtful[point]] = scrap_owners[scrap]
-        if (cell < 0).any():
-            cell[cell < 0] = self._nearest_in_sight(points[cell < 0])
+            point, fragment = self._fragment_tree.query(shapely.points(points[doubtful]), "intersects")
+            cell[doubtful[point]] = fragment_owners[fragment]
+        if len(outside := points[cell < 0]):
+            nearest = self.tree.query(outside, list(range(1, min(_HOST_CANDIDATES, len(self)) + 1)))[1]
+            cell[cell < 0] = first_in_sight(self.floor, outside, self.points, nearest)
         return cell
 
     @functools.cached_property
     def _sole_owner(self) -> Ints:
         owner = self.owner.astype(np.int32)
-        owner[self.scraps[0].astype(int)] = _SHARED
+        owner[self.fragments[0].astype(int)] = _SHARED
         return owner
 
     @functools.cached_property
@@ -107,12 +108,9 @@ class Cells:
     @functools.cached_property
     def throats(self) -> Floats:
         """[throat, end, axis]: those that are only a few dozen cells wide."""
-        is_fitted = self.is_cut and self.grid.dimension == 2
-        return (
-            throats_of(self.floor, _WIDEST_THROAT * self.grid.spacing.max())
-            if is_fitted
-            else np.zeros((0, 2, 2))
-        )
+        if not (self.is_cut and self.grid.dimension == 2):
+            return np.zeros((0, 2, 2))
+        return throats_of(self.floor, _WIDEST_THROAT * self.grid.spacing.max())
 
     def faces_across(self, throat: Floats) -> tuple[Ints, Ints, Ints]:
         """The lower cell, upper cell and axis of each face whose way from cell to cell crosses it."""
@@ -166,24 +164,12 @@ class Cells:
         return (rates + sparse.eye_array(len(self))).tocsr(), steps
 
     @functools.cached_property
-    def _scrap_tree(self) -> Shape:
-        return shapely.STRtree(self.scraps[1])
+    def _fragment_tree(self) -> Shape:
+        return shapely.STRtree(self.fragments[1])
 
     @functools.cached_property
     def tree(self) -> cKDTree:
         return cKDTree(self.points)
-
-    def _nearest_in_sight(self, points: Floats) -> Ints:
-        nearest = self.tree.query(points, list(range(1, min(_HOST_CANDIDATES, len(self)) + 1)))[1]
-        cells, hidden = nearest[:, 0].copy(), np.arange(len(points))
-        for candidates in nearest.T:
-            if len(hidden):
-                lines = shapely.linestrings(
-                    np.stack([points[hidden], self.points[candidates[hidden]]], axis=1)
-                )
-                seen = shapely.covers(self.floor, lines)
-                cells[hidden[seen]], hidden = candidates[hidden[seen]], hidden[~seen]
-        return np.asarray(cells)
 
 
 def cells_of(grid: Grid, whole: Floor, cut: bool) -> Cells:
@@ -226,8 +212,10 @@ def cells_of(grid: Grid, whole: Floor, cut: bool) -> Cells:
     volume = np.maximum(volume, LEAST_VOLUME * np.sort(aperture, axis=1)[:, -2])
     owner = np.full(grid.size, -1)
     owner[pieces.cell[pieces.is_main]] = cell[pieces.is_main]
-    scraps = (pieces.cell[~pieces.is_main], pieces.shapes[~pieces.is_main], cell[~pieces.is_main])
-    cells = Cells(grid, floor, index, pieces.points[kept], volume, beside, aperture, gaps, owner, cut, scraps)
+    fragments = (pieces.cell[~pieces.is_main], pieces.shapes[~pieces.is_main], cell[~pieces.is_main])
+    cells = Cells(
+        grid, floor, index, pieces.points[kept], volume, beside, aperture, gaps, owner, cut, fragments
+    )
     for throat in cells.throats:
         _fit_to_throat(cells, throat)
     return cells

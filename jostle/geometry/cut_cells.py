@@ -52,10 +52,8 @@ class CutCells:
         slot, second = holds[around[self.cell].ravel()].nonzero()
         first, direction = np.divmod(slot, 4)
         length, is_cut = np.ones(len(slot)), np.minimum(first, second) < self._cut
-        mine, theirs = (
-            self._touches[self._row[first[is_cut]], direction[is_cut]],
-            self._touches[self._row[second[is_cut]], direction[is_cut] ^ 1],
-        )
+        mine = self._touches[self._row[first[is_cut]], direction[is_cut]]
+        theirs = self._touches[self._row[second[is_cut]], direction[is_cut] ^ 1]
         length[is_cut] = (mine & theirs).mean(axis=1)
         offset = np.eye(2)[direction // 2] * (direction % 2 - 0.5)[:, None]
         along = (mine & theirs) @ _ALONG / np.maximum((mine & theirs).sum(axis=1), 1)
@@ -65,7 +63,7 @@ class CutCells:
         return first[met], second[met], direction[met], length[met], middle[met]
 
     def hosts(self, first: Ints, second: Ints, length: Floats) -> Ints:
-        """The piece that each joins: itself, a neighbour if it is a scrap or a sliver along a face, or -1."""
+        """The piece that each joins: itself, a neighbour if it is a fragment or a sliver on a face, or -1."""
         is_sliver = (self.share < _THINNEST) & (self.touched.max(axis=1) == 1)
         host = np.where(self.is_main & ~is_sliver, np.arange(len(self.cell)), -1)
         for is_last_round in (False, True):

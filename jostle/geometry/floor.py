@@ -75,12 +75,15 @@ class Floor:
         axis, outward = SIDES[side]
         return float(self.box[axis, int(outward > 0)])
 
+    def side_line(self, side: str) -> Shape:
+        ends = self.box.T
+        ends[:, SIDES[side][0]] = self.side_position(side)
+        return shapely.LineString(ends)
+
     def doorways(self, side: str) -> Floats:
         """The stretches of a side that the floor touches, as rows of (low, high) along it."""
         axis = SIDES[side][0]
-        ends = self.box.T
-        ends[:, axis] = self.side_position(side)
-        touching = shapely.get_parts(self.shape.intersection(shapely.LineString(ends)))
+        touching = shapely.get_parts(self.shape.intersection(self.side_line(side)))
         lines = shapely.line_merge(shapely.MultiLineString([part for part in touching if part.length > 0]))
         spans = shapely.bounds(shapely.get_parts(lines))[:, [1 - axis, 3 - axis]]
         return np.asarray(spans[np.argsort(spans[:, 0])])

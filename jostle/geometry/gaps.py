@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from jostle.geometry.floor import SIDES, Floor
-from jostle.geometry.shapes import Shape, outline_edges, polygons_of
+from jostle.geometry.shapes import Shape, edge_lines, outline_edges, polygons_of
 from jostle.support.arrays import Floats, Ints, Mask
 
 # As shares of the narrowest width allowed: what is mere rounding, how far a filling reaches into the walls,
@@ -39,24 +39,24 @@ def gaps_of(floor: Floor, narrowest: float, open_sides: tuple[str, ...]) -> Sequ
     """
     narrowest = min(narrowest, 2 * float(floor.lengths.max()))
     sides = [side for side, (axis, _) in SIDES.items() if side in open_sides or "xy"[axis] in floor.periodic]
-    hair, wide = _OVERLAP * narrowest, (1 - _SLACK) * narrowest
-    openings = shapely.union_all([side_line(floor, side).buffer(hair) for side in sides])
-    # Far from the origin, as in a survey's coordinates, a buffer as thin as a hair is not reliable.
+    margin, wide = _OVERLAP * narrowest, (1 - _SLACK) * narrowest
+    openings = shapely.union_all([floor.side_line(side).buffer(margin) for side in sides])
+    # Far from the origin, as in a survey's coordinates, a buffer this thin is not reliable.
     origin = floor.box[:, 0]
     shape, openings = shapely.transform([floor.shape, openings], lambda points: points - origin)
     shapely.prepare(shape)
     chords = _chords(shape, wide, openings)
     if not len(chords):
         return []
-    cuts = shapely.buffer(chords, hair, cap_style="square")
+    cuts = shapely.buffer(chords, margin, cap_style="square")
     pieces = shapely.get_parts(shape.difference(shapely.union_all(cuts)))
     narrow = pieces[~shapely.intersects(openings, pieces) & ~_hold_a_disc(pieces, wide / 2)]
-    runs = shapely.get_parts(shapely.union_all([*cuts, *_grown(narrow, hair)]))
+    runs = shapely.get_parts(shapely.union_all([*cuts, *_grown(narrow, margin)]))
     fillings = []
     for run, mouths in zip(runs, _mouths(runs, shape), strict=True):
         if len(mouths) > 1:
             first, second = shapely.STRtree(mouths).query(mouths, "dwithin", _THINNEST * narrowest)
-            filling = shapely.simplify(run, hair / 4)
+            filling = shapely.simplify(run, margin / 4)
             fillings.append(_grown(filling, _THINNEST * narrowest / 2) if any(first != second) else filling)
     fillings = polygons_of(shapely.union_all(fillings))
     widths = np.full(len(fillings), np.inf)
@@ -67,12 +67,6 @@ def gaps_of(floor: Floor, narrowest: float, open_sides: tuple[str, ...]) -> Sequ
     return sorted(gaps, key=lambda gap: gap.filling.bounds)
 
 
-def side_line(floor: Floor, side: str) -> Shape:
-    ends = floor.box.T
-    ends[:, SIDES[side][0]] = floor.side_position(side)
-    return shapely.LineString(ends)
-
-
 def _chords(floor: Shape, longest: float, openings: Shape) -> Shape:
     """An array of the lines across the floor from each jutting corner, square to the walls that it faces."""
     edges, juts = outline_edges(floor)
@@ -81,7 +75,7 @@ def _chords(floor: Shape, longest: float, openings: Shape) -> Shape:
     before = np.arange(len(edges)) - 1
     before[np.cumsum(sizes - 1) - (sizes - 1)] += sizes - 1
     arriving, rounding = tangents[before], _ROUNDING * longest
-    lines = shapely.linestrings(np.stack([starts, starts + tangents * lengths[:, None]], axis=1))
+    lines = edge_lines(edges)
     walls = shapely.STRtree(np.where(shapely.covers(openings, lines), np.array(None), lines))
 
     def from_corners(corners: Ints) -> Floats:
@@ -152,11 +146,11 @@ class Rooms:
         rooms = polygons_of(floor.shape.difference(fillings))
         self.parts = np.array([*fillings.geoms, *rooms])
         shapely.prepare(self.parts)
-        hair = 1e-12 * np.abs(floor.box).max()
-        links = [shapely.STRtree(self.parts[: len(gaps)]).query(self.parts[len(gaps) :], "dwithin", hair)]
+        margin = 1e-12 * np.abs(floor.box).max()
+        links = [shapely.STRtree(self.parts[: len(gaps)]).query(self.parts[len(gaps) :], "dwithin", margin)]
         for shift in np.diag(floor.periods)[floor.periods > 0]:
             beyond = [shapely.affinity.translate(room, *shift) for room in rooms]
-            links.append(shapely.STRtree(self.parts).query(np.array(beyond, object), "dwithin", hair))
+            links.append(shapely.STRtree(self.parts).query(np.array(beyond, object), "dwithin", margin))
         room, other = np.hstack(links)
         self._links = (room + len(gaps), other)
 
@@ -166,11 +160,11 @@ class Rooms:
 
     def gaps_needed(self, starts: Ints, goals: Ints, is_open: Mask) -> Mask:
         """The gaps on a way from each part in `starts` to any in `goals`: open ones, or else wide ones."""
-        tolls = np.full(len(self.parts), 1e-9)
-        tolls[: len(is_open)][~is_open] = (self._widths.max() / self._widths[~is_open]) ** 2
-        graph = sparse.csr_matrix((tolls[self._links[1]], self._links), (len(tolls),) * 2)
+        costs = np.full(len(self.parts), 1e-9)
+        costs[: len(is_open)][~is_open] = (self._widths.max() / self._widths[~is_open]) ** 2
+        graph = sparse.csr_matrix((costs[self._links[1]], self._links), (len(costs),) * 2)
         distance, onward, _ = csgraph.dijkstra(graph, False, goals, return_predecessors=True, min_only=True)
-        is_used = np.zeros(len(tolls), bool)
+        is_used = np.zeros(len(costs), bool)
         for part in starts[np.isfinite(distance[starts])]:
             while part >= 0 and not is_used[part]:
                 is_used[part], part = True, onward[part]

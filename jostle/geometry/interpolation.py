@@ -24,10 +24,8 @@ def _stencil(points: Floats, homes: Ints, centres: Floats, beside: Ints, spacing
         dx, dy = (points[k, 0] - centres[home, 0]) * per_x, (points[k, 1] - centres[home, 1]) * per_y
         a, b, across = min(abs(dx), 0.5), min(abs(dy), 0.5), np.uint64(beside[home, np.uint64(dx > 0)])
         around[k, 0], around[k, 1] = home, across
-        around[k, 2], around[k, 3] = (
-            beside[home, np.uint64(2 + (dy > 0))],
-            beside[across, np.uint64(2 + (dy > 0))],
-        )
+        around[k, 2] = beside[home, np.uint64(2 + (dy > 0))]
+        around[k, 3] = beside[across, np.uint64(2 + (dy > 0))]
         weights[k, 0], weights[k, 1] = (1 - a) * (1 - b), a * (1 - b)
         weights[k, 2], weights[k, 3] = (1 - a) * b, a * b
     return around, weights

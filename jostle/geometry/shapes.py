@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import shapely
 
-from jostle.support.arrays import Floats, Mask
+from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.foreign_formats import GEOJSON
 from jostle.support.limits import LARGEST, MAX_VERTICES
 from jostle.support.reading import in_plain_characters
@@ -42,10 +42,8 @@ def parse_wkt(text: str, example: str) -> Shape:
     """Any geometry, also with decimal commas. Raises ValueError unless it is within the limits."""
     text = in_plain_characters(text).encode(errors="replace").decode()
     # GEOS reads nested collections by recursion, and too deep a one would crash it.
-    if (
-        max(itertools.accumulate(1 if b == "(" else -1 for b in re.findall("[()]", text)), default=0)
-        > _DEEPEST
-    ):
+    depths = itertools.accumulate(1 if bracket == "(" else -1 for bracket in re.findall("[()]", text))
+    if max(depths, default=0) > _DEEPEST:
         raise ValueError(f"it may nest at most {_DEEPEST} brackets")
     # Read as separators, decimal commas leave a point with one coordinate, so at most one reading is valid.
     faults = []
@@ -87,7 +85,7 @@ def parse_area(text: str) -> Shape:
     return shapely.union_all(polygons)
 
 
-def as_wkt(value: Any) -> str:
+def as_wkt(value: object) -> str:
     text = shapely.to_wkt(value, rounding_precision=-1) if isinstance(value, shapely.Geometry) else value
     if re.match(r"""\s*\{.*["'](coordinates|features)["']""", str(text), re.DOTALL):
         raise ValueError(f"it is {GEOJSON}")
@@ -113,3 +111,23 @@ def outline_edges(area: Shape) -> tuple[Floats, Mask]:
         rows.append(np.column_stack([corners[:-1], tangent, length]))
         juts.append(before[:, 0] * tangent[:, 1] - before[:, 1] * tangent[:, 0] < -1e-12)
     return np.vstack(rows), np.concatenate(juts)
+
+
+def edge_lines(edges: Floats) -> Shape:
+    """An array of the lines of `outline_edges`."""
+    return shapely.linestrings(np.stack([edges[:, :2], edges[:, :2] + edges[:, 2:4] * edges[:, 4:]], axis=1))
+
+
+def is_clear(area: Shape, start: Floats, end: Floats) -> Mask:
+    """Whether each straight way stays in the area."""
+    return np.asarray(shapely.covers(area, shapely.linestrings(np.stack([start, end], axis=1))))
+
+
+def first_in_sight(area: Shape, points: Floats, targets: Floats, candidates: Ints) -> Ints:
+    """Of each point's row of candidates among the targets, the first that it can see, or else the first."""
+    chosen, hidden = candidates[:, 0].copy(), np.arange(len(points))
+    for column in candidates.T:
+        if len(hidden):
+            seen = is_clear(area, points[hidden], targets[column[hidden]])
+            chosen[hidden[seen]], hidden = column[hidden[seen]], hidden[~seen]
+    return chosen

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from jostle.geometry.shapes import Shape, outline_edges, thinned
+from jostle.geometry.shapes import Shape, edge_lines, outline_edges, thinned
 from jostle.support.arrays import Floats, Ints
 
 _SLACK = 1e-6
@@ -19,7 +19,7 @@ def throats_of(floor: Shape, longest: float) -> Floats:
     edges, juts = outline_edges(floor)
     starts, tangents, lengths = edges[:, :2], edges[:, 2:4], edges[:, 4]
     ends = starts + tangents * lengths[:, None]
-    lines = shapely.STRtree(shapely.linestrings(np.stack([starts, ends], axis=1)))
+    lines = shapely.STRtree(edge_lines(edges))
     arriving = tangents[cKDTree(ends).query(starts)[1]]
     shapely.prepare(floor)
 
@@ -51,10 +51,8 @@ def throats_of(floor: Shape, longest: float) -> Floats:
 def doors_of(floor: Shape, widest: float) -> Floats:
     """The throats at which the floor narrows. At a mere bend it does not."""
     throats = throats_of(floor, widest)
-    widths, middles = (
-        np.linalg.norm(throats[:, 1] - throats[:, 0], axis=1),
-        shapely.points(throats.mean(axis=1)),
-    )
+    widths = np.linalg.norm(throats[:, 1] - throats[:, 0], axis=1)
+    middles = shapely.points(throats.mean(axis=1))
     pieces, throat = shapely.get_parts(
         shapely.intersection(shapely.buffer(middles, 2 * widths), floor), return_index=True
     )

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from jostle.geometry.floor import Floor
-from jostle.geometry.shapes import Shape, outline_edges, polygons_of, thinned
+from jostle.geometry.shapes import Shape, edge_lines, outline_edges, polygons_of, thinned
 from jostle.geometry.throats import throats_of
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled, inlined
@@ -34,7 +34,7 @@ def build_walls(whole: Floor, open_sides: Sequence[str], radius: float, standoff
     box, dimension = whole.box, whole.dimension
     floor = thinned(whole.extended(open_sides, np.ptp(box, axis=1).max() + 8 * radius), standoff / 100)
     edges, jutting = outline_edges(floor)
-    lines = shapely.linestrings(np.stack([edges[:, :2], edges[:, :2] + edges[:, 2:4] * edges[:, 4:]], axis=1))
+    lines = edge_lines(edges)
     kept = shapely.dwithin(lines, shapely.box(*box.T.ravel()), radius)
     if dimension == 1:
         kept &= edges[:, 3] != 0
@@ -79,10 +79,8 @@ def nearby_edges(walls: Walls, position: Floats) -> Ints:
     for k in range(len(position)):
         column = int(min(max((position[k, 0] - left) * per_size, 0.0), columns - 1.0))
         row = int(min(max((position[k, 1] - bottom) * per_size, 0.0), rows - 1.0))
-        spans[k, 0], spans[k, 1] = (
-            start[np.uint64(row * columns + column)],
-            start[np.uint64(row * columns + column + 1)],
-        )
+        at = row * columns + column
+        spans[k, 0], spans[k, 1] = start[np.uint64(at)], start[np.uint64(at + 1)]
     return spans
 
 

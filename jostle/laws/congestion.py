@@ -5,13 +5,12 @@ table format serves every γ and every user's function, so nothing is ever compi
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jostle.laws.values import call, one_per_point
-from jostle.support.arrays import Floats
+from jostle.laws.values import Function, call, one_per_point
+from jostle.support.arrays import Floats, Index
 from jostle.support.compiled import compiled, inlined
 
 _LOWEST_OCTAVE = -40
@@ -44,7 +43,7 @@ def crowding_of(density: float, capacity: float) -> float:
 @inlined
 def value_and_slope(pieces: Floats, shift: int, first: int, crowding: float) -> tuple[float, float]:
     """A `Curve`, given by its fields, and its derivative in s."""
-    bits: Any = np.float64(crowding).view(np.int64)
+    bits = int(np.float64(crowding).view(np.int64))
     row = np.uint64(min(max((bits >> shift) - first, 0), len(pieces) - 1))
     d = crowding - pieces[row, 0]
     linear, square, cube = pieces[row, 2], pieces[row, 3], pieces[row, 4]
@@ -52,16 +51,16 @@ def value_and_slope(pieces: Floats, shift: int, first: int, crowding: float) -> 
 
 
 @inlined
-def look_up(curve: Curve, crowding: Floats, values: Floats, slopes: Floats, start: Any, length: Any) -> None:
+def evaluate(
+    curve: Curve, crowding: Floats, values: Floats, slopes: Floats, start: Index, length: Index
+) -> None:
     pieces, shift, first = curve
     if len(pieces) == 1:
         linear, square, cube = pieces[0, 2], pieces[0, 3], pieces[0, 4]
         for k in range(start, start + length):
             s = crowding[k]
-            values[k], slopes[k] = (
-                s * (linear + s * (square + s * cube)),
-                linear + s * (2 * square + 3 * s * cube),
-            )
+            values[k] = s * (linear + s * (square + s * cube))
+            slopes[k] = linear + s * (2 * square + 3 * s * cube)
     else:
         for k in range(start, start + length):
             values[k], slopes[k] = value_and_slope(pieces, shift, first, crowding[k])
@@ -70,7 +69,7 @@ def look_up(curve: Curve, crowding: Floats, values: Floats, slopes: Floats, star
 @compiled
 def values_and_slopes(curve: Curve, crowding: Floats) -> tuple[Floats, Floats]:
     values, slopes = np.empty(len(crowding)), np.empty(len(crowding))
-    look_up(curve, crowding, values, slopes, np.uint64(0), np.uint64(len(crowding)))
+    evaluate(curve, crowding, values, slopes, np.uint64(0), np.uint64(len(crowding)))
     return values, slopes
 
 
@@ -94,7 +93,7 @@ def multiplier(capacity: float) -> Congestion:
     return Congestion(*(Curve(np.eye(5)[[2]] * slope, 0, 0) for slope in (1 / capacity, 1.0)))
 
 
-def custom_law(function: str | Callable[..., Any], capacity: float) -> Congestion:
+def custom_law(function: Function, capacity: float) -> Congestion:
     """Tabulate a user's φ(ρ). Raises ValueError unless it rises without bound towards capacity."""
 
     def phi_at(crowding: Floats) -> Floats:

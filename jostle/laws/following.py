@@ -6,8 +6,6 @@ This is system (2.1) of the paper. Its waves run backwards, ever faster as ε �
 Euler's. That is one scalar root for each parcel, from the front to the back.
 """
 
-from typing import Any
-
 import numpy as np
 
 from jostle.laws.congestion import Curve, value_and_slope
@@ -60,7 +58,7 @@ def rear_speeds(
 @compiled
 def _sweep(
     epsilon: float,
-    phi: Any,
+    phi: Curve,
     packed: Floats,
     length: Floats,
     desired: Floats,
@@ -82,7 +80,7 @@ def _sweep(
 
 
 @inlined
-def _slowing(epsilon: float, phi: Any, packed: float, room: float, dt: float) -> float:
+def _slowing(epsilon: float, phi: Curve, packed: float, room: float, dt: float) -> float:
     """The εφ(s) for which packed/s = room + Δt εφ(s), by Newton's method in log s within a bracket."""
     pieces, shift, first = phi
     low, high = 0.0, packed / room if room > 0 else 1e30

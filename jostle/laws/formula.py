@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jostle.support.arrays import Floats
-from jostle.support.errors import suggestion
+from jostle.support.errors import entry_named
 from jostle.support.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH, MAX_POWER
 
 
-def _power(base: Floats, exponent: Floats) -> Any:
+def _power(base: Floats, exponent: Floats) -> ArrayLike:
     if exponent.ndim == 0 and not abs(exponent) <= MAX_POWER:
         raise ValueError(f"a constant exponent may be at most {MAX_POWER:,} in size")
     return np.power(base, exponent)
@@ -21,7 +22,7 @@ def _power(base: Floats, exponent: Floats) -> Any:
 
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 _UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "arctan", "exp", "log", "sqrt", "abs", "sign", "floor"]
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+_FUNCTIONS: dict[str, tuple[Callable[..., ArrayLike], int]] = {
     **{name: (getattr(np, name), 1) for name in _UNARY},
     "min": (np.minimum, 2),
     "max": (np.maximum, 2),
@@ -29,7 +30,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "arctan2": (np.arctan2, 2),
     "where": (np.where, 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Callable[..., ArrayLike]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -53,7 +54,7 @@ def as_float(number: Any) -> float:
         return np.inf if number > 0 else -np.inf
 
 
-def evaluate(formula: str, variables: Mapping[str, Any]) -> Floats:
+def evaluate(formula: str, variables: Mapping[str, ArrayLike]) -> Floats:
     """The formula's value; NaN or infinity where it is undefined. Raises ValueError if it is malformed."""
     with np.errstate(all="ignore"):
         return _value(_parse(formula), {**_CONSTANTS, **variables}, depth=0)
@@ -74,20 +75,18 @@ def _parse(formula: str) -> ast.expr:
         raise ValueError("not a formula; write arithmetic such as 0.5 - 0.4*sin(2*pi*x)") from None
 
 
-def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Floats:
+def _value(node: ast.expr, names: Mapping[str, ArrayLike], depth: int) -> Floats:
     if depth > MAX_FORMULA_DEPTH:
         raise ValueError(f"a formula may nest at most {MAX_FORMULA_DEPTH} operations")
 
-    def apply(function: Callable[..., Any], *operands: ast.expr) -> Floats:
+    def apply(function: Callable[..., ArrayLike], *operands: ast.expr) -> Floats:
         return np.asarray(function(*(_value(operand, names, depth + 1) for operand in operands)), float)
 
     match node:
         case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
             return np.asarray(as_float(number))
         case ast.Name(id=name):
-            if name not in names:
-                raise ValueError(f"unknown name '{name}'; {suggestion(name, names)}")
-            return np.asarray(names[name], float)
+            return np.asarray(entry_named(name, names, f"name '{name}'"), float)
         case ast.UnaryOp(op=operator) if type(operator) in _OPERATORS:
             return apply(_OPERATORS[type(operator)], node.operand)
         case ast.BinOp(op=operator) if type(operator) in _OPERATORS:
@@ -99,9 +98,7 @@ def _value(node: ast.expr, names: Mapping[str, Any], depth: int) -> Floats:
         case ast.Tuple():
             raise ValueError("write a decimal point, not a comma, and give each component its own formula")
         case ast.Call(func=ast.Name(id=name), keywords=[]):
-            if name not in _FUNCTIONS:
-                raise ValueError(f"unknown function '{name}'; {suggestion(name, _FUNCTIONS)}")
-            function, arity = _FUNCTIONS[name]
+            function, arity = entry_named(name, _FUNCTIONS, f"function '{name}'")
             if len(node.args) != arity:
                 raise ValueError(f"{name} takes {arity} argument{'s' * (arity > 1)}")
             return apply(function, *node.args)

@@ -1,15 +1,17 @@
 """Smoothing profiles for the particles' density, as functions of q = distance/radius on [0, 1]."""
 
 import re
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy  # loads each subpackage on first use, which spares a continuum run half a second
 
-from jostle.laws.values import call, one_per_point
+from jostle.laws.values import Function, call, one_per_point
 from jostle.support.arrays import Floats
-from jostle.support.errors import suggestion
+from jostle.support.errors import entry_named
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicSpline
 
 # In 1-D and in 2-D. Wendland's are the lowest degree with a positive spectrum in each dimension.
 PROFILES = {
@@ -19,12 +21,10 @@ PROFILES = {
 }
 
 
-def profile_values(kernel: str | Callable[..., Any], dimension: int, q: Floats) -> Floats:
+def profile_values(kernel: Function, dimension: int, q: Floats) -> Floats:
     """The profile at ascending `q` from 0 to 1, not yet normalised. Raises ValueError if it is unfit."""
     if isinstance(kernel, str) and not re.search(r"\bq\b", kernel):
-        if kernel not in PROFILES:
-            raise ValueError(f"unknown kernel; {suggestion(kernel, PROFILES)}")
-        kernel = PROFILES[kernel][dimension - 1]
+        kernel = entry_named(kernel, PROFILES, "kernel")[dimension - 1]
     values = one_per_point(call(kernel, {"q": q}), len(q))
     if not (np.isfinite(values).all() and values[0] > 0 and (np.diff(values) <= 1e-12 * values[0]).all()):
         raise ValueError("a kernel must be positive at q = 0 and never rise")
@@ -33,7 +33,7 @@ def profile_values(kernel: str | Callable[..., Any], dimension: int, q: Floats) 
     return values
 
 
-def normalised_profile(kernel: str | Callable[..., Any], dimension: int, pieces: int = 512) -> Any:
+def normalised_profile(kernel: Function, dimension: int, pieces: int = 512) -> "CubicSpline":
     """A spline of the profile whose integral over the line or the plane is 1."""
     q = np.linspace(0, 1, pieces + 1)
     values = profile_values(kernel, dimension, q)
@@ -42,7 +42,7 @@ def normalised_profile(kernel: str | Callable[..., Any], dimension: int, pieces:
     )
 
 
-def spectrum(kernel: str | Callable[..., Any], dimension: int, wavenumbers: Floats) -> Floats:
+def spectrum(kernel: Function, dimension: int, wavenumbers: Floats) -> Floats:
     """The Fourier transform of the kernel of unit radius: the factor by which it damps each wave."""
     profile = normalised_profile(kernel, dimension, 2048)
     q = profile.x
@@ -50,13 +50,13 @@ def spectrum(kernel: str | Callable[..., Any], dimension: int, wavenumbers: Floa
     return np.asarray(scipy.integrate.simpson(waves * profile(q) * _shell(q, dimension), x=q))
 
 
-def forward_centroid_of(profile: Any, dimension: int) -> float:
+def forward_centroid_of(profile: "CubicSpline", dimension: int) -> float:
     """Of the half of a kernel of unit radius that lies ahead."""
     q = profile.x
     return float(np.trapezoid(profile(q) * (2 * q if dimension == 1 else 4 * q**2), q))
 
 
-def variance_of(profile: Any, dimension: int) -> float:
+def variance_of(profile: "CubicSpline", dimension: int) -> float:
     """Of a kernel of unit radius, along one axis."""
     q = profile.x
     return float(np.trapezoid(profile(q) * (2 * q**2 if dimension == 1 else np.pi * q**3), q))

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jostle.laws.values import as_function, call, one_per_point
+from jostle.laws.values import Function, as_function, call, one_per_point
 from jostle.support.arrays import Floats
-from jostle.support.errors import suggestion
+from jostle.support.errors import entry_named
 
 # Weidmann (1993), for densities in people/m².
 _NAMED = {"weidmann": "1 - exp(-1.913*(1/rho - 1/rho_max))", "linear": "1 - rho/rho_max"}
@@ -30,7 +30,7 @@ class SpeedLaw(NamedTuple):
         return float(self.turning_points[:, 1].max(initial=self.capacity * self.shares[-1]))
 
 
-def as_speed_law(value: Any) -> Any:
+def as_speed_law(value: object) -> Function | tuple[tuple[float, ...], ...]:
     if isinstance(value, str | Mapping) or callable(value):
         return as_function(value)
     try:
@@ -49,9 +49,7 @@ def tabulated(law: Any, capacity: float) -> SpeedLaw:
         shares = np.interp(density, *np.transpose(law))
     else:
         if isinstance(law, str) and law.isalpha() and law != "rho":
-            if law not in _NAMED:
-                raise ValueError(f"unknown law; {suggestion(law, _NAMED)}")
-            law = _NAMED[law]
+            law = entry_named(law, _NAMED, "law")
         shares = one_per_point(
             call(law, {"rho": np.maximum(density, 1e-12 * capacity)}, {"rho_max": capacity}), _KNOTS
         )

@@ -1,14 +1,13 @@
 """Distributions of the desired velocity within a group, each given by its quantile function."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from jostle.laws.values import call, one_per_point
+from jostle.laws.values import Function, call, one_per_point
 from jostle.support.arrays import Floats
-from jostle.support.errors import suggestion
+from jostle.support.errors import entry_named
 
 # Each has mean 0 and variance 1, so that a group's `spread` is a standard deviation.
 _QUANTILES: dict[str, Callable[[Floats], Floats]] = {
@@ -18,19 +17,17 @@ _QUANTILES: dict[str, Callable[[Floats], Floats]] = {
 _SAMPLES_PER_NODE = 4096
 
 
-def quantiles(distribution: str | Callable[..., Any], shares: Floats) -> Floats:
+def quantiles(distribution: Function, shares: Floats) -> Floats:
     """The offsets below which these `shares` of the group lie. Raises ValueError unless they are finite."""
     if isinstance(distribution, str) and distribution.isalpha() and distribution != "p":
-        if distribution not in _QUANTILES:
-            raise ValueError(f"unknown distribution; {suggestion(distribution, _QUANTILES)}")
-        distribution = _QUANTILES[distribution]
+        distribution = entry_named(distribution, _QUANTILES, "distribution")
     values = one_per_point(call(distribution, {"p": np.clip(shares, 1e-12, 1 - 1e-12)}), len(shares))
     if not np.isfinite(values).all():
         raise ValueError("a quantile function must be finite for 0 < p < 1")
     return values
 
 
-def quadrature_nodes(distribution: str | Callable[..., Any], count: int) -> Floats:
+def quadrature_nodes(distribution: Function, count: int) -> Floats:
     """Offsets of equal weight, with the distribution's mean and, if there are several, its variance.
 
     Gauss nodes would put nearly empty phases far out in the tails, and those would set the time step.

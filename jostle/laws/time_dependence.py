@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 
 from jostle.laws import formula
-from jostle.laws.values import MEANINGS, one_per_point
+from jostle.laws.values import MEANINGS, means, one_per_point, parameters_of
 from jostle.support.arrays import Floats
 
 
-def varies_in_time(field: Any) -> bool:
+def varies_in_time(field: object) -> bool:
     """Whether a formula names t, or a function needs an argument that is named for time."""
     if isinstance(field, tuple):
         return any(map(varies_in_time, field))
     if isinstance(field, str):
         return re.search(r"\bt\b", field) is not None
-    return callable(field) and any(_means(each.name, "time") for each in _required(field))
+    return callable(field) and any(means(each.name, "time") for each in _required(field))
 
 
 def unclear_parameter(function: Any, times: Floats) -> str | None:
     """The name of a function's one parameter, if that may as well mean a time as a place, and it matters."""
     names = [each.name for each in _required(function)] if callable(function) else []
-    if len(names) != 1 or any(_means(names[0], quantity) for quantity in MEANINGS):
+    if len(names) != 1 or any(means(names[0], quantity) for quantity in MEANINGS):
         return None
     try:
         return names[0] if np.ptp(function(times), axis=-1).any() else None
@@ -44,12 +44,12 @@ def at_time(field: Any, time: float) -> Any:
         space = dict(zip("xy", coordinates, strict=False))
         if isinstance(field, str):
             return formula.evaluate(field, {**space, "t": time})
-        unused, by_place, by_name = list(space), list[Any](), dict[str, Any]()
+        unused, by_place, by_name = list(space), list[float | Floats](), dict[str, float | Floats]()
         for parameter in _required(field):
-            if _means(parameter.name, "time"):
-                value: Any = time
+            if means(parameter.name, "time"):
+                value: float | Floats = time
             else:
-                named = [axis for axis in "xy" if _means(parameter.name, axis)] or unused[:1]
+                named = [axis for axis in "xy" if means(parameter.name, axis)] or unused[:1]
                 if not set(named) & set(unused):
                     raise ValueError(f"its parameter '{parameter.name}' is none of {', '.join(space)} and t")
                 value = space[unused.pop(unused.index(named[0]))]
@@ -66,7 +66,7 @@ def over_time(function: str | Callable[..., Any], times: Floats) -> Floats:
     """The values of a formula in t, or of a function of an array of times or of one time."""
     if isinstance(function, str):
         return one_per_point(formula.evaluate(function, {"t": times}), len(times))
-    if any(_means(each.name, axis) for each in _required(function)[1:] for axis in "xy"):
+    if any(means(each.name, axis) for each in _required(function)[1:] for axis in "xy"):
         raise ValueError("write it as a function of t alone")
     with np.errstate(all="ignore"):
         try:
@@ -78,14 +78,8 @@ def over_time(function: str | Callable[..., Any], times: Floats) -> Floats:
                 raise ValueError(f"the function must take a time and return a number: {error}") from error
 
 
-def _means(name: str, quantity: str) -> bool:
-    return re.fullmatch(MEANINGS[quantity], name.strip("_").lower()) is not None
-
-
-def _required(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    try:
-        parameters = inspect.signature(function).parameters.values()
-    except (TypeError, ValueError):
-        return []
-    is_open_ended = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
-    return [each for each in parameters if each.default is each.empty and each.kind not in is_open_ended]
+def _required(function: Callable[..., object]) -> list[inspect.Parameter]:
+    open_ended = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    return [
+        each for each in parameters_of(function) if each.default is each.empty and each.kind not in open_ended
+    ]

@@ -6,9 +6,10 @@ import numbers
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jostle.laws import formula
 from jostle.support.arrays import Floats
@@ -16,6 +17,8 @@ from jostle.support.errors import InputError
 from jostle.support.reading import in_plain_characters
 
 Bounds = tuple[tuple[float, float], ...]
+# A formula, or a Python function of arrays.
+Function: TypeAlias = str | Callable[..., ArrayLike]
 
 # The names of parameters that say what a function is of.
 MEANINGS = {"time": "t[st]?|times?", "x": "x[sx]?", "y": "y[sy]?", "density": "rho|ρ|density"}
@@ -24,7 +27,7 @@ MEANINGS = {"time": "t[st]?|times?", "x": "x[sx]?", "y": "y[sy]?", "density": "r
 class Raster:
     """Values on equal cells that tile the domain's bounding box, indexed [x] or [y, x]."""
 
-    def __init__(self, values: Any) -> None:
+    def __init__(self, values: object) -> None:
         try:
             self.values = np.array(values, dtype=float)
         except (TypeError, ValueError, OverflowError):
@@ -58,21 +61,21 @@ class AbsentFunction:
 
     name: str
 
-    def __call__(self, *_: Any) -> Floats:
+    def __call__(self, *_: object) -> Floats:
         raise InputError(f"the Python function '{self.name}' is not stored in files; pass it again")
 
 
-def as_function(value: Any) -> str | Callable[..., Any]:
+def as_function(value: object) -> Function:
     if isinstance(value, Mapping) and set(value) == {"python_function"}:
         return AbsentFunction(str(value["python_function"]))
     if isinstance(value, str):
         return in_plain_characters(value).strip().lower()
     if callable(value):
-        return value  # type: ignore[no-any-return]
+        return value
     raise ValueError("give a formula or a Python function")
 
 
-def as_field(value: Any) -> Any:
+def as_field(value: object) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number or a formula")
     if isinstance(value, numbers.Real):
@@ -90,7 +93,7 @@ def sample(field: Any, points: Floats, bounds: Bounds) -> Floats:
     return one_per_point(call(field, coordinates), len(points))
 
 
-def scaled(field: Any, factor: float) -> Any:
+def scaled(field: float | Function | Raster, factor: float) -> float | Function | Raster:
     """A field of the same kind, times a factor."""
     if isinstance(field, Raster):
         return Raster(factor * field.values)
@@ -101,7 +104,9 @@ def scaled(field: Any, factor: float) -> Any:
     return factor * field
 
 
-def call(function: Any, arguments: Mapping[str, Floats], constants: Mapping[str, float] | None = None) -> Any:
+def call(
+    function: float | Function, arguments: Mapping[str, Floats], constants: Mapping[str, float] | None = None
+) -> Any:
     """Evaluate a number, a formula (which may also name `constants`) or a Python function."""
     if isinstance(function, str):
         return formula.evaluate(function, {**arguments, **(constants or {})})
@@ -119,12 +124,21 @@ def call(function: Any, arguments: Mapping[str, Floats], constants: Mapping[str,
         ) from error
 
 
-def _check_parameters(function: Callable[..., Any], given: list[str]) -> None:
-    """Arguments go by position, so a parameter that is named for another quantity would get the wrong one."""
+def parameters_of(function: Callable[..., object]) -> list[inspect.Parameter]:
     try:
-        parameters = list(inspect.signature(function).parameters.values())
+        return list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
-        return
+        return []
+
+
+def means(name: str, quantity: str) -> bool:
+    """Whether a parameter is named for one of the `MEANINGS`."""
+    return re.fullmatch(MEANINGS[quantity], name.strip("_").lower()) is not None
+
+
+def _check_parameters(function: Callable[..., object], given: list[str]) -> None:
+    """Arguments go by position, so a parameter that is named for another quantity would get the wrong one."""
+    parameters = parameters_of(function)
     # A law of one variable is often written in x, and a kernel or a quantile function in t.
     suspects = {"x": MEANINGS, "rho": ["time"]}.get(given[0], ())
     places = [each for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
@@ -132,8 +146,7 @@ def _check_parameters(function: Callable[..., Any], given: list[str]) -> None:
     required += [each for each in places[len(given) :] if each.default is each.empty]
     wanted = f"write it as a function of ({', '.join(given)})"
     for parameter, argument in (*zip(places, given, strict=False), *((each, None) for each in required)):
-        name = parameter.name.strip("_").lower()
-        meaning = next((each for each in suspects if re.fullmatch(MEANINGS[each], name)), argument)
+        meaning = next((each for each in suspects if means(parameter.name, each)), argument)
         if meaning == "time":
             raise ValueError(
                 f"its parameter '{parameter.name}' is time, in which only a rate or an inflow varies; "
@@ -143,14 +156,14 @@ def _check_parameters(function: Callable[..., Any], given: list[str]) -> None:
             raise ValueError(f"its parameter '{parameter.name}' would be given {argument}; {wanted}")
 
 
-def one_per_point(values: Any, count: int) -> Floats:
+def one_per_point(values: ArrayLike, count: int) -> Floats:
     try:
         return np.broadcast_to(np.asarray(values, float), (count,))
     except (TypeError, ValueError):
         raise ValueError("the function must return one number for each point") from None
 
 
-def storable(value: Any) -> Any:
+def storable(value: object) -> Any:
     """The form of a value that TOML can hold."""
     if isinstance(value, Raster):
         return value.values.tolist()

@@ -23,8 +23,8 @@ from jostle.scenario.files import stored_scenario
 from jostle.scenario.tables.model import units_of
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, naming, suggestion
-from jostle.support.inputs import check_not_input, read_from
 from jostle.support.notebook import titled
+from jostle.support.output import check_not_input, read_from
 from jostle.support.version import __version__
 
 FORMAT_VERSION = 1

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from jostle.geometry.floor import Floor
-from jostle.geometry.gaps import Gap, Rooms, gaps_of, side_line
+from jostle.geometry.gaps import Gap, Rooms, gaps_of
 from jostle.geometry.shapes import Shape, area_of
 from jostle.laws.values import sample, scaled
 from jostle.scenario.sampled_group import SAMPLE_CELLS, SampledGroup
@@ -65,7 +65,7 @@ def _destinations(scenario: Scenario, crowd: SampledGroup) -> list[list[Shape]]:
     floor = crowd.floor
     ways_out = [floor.within(scenario.exits[k].region) for k in crowd.targets]
     if not crowd.is_routed:
-        ways_out += [side_line(floor, side) for side in scenario.domain.outflow]
+        ways_out += [floor.side_line(side) for side in scenario.domain.outflow]
     regions = {area.name: area.region for area in scenario.areas}
     return [ways_out, *([floor.within(regions[name])] for name, _ in crowd.waypoints)]
 

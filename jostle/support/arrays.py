@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
+# Unsigned in compiled loops, which spares each look-up a test for a negative index.
+Index: TypeAlias = int | np.uint64
 
 # In floats: a cache line and a page.
 _LINE, _PAGE = 8, 512

@@ -1,16 +1,21 @@
 """The decorators that every hot loop is compiled with."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.compiler import Compiler
+from numba.core.typing import Signature
+from numba.extending import intrinsic
 
 from jostle.support.kernel_cache import keep_on_disk
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Record = TypeVar("Record", bound=tuple[Any, ...])
+Function = TypeVar("Function", bound=Callable[..., object])
+Record = TypeVar("Record", bound=tuple[object, ...])
+Result = TypeVar("Result")
+# What an intrinsic gives Numba: its signature, and the function that emits its code.
+Typed: TypeAlias = tuple[Signature, Callable[..., object]] | None
 
 # No fastmath: the solvers' bounds rest on IEEE arithmetic and on seeing a NaN.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -18,7 +23,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 ZERO: Any = np.intp(0)
 
 
-def _jitted(function: Function, **options: Any) -> Function:
+def _jitted(function: Function, **options: object) -> Function:
     kernel = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:
         keep_on_disk(kernel)
@@ -41,7 +46,7 @@ def no_refcount(function: Function) -> Function:
 
 
 class _Unaliased(Compiler):  # type: ignore[misc]
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
         self.state.flags.noalias = True
 
@@ -57,6 +62,11 @@ def unaliased(function: Function) -> Function:
 def reordering(function: Function) -> Function:
     """As `unaliased`, for a sum whose terms may be added in any order, which lets it vectorise."""
     return _jitted(function, fastmath={"reassoc"}, _nrt=False, pipeline_class=_Unaliased)
+
+
+def intrinsic_returning(_kind: type[Result]) -> Callable[[Callable[..., Typed]], Callable[..., Result]]:
+    """Numba's `intrinsic`, with the type that a caller gets."""
+    return cast(Callable[..., Callable[..., Result]], intrinsic)
 
 
 def plain(record: Record) -> Record:

@@ -2,10 +2,11 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
+Entry = TypeVar("Entry")
 Key = tuple[str | int, ...]
 
 _short = reprlib.Repr()
@@ -42,6 +43,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     )
 
 
+def entry_named(name: str, known: Mapping[str, Entry], kind: str) -> Entry:
+    """Raises ValueError, with a suggestion, if there is none."""
+    if name not in known:
+        raise ValueError(f"unknown {kind}; {suggestion(name, known)}")
+    return known[name]
+
+
 class SectionError(InputError):
     """Faults in a table, kept by key so that an enclosing table can prefix its own."""
 
@@ -49,16 +57,16 @@ class SectionError(InputError):
         self.faults = faults
         super().__init__("\n".join(".".join(map(str, key)) + text for key, text in faults))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return SectionError, (self.faults,)
 
 
-def refuse(key: str, value: Any, remedy: str) -> SectionError:
+def refuse(key: str, value: object, remedy: str) -> SectionError:
     """The error for one key. A value of None stands for a key that was left out."""
     return SectionError([((key,), describe_fault(value, remedy))])
 
 
-def describe_fault(value: Any, remedy: str) -> str:
+def describe_fault(value: object, remedy: str) -> str:
     if value is None:
         return f": {remedy}"
     return f" = {_short.repr(list(value) if isinstance(value, tuple) else value)}: {remedy}"

@@ -46,7 +46,7 @@ class HeldFile:
         self.path, self.stamp = path.absolute(), stamp or Stamp.of(path)
         _held[next(_serial)] = self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return HeldFile, (self.path, self.stamp)
 
     def __del__(self) -> None:

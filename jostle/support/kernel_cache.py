@@ -32,12 +32,12 @@ def keep_on_disk(kernel: Any) -> None:
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         stamp = (self._impl.locator.get_source_stamp(), _digest_of_imports(function.__module__))
         self._cache_file = _StampedFiles(self.cache_path, self._impl.filename_base, stamp)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: object, compiled: object) -> None:
         try:
             super().save_overload(signature, compiled)
         except OSError:
@@ -47,10 +47,10 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 class _StampedFiles(IndexDataCacheFile):  # type: ignore[misc]
     """Each file of data states its own source and signature, so that a wrong index is only a miss."""
 
-    def save(self, key: Any, data: Any) -> None:
+    def save(self, key: object, data: object) -> None:
         super().save(key, ((self._version, self._source_stamp, key), self._dump(data)))
 
-    def load(self, key: Any) -> Any:
+    def load(self, key: object) -> object:
         try:
             stored = super().load(key)
         except _DAMAGED:
@@ -58,7 +58,7 @@ class _StampedFiles(IndexDataCacheFile):  # type: ignore[misc]
         is_current = stored is not None and stored[0] == (self._version, self._source_stamp, key)
         return pickle.loads(stored[1]) if is_current else None
 
-    def _load_index(self) -> Any:
+    def _load_index(self) -> object:
         try:
             return super()._load_index()
         except _DAMAGED:

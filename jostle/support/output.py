@@ -1,20 +1,44 @@
-"""Writing a file so that an interrupted write never damages what was there."""
+"""Writing a file so that an interrupted write damages nothing, and not even `force` replaces an input."""
 
 import errno
 import json
 import os
 import time
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from jostle.support.errors import InputError
-from jostle.support.held import holders_of
-from jostle.support.inputs import check_not_input as check_not_input
+from jostle.support.held import Stamp, holders_of
 
+Loaded = TypeVar("Loaded")
+
+_protected: set[Stamp | None] = set()
+_origins: "weakref.WeakKeyDictionary[object, Stamp | None]" = weakref.WeakKeyDictionary()
 # In seconds. On Windows a virus scanner or an indexer may hold a new file for a moment.
 _PAUSES = (0, 0.05, 0.25)
+
+
+def protect(path: Path) -> Path:
+    """For a file that only people write, such as a scenario or a floor plan: no output may replace it."""
+    _protected.add(Stamp.of(path))
+    return path
+
+
+def read_from(path: str | os.PathLike[str], loaded: Loaded) -> Loaded:
+    """For a result or tracks: their file may be replaced, but not by something that is made from them."""
+    _origins[loaded] = Stamp.of(path)
+    return loaded
+
+
+def check_not_input(path: str | os.PathLike[str], *sources: object) -> None:
+    """Refuse a protected file, and the `sources`, each a path or what was read from one, by whatever name."""
+    stamps = [Stamp.of(each) for each in sources if isinstance(each, str | os.PathLike)]
+    stamps += [stamp for loaded, stamp in list(_origins.items()) if any(loaded is each for each in sources)]
+    if (stamp := Stamp.of(path)) and (stamp in _protected or stamp in stamps):
+        raise InputError(f"{path} is the input; choose another name for the output")
 
 
 def check_writable(path: Path, force: bool) -> None:
@@ -74,6 +98,6 @@ def replacing(path: str | os.PathLike[str], force: bool) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_json(content: Any, path: Path, force: bool) -> None:
+def write_json(content: object, path: Path, force: bool) -> None:
     with replacing(path, force) as scratch:
         scratch.write_text(json.dumps(content, indent=1, allow_nan=False) + "\n", encoding="utf-8")

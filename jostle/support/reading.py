@@ -12,8 +12,8 @@ from typing import Any
 
 from jostle.support.errors import InputError, naming, suggestion
 from jostle.support.foreign_formats import check_not_foreign
-from jostle.support.inputs import protect
 from jostle.support.limits import check_memory
+from jostle.support.output import protect
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import loky
 import numpy as np
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 from jostle.support.arrays import Ints
 from jostle.support.atomics import load_acquire
@@ -23,16 +23,18 @@ from jostle.support.compiled import compiled
 from jostle.support.errors import InputError
 
 Outcome = TypeVar("Outcome")
+# Its index, the function and its arguments.
+_Task = tuple[int, Callable[..., object], tuple[object, ...]]
 
-_GIVEN, _DONE = range(2)
+_POSTED, _DONE = range(2)
 # In reads of memory: about half a millisecond, and ten microseconds.
-_PATIENCE, _GRACE = 700_000, 12_000
+_SPINS, _EXTRA_SPINS = 700_000, 12_000
 _ROWS_A_THREAD = 2000
 _wanted: int | None = None
-# Each calling thread has helpers of its own, so two simulations never wait for each other.
+# Each calling thread has a team of its own, so two simulations never wait for each other.
 _local = threading.local()
 # One for each run in progress, since the limit is the whole process's.
-_blas_holds: list[Any] = []
+_blas_holds: list[list[tuple[LibController, int]]] = []
 _blas_lock = threading.RLock()
 
 
@@ -95,25 +97,27 @@ def _pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def parallel_map(function: Callable[..., Outcome], parts: Sequence[Any], *arguments: Any) -> list[Outcome]:
+def parallel_map(
+    function: Callable[..., Outcome], parts: Sequence[object], *arguments: object
+) -> list[Outcome]:
     """`function(part, *arguments)` for each part, each on its own thread."""
     if len(parts) == 1:
         return [function(parts[0], *arguments)]
     if getattr(_local, "process", None) != os.getpid():
-        _local.process, _local.helpers = os.getpid(), []
-    _local.helpers += [_Helper() for _ in range(len(parts) - 1 - len(_local.helpers))]
-    helpers = _local.helpers[: len(parts) - 1]
+        _local.process, _local.workers = os.getpid(), []
+    _local.workers += [_Worker() for _ in range(len(parts) - 1 - len(_local.workers))]
+    workers = _local.workers[: len(parts) - 1]
     # Replies have a queue for this call alone, so that an interrupt leaves none behind for the next.
-    replies: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
-    offers = [[(index, function, (part, *arguments))] for index, part in enumerate(parts)]
-    for helper, offer in zip(helpers, offers[1:], strict=True):
-        helper.jobs.put((replies, offer))
-        helper.counts[_GIVEN] += 1
-    # On a busy machine a helper may have no core. What it has not begun by then, the caller does.
-    outcomes = dict(done for offer in offers if (done := _taken_up(offer)))
-    for index, helper in enumerate(helpers, 1):
+    replies: queue.SimpleQueue[tuple[int, object]] = queue.SimpleQueue()
+    offers: list[list[_Task]] = [[(index, function, (part, *arguments))] for index, part in enumerate(parts)]
+    for worker, offer in zip(workers, offers[1:], strict=True):
+        worker.jobs.put((replies, offer))
+        worker.counts[_POSTED] += 1
+    # On a busy machine a worker may have no core. What it has not begun by then, the caller does.
+    outcomes: dict[int, Any] = dict(done for offer in offers if (done := _claimed(offer)))
+    for index, worker in enumerate(workers, 1):
         if index not in outcomes:
-            _watch(helper.counts, _DONE, helper.counts[_GIVEN])
+            _spin_wait(worker.counts, _DONE, worker.counts[_POSTED])
     outcomes |= dict(replies.get() for _ in range(len(parts) - len(outcomes)))
     for outcome in outcomes.values():
         if isinstance(outcome, Exception):
@@ -135,7 +139,7 @@ def by_rows(function: Callable[..., Any], *arrays: Any) -> Any:
     return None if outcomes[0] is None else np.concatenate(outcomes)
 
 
-class _Helper:
+class _Worker:
     def __init__(self) -> None:
         self.jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self.counts = np.zeros(2, np.int64)
@@ -145,7 +149,7 @@ class _Helper:
         self.jobs.put(None)
 
 
-def _taken_up(offer: list[Any]) -> tuple[int, Any] | None:
+def _claimed(offer: list[_Task]) -> tuple[int, object] | None:
     """A part's index and its outcome or error, unless another thread has taken it."""
     try:
         index, function, arguments = offer.pop()
@@ -159,23 +163,23 @@ def _taken_up(offer: list[Any]) -> tuple[int, Any] | None:
 
 def _serve(jobs: "queue.SimpleQueue[Any]", counts: Ints) -> None:
     for replies, offer in iter(jobs.get, None):
-        if done := _taken_up(offer):
+        if done := _claimed(offer):
             replies.put(done)
         # An idle thread must not keep a finished simulation's arrays alive.
         del done, replies
         counts[_DONE] += 1
-        _watch(counts, _GIVEN, counts[_DONE] + 1)
+        _spin_wait(counts, _POSTED, counts[_DONE] + 1)
 
 
 @compiled
-def _watch(counts: Ints, which: int, wanted: int) -> None:
+def _spin_wait(counts: Ints, which: int, wanted: int) -> None:
     """Stay awake for a while until a count is reached, since waking a thread can take longer than its job.
 
     It only saves time: the queues do the real waiting.
     """
-    for _ in range(_PATIENCE):
+    for _ in range(_SPINS):
         if load_acquire(counts, which) >= wanted:
             break
     # Whoever raised the count still holds the GIL, and asking for it now would put this thread to sleep.
-    for _ in range(_GRACE):
+    for _ in range(_EXTRA_SPINS):
         load_acquire(counts, which)

@@ -8,10 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from jostle.continuum.fluxes.godunov import apply_godunov_flux
-from jostle.continuum.fluxes.inflow import SharedInflows
+from jostle.continuum.fluxes.limiters import SAFETY, add_limited, positivity_factors
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
-from jostle.continuum.fluxes.outflow import extrapolate_outflow, outflow_faces
-from jostle.continuum.fluxes.positivity import SAFETY, add_limited, positivity_factors
+from jostle.continuum.fluxes.open_sides import SharedInflows, extrapolate_outflow, outflow_faces
 from jostle.continuum.fluxes.two_way import TwoWayFlux
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans, face_span
@@ -154,7 +153,7 @@ class Advection:
             total = density.sum(axis=0)
         two_way.apply(faces, density, total, self.rates, self._is_walking, dt, out)
         if inflows:
-            inflows.bar_strangers(out)
+            inflows.block_foreign_inflow(out)
         two_way.keep_positive(state.density, self.longest_step / dt, out)
 
 

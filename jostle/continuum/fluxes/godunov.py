@@ -8,7 +8,7 @@ from jostle.continuum.fluxes.muscl import muscl_increment_at
 from jostle.continuum.mesh.spans import LONGEST_SPAN, FaceSpan, face_span
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.vacuum import TRACE
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Index, Ints
 from jostle.support.compiled import compiled, inlined
 from jostle.support.tables import bracket, value_from
 
@@ -97,7 +97,7 @@ def godunov_factor(states: FaceStates, k: int, velocity: float) -> float:
 
 
 @inlined
-def _speed_shares(law: SpeedLaw, density: Floats, length: int, knots: Ints, out: Floats) -> None:
+def _speed_shares(law: SpeedLaw, density: Floats, length: Index, knots: Ints, out: Floats) -> None:
     """f at each density. The reading has a loop of its own, since it would keep the rest from vectorising."""
     per_capacity = 1 / law.capacity
     for k in range(length):

@@ -3,10 +3,9 @@
 Van Leer, J. Comput. Phys. 32 (1979). The paper's S2 slope is that of its equations (3.5f) to (3.5h).
 """
 
-from typing import Any
-
 import numpy as np
 
+from jostle.continuum.mesh.spans import Triple
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, inlined
@@ -40,7 +39,7 @@ def muscl_increments(below: Floats, here: Floats, above: Floats, theta: float) -
 
 
 @inlined
-def muscl_increment_at(node: Any, values: Floats, k: int) -> float:
+def muscl_increment_at(node: Triple, values: Floats, k: int) -> float:
     """For one side of a `FaceSpan`."""
     return muscl_increment(values[node[0] + k], values[node[1] + k], values[node[2] + k], THETA)
 

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from jostle.continuum.fluxes.limiters import add_transfers, limit_transfers, zalesak_limiter
 from jostle.continuum.fluxes.transport import (
     donor_transfers,
     explicit_upwind_transport,
@@ -12,7 +13,6 @@ from jostle.continuum.fluxes.transport import (
     muscl_transfers,
     muscl_value,
 )
-from jostle.continuum.fluxes.zalesak import add_transfers, limit_transfers, zalesak_limiter
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import face_span, part_count
 from jostle.continuum.state import State

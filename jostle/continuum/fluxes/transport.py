@@ -3,12 +3,10 @@
 Each operation returns convex combinations of the values it was given, so their range is kept.
 """
 
-from typing import Any
-
 import numpy as np
 
 from jostle.continuum.fluxes.muscl import muscl_increment_at
-from jostle.continuum.mesh.spans import FaceSpan, cell_span, face_span
+from jostle.continuum.mesh.spans import FaceSpan, Triple, cell_span, face_span
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import inlined, no_refcount, unaliased
@@ -101,11 +99,9 @@ def donor_transfers(table: Ints, shares: Floats, transfers: Floats, by_phase: Fl
         for r in range(len(table)):
             span = face_span(table, r)
             for k in range(span.length):
-                low, up, moved = (
-                    shares[row, span.lower[1] + k],
-                    shares[row, span.upper[1] + k],
-                    transfers[span.first + k],
-                )
+                low = shares[row, span.lower[1] + k]
+                up = shares[row, span.upper[1] + k]
+                moved = transfers[span.first + k]
                 by_phase[row, span.first + k] = moved * (low if moved > 0 else up)
 
 
@@ -132,12 +128,12 @@ def muscl_transfers(
 @inlined
 def muscl_value(span: FaceSpan, values: Floats, density: Floats, transfer: float, k: int) -> float:
     """On a face, from the side that the transfer leaves. The reconstruction is flat next to vacuum."""
-    low = values[span.lower[1] + k] + _increment_among_people(span.lower, values, density, k)
-    up = values[span.upper[1] + k] - _increment_among_people(span.upper, values, density, k)
+    low = values[span.lower[1] + k] + _increment_off_vacuum(span.lower, values, density, k)
+    up = values[span.upper[1] + k] - _increment_off_vacuum(span.upper, values, density, k)
     return float(low if transfer > 0 else up)
 
 
 @inlined
-def _increment_among_people(node: Any, values: Floats, density: Floats, k: int) -> float:
+def _increment_off_vacuum(node: Triple, values: Floats, density: Floats, k: int) -> float:
     slope = muscl_increment_at(node, values, k)
     return slope if min(density[node[0] + k], density[node[2] + k]) > TRACE else 0.0

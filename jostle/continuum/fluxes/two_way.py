@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.continuum.fluxes.godunov import bound_fluxes, empty_states, godunov_factor, reconstruct
+from jostle.continuum.fluxes.limiters import add_limited, positivity_factors
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
-from jostle.continuum.fluxes.positivity import add_limited, positivity_factors
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans, face_span
 from jostle.continuum.state import Phase, State
@@ -59,10 +59,8 @@ class TwoWayFlux:
         self._geometry = _Geometry(
             mesh.aperture / mesh.face_spacing(), 1 / mesh.grid.spacing, np.uint64(mesh.cells)
         )
-        self._desired, self._offsets = (
-            np.zeros((len(phases), 2, len(mesh.aperture))),
-            np.zeros((len(phases), 2)),
-        )
+        self._desired = np.zeros((len(phases), 2, len(mesh.aperture)))
+        self._offsets = np.zeros((len(phases), 2))
         self._carried = [k for k, phase in enumerate(phases) if phase.route is None]
         nodes = problem.finite_volumes.velocity_nodes
         for crowd in problem.crowds:
@@ -85,11 +83,9 @@ class TwoWayFlux:
         """Bring w on the faces up to date, for phases that carry it."""
         lower, upper = self._mesh.faces.lower, self._mesh.faces.upper
         for phase in phases:
-            low, up, desired = (
-                state.density[phase, lower] + TRACE,
-                state.density[phase, upper] + TRACE,
-                state.desired[phase],
-            )
+            low = state.density[phase, lower] + TRACE
+            up = state.density[phase, upper] + TRACE
+            desired = state.desired[phase]
             self._desired[phase, : len(desired)] = (low * desired[:, lower] + up * desired[:, upper]) / (
                 low + up
             )
@@ -158,11 +154,9 @@ def _two_way_flux(
                 length, here = max(np.sqrt(ex[g] ** 2 + ey[g] ** 2), 1e-300), below[g] + above[g]
                 ex[g], ey[g] = ex[g] / length, ey[g] / length
                 everyone, mean_x, mean_y = everyone + here, mean_x + here * ex[g], mean_y + here * ey[g]
-                all_below, below_x, below_y = (
-                    all_below + below[g],
-                    below_x + below[g] * ex[g],
-                    below_y + below[g] * ey[g],
-                )
+                all_below = all_below + below[g]
+                below_x = below_x + below[g] * ex[g]
+                below_y = below_y + below[g] * ey[g]
                 present += here > IDLE * capacity
             if present < 2:
                 continue

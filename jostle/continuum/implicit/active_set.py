@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from jostle.continuum.implicit.newton import Iterate, extrapolated
-from jostle.continuum.implicit.solver import LinearSystem
+from jostle.continuum.implicit.newton import Equation, Iterate, exchange
+from jostle.continuum.implicit.solver import LinearSystem, predict
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import CellSpan, Spans, cell_span
+from jostle.continuum.mesh.spans import Spans, cell_span
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, inlined, no_refcount
+from jostle.support.compiled import compiled, plain
 
 # A jam's density is set to ρ_max, so its residual must be rounding error, or mass would be lost.
 _ROUNDING = 8 * np.finfo(float).eps
@@ -52,17 +52,17 @@ class ActiveSetSolver:
         self, cells: Spans, mass: Floats, weights: Floats, multiple: float, ahead: float, density: Floats
     ) -> None:
         pressure, trial, linear = self.iterate.potential, self.iterate.estimate, self._linear
-        system = (mass, self._mesh.volume, weights, self._capacity)
-        _predict(pressure, self._earlier, ahead, trial)
+        equation = plain(Equation(mass, self._mesh.volume, weights, self._capacity))
+        self._mesh.node_spans.each(predict, pressure, self._earlier, ahead, trial)
         for _ in range(self._most_iterations):
             pressure.fill(0)
-            moved = sum(cells.each(_choose_jam, *system, trial, pressure))
+            moved = sum(cells.each(_choose_active_set, equation, trial, pressure))
             for room in self._closed_rooms:
                 if pressure[room[0]] > 0:
                     pressure[room] -= pressure[room].min()
             linear.storage.fill(_HELD * weights.max(initial=1e-200))
             linear.residual.fill(0)
-            found = cells.each(_linearise, *system, pressure, linear.storage, linear.residual, density)
+            found = cells.each(_linearise, equation, pressure, linear.storage, linear.residual, density)
             if (excess := max(found, default=0)) <= 1:
                 self.iterate.crowding[:] = pressure
                 return
@@ -82,41 +82,15 @@ def _closed_rooms(mesh: Mesh, conductance: Floats) -> list[Ints]:
     return [np.flatnonzero(part == label) for label in np.setdiff1d(part[: mesh.cells], part[mesh.cells :])]
 
 
-@no_refcount
-def _predict(pressure: Floats, earlier: Floats, ahead: float, trial: Floats) -> None:
-    for node in range(len(pressure)):
-        trial[node] = extrapolated(pressure[node], ahead * (pressure[node] - earlier[node]))
-        earlier[node] = pressure[node]
-
-
-@inlined
-def _exchange(span: CellSpan, k: int, weights: Floats, pressure: Floats) -> tuple[float, float]:
-    """What a cell gains from its neighbours, and the sum of its weights."""
-    gain = total = 0.0
-    for direction in range(len(span.face)):
-        weight = abs(span.inward[direction]) * weights[span.face[direction] + k]
-        gain += weight * (pressure[span.beside[direction] + k] - pressure[span.first + k])
-        total += weight
-    return gain, total
-
-
 @compiled
-def _choose_jam(
-    table: Ints,
-    mass: Floats,
-    volume: Floats,
-    weights: Floats,
-    capacity: float,
-    trial: Floats,
-    pressure: Floats,
-) -> int:
+def _choose_active_set(table: Ints, equation: Equation, trial: Floats, pressure: Floats) -> int:
     """Keep the pressure of cells that would be overfull without any. Returns how many join or leave."""
-    moved = 0
+    (mass, volume, weights, capacity), moved = equation, 0
     for r in range(len(table)):
         span = cell_span(table, r)
         for k in range(span.length):
             cell = span.first + k
-            gain, total = _exchange(span, k, weights, trial)
+            gain, total = exchange(span, k, weights, trial)
             is_jammed = mass[cell] + gain + total * trial[cell] > capacity * volume[cell] * (1 + _ROUNDING)
             pressure[cell] = max(trial[cell], 0.0) * is_jammed
             moved += is_jammed != (trial[cell] > 0)
@@ -125,23 +99,15 @@ def _choose_jam(
 
 @compiled
 def _linearise(
-    table: Ints,
-    mass: Floats,
-    volume: Floats,
-    weights: Floats,
-    capacity: float,
-    pressure: Floats,
-    storage: Floats,
-    residual: Floats,
-    density: Floats,
+    table: Ints, equation: Equation, pressure: Floats, storage: Floats, residual: Floats, density: Floats
 ) -> float:
     """Fill in the density and the jam's linear system. Returns the worst residual over its rounding."""
-    excess = 0.0
+    (mass, volume, weights, capacity), excess = equation, 0.0
     for r in range(len(table)):
         span = cell_span(table, r)
         for k in range(span.length):
             cell = span.first + k
-            gain, total = _exchange(span, k, weights, pressure)
+            gain, total = exchange(span, k, weights, pressure)
             full = capacity * volume[cell]
             surplus, allowed = mass[cell] + gain - full, _ROUNDING * (full + total * pressure[cell])
             if pressure[cell] > 0 or surplus > allowed:

@@ -3,116 +3,110 @@
 The smoother is Jacobi's, which vectorises, once on the way down and once on the way up. The V-cycle takes the
 couplings as a multiple of fixed ones, so only the diagonal is ever rebuilt. A pass is often shorter than a
 hand-over between Python's threads, so a whole solve is one compiled call, in which a leader offers the parts
-of each pass to its helpers.
+of each pass to its workers.
 """
-
-from typing import Any
 
 import numpy as np
 
 from jostle.continuum.implicit.levels import LONGEST_SPAN, coarsened
-from jostle.continuum.implicit.passes import ADVANCE, DOWN, PREPARE, PROLONG, TURN, UP, one_pass
+from jostle.continuum.implicit.passes import ADVANCE, DOWN, PREPARE, PROLONG, REDIRECT, UP, Work, one_pass
 from jostle.continuum.mesh.graph import Mesh
 from jostle.support.arrays import Floats, Ints, staggered
 from jostle.support.atomics import compare_and_swap, load_acquire, store_release
-from jostle.support.compiled import ZERO, inlined, no_refcount
+from jostle.support.compiled import ZERO, inlined, no_refcount, plain
 from jostle.support.threads import parallel_map
 
 _MAX_ITERATIONS = 200
 _FINEST = ZERO
-# Each thread has two cache lines of the board, which begin with these words.
+# Each thread has two cache lines of the mailbox, which begin with these words.
 _STRIDE = 16
 _STATE, _KIND, _LEVEL, _STIFF = range(4)
 _IDLE, _OFFERED, _TAKEN, _DISMISSED = range(4)
-# In reads of memory, about two milliseconds. A helper that waits longer is keeping a core from the others.
-_PATIENCE = 3_000_000
+# In reads of memory, about two milliseconds. A worker that waits longer is keeping a core from the others.
+_SPINS = 3_000_000
 
 
 class MultigridSolver:
     def __init__(self, mesh: Mesh, conductance: Floats) -> None:
-        levels = coarsened(mesh, conductance)
+        levels, size = coarsened(mesh, conductance), mesh.cells
         self._threads = range(max(map(len, levels.parts)))
-        # After the levels come the last one's parent, and room for a span of each thread's.
-        rooms = levels.cells + 2 * LONGEST_SPAN * np.arange(1, 2 + len(self._threads))
+        # After the levels come the last one's parent, and each thread's scratch space for one span.
+        scratch = levels.cells + 2 * LONGEST_SPAN * np.arange(1, 2 + len(self._threads))
         self._parts = np.zeros((len(levels.parts), len(self._threads), 5), np.uint64)
         for rows, own in zip(self._parts, levels.parts, strict=True):
-            rows[: len(own)] = np.column_stack([own, rooms[: len(own)]])
-        self.storage, inverse, self.residual, x, smoothed = (staggered(rooms[-1]) for _ in range(5))
-        spans = (
-            levels.spans,
-            levels.coupling,
-            np.zeros(len(levels.spans), bool),
-            np.zeros(len(levels.spans)),
-        )
-        vectors = (staggered(mesh.cells), staggered(mesh.cells))
-        self._work = (*spans, self.storage, inverse, self.residual, x, smoothed, *vectors)
+            rows[: len(own)] = np.column_stack([own, scratch[: len(own)]])
+        self.storage, inverse, self.residual, x, smoothed = (staggered(scratch[-1]) for _ in range(5))
+        by_span = (levels.coupling, np.zeros(len(levels.spans), bool), np.zeros(len(levels.spans)))
+        vectors = (self.storage, inverse, self.residual, x, smoothed, staggered(size), staggered(size))
+        self._arrays = (levels.spans, *by_span, *vectors)
 
     def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> int:
         """Add the x of storage·x + Σ weight·(x − x_neighbour) = residual. Returns the iterations taken."""
-        board, factor = np.zeros(_STRIDE * len(self._threads), np.int64), np.zeros(1)
-        work = (*self._work, estimate, weights, factor)
-        return parallel_map(_solve, self._threads, board, self._parts, work, float(multiple), reduction)[0]
+        mailbox, factor = np.zeros(_STRIDE * len(self._threads), np.int64), np.zeros(1)
+        work = plain(Work(*self._arrays, estimate, weights, factor))
+        return parallel_map(_solve, self._threads, mailbox, self._parts, work, float(multiple), reduction)[0]
 
 
 @no_refcount
-def _solve(thread: int, board: Ints, parts: Ints, work: Any, multiple: float, reduction: float) -> int:
+def _solve(thread: int, mailbox: Ints, parts: Ints, work: Work, multiple: float, reduction: float) -> int:
+    work = Work(*work)
     if thread:
-        _help(thread, board, parts, work)
+        _serve(thread, mailbox, parts, work)
         return 0
     # The V-cycle ends at the first level that needs no coarser one.
-    last, team = _FINEST, (board, parts, work)
-    while _together(team, PREPARE, last, multiple) and last + 1 < len(parts):
+    last, team = _FINEST, (mailbox, parts, work)
+    while _team_pass(team, PREPARE, last, multiple) and last + 1 < len(parts):
         last += 1
-    target, previous, iterations = reduction**2 * _together(team, ADVANCE, _FINEST, 0.0), np.inf, 0
+    target, previous, iterations = reduction**2 * _team_pass(team, ADVANCE, _FINEST, 0.0), np.inf, 0
     while iterations < _MAX_ITERATIONS:
         iterations += 1
         for level in range(last):
-            _together(team, DOWN, level, multiple)
-        energy = _together(team, UP, last, multiple)
+            _team_pass(team, DOWN, level, multiple)
+        energy = _team_pass(team, UP, last, multiple)
         for level in range(last - 1, -1, -1):
-            _together(team, PROLONG, level, multiple)
-            energy = _together(team, UP, level, multiple)
-        curvature, previous = _together(team, TURN, _FINEST, energy / previous), energy
+            _team_pass(team, PROLONG, level, multiple)
+            energy = _team_pass(team, UP, level, multiple)
+        curvature, previous = _team_pass(team, REDIRECT, _FINEST, energy / previous), energy
         if not (curvature > 0 and energy > 0):
             break
-        if _together(team, ADVANCE, _FINEST, energy / curvature) <= target:
+        if _team_pass(team, ADVANCE, _FINEST, energy / curvature) <= target:
             break
-    for helper in range(1, parts.shape[1]):
-        store_release(board, _STRIDE * helper + _STATE, _DISMISSED)
+    for worker in range(1, parts.shape[1]):
+        store_release(mailbox, _STRIDE * worker + _STATE, _DISMISSED)
     return iterations
 
 
 @inlined
-def _help(thread: int, board: Ints, parts: Ints, work: Any) -> None:
+def _serve(thread: int, mailbox: Ints, parts: Ints, work: Work) -> None:
     own, waited = _STRIDE * thread, 0
-    while waited < _PATIENCE:
-        state, waited = load_acquire(board, own + _STATE), waited + 1
+    while waited < _SPINS:
+        state, waited = load_acquire(mailbox, own + _STATE), waited + 1
         if state == _DISMISSED:
             break
-        if state == _OFFERED and compare_and_swap(board, own + _STATE, _OFFERED, _TAKEN):
-            board[own + _STIFF] = one_pass(board[own + _KIND], parts[board[own + _LEVEL], thread], work)
-            store_release(board, own + _STATE, _IDLE)
+        if state == _OFFERED and compare_and_swap(mailbox, own + _STATE, _OFFERED, _TAKEN):
+            mailbox[own + _STIFF] = one_pass(mailbox[own + _KIND], parts[mailbox[own + _LEVEL], thread], work)
+            store_release(mailbox, own + _STATE, _IDLE)
             waited = 0
 
 
 @no_refcount
-def _together(team: Any, kind: Any, level: int, factor: float) -> float:
+def _team_pass(team: tuple[Ints, Ints, Work], kind: np.int64, level: int, factor: float) -> float:
     """One pass over a level. Returns the stiff cells that it found, or else its sum over the finest level."""
-    board, parts, work = team
-    sums, work[-1][0], threads, total = work[3], factor, parts.shape[1], 0.0
+    mailbox, parts, work = team
+    sums, work.factor[0], threads, total = work.sums, factor, parts.shape[1], 0.0
     while not parts[level, threads - 1, 1]:
         threads -= 1
     for own in range(_STRIDE, _STRIDE * threads, _STRIDE):
-        board[own + _KIND], board[own + _LEVEL] = kind, level
-        store_release(board, own + _STATE, _OFFERED)
+        mailbox[own + _KIND], mailbox[own + _LEVEL] = kind, level
+        store_release(mailbox, own + _STATE, _OFFERED)
     for thread in range(threads):
-        # On a busy machine a helper may have no core. What it has not begun by now, the leader does.
+        # On a busy machine a worker may have no core. What it has not begun by now, the leader does.
         own = _STRIDE * thread
-        if thread == 0 or compare_and_swap(board, own + _STATE, _OFFERED, _IDLE):
-            board[own + _STIFF] = one_pass(kind, parts[level, thread], work)
-        while load_acquire(board, own + _STATE) != _IDLE:
+        if thread == 0 or compare_and_swap(mailbox, own + _STATE, _OFFERED, _IDLE):
+            mailbox[own + _STIFF] = one_pass(kind, parts[level, thread], work)
+        while load_acquire(mailbox, own + _STATE) != _IDLE:
             pass
-        total += board[own + _STIFF]
+        total += mailbox[own + _STIFF]
     if level == _FINEST and kind >= UP:
         for r in range(parts[0, threads - 1, 1]):
             total += sums[r]

@@ -8,12 +8,12 @@ nonlinear Jacobi update. That is Newton's method in the unknown ρ + Ψ·Σ weig
 Ψ in a jam, so neither is singular.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jostle.continuum.mesh.spans import CellSpan
-from jostle.laws.congestion import Curve, crowding_of, look_up, value_and_slope
+from jostle.laws.congestion import Curve, crowding_of, evaluate, value_and_slope
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats
 from jostle.support.compiled import inlined, no_refcount
@@ -27,6 +27,13 @@ _MAX_CROWDING = 1e15
 _SMALL_STEP = 0.1
 # Below this ratio of coupling to storage, Jacobi's method alone converges faster than a linear solve repays.
 _WEAK = 0.03
+
+
+class Equation(NamedTuple):
+    mass: Floats  # [node]
+    volume: Floats  # [node]
+    weights: Floats  # [face]
+    capacity: float
 
 
 class Iterate(NamedTuple):
@@ -50,18 +57,20 @@ def extrapolated(value: float, change: float) -> float:
 
 
 @inlined
-def jacobi_update(
-    span: CellSpan,
-    mass: Floats,
-    volume: Floats,
-    weights: Floats,
-    curve: Curve,
-    capacity: float,
-    iterate: Iterate,
-    scratch: Floats,
-) -> None:
+def exchange(span: CellSpan, k: int, weights: Floats, potential: Floats) -> tuple[float, float]:
+    """What a cell gains from its neighbours, and the sum of its weights."""
+    gain = total = 0.0
+    for direction in range(len(span.face)):
+        weight = abs(span.inward[direction]) * weights[span.face[direction] + k]
+        gain += weight * (potential[span.beside[direction] + k] - potential[span.first + k])
+        total += weight
+    return gain, total
+
+
+@inlined
+def jacobi_update(span: CellSpan, equation: Equation, curve: Curve, iterate: Iterate, work: Floats) -> None:
     """Nonlinear Jacobi: solve ρ(s) + Ψ(s)·Σ weight = mass + Σ weight·Ψ_neighbour for each cell's s."""
-    crowding, potential, slope, estimate = iterate
+    (mass, volume, weights, capacity), (crowding, potential, slope, estimate) = equation, iterate
     far = 0
     for k in range(span.length):
         cell = span.first + k
@@ -79,15 +88,15 @@ def jacobi_update(
         # A mere trace pushes nobody, and so stays where it is.
         step, is_near = (-s, True) if load < TRACE else (step, is_near)
         crowding[cell] = s + step if is_near else s
-        scratch[0, k], scratch[1, k] = -1.0 if is_near else load, total
+        work[0, k], work[1, k] = -1.0 if is_near else load, total
         far += not is_near
     for k in range(span.length if far else np.uint64(0)):
-        if scratch[0, k] >= 0:
+        if work[0, k] >= 0:
             cell = span.first + k
-            load, total = scratch[0, k] / volume[cell], scratch[1, k] / volume[cell]
+            load, total = work[0, k] / volume[cell], work[1, k] / volume[cell]
             crowding[cell] = cell_root(load, total, crowding[cell], curve, capacity)
     # Even after a tiny step: along its tangent Ψ would drift from Ψ(s), and the residual could not show it.
-    look_up(curve, crowding, potential, slope, span.first, span.length)
+    evaluate(curve, crowding, potential, slope, span.first, span.length)
 
 
 @no_refcount
@@ -120,30 +129,17 @@ def _next_crowding(s: float, step: float, low: float, high: float) -> float:
 
 
 @inlined
-def residual_of(
-    span: CellSpan,
-    mass: Floats,
-    volume: Floats,
-    weights: Floats,
-    capacity: float,
-    iterate: Iterate,
-    density: Floats,
-) -> Residual:
+def residual_of(span: CellSpan, equation: Equation, iterate: Iterate, density: Floats) -> Residual:
     """Fill in the density, and measure the residual: its distance from ρ(s).
 
     The density is formed from the transfers and not from s, so mass is conserved to rounding at any
     tolerance. Its bounds are part of the test for convergence, and so are never imposed.
     """
-    crowding, potential, slope, estimate = iterate
-    excess: Any = 0
-    stiff = unbounded = 0
+    (mass, volume, weights, capacity), (crowding, potential, slope, estimate) = equation, iterate
+    excess, stiff, unbounded = np.int64(0), 0, 0
     for k in range(span.length):
         cell = span.first + k
-        gain = total = 0.0
-        for direction in range(len(span.face)):
-            weight = abs(span.inward[direction]) * weights[span.face[direction] + k]
-            gain += weight * (potential[span.beside[direction] + k] - potential[cell])
-            total += weight
+        gain, total = exchange(span, k, weights, potential)
         s, rise, size, after = crowding[cell], slope[cell], volume[cell], mass[cell] + gain
         # The residual and what is allowed are both times 1 + s, which spares a division.
         rho, full = after / size, capacity * size
@@ -154,23 +150,16 @@ def residual_of(
         excess = max(excess, np.int64(ratio if ratio < 1e18 else 1e18))
         stiff += (ratio >= 1) & (total * rise * (1 + s) ** 2 > _WEAK * full)
         unbounded += not ((rho >= 0) & (rho < capacity))
-    return Residual(excess, stiff, unbounded)
+    return Residual(int(excess), stiff, unbounded)
 
 
 @inlined
 def linearise(
-    first: Any,
-    end: Any,
-    density: Floats,
-    volume: Floats,
-    capacity: float,
-    iterate: Iterate,
-    storage: Floats,
-    residual: Floats,
+    span: CellSpan, equation: Equation, iterate: Iterate, density: Floats, storage: Floats, residual: Floats
 ) -> None:
     """The diagonal of Newton's matrix, less the couplings, and its right side."""
-    crowding, _, slope, _ = iterate
-    for cell in range(first, end):
+    (_, volume, _, capacity), (crowding, _, slope, _) = equation, iterate
+    for cell in range(span.first, span.first + span.length):
         room = 1.0 / (1.0 + crowding[cell])
         storage[cell] = volume[cell] * capacity * room * room / max(slope[cell], 1e-100)
         residual[cell] = volume[cell] * (density[cell] - capacity * crowding[cell] * room)

@@ -4,44 +4,63 @@ On a large grid the time goes into reading memory, so each pass does all that it
 Every sum is taken span by span, and does not depend on how threads share the spans.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jostle.continuum.implicit.levels import IS_ODD, PARENT
 from jostle.continuum.mesh.spans import CellSpan, cell_span
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Index, Ints, Mask
 from jostle.support.compiled import inlined, reordering
 
 # The last three leave a sum for each span. Numba would compile a function anew for each plain integer.
-PREPARE, DOWN, PROLONG, UP, ADVANCE, TURN = np.arange(6, dtype=np.int64)
+PREPARE, DOWN, PROLONG, UP, ADVANCE, REDIRECT = np.arange(6, dtype=np.int64)
 # Counting the couplings this often in the diagonal damps Jacobi's sweep by 4/5, only where they matter.
 _DAMPING = 1.25
 # A level whose couplings are below this multiple of its storage needs no coarser one.
-_SELF_SUFFICIENT = 2.0
+_DOMINANT = 2.0
 # A span whose couplings are all below this multiple of its storage, as on empty floor, is left out.
 _UNCOUPLED = 1e-4
 _ONE, _TWO = np.uint64(1), np.uint64(2)
 
 
-@reordering
-def one_pass(kind: Any, part: Ints, work: Any) -> int:
-    """`part` holds the range of the spans, that of their parents, and a spot of room for one span.
+class Work(NamedTuple):
+    """The arrays of a solve. Those of the V-cycle hold all levels end to end."""
 
-    The last of `work` holds the pass's factor. Returns how many cells it found stiff.
+    spans: Ints
+    coupling: Floats  # [span, direction]
+    is_coupled: Mask  # [span]
+    sums: Floats  # [span]
+    storage: Floats
+    inverse: Floats  # of the damped diagonal
+    residual: Floats  # on a coarser level, its load
+    x: Floats  # before the smoothing on the way up
+    smoothed: Floats  # after it
+    direction: Floats  # of conjugate gradients
+    image: Floats  # of that under the matrix
+    solution: Floats
+    weights: Floats  # [face]
+    factor: Floats  # [1], of the present pass
+
+
+@reordering
+def one_pass(kind: np.int64, part: Ints, work: Work) -> int:
+    """`part` holds the range of the spans, that of their parents, and scratch space for one span.
+
+    Returns how many cells it found stiff.
     """
-    factor = work[-1][0]
+    factor = work.factor[0]
     if kind == ADVANCE:
         _advance(part, factor, work)
-    elif kind == TURN:
-        _turn(part, factor, work)
+    elif kind == REDIRECT:
+        _redirect(part, factor, work)
     else:
         return _cycle(kind, part, factor, work)
     return 0
 
 
 @inlined
-def _smoothing(span: CellSpan, couplings: Any, x: Floats, k: int) -> float:
+def _smoothing(span: CellSpan, couplings: tuple[float, ...], x: Floats, k: int) -> float:
     """What Jacobi's step leaves of the load, where x is that load over the diagonal."""
     left = (_DAMPING - 1) * (couplings[0] + couplings[1] + couplings[2] + couplings[3]) * x[span.first + k]
     for side in range(4):
@@ -50,7 +69,7 @@ def _smoothing(span: CellSpan, couplings: Any, x: Floats, k: int) -> float:
 
 
 @inlined
-def _restrict(fine: Floats, first: Any, length: Any, coarse: Floats, parent: Any, odd: Any) -> None:
+def _restrict(fine: Floats, first: Index, length: Index, coarse: Floats, parent: Index, odd: Index) -> None:
     pairs = (length - odd) // _TWO
     if odd:
         coarse[parent] += fine[first]
@@ -61,7 +80,7 @@ def _restrict(fine: Floats, first: Any, length: Any, coarse: Floats, parent: Any
 
 
 @inlined
-def _prolong(fine: Floats, first: Any, length: Any, coarse: Floats, parent: Any, odd: Any) -> None:
+def _prolong(fine: Floats, first: Index, length: Index, coarse: Floats, parent: Index, odd: Index) -> None:
     pairs = (length - odd) // _TWO
     if odd:
         fine[first] += coarse[parent]
@@ -74,9 +93,10 @@ def _prolong(fine: Floats, first: Any, length: Any, coarse: Floats, parent: Any,
 
 
 @inlined
-def _cycle(kind: int, part: Ints, multiple: float, work: Any) -> int:
+def _cycle(kind: np.int64, part: Ints, multiple: float, work: Work) -> int:
     """A pass of the V-cycle. The finest level's x must hold its load over its diagonal."""
-    spans, coupling, is_coupled, sums, storage, inverse, load, x, smoothed = work[:9]
+    spans, coupling, is_coupled, sums = work.spans, work.coupling, work.is_coupled, work.sums
+    storage, inverse, load, x, smoothed = work.storage, work.inverse, work.residual, work.x, work.smoothed
     parents, stiff = range(part[2], part[3]), 0
     fine, coarse = (storage, storage) if kind == PREPARE else (smoothed, load)
     if kind <= DOWN:
@@ -91,14 +111,14 @@ def _cycle(kind: int, part: Ints, multiple: float, work: Any) -> int:
         if kind == PREPARE:
             total, coupled = couplings[0] + couplings[1] + couplings[2] + couplings[3], 0
             for cell in range(first, first + length):
-                stiff += total > _SELF_SUFFICIENT * storage[cell]
+                stiff += total > _DOMINANT * storage[cell]
                 coupled += total > _UNCOUPLED * storage[cell]
                 inverse[cell] = 1.0 / (storage[cell] + _DAMPING * total)
             is_coupled[r], sums[r] = coupled > 0, 0.0
             for cell in range(first, first if coupled else first + length):
                 x[cell] = smoothed[cell] = 0.0
         elif kind == DOWN:
-            # Each span's remainder goes to one spot, which stays in the cache.
+            # Each span's remainder goes to the scratch space, which stays in the cache.
             source = part[4]
             for k in range(length):
                 smoothed[source + k] = _smoothing(span, couplings, x, k)
@@ -119,41 +139,41 @@ def _cycle(kind: int, part: Ints, multiple: float, work: Any) -> int:
 
 
 @inlined
-def _advance(part: Ints, length: float, work: Any) -> None:
+def _advance(part: Ints, length: float, work: Work) -> None:
     """Step along the direction, begin the next V-cycle, and sum the squares of the residual.
 
     With no `length` it begins the solve, and finishes it where the cells are not coupled.
     """
-    spans, _, is_coupled, sums, _, inverse, residual, x, _, direction, image, solution, _, _ = work
+    spans, inverse, residual, solution = work.spans, work.inverse, work.residual, work.solution
     for r in range(part[0], part[1]):
         square, cells = 0.0, range(spans[r, 0], spans[r, 0] + spans[r, 1])
-        if is_coupled[r]:
+        if work.is_coupled[r]:
             for cell in cells:
                 if length:
-                    solution[cell] += length * direction[cell]
-                    residual[cell] -= length * image[cell]
+                    solution[cell] += length * work.direction[cell]
+                    residual[cell] -= length * work.image[cell]
                 square += residual[cell] ** 2
-                x[cell] = residual[cell] * inverse[cell]
+                work.x[cell] = residual[cell] * inverse[cell]
         elif not length:
             for cell in cells:
                 solution[cell] += residual[cell] * inverse[cell]
-        sums[r] = square
+        work.sums[r] = square
 
 
 @inlined
-def _turn(part: Ints, kept: float, work: Any) -> None:
+def _redirect(part: Ints, kept: float, work: Work) -> None:
     """The next direction and its image under the matrix, by one recurrence, and the sums of their product."""
-    spans, _, is_coupled, sums, storage, _, _, _, smoothed, direction, image, _, weights, _ = work
+    smoothed, direction, image = work.smoothed, work.direction, work.image
     for r in range(part[0], part[1]):
-        span, curvature = cell_span(spans, r), 0.0
-        for k in range(span.length if is_coupled[r] else np.uint64(0)):
+        span, curvature = cell_span(work.spans, r), 0.0
+        for k in range(span.length if work.is_coupled[r] else np.uint64(0)):
             cell = span.first + k
-            way, product = smoothed[cell], storage[cell] * smoothed[cell]
+            way, product = smoothed[cell], work.storage[cell] * smoothed[cell]
             for side in range(4):
-                weight = abs(span.inward[side]) * weights[span.face[side] + k]
+                weight = abs(span.inward[side]) * work.weights[span.face[side] + k]
                 product += weight * (smoothed[cell] - smoothed[span.beside[side] + k])
             if kept:
                 way, product = way + kept * direction[cell], product + kept * image[cell]
             direction[cell], image[cell] = way, product
             curvature += way * product
-        sums[r] = curvature
+        work.sums[r] = curvature

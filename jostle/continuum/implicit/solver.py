@@ -1,29 +1,37 @@
 """The implicit congestion solve over a whole mesh. `newton` has the method."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from jostle.continuum.implicit import newton
 from jostle.continuum.implicit.multigrid import MultigridSolver
 from jostle.continuum.implicit.newton import (
+    Equation,
     Iterate,
     extrapolated,
     jacobi_update,
     linearise,
     residual_of,
-    worst_cell,
 )
 from jostle.continuum.implicit.tridiagonal import LineSolver
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, cell_span, is_beside, number_of
+from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, cell_span, face_span, is_beside, number_of
 from jostle.continuum.state import NOT_CONVERGED, StepRejectedError
 from jostle.laws.congestion import Curve, values_and_slopes
-from jostle.support.arrays import Floats, Ints, staggered
+from jostle.support.arrays import Floats, Ints, Mask, staggered
 from jostle.support.compiled import no_refcount, plain, unaliased
 
 # Newton's next linearisation makes a closer linear solve wasted work.
 _CLOSEST, _LOOSEST = 3e-4, 0.1
+
+
+class _Progress(NamedTuple):
+    """A span is updated only while unconverged, and measured only if it or a neighbour has moved."""
+
+    is_pending: Mask  # [span]
+    last_moved: Ints  # [span] the iteration
+    iteration: int  # counted over all solves
 
 
 class LinearSystem:
@@ -63,10 +71,8 @@ class ImplicitSolver:
         self._linear = LinearSystem(mesh, conductance, counters)
         self.iterate, self._earlier = Iterate(*map(staggered, [mesh.nodes] * 4)), staggered(mesh.nodes)
         self.restart(start)
-        # A span is updated only while unconverged, and measured only if it or a neighbour has moved.
         spans = len(mesh.cell_spans.table)
-        self._book = (np.zeros(spans, bool), np.zeros(spans, int))
-        self._round = 0
+        self._is_pending, self._last_moved, self._iteration = np.zeros(spans, bool), np.zeros(spans, int), 0
 
     def restart(self, crowding: Floats) -> None:
         """Forget the earlier solves, as after one that failed."""
@@ -89,50 +95,36 @@ class ImplicitSolver:
 
         The solution is expected `ahead` times as far from the last one as that was from the one before.
         """
-        iterate, is_pending = self.iterate, self._book[0]
-        curve, system = plain(self._curve), (mass, self._mesh.volume, weights, self._capacity, plain(iterate))
-        cells.each(_predict, iterate.potential, self._earlier, ahead, iterate.estimate)
-        is_pending[:] = True
+        mesh, linear, iterate, curve = self._mesh, self._linear, self.iterate, plain(self._curve)
+        system = plain(Equation(mass, mesh.volume, weights, self._capacity)), plain(iterate)
+        cells.each(predict, iterate.potential, self._earlier, ahead, iterate.estimate)
+        self._is_pending[:] = True
         for _ in range(newton.MAX_ITERATIONS):
-            self._round += 1
-            cells.each(_with_scratch, self._book, self._round, *system, curve)
-            residuals = cells.each(_residuals, self._book, self._round, *system, density)
+            self._iteration += 1
+            progress = plain(_Progress(self._is_pending, self._last_moved, self._iteration))
+            cells.each(_smooth, progress, *system, curve)
+            residuals = cells.each(_residuals, progress, *system, density)
             excess, stiff, unbounded = map(max, zip(*residuals, strict=True))
             if excess == unbounded == 0:
                 return
             self._counters["newton_iterations"] += 1
             if stiff:
-                self._correct(cells, density, weights, multiple, min(max(0.2 / excess, _CLOSEST), _LOOSEST))
-                is_pending[:] = True
-        raise StepRejectedError(
-            NOT_CONVERGED, worst_cell(density[: self._mesh.cells], iterate.crowding, self._capacity)
-        )
-
-    def _correct(
-        self, cells: Spans, density: Floats, weights: Floats, multiple: float, reduction: float
-    ) -> None:
-        mesh, linear = self._mesh, self._linear
-        system = (density, mesh.volume, self._capacity, plain(self.iterate))
-        mesh.cell_spans.each(_linearise, *system, linear.storage, linear.residual)
-        linear.add_solution(self.iterate.estimate, weights, multiple, reduction)
-        # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
-        _reset_between(cells.table, mesh.cells, self.iterate.potential, self.iterate.estimate)
+                mesh.cell_spans.each(_linearise, *system, density, linear.storage, linear.residual)
+                reduction = min(max(0.2 / excess, _CLOSEST), _LOOSEST)
+                linear.add_solution(iterate.estimate, weights, multiple, reduction)
+                # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
+                _reset_between(cells.table, mesh.cells, iterate.potential, iterate.estimate)
+                self._is_pending[:] = True
+        worst = newton.worst_cell(density[: mesh.cells], iterate.crowding, self._capacity)
+        raise StepRejectedError(NOT_CONVERGED, worst)
 
 
 @no_refcount
 def _linearise(
-    table: Ints,
-    density: Floats,
-    volume: Floats,
-    capacity: float,
-    iterate: Iterate,
-    storage: Floats,
-    residual: Floats,
+    table: Ints, equation: Equation, iterate: Iterate, density: Floats, storage: Floats, residual: Floats
 ) -> None:
     for r in range(len(table)):
-        linearise(
-            table[r, 0], table[r, 0] + table[r, 1], density, volume, capacity, iterate, storage, residual
-        )
+        linearise(cell_span(table, r), equation, iterate, density, storage, residual)
 
 
 @no_refcount
@@ -145,59 +137,51 @@ def _reset_between(table: Ints, cells: int, potential: Floats, estimate: Floats)
 
 
 @no_refcount
-def _predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, estimate: Floats) -> None:
+def predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, estimate: Floats) -> None:
     for r in range(len(table)):
         for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
             estimate[cell] = extrapolated(potential[cell], ahead * (potential[cell] - earlier[cell]))
             earlier[cell] = potential[cell]
 
 
-def _with_scratch(table: Ints, *arguments: Any) -> None:
-    arguments += (np.empty((2, LONGEST_SPAN)),)
-    _jacobi_updates(table, *arguments)
+def _smooth(table: Ints, progress: _Progress, equation: Equation, iterate: Iterate, curve: Curve) -> None:
+    _jacobi_updates(table, progress, equation, iterate, curve, np.empty((2, LONGEST_SPAN)))
 
 
 @unaliased
 def _jacobi_updates(
-    table: Ints,
-    book: Any,
-    round_: int,
-    mass: Floats,
-    volume: Floats,
-    weights: Floats,
-    capacity: float,
-    arrays: Iterate,
-    curve: Curve,
-    scratch: Floats,
+    table: Ints, progress: _Progress, equation: Equation, iterate: Iterate, curve: Curve, scratch: Floats
 ) -> None:
-    is_pending, last_moved = book
+    is_pending, last_moved, iteration = progress
     for r in range(len(table)):
         if is_pending[number_of(table, r)]:
-            jacobi_update(cell_span(table, r), mass, volume, weights, curve, capacity, arrays, scratch)
-            last_moved[number_of(table, r)] = round_
+            jacobi_update(cell_span(table, r), equation, curve, iterate, scratch)
+            last_moved[number_of(table, r)] = iteration
 
 
 @no_refcount
 def _residuals(
-    table: Ints,
-    book: Any,
-    round_: int,
-    mass: Floats,
-    volume: Floats,
-    weights: Floats,
-    capacity: float,
-    arrays: Iterate,
-    density: Floats,
+    table: Ints, progress: _Progress, equation: Equation, iterate: Iterate, density: Floats
 ) -> tuple[int, int, int]:
-    is_pending, last_moved = book
+    is_pending, last_moved, iteration = progress
     excess = stiff = unbounded = 0
     for r in range(len(table)):
-        if is_beside(table, r, last_moved, round_):
-            found = residual_of(cell_span(table, r), mass, volume, weights, capacity, arrays, density)
+        if is_beside(table, r, last_moved, iteration):
+            found = residual_of(cell_span(table, r), equation, iterate, density)
             is_pending[number_of(table, r)] = found.excess + found.unbounded > 0
-            excess, stiff, unbounded = (
-                max(excess, found.excess),
-                stiff + found.stiff,
-                unbounded + found.unbounded,
-            )
+            excess = max(excess, found.excess)
+            stiff, unbounded = stiff + found.stiff, unbounded + found.unbounded
     return excess, stiff, unbounded
+
+
+@no_refcount
+def congestion_flux(table: Ints, weights: Floats, potential: Floats, out: Floats) -> None:
+    """εΔt (Pᵢ − Pᵢ₊₁)/Δx² on each face, given the `weights` εΔt/Δx². The pressure P obeys P′ = ρφ′.
+
+    It is the paper's −ερ∇φ, of equation (2.3), in a form that needs no density on a face.
+    """
+    for r in range(len(table)):
+        span = face_span(table, r)
+        for k in range(span.length):
+            drop = potential[span.lower[1] + k] - potential[span.upper[1] + k]
+            out[span.first + k] = weights[span.first + k] * drop

@@ -24,7 +24,7 @@ class LineSolver:
 @compiled
 def thomas_algorithm(
     length: int,
-    lanes: int,
+    lines: int,
     storage: Floats,
     below: Floats,
     above: Floats,
@@ -40,36 +40,36 @@ def thomas_algorithm(
     `coupling` and the textbook subtraction would lose it.
     """
     base, lag, pull = work[0], work[1], work[2]
-    width, last = np.uint64(lanes), np.uint64((length - 1) * lanes)
+    width, last = np.uint64(lines), np.uint64((length - 1) * lines)
     # What each line hands to its next cell. In arrays of their own, so that the compiler sees no overlap.
-    handed_base, handed_lag, slack = np.zeros(lanes), np.zeros(lanes), np.ones(lanes)
+    next_base, next_lag, slack = np.zeros(lines), np.zeros(lines), np.ones(lines)
     for position in range(length - 1):
-        row = np.uint64(position * lanes)
-        for lane in range(width):
-            cell = row + lane
+        row = np.uint64(position * lines)
+        for line in range(width):
+            cell = row + line
             coupling, stored, onward = below[cell], storage[cell], above[cell]
-            excess = stored + coupling * slack[lane]
+            excess = stored + coupling * slack[line]
             inverse = 1.0 / (excess + onward)
-            base[cell] = handed_base[lane] = (residual[cell] + coupling * handed_base[lane]) * inverse
-            lag[cell] = handed_lag[lane] = (stored + coupling * handed_lag[lane]) * inverse
-            pull[cell], slack[lane] = onward * inverse, excess * inverse
-    load, pivot = np.empty(lanes), np.empty(lanes)
-    for lane in range(width):
-        load[lane] = residual[last + lane] + below[last + lane] * handed_base[lane]
-        pivot[lane] = storage[last + lane] + below[last + lane] * handed_lag[lane]
-        handed_base[lane] = handed_lag[lane] = 0.0
+            base[cell] = next_base[line] = (residual[cell] + coupling * next_base[line]) * inverse
+            lag[cell] = next_lag[line] = (stored + coupling * next_lag[line]) * inverse
+            pull[cell], slack[line] = onward * inverse, excess * inverse
+    load, pivot = np.empty(lines), np.empty(lines)
+    for line in range(width):
+        load[line] = residual[last + line] + below[last + line] * next_base[line]
+        pivot[line] = storage[last + line] + below[last + line] * next_lag[line]
+        next_base[line] = next_lag[line] = 0.0
     for position in range(length - 2, -1, -1):
-        row = np.uint64(position * lanes)
-        for lane in range(width):
-            cell = row + lane
-            base[cell] = handed_base[lane] = base[cell] + pull[cell] * handed_base[lane]
-            lag[cell] = handed_lag[lane] = lag[cell] + pull[cell] * handed_lag[lane]
+        row = np.uint64(position * lines)
+        for line in range(width):
+            cell = row + line
+            base[cell] = next_base[line] = base[cell] + pull[cell] * next_base[line]
+            lag[cell] = next_lag[line] = lag[cell] + pull[cell] * next_lag[line]
     at_last = load
-    for lane in range(width):
-        onward = above[last + lane]
-        at_last[lane] = (load[lane] + onward * handed_base[lane]) / (pivot[lane] + onward * handed_lag[lane])
-        estimate[last + lane] += at_last[lane]
+    for line in range(width):
+        onward = above[last + line]
+        at_last[line] = (load[line] + onward * next_base[line]) / (pivot[line] + onward * next_lag[line])
+        estimate[last + line] += at_last[line]
     for position in range(length - 1):
-        row = np.uint64(position * lanes)
-        for lane in range(width):
-            estimate[row + lane] += base[row + lane] + (1.0 - lag[row + lane]) * at_last[lane]
+        row = np.uint64(position * lines)
+        for line in range(width):
+            estimate[row + line] += base[row + line] + (1.0 - lag[row + line]) * at_last[line]

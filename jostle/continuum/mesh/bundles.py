@@ -14,11 +14,11 @@ from jostle.support.compiled import compiled
 
 WALL, RING, INFLOW, OUTFLOW = range(4)
 # Enough lines to hide the latency of a division, and few enough that their work stays in the cache.
-_LANES = 16
+_WIDTH = 16
 
 
 class Bundles(NamedTuple):
-    table: Ints  # rows of: first slot, first line, length, lanes
+    table: Ints  # rows of: first slot, first line, length, number of lines
     node: Ints  # [slot]
     face: Ints  # [slot] above it; one past the mesh's last at a wall
     ends: Ints  # [line, (low, high)]: WALL, RING, INFLOW or OUTFLOW
@@ -33,7 +33,7 @@ def bundles_of(mesh: Mesh, axis: int) -> Bundles:
     table, nodes, above, ends, slot, line = [], [], [], [], 0, 0
     for length in np.unique(lengths):
         alike = starts[:-1][lengths == length]
-        for firsts in np.split(alike, range(_LANES, len(alike), _LANES)):
+        for firsts in np.split(alike, range(_WIDTH, len(alike), _WIDTH)):
             cells = order[firsts + np.arange(length)[:, None]]
             sides = ((cells[0], 2 * axis), (cells[-1], 2 * axis + 1))
             (low, high), outer = (
@@ -44,10 +44,8 @@ def bundles_of(mesh: Mesh, axis: int) -> Bundles:
             ends.append(np.where(np.less(outer, 0), WALL, np.maximum(boundary_kind[outer], RING)).T)
             table.append((slot, line, length, len(firsts)))
             slot, line = slot + len(nodes[-1]), line + len(firsts)
-    node, face = (
-        np.concatenate(nodes).astype(np.uint32),
-        (np.concatenate(above) % (no_face + 1)).astype(np.uint32),
-    )
+    node = np.concatenate(nodes).astype(np.uint32)
+    face = (np.concatenate(above) % (no_face + 1)).astype(np.uint32)
     return Bundles(np.array(table), node, face, np.ascontiguousarray(np.vstack(ends)))
 
 

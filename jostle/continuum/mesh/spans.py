@@ -6,11 +6,11 @@ unsigned, because Numba's test for negative ones would stop the vectoriser.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.arrays import Floats, Index, Ints, Mask
 from jostle.support.compiled import inlined, no_refcount
 from jostle.support.threads import parallel_map, thread_count
 
@@ -19,21 +19,25 @@ LONGEST_SPAN = 64
 # Waking a thread can cost as much as one pass over this many cells.
 _LEAST_FOR_A_THREAD = 15_000
 
+Outcome = TypeVar("Outcome")
+# A node between its neighbours: (below, itself, above).
+Triple = tuple[Index, Index, Index]
+
 
 class CellSpan(NamedTuple):
-    first: Any
-    length: Any
-    beside: Any  # by direction: the first cell's neighbour, or itself at a wall or an outflow
-    face: Any  # by direction; any face at all at a wall
-    inward: Any  # by direction: the sign of a transfer that the cell gains, or 0 at a wall
+    first: Index
+    length: Index
+    beside: tuple[Index, ...]  # by direction: the first cell's neighbour, or itself at a wall or an outflow
+    face: tuple[Index, ...]  # by direction; any face at all at a wall
+    inward: tuple[float, ...]  # by direction: the sign of a transfer that the cell gains, or 0 at a wall
 
 
 class FaceSpan(NamedTuple):
-    first: Any
-    length: Any
-    lower: Any  # the first face's lower node between its neighbours: (below, itself, above)
-    upper: Any
-    axis: Any
+    first: Index
+    length: Index
+    lower: Triple  # of the first face
+    upper: Triple
+    axis: Index
 
 
 @inlined
@@ -72,7 +76,7 @@ class Spans:
         parts = part_count(total // per_cell)
         self._parts = np.split(table, np.searchsorted(ends, total * np.arange(1, parts) // parts))
 
-    def each(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def each(self, kernel: Callable[..., Outcome], *arguments: object) -> list[Outcome]:
         """Call a kernel that takes a table first, and writes only to its own spans. Returns each outcome."""
         return parallel_map(kernel, self._parts, *arguments)
 
@@ -106,9 +110,9 @@ def with_neighbours(table: Ints, cell_of_node: Ints) -> Ints:
 
 
 @inlined
-def number_of(table: Ints, r: int) -> Any:
+def number_of(table: Ints, r: int) -> np.uint64:
     """A cell span's place in the whole mesh's table."""
-    return table[r, table.shape[1] - 1]
+    return np.uint64(table[r, table.shape[1] - 1])
 
 
 @inlined
@@ -118,7 +122,7 @@ def is_beside(table: Ints, r: int, marks: Ints, mark: int) -> bool:
     for column in range(columns - 9, columns - 5):
         for other in range(table[r, column], table[r, column + 4] + np.uint64(1)):
             found |= marks[other] == mark
-    return found  # type: ignore[no-any-return]
+    return bool(found)
 
 
 @no_refcount

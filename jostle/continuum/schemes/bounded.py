@@ -15,12 +15,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from jostle.continuum.fluxes.advective import Advection
-from jostle.continuum.fluxes.congestion import congestion_flux
-from jostle.continuum.fluxes.inflow import SharedInflows
+from jostle.continuum.fluxes.limiters import Blend, add_limited, positivity_factors
+from jostle.continuum.fluxes.open_sides import SharedInflows
 from jostle.continuum.fluxes.phases import PhaseTransport
-from jostle.continuum.fluxes.positivity import Blend, add_limited, positivity_factors
 from jostle.continuum.implicit.active_set import ActiveSetSolver
-from jostle.continuum.implicit.solver import ImplicitSolver
+from jostle.continuum.implicit.solver import ImplicitSolver, congestion_flux
 from jostle.continuum.mesh.active_tiles import ActiveTiles
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import conservative_update

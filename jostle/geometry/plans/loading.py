@@ -11,7 +11,7 @@ import shapely
 from jostle.geometry.plans.wkt import read_wkt
 from jostle.geometry.shapes import Areas, Shape, area_of
 from jostle.support.errors import InputError
-from jostle.support.inputs import protect
+from jostle.support.output import protect
 from jostle.support.reading import existing_file, metres_per
 
 PLAN_SUFFIXES = (".wkt", ".dxf")

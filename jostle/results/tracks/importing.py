@@ -24,7 +24,7 @@ from jostle.results.tracks.trajectories import Trajectories
 from jostle.scenario import load_floor_plan
 from jostle.support.errors import InputError
 from jostle.support.foreign_formats import FOREIGN_SUFFIXES, check_not_foreign
-from jostle.support.inputs import read_from
+from jostle.support.output import read_from
 from jostle.support.paths import sqlite_uri
 from jostle.support.reading import METRES, existing_file, metres_per, read_text
 

@@ -7,7 +7,7 @@
 
 import numpy as np
 
-from jostle.continuum.implicit.newton import Iterate, jacobi_update, linearise, residual_of
+from jostle.continuum.implicit.newton import Equation, Iterate, jacobi_update, linearise, residual_of
 from jostle.continuum.implicit.tridiagonal import thomas_algorithm
 from jostle.continuum.mesh.spans import CellSpan
 from jostle.continuum.schemes.split.boundaries import (
@@ -16,7 +16,7 @@ from jostle.continuum.schemes.split.boundaries import (
     fill_periodic_ghosts,
 )
 from jostle.continuum.schemes.split.workspace import CellValues, Lines, Rule, System
-from jostle.laws.congestion import Curve, look_up
+from jostle.laws.congestion import Curve, evaluate
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled
 
@@ -29,32 +29,32 @@ def solve_elliptic(
     crowding, potential, slope, estimate = iterate
     storage, below, above, residual, supply, volume, scratch = system
     rho, advected, density = cells.density, cells.advected, cells.new_density
-    lanes, end, zero = lines.lanes, lines.end, np.uint64(0)
-    span = CellSpan(lanes, end - lanes, (zero, lanes + lanes), (zero, lanes), (1.0, -1.0))
+    stride, end, zero = lines.stride, lines.end, np.uint64(0)
+    span = CellSpan(stride, end - stride, (zero, stride + stride), (zero, stride), (1.0, -1.0))
     fill_periodic_ghosts(lines, crowding)
-    look_up(phi, crowding, potential, slope, zero, end + lanes)
-    for lane in range(lanes):
-        estimate[lane], estimate[end + lane] = potential[lane], potential[end + lane]
-    for k in range(lanes, end):
-        below[k], above[k] = weights[k - lanes], weights[k]
-    for k in range(lanes, end if rule.extrapolates else lanes):
+    evaluate(phi, crowding, potential, slope, zero, end + stride)
+    for line in range(stride):
+        estimate[line], estimate[end + line] = potential[line], potential[end + line]
+    for k in range(stride, end):
+        below[k], above[k] = weights[k - stride], weights[k]
+    for k in range(stride, end if rule.extrapolates else stride):
         supply[k] = advected[k]
-    mass = supply if rule.extrapolates else advected
+    equation = Equation(supply if rule.extrapolates else advected, volume, weights, rule.capacity)
     for iteration in range(rule.max_iterations):
         if iteration:
             fill_periodic_ghosts(lines, estimate)
             if rule.extrapolates:
                 feed_back_outflow(lines, rule, rho, advected, weights, estimate, system)
-            jacobi_update(span, mass, volume, weights, phi, rule.capacity, iterate, scratch)
+            jacobi_update(span, equation, phi, iterate, scratch)
             fill_periodic_ghosts(lines, potential)
         if rule.extrapolates:
             feed_back_outflow(lines, rule, rho, advected, weights, potential, system)
-        found = residual_of(span, mass, volume, weights, rule.capacity, iterate, density)
+        found = residual_of(span, equation, iterate, density)
         if found.excess == found.unbounded == 0:
             return iteration
         if found.excess:
-            linearise(lanes, end, density, volume, rule.capacity, iterate, storage, residual)
+            linearise(span, equation, iterate, density, storage, residual)
             eliminate_dirichlet_nodes(lines, weights, storage, below, above)
-            rows = (storage[lanes:], below[lanes:], above[lanes:], residual[lanes:], estimate[lanes:])
+            rows = (storage[stride:], below[stride:], above[stride:], residual[stride:], estimate[stride:])
             thomas_algorithm(lines.length, len(lines.ends), *rows, scratch)
     return -1 if rule.max_iterations else 0

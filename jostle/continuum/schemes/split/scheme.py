@@ -8,7 +8,7 @@ from jostle.continuum.mesh.bundles import bundles_of
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.schemes.split.sweep import OVERDRAWN_CELL, sweep
-from jostle.continuum.schemes.split.workspace import Rule, new_workspace
+from jostle.continuum.schemes.split.workspace import Fields, Rule, new_workspace
 from jostle.continuum.state import NOT_CONVERGED, OVERDRAWN, Phase, State, StepRejectedError
 from jostle.laws.vacuum import VACUUM
 from jostle.problem.problem import Problem
@@ -71,32 +71,26 @@ class _Sweep:
     carried = ("_trend",)
 
     def __init__(self, problem: Problem, mesh: Mesh, axis: int, theta: float) -> None:
-        laws, (table, node, face, ends) = problem.laws, bundles_of(mesh, axis)
-        self._layout = (node, face, ends)
+        laws, bundles = problem.laws, bundles_of(mesh, axis)
         self._axis, self._spacing, self._cells = axis, float(mesh.grid.spacing[axis]), mesh.cells
         self._epsilon, self._phi = laws.epsilon, plain(laws.congestion.phi)
         extrapolates = problem.finite_volumes.extrapolates_outflow
         self._rule = (theta, laws.capacity, VACUUM * laws.capacity, extrapolates)
-        self._trend = np.zeros(len(node))
+        self._trend, table = np.zeros(len(bundles.node)), bundles.table
         threads = max(min(thread_count(), mesh.cells // _LEAST_CELLS_FOR_A_THREAD, len(table)), 1)
         sizes = (table[:, 2] + 2) * table[:, 3]
         cuts = np.searchsorted(np.cumsum(sizes) - sizes / 2, sizes.sum() * np.arange(1, threads) / threads)
-        self._parts = [(part, new_workspace(sizes.max())) for part in np.split(table, cuts)]
+        self._parts = [
+            (plain(bundles._replace(table=part)), new_workspace(sizes.max()))
+            for part in np.split(table, cuts)
+        ]
 
     def advance(self, old: State, new: State, dt: float, growth: float, most: int, transfers: Floats) -> int:
         """Returns the Newton iterations that a cell took on average."""
         rule = Rule(*self._rule, most, dt / self._spacing, self._epsilon * dt / self._spacing**2, growth)
-        states = [(state.density[0], state.desired[0], state.crowding) for state in (old, new)]
+        states = [plain(Fields(state.density[0], state.desired[0], state.crowding)) for state in (old, new)]
         outcomes = parallel_map(
-            sweep,
-            self._parts,
-            self._layout,
-            self._axis,
-            plain(rule),
-            self._phi,
-            self._trend,
-            *states,
-            transfers,
+            sweep, self._parts, self._axis, plain(rule), self._phi, self._trend, *states, transfers
         )
         for _, fault, node in outcomes:
             if fault:

@@ -3,12 +3,13 @@
 Every work array runs over the slots of one bundle, as `mesh.bundles` lays them out. Face k lies above slot k.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jostle.continuum.implicit.newton import Iterate
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Index, Ints
+from jostle.support.compiled import plain
 
 
 class Rule(NamedTuple):
@@ -24,9 +25,17 @@ class Rule(NamedTuple):
 
 class Lines(NamedTuple):
     length: int
-    lanes: Any  # unsigned, as are the next: the slot of the first cell,
-    end: Any  # and the slot after the last
+    stride: Index  # from a cell to the next on its line, and so the slot of the first cell
+    end: Index  # the slot after the last
     ends: Ints
+
+
+class Fields(NamedTuple):
+    """Over the whole mesh's nodes."""
+
+    density: Floats
+    desired: Floats  # [component, node]
+    crowding: Floats
 
 
 class CellValues(NamedTuple):
@@ -58,14 +67,21 @@ class System(NamedTuple):
     scratch: Floats  # [3, slot]
 
 
-def new_workspace(slots: int) -> tuple[Any, ...]:
-    """The CellValues, FaceValues, Iterate and System of one thread, each as a plain tuple."""
+class Workspace(NamedTuple):
+    """Of one thread."""
+
+    cells: CellValues
+    faces: FaceValues
+    iterate: Iterate
+    system: System
+
+
+def new_workspace(slots: int) -> Workspace:
+    """Of `plain` tuples throughout."""
     kinds = (CellValues, FaceValues, Iterate)
     # Rows of one block, padded so that they do not all fall on the same sets of the cache.
-    cells, faces, iterate, system = (np.zeros((n, slots + 8)) for n in (*(len(k._fields) for k in kinds), 9))
-    storage, below, above, residual, supply, volume = system[:-3]
-    volume[:] = 1
-    return (
-        *map(tuple, (cells, faces, iterate)),
-        (storage, below, above, residual, supply, volume, system[-3:]),
-    )
+    cells, faces, iterate, rows = (np.zeros((n, slots + 8)) for n in (*(len(k._fields) for k in kinds), 9))
+    system = System._make([*rows[:-3], rows[-3:]])
+    system.volume[:] = 1
+    records = plain(CellValues(*cells)), plain(FaceValues(*faces)), plain(Iterate(*iterate)), plain(system)
+    return plain(Workspace(*records))

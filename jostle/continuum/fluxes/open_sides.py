@@ -1,4 +1,6 @@
-"""The density behind an inflow, where other groups leave by it."""
+"""The open sides in `bounded`: inflows by which other groups leave, and the outflow rule of appendix B.3."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,7 +8,7 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.state import State
 from jostle.laws.vacuum import TRACE
 from jostle.problem.crowd import FULL
-from jostle.support.arrays import Floats, Mask
+from jostle.support.arrays import Floats, Ints, Mask
 
 
 class SharedInflows:
@@ -36,13 +38,47 @@ class SharedInflows:
 
     def condition(self, density: Floats, rates: Floats) -> tuple[Floats, Mask]:
         """The total density of each ghost, and whether its face is within the range."""
-        inside, highest = (
-            density[:, self._cells].sum(axis=0),
-            self._held + self.leavers(density, rates).sum(axis=0),
-        )
+        inside = density[:, self._cells].sum(axis=0)
+        highest = self._held + self.leavers(density, rates).sum(axis=0)
         return np.clip(inside, self._held, highest), (self._held < inside) & (inside < highest)
 
-    def bar_strangers(self, transfers: Floats) -> None:
+    def block_foreign_inflow(self, transfers: Floats) -> None:
         """Only an inflow's own groups enter by it. Works in place."""
         at_faces = transfers[:, self.faces]
         transfers[:, self.faces] = np.where(self._is_foreign & (at_faces * self._outward < 0), 0, at_faces)
+
+
+class OutflowFaces(NamedTuple):
+    """The outflow faces and the face one cell upstream, from which the paper's rule extrapolates."""
+
+    face: Ints
+    cell: Ints
+    outward: Ints
+    inner_face: Ints
+    inner_cell: Ints
+
+
+def extrapolate_outflow(
+    out: OutflowFaces, density: Floats, advective: Floats, last_transfers: Floats
+) -> None:
+    """J_{M+½} = ρ_M (J_{M−½}/ρ_{M−1})⁺, where J is the smaller of the advective and the whole flux.
+
+    The whole flux is that of the step before, which keeps the implicit problem monotone.
+    """
+    arriving = np.maximum(out.outward * advective[:, out.inner_face], 0)
+    unopposed = np.clip(out.outward * last_transfers / np.maximum(arriving.sum(axis=0), TRACE), 0, 1)
+    last, inner = density[:, out.cell], density[:, out.inner_cell]
+    ratio = np.divide(last, inner, out=np.zeros_like(last), where=inner > TRACE)
+    advective[:, out.face] = out.outward * ratio * arriving * unopposed
+
+
+def outflow_faces(mesh: Mesh) -> OutflowFaces:
+    """A last cell with a wall right behind it has nothing to extrapolate from, and flows out freely."""
+    boundary = mesh.boundary
+    inner_face, inner_cell = (
+        table[boundary.cell, boundary.direction ^ 1] for table in (mesh.faces.of_cell, mesh.faces.neighbours)
+    )
+    kept = boundary.is_outflow & (inner_cell != boundary.cell) & (inner_cell < mesh.cells)
+    return OutflowFaces(
+        *(column[kept] for column in (boundary.face, boundary.cell, boundary.outward, inner_face, inner_cell))
+    )

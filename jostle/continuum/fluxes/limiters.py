@@ -1,0 +1,121 @@
+"""Flux-corrected transport (FCT) with Zalesak's limiter, J. Comput. Phys. 31 (1979), and its one-sided form.
+
+That is the positivity limiter: a first-order step, plus as much of a correction as keeps every mass at or
+above 0. With low-order transfers L and corrections H, a face moves L + λH. λ belongs to the cell that H
+takes from:
+
+    λ = min(1, 0.999 (the cell's mass − all that L takes from it) / all that H takes from it).
+"""
+
+from jostle.continuum.mesh.spans import cell_span, face_span, gain_of
+from jostle.laws.vacuum import TRACE
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import inlined, no_refcount, unaliased
+
+# A cell keeps a little of what it could give, so that rounding cannot take it below 0.
+SAFETY = 0.999
+
+# (a, b, c) stands for L = a·advective and H = b·advective + c·other, which are then never stored.
+Blend = tuple[float, float, float]
+
+
+@no_refcount
+def positivity_factors(
+    table: Ints,
+    densities: Floats,
+    volume: Floats,
+    advectives: Floats,
+    others: Floats,
+    blend: Blend,
+    factors: Floats,
+) -> None:
+    """λ [phase, node]."""
+    for phase in range(len(densities)):
+        density, advective, other, factor = densities[phase], advectives[phase], others[phase], factors[phase]
+        for r in range(len(table)):
+            span = cell_span(table, r)
+            for k in range(span.length):
+                spare, asked = density[span.first + k] * volume[span.first + k], 0.0
+                for direction in range(4):
+                    face, inward = span.face[direction] + k, span.inward[direction]
+                    spare += min(inward * blend[0] * advective[face], 0.0)
+                    asked -= min(inward * (blend[1] * advective[face] + blend[2] * other[face]), 0.0)
+                factor[span.first + k] = _share(SAFETY * spare if spare > TRACE else 0.0, asked)
+
+
+@no_refcount
+def add_limited(
+    table: Ints,
+    advectives: Floats,
+    others: Floats,
+    blend: Blend,
+    factors: Floats,
+    sums: Floats,
+    taken: Floats,
+) -> None:
+    """L + λH in `sums`, and λ in `taken`, both [phase, face]."""
+    for phase in range(len(advectives)):
+        advective, other, factor = advectives[phase], others[phase], factors[phase]
+        for r in range(len(table)):
+            span = face_span(table, r)
+            for k in range(span.length):
+                face = span.first + k
+                correction = blend[1] * advective[face] + blend[2] * other[face]
+                low, up = factor[span.lower[1] + k], factor[span.upper[1] + k]
+                taken[phase, face] = limit = low if correction > 0 else up if correction < 0 else 1.0
+                sums[phase, face] = blend[0] * advective[face] + limit * correction
+
+
+@inlined
+def _share(room: float, asked: float) -> float:
+    return room / asked if asked > room else 1.0
+
+
+@unaliased
+def zalesak_limiter(
+    table: Ints,
+    low_order: Floats,
+    mass: Floats,
+    lowest: Floats,
+    highest: Floats,
+    antidiffusive: Floats,
+    may_gain: Floats,
+    may_lose: Floats,
+) -> None:
+    """The shares of the antidiffusive transfers of mass × value that make no new extreme.
+
+    A cell's bounds are the `lowest` and `highest` in it and its neighbours. It may take the share
+    R⁺ = min(1, mass·(highest − value)/gains) of its gains, and likewise R⁻ of its losses.
+    """
+    for r in range(len(table)):
+        span = cell_span(table, r)
+        for k in range(span.length):
+            cell, gains, losses = span.first + k, 0.0, 0.0
+            low, high = min(low_order[cell], lowest[cell]), max(low_order[cell], highest[cell])
+            for direction in range(4):
+                gain = span.inward[direction] * antidiffusive[span.face[direction] + k]
+                node = span.beside[direction] + k
+                gains, losses = gains + max(gain, 0.0), losses - min(gain, 0.0)
+                low, high = min(low, lowest[node]), max(high, highest[node])
+            held = mass[cell] if mass[cell] > TRACE else 0.0
+            may_gain[cell] = _share(held * (high - low_order[cell]), gains)
+            may_lose[cell] = _share(held * (low_order[cell] - low), losses)
+
+
+@no_refcount
+def limit_transfers(table: Ints, may_gain: Floats, may_lose: Floats, antidiffusive: Floats) -> None:
+    """A face moves min(R⁻ of the giver, R⁺ of the taker) times its transfer."""
+    for r in range(len(table)):
+        span = face_span(table, r)
+        for k in range(span.length):
+            low, up, moved = span.lower[1] + k, span.upper[1] + k, antidiffusive[span.first + k]
+            upward, downward = min(may_lose[low], may_gain[up]), min(may_lose[up], may_gain[low])
+            antidiffusive[span.first + k] = moved * (upward if moved > 0 else downward)
+
+
+@no_refcount
+def add_transfers(table: Ints, antidiffusive: Floats, mass: Floats, values: Floats) -> None:
+    for r in range(len(table)):
+        span = cell_span(table, r)
+        for k in range(span.length):
+            values[span.first + k] += gain_of(span, antidiffusive, k) / max(mass[span.first + k], TRACE)

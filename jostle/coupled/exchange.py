@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.guide import Guide
 from jostle.coupled.interface import Interface
 from jostle.coupled.overlap import Deposit, OverlapField
 from jostle.coupled.reservoir import Insertion, Reservoir
-from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.geometry.lines import crossings
 from jostle.laws.vacuum import TRACE
 from jostle.particles.population import INSIDE, Population
@@ -22,15 +20,9 @@ _EMPTY = 1e-3
 class Exchange:
     carried = ("reservoir",)
 
-    def __init__(
-        self,
-        subdomain: ParticleSubdomain,
-        continuum: ContinuumStepper,
-        particles: ParticleStepper,
-        guide: Guide,
-    ) -> None:
-        self._subdomain, self._continuum, self._particles = subdomain, continuum, particles
-        self._guide = guide
+    def __init__(self, guide: Guide, particles: ParticleStepper) -> None:
+        self._subdomain, self._continuum = subdomain, continuum = guide.subdomain, guide.continuum
+        self._guide, self._particles = guide, particles
         self._problem = problem = continuum.problem
         self.interface = Interface(problem, continuum.mesh, subdomain)
         self.overlap = OverlapField(subdomain, continuum, guide.first_phase)
@@ -55,9 +47,8 @@ class Exchange:
         density = self._continuum.inventory.state.density
         (people, place), members = self.inside(), self.reservoir.members
         theirs = Deposit(subdomain, place)(people.mass, people.phase, len(members))
-        nearness = 1 - subdomain.weight(
-            subdomain.distance[subdomain.inside] * subdomain.ramp / subdomain.width
-        )
+        distance = subdomain.distance[subdomain.inside]
+        nearness = 1 - subdomain.weight(distance * subdomain.ramp / subdomain.width)
         nearest = interface.tree.query(subdomain.cells.points[subdomain.inside])[1]
         for group in np.flatnonzero(self.outside() > 0):
             own = members[group]
@@ -116,9 +107,8 @@ class Exchange:
         to_come = np.add(outside, [*map(continuum.sources.awaited, self._problem.crowds)])
         insertions = reservoir.take_in(inflow, to_come)
         if insertions or leaving.any():
-            particles.inventory.exchange(
-                leaving, self._inserted(insertions, desired_before, dt) if insertions else people[:0]
-            )
+            new = self._inserted(insertions, desired_before, dt) if insertions else people[:0]
+            particles.inventory.exchange(leaving, new)
 
         beside = continuum.inventory.state.density[:, self.interface.outer]
         thin = np.array([beside[own].sum(axis=0) for own in reservoir.members])

@@ -4,10 +4,9 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.exchange import Exchange
+from jostle.coupled.guide import Guide
 from jostle.coupled.overlap import Deposit
-from jostle.coupled.subdomain import ParticleSubdomain
 from jostle.laws.kernels import normalised_profile
 from jostle.laws.vacuum import SMOOTHED_TAIL, TRACE, VACUUM
 from jostle.particles.population import Population
@@ -26,13 +25,8 @@ _DOTS_HOLD = ("phase", "mass", "position", "velocity", "desired_velocity", "kern
 class Frames:
     carried = ("_tracks",)
 
-    def __init__(
-        self,
-        subdomain: ParticleSubdomain,
-        continuum: ContinuumStepper,
-        particles: ParticleStepper,
-        exchange: Exchange,
-    ) -> None:
+    def __init__(self, guide: Guide, particles: ParticleStepper, exchange: Exchange) -> None:
+        subdomain, continuum = guide.subdomain, guide.continuum
         self._subdomain, self._continuum, self._particles = subdomain, continuum, particles
         self._exchange, self._problem = exchange, continuum.problem
         self._filter = exchange.overlap.kernel
@@ -72,11 +66,8 @@ class Frames:
         density[:, inside] = 0
         masses, outside = actual @ subdomain.areas, density @ subdomain.cells.areas
         joined = overlap + self._exchange.overlap.smoothed(actual - overlap)
-        smooth = np.maximum(
-            joined
-            + self._weight * (self._filter(actual - lone) + self._exchange.overlap.filter(lone) - joined),
-            0,
-        )
+        filtered = self._filter(actual - lone) + self._exchange.overlap.filter(lone)
+        smooth = np.maximum(joined + self._weight * (filtered - joined), 0)
         # Each phase keeps its mass. A debt of the reservoir that no particle covers is the continuum's.
         for own in self._exchange.reservoir.members:
             total, kept = masses[own].sum(), np.maximum(masses[own], 0)
@@ -95,20 +86,16 @@ class Frames:
         masses, areas = excess @ subdomain.cells.areas, subdomain.cells.areas
         room = np.maximum(highest - total, 0)
         among_particles = room * subdomain.is_inside * total / highest
-        shares = next(
-            each
-            for each in (among_particles, room * total / highest, room, np.ones_like(room))
-            if each @ areas >= masses.sum() or each.min() == 1
-        )
+        choices = (among_particles, room * total / highest, room, np.ones_like(room))
+        shares = next(each for each in choices if each @ areas >= masses.sum() or each.min() == 1)
         return np.asarray(density - excess + np.outer(masses, shares / (shares @ areas)))
 
     def _put_densities(self, frame: Frame, density: Floats) -> None:
         cells, legs = self._subdomain.cells, self._problem.legs
         by_stage = np.zeros((self._slots.max() + 1, self._problem.stages, len(cells)))
         by_stage[self._slots, [legs[phase.leg].stage for phase in self._continuum.phases]] = density
-        frame["density"], frame["phase_density"] = map(
-            cells.on_grid, (density.sum(axis=0), by_stage.sum(axis=1))
-        )
+        frame["density"] = cells.on_grid(density.sum(axis=0))
+        frame["phase_density"] = cells.on_grid(by_stage.sum(axis=1))
         if "stage_density" in frame:
             frame["stage_density"] = cells.on_grid(by_stage)
 
@@ -127,9 +114,8 @@ class Frames:
             theirs = field[..., where]
             mixed = np.where(np.isnan(theirs), means, theirs + weight * (means - theirs))
             density = frame["phase_density" if is_by_phase else "density"].reshape(count, 1, size)[..., where]
-            field[..., where] = np.where(
-                density > VACUUM * capacity, mixed, np.nan if name != "pressure" else 0
-            )
+            in_vacuum = 0 if name == "pressure" else np.nan
+            field[..., where] = np.where(density > VACUUM * capacity, mixed, in_vacuum)
             return np.asarray(density * np.nan_to_num(mixed))
 
         flux = frame["flux"].reshape(-1, size)
@@ -147,33 +133,26 @@ class Frames:
     def _shown(self, people: Population, place: Floats, dots: Frame) -> Frame:
         """Those in the overlap are left out, as the continuum leads them. So is a mere fraction of one."""
         problem = self._problem
-        least = [
-            (crowd.own_masses is None) * m / 2
-            for crowd, m in zip(problem.crowds, problem.resolution.masses, strict=True)
-        ]
-        is_shown = shapely.intersects_xy(problem.coupled_region, *place.T) & (
-            people.mass >= np.array(least)[people.phase]
+        least = (
+            np.array([crowd.own_masses is None for crowd in problem.crowds]) * problem.resolution.masses / 2
         )
-        numbers, known = people.number[is_shown], len(self._tracks)
-        self._tracks = np.pad(
-            self._tracks, (0, max(numbers.max(initial=-1) + 1 - known, 0)), constant_values=-1
-        )
+        is_shown = shapely.intersects_xy(problem.coupled_region, *place.T)
+        is_shown &= people.mass >= least[people.phase]
+        numbers = people.number[is_shown]
+        missing = max(numbers.max(initial=-1) + 1 - len(self._tracks), 0)
+        self._tracks = np.pad(self._tracks, (0, missing), constant_values=-1)
         new = np.sort(numbers[self._tracks[numbers] < 0])
         self._tracks[new] = self._tracks.max(initial=-1) + 1 + np.arange(len(new))
-        return {_DOT + name: dots[name][is_shown] for name in _DOTS_HOLD} | {
-            _DOT + "number": self._tracks[numbers]
-        }
+        shown = {name: dots[name][is_shown] for name in _DOTS_HOLD} | {"number": self._tracks[numbers]}
+        return {_DOT + name: values for name, values in shown.items()}
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         dots = [
             {name[len(_DOT) :]: v for name, v in frame.items() if name.startswith(_DOT)} for frame in frames
         ]
         fields = [{name: v for name, v in frame.items() if not name.startswith(_DOT)} for frame in frames]
-        waiting = {"at_seam": np.array([frame.pop("at_seam") for frame in fields])}
+        masses = np.array([frame.pop("at_seam") for frame in fields])
+        waiting = labelled({"at_seam": masses}, SEAM, self._problem.floor.dimension)
         walkers = self._particles.dataset(dots).rename(RENAMED)
-        parts = [
-            self._continuum.dataset(fields),
-            walkers,
-            labelled(waiting, SEAM, self._problem.floor.dimension),
-        ]
+        parts = [self._continuum.dataset(fields), walkers, waiting]
         return xr.merge(parts, compat="equals", join="exact").assign_attrs(walkers.attrs)

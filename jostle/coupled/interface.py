@@ -27,9 +27,8 @@ class Interface:
     def __init__(self, problem: Problem, mesh: Mesh, subdomain: ParticleSubdomain) -> None:
         cells, grid, spacing = subdomain.cells, mesh.grid, problem.resolution.spacing
         self._subdomain, self._periods = subdomain, problem.floor.periods
-        self._floor = problem.floor.extended(problem.open_sides, 2 * subdomain.width).buffer(
-            -problem.resolution.standoff / 20 * (grid.dimension - 1)
-        )
+        margin = problem.resolution.standoff / 20 * (grid.dimension - 1)
+        self._floor = problem.floor.extended(problem.open_sides, 2 * subdomain.width).buffer(-margin)
         shapely.prepare(self._floor)
         beside = mesh.cell_of_node[mesh.faces.neighbours[: mesh.cells]]
         cell, direction = np.nonzero(subdomain.is_inside[:, None] & ~subdomain.is_inside[beside])

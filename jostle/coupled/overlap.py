@@ -95,8 +95,5 @@ class OverlapField:
             lead = people.desired[:, component] - (field[around] * weights).sum(axis=1)
             ahead = deposit(people.mass * lead * (phase == own), np.zeros_like(phase), 1)[0]
             momentum, mass = self.filter(np.array([ahead, theirs[own]]))
-            field[inside] = np.clip(
-                field[inside] + share * momentum / (mass + thin),
-                self._low[own, component],
-                self._high[own, component],
-            )
+            nudged = field[inside] + share * momentum / (mass + thin)
+            field[inside] = np.clip(nudged, self._low[own, component], self._high[own, component])

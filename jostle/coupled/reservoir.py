@@ -81,9 +81,8 @@ class Reservoir:
         sites, own, mass = self._interface.segments[segment], self.members[group], float(self._masses[group])
         now = now * is_in[:, sites]
         potential = (now[own] + now.sum(axis=0)) @ self._interface.potentials[segment]
-        phase, site = divmod(
-            int(np.where(is_in[np.ix_(own, sites)], potential, -np.inf).argmax()), len(sites)
-        )
+        highest = np.where(is_in[np.ix_(own, sites)], potential, -np.inf).argmax()
+        phase, site = divmod(int(highest), len(sites))
         mass = mass if most > (1 - _ROUNDING) * mass else most
         self.waiting[own[phase], sites[site]] -= mass
         return Insertion(moment, own[phase], sites[site], mass)

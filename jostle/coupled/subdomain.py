@@ -28,13 +28,11 @@ class ParticleSubdomain:
         radius, size = problem.resolution.radius, cells.grid.spacing[: cells.grid.dimension].max()
         self.ramp = max(_RAMP * radius, size)
         self.width = self.ramp + max(_BUFFER * radius, 1.01 * size)
-        core = cells.covered_share(problem.coupled_region) > 0
+        core, slowness = cells.covered_share(problem.coupled_region) > 0, np.ones(len(cells))
         wholes = [cells.covered_share(area) > 0 for area in _indivisible(problem)]
         while True:
             # Along the floor, so that the overlap does not reach through a wall.
-            distance = fast_marching(
-                cells.beside, cells.grid.spacing, np.ones(len(cells)), core, LEVEL, None
-            )[0]
+            distance = fast_marching(cells.beside, cells.grid.spacing, slowness, core, LEVEL, None)[0]
             self.is_inside = self._without_slivers(distance <= self.width)
             touched = [whole for whole in wholes if self.is_inside[whole].any() and not core[whole].all()]
             if not touched:

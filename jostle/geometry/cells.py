@@ -227,9 +227,8 @@ def _fit_to_throat(cells: Cells, throat: Floats) -> None:
     tangent = (throat[1] - throat[0]) / width
     low, up, axis = cells.faces_across(throat)
     middle = (cells.gaps[low, 2 * axis + 1] - throat[0]) @ tangent
-    reach = (
-        cells.aperture[low, 2 * axis + 1] * spacing[1 - axis] * np.abs(tangent[1 - axis]) / 2 + 1e-6 * width
-    )
+    lengths = cells.aperture[low, 2 * axis + 1] * spacing[1 - axis]
+    reach = lengths * np.abs(tangent[1 - axis]) / 2 + 1e-6 * width
     first, last = np.clip([middle - reach, middle + reach], 0, width)
     shares = np.maximum((last - first) / (2 * reach), 0.01)
     places = throat[0] + np.clip((first + last) / 2, 0.02 * width, 0.98 * width)[:, None] * tangent

@@ -36,10 +36,9 @@ class CutCells:
         rim = np.array([(-edge, along), (edge, along), (along, -edge), (along, edge)]).transpose(1, 0, 2)
         x, y = (centres[self.cell[: self._cut], k, None, None] + grid.spacing[k] * rim[k] for k in range(2))
         shapely.prepare(shapes)
+        touches = shapely.contains_xy(shapes[:, None, None], x, y)
         # The last row stands for every whole cell.
-        self._touches: Mask = np.vstack(
-            [shapely.contains_xy(shapes[:, None, None], x, y), np.ones((1, 4, len(along)), bool)]
-        )
+        self._touches: Mask = np.vstack([touches, np.ones((1, 4, len(along)), bool)])
         self._row = np.minimum(np.arange(len(self.cell)), self._cut)
         self.touched = self._touches.mean(axis=2)[self._row]
 

@@ -56,12 +56,8 @@ class Grid:
         return np.stack(np.meshgrid(self.centres(0), self.centres(1)), axis=-1).reshape(-1, 2)
 
     def cell_of(self, points: Floats) -> Ints:
-        column, row = (
-            np.minimum(np.maximum((along - low) / size, 0), count - 1).astype(int)
-            for along, low, size, count in zip(
-                points.T, self.box[:, 0], self.spacing, self.counts, strict=True
-            )
-        )
+        axes = zip(points.T, self.box[:, 0], self.spacing, self.counts, strict=True)
+        column, row = (np.minimum(np.maximum((x - low) / dx, 0), n - 1).astype(int) for x, low, dx, n in axes)
         return np.asarray(row * self.counts[0] + column)
 
     def cover(self, area: Shape) -> tuple[Floats, Floats]:

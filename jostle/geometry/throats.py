@@ -53,12 +53,10 @@ def doors_of(floor: Shape, widest: float) -> Floats:
     throats = throats_of(floor, widest)
     widths = np.linalg.norm(throats[:, 1] - throats[:, 0], axis=1)
     middles = shapely.points(throats.mean(axis=1))
-    pieces, throat = shapely.get_parts(
-        shapely.intersection(shapely.buffer(middles, 2 * widths), floor), return_index=True
-    )
-    around = np.bincount(
-        throat, shapely.area(pieces) * shapely.intersects(pieces, middles[throat]), len(throats)
-    )
+    discs = shapely.buffer(middles, 2 * widths)
+    pieces, throat = shapely.get_parts(shapely.intersection(discs, floor), return_index=True)
+    areas = shapely.area(pieces) * shapely.intersects(pieces, middles[throat])
+    around = np.bincount(throat, areas, len(throats))
     return np.asarray(throats[around > _OPENING_OUT * 4 * widths**2])
 
 

@@ -37,9 +37,8 @@ def normalised_profile(kernel: Function, dimension: int, pieces: int = 512) -> "
     """A spline of the profile whose integral over the line or the plane is 1."""
     q = np.linspace(0, 1, pieces + 1)
     values = profile_values(kernel, dimension, q)
-    return scipy.interpolate.CubicSpline(
-        q, values / scipy.interpolate.CubicSpline(q, values * _shell(q, dimension)).integrate(0, 1)
-    )
+    integral = scipy.interpolate.CubicSpline(q, values * _shell(q, dimension)).integrate(0, 1)
+    return scipy.interpolate.CubicSpline(q, values / integral)
 
 
 def spectrum(kernel: Function, dimension: int, wavenumbers: Floats) -> Floats:

@@ -50,9 +50,8 @@ def tabulated(law: Any, capacity: float) -> SpeedLaw:
     else:
         if isinstance(law, str) and law.isalpha() and law != "rho":
             law = entry_named(law, _NAMED, "law")
-        shares = one_per_point(
-            call(law, {"rho": np.maximum(density, 1e-12 * capacity)}, {"rho_max": capacity}), _KNOTS
-        )
+        rho = np.maximum(density, 1e-12 * capacity)
+        shares = one_per_point(call(law, {"rho": rho}, {"rho_max": capacity}), _KNOTS)
     if not abs(shares[0] - 1) < 1e-6:
         raise ValueError(f"it is a share of the desired speed, so it must be 1 at rho = 0, not {shares[0]:g}")
     if not (np.diff(shares) <= 1e-12).all() or shares[-1] < -1e-12:

@@ -79,7 +79,7 @@ def over_time(function: str | Callable[..., Any], times: Floats) -> Floats:
 
 
 def _required(function: Callable[..., object]) -> list[inspect.Parameter]:
-    open_ended = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+    starred = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
     return [
-        each for each in parameters_of(function) if each.default is each.empty and each.kind not in open_ended
+        each for each in parameters_of(function) if each.default is each.empty and each.kind not in starred
     ]

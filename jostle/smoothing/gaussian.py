@@ -72,9 +72,8 @@ class Smoother:
 
     def from_cells(self, averages: Floats) -> Floats:
         """Averages [grid cell, quantity] as [cell, quantity], smoothed to the same width."""
-        return self.cells.diffused(
-            averages[self.cells.index], self._variance(_CELL_AVERAGE_VARIANCE), self.cells.volume
-        )
+        variance = self._variance(_CELL_AVERAGE_VARIANCE)
+        return self.cells.diffused(averages[self.cells.index], variance, self.cells.volume)
 
     def gradient(self, values: Floats) -> Floats:
         """[cell, component] by central differences, mirrored at walls."""

@@ -30,6 +30,7 @@ def positivity_factors(
     factors: Floats,
 ) -> None:
     """λ [phase, node]."""
+    a, b, c = blend
     for phase in range(len(densities)):
         density, advective, other, factor = densities[phase], advectives[phase], others[phase], factors[phase]
         for r in range(len(table)):
@@ -38,8 +39,8 @@ def positivity_factors(
                 spare, asked = density[span.first + k] * volume[span.first + k], 0.0
                 for direction in range(4):
                     face, inward = span.face[direction] + k, span.inward[direction]
-                    spare += min(inward * blend[0] * advective[face], 0.0)
-                    asked -= min(inward * (blend[1] * advective[face] + blend[2] * other[face]), 0.0)
+                    spare += min(inward * a * advective[face], 0.0)
+                    asked -= min(inward * (b * advective[face] + c * other[face]), 0.0)
                 factor[span.first + k] = _share(SAFETY * spare if spare > TRACE else 0.0, asked)
 
 
@@ -54,16 +55,17 @@ def add_limited(
     taken: Floats,
 ) -> None:
     """L + λH in `sums`, and λ in `taken`, both [phase, face]."""
+    a, b, c = blend
     for phase in range(len(advectives)):
         advective, other, factor = advectives[phase], others[phase], factors[phase]
         for r in range(len(table)):
             span = face_span(table, r)
             for k in range(span.length):
                 face = span.first + k
-                correction = blend[1] * advective[face] + blend[2] * other[face]
+                correction = b * advective[face] + c * other[face]
                 low, up = factor[span.lower[1] + k], factor[span.upper[1] + k]
                 taken[phase, face] = limit = low if correction > 0 else up if correction < 0 else 1.0
-                sums[phase, face] = blend[0] * advective[face] + limit * correction
+                sums[phase, face] = a * advective[face] + limit * correction
 
 
 @inlined

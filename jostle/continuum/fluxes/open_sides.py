@@ -75,10 +75,8 @@ def extrapolate_outflow(
 def outflow_faces(mesh: Mesh) -> OutflowFaces:
     """A last cell with a wall right behind it has nothing to extrapolate from, and flows out freely."""
     boundary = mesh.boundary
-    inner_face, inner_cell = (
-        table[boundary.cell, boundary.direction ^ 1] for table in (mesh.faces.of_cell, mesh.faces.neighbours)
-    )
+    behind = boundary.cell, boundary.direction ^ 1
+    inner_face, inner_cell = mesh.faces.of_cell[behind], mesh.faces.neighbours[behind]
     kept = boundary.is_outflow & (inner_cell != boundary.cell) & (inner_cell < mesh.cells)
-    return OutflowFaces(
-        *(column[kept] for column in (boundary.face, boundary.cell, boundary.outward, inner_face, inner_cell))
-    )
+    columns = (boundary.face, boundary.cell, boundary.outward, inner_face, inner_cell)
+    return OutflowFaces(*(column[kept] for column in columns))

@@ -86,9 +86,8 @@ class TwoWayFlux:
             low = state.density[phase, lower] + TRACE
             up = state.density[phase, upper] + TRACE
             desired = state.desired[phase]
-            self._desired[phase, : len(desired)] = (low * desired[:, lower] + up * desired[:, upper]) / (
-                low + up
-            )
+            momentum = low * desired[:, lower] + up * desired[:, upper]
+            self._desired[phase, : len(desired)] = momentum / (low + up)
 
     def apply(
         self,
@@ -162,9 +161,8 @@ def _two_way_flux(
                 continue
             for g in range(len(ex)):
                 opposed_below[g] = max(all_below - ex[g] * below_x - ey[g] * below_y, 0.0) / 2
-                opposed_above[g] = (
-                    max(everyone - ex[g] * mean_x - ey[g] * mean_y - 2 * opposed_below[g], 0.0) / 2
-                )
+                opposed = everyone - ex[g] * mean_x - ey[g] * mean_y
+                opposed_above[g] = max(opposed - 2 * opposed_below[g], 0.0) / 2
             mean_x, mean_y = mean_x / everyone, mean_y / everyone
 
             # The laws, at the total density on either side.

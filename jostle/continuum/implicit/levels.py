@@ -40,18 +40,16 @@ def coarsened(mesh: Mesh, conductance: Floats) -> Hierarchy:
     while True:
         # Single precision is enough for a preconditioner, and makes couplings equal that differ by rounding.
         coupling, end = (coupling / unit).astype(np.float32).astype(float) * unit, first + len(row)
-        _, example, parent = np.unique(
-            row // 2 * mesh.grid.counts[0] + column // 2, return_index=True, return_inverse=True
-        )
+        coarse_index = row // 2 * mesh.grid.counts[0] + column // 2
+        _, example, parent = np.unique(coarse_index, return_index=True, return_inverse=True)
         rising, constant = np.column_stack([neighbours, faces, column]), np.column_stack([faces >= 0, row])
         table = span_table(rising, constant, longest, coupling).astype(int)
         heads = table[:, 0]
         columns = [first + heads, table[:, 1], first + table[:, 2:6], table[:, 6:10], table[:, 11:15]]
         columns += [end + parent[heads], column[heads] % 2]
         limits = _cuts(row[heads] // 2, heads, len(row))
-        parents = end + np.append(
-            np.searchsorted(row[example] // 2, row[heads[limits[:-1]]] // 2), len(example)
-        )
+        first_parents = np.searchsorted(row[example] // 2, row[heads[limits[:-1]]] // 2)
+        parents = end + np.append(first_parents, len(example))
         spans = limits + sum(map(len, tables))
         parts.append(np.column_stack([spans[:-1], spans[1:], parents[:-1], parents[1:]]).astype(np.uint64))
         tables.append(np.column_stack(columns).astype(np.uint64))

@@ -49,9 +49,8 @@ class LinearSystem:
             # The linear solvers see a ghost's coupling only on the diagonal.
             np.add.at(self.storage, self._boundary.cell, weights[self._boundary.face])
             weights = np.multiply(weights, self._is_inner, out=self._inner_weights)
-        self._counters["linear_iterations"] += self._solver.add_solution(
-            estimate, weights, multiple, reduction
-        )
+        iterations = self._solver.add_solution(estimate, weights, multiple, reduction)
+        self._counters["linear_iterations"] += iterations
 
 
 class ImplicitSolver:
@@ -76,12 +75,10 @@ class ImplicitSolver:
 
     def restart(self, crowding: Floats) -> None:
         """Forget the earlier solves, as after one that failed."""
-        iterate = self.iterate
-        iterate.crowding[:] = crowding
-        iterate.potential[:], iterate.slope[:] = values_and_slopes(self._curve, crowding)
-        iterate.estimate[:] = self._earlier[:] = iterate.potential
+        self.hold(slice(None), crowding)
+        self._earlier[:] = self.iterate.potential
 
-    def hold(self, ghosts: Ints, crowding: Floats) -> None:
+    def hold(self, ghosts: Ints | slice, crowding: Floats) -> None:
         """Change the Dirichlet values."""
         iterate = self.iterate
         iterate.crowding[ghosts] = crowding

@@ -8,7 +8,7 @@ from jostle.laws.vacuum import IDLE
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled
 
-# On a smaller mesh the looking costs more than it saves.
+# On a smaller mesh the search costs more than it saves.
 _LEAST_CELLS = 10_000
 
 
@@ -36,13 +36,12 @@ class ActiveTiles:
             occupied = np.zeros_like(self._active)
             spans = _occupied_spans(self._mesh.cell_spans.table, density, self._least)
             occupied.flat[self._tile_of_span[spans]] = occupied.flat[self._at_inflows] = True
-            self._activate(
-                scipy.ndimage.maximum_filter(occupied | self._recent[0] | self._recent[1], 3, mode="wrap")
-            )
+            recent = occupied | self._recent[0] | self._recent[1]
+            self._activate(scipy.ndimage.maximum_filter(recent, 3, mode="wrap"))
             self._recent = [occupied, self._recent[0]]
 
     def was_outrun(self, density: Floats) -> bool:
-        """Whether a step reached the margin's edge, as a bursting jam can. If so, every tile is woken."""
+        """Whether a step reached the margin's edge, as a bursting jam can. If so, all tiles become active."""
         if len(self._rim) == 0 or density[:, self._rim].max() <= self._least:
             return False
         self._activate(np.ones_like(self._active))

@@ -36,9 +36,8 @@ def bundles_of(mesh: Mesh, axis: int) -> Bundles:
         for firsts in np.split(alike, range(_WIDTH, len(alike), _WIDTH)):
             cells = order[firsts + np.arange(length)[:, None]]
             sides = ((cells[0], 2 * axis), (cells[-1], 2 * axis + 1))
-            (low, high), outer = (
-                [column[side] for side in sides] for column in (faces.neighbours, faces.of_cell)
-            )
+            low, high = (faces.neighbours[side] for side in sides)
+            outer = [faces.of_cell[side] for side in sides]
             nodes.append(np.vstack([low, cells, high]).ravel())
             above.append(np.vstack([outer[0], faces.of_cell[cells, 2 * axis + 1], outer[1]]).ravel())
             ends.append(np.where(np.less(outer, 0), WALL, np.maximum(boundary_kind[outer], RING)).T)

@@ -78,9 +78,7 @@ class Mesh:
 
     def face_ends(self) -> tuple[Floats, Floats]:
         """The way across each face, which leaves the box at an open or periodic side."""
-        low, up = (
-            self.floor.points[self.cell_of_node[nodes]] for nodes in (self.faces.lower, self.faces.upper)
-        )
+        low, up = self.floor.points[self.cell_of_node[np.array([self.faces.lower, self.faces.upper])]]
         stride = np.eye(2)[self.faces.axis] * self.grid.spacing
         is_ghost = (self.faces.lower >= self.cells)[:, None]
         low = np.where(is_ghost, up - stride, low)
@@ -122,9 +120,8 @@ class Mesh:
         # A wall's stand-in faces must exist.
         longest = min(LONGEST_SPAN, len(self.aperture))
         kinds = np.column_stack([face >= 0, *self.tiles])
-        return Spans(
-            with_neighbours(span_table(np.hstack([beside, face]), kinds, longest), self.cell_of_node)
-        )
+        table = span_table(np.hstack([beside, face]), kinds, longest)
+        return Spans(with_neighbours(table, self.cell_of_node))
 
     @functools.cached_property
     def node_spans(self) -> Spans:
@@ -181,9 +178,8 @@ def build_mesh(problem: Problem) -> Mesh:
     # Unsigned indices spare the compiled loops a test for negative ones.
     unsigned = [np.where(upward, owner, other), np.where(upward, other, owner), direction // 2, neighbours]
     lower, upper, axis, neighbours = (np.ascontiguousarray(array, np.uint32) for array in unsigned)
-    boundary = OpenBoundary(
-        of_cell[edge_cell, edge_direction], edge_cell, ghost, edge_direction, edge_side, is_outflow
-    )
+    edge_face = of_cell[edge_cell, edge_direction]
+    boundary = OpenBoundary(edge_face, edge_cell, ghost, edge_direction, edge_side, is_outflow)
     faces = Faces(lower, upper, axis, neighbours, of_cell.astype(np.int32))
     return Mesh(floor, faces, boundary, floor.aperture[owner, direction])
 
@@ -194,9 +190,8 @@ def _boundary_cells(problem: Problem) -> tuple[Ints, Ints, Ints, Mask]:
     rows = [np.zeros((4, 0), int)]
     for number, side in enumerate(problem.open_sides):
         axis, upper = SIDES[side][0], SIDES[side][1] > 0
-        cells = np.flatnonzero(
-            (position[axis] == upper * (grid.counts[axis] - 1)) & (floor.aperture[:, 2 * axis + upper] > 0)
-        )
+        is_outermost = position[axis] == upper * (grid.counts[axis] - 1)
+        cells = np.flatnonzero(is_outermost & (floor.aperture[:, 2 * axis + upper] > 0))
         if len(cells) == 0:
             raise refuse("continuum.cells", grid.cells, f"walls close the whole {side} side; use more cells")
         rows.append(np.array(np.broadcast_arrays(cells, 2 * axis + upper, number, side in problem.outflows)))

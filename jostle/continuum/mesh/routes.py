@@ -41,9 +41,8 @@ class FacePlaces:
                 own[mesh.boundary.face] = np.nan
                 way[face, axis] = np.where(np.isnan(own), way[face, axis], own)
                 self.hold_to_doors(way)
-            way[face, 1 - axis] = np.sign(way[face, 1 - axis]) * np.sqrt(
-                np.maximum(1 - way[face, axis] ** 2, 0)
-            )
+            tangential = np.sqrt(np.maximum(1 - way[face, axis] ** 2, 0))
+            way[face, 1 - axis] = np.sign(way[face, 1 - axis]) * tangential
             self.drain(way, routes.goals)
             self._fixed[key] = way
         return self._fixed[key]

@@ -106,6 +106,5 @@ def _extrapolates(lines: Lines, line: int, side: int) -> bool:
 
 @inlined
 def _ratio(rule: Rule, amount: Floats, cell: int, outwards: int) -> float:
-    return (
-        float(amount[cell] / amount[cell - outwards]) if abs(amount[cell - outwards]) > rule.vacuum else 0.0
-    )
+    inner = amount[cell - outwards]
+    return float(amount[cell] / inner) if abs(inner) > rule.vacuum else 0.0

@@ -35,9 +35,8 @@ def upwind_fluxes(
         increments[line] = increments[end + line] = 0.0
     fill_periodic_ghosts(lines, increments)
     for k in range(end):
-        flux[k] = upwind_flux(
-            courant[k], amount[k], increments[k], amount[k + stride], increments[k + stride]
-        )
+        up = k + stride
+        flux[k] = upwind_flux(courant[k], amount[k], increments[k], amount[up], increments[up])
     upwind_outflow(lines, rule, amount, flux)
 
 

@@ -80,10 +80,8 @@ class _Sweep:
         threads = max(min(thread_count(), mesh.cells // _LEAST_CELLS_FOR_A_THREAD, len(table)), 1)
         sizes = (table[:, 2] + 2) * table[:, 3]
         cuts = np.searchsorted(np.cumsum(sizes) - sizes / 2, sizes.sum() * np.arange(1, threads) / threads)
-        self._parts = [
-            (plain(bundles._replace(table=part)), new_workspace(sizes.max()))
-            for part in np.split(table, cuts)
-        ]
+        parts = (plain(bundles._replace(table=part)) for part in np.split(table, cuts))
+        self._parts = [(part, new_workspace(sizes.max())) for part in parts]
 
     def advance(self, old: State, new: State, dt: float, growth: float, most: int, transfers: Floats) -> int:
         """Returns the Newton iterations that a cell took on average."""

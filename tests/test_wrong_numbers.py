@@ -15,7 +15,8 @@ from shapely import box
 import jostle
 from jostle import continuum
 from jostle.exact.mass_coordinate import solve_ring
-from jostle.particles.boundaries.sliding import lead_on_along_walls, slide_along_walls, walls_of
+from jostle.particles.boundaries.sliding import lead_on_along_walls
+from jostle.particles.neighbours.search import Search
 from jostle.problem.problem import Problem
 from jostle.routing.steering import steered
 
@@ -176,13 +177,13 @@ def test_a_blend_of_the_two_ways_always_gains_on_the_short_one(density):
 
 def test_a_way_that_points_at_a_wall_does_not_hold_a_particle_at_its_standoff():
     problem = Problem(building([(0, 0, 8, 4)], [{"positions": [(1, 1)]}], [(7.5, 0, 8, 4)], 1))
-    walls, braking = walls_of(problem), problem.resolution.braking
+    slide, constants = Search(problem, {}).slide, problem.terms.constants_of("wall-following")
     # Those within 80° of a short way that leads along the wall and towards it, as it does near a corner.
     angles = np.radians(np.arange(-125, -19))
     way = np.column_stack([np.cos(angles), np.sin(angles)])
     place = np.tile([4, problem.resolution.standoff], (len(way), 1))
-    lead_on_along_walls(walls, braking, place, way, lambda at: np.tile([0.6, -0.8], (len(at), 1)))
-    slide_along_walls(walls, braking, place, way)
+    lead_on_along_walls(slide, place, way, lambda at: np.tile([0.6, -0.8], (len(at), 1)), **constants)
+    slide(place, way)
     assert way[:, 0].min() > 0.1
     assert way[angles > -1, 0] == pytest.approx(np.cos(angles[angles > -1]))
 

@@ -73,7 +73,8 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
 
     The largest |d/dt ⟨μ, ψ⟩ − ⟨μ, (fW − ε∇φ(ρ))·∇ψ⟩| over test functions ψ with |∇ψ| ≤ 1, per unit mass, so
     it is a speed. ρ is the particles' own density smoothed to `width`. Each ψ is one of the longest waves
-    that fit the box, times 1 or a component of W. NaN where that ρ is not below capacity.
+    that fit the box, times 1 or a component of W. NaN where that ρ is not below capacity, and
+    for a model with a [[term]] or without walking, which has another equation.
     """
     checked(walkers, ParticleResult)
     model, smoother = walkers.scenario.model, smoother_for(walkers, width)
@@ -82,7 +83,7 @@ def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.
     for frame, velocity in enumerate(walkers["velocity"].to_numpy()):
         cloud = cloud_at(walkers, frame)
         density = smoother.from_particles(cloud.position, cloud.mass[:, None])[:, 0]
-        if density.max() >= model.rho_max:
+        if density.max() >= model.rho_max or walkers.scenario.terms or "walking" in model.without:
             residuals[frame] = np.nan
         elif len(cloud.mass):
             around, weights = smoother.stencil_at(cloud.position)

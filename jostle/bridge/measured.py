@@ -7,7 +7,7 @@ import shapely
 
 from jostle.geometry.lines import crossings
 from jostle.laws.units import PERSONAL_RADIUS
-from jostle.particles.forces.velocity import Forces
+from jostle.particles.neighbours.search import Search
 from jostle.problem.problem import Problem
 from jostle.results import ParticleResult, Trajectories
 from jostle.results.result import described
@@ -43,7 +43,7 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     mean = (tracks.position[last] - tracks.position[first]) / duration[:, None]
     velocity = np.nan_to_num(tracks.velocity())
 
-    forces = Forces(problem, {"neighbour_searches": 0})
+    search = Search(problem, {"neighbour_searches": 0})
     shape = (len(times), len(people))
     values = {name: np.full((*shape, 2), np.nan) for name in ("position", "velocity", "desired_velocity")}
     values |= {
@@ -55,8 +55,10 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
         row = np.flatnonzero(tracks.frame == frame)
         here, points = column[row], tracks.positions_at(time) if len(row) else np.zeros((0, 2))
         values["position"][k, here], values["velocity"][k, here] = points, velocity[row]
-        values["desired_velocity"][k, here] = mean[here]
-        values["kernel_density"][k, here] = forces.density_of(points)
+        values["desired_velocity"][k, here], values["kernel_density"][k, here] = (
+            mean[here],
+            search.density_of(points),
+        )
     dataset = labelled(values, PARTICLES, 2).assign_coords(particle=people)
     seen = ~np.isnan(values["kernel_density"])
     entered, left = (

@@ -66,7 +66,7 @@ def _cut_across(area: Shape, axis: Floats) -> shapely.LineString:
 
 
 def _encounters(tracks: Trajectories, area: Shape, axis: Floats, rows: Mask) -> Encounters:
-    """The sums of `particles.forces.meeting`, for two streams along the axis."""
+    """The sums of `particles.terms.counterflow`, for two streams along the axis."""
     _, first, owner, counts = np.unique(tracks.person, True, True, True)
     direction = np.sign((tracks.position[first + counts - 1] - tracks.position[first]) @ axis)[owner][rows]
     place, right = tracks.position[rows], direction[:, None] * [axis[1], -axis[0]]

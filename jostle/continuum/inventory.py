@@ -13,7 +13,7 @@ from jostle.support.arrays import Floats, Ints, Mask
 class Inventory:
     """The present state with its balance, which change only together.
 
-    In a coupled run, only the `owned` cells hold anyone. The others mirror the particles, and are not booked.
+    In a coupled run, only the `owned` cells hold anyone. The others show the particles, and are not booked.
     """
 
     carried = ("state", "balance")
@@ -29,7 +29,7 @@ class Inventory:
         return np.asarray(self.every_cell() * self.owned)
 
     def every_cell(self) -> Floats:
-        """The mass in each cell, be it owned or mirrored."""
+        """The mass in each cell, be it owned or in the overlap."""
         return np.asarray(self.state.density[:, : self._mesh.cells].sum(axis=0) * self._areas)
 
     def add(self, phases: Ints, cells: Ints, density: Floats, desired: Floats) -> float:
@@ -81,7 +81,7 @@ class Inventory:
         self.state.density[np.ix_(phases, cells)] *= 1 - share
         self._update_crowding(cells)
 
-    def mirror(self, cells: Ints, density: Floats) -> None:
+    def set_overlap(self, cells: Ints, density: Floats) -> None:
         """Set the density [phase, cell] of cells that are not owned."""
         self.state.density[:, cells] = density
         self._update_crowding(cells)

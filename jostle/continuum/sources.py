@@ -55,7 +55,9 @@ class SourcesAndSinks:
                     problem.legs[crowd.index], mesh, problem.finite_volumes.velocity_nodes
                 )[..., cells]
                 self._sources.append(_Source(crowd, own, cells, share[cells] / share.sum(), desired))
-        self._mirrored = {source.crowd for source in self._sources if not inventory.owned[source.cells].any()}
+        self._in_overlap = {
+            source.crowd for source in self._sources if not inventory.owned[source.cells].any()
+        }
         terrain = terrain_table(problem.site.terrain, mesh.floor)
         # By exit, since its parts share its capacity.
         self._sinks = [
@@ -108,7 +110,7 @@ class SourcesAndSinks:
 
     def awaited(self, crowd: Crowd) -> float:
         """The mass that has yet to arrive in the cells that are owned."""
-        return 0.0 if crowd in self._mirrored else float(crowd.expected - self._arrived[crowd.index])
+        return 0.0 if crowd in self._in_overlap else float(crowd.expected - self._arrived[crowd.index])
 
 
 def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, legs: Ints, terrain: Floats) -> _Sink:

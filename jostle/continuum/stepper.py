@@ -52,7 +52,7 @@ class ContinuumStepper:
         self._method, self.mesh = method, mesh = problem.finite_volumes, build_mesh(problem)
         size = float(mesh.grid.spacing[: mesh.grid.dimension].max())
         warn_of_thin_zones(problem, _CELLS_ACROSS_A_ZONE * size, "the continuum", "use smaller cells")
-        places = FacePlaces(mesh, problem.laws.speed_law is not None)
+        places = FacePlaces(mesh, problem.laws.speed_law is not None, problem.terms)
         self.phases, start = initial_phases(problem, mesh, places)
         code = method.scheme.traffic_code if problem.laws.is_traffic else method.scheme.code
         self._scheme: Discretisation = load(code)(problem, mesh, self.phases, start, self.counters)
@@ -77,7 +77,7 @@ class ContinuumStepper:
         self._ceiling = (
             grid.spacing[0] / speed if speed else 2 * (schedule.end - schedule.start) / max(grid.cells)
         )
-        longest = self._scheme.longest_step(start)
+        longest = self._scheme.longest_step(start, self.time)
         if method.dt is not None and method.dt > longest * (1 + 1e-12):
             remedy = f"it breaks the CFL condition; the largest allowed is {_rounded_down(longest)}"
             if problem.laws.speed_law is None:
@@ -86,7 +86,8 @@ class ContinuumStepper:
             warnings.warn(f"continuum.dt = {method.dt:g}: {remedy}, so that is used", stacklevel=1)
         self._given_dt = min(method.dt, longest) if method.dt and problem.laws.speed_law else method.dt
         if method.scheme.time_order:
-            schedule.check_steps(self._given_dt or longest, "check the speeds, the cells and continuum.dt")
+            remedy = " or ".join(["check the speeds, the cells and continuum.dt", *problem.remedies])
+            schedule.check_steps(self._given_dt or longest, remedy)
 
     def step(self, until: float) -> None:
         if self.balance.is_spent:
@@ -136,18 +137,21 @@ class ContinuumStepper:
     on_restore = _reroute
 
     def _wanted_step(self) -> float:
-        if self._given_dt is not None:
+        state, added = self.inventory.state, self.problem.added_terms.names
+        if self._given_dt is not None and not added:
             return self._given_dt
-        state = self.inventory.state
-        wanted = self._method.scheme.courant_share * min(self._scheme.longest_step(state), self._ceiling)
+        longest = self._scheme.longest_step(state, self.time)
+        wanted = self._method.scheme.courant_share * min(longest, self._ceiling)
         if not wanted > 1e-9 * self._ceiling:
             w = np.nan_to_num(np.abs(state.desired), nan=np.inf).max(axis=(0, 1))
             raise self._failure(f"w reaches {w.max():.3g}, so the time step vanishes", int(w.argmax()))
-        return float(wanted)
+        return float(wanted if self._given_dt is None else min(self._given_dt, longest))
 
     def _failure(self, reason: str, node: int) -> SimulationError:
         method, place = self._method, self.mesh.describe(node)
-        remedies = [f"scheme = '{DEFAULT_SCHEME}'"] * (method.scheme.name != DEFAULT_SCHEME)
+        remedies = self.problem.remedies + [f"scheme = '{DEFAULT_SCHEME}'"] * (
+            method.scheme.name != DEFAULT_SCHEME
+        )
         remedies += ["outflow_rule = 'free'"] * method.extrapolates_outflow
         advice = " or ".join(
             remedies or ["a larger epsilon or gamma, which keeps the crowd further from capacity"]

@@ -12,7 +12,7 @@ from jostle.laws.vacuum import SMOOTHED_TAIL, TRACE, VACUUM
 from jostle.particles.population import Population
 from jostle.particles.stepper import ParticleStepper
 from jostle.problem.crowd import FULL
-from jostle.results.variables import RENAMED, SEAM, labelled
+from jostle.results.variables import INTERFACE, RENAMED, labelled
 from jostle.stepping.stepper import Frame
 from jostle.support.arrays import Floats
 
@@ -152,7 +152,7 @@ class Frames:
         ]
         fields = [{name: v for name, v in frame.items() if not name.startswith(_DOT)} for frame in frames]
         masses = np.array([frame.pop("at_seam") for frame in fields])
-        waiting = labelled({"at_seam": masses}, SEAM, self._problem.floor.dimension)
+        waiting = labelled({"at_seam": masses}, INTERFACE, self._problem.floor.dimension)
         walkers = self._particles.dataset(dots).rename(RENAMED)
         parts = [self._continuum.dataset(fields), walkers, waiting]
         return xr.merge(parts, compat="equals", join="exact").assign_attrs(walkers.attrs)

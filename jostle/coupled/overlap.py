@@ -81,7 +81,7 @@ class OverlapField:
         theirs = deposit(people.mass, phase, len(old))
         new = np.maximum(old + share * self.smoothed(theirs + waiting - old), 0)
         most = (capacity + old.sum(axis=0)) / 2
-        inventory.mirror(inside, new * np.minimum(most / np.maximum(new.sum(axis=0), TRACE), 1))
+        inventory.set_overlap(inside, new * np.minimum(most / np.maximum(new.sum(axis=0), TRACE), 1))
         if len(self._varying):
             self._nudge_desired(people, deposit, phase, theirs, share)
 

@@ -36,6 +36,10 @@ def check_model(model: object) -> None:
     if not isinstance(model, Model):
         remedy = "give a jostle.Model, such as scenario.model or jostle.Model(epsilon=0.01)"
         raise InputError(f"model: {remedy}, not a {type(model).__name__}")
+    if {"walking", "congestion"} & set(model.without):
+        raise InputError(
+            "model.without: the exact answers are those of the model with walking and congestion"
+        )
 
 
 def pressure_at(model: Model, density: Floats | float) -> Floats:

@@ -15,7 +15,7 @@ from scipy import fft, integrate
 from jostle.laws.congestion import values_and_slopes
 from jostle.laws.kernels import spectrum
 from jostle.laws.units import PAPER_UNITS
-from jostle.methods.schemes import Feature
+from jostle.methods.schemes import CHANGED_MODEL, Feature
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult
 from jostle.results.variables import field_dataset
@@ -36,6 +36,7 @@ _UNKNOWN = {
     Feature.TIMING,
     Feature.TRAFFIC,
     Feature.HARD_CONGESTION,
+    *CHANGED_MODEL,
 }
 
 
@@ -62,7 +63,8 @@ class _NonlocalStepper:
             )
         if problem.features & _UNKNOWN:
             raise InputError(
-                "the nonlocal solver knows no speed law, exit, zone, rate, delay, traffic or epsilon = 0"
+                "the nonlocal solver knows no speed law, exit, zone, rate, delay, traffic, epsilon = 0, "
+                "[[term]], or model without walking or congestion"
             )
         radius = scenario.particles.radius or problem.resolution.radius
         self._grid = grid = grid_of(domain, scenario.continuum, PAPER_UNITS)

@@ -1,5 +1,7 @@
 """Lines of sight: which pairs a wall hides from each other, and which paths it forbids."""
 
+import numpy as np
+
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.support.arrays import Floats, Mask
 from jostle.support.compiled import compiled, inlined
@@ -18,14 +20,16 @@ def passes_into(edges: Floats, edge: int, x: float, y: float, dx: float, dy: flo
 
 
 @compiled
-def first_trespasser(walls: Walls, position: Floats, move: Floats) -> int:
-    """A particle whose straight move, of less than one radius, meets a wall; -1 if there is none."""
+def meets_a_wall(walls: Walls, position: Floats, move: Floats) -> Mask:
+    """Whether each straight move, of less than one radius, does."""
     edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
+    meets = np.zeros(len(position), np.bool_)
     for k in range(len(position)):
         for slot in range(spans[k, 0], spans[k, 1]):
-            if passes_into(edges, listed[slot], position[k, 0], position[k, 1], move[k, 0], move[k, 1]):
-                return k
-    return -1
+            meets[k] |= passes_into(
+                edges, listed[slot], position[k, 0], position[k, 1], move[k, 0], move[k, 1]
+            )
+    return meets
 
 
 @inlined

@@ -93,6 +93,11 @@ def multiplier(capacity: float) -> Congestion:
     return Congestion(*(Curve(np.eye(5)[[2]] * slope, 0, 0) for slope in (1 / capacity, 1.0)))
 
 
+def no_congestion() -> Congestion:
+    """φ = P = 0."""
+    return Congestion(*[Curve(np.zeros((1, 5)), 0, 0)] * 2)
+
+
 def custom_law(function: Function, capacity: float) -> Congestion:
     """Tabulate a user's φ(ρ). Raises ValueError unless it rises without bound towards capacity."""
 

@@ -60,6 +60,10 @@ def evaluate(formula: str, variables: Mapping[str, ArrayLike]) -> Floats:
         return _value(_parse(formula), {**_CONSTANTS, **variables}, depth=0)
 
 
+def names_in(formula: str) -> frozenset[str]:
+    return frozenset(node.id for node in ast.walk(_parse(formula)) if isinstance(node, ast.Name))
+
+
 @functools.lru_cache(maxsize=256)
 def _parse(formula: str) -> ast.expr:
     if len(formula) > MAX_FORMULA_LENGTH:
@@ -79,7 +83,7 @@ def _value(node: ast.expr, names: Mapping[str, ArrayLike], depth: int) -> Floats
     if depth > MAX_FORMULA_DEPTH:
         raise ValueError(f"a formula may nest at most {MAX_FORMULA_DEPTH} operations")
 
-    def apply(function: Callable[..., ArrayLike], *operands: ast.expr) -> Floats:
+    def apply(function: "Callable[..., ArrayLike]", *operands: ast.expr) -> Floats:
         return np.asarray(function(*(_value(operand, names, depth + 1) for operand in operands)), float)
 
     match node:

@@ -22,6 +22,12 @@ class Feature(enum.Enum):
     TRAFFIC = "the traffic model"
     CUT_CELLS = "cut cells"
     PAPER_OUTFLOW = "the paper's outflow rule"
+    ADDED_TERMS = "a [[term]]"
+    MISSING_TERMS = "a model without walking or congestion"
+
+
+# Only the two solvers themselves take these: not a coupled run, the traffic model or an exact solution.
+CHANGED_MODEL = (Feature.ADDED_TERMS, Feature.MISSING_TERMS)
 
 
 class Scheme(NamedTuple):

@@ -7,7 +7,6 @@ rates up to 0.65 s²/Δt, so its cost grows only as the square root of the stiff
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -30,16 +29,23 @@ def longest_stable_step(spectral_radius: float) -> float:
 
 
 def rkc_step(
-    rate: Callable[[Floats], Floats], start: Floats, start_rate: Floats, dt: float, spectral_radius: float
+    rate: Callable[[Floats, float], Floats],
+    start: Floats,
+    start_rate: Floats,
+    dt: float,
+    spectral_radius: float,
 ) -> Floats:
-    """Yⱼ = μⱼYⱼ₋₁ + νⱼYⱼ₋₂ + (1 − μⱼ − νⱼ)Y₀ + Δt (μ̃ⱼ F(Yⱼ₋₁) + γ̃ⱼ F(Y₀)), in enough stages to be stable."""
+    """Yⱼ = μⱼYⱼ₋₁ + νⱼYⱼ₋₂ + (1 − μⱼ − νⱼ)Y₀ + Δt (μ̃ⱼ F(Yⱼ₋₁) + γ̃ⱼ F(Y₀)), in enough stages to be stable.
+
+    F is `rate`, which is also told the share of the step at which its stage lies.
+    """
     stages = max(2, math.ceil(math.sqrt(1 + dt * spectral_radius / _STABLE_PER_STAGE_SQUARED)))
     first, later = _coefficients(stages)
     # The recurrence runs on displacements, which keeps a particle at rest exactly where it is.
     before, moved = np.zeros(start.shape), np.ascontiguousarray(first * dt * start_rate)
     stage = start + moved
-    for mu, nu, new_weight, start_weight in later:
-        arrays = (start, start_rate, rate(stage), moved, before, stage := np.empty(start.shape))
+    for mu, nu, new_weight, start_weight, share in later:
+        arrays = (start, start_rate, rate(stage, share), moved, before, stage := np.empty(start.shape))
         weights = (mu, nu, dt * new_weight, dt * start_weight)
         by_rows(functools.partial(_next_stage, weights), *(array.reshape(-1) for array in arrays))
         before, moved = moved, before
@@ -48,7 +54,7 @@ def rkc_step(
 
 @no_refcount
 def _next_stage(
-    weights: Any,
+    weights: tuple[float, ...],
     start: Floats,
     start_rate: Floats,
     rate: Floats,
@@ -75,7 +81,7 @@ def local_errors(start: Floats, end: Floats, start_rate: Floats, end_rate: Float
 
 
 @functools.lru_cache(maxsize=_MAX_STAGES)
-def _coefficients(stages: int) -> tuple[float, list[tuple[float, float, float, float]]]:
+def _coefficients(stages: int) -> tuple[float, list[tuple[float, ...]]]:
     w0 = 1 + _DAMPING / stages**2
     # The Chebyshev polynomials and their first two derivatives at w0.
     value, slope, bend = [1.0, w0], [0.0, 1.0], [0.0, 0.0]
@@ -85,9 +91,11 @@ def _coefficients(stages: int) -> tuple[float, list[tuple[float, float, float, f
         value.append(2 * w0 * value[-1] - value[-2])
     w1 = slope[-1] / bend[-1]
     b = [bend[max(j, 2)] / slope[max(j, 2)] ** 2 for j in range(stages + 1)]
-    later = []
+    later, shares = list[tuple[float, ...]](), [0.0, b[1] * w1]
     for j in range(2, stages + 1):
         new_weight = 2 * w1 * b[j] / b[j - 1]
         start_weight = -(1 - b[j - 1] * value[j - 1]) * new_weight
-        later.append((2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2], new_weight, start_weight))
+        mu, nu = 2 * w0 * b[j] / b[j - 1], -b[j] / b[j - 2]
+        later.append((mu, nu, new_weight, start_weight, min(shares[-1], 1.0)))
+        shares.append(mu * shares[-1] + nu * shares[-2] + new_weight + start_weight)
     return b[1] * w1, later

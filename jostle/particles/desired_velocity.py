@@ -64,7 +64,11 @@ class DesiredVelocity:
 
     def at(self, people: Population, position: Floats, time: float) -> Floats:
         """What everyone would walk at now and here, but for the crowd."""
-        return self._journeys.slowed(self._along(self._journeys.motion, people, position, time), position)
+        return self._journeys.slowed(self.intended(people, position, time), position)
+
+    def intended(self, people: Population, position: Floats, time: float) -> Floats:
+        """The same, but for the zones too."""
+        return self._along(self._journeys.motion, people, position, time)
 
     def shown(self, people: Population, position: Floats, time: float) -> Floats:
         """W as results hold it, which no zone, wait or shut exit lessens."""

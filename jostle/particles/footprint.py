@@ -11,7 +11,7 @@ from jostle.support.limits import MAX_PARTICLES, Footprint
 
 # In bytes, fitted to the peaks of runs with half a million particles. Near a wall, a pair also holds how
 # much of each other the two can see.
-_PARTICLE, _PAIR, _PAIR_NEAR_A_WALL = 800, 2, 30
+_PARTICLE, _PAIR, _PAIR_NEAR_A_WALL, _PAIR_IN_A_TREE = 800, 2, 30, 500
 
 
 def footprint(problem: Problem) -> Footprint:
@@ -27,13 +27,19 @@ def footprint(problem: Problem) -> Footprint:
     if ever > MAX_PARTICLES:
         remedy = f"about {ever:.2g} particles would come by then, and the limit is {MAX_PARTICLES:,}"
         raise refuse("time.end", problem.schedule.end, f"{remedy}; end sooner, or lower particles.count")
-    ratio = resolution.radius / resolution.spacing
-    pairs = at_once * min(ratio if dimension == 1 else np.pi * ratio**2 / 2, at_once / 2)
-    shape = problem.floor.shape
-    near_walls = min(shape.length * resolution.radius / shape.area, 1) * (dimension - 1)
+    radii = np.array([resolution.radius, *(each.reach for _, each in problem.added_terms.potentials)])
+    ratios = radii / resolution.spacing
+    pairs = at_once * np.minimum(ratios if dimension == 1 else np.pi * ratios**2 / 2, at_once / 2).sum()
+    if resolution.search == "kd-tree":
+        per_pair = _PAIR_IN_A_TREE
+    else:
+        shape = problem.floor.shape
+        per_pair = _PAIR + _PAIR_NEAR_A_WALL * min(shape.length * resolution.radius / shape.area, 1) * (
+            dimension - 1
+        )
     return Footprint(
         f"{at_once:,} particles and their {pairs:.2g} pairs",
-        _PARTICLE * at_once + (_PAIR + _PAIR_NEAR_A_WALL * near_walls) * pairs,
+        _PARTICLE * at_once + per_pair * pairs,
         # Each frame has a column for everyone who is ever inside.
         8 * (3 * dimension + 3) * problem.schedule.sure_frames * ever,
     )

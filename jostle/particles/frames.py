@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from jostle.laws.congestion import values_and_slopes
 from jostle.problem.problem import Laws, Problem
 from jostle.results.variables import PARTICLE_MECHANICS, PARTICLE_STAGES, PARTICLES, labelled
 from jostle.stepping.stepper import Frame
@@ -12,9 +11,8 @@ from jostle.support.arrays import Floats
 
 def mechanics(laws: Laws, density: Floats, mass: Floats) -> Frame:
     """The pressure εφ, and the energy Σ m e(ρ). From (ρe)′ = εφ and P′ = ρφ′ follows e = ε(φ − P/ρ)."""
-    crowding = laws.crowding(density)
-    pressure, integral = laws.pressure(crowding), values_and_slopes(laws.congestion.pressure, crowding)[0]
-    energy = mass @ (pressure - laws.epsilon * integral / np.maximum(density, 1e-300))
+    pressure = laws.pressure(laws.crowding(density))
+    energy = mass @ (pressure - laws.pressure_integral(density) / np.maximum(density, 1e-300))
     return {"pressure": pressure, "energy": np.asarray(energy)}
 
 

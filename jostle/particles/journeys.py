@@ -6,8 +6,9 @@ import numpy as np
 
 from jostle.geometry.cells import Cells
 from jostle.geometry.interpolation import Stencil, interpolated, stencil_at
-from jostle.particles.boundaries.sliding import lead_on_along_walls, walls_of
+from jostle.particles.boundaries.sliding import lead_on_along_walls
 from jostle.particles.boundaries.waypoints import Waypoints
+from jostle.particles.neighbours.search import Search
 from jostle.particles.population import INSIDE, Population
 from jostle.particles.surroundings import Surroundings
 from jostle.problem.problem import Problem
@@ -25,14 +26,15 @@ _TOGETHER = 0.1
 class Journeys:
     carried = ("_navigation",)
 
-    def __init__(self, problem: Problem, surroundings: Surroundings | None = None) -> None:
+    def __init__(self, problem: Problem, search: Search, surroundings: Surroundings | None = None) -> None:
         self._surroundings = surroundings
         self._legs, self._places = problem.legs, CellPlaces(problem.site)
         self._navigation = Navigation(problem, self._places)
         terrain = problem.site.terrain
         self._terrain = terrain_table(terrain, self._places.cells) if terrain else None
         self.waypoints = Waypoints(problem)
-        self.walls, self._braking = walls_of(problem), problem.resolution.braking
+        self._search, self._follows_walls = search, problem.terms.has("wall-following")
+        self._constants = problem.terms.constants_of("wall-following")
         self._following = np.array([leg.following or -1 for leg in self._legs])
         self._waits = np.array([leg.wait for leg in self._legs])
 
@@ -58,9 +60,9 @@ class Journeys:
             return directions_between(stencil_at(cells, some), field)
 
         direction = among(way.direction, points)
-        if way.unsteered is not None:
+        if way.unsteered is not None and self._follows_walls:
             onward = functools.partial(among, way.unsteered)
-            lead_on_along_walls(self.walls, self._braking, points, direction, onward)
+            lead_on_along_walls(self._search.slide, points, direction, onward, **self._constants)
         return direction
 
     def slowed(self, desired: Floats, points: Floats) -> Floats:

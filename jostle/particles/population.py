@@ -23,7 +23,7 @@ class Population:
     role: Ints
     number: Ints  # in the result, once inside
     gate: Ints  # the lane of a queued particle, or the outlet of a gone one
-    held_density: Floats  # what a particle outside is taken to feel
+    ghost_density: Floats  # what a particle outside is taken to feel
     wait_until: Floats  # at a waypoint
     waited: Floats  # there, before being pushed out of its area
     node: Ints  # in a coupled run: which of its leg's phases in the continuum it is most like

@@ -10,10 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from jostle.geometry.floor import describe_point
 from jostle.particles.boundaries.open_sides import OpenBoundaries
 from jostle.particles.desired_velocity import DesiredVelocity
-from jostle.particles.forces.velocity import ForbiddenStateError, Forces
+from jostle.particles.neighbours.search import ForbiddenStateError
 from jostle.particles.placement import quiet_positions, random_positions, shaken
 from jostle.particles.population import GONE, INSIDE, Population
 from jostle.particles.relaxation import relaxed
+from jostle.particles.velocity import Velocity
 from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
@@ -26,7 +27,7 @@ _Places = dict[Crowd, tuple[Floats, Ints | None]]  # each group's points, and th
 
 def starting_population(
     problem: Problem,
-    forces: Forces,
+    velocity: Velocity,
     boundaries: OpenBoundaries | None,
     desires: DesiredVelocity,
     generator: np.random.Generator,
@@ -39,14 +40,14 @@ def starting_population(
         people.number = np.arange(len(people))
         people = boundaries.surround(people) if boundaries else people
         images = people.role == GONE
-        people.held_density[images] = capacity / 2
-        forces.neighbours.forget()
+        people.ghost_density[images] = capacity / 2
+        velocity.forget()
         try:
-            density = forces.density(people)
+            density = velocity.read(people, velocity.search.wrapped(people.position)).density
         except ForbiddenStateError as error:
             fault = f"{error} at {describe_point(people.position[error.particle], problem.floor.dimension)}"
             continue
-        people.held_density[images] = density[people.role == INSIDE][people.number[images]]
+        people.ghost_density[images] = density[people.role == INSIDE][people.number[images]]
         return people, jitter
     over, spacings = (
         f"{fault}, and it must be below rho_max = {capacity:g}",

@@ -1,5 +1,6 @@
 """Stepping the particles through time, with error control."""
 
+import copy
 import math
 from typing import TYPE_CHECKING
 
@@ -8,20 +9,22 @@ import xarray as xr
 
 from jostle.geometry.floor import describe_point
 from jostle.geometry.grid import Grid
-from jostle.particles.boundaries.doors import Doors
 from jostle.particles.boundaries.open_sides import OpenBoundaries
 from jostle.particles.boundaries.sinks import Sinks
 from jostle.particles.boundaries.sources import Sources
 from jostle.particles.chebyshev import local_errors, longest_stable_step, rkc_step
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.following import FollowingStepper
-from jostle.particles.forces.velocity import ForbiddenStateError, Forces, Motion
 from jostle.particles.frames import mechanics, particle_dataset
 from jostle.particles.inventory import Inventory
 from jostle.particles.journeys import Journeys
+from jostle.particles.neighbours.search import ForbiddenStateError, Search
 from jostle.particles.population import INSIDE, QUEUED, Population
+from jostle.particles.reference.search import TreeSearch
 from jostle.particles.start import starting_population
 from jostle.particles.surroundings import Guidance, Surroundings
+from jostle.particles.terms.form import Setup
+from jostle.particles.velocity import Motion, Velocity
 from jostle.problem.crowd import FULL
 from jostle.problem.problem import Problem
 from jostle.problem.thin_zones import warn_of_thin_zones
@@ -37,7 +40,7 @@ if TYPE_CHECKING:
 
 # One particle's error may be this many times the root mean square that is allowed.
 _OUTLIER = 10
-_SHORTEST_STEP = 1e-13
+_SHORTEST_STEP, _HORIZON = 1e-13, 1 / 8  # of the run
 _RADII_ACROSS_A_ZONE = 4 / 3
 _PROFILE_CELL_RADII, _MOST_PROFILE_CELLS = 4, 2048  # the latter along each axis
 
@@ -54,18 +57,8 @@ def stepper_of(problem: Problem) -> Stepper:
 
 class ParticleStepper:
     carried = (
-        "time",
-        "counters",
-        "inventory",
-        "_motion",
-        "_dt",
-        "_safety_factor",
-        "_forces",
-        "_open",
-        "_sources",
-        "_sinks",
-        "_doors",
-        "_journeys",
+        *("time", "counters", "inventory", "_motion", "_dt", "_safety_factor"),
+        *("_velocity", "_open", "_sources", "_sinks", "_journeys"),
     )
 
     def __init__(self, problem: Problem, surroundings: Surroundings | None = None) -> None:
@@ -78,23 +71,26 @@ class ParticleStepper:
         finer = "raise particles.count, which narrows their kernel"
         warn_of_thin_zones(problem, _RADII_ACROSS_A_ZONE * resolution.radius, "the particles", finer)
         generator = np.random.default_rng(resolution.seed)
-        self._journeys = Journeys(problem, surroundings)
+        search = (TreeSearch if resolution.search == "kd-tree" else Search)(problem, self.counters)
+        self._journeys, self.wrapped = Journeys(problem, search, surroundings), search.wrapped
         self._desires = desires = DesiredVelocity(problem, self._journeys, generator)
-        self._forces = Forces(problem, self.counters, self._journeys)
         self._open = OpenBoundaries(problem, desires, holds) if problem.open_sides else None
         self._sources = Sources(problem, desires, generator, holds)
         self._sinks = Sinks(problem)
-        self._doors = Doors(problem, problem.laws.speed_law) if problem.laws.speed_law else None
+        self._velocity = Velocity(Setup(problem, search, self._journeys, desires, self._sinks), self._open)
+        self._forms = self._velocity.forms
         self._has_turnover = bool(
-            (self._doors and len(self._doors.throats))
+            any(form.acts_between_steps for form in self._forms)
             or problem.outlets
             or any(crowd.rate or crowd.delay for crowd in problem.crowds)
         )
-        people, jitter = starting_population(problem, self._forces, self._open, desires, generator)
+        has_features = search.has_walls or problem.lines or problem.site.terrain or problem.added_terms.names
+        self._longest_move = resolution.radius / 2 if has_features or self._has_turnover else math.inf
+        people, jitter = starting_population(problem, self._velocity, self._open, desires, generator)
         if surroundings:
             people = people[holds(people.position) | (people.role == QUEUED)]
             people.number[people.role == INSIDE] = np.arange((people.role == INSIDE).sum())
-            self._forces.neighbours.forget()
+            self._velocity.forget()
         self.scenario = problem.with_particles_stated(jitter)
         cells = np.ceil(problem.floor.lengths / (_PROFILE_CELL_RADII * resolution.radius))
         self._coarse_grid = Grid(problem.floor.box, tuple(np.minimum(cells, _MOST_PROFILE_CELLS).astype(int)))
@@ -106,13 +102,14 @@ class ParticleStepper:
 
         self._allowed_error = resolution.tolerance * resolution.spacing
         self._journeys.move_on(people, self.wrapped(people.position), self.time)
-        self._look_ahead()
-        self._motion = self._motion_at(people.position)
+        self._motion = self._present_motion()
+        # W is stepped with X, times this, so that its error counts as the distance that it would lead to.
+        self._horizon = 2.0 ** math.floor(math.log2(_HORIZON * (problem.schedule.end - self.time)))
         self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.spectral_radius, 1e-300))
-        longest = min(
-            self._time_to_move(resolution.radius), longest_stable_step(self._motion.spectral_radius)
+        longest = min(self._time_to_move(resolution.radius), self._longest_step(self._motion.spectral_radius))
+        problem.schedule.check_steps(
+            longest, " or ".join(["check the speeds, the radius and model.epsilon", *problem.remedies])
         )
-        problem.schedule.check_steps(longest, "check the speeds, the radius and model.epsilon")
         # The spectral radius is only estimated. This factor on it grows when a step fails.
         self._safety_factor = 1.0
 
@@ -131,25 +128,22 @@ class ParticleStepper:
         remaining, may_grow = until - self.time, 2.0
         while True:
             spectral_radius = self._safety_factor * self._motion.spectral_radius
-            longest = min(self._dt, longest_stable_step(spectral_radius))
-            if (
-                self._forces.has_walls
-                or self._has_turnover
-                or self.problem.lines
-                or self.problem.site.terrain
-            ):
-                longest = min(longest, self._time_to_move(self._resolution.radius / 2))
-            longest = min(longest, self._open.longest_step) if self._open else longest
+            longest = min(
+                self._dt, self._longest_step(spectral_radius), self._time_to_move(self._longest_move)
+            )
             steps_left = max(math.ceil(remaining / longest - 1e-6), 1)
             dt = remaining / steps_left
             try:
-                position, motion, errors = self._attempt(dt, spectral_radius)
+                moved, motion, errors = self._attempt(dt, spectral_radius)
                 error = max(
                     math.sqrt(errors @ errors / max(len(errors), 1)), errors.max(initial=0) / _OUTLIER
                 )
                 if error <= 1:
                     break
-                reason, culprit = "the error cannot be held to the tolerance", int(errors.argmax())
+                reason, culprit = (
+                    "the error cannot be held to the tolerance",
+                    int(errors.argmax()) % len(moved),
+                )
             except ForbiddenStateError as forbidden:
                 error, reason, culprit = 8.0, str(forbidden), forbidden.particle
             self.counters["rejected_steps"] += 1
@@ -161,11 +155,18 @@ class ParticleStepper:
             0.8 * dt * max(error, 1e-9) ** (-1 / 3), may_grow * min(longest, self.problem.schedule.end)
         )
         self._safety_factor = max(0.95 * self._safety_factor, 1.0)
+        if motion.acceleration is not None and steps_left * _SHORTEST_STEP > 1:
+            speeds = lengths_of(moved.desired)
+            raise self._failure(
+                f"W reaches {speeds.max():.3g}, so the time step vanishes", int(speeds.argmax())
+            )
+        for form in self._forms:
+            form.displace(moved, motion.density, self.time, dt)
         self.time = until if steps_left == 1 else self.time + dt
         self.counters["steps"] += 1
         start = self.wrapped(self._people.position)
-        end = start + (position - self._people.position)
-        self._people.position, self._motion = position, motion
+        end = start + (moved.position - self._people.position)
+        self._people.position, self._people.desired, self._motion = moved.position, moved.desired, motion
         if self.problem.lines:
             inside = self._people.role == INSIDE
             self._sinks.count_crossings(self.inventory, inside, start[inside], end[inside])
@@ -176,29 +177,54 @@ class ParticleStepper:
             if self.time < handing_over:
                 self.refresh(same_people=self._people is before)
 
-    def _attempt(self, dt: float, spectral_radius: float) -> tuple[Floats, Motion, Floats]:
-        """The end of one step, the motion there, and each particle's error over the allowed one."""
-        start, velocity = self._people.position, self._motion.velocity
-        end = rkc_step(lambda stage: self._motion_at(stage).velocity, start, velocity, dt, spectral_radius)
-        motion = self._motion_at(end)
-        self._forces.check_paths(start, end)
-        return end, motion, local_errors(start, end, velocity, motion.velocity, dt) / self._allowed_error
+    def _longest_step(self, spectral_radius: float) -> float:
+        own = (part.longest_step for part in (*self._forms, self.problem.added_terms, self._open) if part)
+        return min(longest_stable_step(spectral_radius), *own)
 
-    def _motion_at(self, position: Floats) -> Motion:
-        place = self.wrapped(position)
-        desired = self._desires.at(self._people, place, self.time)
-        motion = self._forces.motion(
-            self._people, position, place, desired, self._guidance(self._people, place, desired)
-        )
-        if self._open:
-            self._open.steer(self._people, position, desired, motion.velocity)
-        return motion
+    def _attempt(self, dt: float, spectral_radius: float) -> tuple[Population, Motion, Floats]:
+        """The end of one step, the motion there, and each error over the allowed one.
+
+        The unknowns are rows of X, followed by rows of W if that changes.
+        """
+        people, count = copy.copy(self._people), len(self._people)
+
+        def motion_at(unknowns: Floats, share: float) -> Motion:
+            people.position = unknowns[:count]
+            if len(unknowns) > count:
+                people.desired = unknowns[count:] / self._horizon
+            return self._motion_of(people, self.time + share * dt)
+
+        def stacked(first: Floats, second: Floats | None) -> Floats:
+            return first if second is None else np.vstack([first, self._horizon * second])
+
+        def rate_of(motion: Motion) -> Floats:
+            return stacked(motion.velocity, motion.acceleration)
+
+        start = stacked(people.position, None if self._motion.acceleration is None else people.desired)
+        rate = rate_of(self._motion)
+        end = rkc_step(lambda *stage: rate_of(motion_at(*stage)), start, rate, dt, spectral_radius)
+        motion = motion_at(end, 1.0)
+        self._velocity.search.check_paths(start[:count], end[:count])
+        errors = local_errors(start, end, rate, rate_of(motion), dt) / self._allowed_error
+        if len(end) > count:
+            # The error of a W that would lead far beyond the floor is relative, so that a blow-up ends soon.
+            errors[count:] /= np.maximum(lengths_of(end[count:]) / self.problem.floor.lengths.max(), 1)
+        return people, motion, errors
+
+    def _motion_of(self, people: Population, time: float) -> Motion:
+        place = self.wrapped(people.position)
+        desired = self._desires.at(people, place, self.time)
+        guidance = self._guidance(people, place, desired)
+        return self._velocity.motion(people, place, desired, (time, self.time), guidance)
+
+    def _present_motion(self) -> Motion:
+        place = self.wrapped(self._people.position)
+        for form in self._forms:
+            form.before_step(self._people, place, self.time)
+        return self._motion_of(self._people, self.time)
 
     def _guidance(self, people: Population, place: Floats, desired: Floats) -> Guidance | None:
         return self._surroundings.guidance(people, place, desired) if self._surroundings else None
-
-    def wrapped(self, position: Floats) -> Floats:
-        return self._forces.neighbours.wrapped(position)
 
     def _time_to_move(self, distance: float) -> float:
         return distance / max(float(lengths_of(self._motion.velocity).max(initial=0)), 1e-300)
@@ -206,10 +232,10 @@ class ParticleStepper:
     def _come_and_go(self, start: Floats, end: Floats, dt: float) -> None:
         before = self._people
         inside = before.role == INSIDE
-        before.held_density[inside] = self._motion.density[inside]
+        before.ghost_density[inside] = self._motion.density[inside]
         speeds = self._desires.speeds(before, start)
-        if self._doors:
-            self._doors.book(before, start, end, speeds, self.time, dt)
+        for form in self._forms:
+            form.after_step(before, start, end, speeds, self.time, dt)
         self._journeys.waypoints.pass_on(before, start, end, self.time)
         self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
         if self._open:
@@ -225,33 +251,24 @@ class ParticleStepper:
     def refresh(self, *, same_people: bool = False) -> None:
         """Work out everyone's motion again, after a change to the inventory."""
         if not same_people:
-            self._forces.neighbours.forget()
-        self._look_ahead()
+            self._velocity.forget()
         try:
-            self._motion = self._motion_at(self._people.position)
+            self._motion = self._present_motion()
         except ForbiddenStateError as forbidden:
             raise self._failure(str(forbidden), forbidden.particle) from None
 
-    def _look_ahead(self) -> None:
-        """Tell the speed law of the exits and doors that people have before them during the next step."""
-        if self._doors and (walking := self._forces.walking):
-            people, place = self._people, self.wrapped(self._people.position)
-            walking.exposure = self._sinks.nearness(people, place, self.time, walking.look_ahead)
-            desired = (
-                self._desires.at(people, place, self.time) if len(self._doors.throats) else people.desired
-            )
-            walking.door_paces = self._doors.paces(people, place, desired, self.time)
-
     def _has_room(self, people: Population) -> bool:
         """Whether the newcomers among these people fit."""
-        self._forces.neighbours.forget()
+        self._velocity.forget()
         try:
-            guidance = self._guidance(people, self.wrapped(people.position), people.desired)
-            density = self._forces.density(people, guidance)
+            place = self.wrapped(people.position)
+            density = self._velocity.read(
+                people, place, self._guidance(people, place, people.desired)
+            ).density
         except ForbiddenStateError:
             return False
         finally:
-            self._forces.neighbours.forget()
+            self._velocity.forget()
         is_new = (people.role == INSIDE) & (people.number < 0)
         return bool((density[is_new] < FULL * self.problem.laws.capacity).all())
 
@@ -259,7 +276,7 @@ class ParticleStepper:
         point = self.wrapped(self._people.position)[particle]
         place = describe_point(point, self.problem.floor.dimension)
         remedies = ["force = 'symmetric'"] * (not self._resolution.is_symmetric)
-        advice = " or ".join([*remedies, "a larger radius, epsilon or gamma"])
+        advice = " or ".join([*self.problem.remedies, *remedies, "a larger radius, epsilon or gamma"])
         return SimulationError(f"the particles stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
 
     def mass_profile(self) -> Floats:

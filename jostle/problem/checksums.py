@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from jostle.laws.pointwise import Local, VectorField
 from jostle.laws.time_dependence import at_time, over_time, varies_in_time
 from jostle.laws.values import call
 from jostle.problem.crowd import Crowd
@@ -19,7 +20,7 @@ from jostle.problem.problem import Problem
 from jostle.scenario.tables.keys import entry_key
 from jostle.support.arrays import Floats
 
-_POINTS = 65_536
+_POINTS, _TIMES = 65_536, 64
 # The inverse powers of the plastic number, whose multiples modulo 1 fill a square evenly.
 _STRIDES = np.array([0.7548776662466927, 0.5698402909980532])
 # Another processor may round a function's values differently.
@@ -56,6 +57,17 @@ def _functions(problem: Problem) -> Iterator[tuple[str, Any, dict[str, Floats]]]
         "particles.kernel": (scenario.particles.kernel, {"q": shares}),
     }
     yield from ((key, law, arguments) for key, (law, arguments) in laws.items() if callable(law))
+    for index, term in enumerate(scenario.terms):
+        key = entry_key("term", index, term.name)
+        if callable(term.potential):
+            yield f"{key}.potential", term.potential, {"r": problem.floor.longest_distance * shares**2}
+        for kind in ("drift", "acceleration"):
+            if any(map(callable, parts := getattr(term, kind) or ())):
+                yield (
+                    f"{key}.{kind}",
+                    functools.partial(_over_states, problem, VectorField(parts)),
+                    {"t": shares[:: _POINTS // _TIMES]},
+                )
     for index, group in enumerate(scenario.groups):
         key = entry_key("group", index, group.name)
         velocity = group.velocity if isinstance(group.velocity, tuple) else [group.velocity]
@@ -71,6 +83,16 @@ def _functions(problem: Problem) -> Iterator[tuple[str, Any, dict[str, Floats]]]
             yield f"{key}.rate", functools.partial(over_time, group.rate), {"t": times}
         if callable(group.distribution):
             yield f"{key}.distribution", group.distribution, {"p": shares}
+
+
+def _over_states(problem: Problem, field: VectorField, shares: Floats) -> list[Floats]:
+    """At these shares of the run, in states scattered over the floor and over what a crowd may do."""
+    x, y, rho, *signed = np.sqrt([[2], [3], [5], [7], [11], [13], [17]]) * np.arange(1, _POINTS // _TIMES) % 1
+    floor, span, capacity = problem.floor, problem.schedule, problem.scenario.model.rho_max
+    points = (floor.box[:, :1] + np.ptp(floor.box, axis=1)[:, None] * [x, y])[: floor.dimension]
+    gradient, desired = np.reshape(4 * np.array(signed) - 2, (2, 2, -1))[:, : floor.dimension]
+    times = span.start + (span.end - span.start) * shares
+    return [field.components(Local.of(points, time, capacity * rho, gradient, desired)) for time in times]
 
 
 def _over_times(field: Any, times: list[float]) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,13 @@ import shapely
 from jostle.geometry.cells import Cells, cells_of
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
+from jostle.geometry.walls import Walls, build_walls
 from jostle.laws.congestion import Congestion, multiplier, values_and_slopes
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.units import PERSONAL_RADIUS
 from jostle.methods.schemes import SCHEMES, Feature, Scheme
+from jostle.methods.terms import Terms
+from jostle.problem.added_terms import AddedTerms, added_terms_of
 from jostle.problem.bottlenecks import round_doors_and_exits
 from jostle.problem.crowd import Crowd
 from jostle.problem.exits import ALWAYS, Gate, Outlet, outlets_of
@@ -31,13 +35,14 @@ from jostle.scenario.scenario import open_sides
 from jostle.scenario.tables.coupling import Coupling, check_can_couple, check_thickness, regions_of
 from jostle.scenario.tables.domain import floor_of
 from jostle.scenario.tables.model import congestion_tables, speed_law_of, units_of
+from jostle.scenario.tables.term import terms_by_name
 from jostle.scenario.tables.zone import terrain_of
 from jostle.support.arrays import Floats
 
 # Where the units have no length of their own, routes follow detail of this share of the box's shortest side.
 _ROUTE_DETAIL = 1 / 16
-# The fewest reaches of sight across the root of a floor's area, and along a line.
-_SIGHTS_ACROSS, _SIGHTS_ALONG = 8, 200
+# The fewest widths of perception across the root of a floor's area, and along a line.
+_WIDTHS_ACROSS, _WIDTHS_ALONG = 8, 200
 
 
 class Laws(NamedTuple):
@@ -58,6 +63,17 @@ class Laws(NamedTuple):
     def crowding(self, density: Floats) -> Floats:
         """s = ρ/(ρ_max − ρ). Under hard congestion the pressure stands in its place, and starts at 0."""
         return np.zeros_like(density) if self.is_hard else density / (self.capacity - density)
+
+    def diffusivity(self, density: Floats) -> Floats:
+        """ερφ′ = εP′."""
+        if self.is_hard:
+            return np.zeros_like(density)
+        slope = values_and_slopes(self.congestion.pressure, self.crowding(density))[1]
+        return np.asarray(self.epsilon * slope * self.capacity / (self.capacity - density) ** 2)
+
+    def pressure_integral(self, density: Floats) -> Floats:
+        """εP, where P′ = ρφ′."""
+        return self.epsilon * values_and_slopes(self.congestion.pressure, self.crowding(density))[0]
 
     def pressure(self, crowding: Floats) -> Floats:
         """εφ, or its limit."""
@@ -81,13 +97,14 @@ class Problem:
     results.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, constants: Mapping[str, float] | None = None) -> None:
+        """`constants` replace the declared values of some of the terms', for a study of their effect."""
         self.scenario = scenario = with_gaps_closed(checked_scenario(scenario))
         self.floor, self.units = floor_of(scenario.domain), units_of(scenario.model)
         self.schedule = Schedule.of(scenario.time)
-        self.features = features_of(
-            scenario.groups, scenario.exits, scenario.zones, scenario.model, scenario.continuum
-        )
+        self.features = features_of(scenario)
+        limits = ["door_limit"] * (scenario.model.door_limit is False)
+        self.terms = Terms([*scenario.model.without, *limits], constants)
         self.open_sides, self.outflows = open_sides(scenario), scenario.domain.outflow
         # Wherever mass can leave, in the order of a result's `exit` axis.
         self.outlets = self.open_sides + [door.name for door in scenario.exits]
@@ -104,9 +121,29 @@ class Problem:
         )
 
     @functools.cached_property
+    def added_terms(self) -> AddedTerms:
+        terms, span = terms_by_name(self.scenario.terms, self.scenario.model, self.terms), self.schedule
+        return added_terms_of(terms, [crowd.name for crowd in self.crowds], self.floor, span.end - span.start)
+
+    @property
+    def walking_law(self) -> SpeedLaw | None:
+        """The speed law, if people walk."""
+        return self.laws.speed_law if self.terms.has("walking") else None
+
+    @functools.cached_property
     def two_way(self) -> TwoWayFlow | None:
         """None without a speed law, or if everyone walks the same way."""
-        return two_way_flow(self.scenario.model, self.laws.speed_law, self.legs, self.units)
+        law = self.walking_law if self.terms.has("counterflow") else None
+        turning = self.added_terms.accelerations.keys()
+        return two_way_flow(self.scenario.model, law, self.legs, self.units, turning)
+
+    @property
+    def remedies(self) -> list[str]:
+        """What the terms suggest for a run that has failed."""
+        lost = ["the term 'congestion', which holds the density below capacity"] * (
+            not self.terms.has("congestion")
+        )
+        return [*lost, *(f"a milder form of the term '{name}'" for name in self.added_terms.names)]
 
     @functools.cached_property
     def exit_regions(self) -> list[Shape]:
@@ -139,7 +176,14 @@ class Problem:
     def site(self) -> Site:
         detail = self.units.route_detail or _ROUTE_DETAIL * float(self.floor.lengths.min())
         terrain = terrain_of(self.scenario.zones, self.floor)
-        return Site(self.floor, detail, self.scenario.domain.route_smoothing, terrain, 0.0)
+        return Site(
+            self.floor,
+            detail,
+            self.scenario.domain.route_smoothing,
+            terrain,
+            0.0,
+            self.terms.constants_of("routes")["breadth"],
+        )
 
     @functools.cached_property
     def crowds(self) -> list[Crowd]:
@@ -162,8 +206,8 @@ class Problem:
     @functools.cached_property
     def people_steer(self) -> bool:
         """Whether those on a route turn to where it is thinner. Setting `route_smoothing` stops that."""
-        has_width = self.floor.dimension == 2 and self.site.smoothing is None
-        return has_width and self.laws.speed_law is not None and any(crowd.is_routed for crowd in self.crowds)
+        may_steer = self.floor.dimension == 2 and self.site.smoothing is None and self.terms.has("steering")
+        return may_steer and self.laws.speed_law is not None and any(crowd.is_routed for crowd in self.crowds)
 
     @property
     def routes_see_density(self) -> bool:
@@ -174,14 +218,14 @@ class Problem:
         return self.routes_see_density or self.stages > 1 or any(gate.shuts for gate in self.gates)
 
     @property
-    def sight(self) -> float:
+    def perception_width(self) -> float:
         """The length to which the density is smoothed for routes. A small floor needs a shorter one."""
         size = (
-            self.floor.shape.area**0.5 / _SIGHTS_ACROSS
+            self.floor.shape.area**0.5 / _WIDTHS_ACROSS
             if self.floor.dimension == 2
-            else self.floor.lengths[0] / _SIGHTS_ALONG
+            else self.floor.lengths[0] / _WIDTHS_ALONG
         )
-        return min(self.site.detail, float(size))
+        return self.terms.constants_of("routes")["perception"] * min(self.site.detail, float(size))
 
     def inflow_density(self, side: str, points: Floats, time: float | None = None) -> Floats:
         """Of all the groups that enter by a side, at points of it."""
@@ -209,7 +253,13 @@ class Problem:
     @functools.cached_property
     def resolution(self) -> Resolution:
         """How the crowd is cut into particles."""
-        return resolution_of(self.scenario, self.crowds, self.units, Feature.STREAMS in self.features)
+        has_streams, walls = Feature.STREAMS in self.features, self.terms.constants_of("walls")
+        return resolution_of(self.scenario, self.crowds, self.units, has_streams, walls)
+
+    @functools.cached_property
+    def walls(self) -> Walls:
+        """As particles meet them."""
+        return build_walls(self.floor, self.open_sides, self.resolution.radius, self.resolution.standoff)
 
     @functools.cached_property
     def coupled_region(self) -> Shape:

@@ -1,7 +1,7 @@
 """How many particles there are, how heavy, and how far they see."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,22 +44,18 @@ class Resolution:
     start: str | None
     jitter: float | None  # in spacings. Without a `start`, it asks for rows
     tolerance: float  # the error allowed in one step, in spacings
-
-    @property
-    def standoff(self) -> float:
-        """The nearest that a particle is driven to a wall."""
-        return self.packed_spacing / 4
-
-    @property
-    def braking(self) -> float:
-        """The distance over which it slows before that."""
-        return min(self.spacing / 2 if self.spacing == self.packed_spacing else self.spacing, self.radius / 2)
+    search: str
+    standoff: float  # the nearest that a particle is driven to a wall
+    braking: float  # the distance over which it slows before that
 
 
 _Sizes = tuple[Ints, Floats, float, float, float]  # the first five fields of a Resolution
 
 
-def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_streams: bool) -> Resolution:
+def resolution_of(
+    scenario: Scenario, crowds: list[Crowd], units: Units, has_streams: bool, walls: Mapping[str, float]
+) -> Resolution:
+    """`walls` holds the constants of the boundary condition."""
     settings, dimension = scenario.particles, scenario.domain.dimension
     has_people = units.counts_people and dimension == 2 and all(crowd.own_masses is None for crowd in crowds)
     if (
@@ -79,8 +75,19 @@ def resolution_of(scenario: Scenario, crowds: list[Crowd], units: Units, has_str
         sizes = _samples(scenario, crowds, has_streams)
     tolerance = settings.tolerance or _DEFAULT_TOLERANCE[dimension]
     force = settings.kernel, settings.force == "symmetric"
+    spacing, radius, packed = sizes[2:]
+    braking = walls["braking"] * min(spacing / 2 if spacing == packed else spacing, radius / 2)
     resolution = Resolution(
-        *sizes, are_people, *force, settings.seed, settings.start, settings.jitter, tolerance
+        *sizes,
+        are_people,
+        *force,
+        settings.seed,
+        settings.start,
+        settings.jitter,
+        tolerance,
+        settings.search,
+        walls["standoff"] * packed,
+        braking,
     )
     if has_people and settings.radius is None and resolution.radius > PERSONAL_RADIUS:
         warnings.warn(

@@ -1,6 +1,6 @@
 """Which groups walk the same way, and the law by which the others meet."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,13 @@ class TwoWayFlow(NamedTuple):
     streams: Ints  # [leg]: one number for those with the same route, or the same fixed heading
 
 
-def two_way_flow(model: Model, law: SpeedLaw | None, legs: Sequence[Leg], units: Units) -> TwoWayFlow | None:
+def two_way_flow(
+    model: Model, law: SpeedLaw | None, legs: Sequence[Leg], units: Units, turning: Container[int]
+) -> TwoWayFlow | None:
+    """`turning` holds the groups whose w may change, each of which is a stream of its own."""
     if law is None or len(legs) == 1:
         return None
-    headings = [*map(_heading_of, legs)]
+    headings = [("own", leg.crowd.index) if leg.crowd.index in turning else _heading_of(leg) for leg in legs]
     numbers = {heading: k for k, heading in enumerate(dict.fromkeys(headings))}
     if len(numbers.keys() - {None}) < 2:
         return None

@@ -46,8 +46,12 @@ RENAMED = {
     "desired_velocity": "particle_desired_velocity",
     "pressure": "particle_pressure",
 }
-SEAM: Layout = {"at_seam": ("time", "mass that waits at the seam, in fractions of particles")}
-COUPLED: Layout = {**FIELDS, **SEAM, **{RENAMED.get(name, name): about for name, about in PARTICLES.items()}}
+INTERFACE: Layout = {"at_seam": ("time", "mass that waits at the seam, in fractions of particles")}
+COUPLED: Layout = {
+    **FIELDS,
+    **INTERFACE,
+    **{RENAMED.get(name, name): about for name, about in PARTICLES.items()},
+}
 # Results from before jostle had these lack them, and so do measured people.
 FIELD_MECHANICS: Layout = {
     "velocity": ("time component *", "mean of u over the phases, by mass"),

@@ -17,8 +17,7 @@ from jostle.support.compiled import compiled
 _USUAL_CELLS, _MOST_CELLS = 40_000, 1_000_000  # on the floor, and in its box
 # The variance, in cells², that a deposit already has.
 _DEPOSITED = 1 / 6
-# In reaches: the widest opening that counts as a door, and the narrowest that the smoothing resolves.
-WIDEST_DOOR, _RESOLVED = 12, 2.5
+_POINTS_ACROSS_A_DOOR = 48
 
 
 class PerceivedDensity:
@@ -50,14 +49,15 @@ class PerceivedDensity:
         """Rows of a density, and its gradient times the reach. It is mirrored at walls."""
         return _with_slope(density, self.cells.beside_or_self, self._openness)
 
-    def steering_mask(self) -> Floats:
+    def steering_mask(self, widest_door: float, resolved_door: float) -> Floats:
         """Rows of the mask, and of the gradient of the distance from walls.
 
         The mask is 1, but 0 in a door, and all around one that is too narrow for this reach to resolve.
         There it seems thinner at the jambs, by the empty floor behind them, and people would be drawn aside.
+        The two widths are in reaches.
         """
-        cells, doors = self.cells, doors_of(self.cells.floor, WIDEST_DOOR * self.reach)
-        is_narrow = np.linalg.norm(doors[:, 1] - doors[:, 0], axis=1) < _RESOLVED * self.reach
+        cells, doors = self.cells, doors_of(self.cells.floor, widest_door * self.reach)
+        is_narrow = np.linalg.norm(doors[:, 1] - doors[:, 0], axis=1) < resolved_door * self.reach
         mask = np.minimum(self._distance(doors[is_narrow]) / 2 - 1, self._distance(doors))
         clearance = shapely.distance(shapely.points(cells.points), cells.floor.boundary) / self.reach
         return np.column_stack([np.clip(mask, 0, 1), self.with_slope(clearance)[:, 1:]])
@@ -65,7 +65,7 @@ class PerceivedDensity:
     def _distance(self, doors: Floats) -> Floats:
         """Of each cell from the nearest, in reaches."""
         cells, is_door = self.cells, np.zeros(len(self.cells), bool)
-        along = np.linspace(doors[:, 0], doors[:, 1], 4 * WIDEST_DOOR)[1:-1]
+        along = np.linspace(doors[:, 0], doors[:, 1], _POINTS_ACROSS_A_DOOR)[1:-1]
         is_door[cells.locate(along.reshape(-1, 2))] = True
         slowness = np.full(len(cells), 1 / self.reach)
         return fast_marching(cells.beside, cells.grid.spacing, slowness, is_door, LEVEL, None)[0]

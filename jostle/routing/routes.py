@@ -25,8 +25,6 @@ from jostle.routing.terrain import Terrain, slowness_by_direction
 from jostle.routing.varadhan import varadhan_distances
 from jostle.support.arrays import Floats, Mask
 
-# The default δ of the wide way, over that of the short one.
-_BREADTH = 16
 _CELLS_PER_SMOOTHING, _CELLS_PER_DOOR = 4, 8
 _QUICK_CELLS, MAX_ROUTE_CELLS = 40_000, 300_000
 
@@ -39,6 +37,7 @@ class Site(NamedTuple):
     smoothing: float | None  # the δ that the user has set
     terrain: Terrain
     speed: float  # of the walkers, against which stairs are slow; 0 if there are none
+    breadth: float  # the default δ of the wide way, over that of the short one
 
     @property
     def cells(self) -> Cells:
@@ -58,7 +57,7 @@ class Routes:
 
     def __init__(self, site: Site, goals: tuple[Shape, ...]) -> None:
         self._site, self.goals, self.key, cells = site, goals, (site, goals), site.cells
-        wide = site.smoothing or _BREADTH * site.detail
+        wide = site.smoothing or site.breadth * site.detail
         least = 2 * _cell_size(site.floor, min(site.detail, wide))
         self._short, self._wide = max(min(site.detail, wide), least), max(wide, least)
         sources, level = self._sources_on(cells), np.zeros(cells.beside.shape)

@@ -8,6 +8,7 @@ from jostle.scenario.tables.group import Group
 from jostle.scenario.tables.model import Model
 from jostle.scenario.tables.places import Area, Exit, Line
 from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings, Time
+from jostle.scenario.tables.term import Term
 from jostle.scenario.tables.zone import Zone
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Model",
     "ParticleSettings",
     "Scenario",
+    "Term",
     "Time",
     "Zone",
     "load_floor_plan",

@@ -18,6 +18,7 @@ from jostle.scenario.tables.model import Model
 from jostle.scenario.tables.places import Area, Exit, Line
 from jostle.scenario.tables.plan_files import with_plans_inlined
 from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings, Time
+from jostle.scenario.tables.term import Term
 from jostle.scenario.tables.zone import Zone
 from jostle.scenario.warnings import warnings_about
 from jostle.support.errors import InputError, naming, suggestion
@@ -65,7 +66,7 @@ def _assembled(tables: dict[str, Any]) -> Scenario:
     tables |= {key: section(**tables[key]) for key, section in sections.items()}
     if "coupling" in tables:
         tables["coupling"] = Coupling(**tables["coupling"])
-    for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area, Zone), strict=True):
+    for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area, Zone, Term), strict=True):
         tables[name] = tuple(kind(**table) for table in tables.pop(key, []))
     return Scenario.model_construct(**tables)
 

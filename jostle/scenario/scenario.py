@@ -22,6 +22,7 @@ from jostle.scenario.checks.consistency import (
     check_spreads_meet,
 )
 from jostle.scenario.checks.requirements import check_scheme, features_of, grid_of
+from jostle.scenario.checks.terms import check_terms
 from jostle.scenario.checks.traffic import check_traffic
 from jostle.scenario.sampled_group import SampledGroup
 from jostle.scenario.tables.coupling import Coupling, check_can_couple, check_regions, regions_of
@@ -33,6 +34,7 @@ from jostle.scenario.tables.places import Area, Exit, Line
 from jostle.scenario.tables.plan_files import drawn_exits, with_plans_inlined
 from jostle.scenario.tables.section import Count, Section, Text, tables_of
 from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings, Time
+from jostle.scenario.tables.term import Term
 from jostle.scenario.tables.zone import Zone, check_zones
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_TABLES
@@ -57,6 +59,7 @@ class Scenario(Section):
     lines: tuple[Line, ...] = Field((), alias="line")
     areas: tuple[Area, ...] = Field((), alias="area")
     zones: tuple[Zone, ...] = Field((), alias="zone")
+    terms: tuple[Term, ...] = Field((), alias="term")
     time: Time
     continuum: ContinuumSettings = ContinuumSettings()
     particles: ParticleSettings = ParticleSettings()
@@ -75,6 +78,7 @@ class Scenario(Section):
             lines: Sequence[Line | _Table] = ...,
             areas: Sequence[Area | _Table] = ...,
             zones: Sequence[Zone | _Table] = ...,
+            terms: Sequence[Term | _Table] = ...,
             continuum: ContinuumSettings | _Table = ...,
             particles: ParticleSettings | _Table = ...,
             coupling: Coupling | _Table | None = ...,
@@ -122,7 +126,8 @@ class Scenario(Section):
         check_capacity(crowds)
         check_spreads_meet(crowds, self.model)
         grid_of(floor_of(self.domain), self.continuum, units)
-        features = features_of(self.groups, self.exits, self.zones, self.model, self.continuum)
+        check_terms(self, crowds)
+        features = features_of(self)
         if Feature.TRAFFIC in features:
             check_traffic(crowds, self.model, self.domain, features)
         check_scheme(self.continuum, features, len(crowds))

@@ -18,20 +18,13 @@ from jostle.problem.exits import ALWAYS, Gate
 from jostle.problem.legs import Leg
 from jostle.problem.problem import Problem
 from jostle.routing.hughes import Hughes
-from jostle.routing.perceived_density import WIDEST_DOOR, PerceivedDensity
+from jostle.routing.perceived_density import PerceivedDensity
 from jostle.routing.places import Places
 from jostle.routing.queues import gates_of
 from jostle.routing.routes import Routes, Site, routes_of
-from jostle.routing.steering import making_room, steered
+from jostle.routing.steering import Steering, making_room, steered
 from jostle.support.arrays import Floats
 
-# The share that a route update keeps of the perceived density, and of that which weighs the quickest way.
-# A long memory keeps people from flapping between exits.
-_MEMORY, _LONG_MEMORY = 0.5, 0.7
-# The least f(ρ) that a travel time counts with, since a queue does move.
-_SLOWEST = 0.03
-# The quickest way is solved for once in as many updates as the floor is this many smoothing widths across.
-_FLOOR_PER_UPDATE = 40
 _NO_GATE = Gate(ALWAYS, math.inf)  # of a waypoint
 
 
@@ -49,16 +42,21 @@ class Navigation:
     def __init__(self, problem: Problem, places: Places) -> None:
         self._problem, self._places, self._time = problem, places, problem.schedule.start
         self._perceived = (
-            PerceivedDensity(problem.floor, problem.sight) if problem.routes_see_density else None
+            PerceivedDensity(problem.floor, problem.perception_width) if problem.routes_see_density else None
         )
+        self._constants = constants = problem.terms.constants_of("routes")
         law, speed = problem.laws.speed_law, max(crowd.speed for crowd in problem.crowds)
         self._critical = law.free_below if law else problem.laws.capacity / 2
         self.interval, self._updates_per_solve = math.inf, 1
         if self._perceived:
-            # Between two route updates, a walker crosses the smoothing's width.
-            self.interval = 2 * self._perceived.reach / (problem.laws.free_speed or speed)
+            self.interval = (
+                constants["update_distance"] * self._perceived.reach / (problem.laws.free_speed or speed)
+            )
             size = problem.floor.shape.area**0.5 * (problem.floor.dimension - 1)
-            self._updates_per_solve = max(round(size / self._perceived.reach / _FLOOR_PER_UPDATE), 1)
+            # On a large floor the quickest way is solved for only once in several updates.
+            self._updates_per_solve = max(
+                round(size / self._perceived.reach / constants["floor_per_update"]), 1
+            )
             self._at_places = self.stencil_at(places.points)
         # The density that is remembered now, and as the quickest ways were last weighed by it.
         self._updates, self._density, self._weighed = 0, np.zeros(0), np.zeros(0)
@@ -110,9 +108,11 @@ class Navigation:
         density = self._perceived.density_of(stencil, mass)
         if self._updates == 0:
             self._density = self._weighed = density
-        self._density = density + _MEMORY * (self._density - density)
+        self._density = density + (1 - self._constants["update_weight"]) * (self._density - density)
         if self._updates % self._updates_per_solve == 0:
-            self._weighed = density + _LONG_MEMORY**self._updates_per_solve * (self._weighed - density)
+            # A long memory keeps people from flapping between exits.
+            memory = (1 - self._constants["quickest_weight"]) ** self._updates_per_solve
+            self._weighed = density + memory * (self._weighed - density)
             self._quickest = {}
         self._updates, self._ways, self._sampled = self._updates + 1, {}, None
 
@@ -142,12 +142,21 @@ class Navigation:
             short, wide = places.fixed(routes, short=steers), places.fixed(routes, short=False)
         if not steers:
             return Way(wide, pace, routes, goals)
+        rules = Steering(**self._problem.terms.constants_of("steering"))
         return Way(
-            steered(short, wide, self._sampled_density(), self._steering_mask), pace, routes, goals, short
+            steered(rules, short, wide, self._sampled_density(), self._steering_mask),
+            pace,
+            routes,
+            goals,
+            short,
         )
 
     def _waiting(self, areas: tuple[Shape, ...]) -> Way:
-        direction, pace = making_room(self._sampled_density(), self._outwards(*areas))
+        terms = self._problem.terms
+        direction, pace = making_room(
+            self._sampled_density(), self._outwards(*areas), **terms.constants_of("making-room")
+        )
+        pace *= terms.has("making-room")
         return Way(self._places.confined(direction, self._cells_in(areas)), pace, None)
 
     def _slope_out_of(self, area: Shape) -> Floats:
@@ -187,7 +196,9 @@ class Navigation:
     def _quickest_way(self, leg: Leg, goals: dict[Shape, Gate]) -> Floats:
         key = leg.crowd.site, tuple(goals), tuple(gate.capacity / leg.crowd.speed for gate in goals.values())
         if key not in self._quickest:
-            fields = np.column_stack([self._weighed, np.maximum(self._law.at(self._weighed), _SLOWEST)])
+            fields = np.column_stack(
+                [self._weighed, np.maximum(self._law.at(self._weighed), self._constants["least_speed"])]
+            )
             drops = self._hughes(*key).drops(*interpolated(self._at_cells, fields).T)
             self._quickest[key] = self._places.descending(drops)
         return self._quickest[key]
@@ -199,8 +210,8 @@ class Navigation:
 
     def _hughes_for(self, site: Site, goals: tuple[Shape, ...], limits: tuple[float, ...]) -> Hughes:
         # On a line there is no width to spread over.
-        spreading = (site.smoothing or 2 * self._problem.sight) * (site.floor.dimension - 1)
-        cells, widest = self._places.cells, WIDEST_DOOR * self._problem.sight
+        spreading = (site.smoothing or 2 * self._problem.perception_width) * (site.floor.dimension - 1)
+        cells, widest = self._places.cells, self._constants["widest_door"] * self._problem.perception_width
         slowness = site.slowness(cells, goals)
         gates = gates_of(cells, dict(zip(goals, limits, strict=True)), self._law.peak_flux / slowness, widest)
         return Hughes(site, cells, goals, gates, spreading)
@@ -212,7 +223,10 @@ class Navigation:
     @functools.cached_property
     def _steering_mask(self) -> Floats:
         assert self._perceived is not None
-        return interpolated(self._at_places, self._perceived.steering_mask())
+        return interpolated(
+            self._at_places,
+            self._perceived.steering_mask(self._constants["widest_door"], self._constants["resolved_door"]),
+        )
 
     def _sampled_density(self) -> Floats:
         assert self._perceived is not None

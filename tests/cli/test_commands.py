@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import jostle
-from jostle.continuum.fluxes import advective
 from jostle.continuum.implicit import newton
+from jostle.continuum.terms import walking
 from jostle.execution import recording
 
 SMALL = ["--set", "particles.count=100", "--set", "continuum.cells=[64]", "--set", "time.save_every=0.5"]
@@ -100,9 +100,9 @@ def test_a_failed_run_exits_1_and_keeps_its_frames(jostle_, tmp_path, monkeypatc
 def test_validate_exits_1_when_a_solver_is_made_wrong(jostle_, tmp_path, monkeypatch):
     assert jostle_("validate", "projection", "--jobs", "1")[0] == 0
     assert (tmp_path / "validation/figures/projection-velocity.pdf").exists()
-    correct = advective.muscl_upwind_flux
+    correct = walking.muscl_upwind_flux
     monkeypatch.setattr(
-        advective,
+        walking,
         "muscl_upwind_flux",
         lambda spans, rho, rates, *rest: correct(spans, rho, 0.95 * rates, *rest),
     )

@@ -32,6 +32,8 @@ ASKS_FOR = {
     Feature.PAPER_OUTFLOW: {"continuum.outflow_rule": "paper"},
     Feature.VARYING_INFLOW: {"group.0.density": "0.3 + t"},
     Feature.HARD_CONGESTION: {"model.epsilon": 0},
+    Feature.ADDED_TERMS: {"term": [{"diffusion": 1e-3}]},
+    Feature.MISSING_TERMS: {"model.without": ["congestion"]},
     Feature.TRAFFIC: {"model.equations": "traffic"},
 }
 

@@ -10,7 +10,7 @@ import jostle
 from jostle.continuum.implicit import multigrid
 from jostle.continuum.mesh import active_tiles, spans
 from jostle.continuum.schemes.split import scheme as split
-from jostle.particles.forces import pair_sums
+from jostle.particles.neighbours import pair_sums
 from jostle.support import threads
 from jostle.support.threads import parallel_map, thread_count
 

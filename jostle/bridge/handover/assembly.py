@@ -42,6 +42,14 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
         delay = {"delay": crowd.delay} if crowd.delay > start and not crowd.rate else {}
         groups.append({"name": name, **keys, **delay})
     changes: dict[str, object] = {"group": [*groups, *coming], "time.start": start, "time.end": end}
+    # A term goes on for every group that comes of one of its own.
+    origins = {name: part.crowd.name for name, part in zip(names, inside, strict=True)}
+    origins |= {str(group.name): str(group.name) for group in coming}
+    changes["term"] = [
+        term.model_copy(update={"groups": heirs}) if term.groups else term
+        for term in result.scenario.terms
+        if (heirs := tuple(name for name, origin in origins.items() if origin in (term.groups or [origin])))
+    ]
     if len(result.scenario.groups) == 1 and result.scenario.groups[0].rate and inside and coming:
         # One group may be one fluid, but a source beside those who came by it may not.
         changes["continuum.phases"] = None

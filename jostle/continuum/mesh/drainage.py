@@ -12,12 +12,10 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, inlined
 
-# A face drains a cell if it carries this share of it in the time of walking across a cell.
-_DRAINS = 0.1
-
 
 class Drainage:
-    def __init__(self, mesh: Mesh, sinks: Ints) -> None:
+    def __init__(self, mesh: Mesh, sinks: Ints, least_outflow: float) -> None:
+        """A face drains a cell if it carries that share of it in the time of walking across a cell."""
         self._mesh, neighbours = mesh, mesh.faces.neighbours[: mesh.cells].astype(np.int32)
         self._faces = np.where(neighbours < mesh.cells, mesh.faces.of_cell, -1)
         cell, direction = np.nonzero(self._faces >= 0)
@@ -28,19 +26,19 @@ class Drainage:
         self._shortest = (neighbours == onward[:, None]).argmax(axis=1)
         # The cells that have a way, other than the sinks, with the nearest first.
         self._order = np.argsort(distance, kind="stable")[len(sinks) : np.isfinite(distance).sum()]
-        self._sinks = sinks
+        self._sinks, self._least = sinks, least_outflow * mesh.volume
 
     def mend(self, way: Floats) -> None:
         """Of unit vectors [face, 2], in place."""
         mesh = self._mesh
-        graph = (self._faces, mesh.faces.neighbours, mesh.aperture, mesh.volume)
+        graph = (self._faces, mesh.faces.neighbours, mesh.aperture, self._least)
         _mend(way, *graph, self._sinks, self._order, self._shortest)
 
 
 @inlined
-def _drains(way: Floats, face: int, direction: int, aperture: Floats, volume: float) -> bool:
+def _drains(way: Floats, face: int, direction: int, aperture: Floats, least: float) -> bool:
     outward = way[face, direction // 2] if direction % 2 else -way[face, direction // 2]
-    return bool(face >= 0 and outward * aperture[face] >= _DRAINS * volume)
+    return bool(face >= 0 and outward * aperture[face] >= least)
 
 
 @inlined
@@ -54,7 +52,7 @@ def _mend(
     faces: Ints,
     neighbours: Ints,
     aperture: Floats,
-    volume: Floats,
+    least: Floats,
     sinks: Ints,
     order: Ints,
     shortest: Ints,
@@ -63,7 +61,7 @@ def _mend(
     for cell in order[::-1]:
         is_trap = True
         for direction in range(faces.shape[1]):
-            is_trap &= not _drains(way, faces[cell, direction], direction, aperture, volume[cell])
+            is_trap &= not _drains(way, faces[cell, direction], direction, aperture, least[cell])
         if is_trap:
             _lead_out(way, faces[cell, shortest[cell]], shortest[cell])
     # Then a search upstream from the sinks. The nearest cell that it misses is in a circle, or leads to one.
@@ -80,6 +78,6 @@ def _mend(
             here = stack[depth]
             for direction in range(faces.shape[1]):
                 face, other = faces[here, direction], np.int64(neighbours[here, direction])
-                if _drains(way, face, direction ^ 1, aperture, volume[other]) and not is_reached[other]:
+                if _drains(way, face, direction ^ 1, aperture, least[other]) and not is_reached[other]:
                     is_reached[other], stack[depth] = True, other
                     depth += 1

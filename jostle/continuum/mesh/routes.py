@@ -8,6 +8,7 @@ import numpy as np
 from jostle.continuum.mesh.drainage import Drainage
 from jostle.continuum.mesh.graph import Mesh
 from jostle.geometry.shapes import Shape
+from jostle.methods.terms import Terms
 from jostle.routing.descent import descent_on_faces, steepest_descent, unit_rows
 from jostle.routing.routes import MAX_ROUTE_CELLS, Routes
 from jostle.support.arrays import Floats, Ints, Mask
@@ -16,8 +17,8 @@ from jostle.support.arrays import Floats, Ints, Mask
 class FacePlaces:
     """The places at which the continuum asks the way."""
 
-    def __init__(self, mesh: Mesh, has_speed_law: bool) -> None:
-        self._mesh, self.cells = mesh, mesh.floor
+    def __init__(self, mesh: Mesh, has_speed_law: bool, terms: Terms) -> None:
+        self._mesh, self.cells, self._terms = mesh, mesh.floor, terms
         is_fitted = has_speed_law and mesh.floor.is_cut and mesh.grid.dimension == 2
         self._resolves_doors = is_fitted and mesh.cells <= MAX_ROUTE_CELLS
         self._fixed, self._drainage = dict[Hashable, Floats](), dict[Hashable, Drainage]()
@@ -49,8 +50,11 @@ class FacePlaces:
 
     def drain(self, way: Floats, goals: tuple[Shape, ...]) -> None:
         """Mend a way so that it leads from every cell to these goals. Works in place."""
+        if not self._terms.has("drainage"):
+            return
         if goals not in self._drainage:
-            self._drainage[goals] = Drainage(self._mesh, self.cells.filled_by(*goals))
+            least = self._terms.constants_of("drainage")["least_outflow"]
+            self._drainage[goals] = Drainage(self._mesh, self.cells.filled_by(*goals), least)
         self._drainage[goals].mend(way)
 
     def descending(self, drop: Floats) -> Floats:
@@ -84,7 +88,7 @@ class FacePlaces:
     @functools.cached_property
     def _doors(self) -> list[tuple[Ints, Ints, Floats, float]]:
         mesh, doors = self._mesh, []
-        for throat in mesh.floor.throats if self._resolves_doors else ():
+        for throat in mesh.floor.throats if self._resolves_doors and self._terms.has("oblique-doors") else ():
             low, _, axis = mesh.floor.faces_across(throat)
             face = mesh.faces.of_cell[low, 2 * axis + 1]
             lengths = mesh.aperture[face] * mesh.grid.spacing[1 - axis]

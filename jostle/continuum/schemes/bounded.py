@@ -14,7 +14,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jostle.continuum.fluxes.advective import Advection
 from jostle.continuum.fluxes.limiters import Blend, add_limited, positivity_factors
 from jostle.continuum.fluxes.open_sides import SharedInflows
 from jostle.continuum.fluxes.phases import PhaseTransport
@@ -25,6 +24,7 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import conservative_update
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import OVERDRAWN, Phase, State, StepRejectedError
+from jostle.continuum.terms.explicit import ExplicitTerms
 from jostle.laws.congestion import values_and_slopes
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, staggered, staggered_copy
@@ -49,7 +49,7 @@ _INSTANT = 1e-4  # of the longest step
 class BoundedScheme:
     # With the work arrays, since tiles that a step passes over keep what those last held.
     carried = (
-        *("_implicit", "_advection", "_active", "_last_dt", "_has_trend", "_outflow_rate"),
+        *("_implicit", "_terms", "_active", "_last_dt", "_has_trend", "_outflow_rate"),
         *("_stage_1", "_stage_2", "_moved", "_cell_factors", "_total", "_density", "_conductance"),
         *(
             "_advective",
@@ -75,8 +75,8 @@ class BoundedScheme:
                 mesh, self._pressure, laws.capacity, self._conductance, start.crowding, counters
             )
         )
-        self._advection = Advection(problem, mesh, phases, start)
-        self._phases = PhaseTransport(mesh, len(phases), self._advection.varying)
+        self._terms = ExplicitTerms(problem, mesh, phases, start)
+        self._phases = PhaseTransport(mesh, len(phases), self._terms.varying)
         self._active, self._laws = ActiveTiles(mesh, laws.capacity), laws
         self._last_dt, self._has_trend, self._outflow_rate = 0.0, False, None
 
@@ -89,11 +89,11 @@ class BoundedScheme:
         self._weights_1, self._weights_2, self._congestive = map(staggered, [len(self._spacing)] * 3)
         self._weighted_dt = 0.0
 
-    def longest_step(self, state: State) -> float:
-        return self._advection.longest_step
+    def longest_step(self, state: State, time: float) -> float:
+        return self._terms.longest_step_at(state, time)
 
     def reroute(self, ways: Mapping[int, Floats]) -> None:
-        self._advection.reroute(ways)
+        self._terms.reroute(ways)
 
     def hold_inflows(self, state: State, ghosts: Ints, density: Floats, desired: Floats) -> None:
         total = self._total[ghosts] = self._density[ghosts] = density.sum(axis=0)
@@ -102,24 +102,35 @@ class BoundedScheme:
             each.desired[..., ghosts] = np.where(np.isnan(desired), state.desired[..., ghosts], desired)
         self._moved[:, ghosts], self._cell_factors[:, ghosts] = density, density > 0
         self._implicit.hold(ghosts, state.crowding[ghosts])
-        if inflows := self._advection.inflows:
+        if inflows := self._terms.inflows:
             inflows.hold(total)
 
     def advance(self, state: State, time: float, dt: float) -> Step:
-        self._has_trend &= not self._advection.sets_off(time)
-        if inflows := self._advection.inflows:
+        self._has_trend &= not self._terms.sets_off(time)
+        if inflows := self._terms.inflows:
             self._share_inflows(inflows, state)
-        self._active.follow(state.density)
-        step = self._imex_step(state, dt)
-        if self._active.was_outrun(step.state.density):
-            step = self._imex_step(state, dt)
+        if self._terms.has_added_terms:
+            step = self._split_step(state, time, dt)
+        else:
+            self._active.follow(state.density)
+            step = self._imex_step(state, time, dt)
+            if self._active.was_outrun(step.state.density):
+                step = self._imex_step(state, time, dt)
         self._stage_2, self._last_dt, self._has_trend = state, dt, True
         self._advective, self._last_advective = self._last_advective, self._advective
-        if outflow := self._advection.outflow:
+        if outflow := self._terms.outflow:
             self._outflow_rate = step.transfers(outflow.inner_face).sum(axis=0) / dt
         return step
 
-    def _imex_step(self, old: State, dt: float) -> Step:
+    def _split_step(self, state: State, time: float, dt: float) -> Step:
+        """Strang splitting, between the source of w and all else. Every tile stays active."""
+        start = state._replace(desired=state.desired.copy())
+        self._terms.advance_desired(start, time, dt / 2)
+        step = self._imex_step(start, time, dt)
+        self._terms.advance_desired(step.state, time + dt / 2, dt / 2)
+        return step
+
+    def _imex_step(self, old: State, time: float, dt: float) -> Step:
         """The two IMEX stages. Aᵏ and Cᵏ are the fluxes at stage k, and λ is the positivity limiter."""
         faces, first, new, correction = self._active.faces, self._stage_1, self._stage_2, self._correction
         growth = dt / self._last_dt if self._has_trend else 0.0
@@ -129,7 +140,7 @@ class BoundedScheme:
         # In a stiff crowd the pressure balances this stage's A. Taken at the stage's start that would lag,
         # and the density would be only first order, so ∂ₜA from the step before extrapolates it to the
         # stage's end.
-        self._advective_flux(old, dt, out=self._advective)
+        self._advective_flux(old, time, dt, out=self._advective)
         trend = EXPLICIT[1][0] * ABSCISSAE[1] * reach
         self._limit(old, self._last_advective, (EXPLICIT[1][0], trend, -trend * growth))
         ahead = ABSCISSAE[1] / (1 - ABSCISSAE[1]) * reach
@@ -137,7 +148,7 @@ class BoundedScheme:
 
         # Stage 2:  ρⁿ⁺¹ = ρⁿ − Δt ∇·(A⁰ + λ[(A¹ − A⁰)/(2γ) + (1 − γ)C¹] + [γ + (1 − λ)(1 − γ)]C²).
         # At λ = 1 these are the tableaux' last rows, and at λ = 0 a step of forward and backward Euler.
-        self._advective_flux(first, dt, out=correction)
+        self._advective_flux(first, time + ABSCISSAE[1] * dt, dt, out=correction)
         high_order = self._phases.high_order_shares(first.density, self._congestive)
         faces.each(_gather_correction, high_order, congestive, correction)
         self._limit(old, correction, (ABSCISSAE[2], -EXPLICIT[2][1], 1.0))
@@ -152,15 +163,15 @@ class BoundedScheme:
         return Step(new, (self._explicit, congestive))
 
     def _share_inflows(self, inflows: SharedInflows, state: State) -> None:
-        total, is_free = inflows.condition(state.density, self._advection.walking_rates)
+        total, is_free = inflows.condition(state.density, self._terms.walking_rates)
         state.crowding[inflows.ghosts] = crowding = self._laws.crowding(total)
         self._implicit.hold(inflows.ghosts, crowding)
         self._conductance[inflows.faces] = self._open_conductance[inflows.faces] * ~is_free
         self._weighted_dt = 0.0
 
-    def _advective_flux(self, state: State, dt: float, out: Floats) -> None:
+    def _advective_flux(self, state: State, time: float, dt: float, out: Floats) -> None:
         total = self._phases.total(state.density)
-        self._advection.transfers(self._active.faces, state, total, dt, self._outflow_rate, out)
+        self._terms.transfers(self._active.faces, state, total, time, dt, self._outflow_rate, out)
 
     def _implicit_weights(self, dt: float) -> Floats:
         """γεΔt/Δx² on each face."""
@@ -183,7 +194,7 @@ class BoundedScheme:
         cells, moved, total = self._active.cells, self._moved, self._total
         if any(cells.each(conservative_update, old.density, self._mesh.volume, self._explicit, moved, total)):
             raise StepRejectedError(OVERDRAWN, int(moved.min(axis=0).argmin()))
-        is_plain = len(moved) == 1 and not self._advection.varying
+        is_plain = len(moved) == 1 and not self._terms.varying
         density = new.density[0] if len(moved) == 1 else self._density
         try:
             self._implicit.solve(cells, total, weights, IMPLICIT[2][2] * dt, ahead, density)
@@ -196,10 +207,10 @@ class BoundedScheme:
         return self._phases.low_order(old, new, moved, total, density, self._explicit, self._congestive)
 
     def flux(self, state: State, time: float) -> Floats:
-        self._has_trend &= not self._advection.sets_off(time)
+        self._has_trend &= not self._terms.sets_off(time)
         faces, total = self._mesh.face_spans, self._phases.total(state.density)
         advective, congestive = np.empty_like(self._advective), np.empty_like(self._congestive)
-        self._advection.transfers(faces, state, total, 1.0, self._outflow_rate, advective)
+        self._terms.transfers(faces, state, total, time, None, self._outflow_rate, advective)
         if self._laws.is_hard and not self._has_trend:
             state.crowding[:] = self._present_pressure(state, advective)
         pressure = values_and_slopes(self._pressure, state.crowding)[0]
@@ -210,7 +221,7 @@ class BoundedScheme:
 
     def _present_pressure(self, state: State, advective: Floats) -> Floats:
         """At ε = 0, where no step has given it yet: that of a step so short that no other cell packs."""
-        mesh, capacity, dt = self._mesh, self._laws.capacity, _INSTANT * self._advection.longest_step
+        mesh, capacity, dt = self._mesh, self._laws.capacity, _INSTANT * self._terms.longest_step
         if not (np.isfinite(dt) and state.density.sum(axis=0).max() > (1 - _INSTANT) * capacity):
             return np.zeros(mesh.nodes)
         moved, total = state.density.copy(), state.density.sum(axis=0)

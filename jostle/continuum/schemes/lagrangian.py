@@ -69,7 +69,7 @@ class LagrangianScheme:
         self._fastest = float(max(np.abs(self._parcels.desired).max(), np.abs(speeds).max()))
         self._average_into(start, speeds)
 
-    def longest_step(self, state: State) -> float:
+    def longest_step(self, state: State, time: float) -> float:
         return 0.5 * self._size / self._fastest if self._fastest else np.inf
 
     def advance(self, state: State, time: float, dt: float) -> Step:
@@ -81,7 +81,7 @@ class LagrangianScheme:
 
     def flux(self, state: State, time: float) -> Floats:
         """The mean over a next step, since u in a stiff jam magnifies the error in ρ."""
-        dt = min(self.longest_step(state), self._size) / 2
+        dt = min(self.longest_step(state, time), self._size) / 2
         return self._moved(self._speeds(dt), dt)[1] * self._size / dt
 
     def _speeds(self, dt: float) -> Floats:

@@ -27,8 +27,8 @@ class Discretisation(Protocol):
         self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
     ) -> None: ...
 
-    def longest_step(self, state: State) -> float:
-        """The CFL limit. It depends on w and the cell size, never on ε."""
+    def longest_step(self, state: State, time: float) -> float:
+        """The CFL limit. It depends on w, the cell size and any added terms, never on ε."""
 
     def advance(self, state: State, time: float, dt: float) -> Step:
         """Raises StepRejectedError if this step cannot keep the bounds, and leaves `state` as it is.

@@ -14,11 +14,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from jostle.continuum.fluxes.advective import Advection
 from jostle.continuum.implicit.newton import cell_root
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import Phase, State, StepRejectedError
+from jostle.continuum.terms.explicit import ExplicitTerms
 from jostle.geometry.shapes import outline_edges
 from jostle.laws.congestion import Curve, values_and_slopes
 from jostle.problem.problem import Problem
@@ -39,8 +39,8 @@ class SteadyScheme:
         self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
     ) -> None:
         self._mesh, self._counters, self._capacity = mesh, counters, problem.laws.capacity
-        self._advection, self._start = Advection(problem, mesh, phases, start), start
-        if self._advection.varying or not np.isfinite(self._advection.longest_step):
+        self._terms, self._start = ExplicitTerms(problem, mesh, phases, start), start
+        if self._terms.varying or not np.isfinite(self._terms.longest_step):
             raise refuse(
                 "continuum.scheme",
                 problem.finite_volumes.scheme.name,
@@ -64,10 +64,10 @@ class SteadyScheme:
         is_reached = np.isin(basin, basin[start.density[0] > 0]) & ~self._is_sink
         self._unknown = np.flatnonzero(is_reached[: mesh.cells])
         self._laplacian = (self._incidence * self._conductance) @ self._incidence.T
-        self._total = self._laplacian.diagonal()[self._unknown] * self._advection.longest_step
+        self._total = self._laplacian.diagonal()[self._unknown] * self._terms.longest_step
         self._steady: tuple[Floats, Floats] | None = None  # its crowding and its rates
 
-    def longest_step(self, state: State) -> float:
+    def longest_step(self, state: State, time: float) -> float:
         return np.inf
 
     def advance(self, state: State, time: float, dt: float) -> Step:
@@ -89,7 +89,7 @@ class SteadyScheme:
 
     def _advective_flux(self, density: Floats) -> Floats:
         out, state = np.empty((1, len(self._conductance))), self._start._replace(density=density[None])
-        self._advection.transfers(self._mesh.face_spans, state, density, 1.0, None, out)
+        self._terms.transfers(self._mesh.face_spans, state, density, np.inf, None, None, out)
         return np.asarray(out[0])
 
     def _density(self, crowding: Floats) -> Floats:
@@ -105,8 +105,8 @@ class SteadyScheme:
     def _solve(self) -> tuple[Floats, Floats]:
         unknown, crowding, boundary = self._unknown, self._start.crowding.copy(), self._mesh.boundary
         crowding[unknown] = crowding.max()
-        shortest = self._advection.longest_step
-        offered = np.abs(self._advection.rates[0, boundary.face]) @ self._start.density[0, boundary.ghost]
+        shortest = self._terms.longest_step
+        offered = np.abs(self._terms.rates[0, boundary.face]) @ self._start.density[0, boundary.ghost]
         step, before = 10 * shortest, np.inf
         for _ in range(_MAX_ROUNDS):
             solve = self._linearised(crowding, step)
@@ -139,7 +139,7 @@ class SteadyScheme:
 
     def _linearised(self, crowding: Floats, step: float) -> Callable[[Floats], Floats]:
         """The change of density that an implicit step of this length makes, given each cell's gain."""
-        faces, rates, density = self._mesh.faces, self._advection.rates[0], self._density(crowding)
+        faces, rates, density = self._mesh.faces, self._terms.rates[0], self._density(crowding)
         donor, receiver = np.where(rates > 0, [faces.lower, faces.upper], [faces.upper, faces.lower])
         by_donor, by_receiver = np.ones(len(rates)), np.zeros(len(rates))
         if law := self._law:

@@ -85,7 +85,7 @@ class OpenBoundaries:
         depth = self._beyond(people.position[queued])[np.arange(len(lane)), before.side[lane]]
         further = depth * (self._lanes.gap / before.gap - 1)[lane]
         people.position[queued] += further[:, None] * self._normal[before.side[lane]]
-        people.held_density[queued] = self._lanes.density[lane]
+        people.ghost_density[queued] = self._lanes.density[lane]
         for crowd in self._unsteady:
             own = before.phase[lane] == crowd.index
             mouths = before.mouth[lane[own]]
@@ -125,9 +125,9 @@ class OpenBoundaries:
             parts.append(images[shapely.contains_xy(floor, *images.position.T)])
         return Population.joined([*parts, *self._refills(people)])
 
-    def steer(self, people: Population, position: Floats, desired: Floats, velocity: Floats) -> None:
+    def steer(self, people: Population, desired: Floats, velocity: Floats) -> None:
         """Set the velocities of those outside, and let nobody flow out faster than they wish to."""
-        beyond = self._beyond(position)
+        beyond = self._beyond(people.position)
         for side in self._outflows:
             normal = self._normal[side]
             outward = np.maximum(desired @ normal, 0)
@@ -178,7 +178,7 @@ class OpenBoundaries:
         ratio = (weights @ ~is_own[near]) / np.maximum(weights @ is_own[near], TRACE)
         total = np.minimum(lanes.density * (1 + ratio), FULL * self._problem.laws.capacity)
         queued = people.role == QUEUED
-        people.held_density[queued] = np.maximum(total, lanes.density)[people.gate[queued]]
+        people.ghost_density[queued] = np.maximum(total, lanes.density)[people.gate[queued]]
 
     def _refills(self, people: Population) -> list[Population]:
         """Any who must join the queues, so that each front has a whole kernel behind it throughout a step."""
@@ -207,5 +207,5 @@ class OpenBoundaries:
         ]
         new = Population.joined(parts)
         new.position = position
-        new.role[:], new.gate, new.held_density = QUEUED, lane, lanes.density[lane]
+        new.role[:], new.gate, new.ghost_density = QUEUED, lane, lanes.density[lane]
         return [new]

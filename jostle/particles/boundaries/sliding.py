@@ -4,34 +4,32 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jostle.geometry.walls import Walls, build_walls, edge_frame, nearby_edges
-from jostle.problem.problem import Problem
+from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.support.arrays import Floats, lengths_of
 from jostle.support.compiled import ZERO, compiled, no_refcount
 
-# As shares of the speed: the braking from which a wall counts in full, and the progress that is enough.
-_BRAKED, _ONWARD = 0.25, 0.1
-
-
-def walls_of(problem: Problem) -> Walls:
-    resolution = problem.resolution
-    return build_walls(problem.floor, problem.open_sides, resolution.radius, resolution.standoff)
-
 
 def lead_on_along_walls(
-    walls: Walls, braking: float, position: Floats, way: Floats, onward: Callable[[Floats], Floats]
+    slide: Callable[[Floats, Floats], None],
+    position: Floats,
+    way: Floats,
+    onward: Callable[[Floats], Floats],
+    *,
+    full_braking: float,
+    enough_progress: float,
 ) -> None:
     """Turn each of the unit vectors `way` to `onward` where, slid along a wall, it would not gain on that.
 
     At a wall, a way runs along it. At the standoff it may point straight at it, and hold someone for good.
+    As shares of the speed, a wall counts in full from `full_braking`, and a gain from `enough_progress`.
     """
     slid = way.copy()
-    slide_along_walls(walls, braking, position, slid)
+    slide(position, slid)
     braked = lengths_of(way - slid)
     if len(near := np.flatnonzero(braked)):
         ahead = onward(position[near])
-        lag = np.clip(1 - (slid[near] * ahead).sum(axis=1) / _ONWARD, 0, 1)
-        turned = way[near] + (lag * np.minimum(braked[near] / _BRAKED, 1))[:, None] * (ahead - way[near])
+        lag = np.clip(1 - (slid[near] * ahead).sum(axis=1) / enough_progress, 0, 1)
+        turned = way[near] + (lag * np.minimum(braked[near] / full_braking, 1))[:, None] * (ahead - way[near])
         way[near] = turned / np.maximum(lengths_of(turned), 1e-300)[:, None]
 
 

@@ -12,6 +12,7 @@ from jostle.bridge.comparing.comparison import analysis_of
 from jostle.plots.drawing.wording import percent, title_of
 from jostle.results import Result
 from jostle.results.result import problem_of, side_of
+from jostle.scenario.tables.term import name_of
 
 _MASS_TOLERANCE = 1e-10
 
@@ -85,11 +86,33 @@ def settings_table(comparison: Comparison) -> dict[str, str]:
     sides = (f"{name} {' and '.join(which)}" for name, which in features.items() if which)
     return {
         "Model": f"ε = {model.epsilon:g}, {law}, capacity {model.rho_max:g}",
+        **_changed_terms(walkers, fields),
         "Domain": "; ".join([box, *sides]),
         walkers.label.capitalize(): (_of_particles if "position" in walkers.dataset else _of_cells)(walkers),
         fields.label.capitalize(): (_of_cells if "density" in fields.dataset else _of_particles)(fields),
         "Smoothing": f"a Gaussian of standard deviation {comparison.width:.4g}, on both sides",
     }
+
+
+def _changed_terms(*runs: Result) -> dict[str, str]:
+    """One row if the runs have the same terms, and none if those are the usual ones."""
+    rows = {}
+    for run in (run for run in runs if run.status != "measured"):
+        model, parts = run.scenario.model, []
+        for index, term in enumerate(run.scenario.terms):
+            keys = [f"{key} {_formulas(value)}" for key, value in term if value is not None and key != "name"]
+            parts.append(f"'{name_of(term, index)}' with {', '.join(keys)}")
+        off = [*model.without, *["the door limit"] * (model.door_limit is False)]
+        rows[f"Terms, {run.label}"] = "; ".join(parts + [f"without {', '.join(off)}"] * bool(off))
+    if len(texts := set(rows.values())) > 1:
+        return {key: text or "the usual ones" for key, text in rows.items()}
+    return {"Terms": texts.pop()} if any(texts) else {}
+
+
+def _formulas(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_formulas, value))})"
+    return f"{value:g}" if isinstance(value, float) else _named(value)
 
 
 def _of_particles(run: Result) -> str:

@@ -1,6 +1,6 @@
 """The grid and the features that a scenario requires of the continuum, and whether its scheme has them."""
 
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from jostle.geometry.grid import Grid
 from jostle.laws.time_dependence import varies_in_time
 from jostle.laws.units import Units
 from jostle.methods.schemes import SCHEMES, Feature
-from jostle.scenario.tables.group import Group
-from jostle.scenario.tables.model import Model, units_of
-from jostle.scenario.tables.places import Exit
+from jostle.methods.terms import Terms
+from jostle.scenario.tables.model import units_of
 from jostle.scenario.tables.settings import ContinuumSettings
-from jostle.scenario.tables.zone import Zone
+from jostle.scenario.tables.term import terms_by_name
 from jostle.support.errors import refuse
 from jostle.support.limits import MAX_CELLS
+
+if TYPE_CHECKING:
+    from jostle.scenario.scenario import Scenario
 
 
 def grid_of(floor: Floor, settings: ContinuumSettings, units: Units) -> Grid:
@@ -37,13 +39,8 @@ def grid_of(floor: Floor, settings: ContinuumSettings, units: Units) -> Grid:
     return Grid(floor.box, tuple(map(int, cells)))
 
 
-def features_of(
-    groups: Sequence[Group],
-    exits: Sequence[Exit],
-    zones: Sequence[Zone],
-    model: Model,
-    settings: ContinuumSettings,
-) -> frozenset[Feature]:
+def features_of(scenario: "Scenario") -> frozenset[Feature]:
+    groups, exits, model, settings = scenario.groups, scenario.exits, scenario.model, scenario.continuum
     own = groups[0].per_person
     has_streams = len(groups) > 1 or any(groups[0].spread or ()) or bool(own and (own.velocity or own.speed))
     # The paper's model keeps the paper's walls. Real floors need doors of the right width.
@@ -55,7 +52,7 @@ def features_of(
         Feature.SPEED_LAW: model.speed_law,
         Feature.EXITS: exits,
         Feature.TIMING: any(group.rate or group.delay for group in groups),
-        Feature.ZONES: zones,
+        Feature.ZONES: scenario.zones,
         Feature.JOURNEYS: any(group.via or group.route == "quickest" for group in groups),
         Feature.GATES: any(door.open or door.capacity for door in exits),
         Feature.VARYING_INFLOW: any(
@@ -65,6 +62,8 @@ def features_of(
         Feature.TRAFFIC: model.equations == "traffic",
         Feature.CUT_CELLS: settings.wall_rule == "cut" if settings.wall_rule else is_real,
         Feature.PAPER_OUTFLOW: settings.outflow_rule == "paper",
+        Feature.ADDED_TERMS: terms_by_name(scenario.terms, model, Terms(model.without)),
+        Feature.MISSING_TERMS: {"walking", "congestion"} & set(model.without),
     }
     return frozenset(feature for feature, is_asked in asked.items() if is_asked)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jostle.methods.schemes import Feature
+from jostle.methods.schemes import CHANGED_MODEL, Feature
 from jostle.scenario.sampled_group import SampledGroup, density_where_present
 from jostle.scenario.tables.domain import Domain
 from jostle.scenario.tables.model import Model
@@ -17,6 +17,7 @@ _UNKNOWN = (
     Feature.ZONES,
     Feature.VARYING_INFLOW,
     Feature.PAPER_OUTFLOW,
+    *CHANGED_MODEL,
 )
 
 

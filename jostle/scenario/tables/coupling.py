@@ -9,7 +9,7 @@ from pydantic import PlainValidator
 from jostle.geometry.floor import Floor, describe_point, shape_of
 from jostle.geometry.shapes import polygons_of
 from jostle.laws.units import PERSONAL_RADIUS, Units
-from jostle.methods.schemes import DEFAULT_SCHEME, Feature
+from jostle.methods.schemes import CHANGED_MODEL, DEFAULT_SCHEME, Feature
 from jostle.scenario.tables.places import as_region
 from jostle.scenario.tables.section import Section
 from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings
@@ -60,8 +60,10 @@ def check_thickness(regions: tuple[Region, ...], floor: Floor, radius: float) ->
     """Each must somewhere be a kernel's radius across. Walls do not count, so a narrow corridor is fine."""
     for part in polygons_of(shapely.union_all([*map(shape_of, regions)])):
         own = part.intersection(floor.shape)
-        seam = part.boundary.intersection(floor.shape).difference(floor.shape.boundary.buffer(1e-6 * radius))
-        if own.area > 0 and own.difference(seam.buffer(0.499 * radius)).is_empty:
+        interface = part.boundary.intersection(floor.shape).difference(
+            floor.shape.boundary.buffer(1e-6 * radius)
+        )
+        if own.area > 0 and own.difference(interface.buffer(0.499 * radius)).is_empty:
             place = describe_point(shapely.get_coordinates(own.representative_point())[0], floor.dimension)
             remedy = "widen it, or lower particles.radius"
             raise refuse(
@@ -77,8 +79,12 @@ def check_can_couple(settings: ContinuumSettings, features: frozenset[Feature]) 
         raise refuse("model.equations", "traffic", remedy)
     if Feature.HARD_CONGESTION in features:
         raise refuse("model.epsilon", 0, "a coupled run's particles would feel no pressure; give a small one")
+    for feature in features.intersection(CHANGED_MODEL):
+        raise refuse(
+            "coupling", None, f"a coupled run cannot take {feature.value}; run each solver by itself"
+        )
     if settings.scheme != DEFAULT_SCHEME:
-        remedy = f"a coupled run needs each phase's flux at the seam; use '{DEFAULT_SCHEME}'"
+        remedy = f"a coupled run needs each phase's flux at the interface; use '{DEFAULT_SCHEME}'"
         raise refuse("continuum.scheme", settings.scheme, remedy)
     if settings.phases == "single" and Feature.STREAMS in features:
         remedy = "one fluid forgets each person's group and velocity, which a coupled run keeps; leave it out"

@@ -6,7 +6,14 @@ from collections.abc import Mapping, Sequence
 from jostle.support.errors import Key
 
 # The name of each list of tables in Python, and in a file.
-LISTS = {"groups": "group", "exits": "exit", "lines": "line", "areas": "area", "zones": "zone"}
+LISTS = {
+    "groups": "group",
+    "exits": "exit",
+    "lines": "line",
+    "areas": "area",
+    "zones": "zone",
+    "terms": "term",
+}
 _PART = re.compile(r"""(?:^|\.)("(?:[^"\\]|\\.)*"(?=\.|$)|[^.]*)""")
 
 

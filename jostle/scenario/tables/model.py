@@ -1,18 +1,19 @@
 """The [model] table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import AfterValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
-from jostle.laws.congestion import Congestion, custom_law, power_law
+from jostle.laws.congestion import Congestion, custom_law, no_congestion, power_law
 from jostle.laws.presets import presets
 from jostle.laws.speed_law import SpeedLaw, as_speed_law, tabulated
 from jostle.laws.units import METRIC_UNITS, PAPER_UNITS, Units
 from jostle.laws.values import AbsentFunction, call
-from jostle.scenario.tables.section import AnyCase, Function, NotNegative, Positive, Section
+from jostle.methods.terms import switches
+from jostle.scenario.tables.section import AnyCase, Function, NotNegative, Positive, Section, listed
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
 from jostle.support.limits import MAX_GAMMA, SMALLEST
@@ -22,6 +23,15 @@ def _zero_or_not_tiny(epsilon: float) -> float:
     if 0 < epsilon < SMALLEST:
         raise ValueError(f"it must be 0, or at least {SMALLEST:g}")
     return epsilon
+
+
+def _switch(name: str) -> str:
+    known = name.strip().lower().replace("_", "-")
+    if known == "door-limit":
+        raise ValueError("it has a key of its own; write door_limit = false")
+    if known not in switches():
+        raise ValueError(f"no built-in term or correction has this name; {suggestion(name, switches())}")
+    return known
 
 
 class Model(Section):
@@ -38,6 +48,9 @@ class Model(Section):
 
     With a speed law, streams that meet slow each other by `counterflow_friction`, step aside to the side
     `keep_to` at the strength `sidestep`, and form lanes whose edges are `lane_edge` wide.
+
+    `without` names the built-in terms and corrections to switch off. `door_limit` = false lets particles pass
+    a door faster than the speed law allows.
     """
 
     preset: str | None = None
@@ -52,6 +65,8 @@ class Model(Section):
     sidestep: Annotated[NotNegative, Field(le=10)] | None = None
     lane_edge: Positive | None = None
     equations: Annotated[Literal["pedestrian", "traffic"], AnyCase] | None = None
+    without: Annotated[tuple[Annotated[str, AfterValidator(_switch)], ...], BeforeValidator(listed)] = ()
+    door_limit: StrictBool | None = None
 
     if TYPE_CHECKING:
 
@@ -70,6 +85,8 @@ class Model(Section):
             sidestep: float | None = None,
             lane_edge: float | None = None,
             equations: str | None = None,
+            without: str | Sequence[str] = (),
+            door_limit: bool | None = None,
         ) -> None: ...
 
     @model_validator(mode="before")
@@ -83,6 +100,8 @@ class Model(Section):
 
     @model_validator(mode="after")
     def _check_laws(self) -> Self:
+        if "congestion" in self.without and self.epsilon == 0:
+            raise refuse("without", self.without, "epsilon = 0 asks for hard congestion; leave out one")
         for key, build in (("congestion", congestion_tables), ("speed_law", speed_law_of)):
             if getattr(self, key) is not None and not isinstance(getattr(self, key), AbsentFunction):
                 try:
@@ -94,6 +113,8 @@ class Model(Section):
     def phi(self, density: ArrayLike) -> Floats:
         """The congestion function at densities in [0, ρ_max), without the factor ε."""
         rho = np.asarray(density, float)
+        if "congestion" in self.without:
+            return np.zeros_like(rho)
         if self.congestion is None:
             return np.asarray((rho / (1 - rho / self.rho_max)) ** self.gamma)
         return np.asarray(call(self.congestion, {"rho": rho}, {"rho_max": self.rho_max}), float)
@@ -105,6 +126,8 @@ class Model(Section):
 
 
 def congestion_tables(model: Model) -> Congestion:
+    if "congestion" in model.without:
+        return no_congestion()
     if model.congestion is None:
         return power_law(model.gamma, model.rho_max)
     return custom_law(model.congestion, model.rho_max)

@@ -58,7 +58,10 @@ class ContinuumSettings(Section):
 
 
 class ParticleSettings(Section):
-    """The number, kernel, force and start of the particles. Every key has a default."""
+    """The number, kernel, force and start of the particles. Every key has a default.
+
+    `search` = "kd-tree" runs the plain NumPy statement of each term over SciPy's tree, which is far slower.
+    """
 
     count: Annotated[Count, Field(le=MAX_PARTICLES)] | None = None
     radius: Positive | None = None
@@ -68,6 +71,7 @@ class ParticleSettings(Section):
     jitter: Annotated[Number, Field(ge=0, le=0.5)] | None = None
     tolerance: Annotated[Number, Field(ge=1e-9, le=0.1)] | None = None
     start: Annotated[Literal["quiet", "random"], AnyCase] | None = None
+    search: Annotated[Literal["windows", "kd-tree"], AnyCase] = "windows"
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -32,7 +32,7 @@ class _SplitScheme:
         self._spare, self._last_dt = start.copy(), 0.0
         self._transfers = np.zeros(len(mesh.aperture) + 1)
 
-    def longest_step(self, state: State) -> float:
+    def longest_step(self, state: State, time: float) -> float:
         rate = _fastest_crossing(state.desired[0], self._mesh.grid.spacing)
         # A minmod face value is at most 3/2 of the cell's.
         return 1 / (rate * (1 + self._theta / 2)) if rate else np.inf

@@ -1,4 +1,4 @@
-"""Both solvers in one run, where any mismatch between them shows at the seam."""
+"""Both solvers in one run, where any mismatch between them shows at the interface."""
 
 from typing import Any, NamedTuple
 
@@ -39,7 +39,7 @@ _STREAMS = {
 _OFFICE_LIMITS = {1: 0.08, 16: 0.05}  # by the particles for each person
 _FLOWS = {"flow_10_90": "from 10% to 90%", "flow": "from the first to the last"}
 _GRAINY = too_coarse(
-    "A kernel holds only a few whole people, and each is born at once from what has gathered at the seam.",
+    "A kernel holds only a few whole people, and each is born at once from what gathers at the interface.",
     "with 4 particles a person",
 )
 _TAIL = too_coarse(
@@ -206,12 +206,12 @@ def _assess(results: Results) -> Findings:
 STUDY = Study(
     "coupling",
     "Particles and continuum in one run",
-    "People change form at a seam without leaving a mark on the crowd.",
+    "People change form at an interface without leaving a mark on the crowd.",
     "Each case has particles in a part of the floor. The ring is held against the mass-coordinate solution. "
     "A uniform stream crosses a turned square, and is smoothed by a Gaussian as wide as the kernel's radius; "
     "where people are split, that is the radius of whole people. "
     "The collision has particles in its middle third, and is smoothed as in any comparison. A pile rests "
-    "against a wall, across an oblique seam. The office has particles round its door and its exit. Each "
+    "against a wall, across an oblique interface. The office has particles round its door and its exit. Each "
     "figure but the ring's is the worst over all saved times.",
     _plan,
     _assess,

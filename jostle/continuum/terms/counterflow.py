@@ -16,15 +16,14 @@ import numpy as np
 from jostle.continuum.fluxes.godunov import bound_fluxes, empty_states, godunov_factor, reconstruct
 from jostle.continuum.fluxes.limiters import add_limited, positivity_factors
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
-from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import Spans, face_span
-from jostle.continuum.state import Phase, State
+from jostle.continuum.mesh.spans import face_span
+from jostle.continuum.state import State
+from jostle.continuum.terms.form import Form, Setup, Stage
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.two_way import TwoWayLaw
 from jostle.laws.vacuum import IDLE, TRACE, VACUUM
 from jostle.problem.problem import Problem
-from jostle.problem.streams import TwoWayFlow
-from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, plain
 from jostle.support.tables import look_up
 
@@ -43,10 +42,15 @@ class _Phases(NamedTuple):
     speed_shares: Floats
 
 
-class TwoWayFlux:
-    def __init__(
-        self, problem: Problem, flow: TwoWayFlow, mesh: Mesh, phases: list[Phase], start: State
-    ) -> None:
+class Counterflow(Form):
+    @staticmethod
+    def acts_in(problem: Problem) -> bool:
+        return problem.two_way is not None and not problem.finite_volumes.is_one_fluid
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        problem, mesh, phases, flow = setup.problem, setup.mesh, setup.phases, setup.problem.two_way
+        assert flow is not None
         assert problem.laws.speed_law is not None
         self._mesh, self._law, self._speed_law = mesh, flow.law, problem.laws.speed_law
         self._streams = flow.streams[[phase.leg for phase in phases]]
@@ -54,61 +58,59 @@ class TwoWayFlux:
         self._walkers = [
             (k, p) for k, p in enumerate(phases) if p.route is not None and not problem.legs[p.leg].wait
         ]
-        # [phase, face]: what zones leave of the speed. One column stands for a floor that has none.
-        self.speed_shares = np.ones((len(phases), len(mesh.aperture) if problem.site.terrain else 1))
         self._geometry = _Geometry(
             mesh.aperture / mesh.face_spacing(), 1 / mesh.grid.spacing, np.uint64(mesh.cells)
         )
-        self._desired = np.zeros((len(phases), 2, len(mesh.aperture)))
-        self._offsets = np.zeros((len(phases), 2))
-        self._carried = [k for k, phase in enumerate(phases) if phase.route is None]
+        self._desired, self._offsets = (
+            np.zeros((len(phases), 2, len(mesh.aperture))),
+            np.zeros((len(phases), 2)),
+        )
         nodes = problem.finite_volumes.velocity_nodes
         for crowd in problem.crowds:
             own = [k for k, phase in enumerate(phases) if phase.group == crowd.index]
             if not crowd.is_routed and crowd.own_desired is None:
                 offsets = crowd.quadrature_offsets(nodes, crowd.sample_points[:1])[:, :, 0]
                 self._offsets[own, : offsets.shape[1]] = offsets
-        self.follow(start, self._carried)
-        fastest = np.linalg.norm(start.desired, axis=1).max()
+        self._follow(setup.start, [k for k, phase in enumerate(phases) if phase.route is None])
         spacing, aside = mesh.grid.spacing[: mesh.grid.dimension], flow.law.largest_sidestep
-        # Of a cell in unit time: what stepping aside and mixing can add to the rate at which it empties.
-        self.added_rate = float(fastest * aside * (1 / spacing + flow.law.lane_edge / spacing**2).sum())
-        self._factors, self._taken = np.ones_like(start.density), np.empty((len(phases), len(mesh.aperture)))
+        self.rate_per_speed = float(aside * (1 / spacing + flow.law.lane_edge / spacing**2).sum())
+        self._factors, self._taken = (
+            np.ones_like(setup.start.density),
+            np.empty((len(phases), len(mesh.aperture))),
+        )
 
     def reroute(self, ways: Mapping[int, Floats]) -> None:
         for index, phase in self._walkers:
             self._desired[index] = phase.speed * ways[phase.leg].T
 
-    def follow(self, state: State, phases: Iterable[int]) -> None:
+    def _follow(self, state: State, phases: Iterable[int]) -> None:
         """Bring w on the faces up to date, for phases that carry it."""
         lower, upper = self._mesh.faces.lower, self._mesh.faces.upper
         for phase in phases:
-            low = state.density[phase, lower] + TRACE
-            up = state.density[phase, upper] + TRACE
-            desired = state.desired[phase]
-            momentum = low * desired[:, lower] + up * desired[:, upper]
-            self._desired[phase, : len(desired)] = momentum / (low + up)
+            low, up = state.density[phase, lower] + TRACE, state.density[phase, upper] + TRACE
+            own = state.desired[phase]
+            self._desired[phase, : len(own)] = (low * own[:, lower] + up * own[:, upper]) / (low + up)
 
-    def apply(
-        self,
-        faces: Spans,
-        density: Floats,
-        total: Floats,
-        rates: Floats,
-        is_walking: Mask,
-        dt: float,
-        out: Floats,
-    ) -> None:
-        """Replace the one-way transfers in `out` wherever streams meet."""
-        phases = _Phases(self._streams, self._desired, self._offsets, is_walking * 1.0, self.speed_shares)
+    def add_to(self, stage: Stage, transfers: Floats) -> None:
+        """Replace the one-way transfers wherever streams meet."""
+        self._follow(stage.state, self.setup.changing)
+        density, total, inflows = stage.state.density, stage.total, self.setup.inflows
+        if inflows:
+            density = density.copy()
+            density[:, inflows.ghosts] += inflows.leavers(density, stage.rates * stage.is_walking[:, None])
+            total = density.sum(axis=0)
+        phases = _Phases(
+            self._streams, self._desired, self._offsets, stage.is_walking * 1.0, self.setup.speed_shares
+        )
         records = map(plain, (self._speed_law, self._law, self._geometry, phases))
-        faces.each(_two_way_flux, *records, density, total, rates, dt, out)
-
-    def keep_positive(self, density: Floats, steps: float, out: Floats) -> None:
-        """Scale what leaves any cell, such as a thin one, that `steps` such transfers would empty."""
-        mesh, blend = self._mesh, (0.0, 1.0, 0.0)
-        mesh.cell_spans.each(positivity_factors, density / steps, mesh.volume, out, out, blend, self._factors)
-        mesh.face_spans.each(add_limited, out, out, blend, self._factors, out, self._taken)
+        stage.faces.each(_two_way_flux, *records, density, total, stage.rates, stage.dt, transfers)
+        if inflows:
+            inflows.block_foreign_inflow(transfers)
+        # Scale what leaves any cell, such as a thin one, that the longest step would empty.
+        mesh, blended = self._mesh, (transfers, transfers, (0.0, 1.0, 0.0), self._factors)
+        spare = stage.state.density / (stage.longest_step / stage.dt)
+        mesh.cell_spans.each(positivity_factors, spare, mesh.volume, *blended)
+        mesh.face_spans.each(add_limited, *blended, transfers, self._taken)
 
 
 @compiled

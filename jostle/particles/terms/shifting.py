@@ -4,17 +4,79 @@ Shear would leave them at random places, where a kernel that counts its owner re
 within the mean spacing h pushes with (1 − r/h), which adds up to 0 in a regular crowd.
 """
 
+import functools
+
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
-from jostle.particles.forces.pair_loops import PairData, Part, named, pairs_in, particle_at
+from jostle.particles.neighbours.pair_loops import PairData, Part, named, pairs_in, particle_at
+from jostle.particles.terms.form import Evaluation, Form, Setup
+from jostle.particles.terms.walking import DENSITY, SHARE, SPEED
+from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, no_refcount
 from jostle.support.simd import broadcast, load_halves, maximum, sqrt, total, where
+from jostle.support.threads import by_rows
+
+_NO_SHIFTS = np.zeros((0, 2))
+
+
+class Shifting(Form):
+    @staticmethod
+    def acts_in(problem: Problem) -> bool:
+        return problem.walking_law is not None and problem.floor.dimension == 2
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        constants = setup.problem.terms.constants_of("shifting")
+        self.strength = constants["strength"]
+        self.widest_spacing = constants["widest_spacing"] * setup.search.kernel.radius
+
+    def add_to(self, crowd: Evaluation) -> None:
+        search, mass, found, by_walls = self.setup.search, crowd.people.mass, crowd.speed_law, _NO_SHIFTS
+        values = np.empty((3, len(mass)))
+        search.sums.over_particles(_gather, mass, found, crowd.desired, self.widest_spacing, values)
+        shifts = search.sums.over_pairs(_shifts_by_neighbours, 2, search.sums.in_slots(values))
+        if search.has_walls:
+            by_walls = by_rows(
+                functools.partial(_shifts_by_walls, search.walls), crowd.place, values[0], crowd.desired
+            )
+        state = (mass, found, values[0], shifts, by_walls, crowd.rates, crowd.velocity)
+        search.sums.over_particles(_add_shifts, self.strength, *state)
 
 
 @no_refcount
-def shifts_by_neighbours(ranks: Part, pairs: PairData, sums: Floats, values: Floats) -> None:
+def _gather(part: Part, mass: Floats, found: Floats, desired: Floats, widest: float, values: Floats) -> None:
+    for k in range(part[0], part[1]):
+        values[0, k] = min(np.sqrt(mass[k] / found[DENSITY, k]), widest)
+        values[1, k], values[2, k] = desired[k, 0], desired[k, 1]
+
+
+@no_refcount
+def _add_shifts(
+    part: Part,
+    strength: float,
+    mass: Floats,
+    found: Floats,
+    spacing: Floats,
+    shifts: Floats,
+    by_walls: Floats,
+    rates: Floats,
+    velocity: Floats,
+) -> None:
+    for k in range(part[0], part[1]):
+        pace = strength * found[SPEED, k] * found[SHARE, k]
+        # Someone who is alone is in no row.
+        in_a_row = pace * min(found[DENSITY, k] * spacing[k] ** 2 / mass[k], 1.0)
+        for axis in range(2):
+            velocity[k, axis] += pace * shifts[k, axis]
+            if len(by_walls):
+                velocity[k, axis] += in_a_row * by_walls[k, axis]
+        rates[k] += 4 * pace / spacing[k]
+
+
+@no_refcount
+def _shifts_by_neighbours(ranks: Part, pairs: PairData, sums: Floats, values: Floats) -> None:
     """It fades with the angle between two people's ways, or it would sort streams into lanes by itself.
 
     The values are the spacing and the desired velocity.
@@ -35,7 +97,7 @@ def shifts_by_neighbours(ranks: Part, pairs: PairData, sums: Floats, values: Flo
 
 
 @compiled
-def shifts_by_walls(walls: Walls, position: Floats, spacing: Floats, desired: Floats) -> Floats:
+def _shifts_by_walls(walls: Walls, position: Floats, spacing: Floats, desired: Floats) -> Floats:
     """By one's mirror image in the wall. Several edges push no harder than the nearest does alone.
 
     It holds nobody back, or two jambs would slow the flow between them.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jostle.particles.forces.windows import Windows, windows_of
+from jostle.particles.neighbours.windows import Windows, windows_of
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, inlined, reordering
 
@@ -19,7 +19,9 @@ class VerletList:
         self, box: Floats, periods: Floats, radius: float, spacing: float, counters: dict[str, int]
     ) -> None:
         self._origin, self._periods, self._counters = box[:, 0].copy(), periods, counters
-        self._skin, self._reach = _SKIN * radius, (1 + _SKIN) * radius
+        # Only the next image is listed, which must stay the nearest one while the list is kept.
+        self._skin = _SKIN * min([radius, *periods[periods > 0]])
+        self._reach = radius + self._skin
         self._rows_in_reach = min(max(round(self._reach / (_ROW_HEIGHT * spacing)), 1), 8)
         self._is_periodic, self._halves_each = bool(periods.any()), 8.0 * self._rows_in_reach**2
         self._anchor: Floats | None = None

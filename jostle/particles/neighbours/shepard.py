@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
-from jostle.particles.forces.kernel import Kernel, integrals_within
+from jostle.particles.neighbours.kernel import Kernel, integrals_within
 from jostle.support.arrays import Floats
 from jostle.support.compiled import ZERO, compiled, inlined, no_refcount
 from jostle.support.threads import by_rows

@@ -4,10 +4,10 @@ import shapely
 from builders import rectangle, scenario
 
 from jostle.geometry.walls import build_walls
-from jostle.particles.forces.kernel import build_kernel
-from jostle.particles.forces.shepard import shepard_factor
-from jostle.particles.forces.velocity import Forces
+from jostle.particles.neighbours.kernel import build_kernel
+from jostle.particles.neighbours.shepard import shepard_factor
 from jostle.particles.population import Population
+from jostle.particles.stepper import ParticleStepper
 from jostle.problem.problem import Problem
 from jostle.scenario.tables.domain import floor_of
 from jostle.validation.checks import Check, too_coarse
@@ -26,8 +26,10 @@ def wendland(offsets):
 @pytest.mark.parametrize("force", ["paper", "symmetric"])
 def test_compiled_forces_match_the_formulas_as_particles_move(force, jitter):
     run = scenario(domain={"periodic": ["x", "y"]}, particles={"radius": RADIUS, "force": force})
-    counters = {"evaluations": 0, "neighbour_searches": 0}
-    forces, rng = Forces(Problem(run), counters), np.random.default_rng(0)
+    stepper, rng = ParticleStepper(Problem(run)), np.random.default_rng(0)
+    velocity, counters = stepper._velocity, stepper.counters
+    velocity.forget()
+    counters["neighbour_searches"] = 0
     people = Population.of(rng.random((300, 2)), rng.normal(size=(300, 2)), rng.uniform(5e-4, 1e-3, 300), 0)
     anchor, searches = None, 0
     for _ in range(12):
@@ -45,7 +47,7 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force, jitter):
             slope = (rho * (rho / (1 - rho)) ** 3 - integral_of_phi) / rho**2
             weights = slope[:, None] + slope
         expected = people.desired - 1e-2 * ((weights * people.mass)[..., None] * gradient).sum(axis=1)
-        motion = forces.motion(people, people.position, people.position % 1, people.desired)
+        motion = velocity.motion(people, people.position % 1, people.desired, (0, 0))
         np.testing.assert_allclose(motion.density, rho, rtol=1e-9)
         np.testing.assert_allclose(motion.velocity, expected, atol=1e-6)
         assert counters["neighbour_searches"] == searches

@@ -11,10 +11,16 @@ from typing import Any
 import numpy as np
 
 from jostle.geometry.walls import Walls, nearby_edges
-from jostle.particles.forces.kernel import Kernel
-from jostle.particles.forces.neighbours import VerletList
-from jostle.particles.forces.pair_loops import PairData, Part, dim_hidden_pairs, into_slots, place_in_slots
-from jostle.particles.forces.windows import Windows
+from jostle.particles.neighbours.kernel import KernelTable
+from jostle.particles.neighbours.pair_loops import (
+    PairData,
+    Part,
+    dim_hidden_pairs,
+    into_slots,
+    place_in_slots,
+)
+from jostle.particles.neighbours.verlet import VerletList
+from jostle.particles.neighbours.windows import Windows
 from jostle.support.arrays import Floats
 from jostle.support.compiled import plain
 from jostle.support.simd import WIDTH
@@ -25,13 +31,16 @@ _BATCHES_A_THREAD = 10_000
 
 
 class PairSums:
-    def __init__(self, neighbours: VerletList, kernel: Kernel, walls: Walls, blur: float) -> None:
-        self._neighbours, self._kernel, self._walls, self._blur = neighbours, kernel, walls, blur
+    def __init__(
+        self, neighbours: VerletList, kernel: KernelTable, walls: Walls | None = None, blur: float = 0.0
+    ) -> None:
+        self._neighbours, self._kernel, self._blur = neighbours, kernel, blur
+        self._walls = walls if walls and walls.hide else None
         self._windows: Windows | None = None
         # Only the pages that are written take memory, which are those of particles near walls.
         self._sight, self._values = np.empty((0, WIDTH)), np.empty(0)
 
-    def look(self, position: Floats, place: Floats, mass: Floats) -> bool:
+    def take(self, position: Floats, place: Floats, mass: Floats) -> bool:
         """Take the crowd for the sums that follow, if all is finite. `place` is the wrapped position."""
         if (windows := self._neighbours.windows(position)) is None:
             return False
@@ -40,9 +49,9 @@ class PairSums:
         parallel_map(
             place_in_slots, self._slot_parts, windows.owners, windows.shifts, position, mass, self._bodies
         )
-        if (walls := self._walls).hide:
+        if walls := self._walls:
             near = (walls.edges, walls.juts, walls.bin_edges, nearby_edges(walls, place))
-            parallel_map(dim_hidden_pairs, self._rank_parts, self._pairs, near, place, self._blur)
+            parallel_map(dim_hidden_pairs, self._rank_parts, self._pairs, *near, place, self._blur)
         return True
 
     def in_slots(self, rows: Floats) -> Floats:
@@ -65,24 +74,19 @@ class PairSums:
         return parallel_map(loop, self._even_parts, *arguments)
 
     def _prepare(self, windows: Windows) -> None:
-        self._windows, count, batches, kernel = (
-            windows,
-            len(windows.slots),
-            len(windows.halves) // 2,
-            self._kernel,
-        )
-        if self._walls.hide and len(self._sight) < batches:
+        self._windows, count, batches = windows, len(windows.slots), len(windows.halves) // 2
+        if self._walls and len(self._sight) < batches:
             self._sight = np.empty((batches + batches // 4, WIDTH))
         self._owners, self._count, self._bodies = windows.owners, count, np.empty((3, len(windows.owners)))
-        seen = (self._bodies, np.zeros(count, bool), self._sight, plain(kernel.table))
+        seen = (self._bodies, np.zeros(count, bool), self._sight, plain(self._kernel))
         self._pairs = plain(PairData(windows.owners, windows.slots, windows.first, windows.halves, *seen))
         threads = max(min(thread_count(), batches // _BATCHES_A_THREAD), 1)
 
-        def parts(cuts: Sequence[Any], end: int) -> list[Part]:
+        def parts(cuts: Sequence[int], end: int) -> list[Part]:
             return [*itertools.pairwise(map(np.uint64, [0, *cuts, end]))]
 
         self._slot_parts, self._even_parts, by_work = (
             parts([size * k // threads for k in range(1, threads)], size)
             for size in (len(windows.owners), count, batches)
         )
-        self._rank_parts = parts([windows.first.searchsorted(end) for _, end in by_work[:-1]], count)
+        self._rank_parts = parts([int(windows.first.searchsorted(end)) for _, end in by_work[:-1]], count)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.geometry.sight import may_hide, sight_past
-from jostle.particles.forces.kernel import KernelTable, value_and_steepness
+from jostle.particles.neighbours.kernel import KernelTable, value_and_steepness
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import inlined, no_refcount
-from jostle.support.simd import Float64x8, broadcast, load, load_halves, minimum, store, total, where
+from jostle.support.simd import Float64x8, broadcast, load, load_halves, maximum, minimum, store, total, where
 
 # From a first item up to a last. They are unsigned, which spares each look-up a test for a negative index.
 Part = tuple[Any, Any]
@@ -86,10 +86,18 @@ def into_slots(slots: Part, owners: Ints, rows: Floats, values: Floats) -> None:
 
 
 @no_refcount
-def dim_hidden_pairs(ranks: Part, pairs: PairData, near: Any, place: Floats, blur: float) -> None:
+def dim_hidden_pairs(
+    ranks: Part,
+    pairs: PairData,
+    edges: Floats,
+    juts: Mask,
+    listed: Ints,
+    spans: Ints,
+    place: Floats,
+    blur: float,
+) -> None:
     """Fill in the sight of those who are near a wall that can hide someone."""
     pairs = named(pairs)
-    edges, juts, listed, spans = near
     is_dimmed, sight = pairs.is_dimmed, pairs.sight
     for rank in range(ranks[0], ranks[1]):
         k, slot, first, last = particle_at(pairs, rank)
@@ -117,6 +125,25 @@ def kernel_sums(ranks: Part, pairs: PairData, sums: Floats, values: Floats) -> N
             weight = weight * load_halves(values, 0, starts) if len(values) else weight
             found += weight * value_and_steepness(pairs.kernel, square)[0]
         sums[k, 0] = total(found)
+
+
+@no_refcount
+def kernel_and_gradient_sums(ranks: Part, pairs: PairData, sums: Floats) -> None:
+    """Σⱼ mⱼ K, Σⱼ mⱼ (1 − q²) and Σⱼ mⱼ ∇K, over the others."""
+    pairs = named(pairs)
+    per_square = pairs.kernel.per_radius**2
+    for rank in range(ranks[0], ranks[1]):
+        k, slot, first, last = particle_at(pairs, rank)
+        others = closeness = slope_x = slope_y = broadcast(0.0)
+        for batch in range(first, last):
+            starts, dx, dy, square = offsets_in(pairs, slot, batch)
+            value, steepness = value_and_steepness(pairs.kernel, square)
+            weight = where(square > 0, masses_in_sight(pairs, rank, batch, starts), 0.0)
+            others += weight * value
+            closeness += weight * maximum(1 - square * per_square, 0.0)
+            slope_x, slope_y = slope_x + weight * steepness * dx, slope_y + weight * steepness * dy
+        sums[k, 0], sums[k, 1] = total(others), total(closeness)
+        sums[k, 2], sums[k, 3] = total(slope_x), total(slope_y)
 
 
 @no_refcount

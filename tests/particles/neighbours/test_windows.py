@@ -10,10 +10,10 @@ from scipy.spatial import cKDTree
 
 from jostle.geometry.walls import build_walls
 from jostle.laws.kernels import normalised_profile
-from jostle.particles.forces.kernel import build_kernel
-from jostle.particles.forces.neighbours import VerletList
-from jostle.particles.forces.pair_loops import kernel_sums, pair_forces
-from jostle.particles.forces.pair_sums import PairSums
+from jostle.particles.neighbours.kernel import build_kernel
+from jostle.particles.neighbours.pair_loops import kernel_sums, pair_forces
+from jostle.particles.neighbours.pair_sums import PairSums
+from jostle.particles.neighbours.verlet import VerletList
 from jostle.scenario.tables.domain import floor_of
 
 KERNELS = ["wendland", "wendland-c4", "cubic-spline", "1 - q", "cos(pi*q/2)**2", "(1 - q**2)**3"]
@@ -25,8 +25,8 @@ def summed(domain, points, mass, radius, kernel="wendland", spacing=1):
     floor = floor_of(domain)
     neighbours = VerletList(floor.box, floor.periods, radius, spacing, {"neighbour_searches": 0})
     walls = build_walls(floor, [], radius, radius / 20)
-    sums = PairSums(neighbours, build_kernel(kernel, radius, floor.dimension), walls, BLUR)
-    assert sums.look(points, neighbours.wrapped(points), mass)
+    sums = PairSums(neighbours, build_kernel(kernel, radius, floor.dimension).table, walls, BLUR)
+    assert sums.take(points, neighbours.wrapped(points), mass)
     ones = np.ones(len(mass))
     slopes = sums.over_pairs(pair_forces, 2, sums.in_slots(0 * ones[None]), ones)
     return sums.over_pairs(kernel_sums, 1, np.zeros((0, 0)))[:, 0], slopes

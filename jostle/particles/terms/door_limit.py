@@ -1,4 +1,4 @@
-"""The supply of a door, for particles whose kernel is too wide to see it.
+"""The door limiter: the supply of a door, for particles whose kernel is too wide to see it.
 
 The continuum's flow across any cut is at most max(ρf)·speed·width. A kernel blurs a door into a wider one, so
 the particles are held to the same bound at each throat: everyone takes up their mass over that flow in time,
@@ -8,57 +8,74 @@ and Goatin (2007), which the limit R → 0 meets by itself.
 Fixed routes crowd at the jambs, so under them the bound is also kept for each strip of a door.
 """
 
-from typing import Any
-
 import numpy as np
 
 from jostle.geometry.throats import throats_of
-from jostle.laws.speed_law import SpeedLaw
 from jostle.particles.population import INSIDE, Population
+from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, inlined
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled, inlined, no_refcount
 
-# In radii: the widest door that needs this, and the width of a strip.
-_WIDEST, _STRIP = 4, 1 / 3
+# The ends [throat, end, axis], the number of each one's strips, and max(ρf).
+_Doors = tuple[Floats, Ints, float]
 
 
-class Doors:
-    carried = ("_free_at",)
+class DoorLimit(Form):
+    carried = ("_free_at", "_paces")
 
-    def __init__(self, problem: Problem, law: SpeedLaw) -> None:
-        radius, throats = problem.resolution.radius, _throats(problem)
+    @staticmethod
+    def acts_in(problem: Problem) -> bool:
+        return problem.walking_law is not None and problem.floor.dimension == 2
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        problem, law, radius = setup.problem, setup.problem.walking_law, setup.search.kernel.radius
+        assert law is not None
+        sizes = {name: radii * radius for name, radii in problem.terms.constants_of("door_limit").items()}
+        throats = _throats(problem, sizes["widest"])
         # Each is listed both ways, and is passed to the left of its line. Those who stand before it on one
         # side must not hold up the other.
-        self.throats = np.concatenate([throats, throats[:, ::-1]])
-        widths = np.linalg.norm(self.throats[:, 1] - self.throats[:, 0], axis=1)
-        strips = np.maximum(np.round(widths / (_STRIP * radius)) * (not problem.people_steer), 1).astype(
+        throats, self.acts_between_steps = np.concatenate([throats, throats[:, ::-1]]), len(throats) > 0
+        widths = np.linalg.norm(throats[:, 1] - throats[:, 0], axis=1)
+        strips = np.maximum(np.round(widths / sizes["strip"]) * (not problem.people_steer), 1).astype(
             np.int64
         )
-        self._table, self._reach = (self.throats, strips, law.peak_flux), radius / 2
+        self._doors, self._reach = (throats, strips, law.peak_flux), sizes["reach"]
         # Idle time may be made up for this far: a row of people at a door, so that they can pass abreast, and
         # a kernel's diameter at a strip, whose use comes and goes.
-        self._slack = (problem.resolution.packed_spacing, 2 * radius)
+        self._slack = (problem.resolution.packed_spacing, sizes["slack"])
         # [throat, the whole door and then its strips]
         self._free_at = np.full((len(strips), 1 + strips.max(initial=0)), -np.inf)
+        # [particle, 2]: the normal of the door ahead, over the fastest approach that keeps one's turn.
+        self._paces: Floats = np.zeros((0, 2))
 
-    def book(
+    def before_step(self, people: Population, place: Floats, time: float) -> None:
+        if self.acts_between_steps:
+            desired = self.setup.desires.at(people, place, time) * (people.role == INSIDE)[:, None]
+            self._paces = _paces(self._doors, self._free_at, place, desired, people.mass, self._reach, time)
+
+    def add_to(self, crowd: Evaluation) -> None:
+        _slow_to_pace(self._paces, crowd.velocity)
+
+    def after_step(
         self, people: Population, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
     ) -> None:
-        """Take up each door's time for those who passed it in the step that has ended at `time`."""
+        """Take up each door's time for those who passed it."""
         speed = speeds * (people.role == INSIDE)
-        _book(self._table, self._free_at, self._slack, start, end - start, people.mass, speed, time, dt)
-
-    def paces(self, people: Population, place: Floats, desired: Floats, time: float) -> Floats:
-        """[particle, 2]: the normal of the door ahead, over the fastest approach that keeps one's turn."""
-        desired = desired * (people.role == INSIDE)[:, None]
-        return _paces(self._table, self._free_at, place, desired, people.mass, self._reach, time)
+        _book(self._doors, self._free_at, self._slack, start, end - start, people.mass, speed, time, dt)
 
 
-def _throats(problem: Problem) -> Floats:
-    floor, widest = problem.floor, _WIDEST * problem.resolution.radius
-    if floor.dimension == 1:
-        return np.zeros((0, 2, 2))
+@no_refcount
+def _slow_to_pace(paces: Floats, velocity: Floats) -> None:
+    for k in range(len(paces)):
+        excess = velocity[k, 0] * paces[k, 0] + velocity[k, 1] * paces[k, 1]
+        if excess > 1:
+            velocity[k, 0], velocity[k, 1] = velocity[k, 0] / excess, velocity[k, 1] / excess
+
+
+def _throats(problem: Problem, widest: float) -> Floats:
+    floor = problem.floor
     throats = throats_of(floor.extended(problem.open_sides, 2 * widest), widest)
     middles = throats.mean(axis=1)
     # Each jamb of a door finds the same throat.
@@ -77,7 +94,7 @@ def _frame(throats: Floats, throat: int) -> tuple[float, float, float]:
 
 @compiled
 def _book(
-    table: Any,
+    doors: _Doors,
     free_at: Floats,
     slack: tuple[float, float],
     start: Floats,
@@ -87,7 +104,7 @@ def _book(
     time: float,
     dt: float,
 ) -> None:
-    throats, strips, peak_flux = table
+    throats, strips, peak_flux = doors
     for throat in range(len(throats)):
         tx, ty, width = _frame(throats, throat)
         for k in range(len(start)):
@@ -106,9 +123,9 @@ def _book(
 
 @compiled
 def _paces(
-    table: Any, free_at: Floats, place: Floats, desired: Floats, mass: Floats, reach: float, time: float
+    doors: _Doors, free_at: Floats, place: Floats, desired: Floats, mass: Floats, reach: float, time: float
 ) -> Floats:
-    (throats, strips, peak_flux), paces = table, np.zeros((len(place), 2))
+    (throats, strips, peak_flux), paces = doors, np.zeros((len(place), 2))
     queue, due = np.empty(len(place), np.int64), np.empty(len(place))
     for throat in range(len(throats)):
         (tx, ty, width), count = _frame(throats, throat), 0

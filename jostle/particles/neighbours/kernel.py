@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from jostle.laws.kernels import normalised_profile, profile_values, spectrum
+from jostle.laws.kernels import forward_centroid_of, normalised_profile, profile_values, spectrum
 from jostle.support.arrays import Floats
 from jostle.support.compiled import inlined
 from jostle.support.simd import Float64x8, broadcast, maximum, minimum, rows_at, sqrt, where
@@ -38,6 +38,8 @@ class Kernel(NamedTuple):
     # The largest k²K̂ and k²K̂² over wavenumbers k, which bound how fast a ripple decays.
     response: tuple[float, float]
     table: KernelTable
+    profile: CubicSpline  # in q
+    look_ahead: float  # λ: the centroid of its forward half
 
 
 def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: int) -> Kernel:
@@ -52,14 +54,23 @@ def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: in
     transform = np.abs(spectrum(profile, dimension, wavenumbers))
     k2_khat, k2_khat2 = (float((wavenumbers**2 * transform**power).max()) / radius**2 for power in (1, 2))
     peak = float(spline(0)) / radius**dimension
-    pieces = np.ascontiguousarray(spline.c[::-1].T) / (_PIECES ** np.arange(4.0) * radius**dimension)
     # In powers of R − r. Their number is part of a tuple's type, so each loop is compiled for one form alone.
     values, steepness = (
         (*(peak * each / radius ** (3.0 + np.arange(len(each)) + extra)).tolist(),)
         for extra, each in enumerate(_polynomials(profile_values(profile, dimension, q), q))
     )
-    table = KernelTable(float(radius), 1 / radius, values, steepness, pieces)
-    return Kernel(radius, dimension, peak, within, (k2_khat, k2_khat2), table)
+    table = KernelTable(float(radius), 1 / radius, values, steepness, _pieces_of(spline) / radius**dimension)
+    look_ahead = radius * forward_centroid_of(spline, dimension)
+    return Kernel(radius, dimension, peak, within, (k2_khat, k2_khat2), table, spline, look_ahead)
+
+
+def spline_table(spline: CubicSpline) -> KernelTable:
+    """Of any function of the distance, with evenly spaced knots from 0 to its radius."""
+    return KernelTable(float(spline.x[-1]), 1 / float(spline.x[-1]), (0.0,), (0.0,), _pieces_of(spline))
+
+
+def _pieces_of(spline: CubicSpline) -> Floats:
+    return np.ascontiguousarray(spline.c[::-1].T * spline.x[1] ** np.arange(4.0))
 
 
 def _polynomials(values: Floats, q: Floats) -> tuple[Floats, Floats]:
@@ -88,12 +99,12 @@ def value_and_steepness(kernel: KernelTable, square: Float64x8) -> tuple[Float64
         left2 = left * left
         value, steepness = left2 * left * _horner(values, left), left2 * _horner(slopes, left)
     else:
-        q = distance * per_radius
-        constant, linear, bend, cube, piece = rows_at(pieces, minimum(q * _PIECES, _PIECES - 0.5))
-        d = q * _PIECES - piece
+        q, count = distance * per_radius, float(len(pieces))
+        constant, linear, bend, cube, piece = rows_at(pieces, minimum(q * count, count - 0.5))
+        d = q * count - piece
         value = where(left > 0, maximum(constant + d * (linear + d * (bend + d * cube)), 0.0), 0.0)
         slope = where(left > 0, linear + d * (2 * bend + 3 * d * cube), 0.0)
-        steepness = slope * (_PIECES * per_radius * per_radius) / maximum(q, 1e-9)
+        steepness = slope * (count * per_radius * per_radius) / maximum(q, 1e-9)
     return value, steepness
 
 

@@ -1,33 +1,31 @@
-"""The advective flux ρᵢ f(ρ) wᵢ of `bounded` and `steady`, and the longest step that it allows.
-
-On an inflow the ghost node holds ρ_in and w_in, so the same formula gives the inflow flux ρ_in w_in.
-"""
+"""The sum of the terms that `bounded` and `steady` take explicitly, and the longest step that it allows."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from jostle.continuum.fluxes.godunov import apply_godunov_flux
 from jostle.continuum.fluxes.limiters import SAFETY, add_limited, positivity_factors
-from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
 from jostle.continuum.fluxes.open_sides import SharedInflows, extrapolate_outflow, outflow_faces
-from jostle.continuum.fluxes.two_way import TwoWayFlux
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans, face_span
 from jostle.continuum.state import Phase, State
+from jostle.continuum.terms.form import Form, Setup, Stage
 from jostle.geometry.cells import LEAST_VOLUME
 from jostle.laws.vacuum import TRACE
+from jostle.methods.loading import load
 from jostle.problem.problem import Problem
 from jostle.routing.terrain import slowness, terrain_table
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import no_refcount, plain
+from jostle.support.compiled import no_refcount
 
 
-class Advection:
+class ExplicitTerms:
+    """It keeps w on the faces, as the `rates` that the terms share."""
+
     carried = ("_is_walking",)
 
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State) -> None:
-        self._mesh, self._law, self._phases = mesh, problem.laws.speed_law, phases
+        self._problem, self._mesh, self._phases = problem, mesh, phases
         self._delays = np.array([phase.delay for phase in phases])
         self._is_walking = self._delays <= problem.schedule.start
         self.outflow = outflow_faces(mesh) if problem.finite_volumes.extrapolates_outflow else None
@@ -36,23 +34,22 @@ class Advection:
         # A uniform component of w stays so, and a route belongs to the place: neither is carried.
         is_routed = np.array([phase.route is not None for phase in phases])
         unsteady = {crowd.index for crowd in problem.crowds if crowd.is_unsteady}
+        unsteady |= problem.added_terms.accelerations.keys()
         is_unsteady = np.array([bool(unsteady) and phase.group in {-1, *unsteady} for phase in phases])
         varies = ((np.ptp(start.desired, axis=2) > 0) | is_unsteady[:, None]) & ~is_routed[:, None]
         self.varying = [(int(p), int(c)) for p, c in np.argwhere(varies)]
         self._changing = np.flatnonzero(varies.any(axis=1))
         self._scale = mesh.aperture / mesh.face_spacing()
-        # Since w keeps its range, the limit at the start holds for ever. Inflows start at their extremes.
-        rate = max(map(self._emptying_rate, start.desired, phases))
-        if problem.routes_change:
-            # A way may come to point in any direction.
-            diagonal = float(np.linalg.norm(1 / mesh.grid.spacing[: mesh.grid.dimension]))
-            rate = max(rate, diagonal * max(phase.speed for phase in phases))
-        rate *= self._law.steepest if self._law else 1
-        flow = None if problem.finite_volumes.is_one_fluid else problem.two_way
-        self._two_way = TwoWayFlux(problem, flow, mesh, phases, start) if flow else None
-        rate += self._two_way.added_rate if self._two_way else 0
-        rate *= max([1, *(patch.speed_factor for patch in problem.site.terrain)])
-        self.longest_step = 0.5 / rate if rate else np.inf
+        self._speed_shares = np.ones((len(phases), len(self._scale) if problem.site.terrain else 1))
+        setup = Setup(problem, mesh, phases, start, self.inflows, self._changing, self._speed_shares)
+        forms = (
+            load(term.continuum) for term in problem.terms if term.continuum and term.stiffness != "singular"
+        )
+        self._forms: list[Form] = [form(setup) for form in forms if form.acts_in(problem)]
+        # Unless it is accelerated, w keeps its range, so the limit at the start holds for ever. Inflows start
+        # at their extremes.
+        self.longest_step = self._longest_for_walking(start)
+        self.has_added_terms = bool(problem.added_terms.names)
         self._zoned, self._terrain = _zoned_faces(problem, mesh)
         self._free_rates = np.zeros((len(phases), len(self._scale)))
         is_capped = mesh.floor.is_cut or problem.routes_change
@@ -67,16 +64,41 @@ class Advection:
             if phase.leg in ways:
                 self._free_rates[index] = self._scale * (phase.speed * across[phase.leg])
                 self._slow_in_zones(index, phase.speed * ways[phase.leg][self._zoned])
-        if self._two_way:
-            self._two_way.reroute(ways)
+        for form in self._forms:
+            form.reroute(ways)
         self._cap_rates()
 
     def _slow_in_zones(self, phase: int, desired: Floats) -> None:
         """`desired` is its w on the zones' faces."""
         share = 1 / slowness(self._terrain, desired)
         self._free_rates[phase, self._zoned] *= share
-        if self._two_way and len(share):
-            self._two_way.speed_shares[phase, self._zoned] = share
+        self._speed_shares[phase, self._zoned] = share
+
+    def longest_step_at(self, state: State, time: float) -> float:
+        """With what the added terms ask for, which depends on the state."""
+        if not self.has_added_terms:
+            return self.longest_step
+        if self._problem.added_terms.accelerations:
+            self.longest_step = self._longest_for_walking(state)
+        rate = 0.5 / self.longest_step + sum(form.rate(state, time) for form in self._forms)
+        return min(0.5 / rate if rate else np.inf, self._problem.added_terms.longest_step)
+
+    def _longest_for_walking(self, state: State) -> float:
+        problem, grid = self._problem, self._mesh.grid
+        rate = max(map(self._emptying_rate, state.desired, self._phases))
+        if problem.routes_change:
+            # A way may come to point in any direction.
+            diagonal = float(np.linalg.norm(1 / grid.spacing[: grid.dimension]))
+            rate = max(rate, diagonal * max(phase.speed for phase in self._phases))
+        rate *= problem.laws.speed_law.steepest if problem.laws.speed_law else 1
+        if per_speed := sum(form.rate_per_speed for form in self._forms):
+            rate += per_speed * float(np.linalg.norm(state.desired, axis=1).max())
+        rate *= max([1, *(patch.speed_factor for patch in problem.site.terrain)])
+        return 0.5 / rate if rate else np.inf
+
+    def advance_desired(self, state: State, time: float, dt: float) -> None:
+        for form in self._forms:
+            form.advance_desired(state, time, dt)
 
     def _emptying_rate(self, desired: Floats, phase: Phase) -> float:
         """The largest share of any cell that one phase can carry out of it in unit time."""
@@ -129,32 +151,45 @@ class Advection:
         return bool((before != self._is_walking).any())
 
     def transfers(
-        self, faces: Spans, state: State, total: Floats, dt: float, last_rate: Floats | None, out: Floats
+        self,
+        faces: Spans,
+        state: State,
+        total: Floats,
+        time: float,
+        dt: float | None,
+        last_rate: Floats | None,
+        out: Floats,
     ) -> None:
-        """`last_rate` is what crossed the outflow's inner faces in unit time, in the last step."""
+        """Of a step `dt`, or else the flux ρu over Δx.
+
+        `last_rate` is what crossed the outflow's inner faces in unit time, in the last step.
+        """
         if len(self._changing):
             self._update_rates(state, self._changing)
-        faces.each(muscl_upwind_flux, state.density, self.rates, dt * self._is_walking, out)
-        if self._law:
-            faces.each(apply_godunov_flux, plain(self._law), total, out)
-        if self._two_way:
-            self._meet(self._two_way, faces, state, total, dt, out)
+        stage = Stage(
+            faces,
+            state,
+            total,
+            time,
+            dt or 1.0,
+            self.rates,
+            self._is_walking,
+            self.longest_step,
+            dt is not None,
+        )
+        if not (self._forms and self._forms[0].overwrites):
+            out[:] = 0
+        for form in self._forms:
+            form.add_to(stage, out)
+        if self.has_added_terms:
+            # Nobody comes in by an outflow.
+            boundary = self._mesh.boundary
+            at_sides = out[:, boundary.face]
+            out[:, boundary.face] = np.where(
+                boundary.is_outflow & (at_sides * boundary.outward < 0), 0, at_sides
+            )
         if self.outflow and last_rate is not None:
-            extrapolate_outflow(self.outflow, state.density, out, dt * last_rate)
-
-    def _meet(
-        self, two_way: TwoWayFlux, faces: Spans, state: State, total: Floats, dt: float, out: Floats
-    ) -> None:
-        two_way.follow(state, self._changing)
-        density, inflows = state.density, self.inflows
-        if inflows:
-            density = density.copy()
-            density[:, inflows.ghosts] += inflows.leavers(density, self.walking_rates)
-            total = density.sum(axis=0)
-        two_way.apply(faces, density, total, self.rates, self._is_walking, dt, out)
-        if inflows:
-            inflows.block_foreign_inflow(out)
-        two_way.keep_positive(state.density, self.longest_step / dt, out)
+            extrapolate_outflow(self.outflow, state.density, out, stage.dt * last_rate)
 
 
 def _zoned_faces(problem: Problem, mesh: Mesh) -> tuple[Ints, Floats]:
@@ -182,23 +217,3 @@ def face_velocities(
             share = 1.0 * (low <= 0) if lower >= cells else 1.0 * (up > 0) if upper >= cells else share
             speed = desired[axis, lower + k] + share * (desired[axis, upper + k] - desired[axis, lower + k])
             out[span.first + k] = speed * scale[span.first + k]
-
-
-@no_refcount
-def muscl_upwind_flux(
-    table: Ints, densities: Floats, rates: Floats, durations: Floats, advective: Floats
-) -> None:
-    """Each phase's (ρ^E w⁺ + ρ^W w⁻) Δt/Δx, given the `rates` w/Δx on the faces."""
-    for phase in range(len(densities)):
-        density, rate, out, dt = densities[phase], rates[phase], advective[phase], durations[phase]
-        for r in range(len(table)):
-            span = face_span(table, r)
-            for k in range(span.length):
-                low, up = density[span.lower[1] + k], density[span.upper[1] + k]
-                low_increment, up_increment = (
-                    muscl_increment_at(span.lower, density, k),
-                    muscl_increment_at(span.upper, density, k),
-                )
-                out[span.first + k] = upwind_flux(
-                    dt * rate[span.first + k], low, low_increment, up, up_increment
-                )

@@ -10,17 +10,15 @@ at one's own place, so that a bend is not taken for a second stream.
 
 import numpy as np
 
-from jostle.laws.kernels import normalised_profile, variance_of
+from jostle.laws.kernels import variance_of
 from jostle.laws.two_way import smoothed_lane_edge
 from jostle.laws.vacuum import TRACE
-from jostle.particles.forces.kernel import Kernel, value_and_steepness
-from jostle.particles.forces.pair_loops import PairData, Part, named, pairs_in, particle_at
-from jostle.particles.forces.pair_sums import PairSums
-from jostle.particles.journeys import Journeys
-from jostle.particles.population import Population
+from jostle.particles.neighbours.kernel import value_and_steepness
+from jostle.particles.neighbours.pair_loops import PairData, Part, named, pairs_in, particle_at
+from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.problem.problem import Problem
-from jostle.problem.streams import TwoWayFlow
-from jostle.support.arrays import Floats
+from jostle.routing.descent import unit_rows
+from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import no_refcount
 from jostle.support.simd import broadcast, load_halves, total, where
 
@@ -28,35 +26,40 @@ from jostle.support.simd import broadcast, load_halves, total, where
 _OWN, _OWN_SLOPE, _OTHERS, _DEVIATION, _OPPOSED, _OPPOSED_SLOPE, _COLUMNS = 0, 1, 3, 4, 6, 7, 9
 
 
-class Meeting:
-    def __init__(
-        self, problem: Problem, flow: TwoWayFlow, journeys: Journeys, kernel: Kernel, sums: PairSums
-    ) -> None:
-        profile, self._peak = normalised_profile(problem.resolution.kernel, kernel.dimension), kernel.peak
-        variance = kernel.radius**2 * variance_of(profile, kernel.dimension)
-        self._law, self._streams, self._sums = flow.law, flow.streams, sums
-        self._lane_edge = smoothed_lane_edge(flow.law.lane_edge, variance)
-        self._has_sides = problem.floor.dimension == 2
+class Counterflow(Form):
+    @staticmethod
+    def acts_in(problem: Problem) -> bool:
+        return problem.two_way is not None
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        problem, kernel, flow = setup.problem, setup.search.kernel, setup.problem.two_way
+        assert flow is not None
+        variance = kernel.radius**2 * variance_of(kernel.profile, kernel.dimension)
+        self._law, self._streams, self._turning = flow.law, flow.streams, [*problem.added_terms.accelerations]
+        self._lane_edge = smoothed_lane_edge(
+            flow.law.lane_edge, variance * problem.terms.has("lane-smoothing")
+        )
         # Those who wait have no heading, however they shuffle.
         routed = {
             flow.streams[k]: k for k, leg in enumerate(problem.legs) if leg.crowd.is_routed and not leg.wait
         }
-        self._journeys, self._routed = journeys, [*routed.values()]
+        self._routed = [*routed.values()]
         self._route_of = np.array([[*routed].index(k) if k in routed else -1 for k in flow.streams])
 
-    def velocity(
-        self, people: Population, place: Floats, speed: Floats, density: Floats, share: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """What meeting adds to each velocity; the share of their speed at which people then move; and ν."""
+    def add_to(self, crowd: Evaluation) -> None:
+        assert crowd.speed_law is not None
+        people, kernel, (speed, density, share) = crowd.people, self.setup.search.kernel, crowd.speed_law
         routes = np.zeros((len(people), max(len(self._routed), 1), 2))
         for k, leg in enumerate(self._routed):
-            routes[:, k] = self._journeys.direction(leg, place)
+            routes[:, k] = self.setup.journeys.direction(leg, crowd.place)
         route = self._route_of[people.leg]
         heading = np.where(route[:, None] < 0, people.heading, routes[np.arange(len(people)), route])
+        for group in self._turning:
+            heading[people.phase == group] = unit_rows(people.desired[people.phase == group])
         weight = people.mass * speed * heading.any(axis=1)
-        seen = self._sums.in_slots(np.array([weight, self._streams[people.leg], route, *heading.T]))
-        sums = self._sums.over_pairs(_stream_sums, _COLUMNS, seen, routes)
-        own = np.maximum(sums[:, _OWN] + people.mass * self._peak * speed, TRACE)[:, None]
+        sums = self.stream_sums(weight, self._streams[people.leg], route, heading, routes)
+        own = np.maximum(sums[:, _OWN] + people.mass * kernel.peak * speed, TRACE)[:, None]
         everyone, opposed = own + sums[:, _OTHERS, None], sums[:, _OPPOSED, None]
         own_slope, deviation, opposed_slope = (
             sums[:, k : k + 2] for k in (_OWN_SLOPE, _DEVIATION, _OPPOSED_SLOPE)
@@ -66,11 +69,20 @@ class Meeting:
         mixing = self._lane_edge * np.abs(sidestep)
         change = (
             (passing - share)[:, None] * deviation
-            + (sidestep * self._has_sides)[:, None] * deviation[:, ::-1] * [1, -1]
+            + (sidestep * (kernel.dimension == 2))[:, None] * deviation[:, ::-1] * [1, -1]
             - mixing[:, None] * (opposed * own_slope / own - opposed_slope) / everyone
         )
-        pace = share + np.maximum(passing - share, 0) * np.minimum(np.hypot(*deviation.T), 1)
-        return (speed * (weight > 0))[:, None] * change, pace, mixing * speed
+        crowd.velocity += (speed * (weight > 0))[:, None] * change
+        crowd.rates += mixing * speed * kernel.response[0]
+        share += np.maximum(passing - share, 0) * np.minimum(np.hypot(*deviation.T), 1)
+
+    def stream_sums(
+        self, weight: Floats, stream: Ints, route: Ints, heading: Floats, routes: Floats
+    ) -> Floats:
+        """`routes` [particle, route, 2] holds each route's direction at everyone's place."""
+        sums = self.setup.search.sums
+        values = sums.in_slots(np.array([weight, stream, route, *heading.T]))
+        return sums.over_pairs(_stream_sums, _COLUMNS, values, routes)
 
 
 @no_refcount
@@ -84,11 +96,8 @@ def _stream_sums(ranks: Part, pairs: PairData, sums: Floats, values: Floats, rou
         for batch in range(first, last):
             starts, dx, dy, square, sight = pairs_in(pairs, rank, slot, batch)
             value, steepness = value_and_steepness(pairs.kernel, square)
-            route, x, y = (
-                load_halves(values, 2, starts),
-                load_halves(values, 3, starts),
-                load_halves(values, 4, starts),
-            )
+            route = load_halves(values, 2, starts)
+            x, y = load_halves(values, 3, starts), load_halves(values, 4, starts)
             for each in range(routes.shape[1]):
                 is_on = route > each - 0.5
                 x, y = where(is_on, routes[k, each, 0], x), where(is_on, routes[k, each, 1], y)

@@ -1,0 +1,3 @@
+"""The terms that `bounded` takes explicitly, and their sum."""
+
+__all__: list[str] = []

@@ -1,0 +1,66 @@
+"""What the continuum asks of a term. `methods.terms` declares the rest."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from jostle.continuum.fluxes.open_sides import SharedInflows
+from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mesh.spans import Spans
+from jostle.continuum.state import Phase, State
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Ints, Mask
+
+
+class Setup(NamedTuple):
+    problem: Problem
+    mesh: Mesh
+    phases: list[Phase]
+    start: State
+    inflows: SharedInflows | None
+    changing: Ints  # the phases whose w is carried, and varies
+    # [phase, face]: what zones leave of the speed. One column stands for a floor that has none.
+    speed_shares: Floats
+
+
+class Stage(NamedTuple):
+    """A state whose fluxes are wanted."""
+
+    faces: Spans  # those that need computing
+    state: State
+    total: Floats  # [node]: ρ
+    time: float
+    dt: float
+    rates: Floats  # [phase, face]: w/Δx, times the aperture
+    is_walking: Mask  # [phase]: whether its delay is over
+    longest_step: float  # that those rates allow
+    is_step: bool  # or else the flux ρu is wanted for a frame
+
+
+class Form:
+    """A term's form for finite volumes. It overrides what it needs.
+
+    Its rates are shares of a cell that it may empty in unit time. A step is at most 1/2 over their sum.
+    """
+
+    rate_per_speed = 0.0  # of the fastest walker
+    overwrites = False  # whether it sets the transfers, which spares a pass to clear them
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @staticmethod
+    def acts_in(problem: Problem) -> bool:
+        return True
+
+    def rate(self, state: State, time: float) -> float:
+        """Beyond that which follows from the speed."""
+        return 0.0
+
+    def reroute(self, ways: Mapping[int, Floats]) -> None:
+        """Take up the way [face, 2] of each leg that follows a route."""
+
+    def add_to(self, stage: Stage, transfers: Floats) -> None:
+        """Add its flux times Δt/Δx to `transfers` [phase, face]."""
+
+    def advance_desired(self, state: State, time: float, dt: float) -> None:
+        """Change w in place, by its source term over this time."""

@@ -1,0 +1,123 @@
+"""The two congestion forces, which both tend to ε∇φ(ρ). Each is a sum over the neighbours j of particle k:
+
+    (Σⱼ mⱼ (ownₖ + sharedⱼ) ∇K(Xₖ − Xⱼ) − (ownₖ + sharedₖ) ρₖGₖ)/Γₖ.
+
+It is 0 in a uniform crowd. Away from walls Γ = 1 and G = 0, and the paper's force is its equation (2.10).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.laws.congestion import crowding_of, value_and_slope
+from jostle.laws.vacuum import NEGLIGIBLE, TRACE
+from jostle.particles.neighbours.pair_loops import Part, kernel_sums, pair_forces
+from jostle.particles.population import INSIDE
+from jostle.particles.terms.form import Evaluation, Form, Setup
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import inlined, no_refcount, plain
+
+_OWN, _SHARED = range(2)
+
+
+class Law(NamedTuple):
+    """It begins with the fields of the pressure's `Curve`."""
+
+    pieces: Floats
+    shift: int
+    first: int
+    epsilon: float
+    capacity: float
+    is_symmetric: bool
+    k2_khat: float  # the kernel's `response`
+    k2_khat2: float
+
+
+class Congestion(Form):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        problem, laws = setup.problem, setup.problem.laws
+        sizes = (float(laws.epsilon), float(laws.capacity), problem.resolution.is_symmetric)
+        self.law = Law(*laws.congestion.pressure, *sizes, *setup.search.kernel.response)
+        # Someone who is squeezed far harder than their neighbours pushes those away, and does not flee. To
+        # flee round a jamb brings others into sight, so the density would rise and the flight run away.
+        limit = problem.terms.constants_of("jamb-limit")
+        self.ratio, self.usual_weight = limit["ratio"], np.inf
+        if (
+            laws.speed_law
+            and setup.search.walls.hide
+            and self.law.is_symmetric
+            and problem.terms.has("jamb-limit")
+        ):
+            density = np.array([(1 - limit["margin"]) * laws.capacity])
+            self.usual_weight = float(laws.pressure_integral(density)[0] / density[0] ** 2)
+
+    def add_to(self, crowd: Evaluation) -> None:
+        people, sums, (density, others, shepard) = crowd.people, self.setup.search.sums, crowd.reading
+        weights = np.empty((2, len(people)))
+        state = (density, people.role, people.ghost_density, weights, crowd.rates)
+        is_limited = max(sums.over_particles(_weights, plain(self.law), *state)) > self.usual_weight
+        own, shared = weights[_OWN], sums.in_slots(weights[_SHARED, None])
+        if is_limited:
+            mean = sums.over_pairs(kernel_sums, 1, shared)[:, 0] / np.maximum(others[:, 0], TRACE)
+            np.minimum(own, np.maximum(self.ratio * mean, self.usual_weight), out=own)
+        before, crowd.velocity = crowd.velocity, sums.over_pairs(pair_forces, 2, shared, own)
+        sums.over_particles(_subtract_force, before, density, shepard, weights, is_limited, crowd.velocity)
+
+
+@inlined
+def paper_force(density: float, diffusivity: float, law: Law) -> tuple[float, float, float]:
+    """εφ′(ρₖ) Σⱼ mⱼ ∇K(Xₖ − Xⱼ): its own and shared weights, and the decay rate of the fastest ripple."""
+    return diffusivity / density, 0.0, diffusivity * law.k2_khat
+
+
+@inlined
+def symmetric_force(
+    density: float, pressure: float, diffusivity: float, law: Law
+) -> tuple[float, float, float]:
+    """Σⱼ mⱼ (e′(ρₖ) + e′(ρⱼ)) ∇K(Xₖ − Xⱼ), where (ρe)′ = εφ, and so e′ = εP/ρ². The `pressure` is εP.
+
+    It is the gradient of the energy Σ m e(ρₖ), and has the form of the pressure force of smoothed particle
+    hydrodynamics (Monaghan, 1992).
+    """
+    slope = pressure / density**2
+    return slope, slope, 2 * density * slope * (law.k2_khat - law.k2_khat2) + diffusivity * law.k2_khat2
+
+
+@no_refcount
+def _weights(
+    part: Part, law: Law, density: Floats, role: Ints, ghost: Floats, weights: Floats, rates: Floats
+) -> float:
+    """Fill in the weights, and return the largest own one. Those outside feel their `ghost` density."""
+    law, largest = Law(*law), 0.0
+    for k in range(part[0], part[1]):
+        felt = max(density[k] if role[k] == INSIDE else ghost[k], NEGLIGIBLE * law.capacity)
+        pressure, slope = value_and_slope(law.pieces, law.shift, law.first, crowding_of(felt, law.capacity))
+        # εP′ = ερφ′
+        diffusivity = law.epsilon * slope * law.capacity / (law.capacity - felt) ** 2
+        weights[_OWN, k], weights[_SHARED, k], rate = (
+            symmetric_force(felt, law.epsilon * pressure, diffusivity, law)
+            if law.is_symmetric
+            else paper_force(felt, diffusivity, law)
+        )
+        rates[k] += rate
+        largest = max(largest, weights[_OWN, k])
+    return largest
+
+
+@no_refcount
+def _subtract_force(
+    part: Part,
+    before: Floats,
+    density: Floats,
+    shepard: Floats,
+    weights: Floats,
+    is_limited: bool,
+    sums: Floats,
+) -> None:
+    """Replace the sums over pairs by the velocity `before`, less the force."""
+    for k in range(part[0], part[1]):
+        seen = 1 / shepard[k, 0]
+        towards_walls = (weights[_OWN, k] + weights[_OWN if is_limited else _SHARED, k]) * density[k]
+        for axis in range(2):
+            sums[k, axis] = before[k, axis] - (sums[k, axis] - towards_walls * shepard[k, 1 + axis]) * seen

@@ -98,6 +98,21 @@ def test_an_acceleration_down_the_gradient_carries_sound(solver):
 
 
 @both
+@pytest.mark.parametrize(
+    ("potential", "transform"),
+    [
+        ("0.3*exp(-(r/0.4)**2)", 0.3 * 0.4 * np.sqrt(np.pi) * np.exp(-((0.4 * np.pi) ** 2))),
+        ("0.3*exp(-r/0.2)", 0.3 * 0.4 / (1 + (0.4 * np.pi) ** 2)),
+        ("-0.1*cos(2*pi*r)", -0.05),
+    ],
+)
+def test_on_a_ring_every_image_counts_unless_a_potential_never_levels_off(solver, potential, transform):
+    case = ring({"potential": potential}, density="0.3 + 0.003*cos(2*pi*x)", **{"particles.jitter": 0})
+    rate = -np.log(abs(wave(simulate_with(solver, case)))) / 0.2
+    assert rate == pytest.approx(0.3 * 4 * np.pi**2 * transform, rel=0.01)
+
+
+@both
 def test_a_short_pulse_is_not_stepped_over(solver):
     case = ring({"drift": "5*exp(-((t - 0.13)/0.005)**2)"}, **{"group.0.velocity": [0]})
     moved = np.angle(wave(simulate_with(solver, case))) / (2 * np.pi)

@@ -56,11 +56,6 @@ class Floor:
         """The length of the x and y axes where they are periodic, and 0 where they are not."""
         return np.asarray(np.ptp(self.box, axis=1) * [name in self.periodic for name in "xy"])
 
-    @property
-    def longest_distance(self) -> float:
-        """Between two points of the box, by the shorter way round a periodic axis."""
-        return float(np.linalg.norm(self.lengths - self.periods[: self.dimension] / 2))
-
     def within(self, region: str | tuple[float, float]) -> Shape:
         """The floor in a region. Raises ValueError unless the region suits the dimension and holds some."""
         if isinstance(region, tuple) != (self.dimension == 1):

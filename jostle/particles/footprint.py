@@ -3,6 +3,7 @@
 import numpy as np
 
 from jostle.geometry.floor import SIDES
+from jostle.particles.neighbours.particle_mesh import cheaper_mesh, pair_count
 from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
 from jostle.problem.schedule import Schedule
@@ -27,9 +28,11 @@ def footprint(problem: Problem) -> Footprint:
     if ever > MAX_PARTICLES:
         remedy = f"about {ever:.2g} particles would come by then, and the limit is {MAX_PARTICLES:,}"
         raise refuse("time.end", problem.schedule.end, f"{remedy}; end sooner, or lower particles.count")
-    radii = np.array([resolution.radius, *(each.reach for _, each in problem.added_terms.potentials)])
-    ratios = radii / resolution.spacing
-    pairs = at_once * np.minimum(ratios if dimension == 1 else np.pi * ratios**2 / 2, at_once / 2).sum()
+    ratio = resolution.radius / resolution.spacing
+    pairs = at_once * min(ratio if dimension == 1 else np.pi * ratio**2 / 2, at_once / 2)
+    for _, potential in problem.added_terms.potentials:
+        if resolution.search == "kd-tree" or not cheaper_mesh(potential, problem):
+            pairs += pair_count(potential, problem) / 2
     if resolution.search == "kd-tree":
         per_pair = _PAIR_IN_A_TREE
     else:

@@ -40,7 +40,7 @@ def added_terms_of(terms: dict[str, Term], groups: list[str], floor: Floor, dura
         accelerations,
         sum((acts[name] * (term.diffusion or 0.0) for name, term in terms.items()), np.zeros(len(groups))),
         [
-            (acts[name], PairPotential(term.potential, floor.longest_distance))
+            (acts[name], PairPotential(term.potential, floor.lengths, floor.periods))
             for name, term in terms.items()
             if term.potential
         ],

@@ -60,7 +60,7 @@ def _functions(problem: Problem) -> Iterator[tuple[str, Any, dict[str, Floats]]]
     for index, term in enumerate(scenario.terms):
         key = entry_key("term", index, term.name)
         if callable(term.potential):
-            yield f"{key}.potential", term.potential, {"r": problem.floor.longest_distance * shares**2}
+            yield f"{key}.potential", term.potential, {"r": problem.floor.lengths.max() * shares**2}
         for kind in ("drift", "acceleration"):
             if any(map(callable, parts := getattr(term, kind) or ())):
                 yield (

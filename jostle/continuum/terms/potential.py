@@ -8,7 +8,6 @@ from scipy import fft
 from jostle.continuum.state import State
 from jostle.continuum.terms.faces import FaceOperators
 from jostle.continuum.terms.form import Form, Setup, Stage
-from jostle.laws.potential import PairPotential
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Mask
 
@@ -24,40 +23,26 @@ class Potential(Form):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         mesh, floor = setup.mesh, setup.problem.floor
-        self._faces, self._spacing, self._periods = FaceOperators(mesh), mesh.grid.spacing, floor.periods
+        self._faces, spacing = FaceOperators(mesh), mesh.grid.spacing
         # An axis that is not periodic is padded, so that nothing wraps round. Arrays are [x, y].
         self._shape = tuple(
-            int(count) if period or axis >= floor.dimension else fft.next_fast_len(2 * int(count) + 2, True)
+            int(count) if period or axis >= floor.dimension else fft.next_fast_len(2 * int(count) + 3, True)
             for axis, (count, period) in enumerate(zip(mesh.grid.counts, floor.periods, strict=True))
         )
         place = np.array(np.divmod(mesh.floor.index, mesh.grid.counts[0])[::-1])[:, mesh.cell_of_node]
         place[mesh.boundary.direction // 2, mesh.boundary.ghost] += mesh.boundary.outward
         self._slots = np.ravel_multi_index(tuple(place), self._shape, mode="wrap")
-        sines = (
-            np.sin(np.pi * np.arange(n) / n) / h for n, h in zip(self._shape, self._spacing, strict=True)
-        )
+        sines = (np.sin(np.pi * np.arange(n) / n) / h for n, h in zip(self._shape, spacing, strict=True))
         squares = np.add.outer(*(4 * sine**2 for sine in sines))[:, : self._shape[1] // 2 + 1]
         groups = np.array([max(phase.group, 0) for phase in setup.phases])
         self._spectra = [
-            (acts[groups], self._spectrum(each)) for acts, each in setup.problem.added_terms.potentials
+            (
+                acts[groups],
+                each.spectrum(self._shape, spacing, floor.periods, _SAMPLES_IN_REACH) * mesh.grid.cell_area,
+            )
+            for acts, each in setup.problem.added_terms.potentials
         ]
         self._response = sum(np.abs(squares * spectrum).max() for _, spectrum in self._spectra)
-
-    def _spectrum(self, potential: PairPotential) -> Floats:
-        """Of the mean of U over the cell at each offset. Across a periodic side the nearest image counts."""
-        dimension, offsets = self.setup.mesh.grid.dimension, []
-        for axis, (count, size, period) in enumerate(
-            zip(self._shape, self._spacing, self._periods, strict=True)
-        ):
-            centres = fft.fftfreq(count, 1 / count) * size
-            near = np.flatnonzero(np.abs(centres) < potential.reach + size / 2)
-            points = int(np.ceil(_SAMPLES_IN_REACH * size / potential.reach)) if axis < dimension else 1
-            along = centres[near] + size * ((np.arange(points)[:, None] + 0.5) / points - 0.5)
-            offsets.append((near, along - period * np.round(along / period) if period else along))
-        (columns, xs), (rows, ys) = offsets
-        means = np.zeros(self._shape)
-        means[np.ix_(columns, rows)] = potential(np.hypot.outer(xs, ys)).mean(axis=(0, 2))
-        return np.asarray(fft.rfft2(means * self.setup.mesh.grid.cell_area).real)
 
     def _velocities(self, total: Floats) -> Iterator[tuple[Mask, Floats]]:
         """The phases that feel each potential, and its velocity across the faces."""

@@ -19,9 +19,7 @@ class VerletList:
         self, box: Floats, periods: Floats, radius: float, spacing: float, counters: dict[str, int]
     ) -> None:
         self._origin, self._periods, self._counters = box[:, 0].copy(), periods, counters
-        # Only the next image is listed, which must stay the nearest one while the list is kept.
-        self._skin = _SKIN * min([radius, *periods[periods > 0]])
-        self._reach = radius + self._skin
+        self._skin, self._reach = _SKIN * radius, (1 + _SKIN) * radius
         self._rows_in_reach = min(max(round(self._reach / (_ROW_HEIGHT * spacing)), 1), 8)
         self._is_periodic, self._halves_each = bool(periods.any()), 8.0 * self._rows_in_reach**2
         self._anchor: Floats | None = None

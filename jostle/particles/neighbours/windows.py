@@ -30,16 +30,26 @@ class Windows(NamedTuple):
     halves: Ints  # the first slot of each
 
 
+def with_images(place: Floats, periods: Floats, reach: float) -> tuple[Ints, Floats]:
+    """Points from the box's corner, followed by their images within reach of it; and each one's owner."""
+    owners, points = np.arange(len(place)), place
+    for axis in np.flatnonzero(periods):
+        along, period = points[:, axis], periods * (np.arange(2) == axis)
+        for lap in range(int(reach // periods[axis]) + 1):
+            left = reach - lap * periods[axis]
+            low, high = np.flatnonzero(along < left), np.flatnonzero(along > periods[axis] - left)
+            owners = np.concatenate([owners, owners[low], owners[high]])
+            points = np.concatenate(
+                [points, points[low] + (lap + 1) * period, points[high] - (lap + 1) * period]
+            )
+    return owners, points
+
+
 def windows_of(
     position: Floats, place: Floats, periods: Floats, reach: float, rows_in_reach: int, guess: float
 ) -> Windows:
     """`place` is the wrapped position, from the box's corner. `guess` is at the halves a particle."""
-    owners, points = np.arange(len(place)), place
-    for axis in np.flatnonzero(periods):
-        along, period = points[:, axis], periods * (np.arange(2) == axis)
-        low, high = np.flatnonzero(along < reach), np.flatnonzero(along > periods[axis] - reach)
-        owners = np.concatenate([owners, owners[low], owners[high]])
-        points = np.concatenate([points, points[low] + period, points[high] - period])
+    owners, points = with_images(place, periods, reach)
     height = reach / rows_in_reach
     order = _keys(points, height).argsort()
     owners, shifts, slots, xy, rows = _laid_out(position, points, owners, order, height)

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from jostle.geometry.floor import Floor
 from jostle.laws.kernels import profile_values
 from jostle.particles.neighbours.search import Reading, Search, not_finite
+from jostle.particles.neighbours.windows import with_images
 from jostle.particles.reference.walls import lines_of_sight, shepard_factor, slid_along_walls
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
@@ -22,7 +23,7 @@ class Pairs(NamedTuple):
 
     k: Ints
     j: Ints
-    offset: Floats  # [pair, 2]: Xₖ − Xⱼ, to the nearest image
+    offset: Floats  # [pair, 2]: Xₖ − Xⱼ, where j may be a periodic image
     distance: Floats
     particles: int
 
@@ -34,15 +35,14 @@ class Pairs(NamedTuple):
 
 
 def pairs_within(radius: float, place: Floats, floor: Floor) -> Pairs:
-    points, periods = place - floor.box[:, 0], floor.periods
-    # The tree wants a periodic coordinate to be below its period, which rounding can spoil.
-    points = np.where((periods > 0) & ((points >= periods) | (points < 0)), 0, points)
-    first, second = cKDTree(points, boxsize=periods).query_pairs(radius, output_type="ndarray").T
-    offset = place[first] - place[second]
-    offset -= periods * np.round(offset / np.where(periods > 0, periods, np.inf))
-    offset[~offset.any(axis=1), 0] = _HAIR * radius
-    offset = np.vstack([offset, -offset])
-    return Pairs(np.append(first, second), np.append(second, first), offset, np.hypot(*offset.T), len(place))
+    owners, points = with_images(place - floor.box[:, 0], floor.periods, radius)
+    found = cKDTree(points[: len(place)]).sparse_distance_matrix(
+        cKDTree(points), radius, output_type="ndarray"
+    )
+    k, image = (found[index][found["i"] != found["j"]] for index in "ij")
+    offset = points[k] - points[image]
+    offset[:, 0] += ~offset.any(axis=1) * np.sign(k - image) * _HAIR * radius
+    return Pairs(k, owners[image], offset, np.hypot(*offset.T), len(place))
 
 
 class TreeSearch(Search):

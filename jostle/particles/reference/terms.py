@@ -120,5 +120,5 @@ class Potential(potential.Potential):
         """Σⱼ mⱼ ∇U(Xₖ − Xⱼ)."""
         spline = self.splines[index]
         pairs = pairs_within(spline.x[-1], crowd.place, self.setup.problem.floor)
-        weight = mass[pairs.j] * (np.abs(pairs.offset) < self.farthest).all(axis=1)
+        weight = mass[pairs.j] * (np.abs(pairs.offset) < self.farthest[index]).all(axis=1)
         return pairs.sum((weight * spline(pairs.distance, 1) / pairs.distance)[:, None] * pairs.offset)

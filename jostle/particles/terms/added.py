@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from jostle.geometry.sight import meets_a_wall
 from jostle.laws.pointwise import FieldSum, Linearisation, Local, largest_row_sum
 from jostle.laws.vacuum import NEGLIGIBLE, TRACE
-from jostle.particles.population import INSIDE, Population
+from jostle.particles.population import GONE, INSIDE, Population
 from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, Mask, lengths_of
@@ -117,16 +117,12 @@ class Diffusion(Form):
     def displace(self, people: Population, density: Floats, time: float, dt: float) -> None:
         problem, search = self.setup.problem, self.setup.search
         constants = problem.added_terms.diffusion * [time >= crowd.delay for crowd in problem.crowds]
-        move, dimension, is_inside = (
-            np.zeros_like(people.position),
-            problem.floor.dimension,
-            people.role == INSIDE,
-        )
+        move, dimension = np.zeros_like(people.position), problem.floor.dimension
         move[:, :dimension] = self._generator.standard_normal((len(people), dimension))
-        move *= np.sqrt(2 * dt * constants[people.phase] * is_inside)[:, None]
+        move *= np.sqrt(2 * dt * constants[people.phase] * (people.role == INSIDE))[:, None]
         place = search.wrapped(people.position)
         move[self._is_blocked(place, move)] = 0
-        room, first = np.maximum(problem.laws.capacity - density, TRACE), None
+        room, first = np.where(people.role == GONE, np.inf, problem.laws.capacity - density), None
         while True:
             end = people.position + move
             taken = (search.read(end, search.wrapped(end), people.mass).density - density) / room

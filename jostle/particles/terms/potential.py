@@ -1,6 +1,5 @@
 """The velocity −Σⱼ mⱼ ∇U(Xₖ − Xⱼ) of a pair potential, over those inside. It acts through walls."""
 
-import numpy as np
 from scipy.interpolate import CubicSpline
 
 from jostle.particles.neighbours.kernel import spline_table, value_and_steepness
@@ -13,6 +12,7 @@ from jostle.particles.neighbours.pair_loops import (
     particle_at,
 )
 from jostle.particles.neighbours.pair_sums import PairSums
+from jostle.particles.neighbours.particle_mesh import cheaper_mesh
 from jostle.particles.neighbours.verlet import VerletList
 from jostle.particles.population import INSIDE
 from jostle.particles.terms.form import Evaluation, Form, Setup
@@ -31,17 +31,18 @@ class Potential(Form):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        floor, spacing = setup.problem.floor, setup.problem.resolution.spacing
-        self._groups, potentials = zip(*setup.problem.added_terms.potentials, strict=True)
+        problem, floor, counters = setup.problem, setup.problem.floor, setup.search.counters
+        self._groups, potentials = zip(*problem.added_terms.potentials, strict=True)
         self.splines = [CubicSpline(each.distances, each(each.distances)) for each in potentials]
-        self._response = sum(each.largest_response(floor.dimension) for each in potentials)
-        counters = setup.search.counters
+        # An image at exactly half a period would pull both ways.
+        self.farthest = [each.farthest * (1 - 1e-12) for each in potentials]
+        self._response = sum(each.largest_response() for each in potentials)
+        self._meshes = [cheaper_mesh(each, problem) for each in potentials]
+        spacing = problem.resolution.spacing
         self._lists = [
             VerletList(floor.box, floor.periods, each.reach, spacing, counters) for each in potentials
         ]
         self._sums = [*map(PairSums, self._lists, map(spline_table, self.splines))]
-        # Across a periodic side only the nearest image counts. One at half a period would pull both ways.
-        self.farthest = np.where(floor.periods > 0, floor.periods * (0.5 - 1e-12), np.inf)
 
     def forget(self) -> None:
         for each in self._lists:
@@ -56,8 +57,10 @@ class Potential(Form):
         crowd.rates += self._response * crowd.reading.density.max(initial=0)
 
     def gradient(self, index: int, crowd: Evaluation, mass: Floats) -> Floats:
+        if mesh := self._meshes[index]:
+            return mesh.gradient(crowd.place, mass)
         self._sums[index].take(crowd.people.position, crowd.place, mass)
-        return self._sums[index].over_pairs(_gradients, 2, *self.farthest**2)
+        return self._sums[index].over_pairs(_gradients, 2, *self.farthest[index] ** 2)
 
 
 @no_refcount

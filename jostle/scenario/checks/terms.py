@@ -43,7 +43,7 @@ def check_terms(scenario: "Scenario", crowds: Sequence[SampledGroup]) -> None:
                 continue
             try:
                 if kind == "potential":
-                    PairPotential(given, crowds[0].floor.longest_distance)
+                    PairPotential(given, crowds[0].floor.lengths, crowds[0].floor.periods)
                 else:
                     _probe(kind, name_of(term, index), parts, own, scenario.time.start, len(crowds) == 1)
             except (ValueError, SimulationError) as error:

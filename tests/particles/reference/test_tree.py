@@ -85,12 +85,21 @@ def test_they_match_in_random_buildings(seed):
 
 
 @pytest.mark.parametrize("periodic", [[], ["x"], ["x", "y"]])
-@pytest.mark.parametrize("potential", ["-0.01*exp(-(r/0.05)**2)", "0.3*exp(-r/0.1) - 0.1*exp(-r)"])
+@pytest.mark.parametrize("potential", ["0.3*exp(-r/0.04)", "0.3*exp(-r/0.1) - 0.1*exp(-r)"])
 def test_a_potential_matches_at_any_reach(periodic, potential):
-    case = scenario(domain={"y": (0, 0.4), "periodic": periodic}).with_changes(
-        {"term": [{"potential": potential}]}
-    )
-    assert_alike(advanced(case, 0.1), {})
+    case = scenario(domain={"y": (0, 0.4), "periodic": periodic})
+    assert_alike(advanced(case.with_changes({"term": [{"potential": potential}]}), 0.02), {})
+
+
+@pytest.mark.parametrize(
+    "domain",
+    [{}, {"periodic": ["x"]}, {"y": (0, 0.3), "outflow": ["right"]}, {"y": (0, 0.3), "periodic": ["x", "y"]}],
+)
+def test_a_smooth_potential_matches_on_a_mesh(domain):
+    case = scenario(dimension=1 + ("y" in domain), domain=domain, particles={"count": 1500})
+    stepper = advanced(case.with_changes({"term": [{"potential": "-0.05*exp(-(r/0.15)**2)"}]}), 0.02)
+    assert all(stepper._forms[-1]._meshes)
+    assert_alike(stepper, {})
 
 
 def test_a_whole_run_ends_alike():

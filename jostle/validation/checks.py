@@ -45,10 +45,9 @@ class Check(NamedTuple):
         value, low, high = map(self._text, (self.value, self.low, self.high))
         if self.low == self.high:
             return self.name, value, f"= {low}", self.passed
-        required = (
-            f"≤ {high}" if self.low == -np.inf else f"≥ {low}" if self.high == np.inf else f"{low} to {high}"
-        )
-        return self.name, value, required, self.passed
+        if self.low == -np.inf:
+            return self.name, value, f"≤ {high}", self.passed
+        return self.name, value, f"≥ {low}" if self.high == np.inf else f"{low} to {high}", self.passed
 
     def note(self) -> str:
         """What is known of its miss, if anything."""

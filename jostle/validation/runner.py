@@ -92,10 +92,8 @@ def validate(
     store = folder / "cases" if folder and full else None
     outcomes = run_cases([*cases.values()], Workers(jobs, scheduler), store, progress)
     measured = dict(zip(cases, outcomes, strict=True))
-    findings = {
-        name: _assessed(STUDIES[name], plans[name], {k: measured[name, k] for k in plans[name]})
-        for name in names
-    }
+    results = {name: {key: measured[name, key] for key in plans[name]} for name in names}
+    findings = {name: _assessed(STUDIES[name], plans[name], results[name]) for name in names}
     validation = Validation(findings, full)
     if folder:
         _write(validation, folder, force)

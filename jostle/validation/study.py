@@ -1,5 +1,6 @@
 """What a study is: cases to compute, and a judgement of what came out."""
 
+import itertools
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from jostle.execution.cases import Case, Measured
 from jostle.plots.drawing.canvas import finish_graph
@@ -33,6 +35,12 @@ class Findings:
     def comparisons(self) -> list[Check]:
         """A copy of the known misses among `checks`, under the name that older programs read."""
         return [check for check in self.checks if check.recorded is not None and not check.passed]
+
+    def add(self, *checks: Check) -> None:
+        self.checks += checks
+
+    def add_table(self, caption: str, columns: Mapping[str, ArrayLike]) -> None:
+        self.tables[caption] = {name: np.asarray(cells).tolist() for name, cells in columns.items()}
 
     def add_row(self, caption: str, row: Mapping[str, object]) -> None:
         for column, value in row.items():
@@ -67,6 +75,11 @@ def relative_error(values: Floats, exact: Floats, order: float = 1) -> float:
     return float(np.linalg.norm(np.ravel(values - exact), order) / np.linalg.norm(np.ravel(exact), order))
 
 
+def changes_on_refining(fields: Iterable[Floats], order: float = 1) -> list[float]:
+    """The relative distance of each field from the next, which has twice the cells along every axis."""
+    return [relative_error(coarse, halved(fine), order) for coarse, fine in itertools.pairwise(fields)]
+
+
 def halved(values: Floats) -> Floats:
     """Cell averages on a grid with half as many cells along every axis."""
     pairs = [size for cells in values.shape for size in (cells // 2, 2)]
@@ -84,3 +97,9 @@ def finish_graphs(panels: Iterable[Axes], **labels: object) -> None:
         if labels.get("xlabel") == "cells":
             panel.set_xscale("log", base=2)
             panel.xaxis.set_major_formatter("{x:.0f}")
+
+
+def finish_radius_graph(panel: Axes, radii: Floats) -> None:
+    panel.set_xticks(radii, [f"{radius:g}" for radius in radii])
+    panel.set_xticks([], minor=True)
+    finish_graph(panel, title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")

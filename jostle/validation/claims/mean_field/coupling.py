@@ -90,21 +90,19 @@ def middle_third(refinement: int) -> Measured:
     (run, measured), pure = _run(scenario), continuum.simulate(scenario)
     width = bridge.compare(run, pure).width
     ours, theirs = (bridge.reconstruct(each, width=width) for each in (run, pure))
-    return measured | {
-        name: max(map(relative_error, ours[name].to_numpy(), theirs[name].to_numpy()))
-        for name in ("density", "phase_density")
-    }
+    for name in ("density", "phase_density"):
+        measured[name] = max(map(relative_error, ours[name].to_numpy(), theirs[name].to_numpy()))
+    return measured
 
 
 def pile(epsilon: float) -> Measured:
     """Against a wall it rests where εφ(ρ) = w (x − x₀), and that is how it starts."""
     spacing = f"({epsilon} / (0.5 * max(x - 0.4, 1e-12)))**(1/3)"
+    crowd = {"region": shapely.box(0.4, 0, 1, 0.5), "density": f"1/(1 + {spacing})", "velocity": [0.5, 0]}
     scenario = Scenario(
         model={"epsilon": epsilon},
         domain={"x": (0, 1), "y": (0, 0.5)},
-        groups=[
-            {"region": shapely.box(0.4, 0, 1, 0.5), "density": f"1/(1 + {spacing})", "velocity": [0.5, 0]}
-        ],
+        groups=[crowd],
         coupling={"particles": shapely.Polygon([(0.8, 0), (1, 0), (1, 0.5), (0.7, 0.5)])},
         time={"end": 2, "save_every": 0.25},
         continuum={"cells": [48, 24]},
@@ -137,28 +135,17 @@ def _plan(full: bool) -> Plan:
 
 
 def _small_plan() -> Plan:
-    kept = [
-        ("half_ring", 128),
-        ("half_ring", 256),
-        ("oblique_stream", "ρ = 0.5, ε = 1e-8"),
-        ("office_door", 1),
-    ]
+    rings = [("half_ring", 128), ("half_ring", 256)]
+    kept = [*rings, ("oblique_stream", "ρ = 0.5, ε = 1e-8"), ("office_door", 1)]
     return {key: _plan(False)[key] for key in kept}
 
 
 def _assess_ring(results: Results, found: Findings) -> None:
     cells, errors = series(results, "l1", "half_ring")
-    found.checks += [
-        at_most("ring: L1 distance from the exact answer", errors, 0.02, share=True),
-        at_least("ring: gain from halving cells and spacing", errors[:-1] / errors[1:], 1.5),
-    ]
-    for count, error in zip(cells, errors, strict=True):
-        row = {
-            "cells": count,
-            "particles on the whole ring": count * 25 // 16,
-            "L1 distance (%)": 100 * error,
-        }
-        found.add_row("The ring, half of it as particles", row)
+    found.add(at_most("ring: L1 distance from the exact answer", errors, 0.02, share=True))
+    found.add(at_least("ring: gain from halving cells and spacing", errors[:-1] / errors[1:], 1.5))
+    sizes = {"cells": cells, "particles on the whole ring": cells * 25 // 16}
+    found.add_table("The ring, half of it as particles", sizes | {"L1 distance (%)": 100 * errors})
     found.figures["ring"], panel = new_panel((6, 3.5))
     coarsest, x = results["half_ring", cells[0]], midpoints(cells[0])
     panel.axvspan(0.25, 0.75, color="0.9", label="particles")
@@ -171,7 +158,7 @@ def _assess_office(particles: int, measured: Measured, found: Findings) -> None:
     for key, span in _FLOWS.items():
         name, gap = f"office, {particles} a person: gap in the flow {span}", np.divide(*measured[key]) - 1
         check = at_most(name, abs(gap), _OFFICE_LIMITS[particles], share=True)
-        found.checks.append(with_record(check, _KNOWN_MISSES.get((key, particles)), _TAIL))
+        found.add(with_record(check, _KNOWN_MISSES.get((key, particles)), _TAIL))
     headings = ("flow, 10% to 90% (1/s)", "the continuum's", "evacuation (s)", "the continuum's (s)")
     figures = dict(zip(headings, [*measured["flow_10_90"], *measured["times"]], strict=True))
     found.add_row("The office", {"particles a person": particles} | figures)
@@ -183,23 +170,21 @@ def _assess(results: Results) -> Findings:
     for (kind, size), measured in results.items():
         if kind == "oblique_stream":
             check = at_most(f"stream, {size}: largest unevenness", measured["uneven"], 0.03, share=True)
-            found.checks.append(with_record(check, _KNOWN_MISSES.get((kind, size)), _GRAINY))
+            found.add(with_record(check, _KNOWN_MISSES.get((kind, size)), _GRAINY))
         elif kind == "middle_third":
             name = f"collision on {128 * size} × {64 * size} cells: L1 distance from the continuum"
             by_group = at_most(f"{name}, group by group", measured["phase_density"], 0.05, share=True)
-            found.checks += [at_most(name, measured["density"], 0.05, share=True), by_group]
+            found.add(at_most(name, measured["density"], 0.05, share=True), by_group)
         elif kind == "pile":
             name = f"pile, ε = {size:g}"
-            found.checks += [
-                at_most(f"{name}: change of the density in L1", measured["moved"], 0.02, share=True),
-                at_most(f"{name}: mean speed at the end, over w", measured["speed"], 0.05, share=True),
-            ]
+            found.add(at_most(f"{name}: change of the density in L1", measured["moved"], 0.02, share=True))
+            found.add(at_most(f"{name}: mean speed at the end, over w", measured["speed"], 0.05, share=True))
         elif kind == "office_door":
             _assess_office(size, measured, found)
-    found.checks += [
+    found.add(
         at_most("share of the mass unaccounted for", [each["lost"] for each in results.values()], 1e-12),
         at_most("peak density over capacity", [each["peak"] for each in results.values()], 1 - 1e-9),
-    ]
+    )
     return found
 
 

@@ -24,16 +24,12 @@ def there_and_back(name: str, count: int) -> Measured:
     pure = continuum.simulate(load_scenario(name, {"particles.count": count}))
     walkers = particles.simulate(bridge.hand_over(pure, 0.15, end=0.35))
     relayed = continuum.simulate(bridge.hand_over(walkers, end=0.5))
-    first, last = (
-        np.bincount(cloud.owner, cloud.mass) for cloud in (cloud_at(pure, 0), cloud_at(relayed, -1))
-    )
+    clouds = cloud_at(pure, 0), cloud_at(relayed, -1)
+    first, last = (np.bincount(cloud.owner, cloud.mass) for cloud in clouds)
     between = np.bincount(walkers["phase"].to_numpy(), walkers["mass"].to_numpy())
     ends = [run["phase_density"].to_numpy()[-1] for run in (pure, relayed)]
-    return {
-        "lost": np.abs(np.array([between, last]) / first - 1),
-        "l1": relative_error(*ends[::-1]),
-        "ends": [end[0] for end in ends],
-    }
+    lost = np.abs(np.array([between, last]) / first - 1)
+    return {"lost": lost, "l1": relative_error(*ends[::-1]), "ends": [end[0] for end in ends]}
 
 
 def _plan(full: bool) -> Plan:
@@ -44,10 +40,8 @@ def _assess(results: Results) -> Findings:
     found = Findings()
     for (name, count), measured in results.items():
         distance = f"{name}: L1 distance from the pure continuum at the end"
-        found.checks += [
-            at_most(f"{name}: share of a phase's mass lost or gained", measured["lost"], 1e-12),
-            at_most(distance, measured["l1"], _PINS[name, count], share=True),
-        ]
+        found.add(at_most(f"{name}: share of a phase's mass lost or gained", measured["lost"], 1e-12))
+        found.add(at_most(distance, measured["l1"], _PINS[name, count], share=True))
         domain, (pure, relayed) = load_scenario(name).domain, measured["ends"]
         found.figures[name], (axes,) = new_figure(1, 3, floor_panel_size(domain))
         shared, signed = scale_of(pure, relayed), scale_of(relayed - pure, signed=True)

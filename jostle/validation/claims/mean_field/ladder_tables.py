@@ -3,16 +3,13 @@
 from collections.abc import Callable, Sequence
 
 import xarray as xr
-from matplotlib.axes import Axes
 
 from jostle import bridge
 from jostle.bridge import Ladder
 from jostle.bridge.ladders import Rate
 from jostle.execution.cases import Measured
-from jostle.plots.drawing.canvas import finish_graph
 from jostle.results import ContinuumResult
 from jostle.scenario import Scenario
-from jostle.support.arrays import Floats
 from jostle.validation.study import Findings
 
 
@@ -33,22 +30,11 @@ def run_ladder(
 
 
 def unpacked(measured: Measured) -> Ladder:
-    errors = {
-        name.removeprefix("own "): float(value) for name, value in measured.items() if name.startswith("own ")
-    }
-    axes = {
-        "count": ("rung", measured["count"]),
-        "radius": ("rung", measured["radius"]),
-        "seed": measured["seed"],
-    }
+    own = {name: value for name, value in measured.items() if name.startswith("own ")}
+    errors = {name.removeprefix("own "): float(value) for name, value in own.items()}
+    axes = {name: ("rung", measured[name]) for name in ("count", "radius")} | {"seed": measured["seed"]}
     dataset = xr.Dataset({name: (("rung", "seed"), measured[name]) for name in errors}, axes)
     return Ladder(dataset, errors, float(measured["width"]))
-
-
-def finish_radius_graph(panel: Axes, radii: Floats) -> None:
-    panel.set_xticks(radii, [f"{radius:g}" for radius in radii])
-    panel.set_xticks([], minor=True)
-    finish_graph(panel, title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")
 
 
 def rate_columns(rate: Rate) -> dict[str, float]:
@@ -57,10 +43,6 @@ def rate_columns(rate: Rate) -> dict[str, float]:
 
 def tabulate(found: Findings, caption: str, ladder: Ladder) -> None:
     means = ladder.dataset.mean("seed")
-    columns = {
-        name: means[name].to_numpy().tolist() for name in ("count", "radius", *ladder.discretisation_error)
-    }
     last = {"count": "reference's own error", "radius": "", **ladder.discretisation_error}
-    found.tables[f"{caption}; smoothed to {ladder.width:.3g}"] = {
-        name: [*cells, last[name]] for name, cells in columns.items()
-    }
+    table = {name: [*means[name].to_numpy().tolist(), cell] for name, cell in last.items()}
+    found.tables[f"{caption}; smoothed to {ladder.width:.3g}"] = table

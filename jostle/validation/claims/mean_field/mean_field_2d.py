@@ -1,5 +1,7 @@
 """The mean-field limit in two dimensions."""
 
+import itertools
+
 import numpy as np
 
 from jostle import continuum
@@ -43,15 +45,12 @@ def joint_ladder(
 def _cases(counts: tuple[int, ...], cells: int, seeds: int, narrow: tuple[int, float]) -> Plan:
     """`cells` lie along the collision's x. `narrow` is a count, and three of its spacings."""
     grids = {"collision": (cells, cells // 2), "swirl": (3 * cells // 4,) * 2}
-    plan: Plan = {
-        (name, force): case(joint_ladder, name, force, counts, None, seeds + (name == "swirl"), grid)
-        for name, grid in grids.items()
-        for force in _FORCES
-    }
-    return plan | {
-        ("narrow", force): case(joint_ladder, "collision", force, narrow[:1], narrow[1], 1, (64, 32))
-        for force in _FORCES
-    }
+    plan = Plan()
+    for (name, grid), force in itertools.product(grids.items(), _FORCES):
+        plan[name, force] = case(joint_ladder, name, force, counts, None, seeds + (name == "swirl"), grid)
+    for force in _FORCES:
+        plan["narrow", force] = case(joint_ladder, "collision", force, narrow[:1], narrow[1], 1, (64, 32))
+    return plan
 
 
 def _plan(full: bool) -> Plan:
@@ -81,11 +80,11 @@ def _assess(results: Results) -> Findings:
             counts = ladder.dataset["count"].to_numpy().tolist()
             reached = dict(zip(counts, distances, strict=True))
             title = f"{label}: per-phase L1 distance on each rung, over the rung before"
-            found.checks.append(at_most(title, distances[1:] / distances[:-1], 1))
+            found.add(at_most(title, distances[1:] / distances[:-1], 1))
             for count in sorted({min(counts[-1], _LARGEST_FOR_ALL), counts[-1]}):
                 title, limit = f"{label}: that distance at N = {count:,}", _LIMITS[count][name][k]
                 check = at_most(title, reached[count], limit, share=True)
-                found.checks.append(with_record(check, _RECORDED.get((name, force, count)), _JAMMED))
+                found.add(with_record(check, _RECORDED.get((name, force, count)), _JAMMED))
             rungs = {f"N = {count:,}": reached.get(count, np.nan) for count in every_count}
             own = {"continuum's own error": ladder.discretisation_error["phase_density_l1"]}
             found.add_row("L1 distance of the worst phase", {"case": label, **rungs, **own})
@@ -99,14 +98,12 @@ def _assess(results: Results) -> Findings:
         rung = unpacked(wide).dataset
         count, distance = rung["count"].item(), rung["phase_density_l1"]
         title = f"collision, paper force: that distance at N = {count:,} and R = {_WIDE_RADII[count]}"
-        found.checks.append(at_most(title, distance.to_numpy(), _LIMITS[count]["collision"][1], share=True))
+        found.add(at_most(title, distance.to_numpy(), _LIMITS[count]["collision"][1], share=True))
     symmetric, paper = (results["narrow", force]["phase_density_l1"].item() for force in _FORCES)
     title = "collision at a radius of 3 spacings: distance of the paper force over the symmetric"
-    found.checks.append(at_least(title, paper / symmetric, 1.5))
-    found.tables["The collision at a radius of 3 spacings"] = {
-        "force": list(_FORCES),
-        "distance": [symmetric, paper],
-    }
+    found.add(at_least(title, paper / symmetric, 1.5))
+    caption = "The collision at a radius of 3 spacings"
+    found.add_table(caption, {"force": _FORCES, "distance": [symmetric, paper]})
     return found
 
 

@@ -14,15 +14,9 @@ from jostle.results import ContinuumResult
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.arrays import Floats
 from jostle.validation.checks import Check, at_most, too_coarse, with_record
-from jostle.validation.claims.mean_field.ladder_tables import (
-    finish_radius_graph,
-    rate_columns,
-    run_ladder,
-    tabulate,
-    unpacked,
-)
+from jostle.validation.claims.mean_field.ladder_tables import rate_columns, run_ladder, tabulate, unpacked
 from jostle.validation.claims.paper.exact_answers import with_exact_end
-from jostle.validation.study import Findings, Plan, Results, Study, series
+from jostle.validation.study import Findings, Plan, Results, Study, finish_radius_graph, series
 
 _FORCES = ("symmetric", "paper")
 _FIXED_RADIUS = 0.08
@@ -100,36 +94,29 @@ def _assess(results: Results) -> Findings:
         rates = fixed.rate("wasserstein"), fitted_rate(radii, gaps), joint.rate("density_l1", "radius")
         distances = joint.dataset["density_l1"].mean("seed").to_numpy()
         most, top = (int(ladder.dataset["count"][-1]) for ladder in (fixed, joint))
-        nonlocal_rate = _second_order(
-            f"{force}: rate in R of the nonlocal solution's L1 distance to the exact one", rates[1]
-        )
-        joint_rate = _second_order(
-            f"{force}: rate in R of the particles' L1 distance, on the joint ladder", rates[2]
-        )
+        name = f"{force}: rate in R of the nonlocal solution's L1 distance to the exact one"
+        nonlocal_rate = _second_order(name, rates[1])
+        name = f"{force}: rate in R of the particles' L1 distance, on the joint ladder"
+        joint_rate = _second_order(name, rates[2])
         in_n = f"{force}: rate in N of the Wasserstein distance to the nonlocal solution"
         smoothed, falls = fixed.dataset["density_l1"][-1].mean(), distances[1:] / distances[:-1]
         pin = _FIXED_PINS[most]
         smallest = fitted_rate(radii[-2:], gaps[-2:])
         last = fitted_rate(joint.dataset["radius"].to_numpy()[-2:], distances[-2:])
-        found.checks += [
-            Check(in_n, rates[0].value, -1.1, -0.9),
-            # N points are about 1/(4N) from any density that they sample, so that rate says little of
-            # their motion. The smoothed distance has no such floor.
-            at_most(f"{force}: L1 distance to the nonlocal solution at N = {most:,}", smoothed, pin),
-            with_record(nonlocal_rate, _RADIUS_RATES.get((force, radii[-1])), _LARGE_RADII),
-            _second_order(f"{force}: rate in R between the two smallest radii", smallest),
-            with_record(joint_rate, _JOINT_RATES.get((force, top)), _LARGE_RADII),
-            _second_order(f"{force}: rate in R between the joint ladder's last two rungs", last),
-            at_most(f"{force}: that distance at N = {top:,}", distances[-1], _JOINT_PINS[top]),
-            at_most(f"{force}: that distance on each rung, over the rung before", falls, 0.8),
-        ]
+        found.add(Check(in_n, rates[0].value, -1.1, -0.9))
+        # N points are about 1/(4N) from any density that they sample, so that rate says little of
+        # their motion. The smoothed distance has no such floor.
+        found.add(at_most(f"{force}: L1 distance to the nonlocal solution at N = {most:,}", smoothed, pin))
+        found.add(with_record(nonlocal_rate, _RADIUS_RATES.get((force, radii[-1])), _LARGE_RADII))
+        found.add(_second_order(f"{force}: rate in R between the two smallest radii", smallest))
+        found.add(with_record(joint_rate, _JOINT_RATES.get((force, top)), _LARGE_RADII))
+        found.add(_second_order(f"{force}: rate in R between the joint ladder's last two rungs", last))
+        found.add(at_most(f"{force}: that distance at N = {top:,}", distances[-1], _JOINT_PINS[top]))
+        found.add(at_most(f"{force}: that distance on each rung, over the rung before", falls, 0.8))
         for link, rate in zip(("in N", "in R", "jointly"), rates, strict=True):
             found.add_row("Rates", {"ladder": f"{link}, {force} force", **rate_columns(rate)})
         tabulate(found, f"{force} force, fixed radius, against the nonlocal solution", fixed)
-        found.tables[f"{force} force, nonlocal against exact"] = {
-            "radius": radii.tolist(),
-            "density_l1": gaps.tolist(),
-        }
+        found.add_table(f"{force} force, nonlocal against exact", {"radius": radii, "density_l1": gaps})
         tabulate(found, f"{force} force, joint ladder, against the exact solution", joint)
         plot_ladder(fixed, "wasserstein", axes=in_count, label=force)
         in_radius.loglog(radii, gaps, ".-", label=f"{force}: rate {rates[1]}")

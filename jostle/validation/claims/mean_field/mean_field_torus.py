@@ -9,14 +9,8 @@ from jostle.plots import plot_ladder
 from jostle.plots.drawing.canvas import new_figure
 from jostle.scenario import Scenario, load_scenario
 from jostle.validation.checks import Check, at_most
-from jostle.validation.claims.mean_field.ladder_tables import (
-    finish_radius_graph,
-    rate_columns,
-    run_ladder,
-    tabulate,
-    unpacked,
-)
-from jostle.validation.study import Findings, Plan, Results, Study
+from jostle.validation.claims.mean_field.ladder_tables import rate_columns, run_ladder, tabulate, unpacked
+from jostle.validation.study import Findings, Plan, Results, Study, finish_radius_graph
 
 _RADIUS, _WIDTH = 0.15, 1 / 32
 
@@ -31,13 +25,9 @@ def more_particles(counts: tuple[int, ...], seeds: int) -> Measured:
 
 def smaller_radii(radii: tuple[float, ...], cells: int) -> Measured:
     local = continuum.simulate(_swirl(cells))
-    limits = (
-        bridge.solve_nonlocal(_swirl(48).with_changes({"particles.radius": radius})) for radius in radii
-    )
-    return {
-        "radii": np.array(radii),
-        "l1": np.array([float(bridge.distance(each, local, width=_WIDTH)[-1]) for each in limits]),
-    }
+    limits = (bridge.solve_nonlocal(_swirl(48).with_changes({"particles.radius": r})) for r in radii)
+    gaps = [float(bridge.distance(each, local, width=_WIDTH)[-1]) for each in limits]
+    return {"radii": np.array(radii), "l1": np.array(gaps)}
 
 
 def _plan(counts: tuple[int, ...], seeds: int, radii: tuple[float, ...], cells: int) -> Plan:
@@ -49,14 +39,14 @@ def _assess(results: Results) -> Findings:
     ladder = unpacked(results["count",])
     radii, gaps = (results["radius",][name] for name in ("radii", "l1"))
     in_count, in_radius = ladder.rate(), fitted_rate(radii, gaps)
-    found.checks = [
+    found.add(
         at_most("Rate in N of the L1 distance to the nonlocal solution", in_count.value, -0.5),
         Check("Rate in R of the nonlocal solution's L1 distance to the local one", in_radius.value, 1.8, 2.3),
-    ]
+    )
     for name, rate in (("in N", in_count), ("in R", in_radius)):
         found.add_row("Rates", {"ladder": name, **rate_columns(rate)})
     tabulate(found, "Against the nonlocal solution", ladder)
-    found.tables["Nonlocal against local"] = {"radius": radii.tolist(), "density_l1": gaps.tolist()}
+    found.add_table("Nonlocal against local", {"radius": radii, "density_l1": gaps})
     found.figures["ladders"], ((left, right),) = new_figure(1, 2, (4.6, 3.4))
     plot_ladder(ladder, axes=left).axes[0].set_title(f"N → ∞ at R = {_RADIUS}")
     right.loglog(radii, gaps, "o-", label=f"rate {in_radius}")

@@ -47,15 +47,14 @@ def _assess(results: Results) -> Findings:
         counts, label = results[name]["phases_found"], results[name]["label"]
         worst = counts[np.abs(counts - phases).argmax()]
         accuracy = results[name]["accuracy"]
-        found.checks += [
+        found.add(
             Check(f"{name}: phases found, in the worst frame", float(worst), phases, phases),
             at_least(f"{name}: particles assigned correctly, in the worst frame", accuracy, 0.95, share=True),
-        ]
+        )
         row = {"phases found": worst, "assigned correctly": accuracy.min()}
         found.add_row("In the worst frame", {"scenario": name, **row})
-        panel.scatter(
-            *results[name]["points"], 2, np.take(COLOURS, label, mode="wrap"), linewidths=0, rasterized=True
-        )
+        colours = np.take(COLOURS, label, mode="wrap")
+        panel.scatter(*results[name]["points"], 2, colours, linewidths=0, rasterized=True)
         panel.set(title=name, xlabel="x", ylabel="w" if name == "ring" else "y")
     return found
 

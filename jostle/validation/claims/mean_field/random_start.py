@@ -21,9 +21,8 @@ def from_start(start: str, counts: tuple[int, ...], seeds: int, end: float) -> M
 
 
 def _plan(counts: tuple[int, ...], seeds: int, end: float) -> Plan:
-    return {
-        (start,): case(from_start, start, counts, n, end) for start, n in (("random", seeds), ("quiet", 1))
-    }
+    draws = {"random": seeds, "quiet": 1}
+    return {(start,): case(from_start, start, counts, draws[start], end) for start in draws}
 
 
 def _assess(results: Results) -> Findings:
@@ -34,10 +33,8 @@ def _assess(results: Results) -> Findings:
         tabulate(found, f"{start} start", ladder)
         plot_ladder(ladder, "wasserstein", axes=panel, label=start)
     random, quiet = (ladders[start].rate("wasserstein").value for start in ("random", "quiet"))
-    found.checks = [
-        Check("Random start: rate in N", random, -0.7, -0.3),
-        at_most("Quiet start: rate in N", quiet, -0.9),
-    ]
+    found.add(Check("Random start: rate in N", random, -0.7, -0.3))
+    found.add(at_most("Quiet start: rate in N", quiet, -0.9))
     return found
 
 

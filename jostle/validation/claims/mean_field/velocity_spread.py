@@ -26,19 +26,14 @@ def nodes_against_particles(distribution: str, count: int) -> Measured:
     changes = {"group.0.distribution": distribution, "particles": {"count": count}, "time.save_every": 1}
     scenario = load_scenario("spread", changes | {"continuum.cells": [256, 1]})
     walkers = particles.simulate(scenario)
-    runs = [
-        continuum.simulate(scenario.with_changes({"continuum.velocity_nodes": nodes})) for nodes in _NODES
-    ]
-    smoothed = [
-        bridge.reconstruct(run, width=_WIDTH)["density"].to_numpy()[-1, 0] for run in (walkers, *runs)
-    ]
-    narrow = particles.simulate(
-        scenario.with_changes({"particles.radius": 4 * walkers.dataset.attrs["spacing"]})
-    )
+    runs = [continuum.simulate(scenario.with_changes({"continuum.velocity_nodes": p})) for p in _NODES]
+    smoothed = (bridge.reconstruct(run, width=_WIDTH) for run in (walkers, *runs))
+    radius = 4 * walkers.dataset.attrs["spacing"]
+    narrow = particles.simulate(scenario.with_changes({"particles.radius": radius}))
     return {
         "l1": [float(bridge.distance(walkers, run, width=_WIDTH)[-1]) for run in runs],
         "narrow": float(bridge.distance(narrow, runs[-1], width=_WIDTH)[-1]),
-        "profiles": smoothed,
+        "profiles": [each["density"].to_numpy()[-1, 0] for each in smoothed],
     }
 
 
@@ -52,19 +47,14 @@ def _assess(results: Results) -> Findings:
     for ((name, count), measured), panel in zip(results.items(), profiles, strict=True):
         l1 = measured["l1"]
         found.tables["Relative L1 distance to the particles at t = 1"][name] = l1.tolist()
-        first = at_most(
-            f"{name}: distance after doubling P over that before, up to P = 8", l1[1:4] / l1[:3], 0.7
-        )
-        found.checks += [
-            with_record(first, _RECORDED_RATIOS.get((name, count)), _ONE_PHASE),
-            at_most(f"{name}: the same, from P = 2 to 8", l1[2:4] / l1[1:3], 0.7),
-            at_most(f"{name}: the same, from P = 8 to 16", l1[4] / l1[3], 1),
-            at_most(f"{name}: distance at P = 64", l1[-1], _PINS[name, count], share=True),
-        ]
-        found.add_row(
-            "Distance of 64 phases, by the particles' radius",
-            {"spread": name, "default radius": l1[-1], "4 spacings": measured["narrow"]},
-        )
+        title = f"{name}: distance after doubling P over that before, up to P = 8"
+        first = at_most(title, l1[1:4] / l1[:3], 0.7)
+        found.add(with_record(first, _RECORDED_RATIOS.get((name, count)), _ONE_PHASE))
+        found.add(at_most(f"{name}: the same, from P = 2 to 8", l1[2:4] / l1[1:3], 0.7))
+        found.add(at_most(f"{name}: the same, from P = 8 to 16", l1[4] / l1[3], 1))
+        found.add(at_most(f"{name}: distance at P = 64", l1[-1], _PINS[name, count], share=True))
+        row = {"spread": name, "default radius": l1[-1], "4 spacings": measured["narrow"]}
+        found.add_row("Distance of 64 phases, by the particles' radius", row)
         distances.loglog(_NODES, l1, ".-", label=name)
         x = midpoints(256)
         panel.plot(x, measured["profiles"][0], "k", linewidth=3, alpha=0.3, label="particles")

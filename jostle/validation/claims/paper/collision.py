@@ -11,7 +11,13 @@ from jostle.plots.drawing.panels import add_colour_bar, draw_map, scale_of
 from jostle.scenario import Scenario, load_scenario
 from jostle.stepping.simulation import start
 from jostle.validation.checks import Check, at_least, at_most, too_coarse, with_record
-from jostle.validation.study import Findings, Plan, Results, Study, halved, relative_error
+from jostle.validation.study import (
+    Findings,
+    Plan,
+    Results,
+    Study,
+    changes_on_refining,
+)
 
 _EPSILONS = (1e-4, 1)
 _DESCRIPTIONS = {
@@ -63,18 +69,14 @@ def with_short_first_steps(cells: int) -> Measured:
 
 def _plan(full: bool) -> Plan:
     sizes = (128, 256, 512) if full else (32, 64, 128)
-    plan: Plan = {
-        (name, epsilon, cells): case(collision_run, *choice, epsilon, cells)
-        for name, choice in _DESCRIPTIONS.items()
-        for epsilon in _EPSILONS
-        for cells in sizes
-    }
+    plan = Plan()
+    for name, epsilon, cells in itertools.product(_DESCRIPTIONS, _EPSILONS, sizes):
+        plan[name, epsilon, cells] = case(collision_run, *_DESCRIPTIONS[name], epsilon, cells)
     return plan | {("short steps", 1, cells): case(with_short_first_steps, cells) for cells in sizes if full}
 
 
 def _changes(runs: list[Measured], field: str) -> list[float]:
-    pairs = itertools.pairwise(run[field] for run in runs)
-    return [np.nan, *(relative_error(coarse, halved(fine)) for coarse, fine in pairs)]
+    return [np.nan, *changes_on_refining(run[field] for run in runs)]
 
 
 def _checks(changes: dict[tuple[str, str], list[float]], epsilon: float, cells: int) -> list[Check]:
@@ -115,15 +117,13 @@ def _assess(results: Results) -> Findings:
                 found.add_row(f"ε = {epsilon:g}", figures)
             add_colour_bar(row, domain, scale, f"flux along x, ε = {epsilon:g}")
         overshoot = [results["one fluid, bounded", epsilon, cells]["fastest"] - 0.5 for cells in sizes]
-        found.checks += [
-            *_checks(changes, epsilon, sizes[-1]),
-            at_most(f"ε = {epsilon:g}, one fluid, bounded: |w| above 0.5", overshoot, 1e-12),
-        ]
+        found.add(*_checks(changes, epsilon, sizes[-1]))
+        found.add(at_most(f"ε = {epsilon:g}, one fluid, bounded: |w| above 0.5", overshoot, 1e-12))
     if runs := [measured for key, measured in results.items() if key[0] == "short steps"]:
         for field in ("flux", "density"):
             *_, before, last = _changes(runs, field)
             name = f"ε = 1, two fluids, short first steps: order of the change in {field}"
-            found.checks.append(at_least(name, np.log2(before / last), 0.5))
+            found.add(at_least(name, np.log2(before / last), 0.5))
     return found
 
 

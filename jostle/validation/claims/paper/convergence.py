@@ -9,7 +9,15 @@ from jostle.plots.drawing.canvas import new_figure
 from jostle.support.arrays import Floats
 from jostle.validation.checks import at_least, too_coarse, with_record
 from jostle.validation.claims.paper.ring import ring_reference, ring_run
-from jostle.validation.study import Findings, Plan, Results, Study, finish_graphs, halved, relative_error
+from jostle.validation.study import (
+    Findings,
+    Plan,
+    Results,
+    Study,
+    changes_on_refining,
+    finish_graphs,
+    relative_error,
+)
 
 _EPSILONS = (1, 1e-1, 1e-2, 1e-3)
 _STEEP = 1e-3
@@ -55,14 +63,10 @@ def _small_plan() -> Plan:
 def _errors(results: Results, scheme: str | int, epsilon: float) -> tuple[Floats, dict[str, list[float]]]:
     runs = {key[2]: measured["density"] for key, measured in results.items() if key[:2] == (scheme, epsilon)}
     exact, errors = results["exact", epsilon]["density"], {}
+    pairs = [(run, exact.reshape(cells, -1).mean(axis=1)) for cells, run in runs.items()]
     for norm, order in _NORMS.items():
-        errors[f"{norm}, exact"] = [
-            relative_error(run, exact.reshape(m, -1).mean(axis=1), order) for m, run in runs.items()
-        ]
-        steps = [
-            relative_error(coarse, halved(fine), order) for coarse, fine in itertools.pairwise(runs.values())
-        ]
-        errors[f"{norm}, successive"] = [np.nan, *steps]
+        errors[f"{norm}, exact"] = [relative_error(run, truth, order) for run, truth in pairs]
+        errors[f"{norm}, successive"] = [np.nan, *changes_on_refining(runs.values(), order)]
     return np.array(list(runs)), errors
 
 
@@ -76,21 +80,17 @@ def _check_orders(
         checks[norm] = at_least(f"{scheme}: lowest {norm} order for ε ≥ 0.01", smooth, limit)
     steep = at_least(f"{scheme}: L1 order at ε = 0.001", orders[_STEEP]["L1, exact"], limit)
     is_s2 = scheme == "s2"
-    found.checks += [
-        checks["L1"],
-        with_record(checks["L∞"], _SMOOTH_ORDERS.get(finest[0.1]) if is_s2 else None, _MINMOD),
-        with_record(steep, _STEEP_ORDERS.get(finest[_STEEP]) if is_s2 else None, _FRONT),
-    ]
+    found.add(checks["L1"])
+    found.add(with_record(checks["L∞"], _SMOOTH_ORDERS.get(finest[0.1]) if is_s2 else None, _MINMOD))
+    found.add(with_record(steep, _STEEP_ORDERS.get(finest[_STEEP]) if is_s2 else None, _FRONT))
 
 
 def _check_fine_grids(found: Findings, results: Results, per_cell: int) -> None:
     cells, errors = _errors(results, per_cell, 1)
-    orders = [
-        np.log2(np.divide(each[:-1], each[1:]))
-        for each in (errors["L∞, exact"], errors["L∞, successive"][1:])
-    ]
+    both = errors["L∞, exact"], errors["L∞, successive"][1:]
+    orders = [np.log2(np.divide(each[:-1], each[1:])) for each in both]
     name = f"bounded: lowest L∞ order at ε = 1 up to {cells[-1]:,} cells, Δt = Δx/{per_cell}"
-    found.checks.append(at_least(name, np.concatenate(orders), 0.9 * _ORDERS["bounded"]))
+    found.add(at_least(name, np.concatenate(orders), 0.9 * _ORDERS["bounded"]))
     row = dict(zip(map(str, cells), errors["L∞, exact"], strict=True))
     found.add_row("L∞ errors of bounded at ε = 1", {"step, by cells": f"Δx/{per_cell}"} | row)
 
@@ -104,12 +104,11 @@ def _assess(results: Results) -> Findings:
             cells, errors = _errors(results, scheme, epsilon)
             finest[epsilon] = cells[-1]
             orders[epsilon] = {name: np.log2(values[-2] / values[-1]) for name, values in errors.items()}
-            found.add_row(
-                "Observed orders", {"scheme": scheme, "ε": epsilon, "cells": cells[-1], **orders[epsilon]}
-            )
+            run = {"scheme": scheme, "ε": epsilon}
+            found.add_row("Observed orders", {**run, "cells": cells[-1], **orders[epsilon]})
             for k, count in enumerate(cells):
                 row = {name: values[k] for name, values in errors.items()}
-                found.add_row("Relative errors", {"scheme": scheme, "ε": epsilon, "cells": count, **row})
+                found.add_row("Relative errors", {**run, "cells": count, **row})
             for panel, (name, values) in zip(column, errors.items(), strict=True):
                 panel.loglog(cells, values, ".-", label=f"ε = {epsilon:g}")
                 panel.set_ylabel(name)
@@ -123,7 +122,7 @@ def _assess(results: Results) -> Findings:
     if ("long steps", _STEEP, _FINEST) in results:
         coarse, fine = _errors(results, "long steps", _STEEP)[1]["L1, exact"]
         name = f"s2: L1 order at ε = 0.001 on {_FINEST:,} cells, Δt = {_LONG_STEP}Δx²"
-        found.checks.append(at_least(name, np.log2(coarse / fine), 0.9 * _ORDERS["s2"]))
+        found.add(at_least(name, np.log2(coarse / fine), 0.9 * _ORDERS["s2"]))
     finish_graphs(axes.flat, xlabel="cells")
     return found
 

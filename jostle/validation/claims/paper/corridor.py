@@ -74,28 +74,19 @@ def steady_corridor(
     dt = method.steps_per_cell and 1 / (per_unit * method.steps_per_cell)
     # On a fine grid it is far cheaper to solve for the steady state of `bounded` than to wait for it.
     is_direct = method == CONVERGED and per_unit > 64
-    settings = {
-        "cell_size": 1 / per_unit,
-        "scheme": "steady" if is_direct else method.scheme,
-        "outflow_rule": method.outflow_rule,
-        "dt": dt,
-    }
+    scheme = "steady" if is_direct else method.scheme
+    settings = {"cell_size": 1 / per_unit, "scheme": scheme, "outflow_rule": method.outflow_rule, "dt": dt}
     time = {"end": 60, "save_every": 0.5, "steady_tolerance": 1e-4}
-    scenario = _corridor(shape, epsilon, extension, density).with_changes(
-        {"continuum": settings, "time": time}
-    )
+    scenario = _corridor(shape, epsilon, extension, density)
     try:
-        fields = continuum.simulate(scenario)
+        fields = continuum.simulate(scenario.with_changes({"continuum": settings, "time": time}))
     except SimulationError:
         if method == CONVERGED:
             raise
         return {"flux": np.nan}
     flux = _outflow(fields, 1) if fields.status == "steady" else np.nan
-    return {
-        "flux": flux,
-        "density": fields["density"].to_numpy()[-1],
-        "flux_x": fields["flux"].to_numpy()[-1, 0],
-    }
+    last = fields.dataset.isel(time=-1)
+    return {"flux": flux, "density": last["density"].to_numpy(), "flux_x": last["flux"].to_numpy()[0]}
 
 
 def particle_corridor(density: float, count: int) -> Measured:
@@ -116,16 +107,10 @@ def _plan(full: bool) -> Plan:
     densities = [*(k / 10 for k in range(1, 10)), 0.975] if full else [*_STEADY_FLUX, 0.975]
     variants = [(0.1, extension) for extension in ((0, 0.5, 1, 2) if full else (0, 0.5))]
     variants += [(epsilon, 0.5) for epsilon in ((0.2, 0.05, 0.025) if full else (0.025,))]
-    curves = [
-        (method, shape, *variant)
-        for method in (CONVERGED, PAPER)
-        for shape in _SHAPES
-        for variant in variants
-    ]
     keys = [
-        (*curve, density)
-        for curve in curves
-        for density in sorted([*densities, *_BEFORE_IT_STOPS * (full and curve[0] == PAPER)])
+        (method, shape, *variant, density)
+        for method, shape, variant in itertools.product((CONVERGED, PAPER), _SHAPES, variants)
+        for density in sorted([*densities, *_BEFORE_IT_STOPS * (full and method == PAPER)])
     ]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _CROSSED for density in _STEADY_FLUX]
     keys += [(method, "pillar", 0.1, 0.5, density) for method in _REFINED for density in (0.7, 0.8, 0.9)]
@@ -134,10 +119,9 @@ def _plan(full: bool) -> Plan:
     plan: Plan = {("particles", count, d): case(particle_corridor, d, count) for d in (0.2, 0.4, 0.6)}
     plan |= {key: case(steady_corridor, *key, per_unit) for key in keys}
     plan |= _paper_maps(per_unit, _MAPPED)
+    finer = max(per_unit, 64)
     for shape, density in itertools.product(_SHAPES, _STEADY_FLUX):
-        plan["fine", shape, density] = case(
-            steady_corridor, CONVERGED, shape, 0.1, 0.5, density, max(per_unit, 64)
-        )
+        plan["fine", shape, density] = case(steady_corridor, CONVERGED, shape, 0.1, 0.5, density, finer)
     return plan
 
 
@@ -170,12 +154,11 @@ def _crossed_checks(pillar: dict[Method, Curve], is_full: bool) -> list[Check]:
         return at_least(f"{name}: smallest rise of the flux with ρ_in", np.diff(flux), 0)
 
     densities, flux = pillar[_SPLIT]
+    dense = rise("Splitting alone, from 0.7", flux[densities >= 0.7])
     checks = [
         rise("The paper's outflow alone", pillar[_OVERDRAWN][1]),
         rise("Splitting alone, up to 0.7", flux[densities <= 0.7]),
-        with_record(
-            rise("Splitting alone, from 0.7", flux[densities >= 0.7]), -0.33 if is_full else None, _FROZEN
-        ),
+        with_record(dense, -0.33 if is_full else None, _FROZEN),
     ]
     if is_full:
         for method, recorded in _SPLIT_REFINED.items():
@@ -197,42 +180,32 @@ def _assess(results: Results) -> Findings:
     fine, walkers = series(results, "flux", "fine", "pillar"), series(results, "flux", "particles", count)
     independent = np.array([_STEADY_FLUX[density] for density in fine[0]])
     rows = {str(method): curve for method, curve in pillar.items()}
-    rows |= {
-        "bounded, finer grid": fine,
-        "independent steady solve": (fine[0], independent),
-        "particles": walkers,
-    }
+    rows |= {"bounded, finer grid": fine, "independent steady solve": (fine[0], independent)}
+    rows["particles"] = walkers
     for name, curve in rows.items():
         known = dict(zip(*curve, strict=True))
-        found.add_row(
-            "Flux behind the pillar",
-            {"method, by ρ_in": name} | {f"{d:g}": known.get(d, np.nan) for d in _STEADY_FLUX},
-        )
-    refined = [
-        float(results[method, "pillar", 0.1, 0.5, 0.7]["flux"]) for method in (PAPER, *_REFINED, CONVERGED)
-    ]
+        by_density = {f"{d:g}": known.get(d, np.nan) for d in _STEADY_FLUX}
+        found.add_row("Flux behind the pillar", {"method, by ρ_in": name} | by_density)
+    ladder = (PAPER, *_REFINED, CONVERGED)
+    refined = [float(results[method, "pillar", 0.1, 0.5, 0.7]["flux"]) for method in ladder]
     rises, gains, is_full = np.diff(converged), np.diff(refined), count == _FULL_COUNT
     of_particles = f"Particles: off the continuum's flux at ρ_in = {', '.join(map(str, walkers[0]))}"
-    found.checks = [
-        close_to("bounded, free outflow: off the independent steady flux", fine[1], independent, 0.03),
-        at_least("bounded, free outflow: smallest rise of the flux with ρ_in, up to 0.975", rises, 0),
-        close_to(of_particles, walkers[1], np.interp(walkers[0], *fine), _PARTICLE_LIMITS[count]),
-        *_fall_checks(*pillar[PAPER], is_full),
-        at_least("The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", gains, 0),
-        *_crossed_checks(pillar, is_full),
-    ]
-    falls = "; ".join(
-        f"{method}: {_largest_fall(pillar[method][1]):.0%}" for method in (PAPER, *_CROSSED, CONVERGED)
-    )
+    found.add(close_to("bounded, free outflow: off the independent steady flux", fine[1], independent, 0.03))
+    found.add(at_least("bounded, free outflow: smallest rise of the flux with ρ_in, up to 0.975", rises, 0))
+    found.add(close_to(of_particles, walkers[1], np.interp(walkers[0], *fine), _PARTICLE_LIMITS[count]))
+    found.add(*_fall_checks(*pillar[PAPER], is_full))
+    found.add(at_least("The same at ρ_in = 0.7: smallest gain on refining Δt, then unsplitting", gains, 0))
+    found.add(*_crossed_checks(pillar, is_full))
+    compared = (PAPER, *_CROSSED, CONVERGED)
+    falls = "; ".join(f"{method}: {_largest_fall(pillar[method][1]):.0%}" for method in compared)
     found.remarks = [
         f"Behind the pillar the flux falls below its peak by these shares. {falls}.",
         "At ρ_in = 0.7 the paper's configuration gives {:.3f}, then {:.3f} and {:.3f} as Δt is quartered "
         "twice, against the converged {:.3f}.".format(*refined),
     ]
     if unsettled := sum(int(np.isnan(flux).sum()) for _, flux in curves.values()):
-        found.remarks.append(
-            f"{unsettled} runs failed or reached no steady state, and are left out of the curves."
-        )
+        remark = f"{unsettled} runs failed or reached no steady state, and are left out of the curves."
+        found.remarks.append(remark)
     found.figures = {"falling-branch": _branch_figure(pillar, walkers), "diagram": _diagram(curves)}
     mapped = [(shape, density) for shape in _SHAPES for density in fine[0][:3:2]]
     found.figures["steady-states"] = _maps(results, "fine", 0.5, mapped)

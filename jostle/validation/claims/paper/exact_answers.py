@@ -27,9 +27,8 @@ _Posed = tuple[Scenario, Callable[[Grid], Floats]]  # and the exact density of e
 
 def _unit_box(dimension: int, cells: int, count: int, **tables: Any) -> Scenario:
     domain = dict.fromkeys("xy"[:dimension], (0, 1))
-    return Scenario(
-        domain=domain, continuum={"cells": [cells] * dimension}, particles={"count": count}, **tables
-    )
+    grid = {"cells": [cells] * dimension}
+    return Scenario(domain=domain, continuum=grid, particles={"count": count}, **tables)
 
 
 def _pressed(dimension: int) -> _Posed:
@@ -40,9 +39,8 @@ def _pressed(dimension: int) -> _Posed:
 
     def averages(grid: Grid) -> Floats:
         fine = Grid(grid.box, tuple(8 * cells for cells in grid.cells))
-        density = closed_form.pressed_crowd(
-            scenario.model, fine.points()[:, :dimension] @ velocity, 0.4
-        ).density
+        heights = fine.points()[:, :dimension] @ velocity
+        density = closed_form.pressed_crowd(scenario.model, heights, 0.4).density
         return np.asarray(halved(halved(halved(density.reshape(fine.shape)))))
 
     return scenario, averages
@@ -76,9 +74,8 @@ def _ring() -> _Posed:
 
 
 def _fan() -> _Posed:
-    halves = [
-        {"region": span, "density": 0.95, "velocity": w} for span, w in (((0, 0.5), 0.5), ((0.5, 1), -0.5))
-    ]
+    streams = {(0, 0.5): 0.5, (0.5, 1): -0.5}
+    halves = [{"region": span, "density": 0.95, "velocity": w} for span, w in streams.items()]
     scenario = _unit_box(1, 256, 800, model={"epsilon": 1e-4}, groups=halves, time={"end": 0.3})
 
     def answer(grid: Grid) -> Floats:
@@ -103,9 +100,8 @@ _PROBLEMS: dict[str, tuple[Callable[[], _Posed], float, float]] = {
 def with_exact_end(fields: ContinuumResult, phase_density: Floats) -> ContinuumResult:
     """The last frame with its densities replaced, so that the bridge can measure against an exact answer."""
     last = only_frames(fields, np.array([-1])).dataset
-    density = xr.DataArray(
-        np.reshape(phase_density, (1, -1, *problem_of(fields).grid.shape)), dims=last["phase_density"].dims
-    )
+    shape = (1, -1, *problem_of(fields).grid.shape)
+    density = xr.DataArray(np.reshape(phase_density, shape), dims=last["phase_density"].dims)
     return ContinuumResult(last.assign(phase_density=density, density=density.sum("phase")), fields.scenario)
 
 
@@ -140,10 +136,10 @@ _PATHS = {(100, 0.08): 3.5e-4, (200, 0.05): 1.2e-4, (400, 0.03): 4.5e-5}
 
 
 def _plan(_: bool) -> Plan:
-    paths: Plan = {
-        (force, size): case(ring_paths, force, *size) for force in ("symmetric", "paper") for size in _PATHS
-    }
-    return {**{name: case(against_exact, name) for name in _PROBLEMS}, **paths}
+    plan: Plan = {name: case(against_exact, name) for name in _PROBLEMS}
+    for force in ("symmetric", "paper"):
+        plan |= {(force, size): case(ring_paths, force, *size) for size in _PATHS}
+    return plan
 
 
 def _assess(results: Results) -> Findings:
@@ -154,15 +150,13 @@ def _assess(results: Results) -> Findings:
         errors = {solver: results[name][solver] for solver in ("continuum", "particles")}
         found.add_row("Relative L1 errors", {"case": name, **errors})
         for (solver, error), limit in zip(errors.items(), limits, strict=True):
-            found.checks.append(at_most(f"{name}: L1 error of the {solver}", error, limit, share=True))
+            found.add(at_most(f"{name}: L1 error of the {solver}", error, limit, share=True))
         styles = {"exact": "k-", "continuum": "--", "particles, smoothed": ":"}
         for values, (label, style) in zip(results[name]["profiles"], styles.items(), strict=True):
             panel.plot(midpoints(len(values)), values, style, label=label if panel is axes[0, 0] else None)
         finish_graph(panel, title=name, xlabel="x", ylabel="density")
     centre = results["pressed into a corner"]["centre"]
-    found.checks.append(
-        at_most("pressed into a corner: error in the particles' centre of mass", centre, 0.0016)
-    )
+    found.add(at_most("pressed into a corner: error in the particles' centre of mass", centre, 0.0016))
     for force in ("symmetric", "paper"):
         misses = np.array([results[force, size]["miss"] for size in _PATHS])
         found.tables[f"Mean |X − X_exact| on the ring, {force} force"] = {
@@ -172,11 +166,9 @@ def _assess(results: Results) -> Findings:
             "independent implementation": list(_PATHS.values()),
         }
         name = f"ring paths, {force} force: off an independent implementation's error"
-        found.checks.append(close_to(name, misses, np.array([*_PATHS.values()]), 0.15))
+        found.add(close_to(name, misses, np.array([*_PATHS.values()]), 0.15))
     drifts = [abs(results["symmetric", size]["drift"]) for size in _PATHS]
-    found.checks.append(
-        at_most("ring: drift of the particles' centre of mass from the mean of w", drifts, 1e-6)
-    )
+    found.add(at_most("ring: drift of the particles' centre of mass from the mean of w", drifts, 1e-6))
     return found
 
 

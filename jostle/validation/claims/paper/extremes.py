@@ -15,14 +15,12 @@ _PINS = {256: {"s2": 0.05, "bounded": 0.05}, 1024: {"s2": 0.1, "bounded": 0.025}
 
 def _plan(full: bool) -> Plan:
     sizes = [2**power for power in range(4, 11 if full else 9)]
-    plan = {
-        (scheme, cells): case(ring_run, scheme, 1e-3, cells, 16 * cells)
-        for scheme in _SCHEMES
-        for cells in sizes
-    }
-    return plan | {
-        ("long steps", scheme): case(ring_run, scheme, 1e-3, 1024, 2048) for scheme in _SCHEMES[1:]
-    }
+    plan = Plan()
+    for scheme in _SCHEMES:
+        plan |= {(scheme, cells): case(ring_run, scheme, 1e-3, cells, 16 * cells) for cells in sizes}
+    for scheme in _SCHEMES[1:]:
+        plan["long steps", scheme] = case(ring_run, scheme, 1e-3, 1024, 2048)
+    return plan
 
 
 def _assess(results: Results) -> Findings:
@@ -33,9 +31,8 @@ def _assess(results: Results) -> Findings:
         ends = [results[scheme, cells]["desired"] for cells in sizes]
         lost[scheme] = np.array([max(abs(w.max() - 0.9), abs(w.min() - 0.1)) for w in ends])
         for cells, w in zip(sizes, ends, strict=True):
-            found.add_row(
-                "w at t = 1", {"scheme": scheme, "cells": cells, "lowest": w.min(), "highest": w.max()}
-            )
+            row = {"scheme": scheme, "cells": cells, "lowest": w.min(), "highest": w.max()}
+            found.add_row("w at t = 1", row)
         profile.plot(midpoints(sizes[-1]), ends[-1], label=scheme)
         losses.loglog(sizes, lost[scheme], ".-", label=scheme)
     found.figures["profiles"], axes = new_figure(2, 2, (4.6, 2.8))
@@ -50,15 +47,13 @@ def _assess(results: Results) -> Findings:
 
     bounded = [measured["overshoot"] for key, measured in results.items() if "bounded" in key]
     over_s1 = {scheme: lost[scheme] / lost["s1"] for scheme in _SCHEMES}
-    found.checks = [at_most("Error in the extremes, s2 over s1, on the worst grid", over_s1["s2"], 1)]
+    found.add(at_most("Error in the extremes, s2 over s1, on the worst grid", over_s1["s2"], 1))
     for scheme, pin in _PINS[sizes[-1]].items():
         name = f"Error in the extremes, {scheme} over s1, on the finest grid"
-        found.checks.append(at_most(name, over_s1[scheme][-1], pin))
+        found.add(at_most(name, over_s1[scheme][-1], pin))
     overshoot = results["long steps", "s2"]["overshoot"]
-    found.checks += [
-        at_most("How far bounded ever takes w out of [0.1, 0.9]", bounded, 1e-12),
-        at_least("How far s2 does, with 1,024 cells and Δt = Δx/2", overshoot, 0.25),
-    ]
+    found.add(at_most("How far bounded ever takes w out of [0.1, 0.9]", bounded, 1e-12))
+    found.add(at_least("How far s2 does, with 1,024 cells and Δt = Δx/2", overshoot, 0.25))
     return found
 
 

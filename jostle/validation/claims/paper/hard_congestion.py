@@ -41,15 +41,14 @@ def collision(epsilon: float, cells: int) -> Measured:
 
 def pile(dimension: int, cells: int) -> Measured:
     desired, across = [0.5, 0.3][:dimension], midpoints(8 * cells)
-    fields = continuum.simulate(
-        Scenario(
-            model=HARD,
-            domain=dict.fromkeys("xy"[:dimension], (0, 1)),
-            groups=[{"density": 0.4, "velocity": desired}],
-            time={"end": 6},
-            continuum={"cells": [cells] * dimension},
-        )
+    scenario = Scenario(
+        model=HARD,
+        domain=dict.fromkeys("xy"[:dimension], (0, 1)),
+        groups=[{"density": 0.4, "velocity": desired}],
+        time={"end": 6},
+        continuum={"cells": [cells] * dimension},
     )
+    fields = continuum.simulate(scenario)
     truth = exact.pressed_crowd(HARD, np.tensordot(desired, np.meshgrid(*[across] * dimension), 1), 0.4)
     return {
         name: relative_error(fields[name].to_numpy()[-1], halved(halved(halved(getattr(truth, name)))))
@@ -72,14 +71,14 @@ def _assess(results: Results) -> Findings:
     error = relative_error(hard["density"], truth.density.reshape(cells, -1).mean(axis=1))
     piles, power = {d: results["pile", d]["density"] for d in (1, 2)}, fitted_rate(epsilons[1:], gaps).value
     peak = hard["pressure"].max()
-    found.checks = [
+    found.add(
         at_most("Collision: L1 error in the density", error, 0.01, share=True),
         close_to("Collision: error in the pressure's peak", peak, truth.pressure.max(), 0.05),
         Check("Collision: highest density", float(hard["density"].max()), 1, 1),
         *(at_most(f"Pile in {d}-D: L1 error in the density", piles[d], 0.01, share=True) for d in piles),
         Check("Power of ε in the L1 distance to the run at ε = 0", power, 0.3, 0.37),
-    ]
-    found.tables["Distance to the run at ε = 0"] = {"ε": epsilons[1:].tolist(), "relative L1": gaps.tolist()}
+    )
+    found.add_table("Distance to the run at ε = 0", {"ε": epsilons[1:], "relative L1": gaps})
     for dimension in (1, 2):
         found.add_row("L1 errors of the pile", {"dimension": dimension, **results["pile", dimension]})
     found.figures["collision"], ((*profiles, rate),) = new_figure(1, 3, (4.2, 3.2))
@@ -89,9 +88,8 @@ def _assess(results: Results) -> Findings:
         panel.plot(x, getattr(truth, name), "k:", label="exact, ε = 0")
         finish_graph(panel, xlabel="x", ylabel=f"{name} at t = {END}")
     rate.loglog(epsilons[1:], gaps, "o-", label="measured")
-    rate.loglog(
-        epsilons[1:], gaps[-1] * 2 * (epsilons[1:] / epsilons[-1]) ** (1 / 3), "k:", label="power 1/3"
-    )
+    guide = gaps[-1] * 2 * (epsilons[1:] / epsilons[-1]) ** (1 / 3)
+    rate.loglog(epsilons[1:], guide, "k:", label="power 1/3")
     finish_graph(rate, xlabel="ε", ylabel="relative L1 distance to ε = 0")
     return found
 

@@ -18,19 +18,16 @@ _SATURATED = 0.99
 def uniform(density: float) -> Measured:
     ring = {"x": (0, 1), "periodic": ["x"]}
     crowd = [{"density": density, "velocity": [_SPEED]}]
-    fields = continuum.simulate(
-        Scenario(model=_MODEL, domain=ring, groups=crowd, time={"end": 0.1}, continuum={"cells": [8]})
-    )
+    scenario = Scenario(model=_MODEL, domain=ring, groups=crowd, time={"end": 0.1}, continuum={"cells": [8]})
+    fields = continuum.simulate(scenario)
     return {name: float(fields[name][-1].mean()) for name in ("pressure", "flux")}
 
 
 def _assess(results: Results) -> Findings:
     found, (densities, pressure), flux = Findings(), series(results, "pressure"), series(results, "flux")[1]
     written = 1e-3 * (1 / densities - 1) ** -3, _SPEED * densities * (1 - np.exp(-5 * (1 / densities - 1)))
-    found.checks = [
-        at_most("Pressure of a uniform crowd: relative error", np.abs(pressure / written[0] - 1), 1e-8),
-        at_most("Flux of a uniform crowd: relative error", np.abs(flux / written[1] - 1), 1e-4),
-    ]
+    found.add(at_most("Pressure of a uniform crowd: relative error", np.abs(pressure / written[0] - 1), 1e-8))
+    found.add(at_most("Flux of a uniform crowd: relative error", np.abs(flux / written[1] - 1), 1e-4))
     rho = np.linspace(0, 0.9999, 2000)
     found.figures["congestion-function"], panel = new_panel((5, 3.6))
     panel.plot(rho, _MODEL.epsilon * _MODEL.phi(rho), label="εφ(ρ), with γ = 3 and ε = 0.001")
@@ -44,9 +41,8 @@ def _assess(results: Results) -> Findings:
     panel.plot(rho, flow, label="w ρ f(ρ)")
     panel.plot(densities, flux, "k.", label="the solver")
     panel.vlines(edges[1:-1], 0, 0.36, "grey", ":")
-    for middle, name in zip(
-        (edges[1:] + edges[:-1]) / 2, ("I: linear", "II: saturation", "III: congestion"), strict=True
-    ):
+    regimes = ("I: linear", "II: saturation", "III: congestion")
+    for middle, name in zip((edges[1:] + edges[:-1]) / 2, regimes, strict=True):
         panel.text(middle, 0.335, name, horizontalalignment="center", fontsize="x-small")
     finish_graph(panel, xlabel="density ρ", ylabel="flux J", xlim=(0, 1), ylim=(0, 0.36))
     return found

@@ -47,19 +47,15 @@ def _assess(results: Results) -> Findings:
     found, delta, fixed = Findings(), exact.delta_shock_speed(LEFT, RIGHT), results["fixed",]
     densities = LEFT[0] * series(results, "centre", "resolved")[0]
     speeds = {name: series(results, name, "resolved")[1] for name in fixed}
-    found.tables["The jam's speed"] = {"density on the left": densities.tolist()} | {
-        name: values.tolist() for name, values in speeds.items()
-    }
+    found.add_table("The jam's speed", {"density on the left": densities, **speeds})
     for name, recorded in (("centre", 0.045), ("people", 0.13)):
         resolved, coarse = (np.abs(each[name] / each[f"exact {name}"] - 1) for each in (speeds, fixed))
         check = at_most(f"Speed of the jam's {name} off the exact", resolved, 0.01, share=True)
         on_fixed = at_most(f"{check.name}, on the fixed grid", coarse, 0.01, share=True)
-        found.checks += [check, on_fixed.known_miss(recorded, *_THIN_JAM)]
+        found.add(check, on_fixed.known_miss(recorded, *_THIN_JAM))
     gaps = np.abs(speeds["people"] / delta - 1)
-    found.checks += [
-        at_most("Thinnest crowd: the jam's speed off the delta shock's", gaps[-1], 0.01, share=True),
-        at_most("That distance on each rung, over the rung before", gaps[1:] / gaps[:-1], 1),
-    ]
+    found.add(at_most("Thinnest crowd: the jam's speed off the delta shock's", gaps[-1], 0.01, share=True))
+    found.add(at_most("That distance on each rung, over the rung before", gaps[1:] / gaps[:-1], 1))
     found.figures["speed"], panel = new_panel((5, 3.6))
     for k, name in enumerate(("centre", "people")):
         panel.semilogx(densities, speeds[name], "o", color=colour(k), label=f"the jam's {name}")

@@ -1,5 +1,7 @@
 """The limit of a packed crowd in 2-D, where dimensional splitting fails."""
 
+import itertools
+
 import numpy as np
 
 from jostle import continuum
@@ -44,9 +46,7 @@ def _divergence_free_part(field: Floats) -> Floats:
 def _plan(full: bool) -> Plan:
     return {
         (scheme, crowd, squeeze): case(cellular_flow, scheme, *crowd, 256 if full else 64, squeeze)
-        for scheme in _SCHEMES
-        for crowd in _CROWDS
-        for squeeze in (0, 0.2)
+        for scheme, crowd, squeeze in itertools.product(_SCHEMES, _CROWDS, (0, 0.2))
     }
 
 
@@ -57,25 +57,17 @@ def _assess(results: Results) -> Findings:
         squeezed = [results[scheme, crowd, 0.2] for crowd in _CROWDS]
         gaps[scheme] = [relative_error(run["u"], _divergence_free_part(run["w"]), 2) for run in squeezed]
         for (density, epsilon), peak, gap in zip(_CROWDS, peaks[scheme], gaps[scheme], strict=True):
-            row = {
-                "ρ": density,
-                "ε": epsilon,
-                "max |u₁|, cellular w": peak,
-                "u from the projection, squeezed w": gap,
-            }
-            found.add_row("After four steps", {"scheme": scheme, **row})
-    found.tables["max |u₁|, cellular w"] = {
-        "ρ": [density for density, _ in _CROWDS],
-        "ε": [epsilon for _, epsilon in _CROWDS],
-        **{scheme: values.tolist() for scheme, values in peaks.items()},
-    }
+            row = {"max |u₁|, cellular w": peak, "u from the projection, squeezed w": gap}
+            found.add_row("After four steps", {"scheme": scheme, "ρ": density, "ε": epsilon, **row})
+    densities, epsilons = np.transpose(_CROWDS)
+    found.add_table("max |u₁|, cellular w", {"ρ": densities, "ε": epsilons, **peaks})
     peak_pin, gap_pin, frozen_pin = _PINS[results["s2", _CROWDS[0], 0]["u"].shape[-1]]
     packed = gaps["bounded"][2:]
-    found.checks = [
+    found.add(
         close_to("bounded: max |u₁| off 0.5, in the worst crowd", peaks["bounded"], 0.5, peak_pin),
         at_most("bounded: u off the divergence-free part of w, at ρ ≥ 0.99", packed, gap_pin, share=True),
         at_most("s2 freezes a packed crowd: max |u₁| at ρ = 0.999", peaks["s2"][-1], frozen_pin),
-    ]
+    )
     found.figures["velocity"], axes = new_figure(1, 4, (2.9, 2.5))
     runs = {scheme: results[scheme, _CROWDS[-1], 0.2] for scheme in _SCHEMES}
     scale = Scale(-0.7, 0.7, "RdBu_r")

@@ -1,5 +1,7 @@
 """Section 4.1.3 of the paper: the limit ε → 0."""
 
+import itertools
+
 from jostle.bridge.ladders import fitted_rate
 from jostle.execution.cases import case
 from jostle.plots.drawing.canvas import finish_graph, new_figure
@@ -14,9 +16,8 @@ _EPSILONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 
 def _plan(full: bool) -> Plan:
     cells = 1024 if full else 128
-    return {
-        (scheme, e): case(ring_run, scheme, e, cells, 16 * cells) for scheme in _SCHEMES for e in _EPSILONS
-    }
+    runs = itertools.product(_SCHEMES, _EPSILONS)
+    return {(scheme, e): case(ring_run, scheme, e, cells, 16 * cells) for scheme, e in runs}
 
 
 def _assess(results: Results) -> Findings:
@@ -24,24 +25,18 @@ def _assess(results: Results) -> Findings:
     found.figures["limit"], axes = new_figure(3, 2, (4.6, 3))
     for scheme, profiles in zip(_SCHEMES, axes[:2].T, strict=True):
         epsilon, density = series(results, "density", scheme)
-        steps, rejected, iterations = (
-            series(results, n, scheme)[1] for n in ("steps", "rejected_steps", "newton_iterations")
-        )
+        counters = ("steps", "rejected_steps", "newton_iterations")
+        steps, rejected, iterations = (series(results, name, scheme)[1] for name in counters)
         residual = ((1 - density) * epsilon[:, None] * Model(epsilon=1).phi(density)).max(axis=1)
-        columns = {
-            "ε": epsilon,
-            "peak density": density.max(axis=1),
-            "residual": residual,
-            "steps": steps,
-            "Newton iterations a step": iterations / steps,
-        }
-        found.tables[scheme] = {name: values.tolist() for name, values in columns.items()}
+        work = {"steps": steps, "Newton iterations a step": iterations / steps}
+        peak = density.max(axis=1)
+        found.add_table(scheme, {"ε": epsilon, "peak density": peak, "residual": residual, **work})
         power = fitted_rate(epsilon[2:], residual[2:]).value
-        found.checks += [
+        found.add(
             Check(f"{scheme}: power of ε that the residual follows", power, 0.3, 0.37),
             at_most(f"{scheme}: steps tried, over those at ε = 0.01", (steps + rejected) / steps[0], 1),
             at_most(f"{scheme}: Newton iterations, over those at ε = 0.01", iterations / iterations[0], 3),
-        ]
+        )
         for profile, name, label in zip(profiles, ("density", "pressure"), ("density", "εφ"), strict=True):
             for e, values in zip(*series(results, name, scheme), strict=True):
                 profile.plot(midpoints(len(values)), values, label=f"ε = {e:g}")

@@ -63,15 +63,14 @@ def _assess(results: Results) -> Findings:
     for name, panel in zip(names, panels, strict=True):
         fields, (counts, errors) = results[name,], series(results, "l1", name)
         rate = fitted_rate(counts, errors).value
-        found.checks += [
+        found.add(
             at_most(f"{name.capitalize()}, continuum: L1 error", fields["l1"], 0.015, share=True),
             at_most(f"{name.capitalize()}, cars: L1 error with the most", errors[-1], 0.015, share=True),
             at_most(f"{name.capitalize()}, cars: power of N in that error", rate, -0.5),
-        ]
-        row = {f"{count:,} cars": error for count, error in zip(counts, errors, strict=True)}
-        found.add_row(
-            "Relative L1 errors", {"problem": name, "continuum": fields["l1"], **row, "power of N": rate}
         )
+        row = {"problem": name, "continuum": fields["l1"]}
+        row |= {f"{count:,} cars": error for count, error in zip(counts, errors, strict=True)}
+        found.add_row("Relative L1 errors", row | {"power of N": rate})
         panel.plot(_X.reshape(len(fields["density"]), -1).mean(axis=1), fields["density"], label="continuum")
         panel.plot(_X, results[name, counts[0]]["density"], linewidth=0.8, label=f"{counts[0]:,} cars")
         panel.plot(_X, _truth(name), "k:", label="exact")

@@ -1,5 +1,7 @@
 """Linear stability: a small wave on a uniform crowd."""
 
+import itertools
+
 import numpy as np
 
 from jostle import continuum, particles
@@ -74,11 +76,8 @@ def small_wave(
 
 def _plan(full: bool) -> Plan:
     refinement = 2 if full else 1
-    return {
-        (refinement, solver, wave): case(small_wave, solver, *wave, refinement)
-        for solver in _PINS[refinement]
-        for wave in _WAVES
-    }
+    runs = itertools.product(_PINS[refinement], _WAVES)
+    return {(refinement, solver, wave): case(small_wave, solver, *wave, refinement) for solver, wave in runs}
 
 
 def _assess(results: Results) -> Findings:
@@ -88,19 +87,14 @@ def _assess(results: Results) -> Findings:
     speeds = np.array([_DRIFT[: len(modes)] @ modes / np.linalg.norm(modes) for _, _, modes in _WAVES])
     for (solver, (decay_pin, speed_pin)), marker in zip(_PINS[refinement].items(), "os^v", strict=True):
         label = solver if solver in ("bounded", "s2") else f"particles, {solver} force"
-        decay, speed = (
-            np.array([results[refinement, solver, wave][name] for wave in _WAVES])
-            for name in ("decay", "speed")
-        )
-        for (density, epsilon, modes), *values in zip(_WAVES, decay, decays, speed, speeds, strict=True):
-            row = dict(
-                zip(("decay", "predicted decay", "phase speed", "predicted speed"), values, strict=True)
-            )
-            found.add_row(label, {"ρ₀": density, "ε": epsilon, "waves": " × ".join(map(str, modes)), **row})
-        found.checks += [
-            close_to(f"{label}: error in the decay rate", decay, decays, decay_pin),
-            close_to(f"{label}: error in the phase speed", speed, speeds, speed_pin),
-        ]
+        runs = [results[refinement, solver, wave] for wave in _WAVES]
+        decay, speed = (np.array([run[name] for run in runs]) for name in ("decay", "speed"))
+        crowds, epsilons, modes = zip(*_WAVES, strict=True)
+        waves = {"ρ₀": crowds, "ε": epsilons, "waves": [" × ".join(map(str, each)) for each in modes]}
+        motion = {"decay": decay, "predicted decay": decays, "phase speed": speed, "predicted speed": speeds}
+        found.add_table(label, {**waves, **motion})
+        found.add(close_to(f"{label}: error in the decay rate", decay, decays, decay_pin))
+        found.add(close_to(f"{label}: error in the phase speed", speed, speeds, speed_pin))
         rates.loglog(decays, decay, marker, fillstyle="none", label=label)
         errors.semilogx(decays, 100 * (decay / decays - 1), marker, fillstyle="none", label=label)
     rates.loglog(np.sort(decays), np.sort(decays), "k:", label="prediction")

@@ -8,13 +8,7 @@ from jostle.measuring import measure
 from jostle.scenario import Model
 from jostle.stepping.run import simulate_with
 from jostle.validation.checks import Check, at_least, at_most, close_to, model_limit, too_coarse
-from jostle.validation.claims.real_crowds.floors import (
-    CORRIDOR_LENGTH,
-    SOLVERS,
-    corridor,
-    floor_plan,
-    split_people,
-)
+from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, floor_plan, split_people
 from jostle.validation.study import Findings, Plan, Results, series
 
 # By RiMEA's number: the direction that leads up, and Fruin's speed for someone who walks along x.
@@ -45,20 +39,17 @@ _WHOLE_PEOPLE = too_coarse(
 def stair(solver: str, size: float, up: int) -> Measured:
     zones = [{"name": "stair", "region": box(0, 0, 10, 2), "stairs": [up, 0]}]
     lines = [{"name": str(x), "points": [(x, 2), (x, 0)]} for x in (0, 10)]
-    walker = [{"positions": [(-2, 1)]}]
-    result = simulate_with(
-        solver,
-        floor_plan([box(-4, 0, 13, 2)], walker, [box(12, 0, 13, 2)], 30, size, zones=zones, lines=lines),
-    )
+    floor, walker, exits = [box(-4, 0, 13, 2)], [{"positions": [(-2, 1)]}], [box(12, 0, 13, 2)]
+    result = simulate_with(solver, floor_plan(floor, walker, exits, 30, size, zones=zones, lines=lines))
     on, off = (np.interp(0.5, count, result["instant"]) for count in result["passed_by_instant"].to_numpy().T)
     return {"speed": 10 / (off - on)}
 
 
 def crowd_on_stair(solver: str, way: str, density: float) -> Measured:
     """The stair is endless."""
-    zone = {"name": "stair", "region": box(0, 0, CORRIDOR_LENGTH, 2), "stairs": [1 if way == "up" else -1, 0]}
-    flight = corridor(Model(preset="weidmann"), 2, density, 1, 0.5, 20).with_changes({"zone": [zone]})
-    return {"speed": measure(simulate_with(solver, flight), start=10).speed}
+    level = corridor(Model(preset="weidmann"), 2, density, 1, 0.5, 20)
+    zone = {"name": "stair", "region": level.areas[0].region, "stairs": [1 if way == "up" else -1, 0]}
+    return {"speed": measure(simulate_with(solver, level.with_changes({"zone": [zone]})), start=10).speed}
 
 
 def assigned_rooms(solver: str, size: float) -> Measured:
@@ -69,18 +60,16 @@ def assigned_rooms(solver: str, size: float) -> Measured:
             room = box(3 * column + 0.1, low, 3 * column + 2.9, low + 4)
             floor += [room, box(3 * column + 1, wall - 1, 3 * column + 1.9, wall + 1)]
             groups += [{"region": room, "count": 2, "exit": "0" if column < 4 else "1"}]
-    result = simulate_with(
-        solver, floor_plan(floor, groups, [box(-1, 0, -0.5, 2), box(18.5, 0, 19, 2)], 40, size)
-    )
+    exits = [box(-1, 0, -0.5, 2), box(18.5, 0, 19, 2)]
+    result = simulate_with(solver, floor_plan(floor, groups, exits, 40, size))
     return {"misled": np.abs(result["exited"][-1].to_numpy() - [16, 8]).max()}
 
 
 def two_exits(solver: str, size: float) -> Measured:
     ways, exits = ([box(x, low, x + 1, 21) for x in (18, 24)] for low in (20, 20.5))
     crowd = [{"region": box(0, 0, 18, 20), "count": 1000, "route": "quickest"}]
-    result = simulate_with(
-        solver, floor_plan([box(0, 0, 30, 20), *ways], crowd, exits, 600, 2 * size, save_every=20)
-    )
+    scenario = floor_plan([box(0, 0, 30, 20), *ways], crowd, exits, 600, 2 * size, save_every=20)
+    result = simulate_with(solver, scenario)
     return {"farther": float(result["exited"][-1, 1]) / 1000, "time": result.evacuation_time or np.nan}
 
 
@@ -111,19 +100,13 @@ def cases(size: float, has_crowds: bool) -> Plan:
     for solver in SOLVERS:
         plan |= {(solver, "stair", test): case(stair, solver, size, up) for test, (up, _) in _STAIRS.items()}
         if has_crowds:
-            plan |= {
-                (solver, test.__name__): case(test, solver, size)
-                for test in (assigned_rooms, two_exits, queue_at_stair)
-            }
-            plan |= {
-                (solver, "bend", way): case(wide_corner, solver, size, way) for way in (_SHORT, None, _LONG)
-            }
+            for test in (assigned_rooms, two_exits, queue_at_stair):
+                plan[solver, test.__name__] = case(test, solver, size)
+            for length in (_SHORT, None, _LONG):
+                plan[solver, "bend", length] = case(wide_corner, solver, size, length)
             plan[solver, "quickest bend"] = case(wide_corner, solver, size, None, "quickest")
-            plan |= {
-                (solver, way, density): case(crowd_on_stair, solver, way, density)
-                for way, bands in _BANDS.items()
-                for density in bands
-            }
+            for slope, bands in _BANDS.items():
+                plan |= {(solver, slope, d): case(crowd_on_stair, solver, slope, d) for d in bands}
     if has_crowds:
         ways = {_SHORT: "nearest", None: "quickest", _LONG: "nearest"}
         plan |= {("split", way): case(wide_corner, "particles", size, way, ways[way], 4) for way in ways}
@@ -144,11 +127,11 @@ def _assess_stair_diagram(found: Findings, results: Results, solver: str) -> Non
         low, high = np.transpose([*bands.values()])
         outside = np.maximum(low - speeds[way], speeds[way] - high)
         check = at_most(f"RiMEA 13, {solver}: m/s outside the measured band, going {way}", outside, 0)
-        found.checks.append(check.known_miss(_BELOW_THE_BAND[way], *_LEVEL_LAW))
+        found.add(check.known_miss(_BELOW_THE_BAND[way], *_LEVEL_LAW))
         row = {f"{density:g}": speed for density, speed in zip(bands, speeds[way], strict=True)}
         found.add_row("RiMEA 13: speeds on a stair, m/s", {"by people/m²": f"{solver}, {way}"} | row)
     lead = speeds["down"] - speeds["up"]
-    found.checks.append(at_least(f"RiMEA 13, {solver}: m/s by which down is faster than up", lead, 0))
+    found.add(at_least(f"RiMEA 13, {solver}: m/s by which down is faster than up", lead, 0))
 
 
 def _by_the_quickest(who: str, short: float, quickest: float, long: float) -> Check:
@@ -170,13 +153,13 @@ def assess_crowds(found: Findings, results: Results, solver: str) -> None:
     misled, queue = results[solver, "assigned_rooms"]["misled"], results[solver, "queue_at_stair"]["density"]
     name = f"RiMEA 15, {solver}: time round the corner, from the short way's 0 to the long way's 1"
     nearest, farther = Check(name, (bend - short) / (long - short), 0, 1), choice["farther"]
-    found.checks += [
+    found.add(
         at_most(f"RiMEA 10, {solver}: people at the wrong exit", misled, 0.01),
         Check(f"RiMEA 11, {solver}: share that takes the farther exit", farther, 0.1, 0.5, is_share=True),
         at_least(f"A queue before a stair, {solver}: people/m²", queue, _CRITICAL_DENSITY),
         nearest.known_miss({"continuum": 1.8, "particles": 2.1}[solver], *_INNER_CORNER),
         around,
-    ]
+    )
     times = {"RiMEA 11": choice["time"], "RiMEA 15, short": short, "corner": bend, "long": long}
     times["corner, quickest"] = quickest
     found.add_row("Evacuation times with a choice of way, s", {"solver": solver} | times)

@@ -16,8 +16,8 @@ from jostle.results import Result
 from jostle.scenario import Model, Scenario
 from jostle.stepping.run import simulate_with
 
+Room = tuple[float, float]  # its depth and its width
 SOLVERS = ("continuum", "particles")
-CORRIDOR_LENGTH = 20.0
 
 
 def floor_plan(
@@ -51,15 +51,14 @@ def split_people(scenario: Scenario, each: int) -> Scenario:
 
 
 def room_with_door(
-    size: float, room: tuple[float, float], count: int, length: float, width: float, angle: float = 0
+    size: float, room: Room, count: int, length: float, width: float, angle: float = 0
 ) -> Scenario:
     """A full room, a passage of this length and width, and a lobby; all turned by `angle` degrees."""
     hall, half = box(-room[0], -room[1] / 2, 0, room[1] / 2), width / 2
     floor = shapely.union_all([hall, box(0, -half, length, half), box(length, -2, length + 2.5, 2)])
     line = shapely.LineString([(length / 2, half), (length / 2, -half)])
-    floor, hall, way_out, line = (
-        rotate(shape, angle, (0, 0)) for shape in (floor, hall, box(length + 2, -2, length + 2.5, 2), line)
-    )
+    shapes = floor, hall, box(length + 2, -2, length + 2.5, 2), line
+    floor, hall, way_out, line = (rotate(shape, angle, (0, 0)) for shape in shapes)
     lines, groups = [{"name": "door", "points": line.coords[:]}], [{"region": hall, "count": count}]
     return floor_plan([floor], groups, [way_out], 30 + count / width, size, lines=lines, save_every=1)
 
@@ -81,13 +80,7 @@ def corner(size: float, count: int) -> Scenario:
 
 
 def corridor(
-    model: Model,
-    width: float,
-    density: float,
-    ways: int,
-    size: float,
-    end: float,
-    length: float = CORRIDOR_LENGTH,
+    model: Model, width: float, density: float, ways: int, size: float, end: float, length: float = 20.0
 ) -> Scenario:
     """An endless one. Two ways start mixed, with an oblique ripple of 20% in their shares."""
     ripple = f"{0.2 * (ways - 1)}*cos(4*pi*x/{length} + pi*y/{width})"

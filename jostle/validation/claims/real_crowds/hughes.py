@@ -52,13 +52,11 @@ def independent() -> Measured:
 def _cases(size: int, densities: tuple[float, ...], solvers: tuple[str, ...]) -> Plan:
     plan: Plan = {("independent",): case(independent)}
     for solver in solvers:
-        plan |= {
-            (solver, density): case(emptying, solver, density, "quickest", size) for density in densities
-        }
+        for density in densities:
+            plan[solver, density] = case(emptying, solver, density, "quickest", size)
         halves = f"{_RIGHT} + {_LEFT - _RIGHT}*(x < 0)"
-        plan |= {
-            (solver, route): case(emptying, solver, halves, route, size) for route in ("quickest", "nearest")
-        }
+        for route in ("quickest", "nearest"):
+            plan[solver, route] = case(emptying, solver, halves, route, size)
     return plan
 
 
@@ -67,39 +65,27 @@ def _assess(results: Results) -> Findings:
     found.figures["parting"], panel = new_panel((5, 3.6))
     panel.plot(truth["times"], truth["point"], "k:", label="independent solution")
     for solver in (each for each in SOLVERS if (each, "quickest") in results):
-        exact = {
-            density: hughes.emptying_time(density) for density in _UNIFORM if (solver, density) in results
-        }
+        exact = {d: hughes.emptying_time(d) for d in _UNIFORM if (solver, d) in results}
         times = np.array([results[solver, density]["time"] for density in exact])
         name = f"Uniform crowds, {solver}: time off the exact"
-        found.checks.append(close_to(name, times, np.array([*exact.values()]), 0.02))
-        found.add_row(
-            "Emptying times", {"solver": solver} | {f"ρ = {d}": t for d, t in zip(exact, times, strict=True)}
-        )
+        found.add(close_to(name, times, np.array([*exact.values()]), 0.02))
+        row = {f"ρ = {d}": time for d, time in zip(exact, times, strict=True)}
+        found.add_row("Emptying times", {"solver": solver} | row)
         for route, check in (("quickest", at_most), ("nearest", at_least)):
             run = results[solver, route]
             point = np.interp(run["times"], truth["times"], truth["point"])
             outside = float(np.maximum(run["gap"][0] - point, point - run["gap"][1]).clip(0).max())
             name, gap = f"Unequal halves, {solver}, {route}", abs(run["left"] / truth["left"] - 1)
-            found.checks += [
-                check(f"{name}: parting point off the independent", outside, 0.02),
-                check(f"{name}: mass at the left exit off it", gap, 0.02, share=True),
-            ]
-            row = {
-                "run": f"{solver}, {route}",
-                "parting at the start": run["gap"][:, 0].mean(),
-                "left exit": run["left"],
-            }
-            found.add_row("Unequal halves", row)
+            found.add(check(f"{name}: parting point off the independent", outside, 0.02))
+            found.add(check(f"{name}: mass at the left exit off it", gap, 0.02, share=True))
+            row = {"parting at the start": run["gap"][:, 0].mean(), "left exit": run["left"]}
+            found.add_row("Unequal halves", {"run": f"{solver}, {route}"} | row)
             (line,) = panel.plot(run["times"], run["gap"][0], label=f"{solver}, {route}")
             panel.plot(run["times"], run["gap"][1], color=line.get_color())
-    found.add_row(
-        "Unequal halves",
-        {"run": "independent", "parting at the start": truth["point"][0], "left exit": truth["left"]},
-    )
-    finish_graph(
-        panel, xlabel="time", ylabel="the last who go left, and right", xlim=(0, _PARTED), ylim=(-0.7, 0.7)
-    )
+    row = {"parting at the start": truth["point"][0], "left exit": truth["left"]}
+    found.add_row("Unequal halves", {"run": "independent"} | row)
+    ylabel = "the last who go left, and right"
+    finish_graph(panel, xlabel="time", ylabel=ylabel, xlim=(0, _PARTED), ylim=(-0.7, 0.7))
     return found
 
 

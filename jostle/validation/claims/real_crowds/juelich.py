@@ -82,9 +82,8 @@ _SPREAD_DENSITIES = (0.5, 1.0, 2.0)
 
 
 def bottleneck_flow(solver: str, width: float, seeds: int) -> Measured:
-    floor = shapely.union_all(
-        [shapely.box(-3.5, -9, 3.5, 0), shapely.box(-width / 2, 0, width / 2, 4), shapely.box(-2, 4, 2, 6.5)]
-    )
+    passage = shapely.box(-width / 2, 0, width / 2, 4)
+    floor = shapely.union_all([shapely.box(-3.5, -9, 3.5, 0), passage, shapely.box(-2, 4, 2, 6.5)])
     changes = {
         "domain.walkable": floor,
         "line.0.points": [(-width / 2, 0), (width / 2, 0)],
@@ -116,23 +115,17 @@ def _cases(seeds: int, every: int) -> Plan:
     plan, model = Plan(), Model(preset="juelich-corridor")
     widths, one_way, two_way = ([*runs][::every] for runs in (_BOTTLENECKS, _ONE_WAY, _TWO_WAY))
     for solver in SOLVERS:
-        plan |= {
-            (solver, "flow", w): case(bottleneck_flow, solver, w, 1 if solver == "continuum" else seeds)
-            for w in widths
-        }
+        for w in widths:
+            plan[solver, "flow", w] = case(bottleneck_flow, solver, w, 1 if solver == "continuum" else seeds)
         plan |= {(solver, "one way", d): case(corridor_speed, solver, model, 1.8, d) for d in one_way}
         plan |= {(solver, "held out", d): case(held_out_speed, solver, d) for d in one_way}
-        plan |= {
-            (solver, "two ways", d): case(corridor_speed, solver, model, _TWO_WAY[d][0], d, 2)
-            for d in two_way
-        }
-        plan |= {
-            (solver, "spread", d): case(speed_with_spread, solver, d) for d in _SPREAD_DENSITIES[::every]
-        }
+        for d in two_way:
+            plan[solver, "two ways", d] = case(corridor_speed, solver, model, _TWO_WAY[d][0], d, 2)
+        for d in _SPREAD_DENSITIES[::every]:
+            plan[solver, "spread", d] = case(speed_with_spread, solver, d)
     if every == 1:
-        plan |= {
-            ("16 each", "spread", d): case(speed_with_spread, "particles", d, 16) for d in _SPREAD_DENSITIES
-        }
+        for d in _SPREAD_DENSITIES:
+            plan["16 each", "spread", d] = case(speed_with_spread, "particles", d, 16)
     return plan
 
 
@@ -146,9 +139,8 @@ def _checks(kind: str, solver: str, places: Floats, errors: Floats) -> list[Chec
         at_most(f"{name}: largest error {side} 0.5 people/m², in m/s", errors[runs], 0.15)
         for side, runs in (("above", places > 0.5), ("below", places < 0.5))
     ]
-    return checks + [at_most(f"{name}: mean error in m/s", errors.mean(), 0.07)] * (
-        len(errors) == len(_TWO_WAY)
-    )
+    mean = at_most(f"{name}: mean error in m/s", errors.mean(), 0.07)
+    return [*checks, mean] if len(errors) == len(_TWO_WAY) else checks
 
 
 def _assess(results: Results) -> Findings:
@@ -165,45 +157,35 @@ def _assess(results: Results) -> Findings:
         is_flow = kind == "flow"
         places = series(results, "flow" if is_flow else "speed", "continuum", kind)[0]
         truth = np.array([figures[place] for place in places])
-        table = found.tables[_CAPTIONS[kind]] = {
-            "width" if is_flow else "density": places.tolist(),
-            "measured": truth.tolist(),
-        }
+        found.add_table(_CAPTIONS[kind], {"width" if is_flow else "density": places, "measured": truth})
         for solver, marker in zip(SOLVERS, "s^", strict=True):
             values = series(results, "flow" if is_flow else "speed", solver, kind)[1]
-            table[solver] = values.tolist()
-            found.checks += _checks(
-                kind, solver, places, np.abs(values / truth - 1 if is_flow else values - truth)
-            )
+            found.tables[_CAPTIONS[kind]][solver] = values.tolist()
+            errors = np.abs(values / truth - 1 if is_flow else values - truth)
+            found.add(*_checks(kind, solver, places, errors))
             if kind in panels:
                 panels[kind].plot(places, values, f"{marker}--", fillstyle="none", label=solver)
         if kind in panels:
             panels[kind].plot(places, truth, "ko", label="measured")
-            labels = ("width, m", "people a second") if is_flow else ("people/m²", "speed, m/s")
-            finish_graph(
-                panels[kind], title=_CAPTIONS[kind], ylim=(0, None), xlabel=labels[0], ylabel=labels[1]
-            )
+            xlabel, ylabel = ("width, m", "people a second") if is_flow else ("people/m²", "speed, m/s")
+            finish_graph(panels[kind], title=_CAPTIONS[kind], ylim=(0, None), xlabel=xlabel, ylabel=ylabel)
     for solver in SOLVERS:
         queue, losses = results[solver, "flow", 0.9]["density"], series(results, "loss", solver, "spread")
-        found.checks += [
+        found.add(
             close_to(f"Queue, {solver}: error in its density", queue, _QUEUE_DENSITY, _ALLOWED[solver]),
             at_most(f"With a spread, {solver}: m/s off the speed law", np.abs(losses[1]), _ALLOWED[solver]),
-        ]
-        found.add_row("Queue, people/m²", {"solver": solver, "measured": _QUEUE_DENSITY, "simulated": queue})
-        found.add_row(
-            "With a spread, m/s below the law",
-            {"solver": solver} | {f"{d:g}/m²": loss for d, loss in zip(*losses, strict=True)},
         )
+        found.add_row("Queue, people/m²", {"solver": solver, "measured": _QUEUE_DENSITY, "simulated": queue})
+        row = {f"{d:g}/m²": loss for d, loss in zip(*losses, strict=True)}
+        found.add_row("With a spread, m/s below the law", {"solver": solver} | row)
         orders = series(results, "order", solver, "two ways")[1]
         found.add_row("Mean lane order", {"solver": solver, "order": orders.mean()})
     misses, split = dict(_MISSES), series(results, "loss", "16 each", "spread")[1]
     if len(split):
         name = "With a spread, 16 particles a person: m/s off the speed law"
-        found.checks.append(at_most(name, np.abs(split), _ALLOWED["particles"]))
+        found.add(at_most(name, np.abs(split), _ALLOWED["particles"]))
         misses |= _MISSES_OF_ALL_RUNS
-    found.checks = [
-        with_record(check, *misses[check.name]) if check.name in misses else check for check in found.checks
-    ]
+    found.checks = [with_record(c, *misses[c.name]) if c.name in misses else c for c in found.checks]
     return found
 
 

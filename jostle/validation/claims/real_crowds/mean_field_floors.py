@@ -82,11 +82,9 @@ def _cases(names: list[str], sizes: tuple[float, ...], rungs: tuple[int, ...], s
             plan[name,] = case(streams, name, 0.8 * sizes[-1], rungs, seeds)
             continue
         plan |= {(name, "continuum", size): case(egress, name, size) for size in sizes}
-        plan |= {
-            (name, each, seed): case(egress, name, sizes[0], each, seed)
-            for each in rungs
-            for seed in range(seeds if each == 1 else 1)
-        }
+        for each in rungs:
+            for seed in range(seeds if each == 1 else 1):
+                plan[name, each, seed] = case(egress, name, sizes[0], each, seed)
     return plan
 
 
@@ -113,17 +111,12 @@ def _assess_floor(found: Findings, results: Results, name: str, panel: Axes) -> 
     gaps = np.abs(means / limit - 1).max(axis=1)
     for figure, caption in enumerate(("Flow, people a second", "Evacuation time, s")):
         row = {"floor": name, f"cells of {sizes[0]:g} m": coarse[figure], f"of {sizes[1]:g} m": limit[figure]}
-        found.add_row(
-            caption, row | {f"{k} each": mean for k, mean in zip(rungs, means[:, figure], strict=True)}
-        )
-    found.checks.append(
-        with_record(_falls(name, "the gap", gaps), _RISING_GAPS.get((name, rungs[-1])), _IMPOSED)
-    )
-    found.checks += [
-        at_most(f"{name}: the gap with {each} each", gap, _ALLOWED[each], share=True)
-        for each, gap in zip(rungs, gaps, strict=True)
-        if name in _DOORS and each in _ALLOWED
-    ]
+        row |= {f"{k} each": mean for k, mean in zip(rungs, means[:, figure], strict=True)}
+        found.add_row(caption, row)
+    found.add(with_record(_falls(name, "the gap", gaps), _RISING_GAPS.get((name, rungs[-1])), _IMPOSED))
+    for each, gap in zip(rungs, gaps, strict=True):
+        if name in _DOORS and each in _ALLOWED:
+            found.add(at_most(f"{name}: the gap with {each} each", gap, _ALLOWED[each], share=True))
     panel.plot(rungs, 100 * gaps, "o-", label=name)
 
 
@@ -135,7 +128,7 @@ def _assess(results: Results) -> Findings:
             _assess_floor(found, results, name, doors)
             continue
         ladder = results[name,]
-        found.checks.append(_falls(name, "the distance", ladder["distance"]))
+        found.add(_falls(name, "the distance", ladder["distance"]))
         labels = [f"{each} each" for each in ladder["rungs"]]
         distances = dict(zip(labels, ladder["distance"], strict=True))
         found.add_row("Distance of the worse stream", {"flow": name, **distances})

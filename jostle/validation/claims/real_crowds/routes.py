@@ -19,6 +19,7 @@ from jostle.validation.study import Findings, Plan, Results, Study, series
 # Of the weidmann preset: the free speed, and the most people a second through a metre.
 _SPEED, _CAPACITY = 1.34, 1.225
 _QUICKEST = {"group.0.route": "quickest"}
+_RAMP = {"name": "ramp", "region": box(10, 0, 20, 2), "speed_factor": 0.5}
 _SEEDS = 3
 _PARTITIONS = ("a partition", "a partition with a slit")
 _SMALL_CROWD = too_coarse(
@@ -37,18 +38,13 @@ def two_bends(size: float) -> Scenario:
 
 def corner(size: float) -> Scenario:
     crowd, line = {"region": box(-20, 0, -1, 2), "count": 76}, {"name": "after", "points": [(0, 5), (2, 5)]}
-    return floor_plan(
-        [box(-20, 0, 2, 2), box(0, 0, 2, 10)], [crowd], [box(0, 9.5, 2, 10)], 60, size, lines=[line]
-    )
+    floor = [box(-20, 0, 2, 2), box(0, 0, 2, 10)]
+    return floor_plan(floor, [crowd], [box(0, 9.5, 2, 10)], 60, size, lines=[line])
 
 
 def straight(size: float) -> Scenario:
-    changes = {
-        "domain.walkable": box(-20, 0, 10, 2),
-        "exit.0.region": box(9.5, 0, 10, 2),
-        "line.0.points": [(5, 2), (5, 0)],
-    }
-    return corner(size).with_changes(changes)
+    places = {"exit.0.region": box(9.5, 0, 10, 2), "line.0.points": [(5, 2), (5, 0)]}
+    return corner(size).with_changes({"domain.walkable": box(-20, 0, 10, 2), **places})
 
 
 def partition(size: float, slit: float = 0) -> Scenario:
@@ -79,11 +75,10 @@ def passage(
 def _analytic(size: float) -> dict[str, tuple[Scenario, float]]:
     """Each with its evacuation time. The first of a queue walks at the free speed."""
     alone, queue = {"positions": [(2, 1)]}, {"region": box(5, 0, 28, 2), "count": 90}
-    ramp = [{"name": "ramp", "region": box(10, 0, 20, 2), "speed_factor": 0.5}]
     desks = [{"name": "ahead", "region": box(12, 0, 16, 2)}, {"name": "behind", "region": box(0, 0, 4, 2)}]
     errands = {"via": ["ahead", "behind"], "wait": [10, 5]}
     return {
-        "a slow zone": (passage(size, alone, {}, zones=ramp), (18 + 10 / 0.5) / _SPEED),
+        "a slow zone": (passage(size, alone, {}, zones=[_RAMP]), (18 + 10 / 0.5) / _SPEED),
         "two waypoints": (passage(size, alone | errands, {}, areas=desks), (10 + 8 + 26) / _SPEED + 15),
         "an exit that opens": (passage(size, queue, {"open": [[60, np.inf]]}), 60 + 90 / (2 * _CAPACITY)),
         "a turnstile": (passage(size, queue, {"capacity": 0.8}), 2 / _SPEED + 90 / 0.8),
@@ -91,8 +86,7 @@ def _analytic(size: float) -> dict[str, tuple[Scenario, float]]:
 
 
 def _floors(size: float) -> dict[str, Scenario]:
-    ramp = [{"name": "ramp", "region": box(10, 0, 20, 2), "speed_factor": 0.5}]
-    line = [{"name": "in", "points": [(11, 2), (11, 0)]}]
+    queue, line = {"region": box(-20, 0, 9, 2), "count": 100}, {"name": "in", "points": [(11, 2), (11, 0)]}
     return {
         "two bends": two_bends(size),
         "a corner": corner(size),
@@ -101,9 +95,7 @@ def _floors(size: float) -> dict[str, Scenario]:
         "a partition with a slit": partition(size, 0.08),
         "two doors, nearest": two_doors(size),
         "two doors, quickest": two_doors(size).with_changes(_QUICKEST),
-        "a queue at a slow zone": passage(
-            size, {"region": box(-20, 0, 9, 2), "count": 100}, {}, zones=ramp, lines=line
-        ),
+        "a queue at a slow zone": passage(size, queue, {}, zones=[_RAMP], lines=[line]),
         **{name: scenario for name, (scenario, _) in _analytic(size).items()},
         "the bundled station": load_scenario("station", {"continuum.cell_size": size}),
     }
@@ -141,27 +133,20 @@ def _lone_ways(size: float) -> dict[str, tuple[Scenario, tuple[float, float], fl
 
 def _plan(full: bool) -> Plan:
     size = 0.125 if full else 0.25
-    plan: Plan = {
-        (name, solver): case(evacuation, solver, floor)
-        for name, floor in _floors(size).items()
-        for solver in SOLVERS
-    }
-    plan |= {
-        (name, "16 each"): case(evacuation, "particles", split_people(_floors(size)[name], 16))
-        for name in _PARTITIONS
-    }
+    plan, floors = Plan(), _floors(size)
+    for name, solver in itertools.product(floors, SOLVERS):
+        plan[name, solver] = case(evacuation, solver, floors[name])
+    for name in _PARTITIONS:
+        plan[name, "16 each"] = case(evacuation, "particles", split_people(floors[name], 16))
     for name, (floor, start, _) in _lone_ways(size).items():
-        plan |= {
-            ("alone", name, route): case(lone_way, floor.with_changes({"group.0.route": route}), start)
-            for route in ("nearest", "quickest")
-        }
+        for route in ("nearest", "quickest"):
+            plan["alone", name, route] = case(lone_way, floor.with_changes({"group.0.route": route}), start)
     for widths in ((2,), (2, 0.6)):
         room = two_doors(size, widths, 8).with_changes(_QUICKEST)
-        plan |= {
-            (widths, solver, seed): case(evacuation, solver, room.with_changes({"particles.seed": seed}))
-            for solver in SOLVERS
-            for seed in range(_SEEDS if solver == "particles" else 1)
-        }
+        for solver in SOLVERS:
+            for seed in range(_SEEDS if solver == "particles" else 1):
+                seeded = room.with_changes({"particles.seed": seed})
+                plan[widths, solver, seed] = case(evacuation, solver, seeded)
     return plan
 
 
@@ -175,13 +160,11 @@ def _assess_small(results: Results) -> Findings:
     found = Findings()
     for solver in SOLVERS:
         share = results["a corner", solver]["flow"] / results["a straight passage", solver]["flow"]
-        found.checks.append(
-            at_least(f"Flow round a corner over that straight on, {solver}", share, 0.9, share=True)
-        )
+        found.add(at_least(f"Flow round a corner over that straight on, {solver}", share, 0.9, share=True))
         for name, (_, time) in _analytic(0.25).items():
             if (name, solver) in results:
                 title = f"{name.capitalize()}, {solver}: time off the hand calculation"
-                found.checks.append(close_to(title, results[name, solver]["time"], time, 0.05))
+                found.add(close_to(title, results[name, solver]["time"], time, 0.05))
     return found
 
 
@@ -205,29 +188,23 @@ def _assess(results: Results) -> Findings:
     found.checks += [check for solver in SOLVERS for check in _checks_of(results, solver)]
     for name, (_, _, shortest) in _lone_ways(0.25).items():
         routes, lengths = series(results, "length", "alone", name)
-        found.checks.append(
-            at_most(f"Alone on {name}: way over the shortest", lengths / shortest - 1, 0.05, share=True)
-        )
-        found.add_row(
-            "A lone walker's way, m",
-            {"floor": name, "shortest": shortest} | dict(zip(routes.tolist(), lengths, strict=True)),
-        )
+        detours = lengths / shortest - 1
+        found.add(at_most(f"Alone on {name}: way over the shortest", detours, 0.05, share=True))
+        row = dict(zip(routes.tolist(), lengths, strict=True))
+        found.add_row("A lone walker's way, m", {"floor": name, "shortest": shortest} | row)
     for name in _floors(0.25):
         fields, walkers = (results[name, solver]["time"] for solver in SOLVERS)
         gap = close_to(f"{name.capitalize()}: gap between the solvers", walkers, fields, 0.1)
         if name in _PARTITIONS:
             recorded = _RECORDED_GAPS[float(results[name, "continuum"]["cell_size"])]
             split = abs(results[name, "16 each"]["time"] / fields - 1)
-            found.checks += [
-                gap.known_miss(recorded, *_SMALL_CROWD),
-                at_most(f"{gap.name}, with 16 particles a person", split, gap.high, share=True),
-            ]
+            found.add(gap.known_miss(recorded, *_SMALL_CROWD))
+            found.add(at_most(f"{gap.name}, with 16 particles a person", split, gap.high, share=True))
         else:
-            found.checks.append(gap)
+            found.add(gap)
         hand = analytic[name][1] if name in analytic else np.nan
-        found.add_row(
-            "Evacuation times, s", {"floor": name, "continuum": fields, "particles": walkers, "by hand": hand}
-        )
+        times = {"continuum": fields, "particles": walkers, "by hand": hand}
+        found.add_row("Evacuation times, s", {"floor": name} | times)
     found.figures["exits"], (panels,) = new_figure(1, 2, (5, 3.6))
     for panel, name in zip(panels, ("two doors, quickest", "the bundled station"), strict=True):
         for solver, dashes in zip(SOLVERS, ("-", "--"), strict=True):

@@ -1,7 +1,5 @@
 """The law of two-way flow is well posed, and forms the lanes that it should."""
 
-import itertools
-
 import numpy as np
 
 from jostle.execution.cases import Measured, case
@@ -11,7 +9,14 @@ from jostle.scenario import Model
 from jostle.stepping.run import simulate_with
 from jostle.validation.checks import at_least, at_most
 from jostle.validation.claims.real_crowds import floors
-from jostle.validation.study import Findings, Plan, Results, Study, halved, relative_error, series
+from jostle.validation.study import (
+    Findings,
+    Plan,
+    Results,
+    Study,
+    changes_on_refining,
+    series,
+)
 
 _MODEL, _WIDTH = Model(preset="juelich-corridor"), 3.6
 
@@ -37,10 +42,8 @@ def slowest_walk(density: float, seed: int) -> Measured:
     scenario = floors.corridor(_MODEL, _WIDTH, density, 2, 0.4, 60)
     result = simulate_with("particles", scenario.with_changes({"particles": {"seed": seed, "jitter": 0.5}}))
     forward = (result["velocity"] * np.sign(result["desired_velocity"]))[5:, :, 0].mean("particle").min()
-    return {
-        "share": float(forward / (_MODEL.free_speed * _MODEL.f(density))),
-        "order": measure(result, start=30).lane_order,
-    }
+    share = float(forward / (_MODEL.free_speed * _MODEL.f(density)))
+    return {"share": share, "order": measure(result, start=30).lane_order}
 
 
 def _cases(
@@ -62,32 +65,27 @@ def _assess(results: Results) -> Findings:
     for flow in dict.fromkeys(key[1] for key in results if key[0] == "grids"):
         name = flow if isinstance(flow, str) else f"counterflow at {flow:g}/m²"
         sizes = [key[2] for key in results if key[:2] == ("grids", flow)]
-        fields = [results["grids", flow, size]["density"] for size in sizes]
-        changes = np.array([relative_error(a, halved(b)) for a, b in itertools.pairwise(fields)])
-        found.checks += [
+        changes = np.array(changes_on_refining(results["grids", flow, size]["density"] for size in sizes))
+        found.add(
             at_most(f"{name}: change on halving the cells to {sizes[-1]:g} m", changes[-1], 0.03, share=True),
             at_most(f"{name}: each change over the one before", changes[1:] / changes[:-1], 1),
-        ]
+        )
         row = {f"to {size:g} m": change for size, change in zip(sizes[1:], changes, strict=True)}
         found.add_row("Change in a stream's density on halving the cells", {"flow": name, **row})
         grids.loglog(sizes[1:], 100 * changes, "o-", label=name)
 
     y, excess = results["lanes",]["y"], results["lanes",]["excess"]
     exact = -np.tanh((y - _WIDTH / 2) / (_MODEL.lane_edge or 1))
-    found.checks.append(at_most("Steady lanes: largest error in the profile", np.abs(excess - exact), 0.005))
+    found.add(at_most("Steady lanes: largest error in the profile", np.abs(excess - exact), 0.005))
     profile.plot(y, exact, "k", label="−tanh((y − y₀)/ℓ)")
     profile.plot(y, excess, "o", markersize=3, label="continuum")
 
     for density in dict.fromkeys(key[1] for key in results if key[0] == "walk"):
         shares, orders = (series(results, figure, "walk", density)[1] for figure in ("share", "order"))
-        name = (
-            f"Particles at {density:g}/m², over {len(shares)} seeds: lowest speed over that of one-way flow"
-        )
-        found.checks.append(at_least(name, shares, 0.5))
-        found.add_row(
-            "Particles from a mixed start",
-            {"density": density, "lowest speed": shares.min(), "lane order": orders.mean()},
-        )
+        name = f"Particles at {density:g}/m², over {len(shares)} seeds"
+        found.add(at_least(f"{name}: lowest speed over that of one-way flow", shares, 0.5))
+        row = {"density": density, "lowest speed": shares.min(), "lane order": orders.mean()}
+        found.add_row("Particles from a mixed start", row)
     finish_graph(grids, xlabel="finer cell size, m", ylabel="change, %")
     finish_graph(profile, xlabel="y, m", ylabel="share going east, less that going west")
     return found

@@ -10,9 +10,8 @@ from jostle.bridge.frames import at_frame, checked, cloud_at
 from jostle.geometry.grid import Grid
 from jostle.laws.vacuum import SMOOTHED_TAIL, SPARSE, TRACE
 from jostle.results import CoupledResult, ParticleResult, Result
-from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
-from jostle.results.variables import FIELDS, labelled, text_axis
+from jostle.results.variables import FIELDS, labelled, text_axis, with_conventions
 from jostle.scenario import ContinuumSettings
 from jostle.scenario.checks.requirements import grid_of
 from jostle.smoothing.gaussian import Smoother
@@ -59,9 +58,8 @@ def smooth_fields(result: Result, smoother: Smoother) -> xr.Dataset:
         return labelled_fields(result, smoother, result["phase"].to_numpy(), names)
     groups = result["group"].to_numpy()
     names = ["all"] if groups[0] < 0 else names
-    frames = [
-        _continuum_moments(result, k, np.maximum(groups, 0), smoother) for k in range(len(result.times))
-    ]
+    owners = np.maximum(groups, 0)
+    frames = [_continuum_moments(result, k, owners, smoother) for k in range(len(result.times))]
     return _fields(result, smoother, frames, names, smoother.cells.volume)
 
 
@@ -78,9 +76,8 @@ def labelled_fields(
         desired = cloud.desired.T
         products = [cloud.mass * a * b for a, b in itertools.product(desired, repeat=2)]
         momenta = itertools.chain(*(by_phase[:, None] * desired))
-        amounts = np.array(
-            [*by_phase, *momenta, *(cloud.mass * velocity[cloud.owner].T), *products, *pressures]
-        )
+        fluxes = cloud.mass * velocity[cloud.owner].T
+        amounts = np.array([*by_phase, *momenta, *fluxes, *products, *pressures])
         frames.append(smoother.from_particles(cloud.position, amounts.T).T)
     return _fields(walkers, smoother, frames, names, smoother.particle_volume)
 
@@ -91,9 +88,8 @@ def _pressures(result: Result, frame: int) -> list[Floats]:
 
 
 def _continuum_moments(fields: Result, frame: int, groups: Ints, smoother: Smoother) -> Floats:
-    density, desired, flux = (
-        np.nan_to_num(at_frame(fields, name, frame)) for name in ("phase_density", "desired_velocity", "flux")
-    )
+    names = ("phase_density", "desired_velocity", "flux")
+    density, desired, flux = (np.nan_to_num(at_frame(fields, name, frame)) for name in names)
     members = [groups == group for group in range(groups.max() + 1)]
     components = desired.swapaxes(0, 1)
     moments = [density[member].sum(axis=0) for member in members]
@@ -146,17 +142,15 @@ def _fields(
     shaped["floor_area"] = np.nan_to_num(smoother.cells.on_grid(volume * grid.cell_area))
     dataset = labelled(shaped, _LAYOUT, dimension).assign_attrs(width=smoother.width)
     axes = {"time": result.times, "phase": text_axis(names), "other_component": text_axis("xy"[:dimension])}
-    return with_conventions(
-        dataset.assign_coords(grid.coordinates() | axes), problem_of(result).units, dimension
-    )
+    dataset = dataset.assign_coords(grid.coordinates() | axes)
+    return with_conventions(dataset, problem_of(result).units, dimension)
 
 
 def velocity_spread(fields: xr.Dataset) -> xr.DataArray:
     """The root of the trace of the local covariance, where there is a crowd to speak of."""
     covariance = fields["velocity_covariance"]
-    trace = sum(
-        covariance.sel(component=c, other_component=c, drop=True) for c in covariance["component"].to_numpy()
-    )
+    components = covariance["component"].to_numpy()
+    trace = sum(covariance.sel(component=c, other_component=c, drop=True) for c in components)
     return xr.DataArray(trace).clip(0).where(fields["density"] > SPARSE * fields["density"].max()) ** 0.5
 
 
@@ -170,10 +164,8 @@ def alike_phases(ours: xr.Dataset, theirs: xr.Dataset) -> tuple[xr.Dataset, xr.D
 def _as_one_fluid(fields: xr.Dataset) -> xr.Dataset:
     density, velocity = fields["phase_density"], fields["desired_velocity"]
     weight = density.where(velocity.notnull())
-    merged = {
-        "phase_density": fields["density"],
-        "desired_velocity": (velocity * weight).sum("phase") / weight.sum("phase", min_count=1),
-    }
+    mean = (velocity * weight).sum("phase") / weight.sum("phase", min_count=1)
+    merged = {"phase_density": fields["density"], "desired_velocity": mean}
     for name, field in merged.items():
         merged[name] = field.expand_dims(phase=["all"], axis=1).assign_attrs(fields[name].attrs)
     return fields.drop_dims("phase").assign(merged)

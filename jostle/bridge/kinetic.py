@@ -56,9 +56,8 @@ def phase_space(
         frames.append(np.histogram2d(w, x.ravel(), (w_edges, x_edges), weights=mass)[0] / (dx * dw))
     axes = {"time": result.times, "w": w_edges[:-1] + dw / 2, axis: x_edges[:-1] + dx / 2}
     f = xr.DataArray(np.array(frames), axes)
-    return xr.Dataset(
-        {"distribution": f, "position_marginal": f.sum("w") * dw, "velocity_marginal": f.sum(axis) * dx}
-    )
+    marginals = {"position_marginal": f.sum("w") * dw, "velocity_marginal": f.sum(axis) * dx}
+    return xr.Dataset({"distribution": f, **marginals})
 
 
 def padded_range(speeds: Floats) -> tuple[float, float]:

@@ -91,9 +91,8 @@ def ladder(
     the largest radius: a narrower one would show the coarsest rung's single particles, and bias the rate.
     `jobs` and `scheduler` are as in `jostle.sweep`.
     """
-    scenario = with_gaps_closed(checked_scenario(scenario)).with_changes(
-        {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
-    )
+    closed = with_gaps_closed(checked_scenario(scenario))
+    scenario = closed.with_changes({"time.save_every": scenario.time.end, "time.steady_tolerance": None})
     try:
         rungs = list(np.broadcast(np.array(counts, object), np.array(radii, object)))
     except ValueError:
@@ -115,10 +114,8 @@ def ladder(
             raise SimulationError(str(measured["error"]))
         rows.append(measured["distances"])
     values = np.reshape(rows, (len(cases), len(seeds), -1))
-    dataset = xr.Dataset(
-        {name: (("rung", "seed"), values[..., k]) for k, name in enumerate(_MEASURES)},
-        {"count": ("rung", [int(n) for n, _ in rungs]), "radius": ("rung", sizes), "seed": list(seeds)},
-    )
+    axes = {"count": ("rung", [int(n) for n, _ in rungs]), "radius": ("rung", sizes), "seed": list(seeds)}
+    dataset = xr.Dataset({name: (("rung", "seed"), values[..., k]) for k, name in enumerate(_MEASURES)}, axes)
     return Ladder(dataset, dict(zip(_MEASURES, _measured(coarse, fine, width), strict=True)), width)
 
 

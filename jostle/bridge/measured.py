@@ -55,16 +55,12 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
         row = np.flatnonzero(tracks.frame == frame)
         here, points = column[row], tracks.positions_at(time) if len(row) else np.zeros((0, 2))
         values["position"][k, here], values["velocity"][k, here] = points, velocity[row]
-        values["desired_velocity"][k, here], values["kernel_density"][k, here] = (
-            mean[here],
-            search.density_of(points),
-        )
+        values["desired_velocity"][k, here] = mean[here]
+        values["kernel_density"][k, here] = search.density_of(points)
     dataset = labelled(values, PARTICLES, 2).assign_coords(particle=people)
     seen = ~np.isnan(values["kernel_density"])
-    entered, left = (
-        np.append(0, np.cumsum(change.sum(axis=1))).astype(float)
-        for change in (seen[1:] & ~seen[:-1], seen[:-1] & ~seen[1:])
-    )
+    changes = seen[1:] & ~seen[:-1], seen[:-1] & ~seen[1:]
+    entered, left = (np.append(0, np.cumsum(change.sum(axis=1))).astype(float) for change in changes)
     totals = {"inside": seen.sum(axis=1).astype(float), "entered": entered, "exited": left[:, None]}
     totals["crossed"], totals["passed"] = _crossed_and_passed(tracks, scenario, times)
     dataset = dataset.merge(labelled(totals, SHARED, 2), compat="equals")
@@ -96,11 +92,8 @@ def _placeholder_scenario(tracks: Trajectories, given: Scenario | None) -> Scena
         box = shapely.box(*(tracks.position.min(axis=0) - _MARGIN), *(tracks.position.max(axis=0) + _MARGIN))
         start = max(float(np.floor(tracks.time.min())), 0)
         time = {"start": start, "end": max(float(np.floor(tracks.time.max())), start + 1), "save_every": 1}
-        tables: dict[str, Any] = {
-            "model": {"preset": "weidmann"},
-            "domain": {"walkable": tracks.walkable or box, "narrowest_gap": 0},
-            "time": time,
-        }
+        domain = {"walkable": tracks.walkable or box, "narrowest_gap": 0}
+        tables: dict[str, Any] = {"model": {"preset": "weidmann"}, "domain": domain, "time": time}
     elif given.domain.dimension == 2 and units_of(given.model).counts_people:
         tables = {key: getattr(given, key) for key in ("model", "time", "continuum", "lines", "areas")}
         tables["domain"] = closing(given)[0].domain

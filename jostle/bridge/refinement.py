@@ -113,9 +113,8 @@ def _grids(cells: Any, own: tuple[int, ...], least: int) -> list[tuple[int, ...]
         )
     except TypeError:
         grids = []
-    if len(grids) < least or any(
-        len(a) != len(own) or len(b) != len(own) or not 0 < a[0] < b[0] for a, b in itertools.pairwise(grids)
-    ):
+    rising = (len(a) == len(b) == len(own) and 0 < a[0] < b[0] for a, b in itertools.pairwise(grids))
+    if len(grids) < least or not all(rising):
         raise InputError(f"cells = {cells}: give at least {least} different grids, such as [64, 128, 256]")
     return grids
 
@@ -123,22 +122,18 @@ def _grids(cells: Any, own: tuple[int, ...], least: int) -> list[tuple[int, ...]
 def _averages(exact: object, run: ContinuumResult) -> Floats:
     problem = problem_of(run)
     try:
-        return cell_averages(
-            problem.grid, lambda points: sample(as_field(exact), points, problem.floor.bounds)
-        )
+        field = as_field(exact)
+        return cell_averages(problem.grid, lambda points: sample(field, points, problem.floor.bounds))
     except ValueError as error:
         raise InputError(f"exact: {error}") from None
 
 
 def _coarsened(fine: ContinuumResult, coarse: ContinuumResult) -> Floats:
     area = fine["floor_area"].to_numpy()
-    blocks = [
-        size for n, m in zip(area.shape, coarse["floor_area"].shape, strict=True) for size in (m, n // m)
-    ]
-    mass, floor = (
-        values.reshape(blocks).sum(axis=tuple(range(1, len(blocks), 2)))
-        for values in (np.nan_to_num(fine["density"].to_numpy()[-1]) * area, area)
-    )
+    shapes = zip(area.shape, coarse["floor_area"].shape, strict=True)
+    blocks = [size for n, m in shapes for size in (m, n // m)]
+    amounts = np.nan_to_num(fine["density"].to_numpy()[-1]) * area, area
+    mass, floor = (values.reshape(blocks).sum(axis=tuple(range(1, len(blocks), 2))) for values in amounts)
     return np.asarray(mass / np.where(floor > 0, floor, np.nan))
 
 

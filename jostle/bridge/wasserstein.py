@@ -39,13 +39,10 @@ def wasserstein(first: Cloud, second: Cloud, box: Floats, periods: Floats) -> fl
     points, cell_sides = np.array(coordinates), np.ascontiguousarray(np.swapaxes(stretches, 1, 2))
 
     def along(directions: Floats) -> list[float]:
-        widths = (
-            np.sqrt(x * x + y * y) for x, y in (np.tensordot(each, cell_sides, 1) for each in directions)
-        )
-        return [
-            _on_line(each @ points, width, signed, None)
-            for each, width in zip(directions, widths, strict=True)
-        ]
+        projected = (np.tensordot(each, cell_sides, 1) for each in directions)
+        widths = (np.sqrt(x * x + y * y) for x, y in projected)
+        slices = zip(directions, widths, strict=True)
+        return [_on_line(each @ points, width, signed, None) for each, width in slices]
 
     threads = min(len(row_parts(len(signed))), _SLICES)
     distances = np.concatenate(parallel_map(along, np.array_split(_directions(len(points)), threads)))

@@ -10,14 +10,7 @@ import numpy as np
 import tomli_w
 
 from jostle.calibration import speed_fit, two_way_fit
-from jostle.calibration.congestion_fit import (
-    MULTIPLES,
-    EpsilonFit,
-    fit_epsilon,
-    flow_case,
-    is_clearly_better,
-    usual_epsilon,
-)
+from jostle.calibration.congestion_fit import MULTIPLES, EpsilonFit, fit_epsilon, flow_case, usual_epsilon
 from jostle.calibration.runs import Observation, observe, read_manifest
 from jostle.calibration.two_way_fit import Counterflow
 from jostle.execution.cases import Case, Scheduler, Workers, run_cases
@@ -70,18 +63,14 @@ class Calibration:
         return {"parameters": self.parameters, "held_out": self.held_out}
 
     def __repr__(self) -> str:
-        lines = [
-            f"{name} = {found['value']:.4g}: {found['verdict']}" for name, found in self.parameters.items()
-        ]
-        lines.append(
-            "Each run, predicted from the others:" if self.held_out else "One run gives no check of the fit."
-        )
+        lines = [f"{name} = {each['value']:.4g}: {each['verdict']}" for name, each in self.parameters.items()]
+        heading = "Each run, predicted from the others:"
+        lines.append(heading if self.held_out else "One run gives no check of the fit.")
         for row in self.held_out:
             line = f"  {row['run']}: speed {row['predicted_speed']:.2f} for {row['speed']:.2f} m/s"
             if "flow" in row:
-                gaps = ", ".join(
-                    f"{s} {row[f'{s}_flow'] / row['flow'] - 1:+.1%}" for s in ("continuum", "particles")
-                )
+                errors = {s: row[f"{s}_flow"] / row["flow"] - 1 for s in ("continuum", "particles")}
+                gaps = ", ".join(f"{solver} {error:+.1%}" for solver, error in errors.items())
                 line += f"; flow {row['flow']:.2f}/s, {gaps}"
             lines.append(line)
         return "\n".join(lines)
@@ -112,9 +101,8 @@ def calibrate(
     known = Fixed(**(fixed or {})).model_dump(exclude_none=True)
     observed, two_way = observe(runs, folder if data is None else Path(data))
     if not observed:
-        raise InputError(
-            "give at least one measured run" + " of one-way flow, for the speed law" * bool(two_way)
-        )
+        which = " of one-way flow, for the speed law" if two_way else ""
+        raise InputError(f"give at least one measured run{which}")
 
     folds = _leave_one_out(observed)
     fits = [speed_fit.fit_weidmann([run.samples for run in fold], known) for fold in folds]
@@ -170,9 +158,8 @@ def _fit_two_way(
         lanes = (fit["counterflow_friction"], fit["lane_edge"], run.width, run.density)
         measured = {"run": run.name, "density": run.density, "speed": run.speed}
         predicted = speed * two_way_fit.steady_share(law, *lanes)
-        rows.append(
-            measured | {"predicted_speed": predicted, "model": model.model_dump(exclude_none=True) | fit}
-        )
+        keys = model.model_dump(exclude_none=True) | fit
+        rows.append(measured | {"predicted_speed": predicted, "model": keys})
     return found, rows
 
 
@@ -197,9 +184,8 @@ def _flows(cases: Mapping[Item, Case], workers: Workers, progress: Progress) -> 
     results = run_cases(list(cases.values()), workers, None, progress)
     for measured in results:
         if "error" in measured or not measured["flow"] > 0:
-            raise SimulationError(
-                str(measured.get("error", "nobody crossed a scenario's line; check it, and the end time"))
-            )
+            usual = "nobody crossed a scenario's line; check it, and the end time"
+            raise SimulationError(str(measured.get("error", usual)))
     return {key: float(measured["flow"]) for key, measured in zip(cases, results, strict=True)}
 
 
@@ -245,37 +231,27 @@ def _fit_congestion(
     clear = [
         g
         for (_, g), fit in whole.items()
-        if all(is_clearly_better(fit, other, runs) for other in whole.values() if other is not fit)
+        if all(fit.is_clearly_better(other, runs) for other in whole.values() if other is not fit)
     ]
     gamma = clear[0] if clear else gammas[0]
-    fits = whole | fitted(
-        [(fold, gamma) for fold in range(1, len(folds))], lambda share: progress(0.5 + share / 2)
-    )
-    models[:] = [
-        with_congestion(k, gamma, fits[k, gamma].multiple if (k, gamma) in fits else 1)
-        for k in range(len(folds))
-    ]
+    others = [(fold, gamma) for fold in range(1, len(folds))]
+    fits = whole | fitted(others, lambda share: progress(0.5 + share / 2))
+    for k in range(len(folds)):
+        models[k] = with_congestion(k, gamma, fits[k, gamma].multiple if (k, gamma) in fits else 1)
 
-    verdicts = dict.fromkeys(
-        ("epsilon", "gamma"), "the usual value; only a run with a scenario and a line informs it"
-    )
+    unfitted = "the usual value; only a run with a scenario and a line informs it"
+    verdicts = {"epsilon": unfitted, "gamma": unfitted}
     limits: list[float | None] = [None, None]
     if fit := fits.get((0, gamma)):
         limits = [end and with_congestion(0, gamma, end)["epsilon"] for end in (fit.low, fit.high)]
-        told = " and ".join(
-            f"{word} {end:.2g}" for word, end in zip(("above", "below"), limits, strict=True) if end
-        )
-        verdicts["epsilon"] = (
-            told if all(limits) else f"the data do not determine it{f', beyond being {told}' if told else ''}"
-        )
+        ends = zip(("above", "below"), limits, strict=True)
+        told = " and ".join(f"{word} {end:.2g}" for word, end in ends if end)
+        vague = "the data do not determine it"
+        verdicts["epsilon"] = told if all(limits) else f"{vague}, beyond being {told}" if told else vague
         misfits = ", ".join(f"{each.misfit:.1%} at {g:g}" for (_, g), each in whole.items())
-        verdicts["gamma"] = (
-            "" if clear else "the data do not determine it; "
-        ) + f"flows are off by {misfits}"
-    found = {
-        name: {"value": models[0][name], "verdict": "fixed" if name in known else verdicts[name]}
-        for name in verdicts
-    }
+        verdicts["gamma"] = ("" if clear else f"{vague}; ") + f"flows are off by {misfits}"
+    verdicts |= {name: "fixed" for name in verdicts if name in known}
+    found = {name: {"value": models[0][name], "verdict": verdict} for name, verdict in verdicts.items()}
     found["epsilon"] |= {"low": limits[0], "high": limits[1]}
     return found, {fold: fit.bias for (fold, of_gamma), fit in fits.items() if of_gamma == gamma}
 
@@ -298,9 +274,6 @@ def _held_out(
         rows.append(measured | {"predicted_speed": predicted, "model": model})
         if run.scenario:
             by_seed = [flows[k, "particles", seed] for seed in range(_SEEDS)]
-            rows[-1] |= {
-                "flow": run.flow,
-                "continuum_flow": flows[k, "continuum", 0],
-                "particles_flow": float(np.mean(by_seed)),
-            }
+            rows[-1] |= {"flow": run.flow, "continuum_flow": flows[k, "continuum", 0]}
+            rows[-1]["particles_flow"] = float(np.mean(by_seed))
     return rows

@@ -25,6 +25,9 @@ class EpsilonFit(NamedTuple):
     misfit: float  # the root mean square of log(simulated/measured)
     bias: float  # the geometric mean of simulated/measured
 
+    def is_clearly_better(self, other: "EpsilonFit", runs: int) -> bool:
+        return runs * (other.misfit**2 - self.misfit**2) > 4 * max(self.misfit, _LEAST_SCATTER) ** 2
+
 
 def usual_epsilon(gamma: float, rho_max: float) -> float:
     """The ε that makes εφ at 85% of capacity what it is in the weidmann preset."""
@@ -49,15 +52,10 @@ def fit_epsilon(ratios: Floats) -> EpsilonFit:
     errors = PchipInterpolator(np.log(MULTIPLES), np.log(ratios))(logs)
     squares = (errors**2).sum(axis=1)
     runs = ratios.shape[1]
-    fits = np.flatnonzero(
-        squares <= squares.min() + 4 * max(squares.min() / max(runs - 1, 1), _LEAST_SCATTER**2)
-    )
+    variance = max(squares.min() / max(runs - 1, 1), _LEAST_SCATTER**2)
+    fits = np.flatnonzero(squares <= squares.min() + 4 * variance)
     low, high = (None if end in (0, len(logs) - 1) else float(np.exp(logs[end])) for end in fits[[0, -1]])
     # Where the data leave ε open, it stays as near the usual value as they allow.
     best = squares.argmin() if low and high else fits[np.abs(logs[fits]).argmin()]
     misfit, bias = float(np.sqrt(squares[best] / runs)), float(np.exp(errors[best].mean()))
     return EpsilonFit(float(np.exp(logs[best])), low, high, misfit, bias)
-
-
-def is_clearly_better(fit: EpsilonFit, other: EpsilonFit, runs: int) -> bool:
-    return runs * (other.misfit**2 - fit.misfit**2) > 4 * max(fit.misfit, _LEAST_SCATTER) ** 2

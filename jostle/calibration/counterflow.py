@@ -55,9 +55,8 @@ def from_tracks(tracks: Trajectories, area: Shape, found: Measurement) -> Counte
     )
     is_steady = (tracks.time >= found.start) & (tracks.time <= found.end)
     is_sampled = tracks.frame % max(round(tracks.frame_rate / _FRAMES_A_SECOND), 1) == 0
-    return from_figures(figures)._replace(
-        encounters=_encounters(tracks, area, lanes.axis, is_steady & is_sampled)
-    )
+    encounters = _encounters(tracks, area, lanes.axis, is_steady & is_sampled)
+    return from_figures(figures)._replace(encounters=encounters)
 
 
 def _cut_across(area: Shape, axis: Floats) -> shapely.LineString:
@@ -76,10 +75,8 @@ def _encounters(tracks: Trajectories, area: Shape, axis: Floats, rows: Mask) -> 
     i, j = np.vstack([pairs, pairs[:, ::-1]]).T
     offset, profile = place[i] - place[j], normalised_profile("wendland", 2)
     distance = np.maximum(np.hypot(*offset.T), 1e-9)
-    value = profile(distance / PERSONAL_RADIUS)
-    slope = (
-        profile(distance / PERSONAL_RADIUS, 1) / PERSONAL_RADIUS * (offset * right[i]).sum(axis=1) / distance
-    )
+    q = distance / PERSONAL_RADIUS
+    value, slope = profile(q), profile(q, 1) / PERSONAL_RADIUS * (offset * right[i]).sum(axis=1) / distance
     (own, own_slope), (opposed, opposed_slope) = (
         [np.bincount(i, is_counted * term, len(place)) for term in (value, slope)]
         for is_counted in (direction[i] == direction[j], direction[i] == -direction[j])

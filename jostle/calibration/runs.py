@@ -57,9 +57,8 @@ def read_manifest(path: Path) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Its runs, each with the keys above them as defaults, and its [fixed] table."""
     tables = read_toml(path)
     runs, fixed = tables.pop("run", None), tables.pop("fixed", {})
-    if not (
-        isinstance(runs, list) and all(isinstance(run, dict) for run in runs) and isinstance(fixed, dict)
-    ):
+    are_tables = isinstance(runs, list) and all(isinstance(run, dict) for run in runs)
+    if not (are_tables and isinstance(fixed, dict)):
         raise InputError(
             f"{path}: give each measured run as a [[run]] table, and any known values under [fixed]"
         )
@@ -77,25 +76,21 @@ def observe(runs: Sequence[Mapping[str, Any]], folder: Path) -> tuple[list[Obser
         try:
             if "file" not in keys and "lane_order" in keys:
                 # The defaults of a list of runs are about files.
-                observed.append(
-                    from_figures(Figures(**{k: keys[k] for k in keys if k not in Run.model_fields}))
-                )
+                figures = Figures(**{k: keys[k] for k in keys if k not in Run.model_fields})
+                observed.append(from_figures(figures))
             else:
                 observed.append(_observed(Run(**keys), folder))
         except InputError as error:
             raise InputError(f"run {index}: {error}") from None
-    return (
-        [run for run in observed if isinstance(run, Observation)],
-        [run for run in observed if isinstance(run, Counterflow)],
-    )
+    one_way = [run for run in observed if isinstance(run, Observation)]
+    return one_way, [run for run in observed if isinstance(run, Counterflow)]
 
 
 def _observed(run: Run, folder: Path) -> Observation | Counterflow:
     tracks = run.file
     if not isinstance(tracks, Trajectories):
-        tracks = load_trajectories(
-            folder / tracks, unit=run.unit, frame_rate=run.frame_rate, columns=run.columns
-        )
+        path = folder / tracks
+        tracks = load_trajectories(path, unit=run.unit, frame_rate=run.frame_rate, columns=run.columns)
     start, end = np.array(run.frames) / tracks.frame_rate if run.frames else (None, None)
     found = [measure(tracks, line=run.line, area=area, start=start, end=end) for area in run.area]
     samples = []
@@ -105,20 +100,15 @@ def _observed(run: Run, folder: Path) -> Observation | Counterflow:
         if each.speed is None or len(occupied) == 0:
             raise InputError(f"{tracks.name}: nobody walks in the area; check it, and the unit")
         rows = np.array([series["density"], series["speed"].fillna(0)])[:, occupied[0] : occupied[-1] + 1]
-        for density, speed in np.array_split(
-            rows, max(round(rows.shape[1] / tracks.frame_rate / _BLOCK_SECONDS), 1), axis=1
-        ):
+        blocks = max(round(rows.shape[1] / tracks.frame_rate / _BLOCK_SECONDS), 1)
+        for density, speed in np.array_split(rows, blocks, axis=1):
             samples += [(density.mean(), np.average(speed, weights=density))] if density.any() else []
     if run.two_way:
         return from_tracks(with_gaps_filled(tracks), shape_of(run.area[0]), found[0])
     scenario = run.scenario
     if scenario is not None:
-        changes = run.changes or {}
-        scenario = with_gaps_closed(
-            scenario.with_changes(changes)
-            if isinstance(scenario, Scenario)
-            else load_scenario(scenario, changes)
-        )
+        change = Scenario.with_changes if isinstance(scenario, Scenario) else load_scenario
+        scenario = with_gaps_closed(change(scenario, run.changes or {}))
         if not (scenario.lines and found[0].flow_10_90):
             raise InputError(
                 f"{tracks.name}: to fit its flow, the run needs a line and its scenario a [[line]]"

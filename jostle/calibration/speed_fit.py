@@ -15,9 +15,8 @@ _LOWEST, _HIGHEST = (0.3, 0.1, 2.0, 0.5), (3.0, 10.0, 15.0, 3.0)
 
 
 def weidmann(density: Floats, free_speed: float, steepness: float, rho_max: float, shape: float) -> Floats:
-    return np.asarray(
-        free_speed * (1 - np.exp(-((steepness * np.maximum(1 / density - 1 / rho_max, 0)) ** shape)))
-    )
+    room = np.maximum(1 / density - 1 / rho_max, 0)
+    return np.asarray(free_speed * (1 - np.exp(-((steepness * room) ** shape))))
 
 
 def _pooled(samples: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
@@ -63,17 +62,14 @@ def monotone_keys(samples: Sequence[Floats], rho_max: float, free_speed: float |
     from sklearn.isotonic import IsotonicRegression
 
     density, speed, weight = _pooled(samples)
-    fitted = IsotonicRegression(y_min=0, y_max=free_speed, increasing=False).fit_transform(
-        density, speed, sample_weight=weight
-    )
+    regression = IsotonicRegression(y_min=0, y_max=free_speed, increasing=False)
+    fitted = regression.fit_transform(density, speed, sample_weight=weight)
     # Each level stands at the middle of its densities, which makes a curve of the staircase.
     levels, level = np.unique(-fitted.round(9), return_inverse=True)
     middles = np.bincount(level, weight * density) / np.bincount(level, weight)
     top = float(f"{free_speed or -levels[0]:.4g}")
-    rows = {
-        round(float(rho), 3): min(round(float(-v / top), 4), 1.0)
-        for rho, v in zip(middles, levels, strict=True)
-    }
+    shares = [min(round(float(-v / top), 4), 1.0) for v in levels]
+    rows = {round(float(rho), 3): share for rho, share in zip(middles, shares, strict=True)}
     table = [[0.0, 1.0], *([rho, f] for rho, f in rows.items() if 0 < rho < rho_max), [rho_max, 0.0]]
     return {"rho_max": rho_max, "free_speed": top, "speed_law": table}
 

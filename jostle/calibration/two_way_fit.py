@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from jostle.laws.presets import presets
-from jostle.laws.speed_law import SpeedLaw
+from jostle.laws.speed_law import SpeedLaw, presets
 from jostle.laws.two_way import smoothed_lane_edge, two_way_law
 from jostle.measuring.lanes import HALF_WIDTH
 from jostle.support.arrays import Floats
@@ -52,9 +51,7 @@ def fit_two_way(
     edge = best("lane_edge", lambda run, edge: steady_order(run.width, edge) - run.order)
     friction = best(
         "counterflow_friction",
-        lambda run, friction: (
-            free_speed * steady_share(law, friction, edge, run.width, run.density) - run.speed
-        ),
+        lambda run, beta: free_speed * steady_share(law, beta, edge, run.width, run.density) - run.speed,
     )
     sidestep = fixed["sidestep"] if "sidestep" in fixed else _sidestep(runs, law, free_speed, friction, edge)
     return dict(zip(KEYS, (friction, sidestep, edge), strict=True))

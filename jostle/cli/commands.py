@@ -11,8 +11,7 @@ from typing import Annotated
 import typer
 
 from jostle.cli import comparing, plotting, real_crowds, simulating, sweeping
-from jostle.cli.options import Force, Jobs, Scheduler, output_option
-from jostle.cli.outputs import check_outputs
+from jostle.cli.options import Force, Jobs, Scheduler, check_outputs, output_option
 from jostle.cli.terminal import compile_notice, notice, progress_bar, transliterate_output
 from jostle.support.errors import InputError, SimulationError, suggestion
 from jostle.support.version import __version__

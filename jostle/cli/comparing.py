@@ -97,10 +97,9 @@ def _checked_runs(
     scenario = scenario_from(source, settings)
     scenario = scenario if force else _as_begun(scenario, paths["continuum"])
     problem, for_particles = Problem(scenario), scenario if force else _as_begun(scenario, paths["particles"])
-    problems = {
-        "continuum": problem,
-        "particles": problem if for_particles == scenario else Problem(for_particles),
-    }
+    problems = dict.fromkeys(paths, problem)
+    if for_particles != scenario:
+        problems["particles"] = Problem(for_particles)
     # Only now are its floor plans known.
     for path in (*outputs, *paths.values()):
         check_not_input(path)
@@ -109,9 +108,8 @@ def _checked_runs(
         runs = {path: new_run(problems[solver], solver) for solver, path in paths.items()}
     for path in runs:
         if path.exists() and not (force or _holds_run(path, runs[path])):
-            raise InputError(
-                f"{path} is no run of this scenario; choose another -o, or replace it with --force"
-            )
+            remedy = "choose another -o, or replace it with --force"
+            raise InputError(f"{path} is no run of this scenario; {remedy}")
     # Nothing of earlier runs must stand beside the new results if one of these fails.
     if force:
         discard([*runs])
@@ -127,9 +125,7 @@ def _stored(paths: list[Path]) -> list["Result"]:
     """
     from jostle.results.result import load_result, open_result, read_header
 
-    results = [
-        (load_result if read_header(path).status == "incomplete" else open_result)(path) for path in paths
-    ]
+    results = [(load_result if read_header(p).status == "incomplete" else open_result)(p) for p in paths]
     return sorted(results, key=lambda run: ("particles", "coupled", "continuum").index(run.solver))
 
 

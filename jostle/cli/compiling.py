@@ -12,19 +12,15 @@ def second_compiler() -> Iterator[Callable[[], None]]:
     """Yields a function that starts it. It only fills the cache, so it may fail or be late."""
     from jostle.support.threads import thread_count
 
+    script = f"import sys; sys.path.insert(0, sys.argv[1]); import {__name__} as m; m.warm_up()"
+    command, quiet = [sys.executable, "-P", "-c", script, str(Path(__file__).parents[2])], subprocess.DEVNULL
     with contextlib.ExitStack() as stack:
 
         def start() -> None:
             if thread_count() > 1:
                 with contextlib.suppress(OSError):
-                    quiet, home = subprocess.DEVNULL, Path(__file__).parents[2]
-                    script = (
-                        f"import sys; sys.path.insert(0, sys.argv[1]); import {__name__} as m; m.warm_up()"
-                    )
-                    command = [sys.executable, "-P", "-c", script, str(home)]
-                    process = stack.enter_context(
-                        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
-                    )
+                    process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+                    stack.enter_context(process)
                     stack.callback(process.kill)
 
         yield start

@@ -1,12 +1,17 @@
-"""The arguments that several commands share."""
+"""The arguments that several commands share, and the outputs that not even --force may replace."""
 
+import contextlib
+import json
 import re
 import tomllib
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from jostle.support.errors import InputError
+from jostle.support.output import check_not_input, check_writable
 
 if TYPE_CHECKING:
     from jostle.scenario import Scenario
@@ -69,3 +74,20 @@ def _scalar(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text.strip("\"'")
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path], force: bool) -> None:
+    """Refuse before anything is written, so that a refusal leaves no mixture of old files and new."""
+    sources = set(inputs)
+    for path in outputs:
+        for source in sources:
+            check_not_input(path, source)
+        if _is_of_a_comparison(path):
+            raise InputError(f"{path} belongs to a comparison; choose another -o")
+        check_writable(path, force)
+
+
+def _is_of_a_comparison(path: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError, TypeError, RecursionError):
+        return path.name == "metrics.json" and "density_l1" in json.loads(path.read_bytes())
+    return False

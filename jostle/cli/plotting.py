@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jostle.cli.options import Force, Settings, output_option, scenario_from
-from jostle.cli.outputs import check_outputs
+from jostle.cli.options import Force, Settings, check_outputs, output_option, scenario_from
 from jostle.cli.terminal import progress_bar
 from jostle.support.errors import InputError
 from jostle.support.reading import noting_files_read

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jostle.cli.options import Force, Jobs, Scheduler, output_option
-from jostle.cli.outputs import check_outputs
+from jostle.cli.options import Force, Jobs, Scheduler, check_outputs, output_option
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError
 from jostle.support.output import replacing, write_json
@@ -86,6 +85,7 @@ def measure(
     options = {"unit": unit, "frame_rate": frame_rate, "columns": columns, "walkable": walkable}
     with noting_files_read() as inputs:
         sources, found = [_load(file, **options) for file in files], []
+    measure_one = partial(measuring.measure, line=line, area=area, speed_window=speed_window)
     for file, source in zip(files, sources, strict=True):
         start, end = time or (None, None)
         if frames:
@@ -94,9 +94,7 @@ def measure(
             start, end = (frame / source.frame_rate for frame in frames)
         if isinstance(source, Trajectories) and not (line or area):
             raise InputError(f"{file}: give a --line to count at, an --area to measure in, or both")
-        found.append(
-            measuring.measure(source, line=line, area=area, start=start, end=end, speed_window=speed_window)
-        )
+        found.append(measure_one(source, start=start, end=end))
     metrics = [each.metrics() for each in found] if found[1:] else found[0].metrics()
     if output:
         writers = _writers(files, sources, found) | {"metrics.json": partial(write_json, metrics)}
@@ -178,12 +176,7 @@ def calibrate(
     runs = files[0] if is_list else [{"file": file, **keys} for file in files]
     with compile_notice(), progress_bar("fitting") as progress, noting_files_read() as inputs:
         found = calibration.calibrate(
-            runs,
-            law="monotone" if law is Law.monotone else "weidmann",
-            data=data,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            runs, law=law.value, data=data, jobs=jobs, scheduler=scheduler, progress=progress
         )
     # A list of runs names further files, and so do its scenarios.
     check_outputs(outputs, inputs, force)

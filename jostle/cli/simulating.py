@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jostle.cli.options import Force, Settings, Source, Threads, output_option, scenario_from
-from jostle.cli.terminal import compile_notice, notice, progress_bar
+from jostle.cli.terminal import compile_notice, notice, progress_bar, shell_word
 from jostle.methods.solvers import SOLVERS
 from jostle.support.errors import InputError, naming
 from jostle.support.output import check_not_input, check_writable
-from jostle.support.paths import shell_word
 
 if TYPE_CHECKING:
     from jostle.results import Result
@@ -64,19 +63,15 @@ def resume(
 ) -> None:
     """Finish an interrupted run, with the numbers of an unbroken one."""
     if file.is_dir():
-        raise InputError(
-            f"{file} is a directory; to go on with a comparison or a sweep, give its command again"
-        )
+        remedy = "to go on with a comparison or a sweep, give its command again"
+        raise InputError(f"{file} is a directory; {remedy}")
     from jostle.execution import recording
     from jostle.support.threads import set_threads
 
     set_threads(threads)
     was_incomplete = _is_incomplete(file)
-    with (
-        compile_notice(),
-        hinting_on_early_stop(file, _resume_hint(file)),
-        progress_bar("resuming") as progress,
-    ):
+    hint = _resume_hint(file)
+    with compile_notice(), hinting_on_early_stop(file, hint), progress_bar("resuming") as progress:
         result = recording.resume(file, progress=progress)
     typer.echo(f"{f'Wrote {file}' if was_incomplete else f'{file} had already ended'}: {_outcome(result)}.")
 

@@ -7,17 +7,8 @@ from typing import Annotated
 
 import typer
 
-from jostle.cli.options import (
-    Force,
-    Jobs,
-    Scheduler,
-    Settings,
-    Source,
-    output_option,
-    parsed_value,
-    scenario_from,
-    split_setting,
-)
+from jostle.cli import options
+from jostle.cli.options import Force, Jobs, Scheduler, Settings, Source, output_option
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.methods.solvers import SOLVERS
 from jostle.support.errors import InputError
@@ -54,7 +45,7 @@ def sweep(
         raise InputError("--vary names one key twice; give all of its values at once")
     with compile_notice(), progress_bar("sweeping") as progress:
         done = sweeping.sweep(
-            scenario_from(source, settings),
+            options.scenario_from(source, settings),
             varied,
             seeds=range(seeds) if seeds else None,
             solvers=[*map(str, solver)] if solver else "continuum",
@@ -73,11 +64,11 @@ def sweep(
 
 
 def _key_and_values(option: str) -> tuple[str, list[object]]:
-    key, equals, text = split_setting(option)
+    key, equals, text = options.split_setting(option)
     if not (key and equals and text):
         raise InputError(f"--vary {option}: write KEY=VALUES, as in model.epsilon=0.1,0.01")
     if ":" not in text:
-        return key, parsed_value(f"[{text}]")
+        return key, options.parsed_value(f"[{text}]")
     try:
         *ends, count = map(float, text.removesuffix(":log").split(":"))
         low, high = map(math.log, ends) if text.endswith(":log") else ends

@@ -2,10 +2,13 @@
 
 import codecs
 import io
+import shlex
+import subprocess
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import PurePath, PureWindowsPath
 
 
 def notice(text: str) -> None:
@@ -19,12 +22,8 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description:<10}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
+    text = TextColumn("{task.description:<10}", markup=False)
+    columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, total=None)
         yield lambda share, label=None: bar.update(task, total=1, completed=share, description=label)
@@ -74,3 +73,8 @@ def _in_ascii(letter: str) -> str:
     if letter in "εγρφδ":
         return unicodedata.name(letter).split()[-1].lower()
     return _SIGNS.get(letter) or letter.encode("ascii", "backslashreplace").decode()
+
+
+def shell_word(path: PurePath) -> str:
+    """Quoted for a command that the user is told to type. Windows' shell knows no single quotes."""
+    return subprocess.list2cmdline([path]) if isinstance(path, PureWindowsPath) else shlex.quote(str(path))

@@ -61,9 +61,8 @@ class Frames:
         mesh, is_flat = self._mesh, self._problem.finite_volumes.scheme.space_order == 1
         upwind = np.where(flux > 0, *mesh.faces[:2])
         behind, ahead = (mesh.faces.neighbours[upwind, 2 * mesh.faces.axis + side] for side in (0, 1))
-        increment = muscl_increments(
-            density[behind], density[upwind], density[ahead], FLAT if is_flat else THETA
-        )
+        theta = FLAT if is_flat else THETA
+        increment = muscl_increments(density[behind], density[upwind], density[ahead], theta)
         on_faces = (density[upwind] + np.sign(flux) * increment) * mesh.aperture * (flux != 0)
         # Where nothing crosses, as at a wall, the cell's own people stand still.
         standing = np.maximum(1 - mesh.centred(mesh.aperture * (flux != 0)), 0)

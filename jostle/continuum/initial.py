@@ -1,4 +1,4 @@
-"""The phases of the continuum, and their cell averages at the start."""
+"""The phases of the continuum, their cell averages at the start, and their values behind inflows."""
 
 import numpy as np
 
@@ -85,10 +85,8 @@ def _phases_of(index: int, leg: Leg, places: FacePlaces, nodes: int) -> list[Pha
     if not crowd.is_routed:
         return [Phase(name, crowd.index, index, delay=crowd.delay) for name in names]
     route, speeds = places.fixed(leg.routes, short=False), crowd.phase_speeds(nodes)[:, 0]
-    return [
-        Phase(name, crowd.index, index, route, speed, crowd.delay)
-        for name, speed in zip(names, speeds, strict=True)
-    ]
+    pairs = zip(names, speeds, strict=True)
+    return [Phase(name, crowd.index, index, route, speed, crowd.delay) for name, speed in pairs]
 
 
 def _continued(desired: Floats, is_known: Floats) -> Floats:
@@ -184,3 +182,30 @@ def _spread_single_people(
     for phase, of_phase in zip(carrying, momentum, strict=True):
         is_held = density[phase] > 0
         desired[phase] = _continued(of_phase / np.where(is_held, density[phase], 1), is_held)
+
+
+class Inflows:
+    """The values behind inflows that vary in time."""
+
+    def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase]) -> None:
+        self._dimension, self._phases = mesh.grid.dimension, len(phases)
+        self.ghosts = mesh.boundary.ghost[~mesh.boundary.is_outflow]
+        self._entering, nodes = [], problem.finite_volumes.velocity_nodes
+        for crowd in (crowd for crowd in problem.crowds if crowd.inflow):
+            ghosts, points = inflow_points(crowd, mesh, problem.open_sides)
+            own = np.flatnonzero([phase.leg in (crowd.index, -1) for phase in phases])
+            offsets = crowd.quadrature_offsets(nodes, points)
+            self._entering.append((crowd, np.ix_(own, np.searchsorted(self.ghosts, ghosts)), points, offsets))
+
+    def at(self, time: float) -> tuple[Floats, Floats]:
+        """The density [phase, ghost], and w [phase, component, ghost]. That is NaN where it is to stay."""
+        density = np.zeros((self._phases, len(self.ghosts)))
+        momentum, carried = np.zeros((self._dimension, *density.shape)), np.zeros_like(density)
+        for crowd, places, points, offsets in self._entering:
+            share = crowd.density(points, time) / len(offsets)
+            density[places] += share
+            if not crowd.is_routed:
+                desired = crowd.velocity(points, time).T[: self._dimension] + offsets
+                momentum[:, places[0], places[1]] += share * desired.swapaxes(0, 1)
+                carried[places] += share
+        return density, (momentum / np.where(carried > 0, carried, np.nan)).swapaxes(0, 1)

@@ -99,9 +99,8 @@ class Waypoints:
             admitted = inventory.pass_on(leading, waiting, within, room / come if come > room else 1.0)
             record = self._arrivals[leg]
             first = max(int(np.searchsorted(record[:, 0], time - self._legs[leg].wait)) - 1, 0)
-            self._arrivals[leg] = record = np.vstack(
-                [record[first:], [time, record[-1, 1] + admitted - pushed_out]]
-            )
+            latest = [time, record[-1, 1] + admitted - pushed_out]
+            self._arrivals[leg] = record = np.vstack([record[first:], latest])
             np.minimum(record[:, 1], record[-1, 1], out=record[:, 1])
 
     def _release(self, leg: int, own: Ints, onward: Ints, time: float) -> None:

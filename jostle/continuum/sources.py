@@ -51,13 +51,10 @@ class SourcesAndSinks:
             if crowd.rate:
                 share = mesh.floor.covered_share(crowd.area)
                 cells, own = np.flatnonzero(share), np.flatnonzero(legs == crowd.index)
-                desired = desired_on_cells(
-                    problem.legs[crowd.index], mesh, problem.finite_volumes.velocity_nodes
-                )[..., cells]
+                nodes = problem.finite_volumes.velocity_nodes
+                desired = desired_on_cells(problem.legs[crowd.index], mesh, nodes)[..., cells]
                 self._sources.append(_Source(crowd, own, cells, share[cells] / share.sum(), desired))
-        self._in_overlap = {
-            source.crowd for source in self._sources if not inventory.owned[source.cells].any()
-        }
+        self._in_overlap = {each.crowd for each in self._sources if not inventory.owned[each.cells].any()}
         terrain = terrain_table(problem.site.terrain, mesh.floor)
         # By exit, since its parts share its capacity.
         self._sinks = [
@@ -88,9 +85,8 @@ class SourcesAndSinks:
         offered = sum(share * mass.sum() for share, mass in zip(shares, masses, strict=True))
         for sink, mass, passing in zip(sinks, masses, shares, strict=True):
             share = passing * most / offered if offered > most else passing
-            inventory.balance.crossed[phases] += (
-                share * mass * inventory.owned[sink.cells]
-            ) @ sink.last_crossings
+            booked = share * mass * inventory.owned[sink.cells]
+            inventory.balance.crossed[phases] += booked @ sink.last_crossings
             inventory.remove(phases, sink.cells, sink.outlet.number, share)
 
     def _passing(self, sink: _Sink, phases: Ints, masses: Floats, dt: float) -> float:

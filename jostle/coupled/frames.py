@@ -133,9 +133,8 @@ class Frames:
     def _shown(self, people: Population, place: Floats, dots: Frame) -> Frame:
         """Those in the overlap are left out, as the continuum leads them. So is a mere fraction of one."""
         problem = self._problem
-        least = (
-            np.array([crowd.own_masses is None for crowd in problem.crowds]) * problem.resolution.masses / 2
-        )
+        is_uniform = np.array([crowd.own_masses is None for crowd in problem.crowds])
+        least = is_uniform * problem.resolution.masses / 2
         is_shown = shapely.intersects_xy(problem.coupled_region, *place.T)
         is_shown &= people.mass >= least[people.phase]
         numbers = people.number[is_shown]

@@ -49,10 +49,8 @@ class Interface:
         self.tree = cKDTree(self.points)
 
         self.segments = self._segments()
-        gaps = [
-            np.linalg.norm(self.shortest(self.points[own, None] - self.points[own]), axis=2)
-            for own in self.segments
-        ]
+        offsets = (self.points[own, None] - self.points[own] for own in self.segments)
+        gaps = [np.linalg.norm(self.shortest(each), axis=2) for each in offsets]
         # By segment: the potential at each site of a unit mass at each other, on the scale of the spacing.
         self.potentials = [1 / np.sqrt(1 + (2 * gap / spacing) ** 2) for gap in gaps]
         self.mixing = self._mixing(gaps, max(problem.resolution.radius / 2, grid.spacing[0]))

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from jostle.continuum.footprint import footprint as of_continuum
 from jostle.continuum.stepper import ContinuumStepper
 from jostle.coupled.exchange import Exchange
 from jostle.coupled.frames import Frames
 from jostle.coupled.guide import Guide
 from jostle.coupled.subdomain import ParticleSubdomain
+from jostle.particles.footprint import footprint as of_particles
 from jostle.particles.stepper import ParticleStepper
 from jostle.problem.problem import Problem
 from jostle.results import CoupledResult
@@ -22,6 +24,7 @@ from jostle.stepping.balance import MassBalance
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame
 from jostle.support.arrays import Floats
+from jostle.support.limits import Footprint
 
 if TYPE_CHECKING:
     from jostle.scenario import Scenario
@@ -111,3 +114,14 @@ class CoupledStepper:
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         return self._frames.dataset(frames)
+
+
+def footprint(problem: Problem) -> Footprint:
+    """Refuses a problem that cannot be coupled, and estimates the memory of its run.
+
+    The whole crowd is placed as particles once, and any of it may pass through their regions.
+    """
+    _ = problem.coupled_region
+    fields, walkers = of_continuum(problem), of_particles(problem)
+    subject = f"{fields.subject} with {walkers.subject}"
+    return Footprint(subject, 2 * fields.working + walkers.working, fields.frames + walkers.frames)

@@ -26,9 +26,8 @@ def cell_averages(grid: Grid, function: Callable[[Floats], Floats]) -> Floats:
     """Of a function of points [point, axis]."""
     steps = (np.arange(_SAMPLES_ACROSS_CELL) + 0.5) / _SAMPLES_ACROSS_CELL - 0.5
     points, spacing = grid.points()[:, : grid.dimension], grid.spacing[: grid.dimension]
-    samples = [
-        function(points + spacing * offset) for offset in itertools.product(steps, repeat=grid.dimension)
-    ]
+    offsets = itertools.product(steps, repeat=grid.dimension)
+    samples = [function(points + spacing * offset) for offset in offsets]
     return np.asarray(np.mean(samples, axis=0)).reshape(grid.shape)
 
 
@@ -112,9 +111,8 @@ def pressure_slope(model: Model, density: Floats | float) -> Floats:
 
 def free_streaming_ring(x: Floats, time: float) -> Floats:
     """The ring test with ε = 0, before it congests: ρ = ρ₀/(1 + t w₀′) along straight characteristics."""
-    start = optimize.newton(
-        lambda a: a + time * (0.5 - 0.4 * np.sin(2 * np.pi * a)) - x, x - 0.5 * time, tol=1e-13
-    )
+    guess = x - 0.5 * time
+    start = optimize.newton(lambda a: a + time * (0.5 - 0.4 * np.sin(2 * np.pi * a)) - x, guess, tol=1e-13)
     return np.asarray(0.7 / (1 - time * 0.8 * np.pi * np.cos(2 * np.pi * start)))
 
 

@@ -92,10 +92,8 @@ class _Markers:
         bounds = np.array([crowd.area.bounds[::2] for crowd in problem.crowds])
         span = problem.floor.box[0] if self._is_ring else [bounds.min(), bounds.max()]
         grid = Grid(np.array([span, problem.floor.box[1]]), (markers,))
-        density, momentum = (
-            np.sum(each, axis=0)
-            for each in zip(*(crowd.cell_averages(grid) for crowd in problem.crowds), strict=True)
-        )
+        by_group = [crowd.cell_averages(grid) for crowd in problem.crowds]
+        density, momentum = (np.sum(each, axis=0) for each in zip(*by_group, strict=True))
         held = np.flatnonzero(density)
         if len(held) < (markers if self._is_ring else held[-1] + 1 - held[0]):
             raise InputError("the mass-coordinate solution needs a crowd in one piece, which fills any ring")
@@ -105,9 +103,8 @@ class _Markers:
         if len(problem.crowds) == 1:
             self._desired = problem.crowds[0].velocity(self.start[:, None])[:, 0]
             self._desired[-1] = self._desired[0 if self._is_ring else -1]
-        self._unknowns = np.r_[
-            self.start[0], np.log(1 / density[held] - 1 / self._model.rho_max), self.start[-1]
-        ]
+        log_slack = np.log(1 / density[held] - 1 / self._model.rho_max)
+        self._unknowns = np.r_[self.start[0], log_slack, self.start[-1]]
         self.balance = MassBalance(float(self.masses.sum()), outlets=0, phases=1, lines=len(problem.lines))
 
     def _check(self) -> None:
@@ -159,9 +156,8 @@ class _Markers:
         count = len(self.masses)
         density, marker = 1 / (slack + 1 / self._model.rho_max), np.arange(count + 1)
         # How each interval's pressure falls and its width grows with its unknown, and which unknown that is.
-        fall, growth = map(
-            self._beside, (pressure_slope(self._model, density) * density**2 * slack, self.masses * slack)
-        )
+        fall = self._beside(pressure_slope(self._model, density) * density**2 * slack)
+        growth = self._beside(self.masses * slack)
         column, is_free = self._beside(marker[1:]), velocity == self._desired - push
         ahead = (fall[1:] + push * growth[1:] / 2) / length
         behind = (push * growth[:-1] / 2 - fall[:-1]) / length
@@ -169,9 +165,8 @@ class _Markers:
         places = np.r_[marker, marker, 0, count], np.r_[column[1:], column[:-1], 0, count + 1]
         of_velocity = sparse.csr_array((values, places), (count + 1, count + 2))
         scale, end = 1 / (self.masses * slack), 1.0 * (not self._is_ring)
-        differences = sparse.diags_array(
-            [np.r_[end, scale], np.r_[-scale, end]], offsets=[0, -1], shape=(count + 2, count + 1)
-        )
+        diagonals = [np.r_[end, scale], np.r_[-scale, end]]
+        differences = sparse.diags_array(diagonals, offsets=[0, -1], shape=(count + 2, count + 1))
         own = sparse.diags_array(np.pad(self._rates(time, unknowns)[1:-1], 1))
         return (differences @ of_velocity - own).tocsc()
 
@@ -187,9 +182,8 @@ class _Markers:
 
     def positions(self) -> Floats:
         widths = (self._slack(self._unknowns) + 1 / self._model.rho_max) * self.masses
-        first, last = (
-            self.start[[0, -1]] if self._is_ring else self._unknowns[[0, -1]].clip(*self.problem.floor.box[0])
-        )
+        within_walls = self._unknowns[[0, -1]].clip(*self.problem.floor.box[0])
+        first, last = self.start[[0, -1]] if self._is_ring else within_walls
         position = first + np.append(0, np.cumsum(widths * (last - first) / widths.sum()))
         if self._is_ring:
             # The congestion forces cancel round the ring, so the centre of mass moves at the mean of w.
@@ -211,10 +205,8 @@ class _Markers:
 
     def frame(self) -> Frame:
         density, widths = self._on_cells(self.masses), np.diff(self.positions())
-        momentum, flux = (
-            self._on_cells(self.masses * (each[1:] + each[:-1]) / 2)
-            for each in (self._desired, self._parts(self._unknowns)[2])
-        )
+        velocities = self._desired, self._parts(self._unknowns)[2]
+        momentum, flux = (self._on_cells(self.masses * (each[1:] + each[:-1]) / 2) for each in velocities)
         held = np.where(density > VACUUM * self._model.rho_max, density, np.nan)
         pressure = pressure_at(self._model, 1 / (self._slack(self._unknowns) + 1 / self._model.rho_max))
         return {

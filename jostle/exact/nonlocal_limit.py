@@ -52,10 +52,8 @@ def solve_nonlocal(scenario: Scenario, *, progress: Progress | None = None) -> C
 class _NonlocalStepper:
     def __init__(self, problem: Problem) -> None:
         self.problem, scenario, domain, crowds = problem, problem.scenario, problem.floor, problem.crowds
-        is_torus = (
-            len(domain.periodic) == domain.dimension
-            and domain.shape.area > (1 - 1e-9) * domain.lengths.prod()
-        )
+        is_whole = domain.shape.area > (1 - 1e-9) * domain.lengths.prod()
+        is_torus = len(domain.periodic) == domain.dimension and is_whole
         if not is_torus or any(group.region or group.positions for group in scenario.groups):
             raise InputError(
                 "the nonlocal solver needs a periodic domain without obstacles, and groups that have no "
@@ -77,9 +75,8 @@ class _NonlocalStepper:
         k = 2 * np.pi * (self._turns.T / grid.spacing[: grid.dimension]).T
         sizes, which = np.unique(np.linalg.norm(k, axis=0), return_inverse=True)
         parts = np.array_split(radius * sizes, 1 + len(sizes) // 2048)
-        damping = np.concatenate(
-            [spectrum(scenario.particles.kernel, grid.dimension, part) for part in parts]
-        )
+        kernel = scenario.particles.kernel
+        damping = np.concatenate([spectrum(kernel, grid.dimension, part) for part in parts])
         self._kernel, self._slope = damping[which].reshape(k.shape[1:]), 1j * k * (np.abs(self._turns) < 0.5)
 
         self._names, self._groups, phases, points = [], [], [], grid.points()
@@ -96,9 +93,8 @@ class _NonlocalStepper:
         self._check_resolved()
 
     def _filtered(self, values: Floats, factor: Floats) -> Floats:
-        return np.asarray(
-            fft.irfftn(fft.rfftn(values, axes=self._axes) * factor, self._grid.shape, self._axes)
-        )
+        waves = fft.rfftn(values, axes=self._axes)
+        return np.asarray(fft.irfftn(waves * factor, self._grid.shape, self._axes))
 
     def _push(self, density: Floats) -> Floats:
         model, slope_of = self.scenario.model, self._slope * self._kernel
@@ -108,9 +104,8 @@ class _NonlocalStepper:
         curve = values_and_slopes(self._pressure, self.problem.laws.crowding(felt).ravel())
         pressure, rise = np.reshape(curve, (2, *felt.shape))
         if self.scenario.particles.force == "paper":
-            return np.asarray(
-                model.epsilon * rise * model.rho_max / (model.rho_max - felt) ** 2 / felt * slope
-            )
+            room = model.rho_max - felt
+            return np.asarray(model.epsilon * rise * model.rho_max / room**2 / felt * slope)
         strength = model.epsilon * pressure / felt**2
         return np.asarray(strength * slope + self._filtered(density * strength, slope_of))
 
@@ -125,9 +120,8 @@ class _NonlocalStepper:
         if self._integrator is None or self._integrator.status != "running":
             floor = 1e-9 * np.maximum(np.abs(self._state).max(axis=(1, *self._axes), keepdims=True), 1e-9)
             atol = np.broadcast_to(floor, self._state.shape).ravel()
-            self._integrator = integrate.RK45(
-                self._rates, self.time, self._state.ravel(), until, rtol=1e-8, atol=atol
-            )
+            state = self._state.ravel()
+            self._integrator = integrate.RK45(self._rates, self.time, state, until, rtol=1e-8, atol=atol)
         self._integrator.step()
         if self._integrator.status == "failed":
             raise SimulationError(
@@ -166,6 +160,5 @@ class _NonlocalStepper:
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         area = np.full(self._grid.shape, self._grid.cell_area)
-        return field_dataset(frames, self._grid, self._names, self._groups, area).assign_attrs(
-            scheme="nonlocal"
-        )
+        dataset = field_dataset(frames, self._grid, self._names, self._groups, area)
+        return dataset.assign_attrs(scheme="nonlocal")

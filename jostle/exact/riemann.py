@@ -38,9 +38,8 @@ def hard_collision(model: Model, x: ArrayLike, time: float, left: State, right: 
     fronts = (speed - crowding * (desired - speed)) * time
     part = np.searchsorted(fronts, x)
     tent = np.minimum(*((w - speed) * (x - front) for w, front in zip(desired, fronts, strict=True)))
-    return Profile(
-        np.insert(density, 1, model.rho_max)[part], np.insert(desired, 1, speed)[part], tent.clip(0)
-    )
+    densities, speeds = np.insert(density, 1, model.rho_max), np.insert(desired, 1, speed)
+    return Profile(densities[part], speeds[part], tent.clip(0))
 
 
 def traffic_riemann(model: Model, x: ArrayLike, time: float, left: State, right: State) -> Profile:
@@ -66,9 +65,7 @@ def traffic_riemann(model: Model, x: ArrayLike, time: float, left: State, right:
         density = np.interp(ray, waves, fan)
     is_middle, is_right = density == middle, ray >= contact
     density = np.where(is_right, right[0], density)
-    pressure = np.where(
-        is_middle & ~is_right, slowing, pressure_at(model, np.where(is_middle & ~is_right, 0, density))
-    )
-    return Profile(
-        density, np.where(density > 0, np.where(is_right, right[1], desired) - pressure, np.nan), pressure
-    )
+    is_slowed = is_middle & ~is_right
+    pressure = np.where(is_slowed, slowing, pressure_at(model, np.where(is_slowed, 0, density)))
+    velocity = np.where(is_right, right[1], desired) - pressure
+    return Profile(density, np.where(density > 0, velocity, np.nan), pressure)

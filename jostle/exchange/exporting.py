@@ -30,13 +30,11 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
         check_not_input(path, source)
     check_writable(path, force)
     if suffix in _TRACK_WRITERS:
-        tracks = (
-            trajectories_of(dots) if isinstance(source, Result) and (dots := particles_of(source)) else source
-        )
+        dots = particles_of(source) if isinstance(source, Result) else None
+        tracks = trajectories_of(dots) if dots else source
         if not isinstance(tracks, Trajectories):
-            raise InputError(
-                f"{path}: a continuum has no tracks; write its fields as .pvd, or export particles"
-            )
+            remedy = "write its fields as .pvd, or export particles"
+            raise InputError(f"{path}: a continuum has no tracks; {remedy}")
         are_people = isinstance(source, Result) and problem_of(source).units.counts_people
         if are_people and 1 / tracks.frame_rate > SPARSE_INTERVAL:
             warnings.warn(

@@ -13,9 +13,8 @@ from jostle.support.output import check_writable, replacing
 
 
 def write_paraview(fields: xr.Dataset, grid: Grid, path: Path, force: bool) -> None:
-    images = [
-        path.with_name(f"{path.stem}-frames") / f"{frame:05}.vti" for frame in range(fields.sizes["time"])
-    ]
+    folder = path.with_name(f"{path.stem}-frames")
+    images = [folder / f"{frame:05}.vti" for frame in range(fields.sizes["time"])]
     for file in (path, *images):
         check_writable(file, force)
     root = Element("VTKFile", type="Collection", version="1.0")
@@ -27,16 +26,14 @@ def write_paraview(fields: xr.Dataset, grid: Grid, path: Path, force: bool) -> N
 
 
 def _image(frame: xr.Dataset, grid: Grid) -> Element:
-    arrays = {
-        name: frame[name] for name in ("density", "flux", "speed", "velocity", "pressure") if name in frame
-    }
+    names = ("density", "flux", "speed", "velocity", "pressure")
+    arrays = {name: frame[name] for name in names if name in frame}
     for phase in frame["phase"].to_numpy():
         arrays[f"density of {phase}"] = frame["phase_density"].sel(phase=phase)
         arrays[f"desired velocity of {phase}"] = frame["desired_velocity"].sel(phase=phase)
     extent = "0 {} 0 {} 0 0".format(*grid.counts)
-    root = Element(
-        "VTKFile", type="ImageData", version="1.0", byte_order="LittleEndian", header_type="UInt64"
-    )
+    encoding = {"byte_order": "LittleEndian", "header_type": "UInt64"}
+    root = Element("VTKFile", {"type": "ImageData", "version": "1.0", **encoding})
     placing = {
         "Origin": "{!r} {!r} 0".format(*grid.box[:, 0].tolist()),
         "Spacing": "{!r} {!r} 1".format(*grid.spacing.tolist()),

@@ -45,9 +45,8 @@ def run_cases(
         raise InputError(f"jobs = {workers.jobs!r}: give 1 or more")
     names, report = [fingerprint((source_digest(), *each)) for each in cases], progress or (lambda _: None)
     distinct = dict(zip(names, cases, strict=True))
-    results = {
-        name: kept for name in distinct if store and (kept := _load(store / f"{name}.npz")) is not None
-    }
+    kept = {name: _load(store / f"{name}.npz") for name in distinct} if store else {}
+    results = {name: measured for name, measured in kept.items() if measured is not None}
     report(len(results) / max(len(distinct), 1))
     for name, measured in _computed({n: each for n, each in distinct.items() if n not in results}, workers):
         results[name] = measured
@@ -66,9 +65,7 @@ def compute_cases(cases: Sequence[Case], workers: Workers) -> list[Measured]:
 
 def _computed(cases: dict[str, Case], workers: Workers) -> Iterator[tuple[str, Measured]]:
     jobs = min(workers.jobs or cores(), len(cases))
-    calls = {
-        name: functools.partial(_measure_as_worker, each, source_digest()) for name, each in cases.items()
-    }
+    calls = {name: functools.partial(_measure_as_worker, cases[name], source_digest()) for name in cases}
     if cases and workers.scheduler is not None:
         return on_dask(calls, workers.scheduler)
     return on_processes(calls, jobs) if jobs > 1 else ((name, _measure(each)) for name, each in cases.items())

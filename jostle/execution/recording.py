@@ -20,7 +20,7 @@ from jostle.scenario.gaps import as_drawn
 from jostle.stepping.checkpoint import read_checkpoint, restore, why_unfit, write_checkpoint
 from jostle.stepping.run import Progress, Run, new_run
 from jostle.support.errors import InputError, SimulationError, naming
-from jostle.support.held import Stamp
+from jostle.support.open_files import Stamp
 from jostle.support.output import check_writable, move
 
 _MOST_BYTES_HELD = 2**24
@@ -171,9 +171,8 @@ class _Recorder:
     def write_if_due(self, now: bool) -> None:
         held, clock = self._run.held, time.monotonic()
         wants_checkpoint = self._target == self._path and (now or clock > self._checkpoints.due)
-        is_heavy = (
-            held and len(held) * (4096 + sum(a.nbytes for a in held[-1][0].values())) > _MOST_BYTES_HELD
-        )
+        size = len(held) * (4096 + sum(a.nbytes for a in held[-1][0].values())) if held else 0
+        is_heavy = size > _MOST_BYTES_HELD
         if held and (now or wants_checkpoint or is_heavy or self._target is None or clock > self._frames.due):
             self.write_frames()
         if wants_checkpoint:

@@ -63,13 +63,9 @@ def on_processes(calls: Calls, jobs: int) -> Outcomes:
     warnings.filterwarnings("ignore", "A worker was restarted while some jobs", module="loky")
     # Unlike the standard pool, loky does not run the user's script again in each worker.
     waiting, running = list(calls)[::-1], dict[Future[Measured], str]()
+    env = dict.fromkeys(_THREAD_VARIABLES, "1")
     while waiting:
-        pool = loky.ProcessPoolExecutor(
-            jobs,
-            initializer=_start_worker,
-            initargs=(os.getpid(),),
-            env=dict.fromkeys(_THREAD_VARIABLES, "1"),
-        )
+        pool = loky.ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),), env=env)
         try:
             while waiting or running:
                 while waiting and len(running) < jobs:

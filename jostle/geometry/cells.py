@@ -62,9 +62,8 @@ class Cells:
     def locate(self, points: Floats) -> Ints:
         """The cell of each point. One outside every cell goes to the nearest in plain sight."""
         grid, fragment_owners = self.grid, self.fragments[2]
-        cell, is_plain = _owners(
-            np.ascontiguousarray(points, float), grid.box, grid.spacing, grid.counts, self._sole_owner
-        )
+        rows = np.ascontiguousarray(points, float)
+        cell, is_plain = _owners(rows, grid.box, grid.spacing, grid.counts, self._sole_owner)
         if is_plain:
             return cell
         if len(doubtful := np.flatnonzero(cell == _SHARED)):
@@ -213,9 +212,8 @@ def cells_of(grid: Grid, whole: Floor, cut: bool) -> Cells:
     owner = np.full(grid.size, -1)
     owner[pieces.cell[pieces.is_main]] = cell[pieces.is_main]
     fragments = (pieces.cell[~pieces.is_main], pieces.shapes[~pieces.is_main], cell[~pieces.is_main])
-    cells = Cells(
-        grid, floor, index, pieces.points[kept], volume, beside, aperture, gaps, owner, cut, fragments
-    )
+    inner = pieces.points[kept]
+    cells = Cells(grid, floor, index, inner, volume, beside, aperture, gaps, owner, cut, fragments)
     for throat in cells.throats:
         _fit_to_throat(cells, throat)
     return cells

@@ -45,9 +45,8 @@ class CutCells:
     def contacts(self, around: Ints) -> tuple[Ints, Ints, Ints, Floats, Floats]:
         """Every pair of pieces that meet, both ways round; the direction, share of the face, and middle."""
         count = len(self.cell)
-        holds = sparse.csr_array(
-            (np.ones(count), (self.cell, np.arange(count))), (self._grid.size + 1, count)
-        )
+        shape = self._grid.size + 1, count
+        holds = sparse.csr_array((np.ones(count), (self.cell, np.arange(count))), shape)
         slot, second = holds[around[self.cell].ravel()].nonzero()
         first, direction = np.divmod(slot, 4)
         length, is_cut = np.ones(len(slot)), np.minimum(first, second) < self._cut

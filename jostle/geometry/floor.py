@@ -63,10 +63,8 @@ class Floor:
         area = area_of(self.shape.intersection(shape_of(region)))
         if area.is_empty:
             span = " by ".join(f"{low:g} to {high:g}" for low, high in self.bounds)
-            raise ValueError(
-                f"it lies in a wall or outside the walkable area, which spans {span}; move it, or check the "
-                "units"
-            )
+            remedy = "move it, or check the units"
+            raise ValueError(f"it lies in a wall or outside the walkable area, which spans {span}; {remedy}")
         if area.area < _SMALLEST_SHARE * self.shape.area:
             raise ValueError(f"it holds only {area.area:.2g} of floor, which is as good as none; widen it")
         return area

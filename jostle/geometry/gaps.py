@@ -79,9 +79,8 @@ def _chords(floor: Shape, longest: float, openings: Shape) -> Shape:
     walls = shapely.STRtree(np.where(shapely.covers(openings, lines), np.array(None), lines))
 
     def from_corners(corners: Ints) -> Floats:
-        corner, edge = walls.query(
-            shapely.box(*(starts[corners] - longest).T, *(starts[corners] + longest).T)
-        )
+        around = shapely.box(*(starts[corners] - longest).T, *(starts[corners] + longest).T)
+        corner, edge = walls.query(around)
         corner = corners[corner]
         offset = starts[corner] - starts[edge]
         along = _dot(offset, tangents[edge])

@@ -83,9 +83,8 @@ class Grid:
     def _near(self, lines: Shape) -> Ints:
         """Every cell that `lines` may pass through."""
         in_cells = shapely.transform(lines, lambda points: points / self.spacing)
-        along = shapely.get_coordinates(
-            shapely.segmentize(in_cells, 0.5) if self.dimension == 2 else in_cells
-        )
+        sampled = shapely.segmentize(in_cells, 0.5) if self.dimension == 2 else in_cells
+        along = shapely.get_coordinates(sampled)
         corners = [along + np.array([i, j]) for i in (-0.5, 0.5) for j in (-0.5, 0.5)]
         return np.unique(self.cell_of(np.concatenate(corners) * self.spacing))
 

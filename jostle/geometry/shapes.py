@@ -9,9 +9,8 @@ import numpy as np
 import shapely
 
 from jostle.support.arrays import Floats, Ints, Mask
-from jostle.support.foreign_formats import GEOJSON
 from jostle.support.limits import LARGEST, MAX_VERTICES
-from jostle.support.reading import in_plain_characters
+from jostle.support.reading import GEOJSON, in_plain_characters
 
 Shape: TypeAlias = Any  # a Shapely geometry
 
@@ -59,9 +58,8 @@ def parse_wkt(text: str, example: str) -> Shape:
         raise ValueError(f"not valid WKT ({faults[0]}); write it as {example}")
     marked = re.findall(r"\d+,\d+", text) if faults else []
     if marked and all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", number) for number in marked):
-        raise ValueError(
-            f"in {marked[0]} the comma may mark thousands or decimals; write decimal points only"
-        )
+        remedy = "write decimal points only"
+        raise ValueError(f"in {marked[0]} the comma may mark thousands or decimals; {remedy}")
     if len(points) > MAX_VERTICES:
         raise ValueError(f"it has {len(points):,} vertices, and the limit is {MAX_VERTICES:,}; simplify it")
     if not (np.abs(points) <= LARGEST).all():

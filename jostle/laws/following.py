@@ -12,6 +12,7 @@ from jostle.laws.congestion import Curve, value_and_slope
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, inlined, plain
 
+Law = tuple[float, float, Curve]  # ε, ρ_max and φ
 _ROUNDING = 4 * np.finfo(float).eps
 _LAPS = 200
 # Less room than this share of a parcel is rounding in the places of its ends.
@@ -19,17 +20,12 @@ _TOUCHING = 1e-7
 
 
 def rear_speeds(
-    law: tuple[float, float, Curve],
-    mass: Floats,
-    length: Floats,
-    desired: Floats,
-    dt: float,
-    front: float | None,
+    law: Law, mass: Floats, length: Floats, desired: Floats, dt: float, front: float | None
 ) -> Floats:
     """Each parcel's u over the step, and then that of the first one's front.
 
-    `law` holds ε, ρ_max and φ. `front` is that last speed, or None on a ring. An empty parcel is a gap, whose
-    rear drives at w until it closes. With Δt = 0 the speeds are those of this instant.
+    `front` is that last speed, or None on a ring. An empty parcel is a gap, whose rear drives at w until it
+    closes. With Δt = 0 the speeds are those of this instant.
     """
     speeds, (epsilon, capacity, phi) = np.empty(len(mass) + 1), law
 

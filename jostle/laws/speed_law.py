@@ -1,6 +1,9 @@
-"""The speed law f(ρ): the share of their desired speed that people keep at each density."""
+"""The speed law f(ρ), the share of their desired speed that people keep at each density, and its presets."""
 
+import functools
+import tomllib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,10 +62,12 @@ def tabulated(law: Any, capacity: float) -> SpeedLaw:
     shares = np.maximum(shares / shares[0], 0)
     flux = density * shares
     turns = np.flatnonzero(np.diff(np.diff(flux) > 0)) + 1
-    return SpeedLaw(
-        shares,
-        capacity,
-        np.column_stack([density, flux])[turns],
-        max(float(np.abs(np.diff(flux)).max() / density[1]), 1.0),
-        float(density[np.append(np.diff(flux) < 0, True).argmax()]),
-    )
+    steepest = max(float(np.abs(np.diff(flux)).max() / density[1]), 1.0)
+    free_below = float(density[np.append(np.diff(flux) < 0, True).argmax()])
+    return SpeedLaw(shares, capacity, np.column_stack([density, flux])[turns], steepest, free_below)
+
+
+@functools.cache
+def presets() -> dict[str, dict[str, Any]]:
+    """Sets of the model's keys that were fitted to real crowds."""
+    return tomllib.loads(Path(__file__).with_name("presets.toml").read_text(encoding="utf-8"))

@@ -148,10 +148,8 @@ def _check_parameters(function: Callable[..., object], given: list[str]) -> None
     for parameter, argument in (*zip(places, given, strict=False), *((each, None) for each in required)):
         meaning = next((each for each in suspects if means(parameter.name, each)), argument)
         if meaning == "time":
-            raise ValueError(
-                f"its parameter '{parameter.name}' is time, in which only a rate or an inflow varies; "
-                f"{wanted}"
-            )
+            fault = "is time, in which only a rate or an inflow varies"
+            raise ValueError(f"its parameter '{parameter.name}' {fault}; {wanted}")
         if argument and meaning != argument:
             raise ValueError(f"its parameter '{parameter.name}' would be given {argument}; {wanted}")
 

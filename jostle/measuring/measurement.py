@@ -14,21 +14,13 @@ from jostle.geometry.shapes import Shape, parse_wkt
 from jostle.laws.units import METRIC_UNITS
 from jostle.laws.vacuum import NEGLIGIBLE
 from jostle.measuring.lanes import lanes_in
-from jostle.measuring.series import (
-    Passage,
-    Presence,
-    counted_passage,
-    presence,
-    tracked_passage,
-    warn_if_sparse,
-)
+from jostle.measuring.series import Passage, counted_passage, presence, tracked_passage, warn_if_sparse
 from jostle.results import Result, Trajectories
-from jostle.results.conventions import with_conventions
 from jostle.results.result import problem_of
 from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.results.tracks.trajectories import SPEED_WINDOW, check_speed_window
+from jostle.results.variables import with_conventions
 from jostle.scenario import Area, Line
-from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, naming, suggestion
 
 _FEWEST_FRAMES = 3
@@ -67,9 +59,8 @@ class Measurement:
         return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "series"}
 
     def __repr__(self) -> str:
-        known = [
-            f"{name} = {value:.4g}" for name, value in self.metrics().items() if isinstance(value, float)
-        ]
+        metrics = self.metrics()
+        known = [f"{name} = {value:.4g}" for name, value in metrics.items() if isinstance(value, float)]
         return f"<Measurement of '{self.name}': {', '.join(known)}>"
 
 
@@ -129,14 +120,12 @@ def measure(
         series["density"] = ("time", found.mass / region.area)
         timed = np.where(found.timed_mass > NEGLIGIBLE * found.mass.max(), found.timed_mass, np.nan)
         series["speed"] = ("time", found.travel / timed)
-        figures |= _means(found, within, region.area)
+        figures |= found.means(within, region.area)
         if lanes := lanes_in(source, region, within):
             figures |= {"lane_order": lanes.order, "lane_order_shuffled": lanes.shuffled}
         if within.sum() < _FEWEST_FRAMES and isinstance(source, Result) and start is None:
-            warnings.warn(
-                f"{name}: its density and speed rest on {within.sum()} saved frames; lower time.save_every",
-                stacklevel=2,
-            )
+            basis = f"its density and speed rest on {within.sum()} saved frames"
+            warnings.warn(f"{name}: {basis}; lower time.save_every", stacklevel=2)
     # Twelve digits hide the rounding of a continuum's sums.
     figures = {key: value if value is None else float(f"{value:.12g}") for key, value in figures.items()}
     for key, given in (("line", line), ("area", area)):
@@ -145,14 +134,6 @@ def measure(
     dimension = 2 if isinstance(source, Trajectories) else source.scenario.domain.dimension
     series = with_conventions(series, units, dimension, _SERIES)
     return Measurement(name, series, float(first), float(last), **figures)
-
-
-def _means(found: Presence, within: Floats, size: float) -> dict[str, float | None]:
-    timed = found.timed_mass[within].sum()
-    return {
-        "density": found.mass[within].mean() / size if within.any() else None,
-        "speed": found.travel[within].sum() / timed if timed > 0 else None,
-    }
 
 
 def _middle(passage: Passage) -> tuple[int, tuple[float, float]]:
@@ -177,10 +158,8 @@ def _named(source: Result | Trajectories, key: str, given: object) -> object:
     if given is None:
         return next(iter(places.values()), None)
     if isinstance(given, str) and given not in places and "(" not in given:
-        raise InputError(
-            f"{key} = '{given}': give WKT such as '{_WKT[key]}'"
-            + (f" or a name; {suggestion(given, places)}" if places else "")
-        )
+        or_a_name = f" or a name; {suggestion(given, places)}" if places else ""
+        raise InputError(f"{key} = '{given}': give WKT such as '{_WKT[key]}'{or_a_name}")
     return places.get(given, given) if isinstance(given, str) else given
 
 

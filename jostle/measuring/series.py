@@ -12,7 +12,7 @@ from jostle.results import ContinuumResult, CoupledResult, Result, Trajectories
 from jostle.results.result import in_detail, particles_of, problem_of
 from jostle.results.tracks.gaps import SPARSE_INTERVAL, row_interval
 from jostle.results.tracks.trajectories import trajectories_of
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Mask
 from jostle.support.errors import InputError
 
 # A crowd that is not counted in people crosses a line in this many equal shares.
@@ -24,6 +24,12 @@ class Presence(NamedTuple):
     mass: Floats  # in the area
     timed_mass: Floats  # the part of it whose speed is known
     travel: Floats  # mass times speed
+
+    def means(self, within: Mask, size: float) -> dict[str, float | None]:
+        """Over some frames, in an area of this size."""
+        timed = self.timed_mass[within].sum()
+        density = self.mass[within].mean() / size if within.any() else None
+        return {"density": density, "speed": self.travel[within].sum() / timed if timed > 0 else None}
 
 
 class Passage(NamedTuple):
@@ -37,10 +43,8 @@ def presence(source: Result | Trajectories, area: Shape, window: float) -> Prese
         frames = np.arange(source.frame.min(), source.frame.max() + 1)
         inside = shapely.contains_xy(area, *source.position.T)
         speed, frame = np.hypot(*source.velocity(window)[inside].T), source.frame[inside] - frames[0]
-        sums = (
-            np.bincount(frame, w, len(frames)).astype(float)
-            for w in (None, ~np.isnan(speed), np.nan_to_num(speed))
-        )
+        weights = None, ~np.isnan(speed), np.nan_to_num(speed)
+        sums = (np.bincount(frame, each, len(frames)).astype(float) for each in weights)
         return Presence(frames / source.frame_rate, *sums)
     if isinstance(source, ContinuumResult):
         grid, floor = problem_of(source).grid, problem_of(source).floor.shape
@@ -101,9 +105,8 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
     if isinstance(source, Trajectories):
         tracks, each, periods = source, 1.0, np.zeros(2)
     elif isinstance(source, CoupledResult) and not _is_among_particles(source, line):
-        raise InputError(
-            "a coupled run has no tracks all along this line; add it as a [[line]] and run again"
-        )
+        remedy = "add it as a [[line]] and run again"
+        raise InputError(f"a coupled run has no tracks all along this line; {remedy}")
     elif dots := particles_of(source):
         tracks = trajectories_of(dots)
         each = float(source["mass"].mean())
@@ -111,9 +114,8 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
         if problem_of(source).units.counts_people:
             warn_if_sparse(tracks)
     else:
-        raise InputError(
-            "a continuum counts only at its scenario's lines; add this one as a [[line]] and run again"
-        )
+        remedy = "add this one as a [[line]] and run again"
+        raise InputError(f"a continuum counts only at its scenario's lines; {remedy}")
     start, move = tracks.position[:-1], np.diff(tracks.position, axis=0)
     move -= periods * np.round(move / np.where(periods > 0, periods, 1))
     is_step = np.diff(tracks.person) == 0

@@ -38,7 +38,7 @@ SOLVERS = {
         Solver(
             "coupled",
             "jostle.coupled.stepper:CoupledStepper",
-            "jostle.coupled.footprint:footprint",
+            "jostle.coupled.stepper:footprint",
             "jostle.results.result:CoupledResult",
             density="density",
             is_seeded=True,

@@ -14,6 +14,7 @@ from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, no_refcount
 from jostle.support.threads import by_rows
 
+Rate = Callable[[Floats, float], Floats]
 _DAMPING = 2 / 13
 _STABLE_PER_STAGE_SQUARED = 0.65
 # Rounding errors grow as the square of the number of stages.
@@ -21,20 +22,11 @@ _MAX_STAGES = 400
 
 
 def longest_stable_step(spectral_radius: float) -> float:
-    return (
-        _STABLE_PER_STAGE_SQUARED * (_MAX_STAGES**2 - 1) / spectral_radius
-        if spectral_radius > 0
-        else math.inf
-    )
+    stability_bound = _STABLE_PER_STAGE_SQUARED * (_MAX_STAGES**2 - 1)
+    return stability_bound / spectral_radius if spectral_radius > 0 else math.inf
 
 
-def rkc_step(
-    rate: Callable[[Floats, float], Floats],
-    start: Floats,
-    start_rate: Floats,
-    dt: float,
-    spectral_radius: float,
-) -> Floats:
+def rkc_step(rate: Rate, start: Floats, start_rate: Floats, dt: float, spectral_radius: float) -> Floats:
     """Yⱼ = μⱼYⱼ₋₁ + νⱼYⱼ₋₂ + (1 − μⱼ − νⱼ)Y₀ + Δt (μ̃ⱼ F(Yⱼ₋₁) + γ̃ⱼ F(Y₀)), in enough stages to be stable.
 
     F is `rate`, which is also told the share of the step at which its stage lies.

@@ -23,9 +23,8 @@ class DesiredVelocity:
     def __init__(self, problem: Problem, journeys: Journeys, generator: np.random.Generator) -> None:
         self._crowds, self._journeys, self._has_zones = problem.crowds, journeys, bool(problem.site.terrain)
         self._masses, self._keeps_headings = problem.resolution.masses, problem.two_way is not None
-        self._changeable = {
-            k: leg.crowd for k, leg in enumerate(problem.legs) if leg.crowd.is_routed or leg.crowd.delay
-        }
+        crowds = [leg.crowd for leg in problem.legs]
+        self._changeable = {k: crowd for k, crowd in enumerate(crowds) if crowd.is_routed or crowd.delay}
         self._first_ranks, self._seed = generator.random((len(self._crowds), 2)), problem.resolution.seed
 
     def draw(self, group: int, points: Floats, seats: Ints | None, time: float | None = None) -> Floats:

@@ -27,25 +27,18 @@ class FollowingStepper:
     carried = ("time", "counters", "balance", "_cars", "_front", "_speeds", "_numbered")
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.scenario, self.time = (
-            problem,
-            problem.with_particles_stated(None),
-            problem.schedule.start,
-        )
+        self.problem, self.time = problem, problem.schedule.start
+        self.scenario = problem.with_particles_stated(None)
         laws, resolution, self.counters = problem.laws, problem.resolution, {"steps": 0}
-        self._law, (self._left, self._right) = (
-            (laws.epsilon, laws.capacity, laws.congestion.phi),
-            problem.floor.box[0],
-        )
+        self._law = laws.epsilon, laws.capacity, laws.congestion.phi
+        self._left, self._right = problem.floor.box[0]
         self._is_ring, self._is_open = bool(problem.floor.periodic), "right" in problem.outflows
         parts, self._entering = [np.zeros((0, 5))], None
         for crowd in problem.crowds:
             mass = resolution.masses[crowd.index]
             if crowd.inflow:
-                density, desired = (
-                    crowd.density(crowd.sample_points)[0],
-                    crowd.velocity(crowd.sample_points)[0, 0],
-                )
+                density = crowd.density(crowd.sample_points)[0]
+                desired = crowd.velocity(crowd.sample_points)[0, 0]
                 self._entering = np.array([-mass / density, mass, desired, crowd.index, -1])
                 continue
             edges = quantile_edges(crowd, 2 * resolution.counts[crowd.index])
@@ -53,9 +46,8 @@ class FollowingStepper:
             parts.append(np.column_stack(np.broadcast_arrays(x, mass, desired, crowd.index, -1)))
         cars = np.vstack(parts)
         self._cars, self._numbered = cars[cars[:, _X].argsort()], 0
-        self.balance = MassBalance(
-            float(cars[:, _MASS].sum()), len(problem.outlets), len(problem.legs), len(problem.lines)
-        )
+        sizes = len(problem.outlets), len(problem.legs), len(problem.lines)
+        self.balance = MassBalance(float(cars[:, _MASS].sum()), *sizes)
         self.balance.awaited = sum(crowd.expected for crowd in problem.crowds)
         # The place and the speed of whatever the foremost car follows.
         self._front = np.array([self._right, 0.0])
@@ -91,26 +83,19 @@ class FollowingStepper:
         self.counters["steps"] += 1
         for line, ((x, low), (_, high)) in enumerate(self.problem.lines.values()):
             laps = self._passed(cars[:, _X], x) - self._passed(before, x)
-            np.add.at(
-                self.balance.crossed[:, line],
-                cars[:, _GROUP].astype(int),
-                np.sign(high - low) * -laps * cars[:, _MASS],
-            )
+            crossed = np.sign(high - low) * -laps * cars[:, _MASS]
+            np.add.at(self.balance.crossed[:, line], cars[:, _GROUP].astype(int), crossed)
         if self.problem.open_sides:
             self._come_and_go(before)
 
     def _passed(self, positions: Floats, x: float) -> Floats:
-        return (
-            np.floor((positions - x) / (self._right - self._left))
-            if self._is_ring
-            else 1.0 * (positions >= x)
-        )
+        length = self._right - self._left
+        return np.floor((positions - x) / length) if self._is_ring else 1.0 * (positions >= x)
 
     def _come_and_go(self, before: Floats) -> None:
         (x, mass), sides = self._cars.T[:2], self.problem.open_sides
-        inwards, outwards = (
-            self._passed(x, side) - self._passed(before, side) for side in (self._left, self._right)
-        )
+        inwards = self._passed(x, self._left) - self._passed(before, self._left)
+        outwards = self._passed(x, self._right) - self._passed(before, self._right)
         self.balance.book_entry(float(mass[inwards > 0].sum() + mass[outwards < 0].sum()))
         for side, has_left in (("left", inwards < 0), ("right", outwards > 0)):
             if side in sides:

@@ -37,15 +37,12 @@ def footprint(problem: Problem) -> Footprint:
         per_pair = _PAIR_IN_A_TREE
     else:
         shape = problem.floor.shape
-        per_pair = _PAIR + _PAIR_NEAR_A_WALL * min(shape.length * resolution.radius / shape.area, 1) * (
-            dimension - 1
-        )
-    return Footprint(
-        f"{at_once:,} particles and their {pairs:.2g} pairs",
-        _PARTICLE * at_once + per_pair * pairs,
-        # Each frame has a column for everyone who is ever inside.
-        8 * (3 * dimension + 3) * problem.schedule.sure_frames * ever,
-    )
+        near_walls = min(shape.length * resolution.radius / shape.area, 1)
+        per_pair = _PAIR + _PAIR_NEAR_A_WALL * near_walls * (dimension - 1)
+    # Each frame has a column for everyone who is ever inside.
+    frames = 8 * (3 * dimension + 3) * problem.schedule.sure_frames * ever
+    subject = f"{at_once:,} particles and their {pairs:.2g} pairs"
+    return Footprint(subject, _PARTICLE * at_once + per_pair * pairs, frames)
 
 
 def _mass_ever(crowd: Crowd, schedule: Schedule) -> float:

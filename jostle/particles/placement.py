@@ -42,10 +42,8 @@ def random_positions(crowd: Crowd, count: int, spacing: float, generator: np.ran
     chances, points = density * (share > 0) / (density @ (share > 0)), np.zeros((0, 2))
     while len(points) < count:
         cells = generator.choice(grid.size, 2 * count, p=chances)
-        drawn = grid.points()[cells] + (generator.random((len(cells), 2)) - 0.5) * grid.spacing * [
-            1,
-            grid.dimension - 1,
-        ]
+        offsets = (generator.random((len(cells), 2)) - 0.5) * grid.spacing * [1, grid.dimension - 1]
+        drawn = grid.points()[cells] + offsets
         points = np.vstack([points, drawn[shapely.contains_xy(crowd.area, *drawn.T)]])
     return points[:count]
 

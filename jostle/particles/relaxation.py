@@ -37,14 +37,13 @@ class _Cloud(NamedTuple):
 def relaxed(crowds: list[Crowd], rows: list[Floats], generator: np.random.Generator) -> list[Floats]:
     """Each group's points, from those in rows. A group too thin for any grid keeps its rows."""
     masses = [crowd.mass / len(points) for crowd, points in zip(crowds, rows, strict=True)]
-    peak = sum(
-        crowd.density(points).max() / mass for crowd, points, mass in zip(crowds, rows, masses, strict=True)
-    )
+    groups = list(zip(crowds, rows, masses, strict=True))
+    peak = sum(crowd.density(points).max() / mass for crowd, points, mass in groups)
     count = sum(map(len, rows))
     if count == 1 or not peak > 0 or (grid := _grid_for(crowds, peak**-0.5, count)) is None:
         return rows
     clouds, inner = [], []
-    for crowd, points, mass in zip(crowds, rows, masses, strict=True):
+    for crowd, points, mass in groups:
         share, within = grid.cover(crowd.area)
         share[share > 0] *= crowd.density(within[share > 0])
         if not share.any():

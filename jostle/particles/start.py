@@ -49,10 +49,8 @@ def starting_population(
             continue
         people.ghost_density[images] = density[people.role == INSIDE][people.number[images]]
         return people, jitter
-    over, spacings = (
-        f"{fault}, and it must be below rho_max = {capacity:g}",
-        resolution.radius / resolution.spacing,
-    )
+    over = f"{fault}, and it must be below rho_max = {capacity:g}"
+    spacings = resolution.radius / resolution.spacing
     if resolution.start == "random":
         remedy = (
             f"the draw of seed {resolution.seed} is over capacity: {over}; independent draws are too uneven "
@@ -78,33 +76,23 @@ def _starts(problem: Problem, generator: np.random.Generator) -> Iterator[tuple[
         crowd: quiet_positions(crowd, *sizes[crowd], staggers.get(crowd, 0) * bool(problem.two_way))
         for crowd in crowds
     }
-    noise = {
-        crowd: generator.uniform(-1, 1, (len(rows[crowd][0]), 2)) * [1, dimension - 1] for crowd in crowds
-    }
+    noise = {c: generator.uniform(-1, 1, (len(rows[c][0]), 2)) * [1, dimension - 1] for c in crowds}
 
     def jittered(places: _Places, jitter: float) -> _Places:
-        return places | {
-            crowd: (
-                shaken(crowd, places[crowd][0], jitter * resolution.spacing * noise[crowd]),
-                places[crowd][1],
-            )
-            for crowd in staggers
-        }
+        shifts = {crowd: jitter * resolution.spacing * noise[crowd] for crowd in staggers}
+        return places | {c: (shaken(c, places[c][0], shift), places[c][1]) for c, shift in shifts.items()}
 
     # With numbers of its own, so that rows are the same whether or not another start was tried first.
     own = np.random.default_rng([resolution.seed, 1])
     if resolution.start == "random":
-        yield (
-            jittered(rows | {c: (random_positions(c, *sizes[c], own), None) for c in staggers}, given or 0),
-            given,
-        )
+        drawn: _Places = {crowd: (random_positions(crowd, *sizes[crowd], own), None) for crowd in staggers}
+        yield jittered(rows | drawn, given or 0), given
         return
     if resolution.start or given is None:
         usual = _DEFAULT_JITTER[1] if dimension == 1 else 0
         yield jittered(rows | _quiet(problem, sets, rows, own), usual if given is None else given), given
-    for jitter in (
-        [_DEFAULT_JITTER[dimension] * share for share in (1, 0.2, 0.01)] if given is None else [given]
-    ):
+    fallbacks = [_DEFAULT_JITTER[dimension] * share for share in (1, 0.2, 0.01)]
+    for jitter in fallbacks if given is None else [given]:
         yield jittered(rows, jitter), None if resolution.start else jitter
 
 
@@ -130,7 +118,6 @@ def _overlapping(crowds: list[Crowd]) -> list[list[Crowd]]:
     areas = np.array([crowd.area for crowd in crowds], object)
     pairs = shapely.STRtree(areas).query(areas, "intersects").reshape(2, -1)
     pairs = pairs[:, shapely.area(shapely.intersection(*areas[pairs])) > 1e-9 * shapely.area(areas[pairs[0]])]
-    count, labels = connected_components(
-        sparse.coo_array((np.ones(pairs.shape[1]), pairs), (len(crowds),) * 2)
-    )
+    graph = sparse.coo_array((np.ones(pairs.shape[1]), pairs), (len(crowds),) * 2)
+    count, labels = connected_components(graph)
     return [[crowd for crowd, label in zip(crowds, labels, strict=True) if label == k] for k in range(count)]

@@ -16,10 +16,9 @@ from jostle.particles.chebyshev import local_errors, longest_stable_step, rkc_st
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.following import FollowingStepper
 from jostle.particles.frames import mechanics, particle_dataset
-from jostle.particles.inventory import Inventory
 from jostle.particles.journeys import Journeys
 from jostle.particles.neighbours.search import ForbiddenStateError, Search
-from jostle.particles.population import INSIDE, QUEUED, Population
+from jostle.particles.population import INSIDE, QUEUED, Inventory, Population
 from jostle.particles.reference.search import TreeSearch
 from jostle.particles.start import starting_population
 from jostle.particles.surroundings import Guidance, Surroundings

@@ -42,9 +42,8 @@ def _new_animation(
 
 def difference_animation(comparison: Comparison, field: str) -> Animation:
     domain = comparison.continuum.scenario.domain
-    ours, theirs = (
-        scalar_fields(side, field) for side in (comparison.particle_fields, comparison.continuum_fields)
-    )
+    ours = scalar_fields(comparison.particle_fields, field)
+    theirs = scalar_fields(comparison.continuum_fields, field)
     animation, axes = _new_animation(comparison, len(ours), 3)
     for row, name in zip(axes, ours, strict=True):
         gap = ours[name] - theirs[name]
@@ -73,10 +72,8 @@ def phase_space_animation(comparison: Comparison) -> Animation:
     marginal = axes[0, 2]
     for panel, run, space, style in zip(axes[0], runs, spaces, ("-", "--"), strict=False):
         add_phase_space(animation, panel, space, scale, run.label)
-        values = space["velocity_marginal"].to_numpy()
-        add_curve(
-            animation, marginal, space["w"].to_numpy(), values, ls=style, ds="steps-mid", label=run.label
-        )
+        w, values = space["w"].to_numpy(), space["velocity_marginal"].to_numpy()
+        add_curve(animation, marginal, w, values, ls=style, ds="steps-mid", label=run.label)
     animation.figure.colorbar(scale.mappable(PHASE_SPACE_POWER), ax=axes[0, 1], label="distribution f")
     marginal.set(xlabel="desired velocity along x", title="marginal", ylim=(0, None))
     marginal.title.set_fontsize("medium")

@@ -43,9 +43,8 @@ def _draw_distances(axes: Axes, analysis: Analysis) -> None:
         distances = curves[name].distances
         axes.plot(time, distances[0], color=colour(k), label=literal(title_of(name)))
         if len(distances) > 1:
-            axes.fill_between(
-                time, distances.min(axis=0), distances.max(axis=0), color=colour(k), alpha=0.25, lw=0
-            )
+            least, most = distances.min(axis=0), distances.max(axis=0)
+            axes.fill_between(time, least, most, color=colour(k), alpha=0.25, lw=0)
     axes.plot(time, curves["density"].grid, "--", color=colour(0), label="the grid's share, of the density")
     if analysis.beside_one_fluid:
         share = analysis.series["sizes"][:, 0] / (analysis.series["sizes"][:, 0].max() or 1)

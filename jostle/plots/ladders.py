@@ -32,9 +32,8 @@ def plot_ladder(
     (line,) = axes.loglog(sizes, values.mean("seed"), "-", label=f"{literal(label)}: rate {rate}")
     axes.loglog(sizes, values, "o", color=line.get_color(), markersize=3)
     if not any(other.get_label() == "reference's own error" for other in axes.lines):
-        axes.axhline(
-            ladder.discretisation_error[measure], color="grey", linestyle=":", label="reference's own error"
-        )
+        error = ladder.discretisation_error[measure]
+        axes.axhline(error, color="grey", linestyle=":", label="reference's own error")
     form, name = ("{:,}", "particles N") if against == "count" else ("{:.2g}", "radius R")
     return _finished(axes, sizes.to_numpy(), form, xlabel=name, ylabel=_TITLES[measure])
 

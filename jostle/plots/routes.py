@@ -82,9 +82,8 @@ def routes_animation(result: Result, title: str) -> Animation:
         raise InputError("field = 'routes': no group follows a route on a 2-D floor; draw 'desired-velocity'")
     density = (result if isinstance(result, ContinuumResult) else reconstruct(result))["density"]
     arrows, scale, columns = _Arrows(problem), scale_of(density), min(len(legs), 2)
-    figure, axes = new_figure(
-        -(-len(legs) // columns), columns, floor_panel_size(domain, 7 if columns == 1 else 5)
-    )
+    panel_size = floor_panel_size(domain, 7 if columns == 1 else 5)
+    figure, axes = new_figure(-(-len(legs) // columns), columns, panel_size)
     animation = Animation(figure, result, title)
 
     @functools.lru_cache(maxsize=1)

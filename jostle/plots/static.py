@@ -52,9 +52,8 @@ def static_plot(runs: Sequence[Result], smoother: Smoother, time: float | None, 
 
 def _check_dimension(run: Result, field: str, dimension: int, other: str) -> None:
     if run.scenario.domain.dimension != dimension:
-        raise InputError(
-            f"field = '{field}': that is for a run in {dimension}-D; for this one, use '{other}'"
-        )
+        remedy = f"for this one, use '{other}'"
+        raise InputError(f"field = '{field}': that is for a run in {dimension}-D; {remedy}")
 
 
 def _finished(figure: Figure, runs: Sequence[Result], suffix: str = "") -> Figure:
@@ -101,9 +100,8 @@ def _paths(walkers: Result, most: int, last: int) -> tuple[list[Floats], list[in
     )
     # The velocity tells how often someone has gone round between two frames.
     expected = np.diff(times)[:, None, None] * (velocity[1:] + velocity[:-1]) / 2
-    turns = np.nan_to_num(
-        np.round((expected - np.diff(place, axis=0)) / np.where(periods > 0, periods, np.inf))
-    )
+    jumps = expected - np.diff(place, axis=0)
+    turns = np.nan_to_num(np.round(jumps / np.where(periods > 0, periods, np.inf)))
     laps, lines, groups = np.cumsum(np.concatenate([np.zeros_like(place[:1]), turns]), axis=0), [], []
     for k, group in enumerate(walkers["phase"].to_numpy()[chosen]):
         for lap in np.unique(laps[:, k], axis=0):
@@ -160,6 +158,5 @@ def _draw_streamlines(axes: Axes, fields: xr.Dataset, strongest: float) -> None:
     if strongest > 0 and min(size.shape) > 1:
         x, y = (np.linspace(axis[0], axis[-1], len(axis)) for axis in (fields["x"].data, fields["y"].data))
         u, v = (np.ma.masked_where(size < SPARSE * strongest, part) for part in flux)
-        axes.streamplot(
-            x, y, u, v, linewidth=0.3 + 1.2 * size / strongest, color="#1c1c1c", arrowsize=0.7, density=0.8
-        )
+        widths = 0.3 + 1.2 * size / strongest
+        axes.streamplot(x, y, u, v, linewidth=widths, color="#1c1c1c", arrowsize=0.7, density=0.8)

@@ -33,10 +33,8 @@ def plot_sweep(table: xr.Dataset, measures: Sequence[str]) -> Figure:
     figure, axes = new_figure(max(-(-len(measures) // columns), 1), columns)
     table = table.sortby(along) if (is_numeric := table[along].dtype.kind in "fi") else table
     x = table[along].to_numpy() if is_numeric else [literal(label[:20]) for label in table[along].to_numpy()]
-    choices = [
-        dict(zip(others, values, strict=True))
-        for values in itertools.product(*(table[o].data for o in others))
-    ]
+    combinations = itertools.product(*(table[other].data for other in others))
+    choices = [dict(zip(others, values, strict=True)) for values in combinations]
     for panel, name in itertools.zip_longest(axes.flat, measures):
         if name is None:
             panel.set_axis_off()
@@ -44,13 +42,11 @@ def plot_sweep(table: xr.Dataset, measures: Sequence[str]) -> Figure:
         for index, chosen in enumerate(choices):
             values = table[name].sel(chosen)
             if values.notnull().any():
-                label = ", ".join(
-                    f"{_label(table[key])} = {value}" for key, value in chosen.items() if table.sizes[key] > 1
-                )
+                varied = [key for key in chosen if table.sizes[key] > 1]
+                label = ", ".join(f"{_label(table[key])} = {chosen[key]}" for key in varied)
                 style = _STYLES[chosen.get("solver", "continuum")] if is_numeric else "none"
-                panel.plot(
-                    x, values.mean("seed"), ls=style, color=colour(index), label=literal(label) or None
-                )
+                mean = values.mean("seed")
+                panel.plot(x, mean, ls=style, color=colour(index), label=literal(label) or None)
                 panel.plot(x, values, "o", color=colour(index), markersize=3.5)
         if is_numeric and np.min(x) > 0 and np.max(x) >= 100 * np.min(x):
             panel.set_xscale("log")

@@ -29,9 +29,8 @@ def round_doors_and_exits(
     if floor.dimension == 1:
         ends = shapely.bounds(places)[:, ::2] + _REACH * radius * np.array([-1, 1])
         return [(low, high) for low, high in ends.round(digits).tolist()]
-    boxes = shapely.buffer(
-        shapely.oriented_envelope(places), _REACH * radius, cap_style="square", join_style="mitre"
-    )
+    envelopes = shapely.oriented_envelope(places)
+    boxes = shapely.buffer(envelopes, _REACH * radius, cap_style="square", join_style="mitre")
     joined = shapely.union_all(boxes).buffer(radius, join_style="mitre").buffer(-radius, join_style="mitre")
     joined = shapely.simplify(shapely.set_precision(joined, 10.0**-digits), 10.0**-digits)
     parts = [part for part in polygons_of(joined) if shapely.intersects(part, places).any()]
@@ -41,9 +40,8 @@ def round_doors_and_exits(
 def _doors(floor: Shape, widest: float) -> list[Shape]:
     """The gap beside a pillar is no door if it is wider than the pillar."""
     doors = shapely.linestrings(doors_of(floor, widest))
-    pillars = np.array(
-        [shapely.Polygon(ring) for part in polygons_of(floor) for ring in part.interiors], object
-    )
+    holes = [ring for part in polygons_of(floor) for ring in part.interiors]
+    pillars = np.array([shapely.Polygon(ring) for ring in holes], object)
     pillar, door = shapely.STRtree(doors).query(pillars, "dwithin", 1e-3 * widest)
     breadth = np.ptp(shapely.bounds(pillars).reshape(-1, 2, 2), axis=1).max(axis=1)
     return list(np.delete(doors, door[breadth[pillar] < shapely.length(doors[door])]))

@@ -63,11 +63,8 @@ def _functions(problem: Problem) -> Iterator[tuple[str, Any, dict[str, Floats]]]
             yield f"{key}.potential", term.potential, {"r": problem.floor.lengths.max() * shares**2}
         for kind in ("drift", "acceleration"):
             if any(map(callable, parts := getattr(term, kind) or ())):
-                yield (
-                    f"{key}.{kind}",
-                    functools.partial(_over_states, problem, VectorField(parts)),
-                    {"t": shares[:: _POINTS // _TIMES]},
-                )
+                sampler = functools.partial(_over_states, problem, VectorField(parts))
+                yield f"{key}.{kind}", sampler, {"t": shares[:: _POINTS // _TIMES]}
     for index, group in enumerate(scenario.groups):
         key = entry_key("group", index, group.name)
         velocity = group.velocity if isinstance(group.velocity, tuple) else [group.velocity]

@@ -26,14 +26,8 @@ _GAUSS_OFFSET = 0.5 / np.sqrt(3)
 class Crowd(SampledGroup):
     def __init__(self, scenario: Scenario, index: int, exits: Sequence[Shape], site: Site) -> None:
         """`exits` holds the floor within each of the scenario's."""
-        super().__init__(
-            scenario.groups[index],
-            index,
-            floor_of(scenario.domain),
-            scenario.model,
-            scenario.exits,
-            scenario.time,
-        )
+        group, floor = scenario.groups[index], floor_of(scenario.domain)
+        super().__init__(group, index, floor, scenario.model, scenario.exits, scenario.time)
         self.exits = tuple(exits[k] for k in self.targets)
         # Groups share their routes, unless stairs slow them unequally.
         self.site = site._replace(speed=self.speed) if any(patch.up for patch in site.terrain) else site

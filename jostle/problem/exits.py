@@ -65,10 +65,8 @@ def outlets_of(
         as_door = door_width(part, floor.shape, depth) if depth > 0 and floor.dimension == 2 else np.inf
         return min(as_door, (_open_edge(part, floor.shape) or np.inf) if shuts else np.inf)
 
-    return [
-        Outlet(index, number, part, law.peak_flux * width(part) if law else np.inf)
-        for part in polygons_of(region)
-    ]
+    parts = polygons_of(region)
+    return [Outlet(index, number, part, law.peak_flux * width(part) if law else np.inf) for part in parts]
 
 
 def _open_edge(region: Shape, floor: Shape) -> float:

@@ -58,15 +58,10 @@ def resolution_of(
     """`walls` holds the constants of the boundary condition."""
     settings, dimension = scenario.particles, scenario.domain.dimension
     has_people = units.counts_people and dimension == 2 and all(crowd.own_masses is None for crowd in crowds)
-    if (
-        has_people
-        and settings.count not in (None, _head_counts(crowds).sum())
-        and any(crowd.positions is not None for crowd in crowds)
-    ):
-        raise refuse(
-            "particles.count", settings.count, "positions give one particle to each person; leave it out"
-        )
     are_people = bool(has_people and settings.count in (None, _head_counts(crowds).sum()))
+    if has_people and not are_people and any(crowd.positions is not None for crowd in crowds):
+        remedy = "positions give one particle to each person; leave it out"
+        raise refuse("particles.count", settings.count, remedy)
     if are_people:
         sizes = _one_for_each_person(scenario, crowds)
     elif has_people and scenario.model.speed_law and (shares := _shares_of_people(scenario, crowds)):
@@ -110,9 +105,8 @@ def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Siz
     if count != given and not is_sampled.any():
         raise refuse("particles.count", count, f"the positions give {given:,} particles; leave it out")
     if count < given + is_sampled.sum():
-        remedy = f"give at least one for each of the {len(crowds)} groups" + ", and each position" * bool(
-            given
-        )
+        positions = ", and each position" if given else ""
+        remedy = f"give at least one for each of the {len(crowds)} groups{positions}"
         raise refuse("particles.count", count, remedy)
     counts[is_sampled] = _apportioned(count - given, totals[is_sampled]) if is_sampled.any() else 0
     density = np.average([_typical_density(crowd, crowds) for crowd in crowds], weights=totals)
@@ -162,10 +156,8 @@ def _shares_of_people(scenario: Scenario, crowds: list[Crowd]) -> _Sizes | None:
     Queues decide such a run, so the radius follows the particles' mass and not the density at the start. It
     falls like the cube root, so that R/h grows like the count to the power 1/6, as it does for samples.
     """
-    count, totals = (
-        scenario.particles.count or 0,
-        np.array([_mass_to_resolve(crowd, scenario) for crowd in crowds]),
-    )
+    count = scenario.particles.count or 0
+    totals = np.array([_mass_to_resolve(crowd, scenario) for crowd in crowds])
     mass = float(totals.sum() / count)
     packed_spacing = (mass / scenario.model.rho_max) ** 0.5
     radius = scenario.particles.radius or float(f"{PERSONAL_RADIUS * mass ** (1 / 3):.3g}")

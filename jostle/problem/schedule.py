@@ -21,21 +21,17 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, time: Time) -> "Schedule":
-        return cls(
-            time.start, time.end, time.save_every or time.end / _DEFAULT_INTERVALS, time.steady_tolerance
-        )
+        interval = time.save_every or time.end / _DEFAULT_INTERVALS
+        return cls(time.start, time.end, interval, time.steady_tolerance)
 
     @property
     def save_times(self) -> Floats:
         """The start, the end, and the multiples of the interval between, so a later start saves alike."""
-        first, stop = (
-            math.floor(self.start / self.interval + 1e-9) + 1,
-            math.ceil(self.end / self.interval - 1e-9),
-        )
+        first = math.floor(self.start / self.interval + 1e-9) + 1
+        stop = math.ceil(self.end / self.interval - 1e-9)
         # Rounded, so that a frame can be selected as time=0.15 and not 0.15000000000000002.
-        return np.array(
-            [self.start, *(float(f"{k * self.interval:.14g}") for k in range(first, stop)), self.end]
-        )
+        between = [float(f"{k * self.interval:.14g}") for k in range(first, stop)]
+        return np.array([self.start, *between, self.end])
 
     @property
     def sure_duration(self) -> float:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.laws.presets import presets
-from jostle.laws.speed_law import SpeedLaw
+from jostle.laws.speed_law import SpeedLaw, presets
 from jostle.laws.two_way import TwoWayLaw, two_way_law
 from jostle.laws.units import Units
 from jostle.problem.legs import Leg
@@ -35,16 +34,13 @@ def two_way_flow(
     # The defaults are those of the measured corridors, with the friction scaled to this model's capacity.
     usual = presets()["juelich-corridor"]
     friction, sidestep, edge = model.counterflow_friction, model.sidestep, model.lane_edge
-    friction = (
-        usual["counterflow_friction"] * usual["rho_max"] / law.capacity if friction is None else friction
-    )
+    if friction is None:
+        friction = usual["counterflow_friction"] * usual["rho_max"] / law.capacity
     sidestep = (usual["sidestep"] if sidestep is None else sidestep) * (-1 if model.keep_to == "left" else 1)
-    edge = edge or (
-        usual["lane_edge"] if units.counts_people else _LANE_EDGE * legs[0].crowd.floor.lengths.min()
-    )
-    return TwoWayFlow(
-        two_way_law(law, friction, sidestep, float(edge)), np.array([numbers[h] for h in headings])
-    )
+    if not edge:
+        edge = usual["lane_edge"] if units.counts_people else _LANE_EDGE * legs[0].crowd.floor.lengths.min()
+    streams = np.array([numbers[heading] for heading in headings])
+    return TwoWayFlow(two_way_law(law, friction, sidestep, float(edge)), streams)
 
 
 def _heading_of(leg: Leg) -> Hashable:

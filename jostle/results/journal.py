@@ -42,9 +42,8 @@ class Overlay(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         start, view = self._position, memoryview(buffer).cast("B")
         self._file.seek(start)
-        data = bytearray(
-            self._file.read(max(min(len(view), self.old_size - start), 0)).ljust(len(view), b"\0")
-        )
+        stored = max(min(len(view), self.old_size - start), 0)
+        data = bytearray(self._file.read(stored).ljust(len(view), b"\0"))
         for offset, written in (*self.overwrites, (self.old_size, self.appended)):
             low, high = max(offset, start), min(offset + len(written), start + len(view))
             if low < high:

@@ -9,17 +9,18 @@ import xarray as xr
 
 from jostle.results.snapshots import snapshot
 from jostle.support.errors import InputError
-from jostle.support.foreign_formats import check_not_foreign
 from jostle.support.limits import check_memory
 from jostle.support.output import replacing
-from jostle.support.reading import existing_file
+from jostle.support.reading import check_not_foreign, existing_file
+
+Chunks = Mapping[Hashable, tuple[int, ...]]  # by variable
 
 
 def write_netcdf(
     dataset: xr.Dataset,
     path: str | os.PathLike[str],
     force: bool,
-    chunks: Mapping[Hashable, tuple[int, ...]] | None = None,
+    chunks: Chunks | None = None,
     growing: Sequence[str] = (),
 ) -> None:
     with replacing(path, force) as scratch:
@@ -31,10 +32,7 @@ def write_netcdf(
 
 
 def dump(
-    dataset: xr.Dataset,
-    file: h5netcdf.File,
-    chunks: Mapping[Hashable, tuple[int, ...]] | None = None,
-    growing: Sequence[str] = (),
+    dataset: xr.Dataset, file: h5netcdf.File, chunks: Chunks | None = None, growing: Sequence[str] = ()
 ) -> None:
     """Add a dataset to an open h5netcdf file, with its arrays of numbers compressed."""
     encoding: dict[Hashable, dict[str, object]] = {
@@ -43,9 +41,8 @@ def dump(
         if variable.ndim > 1 and variable.size and variable.dtype.kind == "f"
     }
     # CF allows a coordinate no missing values.
-    encoding |= {
-        name: {"_FillValue": None} for name, axis in dataset.coords.items() if axis.dtype.kind == "f"
-    }
+    axes = [name for name, axis in dataset.coords.items() if axis.dtype.kind == "f"]
+    encoding |= {name: {"_FillValue": None} for name in axes}
     # Many readers of NetCDF know no 64-bit integers. These are only indices.
     encoding |= {name: {"dtype": "int32"} for name in ("group", "particle") if name in dataset.coords}
     for name, sizes in (chunks or {}).items():
@@ -67,7 +64,5 @@ def read_netcdf(path: str | os.PathLike[str], variables: Sequence[str] | None = 
     # A damaged file makes HDF5's layers raise nearly anything.
     except Exception:
         check_not_foreign(path)
-        raise InputError(
-            f"{path}: not a readable NetCDF file; give one from `jostle run`, or `jostle export` tracks "
-            "to .nc"
-        ) from None
+        remedy = "give one from `jostle run`, or `jostle export` tracks to .nc"
+        raise InputError(f"{path}: not a readable NetCDF file; {remedy}") from None

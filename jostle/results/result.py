@@ -14,10 +14,9 @@ import xarray as xr
 from jostle.methods.loading import load
 from jostle.methods.solvers import SOLVERS
 from jostle.problem.problem import Problem
-from jostle.results.conventions import with_conventions
 from jostle.results.netcdf import read_netcdf, write_netcdf
 from jostle.results.snapshots import lazy_snapshot
-from jostle.results.variables import COUPLED, FIELDS, PARTICLES, RENAMED, SHARED, Layout
+from jostle.results.variables import COUPLED, FIELDS, PARTICLES, RENAMED, SHARED, Layout, with_conventions
 from jostle.scenario import Scenario
 from jostle.scenario.files import stored_scenario
 from jostle.scenario.tables.model import units_of
@@ -51,14 +50,14 @@ class Result:
         return self.dataset[name]
 
     def __repr__(self) -> str:
-        return (
-            f"<{type(self).__name__} of '{self.scenario.name}': {self.status} at t = {self.times[-1]:g}, "
-            f"{len(self.times)} frames of {', '.join(map(str, self.dataset.data_vars))}>"
-        )
+        variables = ", ".join(map(str, self.dataset.data_vars))
+        return f"<{self._title()}, {len(self.times)} frames of {variables}>"
 
     def _repr_html_(self) -> str:
-        title = f"{type(self).__name__} of '{self.scenario.name}': {self.status} at t = {self.times[-1]:g}"
-        return titled(title, self.dataset._repr_html_())
+        return titled(self._title(), self.dataset._repr_html_())
+
+    def _title(self) -> str:
+        return f"{type(self).__name__} of '{self.scenario.name}': {self.status} at t = {self.times[-1]:g}"
 
     @property
     def times(self) -> Floats:
@@ -166,9 +165,8 @@ def in_detail(result: Result, name: str) -> xr.DataArray:
     """`inside`, `exited` or `passed` over time, as finely as the run recorded it."""
     if f"{name}_by_instant" not in result.dataset:
         return result[name]
-    return (
-        result[f"{name}_by_instant"].rename(instant="time").sel(time=slice(result.times[0], result.times[-1]))
-    )
+    span = slice(result.times[0], result.times[-1])
+    return result[f"{name}_by_instant"].rename(instant="time").sel(time=span)
 
 
 def frame_index(result: Result, time: float | None) -> int:
@@ -217,10 +215,8 @@ def _header_of(dataset: xr.Dataset) -> Header:
     said = dataset.attrs
     version = said.get("format_version") if "jostle_version" in said else None
     if isinstance(version, numbers.Real) and float(version) > FORMAT_VERSION:
-        raise InputError(
-            f"it has format {version}, from jostle {said['jostle_version']}, and this jostle reads up to "
-            f"{FORMAT_VERSION}; upgrade it"
-        )
+        origin = f"it has format {version}, from jostle {said['jostle_version']}"
+        raise InputError(f"{origin}, and this jostle reads up to {FORMAT_VERSION}; upgrade it")
     kinds: Any = {name: load(solver.result) for name, solver in SOLVERS.items()}
     texts = [said.get(name) for name in ("solver", "scenario", "status", "message")]
     if not (all(isinstance(text, str) for text in texts) and texts[0] in kinds and dataset.sizes.get("time")):

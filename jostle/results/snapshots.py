@@ -21,8 +21,8 @@ from xarray.core import indexing
 from jostle.results.journal import Overlay, committed
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError
-from jostle.support.held import HeldFile, Stamp
 from jostle.support.limits import check_memory
+from jostle.support.open_files import HeldFile, Stamp
 
 Found = TypeVar("Found")
 
@@ -65,9 +65,8 @@ def _between_writes(file: io.FileIO, read: Callable[[Overlay], Found]) -> Found:
         except Exception:
             if Stamp.of(file.fileno()) == before:
                 raise
-    raise InputError(
-        f"{file.name}: a run changes it faster than it can be read; try again once that has ended"
-    )
+    remedy = "try again once that has ended"
+    raise InputError(f"{file.name}: a run changes it faster than it can be read; {remedy}")
 
 
 def _copy_if_small(file: io.FileIO) -> Reader | None:
@@ -92,14 +91,9 @@ def _dataset(reader: Reader) -> xr.Dataset:
 class _Backend(xr.backends.BackendEntrypoint):
     def open_dataset(self, reader: Any, *, drop_variables: object = None) -> xr.Dataset:
         def outline(file: Any) -> xr.Dataset:
-            with xr.open_dataset(
-                file, engine="h5netcdf", phony_dims="sort", decode_timedelta=False
-            ) as stored:
-                variables = {
-                    name: _variable(reader, str(name), variable)
-                    for name, variable in stored.variables.items()
-                }
-                return xr.Dataset(variables, attrs=stored.attrs).set_coords(list(stored.coords))
+            with xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", decode_timedelta=False) as kept:
+                variables = {name: _variable(reader, str(name), v) for name, v in kept.variables.items()}
+                return xr.Dataset(variables, attrs=kept.attrs).set_coords(list(kept.coords))
 
         return reader(outline)  # type: ignore[no-any-return]
 
@@ -107,9 +101,8 @@ class _Backend(xr.backends.BackendEntrypoint):
 def _variable(reader: Reader, name: str, stored: xr.Variable) -> xr.Variable:
     """Arrays of frames wait until they are used. Any that another program has packed are left to xarray."""
     is_packed = {"scale_factor", "add_offset", "missing_value"} & set(stored.encoding)
-    is_plain = (
-        stored.dtype.kind == "f" and np.isnan(stored.encoding.get("_FillValue", np.nan)) and not is_packed
-    )
+    fill = stored.encoding.get("_FillValue", np.nan)
+    is_plain = stored.dtype.kind == "f" and np.isnan(fill) and not is_packed
     if not (is_plain and stored.ndim > 1 and stored.size):
         check_memory(stored.nbytes, f"reading '{name}'", "open the file with xarray, which reads in parts")
         return stored.load()
@@ -127,16 +120,13 @@ class _Frames(xr.backends.BackendArray):
         return self
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> object:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.OUTER_1VECTOR, self._read
-        )
+        support = indexing.IndexingSupport.OUTER_1VECTOR
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[int | slice | Ints, ...]) -> Floats:
         # The file may hold more frames and particles by now, so no slice is left open-ended.
-        first, *rest = (
-            slice(*part.indices(size)) if isinstance(part, slice) else part
-            for part, size in zip(key, self.shape, strict=True)
-        )
+        axes = zip(key, self.shape, strict=True)
+        first, *rest = (slice(*part.indices(n)) if isinstance(part, slice) else part for part, n in axes)
         if not isinstance(first, slice):
             return self._part((first, *rest))
         frames = range(first.start, first.stop, first.step)

@@ -52,9 +52,7 @@ def _append(file: h5py.File, frames: xr.Dataset) -> None:
         everyone = np.union1d(known, numbers[numbers > known.max(initial=-1)])
         first = int(np.searchsorted(everyone, numbers.min(initial=np.iinfo(numbers.dtype).max)))
         spans["particle"], sizes["particle"] = slice(first, len(everyone)), len(everyone)
-        constant = [
-            str(name) for name, variable in frames.data_vars.items() if variable.dims == ("particle",)
-        ]
+        constant = [str(name) for name, each in frames.data_vars.items() if each.dims == ("particle",)]
         for name in ("particle", *constant) if len(everyone) > len(known) else ():
             file[name].resize((len(everyone),))
             file[name][len(known) :] = frames[name].sel(particle=everyone[len(known) :]).to_numpy()
@@ -64,6 +62,5 @@ def _append(file: h5py.File, frames: xr.Dataset) -> None:
             stored = file[label]
             stored.resize([sizes.get(str(axis), size) for axis, size in variable.sizes.items()])
             if variable.size:
-                stored[tuple(spans.get(str(axis), slice(None)) for axis in variable.dims)] = (
-                    variable.to_numpy()
-                )
+                place = tuple(spans.get(str(axis), slice(None)) for axis in variable.dims)
+                stored[place] = variable.to_numpy()

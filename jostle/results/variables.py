@@ -1,4 +1,8 @@
-"""The variables of a result file: their axes and meaning."""
+"""The variables of a result file: their axes, their meaning, and the attributes that tools label them by.
+
+The attributes are named as in the CF conventions. No file claims to conform to CF, which wants time to be a
+date, and allows no axis of names.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,10 +11,12 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from jostle.geometry.grid import Grid
+from jostle.laws.units import Units
 from jostle.support.arrays import Floats
 
 # "*" stands for the axes of the grid: (y, x), or (x) in 1-D.
 Layout = Mapping[str, tuple[str, str]]
+Arrays = Mapping[str, ArrayLike]
 
 SHARED: Layout = {
     "inside": ("time", "mass in the domain"),
@@ -70,9 +76,41 @@ PARTICLE_STAGES: Layout = {
     "stage": ("time particle", "stage of the particle's journey"),
     "wait_left": ("time particle", "time that is left to wait"),
 }
+_STANDARD_NAMES = {"time": "time", "x": "projection_x_coordinate", "y": "projection_y_coordinate"}
+
+# The kind of quantity of each variable that has a unit.
+_QUANTITIES = {
+    name: quantity
+    for quantity, names in {
+        "time": "time instant wait_left",
+        "length": "x y position",
+        "area": "floor_area",
+        "mass": "mass inside entered exited crossed passed count at_seam",
+        "density": "density phase_density stage_density kernel_density",
+        "velocity": "velocity desired_velocity speed",
+        "squared velocity": "velocity_covariance",
+        "flux": "flux",
+        "pressure": "pressure energy",
+    }.items()
+    for name in names.split()
+}
+# Those of the variables are with their axes, in a Layout.
+_COORDINATES = {
+    "time": "time",
+    "instant": "time",
+    "x": "x",
+    "y": "y",
+    "component": "component",
+    "other_component": "second component",
+    "phase": "phase",
+    "group": "index of the phase's group",
+    "particle": "number of the particle",
+    "exit": "exit or open side",
+    "line": "counting line",
+}
 
 
-def labelled(values: Mapping[str, ArrayLike], layout: Layout, dimension: int) -> xr.Dataset:
+def labelled(values: Arrays, layout: Layout, dimension: int) -> xr.Dataset:
     """Give bare arrays their axes and descriptions."""
     space = "y x" if dimension == 2 else "x"
     variables = {
@@ -83,19 +121,38 @@ def labelled(values: Mapping[str, ArrayLike], layout: Layout, dimension: int) ->
 
 
 def field_dataset(
-    frames: Sequence[Mapping[str, ArrayLike]],
-    grid: Grid,
-    names: Sequence[str],
-    groups: Sequence[int],
-    area: Floats,
+    frames: Sequence[Arrays], grid: Grid, names: Sequence[str], groups: Sequence[int], area: Floats
 ) -> xr.Dataset:
     """Frames of a continuum, with each phase's name and the index of its group (-1 if it has several)."""
     stacked = {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
     phases = {"phase": text_axis(names), "group": ("phase", list(groups))}
-    return labelled(
-        {**stacked, "floor_area": area}, {**FIELDS, **FIELD_MECHANICS, **FIELD_STAGES}, grid.dimension
-    ).assign_coords({**grid.coordinates(), **phases})
+    layout = {**FIELDS, **FIELD_MECHANICS, **FIELD_STAGES}
+    dataset = labelled({**stacked, "floor_area": area}, layout, grid.dimension)
+    return dataset.assign_coords({**grid.coordinates(), **phases})
 
 
 def text_axis(labels: Sequence[str]) -> NDArray[np.str_]:
     return np.array(list(labels), dtype=str)
+
+
+def with_conventions(
+    dataset: xr.Dataset, units: Units, dimension: int, long_names: Mapping[str, str] = _COORDINATES
+) -> xr.Dataset:
+    """A copy in which whatever is known has its `units` and `long_name`.
+
+    Time gets no `axis`, since CF keeps that for dates.
+    """
+    dataset = dataset.copy()
+    # Earlier files made that claim.
+    dataset.attrs.pop("Conventions", None)
+    for label, variable in dataset.variables.items():
+        name = str(label).removesuffix("_by_instant").removeprefix("particle_")
+        name = str(label) if label == "particle_group" else name
+        known = {
+            "long_name": long_names.get(name) or _COORDINATES.get(name),
+            "units": name in _QUANTITIES and units.cf(_QUANTITIES[name], dimension),
+            "standard_name": _STANDARD_NAMES.get(name),
+            "axis": name in ("x", "y") and name.upper(),
+        }
+        variable.attrs = {key: value for key, value in known.items() if value} | variable.attrs
+    return dataset

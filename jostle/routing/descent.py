@@ -40,17 +40,14 @@ def unit(x: float, y: float) -> tuple[float, float]:
 def _steepest_descent(drop: Floats, aperture: Floats, volume: Floats, spacing: Floats, veer: float) -> Floats:
     downhill = np.empty((len(drop), 2))
     for cell in range(len(drop)):
-        (x, width), (y, height) = (
-            _slope_sums(drop, aperture, volume, cell, 0),
-            _slope_sums(drop, aperture, volume, cell, 1),
-        )
+        x, width = _slope_sums(drop, aperture, volume, cell, 0)
+        y, height = _slope_sums(drop, aperture, volume, cell, 1)
         x, y = x / max(width, 1e-9) / spacing[0], y / max(height, 1e-9) / spacing[1]
         if volume[cell] != 1:
             # What a cut cell's faces lack is its wall, and the way runs along that.
-            nx, ny = unit(
-                (aperture[cell, 1] - aperture[cell, 0]) * spacing[1],
-                (aperture[cell, 3] - aperture[cell, 2]) * spacing[0],
-            )
+            across_x = (aperture[cell, 1] - aperture[cell, 0]) * spacing[1]
+            across_y = (aperture[cell, 3] - aperture[cell, 2]) * spacing[0]
+            nx, ny = unit(across_x, across_y)
             into_wall = 0.95 * (x * nx + y * ny)
             x, y = x - into_wall * nx, y - into_wall * ny
         # On a line of symmetry that ends at an obstacle, a slight veer decides the side.

@@ -49,13 +49,10 @@ def fast_marching(
                 arrival = _upwind_time(along_x, along_y, spacing[0], spacing[1], cost)
                 if len(climb) and climb[other, 2]:
                     x, y = max(arrival - along_x, 0.0) / spacing[0], max(arrival - along_y, 0.0) / spacing[1]
-                    x, y = (
-                        -x if along_x == known[beside[other, 0]] else x,
-                        -y if along_y == known[beside[other, 2]] else y,
-                    )
-                    cost *= 1 + climb[other, 2] * min(
-                        max((x * climb[other, 0] + y * climb[other, 1]) / cost, -1.0), 1.0
-                    )
+                    x = -x if along_x == known[beside[other, 0]] else x
+                    y = -y if along_y == known[beside[other, 2]] else y
+                    uphill = (x * climb[other, 0] + y * climb[other, 1]) / cost
+                    cost *= 1 + climb[other, 2] * min(max(uphill, -1.0), 1.0)
                     arrival = _upwind_time(along_x, along_y, spacing[0], spacing[1], cost)
                 if arrival < tentative[other]:
                     tentative[other], charged[other] = arrival, cost

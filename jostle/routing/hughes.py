@@ -41,9 +41,8 @@ class Hughes:
         """[cell, direction] of a distance whose descent is the way, given each cell's ρ and f(ρ)."""
         cells, cost = self._cells, self._slowness / speed_share
         queues = queues_at(self._gates, density / (self._usual_slowness / speed_share))
-        times, cost = fast_marching(
-            cells.beside, cells.grid.spacing, cost, self._is_goal, self._climb, queues
-        )
+        spacing = cells.grid.spacing
+        times, cost = fast_marching(cells.beside, spacing, cost, self._is_goal, self._climb, queues)
         drop, divergence = _unit_drops(cells.beside_or_self, times, cost, self._conductance)
         _spread(cells.beside_or_self, self._solve(-divergence), drop)
         return drop
@@ -70,9 +69,8 @@ def _spread(beside: Ints, potential: Floats, drop: Floats) -> None:
     steepest, kept = np.zeros(len(beside), np.int64), np.empty(len(beside))
     for cell in range(len(beside)):
         for direction in range(1, 4):
-            steepest[cell] = (
-                direction if drop[cell, direction] > drop[cell, steepest[cell]] else steepest[cell]
-            )
+            if drop[cell, direction] > drop[cell, steepest[cell]]:
+                steepest[cell] = direction
         kept[cell] = _KEPT * drop[cell, steepest[cell]]
         for direction in range(4):
             drop[cell, direction] += potential[cell] - potential[beside[cell, direction]]

@@ -70,12 +70,8 @@ def pass_cell(queues: Queues, beside: Ints, spacing: Floats, known: Floats, cell
     if known[cell] == 0:
         return 1.0
     time = known[cell]
-    left, right, below, above = (
-        known[beside[cell, 0]],
-        known[beside[cell, 1]],
-        known[beside[cell, 2]],
-        known[beside[cell, 3]],
-    )
+    left, right = known[beside[cell, 0]], known[beside[cell, 1]]
+    below, above = known[beside[cell, 2]], known[beside[cell, 3]]
     along_x, along_y = min(left, right), min(below, above)
     upwind = int(right < left) if along_x <= along_y else 2 + int(above < below)
     gate = queues.behind[cell] = _gate_after(queues, beside[cell, upwind], upwind ^ 1)

@@ -14,9 +14,8 @@ def steered(rules: Steering, short: Floats, wide: Floats, perceived: Floats, mas
     parting = (wide * short.conj()).real
     closing = np.clip((-parting - rules.closing_from) / rules.closing_over, 0, 1)
     widest = np.arccos(rules.least_cosine + (1 - rules.least_cosine) * closing)
-    way = short * np.exp(
-        1j * np.clip(np.angle((short + widening * (wide - short)) * short.conj()), -widest, widest)
-    )
+    turn = np.angle((short + widening * (wide - short)) * short.conj())
+    way = short * np.exp(1j * np.clip(turn, -widest, widest))
 
     left = np.clip(-rules.strength * (slope * way.conj()).imag, -rules.sharpest_turn, rules.sharpest_turn)
     leaves_wall = np.clip(rules.jamb_slope * np.sign(left) * (from_wall * way.conj()).imag, 0, 1)

@@ -60,13 +60,11 @@ class Routes:
         wide = site.smoothing or site.breadth * site.detail
         least = 2 * _cell_size(site.floor, min(site.detail, wide))
         self._short, self._wide = max(min(site.detail, wide), least), max(wide, least)
-        sources, level = self._sources_on(cells), np.zeros(cells.beside.shape)
         # [goal, cell]; with one goal there is nothing to choose.
-        self._to_each = (
-            varadhan_distances(cells, sources, self._short, level, site.slowness(cells, goals))
-            if goals[1:]
-            else None
-        )
+        self._to_each = None
+        if goals[1:]:
+            level, slowness = np.zeros(cells.beside.shape), site.slowness(cells, goals)
+            self._to_each = varadhan_distances(cells, self._sources_on(cells), self._short, level, slowness)
         self.cells, drop = self._drops(cells, self._to_each, self._wide)
         self.wide = steepest_descent(self.cells, drop)
 

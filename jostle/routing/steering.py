@@ -32,19 +32,15 @@ def steered(rules: Steering, short: Floats, wide: Floats, perceived: Floats, mas
     way = np.empty_like(short)
     for k in range(len(way)):
         share = max(_ramp((perceived[k, 0] - rules.widening_from) / rules.widening_over), 1 - mask[k, 0])
-        x, y = unit(
-            short[k, 0] + share * (wide[k, 0] - short[k, 0]), short[k, 1] + share * (wide[k, 1] - short[k, 1])
-        )
-        x, y = _kept_near(
-            rules, x, y, short[k, 0], short[k, 1], short[k, 0] * wide[k, 0] + short[k, 1] * wide[k, 1]
-        )
+        short_x, short_y, wide_x, wide_y = short[k, 0], short[k, 1], wide[k, 0], wide[k, 1]
+        x, y = unit(short_x + share * (wide_x - short_x), short_y + share * (wide_y - short_y))
+        x, y = _kept_near(rules, x, y, short_x, short_y, short_x * wide_x + short_y * wide_y)
         left = rules.strength * (perceived[k, 1] * y - perceived[k, 2] * x)
         left = min(max(left, -rules.sharpest_turn), rules.sharpest_turn)
         # Once a door has room to spare, the last of its queue may turn from the jamb at no cost to its flow.
         from_wall = np.sign(left) * (mask[k, 2] * x - mask[k, 1] * y)
-        left *= max(
-            mask[k, 0], _ramp(rules.jamb_slope * from_wall) * _ramp(rules.jamb_room * (1 - perceived[k, 0]))
-        )
+        has_room = _ramp(rules.jamb_room * (1 - perceived[k, 0]))
+        left *= max(mask[k, 0], _ramp(rules.jamb_slope * from_wall) * has_room)
         way[k, 0], way[k, 1] = unit(x - left * y, y + left * x)
     return way
 

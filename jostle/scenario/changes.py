@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jostle.laws.presets import presets
+from jostle.laws.speed_law import presets
 from jostle.scenario.tables.keys import LISTS, entry_index, entry_label, names_in, split_key
 from jostle.scenario.tables.section import Section, tables_of
 from jostle.support.errors import InputError, refuse, suggestion

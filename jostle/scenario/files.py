@@ -3,24 +3,27 @@
 import os
 import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import shapely
+
+from jostle.geometry.floor import strip
+from jostle.geometry.shapes import parse_area, polygons_of
 from jostle.scenario.bundled import bundled_files
 from jostle.scenario.changes import changed
-from jostle.scenario.scenario import Scenario, check_version
+from jostle.scenario.scenario import Scenario, check_version, sampled_groups
 from jostle.scenario.tables.coupling import Coupling
-from jostle.scenario.tables.domain import Domain
+from jostle.scenario.tables.domain import Domain, floor_of
 from jostle.scenario.tables.group import Group
 from jostle.scenario.tables.keys import LISTS
-from jostle.scenario.tables.model import Model
+from jostle.scenario.tables.model import Model, units_of
 from jostle.scenario.tables.places import Area, Exit, Line
 from jostle.scenario.tables.plan_files import with_plans_inlined
 from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings, Time
 from jostle.scenario.tables.term import Term
 from jostle.scenario.tables.zone import Zone
-from jostle.scenario.warnings import warnings_about
 from jostle.support.errors import InputError, naming, suggestion
 from jostle.support.reading import read_toml
 
@@ -39,9 +42,8 @@ def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, object] 
 
 def checked_scenario(scenario: object) -> Scenario:
     if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"give a Scenario, not {type(scenario).__name__}; read one with jostle.load_scenario"
-        )
+        remedy = "read one with jostle.load_scenario"
+        raise InputError(f"give a Scenario, not {type(scenario).__name__}; {remedy}")
     return scenario
 
 
@@ -54,13 +56,8 @@ def stored_scenario(text: str) -> Scenario:
 
 
 def _assembled(tables: dict[str, Any]) -> Scenario:
-    sections = {
-        "model": Model,
-        "domain": Domain,
-        "time": Time,
-        "continuum": ContinuumSettings,
-        "particles": ParticleSettings,
-    }
+    settings = {"continuum": ContinuumSettings, "particles": ParticleSettings}
+    sections = {"model": Model, "domain": Domain, "time": Time, **settings}
     # Results from before this key were computed on the floor as drawn.
     tables["domain"] = {"narrowest_gap": 0} | tables["domain"]
     tables |= {key: section(**tables[key]) for key, section in sections.items()}
@@ -80,3 +77,31 @@ def _locate(source: str | os.PathLike[str]) -> Path:
     if str(source).lower() in bundled:
         return bundled[str(source).lower()]
     raise InputError(f"{source}: no such file or bundled scenario; {suggestion(str(source), bundled)}")
+
+
+def warnings_about(scenario: Scenario) -> Iterator[str]:
+    """What is allowed in a scenario file but is seldom meant."""
+    domain, crowds, units = scenario.domain, sampled_groups(scenario), units_of(scenario.model)
+    if (span := floor_of(domain).lengths.max()) > units.widest_floor:
+        yield f"the floor spans {span:,.0f} m; check domain.unit"
+    if (speed := max(crowd.speed for crowd in crowds)) > units.fastest_walker:
+        yield f"people walk at {speed:g} m/s; check its unit"
+    for index, obstacle in enumerate(domain.obstacles):
+        if not strip(*domain.bounds).intersects(parse_area(obstacle)):
+            yield f"domain.obstacles.{index} lies off the floor; check its coordinates and their unit"
+    for crowd in (crowd for crowd in crowds if crowd.rate):
+        if crowd.count and (total := crowd.waiting + crowd.arrivals.total) < 0.99 * crowd.count:
+            yield f"{crowd.key}.rate stops after {total:.3g} of its count of {crowd.count:g}; no more come"
+    waited_in = {name for crowd in crowds for name, wait in crowd.waypoints if wait and units.counts_people}
+    for area in (area for area in scenario.areas if area.name in waited_in):
+        if (room := scenario.model.rho_max * floor_of(domain).within(area.region).area) < 1:
+            yield f"the area '{area.name}' has room for {room:.2g} people to wait; draw it larger"
+    rooms = polygons_of(floor_of(domain).shape)
+    if len(rooms) > 1 and not domain.periodic:
+        for index, door in enumerate(scenario.exits):
+            region = floor_of(domain).within(door.region)
+            around = shapely.union_all([room for room in rooms if room.intersection(region).area])
+            bound = [crowd for crowd in crowds if crowd.is_routed and index in crowd.targets]
+            can_reach = (shapely.intersects_xy(around, *crowd.sample_points.T).any() for crowd in bound)
+            if bound and not any(can_reach):
+                yield f"nobody can reach the exit '{door.name}'; check the floor for a gap"

@@ -137,9 +137,8 @@ def _starts(group: Group, crowd: SampledGroup, rooms: Rooms) -> Ints:
         pieces = shapely.intersection(rooms.parts[rooms.at(np.array([crowd.area]))], crowd.area)
         inner = shapely.point_on_surface(pieces[shapely.area(pieces) > 1e-12 * crowd.area.area])
         points = np.vstack([points, shapely.get_coordinates(inner)])
-    return rooms.at(
-        shapely.points(points if group.density is None else points[_density(group, crowd, points) > 0])
-    )
+    occupied = points if group.density is None else points[_density(group, crowd, points) > 0]
+    return rooms.at(shapely.points(occupied))
 
 
 def _density(group: Group, crowd: SampledGroup, points: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,8 @@ import shapely
 from jostle.geometry.floor import Floor, describe_point
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
-from jostle.laws.arrivals import Arrivals
 from jostle.laws.spread import quantiles
-from jostle.laws.time_dependence import at_time, varies_in_time
+from jostle.laws.time_dependence import Arrivals, at_time, varies_in_time
 from jostle.laws.vacuum import VACUUM
 from jostle.laws.values import Raster, call, one_per_point, sample
 from jostle.scenario.tables.group import Group
@@ -23,7 +22,7 @@ from jostle.scenario.tables.model import Model
 from jostle.scenario.tables.places import Exit
 from jostle.scenario.tables.settings import Time
 from jostle.support.arrays import Floats, Mask
-from jostle.support.errors import refuse
+from jostle.support.errors import blaming
 
 SAMPLE_CELLS = {1: (2048,), 2: (128, 128)}
 _SAMPLE_TIMES = 402  # a prime number of intervals, so that few periods alias
@@ -139,9 +138,8 @@ class SampledGroup:
             for axis, field in enumerate(self.spread):
                 scales[:, axis] = sample(field, points, self.floor.bounds)
             if (unfit := ~((scales >= 0) & (scales < np.inf)).all(axis=1)).any():
-                raise ValueError(
-                    f"it must be finite and at least 0, but is not at {self.place(points[unfit][0])}"
-                )
+                place = self.place(points[unfit][0])
+                raise ValueError(f"it must be finite and at least 0, but is not at {place}")
         return scales
 
     def unit_offsets(self, ranks: Floats) -> Floats:
@@ -158,10 +156,8 @@ class SampledGroup:
             # Whole fractions of an array's own cells sum its mass exactly.
             given = self._group.density.values.shape[::-1]
             if len(given) == len(cells):
-                return Grid(
-                    self.floor.box,
-                    tuple(n * -(-least // n) for n, least in zip(given, cells, strict=True)),
-                )
+                multiples = tuple(n * -(-least // n) for n, least in zip(given, cells, strict=True))
+                return Grid(self.floor.box, multiples)
         return Grid(np.reshape(self.area.bounds, (2, 2)).T, cells)
 
     @functools.cached_property
@@ -177,12 +173,8 @@ class SampledGroup:
     def place(self, point: Floats) -> str:
         return describe_point(point, self.floor.dimension)
 
-    @contextmanager
-    def blaming(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise refuse(f"{self.key}.{key}", getattr(self._group, key), str(error)) from None
+    def blaming(self, key: str) -> AbstractContextManager[None]:
+        return blaming(f"{self.key}.{key}", getattr(self._group, key))
 
 
 def _in_the_plane(vectors: Sequence[Sequence[float]], y: float) -> Floats:

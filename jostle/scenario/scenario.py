@@ -11,16 +11,7 @@ from jostle.geometry.floor import SIDES
 from jostle.laws.values import storable
 from jostle.methods.schemes import Feature
 from jostle.scenario.changes import changed
-from jostle.scenario.checks.consistency import (
-    check_capacity,
-    check_group,
-    check_inflows_on_a_line,
-    check_lengths,
-    check_names,
-    check_places,
-    check_route,
-    check_spreads_meet,
-)
+from jostle.scenario.checks import consistency
 from jostle.scenario.checks.requirements import check_scheme, features_of, grid_of
 from jostle.scenario.checks.terms import check_terms
 from jostle.scenario.checks.traffic import check_traffic
@@ -97,9 +88,8 @@ class Scenario(Section):
         check_version(tables)
         for key in LISTS.values():
             if isinstance(tables.get(key), Mapping):
-                raise refuse(
-                    key, None, f"give a list of tables; in a file, write [[{key}]] with two brackets"
-                )
+                remedy = f"give a list of tables; in a file, write [[{key}]] with two brackets"
+                raise refuse(key, None, remedy)
         for key in (*LISTS, *LISTS.values()):
             if isinstance(tables.get(key), Sequence) and len(tables[key]) > MAX_TABLES:
                 raise refuse(key, None, f"there are {len(tables[key]):,}, and the limit is {MAX_TABLES:,}")
@@ -107,24 +97,24 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        check_lengths(self.groups, self.exits)
+        consistency.check_lengths(self.groups, self.exits)
         crowds, units = sampled_groups(self), units_of(self.model)
         if not crowds:
             raise refuse("group", None, "missing; add at least one [[group]]")
-        check_places(self.domain, self.exits, self.lines, self.areas, self.zones)
+        consistency.check_places(self.domain, self.exits, self.lines, self.areas, self.zones)
         check_zones(self.zones, floor_of(self.domain), units)
         for index, door in enumerate(self.exits):
             if door.name in open_sides(self):
                 raise refuse(f"exit.{index}.name", door.name, "an open side has this name; choose another")
         if self.domain.dimension == 1:
-            check_inflows_on_a_line(self.groups, self.time)
-        check_names("group", [crowd.name for crowd in crowds])
+            consistency.check_inflows_on_a_line(self.groups, self.time)
+        consistency.check_names("group", [crowd.name for crowd in crowds])
         for group, crowd in zip(self.groups, crowds, strict=True):
-            check_group(group, crowd, self.domain, units)
+            consistency.check_group(group, crowd, self.domain, units)
             if crowd.is_routed:
-                check_route(group, crowd, self.model, self.exits, self.areas)
-        check_capacity(crowds)
-        check_spreads_meet(crowds, self.model)
+                consistency.check_route(group, crowd, self.model, self.exits, self.areas)
+        consistency.check_capacity(crowds)
+        consistency.check_spreads_meet(crowds, self.model)
         grid_of(floor_of(self.domain), self.continuum, units)
         check_terms(self, crowds)
         features = features_of(self)

@@ -41,35 +41,27 @@ class Navigation:
 
     def __init__(self, problem: Problem, places: Places) -> None:
         self._problem, self._places, self._time = problem, places, problem.schedule.start
-        self._perceived = (
-            PerceivedDensity(problem.floor, problem.perception_width) if problem.routes_see_density else None
-        )
+        sees_density = problem.routes_see_density
+        self._perceived = PerceivedDensity(problem.floor, problem.perception_width) if sees_density else None
         self._constants = constants = problem.terms.constants_of("routes")
         law, speed = problem.laws.speed_law, max(crowd.speed for crowd in problem.crowds)
         self._critical = law.free_below if law else problem.laws.capacity / 2
         self.interval, self._updates_per_solve = math.inf, 1
         if self._perceived:
-            self.interval = (
-                constants["update_distance"] * self._perceived.reach / (problem.laws.free_speed or speed)
-            )
+            reach = self._perceived.reach
+            self.interval = constants["update_distance"] * reach / (problem.laws.free_speed or speed)
             size = problem.floor.shape.area**0.5 * (problem.floor.dimension - 1)
             # On a large floor the quickest way is solved for only once in several updates.
-            self._updates_per_solve = max(
-                round(size / self._perceived.reach / constants["floor_per_update"]), 1
-            )
+            self._updates_per_solve = max(round(size / reach / constants["floor_per_update"]), 1)
             self._at_places = self.stencil_at(places.points)
         # The density that is remembered now, and as the quickest ways were last weighed by it.
         self._updates, self._density, self._weighed = 0, np.zeros(0), np.zeros(0)
-        kinds = [
-            (leg.crowd.site, leg.goals, leg.exits, leg.wait > 0, leg.crowd.is_quickest)
-            for leg in problem.legs
-        ]
+        legs = problem.legs
+        kinds = [(leg.crowd.site, leg.goals, leg.exits, leg.wait > 0, leg.crowd.is_quickest) for leg in legs]
         self._first_alike = [*map(kinds.index, kinds)]
         # What is kept for the whole run, and what only until the next route update.
-        self._routes, self._cells_in = (
-            functools.cache(routes_of),
-            functools.cache(lambda goals: places.cells.is_filled_by(*goals)),
-        )
+        self._routes = functools.cache(routes_of)
+        self._cells_in = functools.cache(lambda goals: places.cells.is_filled_by(*goals))
         self._hughes, self._pieces = functools.cache(self._hughes_for), functools.cache(self._by_part)
         self._outwards = functools.cache(self._slope_out_of)
         self._ways, self._quickest = dict[int, Way](), dict[Hashable, Floats]()
@@ -143,19 +135,13 @@ class Navigation:
         if not steers:
             return Way(wide, pace, routes, goals)
         rules = Steering(**self._problem.terms.constants_of("steering"))
-        return Way(
-            steered(rules, short, wide, self._sampled_density(), self._steering_mask),
-            pace,
-            routes,
-            goals,
-            short,
-        )
+        direction = steered(rules, short, wide, self._sampled_density(), self._steering_mask)
+        return Way(direction, pace, routes, goals, short)
 
     def _waiting(self, areas: tuple[Shape, ...]) -> Way:
         terms = self._problem.terms
-        direction, pace = making_room(
-            self._sampled_density(), self._outwards(*areas), **terms.constants_of("making-room")
-        )
+        constants = terms.constants_of("making-room")
+        direction, pace = making_room(self._sampled_density(), self._outwards(*areas), **constants)
         pace *= terms.has("making-room")
         return Way(self._places.confined(direction, self._cells_in(areas)), pace, None)
 
@@ -168,18 +154,15 @@ class Navigation:
     def _exits_now(self, leg: Leg) -> dict[Shape, Gate]:
         """In each separate part of the floor: those that are open, or else those that will, or else all."""
         gates, time = self._problem.gates, self._time
-        rank = {
-            k: 0 if gates[k].is_open(time) else 1 + math.isinf(gates[k].next_switch(time)) for k in leg.exits
-        }
-        pieces = {
-            k: self._pieces(goal) if any(rank.values()) else {}
-            for k, goal in zip(leg.exits, leg.goals, strict=True)
-        }
+        opens = {k: gates[k].next_switch(time) for k in leg.exits if not gates[k].is_open(time)}
+        rank = {k: 1 + math.isinf(opens[k]) if k in opens else 0 for k in leg.exits}
+        goals = dict(zip(leg.exits, leg.goals, strict=True))
+        pieces = {k: self._pieces(goal) if any(rank.values()) else {} for k, goal in goals.items()}
         best = dict[int, int]()
         for k, parts in pieces.items():
             best |= {part: min(rank[k], best.get(part, rank[k])) for part in parts}
         chosen = {}
-        for k, goal in zip(leg.exits, leg.goals, strict=True):
+        for k, goal in goals.items():
             kept = [piece for part, piece in pieces[k].items() if best[part] == rank[k]]
             if len(kept) == len(pieces[k]):
                 chosen[goal] = gates[k]
@@ -196,9 +179,8 @@ class Navigation:
     def _quickest_way(self, leg: Leg, goals: dict[Shape, Gate]) -> Floats:
         key = leg.crowd.site, tuple(goals), tuple(gate.capacity / leg.crowd.speed for gate in goals.values())
         if key not in self._quickest:
-            fields = np.column_stack(
-                [self._weighed, np.maximum(self._law.at(self._weighed), self._constants["least_speed"])]
-            )
+            speed = np.maximum(self._law.at(self._weighed), self._constants["least_speed"])
+            fields = np.column_stack([self._weighed, speed])
             drops = self._hughes(*key).drops(*interpolated(self._at_cells, fields).T)
             self._quickest[key] = self._places.descending(drops)
         return self._quickest[key]
@@ -223,15 +205,12 @@ class Navigation:
     @functools.cached_property
     def _steering_mask(self) -> Floats:
         assert self._perceived is not None
-        return interpolated(
-            self._at_places,
-            self._perceived.steering_mask(self._constants["widest_door"], self._constants["resolved_door"]),
-        )
+        doors = self._constants["widest_door"], self._constants["resolved_door"]
+        return interpolated(self._at_places, self._perceived.steering_mask(*doors))
 
     def _sampled_density(self) -> Floats:
         assert self._perceived is not None
         if self._sampled is None:
-            self._sampled = interpolated(
-                self._at_places, self._perceived.with_slope(self._density / self._critical)
-            )
+            fields = self._perceived.with_slope(self._density / self._critical)
+            self._sampled = interpolated(self._at_places, fields)
         return self._sampled

@@ -38,9 +38,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word as a question, or else the whole list."""
     choices = {choice.lower(): choice for choice in known}
     nearest = difflib.get_close_matches(word[:200].lower(), choices, n=1)
-    return (
-        f"did you mean '{choices[nearest[0]]}'?" if nearest else f"choose from {', '.join(choices.values())}"
-    )
+    everything = f"choose from {', '.join(choices.values())}"
+    return f"did you mean '{choices[nearest[0]]}'?" if nearest else everything
 
 
 def entry_named(name: str, known: Mapping[str, Entry], kind: str) -> Entry:
@@ -64,6 +63,15 @@ class SectionError(InputError):
 def refuse(key: str, value: object, remedy: str) -> SectionError:
     """The error for one key. A value of None stands for a key that was left out."""
     return SectionError([((key,), describe_fault(value, remedy))])
+
+
+@contextmanager
+def blaming(key: str, value: object) -> Iterator[None]:
+    """Refuse a key for any ValueError, whose text is the remedy."""
+    try:
+        yield
+    except ValueError as error:
+        raise refuse(key, value, str(error)) from None
 
 
 def describe_fault(value: object, remedy: str) -> str:

@@ -40,19 +40,15 @@ class Footprint(NamedTuple):
 
 def check_memory(needed: float, job: str, remedy: str) -> None:
     if needed + _LIBRARIES > (memory := machine_memory()):
-        raise InputError(
-            f"{job} needs about {(needed + _LIBRARIES) / 1e9:,.1f} GB of memory, and this machine has "
-            f"{memory / 1e9:,.1f} GB; {remedy}"
-        )
+        need, have = f"{(needed + _LIBRARIES) / 1e9:,.1f} GB", f"{memory / 1e9:,.1f} GB"
+        raise InputError(f"{job} needs about {need} of memory, and this machine has {have}; {remedy}")
 
 
 def check_run_fits(footprint: Footprint, copies_of_frames: float) -> None:
     check_memory(footprint.working, f"a run of {footprint.subject}", "use fewer")
-    check_memory(
-        footprint.working + copies_of_frames * footprint.frames,
-        f"holding every frame of {footprint.subject}",
-        "raise time.save_every, or write them to a file with `jostle run` (jostle.run)",
-    )
+    needed = footprint.working + copies_of_frames * footprint.frames
+    remedy = "raise time.save_every, or write them to a file with `jostle run` (jostle.run)"
+    check_memory(needed, f"holding every frame of {footprint.subject}", remedy)
 
 
 def machine_memory() -> float:

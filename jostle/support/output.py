@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from jostle.support.errors import InputError
-from jostle.support.held import Stamp, holders_of
+from jostle.support.open_files import Stamp, holders_of
 
 Loaded = TypeVar("Loaded")
 

@@ -18,8 +18,7 @@ import numpy as np
 from threadpoolctl import LibController, ThreadpoolController
 
 from jostle.support.arrays import Ints
-from jostle.support.atomics import load_acquire
-from jostle.support.compiled import compiled
+from jostle.support.compiled import compiled, load_acquire
 from jostle.support.errors import InputError
 
 Outcome = TypeVar("Outcome")

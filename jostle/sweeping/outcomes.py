@@ -38,9 +38,8 @@ def outcome(
     extra = own(made) if own else {}
     if not isinstance(extra, Mapping) or {"error", "seed", "solver", REMARKS, *changes} & set(extra):
         raise InputError("measure must return a dict of numbers, under names that are no other column's")
-    row = {
-        str(name): float(np.nan if value is None else value) for name, value in {**numbers, **extra}.items()
-    }
+    columns = {**numbers, **extra}
+    row = {str(name): float(np.nan if value is None else value) for name, value in columns.items()}
     return row | {REMARKS: "\n".join(remarks)}
 
 

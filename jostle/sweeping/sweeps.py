@@ -138,9 +138,8 @@ def _check_plan(
     faults = []
     for chosen in itertools.islice(itertools.product(*varied.values()), 200):
         try:
-            return scenario.with_changes(
-                dict(zip(varied, chosen, strict=True)) | {"particles.seed": axes["seed"][0]}
-            )
+            changes = dict(zip(varied, chosen, strict=True)) | {"particles.seed": axes["seed"][0]}
+            return scenario.with_changes(changes)
         except InputError as error:
             faults.append(error)
     raise faults[0]

@@ -12,7 +12,7 @@ from builders import scenario
 
 import jostle
 from jostle.execution import recording
-from jostle.support.locking import BusyError, locked
+from jostle.execution.checkpoint_folder import BusyError, locked
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is incomplete")
 CASE = scenario(dimension=1, time={"save_every": 0.02})
@@ -67,7 +67,7 @@ def refuse_locks(monkeypatch, code):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
-    monkeypatch.setattr("jostle.support.locking._LEASE_SECONDS", 0.2)
+    monkeypatch.setattr("jostle.execution.checkpoint_folder._LEASE_SECONDS", 0.2)
 
 
 def test_without_locks_a_run_that_was_killed_on_another_node_resumes(tmp_path, monkeypatch, whole):

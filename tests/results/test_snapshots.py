@@ -69,7 +69,7 @@ def test_so_does_a_large_one_where_an_open_file_cannot_be_replaced(tmp_path, thi
 def test_a_large_result_outlives_its_name_and_refuses_a_file_that_was_overwritten(
     tmp_path, thin, monkeypatch
 ):
-    monkeypatch.setattr("jostle.support.held._MOST_OPEN", 1)
+    monkeypatch.setattr("jostle.support.open_files._MOST_OPEN", 1)
     paths = [shutil.copy(thin, tmp_path / f"{k}.nc") for k in range(3)]
     first, second, third = map(open_result, paths)
     assert len({file.path for file in psutil.Process().open_files()} & {*map(str, paths)}) == 2

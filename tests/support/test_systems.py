@@ -11,9 +11,10 @@ import psutil
 import pytest
 
 import jostle
+from jostle.cli.terminal import shell_word
 from jostle.execution.workers import wait_for_end_of
+from jostle.results.tracks.importing import sqlite_uri
 from jostle.support import limits, output, threads
-from jostle.support.paths import shell_word, sqlite_uri
 
 
 def test_the_cores_are_those_of_a_containers_quota(monkeypatch):

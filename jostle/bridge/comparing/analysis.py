@@ -94,9 +94,8 @@ class Analysis:
             unknown = np.full(len(self.particles.times), np.nan)
             return series | {"phases_found": unknown, "accuracy": unknown}
         found = self.fields_by_phase(whole.labels.phase)
-        return (
-            series | phase_series(self.particle_run, whole.labels) | mixing_series(self.particle_run, found)
-        )
+        series |= phase_series(self.particle_run, whole.labels)
+        return series | mixing_series(self.particle_run, found)
 
     @functools.cached_property
     def shown(self) -> Ints:

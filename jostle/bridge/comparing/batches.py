@@ -23,10 +23,8 @@ _COUNTS = ["inside", "entered", "exited", "passed"]
 def batches(*runs: Result, frames: Ints | None = None) -> list[Ints]:
     """The `frames` that the runs share, by default all, in sets that fit in a few megabytes."""
     problem, count = problem_of(runs[-1]), len(runs[0].times)
-    size = max(
-        sum(run.dataset.nbytes for run in runs) / count,
-        problem.grid.size * len(problem.crowds) * _BYTES_SMOOTHED,
-    )
+    smoothed = problem.grid.size * len(problem.crowds) * _BYTES_SMOOTHED
+    size = max(sum(run.dataset.nbytes for run in runs) / count, smoothed)
     frames, at_once = np.arange(count) if frames is None else frames, max(int(_BYTES_IN_A_BATCH / size), 1)
     return [frames[first : first + at_once] for first in range(0, len(frames), at_once)]
 

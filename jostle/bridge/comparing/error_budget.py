@@ -78,8 +78,9 @@ class _CoarseRun:
         cells, dt = problem_of(fields).grid.cells, fields.scenario.continuum.dt
         if max(cells) < _FEWEST_CELLS * factor:
             raise InputError(f"a grid of {max(cells)} cells cannot be made coarser")
+        fewer = [max(round(count / factor), 1) for count in cells]
         changes = {
-            "continuum.cells": [max(round(count / factor), 1) for count in cells],
+            "continuum.cells": fewer,
             "continuum.cell_size": None,
             "continuum.dt": dt and dt * factor,
         }
@@ -117,10 +118,8 @@ def other_seeds(walkers: Result, fields: Result, width: float, by_phase: bool, c
         return np.asarray(np.sqrt(np.mean(np.square(gaps), axis=0) / 2))
 
     among = [counted(each, "particles ") for each in runs]
-    scatter = Errors(
-        deviation([each["from particles"] for each in runs]),
-        {name: float(deviation([each[name] for each in among])) for name in among[0]},
-    )
+    by_name = {name: float(deviation([each[name] for each in among])) for name in among[0]}
+    scatter = Errors(deviation([each["from particles"] for each in runs]), by_name)
     distances = [Errors(each["from continuum"], counted(each, "continuum ")) for each in runs]
     return Seeds(distances, scatter, [{n: each[n] for n in ("inside", "exited", "passed")} for each in runs])
 

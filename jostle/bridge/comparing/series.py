@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from jostle.bridge.comparing.quantities import field_norms, gross_flux
-from jostle.bridge.distances import distance, relative_difference
+from jostle.bridge.distances import NORM_ORDERS, distance, relative_difference
 from jostle.bridge.fields import velocity_spread
 from jostle.bridge.kinetic import weak_residual
 from jostle.bridge.phases.labelling import local_phases
@@ -28,10 +28,8 @@ def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: Result) -> Series
     by_phase, space = theirs.sizes["phase"] > 1, theirs["floor_area"].dims
     local = abs(ours["phase_density"] - theirs["phase_density"]).max("phase").fillna(0)
     sizes = field_norms(theirs, None, by_phase)
-    series = {
-        f"density_{metric}": relative_difference(ours["density"], theirs["density"], metric).to_numpy()
-        for metric in ("l1", "l2", "linf")
-    }
+    totals = ours["density"], theirs["density"]
+    series = {f"density_{metric}": relative_difference(*totals, metric).to_numpy() for metric in NORM_ORDERS}
     flux, gross = relative_difference(ours["flux"], theirs["flux"]).to_numpy(), sizes[:, -1]
     gaps = field_norms(ours, theirs, by_phase)
     if fields.dataset.sizes.get("phase", 1) > 1:

@@ -51,9 +51,8 @@ def _in_single_file(density: Floats, capacity: float) -> Floats:
     """Cars do not mix, so a cell goes to its largest phase. Each keeps its mass, if the jam has room."""
     whole = density.sum(axis=0) * (density.argmax(axis=0) == np.arange(len(density))[:, None])
     kept = whole * (density.sum(axis=1) / np.maximum(whole.sum(axis=1), 1e-300))[:, None]
-    return np.asarray(
-        kept if kept.max() < capacity and np.isclose(kept.sum(), whole.sum(), 1e-12, 0) else whole
-    )
+    has_room = kept.max() < capacity and np.isclose(kept.sum(), whole.sum(), 1e-12, 0)
+    return np.asarray(kept if has_room else whole)
 
 
 def _pieces(frame: Result, crowd: Crowd, phases: _Phases, area: Floats) -> list[_Piece]:

@@ -81,10 +81,8 @@ def local_phases(fields: xr.Dataset) -> xr.DataArray:
 def phase_series(walkers: ParticleResult, labels: Labels) -> dict[str, Floats]:
     inside = _is_inside(walkers)
     present = np.where(inside.any(axis=1), inside.sum(axis=1), np.nan)
-    return {
-        "phases_found": np.array([len(np.unique(labels.phase[row])) for row in inside]),
-        "accuracy": inside @ (1.0 * labels.is_right) / present,
-    }
+    counts = np.array([len(np.unique(labels.phase[row])) for row in inside])
+    return {"phases_found": counts, "accuracy": inside @ (1.0 * labels.is_right) / present}
 
 
 def _is_inside(walkers: ParticleResult) -> Mask:

@@ -45,9 +45,8 @@ def streams_in_patch(offsets: Floats, velocity: Floats) -> Ints:
         # The criterion cuts a smooth field or a wide spread into several Gaussians; these tests mend that.
         ridge = mixture.log_density(np.linspace(mixture.means[one], mixture.means[other], 33))
         has_valley = ridge.min() < min(ridge[0], ridge[-1]) + np.log(_VALLEY)
-        joined[one, other] = not has_valley or _meet_smoothly(
-            offsets, velocity, labels == one, labels == other
-        )
+        members = labels == one, labels == other
+        joined[one, other] = not has_valley or _meet_smoothly(offsets, velocity, *members)
     return np.unique(connected_components(joined, directed=False)[1][labels], return_inverse=True)[1]
 
 
@@ -63,9 +62,8 @@ def _meet_smoothly(offsets: Floats, velocity: Floats, one: Mask, other: Mask) ->
         return False
     middles = (offsets[one][closest] + offsets[other][nearest[closest]]) / 2
     around = both[tree.query(middles, _NEIGHBOURS)[1]]
-    smooth = (
-        one[around].any(axis=1) & other[around].any(axis=1) & _is_affine(offsets[around], velocity[around])
-    )
+    has_both = one[around].any(axis=1) & other[around].any(axis=1)
+    smooth = has_both & _is_affine(offsets[around], velocity[around])
     return bool(2 * smooth.sum() > len(smooth))
 
 

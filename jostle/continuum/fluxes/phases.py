@@ -87,9 +87,8 @@ class PhaseTransport:
         if self._phases == 1:
             return congestive[None]
         shares = self._shares_of(density, total := self.total(density))
-        self._mesh.face_spans.each(
-            muscl_transfers, shares, total, congestive, self._high_order, self._on_faces
-        )
+        spans = self._mesh.face_spans
+        spans.each(muscl_transfers, shares, total, congestive, self._high_order, self._on_faces)
         return np.asarray(self._high_order)
 
     def correct_desired(self, old: State, new: State, explicit: Floats, congestive: Floats) -> None:
@@ -101,10 +100,8 @@ class PhaseTransport:
         for phase, component in self._varying:
             before, after = old.desired[phase, component], new.desired[phase, component]
             (mass, either, midway, lowest, highest), moved = self._on_nodes, self._on_faces
-            densities, transfers = (
-                (old.density[phase], new.density[phase]),
-                (explicit[phase], congestive[phase]),
-            )
+            densities = old.density[phase], new.density[phase]
+            transfers = explicit[phase], congestive[phase]
             mesh.node_spans.each(_survey, before, after, *densities, mesh.volume, self._on_nodes)
             mesh.face_spans.each(_antidiffusive, before, after, midway, either, *transfers, moved)
             moved[mesh.boundary.face] = 0
@@ -161,12 +158,8 @@ def _survey(
     """Rows of: the new mass, that plus the old, w midway, and its extremes. Vacuum has no w."""
     for r in range(len(table)):
         for node in range(table[r, 0], table[r, 0] + table[r, 1]):
-            old, new, old_mass, mass = (
-                before[node],
-                after[node],
-                old_density[node] * volume[node],
-                density[node] * volume[node],
-            )
+            old, new = before[node], after[node]
+            old_mass, mass = old_density[node] * volume[node], density[node] * volume[node]
             had, has = old_mass > TRACE, mass > TRACE
             found[0, node], found[1, node] = mass, old_mass + mass
             found[2, node] = ((old + new) / 2 if had else new) if has else old
@@ -189,12 +182,8 @@ def _antidiffusive(
     for r in range(len(table)):
         span = face_span(table, r)
         for k in range(span.length):
-            low, up, first, second = (
-                span.lower[1] + k,
-                span.upper[1] + k,
-                explicit[span.first + k],
-                congestive[span.first + k],
-            )
+            low, up = span.lower[1] + k, span.upper[1] + k
+            first, second = explicit[span.first + k], congestive[span.first + k]
             high_order = muscl_value(span, midway, mass, first + second, k)
             old_low, old_up, new_low, new_up = before[low], before[up], after[low], after[up]
             old_upwind, new_upwind = old_low if first > 0 else old_up, new_low if second > 0 else new_up

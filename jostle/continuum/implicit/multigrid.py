@@ -12,8 +12,15 @@ from jostle.continuum.implicit.levels import LONGEST_SPAN, coarsened
 from jostle.continuum.implicit.passes import ADVANCE, DOWN, PREPARE, PROLONG, REDIRECT, UP, Work, one_pass
 from jostle.continuum.mesh.graph import Mesh
 from jostle.support.arrays import Floats, Ints, staggered
-from jostle.support.atomics import compare_and_swap, load_acquire, store_release
-from jostle.support.compiled import ZERO, inlined, no_refcount, plain
+from jostle.support.compiled import (
+    ZERO,
+    compare_and_swap,
+    inlined,
+    load_acquire,
+    no_refcount,
+    plain,
+    store_release,
+)
 from jostle.support.threads import parallel_map
 
 _MAX_ITERATIONS = 200

@@ -41,9 +41,8 @@ def bounded_step(
     explicit, factor = _positivity_limited(box, rho, a0, correction, dt)
     refused = ((1 - factor) * c1).sum(axis=1) / np.where(total == 0, 1, total)[:, 0]
     new_rho, low_w, c2 = _stage(box, model, rho, w, explicit, GAMMA + (1 - GAMMA) * refused, dt)
-    return new_rho, np.array(
-        [_zalesak(box, *each, new_rho, explicit, c2, dt) for each in zip(w, low_w, strict=True)]
-    )
+    new_w = [_zalesak(box, *each, new_rho, explicit, c2, dt) for each in zip(w, low_w, strict=True)]
+    return new_rho, np.array(new_w)
 
 
 def advective_flux(box: Box, model: Model, rho: Floats, w: Floats) -> Floats:
@@ -74,24 +73,19 @@ def _stage(
     moved = rho - dt * box.divergence(explicit)
 
     def congestion(total: Floats) -> Floats:
-        return np.array(
-            [-model.epsilon * weight[a] * box.gradient(model.pressure(total), a) for a in box.axes]
-        )
+        pressure = model.pressure(total)
+        return np.array([-model.epsilon * weight[a] * box.gradient(pressure, a) for a in box.axes])
 
     def carried(values: Floats, flux: Floats) -> Floats:
         return np.array([flux[a] * box.upwind(values, flux[a], a) for a in box.axes])
 
     def implicitly(content: Floats, mass: Floats, flux: Floats) -> Floats:
         """The values that the implicit flux leaves, when it carries each donor's new value."""
-        return solved(
-            lambda new: mass * new - content + dt * box.divergence(carried(new, flux)), content / mass
-        )
+        guess = content / mass
+        return solved(lambda new: mass * new - content + dt * box.divergence(carried(new, flux)), guess)
 
-    total = solved(
-        lambda new: new - moved.sum(axis=0) + dt * box.divergence(congestion(new)),
-        rho.sum(axis=0),
-        model.capacity,
-    )
+    supply, before = moved.sum(axis=0), rho.sum(axis=0)
+    total = solved(lambda new: new - supply + dt * box.divergence(congestion(new)), before, model.capacity)
     shares = implicitly(moved, total, congestion(total))
     by_phase = carried(shares, congestion(total))
     momenta = [rho * own - dt * box.divergence(carried(own, explicit)) for own in w]
@@ -111,9 +105,8 @@ def _zalesak(
         ]
     )
     nearby = np.array([old, low, *box.neighbours(old), *box.neighbours(low)])
-    gains, losses = (
-        dt * np.maximum(sign * box.inflows(antidiffusive), 0).sum(axis=0) + 1e-300 for sign in (1, -1)
-    )
+    inflows = box.inflows(antidiffusive)
+    gains, losses = (dt * np.maximum(sign * inflows, 0).sum(axis=0) + 1e-300 for sign in (1, -1))
     may_gain = np.minimum(1, rho * (nearby.max(axis=0) - low) / gains)
     may_lose = np.minimum(1, rho * (low - nearby.min(axis=0)) / losses)
     limited = [

@@ -73,9 +73,8 @@ def solved(residual: Callable[[Floats], Floats], guess: Floats, capacity: float 
     """
     x, nudges = guess, 1e-7 * np.eye(guess.size).reshape(-1, *guess.shape)
     for _ in range(100):
-        jacobian = np.array(
-            [(residual(x + nudge) - residual(x - nudge)).ravel() / 2e-7 for nudge in nudges]
-        ).T
+        columns = [(residual(x + nudge) - residual(x - nudge)).ravel() / 2e-7 for nudge in nudges]
+        jacobian = np.array(columns).T
         step = np.linalg.solve(jacobian, -residual(x).ravel()).reshape(x.shape)
         x = x + (step if capacity is None else np.clip(step, -x / 2, (capacity - x) / 2))
         if np.abs(step).max() < 1e-12:

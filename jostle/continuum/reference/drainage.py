@@ -27,9 +27,8 @@ def drained(
             lead_out(cell)
     while True:
         cell, direction = np.nonzero(drains())
-        upstream = sparse.csr_array(
-            (np.ones(len(cell)), (neighbours[cell, direction], cell)), (len(faces),) * 2
-        )
+        links = neighbours[cell, direction], cell
+        upstream = sparse.csr_array((np.ones(len(cell)), links), (len(faces),) * 2)
         stranded = order[np.isinf(dijkstra(upstream, indices=sinks, min_only=True))[order]]
         if len(stranded) == 0:
             return way

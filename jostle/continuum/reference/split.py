@@ -41,9 +41,8 @@ def split_step(
 
         def updated(amount: Floats, new_rho: Floats) -> Floats:
             """(3.4a) for ρ and (3.4b) for q."""
-            return amount - dt * box.derivative(
-                upwind_flux(amount) - epsilon * centred_flux(amount, new_rho), axis
-            )
+            flux = upwind_flux(amount) - epsilon * centred_flux(amount, new_rho)
+            return amount - dt * box.derivative(flux, axis)
 
         # The implicit equation: the density in φ is the density that the update gives.
         new_rho = solved(lambda trial: trial - updated(rho, trial), rho, capacity)

@@ -12,7 +12,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from jostle.continuum.implicit.newton import cell_root
 from jostle.continuum.mesh.graph import Mesh
@@ -22,6 +21,7 @@ from jostle.continuum.terms.explicit import ExplicitTerms
 from jostle.geometry.shapes import outline_edges
 from jostle.laws.congestion import Curve, values_and_slopes
 from jostle.problem.problem import Problem
+from jostle.routing.varadhan import factorised
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, plain
 from jostle.support.errors import refuse
@@ -41,11 +41,8 @@ class SteadyScheme:
         self._mesh, self._counters, self._capacity = mesh, counters, problem.laws.capacity
         self._terms, self._start = ExplicitTerms(problem, mesh, phases, start), start
         if self._terms.varying or not np.isfinite(self._terms.longest_step):
-            raise refuse(
-                "continuum.scheme",
-                problem.finite_volumes.scheme.name,
-                "it needs one velocity, not 0, for the whole inflow, or a route",
-            )
+            remedy = "it needs one velocity, not 0, for the whole inflow, or a route"
+            raise refuse("continuum.scheme", problem.finite_volumes.scheme.name, remedy)
         self._pressure = problem.laws.congestion.pressure
         self._conductance = mesh.conductance(problem.laws.epsilon)
         lower, upper, self._law = mesh.faces.lower, mesh.faces.upper, problem.laws.speed_law
@@ -77,9 +74,8 @@ class SteadyScheme:
         new.density[0, self._is_sink] = ((self._incidence @ transfers) / self._mesh.volume)[self._is_sink]
         # Those who fill the floor came in by the inflow as well.
         cells, boundary = slice(self._mesh.cells), self._mesh.boundary
-        unexplained = ((new.density - state.density)[0] * self._mesh.volume - self._incidence @ transfers)[
-            cells
-        ].sum()
+        gains = (new.density - state.density)[0] * self._mesh.volume - self._incidence @ transfers
+        unexplained = gains[cells].sum()
         inflows = boundary.face[~boundary.is_outflow]
         transfers[inflows] -= boundary.outward[~boundary.is_outflow] * unexplained / len(inflows)
         return Step(new, (transfers[None],))
@@ -98,9 +94,8 @@ class SteadyScheme:
     def _rates(self, crowding: Floats) -> Floats:
         """The transfers in unit time."""
         pressure = values_and_slopes(self._pressure, crowding)[0]
-        return np.asarray(
-            self._advective_flux(self._density(crowding)) - self._conductance * (pressure @ self._incidence)
-        )
+        advective = self._advective_flux(self._density(crowding))
+        return np.asarray(advective - self._conductance * (pressure @ self._incidence))
 
     def _solve(self) -> tuple[Floats, Floats]:
         unknown, crowding, boundary = self._unknown, self._start.crowding.copy(), self._mesh.boundary
@@ -128,9 +123,8 @@ class SteadyScheme:
                     break
             step = min(max(step * (2 if least < before else 0.5), shortest), 1e6 * shortest)
             before = least
-        raise StepRejectedError(
-            "no steady state was found", int(unknown[np.abs(gain).argmax()]), is_final=True
-        )
+        worst = int(unknown[np.abs(gain).argmax()])
+        raise StepRejectedError("no steady state was found", worst, is_final=True)
 
     def _pressure_and_slope(self, crowding: Floats) -> tuple[Floats, Floats]:
         """P and dP/dρ."""
@@ -148,20 +142,11 @@ class SteadyScheme:
             # A little diffusion keeps the matrix regular where waves stand still, as they do in a door.
             by_donor, by_receiver = np.maximum(wave[donor], 0) + 0.05, np.minimum(wave[receiver], 0) - 0.05
         where = (np.tile(np.arange(len(rates)), 2), np.append(donor, receiver))
-        advection = sparse.csr_array(
-            (np.append(rates * by_donor, rates * by_receiver), where), self._incidence.T.shape
-        )
+        entries = np.append(rates * by_donor, rates * by_receiver)
+        advection = sparse.csr_array((entries, where), self._incidence.T.shape)
         spreading = self._laplacian * self._pressure_and_slope(crowding)[1]
-        matrix = (
-            sparse.diags_array(self._mesh.volume / step) - self._incidence @ advection + spreading
-        ).tocsr()
-        factors = splu(
-            matrix[self._unknown][:, self._unknown].tocsc(),
-            "MMD_AT_PLUS_A",
-            0,
-            options={"SymmetricMode": True},
-        )
-        return factors.solve  # type: ignore[no-any-return]
+        matrix = sparse.diags_array(self._mesh.volume / step) - self._incidence @ advection + spreading
+        return factorised(matrix.tocsr()[self._unknown][:, self._unknown])
 
     def _changed(self, crowding: Floats, change: Floats) -> Floats:
         """As in a time step, the change is made in ρ + total·P, which nothing can take past capacity."""

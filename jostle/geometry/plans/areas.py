@@ -31,10 +31,8 @@ class _Sketch(NamedTuple):
 
 def areas_of(marks: Sequence[Mark], tolerance: float, note: Note) -> Areas:
     """Raises ValueError for a line that bounds no area, as leaving out a wall would change the result."""
-    sketches = {
-        role: _sketched([mark for mark in marks if mark.source.role == role], tolerance, note)
-        for role in ROLES
-    }
+    by_role = {role: [mark for mark in marks if mark.source.role == role] for role in ROLES}
+    sketches = {role: _sketched(own, tolerance, note) for role, own in by_role.items()}
     rooms = _rooms(sketches[WALKABLE], tolerance, note)
     if rooms.is_empty:
         _check_loose(sketches[WALKABLE], rooms, tolerance, note)
@@ -48,16 +46,13 @@ def areas_of(marks: Sequence[Mark], tolerance: float, note: Note) -> Areas:
     for role, area in covered.items():
         _check_loose(sketches[role], area, tolerance, note)
     if floor.is_empty:
-        raise ValueError(
-            "its obstacles cover the whole floor; an outline is solid, so draw the outer wall as a hatch, or "
-            "leave it out"
-        )
+        remedy = "an outline is solid, so draw the outer wall as a hatch, or leave it out"
+        raise ValueError(f"its obstacles cover the whole floor; {remedy}")
     for role, area in {**covered, WALKABLE: floor}.items():
         _note_lost_islands(sketches[role], area & (rooms if role == OBSTACLES else floor), tolerance, note)
     order = {id(mark): k for k, mark in enumerate(marks)}
-    places = (
-        sorted(pieces[role], key=lambda piece: order[id(piece.mark)]) for role in (EXITS, DISTRIBUTIONS)
-    )
+    roles = EXITS, DISTRIBUTIONS
+    places = (sorted(pieces[role], key=lambda piece: order[id(piece.mark)]) for role in roles)
     return Areas(floor, *([piece.area for piece in found] for found in places))
 
 
@@ -139,9 +134,8 @@ def _check_loose(sketch: _Sketch, harmless: Shape, tolerance: float, note: Note)
         if covered.covers(line):
             continue
         if not mark.source.inherits_role:
-            raise ValueError(
-                f"{mark} is not closed; close each area's outline, or give a wall's polyline a width"
-            )
+            remedy = "close each area's outline, or give a wall's polyline a width"
+            raise ValueError(f"{mark} is not closed; {remedy}")
         # Such as the centre lines in the block of a column.
         note(mark, "is not closed, and is left out")
 
@@ -161,10 +155,8 @@ def _rooms(sketch: _Sketch, tolerance: float, note: Note) -> Shape:
     if parts:
         for piece, depth in zip(parts, depths([piece.area for piece in parts], "covers"), strict=True):
             if depth:
-                note(
-                    piece.mark,
-                    "adds nothing to the floor around it; if it is a wall, move it to jps-obstacles",
-                )
+                remark = "adds nothing to the floor around it; if it is a wall, move it to jps-obstacles"
+                note(piece.mark, remark)
     return _union(parts)
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from ezdxf.document import Drawing
 from ezdxf.entities.dxfentity import DXFEntity, DXFTagStorage
-from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.math import Matrix44
 
 from jostle.support.limits import MAX_VERTICES
@@ -137,12 +136,3 @@ def _check_size(drawing: Drawing) -> None:
 
     if size_of(drawing.modelspace(), 0) > _MOST_ENTITIES:
         raise ValueError(f"it has over {_MOST_ENTITIES:,} entities; save only the jps- layers")
-
-
-def decoded(text: str, drawing: Drawing) -> str:
-    """Before 2007, a drawing's names are in the code page that it states, with escapes for other letters."""
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        text = text.encode(errors="surrogateescape").decode(drawing.encoding, "replace")
-    return str(decode_dxf_unicode(text))

@@ -10,18 +10,11 @@ from ezdxf import filemanagement, units
 from ezdxf.document import Drawing
 from ezdxf.entities.dxfentity import DXFEntity
 from ezdxf.enums import InsertUnits
+from ezdxf.lldxf.encoding import decode_dxf_unicode
 from ezdxf.lldxf.validator import is_binary_dxf_file
 
 from jostle.geometry.plans.areas import Note, areas_of
-from jostle.geometry.plans.blocks import (
-    WALKABLE,
-    Placed,
-    decoded,
-    layer_of,
-    placed_entities,
-    role_meant_by,
-    role_of,
-)
+from jostle.geometry.plans.blocks import WALKABLE, Placed, layer_of, placed_entities, role_meant_by, role_of
 from jostle.geometry.plans.marks import AIDS, ANNOTATIONS, Mark, described, mark_of
 from jostle.geometry.shapes import Areas
 from jostle.support.errors import InputError, suggestion
@@ -61,14 +54,14 @@ def read_dxf(path: Path, unit: str | None) -> tuple[Areas, float, list[str]]:
     except InputError:
         raise
     except (ValueError, shapely.errors.ShapelyError) as error:
-        raise ValueError(decoded(str(error), drawing)) from None
+        raise ValueError(_decoded(str(error), drawing)) from None
     for entity in _on_paper(drawing):
         note(described(Placed(entity, layer=layer_of(entity))), "is in paper space, and is left out")
     remarks = [
         f"{first} {remark}" + f" (and {len(more):,} more like it)" * bool(more)
         for remark, (first, *more) in subjects.items()
     ]
-    return areas, metres, [decoded(text, drawing) for text in (*remarks, *_other_layers(entities))]
+    return areas, metres, [_decoded(text, drawing) for text in (*remarks, *_other_layers(entities))]
 
 
 def _opened(path: Path) -> tuple[Drawing, list[Placed]]:
@@ -180,3 +173,12 @@ def _other_layers(entities: list[Placed]) -> Iterator[str]:
             f"its other layers are not read: {', '.join(others[:_MOST_LISTED])}{more}; move any wall to "
             "jps-obstacles, and freeze the rest"
         )
+
+
+def _decoded(text: str, drawing: Drawing) -> str:
+    """Before 2007, a drawing's names are in the code page that it states, with escapes for other letters."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        text = text.encode(errors="surrogateescape").decode(drawing.encoding, "replace")
+    return str(decode_dxf_unicode(text))

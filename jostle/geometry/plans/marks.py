@@ -48,10 +48,8 @@ def mark_of(placed: Placed, tolerance: float) -> Mark:
     """Raises ValueError for an entity that cannot be read, since it may be a wall."""
     entity = placed.entity
     if not (is_fill(entity) or entity.dxftype() in CURVES):
-        raise ValueError(
-            f"{described(placed)} cannot be read; explode it into lines or polylines, or move it to "
-            "another layer"
-        )
+        remedy = "explode it into lines or polylines, or move it to another layer"
+        raise ValueError(f"{described(placed)} cannot be read; {remedy}")
     try:
         with np.errstate(all="ignore"):
             return _drawn(placed, tolerance)

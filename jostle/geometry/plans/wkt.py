@@ -69,7 +69,6 @@ def _geometry_in(text: str) -> str:
             "start its WKT with POLYGON, MULTIPOLYGON or GEOMETRYCOLLECTION, on a line of its own"
         )
     if re.search(r'\)["; \t]*\n\s*"?[A-Za-z]+\s*\(', body):
-        raise ValueError(
-            "it holds several geometries; join them in one GEOMETRYCOLLECTION, with obstacles as holes"
-        )
+        remedy = "join them in one GEOMETRYCOLLECTION, with obstacles as holes"
+        raise ValueError(f"it holds several geometries; {remedy}")
     return body.strip(' \t\n";,')

@@ -6,7 +6,6 @@ Beyond an outflow, particles walk on at their desired speed and keep the density
 which is the continuum's free outflow. So do those who leave by another group's inflow.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,8 @@ import shapely
 from jostle.geometry.floor import SIDES
 from jostle.laws.vacuum import TRACE
 from jostle.particles.desired_velocity import DesiredVelocity
-from jostle.particles.inventory import Inventory
 from jostle.particles.placement import GOLDEN, ranks_within
-from jostle.particles.population import GONE, INSIDE, QUEUED, Population
+from jostle.particles.population import GONE, INSIDE, QUEUED, Holds, Inventory, Population
 from jostle.problem.crowd import FULL, Crowd
 from jostle.problem.problem import Problem
 from jostle.routing.descent import unit_rows
@@ -39,8 +37,7 @@ class _Lanes(NamedTuple):
 class OpenBoundaries:
     carried = ("_seated", "_time")
 
-    def __init__(self, problem: Problem, desires: DesiredVelocity, holds: Callable[[Floats], Mask]) -> None:
-        """`holds` tells the points that are the particles' own."""
+    def __init__(self, problem: Problem, desires: DesiredVelocity, holds: Holds) -> None:
         sides, crowds = problem.open_sides, problem.crowds
         self._problem, self._resolution, self._desires = problem, problem.resolution, desires
         self._normal = np.array([SIDES[side][1] * np.eye(2)[SIDES[side][0]] for side in sides])
@@ -63,10 +60,8 @@ class OpenBoundaries:
             return
         gap, density, problem = lanes.gap.copy(), lanes.density.copy(), self._problem
         for crowd in self._unsteady:
-            own, beside = (
-                lanes.phase == crowd.index,
-                lanes.side == problem.open_sides.index(str(crowd.inflow)),
-            )
+            own = lanes.phase == crowd.index
+            beside = lanes.side == problem.open_sides.index(str(crowd.inflow))
             share = crowd.density(lanes.mouth[own], self._time) / lanes.own_density[own]
             gap[own] /= np.maximum(share, _THINNEST)
             density[beside] = problem.inflow_density(str(crowd.inflow), lanes.mouth[beside], self._time)
@@ -94,20 +89,18 @@ class OpenBoundaries:
             if people.heading.size:
                 people.heading[queued[own]] = unit_rows(velocity)
 
-    def _lanes_of(self, crowd: Crowd, sides: list[str], holds: Callable[[Floats], Mask]) -> _Lanes:
+    def _lanes_of(self, crowd: Crowd, sides: list[str], holds: Holds) -> _Lanes:
         side, mass = str(crowd.inflow), self._resolution.masses[crowd.index]
         own = crowd.density(crowd.sample_points)
-        across = np.ptp(crowd.floor.doorways(side), axis=1).sum() * np.sqrt(
-            np.average(own, weights=own) / mass
-        )
+        opening = np.ptp(crowd.floor.doorways(side), axis=1).sum()
+        across = opening * np.sqrt(np.average(own, weights=own) / mass)
         mouth, width = crowd.floor.side_points(side, across if crowd.floor.dimension == 2 else 1)
         density = crowd.density(mouth)
         is_used = (density > 0) & holds(mouth)
         mouth, line_density, own = mouth[is_used], (density * width)[is_used], density[is_used]
         side_index, phase = np.full(len(mouth), sides.index(side)), np.full(len(mouth), crowd.index)
-        return _Lanes(
-            mouth, side_index, phase, mass / line_density, self._problem.inflow_density(side, mouth), own
-        )
+        everyone = self._problem.inflow_density(side, mouth)
+        return _Lanes(mouth, side_index, phase, mass / line_density, everyone, own)
 
     def _beyond(self, position: Floats) -> Floats:
         """[particle, open side]: how far past each side."""
@@ -188,9 +181,8 @@ class OpenBoundaries:
         queued = people[people.role == QUEUED]
         # Lanes start out of step, so that they do not all deliver at once.
         last = (np.arange(1, len(lanes.gap) + 1) * GOLDEN % 1 - 1) * lanes.gap
-        np.maximum.at(
-            last, queued.gate, self._beyond(queued.position)[np.arange(len(queued)), lanes.side[queued.gate]]
-        )
+        behind = self._beyond(queued.position)[np.arange(len(queued)), lanes.side[queued.gate]]
+        np.maximum.at(last, queued.gate, behind)
         missing = np.maximum((2 * self._resolution.radius - last) // lanes.gap + 2, 0).astype(int)
         if not missing.any():
             return []
@@ -201,10 +193,8 @@ class OpenBoundaries:
         position = lanes.mouth[lane] + depth[:, None] * self._normal[lanes.side[lane]]
         phase = lanes.phase[lane]
         # The lanes are in the order of their groups, so the parts join in that of the lanes.
-        parts = [
-            self._desires.particles(k, lanes.mouth[lane[phase == k]], seats[phase == k], self._time)
-            for k in np.unique(phase)
-        ]
+        mouth, make = lanes.mouth[lane], self._desires.particles
+        parts = [make(k, mouth[phase == k], seats[phase == k], self._time) for k in np.unique(phase)]
         new = Population.joined(parts)
         new.position = position
         new.role[:], new.gate, new.ghost_density = QUEUED, lane, lanes.density[lane]

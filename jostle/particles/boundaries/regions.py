@@ -10,10 +10,8 @@ from jostle.support.arrays import Floats, Mask
 
 class Region:
     def __init__(self, area: Shape, problem: Problem, least_depth: float = 0.0) -> None:
-        parts = [
-            _within_reach(part, problem.floor.shape, 2 * problem.resolution.standoff)
-            for part in polygons_of(area)
-        ]
+        reach = 2 * problem.resolution.standoff
+        parts = [_within_reach(part, problem.floor.shape, reach) for part in polygons_of(area)]
         self.shape = shapely.union_all(parts) if parts[1:] else parts[0]
         if (lack := least_depth - self.depth) > 0:
             self.shape = _grown(self.shape, problem.floor.shape, lack / 2)
@@ -28,18 +26,16 @@ class Region:
     def is_near(self, low: Floats, high: Floats) -> Mask:
         """Whether each box from `low` to `high` meets its own."""
         left, bottom, right, top = self._bounds
-        return np.asarray(
-            (high[:, 0] >= left) & (low[:, 0] <= right) & (high[:, 1] >= bottom) & (low[:, 1] <= top)
-        )
+        in_x = (high[:, 0] >= left) & (low[:, 0] <= right)
+        return np.asarray(in_x & (high[:, 1] >= bottom) & (low[:, 1] <= top))
 
     def is_met(self, start: Floats, end: Floats) -> Mask:
         """The whole path counts, so that nobody steps over a thin region."""
         is_met = self.is_near(np.minimum(start, end), np.maximum(start, end))
         if len(near := np.flatnonzero(is_met)):
             paths = shapely.linestrings(np.stack([start[near], end[near]], axis=1))
-            is_met[near] = shapely.intersects_xy(self.shape, *end[near].T) | shapely.intersects(
-                self.shape, paths
-            )
+            ends_within = shapely.intersects_xy(self.shape, *end[near].T)
+            is_met[near] = ends_within | shapely.intersects(self.shape, paths)
         return is_met
 
 

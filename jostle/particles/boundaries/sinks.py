@@ -7,8 +7,7 @@ import shapely
 
 from jostle.geometry.lines import crossings
 from jostle.particles.boundaries.regions import Region
-from jostle.particles.inventory import Inventory
-from jostle.particles.population import INSIDE, Population
+from jostle.particles.population import INSIDE, Inventory, Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, Mask
 
@@ -21,16 +20,12 @@ class Sinks:
     def __init__(self, problem: Problem) -> None:
         self._outlets, self._gates, self._lines = problem.exits, problem.gates, [*problem.lines.values()]
         self._regions = [Region(outlet.shape, problem) for outlet in self._outlets]
-        self._is_bound = [
-            np.array([outlet.exit in leg.exits for leg in problem.legs]) for outlet in self._outlets
-        ]
+        self._is_bound = [np.array([way.exit in leg.exits for leg in problem.legs]) for way in self._outlets]
         self._delays = np.array([leg.crowd.delay for leg in problem.legs])
         self._batch = _BATCH * (problem.schedule.end - problem.schedule.start)
         # When each door, and each exit with a capacity, has finished with the last who went through it.
-        self._free_at, self._gate_free_at = (
-            np.full(len(self._outlets), -np.inf),
-            np.full(len(self._gates), -np.inf),
-        )
+        self._free_at = np.full(len(self._outlets), -np.inf)
+        self._gate_free_at = np.full(len(self._gates), -np.inf)
 
     def next_event(self, time: float) -> float:
         """When an exit with a capacity can take the next one. Those in quick succession go in batches."""
@@ -91,13 +86,10 @@ class Sinks:
     def _served(self, outlet: int, mass: Floats, speeds: Floats, time: float, dt: float) -> int:
         """How many have their turn. Each takes up their mass over the capacity in time, at door and exit."""
         gate, per_speed = self._outlets[outlet].exit, self._outlets[outlet].capacity_per_speed
-        at_door, at_gate = (
-            max(free_at, time - dt) + np.append(0, np.cumsum(seconds))
-            for free_at, seconds in (
-                (self._free_at[outlet], mass / np.where(speeds > 0, speeds, np.inf) / per_speed),
-                (self._gate_free_at[gate], mass / self._gates[gate].capacity),
-            )
-        )
+        in_door = np.cumsum(mass / np.where(speeds > 0, speeds, np.inf) / per_speed)
+        in_gate = np.cumsum(mass / self._gates[gate].capacity)
+        at_door = max(self._free_at[outlet], time - dt) + np.append(0, in_door)
+        at_gate = max(self._gate_free_at[gate], time - dt) + np.append(0, in_gate)
         served = int(np.searchsorted(np.maximum(at_door, at_gate)[:-1], time, "right"))
         self._free_at[outlet], self._gate_free_at[gate] = at_door[served], at_gate[served]
         return served

@@ -53,16 +53,14 @@ def slide_along_walls(walls: Walls, braking: float, position: Floats, velocity: 
                 tx, ty = edges[edge, 2], edges[edge, 3]
                 limits[count, 0] = (height * ty - beyond * tx) / distance
                 limits[count, 1] = -(height * tx + beyond * ty) / distance
-                limits[count, 2] = (
-                    np.hypot(velocity[k, 0], velocity[k, 1]) * max(distance - standoff, 0.0) / braking
-                )
+                speed = np.hypot(velocity[k, 0], velocity[k, 1])
+                limits[count, 2] = speed * max(distance - standoff, 0.0) / braking
                 distances[count] = distance
                 count += 1
         if count:
             _lift_hidden_limits(limits, distances, count)
-            velocity[k, 0], velocity[k, 1] = _projected_onto_half_planes(
-                velocity[k, 0], velocity[k, 1], limits, count
-            )
+            x, y = velocity[k, 0], velocity[k, 1]
+            velocity[k, 0], velocity[k, 1] = _projected_onto_half_planes(x, y, limits, count)
 
 
 @no_refcount

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from jostle.particles.desired_velocity import DesiredVelocity
-from jostle.particles.inventory import Inventory
 from jostle.particles.placement import quiet_positions
-from jostle.particles.population import Population
+from jostle.particles.population import Holds, Inventory, Population
+from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, Mask
+from jostle.support.arrays import Floats
 
 # A newcomer needs this many spacings at capacity to the nearest neighbour, or waits outside.
 _ROOM = 1.3
@@ -22,28 +22,17 @@ class Sources:
     carried = ("_arrived", "_generator")
 
     def __init__(
-        self,
-        problem: Problem,
-        desires: DesiredVelocity,
-        generator: np.random.Generator,
-        holds: Callable[[Floats], Mask],
+        self, problem: Problem, desires: DesiredVelocity, generator: np.random.Generator, holds: Holds
     ) -> None:
-        """`holds` tells the points that are the particles' own."""
         self._crowds, self._resolution = crowds, resolution = problem.crowds, problem.resolution
         self._desires, self._generator = desires, generator
         self._delays = np.array([crowd.delay for crowd in crowds])
-        self._places = {
-            crowd: quiet_positions(crowd, _PLACES_TO_ARRIVE, resolution.spacing)[0]
-            for crowd in crowds
-            if crowd.rate
-        }
-        self._places = {crowd: places for crowd, places in self._places.items() if holds(places).any()}
-        self._batch = {
-            crowd: max(resolution.masses[crowd.index], 1e-3 * crowd.due(problem.schedule.end))
-            / (crowd.arrivals.peak or 1)
-            / 2
-            for crowd in self._places
-        }
+        self._places, self._batch = dict[Crowd, Floats](), dict[Crowd, float]()
+        for crowd in (crowd for crowd in crowds if crowd.rate):
+            places = quiet_positions(crowd, _PLACES_TO_ARRIVE, resolution.spacing)[0]
+            if holds(places).any():
+                mass = max(resolution.masses[crowd.index], 1e-3 * crowd.due(problem.schedule.end))
+                self._places[crowd], self._batch[crowd] = places, mass / (crowd.arrivals.peak or 1) / 2
         self._arrived = np.zeros(len(crowds), int)
 
     def awaited(self) -> float:
@@ -72,9 +61,8 @@ class Sources:
             index, mass = crowd.index, self._resolution.masses[crowd.index]
             due = math.floor(crowd.due(time) / mass + 0.5 + 1e-9) - self._arrived[index]
             points = self._free_places(places, position, due) if due > 0 else places[:0]
-            seats = np.column_stack(
-                [self._arrived[index] + np.arange(len(points)), np.zeros(len(points), int)]
-            )
+            ranks = self._arrived[index] + np.arange(len(points))
+            seats = np.column_stack([ranks, np.zeros(len(points), int)])
             while count := len(points):
                 new = self._desires.particles(index, points, seats[:count])
                 if fits(Population.joined([inventory.people, new])):

@@ -63,8 +63,7 @@ class Waypoints:
         come = np.flatnonzero(is_within & np.isin(people.leg, [*area.legs.values()]))
         come = come[np.argsort(-people.waited[come], kind="stable")]
         held = people.mass[np.isin(people.leg, [*area.legs])].sum()
-        come = come[
-            : max(np.searchsorted(held + np.cumsum(people.mass[come]), area.capacity), int(held == 0))
-        ]
+        fitting = np.searchsorted(held + np.cumsum(people.mass[come]), area.capacity)
+        come = come[: max(fitting, int(held == 0))]
         people.leg[come] = self._following[people.leg[come]]
         people.wait_until[come] = time + self._waits[people.leg[come]] - people.waited[come]

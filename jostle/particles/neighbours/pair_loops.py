@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jostle.geometry.sight import may_hide, sight_past
+from jostle.geometry.walls import may_hide, sight_past
 from jostle.particles.neighbours.kernel import KernelTable, value_and_steepness
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import inlined, no_refcount

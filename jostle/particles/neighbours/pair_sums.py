@@ -46,9 +46,8 @@ class PairSums:
             return False
         if windows is not self._windows:
             self._prepare(windows)
-        parallel_map(
-            place_in_slots, self._slot_parts, windows.owners, windows.shifts, position, mass, self._bodies
-        )
+        slots = windows.owners, windows.shifts
+        parallel_map(place_in_slots, self._slot_parts, *slots, position, mass, self._bodies)
         if walls := self._walls:
             near = (walls.edges, walls.juts, walls.bin_edges, nearby_edges(walls, place))
             parallel_map(dim_hidden_pairs, self._rank_parts, self._pairs, *near, place, self._blur)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.geometry.sight import meets_a_wall
+from jostle.geometry.walls import meets_a_wall
 from jostle.particles.boundaries.sliding import slide_along_walls
 from jostle.particles.neighbours.kernel import build_kernel
 from jostle.particles.neighbours.pair_loops import Part, kernel_and_gradient_sums, kernel_sums

@@ -126,11 +126,8 @@ def _find_halves(
             lowest -= 1
         for other in range(lowest, min(row + rows_in_reach + 1, len(rows) - 1)):
             if rows[other, 0] - rows[row, 0] <= rows_in_reach:
-                middles[near], ends[near, 0], ends[near, 1] = (
-                    (rows[other, 0] + 0.5) * height,
-                    rows[other, 1],
-                    rows[other, 1],
-                )
+                middles[near] = (rows[other, 0] + 0.5) * height
+                ends[near, 0] = ends[near, 1] = rows[other, 1]
                 near += np.uint64(1)
         while rank < len(slots) and slots[rank] < rows[row + 1, 1]:
             x, y = xy[0, slots[rank]], xy[1, slots[rank]]

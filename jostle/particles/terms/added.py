@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from jostle.geometry.sight import meets_a_wall
+from jostle.geometry.walls import meets_a_wall
 from jostle.laws.pointwise import FieldSum, Linearisation, Local, largest_row_sum
 from jostle.laws.vacuum import NEGLIGIBLE, TRACE
 from jostle.particles.population import GONE, INSIDE, Population

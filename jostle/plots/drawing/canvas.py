@@ -148,9 +148,8 @@ class Animation:
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
         panels = {artist.axes for artist in self._moving if isinstance(artist.axes, Axes)}
-        overlays = [
-            part for axes in panels for part in (*axes.patches, *axes.spines.values(), axes.get_legend())
-        ]
+        by_panel = [(*axes.patches, *axes.spines.values(), axes.get_legend()) for axes in panels]
+        overlays = [part for parts in by_panel for part in parts]
         layers: Any = [*self._moving, *filter(None, overlays)]
         canvas: Any = figure.canvas
         setp(layers, visible=False)

@@ -63,6 +63,5 @@ def _letters_in(path: str) -> frozenset[int]:
 @functools.cache
 def _warn_of_boxes() -> None:
     remedy = "install a font that has them, such as Noto Sans CJK for Chinese, Japanese and Korean"
-    warnings.warn(
-        f"some letters of a name are in no installed font, and show as boxes; {remedy}", stacklevel=1
-    )
+    fault = "some letters of a name are in no installed font, and show as boxes"
+    warnings.warn(f"{fault}; {remedy}", stacklevel=1)

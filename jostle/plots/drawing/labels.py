@@ -70,11 +70,7 @@ def name_places(axes: Axes, places: Sequence[Place]) -> None:
 def _candidate_centres(anchor: Floats, mark: Shape, half: Floats) -> Floats:
     """Where a label might be centred: at the anchor, in rows about it, or just beyond a side of its place."""
     low, high = np.reshape(mark.bounds, (2, 2))
-    xs = [
-        anchor[0],
-        low[0] - half[0] - _GAP,
-        high[0] + half[0] + _GAP,
-        *(anchor[0] + np.array([-1, 1]) * (half[0] + _GAP)),
-    ]
+    beside = anchor[0] + np.array([-1, 1]) * (half[0] + _GAP)
+    xs = [anchor[0], low[0] - half[0] - _GAP, high[0] + half[0] + _GAP, *beside]
     ys = [*(anchor[1] + 2 * half[1] * np.arange(-3, 4)), low[1] - half[1] - _GAP, high[1] + half[1] + _GAP]
     return np.array([(x, y) for x in xs for y in ys])

@@ -49,9 +49,8 @@ def draw_floor(axes: Axes, domain: Domain) -> None:
     box = floor_of(domain).box
     axes.set(xlim=box[0], ylim=box[1], xlabel="x", ylabel="y", aspect="equal")
     for wall in walls_of(floor_of(domain)):
-        axes.add_patch(
-            PathPatch(path_of(wall), facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3)
-        )
+        patch = PathPatch(path_of(wall), facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3)
+        axes.add_patch(patch)
 
 
 def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> AxesImage:
@@ -159,10 +158,8 @@ def add_labelled_dots(
     colours = [colour(index) for index in range(len(names))]
     labels = np.broadcast_to(labels, walkers["kernel_density"].shape)
     add_dots(animation, axes, walkers, labels, Scale(-0.5, len(names) - 0.5, ListedColormap(colours)))
-    keys = [
-        Line2D([], [], color=c, marker="o", linestyle="", label=literal(n))
-        for c, n in zip(colours, names, strict=True)
-    ]
+    entries = zip(colours, names, strict=True)
+    keys = [Line2D([], [], color=c, marker="o", linestyle="", label=literal(n)) for c, n in entries]
     animation.figure.set_figheight(animation.figure.get_figheight() + 0.3)
     add_legend_below(animation.figure, keys)
 

@@ -31,9 +31,8 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         # A velocity means nothing where hardly anybody is.
         density = fields["density"].where(fields["density"] > SPARSE * fields["density"].max())
         return _components("mean desired velocity", momentum / density)
-    raise InputError(
-        f"field = '{name}': {suggestion(name, [*FIELD_NAMES, 'routes', 'phase-space', *STATIC_PLOTS])}"
-    )
+    known = [*FIELD_NAMES, "routes", "phase-space", *STATIC_PLOTS]
+    raise InputError(f"field = '{name}': {suggestion(name, known)}")
 
 
 def pressure_in(dataset: xr.Dataset) -> xr.DataArray:

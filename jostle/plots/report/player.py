@@ -153,15 +153,10 @@ class Player:
     def _spaces(self) -> list[list[Panel]]:
         sides = {"particles": self._label, "continuum": self._other}
         speed = {"label": with_unit("desired velocity along x", self._scenario), "range": self._speeds}
-        scale, tallest = (
-            scale_of(*(self._stacks[n, side].range for side in sides)) for n in ("f", "marginal")
-        )
-        common: Panel = {
-            "kind": "map",
-            "y": speed,
-            "scale": [0, scale.high, "Blues"],
-            "power": PHASE_SPACE_POWER,
-        }
+        scale = scale_of(*(self._stacks["f", side].range for side in sides))
+        tallest = scale_of(*(self._stacks["marginal", side].range for side in sides))
+        blues = [0, scale.high, "Blues"]
+        common: Panel = {"kind": "map", "y": speed, "scale": blues, "power": PHASE_SPACE_POWER}
         panels = [
             common | {"title": name, "stacks": [self._number(("f", side))], "label": "distribution f"}
             for side, name in sides.items()
@@ -180,11 +175,8 @@ class Player:
     def _phases(self) -> list[list[Panel]]:
         heights = scale_of(self._stacks["dots", "y"].range)
         dots = self._panel(f"{self._label}, by the phase found", ("dots", "x"), heights, "kernel density")
-        dots |= {
-            "kind": "dots",
-            "stacks": [self._number(("dots", axis)) for axis in "xy"],
-            "phases": self._analysis.labels.phase[self._dots].tolist(),
-        }
+        stacks = [self._number(("dots", axis)) for axis in "xy"]
+        dots |= {"kind": "dots", "stacks": stacks, "phases": self._analysis.labels.phase[self._dots].tolist()}
         counts = Scale(0, max(self._stacks["local phases"].range[1], 2), "cividis")
         spread = scale_of(self._stacks["spread"].range)
         phases = self._panel("phases at each place", "local phases", counts, "phases")

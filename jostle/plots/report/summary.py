@@ -77,9 +77,8 @@ def _next_step(analysis: Analysis, verdict: str) -> str:
     each = analysis.assessment.judgements[name]
     if walkers.solver == analysis.continuum.solver:
         keys = _unlike_keys(analysis, ("domain", "continuum", "particles"))
-        return (
-            f"Their scenarios differ in {', '.join(keys[:4])}." if keys else "Their scenarios are the same."
-        )
+        first = ", ".join(keys[:4])
+        return f"Their scenarios differ in {first}." if keys else "Their scenarios are the same."
     if verdict != AGREE and (cause := _unlike_models(analysis) or _streams_held_up(analysis)):
         return cause
     if verdict != AGREE and analysis.continuum.scenario.continuum.scheme == "steady":
@@ -117,9 +116,8 @@ def _unlike_keys(analysis: Analysis, more: tuple[str, ...] = ()) -> list[str]:
 def _keys(scenario: Scenario, more: tuple[str, ...]) -> dict[str, object]:
     """Those that say what is simulated and not how, and those of `more` tables."""
     tables = tomllib.loads(scenario.to_toml())
-    keys = {
-        f"{name}.{key}": value for name in ("model", *more) for key, value in tables.get(name, {}).items()
-    }
+    names = ("model", *more)
+    keys = {f"{name}.{key}": value for name in names for key, value in tables.get(name, {}).items()}
     for table in ("group", "exit", "zone", "area"):
         for index, entry in enumerate(tables.get(table, ())):
             keys |= {f"{table}.{entry.get('name', index)}.{key}": value for key, value in entry.items()}
@@ -196,10 +194,8 @@ def _which_description(analysis: Analysis) -> str:
     text = f"Without their labels the particles fall into {count} phase{'s' * (count != 1)}. "
     if details["mixed"][peak] < 0.01:
         return text + "Neighbours want nearly the same velocity everywhere, so one fluid is enough."
-    extent = " and ".join(
-        f"{axis} from {low:.2g} to {high:.2g}"
-        for axis, (low, high) in zip("xy", details["mixed_box"][peak], strict=False)
-    )
+    spans = zip("xy", details["mixed_box"][peak], strict=False)
+    extent = " and ".join(f"{axis} from {low:.2g} to {high:.2g}" for axis, (low, high) in spans)
     text += (
         f"By t = {analysis.continuum.times[peak]:g}, {percent(details['mixed'][peak])} of the crowd stands "
         f"among neighbours who want a different velocity, within {extent}. There one fluid is not enough."

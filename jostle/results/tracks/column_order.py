@@ -23,10 +23,8 @@ def doubts_of_order(table: Table, metres: float) -> list[str]:
     """Warnings. Raises ValueError where another order explains the rows far better."""
     assert table.frame is not None and table.frame_rate is not None
     position = table.position * metres
-    read, swapped = (
-        _gait(*columns, position, table.frame_rate)
-        for columns in ((table.person, table.frame), (table.frame, table.person))
-    )
+    read = _gait(table.person, table.frame, position, table.frame_rate)
+    swapped = _gait(table.frame, table.person, position, table.frame_rate)
     verdicts = []
     if swapped.speed <= _RUNNING and not swapped.metres > 3 * read.metres:
         # Ids count up by one, while frames are often kept only every so many.

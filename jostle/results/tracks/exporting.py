@@ -4,6 +4,7 @@ import contextlib
 import sqlite3
 import warnings
 import zlib
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import shapely
 
 from jostle.geometry.shapes import parse_area
 from jostle.results.tracks.trajectories import Trajectories
+from jostle.routing.descent import unit_rows
 from jostle.support.arrays import Ints
 from jostle.support.errors import InputError
 from jostle.support.limits import MAX_FRAMES
@@ -51,29 +53,23 @@ def write_jupedsim(tracks: Trajectories, path: Path) -> None:
         raise InputError(f"{tracks.name}: a JuPedSim file holds the floor; give --walkable (walkable=)")
     floor = parse_area(tracks.walkable)
     text = shapely.to_wkt(floor, rounding_precision=-1)
-    key, velocity = zlib.crc32(text.encode()), np.nan_to_num(tracks.velocity())
-    facing = velocity / np.maximum(np.hypot(*velocity.T), 1e-300)[:, None]
+    key, facing = zlib.crc32(text.encode()), unit_rows(np.nan_to_num(tracks.velocity()))
     order = np.lexsort((tracks.person, tracks.frame))
     frame = _counted_from_zero(tracks)
     columns = [column[order].tolist() for column in (frame, tracks.person, *tracks.position.T, *facing.T)]
-    metadata = {
-        "version": 2,
-        "fps": tracks.frame_rate,
-        **dict(zip(("xmin", "ymin", "xmax", "ymax"), floor.bounds, strict=True)),
+    bounds = dict(zip(("xmin", "ymin", "xmax", "ymax"), floor.bounds, strict=True))
+    metadata = {"version": 2, "fps": tracks.frame_rate, **bounds}
+    rows: dict[str, Iterable[Sequence[object]]] = {
+        "trajectory_data VALUES (?, ?, ?, ?, ?, ?)": zip(*columns, strict=True),
+        "metadata VALUES (?, ?)": [(name, str(value)) for name, value in metadata.items()],
+        "geometry VALUES (?, ?)": [(key, text)],
+        # JuPedSim counts these rows, and takes the frames to be 0 up to that count.
+        "frame_data VALUES (?, ?)": ((k, key) for k in range(frame.max() + 1)),
     }
     try:
         with contextlib.closing(sqlite3.connect(path)) as database, database:
             database.executescript(_JUPEDSIM_TABLES)
-            database.executemany(
-                "INSERT INTO trajectory_data VALUES (?, ?, ?, ?, ?, ?)", zip(*columns, strict=True)
-            )
-            database.executemany(
-                "INSERT INTO metadata VALUES (?, ?)", [(k, str(v)) for k, v in metadata.items()]
-            )
-            database.execute("INSERT INTO geometry VALUES (?, ?)", (key, text))
-            # JuPedSim counts these rows, and takes the frames to be 0 up to that count.
-            database.executemany(
-                "INSERT INTO frame_data VALUES (?, ?)", ((k, key) for k in range(frame.max() + 1))
-            )
+            for table, values in rows.items():
+                database.executemany(f"INSERT INTO {table}", values)
     except sqlite3.OperationalError as error:
         raise OSError(f"could not write the database: {error}") from None

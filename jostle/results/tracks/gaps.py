@@ -38,6 +38,5 @@ def with_gaps_filled(tracks: Trajectories) -> Trajectories:
     ahead = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
     stride = np.diff(tracks.position, axis=0, append=0) / counts[:, None]
     position = tracks.position[row] + ahead[:, None] * stride[row]
-    return dataclasses.replace(
-        tracks, person=tracks.person[row], frame=tracks.frame[row] + ahead, position=position
-    )
+    frame = tracks.frame[row] + ahead
+    return dataclasses.replace(tracks, person=tracks.person[row], frame=frame, position=position)

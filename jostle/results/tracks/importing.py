@@ -7,7 +7,7 @@ import os
 import sqlite3
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import h5py
@@ -23,10 +23,15 @@ from jostle.results.tracks.timing import in_frames
 from jostle.results.tracks.trajectories import Trajectories
 from jostle.scenario import load_floor_plan
 from jostle.support.errors import InputError
-from jostle.support.foreign_formats import FOREIGN_SUFFIXES, check_not_foreign
 from jostle.support.output import read_from
-from jostle.support.paths import sqlite_uri
-from jostle.support.reading import METRES, existing_file, metres_per, read_text
+from jostle.support.reading import (
+    FOREIGN_SUFFIXES,
+    METRES,
+    check_not_foreign,
+    existing_file,
+    metres_per,
+    read_text,
+)
 
 _NEWEST_JUPEDSIM = 3
 _BELIEVABLE = (0.3, 12.0)  # m/s
@@ -57,27 +62,21 @@ def load_trajectories(
         table, remarks = in_frames(table, frame_rate)
         frame, rate, metres = table.frame, table.frame_rate, _scale(table.unit, unit)
         assert frame is not None and rate is not None
-        position = table.position * metres
-        tracks = Trajectories(
-            table.person, frame, position, rate, None if floor is None else as_wkt(floor), path.stem
-        )
+        wkt = None if floor is None else as_wkt(floor)
+        tracks = Trajectories(table.person, frame, table.position * metres, rate, wkt, path.stem)
         remarks += doubts_of_order(table, metres) if table.is_order_assumed else []
     except InputError as error:
-        raise InputError(
-            f"{path}: {str(error).removeprefix(f'{path}: ').removeprefix(f'{path.stem}: ')}"
-        ) from None
+        reason = str(error).removeprefix(f"{path}: ").removeprefix(f"{path.stem}: ")
+        raise InputError(f"{path}: {reason}") from None
     except (ValueError, TypeError, LookupError, OSError, RuntimeError, csv.Error, sqlite3.Error) as error:
         raise InputError(f"{path}: {error}") from None
+    if tracks.points_outside:
+        remarks.append(f"{tracks.points_outside:,} of {len(frame):,} points lie outside the walkable area")
+    if missing := missing_frames(tracks).sum():
+        skipped = f"its tracks skip {missing:,} rows beside the {len(frame):,} that it has"
+        remarks.append(f"{skipped}; measurements fill them in along straight lines")
     for remark in remarks:
         warnings.warn(f"{path}: {remark}", stacklevel=2)
-    if tracks.points_outside:
-        warnings.warn(
-            f"{path}: {tracks.points_outside:,} of {len(frame):,} points lie outside the walkable area",
-            stacklevel=2,
-        )
-    if missing := missing_frames(tracks).sum():
-        message = f"{path}: its tracks skip {missing:,} rows beside the {len(frame):,} that it has"
-        warnings.warn(f"{message}; measurements fill them in along straight lines", stacklevel=2)
     _warn_of_odd_speeds(tracks, path)
     return read_from(path, tracks)
 
@@ -110,9 +109,8 @@ def _scale(stated: str | None, given: str | None) -> float:
     if stated and stated not in METRES:
         raise ValueError(f"its unit {stated!r} is unknown; give the positions in one of {', '.join(METRES)}")
     if stated and given and metres_per(stated) != metres_per(given):
-        raise ValueError(
-            f"it states the unit {stated}, but {given} was given; leave that out, or mend the file"
-        )
+        remedy = "leave that out, or mend the file"
+        raise ValueError(f"it states the unit {stated}, but {given} was given; {remedy}")
     return metres_per(str(stated or given))
 
 
@@ -135,11 +133,16 @@ def _from_jupedsim(path: Path) -> Table:
             raise ValueError(
                 f"its version {metadata['version']} is newer than {_NEWEST_JUPEDSIM}, the last that is known"
             )
-        rows = np.array(
-            database.execute("SELECT id, frame, pos_x, pos_y FROM trajectory_data").fetchall(), float
-        ).reshape(-1, 4)
+        records = database.execute("SELECT id, frame, pos_x, pos_y FROM trajectory_data").fetchall()
+        rows = np.array(records, float).reshape(-1, 4)
         # A floor may change during a run. All of it was walkable at some time.
         floors = [text for (text,) in database.execute("SELECT wkt FROM geometry")]
     floor = f"GEOMETRYCOLLECTION ({', '.join(floors)})" if floors[1:] else next(iter(floors), None)
     frame_rate = float(metadata["fps"]) if "fps" in metadata else None
     return Table(rows[:, 0], rows[:, 1], None, rows[:, 2:], "m", frame_rate, floor)
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """Of an absolute path. SQLite refuses a host in a URI, so the server of a UNC path goes into its path."""
+    address = path.as_uri().removeprefix("file://")
+    return f"file://{address}" if address.startswith("/") else f"file:////{address}"

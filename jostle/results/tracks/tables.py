@@ -71,9 +71,8 @@ def parse_table(text: str, titles: list[str] | None = None) -> Table:
     table = {name: _values(name, column, numbers) for name, column in cells.items()}
     _check_marks(cells, table, numbers, unit)
     position = np.column_stack([table["x"], table["y"]])
-    found = Table(
-        table["id"], table.get("frame"), table.get("time"), position, unit, headings.stated_rate(header)
-    )
+    rate = headings.stated_rate(header)
+    found = Table(table["id"], table.get("frame"), table.get("time"), position, unit, rate)
     if {"time", *headings.FOOTSTEP} <= table.keys():
         end_time, *end = (table[name] for name in headings.FOOTSTEP)
         return found._replace(end_time=end_time, end_position=np.column_stack(end))
@@ -155,15 +154,10 @@ def _under_comments(lines: list[_Line], rows: list[_Line], named: int) -> _Layou
             above = [line for at, line in lines if at < number]
             if found := next(filter(None, map(_titles_in, reversed(above[-_MOST_LINES_ABOVE:]))), None):
                 return _Layout(start, delimiter, found[0], is_comment=True)
-            if (
-                delimiter == ","
-                and len(cells) > max(len(_PETRACK), named)
-                and not any("." in text for _, text in rows[start:])
-            ):
-                raise ValueError(
-                    f"line {number}: its commas may mark columns or decimals; add headings, as in "
-                    "id,frame,x,y,z, or separate the columns by semicolons"
-                )
+            is_wide = len(cells) > max(len(_PETRACK), named)
+            if delimiter == "," and is_wide and not any("." in text for _, text in rows[start:]):
+                remedy = "add headings, as in id,frame,x,y,z, or separate the columns by semicolons"
+                raise ValueError(f"line {number}: its commas may mark columns or decimals; {remedy}")
             for line in [] if named else above[-2:]:
                 _refuse_unknown_headings(line, delimiter, len(cells))
             return _Layout(start, delimiter, [], is_comment=True)
@@ -191,9 +185,8 @@ def _columns(titles: list[str]) -> dict[str, int]:
     named = headings.columns_named(titles)
     for name, places in named.items():
         if len(places) > 1:
-            raise ValueError(
-                f"{' and '.join(repr(titles[k]) for k in places)} could each be {name}; keep one"
-            )
+            rivals = " and ".join(repr(titles[k]) for k in places)
+            raise ValueError(f"{rivals} could each be {name}; keep one")
     return {name: places[0] for name, places in named.items()}
 
 
@@ -204,9 +197,8 @@ def _records(rows: list[_Line], delimiter: str | None) -> Iterator[tuple[int, li
         yield from ((number, _split(line, None)) for number, line in rows)
     else:
         # A quoted cell may run over several lines. Strictness keeps a stray quote from swallowing the rest.
-        reader = csv.reader(
-            (line for _, line in rows), delimiter=delimiter, skipinitialspace=True, strict=True
-        )
+        lines = (line for _, line in rows)
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
         number = rows[0][0]
         try:
             for cells in reader:
@@ -231,11 +223,8 @@ def _cells(
     for number, cells in itertools.chain([first], records):
         # A field too few or too many would shift the others into the wrong columns.
         if len(cells) < least or (len(cells) > most and _filled(cells) > most):
-            basis = (
-                f"line {first[0]} has {len(first[1])}"
-                if number > first[0]
-                else f"{max(most, needed)} are expected"
-            )
+            expected = f"{max(most, needed)} are expected"
+            basis = f"line {first[0]} has {len(first[1])}" if number > first[0] else expected
             hint = "; with decimal commas, separate the columns by semicolons"
             is_long = len(cells) > most and layout.delimiter == ","
             raise ValueError(f"line {number}: it has {len(cells)} fields, but {basis}{hint * is_long}")
@@ -266,12 +255,9 @@ def _values(name: str, cells: list[str], numbers: list[int]) -> Floats:
         unfit = values != values.round()
     if unfit.any():
         row, kind = int(unfit.argmax()), "whole" if is_whole else "finite"
-        raise ValueError(
-            f"line {numbers[row]}: {name} = {cells[row].strip()[:40]!r}; give a plain {kind} number, with no "
-            "unit or thousands separator, or delete the row"
-            + "; if this column is something else, name them all with --columns (columns=)"
-            * is_whole
-        )
+        remedy = f"give a plain {kind} number, with no unit or thousands separator, or delete the row"
+        hint = "; if this column is something else, name them all with --columns (columns=)" * is_whole
+        raise ValueError(f"line {numbers[row]}: {name} = {cells[row].strip()[:40]!r}; {remedy}{hint}")
     return values
 
 

@@ -1,14 +1,19 @@
-"""Giving each row of a table a frame, from whichever of frames, times and a rate there are."""
+"""Giving each row of a table a frame, from whichever of frames, times and a rate there are.
+
+Rows at any other times, such as Vadere's footsteps, are resampled at regular frames.
+"""
 
 import numpy as np
 
-from jostle.results.tracks.resampling import USUAL_RATE, resampled, usual_interval
+from jostle.results.tracks.gaps import BYTES_A_ROW, LONGEST_GAP
 from jostle.results.tracks.tables import Table
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Mask
+from jostle.support.limits import check_memory
 
 # In frames: how far a printed or a measured time may be from its frame.
 _JITTER = 0.2
 _MOST_FRAMES_A_ROW = 30
+USUAL_RATE = 10.0  # several frames to a footstep
 
 
 def in_frames(table: Table, given: float | None) -> tuple[Table, list[str]]:
@@ -27,10 +32,8 @@ def in_frames(table: Table, given: float | None) -> tuple[Table, list[str]]:
     for candidate in filter(None, (rate, own)):
         if _is_on_grid(table, candidate):
             if rate is not None and candidate != rate:
-                raise ValueError(
-                    f"its times are not whole frames at {rate:g} a second, but at {own:g}; leave out or mend "
-                    "the frame rate"
-                )
+                fault = f"its times are not whole frames at {rate:g} a second, but at {own:g}"
+                raise ValueError(f"{fault}; leave out or mend the frame rate")
             return _rounded(table, candidate), remarks
     if rate is None and (interval := usual_interval(table)):
         rate = max(USUAL_RATE, float(f"{1 / interval:.2g}"))
@@ -40,9 +43,8 @@ def in_frames(table: Table, given: float | None) -> tuple[Table, list[str]]:
 
 def _agreed(stated: float | None, given: float | None) -> float | None:
     if stated is not None and given is not None and not np.isclose(stated, given, rtol=1e-3):
-        raise ValueError(
-            f"its frame rate is {stated:g}, but {given:g} was given; leave that out, or mend the file"
-        )
+        remedy = "leave that out, or mend the file"
+        raise ValueError(f"its frame rate is {stated:g}, but {given:g} was given; {remedy}")
     return stated if given is None else given
 
 
@@ -120,3 +122,39 @@ def _tidy_rate(rate: float) -> float:
     """Without the rounding of printed times. It may be the interval that is a round number, as with 0.3 s."""
     interval = float(f"{1 / rate:.6g}") if 0 < rate < np.inf else 0.0
     return 1 / interval if abs(interval * rate - 1) < 1e-9 else float(f"{rate:.6g}")
+
+
+def usual_interval(table: Table) -> float:
+    """The median time between two rows of one person, or 0 if nobody has two."""
+    order = np.lexsort((table.times, table.person))
+    steps = np.diff(table.times[order])[np.diff(table.person[order]) == 0]
+    return float(np.median(steps)) if len(steps) else 0.0
+
+
+def resampled(table: Table, rate: float) -> Table:
+    """People walk straight and evenly from row to row. After a footstep, they stand until their next."""
+    table = table.rows(np.lexsort((table.times, table.person)))
+    start, goes_on = table.times, np.append(np.diff(table.person) == 0, False)
+    following = np.roll(start, -1)
+    if table.end_time is None or table.end_position is None:
+        _refuse_any(goes_on & (following == start), table, "has two rows", "keep one")
+        goes_on &= following - start <= max(LONGEST_GAP, 2 * usual_interval(table))
+        end, target = np.where(goes_on, following, start), np.roll(table.position, -1, axis=0)
+    else:
+        end, target = table.end_time, table.end_position
+        _refuse_any(end < start, table, "has a step that ends before its start", "mend the row")
+    # A frame that two rows meet at belongs to the later one.
+    first = np.ceil(start * rate - 1e-6)
+    counts = np.where(goes_on, np.roll(first, -1), np.floor(end * rate + 1e-6) + 1) - first
+    check_memory(BYTES_A_ROW * counts.sum(), f"making {rate:g} frames a second of it", "check its times")
+    row = np.repeat(np.arange(len(start)), counts.astype(int))
+    frame = first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+    share = np.clip((frame / rate - start[row]) / np.maximum(end - start, 1e-12)[row], 0, 1)
+    position = table.position[row] + share[:, None] * (target - table.position)[row]
+    return Table(table.person[row], frame, None, position, table.unit, rate)
+
+
+def _refuse_any(is_wrong: Mask, table: Table, fault: str, remedy: str) -> None:
+    if is_wrong.any():
+        row = is_wrong.argmax()
+        raise ValueError(f"person {table.person[row]:.0f} {fault} at t = {table.times[row]:g}; {remedy}")

@@ -48,10 +48,8 @@ class Trajectories:
             if not ((np.abs(column) < 2**63) & (column == np.round(column))).all():
                 raise InputError(f"{self.name}: every person and frame must be a whole number")
         if (span := np.ptp(np.asarray(self.frame, float))) > MAX_TRACKED_FRAMES:
-            raise InputError(
-                f"{self.name}: it spans {span:,.0f} frames, and the limit is {MAX_TRACKED_FRAMES:,}; check "
-                "its frames or times"
-            )
+            fault = f"it spans {span:,.0f} frames, and the limit is {MAX_TRACKED_FRAMES:,}"
+            raise InputError(f"{self.name}: {fault}; check its frames or times")
 
     def __repr__(self) -> str:
         span = f"t = {self.time.min():g} to {self.time.max():g} s"
@@ -85,10 +83,8 @@ class Trajectories:
             raise InputError(f"time = {time!r}: give a number of seconds")
         points: Floats = self.position[self.frame == round(time * self.frame_rate)]
         if len(points) == 0:
-            raise InputError(
-                f"time = {time:g}: nobody is in {self.name} then; it spans {self.time.min():g} to "
-                f"{self.time.max():g} s"
-            )
+            span = f"{self.time.min():g} to {self.time.max():g} s"
+            raise InputError(f"time = {time:g}: nobody is in {self.name} then; it spans {span}")
         if self.walkable is None:
             return points
         paths = shapely.shortest_line(parse_area(self.walkable).buffer(-0.01), shapely.points(points))
@@ -109,9 +105,8 @@ def trajectories_of(walkers: ParticleResult) -> Trajectories:
     present = ~np.isnan(position[..., 0])
     if present[~is_regular].any():
         times = ", ".join(f"{time:g}" for time in walkers.times[~is_regular])
-        warnings.warn(
-            f"the frame at t = {times} is off the regular frame rate, and is left out", stacklevel=2
-        )
+        message = f"the frame at t = {times} is off the regular frame rate, and is left out"
+        warnings.warn(message, stacklevel=2)
     frame, particle = np.nonzero(present & is_regular[:, None])
     points = np.full((len(frame), 2), 0.5)
     points[:, : position.shape[2]] = position[frame, particle]

@@ -18,7 +18,7 @@ from jostle.scenario.tables.places import Area, Exit, Line, Region
 from jostle.scenario.tables.settings import Time
 from jostle.scenario.tables.zone import Zone
 from jostle.support.arrays import Floats
-from jostle.support.errors import refuse, suggestion
+from jostle.support.errors import blaming, refuse, suggestion
 from jostle.support.limits import MAX_PERIODS, MAX_WAYPOINTS, MAX_WAYPOINTS_IN_ALL, SMALLEST
 
 
@@ -35,9 +35,8 @@ def check_lengths(groups: Sequence[Group], exits: Sequence[Exit]) -> None:
     for table, index, name, key, items, limit in lists:
         if len(items or ()) > limit:
             remedy = f"it has {len(items or ()):,} {'waypoints' if key == 'via' else 'periods'}"
-            raise refuse(
-                f"{entry_key(table, index, name)}.{key}", None, f"{remedy}, and the limit is {limit:,}"
-            )
+            place = f"{entry_key(table, index, name)}.{key}"
+            raise refuse(place, None, f"{remedy}, and the limit is {limit:,}")
     if (count := sum(len(group.via or ()) for group in groups)) > MAX_WAYPOINTS_IN_ALL:
         remedy = f"they have {count:,} waypoints in all, and the limit is {MAX_WAYPOINTS_IN_ALL:,}"
         raise refuse("group", None, remedy)
@@ -66,16 +65,13 @@ def check_places(
     for table, places in regions.items():
         check_names(table, [place.name for place in places])
         for index, place in enumerate(places):
-            try:
+            with blaming(f"{table}.{index}.region", place.region):
                 floor_of(domain).within(place.region)
-            except ValueError as error:
-                raise refuse(f"{table}.{index}.region", place.region, str(error)) from None
     check_names("line", [line.name for line in lines])
     for index, line in enumerate(lines):
         if domain.dimension == 1 or not floor_of(domain).shape.intersects(shapely.LineString(line.points)):
-            raise refuse(
-                f"line.{index}.points", line.points, "a line must lie across the floor of a 2-D domain"
-            )
+            remedy = "a line must lie across the floor of a 2-D domain"
+            raise refuse(f"line.{index}.points", line.points, remedy)
 
 
 def check_group(group: Group, crowd: SampledGroup, domain: Domain, units: Units) -> None:
@@ -88,11 +84,8 @@ def check_group(group: Group, crowd: SampledGroup, domain: Domain, units: Units)
     if group.positions:
         _check_positions(group, crowd, units)
     if group.rate and not crowd.arrivals.peak and not crowd.waiting:
-        raise refuse(
-            f"{crowd.key}.rate",
-            group.rate,
-            "nobody arrives between the group's delay and the end; t is the run's own time",
-        )
+        remedy = "nobody arrives between the group's delay and the end; t is the run's own time"
+        raise refuse(f"{crowd.key}.rate", group.rate, remedy)
     if group.density is not None and crowd.density(crowd.sample_points).max() < SMALLEST:
         raise refuse(f"{crowd.key}.density", group.density, "the group is empty; remove it")
     _check_spread(group, crowd)
@@ -112,26 +105,20 @@ def _check_positions(group: Group, crowd: SampledGroup, units: Units) -> None:
             raise refuse(f"{crowd.key}.{key}", None, f"in {dimension}-D, give {wanted} for each person")
     with crowd.blaming("positions"):
         if not units.counts_people and crowd.own_masses is None:
-            raise ValueError(
-                "in the paper's units they need a per_person.mass; for people in metres, give a model.preset "
-                "or free_speed"
-            )
+            remedy = "for people in metres, give a model.preset or free_speed"
+            raise ValueError(f"in the paper's units they need a per_person.mass; {remedy}")
         astray = ~shapely.contains_xy(crowd.floor.shape, *crowd.sample_points.T)
         if astray.any():
-            raise ValueError(
-                f"the person at {crowd.place(crowd.sample_points[astray][0])} is not on the floor"
-            )
+            place = crowd.place(crowd.sample_points[astray][0])
+            raise ValueError(f"the person at {place} is not on the floor")
 
 
 def _check_spread(group: Group, crowd: SampledGroup) -> None:
     with crowd.blaming("spread"):
         wanted = 1 if crowd.is_routed else crowd.floor.dimension
         if group.spread is not None and len(group.spread) != wanted:
-            raise ValueError(
-                "give one number, for the speed"
-                if crowd.is_routed
-                else f"give one number for each of the domain's {wanted} axes"
-            )
+            for_axes = f"give one number for each of the domain's {wanted} axes"
+            raise ValueError("give one number, for the speed" if crowd.is_routed else for_axes)
         if crowd.is_routed and not all(isinstance(scale, float) for scale in crowd.spread):
             raise ValueError("on a route it cannot vary with place; give a number, or use several groups")
     if crowd.spread:

@@ -13,7 +13,7 @@ from jostle.methods.schemes import CHANGED_MODEL, DEFAULT_SCHEME, Feature
 from jostle.scenario.tables.places import as_region
 from jostle.scenario.tables.section import Section
 from jostle.scenario.tables.settings import ContinuumSettings, ParticleSettings
-from jostle.support.errors import refuse
+from jostle.support.errors import blaming, refuse
 from jostle.support.limits import MAX_TABLES
 
 Region = str | tuple[float, float]
@@ -46,10 +46,8 @@ def check_regions(
     regions: tuple[Region, ...], floor: Floor, particles: ParticleSettings, units: Units
 ) -> None:
     for region in regions:
-        try:
+        with blaming("coupling.particles", region):
             floor.within(region)
-        except ValueError as error:
-            raise refuse("coupling.particles", region, str(error)) from None
     are_people = units.counts_people and floor.dimension == 2 and particles.count is None
     # Any other radius follows from the crowd, and is checked before the run's first step.
     if radius := particles.radius or PERSONAL_RADIUS * are_people:
@@ -60,17 +58,13 @@ def check_thickness(regions: tuple[Region, ...], floor: Floor, radius: float) ->
     """Each must somewhere be a kernel's radius across. Walls do not count, so a narrow corridor is fine."""
     for part in polygons_of(shapely.union_all([*map(shape_of, regions)])):
         own = part.intersection(floor.shape)
-        interface = part.boundary.intersection(floor.shape).difference(
-            floor.shape.boundary.buffer(1e-6 * radius)
-        )
+        walls = floor.shape.boundary.buffer(1e-6 * radius)
+        interface = part.boundary.intersection(floor.shape).difference(walls)
         if own.area > 0 and own.difference(interface.buffer(0.499 * radius)).is_empty:
             place = describe_point(shapely.get_coordinates(own.representative_point())[0], floor.dimension)
             remedy = "widen it, or lower particles.radius"
-            raise refuse(
-                "coupling.particles",
-                None,
-                f"the region at {place} is too thin for the kernel, whose radius is {radius:g}; {remedy}",
-            )
+            fault = f"the region at {place} is too thin for the kernel, whose radius is {radius:g}"
+            raise refuse("coupling.particles", None, f"{fault}; {remedy}")
 
 
 def check_can_couple(settings: ContinuumSettings, features: frozenset[Feature]) -> None:
@@ -80,9 +74,8 @@ def check_can_couple(settings: ContinuumSettings, features: frozenset[Feature]) 
     if Feature.HARD_CONGESTION in features:
         raise refuse("model.epsilon", 0, "a coupled run's particles would feel no pressure; give a small one")
     for feature in features.intersection(CHANGED_MODEL):
-        raise refuse(
-            "coupling", None, f"a coupled run cannot take {feature.value}; run each solver by itself"
-        )
+        remedy = f"a coupled run cannot take {feature.value}; run each solver by itself"
+        raise refuse("coupling", None, remedy)
     if settings.scheme != DEFAULT_SCHEME:
         remedy = f"a coupled run needs each phase's flux at the interface; use '{DEFAULT_SCHEME}'"
         raise refuse("continuum.scheme", settings.scheme, remedy)

@@ -72,9 +72,8 @@ class Domain(Section):
             if fault := floor_of(self).why_not_open(side):
                 raise refuse("outflow", self.outflow, fault)
         for name in self.periodic:
-            low, high = (
-                floor_of(self).doorways(side) for side in SIDES if SIDES[side][0] == "xy".index(name)
-            )
+            opposite = [side for side in SIDES if SIDES[side][0] == "xy".index(name)]
+            low, high = map(floor_of(self).doorways, opposite)
             if len(low) == 0 or low.shape != high.shape or not np.allclose(low, high):
                 raise refuse("periodic", self.periodic, f"the floor must meet both ends of {name} alike")
         return self
@@ -86,10 +85,9 @@ class Domain(Section):
             raise refuse("obstacles", None, remedy)
         lengths, farthest = np.ptp(self.bounds, axis=1), max(np.abs(self.bounds).max(), 1)
         if lengths.min() < _FINEST * farthest or lengths.min() * _MOST_SLENDER < lengths.max():
-            remedy = (
-                "its sides are too short for its length or its coordinates; check the unit and the origin"
-            )
-            raise refuse("x" if self.x else "walkable", self.x or self.walkable, remedy)
+            fault = "its sides are too short for its length or its coordinates"
+            key = "x" if self.x else "walkable"
+            raise refuse(key, self.x or self.walkable, f"{fault}; check the unit and the origin")
 
     @property
     def dimension(self) -> int:

@@ -9,16 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from jostle.laws.values import as_field, as_function
 from jostle.scenario.tables.domain import Side
 from jostle.scenario.tables.places import Name, Region
-from jostle.scenario.tables.section import (
-    AnyCase,
-    Function,
-    NotNegative,
-    Number,
-    Positive,
-    ScalarField,
-    Section,
-    listed,
-)
+from jostle.scenario.tables.section import AnyCase, Function, NotNegative, Number, Positive, Section, listed
 from jostle.support.errors import refuse
 from jostle.support.limits import LARGEST, SMALLEST
 
@@ -120,7 +111,7 @@ class Group(Section):
     region: Region | None = None
     positions: _Vectors | None = None
     inflow: Side | None = None
-    density: ScalarField | None = None
+    density: Annotated[Any, PlainValidator(as_field)] | None = None
     count: Positive | None = None
     rate: Annotated[Any, PlainValidator(_as_rate)] | None = None
     delay: NotNegative | None = None

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
 from jostle.laws.congestion import Congestion, custom_law, no_congestion, power_law
-from jostle.laws.presets import presets
-from jostle.laws.speed_law import SpeedLaw, as_speed_law, tabulated
+from jostle.laws.speed_law import SpeedLaw, as_speed_law, presets, tabulated
 from jostle.laws.units import METRIC_UNITS, PAPER_UNITS, Units
 from jostle.laws.values import AbsentFunction, call
 from jostle.methods.terms import switches

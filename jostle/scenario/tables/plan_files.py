@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from jostle.geometry.plans.loading import PLAN_SUFFIXES, FloorPlan, load_floor_plan
 from jostle.scenario.tables.section import Section, listed
 from jostle.support.errors import refuse
-from jostle.support.foreign_formats import FOREIGN_SUFFIXES
+from jostle.support.reading import FOREIGN_SUFFIXES
 
 
 class Reference(NamedTuple):
@@ -66,9 +66,8 @@ class PlanReader:
         plan = self._plan(reference.file)
         areas = plan.exits if table == "exit" else plan.distributions
         # A WKT file is itself an area, unless it is JuPedSim's and holds such places.
-        if reference.file.lower().endswith(".wkt") and not (
-            areas and (reference.number or table not in ("area", "zone"))
-        ):
+        is_an_area = areas and (reference.number or table not in ("area", "zone"))
+        if reference.file.lower().endswith(".wkt") and not is_an_area:
             areas = (plan.walkable,)
         chosen = [area for k, area in enumerate(areas) if reference.number in ("", str(k))]
         if not chosen:
@@ -86,9 +85,8 @@ class PlanReader:
 
     def check_unit_was_used(self, key: str) -> None:
         if self.unit is not None and not self._plans:
-            raise refuse(
-                key, self.unit, "it is the unit of .wkt and .dxf files, and none is named; remove it"
-            )
+            remedy = "it is the unit of .wkt and .dxf files, and none is named; remove it"
+            raise refuse(key, self.unit, remedy)
 
 
 def drawn_exits(areas: tuple[str, ...]) -> list[dict[str, str]]:

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from jostle.geometry.shapes import as_wkt
-from jostle.laws.values import as_field, as_function, storable
+from jostle.laws.values import as_function, storable
 from jostle.scenario.tables.keys import by_name
 from jostle.support.arrays import Floats
 from jostle.support.errors import Key, SectionError, describe_fault, suggestion
@@ -68,7 +68,6 @@ Count = Annotated[Whole, Field(gt=0), AfterValidator(_not_huge)]
 Text = Annotated[str, AfterValidator(_encodable)]
 AnyCase = BeforeValidator(_lowered)
 Function = Annotated[Any, PlainValidator(as_function)]
-ScalarField = Annotated[Any, PlainValidator(as_field)]
 Wkt = Annotated[str, PlainValidator(as_wkt)]
 
 
@@ -91,9 +90,8 @@ class Section(BaseModel):
 def tables_of(value: object) -> Any:
     if isinstance(value, Section):
         fields = type(value).model_fields
-        return {
-            fields[key].alias or key: tables_of(item) for key, item in value if item not in (None, (), "")
-        }
+        given = ((key, item) for key, item in value if item not in (None, (), ""))
+        return {fields[key].alias or key: tables_of(item) for key, item in given}
     if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
         return [tables_of(item) for item in value]
     return value

@@ -9,7 +9,7 @@ from jostle.laws.kernels import profile_values
 from jostle.laws.values import AbsentFunction
 from jostle.methods.schemes import DEFAULT_SCHEME, SCHEMES
 from jostle.scenario.tables.section import AnyCase, Count, Function, Number, Positive, Section, Whole, listed
-from jostle.support.errors import refuse, suggestion
+from jostle.support.errors import blaming, refuse, suggestion
 from jostle.support.limits import MAX_FRAMES, MAX_PARTICLES
 
 
@@ -26,9 +26,8 @@ class Time(Section):
         if self.end <= self.start:
             raise refuse("end", self.end, f"it must come after start = {self.start:g}")
         if self.save_every and (self.end - self.start) / self.save_every > MAX_FRAMES:
-            raise refuse(
-                "save_every", self.save_every, f"that is over {MAX_FRAMES:,} frames; save less often"
-            )
+            remedy = f"that is over {MAX_FRAMES:,} frames; save less often"
+            raise refuse("save_every", self.save_every, remedy)
         return self
 
 
@@ -76,8 +75,6 @@ class ParticleSettings(Section):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not isinstance(self.kernel, AbsentFunction):
-            try:
+            with blaming("kernel", self.kernel):
                 profile_values(self.kernel, 2, np.linspace(0, 1, 257))
-            except ValueError as error:
-                raise refuse("kernel", self.kernel, str(error)) from None
         return self

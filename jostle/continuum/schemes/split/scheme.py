@@ -87,9 +87,8 @@ class _Sweep:
         """Returns the Newton iterations that a cell took on average."""
         rule = Rule(*self._rule, most, dt / self._spacing, self._epsilon * dt / self._spacing**2, growth)
         states = [plain(Fields(state.density[0], state.desired[0], state.crowding)) for state in (old, new)]
-        outcomes = parallel_map(
-            sweep, self._parts, self._axis, plain(rule), self._phi, self._trend, *states, transfers
-        )
+        arguments = self._axis, plain(rule), self._phi, self._trend, *states, transfers
+        outcomes = parallel_map(sweep, self._parts, *arguments)
         for _, fault, node in outcomes:
             if fault:
                 raise StepRejectedError(OVERDRAWN if fault == OVERDRAWN_CELL else NOT_CONVERGED, node)

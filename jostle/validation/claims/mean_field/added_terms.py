@@ -12,7 +12,7 @@ from jostle.results import Result
 from jostle.scenario import Scenario
 from jostle.stepping.run import simulate_with
 from jostle.support.arrays import Floats
-from jostle.validation.checks import at_most
+from jostle.validation.checks import at_most, too_coarse, with_record
 from jostle.validation.study import Findings, Results, Study, finish_graphs, relative_error
 
 _SOLVERS = ("continuum", "particles")
@@ -26,6 +26,8 @@ _DRIFTS = {
     "w = −0.5, a = −0.5": (-0.5, -0.5),
     "w = 0.2, a = −0.5": (0.2, -0.5),
 }
+_MISSES = {"drift, w = 0.2, a = −0.5, particles in 2-D": 0.022}
+_SMEARED = too_coarse("The kernel smears the shock and the fan's edges.", "with four times as many particles")
 _ALL_FOUR = {
     "drift": ["-0.2*rho", 0],
     "acceleration": ["(0.3 - w_x)/0.4", 0],
@@ -75,18 +77,17 @@ def relaxation(solver: str, dimension: int) -> Measured:
     return {"error": np.abs(desired / exact[:, None] - 1).max()}
 
 
-def drift(solver: str, dimension: int, name: str) -> Measured:
+def drift(solver: str, dimension: int, name: str, count: int | None = None) -> Measured:
     """A block of 0.7 in a crowd of 0.2 gives one shock and one fan."""
     (speed, slope), end = _DRIFTS[name], 0.5
     block = "where((x > 0.25)*(x < 0.75), 0.7, 0.2)"
-    result = simulate_with(solver, _periodic(dimension, block, speed, {"drift": [f"{-slope}*rho", 0]}, end))
-    # In the frame of the walkers, mirrored so that a > 0, a wave moves at −2|a|ρ.
+    scenario = _periodic(dimension, block, speed, {"drift": [f"{-slope}*rho", 0]}, end)
+    result = simulate_with(solver, scenario.with_changes({"particles.count": count}))
+    # Among the walkers, mirrored so that a > 0, a wave moves at −2aρ and the shock at −0.9a. Here it stands.
     x = (np.arange(64 * _BINS) + 0.5) / (64 * _BINS) - speed * end
-    x, reach = (x if slope > 0 else 1 - x) + 0.9 * abs(slope) * end, 2 * abs(slope) * end
-    x = x % 1
-    exact = (
-        np.where(x < 0.25, 0.2, np.clip(0.45 - (x - 0.75) / reach, 0.2, 0.7)).reshape(_BINS, -1).mean(axis=1)
-    )
+    x = ((x if slope > 0 else 1 - x) + 0.9 * abs(slope) * end) % 1
+    fan = np.clip(0.45 - (x - 0.75) / (2 * abs(slope) * end), 0.2, 0.7)
+    exact = np.where(x < 0.25, 0.2, fan).reshape(_BINS, -1).mean(axis=1)
     return {"error": relative_error(_binned(result), exact), "density": _binned(result), "exact": exact}
 
 
@@ -115,7 +116,6 @@ def potential(solver: str, dimension: int, strength: float) -> Measured:
     density, epsilon, width, k, end = 0.4, 1e-3, 0.1, 2 * np.pi, 0.5
     term = {"potential": f"{strength}*exp(-(r/{width})**2)"}
     scenario = _periodic(dimension, f"{density}*(1 + 0.01*cos(2*pi*x))", 0.3, term, end, epsilon)
-    scenario = scenario.with_changes({"domain.y": (0, 0.75)} if dimension == 2 else {})
     result = simulate_with(solver, scenario)
     if solver == "continuum":
         waves = result["density"].to_numpy() * np.exp(1j * k * result["x"].to_numpy())
@@ -156,7 +156,12 @@ def _cases(dimensions: tuple[int, ...], counts: Mapping[int, tuple[int, ...]]) -
 
 
 def _plan(full: bool) -> dict[Hashable, Case]:
-    return _cases((1, 2), {1: (400, 1600, 6400), 2: (1024, 4096, 16384)})
+    finer = {
+        ("drift, w = 0.2, a = −0.5", "36,864 particles", 2): case(
+            drift, "particles", 2, "w = 0.2, a = −0.5", 36864
+        )
+    }
+    return _cases((1, 2), {1: (400, 1600, 6400), 2: (1024, 4096, 16384)[: 2 + full]}) | finer
 
 
 def _assess(results: Results) -> Findings:
@@ -177,9 +182,8 @@ def _assess(results: Results) -> Findings:
                 found.add_row("A model with all four", row)
             rungs.loglog(counts, distances, "o-", label=f"{dimension}-D")
         elif "error" in measured:
-            found.checks.append(
-                at_most(f"{label}: the relative error", measured["error"], _WITHIN, share=True)
-            )
+            check = at_most(f"{label}: the relative error", measured["error"], _WITHIN, share=True)
+            found.checks.append(with_record(check, _MISSES.get(label), _SMEARED))
         else:
             title = f"{label}: the mean and variance of the moves, in standard errors"
             found.checks.append(at_most(title, measured["standard errors"], _STANDARD_ERRORS))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from builders import centre, random_building, random_scenario, rectangle, scenario
+from builders import building, centre, random_building, random_scenario, rectangle, scenario
 
 import jostle
 from jostle import InputError, SimulationError, bridge
@@ -184,7 +184,7 @@ def test_a_function_gives_the_numbers_of_its_formula_and_must_be_passed_again(tm
         )
 
     result = jostle.run(of(0.25), tmp_path / "run.nc", solver="continuum")
-    formula = ring({"drift": "0.25*rho*x", "potential": "exp(-100*r**2)/64"})
+    formula = ring({"drift": "0.25*rho*x/rho_max", "potential": "exp(-100*r**2)/64"})
     xr.testing.assert_equal(result["density"], jostle.continuum.simulate(formula)["density"])
     with pytest.raises(InputError, match="pass it again"):
         jostle.particles.simulate(jostle.load_result(tmp_path / "run.nc").scenario)
@@ -210,6 +210,32 @@ def test_a_run_that_a_term_spoils_names_it(solver, keys, message):
         simulate_with(solver, ring({"name": "mine"} | keys))
 
 
+def test_of_two_terms_the_one_that_climbs_the_gradient_is_named():
+    case = ring({"name": "good", "drift": "-0.01*rho_x"}, {"name": "bad", "drift": "0.03*rho_x"})
+    with pytest.raises(SimulationError, match="the term 'bad' makes"):
+        jostle.continuum.simulate(case)
+
+
+def test_particles_warn_of_a_discontinuous_term():
+    with pytest.warns(UserWarning, match="'friction' is discontinuous"):
+        jostle.start(ring({"name": "friction", "acceleration": "-sign(w_x)"}), solver="particles")
+
+
+def test_one_noisy_run_is_not_said_to_differ():
+    case = ring({"diffusion": 0.01}, **{"model.epsilon": 0.01})
+    runs = jostle.particles.simulate(case), jostle.continuum.simulate(case)
+    metrics = bridge.compare(*runs, tolerance=0.01).metrics()
+    assert min(metrics["distance"].values()) > 0.05
+    assert set(metrics["verdict"].values()) == {"unresolved"}
+
+
+def test_particles_that_a_drift_locks_into_an_arch_round_an_exit_say_so():
+    groups = [{"count": 30, "region": rectangle(1, 0.5, 4, 3.5)}]
+    tables = {"model": {"preset": "juelich-bottleneck"}, "terms": [{"drift": ["0.3*w_x", "0.3*w_y"]}]}
+    with pytest.warns(UserWarning, match="stand still although an exit is open"):
+        jostle.particles.simulate(building([(0, 0, 5, 4)], groups, [(4.7, 1.5, 5, 2.5)], 18, **tables))
+
+
 @both
 def test_enough_diffusion_makes_a_drift_up_the_gradient_well_posed(solver):
     assert abs(wave(simulate_with(solver, ring({"drift": "0.01*rho_x"}, {"drift": "-0.03*rho_x"})))) < 1
@@ -221,6 +247,9 @@ def test_enough_diffusion_makes_a_drift_up_the_gradient_well_posed(solver):
         ({}, {}, r"term\.mine\.drift: missing"),
         ({"drift": "rh0"}, {}, "term.mine.drift.*did you mean 'rho'"),
         ({"drift": lambda density: density}, {}, "unknown parameter 'density'"),
+        ({"drift": lambda rho: rho - rho.mean()}, {}, "that point alone"),
+        ({"drift": lambda rho: 1j * rho}, {}, "real numbers"),
+        ({"drift": lambda rho: {}[0]}, {}, "term.mine.drift.*raised KeyError"),
         ({"drift": [1, 1]}, {}, "one component for each"),
         ({"drift": [True]}, {}, "finite number"),
         ({"drift": "log(rho - 0.3)"}, {}, "term 'mine' is NaN"),

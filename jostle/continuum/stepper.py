@@ -85,7 +85,7 @@ class ContinuumStepper:
             warnings.warn(f"continuum.dt = {method.dt:g}: {remedy}, so that is used", stacklevel=1)
         self._given_dt = min(method.dt, longest) if method.dt and problem.laws.speed_law else method.dt
         if method.scheme.time_order:
-            remedy = " or ".join(["check the speeds, the cells and continuum.dt", *problem.remedies])
+            remedy = problem.advice("check the speeds, the cells and continuum.dt")
             schedule.check_steps(self._given_dt or longest, remedy)
 
     def step(self, until: float) -> None:
@@ -148,13 +148,10 @@ class ContinuumStepper:
 
     def _failure(self, reason: str, node: int) -> SimulationError:
         method, place = self._method, self.mesh.describe(node)
-        remedies = self.problem.remedies + [f"scheme = '{DEFAULT_SCHEME}'"] * (
-            method.scheme.name != DEFAULT_SCHEME
-        )
+        remedies = [f"scheme = '{DEFAULT_SCHEME}'"] * (method.scheme.name != DEFAULT_SCHEME)
         remedies += ["outflow_rule = 'free'"] * method.extrapolates_outflow
-        advice = " or ".join(
-            remedies or ["a larger epsilon or gamma, which keeps the crowd further from capacity"]
-        )
+        remedies = remedies or ["a larger epsilon or gamma, which keeps the crowd further from capacity"]
+        advice = self.problem.advice(*remedies)
         return SimulationError(f"the continuum stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
 
     def mass_profile(self) -> Floats:

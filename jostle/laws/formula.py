@@ -64,6 +64,17 @@ def names_in(formula: str) -> frozenset[str]:
     return frozenset(node.id for node in ast.walk(_parse(formula)) if isinstance(node, ast.Name))
 
 
+def names_in_jumps(formula: str) -> frozenset[str]:
+    """Those within a comparison, `sign` or `floor`."""
+    jumps = (
+        node
+        for node in ast.walk(_parse(formula))
+        if isinstance(node, ast.Compare)
+        or getattr(getattr(node, "func", None), "id", "") in ("sign", "floor")
+    )
+    return frozenset[str]().union(*(names_in(ast.unparse(node)) for node in jumps))
+
+
 @functools.lru_cache(maxsize=256)
 def _parse(formula: str) -> ast.expr:
     if len(formula) > MAX_FORMULA_LENGTH:

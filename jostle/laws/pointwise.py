@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from jostle.laws import formula
 from jostle.laws.values import AbsentFunction, Function, one_per_point
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Mask
 from jostle.support.errors import InputError, SimulationError, suggestion
 
 Part = float | Function
@@ -31,16 +31,22 @@ class Local(NamedTuple):
     rho_y: Floats
     w_x: Floats
     w_y: Floats
+    rho_max: float
 
     @classmethod
-    def of(cls, points: Floats, time: float, density: Floats, gradient: Floats, desired: Floats) -> "Local":
+    def of(
+        cls, points: Floats, time: float, density: Floats, gradient: Floats, desired: Floats, capacity: float
+    ) -> "Local":
         """The vectors are [axis, point], with one or two axes."""
         x, y, rho_x, rho_y, w_x, w_y = (
             vector[axis] if axis < len(vector) else np.zeros_like(density)
             for vector in (points, gradient, desired)
             for axis in range(2)
         )
-        return cls(x, y, time, density, rho_x, rho_y, w_x, w_y)
+        return cls(x, y, time, density, rho_x, rho_y, w_x, w_y, capacity)
+
+    def only(self, points: slice | Mask) -> "Local":
+        return Local._make(each[points] if isinstance(each, np.ndarray) else each for each in self)
 
     def describe(self, point: int, names: frozenset[str], dimension: int) -> str:
         shown = ["t", "x", *["y"] * (dimension == 2), *(name for name in self._fields[3:] if name in names)]
@@ -75,6 +81,12 @@ class VectorField:
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = [(part, names_used(part)) for part in parts]
         self.uses = frozenset[str]().union(*(names for _, names in self._parts))
+        # In anything but time.
+        self.jumps = any(
+            formula.names_in_jumps(part) & set(Local._fields) - {"t", "rho_max"}
+            for part in parts
+            if isinstance(part, str)
+        )
 
     def components(self, local: Local) -> Floats:
         """[component, point], as many as were given. Raises ValueError if it is malformed."""
@@ -107,11 +119,16 @@ class VectorField:
 def _called(function: Callable[..., ArrayLike], arguments: dict[str, Floats]) -> ArrayLike:
     try:
         with np.errstate(all="ignore"):
-            return function(**arguments)
+            values = function(**arguments)
     except InputError:
         raise
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"the function must accept NumPy arrays: {error}") from error
+    except Exception as error:
+        raise ValueError(
+            f"given NumPy arrays, the function raised {type(error).__name__}: {error}"
+        ) from error
+    if any(map(np.iscomplexobj, values if isinstance(values, tuple | list) else [values])):
+        raise ValueError("the function must return real numbers")
+    return values
 
 
 class Linearisation(NamedTuple):
@@ -128,6 +145,7 @@ class FieldSum:
         """`fields` are by the term's name, and `length` is the size of the floor."""
         self._kind, self._fields, self._dimension, self._length = kind, fields, dimension, length
         self.uses = frozenset[str]().union(*(field.uses for field in fields.values()))
+        self.jumping = [name for name, field in fields.items() if field.jumps]
         self.reads_gradient = bool(self.uses & _GRADIENT)
 
     def at(self, local: Local) -> Floats:
@@ -180,23 +198,31 @@ class FieldSum:
         A drift b diffuses at −ρ ∂b/∂∇ρ, and an acceleration a carries sound at c² = −ρ ∂a/∂∇ρ. If that is
         negative, ripples grow at |c|k unless damping stops them, or ν does at the resolution `size`.
         """
-        # The largest eigenvalue of the symmetric part.
-        matrix = local.rho * found.by_gradient
-        xx, yy, xy = matrix[0, 0], matrix[-1, -1], (matrix[0, -1] + matrix[-1, 0]) / 2 * (self._dimension - 1)
-        backward = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
         bound = diffusivity
         if self._kind == "acceleration":
             damping = -np.diagonal(found.by_velocity).max(axis=1)
             bound = diffusivity * np.maximum(diffusivity * (np.pi / size) ** 2, damping)
-        excess = (backward - bound) * (local.rho >= _OCCUPIED * local.rho.max(initial=0))
-        if (excess > _STEP**2 * np.abs(matrix).max(initial=0)).any():
-            names = [name for name, field in self._fields.items() if field.uses & _GRADIENT]
-            place = local.describe(int(excess.argmax()), frozenset({"rho"}), self._dimension)
+        excess = (_climbing(local, found) - bound) * (local.rho >= _OCCUPIED * local.rho.max(initial=0))
+        if (excess > _STEP**2 * np.abs(local.rho * found.by_gradient).max(initial=0)).any():
+            worst = local.only(slice(excess.argmax(), excess.argmax() + 1))
+            alone = {
+                name: FieldSum(self._kind, {name: field}, self._dimension, self._length)
+                for name, field in self._fields.items()
+            }
+            name = max(alone, key=lambda name: _climbing(worst, alone[name].linearised(worst))[0])
+            place = worst.describe(0, frozenset({"rho"}), self._dimension)
             raise SimulationError(
-                f"the term {' or '.join(map(repr, names))} makes the problem ill-posed at {place}: its "
+                f"the term '{name}' makes the problem ill-posed at {place}: its "
                 f"{self._kind} climbs the gradient of the density, so the shortest ripples grow fastest; "
                 "weaken it, add a diffusion, or use a potential"
             )
+
+
+def _climbing(local: Local, found: Linearisation) -> Floats:
+    """The largest eigenvalue of the symmetric part of ρ ∂/∂∇ρ."""
+    matrix = local.rho * found.by_gradient
+    xx, yy, xy = matrix[0, 0], matrix[-1, -1], (matrix[0, -1] + matrix[-1, 0]) / 2 * (len(matrix) - 1)
+    return np.asarray((xx + yy) / 2 + np.hypot((xx - yy) / 2, xy))
 
 
 def largest_row_sum(matrices: Floats) -> Floats:

@@ -22,7 +22,7 @@ class Feature(enum.Enum):
     TRAFFIC = "the traffic model"
     CUT_CELLS = "cut cells"
     PAPER_OUTFLOW = "the paper's outflow rule"
-    ADDED_TERMS = "a [[term]]"
+    ADDED_TERMS = "a [[term]], or a built-in term of that form"
     MISSING_TERMS = "a model without walking or congestion"
 
 

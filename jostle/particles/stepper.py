@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 # One particle's error may be this many times the root mean square that is allowed.
 _OUTLIER = 10
+_STANDING = 0.01  # of the desired speed
 _SHORTEST_STEP, _HORIZON = 1e-13, 1 / 8  # of the run
 _RADII_ACROSS_A_ZONE = 4 / 3
 _PROFILE_CELL_RADII, _MOST_PROFILE_CELLS = 4, 2048  # the latter along each axis
@@ -69,6 +71,9 @@ class ParticleStepper:
         self._resolution = resolution = problem.resolution
         finer = "raise particles.count, which narrows their kernel"
         warn_of_thin_zones(problem, _RADII_ACROSS_A_ZONE * resolution.radius, "the particles", finer)
+        for name in problem.added_terms.jumping:
+            remedy = "particles that stay at the jump take very short steps; smooth it, as with tanh"
+            warnings.warn(f"the term '{name}' is discontinuous, and {remedy}", stacklevel=1)
         generator = np.random.default_rng(resolution.seed)
         search = (TreeSearch if resolution.search == "kd-tree" else Search)(problem, self.counters)
         self._journeys, self.wrapped = Journeys(problem, search, surroundings), search.wrapped
@@ -107,10 +112,10 @@ class ParticleStepper:
         self._dt = min(self._time_to_move(resolution.spacing), 10 / max(self._motion.spectral_radius, 1e-300))
         longest = min(self._time_to_move(resolution.radius), self._longest_step(self._motion.spectral_radius))
         problem.schedule.check_steps(
-            longest, " or ".join(["check the speeds, the radius and model.epsilon", *problem.remedies])
+            longest, problem.advice("check the speeds, the radius and model.epsilon")
         )
         # The spectral radius is only estimated. This factor on it grows when a step fails.
-        self._safety_factor = 1.0
+        self._safety_factor, self._standing_frames = 1.0, 0
 
     @property
     def _people(self) -> Population:
@@ -159,6 +164,7 @@ class ParticleStepper:
             raise self._failure(
                 f"W reaches {speeds.max():.3g}, so the time step vanishes", int(speeds.argmax())
             )
+        walked = moved.position
         for form in self._forms:
             form.displace(moved, motion.density, self.time, dt)
         self.time = until if steps_left == 1 else self.time + dt
@@ -171,7 +177,7 @@ class ParticleStepper:
             self._sinks.count_crossings(self.inventory, inside, start[inside], end[inside])
         if self._has_turnover:
             before = self._people
-            self._come_and_go(start, end, dt)
+            self._come_and_go(start, end, moved.position - walked, dt)
             # A coupled run changes the people and their guidance at `until`, and then refreshes them itself.
             if self.time < handing_over:
                 self.refresh(same_people=self._people is before)
@@ -228,13 +234,13 @@ class ParticleStepper:
     def _time_to_move(self, distance: float) -> float:
         return distance / max(float(lengths_of(self._motion.velocity).max(initial=0)), 1e-300)
 
-    def _come_and_go(self, start: Floats, end: Floats, dt: float) -> None:
+    def _come_and_go(self, start: Floats, end: Floats, noise: Floats, dt: float) -> None:
         before = self._people
         inside = before.role == INSIDE
         before.ghost_density[inside] = self._motion.density[inside]
         speeds = self._desires.speeds(before, start)
         for form in self._forms:
-            form.after_step(before, start, end, speeds, self.time, dt)
+            form.after_step(before, start, end - noise, speeds, self.time, dt)
         self._journeys.waypoints.pass_on(before, start, end, self.time)
         self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
         if self._open:
@@ -275,7 +281,7 @@ class ParticleStepper:
         point = self.wrapped(self._people.position)[particle]
         place = describe_point(point, self.problem.floor.dimension)
         remedies = ["force = 'symmetric'"] * (not self._resolution.is_symmetric)
-        advice = " or ".join([*self.problem.remedies, *remedies, "a larger radius, epsilon or gamma"])
+        advice = self.problem.advice(*remedies, "a larger radius, epsilon or gamma")
         return SimulationError(f"the particles stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
 
     def mass_profile(self) -> Floats:
@@ -286,7 +292,28 @@ class ParticleStepper:
         cell = self._coarse_grid.cell_of(self.wrapped(people.position))
         return np.bincount(cell, people.mass * inside, self._coarse_grid.size).astype(float)
 
+    def _warn_of_an_arch(self) -> None:
+        """A kernel that is wider than an exit can hold a packed crowd round it for good."""
+        problem, speeds = self.problem, lengths_of(self._motion.velocity)
+        may_stand = any(gate.shuts or gate.capacity < math.inf for gate in problem.gates) or any(
+            leg.wait or leg.crowd.delay >= self.time or not leg.crowd.is_routed for leg in problem.legs
+        )
+        may_stand |= bool(problem.site.terrain) or not problem.terms.has("walking")
+        stands = (
+            len(speeds)
+            and not may_stand
+            and speeds.max() < _STANDING * lengths_of(self._people.desired).min()
+        )
+        self._standing_frames = self._standing_frames + 1 if stands else 0
+        if self._standing_frames == 2:
+            warnings.warn(
+                f"at t = {self.time:g}, all {len(speeds):,} particles stand still although an exit is open; "
+                "if they form an arch that the continuum does not, raise particles.count",
+                stacklevel=1,
+            )
+
     def frame(self) -> Frame:
+        self._warn_of_an_arch()
         inside, dimension = self._people.role == INSIDE, self.problem.floor.dimension
         people = self._people[inside]
         place, legs = self.wrapped(people.position), self.problem.legs

@@ -21,6 +21,7 @@ class AddedTerms(NamedTuple):
     diffusion: Floats  # [group]: D
     potentials: list[tuple[Mask, PairPotential]]  # each with the groups that feel it
     longest_step: float
+    jumping: list[str]  # the names of those whose formulas are discontinuous
 
 
 def added_terms_of(terms: dict[str, Term], groups: list[str], floor: Floor, duration: float) -> AddedTerms:
@@ -45,4 +46,5 @@ def added_terms_of(terms: dict[str, Term], groups: list[str], floor: Floor, dura
             if term.potential
         ],
         duration / _LEAST_STEPS if varies else np.inf,
+        sorted({name for each in (*drifts.values(), *accelerations.values()) for name in each.jumping}),
     )

@@ -89,7 +89,10 @@ def _over_states(problem: Problem, field: VectorField, shares: Floats) -> list[F
     points = (floor.box[:, :1] + np.ptp(floor.box, axis=1)[:, None] * [x, y])[: floor.dimension]
     gradient, desired = np.reshape(4 * np.array(signed) - 2, (2, 2, -1))[:, : floor.dimension]
     times = span.start + (span.end - span.start) * shares
-    return [field.components(Local.of(points, time, capacity * rho, gradient, desired)) for time in times]
+    return [
+        field.components(Local.of(points, time, capacity * rho, gradient, desired, capacity))
+        for time in times
+    ]
 
 
 def _over_times(field: Any, times: list[float]) -> Any:

@@ -137,13 +137,13 @@ class Problem:
         turning = self.added_terms.accelerations.keys()
         return two_way_flow(self.scenario.model, law, self.legs, self.units, turning)
 
-    @property
-    def remedies(self) -> list[str]:
-        """What the terms suggest for a run that has failed."""
-        lost = ["the term 'congestion', which holds the density below capacity"] * (
-            not self.terms.has("congestion")
+    def advice(self, *remedies: str) -> str:
+        """For a run that fails: what its terms suggest, and a solver's own remedies."""
+        if not self.terms.has("congestion"):
+            return "it with the term 'congestion', which alone holds the density below capacity"
+        return " or ".join(
+            [*(f"a milder form of the term '{name}'" for name in self.added_terms.names), *remedies]
         )
-        return [*lost, *(f"a milder form of the term '{name}'" for name in self.added_terms.names)]
 
     @functools.cached_property
     def exit_regions(self) -> list[Shape]:

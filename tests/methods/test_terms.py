@@ -74,7 +74,7 @@ def test_without_congestion_a_crowd_keeps_its_shape_until_it_reaches_capacity(so
     result = simulate_with(solver, scenario(bump, 1, model=model, domain={"periodic": ["x"]}))
     np.testing.assert_allclose(result["velocity"], 0.5)
     assert not result["pressure"].any()
-    with pytest.raises(SimulationError, match="'congestion', which holds the density below capacity"):
+    with pytest.raises(SimulationError, match="'congestion', which alone holds the density below capacity"):
         simulate_with(solver, scenario(bump, 1, end=1, model=model))
 
 

@@ -26,13 +26,16 @@ class Judgement(NamedTuple):
     tolerance: float
     # Whether `distance` is only a lower bound, as when one run ends before its floor is empty.
     is_bound: bool = False
+    has_noise: bool = False  # whose share in the distance only several seeds can tell
 
     @property
     def verdict(self) -> str:
         """The start and the seed are in the distance already, so they can only excuse a large one."""
         if self.distance + self.grid <= self.tolerance and not self.is_bound:
             return AGREE
-        explained = self.grid + self.start + (0 if math.isnan(self.seeds) else self.seeds)
+        explained = (
+            self.grid + self.start + (0 if math.isnan(self.seeds) and not self.has_noise else self.seeds)
+        )
         return DIFFER if self.distance - explained > self.tolerance else UNRESOLVED
 
 
@@ -95,7 +98,17 @@ def assess(
     figures = {name: (ours[name], theirs[name]) for name in theirs if name in ours}
     if np.isnan(times := figures.get("evacuation_time", ())).sum() == 1:
         judgements["evacuation_time"] = _bounded(judgements["evacuation_time"], times, runs)
+    if has_noise(walkers):
+        judgements = {name: each._replace(has_noise=True) for name, each in judgements.items()}
     return Assessment(_applicable(judgements, walkers), curves, figures, others, reason)
+
+
+def has_noise(run: Result) -> bool:
+    return (
+        run.solver == "particles"
+        and run.status != "measured"
+        and any(term.diffusion for term in run.scenario.terms)
+    )
 
 
 def _bounded(judgement: Judgement, times: tuple[float, ...], runs: tuple[Result, ...]) -> Judgement:

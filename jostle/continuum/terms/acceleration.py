@@ -15,7 +15,7 @@ from jostle.continuum.terms.form import Form, Setup
 from jostle.laws.pointwise import FieldSum, Local, largest_row_sum
 from jostle.laws.vacuum import VACUUM
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Ints
 
 # Growth and rotation of w are followed in steps of at most 1/2 over this many times their rate.
 _STEPS_IN_A_TURN = 4
@@ -42,7 +42,7 @@ class Acceleration(Form):
                 cells = np.flatnonzero(
                     state.density[index, : self.setup.mesh.cells] > VACUUM * problem.laws.capacity
                 )
-                vectors = (gradient[:, cells], state.desired[index][:, cells])
+                vectors = (gradient[:, cells], state.desired[index][:, cells], problem.laws.capacity)
                 yield index, field, cells, Local.of(self._points[:, cells], time, total[cells], *vectors)
 
     def rate(self, state: State, time: float) -> float:
@@ -68,6 +68,8 @@ class Acceleration(Form):
             first = exprel(z := dt * damping)
             second = np.where(z > -1e-4, 0.5 + z / 6, (first - 1) / np.minimum(z, -1e-4))
             change = dt * first * found.value
-            moved = dict[str, Floats](zip(("w_x", "w_y"), desired + change, strict=False))
-            remainder = field.at(local._replace(t=time + dt, **moved)) - found.value - damping * change
+            moved = local._replace(
+                t=time + dt, w_x=local.w_x + change[0], w_y=local.w_y + change[1:].sum(axis=0)
+            )
+            remainder = field.at(moved) - found.value - damping * change
             state.desired[index][:, cells] = desired + change + dt * second * remainder

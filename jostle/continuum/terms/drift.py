@@ -62,7 +62,9 @@ class Drift(Form):
             else:
                 desired = phase.speed * self._ways[phase.leg][here].T[: len(gradient)]
             density, size = total[faces.sides[:, here]].mean(axis=0), faces.spacing[here]
-            local = Local.of(self._points[:, here], time, density, gradient[:, here], desired)
+            local = Local.of(
+                self._points[:, here], time, density, gradient[:, here], desired, problem.laws.capacity
+            )
             found = drift.linearised(local)
             if drift.reads_gradient:
                 diffusivity = problem.laws.diffusivity(density) + added.diffusion[max(phase.group, 0)]

@@ -37,7 +37,14 @@ def _linearised(
     for group, field in fields.items():
         if crowd.step_start >= problem.crowds[group].delay:
             who = np.flatnonzero(people.phase == group)
-            local = Local.of(place[who].T[axes], crowd.time, density[who], gradient[who].T, desired[who].T)
+            local = Local.of(
+                place[who].T[axes],
+                crowd.time,
+                density[who],
+                gradient[who].T,
+                desired[who].T,
+                problem.laws.capacity,
+            )
             found = field.linearised(local)
             if field.reads_gradient:
                 diffusivity = problem.laws.diffusivity(local.rho) + problem.added_terms.diffusion[group]

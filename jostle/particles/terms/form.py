@@ -70,4 +70,4 @@ class Form:
     def after_step(
         self, people: Population, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
     ) -> None:
-        """Take note of their paths in the step that has ended at `time`."""
+        """Take note of their paths in the step that has ended at `time`, without its noise."""

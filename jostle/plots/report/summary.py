@@ -96,6 +96,11 @@ def _next_step(analysis: Analysis, verdict: str) -> str:
         return f"{lead} refine continuum.cells: the grid's share in {title_of(name)} is {share}."
     if walkers.status == "measured":
         return "The grid is fine enough, so the rest lies in the model or in the people's own scatter."
+    if each.has_noise:
+        seeds = "take several seeds to measure the noise, and " * (analysis.seeds == 1 and verdict != AGREE)
+        return (
+            f"{lead} {seeds}raise particles.count at a fixed smoothing width, which averages the noise out."
+        )
     if each.start > each.distance / 2 and name.startswith("density"):
         return f"{lead} raise particles.count or the smoothing width: most of the distance is the start's."
     more = ", or take several seeds to see their scatter" * (analysis.seeds == 1 and verdict != AGREE)
@@ -118,7 +123,7 @@ def _keys(scenario: Scenario, more: tuple[str, ...]) -> dict[str, object]:
     tables = tomllib.loads(scenario.to_toml())
     names = ("model", *more)
     keys = {f"{name}.{key}": value for name in names for key, value in tables.get(name, {}).items()}
-    for table in ("group", "exit", "zone", "area"):
+    for table in ("group", "exit", "zone", "area", "term"):
         for index, entry in enumerate(tables.get(table, ())):
             keys |= {f"{table}.{entry.get('name', index)}.{key}": value for key, value in entry.items()}
     return keys

@@ -68,10 +68,25 @@ def _probe(
         dimension, points = crowd.floor.dimension, crowd.sample_points
         points = points[:: 1 + len(points) // _PROBES]
         flat = np.zeros((dimension, len(points)))
-        local = Local.of(points.T[:dimension], time, crowd.density(points), flat, crowd.velocity(points).T)
+        local = Local.of(
+            points.T[:dimension], time, crowd.density(points), flat, crowd.velocity(points).T, crowd.capacity
+        )
         values = field.components(local)
         if not dimension <= len(values) <= 2 or np.nan_to_num(values[dimension:]).any():
             raise ValueError(f"give one component for each of the domain's {dimension} axes")
+        if any(map(callable, parts)):
+            _check_pointwise(field, local)
         total = FieldSum(kind, {name: field}, dimension, 1.0)
         if is_alone and not (crowd.is_routed or crowd.delay > time or total.reads_gradient):
-            total.at(Local._make(each if isinstance(each, float) else each[local.rho > 0] for each in local))
+            total.at(local.only(local.rho > 0))
+
+
+def _check_pointwise(field: VectorField, local: Local) -> None:
+    """The solvers pass different sets of points, so a mean over those would be another model in each."""
+    ramp = np.linspace(0.2, 0.8, len(local.rho))
+    varied = local._replace(rho=ramp * local.rho_max, rho_x=ramp**2, rho_y=ramp**3, w_x=ramp**4, w_y=ramp**5)
+    some = slice(0, len(ramp) // 2 + 1, 3)
+    if not np.allclose(
+        field.components(varied)[:, some], field.components(varied.only(some)), equal_nan=True
+    ):
+        raise ValueError("its value at a point must depend on that point alone; a potential can look further")

@@ -40,7 +40,7 @@ class Term(Section):
     """It acts on `groups`, by default on all, in any of four ways.
 
     `drift` is added to the velocity u, and `acceleration` is dW/dt. Each has a number, a formula or a
-    function for each axis. Formulas know x, y, t, rho, rho_x, rho_y, w_x and w_y, and a function is given
+    function for each axis. Formulas know x, y, t, rho, rho_x, rho_y, w_x, w_y and rho_max. A function gets
     those that its parameters name. `diffusion` is a constant D: the noise √(2D) dB for particles, and DΔρ for
     the continuum. `potential` is U, as a formula in r or a function of it, and adds −∇(U∗ρ) to u.
     """

@@ -161,7 +161,7 @@ def _plan(full: bool) -> dict[Hashable, Case]:
             drift, "particles", 2, "w = 0.2, a = −0.5", 36864
         )
     }
-    return _cases((1, 2), {1: (400, 1600, 6400), 2: (1024, 4096, 16384)[: 2 + full]}) | finer
+    return _cases((1, 2), {1: (400, 1600, 6400)[: 2 + full], 2: (1024, 4096, 16384)[: 2 + full]}) | finer
 
 
 def _assess(results: Results) -> Findings:

@@ -121,14 +121,10 @@ class ExplicitTerms:
             own = (state.density[phase], state.desired[phase], self._scale, free[phase])
             mesh.face_spans.each(face_velocities, np.uint64(mesh.cells), *own)
             if len(self._zoned):
-                desired, sides = (
-                    np.zeros((len(self._zoned), 2)),
-                    np.array([n[self._zoned] for n in mesh.faces[:2]]),
-                )
-                weights = state.density[phase, sides] + TRACE
-                desired.T[: mesh.grid.dimension] = (weights * state.desired[phase][:, sides]).sum(
-                    axis=1
-                ) / weights.sum(axis=0)
+                sides = np.array([nodes[self._zoned] for nodes in mesh.faces[:2]])
+                weights, desired = state.density[phase, sides] + TRACE, np.zeros((len(self._zoned), 2))
+                momentum = (weights * state.desired[phase][:, sides]).sum(axis=1)
+                desired.T[: mesh.grid.dimension] = momentum / weights.sum(axis=0)
                 self._slow_in_zones(phase, desired)
         self._cap_rates()
 
@@ -166,17 +162,8 @@ class ExplicitTerms:
         """
         if len(self._changing):
             self._update_rates(state, self._changing)
-        stage = Stage(
-            faces,
-            state,
-            total,
-            time,
-            dt or 1.0,
-            self.rates,
-            self._is_walking,
-            self.longest_step,
-            dt is not None,
-        )
+        walking = (self.rates, self._is_walking, self.longest_step)
+        stage = Stage(faces, state, total, time, dt or 1.0, *walking, is_step=dt is not None)
         if not (self._forms and self._forms[0].overwrites):
             out[:] = 0
         for form in self._forms:

@@ -172,7 +172,7 @@ def _assess(results: Results) -> Findings:
         if name == "all four":
             counts, distances = measured["counts"], measured["distances"]
             title = f"All four in {dimension}-D: the distance on each rung, over the rung before"
-            found.checks.append(at_most(title, distances[1:] / distances[:-1], 1))
+            found.add(at_most(title, distances[1:] / distances[:-1], 1))
             for count, distance in zip(counts, distances, strict=True):
                 row = {
                     "ladder": f"{dimension}-D, {count:,} particles",
@@ -183,10 +183,10 @@ def _assess(results: Results) -> Findings:
             rungs.loglog(counts, distances, "o-", label=f"{dimension}-D")
         elif "error" in measured:
             check = at_most(f"{label}: the relative error", measured["error"], _WITHIN, share=True)
-            found.checks.append(with_record(check, _MISSES.get(label), _SMEARED))
+            found.add(with_record(check, _MISSES.get(label), _SMEARED))
         else:
             title = f"{label}: the mean and variance of the moves, in standard errors"
-            found.checks.append(at_most(title, measured["standard errors"], _STANDARD_ERRORS))
+            found.add(at_most(title, measured["standard errors"], _STANDARD_ERRORS))
         if name.endswith(next(iter(_DRIFTS))) and dimension == 1:
             waves.stairs(measured["density"], _EDGES, baseline=None, label=solver)
             if solver == "particles":

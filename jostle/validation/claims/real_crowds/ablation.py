@@ -65,10 +65,9 @@ class Variant(NamedTuple):
         if self.constant:
             key = f"{self.owner}.{self.constant}"
             return Problem(scenario, {key: self.factor * constants()[key].value})
-        changes = (
-            {"model.door_limit": False} if self.owner == "door_limit" else {"model.without": self.owner or ()}
-        )
-        return Problem(scenario.with_changes(changes))
+        if self.owner == "door_limit":
+            return Problem(scenario.with_changes({"model.door_limit": False}))
+        return Problem(scenario.with_changes({"model.without": self.owner or ()}))
 
     @property
     def solvers(self) -> tuple[str, ...]:
@@ -151,10 +150,8 @@ def _cases(names: Sequence[str], variants: Sequence[Variant], seeds: int, rungs:
         and (floor == "waiting" or variant.owner != "making-room")
     }
     for rung in rungs:
-        plan |= {
-            (rung, "particles", floor): case(particle_effects, floor, rung**2)
-            for floor in ("door", "counterflow")
-        }
+        for floor in ("door", "counterflow")[: len(names)]:
+            plan[rung, "particles", floor] = case(particle_effects, floor, rung**2)
         plan[rung, "continuum", "door"] = case(mesh_effects, "door", rung)
     return plan
 
@@ -171,40 +168,29 @@ def _assess(results: Results) -> Findings:
     changes: dict[Variant, dict[tuple[str, str], float]] = {}
     for (variant, solver, floor), figures in runs.items():
         if variant.owner:
-            changes.setdefault(variant, {})[solver, floor] = (
-                figures.mean() / runs[Variant(), solver, floor].mean() - 1
-            )
+            usual = runs[Variant(), solver, floor].mean()
+            changes.setdefault(variant, {})[solver, floor] = figures.mean() / usual - 1
     for floor in names:
-        fields, walkers = (runs[Variant(), solver, floor] for solver in floors.SOLVERS)
-        row = {
-            "continuum": fields[0],
-            "particles": walkers.mean(),
-            "range of seeds": np.ptp(walkers) / walkers.mean(),
-        }
-        found.add_row(
-            "With every term: mean seconds to leave, or speed in counterflow", {"floor": floor, **row}
-        )
+        (fields,), walkers = (runs[Variant(), solver, floor] for solver in floors.SOLVERS)
+        row = {"floor": floor, "continuum": fields, "particles": walkers.mean()}
+        found.add_row("With every term", row | {"range of seeds": np.ptp(walkers) / walkers.mean()})
     for variant, own in changes.items():
+        caption = "With a constant scaled" if variant.constant else "With a term switched off"
         for solver in variant.solvers:
-            row = {floor: _shown(own.get((solver, floor), 0.0)) for floor in names}
-            caption = (
-                "Change with a constant scaled" if variant.constant else "Change with a term switched off"
-            )
-            found.add_row(caption, {"variant": f"{variant}, {solver}", **row})
-            if variant.owner in TERMS and TERMS[variant.owner].kind is Kind.MODEL and not variant.constant:
-                largest = np.nan_to_num(
-                    np.abs([own.get((solver, f), 0.0) for f in names]), nan=1, posinf=1
-                ).max()
-                found.checks.append(at_least(f"The largest effect of {variant}, {solver}", largest, 1e-6))
+            row = {floor: own.get((solver, floor), 0.0) for floor in names}
+            found.add_row(caption, {"variant": f"{variant}, {solver}"} | {k: _shown(row[k]) for k in row})
+            if not variant.constant and TERMS[variant.owner].kind is Kind.MODEL:
+                sizes = np.nan_to_num(np.abs([*row.values()]), nan=1, posinf=1)
+                found.add(at_least(f"The largest effect of {variant}, {solver}", sizes.max(), 1e-6))
     _assess_corrections(found, results)
     _draw(found, changes)
     return found
 
 
 def _shown(change: float) -> str:
-    return (
-        "fails" if np.isnan(change) else "stuck" if np.isinf(change) else f"{change:+.1%}" if change else "0"
-    )
+    if not np.isfinite(change):
+        return "fails" if np.isnan(change) else "stuck"
+    return f"{change:+.1%}" if change else "0"
 
 
 def _assess_corrections(found: Findings, results: Results) -> None:
@@ -216,7 +202,7 @@ def _assess_corrections(found: Findings, results: Results) -> None:
         found.add_row("Mean effect of a correction on the velocity, m/s", {"correction": name, **row})
         if any(effects):
             title = f"The effect of {name} on the finest rung, over the coarsest"
-            found.checks.append(at_most(title, effects[-1] / max(effects[0], 1e-300), 1))
+            found.add(at_most(title, effects[-1] / max(effects[0], 1e-300), 1))
 
 
 def _draw(found: Findings, changes: dict[Variant, dict[tuple[str, str], float]]) -> None:
@@ -245,7 +231,8 @@ STUDY = Study(
     "Up to 43 people pass an oblique door of 1 m, a corner, a T-junction or a waypoint, under the "
     "weidmann preset, or walk both ways under juelich-corridor. Cells are 0.25 m wide, and particles are one "
     "for each person, in the mean of three seeds. A rung k times as fine has cells k times as small, or k² "
-    "particles for each person.",
+    "particles for each person. The figure of a run is the mean time that people take to leave, in seconds, "
+    "or in counterflow their mean speed in m/s. A change is 'stuck' if someone is left after two minutes.",
     lambda full: _cases([*_FLOORS], [*_variants()], _SEEDS, (1, 2, 4, 8)[: 3 + full]),
     _assess,
     _small_plan,

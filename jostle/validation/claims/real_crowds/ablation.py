@@ -150,7 +150,7 @@ def _cases(names: Sequence[str], variants: Sequence[Variant], seeds: int, rungs:
         and (floor == "waiting" or variant.owner != "making-room")
     }
     for rung in rungs:
-        for floor in ("door", "counterflow")[: len(names)]:
+        for floor in sorted({"door", "counterflow"} & set(names)):
             plan[rung, "particles", floor] = case(particle_effects, floor, rung**2)
         plan[rung, "continuum", "door"] = case(mesh_effects, "door", rung)
     return plan
@@ -158,7 +158,7 @@ def _cases(names: Sequence[str], variants: Sequence[Variant], seeds: int, rungs:
 
 def _small_plan() -> Plan:
     variants = [Variant(), Variant("steering"), Variant("shifting"), Variant("steering", "strength", 2)]
-    return _cases(["merge"], variants, 1, (1, 2))
+    return _cases(["door"], variants, 1, (1, 2))
 
 
 def _assess(results: Results) -> Findings:

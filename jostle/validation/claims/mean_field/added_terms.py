@@ -74,7 +74,7 @@ def relaxation(solver: str, dimension: int) -> Measured:
     )
     desired = result["desired_velocity"].isel(component=0).to_numpy().reshape(len(result.times), -1)
     exact = 0.5 - 0.4 * np.exp(-result.times / 0.2)
-    return {"error": np.abs(desired / exact[:, None] - 1).max()}
+    return {"relative error": np.abs(desired / exact[:, None] - 1).max()}
 
 
 def drift(solver: str, dimension: int, name: str, count: int | None = None) -> Measured:
@@ -88,7 +88,11 @@ def drift(solver: str, dimension: int, name: str, count: int | None = None) -> M
     x = ((x if slope > 0 else 1 - x) + 0.9 * abs(slope) * end) % 1
     fan = np.clip(0.45 - (x - 0.75) / (2 * abs(slope) * end), 0.2, 0.7)
     exact = np.where(x < 0.25, 0.2, fan).reshape(_BINS, -1).mean(axis=1)
-    return {"error": relative_error(_binned(result), exact), "density": _binned(result), "exact": exact}
+    return {
+        "relative error": relative_error(_binned(result), exact),
+        "density": _binned(result),
+        "exact": exact,
+    }
 
 
 def diffusion(solver: str, dimension: int) -> Measured:
@@ -104,7 +108,7 @@ def diffusion(solver: str, dimension: int) -> Measured:
             * _BINS
             * np.diff(ndtr((_EDGES - 0.6) / np.sqrt(0.05**2 + gained)))
         )
-        return {"error": relative_error(_binned(result), exact)}
+        return {"relative error": relative_error(_binned(result), exact)}
     first, last = result["position"].to_numpy()[[0, -1], :, 0]
     moves = ((last - first - 0.2 + 0.5) % 1 - 0.5) / np.sqrt(gained)
     scores = np.array([moves.mean(), (np.mean(moves**2) - 1) / np.sqrt(2)]) * np.sqrt(len(moves))
@@ -124,7 +128,7 @@ def potential(solver: str, dimension: int, strength: float) -> Measured:
     first, last = np.abs(waves.reshape(len(waves), -1).sum(axis=1))[[0, -1]]
     transform = strength * (np.sqrt(np.pi) * width) ** dimension * np.exp(-((k * width) ** 2) / 4)
     exact = density * k**2 * (epsilon * 3 * density**2 / (1 - density) ** 4 + transform)
-    return {"error": abs(np.log(first / last) / end / exact - 1)}
+    return {"relative error": abs(np.log(first / last) / end / exact - 1)}
 
 
 def all_four(dimension: int, counts: tuple[int, ...]) -> Measured:
@@ -181,8 +185,8 @@ def _assess(results: Results) -> Findings:
                 }
                 found.add_row("A model with all four", row)
             rungs.loglog(counts, distances, "o-", label=f"{dimension}-D")
-        elif "error" in measured:
-            check = at_most(f"{label}: the relative error", measured["error"], _WITHIN, share=True)
+        elif "relative error" in measured:
+            check = at_most(f"{label}: the relative error", measured["relative error"], _WITHIN, share=True)
             found.add(with_record(check, _MISSES.get(label), _SMEARED))
         else:
             title = f"{label}: the mean and variance of the moves, in standard errors"

@@ -15,10 +15,11 @@ from shapely import box
 import jostle
 from jostle import continuum
 from jostle.exact.mass_coordinate import solve_ring
+from jostle.methods.terms import Terms
 from jostle.particles.boundaries.sliding import lead_on_along_walls
 from jostle.particles.neighbours.search import Search
 from jostle.problem.problem import Problem
-from jostle.routing.steering import steered
+from jostle.routing.steering import Steering, steered
 
 
 def test_many_short_steps_do_not_let_the_pressure_drift():
@@ -168,7 +169,7 @@ def test_a_blend_of_the_two_ways_always_gains_on_the_short_one(density):
         np.column_stack([np.cos(a), np.sin(a)]) for a in (1 + 0.0 * parting, 1 + np.radians(parting))
     )
     seen, mask = (np.tile([first, 0.0, 0.0], (len(parting), 1)) for first in (density, 1))
-    way = steered(short, wide, seen, mask)
+    way = steered(Steering(**Terms().constants_of("steering")), short, wide, seen, mask)
     assert (way * short).sum(axis=1).min() > 0.17
     if density > 4 / 7:
         # Behind a jamb the two part by 70°, and a crowd that took the short way there would choke its door.

@@ -231,7 +231,10 @@ def test_one_noisy_run_is_not_said_to_differ():
 
 def test_particles_that_a_drift_locks_into_an_arch_round_an_exit_say_so():
     groups = [{"count": 30, "region": rectangle(1, 0.5, 4, 3.5)}]
-    tables = {"model": {"preset": "juelich-bottleneck"}, "terms": [{"drift": ["0.3*w_x", "0.3*w_y"]}]}
+    tables = {
+        "model": {"preset": "juelich-bottleneck", "epsilon": 7.7e-4, "gamma": 1},
+        "terms": [{"drift": ["0.3*w_x", "0.3*w_y"]}],
+    }
     with pytest.warns(UserWarning, match="stand still although an exit is open"):
         jostle.particles.simulate(building([(0, 0, 5, 4)], groups, [(4.7, 1.5, 5, 2.5)], 18, **tables))
 

@@ -1,5 +1,5 @@
 import pytest
-from builders import WEIDMANN_CAPACITY
+from builders import WEIDMANN_CAPACITY, building, rectangle
 
 import jostle
 from jostle.validation.claims.real_crowds.floors import room_with_door
@@ -18,3 +18,10 @@ def test_so_does_an_oblique_door_in_the_continuum(angle):
     assert jostle.measure(jostle.continuum.simulate(case)).flow_10_90 == pytest.approx(
         WEIDMANN_CAPACITY, rel=0.05
     )
+
+
+def test_an_exit_just_behind_a_door_does_not_starve_it():
+    groups = [{"region": rectangle(-4, 0, 4, 5), "count": 160}]
+    case = building([(-4, 0, 4, 5), (-0.5, -1, 0.5, 0)], groups, [(-0.5, -1, 0.5, -0.5)], 40, 10)
+    gone = jostle.particles.simulate(case)["exited"].sum("exit").values
+    assert (gone[-1] - gone[1]) / 30 == pytest.approx(WEIDMANN_CAPACITY, rel=0.05)

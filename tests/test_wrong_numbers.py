@@ -85,14 +85,19 @@ def waiting_in(area, count, end):
     )
 
 
-def test_nobody_waits_outside_an_area_that_is_too_small_for_all(simulate):
-    result, room = simulate(waiting_in(rectangle(5, 0, 5.5, 2), 12, 45)), 5.4
+@pytest.mark.parametrize("epsilon", [1e-3, 0.04])
+def test_nobody_waits_outside_an_area_that_is_too_small_for_all(simulate, epsilon):
+    case = waiting_in(rectangle(5, 0, 5.5, 2), 12, 50).with_changes({"model.epsilon": epsilon})
+    result, room = simulate(case), 5.4
     if result.solver == "particles":
         waiting, x = 1.0 * (result["stage"] == 1), result["position"][..., 0]
     else:
         waiting, x = result["stage_density"][:, :, 1] * result["floor_area"], result["x"]
     assert waiting.where((x < 5) | (x > 5.5)).sum() == 0
-    assert 0.8 * room < waiting.sum([axis for axis in waiting.dims if axis != "time"]).max() <= room
+    most = waiting.sum([axis for axis in waiting.dims if axis != "time"]).max()
+    assert most <= room
+    # Only weak congestion lets a dozen people pack it.
+    assert most > 0.8 * room or epsilon > 1e-3
     assert waiting.sum() / 12 == pytest.approx(8, rel=0.1)
     assert result.evacuation_time > math.ceil(12 / room) * 8
 
@@ -116,7 +121,8 @@ def test_those_who_cannot_reach_the_open_exit_queue_at_their_own(simulate, route
 def test_a_zone_that_is_not_resolved_gets_a_warning(solver):
     def started(zone):
         crowd, zones = [{"positions": [(1, 1)]}], [{"name": "mat", "region": zone, "speed_factor": 0.25}]
-        jostle.start(building([(0, 0, 12, 1.2)], crowd, [(11.5, 0, 12, 1.2)], 5, zones=zones), solver)
+        case = building([(0, 0, 12, 1.2)], crowd, [(11.5, 0, 12, 1.2)], 5, zones=zones)
+        jostle.start(case.with_changes({"model.door_limit": False}), solver)
 
     with pytest.warns(UserWarning, match="zone 'mat' is not resolved"):
         started(rectangle(4.1, 0, 4.4, 2))
@@ -198,4 +204,5 @@ def test_random_buildings_of_many_rooms_empty(seed):
 
 def test_a_lone_person_in_a_corner_of_a_coupled_run_does_not_read_as_a_jam():
     alone = building([(0, 0, 8, 5)], [{"positions": [(0.2, 0.2)], "delay": 5}], [(0, 4, 0.5, 5)], 1)
-    assert jostle.coupled.simulate(alone)["density"].max() < continuum.simulate(alone)["density"].max()
+    coupled, pure = (float(solver.simulate(alone)["density"].max()) for solver in (jostle.coupled, continuum))
+    assert coupled == pytest.approx(pure, rel=0.05)

@@ -30,18 +30,18 @@ class Ways:
             self._navigation.update(self._at_cells, inventory.every_cell())
         return self._navigation.passes_switch(time) or is_due
 
-    def now(self) -> dict[int, Floats]:
-        ways = {}
+    def now(self) -> tuple[dict[int, Floats], dict[int, Floats | None]]:
+        """The ways, and the pace [face] that each holds."""
+        ways, paces = {}, {}
         for index, leg in enumerate(self._legs):
             if leg.crowd.is_routed:
                 way = self._navigation.way(index)
-                ways[index] = way.direction.copy()
+                ways[index], paces[index] = way.direction.copy(), way.pace
                 if way.goals:
                     self._places.drain(ways[index], way.goals)
                 if way.pace is not None:
                     ways[index] *= way.pace[:, None]
-                self._places.hold_to_doors(ways[index])
-        return ways
+        return ways, paces
 
     def shown(self, leg: int) -> Floats:
         """[cell, 2]. Those who wait show the way that they will take."""

@@ -37,6 +37,7 @@ class _Sink(NamedTuple):
     # [cell, line]: the crossings on the rest of the way, from a cell that reaches beyond the exit's edge.
     last_crossings: Floats
     terrain: Floats
+    queue: tuple[Ints, Floats]  # the cells before a doorway, and their weights in the mean density
 
 
 class SourcesAndSinks:
@@ -63,12 +64,15 @@ class SourcesAndSinks:
         ]
         self._count_awaited()
 
-    def act(self, time: float, dt: float) -> None:
-        """Empty the exits of those who are bound for them, and add whoever is due and finds room."""
-        inventory, full = self._inventory, FULL * self._problem.laws.capacity
+    def act(self, time: float, dt: float) -> bool:
+        """Empty the exits of those who are bound for them, and add whoever is due and finds room.
+
+        Returns whether an open exit held anyone back.
+        """
+        inventory, full, is_held = self._inventory, FULL * self._problem.laws.capacity, False
         for gate, sinks in zip(self._problem.gates, self._sinks, strict=True):
             if gate.is_open(time - dt / 2):
-                self._let_out(sinks, gate.capacity * dt, time, dt)
+                is_held |= self._let_out(sinks, gate.capacity * dt, time, dt)
         for crowd, phases, cells, share, desired in self._sources:
             due = crowd.due(time) - self._arrived[crowd.index]
             room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
@@ -76,8 +80,9 @@ class SourcesAndSinks:
             self._arrived[crowd.index] += inventory.add(phases, cells, added, desired)
         if self._sources:
             self._count_awaited()
+        return is_held
 
-    def _let_out(self, sinks: list[_Sink], most: float, time: float, dt: float) -> None:
+    def _let_out(self, sinks: list[_Sink], most: float, time: float, dt: float) -> bool:
         """Through the parts of one exit, which together take at `most` this mass."""
         inventory, phases = self._inventory, sinks[0].phases[self._delays[sinks[0].phases] < time]
         masses = [inventory.masses(phases, sink.cells) for sink in sinks]
@@ -88,6 +93,7 @@ class SourcesAndSinks:
             booked = share * mass * inventory.owned[sink.cells]
             inventory.balance.crossed[phases] += booked @ sink.last_crossings
             inventory.remove(phases, sink.cells, sink.outlet.number, share)
+        return bool(offered > most or min(shares) < 1)
 
     def _passing(self, sink: _Sink, phases: Ints, masses: Floats, dt: float) -> float:
         """The share of these masses that a door has time for."""
@@ -98,8 +104,10 @@ class SourcesAndSinks:
         if sink.terrain.any():
             speeds /= np.reshape([slowness(sink.terrain, own.T) for own in desired], speeds.shape)
         # Someone who wants to stand takes no time of the door's.
-        seconds = (masses / np.where(speeds > 0, speeds, np.inf)).sum() / sink.outlet.capacity_per_speed
-        return dt / max(float(seconds), dt)
+        seconds = (masses / np.where(speeds > 0, speeds, np.inf)).sum()
+        cells, weights = sink.queue
+        queue = float(self._inventory.state.density[:, cells].sum(axis=0) @ weights)
+        return dt / max(float(seconds) / sink.outlet.capacity_at(queue), dt)
 
     def _count_awaited(self) -> None:
         self._inventory.balance.awaited = sum(map(self.awaited, self._problem.crowds))
@@ -119,7 +127,9 @@ def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, legs: Ints, terrain: Flo
     for index, line in enumerate(problem.lines.values()):
         last[:, index] = crossings(line, start, outlet.inner_points(start))
     bound = np.flatnonzero([outlet.exit in problem.legs[leg].exits for leg in legs])
-    return _Sink(outlet, bound, cells, last, terrain[cells])
+    shares = mesh.floor.covered_share(outlet.doorway.queue) if outlet.doorway else np.zeros(0)
+    before = np.flatnonzero(shares)
+    return _Sink(outlet, bound, cells, last, terrain[cells], (before, shares[before] / shares.sum()))
 
 
 class CountingLines:

@@ -120,7 +120,8 @@ class ContinuumStepper:
         self.inventory.accept(step)
         self._lines.count(step, self.balance)
         self._waypoints.act(self.time)
-        self.sources.act(self.time, dt)
+        is_held = self.sources.act(self.time, dt)
+        self.balance.limited_time += dt * (is_held or step.is_limited)
         if self._ways and self._ways.move_on(self.time, self.inventory):
             self._reroute()
         return step
@@ -131,7 +132,7 @@ class ContinuumStepper:
 
     def _reroute(self) -> None:
         if self._ways:
-            cast(Reroutable, self._scheme).reroute(self._ways.now())
+            cast(Reroutable, self._scheme).reroute(*self._ways.now())
 
     on_restore = _reroute
 

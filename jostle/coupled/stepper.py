@@ -101,6 +101,7 @@ class CoupledStepper:
         balance, ours, theirs = self.balance, self._continuum.balance, self._particles.balance
         balance.entered, balance.exited = ours.entered + theirs.entered, ours.exited + theirs.exited
         balance.awaited, balance.crossed = ours.awaited + theirs.awaited, theirs.crossed.copy()
+        balance.limited_time = max(ours.limited_time, theirs.limited_time)
         np.add.at(balance.crossed, self._legs, ours.crossed)
 
     def mass_profile(self) -> Floats:

@@ -79,7 +79,7 @@ def _indivisible(problem: Problem) -> list[Shape]:
     limited = [
         problem.exit_regions[outlet.exit]
         if np.isfinite(problem.gates[outlet.exit].capacity)
-        else outlet.shape
+        else (outlet.doorway.queue if outlet.doorway and not problem.limits_doors else outlet.shape)
         for outlet in problem.exits
         if np.isfinite(min(outlet.capacity_per_speed, problem.gates[outlet.exit].capacity))
     ]

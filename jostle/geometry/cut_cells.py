@@ -12,7 +12,7 @@ from jostle.support.arrays import Floats, Ints, Mask
 _SAMPLES_ALONG_FACE = 100
 _ALONG = (np.arange(_SAMPLES_ALONG_FACE) + 0.5) / _SAMPLES_ALONG_FACE - 0.5
 _NUDGE = 1e-6
-_THINNEST = 0.03
+_THINNEST, _TIP = 0.03, 1e-3
 
 
 class CutCells:
@@ -71,4 +71,6 @@ class CutCells:
             offers = offers[is_last_round | ~self.is_main[first[offers]] | (length[offers] > 0.5)]
             host[first[offers]] = host[second[offers]]
             host = np.where((host < 0) & self.is_main, np.arange(len(host)), host)
-        return host
+        # The tip of a corner may be too small to meet any other piece, and nobody could leave it.
+        is_alone = np.bincount(first, minlength=len(host)) == 0
+        return np.where(is_alone & (self.share < _TIP), -1, host)

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 class Kind(enum.Enum):
     MODEL = "model term"  # belongs to the equations, so both solvers have it
     CORRECTION = "correction"  # belongs to one discretisation, and vanishes under refinement
-    LIMIT = "limit"  # has a key of its own
+    LIMIT = "limit"  # a model term that has a key of its own, and imposes what it sets
     ADDED = "added"  # a way in which a [[term]] acts
 
 
@@ -106,22 +106,32 @@ _DECLARED = (
         statement="jostle.particles.reference.terms:Shifting",
     ),
     Term(
-        "door_limit",
-        Kind.LIMIT,
-        "the terms so far, scaled so that a door passes at most max(ρf) s a metre",
-        _chosen(widest=4.0, strip=1 / 3, reach=0.5, slack=2.0),
-        particles="jostle.particles.terms.door_limit:DoorLimit",
-        statement="jostle.particles.terms.door_limit:DoorLimit",
-    ),
-    Term(
         "congestion",
         Kind.MODEL,
-        "−ε∇φ(ρ)",
+        "−μ ε∇φ(ρ)",
+        _chosen(yielding_from=0.95),
         needs=("density", "neighbours"),
         stiffness="singular",
         particles="jostle.particles.terms.congestion:Congestion",
         continuum="jostle.continuum.implicit.solver:congestion_flux",
         statement="jostle.particles.reference.terms:Congestion",
+    ),
+    Term(
+        "empty-waypoint",
+        Kind.CORRECTION,
+        "the nearest to an empty waypoint keeps the share min(1, max(ρf)/ρ) of its speed",
+        needs=("density",),
+        particles="jostle.particles.terms.empty_waypoint:EmptyWaypoint",
+        statement="jostle.particles.terms.empty_waypoint:EmptyWaypoint",
+    ),
+    Term(
+        "door_limit",
+        Kind.LIMIT,
+        "the terms so far, scaled so that a door or a zone's edge passes at most max(ρf) s a metre",
+        _chosen(reach=0.5),
+        particles="jostle.particles.terms.door_limit:DoorLimit",
+        continuum="jostle.continuum.terms.door_limit:DoorLimit",
+        statement="jostle.particles.terms.door_limit:DoorLimit",
     ),
     Term(
         "drift",
@@ -230,18 +240,18 @@ _DECLARED = (
         part_of="walking",
     ),
     Term(
+        "stream-smoothing",
+        Kind.CORRECTION,
+        "where streams mix, the congestion force along one's way is its kernel mean",
+        statement="jostle.particles.reference.terms:Congestion",
+        part_of="congestion",
+    ),
+    Term(
         "lane-smoothing",
         Kind.CORRECTION,
         "ℓ² + 6/π² times the kernel's variance, in place of ℓ²",
         statement="jostle.laws.two_way:smoothed_lane_edge",
         part_of="counterflow",
-    ),
-    Term(
-        "oblique-doors",
-        Kind.CORRECTION,
-        "the route on the faces across a door, scaled so that Σ |e·n| Δx is at most its width",
-        statement="jostle.continuum.mesh.routes:FacePlaces",
-        part_of="walking",
     ),
     Term(
         "drainage",

@@ -240,9 +240,10 @@ class ParticleStepper:
         before.ghost_density[inside] = self._motion.density[inside]
         speeds = self._desires.speeds(before, start)
         for form in self._forms:
-            form.after_step(before, start, end - noise, speeds, self.time, dt)
+            form.after_step(before, start, end - noise, self.time, dt)
         self._journeys.waypoints.pass_on(before, start, end, self.time)
-        self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
+        is_held = self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
+        self.balance.limited_time += dt * (is_held or any(form.is_limiting for form in self._forms))
         if self._open:
             place = self.wrapped(self._people.position)
             self._open.exchange(

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from jostle.support.arrays import Floats
 
 # A region within this many metres of a wall counts as drawn on it.
 _TOUCHING = 0.02
+_QUEUE_DEPTH = 2  # in the greatest depth of a doorway
+# From a door's width and its queue's depth, the densities and flows of a `Doorway`.
+DoorFlows = Callable[[float, float], tuple[Floats, Floats]]
 ALWAYS = ((-math.inf, math.inf),)
 
 
@@ -38,6 +42,14 @@ class Gate(NamedTuple):
         return self.periods[begun][0] if begun < len(self.periods) else math.inf
 
 
+class Doorway(NamedTuple):
+    """The door that an exit stands for, when it is drawn on a wall."""
+
+    queue: Shape  # the floor before it
+    densities: Floats  # there
+    flows: Floats  # at those, for each unit of desired speed
+
+
 class Outlet(NamedTuple):
     """One connected part of an exit."""
 
@@ -46,6 +58,11 @@ class Outlet(NamedTuple):
     shape: Shape
     # The most that it lets out in unit time, for each unit of desired speed.
     capacity_per_speed: float
+    doorway: Doorway | None
+
+    def capacity_at(self, queue: float) -> float:
+        """The same, at this mean density before its doorway."""
+        return float(np.interp(queue, *self.doorway[1:])) if self.doorway else self.capacity_per_speed
 
     def inner_points(self, points: Floats) -> Floats:
         """The nearest point that lies just within it."""
@@ -53,20 +70,26 @@ class Outlet(NamedTuple):
         return np.asarray(shapely.get_coordinates(shapely.shortest_line(inner, shapely.points(points)))[::2])
 
 
-def outlets_of(
-    index: int, number: int, region: Shape, floor: Floor, law: SpeedLaw | None, depth: float, shuts: bool
-) -> list[Outlet]:
-    """A part that lies along a wall, at most `depth` deep, stands for a door and passes no more than one.
+def parts_of_exit(
+    region: Shape, floor: Floor, law: SpeedLaw | None, depth: float, shuts: bool, door: DoorFlows
+) -> list[tuple[Shape, float, Doorway | None]]:
+    """The last fields of each `Outlet`.
 
-    A queue presses into an exit that `shuts`. On opening, it lets out no more than its edge lets in.
+    A part that lies along a wall, at most `depth` deep, stands for a door and passes no more than one.
+    A queue presses into any other that `shuts`. On opening, it lets out no more than its edge lets in.
     """
-
-    def width(part: Shape) -> float:
-        as_door = door_width(part, floor.shape, depth) if depth > 0 and floor.dimension == 2 else np.inf
-        return min(as_door, (_open_edge(part, floor.shape) or np.inf) if shuts else np.inf)
-
-    parts = polygons_of(region)
-    return [Outlet(index, number, part, law.peak_flux * width(part) if law else np.inf) for part in parts]
+    parts = list[tuple[Shape, float, Doorway | None]]()
+    for part in polygons_of(region):
+        width = door_width(part, floor.shape, depth) if law and depth and floor.dimension == 2 else np.inf
+        if np.isfinite(width):
+            near = floor.shape.boundary.intersection(part.buffer(_TOUCHING)).buffer(_QUEUE_DEPTH * depth)
+            queue = max(polygons_of(near.intersection(floor.shape)), key=lambda p: p.intersection(part).area)
+            doorway = Doorway(queue, *door(width, _QUEUE_DEPTH * depth))
+            parts.append((part, float(doorway.flows[-1]), doorway))
+        else:
+            edge = _open_edge(part, floor.shape) if shuts else 0
+            parts.append((part, law.peak_flux * edge if law and edge else np.inf, None))
+    return parts
 
 
 def _open_edge(region: Shape, floor: Shape) -> float:

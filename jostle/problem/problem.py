@@ -13,6 +13,7 @@ from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
 from jostle.geometry.walls import Walls, build_walls
 from jostle.laws.congestion import Congestion, multiplier, values_and_slopes
+from jostle.laws.door_flow import door_flows
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.units import PERSONAL_RADIUS
 from jostle.methods.schemes import SCHEMES, Feature, Scheme
@@ -20,7 +21,8 @@ from jostle.methods.terms import Terms
 from jostle.problem.added_terms import AddedTerms, added_terms_of
 from jostle.problem.bottlenecks import round_doors_and_exits
 from jostle.problem.crowd import Crowd
-from jostle.problem.exits import ALWAYS, Gate, Outlet, outlets_of
+from jostle.problem.doors import Doors, limited_doors
+from jostle.problem.exits import ALWAYS, Gate, Outlet, parts_of_exit
 from jostle.problem.legs import Leg, legs_of
 from jostle.problem.resolution import Resolution, resolution_of
 from jostle.problem.schedule import Schedule
@@ -43,6 +45,10 @@ from jostle.support.arrays import Floats
 _ROUTE_DETAIL = 1 / 16
 # The fewest widths of perception across the root of a floor's area, and along a line.
 _WIDTHS_ACROSS, _WIDTHS_ALONG = 8, 200
+# In units of the routes' detail, which make them 1 m and 0.2 m: a usual door's width, and its wall's.
+_DOOR_WIDTH, _WALL_THICKNESS = 2, 0.4
+# Congestion that adds less than this share to such a door's flow cannot keep particles from blurring it.
+_WEAK_CONGESTION, _DENSE_QUEUE = 0.05, 0.9  # the latter is a share of capacity
 
 
 class Laws(NamedTuple):
@@ -103,8 +109,7 @@ class Problem:
         self.floor, self.units = floor_of(scenario.domain), units_of(scenario.model)
         self.schedule = Schedule.of(scenario.time)
         self.features = features_of(scenario)
-        limits = ["door_limit"] * (scenario.model.door_limit is False)
-        self.terms = Terms([*scenario.model.without, *limits], constants)
+        self.terms = Terms(scenario.model.without, constants)
         self.open_sides, self.outflows = open_sides(scenario), scenario.domain.outflow
         # Wherever mass can leave, in the order of a result's `exit` axis.
         self.outlets = self.open_sides + [door.name for door in scenario.exits]
@@ -131,6 +136,46 @@ class Problem:
         return self.laws.speed_law if self.terms.has("walking") else None
 
     @functools.cached_property
+    def reference_speed(self) -> float:
+        """At which the mobility is 1: the free speed, or in the paper's units that of the fastest group."""
+        speeds = (
+            crowd.speed if crowd.is_routed else np.hypot(*crowd.stream_velocity(crowd.sample_points).T).max()
+            for crowd in self.crowds
+        )
+        return float(self.laws.free_speed or max(speeds) or 1)
+
+    @functools.cached_property
+    def limits_doors(self) -> bool:
+        """`model.door_limit`, with its default decided."""
+        model, law, width = self.scenario.model, self.walking_law, _DOOR_WIDTH * self.site.detail
+        if law is None or model.door_limit is not None:
+            return bool(law and model.door_limit)
+        if model.preset == "weidmann":
+            return True
+        flow = np.interp(_DENSE_QUEUE * law.capacity, *self._unlimited_door_flows(width, width))
+        return bool(flow < (1 + _WEAK_CONGESTION) * law.peak_flux * width)
+
+    def _door_flows(self, width: float, depth: float) -> tuple[Floats, Floats]:
+        densities, flows = self._unlimited_door_flows(width, depth)
+        return (densities[:1], flows[:1]) if self.limits_doors else (densities, flows)
+
+    def _unlimited_door_flows(self, width: float, depth: float) -> tuple[Floats, Floats]:
+        laws, law = self.laws, self.laws.speed_law
+        assert law is not None
+        pressure = laws.pressure_integral(np.linspace(0, laws.capacity, len(law.shares))[:-1])
+        return door_flows(
+            law, pressure / self.reference_speed, width, _WALL_THICKNESS * self.site.detail, depth
+        )
+
+    @functools.cached_property
+    def doors(self) -> Doors:
+        """Those at which the door limit acts."""
+        assert self.laws.speed_law is not None
+        site, flux = self.site, self.laws.speed_law.peak_flux
+        exits = [outlet.shape for outlet in self.exits if not outlet.doorway]
+        return limited_doors(self.floor, self.open_sides, site.terrain, exits, site.detail, flux)
+
+    @functools.cached_property
     def two_way(self) -> TwoWayFlow | None:
         """None without a speed law, or if everyone walks the same way."""
         law = self.walking_law if self.terms.has("counterflow") else None
@@ -154,9 +199,9 @@ class Problem:
     def exits(self) -> list[Outlet]:
         shared, first = (self.floor, self.laws.speed_law, self.units.door_depth), len(self.open_sides)
         return [
-            part
+            Outlet(k, first + k, *part)
             for k, area in enumerate(self.exit_regions)
-            for part in outlets_of(k, first + k, area, *shared, self.gates[k].shuts)
+            for part in parts_of_exit(area, *shared, self.gates[k].shuts, self._door_flows)
         ]
 
     def warn_of_blind_line(self, name: str) -> None:

@@ -16,7 +16,7 @@ _THIN_SHARE = 0.25
 
 def warn_of_thin_zones(problem: Problem, resolved: float, solver: str, remedy: str) -> None:
     """`resolved` is the least width at which this solver gives a zone's flow."""
-    if problem.laws.speed_law is None:
+    if not (problem.site.terrain and problem.laws.speed_law) or problem.limits_doors:
         return
     terrain = problem.site.terrain
     for zone in problem.scenario.zones:

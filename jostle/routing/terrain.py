@@ -49,6 +49,18 @@ def slowness(table: Floats, desired: Floats) -> Floats:
     return np.asarray(1 + table[:, _DRAG] + np.maximum(speed * pace - stairs, 0))
 
 
+def drag_and_pace(terrain: Terrain, points: Floats, ways: Floats) -> tuple[Floats, Floats]:
+    """For going along unit `ways` at `points`: a speed s has the slowness 1 + drag + (s·pace − 1)⁺."""
+    drag, pace = np.zeros((2, len(points)))
+    for patch in terrain:
+        inside = shapely.contains_xy(patch.area, *points.T)
+        drag += inside * (1 / patch.speed_factor - 1)
+        if patch.up:
+            climbing = (1 + np.clip(ways @ patch.up / _ALONG, -1, 1)) / 2
+            pace = np.maximum(pace, inside * (climbing / patch.speed_up + (1 - climbing) / patch.speed_down))
+    return drag, pace
+
+
 def slowness_by_direction(terrain: Terrain, cells: Cells, speed: float) -> tuple[Floats, Floats]:
     """The mean [cell] of the slowness up and down, and the `climb` that `eikonal.fast_marching` takes."""
     table = terrain_table(terrain, cells)

@@ -8,13 +8,14 @@ from jostle.laws.vacuum import NEGLIGIBLE
 class MassBalance:
     """Every solver books here whatever it adds or removes, at exits, sources and open sides alike."""
 
-    carried = ("entered", "exited", "awaited", "crossed")
+    carried = ("entered", "exited", "awaited", "crossed", "limited_time")
 
     def __init__(self, at_start: float, outlets: int, phases: int, lines: int) -> None:
         self.at_start, self.entered = at_start, 0.0
         self.exited = np.zeros(outlets)  # through each open side, then each exit
         self.awaited = 0.0  # the mass that has yet to arrive
         self.crossed = np.zeros((phases, lines))  # net, from right to left
+        self.limited_time = 0.0  # for which the door limit, or an exit's capacity, has held someone back
 
     @property
     def everyone(self) -> float:

@@ -148,6 +148,7 @@ class Run(Generic[Kind]):
         parts += [self._instants.dataset()] if self.status != "incomplete" else []
         work = {"wall_seconds": self._seconds, **stepper.counters}
         work |= {} if self._evacuation_time is None else {"evacuation_time": self._evacuation_time}
+        work |= {"limited_time": stepper.balance.limited_time} if stepper.balance.limited_time else {}
         functions = {"function_checksums": self._checksums} if self._checksums else {}
         merged = xr.merge(parts, compat="equals", join="exact").assign_attrs(work | functions)
         return described(merged, self.kind, scenario, self.status, self.message)

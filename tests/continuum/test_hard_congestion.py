@@ -46,9 +46,9 @@ def test_a_packed_torus_moves_with_the_divergence_free_part_of_w():
     assert last["velocity"].values[-1, 0] == pytest.approx(0.3, abs=0.005)
 
 
-def test_a_room_empties_as_it_does_with_the_preset():
+def test_a_room_empties_as_it_does_with_a_small_epsilon():
     room = room_with_door(40, end=60, save_every=20)
-    soft, hard = (continuum.simulate(case) for case in (room, room.with_changes({"model.epsilon": 0})))
+    soft, hard = (continuum.simulate(room.with_changes({"model.epsilon": epsilon})) for epsilon in (1e-3, 0))
     assert hard.evacuation_time == pytest.approx(soft.evacuation_time, rel=0.03)
 
 

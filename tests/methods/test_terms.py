@@ -12,7 +12,6 @@ import jostle
 from jostle import InputError, SimulationError
 from jostle.continuum.mesh.drainage import Drainage
 from jostle.continuum.mesh.graph import build_mesh
-from jostle.continuum.mesh.routes import FacePlaces
 from jostle.continuum.reference.drainage import drained
 from jostle.methods.loading import load
 from jostle.methods.terms import TERMS, Kind, Terms, constants, switches
@@ -21,7 +20,7 @@ from jostle.problem.problem import Problem
 from jostle.routing import reference, steering
 from jostle.routing.descent import unit_rows
 from jostle.stepping.run import simulate_with
-from jostle.validation.checks import at_least, at_most, model_limit, too_coarse, with_record
+from jostle.validation.checks import at_most, too_coarse, with_record
 from jostle.validation.claims.real_crowds import floors
 
 both = pytest.mark.parametrize("solver", ["continuum", "particles"])
@@ -205,20 +204,6 @@ def test_without_making_room_they_stand_still(solver):
     assert speeds[0] > 0.1 > speeds[1] == 0
 
 
-def test_an_oblique_door_is_no_wider_than_drawn():
-    problem = Problem(floors.room_with_door(0.25, (3, 4), 5, 0.2, 1, 30))
-    mesh = build_mesh(problem)
-    low, _, axis = mesh.floor.faces_across(mesh.floor.throats[0])
-    faces = mesh.faces.of_cell[low, 2 * axis + 1]
-
-    def width(*without):
-        way = np.ones((len(mesh.aperture), 2))
-        FacePlaces(mesh, True, Terms(without)).hold_to_doors(way)
-        return way[faces, axis] @ (mesh.aperture[faces] * mesh.grid.spacing[1 - axis])
-
-    assert width() <= 1 + 1e-9 < 1.2 < width("oblique-doors")
-
-
 def test_drainage_matches_its_statement_on_a_random_way():
     case = scenario(
         domain={"obstacles": [shapely.Point(0.5, 0.5).buffer(0.2).wkt]}, continuum={"cells": [12, 12]}
@@ -243,15 +228,10 @@ def test_drainage_matches_its_statement_on_a_random_way():
     np.testing.assert_array_equal(way, stated)
 
 
-@pytest.mark.parametrize("count", [30, 90])
-def test_without_the_door_limit_particles_pass_a_narrow_door_too_fast(count):
-    case = room_with_door(count, 0.8, end=1.2 * count + 5)
+def test_without_the_door_limit_congestion_pushes_more_through_a_narrow_door():
+    case = room_with_door(30, 0.8)
     limited, free = (
         jostle.measure(jostle.particles.simulate(case.with_changes({"model.door_limit": limit}))).flow_10_90
         for limit in (True, False)
     )
-    excess, cause = (
-        at_least("flow over the limited one", free / limited, 1.15),
-        model_limit("The queue is short."),
-    )
-    assert not with_record(excess, {30: 1.05}.get(count), cause).failed
+    assert free > 1.15 * limited

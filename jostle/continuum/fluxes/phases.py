@@ -12,6 +12,7 @@ from jostle.continuum.fluxes.transport import (
     implicit_upwind_weights,
     muscl_transfers,
     muscl_value,
+    share_by_mobility,
 )
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import face_span, part_count
@@ -35,6 +36,7 @@ class PhaseTransport:
             self._parts, self._before = _rows_for_threads(mesh), staggered(phases, mesh.nodes)
         if phases > 1:
             self._shares, self._sum = staggered(phases, mesh.nodes), staggered(mesh.nodes)
+            self._by_mobility = np.zeros((2, phases, mesh.nodes))
             self._congestive, self._high_order = (staggered(phases, len(mesh.aperture)) for _ in range(2))
         if varying:
             self._on_nodes, self._may_move = staggered(5, wide), staggered(2, wide)
@@ -48,18 +50,25 @@ class PhaseTransport:
         density: Floats,
         explicit: Floats,
         congestive: Floats,
+        mobility: Floats | None,
     ) -> Floats:
         """Fill in the phases of `new` by upwind transport, and return each one's part of `congestive`.
 
         `moved` is each phase's mass after the `explicit` transfers, `total` their sum, and `density` the
-        total after `congestive`.
+        total after `congestive`. The phases share that by their `mobility` [phase, node], if they differ.
         """
         mesh, by_phase = self._mesh, congestive[None]
         if self._phases > 1:
-            shares, by_phase = self._shares_of(moved, total), self._congestive
-            self._carry(shares, total, congestive)
-            mesh.cell_spans.each(_shared_out, shares, density, new.density)
-            mesh.face_spans.each(donor_transfers, shares, congestive, by_phase)
+            if mobility is None:
+                staying = leaving = self._shares_of(moved, total)
+                self._carry(staying, total, congestive)
+            else:
+                staying, leaving = found = self._by_mobility
+                share_by_mobility(
+                    mesh.faces.neighbours, mesh.faces.of_cell, congestive, mobility, moved, found
+                )
+            mesh.cell_spans.each(_shared_out, staying, density, new.density)
+            mesh.face_spans.each(donor_transfers, leaving, congestive, by_phase := self._congestive)
         for phase, component in self._varying:
             before, carried = old.desired[phase, component], new.desired[phase, component]
             mesh.cell_spans.each(explicit_upwind_transport, before, moved[phase], explicit[phase], carried)
@@ -82,10 +91,11 @@ class PhaseTransport:
         self._mesh.node_spans.each(_sums, density, self._sum)
         return self._sum
 
-    def high_order_shares(self, density: Floats, congestive: Floats) -> Floats:
-        """Each phase's part (ρᵢ/ρ)·congestive, with the share reconstructed by MUSCL on the upwind side."""
+    def high_order_shares(self, density: Floats, congestive: Floats, mobility: Floats | None) -> Floats:
+        """Each phase's part of `congestive`, with its share μᵢρᵢ/Σμρ reconstructed by MUSCL upwind."""
         if self._phases == 1:
             return congestive[None]
+        density = density if mobility is None else density * mobility
         shares = self._shares_of(density, total := self.total(density))
         spans = self._mesh.face_spans
         spans.each(muscl_transfers, shares, total, congestive, self._high_order, self._on_faces)

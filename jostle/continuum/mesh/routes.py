@@ -41,7 +41,6 @@ class FacePlaces:
                 own = routes.through_faces(mesh.floor, short=short).reshape(-1, 2)[self._above, axis]
                 own[mesh.boundary.face] = np.nan
                 way[face, axis] = np.where(np.isnan(own), way[face, axis], own)
-                self.hold_to_doors(way)
             tangential = np.sqrt(np.maximum(1 - way[face, axis] ** 2, 0))
             way[face, 1 - axis] = np.sign(way[face, 1 - axis]) * tangential
             self.drain(way, routes.goals)
@@ -76,21 +75,3 @@ class FacePlaces:
     def on_cells(self, way: Floats) -> Floats:
         """[cell, 2], of unit length."""
         return unit_rows(np.vstack([way, [0, 0]])[self._mesh.faces.of_cell].sum(axis=1))
-
-    def hold_to_doors(self, way: Floats) -> None:
-        """The faces of an oblique door form a staircase, which catches more of a converging way than it does.
-
-        Under a speed law a door passes max(ρf) times the sum of the way across its faces. Works in place.
-        """
-        for face, axis, lengths, width in self._doors:
-            way[face, axis] *= width / max(float(np.abs(way[face, axis]) @ lengths), width)
-
-    @functools.cached_property
-    def _doors(self) -> list[tuple[Ints, Ints, Floats, float]]:
-        mesh, doors = self._mesh, []
-        for throat in mesh.floor.throats if self._resolves_doors and self._terms.has("oblique-doors") else ():
-            low, _, axis = mesh.floor.faces_across(throat)
-            face = mesh.faces.of_cell[low, 2 * axis + 1]
-            lengths = mesh.aperture[face] * mesh.grid.spacing[1 - axis]
-            doors.append((face, axis, lengths, float(np.hypot(*(throat[1] - throat[0])))))
-        return doors

@@ -20,6 +20,8 @@ class Model(NamedTuple):
     capacity: float
     pressure: Callable[[Floats], Floats]  # P, with P′ = ρφ′
     godunov: Callable[[Floats, Floats], Floats]  # the flux of ρf(ρ), from a donor's density to a receiver's
+    free_speed: float | None = None  # under a speed law, where the mobility is |w| over this
+    yielding_from: float = 0.95
 
 
 Flux = Callable[[Box, Model, Floats, Floats], Floats]  # `advective_flux`, or that of two-way flow
@@ -31,16 +33,19 @@ def bounded_step(
     """`trend` is ∂ₜA, as the difference of the advective flux from the step before; 0 in the first step."""
     a0 = advective(box, model, rho, w)
     explicit, _ = _positivity_limited(box, rho, GAMMA * a0, GAMMA**2 * dt * trend + 0 * a0, dt)
-    rho1, w1, c1 = _stage(box, model, rho, w, explicit, np.full(len(box.axes), GAMMA), dt)
+    mobility, mean = _mobility(box, model, rho, w, dt)
+    rho1, w1, c1 = _stage(box, model, rho, w, explicit, GAMMA * mean, mobility, dt)
 
     # c1 is γC¹ with upwind shares of the phases, and c1_high the same with MUSCL shares.
     total = c1.sum(axis=1, keepdims=True)
-    shares = np.array([box.upwind(rho1 / rho1.sum(axis=0), total[a], a, THETA) for a in box.axes])
+    shares = np.array([box.upwind(_shares(mobility * rho1), total[a], a, THETA) for a in box.axes])
     c1_high = total * shares / shares.sum(axis=1, keepdims=True)
     correction = (advective(box, model, rho1, w1) - a0) / (2 * GAMMA) + c1_high / GAMMA - c1
     explicit, factor = _positivity_limited(box, rho, a0, correction, dt)
     refused = ((1 - factor) * c1).sum(axis=1) / np.where(total == 0, 1, total)[:, 0]
-    new_rho, low_w, c2 = _stage(box, model, rho, w, explicit, GAMMA + (1 - GAMMA) * refused, dt)
+    new_rho, low_w, c2 = _stage(
+        box, model, rho, w, explicit, (GAMMA + (1 - GAMMA) * refused) * mean, mobility, dt
+    )
     new_w = [_zalesak(box, *each, new_rho, explicit, c2, dt) for each in zip(w, low_w, strict=True)]
     return new_rho, np.array(new_w)
 
@@ -55,6 +60,32 @@ def advective_flux(box: Box, model: Model, rho: Floats, w: Floats) -> Floats:
     return np.array(fluxes)
 
 
+def _shares(amounts: Floats) -> Floats:
+    return np.asarray(amounts / amounts.sum(axis=0))
+
+
+def _mobility(box: Box, model: Model, rho: Floats, w: Floats, dt: float) -> tuple[Floats, Floats]:
+    """Each phase's μ in each cell, and on each face the mean μ of the side that congestion empties."""
+    if model.free_speed is None:
+        return np.ones_like(rho), np.ones((len(box.axes), *rho.shape[1:]))
+    total, momentum = rho.sum(axis=0), rho * np.linalg.norm(w, axis=0) / model.free_speed
+    least = np.clip((total / model.capacity - model.yielding_from) / (1 - model.yielding_from), 0, 1)
+    sums, faces, means = np.zeros_like(rho), np.zeros_like(rho), []
+    for a in box.axes:
+        on_faces, is_open = (
+            (momentum + box.beside(momentum, a)) / (rho + box.beside(rho, a)),
+            box.no_flux(1 + 0 * rho, a),
+        )
+        sums += on_faces * is_open + box.lower(on_faces * is_open, a)
+        faces += is_open + box.lower(is_open, a)
+        flux = -model.epsilon * box.gradient(model.pressure(total), a)
+        own = np.maximum(on_faces, box.upwind(least, flux, a))
+        mean = (own * box.upwind(_shares(rho), flux, a)).sum(axis=0)
+        courant = np.abs(flux) * dt / (box.spacing[a] * box.upwind(total, flux, a))
+        means.append(mean / np.maximum(2 * courant * (own.max(axis=0) - mean), 1))
+    return np.maximum(sums / faces, least), np.array(means)
+
+
 def _positivity_limited(
     box: Box, rho: Floats, low: Floats, correction: Floats, dt: float
 ) -> tuple[Floats, Floats]:
@@ -67,7 +98,14 @@ def _positivity_limited(
 
 
 def _stage(
-    box: Box, model: Model, rho: Floats, w: Floats, explicit: Floats, weight: Floats, dt: float
+    box: Box,
+    model: Model,
+    rho: Floats,
+    w: Floats,
+    explicit: Floats,
+    weight: Floats,
+    mobility: Floats,
+    dt: float,
 ) -> tuple[Floats, Floats, Floats]:
     """ρ and w after the explicit flux and `weight` times the implicit C, and each phase's part of that."""
     moved = rho - dt * box.divergence(explicit)
@@ -86,10 +124,16 @@ def _stage(
 
     supply, before = moved.sum(axis=0), rho.sum(axis=0)
     total = solved(lambda new: new - supply + dt * box.divergence(congestion(new)), before, model.capacity)
-    shares = implicitly(moved, total, congestion(total))
-    by_phase = carried(shares, congestion(total))
+
+    def parts(new: Floats) -> Floats:
+        return carried(_shares(mobility * new), congestion(total))
+
+    new_rho = solved(
+        lambda new: new - moved + dt * box.divergence(parts(new)), total * _shares(moved), model.capacity
+    )
+    by_phase = parts(new_rho)
     momenta = [rho * own - dt * box.divergence(carried(own, explicit)) for own in w]
-    return shares * total, np.array([implicitly(q, shares * total, by_phase) for q in momenta]), by_phase
+    return new_rho, np.array([implicitly(q, new_rho, by_phase) for q in momenta]), by_phase
 
 
 def _zalesak(

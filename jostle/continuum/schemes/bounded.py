@@ -1,7 +1,7 @@
 """The default scheme: unsplit, second order in space and time, and w never leaves its range.
 
 Each phase obeys ∂ₜρᵢ + ∇·(Aᵢ + Cᵢ) = 0, with the advective flux Aᵢ = ρᵢ f(ρ) wᵢ and the congestion flux
-Cᵢ = −ε (ρᵢ/ρ) ∇P, where ∇P = ρ∇φ. A is explicit and C implicit, in the L-stable IMEX Runge–Kutta pair
+Cᵢ = −ε μᵢ (ρᵢ/ρ) ∇P, where ∇P = ρ∇φ. A is explicit and C implicit, in the L-stable IMEX Runge–Kutta pair
 ARS(2,2,2) of Ascher, Ruuth and Spiteri, Appl. Numer. Math. 25 (1997). Each IMEX stage is written as a
 first-order step plus a correction, which the positivity limiter lets through wherever the solution is
 resolved. At ε = 0, εP is the multiplier of the constraint ρ ≤ ρ_max, and only the implicit solve differs.
@@ -92,8 +92,8 @@ class BoundedScheme:
     def longest_step(self, state: State, time: float) -> float:
         return self._terms.longest_step_at(state, time)
 
-    def reroute(self, ways: Mapping[int, Floats]) -> None:
-        self._terms.reroute(ways)
+    def reroute(self, ways: Mapping[int, Floats], paces: Mapping[int, Floats | None]) -> None:
+        self._terms.reroute(ways, paces)
 
     def hold_inflows(self, state: State, ghosts: Ints, density: Floats, desired: Floats) -> None:
         total = self._total[ghosts] = self._density[ghosts] = density.sum(axis=0)
@@ -144,23 +144,24 @@ class BoundedScheme:
         trend = EXPLICIT[1][0] * ABSCISSAE[1] * reach
         self._limit(old, self._last_advective, (EXPLICIT[1][0], trend, -trend * growth))
         ahead = ABSCISSAE[1] / (1 - ABSCISSAE[1]) * reach
-        congestive = self._solve_stage(old, first, self._implicit_weights(dt), dt, ahead)
+        weights, mobility = self._implicit_weights(old, time, dt), self._mobility_at(old)
+        congestive = self._solve_stage(old, first, weights, mobility, dt, ahead)
 
         # Stage 2:  ρⁿ⁺¹ = ρⁿ − Δt ∇·(A⁰ + λ[(A¹ − A⁰)/(2γ) + (1 − γ)C¹] + [γ + (1 − λ)(1 − γ)]C²).
         # At λ = 1 these are the tableaux' last rows, and at λ = 0 a step of forward and backward Euler.
         self._advective_flux(first, time + ABSCISSAE[1] * dt, dt, out=correction)
-        high_order = self._phases.high_order_shares(first.density, self._congestive)
+        high_order = self._phases.high_order_shares(first.density, self._congestive, mobility)
         faces.each(_gather_correction, high_order, congestive, correction)
         self._limit(old, correction, (ABSCISSAE[2], -EXPLICIT[2][1], 1.0))
         faces.each(
             _make_up_implicitly, self._factors, congestive, self._congestive, self._weights_1, self._weights_2
         )
-        congestive = self._solve_stage(old, new, self._weights_2, dt, ahead=1 / ABSCISSAE[1] - 1)
+        congestive = self._solve_stage(old, new, self._weights_2, mobility, dt, ahead=1 / ABSCISSAE[1] - 1)
         new.crowding[:] = self._implicit.iterate.crowding
 
         # w has gone with the mass, upwind. Flux-corrected transport restores its second order.
         self._phases.correct_desired(old, new, self._explicit, congestive)
-        return Step(new, (self._explicit, congestive))
+        return Step(new, (self._explicit, congestive), self._terms.is_limiting)
 
     def _share_inflows(self, inflows: SharedInflows, state: State) -> None:
         total, is_free = inflows.condition(state.density, self._terms.walking_rates)
@@ -173,12 +174,21 @@ class BoundedScheme:
         total = self._phases.total(state.density)
         self._terms.transfers(self._active.faces, state, total, time, dt, self._outflow_rate, out)
 
-    def _implicit_weights(self, dt: float) -> Floats:
-        """γεΔt/Δx² on each face."""
-        if dt != self._weighted_dt:
+    def _implicit_weights(self, state: State, time: float, dt: float) -> Floats:
+        """γμεΔt/Δx² on each face."""
+        if dt != self._weighted_dt or self._terms.mobility:
             self._weighted_dt = dt
-            np.multiply(self._conductance, IMPLICIT[1][1] * dt, out=self._weights_1)
+            conductance = self._conductance_at(state, self._implicit.iterate.potential, time, dt)
+            np.multiply(conductance, IMPLICIT[1][1] * dt, out=self._weights_1)
         return self._weights_1
+
+    def _conductance_at(self, state: State, pressure: Floats, time: float, dt: float) -> Floats:
+        total = self._phases.total(state.density)
+        return self._terms.conductance(state.density, total, pressure, self._conductance, time, dt)
+
+    def _mobility_at(self, state: State) -> Floats | None:
+        mobility = self._terms.mobility
+        return mobility.of_nodes(self._phases.total(state.density)) if mobility else None
 
     def _limit(self, state: State, other: Floats, blend: Blend) -> None:
         """Set the explicit transfers of the next stage, and their λ."""
@@ -186,7 +196,9 @@ class BoundedScheme:
         self._active.cells.each(positivity_factors, state.density, self._mesh.volume, *blended)
         self._active.faces.each(add_limited, *blended, self._explicit, self._factors)
 
-    def _solve_stage(self, old: State, new: State, weights: Floats, dt: float, ahead: float) -> Floats:
+    def _solve_stage(
+        self, old: State, new: State, weights: Floats, mobility: Floats | None, dt: float, ahead: float
+    ) -> Floats:
         """Apply the explicit transfers, and solve the implicit equation. Returns each phase's part of C.
 
         `ahead` is for the first guess: see `ImplicitSolver.solve`.
@@ -204,7 +216,9 @@ class BoundedScheme:
         # Carrying needs transfers that run downhill everywhere.
         faces = self._active.faces if is_plain else self._mesh.face_spans
         faces.each(congestion_flux, weights, self._implicit.iterate.potential, self._congestive)
-        return self._phases.low_order(old, new, moved, total, density, self._explicit, self._congestive)
+        return self._phases.low_order(
+            old, new, moved, total, density, self._explicit, self._congestive, mobility
+        )
 
     def flux(self, state: State, time: float) -> Floats:
         self._has_trend &= not self._terms.sets_off(time)
@@ -214,10 +228,9 @@ class BoundedScheme:
         if self._laws.is_hard and not self._has_trend:
             state.crowding[:] = self._present_pressure(state, advective)
         pressure = values_and_slopes(self._pressure, state.crowding)[0]
-        faces.each(congestion_flux, self._conductance, pressure, congestive)
-        return np.asarray(
-            (advective + self._phases.high_order_shares(state.density, congestive)) * self._spacing
-        )
+        faces.each(congestion_flux, self._conductance_at(state, pressure, time, 0.0), pressure, congestive)
+        by_phase = self._phases.high_order_shares(state.density, congestive, self._mobility_at(state))
+        return np.asarray((advective + by_phase) * self._spacing)
 
     def _present_pressure(self, state: State, advective: Floats) -> Floats:
         """At ε = 0, where no step has given it yet: that of a step so short that no other cell packs."""

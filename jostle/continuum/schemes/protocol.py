@@ -15,6 +15,7 @@ class Step(NamedTuple):
     state: State
     # Each [phase, face]. They add up to all that the step moved, at least at open sides and lines.
     parts: tuple[Floats, ...]
+    is_limited: bool = False  # whether the door limit held anyone back
 
     def transfers(self, faces: Ints) -> Floats:
         return np.asarray(sum(part[:, faces] for part in self.parts))
@@ -47,7 +48,7 @@ class Discretisation(Protocol):
 class Reroutable(Protocol):
     """A scheme that can follow routes which change."""
 
-    def reroute(self, ways: Mapping[int, Floats]) -> None:
+    def reroute(self, ways: Mapping[int, Floats], paces: Mapping[int, Floats | None]) -> None:
         """Take up the way [face, 2] of each leg that follows a route."""
 
 

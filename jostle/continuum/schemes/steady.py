@@ -33,7 +33,7 @@ _DAMPING = 0.6
 
 
 class SteadyScheme:
-    carried = ("_steady",)
+    carried = ("_steady", "_is_limited")
 
     def __init__(
         self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State, counters: dict[str, int]
@@ -60,15 +60,17 @@ class SteadyScheme:
         basin = connected_components(self._incidence @ self._incidence.T)[1]
         is_reached = np.isin(basin, basin[start.density[0] > 0]) & ~self._is_sink
         self._unknown = np.flatnonzero(is_reached[: mesh.cells])
-        self._laplacian = (self._incidence * self._conductance) @ self._incidence.T
-        self._total = self._laplacian.diagonal()[self._unknown] * self._terms.longest_step
+        self._present = self._conductance  # as mobility and the door limit last left it
+        self._total = self._laplacian().diagonal()[self._unknown] * self._terms.longest_step
         self._steady: tuple[Floats, Floats] | None = None  # its crowding and its rates
+        self._is_limited = False
 
     def longest_step(self, state: State, time: float) -> float:
         return np.inf
 
     def advance(self, state: State, time: float, dt: float) -> Step:
-        self._steady = self._steady or self._solve()
+        if not self._steady:
+            self._steady, self._is_limited = self._solve(), self._terms.is_limiting
         crowding, transfers = self._steady[0], dt * self._steady[1]
         new = State(self._density(crowding)[None], self._start.desired, crowding).copy()
         new.density[0, self._is_sink] = ((self._incidence @ transfers) / self._mesh.volume)[self._is_sink]
@@ -78,7 +80,7 @@ class SteadyScheme:
         unexplained = gains[cells].sum()
         inflows = boundary.face[~boundary.is_outflow]
         transfers[inflows] -= boundary.outward[~boundary.is_outflow] * unexplained / len(inflows)
-        return Step(new, (transfers[None],))
+        return Step(new, (transfers[None],), self._is_limited)
 
     def flux(self, state: State, time: float) -> Floats:
         return self._rates(state.crowding)[None] * self._mesh.face_spacing()
@@ -88,14 +90,18 @@ class SteadyScheme:
         self._terms.transfers(self._mesh.face_spans, state, density, np.inf, None, None, out)
         return np.asarray(out[0])
 
+    def _laplacian(self) -> sparse.csr_array:
+        return (self._incidence * self._present) @ self._incidence.T
+
     def _density(self, crowding: Floats) -> Floats:
         return np.asarray(self._capacity * crowding / (1 + crowding))
 
     def _rates(self, crowding: Floats) -> Floats:
         """The transfers in unit time."""
-        pressure = values_and_slopes(self._pressure, crowding)[0]
-        advective = self._advective_flux(self._density(crowding))
-        return np.asarray(advective - self._conductance * (pressure @ self._incidence))
+        pressure, density = values_and_slopes(self._pressure, crowding)[0], self._density(crowding)
+        advective = self._advective_flux(density)
+        self._present = self._terms.conductance(density[None], density, pressure, self._conductance, 0.0, 0.0)
+        return np.asarray(advective - self._present * (pressure @ self._incidence))
 
     def _solve(self) -> tuple[Floats, Floats]:
         unknown, crowding, boundary = self._unknown, self._start.crowding.copy(), self._mesh.boundary
@@ -111,7 +117,9 @@ class SteadyScheme:
                 rates = self._rates(crowding)
                 gain = (self._incidence @ rates)[unknown]
                 imbalance = np.abs(gain).sum()
-                if imbalance <= _TOLERANCE * offered:
+                # Under a speed law, a door may let in far less than is offered.
+                entering = np.abs(rates[boundary.face[~boundary.is_outflow]]).sum() if self._law else offered
+                if imbalance <= _TOLERANCE * entering:
                     return crowding, rates
                 if imbalance > 1.2 * least:
                     break
@@ -144,7 +152,7 @@ class SteadyScheme:
         where = (np.tile(np.arange(len(rates)), 2), np.append(donor, receiver))
         entries = np.append(rates * by_donor, rates * by_receiver)
         advection = sparse.csr_array((entries, where), self._incidence.T.shape)
-        spreading = self._laplacian * self._pressure_and_slope(crowding)[1]
+        spreading = self._laplacian() * self._pressure_and_slope(crowding)[1]
         matrix = sparse.diags_array(self._mesh.volume / step) - self._incidence @ advection + spreading
         return factorised(matrix.tocsr()[self._unknown][:, self._unknown])
 

@@ -10,6 +10,7 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans, face_span
 from jostle.continuum.state import Phase, State
 from jostle.continuum.terms.form import Form, Setup, Stage
+from jostle.continuum.terms.mobility import Mobility
 from jostle.geometry.cells import LEAST_VOLUME
 from jostle.laws.vacuum import TRACE
 from jostle.methods.loading import load
@@ -41,7 +42,12 @@ class ExplicitTerms:
         self._changing = np.flatnonzero(varies.any(axis=1))
         self._scale = mesh.aperture / mesh.face_spacing()
         self._speed_shares = np.ones((len(phases), len(self._scale) if problem.site.terrain else 1))
-        setup = Setup(problem, mesh, phases, start, self.inflows, self._changing, self._speed_shares)
+        # The desired speed, and the share of it at which people go, as when they wait.
+        self._speeds, self._paces = np.ones((2, len(phases), len(self._scale) * bool(problem.walking_law)))
+        shared = (self.inflows, self._changing, self._speed_shares, self._speeds)
+        setup = Setup(problem, mesh, phases, start, *shared)
+        has_mobility = problem.walking_law and not problem.laws.is_hard
+        self.mobility, self._has_new_speeds = Mobility(setup) if has_mobility else None, True
         forms = (
             load(term.continuum) for term in problem.terms if term.continuum and term.stiffness != "singular"
         )
@@ -54,16 +60,19 @@ class ExplicitTerms:
         self._free_rates = np.zeros((len(phases), len(self._scale)))
         is_capped = mesh.floor.is_cut or problem.routes_change
         self.rates = self._free_rates.copy() if is_capped else self._free_rates
-        self.reroute({phase.leg: phase.route for phase in phases if phase.route is not None})
+        self.reroute({phase.leg: phase.route for phase in phases if phase.route is not None}, {})
         self._update_rates(start, np.flatnonzero(~is_routed))
 
-    def reroute(self, ways: Mapping[int, Floats]) -> None:
-        """Take up the way [face, 2] of each leg that follows a route."""
+    def reroute(self, ways: Mapping[int, Floats], paces: Mapping[int, Floats | None]) -> None:
+        """Take up the way [face, 2] of each leg that follows a route, and the pace [face] that is in it."""
         across = {leg: self._mesh.across(way) for leg, way in ways.items()}
         for index, phase in enumerate(self._phases):
             if phase.leg in ways:
                 self._free_rates[index] = self._scale * (phase.speed * across[phase.leg])
                 self._slow_in_zones(index, phase.speed * ways[phase.leg][self._zoned])
+                if self._speeds.size:
+                    self._speeds[index] = phase.speed
+                    self._paces[index] = 1.0 if paces.get(phase.leg) is None else paces[phase.leg]
         for form in self._forms:
             form.reroute(ways)
         self._cap_rates()
@@ -120,6 +129,8 @@ class ExplicitTerms:
         for phase in phases:
             own = (state.density[phase], state.desired[phase], self._scale, free[phase])
             mesh.face_spans.each(face_velocities, np.uint64(mesh.cells), *own)
+            if self._speeds.size:
+                mesh.face_spans.each(face_speeds, *own[:2], self._speeds[phase])
             if len(self._zoned):
                 sides = np.array([nodes[self._zoned] for nodes in mesh.faces[:2]])
                 weights, desired = state.density[phase, sides] + TRACE, np.zeros((len(self._zoned), 2))
@@ -130,12 +141,16 @@ class ExplicitTerms:
 
     def _cap_rates(self) -> None:
         """At most half of a cell leaves it in the longest step."""
-        mesh, free = self._mesh, self._free_rates
+        mesh, free, self._has_new_speeds = self._mesh, self._free_rates, True
         if self.rates is not free:
             factors, blend = np.ones((len(free), mesh.nodes)), (0.0, 1.0, 0.0)
             most = factors * (0.5 / SAFETY / self.longest_step)
             mesh.cell_spans.each(positivity_factors, most, mesh.volume, free, free, blend, factors)
             mesh.face_spans.each(add_limited, free, free, blend, factors, self.rates, np.empty_like(free))
+
+    @property
+    def is_limiting(self) -> bool:
+        return any(form.is_limiting for form in self._forms)
 
     @property
     def walking_rates(self) -> Floats:
@@ -144,7 +159,26 @@ class ExplicitTerms:
     def sets_off(self, time: float) -> bool:
         """Whether someone's delay has ended since the last call."""
         before, self._is_walking = self._is_walking, self._delays <= time
-        return bool((before != self._is_walking).any())
+        has_changed = bool((before != self._is_walking).any())
+        self._has_new_speeds |= has_changed
+        return has_changed
+
+    def on_restore(self) -> None:
+        self._has_new_speeds = True
+
+    def conductance(
+        self, density: Floats, total: Floats, pressure: Floats, full: Floats, time: float, dt: float
+    ) -> Floats:
+        """What mobility and the door limit leave of the `full` one. Call it after `transfers`."""
+        if not (mobility := self.mobility):
+            return full
+        if self._has_new_speeds:
+            mobility.take(self._speeds * self._paces * self._speed_shares * self._is_walking[:, None])
+            self._has_new_speeds = False
+        mobility.update(density, total, pressure, full, time, dt)
+        for form in self._forms:
+            form.limit_congestion(mobility.rates, mobility.factors)
+        return np.asarray(full * mobility.factors)
 
     def transfers(
         self,
@@ -204,3 +238,19 @@ def face_velocities(
             share = 1.0 * (low <= 0) if lower >= cells else 1.0 * (up > 0) if upper >= cells else share
             speed = desired[axis, lower + k] + share * (desired[axis, upper + k] - desired[axis, lower + k])
             out[span.first + k] = speed * scale[span.first + k]
+
+
+@no_refcount
+def face_speeds(table: Ints, density: Floats, desired: Floats, out: Floats) -> None:
+    """|w| on each face, as the mean over the mass on its two sides."""
+    for r in range(len(table)):
+        span = face_span(table, r)
+        for k in range(span.length):
+            low, up, low_square, up_square = span.lower[1] + k, span.upper[1] + k, 0.0, 0.0
+            for axis in range(len(desired)):
+                low_square, up_square = (
+                    low_square + desired[axis, low] ** 2,
+                    up_square + desired[axis, up] ** 2,
+                )
+            share = (density[up] + TRACE) / (density[low] + density[up] + 2 * TRACE)
+            out[span.first + k] = (1 - share) * np.sqrt(low_square) + share * np.sqrt(up_square)

@@ -20,6 +20,7 @@ class Setup(NamedTuple):
     changing: Ints  # the phases whose w is carried, and varies
     # [phase, face]: what zones leave of the speed. One column stands for a floor that has none.
     speed_shares: Floats
+    speeds: Floats  # [phase, face]: the desired speed on the level floor; only under a speed law
 
 
 class Stage(NamedTuple):
@@ -52,6 +53,11 @@ class Form:
     def acts_in(problem: Problem) -> bool:
         return True
 
+    @property
+    def is_limiting(self) -> bool:
+        """Whether it has just held someone back, and so imposes a flow."""
+        return False
+
     def rate(self, state: State, time: float) -> float:
         """Beyond that which follows from the speed."""
         return 0.0
@@ -61,6 +67,9 @@ class Form:
 
     def add_to(self, stage: Stage, transfers: Floats) -> None:
         """Add its flux times Δt/Δx to `transfers` [phase, face]."""
+
+    def limit_congestion(self, rates: Floats, factors: Floats) -> None:
+        """Lower the `factors` on each face's conductance, which give the congestion flux `rates` over Δx."""
 
     def advance_desired(self, state: State, time: float, dt: float) -> None:
         """Change w in place, by its source term over this time."""

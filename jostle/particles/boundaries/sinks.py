@@ -8,6 +8,7 @@ import shapely
 from jostle.geometry.lines import crossings
 from jostle.particles.boundaries.regions import Region
 from jostle.particles.population import INSIDE, Inventory, Population
+from jostle.problem.exits import Outlet
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, Mask
 
@@ -42,9 +43,12 @@ class Sinks:
 
     def let_out(
         self, inventory: Inventory, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
-    ) -> None:
-        """Remove whoever has reached an exit of theirs, on the way from `start` to `end`, in turn."""
-        people, has_left = inventory.people, np.zeros(len(start), bool)
+    ) -> bool:
+        """Remove whoever has reached an exit of theirs, on the way from `start` to `end`, in turn.
+
+        Returns whether an open exit held anyone back.
+        """
+        people, has_left, is_held = inventory.people, np.zeros(len(start), bool), False
         low, high = np.minimum(start, end), np.maximum(start, end)
         is_shut = [not gate.is_open(time - dt / 2) for gate in self._gates]
         # A shut exit works off none of anyone's turn, or each short opening would pass a whole person.
@@ -56,7 +60,9 @@ class Sinks:
             near = self._near(k, people, low, high, time)
             if len(near := near[~has_left[near]]):
                 near = near[region.is_met(start[near], end[near])]
-                leaving = near[: self._served(k, people.mass[near], speeds[near], time, dt)]
+                capacity = outlet.capacity_at(_queue_density(outlet, people, end))
+                leaving = near[: self._served(k, capacity, people.mass[near], speeds[near], time, dt)]
+                is_held |= len(leaving) < len(near)
                 if self._lines and len(leaving):
                     # Someone who is taken a step short of the exit still crosses a line on its edge.
                     paths = shapely.linestrings(np.stack([start[leaving], end[leaving]], axis=1))
@@ -65,12 +71,19 @@ class Sinks:
                 inventory.remove(leaving, outlet.number)
                 has_left[leaving] = True
         inventory.drop(has_left)
+        return is_held
 
-    def nearness(self, people: Population, position: Floats, time: float, reach: float) -> Floats:
+    def nearness(
+        self, people: Population, position: Floats, time: float, reach: float, doors: bool = True
+    ) -> Floats:
         """For each particle: 1 at an exit that it may take now, falling to 0 at a distance of `reach`."""
         nearness = np.zeros(len(people))
         for k, (outlet, region) in enumerate(zip(self._outlets, self._regions, strict=True)):
-            if self._gate_free_at[outlet.exit] > time or not self._gates[outlet.exit].is_open(time):
+            if (
+                (outlet.doorway and not doors)
+                or self._gate_free_at[outlet.exit] > time
+                or not self._gates[outlet.exit].is_open(time)
+            ):
                 continue
             if len(near := self._near(k, people, position - reach, position + reach, time)):
                 distance = shapely.distance(region.shape, shapely.points(position[near]))
@@ -83,9 +96,11 @@ class Sinks:
         may_leave = self._is_bound[outlet] & (self._delays < time)
         return np.asarray(near[may_leave[people.leg[near]] & (people.role[near] == INSIDE)])
 
-    def _served(self, outlet: int, mass: Floats, speeds: Floats, time: float, dt: float) -> int:
+    def _served(
+        self, outlet: int, per_speed: float, mass: Floats, speeds: Floats, time: float, dt: float
+    ) -> int:
         """How many have their turn. Each takes up their mass over the capacity in time, at door and exit."""
-        gate, per_speed = self._outlets[outlet].exit, self._outlets[outlet].capacity_per_speed
+        gate = self._outlets[outlet].exit
         in_door = np.cumsum(mass / np.where(speeds > 0, speeds, np.inf) / per_speed)
         in_gate = np.cumsum(mass / self._gates[gate].capacity)
         at_door = max(self._free_at[outlet], time - dt) + np.append(0, in_door)
@@ -93,3 +108,10 @@ class Sinks:
         served = int(np.searchsorted(np.maximum(at_door, at_gate)[:-1], time, "right"))
         self._free_at[outlet], self._gate_free_at[gate] = at_door[served], at_gate[served]
         return served
+
+
+def _queue_density(outlet: Outlet, people: Population, place: Floats) -> float:
+    if not (outlet.doorway and len(outlet.doorway.flows) > 1):
+        return 0.0
+    queue = outlet.doorway.queue
+    return float(people.mass @ (shapely.contains_xy(queue, *place.T) & (people.role == INSIDE)) / queue.area)

@@ -28,6 +28,9 @@ class Waypoints:
             (area, Region(area.shape, problem, least_depth=2 * problem.site.cells.grid.spacing.max()))
             for area in waiting_areas(legs)
         ]
+        # Each waypoint, with the legs that lead to it.
+        self.approaches = [(region, [leg]) for leg, region in self._passed.items()]
+        self.approaches += [(region, [*area.legs.values()]) for area, region in self._areas]
 
     def next_event(self, people: Population, place: Floats, time: float) -> tuple[float, float]:
         """When the first wait is over, and when someone could have gone halfway through their area."""

@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 
+from jostle.laws.mobility import LEAST_MOBILITY
 from jostle.laws.vacuum import NEGLIGIBLE, TRACE
 from jostle.particles.population import INSIDE
 from jostle.particles.reference.search import TreeSearch, pairs_within
@@ -85,8 +86,24 @@ class Shifting(shifting.Shifting):
 
 
 class Congestion(congestion.Congestion):
-    def add_to(self, crowd: Evaluation) -> None:
-        """−(Σⱼ mⱼ (aₖ + bⱼ) ∇K − (aₖ + bₖ) ρₖGₖ)/Γₖ."""
+    def kernel_weighted(self, mass: Floats, vectors: Floats) -> Floats:
+        search = cast(TreeSearch, self.setup.search)
+        return search.pairs.sum(search.value[:, None] * (mass[:, None] * vectors)[search.pairs.j])
+
+    def scale(self, crowd: Evaluation, force: Floats, rates: Floats) -> None:
+        problem, speed = self.setup.problem, np.hypot(*crowd.desired.T)
+        crush = (crowd.reading.density / problem.laws.capacity - self.yielding_from) / (
+            1 - self.yielding_from
+        )
+        mobility = np.maximum(speed / problem.reference_speed, np.clip(crush, LEAST_MOBILITY, 1))
+        # An exit draws nobody.
+        heading = crowd.desired / np.maximum(speed, TRACE)[:, None]
+        force -= (self.exposure * np.minimum((force * heading).sum(axis=1), 0))[:, None] * heading
+        force *= mobility[:, None]
+        crowd.rates += mobility * rates
+
+    def force(self, crowd: Evaluation, rates: Floats) -> Floats:
+        """(Σⱼ mⱼ (aₖ + bⱼ) ∇K − (aₖ + bₖ) ρₖGₖ)/Γₖ."""
         search, laws, people = cast(TreeSearch, self.setup.search), self.setup.problem.laws, crowd.people
         pairs, (density, sums, shepard), (k2_khat, k2_khat2) = (
             search.pairs,
@@ -99,10 +116,10 @@ class Congestion(congestion.Congestion):
         diffusivity = laws.diffusivity(felt)
         if self.law.is_symmetric:
             a = b = laws.pressure_integral(felt) / felt**2
-            crowd.rates += 2 * felt * a * (k2_khat - k2_khat2) + diffusivity * k2_khat2
+            rates += 2 * felt * a * (k2_khat - k2_khat2) + diffusivity * k2_khat2
         else:
             a, b = diffusivity / felt, np.zeros_like(felt)
-            crowd.rates += diffusivity * k2_khat
+            rates += diffusivity * k2_khat
         at_walls = a + b
         if a.max(initial=0) > self.usual_weight:
             # jamb-limit
@@ -110,9 +127,7 @@ class Congestion(congestion.Congestion):
             a = np.minimum(a, np.maximum(self.ratio * mean, self.usual_weight))
             at_walls = 2 * a
         force = pairs.sum((people.mass[pairs.j] * (a[pairs.k] + b[pairs.j]))[:, None] * search.gradient)
-        crowd.velocity = (
-            crowd.velocity - (force - (at_walls * density)[:, None] * shepard[:, 1:]) / shepard[:, :1]
-        )
+        return np.asarray((force - (at_walls * density)[:, None] * shepard[:, 1:]) / shepard[:, :1])
 
 
 class Potential(potential.Potential):

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.laws.congestion import crowding_of, value_and_slope
+from jostle.laws.mobility import yielding
 from jostle.laws.vacuum import NEGLIGIBLE, TRACE
 from jostle.particles.neighbours.pair_loops import Part, kernel_sums, pair_forces
-from jostle.particles.population import INSIDE
+from jostle.particles.population import INSIDE, Population
 from jostle.particles.terms.form import Evaluation, Form, Setup
+from jostle.routing.descent import unit_rows
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import inlined, no_refcount, plain
 
@@ -34,6 +36,8 @@ class Law(NamedTuple):
 
 
 class Congestion(Form):
+    carried = ("exposure",)
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         problem, laws = setup.problem, setup.problem.laws
@@ -51,18 +55,70 @@ class Congestion(Form):
         ):
             density = np.array([(1 - limit["margin"]) * laws.capacity])
             self.usual_weight = float(laws.pressure_integral(density)[0] / density[0] ** 2)
+        self.has_mobility = problem.walking_law is not None
+        self.yielding_from = problem.terms.constants_of("congestion")["yielding_from"]
+        # An exit draws nobody by being empty. This is 1 within R/2 of one, and 0 from R on.
+        self.exposure: Floats = np.zeros(0)
+
+    def before_step(self, people: Population, place: Floats, time: float) -> None:
+        if self.has_mobility and self.setup.problem.limits_doors:
+            # The limit at the exit's edge does that already.
+            self.exposure = np.zeros(len(people))
+        elif self.has_mobility:
+            nearness = self.setup.sinks.nearness(
+                people, place, time, self.setup.search.kernel.radius, doors=False
+            )
+            self.exposure = np.minimum(2 * nearness, 1)
 
     def add_to(self, crowd: Evaluation) -> None:
+        rates = np.zeros(len(crowd.people)) if self.has_mobility else crowd.rates
+        force = self.force(crowd, rates)
+        if crowd.mixing is not None and self.setup.problem.terms.has("stream-smoothing"):
+            self._smooth(crowd, crowd.mixing, force)
+        if self.has_mobility:
+            self.scale(crowd, force, rates)
+        crowd.velocity = np.subtract(crowd.velocity, force, out=force)
+
+    def _smooth(self, crowd: Evaluation, mixing: Floats, force: Floats) -> None:
+        """Whole people who meet catch on each other's kernels, which two phases of a continuum do not.
+
+        So along their way they feel the mean force round them, as in XSPH (Monaghan, 1989). Works in place.
+        """
+        own, (density, sums, _) = crowd.people.mass * self.setup.search.kernel.peak, crowd.reading
+        excess = (force * sums[:, :1] - self.kernel_weighted(crowd.people.mass, force)) / (sums[:, 0] + own)[
+            :, None
+        ]
+        room = np.minimum((1 - density / self.law.capacity) / (1 - self.yielding_from), 1)
+        heading = unit_rows(crowd.desired)
+        force -= (mixing * room * (excess * heading).sum(axis=1))[:, None] * heading
+
+    def kernel_weighted(self, mass: Floats, vectors: Floats) -> Floats:
+        """Σⱼ mⱼ K vⱼ over the others."""
+        sums = self.setup.search.sums
+        return np.hstack(
+            [sums.over_pairs(kernel_sums, 1, sums.in_slots(row[None])) for row in vectors.T.copy()]
+        )
+
+    def scale(self, crowd: Evaluation, force: Floats, rates: Floats) -> None:
+        """Scale the force by the mobility, less its push towards an exit. Add the `rates` likewise."""
+        sizes = (1 / self.setup.problem.reference_speed, 1 / self.law.capacity, self.yielding_from)
+        state = (crowd.desired, crowd.reading.density, self.exposure, force, rates, crowd.rates)
+        self.setup.search.sums.over_particles(_scale, *sizes, *state)
+
+    def force(self, crowd: Evaluation, rates: Floats) -> Floats:
+        """ε∇φ. Adds the decay rates of its fastest ripple to `rates`."""
         people, sums, (density, others, shepard) = crowd.people, self.setup.search.sums, crowd.reading
         weights = np.empty((2, len(people)))
-        state = (density, people.role, people.ghost_density, weights, crowd.rates)
+        state = (density, people.role, people.ghost_density, weights, rates)
         is_limited = max(sums.over_particles(_weights, plain(self.law), *state)) > self.usual_weight
         own, shared = weights[_OWN], sums.in_slots(weights[_SHARED, None])
         if is_limited:
             mean = sums.over_pairs(kernel_sums, 1, shared)[:, 0] / np.maximum(others[:, 0], TRACE)
             np.minimum(own, np.maximum(self.ratio * mean, self.usual_weight), out=own)
-        before, crowd.velocity = crowd.velocity, sums.over_pairs(pair_forces, 2, shared, own)
-        sums.over_particles(_subtract_force, before, density, shepard, weights, is_limited, crowd.velocity)
+        force = sums.over_pairs(pair_forces, 2, shared, own)
+        if self.setup.search.has_shepard:
+            sums.over_particles(_correct_at_walls, density, shepard, weights, is_limited, force)
+        return force
 
 
 @inlined
@@ -106,18 +162,33 @@ def _weights(
 
 
 @no_refcount
-def _subtract_force(
-    part: Part,
-    before: Floats,
-    density: Floats,
-    shepard: Floats,
-    weights: Floats,
-    is_limited: bool,
-    sums: Floats,
+def _correct_at_walls(
+    part: Part, density: Floats, shepard: Floats, weights: Floats, is_limited: bool, force: Floats
 ) -> None:
-    """Replace the sums over pairs by the velocity `before`, less the force."""
     for k in range(part[0], part[1]):
         seen = 1 / shepard[k, 0]
         towards_walls = (weights[_OWN, k] + weights[_OWN if is_limited else _SHARED, k]) * density[k]
         for axis in range(2):
-            sums[k, axis] = before[k, axis] - (sums[k, axis] - towards_walls * shepard[k, 1 + axis]) * seen
+            force[k, axis] = (force[k, axis] - towards_walls * shepard[k, 1 + axis]) * seen
+
+
+@no_refcount
+def _scale(
+    part: Part,
+    per_speed: float,
+    per_capacity: float,
+    yielding_from: float,
+    desired: Floats,
+    density: Floats,
+    exposure: Floats,
+    force: Floats,
+    own_rates: Floats,
+    rates: Floats,
+) -> None:
+    for k in range(part[0], part[1]):
+        square = desired[k, 0] ** 2 + desired[k, 1] ** 2
+        mobility = max(np.sqrt(square) * per_speed, yielding(density[k] * per_capacity, yielding_from))
+        onward = max(-force[k, 0] * desired[k, 0] - force[k, 1] * desired[k, 1], 0.0) / max(square, TRACE)
+        for axis in range(2):
+            force[k, axis] = mobility * (force[k, axis] + exposure[k] * onward * desired[k, axis])
+        rates[k] += mobility * own_rates[k]

@@ -74,7 +74,9 @@ class Counterflow(Form):
         )
         crowd.velocity += (speed * (weight > 0))[:, None] * change
         crowd.rates += mixing * speed * kernel.response[0]
-        share += np.maximum(passing - share, 0) * np.minimum(np.hypot(*deviation.T), 1)
+        opposition = np.minimum(np.hypot(*deviation.T), 1)
+        share += np.maximum(passing - share, 0) * opposition
+        crowd.mixing = np.sqrt(opposition * (2 - opposition)) * (weight > 0)
 
     def stream_sums(
         self, weight: Floats, stream: Ints, route: Ints, heading: Floats, routes: Floats

@@ -38,6 +38,7 @@ class Evaluation:
     acceleration: Floats | None = None
     # Rows of the desired speed, the density that the law read, and the share of the speed that is left.
     speed_law: Floats | None = None
+    mixing: Floats | None = None  # where streams meet: √(1 − |ē|²) in the larger one, and 1 in the smaller
 
 
 class Form:
@@ -47,6 +48,7 @@ class Form:
     reads_density = True  # in this problem; if not, its declared needs do not count
     acts_between_steps = False
     longest_step = np.inf
+    is_limiting = False  # whether it has just held someone back, and so imposes a flow
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -67,7 +69,5 @@ class Form:
     def displace(self, people: Population, density: Floats, time: float, dt: float) -> None:
         """Move them by the noise of the step that began at `time`."""
 
-    def after_step(
-        self, people: Population, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
-    ) -> None:
+    def after_step(self, people: Population, start: Floats, end: Floats, time: float, dt: float) -> None:
         """Take note of their paths in the step that has ended at `time`, without its noise."""

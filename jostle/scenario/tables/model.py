@@ -34,7 +34,7 @@ def _switch(name: str) -> str:
 
 
 class Model(Section):
-    """The law u = f(ρ) w − ε ∇φ(ρ). A `preset` fills in every key that is left out.
+    """The law u = f(ρ) w − μ ε ∇φ(ρ). A `preset` fills in every key that is left out.
 
     φ = (1/ρ − 1/ρ_max)^−γ, unless `congestion` gives a formula in `rho` and `rho_max` or a function of an
     array of densities. It must never fall, and must grow without bound at `rho_max`.
@@ -45,11 +45,13 @@ class Model(Section):
     f = 1, as in the paper, unless `speed_law` gives "weidmann", "linear", a formula, a function, or rows of
     [density, f]. With a `free_speed`, the units are metres, seconds and people.
 
-    With a speed law, streams that meet slow each other by `counterflow_friction`, step aside to the side
-    `keep_to` at the strength `sidestep`, and form lanes whose edges are `lane_edge` wide.
+    With a speed law, μ is |w| over the free speed, and else 1. Streams that meet then slow each other by
+    `counterflow_friction`, step aside to the side `keep_to` at the strength `sidestep`, and form lanes whose
+    edges are `lane_edge` wide.
 
-    `without` names the built-in terms and corrections to switch off. `door_limit` = false lets particles pass
-    a door faster than the speed law allows.
+    `without` names the built-in terms and corrections to switch off. Under `door_limit`, no door and no zone
+    passes more than the speed law allows. By default it holds for the weidmann preset, and where congestion
+    would add under 5% to a door's flow.
     """
 
     preset: str | None = None

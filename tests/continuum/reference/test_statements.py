@@ -10,6 +10,7 @@ import jostle
 from jostle.continuum.reference import bounded, split
 from jostle.continuum.reference.box import Box
 from jostle.continuum.reference.two_way import two_way_flux
+from jostle.problem.problem import Problem
 
 # The implicit solver stops at 1e-9 of the room below capacity, and φ is tabulated to about the same.
 TOLERANCE = 1e-8
@@ -41,14 +42,20 @@ def rough_run(box, phases, settings, model, courant):
     )
     assert (fields.dataset.attrs["steps"], fields.dataset.attrs["rejected_steps"]) == (STEPS, 0)
     mesh = Box(tuple(1 / n for n in cells), tuple(axis in periodic for axis in "xy"[:dimension]))
-    return mesh, dt, fields["phase_density"].values, fields["desired_velocity"].values
+    return (
+        mesh,
+        dt,
+        fields["phase_density"].values,
+        fields["desired_velocity"].values,
+        Problem(fields.scenario),
+    )
 
 
 @pytest.mark.parametrize("box", BOXES)
 @pytest.mark.parametrize("epsilon", [1e-4, 1e-2])
 @pytest.mark.parametrize(("scheme", "theta"), [("s1", split.S1), ("s2", split.S2)])
 def test_the_papers_schemes(scheme, theta, epsilon, box):
-    mesh, dt, rho, w = rough_run(box, 1, {"scheme": scheme}, {"epsilon": epsilon}, 0.1)
+    mesh, dt, rho, w, _ = rough_run(box, 1, {"scheme": scheme}, {"epsilon": epsilon}, 0.1)
     law = {"epsilon": epsilon, "capacity": 1, "phi": lambda rho: (rho / (1 - rho)) ** 3}
     for n in range(STEPS):
         new_rho, new_w = split.split_step(mesh, rho[n, 0], w[n, 0], dt, theta=theta, **law)
@@ -87,8 +94,9 @@ def test_bounded(phases, epsilon, law, box):
     if law and phases > 1:
         keys, courant = keys | {"counterflow_friction": 0, "sidestep": 0.7, "lane_edge": 0.1}, 0.2
         flux = functools.partial(two_way_flux, passing=tabulated_demand, sidestep=0.7, lane_edge=0.1)
-    mesh, dt, rho, w = rough_run(box, phases, {"wall_rule": "paper"}, keys, courant)
-    model, w = bounded.Model(epsilon, 1, pressure, demand_and_supply if law else free_flux), w.swapaxes(1, 2)
+    mesh, dt, rho, w, problem = rough_run(box, phases, {"wall_rule": "paper"}, keys, courant)
+    walking = (demand_and_supply, problem.reference_speed) if law else (free_flux,)
+    model, w = bounded.Model(epsilon, 1, pressure, *walking), w.swapaxes(1, 2)
     for n in range(STEPS):
         before, now = (flux(mesh, model, rho[k], w[k]) for k in (max(n - 1, 0), n))
         new_rho, new_w = bounded.bounded_step(mesh, model, flux, rho[n], w[n], dt, trend=(now - before) / dt)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from builders import building
+from builders import WEIDMANN_CAPACITY, building
 
 import jostle
 from jostle.continuum.schemes import steady
@@ -40,6 +40,11 @@ def test_as_many_pass_each_cross_section_as_leave(case):
     assert leak(case) < 1e-6
 
 
+def test_the_door_limit_holds():
+    direct = jostle.continuum.simulate(jammed_door().with_changes({"continuum.scheme": "steady"}))
+    assert float(direct["exited"].diff("time")[-1].sum()) / 40 == pytest.approx(WEIDMANN_CAPACITY, rel=1e-3)
+
+
 def test_it_says_that_its_routes_are_fixed_where_those_of_time_stepping_are_not():
     case = jammed_door().with_changes({"continuum.scheme": "steady", "domain.route_smoothing": None})
     with pytest.warns(UserWarning, match="keeps the routes fixed"):
@@ -53,6 +58,8 @@ def test_a_solve_that_stops_too_soon_shows_as_a_leak(monkeypatch):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_direct_solve_gives_the_state_that_time_stepping_reaches(case):
+    # Between the two faces of a limited door, any density is steady.
+    case = case.with_changes({"model.door_limit": False})
     stepped = jostle.continuum.simulate(case)
     direct = jostle.continuum.simulate(case.with_changes({"continuum.scheme": "steady"}))
     for name in ("density", "flux"):

@@ -1,0 +1,102 @@
+"""The door limit: across each door, and each zone's edge, the flow is at most max(ρf)·speed·width.
+
+It is a constraint on the flux, as in Colombo and Goatin (2007). Walking has the first claim on a door's time.
+Congestion gets what is left, through a factor on the conductance of the door's faces.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jostle.continuum.terms.form import Form, Setup, Stage
+from jostle.problem.doors import Doors, headway
+from jostle.problem.problem import Problem
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled, plain
+
+# A claim on a door's time that is over by less than this share imposes nothing.
+_MARGIN = 0.01
+
+
+class _Cuts(NamedTuple):
+    """The faces across each door, end to end."""
+
+    first: Ints  # [door + 1]
+    face: Ints
+    mass: Floats  # that a unit of transfer takes to the door's left
+
+
+class DoorLimit(Form):
+    @staticmethod
+    def acts_in(problem: Problem) -> bool:
+        return problem.limits_doors and len(problem.doors.ends) > 0
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        mesh, doors = setup.mesh, setup.problem.doors
+        faces, signs = [], []
+        for ends in doors.ends[::2]:
+            low, up, axis = mesh.floor.faces_across(ends)
+            (dx, dy), (x, y) = ends[1] - ends[0], (mesh.floor.points[up] - mesh.floor.points[low]).T
+            faces.append(mesh.faces.of_cell[low, 2 * axis + 1].astype(np.int64))
+            signs.append(np.sign(dx * y - dy * x) * mesh.grid.cell_area)
+        first = np.cumsum([0, *map(len, faces)])
+        self._lines = plain(doors), plain(_Cuts(first, np.concatenate(faces), np.concatenate(signs)))
+        # [door]: the share of its time that walking leaves.
+        self._spare = np.ones(len(doors.ends))
+        self._is_walking_held = self._is_congestion_held = False
+
+    @property
+    def is_limiting(self) -> bool:
+        return self._is_walking_held or self._is_congestion_held
+
+    def add_to(self, stage: Stage, transfers: Floats) -> None:
+        claims = _claims(*self._lines, self.setup.speeds, transfers) / stage.dt
+        self._spare = np.maximum(1 - claims, 0)
+        self._is_walking_held = bool(claims.max() > 1 + _MARGIN)
+        _scale(self._lines[1], np.ones_like(claims), claims, transfers, transfers)
+
+    def limit_congestion(self, rates: Floats, factors: Floats) -> None:
+        claims = _claims(*self._lines, self.setup.speeds, rates)
+        self._is_congestion_held = bool((claims - self._spare).max() > _MARGIN)
+        _scale(self._lines[1], self._spare, claims, rates.sum(axis=0)[None], factors[None])
+
+
+@compiled
+def _claims(doors: Doors, cuts: _Cuts, speeds: Floats, transfers: Floats) -> Floats:
+    """[door]: the time that these transfers take up."""
+    doors, (first, faces, masses) = Doors(*doors), cuts
+    claims = np.zeros(len(doors.ends))
+    for cut in range(len(first) - 1):
+        for phase in range(len(transfers)):
+            net = gross = speed = 0.0
+            for k in range(first[cut], first[cut + 1]):
+                moved = masses[k] * transfers[phase, faces[k]]
+                net, gross, speed = (
+                    net + moved,
+                    gross + abs(moved),
+                    speed + abs(moved) * speeds[phase, faces[k]],
+                )
+            if speed > 1e-100:
+                door = 2 * cut + (net < 0)
+                claims[door] += abs(net) * headway(doors, door, speed / gross)
+    return claims
+
+
+@compiled
+def _scale(cuts: _Cuts, spare: Floats, claims: Floats, transfers: Floats, out: Floats) -> None:
+    """Scale `out` where `transfers` pass a door that has no time for them. A face takes its least factor."""
+    first, faces, masses = cuts
+    for row in range(len(out)):
+        scaled = np.empty(len(faces))
+        for cut in range(len(first) - 1):
+            net = 0.0
+            for k in range(first[cut], first[cut + 1]):
+                net += masses[k] * transfers[row, faces[k]]
+            door = 2 * cut + (net < 0)
+            factor = spare[door] / claims[door] if claims[door] > spare[door] else 1.0
+            for k in range(first[cut], first[cut + 1]):
+                scaled[k] = factor * out[row, faces[k]]
+        for k in range(len(faces)):
+            if abs(scaled[k]) < abs(out[row, faces[k]]):
+                out[row, faces[k]] = scaled[k]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.bridge.comparing.error_budget import Errors, Seeds, grid_errors, other_seeds, zero_errors
-from jostle.bridge.comparing.quantities import floor_figures, floor_gaps
+from jostle.bridge.comparing.quantities import floor_figures, floor_gaps, is_limited
 from jostle.results import Result
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
@@ -27,6 +27,7 @@ class Judgement(NamedTuple):
     # Whether `distance` is only a lower bound, as when one run ends before its floor is empty.
     is_bound: bool = False
     has_noise: bool = False  # whose share in the distance only several seeds can tell
+    is_imposed: bool = False  # whether a limit set it, so that to agree in it is no evidence
 
     @property
     def verdict(self) -> str:
@@ -98,6 +99,10 @@ def assess(
     figures = {name: (ours[name], theirs[name]) for name in theirs if name in ours}
     if np.isnan(times := figures.get("evacuation_time", ())).sum() == 1:
         judgements["evacuation_time"] = _bounded(judgements["evacuation_time"], times, runs)
+    if any(map(is_limited, runs)):
+        # Nobody's flow at an unused line was set by anything.
+        counted = (name for name in samples[0].counted if any(figures.get(name, [1])))
+        judgements |= {name: judgements[name]._replace(is_imposed=True) for name in counted}
     if has_noise(walkers):
         judgements = {name: each._replace(has_noise=True) for name, each in judgements.items()}
     return Assessment(_applicable(judgements, walkers), curves, figures, others, reason)

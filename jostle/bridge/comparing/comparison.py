@@ -84,6 +84,7 @@ class Comparison:
         """Every measure, verdict and error budget, fit for JSON. None stands where one is undefined."""
         analysis = self._analysis
         shares = ("grid", "start", "seeds")[: 2 + (analysis.seeds > 1)]
+        sides = side_of(self.particles), side_of(self.continuum)
 
         def column(name: str) -> dict[str, object]:
             return {key: _plain(getattr(each, name)) for key, each in analysis.assessment.judgements.items()}
@@ -93,6 +94,11 @@ class Comparison:
             "verdict": column("verdict"),
             "distance": column("distance"),
             "error_budget": {share: column(share) for share in shares},
+            "imposed": [name for name, each in analysis.assessment.judgements.items() if each.is_imposed],
+            "values": {
+                name: dict(zip(sides, map(_plain, both), strict=True))
+                for name, both in analysis.assessment.figures.items()
+            },
         }
 
     def _measures(self) -> dict[str, object]:

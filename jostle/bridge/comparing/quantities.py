@@ -15,6 +15,8 @@ from jostle.support.arrays import Floats
 
 # The flow of fewer people than this says too little.
 _FEWEST_CROSSINGS = 5
+# A limit that holds people back for this share of the time has set the flows.
+_LIMITED_SHARE = 0.2
 
 
 def field_names(phases: list[str]) -> list[str]:
@@ -47,6 +49,12 @@ def floor_figures(run: Result) -> dict[str, float]:
     if scenario.exits and all(crowd.expected < np.inf for crowd in problem_of(run).crowds):
         figures["evacuation_time"] = run.evacuation_time or np.nan
     return figures
+
+
+def is_limited(run: Result) -> bool:
+    """Whether the door limit or an exit's capacity set its flows and times, and not the dynamics."""
+    span = (run.evacuation_time or run.times[-1]) - run.times[0]
+    return bool(run.dataset.attrs.get("limited_time", 0) > _LIMITED_SHARE * span)
 
 
 def count_gaps(run: Result, reference: Result) -> dict[str, float]:

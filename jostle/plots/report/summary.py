@@ -35,7 +35,7 @@ class Summary(NamedTuple):
 def summarise(comparison: Comparison) -> Summary:
     analysis = analysis_of(comparison)
     verdict = worst(each.verdict for each in analysis.assessment.judgements.values())
-    headline = f"{_finding(analysis, verdict)} {_next_step(analysis, verdict)}"
+    headline = f"{_finding(analysis, verdict)} {_imposed(analysis)}{_next_step(analysis, verdict)}"
     if analysis.particles.label == "measured":
         paragraphs = _against_measured(analysis)
     elif analysis.continuum.scenario.exits:
@@ -55,7 +55,14 @@ def _in_order(analysis: Analysis, verdict: str) -> list[str]:
     """The quantities with this verdict, the worst first."""
     judgements = analysis.assessment.judgements
     found = [name for name, each in judgements.items() if each.verdict == verdict]
+    if verdict == AGREE:
+        found = [name for name in found if not judgements[name].is_imposed] or found
     return sorted(found, key=lambda name: -np.nansum([judgements[name].distance, judgements[name].grid]))
+
+
+def _imposed(analysis: Analysis) -> str:
+    names = [name for name, each in analysis.assessment.judgements.items() if each.is_imposed]
+    return f"A limit imposed {listed(names)}, which is no evidence of agreement. " if names else ""
 
 
 def _finding(analysis: Analysis, verdict: str) -> str:
@@ -64,6 +71,10 @@ def _finding(analysis: Analysis, verdict: str) -> str:
     sides = "The two runs" if is_one_solver else " and ".join(_SIDES[run.label] for run in runs).capitalize()
     names, tolerance = _in_order(analysis, verdict), f"{100 * analysis.tolerance:g}%"
     largest = percent(np.nanmax([0, *(analysis.assessment.judgements[name].distance for name in names)]))
+    if verdict == AGREE and _imposed(analysis):
+        return (
+            f"{sides} agree in {listed(names)}, within the tolerance of {tolerance}: at most {largest} apart."
+        )
     if verdict == AGREE:
         return f"{sides} agree within the tolerance of {tolerance}: they are at most {largest} apart."
     if verdict == DIFFER:

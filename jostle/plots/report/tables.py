@@ -8,6 +8,7 @@ import numpy as np
 
 from jostle.bridge import Comparison
 from jostle.bridge.comparing.analysis import Analysis
+from jostle.bridge.comparing.assessment import AGREE
 from jostle.bridge.comparing.comparison import analysis_of
 from jostle.plots.drawing.wording import percent, title_of
 from jostle.results import Result
@@ -26,7 +27,8 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
     for name, each in analysis.assessment.judgements.items():
         shares = map(percent, (each.grid, each.start, *[each.seeds] * has_seeds))
         distance = "≥ " * each.is_bound + percent(each.distance)
-        row = [title_of(name).removeprefix("the "), each.verdict, distance, *shares]
+        verdict = "imposed" if each.is_imposed and each.verdict == AGREE else each.verdict
+        row = [title_of(name).removeprefix("the "), verdict, distance, *shares]
         unit = second if name == "evacuation_time" else second.replace(" ", "/")
         values = ["–" if math.isnan(value) else f"{value:.3g}{unit}" for value in figures.get(name, ())]
         rows.append(row + (values or ["", ""] * bool(figures)))

@@ -9,11 +9,10 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import tomli_w
 
-from jostle.calibration import speed_fit, two_way_fit
-from jostle.calibration.congestion_fit import MULTIPLES, EpsilonFit, fit_epsilon, flow_case, usual_epsilon
+from jostle.calibration import joint_fit, speed_fit, two_way_fit
 from jostle.calibration.runs import Observation, observe, read_manifest
 from jostle.calibration.two_way_fit import Counterflow
-from jostle.execution.cases import Case, Scheduler, Workers, run_cases
+from jostle.execution.cases import Case, Measured, Scheduler, Workers, run_cases
 from jostle.laws.speed_law import tabulated
 from jostle.scenario import Model
 from jostle.scenario.tables.section import NotNegative, Positive, Section
@@ -23,7 +22,7 @@ from jostle.support.errors import InputError, SimulationError
 
 Item = TypeVar("Item")
 
-_GAMMAS = (1.0, 2.0, 3.0)
+_SOLVERS = ("continuum", "particles")
 _SEEDS = 3
 # A parameter whose standard error is a larger share of it than this is called undetermined.
 _VAGUE = 0.25
@@ -67,12 +66,12 @@ class Calibration:
         heading = "Each run, predicted from the others:"
         lines.append(heading if self.held_out else "One run gives no check of the fit.")
         for row in self.held_out:
-            line = f"  {row['run']}: speed {row['predicted_speed']:.2f} for {row['speed']:.2f} m/s"
-            if "flow" in row:
-                errors = {s: row[f"{s}_flow"] / row["flow"] - 1 for s in ("continuum", "particles")}
-                gaps = ", ".join(f"{solver} {error:+.1%}" for solver, error in errors.items())
-                line += f"; flow {row['flow']:.2f}/s, {gaps}"
-            lines.append(line)
+            parts = [f"speed {row['predicted_speed']:.2f} for {row['speed']:.2f} m/s"] if row["speed"] else []
+            for name, unit in (("flow", "/s"), ("density", "/m²")):
+                if row.get(name) and f"continuum_{name}" in row:
+                    gaps = ", ".join(f"{s} {row[f'{s}_{name}'] / row[name] - 1:+.1%}" for s in _SOLVERS)
+                    parts.append(f"{name} {row[name]:.2f}{unit}, {gaps}")
+            lines.append(f"  {row['run']}: {'; '.join(parts)}")
         return "\n".join(lines)
 
 
@@ -85,12 +84,14 @@ def calibrate(
     jobs: int | None = None,
     scheduler: Scheduler = None,
     progress: Progress | None = None,
+    output: str | os.PathLike[str] | None = None,
 ) -> Calibration:
     """Fit the model to measured runs, given as a TOML file of [[run]] tables or as a list of such tables.
 
     The speed law has Weidmann's form, or is any falling curve. Trajectory files are looked for in `data`, by
     default beside the TOML file. `fixed` holds any of free_speed, steepness, shape, rho_max, epsilon,
     gamma, counterflow_friction, sidestep and lane_edge. `jobs` and `scheduler` are as in `jostle.sweep`.
+    Finished simulations are kept in the folder `output`, so that the same call goes on after an interruption.
     """
     if law not in ("weidmann", "monotone"):
         raise InputError(f"law = {law!r}: choose from weidmann, monotone")
@@ -104,34 +105,101 @@ def calibrate(
         which = " of one-way flow, for the speed law" if two_way else ""
         raise InputError(f"give at least one measured run{which}")
 
-    folds = _leave_one_out(observed)
-    fits = [speed_fit.fit_weidmann([run.samples for run in fold], known) for fold in folds]
-    models = [speed_fit.weidmann_keys(fit) for fit in fits]
-    if law == "monotone":
-        models = [
-            speed_fit.monotone_keys([run.samples for run in fold], fit["rho_max"], known.get("free_speed"))
-            for fold, fit in zip(folds, fits, strict=True)
-        ]
-        fits = [{name: model[name] for name in ("free_speed", "rho_max")} for model in models]
-
-    report, workers = progress or (lambda _: None), Workers(jobs, scheduler)
-    congestion, biases = _fit_congestion(folds, models, known, workers, lambda share: report(0.9 * share))
-    if law == "weidmann" and "steepness" not in known:
-        # Whatever error in the flows ε leaves is put down to the law's peak, which sets a door's flow.
-        for fold, bias in biases.items():
-            fits[fold] = speed_fit.with_peak_scaled(fits[fold], 1 / bias)
-            models[fold] |= speed_fit.weidmann_keys(fits[fold])
-    parameters = {
-        name: _estimate(name, [fit[name] for fit in fits], known, speed_fit.is_at_limit(name, value))
-        for name, value in fits[0].items()
-    } | congestion
-    held_out = _held_out(observed, models[1:], workers, lambda share: report(0.9 + 0.1 * share))
+    simulations = _Simulations(Workers(jobs, scheduler), None if output is None else Path(output), progress)
+    fits, models = _fit_one_way(observed, known, law == "monotone", simulations)
+    parameters = _estimates(fits, known, any(run.experiment for run in observed))
+    simulations.begin(1.0)
+    held_out = _held_out(observed, models[1:], simulations)
     models[0] |= {name: known[name] for name in two_way_fit.KEYS if name in known}
     if two_way:
         found, rows = _fit_two_way(two_way, Model(**models[0]), known)
         models[0] |= {name: each["value"] for name, each in found.items()}
         parameters, held_out = parameters | found, held_out + rows
     return Calibration(Model(**models[0]), parameters, held_out, {run.name: run.samples for run in observed})
+
+
+class _Simulations:
+    """Computes batches of cases. Their number is not known ahead, so each stage has its part of the bar."""
+
+    def __init__(self, workers: Workers, output: Path | None, progress: Progress | None) -> None:
+        self._workers, self._store = workers, output and output / "cases"
+        self._report, self._done, self._goal = progress or (lambda _: None), 0.0, 0.25
+
+    def begin(self, goal: float | None = None) -> None:
+        """By default, the stage takes a third of what is left for the fit."""
+        self._goal = goal or self._goal + (0.85 - self._goal) / 3
+
+    def __call__(self, cases: Sequence[Case]) -> list[Measured]:
+        start, end = self._done, self._goal if self._goal == 1 else (self._done + self._goal) / 2
+        found = run_cases(
+            cases, self._workers, self._store, lambda share: self._report(start + share * (end - start))
+        )
+        self._done = end
+        for measured in found:
+            if "error" in measured:
+                raise SimulationError(str(measured["error"]))
+        return found
+
+
+def _fit_one_way(
+    runs: list[Observation], known: Mapping[str, float], is_monotone: bool, simulations: _Simulations
+) -> tuple[list[dict[str, float]], list[dict[str, Any]]]:
+    """The values and the model of the fit to all runs, and then of those that leave one out."""
+    samples = [[run.samples for run in fold if len(run.samples)] for fold in _leave_one_out(runs)]
+    if is_monotone and not all(samples):
+        raise InputError(
+            "law = 'monotone' needs measured speeds: give two runs a file, or a density and a speed"
+        )
+    fits = [speed_fit.fit_weidmann(own, known) if own else speed_fit.USUAL for own in samples]
+    laws = [*map(speed_fit.weidmann_keys, fits)]
+    if is_monotone:
+        pairs = zip(samples, fits, strict=True)
+        laws = [speed_fit.monotone_keys(own, fit["rho_max"], known.get("free_speed")) for own, fit in pairs]
+        fits = [{name: law[name] for name in ("free_speed", "rho_max")} for law in laws]
+    congestion = {name: known[name] for name in ("epsilon", "gamma") if name in known}
+    if not any(run.experiment for run in runs):
+        usual = Model(preset="weidmann")
+        strength = usual.epsilon * joint_fit.diffusivity_per_epsilon(dict(usual))
+        fits = [
+            joint_fit.completed(fit | {"gamma": usual.gamma, "diffusivity": strength} | congestion)
+            for fit in fits
+        ]
+    else:
+        # A monotone law comes from the speeds alone.
+        fixed = speed_fit.USUAL | fits[0] | congestion if is_monotone else known
+        fit = joint_fit.JointFit(runs, fixed, simulations, laws[0]["speed_law"] if is_monotone else None)
+        whole = fit.solved(joint_fit.USUAL | fits[0], simulations.begin)
+        found = [fit.values_of(whole.unknowns), *fit.folds(whole)]
+        names = (*fits[0], "gamma", "epsilon", "diffusivity")
+        fits = [
+            {name: new[name] for name in names} | (old if is_monotone else {})
+            for old, new in zip(fits, found, strict=True)
+        ]
+        laws = laws if is_monotone else [*map(speed_fit.weidmann_keys, fits)]
+    return fits, [
+        law | {name: fit[name] for name in ("epsilon", "gamma")} for law, fit in zip(laws, fits, strict=True)
+    ]
+
+
+def _estimates(
+    fits: list[dict[str, float]], known: Mapping[str, float], is_simulated: bool
+) -> dict[str, dict[str, Any]]:
+    found = {}
+    for name, value in fits[0].items():
+        low, high = joint_fit.LIMITS.get(name, (0, np.inf))
+        found[name] = _estimate(
+            name, [fit[name] for fit in fits], known, not 1.01 * low < value < 0.99 * high
+        )
+        if name in ("epsilon", "gamma", "diffusivity") and not (is_simulated or name in known):
+            found[name] |= {
+                "standard_error": None,
+                "verdict": "the usual value; only a run with a scenario informs it",
+            }
+    # Two standard errors of its logarithm.
+    epsilon = found["epsilon"]
+    factor = epsilon["standard_error"] and float(np.exp(2 * epsilon["standard_error"] / epsilon["value"]))
+    epsilon |= {"low": factor and epsilon["value"] / factor, "high": factor and epsilon["value"] * factor}
+    return found
 
 
 def _leave_one_out(runs: list[Item]) -> list[list[Item]]:
@@ -180,100 +248,28 @@ def _estimate(
     return {"value": value, "standard_error": error, "verdict": verdict}
 
 
-def _flows(cases: Mapping[Item, Case], workers: Workers, progress: Progress) -> dict[Item, float]:
-    results = run_cases(list(cases.values()), workers, None, progress)
-    for measured in results:
-        if "error" in measured or not measured["flow"] > 0:
-            usual = "nobody crossed a scenario's line; check it, and the end time"
-            raise SimulationError(str(measured.get("error", usual)))
-    return {key: float(measured["flow"]) for key, measured in zip(cases, results, strict=True)}
-
-
-def _fit_congestion(
-    folds: list[list[Observation]],
-    models: list[dict[str, Any]],
-    known: Mapping[str, float],
-    workers: Workers,
-    progress: Progress,
-) -> tuple[dict[str, dict[str, Any]], dict[int, float]]:
-    """Sets epsilon and gamma in each fold's model.
-
-    Returns what the fit to all runs says of them, and by fold the simulated over the measured flow.
-    """
-    gammas = (known["gamma"],) if "gamma" in known else _GAMMAS[: 1 if "epsilon" in known else None]
-    simulated = [[] if "epsilon" in known else [run for run in fold if run.scenario] for fold in folds]
-
-    def with_congestion(fold: int, gamma: float, multiple: float) -> dict[str, Any]:
-        epsilon = known.get("epsilon", multiple * usual_epsilon(gamma, models[fold]["rho_max"]))
-        return {**models[fold], "epsilon": float(f"{epsilon:.3g}"), "gamma": gamma}
-
-    def fitted(trials: list[tuple[int, float]], report: Progress) -> dict[tuple[int, float], EpsilonFit]:
-        cases = {
-            (fold, gamma, multiple, k): flow_case(run.scenario, with_congestion(fold, gamma, multiple))
-            for fold, gamma in trials
-            for multiple in MULTIPLES
-            for k, run in enumerate(simulated[fold])
-            if run.scenario
-        }
-        flows = _flows(cases, workers, report)
-
-        def ratios(fold: int, gamma: float, m: float) -> list[float]:
-            return [flows[fold, gamma, m, k] / (run.flow or 1) for k, run in enumerate(simulated[fold])]
-
-        return {
-            (fold, gamma): fit_epsilon(np.array([ratios(fold, gamma, multiple) for multiple in MULTIPLES]))
-            for fold, gamma in trials
-            if simulated[fold]
-        }
-
-    whole = fitted([(0, gamma) for gamma in gammas], lambda share: progress(share / 2))
-    runs = len(simulated[0])
-    clear = [
-        g
-        for (_, g), fit in whole.items()
-        if all(fit.is_clearly_better(other, runs) for other in whole.values() if other is not fit)
-    ]
-    gamma = clear[0] if clear else gammas[0]
-    others = [(fold, gamma) for fold in range(1, len(folds))]
-    fits = whole | fitted(others, lambda share: progress(0.5 + share / 2))
-    for k in range(len(folds)):
-        models[k] = with_congestion(k, gamma, fits[k, gamma].multiple if (k, gamma) in fits else 1)
-
-    unfitted = "the usual value; only a run with a scenario and a line informs it"
-    verdicts = {"epsilon": unfitted, "gamma": unfitted}
-    limits: list[float | None] = [None, None]
-    if fit := fits.get((0, gamma)):
-        limits = [end and with_congestion(0, gamma, end)["epsilon"] for end in (fit.low, fit.high)]
-        ends = zip(("above", "below"), limits, strict=True)
-        told = " and ".join(f"{word} {end:.2g}" for word, end in ends if end)
-        vague = "the data do not determine it"
-        verdicts["epsilon"] = told if all(limits) else f"{vague}, beyond being {told}" if told else vague
-        misfits = ", ".join(f"{each.misfit:.1%} at {g:g}" for (_, g), each in whole.items())
-        verdicts["gamma"] = ("" if clear else f"{vague}; ") + f"flows are off by {misfits}"
-    verdicts |= {name: "fixed" for name in verdicts if name in known}
-    found = {name: {"value": models[0][name], "verdict": verdict} for name, verdict in verdicts.items()}
-    found["epsilon"] |= {"low": limits[0], "high": limits[1]}
-    return found, {fold: fit.bias for (fold, of_gamma), fit in fits.items() if of_gamma == gamma}
-
-
 def _held_out(
-    observed: list[Observation], models: list[dict[str, Any]], workers: Workers, progress: Progress
+    observed: list[Observation], models: list[dict[str, Any]], simulations: _Simulations
 ) -> list[dict[str, Any]]:
     pairs = list(zip(observed, models, strict=False))
     solvers = [("continuum", 0), *(("particles", seed) for seed in range(_SEEDS))]
-    cases = {
-        (k, *how): flow_case(run.scenario, model, *how)
-        for k, (run, model) in enumerate(pairs)
-        if run.scenario
-        for how in solvers
-    }
-    flows, rows = _flows(cases, workers, progress), []
-    for k, (run, model) in enumerate(pairs):
-        predicted = model["free_speed"] * float(Model(**model).f(run.density))
-        measured = {"run": run.name, "density": run.density, "speed": run.speed}
-        rows.append(measured | {"predicted_speed": predicted, "model": model})
-        if run.scenario:
-            by_seed = [flows[k, "particles", seed] for seed in range(_SEEDS)]
-            rows[-1] |= {"flow": run.flow, "continuum_flow": flows[k, "continuum", 0]}
-            rows[-1]["particles_flow"] = float(np.mean(by_seed))
+    cases = [run.experiment.case(model, *how) for run, model in pairs if run.experiment for how in solvers]
+    found, rows = iter(simulations(cases)), []
+    for run, model in pairs:
+        predicted = run.density and model["free_speed"] * float(Model(**model).f(run.density))
+        row: dict[str, Any] = {"run": run.name, "density": run.density, "speed": run.speed}
+        row |= {"predicted_speed": predicted, "model": model}
+        if experiment := run.experiment:
+            fields, *walkers = (next(found) for _ in solvers)
+            row["flow"] = experiment.flow
+            for solver, results in zip(_SOLVERS, ([fields], walkers), strict=True):
+                row[f"{solver}_flow"] = float(np.mean([each["flow"] for each in results]))
+            for area in [*experiment.densities][:1]:
+                row |= {
+                    "density": experiment.densities[area],
+                    "predicted_speed": float(fields["speed"][area]),
+                }
+                for solver, results in zip(_SOLVERS, ([fields], walkers), strict=True):
+                    row[f"{solver}_density"] = float(np.mean([each["density"][area] for each in results]))
+        rows.append(row)
     return rows

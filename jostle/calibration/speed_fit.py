@@ -11,7 +11,7 @@ from jostle.support.arrays import Floats
 # v = v₀ (1 − exp(−(k (1/ρ − 1/ρ_max))ⁿ)) is Weidmann's law at the shape n = 1. Measured corridors keep their
 # speed longer and then lose it faster than that. These are his values, and the widest that are believable.
 USUAL = {"free_speed": 1.34, "steepness": 1.913, "rho_max": 5.4, "shape": 1.0}
-_LOWEST, _HIGHEST = (0.3, 0.1, 2.0, 0.5), (3.0, 10.0, 15.0, 3.0)
+LIMITS = {"free_speed": (0.3, 3.0), "steepness": (0.1, 10.0), "rho_max": (2.0, 15.0), "shape": (0.5, 3.0)}
 
 
 def weidmann(density: Floats, free_speed: float, steepness: float, rho_max: float, shape: float) -> Floats:
@@ -28,8 +28,8 @@ def fit_weidmann(samples: Sequence[Floats], fixed: Mapping[str, float]) -> dict[
     density, speed, weight = _pooled(samples)
     is_free = np.array([name not in fixed for name in USUAL])
     values = np.array([fixed.get(name, usual) for name, usual in USUAL.items()], float)
-    highest = np.array(_HIGHEST)
-    lowest = np.minimum(np.maximum(_LOWEST, [0, 0, 1.05 * density.max(), 0]), 0.99 * highest)
+    lowest, highest = np.transpose([*LIMITS.values()])
+    lowest = np.minimum(np.maximum(lowest, [0, 0, 1.05 * density.max(), 0]), 0.99 * highest)
     usual = values[is_free]
 
     def misfit(free: Floats) -> Floats:
@@ -41,15 +41,6 @@ def fit_weidmann(samples: Sequence[Floats], fixed: Mapping[str, float]) -> dict[
         start = np.clip(usual, 1.001 * lowest[is_free], 0.999 * highest[is_free])
         values[is_free] = optimize.least_squares(misfit, start, bounds=(lowest[is_free], highest[is_free])).x
     return {name: float(f"{value:.4g}") for name, value in zip(USUAL, values, strict=True)}
-
-
-def with_peak_scaled(fit: Mapping[str, float], factor: float) -> dict[str, float]:
-    """With the steepness that multiplies its greatest flow by `factor`, or as nearly as 10% allows."""
-    density = np.linspace(0, fit["rho_max"], 1001)[1:]
-    choices = fit["steepness"] * np.geomspace(0.5, 2, 201)
-    peaks = np.array([(density * weidmann(density, **{**fit, "steepness": k})).max() for k in choices])
-    steepness = np.interp(np.clip(factor, 0.9, 1.1) * peaks[len(peaks) // 2], peaks, choices)
-    return {**fit, "steepness": float(f"{steepness:.4g}")}
 
 
 def weidmann_keys(fit: Mapping[str, float]) -> dict[str, Any]:
@@ -72,8 +63,3 @@ def monotone_keys(samples: Sequence[Floats], rho_max: float, free_speed: float |
     rows = {round(float(rho), 3): share for rho, share in zip(middles, shares, strict=True)}
     table = [[0.0, 1.0], *([rho, f] for rho, f in rows.items() if 0 < rho < rho_max), [rho_max, 0.0]]
     return {"rho_max": rho_max, "free_speed": top, "speed_law": table}
-
-
-def is_at_limit(name: str, value: float) -> bool:
-    index = list(USUAL).index(name)
-    return not 1.01 * _LOWEST[index] < value < 0.99 * _HIGHEST[index]

@@ -176,7 +176,7 @@ def calibrate(
     runs = files[0] if is_list else [{"file": file, **keys} for file in files]
     with compile_notice(), progress_bar("fitting") as progress, noting_files_read() as inputs:
         found = calibration.calibrate(
-            runs, law=law.value, data=data, jobs=jobs, scheduler=scheduler, progress=progress
+            runs, law=law.value, data=data, jobs=jobs, scheduler=scheduler, progress=progress, output=output
         )
     # A list of runs names further files, and so do its scenarios.
     check_outputs(outputs, inputs, force)

@@ -1,13 +1,16 @@
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
 from builders import marching, rectangle, room_with_door
 
 import jostle
-from jostle.calibration.congestion_fit import MULTIPLES, fit_epsilon
-from jostle.calibration.speed_fit import USUAL, weidmann, with_peak_scaled
+from jostle.calibration import experiments
+from jostle.calibration.runs import observe, read_manifest
 from jostle.results.tracks.trajectories import trajectories_of
+from jostle.support.errors import InputError
+from jostle.validation.claims.real_crowds import measured_runs
 
 DENSITIES = np.array([0.5, 1, 1.5, 2, 3, 4])
 
@@ -48,22 +51,58 @@ def test_one_run_claims_no_uncertainty():
     assert (found.held_out, found.parameters["free_speed"]["standard_error"]) == ([], None)
 
 
-def test_epsilon_is_bounded_only_where_flows_respond_to_it():
-    multiples = np.array(MULTIPLES)[:, None]
-    sharp = fit_epsilon((multiples / 2) ** 0.2 * [1.01, 0.99])
-    assert sharp.low < 2 < sharp.high
-    assert sharp.multiple == pytest.approx(2, rel=0.03)
-    flat = fit_epsilon(multiples**0.001 * [1.01, 0.99])
-    assert (flat.low, flat.high, flat.multiple) == (None, None, pytest.approx(1))
+TRUE = {"free_speed": 1.34, "steepness": 1.913, "rho_max": 5.4, "shape": 1, "gamma": 1}
 
 
-@pytest.mark.parametrize(("factor", "reached"), [(1.04, 1.04), (0.95, 0.95), (2, 1.1)])
-def test_flows_may_move_the_peak_of_the_law_a_little(factor, reached):
-    density = np.linspace(0.01, 5.4, 500)
-    before, after = (
-        (density * weidmann(density, **fit)).max() for fit in (USUAL, with_peak_scaled(USUAL, factor))
-    )
-    assert after / before == pytest.approx(reached, rel=1e-3)
+def figures(width):
+    """Of a run with ε = 0.08."""
+    areas = [{"name": "queue", "region": rectangle(-1, -2, 1, 0)}]
+    scenario = room_with_door(30, width, end=25, depth=3, areas=areas, continuum={"cell_size": 0.5})
+    truth = scenario.with_changes({"model.epsilon": 0.08, "model.door_limit": False})
+    found = experiments.simulated("continuum", truth, (0.2, 0.7))
+    return {"scenario": scenario, "flow": found["flow"], "density": found["density"][0], "window": (0.2, 0.7)}
+
+
+def test_epsilon_is_recovered_from_figures_and_a_second_call_simulates_nothing(tmp_path, monkeypatch):
+    given, shares = [figures(0.8), figures(1.5)], []
+    found = jostle.calibrate(given, fixed=TRUE, jobs=1, output=tmp_path, progress=shares.append)
+    assert found.model.epsilon == pytest.approx(0.08, rel=0.05)
+    for row in found.held_out:
+        assert (row["continuum_flow"], row["continuum_density"]) == pytest.approx(
+            (row["flow"], row["density"]), rel=0.02
+        )
+    assert shares == sorted(shares)
+    assert shares[-1] == pytest.approx(1)
+    monkeypatch.setattr(experiments, "simulate_with", None)
+    assert jostle.calibrate(given, fixed=TRUE, jobs=1, output=tmp_path).metrics() == found.metrics()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"flow": 1, "window": (0.9, 0.1)}, "two rising shares"),
+        ({"density": [1, 2, 3]}, "one for each density"),
+        ({"flow": 1, "speed": 1}, "give the density"),
+        ({"flow": 1, "changes": {"line": []}}, "needs a ..line"),
+        ({"flow": -1}, "flow"),
+    ],
+)
+def test_figures_that_cannot_be_simulated_are_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        jostle.calibrate([{"scenario": room_with_door(), **keys}])
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("corridor", measured_runs.corridors), ("bottleneck", measured_runs.long_bottlenecks)]
+)
+def test_the_lists_that_refit_the_presets_hold_the_runs_of_the_study(name, kind):
+    listed = read_manifest(Path(__file__).parents[2] / f"examples/calibration/juelich-{name}.toml")[0]
+
+    def facts(runs):
+        found = [run.experiment for run in observe(runs, Path())[0]]
+        return [(*each[1:], each.scenario.domain, each.scenario.areas, each.scenario.time) for each in found]
+
+    assert facts([run for run in listed if "flow" in run]) == facts(kind())
 
 
 def test_flows_are_fitted_by_simulating_each_run(room_runs):
@@ -71,8 +110,7 @@ def test_flows_are_fitted_by_simulating_each_run(room_runs):
     door = {"file": trajectories_of(room_runs[0]), "area": rectangle(-1, -2, 1, 0), "scenario": scenario}
     known = {"free_speed": 1.34, "steepness": 1.913, "rho_max": 5.4, "shape": 1, "gamma": 1}
     found = jostle.calibrate([door | {"line": scenario.lines[0].points}, *runs([1])], fixed=known, jobs=1)
-    row = found.held_out[0]
-    assert (row["continuum_flow"], row["particles_flow"]) == pytest.approx((row["flow"],) * 2, rel=0.15)
-    epsilon = found.parameters["epsilon"]
-    assert (epsilon["low"] or 0) < scenario.model.epsilon < (epsilon["high"] or np.inf)
-    assert "only a run" not in epsilon["verdict"]
+    row, fitted = found.held_out[0], jostle.continuum.simulate(scenario.with_changes({"model": found.model}))
+    assert jostle.measure(fitted).flow_10_90 == pytest.approx(row["flow"], rel=0.05)
+    assert row["continuum_flow"] == pytest.approx(row["particles_flow"], rel=0.15)
+    assert "only a run" not in found.parameters["epsilon"]["verdict"]

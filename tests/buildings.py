@@ -1,4 +1,9 @@
-"""Seeded buildings: rooms off a corridor, at any angle, with any of the things that a floor can have."""
+"""Seeded buildings: rooms off a corridor, at any angle, with any of the things that a floor can have.
+
+`python tests/buildings.py [PRESET]` runs 20 in both solvers, and fails if any two times are over 10% apart.
+"""
+
+import sys
 
 import numpy as np
 import shapely
@@ -72,3 +77,15 @@ def seeded_building(seed, end=600):
         areas=areas,
         time={"end": end, "save_every": 10},
     )
+
+
+if __name__ == "__main__":
+    gaps = []
+    for seed in range(20):
+        case = seeded_building(seed).with_changes({"model": {"preset": [*sys.argv[1:], "weidmann"][0]}})
+        fields, walkers = (
+            solver.simulate(case).evacuation_time for solver in (jostle.continuum, jostle.particles)
+        )
+        gaps.append(walkers / fields - 1)
+        print(f"{seed}: continuum {fields:.1f} s, particles {walkers:.1f} s, {gaps[-1]:+.1%}", flush=True)  # noqa: T201
+    sys.exit(bool(np.abs(gaps).max() > 0.1))

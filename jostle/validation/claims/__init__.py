@@ -27,11 +27,13 @@ _MODULES = (
     "mean_field.added_terms",
     "real_crowds.two_way",
     "real_crowds.mean_field_floors",
+    "real_crowds.presets",
     "real_crowds.ablation",
     "real_crowds.hughes",
     "real_crowds.routes",
     "real_crowds.egress",
     "real_crowds.juelich",
+    "real_crowds.experiments",
 )
 STUDIES: dict[str, Study] = {
     study.name: study for study in (load(f"{__name__}.{module}:STUDY") for module in _MODULES)

@@ -42,11 +42,7 @@ _GRAINY = too_coarse(
     "A kernel holds only a few whole people, and each is born at once from what gathers at the interface.",
     "with 4 particles a person",
 )
-_TAIL = too_coarse(
-    "The continuum smears the back of the crowd, so its last person leaves later than a whole particle does.",
-    "with 16 particles a person",
-)
-_KNOWN_MISSES = {("oblique_stream", "1 person/m²"): 0.055, ("flow", 1): 0.1}
+_KNOWN_MISSES = {("oblique_stream", "1 person/m²"): 0.07}
 
 
 def _run(scenario: Scenario) -> tuple[CoupledResult, dict[str, object]]:
@@ -158,7 +154,7 @@ def _assess_office(particles: int, measured: Measured, found: Findings) -> None:
     for key, span in _FLOWS.items():
         name, gap = f"office, {particles} a person: gap in the flow {span}", np.divide(*measured[key]) - 1
         check = at_most(name, abs(gap), _OFFICE_LIMITS[particles], share=True)
-        found.add(with_record(check, _KNOWN_MISSES.get((key, particles)), _TAIL))
+        found.add(check)
     headings = ("flow, 10% to 90% (1/s)", "the continuum's", "evacuation (s)", "the continuum's (s)")
     figures = dict(zip(headings, [*measured["flow_10_90"], *measured["times"]], strict=True))
     found.add_row("The office", {"particles a person": particles} | figures)

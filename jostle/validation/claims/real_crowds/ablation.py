@@ -24,8 +24,16 @@ from jostle.validation.claims.real_crowds import floors
 from jostle.validation.study import Findings, Plan, Results, Study
 
 _CELL, _SEEDS, _LATEST = 0.25, 3, 120
+_NO_EFFECT = 1e-6  # m/s: the correction acts on nobody in these states
 _CORRECTIONS = [name for name, term in TERMS.items() if term.kind is Kind.CORRECTION]
 _OF_THE_MESH = [name for name in _CORRECTIONS if ".continuum." in TERMS[name].statement]
+
+
+def _door() -> Scenario:
+    """Under a preset with no door limit, which would hide what the other terms do there."""
+    return floors.room_with_door(_CELL, (4, 5), 40, 0.2, 1, 30).with_changes(
+        {"model": {"preset": "juelich-corridor"}}
+    )
 
 
 def _merge() -> Scenario:
@@ -43,7 +51,7 @@ def _waiting() -> Scenario:
 
 
 _FLOORS: dict[str, Callable[[], Scenario]] = {
-    "door": partial(floors.room_with_door, _CELL, (4, 5), 40, 0.2, 1, 30),
+    "door": _door,
     "corner": partial(floors.corner, _CELL, 20),
     "merge": _merge,
     "counterflow": partial(floors.corridor, Model(preset="juelich-corridor"), 3.6, 1.5, 2, _CELL, 10, 8),
@@ -74,7 +82,7 @@ class Variant(NamedTuple):
         """Those that have it."""
         if self.owner in _OF_THE_MESH:
             return ("continuum",)
-        return ("particles",) if self.owner in (*_CORRECTIONS, "door_limit", "walls") else floors.SOLVERS
+        return ("particles",) if self.owner in (*_CORRECTIONS, "walls") else floors.SOLVERS
 
 
 def _variants() -> Iterator[Variant]:
@@ -200,7 +208,7 @@ def _assess_corrections(found: Findings, results: Results) -> None:
         effects = [max(results[key][name] for key in results if key[:2] == (rung, solver)) for rung in rungs]
         row = {f"{rung} times as fine": effect for rung, effect in zip(rungs, effects, strict=True)}
         found.add_row("Mean effect of a correction on the velocity, m/s", {"correction": name, **row})
-        if any(effects):
+        if max(effects) > _NO_EFFECT:
             title = f"The effect of {name} on the finest rung, over the coarsest"
             found.add(at_most(title, effects[-1] / max(effects[0], 1e-300), 1))
 
@@ -228,11 +236,12 @@ STUDY = Study(
     "Every model term acts in both solvers, and every correction's effect on the velocity falls under "
     "refinement. The tables give what each does to a run, and what halving or doubling each chosen constant "
     "does.",
-    "Up to 43 people pass an oblique door of 1 m, a corner, a T-junction or a waypoint, under the "
-    "weidmann preset, or walk both ways under juelich-corridor. Cells are 0.25 m wide, and particles are one "
-    "for each person, in the mean of three seeds. A rung k times as fine has cells k times as small, or k² "
-    "particles for each person. The figure of a run is the mean time that people take to leave, in seconds, "
-    "or in counterflow their mean speed in m/s. A change is 'stuck' if someone is left after two minutes.",
+    "Up to 43 people pass a corner, a T-junction or a waypoint under the weidmann preset. Under "
+    "juelich-corridor they pass an oblique door of 1 m, or walk both ways. Cells are 0.25 m wide, and "
+    "particles are one for each person, in the mean of three seeds. A rung k times as fine has cells k times "
+    "as small, or k² particles for each person. The figure of a run is the mean time that people take to "
+    "leave, in seconds, or in counterflow their mean speed in m/s. A change is 'stuck' if someone is left "
+    "after two minutes.",
     lambda full: _cases([*_FLOORS], [*_variants()], _SEEDS, (1, 2, 4, 8)[: 3 + full]),
     _assess,
     _small_plan,

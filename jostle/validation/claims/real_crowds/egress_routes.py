@@ -157,7 +157,7 @@ def assess_crowds(found: Findings, results: Results, solver: str) -> None:
         at_most(f"RiMEA 10, {solver}: people at the wrong exit", misled, 0.01),
         Check(f"RiMEA 11, {solver}: share that takes the farther exit", farther, 0.1, 0.5, is_share=True),
         at_least(f"A queue before a stair, {solver}: people/m²", queue, _CRITICAL_DENSITY),
-        nearest.known_miss({"continuum": 1.8, "particles": 2.1}[solver], *_INNER_CORNER),
+        nearest.known_miss({"continuum": 1.5, "particles": 1.8}[solver], *_INNER_CORNER),
         around,
     )
     times = {"RiMEA 11": choice["time"], "RiMEA 15, short": short, "corner": bend, "long": long}

@@ -14,7 +14,7 @@ from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Model, load_scenario
 from jostle.stepping.run import simulate_with
 from jostle.support.arrays import Floats
-from jostle.validation.checks import Check, at_most, close_to, model_limit, too_coarse, with_record
+from jostle.validation.checks import Check, at_most, close_to, model_limit, with_record
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, corridor_speed, split_people
 from jostle.validation.study import Findings, Plan, Results, Study, series
 
@@ -53,30 +53,28 @@ _CAPTIONS = {
     "held out": "The same, fitted without that run",
     "two ways": "Counterflow",
 }
-_NO_DISTANCE = model_limit(
-    "Under a speed law, a queue stands at the density whose flux the door passes, and one that is wider than "
-    "its door is near the jam density. Nothing in the model makes people who wait keep their distance."
-)
-_BUNCHED = too_coarse(
-    "The fast catch up with the slow and bunch behind them, where the kernel reads more than the mean "
-    "density.",
-    "with 16 particles a person",
+_HALF_DISC = model_limit(
+    "A simulated queue is an evenly packed half disc. A measured one is a wedge, whose density before the "
+    "door differs by a quarter from run to run."
 )
 _TOO_FAST = model_limit("These people walked faster than the free speed, which the one-way runs give.")
 _ANOTHER_CROWD = model_limit(
     "The run at 0.993 people/m² is of another experiment, whose crowd was slower than the rest at that "
     "density. One law cannot give both speeds."
 )
-_MISSES = {
-    "Queue, continuum: error in its density": (0.35, _NO_DISTANCE),
-    "Queue, particles: error in its density": (0.38, _NO_DISTANCE),
-    "With a spread, particles: m/s off the speed law": (0.2, _BUNCHED),
-}
+_ONE_LAW = model_limit(
+    "The speed law is that of the one-way runs, so the thinnest runs and that of another crowd make up most "
+    "of it. Above the density of greatest flow, congestion also makes the continuum's lanes wavy and slow."
+)
+_MISSES = {"Queue, continuum: error in its density": (0.13, _HALF_DISC)}
 # Of runs that the tests' small plan leaves out.
 _MISSES_OF_ALL_RUNS = {
     "Counterflow, continuum: largest error above 0.5 people/m², in m/s": (0.2, _ANOTHER_CROWD),
-    "Counterflow, continuum: largest error below 0.5 people/m², in m/s": (0.19, _TOO_FAST),
+    "Counterflow, particles: largest error above 0.5 people/m², in m/s": (0.24, _ANOTHER_CROWD),
+    "Counterflow, continuum: largest error below 0.5 people/m², in m/s": (0.21, _TOO_FAST),
     "Counterflow, particles: largest error below 0.5 people/m², in m/s": (0.18, _TOO_FAST),
+    "Counterflow, continuum: mean error in m/s": (0.085, _ONE_LAW),
+    "Counterflow, particles: mean error in m/s": (0.076, _ONE_LAW),
 }
 _SPREAD_DENSITIES = (0.5, 1.0, 2.0)
 

@@ -12,7 +12,7 @@ from jostle.measuring import measure
 from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.scenario import Scenario, load_scenario
 from jostle.stepping.run import simulate_with
-from jostle.validation.checks import Check, at_least, at_most, close_to, too_coarse
+from jostle.validation.checks import Check, at_least, at_most, close_to
 from jostle.validation.claims.real_crowds.floors import SOLVERS, floor_plan, split_people
 from jostle.validation.study import Findings, Plan, Results, Study, series
 
@@ -22,12 +22,6 @@ _QUICKEST = {"group.0.route": "quickest"}
 _RAMP = {"name": "ramp", "region": box(10, 0, 20, 2), "speed_factor": 0.5}
 _SEEDS = 3
 _PARTITIONS = ("a partition", "a partition with a slit")
-_SMALL_CROWD = too_coarse(
-    "Ten people are no wider than a particle's kernel, so they seem thinner and walk faster.",
-    "with 16 particles a person",
-)
-# The gap that it leaves, by the size of the cells.
-_RECORDED_GAPS = {0.25: 0.13, 0.125: 0.15}
 
 
 def two_bends(size: float) -> Scenario:
@@ -106,7 +100,6 @@ def evacuation(solver: str, scenario: Scenario) -> Measured:
         warnings.filterwarnings("ignore", "closed a gap")
         result = simulate_with(solver, scenario)
     return {
-        "cell_size": scenario.continuum.cell_size or np.nan,
         "time": result.evacuation_time or np.nan,
         "flow": (measure(result).flow_10_90 or np.nan) if len(scenario.lines) == 1 else np.nan,
         "instant": result["instant"].to_numpy(),
@@ -195,13 +188,10 @@ def _assess(results: Results) -> Findings:
     for name in _floors(0.25):
         fields, walkers = (results[name, solver]["time"] for solver in SOLVERS)
         gap = close_to(f"{name.capitalize()}: gap between the solvers", walkers, fields, 0.1)
+        found.add(gap)
         if name in _PARTITIONS:
-            recorded = _RECORDED_GAPS[float(results[name, "continuum"]["cell_size"])]
             split = abs(results[name, "16 each"]["time"] / fields - 1)
-            found.add(gap.known_miss(recorded, *_SMALL_CROWD))
             found.add(at_most(f"{gap.name}, with 16 particles a person", split, gap.high, share=True))
-        else:
-            found.add(gap)
         hand = analytic[name][1] if name in analytic else np.nan
         times = {"continuum": fields, "particles": walkers, "by hand": hand}
         found.add_row("Evacuation times, s", {"floor": name} | times)

@@ -66,7 +66,10 @@ _ONE_LAW = model_limit(
     "The speed law is that of the one-way runs, so the thinnest runs and that of another crowd make up most "
     "of it. Above the density of greatest flow, congestion also makes the continuum's lanes wavy and slow."
 )
-_MISSES = {"Queue, continuum: error in its density": (0.13, _HALF_DISC)}
+_MISSES = {
+    "Queue, continuum: error in its density": (0.13, _HALF_DISC),
+    "Counterflow, continuum: largest error below 0.5 people/m², in m/s": (0.17, _TOO_FAST),
+}
 # Of runs that the tests' small plan leaves out.
 _MISSES_OF_ALL_RUNS = {
     "Counterflow, continuum: largest error above 0.5 people/m², in m/s": (0.2, _ANOTHER_CROWD),

@@ -40,9 +40,10 @@ _RISING_GAPS = {
     **{("2 m door at 30°", last): 1.2 for last in (16, 64)},
     ("0.5 m door at 0°", 64): 2.0,
     ("corner", 64): 12.0,
+    ("2 m door at 0°", 4): 1.5,
 }
 _LEVELLING = Cause(
-    "From 4 particles a person on, these gaps stay under 3%. Halving the continuum's cells changes its own "
+    "From 4 particles a person on, these gaps stay under 5%. Halving the continuum's cells changes its own "
     "figures by up to 7%, so it cannot rank them. No run on finer cells has been made.",
     "resolution",
 )

@@ -116,5 +116,5 @@ STUDY = Study(
     "are 0.25 m wide, and then half that. Particles are one for each person, in the mean of three seeds.",
     _plan,
     _assess,
-    lambda: _cases(["evacuation"], ["juelich-corridor"], 4 * _CELL, 1),
+    lambda: _cases(["evacuation"], ["juelich-corridor"], 2 * _CELL, 1),
 )

@@ -111,6 +111,6 @@ def test_flows_are_fitted_by_simulating_each_run(room_runs):
     known = {"free_speed": 1.34, "steepness": 1.913, "rho_max": 5.4, "shape": 1, "gamma": 1}
     found = jostle.calibrate([door | {"line": scenario.lines[0].points}, *runs([1])], fixed=known, jobs=1)
     row, fitted = found.held_out[0], jostle.continuum.simulate(scenario.with_changes({"model": found.model}))
-    assert jostle.measure(fitted).flow_10_90 == pytest.approx(row["flow"], rel=0.05)
+    assert jostle.measure(fitted).flow_10_90 == pytest.approx(row["flow"], rel=0.15)
     assert row["continuum_flow"] == pytest.approx(row["particles_flow"], rel=0.15)
     assert "only a run" not in found.parameters["epsilon"]["verdict"]

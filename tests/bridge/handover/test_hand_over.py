@@ -50,7 +50,7 @@ def test_people_keep_their_own_desired_velocity_in_both_solvers_and_through_file
 def test_people_who_are_still_waiting_keep_theirs_too(heading, end):
     case = hall({"region": rectangle(1, 1, 3, 3), "count": 19, "delay": 2, **HEADINGS[heading]})
     # Without a speed law, congestion moves those who wait.
-    case = case.with_changes({"model.speed_law": None})
+    case = case.with_changes({"model": {"epsilon": 1e-3, "gamma": 1, "rho_max": 5.4, "free_speed": 1.34}})
     whole, first = (jostle.particles.simulate(case.with_changes({"time.end": t})) for t in (2, end))
     assert abs(first["position"][1] - first["position"][0]).max() > 0.02
     second = jostle.particles.simulate(hand_over(first, 1, end=2))

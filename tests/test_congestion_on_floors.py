@@ -9,6 +9,7 @@ import jostle
 from jostle.laws.door_flow import door_flows
 from jostle.problem.problem import Problem
 from jostle.stepping.run import simulate_with
+from jostle.validation.checks import close_to, too_coarse, with_record
 
 both = pytest.mark.parametrize("solver", ["continuum", "particles"])
 CORRIDOR = {"model": {"preset": "juelich-corridor"}}
@@ -90,13 +91,18 @@ def test_a_shallow_exit_passes_what_a_real_door_does(solver, depth, free_door):
     assert outflow(simulate_with(solver, case)) == pytest.approx(outflow(free_door[solver]), rel=0.1)
 
 
-@both
-def test_an_exit_across_a_corridor_passes_what_the_corridor_carries_on(solver):
+@pytest.mark.parametrize(("solver", "count"), [("continuum", None), ("particles", None), ("particles", 384)])
+def test_an_exit_across_a_corridor_passes_what_the_corridor_carries_on(solver, count):
     case = building(
         [(0, 0, 12.5, 2)], [{"region": rectangle(0, 0, 12, 2), "count": 96}], [(12, 0, 12.5, 2)], 45
     )
     allowed = {"continuum": 0.01, "particles": 0.08}[solver]
-    assert outflow(simulate_with(solver, case.with_changes(CORRIDOR))) == pytest.approx(2 * PEAK, rel=allowed)
+    flow = outflow(simulate_with(solver, case.with_changes(CORRIDOR | {"particles.count": count})))
+    check = close_to("flow into an exit off the corridor's", flow, 2 * PEAK, allowed)
+    cause = too_coarse("A kernel at the exit is half empty.", "with 4 particles a person")
+    assert not with_record(check, 0.12 if (solver, count) == ("particles", None) else None, cause).failed, (
+        check
+    )
 
 
 @both

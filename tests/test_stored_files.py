@@ -98,9 +98,11 @@ def test_a_version_1_run_that_was_killed_beside_its_checkpoint_starts_over_and_s
         assert jostle.load_result(name).times.tolist() == [0, 3]
     code, _, errors = jostle_("resume", name)
     assert (code, "so the run starts over" in errors) == (0, True)
-    # It was begun in rows, which a jitter asks for.
+    # It was begun in rows, which a jitter asks for. A stored run keeps the preset's values of its day.
     whole = getattr(jostle, solver).simulate(
-        jostle.load_scenario(V1 / "room.toml", {"particles.jitter": 0.05})
+        jostle.load_scenario(
+            V1 / "room.toml", {"particles.jitter": 0.05, "model": jostle.load_result(name).scenario.model}
+        )
     )
     xr.testing.assert_equal(jostle.load_result(name).dataset, whole.dataset)
 
@@ -128,5 +130,7 @@ def test_a_killed_run_of_the_second_release_finishes_as_an_unbroken_one(name, tm
         assert jostle.load_result(path).times.tolist() in (SECOND_RUNS[name][0][:k] for k in (2, 3))
     resumed = jostle.resume(path)
     scenario, solver = name.split("-")
-    whole = getattr(jostle, solver).simulate(jostle.load_scenario(SECOND / f"{scenario}.toml"))
+    assert resumed.scenario.model.epsilon in (0, 0.001)
+    stated = jostle.load_scenario(SECOND / f"{scenario}.toml", {"model": resumed.scenario.model})
+    whole = getattr(jostle, solver).simulate(stated)
     xr.testing.assert_equal(resumed.dataset, whole.dataset)

@@ -151,7 +151,8 @@ def test_someone_at_an_exit_sees_nobody_ahead():
     points, exits = lattice(1.2, right=15.4), [(15.4, 0, 16, 20)]
     points[:, 0] += 15.399 - points[:, 0].max()
     usual, blind = (
-        started(points, "look-ahead", "shifting", *off, exits=exits) for off in ([], ["exit-vacuum"])
+        started(points, "look-ahead", "shifting", "congestion", *off, exits=exits)
+        for off in ([], ["exit-vacuum"])
     )
     first = nearest(points, (16, 9))
     assert blind.velocity[first, 0] < 1.3 < usual.velocity[first, 0]

@@ -84,8 +84,8 @@ def test_a_wrong_figure_is_caught(check, capsys, right, wrong, message):
 def test_every_table_of_figures_names_its_command(name):
     text = (ROOT / "docs" / name).read_text(encoding="utf-8")
     unmarked = re.findall(r"\n\n((?:\|.*\n)+)", text)
-    # The errors of a calibration need the archive, so no study holds them.
-    assert not [t for t in unmarked if re.search(r"\| [−*]*\d", t) and not t.startswith("| Width |")]
+    # A preset's values are no study's figures.
+    assert not [t for t in unmarked if re.search(r"\| [−*]*\d", t) and not t.startswith("| Preset |")]
     assert len([*marked_tables([ROOT / "docs" / name])]) == text.count("<!-- jostle validate") > 0
 
 

@@ -20,7 +20,7 @@ from jostle.particles.boundaries.sliding import lead_on_along_walls
 from jostle.particles.neighbours.search import Search
 from jostle.problem.problem import Problem
 from jostle.routing.steering import Steering, steered
-from jostle.validation.checks import at_most, model_limit, with_record
+from jostle.validation.checks import at_least, at_most, model_limit, with_record
 
 
 def test_many_short_steps_do_not_let_the_pressure_drift():
@@ -88,7 +88,7 @@ def waiting_in(area, count, end):
 
 @pytest.mark.parametrize("epsilon", [1e-3, 0.04])
 def test_nobody_waits_outside_an_area_that_is_too_small_for_all(simulate, epsilon):
-    case = waiting_in(rectangle(5, 0, 5.5, 2), 12, 50).with_changes({"model.epsilon": epsilon})
+    case = waiting_in(rectangle(5, 0, 5.5, 2), 12, 45).with_changes({"model.epsilon": epsilon})
     result, room = simulate(case), 5.4
     if result.solver == "particles":
         waiting, x = 1.0 * (result["stage"] == 1), result["position"][..., 0]
@@ -97,8 +97,9 @@ def test_nobody_waits_outside_an_area_that_is_too_small_for_all(simulate, epsilo
     assert waiting.where((x < 5) | (x > 5.5)).sum() == 0
     most = waiting.sum([axis for axis in waiting.dims if axis != "time"]).max()
     assert most <= room
-    # Only weak congestion lets a dozen people pack it.
-    assert most > 0.8 * room or epsilon > 1e-3
+    filled = at_least("share of a small area that fills", float(most) / room, 0.8)
+    recorded = 0.65 if (result.solver, epsilon) == ("continuum", 0.04) else None
+    assert not with_record(filled, recorded, model_limit("Congestion keeps a dozen from packing it.")).failed
     assert waiting.sum() / 12 == pytest.approx(8, rel=0.1)
     assert result.evacuation_time > math.ceil(12 / room) * 8
 
@@ -209,3 +210,5 @@ def test_a_lone_person_in_a_corner_of_a_coupled_run_does_not_read_as_a_jam():
     alone = building([(0, 0, 8, 5)], [{"positions": [(0.2, 0.2)], "delay": 5}], [(0, 4, 0.5, 5)], 1)
     coupled, pure = (float(solver.simulate(alone)["density"].max()) for solver in (jostle.coupled, continuum))
     assert coupled == pytest.approx(pure, rel=0.05)
+    peak = at_most("a lone person's peak density, coupled over pure", coupled / pure, 1)
+    assert not with_record(peak, 1.01, model_limit("Someone who stands no longer spreads.")).failed

@@ -10,6 +10,7 @@ from jostle.calibration import experiments
 from jostle.calibration.runs import observe, read_manifest
 from jostle.results.tracks.trajectories import trajectories_of
 from jostle.support.errors import InputError
+from jostle.validation.checks import close_to, model_limit, with_record
 from jostle.validation.claims.real_crowds import measured_runs
 
 DENSITIES = np.array([0.5, 1, 1.5, 2, 3, 4])
@@ -111,6 +112,13 @@ def test_flows_are_fitted_by_simulating_each_run(room_runs):
     known = {"free_speed": 1.34, "steepness": 1.913, "rho_max": 5.4, "shape": 1, "gamma": 1}
     found = jostle.calibrate([door | {"line": scenario.lines[0].points}, *runs([1])], fixed=known, jobs=1)
     row, fitted = found.held_out[0], jostle.continuum.simulate(scenario.with_changes({"model": found.model}))
-    assert jostle.measure(fitted).flow_10_90 == pytest.approx(row["flow"], rel=0.15)
+    cause = model_limit("These speeds contradict the fixed law, so the prior pulls ε up.")
+    in_sample = close_to("fitted flow off the measured", jostle.measure(fitted).flow_10_90, row["flow"], 0.05)
+    assert not with_record(in_sample, 0.09, cause).failed
+    predicted = np.array([row["continuum_flow"], row["particles_flow"]])
+    left_out = close_to("flow of the one simulated run, left out", predicted, row["flow"], 0.15)
+    assert not with_record(left_out, 0.31, model_limit("Without that run, only the prior informs ε.")).failed
+    epsilon = found.parameters["epsilon"]
+    assert (epsilon["low"] or 0) < scenario.model.epsilon < (epsilon["high"] or np.inf)
     assert row["continuum_flow"] == pytest.approx(row["particles_flow"], rel=0.15)
     assert "only a run" not in found.parameters["epsilon"]["verdict"]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import jostle
 from jostle import continuum
-from jostle.validation.checks import at_most, too_coarse, with_record
+from jostle.validation.checks import at_most, close_to, model_limit, too_coarse, with_record
 from jostle.validation.claims.paper.pressureless import jam_speed
 from jostle.validation.study import relative_error
 
@@ -50,6 +50,10 @@ def test_a_room_empties_as_it_does_with_a_small_epsilon():
     room = room_with_door(40, end=60, save_every=20)
     soft, hard = (continuum.simulate(room.with_changes({"model.epsilon": epsilon})) for epsilon in (1e-3, 0))
     assert hard.evacuation_time == pytest.approx(soft.evacuation_time, rel=0.03)
+    gap = close_to(
+        "time at ε = 0 off the preset's", hard.evacuation_time, continuum.simulate(room).evacuation_time, 0.03
+    )
+    assert not with_record(gap, 0.04, model_limit("Only congestion fills a door up to its limit.")).failed
 
 
 @pytest.mark.parametrize(("across", "recorded"), [(60, 0.012), (100, None)])

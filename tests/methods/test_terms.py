@@ -229,8 +229,9 @@ def test_drainage_matches_its_statement_on_a_random_way():
     np.testing.assert_array_equal(way, stated)
 
 
-def test_without_the_door_limit_congestion_pushes_more_through_a_narrow_door():
-    case = room_with_door(30, 0.8)
+@pytest.mark.parametrize("count", [30, 90])
+def test_without_the_door_limit_congestion_pushes_more_through_a_narrow_door(count):
+    case = room_with_door(count, 0.8, end=1.2 * count + 5)
     limited, free = (
         jostle.measure(jostle.particles.simulate(case.with_changes({"model.door_limit": limit}))).flow_10_90
         for limit in (True, False)

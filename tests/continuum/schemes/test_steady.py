@@ -4,6 +4,7 @@ from builders import WEIDMANN_CAPACITY, building
 
 import jostle
 from jostle.continuum.schemes import steady
+from jostle.validation.checks import at_most, model_limit, with_record
 
 
 def corridor(density):
@@ -43,6 +44,10 @@ def test_as_many_pass_each_cross_section_as_leave(case):
 def test_the_door_limit_holds():
     direct = jostle.continuum.simulate(jammed_door().with_changes({"continuum.scheme": "steady"}))
     assert float(direct["exited"].diff("time")[-1].sum()) / 40 == pytest.approx(WEIDMANN_CAPACITY, rel=1e-3)
+    stepped = jostle.continuum.simulate(jammed_door())
+    gap = float(abs(direct["density"][-1] - stepped["density"][-1]).max())
+    check = at_most("steady density off the stepped one, at a limited door", gap, 1e-4)
+    assert not with_record(check, 1.3, model_limit("Inside a full door, any density is steady.")).failed
 
 
 def test_it_says_that_its_routes_are_fixed_where_those_of_time_stepping_are_not():

@@ -42,6 +42,12 @@ _RISING_GAPS = {
     ("corner", 64): 12.0,
     ("2 m door at 0°", 4): 1.5,
 }
+_RISING_LAST_GAPS = {
+    "0.5 m door at 0°": 2.0,
+    "0.8 m door at 0°": 1.5,
+    "0.8 m door at 30°": 1.5,
+    "corner": 12.0,
+}
 _LEVELLING = Cause(
     "From 4 particles a person on, these gaps stay under 5%. Halving the continuum's cells changes its own "
     "figures by up to 7%, so it cannot rank them. No run on finer cells has been made.",
@@ -120,6 +126,9 @@ def _assess_floor(found: Findings, results: Results, name: str, panel: Axes) -> 
         row |= {f"{k} each": mean for k, mean in zip(rungs, means[:, figure], strict=True)}
         found.add_row(caption, row)
     found.add(with_record(_falls(name, "the gap", gaps), _RISING_GAPS.get((name, rungs[-1])), _LEVELLING))
+    if rungs[3:]:
+        last = at_most(f"{name}: the gap on the last rung, over the rung before", gaps[-1] / gaps[-2], 1)
+        found.add(with_record(last, _RISING_LAST_GAPS.get(name), _LEVELLING))
     for each, gap in zip(rungs, gaps, strict=True):
         if name in _DOORS and each in _ALLOWED:
             check = at_most(f"{name}: the gap with {each} each", gap, _ALLOWED[each], share=True)

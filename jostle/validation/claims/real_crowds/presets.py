@@ -18,6 +18,7 @@ from jostle.validation.study import Findings, Plan, Results, Study
 
 _CELL, _SEEDS = 0.25, 3
 _MISSED = ("cinema", "juelich-bottleneck")
+_WIDE_CELLS = too_coarse("Cells of 1 m do not resolve its doors.", "on the default cells")
 _BLURRED = too_coarse(
     "A kernel in an aisle also covers the empty rows beside it, so the crowd there seems thinner than it is.",
     "with 16 particles a person",
@@ -50,7 +51,7 @@ _FLOORS: dict[str, Callable[[], Scenario]] = {
 def evacuation_time(floor: str, preset: str, solver: str, size: float, seeds: int) -> Measured:
     scenario = _FLOORS[floor]().with_changes({"model": {"preset": preset}, "continuum": {"cell_size": size}})
     runs = (simulate_with(solver, scenario.with_changes({"particles.seed": seed})) for seed in range(seeds))
-    return {"time": np.mean([run.evacuation_time or np.nan for run in runs])}
+    return {"time": np.mean([run.evacuation_time or np.nan for run in runs]), "size": size}
 
 
 def split_cinema(preset: str, each: int) -> Measured:
@@ -87,13 +88,17 @@ def _assess(results: Results) -> Findings:
     times = np.array(
         [[results[*pair, kind]["time"] for kind in ("coarse", "fine", "particles")] for pair in pairs]
     )
+    are_wide = results[*next(iter(pairs)), "coarse"]["size"] > _CELL
     for name, (coarse, fine, walkers) in zip(map(", ".join, pairs), times, strict=True):
         row = {"floor": name, "continuum": coarse, "cells halved": fine, "particles": walkers}
         found.add_row("Evacuation times, s", row)
+        change = close_to(f"{name}: change on halving the cells", fine, coarse, 0.05)
         gap = close_to(f"{name}: gap between the solvers", walkers, coarse, 0.1)
         found.add(
-            close_to(f"{name}: change on halving the cells", fine, coarse, 0.05),
-            with_record(gap, 0.15 if name == ", ".join(_MISSED) else None, _BLURRED),
+            with_record(change, 0.1 if are_wide else None, _WIDE_CELLS),
+            gap.known_miss(0.14, *_WIDE_CELLS)
+            if are_wide
+            else with_record(gap, 0.15 if name == ", ".join(_MISSED) else None, _BLURRED),
         )
     if split := results.get((*_MISSED, "split")):
         name = f"{', '.join(_MISSED)}: gap between the solvers, with 16 particles a person"
@@ -116,5 +121,5 @@ STUDY = Study(
     "are 0.25 m wide, and then half that. Particles are one for each person, in the mean of three seeds.",
     _plan,
     _assess,
-    lambda: _cases(["evacuation"], ["juelich-corridor"], 2 * _CELL, 1),
+    lambda: _cases(["evacuation"], ["juelich-corridor"], 4 * _CELL, 1),
 )

@@ -7,15 +7,17 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from jostle.particles.desired_velocity import DesiredVelocity
-from jostle.particles.placement import quiet_positions
+from jostle.particles.placement import GOLDEN, quiet_positions
 from jostle.particles.population import Holds, Inventory, Population
 from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints
 
 # A newcomer needs this many spacings at capacity to the nearest neighbour, or waits outside.
 _ROOM = 1.3
 _PLACES_TO_ARRIVE = 256
+# The seed moves an arrival's aim by up to one of this many parts of the places.
+_SCATTER = 16
 
 
 class Sources:
@@ -60,7 +62,7 @@ class Sources:
         for crowd, places in self._places.items():
             index, mass = crowd.index, self._resolution.masses[crowd.index]
             due = math.floor(crowd.due(time) / mass + 0.5 + 1e-9) - self._arrived[index]
-            points = self._free_places(places, position, due) if due > 0 else places[:0]
+            points = self._free_places(places, position, self._arrived[index] + np.arange(max(due, 0)))
             ranks = self._arrived[index] + np.arange(len(points))
             seats = np.column_stack([ranks, np.zeros(len(points), int)])
             while count := len(points):
@@ -72,11 +74,22 @@ class Sources:
                     break
                 points = points[: count // 2]
 
-    def _free_places(self, places: Floats, position: Floats, wanted: int) -> Floats:
-        """Up to `wanted` of the places, each as far as can be from everyone before it."""
-        places, chosen = self._generator.permutation(places), list[int]()
-        clearance = np.minimum(cKDTree(position).query(places)[0], self._resolution.radius)
-        while len(chosen) < wanted and clearance.max() >= _ROOM * self._resolution.packed_spacing:
-            chosen.append(int(clearance.argmax()))
+    def _free_places(self, places: Floats, position: Floats, ranks: Ints) -> Floats:
+        """One for each of the arrivals with these ranks, as far as there is room.
+
+        Their aims cover the area evenly, as the continuum's source does. Each takes the emptiest place near
+        their aim. The emptiest of the whole area would always lie upstream.
+        """
+        if not len(ranks):
+            return places[:0]
+        sizes, chosen = self._resolution, list[int]()
+        clearance = np.minimum(cKDTree(position).query(places)[0], sizes.radius)
+        for rank in ranks:
+            if not (has_room := clearance >= _ROOM * sizes.packed_spacing).any():
+                break
+            aim = places[int((rank * GOLDEN + self._generator.random() / _SCATTER) % 1 * len(places))]
+            away = np.where(has_room, np.hypot(*(places - aim).T), np.inf)
+            is_near = away <= away.min() + sizes.packed_spacing
+            chosen.append(int(np.where(is_near, clearance - 1e-9 * away, -np.inf).argmax()))
             clearance = np.minimum(clearance, np.hypot(*(places - places[chosen[-1]]).T))
         return places[chosen]

@@ -51,6 +51,8 @@ class Frames:
             "velocity": momenta.sum(axis=0) / held,
             "pressure": laws.pressure(state.crowding[: mesh.cells]),
         } | fields
+        if (groups := np.array([phase.group for phase in self._phases])).max() > 0:
+            fields["group_flux"] = np.array([flux[groups == k].sum(axis=0) for k in range(groups.max() + 1)])
         return {name: mesh.floor.on_grid(values) for name, values in fields.items()} | more
 
     def _carriers(self, density: Floats, flux: Floats) -> Floats:
@@ -86,4 +88,5 @@ class Frames:
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         floor, (names, groups) = self._mesh.floor, zip(*self._shown, strict=True)
-        return field_dataset(frames, floor.grid, names, groups, np.nan_to_num(floor.on_grid(floor.areas)))
+        area, crowds = np.nan_to_num(floor.on_grid(floor.areas)), self._problem.crowds
+        return field_dataset(frames, floor.grid, names, groups, area, [crowd.name for crowd in crowds])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jostle.continuum.kinetic_start import shares_at_inflow, shares_in_cells
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.routes import FacePlaces
 from jostle.continuum.state import Phase, State
@@ -11,6 +12,7 @@ from jostle.laws.vacuum import TRACE, VACUUM
 from jostle.problem.crowd import FULL, Crowd
 from jostle.problem.legs import Leg
 from jostle.problem.problem import Problem
+from jostle.problem.velocity_grid import VelocityGrid
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.errors import refuse
 
@@ -20,10 +22,13 @@ _PERSON_WIDTH, _WIDENINGS = 0.4, 6
 
 def initial_phases(problem: Problem, mesh: Mesh, places: FacePlaces) -> tuple[list[Phase], State]:
     """The phases and their state at the start. A spread of velocities, and each leg, makes several."""
-    crowds, capacity, nodes = problem.crowds, problem.laws.capacity, problem.finite_volumes.velocity_nodes
+    crowds, capacity, nodes = problem.crowds, problem.laws.capacity, problem.velocity_nodes
     phases, densities, desired_by_phase = list[Phase](), [], []
     for index, leg in enumerate(problem.legs):
-        if leg.stage:
+        if velocities := problem.velocity_grids.get(leg.crowd.index):
+            densities += list(_on_velocity_grid(velocities, leg, mesh, problem.open_sides))
+            desired = np.repeat(velocities.nodes[:, :, None], mesh.nodes, axis=2)
+        elif leg.stage:
             desired = desired_on_cells(leg, mesh, nodes)
             densities += [np.zeros(mesh.nodes)] * len(desired)
         elif leg.crowd.own_desired is None:
@@ -32,10 +37,13 @@ def initial_phases(problem: Problem, mesh: Mesh, places: FacePlaces) -> tuple[li
         else:
             density, desired = _people_on_nodes(leg, mesh, nodes)
             densities += list(density)
-        phases += _phases_of(index, leg, places, nodes)
+        phases += _phases_of(index, leg, places, len(desired), nodes)
         desired_by_phase += list(desired)
     density, desired = np.array(densities), np.array(desired_by_phase)
-    _spread_single_people(density, desired, [crowds[phase.group] for phase in phases], mesh, capacity)
+    owners = [crowds[phase.group] for phase in phases]
+    _spread_single_people(
+        density, desired, owners, mesh, capacity, has_fixed_nodes=bool(problem.velocity_grids)
+    )
     total = density.sum(axis=0)
     if problem.finite_volumes.is_one_fluid and len(crowds) > 1:
         mean = (density[:, None] * desired).sum(axis=0) / np.where(total > 0, total, 1)
@@ -80,8 +88,8 @@ def _with_spread(crowd: Crowd, desired: Floats, is_known: Mask, points: Floats, 
     return np.array([_continued(desired, is_known) + _continued(own, is_known) for own in offsets])
 
 
-def _phases_of(index: int, leg: Leg, places: FacePlaces, nodes: int) -> list[Phase]:
-    crowd, names = leg.crowd, leg.crowd.phase_names(leg.crowd.phases(nodes))
+def _phases_of(index: int, leg: Leg, places: FacePlaces, count: int, nodes: int) -> list[Phase]:
+    crowd, names = leg.crowd, leg.crowd.phase_names(count)
     if not crowd.is_routed:
         return [Phase(name, crowd.index, index, delay=crowd.delay) for name in names]
     route, speeds = places.fixed(leg.routes, short=False), crowd.phase_speeds(nodes)[:, 0]
@@ -122,6 +130,21 @@ def _group_on_nodes(leg: Leg, mesh: Mesh, sides: list[str], nodes: int) -> tuple
     return density, _with_spread(crowd, desired, density > 0, points, nodes)
 
 
+def _on_velocity_grid(velocities: VelocityGrid, leg: Leg, mesh: Mesh, sides: list[str]) -> Floats:
+    """The density [phase, node] of a group under the kinetic solver."""
+    crowd = leg.crowd
+    if crowd.positions is not None:
+        heads = [_deposited(crowd, mesh, share) for share in velocities.shares(crowd.positions)]
+        return np.asarray(np.array(heads) / (mesh.volume * mesh.grid.cell_area))
+    total, density = _group_on_nodes(leg, mesh, sides, 1)[0], np.zeros((len(velocities), mesh.nodes))
+    if crowd.inflow:
+        ghosts, points = inflow_points(crowd, mesh, sides)
+        density[:, ghosts] = total[ghosts] * shares_at_inflow(velocities, points)
+    elif len(cells := np.flatnonzero(total)):
+        density[:, cells] = total[cells] * shares_in_cells(velocities, mesh, cells)
+    return density
+
+
 def _deposited(crowd: Crowd, mesh: Mesh, amounts: Floats) -> Floats:
     """The sum [node] of mass times amount. A person goes to one cell, and a particle to the nearest four."""
     if crowd.own_masses is None:
@@ -153,11 +176,18 @@ def _cell_averages(crowd: Crowd, mesh: Mesh) -> tuple[Floats, Floats]:
 
 
 def _spread_single_people(
-    density: Floats, desired: Floats, owners: list[Crowd], mesh: Mesh, capacity: float
+    density: Floats,
+    desired: Floats,
+    owners: list[Crowd],
+    mesh: Mesh,
+    capacity: float,
+    *,
+    has_fixed_nodes: bool,
 ) -> None:
     """In place. `owners` holds each phase's group. Those who have their own velocity take it with them."""
     is_single = [crowd.positions is not None for crowd in owners]
     carrying = [k for k, crowd in enumerate(owners) if crowd.own_desired is not None and not crowd.is_routed]
+    carrying = [] if has_fixed_nodes else carrying
     momentum = density[carrying, None] * desired[carrying]
     # Particles with masses of their own are spread as far as they stand apart, and over at least a cell.
     dimension, spacing = mesh.grid.dimension, mesh.grid.spacing
@@ -182,30 +212,3 @@ def _spread_single_people(
     for phase, of_phase in zip(carrying, momentum, strict=True):
         is_held = density[phase] > 0
         desired[phase] = _continued(of_phase / np.where(is_held, density[phase], 1), is_held)
-
-
-class Inflows:
-    """The values behind inflows that vary in time."""
-
-    def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase]) -> None:
-        self._dimension, self._phases = mesh.grid.dimension, len(phases)
-        self.ghosts = mesh.boundary.ghost[~mesh.boundary.is_outflow]
-        self._entering, nodes = [], problem.finite_volumes.velocity_nodes
-        for crowd in (crowd for crowd in problem.crowds if crowd.inflow):
-            ghosts, points = inflow_points(crowd, mesh, problem.open_sides)
-            own = np.flatnonzero([phase.leg in (crowd.index, -1) for phase in phases])
-            offsets = crowd.quadrature_offsets(nodes, points)
-            self._entering.append((crowd, np.ix_(own, np.searchsorted(self.ghosts, ghosts)), points, offsets))
-
-    def at(self, time: float) -> tuple[Floats, Floats]:
-        """The density [phase, ghost], and w [phase, component, ghost]. That is NaN where it is to stay."""
-        density = np.zeros((self._phases, len(self.ghosts)))
-        momentum, carried = np.zeros((self._dimension, *density.shape)), np.zeros_like(density)
-        for crowd, places, points, offsets in self._entering:
-            share = crowd.density(points, time) / len(offsets)
-            density[places] += share
-            if not crowd.is_routed:
-                desired = crowd.velocity(points, time).T[: self._dimension] + offsets
-                momentum[:, places[0], places[1]] += share * desired.swapaxes(0, 1)
-                carried[places] += share
-        return density, (momentum / np.where(carried > 0, carried, np.nan)).swapaxes(0, 1)

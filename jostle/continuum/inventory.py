@@ -32,13 +32,18 @@ class Inventory:
         """The mass in each cell, be it owned or in the overlap."""
         return np.asarray(self.state.density[:, : self._mesh.cells].sum(axis=0) * self._areas)
 
-    def add(self, phases: Ints, cells: Ints, density: Floats, desired: Floats) -> float:
-        """Add a `density` [cell], in equal parts to the phases, with w `desired` [phase, component, cell].
+    def add(
+        self, phases: Ints, cells: Ints, density: Floats, desired: Floats, shares: Floats | None = None
+    ) -> float:
+        """Add a `density` [cell] to the phases, with w `desired` [phase, component, cell].
 
-        It must fit below capacity. Returns its mass.
+        They get equal parts, or these `shares` [phase, cell]. It must fit below capacity. Returns its mass.
         """
-        state, part = self.state, density / len(phases)
-        for phase, own in zip(phases, desired, strict=True):
+        state, parts = (
+            self.state,
+            [density / len(phases)] * len(phases) if shares is None else density * shares,
+        )
+        for phase, own, part in zip(phases, desired, parts, strict=True):
             state.density[phase, cells] += part
             newcomers = part / np.maximum(state.density[phase, cells], 1e-300)
             state.desired[phase][:, cells] += newcomers * (own - state.desired[phase][:, cells])

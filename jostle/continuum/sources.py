@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.continuum.initial import desired_on_cells
 from jostle.continuum.inventory import Inventory
+from jostle.continuum.kinetic_start import shares_in_cells
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import Phase
@@ -28,6 +28,7 @@ class _Source(NamedTuple):
     cells: Ints
     share: Floats  # [cell] of the arrivals
     desired: Floats  # [phase, component, cell]
+    by_phase: Floats | None  # [phase, cell] of those in a cell; None for equal parts
 
 
 class _Sink(NamedTuple):
@@ -52,9 +53,12 @@ class SourcesAndSinks:
             if crowd.rate:
                 share = mesh.floor.covered_share(crowd.area)
                 cells, own = np.flatnonzero(share), np.flatnonzero(legs == crowd.index)
-                nodes = problem.finite_volumes.velocity_nodes
-                desired = desired_on_cells(problem.legs[crowd.index], mesh, nodes)[..., cells]
-                self._sources.append(_Source(crowd, own, cells, share[cells] / share.sum(), desired))
+                velocities = problem.velocity_grids.get(crowd.index)
+                by_phase = shares_in_cells(velocities, mesh, cells) if velocities else None
+                desired = inventory.state.desired[own][..., cells]
+                self._sources.append(
+                    _Source(crowd, own, cells, share[cells] / share.sum(), desired, by_phase)
+                )
         self._in_overlap = {each.crowd for each in self._sources if not inventory.owned[each.cells].any()}
         terrain = terrain_table(problem.site.terrain, mesh.floor)
         # By exit, since its parts share its capacity.
@@ -73,11 +77,11 @@ class SourcesAndSinks:
         for gate, sinks in zip(self._problem.gates, self._sinks, strict=True):
             if gate.is_open(time - dt / 2):
                 is_held |= self._let_out(sinks, gate.capacity * dt, time, dt)
-        for crowd, phases, cells, share, desired in self._sources:
+        for crowd, phases, cells, share, desired, by_phase in self._sources:
             due = crowd.due(time) - self._arrived[crowd.index]
             room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
             added = np.minimum(max(due, 0) * share / self._areas[cells], room)
-            self._arrived[crowd.index] += inventory.add(phases, cells, added, desired)
+            self._arrived[crowd.index] += inventory.add(phases, cells, added, desired, by_phase)
         if self._sources:
             self._count_awaited()
         return is_held

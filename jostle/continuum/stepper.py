@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from jostle.continuum.frames import Frames
-from jostle.continuum.initial import Inflows, initial_phases
+from jostle.continuum.inflows import Inflows
+from jostle.continuum.initial import initial_phases
 from jostle.continuum.inventory import Inventory
 from jostle.continuum.journeys import Waypoints, Ways
 from jostle.continuum.mesh.graph import build_mesh

@@ -120,9 +120,24 @@ class Frames:
 
         flux = frame["flux"].reshape(-1, size)
         flux[:, where] += self._weight * (put("velocity", dots["velocity"])[0] - flux[:, where])
+        if "group_flux" in frame:
+            self._put_group_fluxes(frame, people, deposit, dots)
         put("speed", np.linalg.norm(dots["velocity"], axis=1))
         put("pressure", dots["pressure"])
         put("desired_velocity", dots["desired_velocity"], is_by_phase=True)
+
+    def _put_group_fluxes(self, frame: Frame, people: Population, deposit: Deposit, dots: Frame) -> None:
+        where, count = self._subdomain.cells.index[self._subdomain.inside], len(self._problem.crowds)
+        amounts = [np.ones(len(people)), *dots["velocity"].T]
+        mass, *sums = (self._filter(deposit(people.mass * each, people.phase, count)) for each in amounts)
+        groups = np.zeros(self._slots.max() + 1, int)
+        groups[self._slots] = [phase.group for phase in self._continuum.phases]
+        by_phase = frame["phase_density"].reshape(len(groups), -1)[:, where]
+        density = (groups == np.arange(count)[:, None]) @ by_phase
+        flux = frame["group_flux"].reshape(count, len(sums), -1)
+        weight = self._weight * mass / (mass + SMOOTHED_TAIL * self._problem.laws.capacity)
+        theirs = np.stack(sums, axis=1) * (density / np.maximum(mass, TRACE))[:, None]
+        flux[..., where] += weight[:, None] * (theirs - flux[..., where])
 
     def _put_waits(self, frame: Frame, people: Population, dots: Frame) -> None:
         shown = self._slots[self._exchange.overlap.phases_of(people)]

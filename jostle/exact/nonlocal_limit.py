@@ -1,17 +1,19 @@
-"""The limit of infinitely many particles at a fixed radius, on a ring or a torus, by Fourier collocation.
+"""The limit of infinitely many particles at a fixed radius.
 
 Each phase obeys ∂ₜρᵢ + ∇·(ρᵢuᵢ) = 0 and ∂ₜwᵢ + uᵢ·∇wᵢ = 0, where, with ρ̄ = K∗ρ,
 
     paper:      uᵢ = wᵢ − εφ′(ρ̄) ∇ρ̄
     symmetric:  uᵢ = wᵢ − e′(ρ̄) ∇ρ̄ − ∇K∗(ρ e′(ρ̄)).
 
-It shares no discretisation with the particles, so it separates their error in N from their error in R.
+It shares no sum over neighbours with the particles, so it separates their error in N from their error in R.
 """
 
 import numpy as np
 import xarray as xr
 from scipy import fft, integrate
 
+from jostle.exact.characteristics import CharacteristicStepper
+from jostle.geometry.grid import Grid
 from jostle.laws.congestion import values_and_slopes
 from jostle.laws.kernels import spectrum
 from jostle.laws.units import PAPER_UNITS
@@ -43,30 +45,39 @@ _UNKNOWN = {
 def solve_nonlocal(scenario: Scenario, *, progress: Progress | None = None) -> ContinuumResult:
     """Solve the nonlocal equation with the scenario's kernel, radius and force, on its grid.
 
-    Needs a domain that is periodic along every axis, and smooth data. Stops with an error if the grid cannot
-    resolve the solution.
+    Needs a box without obstacles or open sides. Smooth data on a ring or a torus go by Fourier collocation,
+    which stops with an error if the grid cannot resolve them. Walls, regions, positions and
+    `continuum.phases` = "kinetic" go by characteristics, which follow steps, vacuum and folds.
     """
-    return finished(Run(_NonlocalStepper(Problem(scenario)), ContinuumResult), progress)
+    problem = Problem(scenario)
+    floor, scenario = problem.floor, problem.scenario
+    if floor.shape.area < (1 - 1e-9) * floor.lengths.prod() or problem.open_sides:
+        raise InputError("the nonlocal solver needs a periodic domain or a closed box, without obstacles")
+    if unknown := sorted(feature.value for feature in problem.features & _UNKNOWN):
+        raise InputError(f"the nonlocal solver cannot take {' or '.join(unknown)}")
+    grid = grid_of(floor, scenario.continuum, PAPER_UNITS)
+    is_rough = any(group.region or group.positions for group in scenario.groups)
+    is_smooth = len(floor.periodic) == floor.dimension and not (
+        is_rough or Feature.KINETIC in problem.features
+    )
+    stated = {
+        "particles.radius": scenario.particles.radius or problem.resolution.radius,
+        "continuum.cells": grid.cells,
+        "continuum.cell_size": None,
+        "continuum.velocity_nodes": int(scenario.continuum.velocity_nodes)
+        if problem.finite_volumes.is_one_fluid
+        else problem.velocity_nodes,
+    }
+    stepper = (_FourierStepper if is_smooth else CharacteristicStepper)(
+        problem, scenario.with_changes(stated), grid
+    )
+    return finished(Run(stepper, ContinuumResult), progress)
 
 
-class _NonlocalStepper:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, scenario, domain, crowds = problem, problem.scenario, problem.floor, problem.crowds
-        is_whole = domain.shape.area > (1 - 1e-9) * domain.lengths.prod()
-        is_torus = len(domain.periodic) == domain.dimension and is_whole
-        if not is_torus or any(group.region or group.positions for group in scenario.groups):
-            raise InputError(
-                "the nonlocal solver needs a periodic domain without obstacles, and groups that have no "
-                "region or positions"
-            )
-        if problem.features & _UNKNOWN:
-            raise InputError(
-                "the nonlocal solver knows no speed law, exit, zone, rate, delay, traffic, epsilon = 0, "
-                "[[term]], or model without walking or congestion"
-            )
-        radius = scenario.particles.radius or problem.resolution.radius
-        self._grid = grid = grid_of(domain, scenario.continuum, PAPER_UNITS)
-        self.scenario = scenario.with_changes({"particles.radius": radius, "continuum.cells": grid.cells})
+class _FourierStepper:
+    def __init__(self, problem: Problem, scenario: Scenario, grid: Grid) -> None:
+        self.problem, self.scenario, self._grid, crowds = problem, scenario, grid, problem.crowds
+        radius = scenario.particles.radius or 0
         self.time, self.counters = scenario.time.start, {"steps": 0}
         self._pressure = problem.laws.congestion.pressure
         self._axes, along = tuple(range(-grid.dimension, 0)), [fft.rfftfreq(grid.cells[0])]
@@ -137,7 +148,8 @@ class _NonlocalStepper:
         if (waves[..., is_short].max(axis=-1, initial=0) > _UNRESOLVED * waves.max(axis=self._axes)).any():
             raise SimulationError(
                 f"the nonlocal solver stopped at t = {self.time:g}: the solution is too steep for "
-                f"{self._grid.size} cells; use more cells, smoother data or an earlier end"
+                f"{self._grid.size} cells; use more cells, smoother data, an earlier end, or "
+                "continuum.phases = 'kinetic', which follows a fold"
             )
 
     def mass_profile(self) -> Floats:
@@ -148,7 +160,9 @@ class _NonlocalStepper:
         total, cell_average = density.sum(axis=0), np.sinc(self._turns).prod(axis=0)
         flux, felt = density * (desired - self._push(total)[:, None]), self._filtered(total, self._kernel)
         averages = self._filtered(density, cell_average)
-        return {
+        groups = np.equal.outer(np.arange(len(self.problem.crowds)), self._groups)
+        by_group = self._filtered(np.tensordot(groups, flux, (1, 1)), cell_average)
+        return ({"group_flux": by_group} if len(groups) > 1 else {}) | {
             "density": averages.sum(axis=0),
             "phase_density": averages,
             "desired_velocity": desired.swapaxes(0, 1).copy(),
@@ -160,5 +174,7 @@ class _NonlocalStepper:
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         area = np.full(self._grid.shape, self._grid.cell_area)
-        dataset = field_dataset(frames, self._grid, self._names, self._groups, area)
+        dataset = field_dataset(
+            frames, self._grid, self._names, self._groups, area, [c.name for c in self.problem.crowds]
+        )
         return dataset.assign_attrs(scheme="nonlocal")

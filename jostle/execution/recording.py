@@ -17,6 +17,7 @@ from jostle.results.result import Header, open_result, read_header
 from jostle.scenario import Scenario
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.gaps import as_drawn
+from jostle.scenario.tables.section import Unstated
 from jostle.stepping.checkpoint import read_checkpoint, restore, why_unfit, write_checkpoint
 from jostle.stepping.run import Progress, Run, new_run
 from jostle.support.errors import InputError, SimulationError, naming
@@ -76,6 +77,11 @@ def as_begun(scenario: Scenario, header: Header) -> Scenario:
     if header.kind.solver != "continuum" and settings.start is None and settings.jitter is None:
         settings = settings.model_copy(update={"jitter": header.scenario.particles.jitter})
         scenario = scenario.model_copy(update={"particles": settings})
+    # Files from before the run chose its nodes state the 8 that they had.
+    nodes, begun = scenario.continuum.velocity_nodes, header.scenario.continuum.velocity_nodes
+    if isinstance(nodes, Unstated) and nodes == begun:
+        continuum = scenario.continuum.model_copy(update={"velocity_nodes": begun})
+        scenario = scenario.model_copy(update={"continuum": continuum})
     return as_drawn(scenario) if header.predates_gaps and is_default else scenario
 
 

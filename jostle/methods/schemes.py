@@ -9,6 +9,7 @@ class Feature(enum.Enum):
     """What a scenario may ask of a scheme, in the words of the message that refuses it."""
 
     PHASES = "several phases"
+    KINETIC = "the kinetic equation"
     STREAMS = "several groups or a spread"
     INNER_CROWD = "a group that is not from an inflow"
     SPEED_LAW = "a speed law"

@@ -13,11 +13,11 @@ from jostle.geometry.grid import Grid
 from jostle.particles.boundaries.open_sides import OpenBoundaries
 from jostle.particles.boundaries.sinks import Sinks
 from jostle.particles.boundaries.sources import Sources
-from jostle.particles.chebyshev import local_errors, longest_stable_step, rkc_step
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.following import FollowingStepper
 from jostle.particles.frames import mechanics, particle_dataset
 from jostle.particles.journeys import Journeys
+from jostle.particles.locking import locking
 from jostle.particles.neighbours.search import ForbiddenStateError, Search
 from jostle.particles.population import INSIDE, QUEUED, Inventory, Population
 from jostle.particles.reference.search import TreeSearch
@@ -30,6 +30,7 @@ from jostle.problem.problem import Problem
 from jostle.problem.thin_zones import warn_of_thin_zones
 from jostle.results import ParticleResult
 from jostle.stepping.balance import MassBalance
+from jostle.stepping.chebyshev import local_errors, longest_stable_step, rkc_step
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame, Stepper
 from jostle.support.arrays import Floats, lengths_of
@@ -115,7 +116,7 @@ class ParticleStepper:
             longest, problem.advice("check the speeds, the radius and model.epsilon")
         )
         # The spectral radius is only estimated. This factor on it grows when a step fails.
-        self._safety_factor, self._standing_frames = 1.0, 0
+        self._safety_factor, self._standing_frames, self._may_lock = 1.0, 0, True
 
     @property
     def _people(self) -> Population:
@@ -318,6 +319,10 @@ class ParticleStepper:
         inside, dimension = self._people.role == INSIDE, self.problem.floor.dimension
         people = self._people[inside]
         place, legs = self.wrapped(people.position), self.problem.legs
+        desired = self._desires.shown(people, place, self.time)
+        if self._may_lock and (fault := locking(self.problem, place, self._motion.velocity[inside], desired)):
+            warnings.warn(f"at t = {self.time:g}, {fault}", stacklevel=1)
+            self._may_lock = False
         stages = {
             "stage": np.array([leg.stage for leg in legs])[people.leg],
             "wait_left": np.maximum(people.wait_until - self.time, 0),
@@ -328,7 +333,7 @@ class ParticleStepper:
             "mass": people.mass,
             "position": place[:, :dimension],
             "velocity": self._motion.velocity[inside, :dimension],
-            "desired_velocity": self._desires.shown(people, place, self.time)[:, :dimension],
+            "desired_velocity": desired[:, :dimension],
             "kernel_density": self._motion.density[inside],
             **mechanics(self.problem.laws, self._motion.density[inside], people.mass),
         }

@@ -24,9 +24,11 @@ from jostle.problem.crowd import Crowd
 from jostle.problem.doors import Doors, limited_doors
 from jostle.problem.exits import ALWAYS, Gate, Outlet, parts_of_exit
 from jostle.problem.legs import Leg, legs_of
+from jostle.problem.node_count import equal_mass_nodes, grid_nodes
 from jostle.problem.resolution import Resolution, resolution_of
 from jostle.problem.schedule import Schedule
 from jostle.problem.streams import TwoWayFlow, two_way_flow
+from jostle.problem.velocity_grid import VelocityGrid, VelocitySample, velocity_grids
 from jostle.routing.routes import Site
 from jostle.scenario import Scenario
 from jostle.scenario.checks.requirements import features_of, grid_of
@@ -37,6 +39,7 @@ from jostle.scenario.scenario import open_sides
 from jostle.scenario.tables.coupling import Coupling, check_can_couple, check_thickness, regions_of
 from jostle.scenario.tables.domain import floor_of
 from jostle.scenario.tables.model import congestion_tables, speed_law_of, units_of
+from jostle.scenario.tables.section import Unstated
 from jostle.scenario.tables.term import terms_by_name
 from jostle.scenario.tables.zone import terrain_of
 from jostle.support.arrays import Floats
@@ -91,7 +94,6 @@ class FiniteVolumes(NamedTuple):
 
     scheme: Scheme
     is_one_fluid: bool
-    velocity_nodes: int  # the phases that stand for each component of a spread
     dt: float | None  # None leaves it to the CFL condition
     extrapolates_outflow: bool  # by the paper's rule
 
@@ -292,14 +294,56 @@ class Problem:
         settings = self.scenario.continuum
         scheme = SCHEMES[settings.scheme]
         is_one_fluid = settings.phases == "single" or Feature.PHASES not in scheme.solves
-        nodes = 1 if is_one_fluid else settings.velocity_nodes
-        return FiniteVolumes(scheme, is_one_fluid, nodes, settings.dt, Feature.PAPER_OUTFLOW in self.features)
+        return FiniteVolumes(scheme, is_one_fluid, settings.dt, Feature.PAPER_OUTFLOW in self.features)
+
+    @functools.cached_property
+    def velocity_nodes(self) -> int:
+        """The phases that stand for each component of a spread, or the nodes of the widest grid in W."""
+        given, duration = self.scenario.continuum.velocity_nodes, self.schedule.end - self.schedule.start
+        if self.finite_volumes.is_one_fluid:
+            return 1
+        if not isinstance(given, Unstated):
+            return given
+        if any(sample.ranges.any() for sample in self._velocity_samples):
+            return grid_nodes(self._velocity_samples, self.grid, duration)
+        # Whoever asks for the kinetic equation asks for f, and can wait for it.
+        is_thrifty = self.laws.speed_law is not None and Feature.KINETIC not in self.features
+        return equal_mass_nodes(self.legs, self.grid, duration, is_thrifty)
+
+    @functools.cached_property
+    def _velocity_samples(self) -> list[VelocitySample]:
+        """The phases of a routed group each keep one speed, and so are kinetic as they are."""
+        is_kinetic = Feature.KINETIC in self.features
+        return [VelocitySample(crowd) for crowd in self.crowds if is_kinetic and not crowd.is_routed]
+
+    @functools.cached_property
+    def velocity_grids(self) -> dict[int, VelocityGrid]:
+        """By group, for those that the kinetic solver holds on a grid in W."""
+        grids = velocity_grids(self._velocity_samples, self.velocity_nodes)
+        for each in grids.values():
+            if each.misses_spread and not isinstance(self.scenario.continuum.velocity_nodes, Unstated):
+                warnings.warn(
+                    f"{self.velocity_nodes} nodes in W lie too far apart to hold the spread of the group "
+                    f"'{each.sample.crowd.name}'; raise continuum.velocity_nodes, or leave it out",
+                    stacklevel=1,
+                )
+        return grids
+
+    def phases_of(self, crowd: Crowd) -> int:
+        """In each leg of its journey."""
+        velocities = self.velocity_grids.get(crowd.index)
+        return len(velocities) if velocities else crowd.phases(self.velocity_nodes)
 
     @functools.cached_property
     def resolution(self) -> Resolution:
         """How the crowd is cut into particles."""
-        has_streams, walls = Feature.STREAMS in self.features, self.terms.constants_of("walls")
-        return resolution_of(self.scenario, self.crowds, self.units, has_streams, walls)
+        has_streams = bool(self.features & {Feature.STREAMS, Feature.KINETIC})
+        walls = self.terms.constants_of("walls")
+
+        def diffusivity(density: float) -> float:
+            return float(self.laws.diffusivity(np.array([density]))[0]) * self.terms.has("congestion")
+
+        return resolution_of(self.scenario, self.crowds, self.units, has_streams, walls, diffusivity)
 
     @functools.cached_property
     def walls(self) -> Walls:
@@ -329,10 +373,12 @@ class Problem:
 
     def with_grid_stated(self) -> Scenario:
         """The scenario with the continuum's defaults written out, as its result stores it."""
-        phases = self.scenario.continuum.phases or (
-            "single" if self.finite_volumes.is_one_fluid else "per-group"
+        settings, is_one_fluid = self.scenario.continuum, self.finite_volumes.is_one_fluid
+        phases = settings.phases or ("single" if is_one_fluid else "per-group")
+        nodes = int(settings.velocity_nodes) if is_one_fluid else self.velocity_nodes
+        return self._stating(
+            "continuum", cells=self.grid.cells, cell_size=None, phases=phases, velocity_nodes=nodes
         )
-        return self._stating("continuum", cells=self.grid.cells, cell_size=None, phases=phases)
 
     def with_particles_stated(self, jitter: float | None) -> Scenario:
         """The scenario with the particles' defaults written out, as their result stores it."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from jostle.geometry.floor import Floor
 from jostle.laws.units import PERSONAL_RADIUS, Units
-from jostle.problem.crowd import Crowd
+from jostle.problem.crowd import FULL, Crowd
 from jostle.scenario import Scenario
 from jostle.scenario.sampled_group import total_density
 from jostle.scenario.tables.domain import floor_of
@@ -23,6 +23,9 @@ _DEFAULTS = {1: (400, 12.0, 0.3), 2: (9216, 5.0, 1 / 6)}
 # Walkers catch on each other's kernels if they cannot step aside, as on a line, or pass each other slowly,
 # as in a spread of speeds. Only a much smoother kernel lets them through as the continuum does.
 _DEFAULTS_FOR_OVERTAKING = {1: (800, 40.0, 0.3), 2: (4096, 10.0, 1 / 6)}
+# The push of single neighbours is of the size (D/h)(h/R)^(d + 3), where D = ερφ′. Streams of relative speed c
+# lose about 2% of it at this many times (D/ch)^(1/(d + 3)) spacings, by dimension and force.
+_PASSING = {(1, "symmetric"): 2.0, (1, "paper"): 3.4, (2, "symmetric"): 1.9, (2, "paper"): 2.8}
 _SMALLEST_DEFAULT_RATIO = 3.0
 # Below this ratio a particle's own kernel outweighs the density that it should measure.
 _SMALLEST_RATIO = 1.5
@@ -53,9 +56,14 @@ _Sizes = tuple[Ints, Floats, float, float, float]  # the first five fields of a 
 
 
 def resolution_of(
-    scenario: Scenario, crowds: list[Crowd], units: Units, has_streams: bool, walls: Mapping[str, float]
+    scenario: Scenario,
+    crowds: list[Crowd],
+    units: Units,
+    has_streams: bool,
+    walls: Mapping[str, float],
+    diffusivity: Callable[[float], float],
 ) -> Resolution:
-    """`walls` holds the constants of the boundary condition."""
+    """`walls` holds the constants of the boundary condition, and `diffusivity` gives ερφ′."""
     settings, dimension = scenario.particles, scenario.domain.dimension
     has_people = units.counts_people and dimension == 2 and all(crowd.own_masses is None for crowd in crowds)
     are_people = bool(has_people and settings.count in (None, _head_counts(crowds).sum()))
@@ -67,7 +75,7 @@ def resolution_of(
     elif has_people and scenario.model.speed_law and (shares := _shares_of_people(scenario, crowds)):
         sizes = shares
     else:
-        sizes = _samples(scenario, crowds, has_streams)
+        sizes = _samples(scenario, crowds, has_streams, diffusivity)
     tolerance = settings.tolerance or _DEFAULT_TOLERANCE[dimension]
     force = settings.kernel, settings.force == "symmetric"
     spacing, radius, packed = sizes[2:]
@@ -93,7 +101,9 @@ def resolution_of(
     return resolution
 
 
-def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Sizes:
+def _samples(
+    scenario: Scenario, crowds: list[Crowd], has_streams: bool, diffusivity: Callable[[float], float]
+) -> _Sizes:
     """Particles that sample a density, as in the paper."""
     settings, dimension = scenario.particles, scenario.domain.dimension
     overtakes = has_streams if dimension == 1 else any(any(g.spread or ()) for g in scenario.groups)
@@ -112,9 +122,17 @@ def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Siz
     density = np.average([_typical_density(crowd, crowds) for crowd in crowds], weights=totals)
     spacing = float((totals.sum() / count / density) ** (1 / dimension))
 
-    largest = _largest_radius(crowds[0].floor)
+    largest = largest_radius(crowds[0].floor)
     ratio = max(usual_ratio * (count / usual_count) ** growth, _SMALLEST_DEFAULT_RATIO)
-    radius = settings.radius or min(float(f"{ratio * spacing:.3g}"), largest)
+    usual = ratio * spacing
+    model = scenario.model
+    if has_streams and not (settings.radius or model.speed_law or model.equations == "traffic"):
+        # Congestion soon evens a crowd out, if it is strong enough to matter here.
+        mixed = min(totals.sum() / crowds[0].floor.shape.area, 2 * density, FULL * model.rho_max)
+        between = (totals.sum() / count / mixed) ** (1 / dimension)
+        stiffness = diffusivity(mixed) / (between * (_passing_speed(crowds, totals) or np.inf))
+        usual = max(usual, _PASSING[dimension, settings.force] * stiffness ** (1 / (dimension + 3)) * between)
+    radius = settings.radius or min(float(f"{usual:.3g}"), largest)
     if radius > largest:
         remedy = f"a kernel must span at most the box, and any periodic axis once; use at most {largest:g}"
         raise refuse("particles.radius", radius, remedy)
@@ -134,6 +152,16 @@ def _samples(scenario: Scenario, crowds: list[Crowd], has_streams: bool) -> _Siz
         raise refuse("particles.radius", radius, remedy)
     packed_spacing = spacing * (density / scenario.model.rho_max) ** (1 / dimension)
     return counts, totals / counts, spacing, radius, packed_spacing
+
+
+def _passing_speed(crowds: list[Crowd], masses: Floats) -> float:
+    """The deviation of W over the groups' means and spreads."""
+    means = np.array([crowd.stream_velocity(crowd.sample_points).mean(axis=0) for crowd in crowds])
+    spreads = np.array([crowd.spreads(crowd.sample_points).mean(axis=0) for crowd in crowds])
+    squares = (means - np.average(means, axis=0, weights=masses)) ** 2 + spreads**2
+    speed = float(np.sqrt(np.average(squares.sum(axis=1), weights=masses)))
+    # Groups that all but walk together lose nothing that matters if they cannot pass.
+    return speed * bool(speed > 0.01 * np.abs(means).max())
 
 
 def _one_for_each_person(scenario: Scenario, crowds: list[Crowd]) -> _Sizes:
@@ -161,7 +189,7 @@ def _shares_of_people(scenario: Scenario, crowds: list[Crowd]) -> _Sizes | None:
     mass = float(totals.sum() / count)
     packed_spacing = (mass / scenario.model.rho_max) ** 0.5
     radius = scenario.particles.radius or float(f"{PERSONAL_RADIUS * mass ** (1 / 3):.3g}")
-    fits = _SMALLEST_RATIO * packed_spacing <= radius <= _largest_radius(crowds[0].floor)
+    fits = _SMALLEST_RATIO * packed_spacing <= radius <= largest_radius(crowds[0].floor)
     is_affordable = count * min((2 * radius / packed_spacing) ** 2, count) / 2 <= MAX_PAIRS
     if mass > 0.5 or count < len(crowds) or not (fits and is_affordable):
         return None
@@ -169,7 +197,7 @@ def _shares_of_people(scenario: Scenario, crowds: list[Crowd]) -> _Sizes | None:
     return counts, totals / counts, packed_spacing, radius, packed_spacing
 
 
-def _largest_radius(floor: Floor) -> float:
+def largest_radius(floor: Floor) -> float:
     return float(min([floor.lengths.max() / 2, *(period / 2 for period in floor.periods if period)]))
 
 

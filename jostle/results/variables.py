@@ -67,6 +67,8 @@ PARTICLE_MECHANICS: Layout = {
     "pressure": ("time particle", "pressure εφ at the particle's density"),
     "energy": ("time", "energy Σ m e(ρ), where (ρe)′ = εφ"),
 }
+# Only where several groups are solved apart, and not in earlier results.
+GROUP_FLUX: Layout = {"group_flux": ("time group_name component *", "physical flux of each group")}
 # Only where a group has waypoints. Stage 2k is the way to waypoint k or the exit, and 2k + 1 the wait there.
 FIELD_STAGES: Layout = {
     "stage_density": ("time phase stage *", "density of each phase at each stage of its journey"),
@@ -89,7 +91,7 @@ _QUANTITIES = {
         "density": "density phase_density stage_density kernel_density",
         "velocity": "velocity desired_velocity speed",
         "squared velocity": "velocity_covariance",
-        "flux": "flux",
+        "flux": "flux group_flux phase_flux",
         "pressure": "pressure energy",
     }.items()
     for name in names.split()
@@ -104,6 +106,7 @@ _COORDINATES = {
     "other_component": "second component",
     "phase": "phase",
     "group": "index of the phase's group",
+    "group_name": "group",
     "particle": "number of the particle",
     "exit": "exit or open side",
     "line": "counting line",
@@ -121,12 +124,18 @@ def labelled(values: Arrays, layout: Layout, dimension: int) -> xr.Dataset:
 
 
 def field_dataset(
-    frames: Sequence[Arrays], grid: Grid, names: Sequence[str], groups: Sequence[int], area: Floats
+    frames: Sequence[Arrays],
+    grid: Grid,
+    names: Sequence[str],
+    groups: Sequence[int],
+    area: Floats,
+    group_names: Sequence[str] = (),
 ) -> xr.Dataset:
     """Frames of a continuum, with each phase's name and the index of its group (-1 if it has several)."""
     stacked = {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
     phases = {"phase": text_axis(names), "group": ("phase", list(groups))}
-    layout = {**FIELDS, **FIELD_MECHANICS, **FIELD_STAGES}
+    phases |= {"group_name": text_axis(group_names)} if "group_flux" in stacked else {}
+    layout = {**FIELDS, **FIELD_MECHANICS, **FIELD_STAGES, **GROUP_FLUX}
     dataset = labelled({**stacked, "floor_area": area}, layout, grid.dimension)
     return dataset.assign_coords({**grid.coordinates(), **phases})
 

@@ -114,7 +114,7 @@ class Scenario(Section):
             if crowd.is_routed:
                 consistency.check_route(group, crowd, self.model, self.exits, self.areas)
         consistency.check_capacity(crowds)
-        consistency.check_spreads_meet(crowds, self.model)
+        consistency.check_spreads_meet(crowds, self.model, self.continuum.phases == "kinetic")
         grid_of(floor_of(self.domain), self.continuum, units)
         check_terms(self, crowds)
         features = features_of(self)

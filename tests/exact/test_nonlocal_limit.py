@@ -44,6 +44,29 @@ def test_on_a_torus_an_oblique_wave_is_damped_by_the_kernels_bessel_transform():
 
 def test_the_nonlocal_solver_refuses_what_it_cannot_solve():
     with pytest.raises(jostle.InputError, match="periodic domain"):
-        bridge.solve_nonlocal(jostle.load_scenario("collision"))
+        bridge.solve_nonlocal(jostle.load_scenario("corridor-pillar"))
     with pytest.raises(jostle.SimulationError, match="too steep for 16 cells"):
         bridge.solve_nonlocal(jostle.load_scenario("ring", {"continuum.cells": [16]}))
+
+
+@pytest.mark.parametrize("force", ["symmetric", "paper"])
+def test_characteristics_and_collocation_agree_on_smooth_data(force):
+    ring = jostle.load_scenario("ring", {"particles.radius": 0.1, "particles.force": force, "time.end": 0.3})
+    runs = (
+        bridge.solve_nonlocal(ring.with_changes({"continuum.phases": each})) for each in ("kinetic", None)
+    )
+    assert bridge.distance(*runs, width=0.02).max() < 2e-4
+
+
+@pytest.mark.parametrize("force", ["symmetric", "paper"])
+def test_particles_against_a_wall_follow_the_nonlocal_solution(force):
+    block = [{"density": 0.6, "velocity": [-0.3], "region": [0, 0.5]}]
+    case = scenario(
+        block, 1, 0.3, 0.03, particles={"radius": 0.1, "force": force}, continuum={"cells": [256]}
+    )
+    walkers = jostle.particles.simulate(case)
+    nonlocal_, local = (
+        bridge.distance(walkers, solve(case))[-1]
+        for solve in (bridge.solve_nonlocal, jostle.continuum.simulate)
+    )
+    assert nonlocal_ < min(local / 5, 1e-3)

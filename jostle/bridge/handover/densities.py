@@ -10,6 +10,7 @@ from jostle.bridge.fields import labelled_fields, smoother_for
 from jostle.bridge.handover.parts import Part, are_whole_people, is_even, name_inside, own_keys, whole_people
 from jostle.laws.vacuum import VACUUM
 from jostle.problem.crowd import Crowd
+from jostle.problem.velocity_grid import VelocitySample
 from jostle.results import ParticleResult, Result
 from jostle.results.result import problem_of
 from jostle.support.arrays import Floats, Ints
@@ -83,7 +84,7 @@ def _from_continuum(frame: Result) -> _Phases:
     speeds = np.zeros(len(groups))
     for crowd in problem.crowds:
         if crowd.is_routed:
-            speeds[groups == crowd.index] = crowd.phase_speeds(problem.finite_volumes.velocity_nodes)[:, 0]
+            speeds[groups == crowd.index] = crowd.phase_speeds(problem.velocity_nodes)[:, 0]
     names = [str(name) for name in frame["phase"].to_numpy()]
     density = np.nan_to_num(frame["phase_density"].to_numpy()[0])
     return _Phases(names, groups.tolist(), density, frame["desired_velocity"].to_numpy()[0], speeds)
@@ -134,7 +135,11 @@ def _phase_labels(frame: Result) -> tuple[Ints, list[str], list[int]]:
     for crowd in problem_of(frame).crowds:
         parts = [np.flatnonzero((group == crowd.index) & ~np.isnan(desired[:, 0]))]
         ranked = np.linalg.norm(desired, axis=1, keepdims=True) if crowd.is_routed else desired
-        for component in np.flatnonzero([*map(bool, crowd.spread)]):
+        is_cut = np.array([*map(bool, crowd.spread)])
+        if frame.scenario.continuum.phases == "kinetic" and not crowd.is_routed:
+            # A stream may have folded, and then has no one w at a place.
+            is_cut = VelocitySample(crowd).ranges > 0
+        for component in np.flatnonzero(is_cut):
             ordered = (part[ranked[part, component].argsort()] for part in parts)
             parts = [cut for part in ordered for cut in np.array_split(part, nodes)]
         for offset, part in enumerate(parts):

@@ -65,11 +65,15 @@ class Counterflow(Form):
             np.zeros((len(phases), 2, len(mesh.aperture))),
             np.zeros((len(phases), 2)),
         )
-        nodes = problem.finite_volumes.velocity_nodes
         for crowd in problem.crowds:
             own = [k for k, phase in enumerate(phases) if phase.group == crowd.index]
-            if not crowd.is_routed and crowd.own_desired is None:
-                offsets = crowd.quadrature_offsets(nodes, crowd.sample_points[:1])[:, :, 0]
+            if not crowd.is_routed and any(crowd.spread):
+                if velocities := problem.velocity_grids.get(crowd.index):
+                    offsets = velocities.nodes - velocities.sample.mass @ velocities.sample.mean
+                else:
+                    offsets = crowd.quadrature_offsets(problem.velocity_nodes, crowd.sample_points[:1])[
+                        :, :, 0
+                    ]
                 self._offsets[own, : offsets.shape[1]] = offsets
         self._follow(setup.start, [k for k, phase in enumerate(phases) if phase.route is None])
         spacing, aside = mesh.grid.spacing[: mesh.grid.dimension], flow.law.largest_sidestep

@@ -35,6 +35,7 @@ class ExplicitTerms:
         # A uniform component of w stays so, and a route belongs to the place: neither is carried.
         is_routed = np.array([phase.route is not None for phase in phases])
         unsteady = {crowd.index for crowd in problem.crowds if crowd.is_unsteady}
+        unsteady -= problem.velocity_grids.keys()
         unsteady |= problem.added_terms.accelerations.keys()
         is_unsteady = np.array([bool(unsteady) and phase.group in {-1, *unsteady} for phase in phases])
         varies = ((np.ptp(start.desired, axis=2) > 0) | is_unsteady[:, None]) & ~is_routed[:, None]

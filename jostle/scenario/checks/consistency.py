@@ -129,12 +129,15 @@ def _check_spread(group: Group, crowd: SampledGroup) -> None:
             raise ValueError("a quantile function must never fall as p rises")
 
 
-def check_spreads_meet(crowds: Sequence[SampledGroup], model: Model) -> None:
+def check_spreads_meet(crowds: Sequence[SampledGroup], model: Model, is_kinetic: bool) -> None:
     """Two-way flow takes a phase's heading from its w less its spread, which must therefore be known."""
     for crowd in crowds if model.speed_law and len(crowds) > 1 else ():
         if not all(isinstance(scale, float) for scale in crowd.spread):
             remedy = "where several groups walk under a speed law, it cannot vary with place; give numbers"
             raise refuse(f"{crowd.key}.spread", None, remedy)
+        if is_kinetic and any(crowd.spread) and np.ptp(crowd.velocity(crowd.sample_points), axis=0).any():
+            remedy = f"under a speed law, '{crowd.name}' meets the others by its mean velocity, which varies"
+            raise refuse("continuum.phases", "kinetic", f"{remedy}; use 'per-group', which carries that")
 
 
 def check_route(

@@ -47,6 +47,7 @@ def features_of(scenario: "Scenario") -> frozenset[Feature]:
     is_real = bool(exits or model.speed_law or units_of(model).cuts_cells)
     asked = {
         Feature.PHASES: has_streams and settings.phases == "per-group",
+        Feature.KINETIC: settings.phases == "kinetic",
         Feature.STREAMS: has_streams,
         Feature.INNER_CROWD: not all(group.inflow for group in groups),
         Feature.SPEED_LAW: model.speed_law,
@@ -71,7 +72,7 @@ def features_of(scenario: "Scenario") -> frozenset[Feature]:
 def check_scheme(settings: ContinuumSettings, features: frozenset[Feature], groups: int) -> None:
     lacking = features - SCHEMES[settings.scheme].solves
     able = " or ".join(f"'{name}'" for name, scheme in SCHEMES.items() if features <= scheme.solves)
-    if lacking == {Feature.PHASES}:
+    if lacking in ({Feature.PHASES}, {Feature.KINETIC}):
         remedy = f"scheme {settings.scheme} solves one fluid; use phases = 'single' or scheme {able}"
         raise refuse("continuum.phases", settings.phases, remedy)
     if lacking:

@@ -34,6 +34,11 @@ def check_terms(scenario: "Scenario", crowds: Sequence[SampledGroup]) -> None:
         if len(own) < len(crowds) and scenario.continuum.phases == "single":
             remedy = "continuum.phases = 'single' cannot tell groups apart; leave out one of the two"
             raise refuse(f"{key}.groups", term.groups, remedy)
+        if term.acceleration and scenario.continuum.phases == "kinetic":
+            remedy = (
+                "the nodes of continuum.phases = 'kinetic' keep their W; use 'per-group', which carries it"
+            )
+            raise refuse(f"{key}.acceleration", None, remedy)
         for crowd in own if term.acceleration else ():
             _check_can_accelerate(crowd, f"{key}.acceleration", bool(scenario.model.speed_law and names[1:]))
         for kind in ("drift", "acceleration", "potential"):

@@ -11,6 +11,7 @@ from jostle.scenario.tables.model import Model
 from jostle.support.errors import refuse
 
 _UNKNOWN = (
+    Feature.KINETIC,
     Feature.SPEED_LAW,
     Feature.EXITS,
     Feature.TIMING,

@@ -79,6 +79,9 @@ def check_can_couple(settings: ContinuumSettings, features: frozenset[Feature]) 
     if settings.scheme != DEFAULT_SCHEME:
         remedy = f"a coupled run needs each phase's flux at the interface; use '{DEFAULT_SCHEME}'"
         raise refuse("continuum.scheme", settings.scheme, remedy)
+    if Feature.KINETIC in features:
+        remedy = "a coupled run exchanges particles with phases of equal mass; leave it out"
+        raise refuse("continuum.phases", "kinetic", remedy)
     if settings.phases == "single" and Feature.STREAMS in features:
         remedy = "one fluid forgets each person's group and velocity, which a coupled run keeps; leave it out"
         raise refuse("continuum.phases", "single", remedy)

@@ -71,6 +71,10 @@ Function = Annotated[Any, PlainValidator(as_function)]
 Wkt = Annotated[str, PlainValidator(as_wkt)]
 
 
+class Unstated(int):
+    """A default that is left out of files, since the run chooses the value. Programs still read a number."""
+
+
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
 
@@ -91,7 +95,7 @@ def tables_of(value: object) -> Any:
     if isinstance(value, Section):
         fields = type(value).model_fields
         given = ((key, item) for key, item in value if item not in (None, (), ""))
-        return {fields[key].alias or key: tables_of(item) for key, item in given}
+        return {fields[k].alias or k: tables_of(item) for k, item in given if not isinstance(item, Unstated)}
     if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
         return [tables_of(item) for item in value]
     return value

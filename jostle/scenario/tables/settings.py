@@ -8,9 +8,19 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from jostle.laws.kernels import profile_values
 from jostle.laws.values import AbsentFunction
 from jostle.methods.schemes import DEFAULT_SCHEME, SCHEMES
-from jostle.scenario.tables.section import AnyCase, Count, Function, Number, Positive, Section, Whole, listed
+from jostle.scenario.tables.section import (
+    AnyCase,
+    Count,
+    Function,
+    Number,
+    Positive,
+    Section,
+    Unstated,
+    Whole,
+    listed,
+)
 from jostle.support.errors import blaming, refuse, suggestion
-from jostle.support.limits import MAX_FRAMES, MAX_PARTICLES
+from jostle.support.limits import MAX_FRAMES, MAX_NODES, MAX_PARTICLES
 
 
 class Time(Section):
@@ -38,13 +48,17 @@ def _declared_scheme(name: str) -> str:
 
 
 class ContinuumSettings(Section):
-    """The grid and scheme of the finite-volume solver. Every key has a default."""
+    """The grid and scheme of the finite-volume solver. Every key has a default.
+
+    `phases` = "kinetic" solves for f(x, W) on a grid in W. Unless `velocity_nodes` is given, the run chooses
+    it, and its result states it.
+    """
 
     cells: Annotated[tuple[Count, ...], BeforeValidator(listed)] | None = None
     cell_size: Positive | None = None
     scheme: Annotated[str, AnyCase, AfterValidator(_declared_scheme)] = DEFAULT_SCHEME
-    phases: Annotated[Literal["per-group", "single"], AnyCase] | None = None
-    velocity_nodes: Annotated[Count, Field(le=1024)] = 8
+    phases: Annotated[Literal["per-group", "single", "kinetic"], AnyCase] | None = None
+    velocity_nodes: Annotated[Count, Field(le=MAX_NODES)] = Unstated(8)
     dt: Positive | None = None
     outflow_rule: Annotated[Literal["free", "paper"], AnyCase] = "free"
     wall_rule: Annotated[Literal["cut", "paper"], AnyCase] | None = None

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jostle.particles.chebyshev import rkc_step
+from jostle.stepping.chebyshev import rkc_step
 
 
 def test_the_integrator_is_second_order_and_stable_when_stiff():

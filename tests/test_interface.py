@@ -4,7 +4,9 @@ from interface import RECORD, offered
 
 
 def test_nothing_that_was_offered_is_withdrawn():
-    assert sorted(set(RECORD.read_text().splitlines()) - set(offered())) == []
+    # An argument that was required may gain a default.
+    now = {*offered(), *(f"{line.partition('=')[0]})" for line in offered() if "=" in line)}
+    assert sorted(set(RECORD.read_text().splitlines()) - now) == []
 
 
 def test_whatever_is_offered_is_on_record():

@@ -1,19 +1,21 @@
 """How far apart two runs are, at each time that both saved."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
 
 from jostle.bridge.fields import default_width, smooth_fields
 from jostle.bridge.frames import at_shared_times, cloud_at
+from jostle.bridge.phase_distance import phase_space_distance
 from jostle.bridge.wasserstein import wasserstein
 from jostle.results import ContinuumResult, Result
 from jostle.results.result import problem_of
 from jostle.smoothing.gaussian import Smoother
+from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, suggestion
 
-Metric = Literal["l1", "l2", "linf", "wasserstein"]
+Metric = Literal["l1", "l2", "linf", "wasserstein", "phase-space"]
 NORM_ORDERS = {"l1": 1, "l2": 2, "linf": np.inf}
 
 
@@ -24,18 +26,40 @@ def distance(
 
     "l1", "l2" and "linf" are relative to the reference, after both are smoothed to `width`.
     "wasserstein" is a length and needs no smoothing; it is exact in 1-D and sliced in 2-D.
+    "phase-space" is the max-sliced Wasserstein distance between the distributions f(x, W). It is a length
+    too, in which W counts as the distance that it covers during the run. Both lengths compare crowds
+    scaled to unit mass, and are NaN where one is empty.
     """
-    if metric != "wasserstein" and metric not in NORM_ORDERS:
-        raise InputError(f"metric = '{metric}': {suggestion(str(metric), [*NORM_ORDERS, 'wasserstein'])}")
+    if metric not in get_args(Metric):
+        raise InputError(f"metric = '{metric}': {suggestion(str(metric), get_args(Metric))}")
     result, reference = at_shared_times(result, reference)
+    if metric == "phase-space":
+        values = phase_space_distances(result, reference, duration_of(reference))[:, 0]
+        return xr.DataArray(values, {"time": result.times}, name="phase_space")
     if metric == "wasserstein":
         box, periods = problem_of(result).floor.box, problem_of(result).floor.periods
         frames = range(len(result.times))
-        values = [wasserstein(cloud_at(result, k), cloud_at(reference, k), box, periods) for k in frames]
+        values = np.array(
+            [wasserstein(cloud_at(result, k), cloud_at(reference, k), box, periods) for k in frames]
+        )
         return xr.DataArray(values, {"time": result.times}, name=metric)
     smoother = shared_smoother(result, reference, width)
     ours, theirs = (smooth_fields(run, smoother)["density"] for run in (result, reference))
     return relative_difference(ours, theirs, metric).rename(metric)
+
+
+def duration_of(run: Result) -> float:
+    """Until its last frame."""
+    return float(run.times[-1] - run.scenario.time.start)
+
+
+def phase_space_distances(result: Result, reference: Result, duration: float) -> Floats:
+    """Rows of the distance and the smaller of the two masses, for runs that have the same frames."""
+    rows, floor = [], problem_of(reference).floor
+    for frame in range(len(result.times)):
+        clouds = cloud_at(result, frame), cloud_at(reference, frame)
+        rows.append([phase_space_distance(*clouds, floor, duration), min(each.mass.sum() for each in clouds)])
+    return np.array(rows)
 
 
 def shared_smoother(result: Result, reference: Result, width: float | None) -> Smoother:

@@ -21,6 +21,7 @@ _LAYOUT = {
     **FIELDS,
     "velocity_covariance": ("time component other_component *", "local covariance of the desired velocity"),
     "pressure": ("time *", "pressure"),
+    "phase_flux": ("time phase component *", "physical flux of each phase"),
 }
 
 
@@ -60,26 +61,24 @@ def smooth_fields(result: Result, smoother: Smoother) -> xr.Dataset:
     names = ["all"] if groups[0] < 0 else names
     owners = np.maximum(groups, 0)
     frames = [_continuum_moments(result, k, owners, smoother) for k in range(len(result.times))]
-    return _fields(result, smoother, frames, names, smoother.cells.volume)
+    return _fields(result, smoother, frames, names, smoother.cells.volume, "group_flux" in result.dataset)
 
 
-def labelled_fields(
-    walkers: Result, smoother: Smoother, labels: Ints, names: list[str] | None = None
-) -> xr.Dataset:
-    """Fields from particles, whose phases are given by `labels` [particle]."""
-    frames, names = [], names or [f"phase {k}" for k in range(labels.max(initial=0) + 1)]
+def labelled_fields(walkers: Result, smoother: Smoother, labels: Ints, names: list[str]) -> xr.Dataset:
+    """Fields from particles, whose phases are given by `labels` [particle] or [time, particle]."""
+    frames, labels = [], np.broadcast_to(labels, (len(walkers.times), labels.shape[-1]))
     for frame in range(len(walkers.times)):
         cloud, velocity = cloud_at(walkers, frame), at_frame(walkers, "velocity", frame)
         volume = cloud.mass / np.maximum(at_frame(walkers, "kernel_density", frame)[cloud.owner], TRACE)
         pressures = [volume * each[cloud.owner] for each in _pressures(walkers, frame)]
-        by_phase = cloud.mass * (labels[cloud.owner] == np.arange(len(names))[:, None])
+        by_phase = cloud.mass * (labels[frame, cloud.owner] == np.arange(len(names))[:, None])
         desired = cloud.desired.T
         products = [cloud.mass * a * b for a, b in itertools.product(desired, repeat=2)]
         momenta = itertools.chain(*(by_phase[:, None] * desired))
-        fluxes = cloud.mass * velocity[cloud.owner].T
+        fluxes = itertools.chain(*(by_phase[:, None] * velocity[cloud.owner].T))
         amounts = np.array([*by_phase, *momenta, *fluxes, *products, *pressures])
         frames.append(smoother.from_particles(cloud.position, amounts.T).T)
-    return _fields(walkers, smoother, frames, names, smoother.particle_volume)
+    return _fields(walkers, smoother, frames, names, smoother.particle_volume, True)
 
 
 def _pressures(result: Result, frame: int) -> list[Floats]:
@@ -88,13 +87,14 @@ def _pressures(result: Result, frame: int) -> list[Floats]:
 
 
 def _continuum_moments(fields: Result, frame: int, groups: Ints, smoother: Smoother) -> Floats:
-    names = ("phase_density", "desired_velocity", "flux")
+    names = ("phase_density", "desired_velocity", "group_flux" if "group_flux" in fields.dataset else "flux")
     density, desired, flux = (np.nan_to_num(at_frame(fields, name, frame)) for name in names)
     members = [groups == group for group in range(groups.max() + 1)]
     components = desired.swapaxes(0, 1)
     moments = [density[member].sum(axis=0) for member in members]
-    moments += [(density * w)[member].sum(axis=0) for member in members for w in components]
-    moments += [*flux, *((density * a * b).sum(axis=0) for a, b in itertools.product(components, repeat=2))]
+    moments += [(density[member] * w[member]).sum(axis=0) for member in members for w in components]
+    moments += [*flux.reshape(-1, *density.shape[1:])]
+    moments += [(density * a * b).sum(axis=0) for a, b in itertools.product(components, repeat=2)]
     moments += _pressures(fields, frame)
     is_open = ~np.isnan(at_frame(fields, "density", frame))
     return smoother.from_cells(_averaged_onto(smoother.grid, np.array(moments), is_open).T).T
@@ -113,15 +113,20 @@ def _averaged_onto(grid: Grid, values: Floats, is_open: Floats) -> Floats:
 
 
 def _fields(
-    result: Result, smoother: Smoother, frames: list[Floats], names: list[str], volume: Floats
+    result: Result, smoother: Smoother, frames: list[Floats], names: list[str], volume: Floats, by_phase: bool
 ) -> xr.Dataset:
-    """`frames` hold, in order: each phase's ρ, each one's ρw, the flux, Σ ρ w⊗w, and any pressure."""
+    """`frames` hold, in order: each phase's ρ, each one's ρw, the flux, Σ ρ w⊗w, and any pressure.
+
+    The flux is that of all, or else given `by_phase`.
+    """
     grid, dimension, count = smoother.grid, smoother.grid.dimension, len(frames)
     moments = np.array(frames)
-    ends = np.cumsum([len(names), len(names) * dimension, dimension, dimension**2])
+    ends = np.cumsum(
+        [len(names), len(names) * dimension, (len(names) if by_phase else 1) * dimension, dimension**2]
+    )
     phase_density, momentum, flux, second, pressure = np.split(moments, ends, axis=1)
     momentum = momentum.reshape(count, len(names), dimension, -1)
-    density = phase_density.sum(axis=1)
+    density, flux = phase_density.sum(axis=1), flux.reshape(count, -1, dimension, flux.shape[-1])
     floor = SMOOTHED_TAIL * np.nanmax(density)
 
     def per_mass(amount: Floats, mass: Floats) -> Floats:
@@ -133,9 +138,11 @@ def _fields(
         "density": density,
         "phase_density": phase_density,
         "desired_velocity": per_mass(momentum, phase_density[:, :, None]),
-        "flux": flux,
+        "flux": flux.sum(axis=1),
         "velocity_covariance": second - mean[:, :, None] * mean[:, None],
     }
+    if by_phase and len(names) > 1:
+        values["phase_flux"] = flux
     if pressure.size:
         values["pressure"] = pressure[:, 0]
     shaped = {name: smoother.cells.on_grid(array) for name, array in values.items()}

@@ -19,6 +19,9 @@ class Cloud(NamedTuple):
     mass: Floats
     owner: Ints  # the index of the particle, or of the phase
     extent: Floats  # [axis] of the cell that a point stands for; 0 for particles
+    node_spacing: Floats | None = (
+        None  # [phase, component]: the ΔW that a kinetic node of a spread stands for
+    )
 
 
 def checked(result: object, *kinds: type[Result]) -> None:
@@ -47,7 +50,28 @@ def cloud_at(result: Result, frame: int) -> Cloud:
     phase, cell = np.nonzero(~np.isnan(desired[:, 0]))
     density = at_frame(result, "phase_density", frame).reshape(len(desired), -1)[phase, cell]
     mass = density * result["floor_area"].to_numpy().ravel()[cell]
-    return Cloud(grid.points()[cell], desired[phase, :, cell], mass, phase, grid.spacing)
+    return Cloud(
+        grid.points()[cell],
+        desired[phase, :, cell],
+        mass,
+        phase,
+        grid.spacing,
+        _node_spacing(result, desired),
+    )
+
+
+def _node_spacing(fields: Result, desired: Floats) -> Floats | None:
+    """Read off the frame's w [phase, component, cell], since a stored scenario may lack its functions."""
+    if fields.scenario.continuum.phases != "kinetic":
+        return None
+    nodes, groups = np.fmax.reduce(desired, axis=2), fields["group"].to_numpy()
+    spacing = np.zeros((len(nodes), 2))
+    for index, group in enumerate(fields.scenario.groups):
+        for component in np.flatnonzero([*map(bool, group.spread or ())]) if group.velocity else ():
+            own = nodes[groups == index, component]
+            steps = np.diff(np.unique(own[~np.isnan(own)].round(12)))
+            spacing[groups == index, component] = np.median(steps) if len(steps) else 0
+    return spacing
 
 
 def at_shared_times(first: Kind, second: OtherKind) -> tuple[Kind, OtherKind]:

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import special
 
 from jostle import continuum, particles
-from jostle.bridge.distances import distance, relative_difference, shared_smoother
+from jostle.bridge.distances import Metric, distance, relative_difference, shared_smoother
 from jostle.bridge.fields import alike_phases, smooth_fields
 from jostle.bridge.frames import only_frames
 from jostle.execution.cases import Case, Measured, Scheduler, Workers, run_cases
@@ -22,7 +22,8 @@ from jostle.stepping.run import Progress
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError, suggestion
 
-_MEASURES = ("density_l1", "phase_density_l1", "wasserstein")
+_LENGTHS: tuple[Metric, ...] = ("wasserstein", "phase-space")
+_MEASURES = ("density_l1", "phase_density_l1", "wasserstein", "phase_space")
 
 
 class Rate(NamedTuple):
@@ -33,6 +34,8 @@ class Rate(NamedTuple):
     high: float
 
     def __str__(self) -> str:
+        if not np.isfinite([self.low, self.high]).all():
+            return f"{self.value:.2f} (too few runs for an interval)"
         return f"{self.value:.2f} (95%: {self.low:.2f} to {self.high:.2f})"
 
 
@@ -49,9 +52,9 @@ def fitted_rate(sizes: Floats, errors: Floats) -> Rate:
 class Ladder:
     """Distances at the end time.
 
-    `dataset` holds density_l1, phase_density_l1 (of the worst phase) and wasserstein over (rung, seed), with
-    `count` and `radius` along the rungs. `discretisation_error` holds the same measures between the
-    reference and itself on half as many cells: a distance near that says nothing about the model.
+    `dataset` holds density_l1, phase_density_l1 (of the worst phase), wasserstein and phase_space over (rung,
+    seed), with `count` and `radius` along the rungs. `discretisation_error` holds the same measures between
+    the reference and itself on half as many cells: a distance near that says nothing about the model.
     """
 
     dataset: xr.Dataset
@@ -62,6 +65,7 @@ class Ladder:
         """The power of the count or radius that the measure follows.
 
         It is fitted to each rung's mean over the seeds, since seeds do not sample a bend in the curve.
+        The interval adds in squares the margin from the rungs' misfit, and that from the seeds' scatter.
         """
         for given, known in ((measure, _MEASURES), (against, ("count", "radius"))):
             if given not in known:
@@ -69,7 +73,16 @@ class Ladder:
         sizes = self.dataset[against].to_numpy()
         if np.ptp(sizes) == 0:
             raise InputError(f"the {against} is the same on every rung, so it has no rate")
-        return fitted_rate(sizes, self.dataset[measure].mean("seed").to_numpy())
+        values = self.dataset[measure].transpose("rung", "seed").to_numpy()
+        means, seeds = values.mean(axis=1), values.shape[1]
+        rate = fitted_rate(sizes, means)
+        if seeds < 2:
+            return rate
+        # Each seed's own part in the slope, to first order. That allows for a seed's luck on several rungs.
+        x = np.log(sizes) - np.log(sizes).mean()
+        scatter = (x @ (values / means[:, None]) / (x @ x)).std(ddof=1) / np.sqrt(seeds)
+        margin = float(np.hypot(rate.high - rate.value, special.stdtrit(seeds - 1, 0.975) * scatter))
+        return Rate(rate.value, rate.value - margin, rate.value + margin)
 
 
 def ladder(
@@ -128,4 +141,4 @@ def _measured(result: Result, reference: Result, width: float) -> list[float]:
     smoother = shared_smoother(result, reference, width)
     ours, theirs = alike_phases(smooth_fields(result, smoother), smooth_fields(reference, smoother))
     norms = [relative_difference(ours[name], theirs[name]).max() for name in ("density", "phase_density")]
-    return [*map(float, norms), float(distance(result, reference, "wasserstein")[0])]
+    return [*map(float, norms), *(float(distance(result, reference, metric)[0]) for metric in _LENGTHS)]

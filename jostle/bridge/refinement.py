@@ -1,10 +1,10 @@
-"""The continuum's errors and orders over finer and finer grids."""
+"""The continuum's errors and orders as its grid, its step, its nodes in W or ε is refined."""
 
 import itertools
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,82 +25,150 @@ from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, suggestion
 
 
+class Setting(NamedTuple):
+    key: str
+    label: str
+    phrase: str  # for one value
+    is_count: bool  # so that more is finer
+
+    def sizes(self, values: Floats) -> Floats:
+        return 1 / values if self.is_count else values
+
+
+SETTINGS = {
+    "cells": Setting("continuum.cells", "cells", "{:,} cells", True),
+    "dt": Setting("continuum.dt", "Δt", "Δt = {:g}", False),
+    "epsilon": Setting("model.epsilon", "ε", "ε = {:g}", False),
+    "nodes": Setting("continuum.velocity_nodes", "nodes in W", "{:,} nodes", True),
+}
+_FIELDS = ("density", "desired_velocity", "pressure")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Refinement:
-    """The relative errors of the density at the end time. It prints as a table.
+    """The relative errors at the end time. It prints as a table.
 
-    `dataset` holds `l1`, `l2` and `linf` over `cells`, the number along x. `order_l1`, `order_l2` and
-    `order_linf` are those from the grid before. `finest` is the grid that served as reference, if any.
+    `dataset` holds the density's `l1`, `l2` and `linf` over the refined setting: `cells`, the number along
+    x, or `dt`, `epsilon` or `nodes`. `order_l1`, `order_l2` and `order_linf` are those from the run before.
+    The errors in w and the pressure are named as in `desired_velocity_l1` and `order_pressure_l1`. `finest`
+    is the value whose run served as reference, if any.
     """
 
     dataset: xr.Dataset
-    finest: int | None
+    finest: float | None
 
-    def order(self, norm: str = "l1") -> Rate:
-        """The order that fits all grids, with its 95% interval."""
+    def order(self, norm: str = "l1", field: str = "density") -> Rate:
+        """The order that fits all runs, with its 95% interval."""
         if norm not in NORM_ORDERS:
             raise InputError(f"norm = {norm!r}: {suggestion(str(norm), NORM_ORDERS)}")
-        return _order(self.dataset["cells"].to_numpy(), self.dataset[norm].to_numpy(), self.finest)
+        if field not in (known := [each for each in _FIELDS if column(each, norm) in self.dataset]):
+            raise InputError(f"field = {field!r}: {suggestion(str(field), known)}")
+        values, errors = (self.dataset[name].to_numpy() for name in (setting_of(self), column(field, norm)))
+        return _order(SETTINGS[setting_of(self)], values, errors, self.finest)
 
     def __repr__(self) -> str:
-        formats = {name: ("{:.2f}" if "order" in str(name) else "{:.2e}").format for name in self.dataset}
-        against = f"{self.finest:,} cells" if self.finest else "the given answer"
-        table = self.dataset.to_pandas().reset_index().to_string(index=False, formatters=formats, na_rep="")
-        return f"{table}\nagainst {against}; fitted order in L1: {self.order()}"
+        names = [str(name) for name in self.dataset]
+        shown = [name for name in names if name.endswith("l1") or name.removeprefix("order_") in NORM_ORDERS]
+        formats = {name: ("{:.2f}" if "order" in name else "{:.2e}").format for name in shown}
+        table = (
+            self.dataset[shown]
+            .to_pandas()
+            .reset_index()
+            .to_string(index=False, formatters=formats, na_rep="")
+        )
+        phrase = SETTINGS[setting_of(self)].phrase
+        against = "the given answer" if self.finest is None else phrase.format(self.finest)
+        is_flat = not self.dataset["l1"].any()
+        order = "this setting changes nothing" if is_flat else f"fitted order in L1: {self.order()}"
+        return f"{table}\nagainst {against}; {order}"
+
+
+def setting_of(refinement: Refinement) -> str:
+    return str(refinement.dataset["l1"].dims[0])
+
+
+def column(field: str, norm: str) -> str:
+    return norm if field == "density" else f"{field}_{norm}"
 
 
 def refine(
     scenario: Scenario,
-    cells: Sequence[int | Sequence[int]],
+    cells: Sequence[int | Sequence[int]] | None = None,
     *,
+    dt: Sequence[float] | None = None,
+    epsilon: Sequence[float] | None = None,
+    nodes: Sequence[int] | None = None,
     reference: Callable[[Scenario], ContinuumResult] | None = None,
     exact: object = None,
     progress: Progress | None = None,
 ) -> Refinement:
-    """Solve on each grid, and measure the density at the end time, with no smoothing.
+    """Solve with each value of one setting, and measure ρ, w and the pressure at the end, with no smoothing.
 
-    A number in `cells` is that along x, and y follows in proportion. A `continuum.dt` shrinks with the cells.
-    The answer is `reference(scenario)`, as from `jostle.exact.solve`, or else `exact`, a formula or function
-    of x (and y), or else the finest grid. That one has an error too, which the orders allow for.
+    Give `cells`, `dt`, `epsilon`, which may end at 0, or the `nodes` in W. A number in `cells` is that along
+    x, and y follows in proportion. A `continuum.dt` shrinks with the cells. The answer is
+    `reference(scenario)` for the finest case, as from `jostle.exact.solve`, or else `exact`, the density as
+    a formula or function of x (and y), or else the finest run. That has an error too, which the orders allow
+    for. The w of several phases is their mean, and its error is weighted by the density.
     """
-    own = Problem(scenario).grid.cells
-    grids = _grids(cells, own, least=3 if reference is None and exact is None else 2)
+    given = {"cells": cells, "dt": dt, "epsilon": epsilon, "nodes": nodes}
+    if len(names := [name for name, values in given.items() if values is not None]) != 1:
+        raise InputError("give the values of one setting: cells, dt, epsilon or nodes")
     if not (reference is None or callable(reference)):
         raise InputError(
             "reference: give a function that solves a scenario, such as jostle.exact.solve itself"
         )
     if reference is not None and exact is not None:
         raise InputError("give either a reference or an exact density, not both")
-    if reference is None and exact is None and (np.array(grids[-1]) % grids).any():
-        raise InputError(f"cells = {cells}: without an exact answer, each grid must divide the finest")
-    at_the_end = {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
-    dt, cases = scenario.continuum.dt, []
-    for grid in grids:
-        step = dt and dt * own[0] / grid[0]
-        sizes = {"continuum.cells": grid, "continuum.cell_size": None, "continuum.dt": step}
-        cases.append(scenario.with_changes(at_the_end | sizes))
+    name, is_own = names[0], reference is None and exact is None
+    values, cases = _cases(scenario, name, given[name], is_own)
     answer = None if reference is None else reference(cases[-1])
     runs = []
     for case in cases:
         runs.append(continuum.simulate(case))
         if progress:
             progress(len(runs) / len(cases))
-    finest = grids[-1][0] if answer is None and exact is None else None
-    answer, rows = runs.pop() if finest else answer, []
+    finest, answer, rows = values.pop() if is_own else None, runs.pop() if is_own else answer, []
     for run, case in zip(runs, cases, strict=False):
         if answer is None:
-            truth = _averages(exact, run)
+            truth = {"density": _averages(exact, run)}
         else:
             checked(answer, ContinuumResult)
             is_nested = not (np.array(answer["floor_area"].shape) % run["floor_area"].shape).any()
-            truth = _coarsened(answer if is_nested or reference is None else reference(case), run)
+            truth = _last_fields(answer if is_nested or reference is None else reference(case), run)
         rows.append(_errors(run, truth))
-    counts, errors = np.array([grid[0] for grid in grids[: len(runs)]]), np.transpose(rows)
     columns = dict[str, object]()
-    for norm, values in zip(NORM_ORDERS, errors, strict=True):
-        pairs = (_order(counts[k : k + 2], values[k : k + 2], finest).value for k in range(len(counts) - 1))
-        columns |= {norm: ("cells", values), f"order_{norm}": ("cells", [np.nan, *pairs])}
-    return Refinement(xr.Dataset(columns, {"cells": counts}), finest)
+    for key in rows[0]:
+        errors, axis = np.array([row[key] for row in rows]), np.array(values)
+        pairs = (
+            _order(SETTINGS[name], axis[k : k + 2], errors[k : k + 2], finest) for k in range(len(rows) - 1)
+        )
+        columns |= {key: (name, errors), f"order_{key}": (name, [np.nan, *(each.value for each in pairs)])}
+    return Refinement(xr.Dataset(columns, {name: values}), finest)
+
+
+def _cases(scenario: Scenario, name: str, given: Any, is_own: bool) -> tuple[list[float], list[Scenario]]:
+    """From coarse to fine. `is_own` says that the finest is the answer."""
+    problem, setting, least = Problem(scenario), SETTINGS[name], 2 + is_own
+    fixed = {"time.save_every": scenario.time.end, "time.steady_tolerance": None}
+    # Or the nodes would change with the cells.
+    fixed |= {"continuum.velocity_nodes": problem.with_grid_stated().continuum.velocity_nodes}
+    if name != "cells":
+        is_list = np.ndim(given) == 1 and all(isinstance(each, numbers.Real) for each in given)
+        values = sorted(set(given), reverse=not setting.is_count) if is_list else []
+        if len(values) < least or not (is_own or values[-1]):
+            raise InputError(
+                f"{name} = {given}: give at least {least} different numbers{' above 0' * (not is_own)}"
+            )
+        return values, [scenario.with_changes(fixed | {setting.key: value}) for value in values]
+    own, dt = problem.grid.cells, scenario.continuum.dt
+    grids = _grids(given, own, least)
+    if is_own and (np.array(grids[-1]) % grids).any():
+        raise InputError(f"cells = {given}: without an exact answer, each grid must divide the finest")
+    sizes = (
+        {setting.key: grid, "continuum.cell_size": None, "continuum.dt": dt and dt * own[0] / grid[0]}
+        for grid in grids
+    )
+    return [grid[0] for grid in grids], [scenario.with_changes(fixed | each) for each in sizes]
 
 
 def _grids(cells: Any, own: tuple[int, ...], least: int) -> list[tuple[int, ...]]:
@@ -128,35 +196,50 @@ def _averages(exact: object, run: ContinuumResult) -> Floats:
         raise InputError(f"exact: {error}") from None
 
 
-def _coarsened(fine: ContinuumResult, coarse: ContinuumResult) -> Floats:
-    area = fine["floor_area"].to_numpy()
+def _last_fields(fine: ContinuumResult, coarse: ContinuumResult) -> dict[str, Floats]:
+    """Averaged onto the cells of `coarse`. The desired velocity has its components first."""
+    area, last = fine["floor_area"].to_numpy(), fine.dataset.isel(time=-1).fillna(0)
     shapes = zip(area.shape, coarse["floor_area"].shape, strict=True)
     blocks = [size for n, m in shapes for size in (m, n // m)]
-    amounts = np.nan_to_num(fine["density"].to_numpy()[-1]) * area, area
-    mass, floor = (values.reshape(blocks).sum(axis=tuple(range(1, len(blocks), 2))) for values in amounts)
-    return np.asarray(mass / np.where(floor > 0, floor, np.nan))
+
+    def summed(values: Floats) -> Floats:
+        return np.asarray((values * area).reshape(blocks).sum(axis=tuple(range(1, len(blocks), 2))))
+
+    floor, mass = summed(np.ones(())), summed(last["density"].to_numpy())
+    floor = np.where(floor > 0, floor, np.nan)
+    momentum = (last["desired_velocity"] * last["phase_density"]).sum("phase").to_numpy()
+    desired = np.array([*map(summed, momentum)]) / np.where(mass > 0, mass, np.nan)
+    pressure = {"pressure": summed(last["pressure"].to_numpy()) / floor} if "pressure" in last else {}
+    return {"density": mass / floor, "desired_velocity": desired} | pressure
 
 
-def _errors(run: ContinuumResult, truth: Floats) -> list[float]:
-    gap, area = run["density"].to_numpy()[-1] - truth, run["floor_area"].to_numpy()
-    known = ~np.isnan(gap)
-    sizes = (
-        [np.linalg.norm(values[known] * area[known] ** (1 / power), power) for values in (gap, truth)]
-        for power in NORM_ORDERS.values()
-    )
-    return [float(error / size) if size else np.nan for error, size in sizes]
+def _errors(run: ContinuumResult, truth: dict[str, Floats]) -> dict[str, float]:
+    own, area, errors = _last_fields(run, run), run["floor_area"].to_numpy(), {}
+    for field, exact in truth.items():
+        both = np.array([own[field] - exact, exact])
+        if field == "desired_velocity":
+            both = np.linalg.norm(both, axis=1) * truth["density"]
+        known = ~np.isnan(both[0])
+        for norm, power in NORM_ORDERS.items():
+            error, size = (np.linalg.norm(each[known] * area[known] ** (1 / power), power) for each in both)
+            errors[column(field, norm)] = float(error / size) if size else np.nan
+    return errors
 
 
-def _order(cells: Floats, errors: Floats, finest: int | None) -> Rate:
-    """The p of error ∝ h^p, or against a finest grid of error ∝ h^p − h_finest^p (Richardson)."""
+def _order(setting: Setting, values: Floats, errors: Floats, finest: float | None) -> Rate:
+    """The p of error ∝ h^p, or against a finest run of error ∝ h^p − h_finest^p (Richardson)."""
     if not (errors > 0).all():
         return Rate(np.nan, np.nan, np.nan)
-    if finest is None:
-        return fitted_rate(1 / cells, errors)
+    sizes = setting.sizes(values)
+    if not finest:
+        return fitted_rate(sizes, errors)
+    ratios = setting.sizes(np.array(finest)) / sizes
 
     def corrected(order: float) -> Rate:
-        return fitted_rate(1 / cells, errors / (1 - (cells / finest) ** order))
+        return fitted_rate(sizes, errors / (1 - ratios**order))
 
-    if corrected(1e-3).value < 1e-3:
-        return corrected(1e-3)
+    # Errors that fall more slowly than any such power show an order of 0 at best.
+    if (lowest := corrected(1e-3)).value < 1e-3:
+        plain = fitted_rate(sizes, errors)
+        return plain if plain.value <= 0 else Rate(0.0, min(lowest.low, 0.0), max(lowest.high, plain.high))
     return corrected(optimize.brentq(lambda order: corrected(order).value - order, 1e-3, 200))

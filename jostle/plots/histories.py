@@ -38,9 +38,12 @@ def plot_errors(comparison: Comparison) -> Figure:
 
 def _draw_distances(axes: Axes, analysis: Analysis) -> None:
     time, curves = analysis.continuum.times, analysis.assessment.curves
-    groups = [name for name in curves if name.startswith("density.")][: _MOST_CURVES - 2]
-    for k, name in enumerate(["density", *groups, "flux"]):
-        distances = curves[name].distances
+    # Of the groups' own densities and fluxes, the worst.
+    own = sorted((name for name in curves if "." in name), key=lambda name: -curves[name].distances.max())
+    for k, name in enumerate(["density", "flux", "distribution", *own[: _MOST_CURVES // 2]]):
+        distances = curves[name].distances.copy()
+        # The first frame's flux is not judged.
+        distances[:, : name.startswith("flux") and len(time) > 1] = np.nan
         axes.plot(time, distances[0], color=colour(k), label=literal(title_of(name)))
         if len(distances) > 1:
             least, most = distances.min(axis=0), distances.max(axis=0)
@@ -49,7 +52,7 @@ def _draw_distances(axes: Axes, analysis: Analysis) -> None:
     if analysis.beside_one_fluid:
         share = analysis.series["sizes"][:, 0] / (analysis.series["sizes"][:, 0].max() or 1)
         axes.plot(time, analysis.beside_one_fluid[0] * share, "k:", label="the density, against one fluid")
-    axes.set(ylabel="relative L1 distance", ylim=(0, None))
+    axes.set(ylabel="relative distance", ylim=(0, None))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 

@@ -7,13 +7,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from jostle.bridge import Ladder, Refinement
+from jostle.bridge.refinement import SETTINGS, column, setting_of
 from jostle.plots.drawing.canvas import finish_graph, literal, new_panel
 from jostle.support.arrays import Floats
 
+_NORMS = {"l1": "L1", "l2": "L2", "linf": "L∞"}
 _TITLES = {
     "density_l1": "relative L1 distance",
     "phase_density_l1": "relative L1 distance per phase",
     "wasserstein": "Wasserstein-1 distance",
+    "phase_space": "Wasserstein distance in phase space",
 }
 
 
@@ -38,15 +41,19 @@ def plot_ladder(
     return _finished(axes, sizes.to_numpy(), form, xlabel=name, ylabel=_TITLES[measure])
 
 
-def plot_refinement(refinement: Refinement, *, axes: Axes | None = None) -> Figure:
-    """The error in each norm over the cells, with its fitted order. Draws on `axes` if given."""
+def plot_refinement(refinement: Refinement, *, axes: Axes | None = None, field: str = "density") -> Figure:
+    """A field's error in each norm over the refined setting, with its order. Draws on `axes` if given."""
+    orders = {norm: refinement.order(norm, field).value for norm in _NORMS}
     axes = axes or new_panel((5, 3.6))[1]
-    cells = refinement.dataset["cells"].to_numpy()
-    for norm, name in (("l1", "L1"), ("l2", "L2"), ("linf", "L∞")):
-        label = f"{name}: order {refinement.order(norm).value:.2f}"
-        axes.loglog(cells, refinement.dataset[norm], "o-", label=label)
-    against = f" against {refinement.finest:,} cells" if refinement.finest else ""
-    return _finished(axes, cells, "{:,}", xlabel="cells", ylabel=f"relative error{against}")
+    setting = SETTINGS[name := setting_of(refinement)]
+    values = refinement.dataset[name].to_numpy()
+    for norm, title in _NORMS.items():
+        axes.loglog(
+            values, refinement.dataset[column(field, norm)], "o-", label=f"{title}: order {orders[norm]:.2f}"
+        )
+    against = "" if refinement.finest is None else f" against {setting.phrase.format(refinement.finest)}"
+    form = "{:,}" if setting.is_count else "{:g}"
+    return _finished(axes, values, form, xlabel=setting.label, ylabel=f"relative error{against}")
 
 
 def _finished(axes: Axes, sizes: Floats, form: str, **labels: str) -> Figure:

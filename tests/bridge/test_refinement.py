@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+import xarray as xr
 from builders import scenario
 
 import jostle
@@ -58,3 +60,44 @@ def test_the_default_width_of_a_ladder_does_not_bias_its_rate():
         jobs=1,
     )
     assert ladder.rate("density_l1", "radius").value == pytest.approx(2, abs=0.3)
+
+
+def test_w_and_the_pressure_have_the_schemes_order_too():
+    errors = bridge.refine(
+        jostle.load_scenario("ring", {"model.epsilon": 0.1}), [64, 128, 256], reference=jostle.exact.solve
+    )
+    for field in ("desired_velocity", "pressure"):
+        assert errors.order("l1", field).value == pytest.approx(2, abs=0.35)
+    assert "order_pressure_l1" in repr(errors)
+
+
+def test_the_step_epsilon_and_the_nodes_are_refined_as_the_cells_are():
+    ring = jostle.load_scenario("ring", {"continuum.cells": [64], "continuum.scheme": "s1"})
+    assert bridge.refine(ring, dt=[4e-3, 2e-3, 1e-3, 5e-4]).order().value == pytest.approx(1, abs=0.1)
+    # Far below capacity, congestion is a regular perturbation.
+    thin = ring.with_changes(
+        {"continuum.scheme": None, "time.end": 0.03, "group.0.density": "0.3 + 0.1*sin(2*pi*x)"}
+    )
+    assert bridge.refine(thin, epsilon=[0, 1e-4, 1e-3]).order().value == pytest.approx(1, abs=0.05)
+    spread = jostle.load_scenario("spread", {"continuum.cells": [64, 1]})
+    errors = bridge.refine(spread, nodes=[4, 8, 16, 128])
+    assert errors.dataset["nodes"].values.tolist() == [4, 8, 16]
+    assert errors.order().value > 0.9
+    assert jostle.plots.plot_refinement(errors, field="desired_velocity").axes[0].get_xlabel() == "nodes in W"
+    for bad in ({}, {"dt": [1e-3], "nodes": [2]}, {"dt": [1e-3, 1e-3, 2e-3]}, {"epsilon": "0.1"}):
+        with pytest.raises(jostle.InputError, match="give"):
+            bridge.refine(ring, **bad)
+
+
+def test_a_ladders_interval_holds_the_true_rate_though_its_seeds_scatter():
+    counts, covered = np.array([100, 400, 1600]), 0
+    for noise in np.random.default_rng(0).lognormal(0, 0.2, (200, 3, 4)):
+        dataset = xr.Dataset(
+            {"density_l1": (("rung", "seed"), noise / counts[:, None])}, {"count": ("rung", counts)}
+        )
+        rate = bridge.Ladder(dataset, {}, 0.1).rate()
+        covered += rate.low < -1 < rate.high
+    assert covered >= 190
+    # The means lie on a line, so only the seeds can tell.
+    dataset["density_l1"].values[:] = np.array([[0.8, 1.2] * 2, [1] * 4, [1.2, 0.8] * 2]) / counts[:, None]
+    assert bridge.Ladder(dataset, {}, 0.1).rate().high > -0.8

@@ -10,12 +10,12 @@ import xarray as xr
 
 from jostle.bridge.comparing.assessment import Assessment, assess
 from jostle.bridge.comparing.batches import Rerun, batches, loaded
-from jostle.bridge.comparing.quantities import field_names
+from jostle.bridge.comparing.quantities import FieldQuantities
 from jostle.bridge.comparing.series import Series, field_series, joined, mixing_series, unsmoothed_series
-from jostle.bridge.distances import relative_difference
-from jostle.bridge.fields import alike_phases, labelled_fields, smooth_fields
+from jostle.bridge.distances import duration_of, relative_difference
+from jostle.bridge.fields import alike_phases, smooth_fields
 from jostle.bridge.frames import only_frames
-from jostle.bridge.phases.labelling import Labels, phase_labels, phase_series
+from jostle.bridge.phases.labelling import Labels, fields_by_label, phase_labels, phase_series
 from jostle.results import ContinuumResult, ParticleResult, Result
 from jostle.results.result import particles_of
 from jostle.smoothing.gaussian import Smoother
@@ -63,9 +63,9 @@ class Analysis:
     def has_particles(self) -> bool:
         return "position" in self.particles.dataset
 
-    def fields_by_phase(self, labels: Ints) -> xr.Dataset:
+    def fields_by_phase(self, labels: Labels) -> xr.Dataset:
         if not self._found:
-            self._found.append(labelled_fields(self.particle_run, self.smoother, labels))
+            self._found.append(fields_by_label(self.particle_run, self.smoother, labels))
         return self._found[0]
 
     @functools.cached_property
@@ -77,12 +77,22 @@ class Analysis:
         return next(self.parts()).fields[1]["phase"]
 
     @functools.cached_property
+    def quantities(self) -> FieldQuantities:
+        return FieldQuantities.of(next(self.parts()).fields, duration_of(self.continuum))
+
+    @functools.cached_property
     def series(self) -> Series:
-        return joined([field_series(*part.fields, part.continuum) for part in self.parts()])
+        return joined(
+            [field_series((p.particles, p.continuum), p.fields, self.quantities) for p in self.parts()]
+        )
 
     @functools.cached_property
     def labels(self) -> Labels:
         return phase_labels(self.particle_run)
+
+    @property
+    def has_fold(self) -> bool:
+        return self.has_particles and self.particles.status != "measured" and bool(self.labels.folded)
 
     @functools.cached_property
     def details(self) -> Series:
@@ -93,9 +103,9 @@ class Analysis:
         if not self.has_particles:
             unknown = np.full(len(self.particles.times), np.nan)
             return series | {"phases_found": unknown, "accuracy": unknown}
-        found = self.fields_by_phase(whole.labels.phase)
+        found = self.fields_by_phase(whole.labels)
         series |= phase_series(self.particle_run, whole.labels)
-        return series | mixing_series(self.particle_run, found)
+        return series | mixing_series(self.particle_run, found, whole.labels)
 
     @functools.cached_property
     def shown(self) -> Ints:
@@ -132,13 +142,9 @@ class Analysis:
 
     @functools.cached_property
     def assessment(self) -> Assessment:
-        series, times = self.series, self.continuum.times
-        scales = series["sizes"].max(axis=0)
-        # For a crowd that stands: the flux that would move it by the smoothing width during the run.
-        scales[-1] = max(scales[-1], scales[0] * self.smoother.width / (np.ptp(times) or np.inf))
-        gaps = dict(zip(field_names(self.phases.to_numpy().tolist()), series["gaps"].T, strict=True))
-        runs, scales = (self.particles, self.continuum), np.maximum(scales, 1e-300)
-        return assess(runs, gaps, scales, self.smoother.width, self.tolerance, self.seeds)
+        runs, series = (self.particles, self.continuum), self.series
+        gaps, sizes = series["gaps"], series["sizes"]
+        return assess(runs, self.quantities, gaps, sizes, self.tolerance, self.seeds, self.has_fold)
 
     def distance(self, name: str) -> xr.DataArray:
         values, time = self.series[name], self.continuum["time"]

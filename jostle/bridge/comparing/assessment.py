@@ -7,8 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.bridge.comparing.error_budget import Errors, Seeds, grid_errors, other_seeds, zero_errors
-from jostle.bridge.comparing.quantities import floor_figures, floor_gaps, is_limited
+from jostle.bridge.comparing.error_budget import (
+    Errors,
+    Seeds,
+    continuum_errors,
+    other_seeds,
+    radius_errors,
+    zero_errors,
+)
+from jostle.bridge.comparing.quantities import FieldQuantities, floor_figures, floor_gaps, is_limited, judged
 from jostle.results import Result
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
@@ -28,14 +35,20 @@ class Judgement(NamedTuple):
     is_bound: bool = False
     has_noise: bool = False  # whose share in the distance only several seeds can tell
     is_imposed: bool = False  # whether a limit set it, so that to agree in it is no evidence
+    nodes: float = 0.0
+    radius: float = 0.0
 
     @property
     def verdict(self) -> str:
-        """The start and the seed are in the distance already, so they can only excuse a large one."""
-        if self.distance + self.grid <= self.tolerance and not self.is_bound:
+        """The start and the seed are in the distance already, so they can only excuse a large one.
+
+        The radius excuses none: a kernel that is too wide makes particles that do differ.
+        """
+        continuum = self.grid + self.nodes
+        if self.distance + continuum <= self.tolerance and not self.is_bound:
             return AGREE
         explained = (
-            self.grid + self.start + (0 if math.isnan(self.seeds) and not self.has_noise else self.seeds)
+            continuum + self.start + (0 if math.isnan(self.seeds) and not self.has_noise else self.seeds)
         )
         return DIFFER if self.distance - explained > self.tolerance else UNRESOLVED
 
@@ -61,38 +74,51 @@ class Assessment(NamedTuple):
 
 def assess(
     runs: tuple[Result, Result],
-    gaps: dict[str, Floats],
-    scales: Floats,
-    width: float,
+    quantities: FieldQuantities,
+    gaps: Floats,
+    sizes: Floats,
     tolerance: float,
     seeds: int,
+    has_fold: bool,
 ) -> Assessment:
-    """`gaps` holds each field's L1 distance over time, and `scales` what each is relative to."""
-    (walkers, fields), by_phase, reason = runs, len(gaps) > 2, ""
-    own = np.column_stack([*gaps.values()])
-    try:
-        # Two runs of one solver are compared to see what its settings change, so no part is put down to them.
-        is_one_solver = walkers.solver == fields.solver
-        grid = zero_errors(fields) if is_one_solver else grid_errors(fields, width, by_phase)
-    except (InputError, SimulationError) as error:
-        grid, reason = Errors(np.full(own.shape, np.nan), {}), str(error)
-    others = other_seeds(walkers, fields, width, by_phase, seeds - 1) if seeds > 1 else None
+    """`gaps` [time, quantity] holds each field's distance, and `sizes` what it is relative to."""
+    (walkers, fields), names, reason = runs, quantities.names, ""
     with warnings.catch_warnings(action="ignore"):
-        samples = [Errors(own, floor_gaps(walkers, fields)), *(others.distances if others else ())]
-        ours, theirs = map(floor_figures, runs)
-    scatter = others.scatter if others else Errors(np.full(own.shape, np.nan), {})
+        own, (ours, theirs) = Errors(gaps, floor_gaps(walkers, fields)), map(floor_figures, runs)
+    # Two runs of one solver are compared to see what its settings change, so no part is put down to them.
+    grid = nodes = radius = zero_errors(fields)
+    unknown = Errors(np.full(gaps.shape, np.nan), {})
+    if walkers.solver != fields.solver:
+        try:
+            grid, nodes = continuum_errors(fields, quantities, has_fold)
+        except (InputError, SimulationError) as error:
+            grid, nodes, reason = unknown, unknown, str(error)
+        try:
+            radius = radius_errors(walkers, fields, quantities, own)
+        except (InputError, SimulationError):
+            radius = unknown
+    others = other_seeds(walkers, fields, quantities, seeds - 1) if seeds > 1 else None
+    samples = [own, *(others.distances if others else ())]
+    shares = {"grid": grid, "nodes": nodes, "radius": radius, "seeds": others.scatter if others else unknown}
 
+    scales = np.maximum(judged(sizes, names).max(axis=0), 1e-300)
+    distances = np.array([each.fields for each in samples]) / scales
+    largest = {key: judged(each.fields / scales, names).max(axis=0) for key, each in shares.items()}
     judgements, curves = {}, {}
-    distances, errors = np.array([each.fields for each in samples]) / scales, grid.fields / scales
-    for k, name in enumerate(gaps):
-        curves[name] = Curves(distances[..., k], errors[:, k])
-        start, spread = distances[:, 0, k].max(), scatter.fields[:, k].max() / scales[k]
-        judgements[name] = Judgement(distances[..., k].max(), errors[:, k].max(), start, spread, tolerance)
+    for k, (name, distance) in enumerate(zip(names, judged(distances, names).max(axis=(0, 1)), strict=True)):
+        curves[name] = Curves(distances[..., k], (grid.fields / scales)[:, k])
+        # The start excuses only its error in the density, and neither a step's flux nor another law of W.
+        density = names.index("density" + name.removeprefix(name.partition(".")[0]))
+        start, parts = (
+            distances[:, 0, [k, density]].max(axis=0).min(),
+            {key: each[k] for key, each in largest.items()},
+        )
+        judgements[name] = Judgement(distance, start=start, tolerance=tolerance, **parts)
     crowds = [float(run["inside"][0]) for run in runs]
-    for name in samples[0].counted:
+    for name in own.counted:
         distance = float(np.max([each.counted[name] for each in samples]))
-        shares = grid.counted.get(name, math.nan), 0.0, scatter.counted.get(name, math.nan)
-        judgements[name] = Judgement(distance, *shares, tolerance)
+        parts = {key: each.counted.get(name, math.nan) for key, each in shares.items()}
+        judgements[name] = Judgement(distance, start=0.0, tolerance=tolerance, **parts)
     if "inside" in judgements:
         start = abs(crowds[0] - crowds[1]) / (crowds[1] + float(fields["entered"][-1]) or 1.0)
         judgements["inside"] = judgements["inside"]._replace(start=start)

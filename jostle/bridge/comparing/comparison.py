@@ -83,7 +83,7 @@ class Comparison:
     def metrics(self) -> dict[str, Any]:
         """Every measure, verdict and error budget, fit for JSON. None stands where one is undefined."""
         analysis = self._analysis
-        shares = ("grid", "start", "seeds")[: 2 + (analysis.seeds > 1)]
+        shares = ("grid", "nodes", "radius", "start", *["seeds"] * (analysis.seeds > 1))
         sides = side_of(self.particles), side_of(self.continuum)
 
         def column(name: str) -> dict[str, object]:

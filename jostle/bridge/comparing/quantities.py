@@ -4,9 +4,14 @@ A field's distance is ∫|ours − theirs|, as a share of the largest size that 
 So it stays sound as a floor empties, and where opposed streams cancel.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
+from jostle.bridge.distances import phase_space_distances
+from jostle.bridge.frames import cloud_at
+from jostle.bridge.phase_distance import size_in_phase_space
 from jostle.measuring.measurement import flows
 from jostle.measuring.series import counted_passage
 from jostle.results import Result
@@ -19,18 +24,69 @@ _FEWEST_CROSSINGS = 5
 _LIMITED_SHARE = 0.2
 
 
-def field_names(phases: list[str]) -> list[str]:
-    return ["density", *(f"density.{name}" for name in phases if len(phases) > 1), "flux"]
+class FieldQuantities(NamedTuple):
+    """The fields that two runs are judged by, and their absolute distances [time, quantity]."""
+
+    groups: list[str]  # that have a density of their own; none if there is only one
+    has_group_flux: bool
+    width: float  # of the smoothing
+    duration: float  # over which W counts as a distance
+
+    @classmethod
+    def of(cls, fields: tuple[xr.Dataset, xr.Dataset], duration: float) -> "FieldQuantities":
+        groups, has_flux = fields[1]["phase"].to_numpy().tolist(), all("phase_flux" in f for f in fields)
+        return cls(groups * (len(groups) > 1), has_flux, fields[1].attrs["width"], duration)
+
+    @property
+    def names(self) -> list[str]:
+        densities, fluxes = ([f"{kind}.{name}" for name in self.groups] for kind in ("density", "flux"))
+        return ["density", *densities, "flux", *fluxes * self.has_group_flux, "distribution"]
+
+    def gaps(self, runs: tuple[Result, Result], fields: tuple[xr.Dataset, xr.Dataset]) -> Floats:
+        """That of the distributions is weighted by the mass, so that it stays sound as a floor empties."""
+        moved = np.nan_to_num(phase_space_distances(*runs, self.duration).prod(axis=1))
+        return np.column_stack([self._norms(*fields), moved])
+
+    def sizes(self, run: Result, fields: xr.Dataset) -> Floats:
+        """What the gaps are relative to, at their largest over time."""
+        norms, count = self._norms(fields, None), 1 + len(self.groups)
+        masses, fluxes = norms[:, :count], norms[:, count:]
+        # Opposed streams, and the two halves of a spread, must not cancel.
+        if run.dataset.sizes.get("phase", 1) > 1:
+            fluxes[:, 0] = np.maximum(fluxes[:, 0], gross_flux(run))
+        if self.has_group_flux:
+            spreads = [np.hypot(*c.spreads(c.sample_points[:1])[0]) for c in problem_of(run).crowds]
+            fluxes[:, 1:] = np.maximum(fluxes[:, 1:], masses[:, 1:] * spreads)
+        # For a crowd that stands: the flux that would move it by the smoothing width during the run.
+        fluxes = np.maximum(fluxes, masses[:, : fluxes.shape[1]] * self.width / (self.duration or np.inf))
+        lengths = [size_in_phase_space(cloud_at(run, k), self.duration) for k in range(len(run.times))]
+        return np.column_stack([masses, fluxes, masses[:, 0] * np.maximum(lengths, self.width)])
+
+    def _norms(self, fields: xr.Dataset, other: xr.Dataset | None) -> Floats:
+        """In L1, of smoothed fields or of their difference from `other`."""
+        area, columns = (fields if other is None else other)["floor_area"].to_numpy().ravel(), []
+        for name in (
+            "density",
+            *["phase_density"] * bool(self.groups),
+            "flux",
+            *["phase_flux"] * self.has_group_flux,
+        ):
+            values = fields[name].to_numpy() - (0 if other is None else other[name].to_numpy())
+            rows = len(self.groups) if name.startswith("phase") else 1
+            norms = np.abs(np.nan_to_num(values)).reshape(len(values), rows, -1, len(area)) @ area
+            columns.append(norms.sum(axis=2))
+        return np.hstack(columns)
 
 
-def field_norms(fields: xr.Dataset, other: xr.Dataset | None, by_phase: bool) -> Floats:
-    """The L1 norms [time, quantity] of smoothed fields, or of their difference from `other`."""
-    area, columns = (fields if other is None else other)["floor_area"].to_numpy().ravel(), []
-    for name in ("density", *["phase_density"] * by_phase, "flux"):
-        values = fields[name].to_numpy() - (0 if other is None else other[name].to_numpy())
-        norms = np.abs(np.nan_to_num(values)).reshape(len(values), -1, len(area)) @ area
-        columns.append(norms.sum(axis=1, keepdims=True) if name == "flux" else norms)
-    return np.hstack(columns)
+def judged(values: Floats, names: list[str]) -> Floats:
+    """Values [..., time, quantity], with 0 for the fluxes of the first frame, if there is another.
+
+    At a step in the density that flux is infinite, and each solver shows only how finely it resolves it.
+    """
+    values = values.copy()
+    if values.shape[-2] > 1:
+        values[..., 0, [name.startswith("flux") for name in names]] = 0
+    return values
 
 
 def gross_flux(fields: Result) -> Floats:

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.comparing.quantities import field_norms, gross_flux
+from jostle.bridge.comparing.quantities import FieldQuantities
 from jostle.bridge.distances import NORM_ORDERS, distance, relative_difference
 from jostle.bridge.fields import velocity_spread
 from jostle.bridge.kinetic import weak_residual
-from jostle.bridge.phases.labelling import local_phases
+from jostle.bridge.phases.labelling import Labels, local_phases
 from jostle.methods.solvers import SOLVERS
 from jostle.results import ContinuumResult, ParticleResult, Result
 from jostle.results.result import side_of
@@ -23,18 +23,19 @@ def joined(parts: list[Series]) -> Series:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: Result) -> Series:
+def field_series(
+    runs: tuple[Result, Result], fields: tuple[xr.Dataset, xr.Dataset], quantities: FieldQuantities
+) -> Series:
     """The distances between the smoothed fields, and where a group's density differs most."""
-    by_phase, space = theirs.sizes["phase"] > 1, theirs["floor_area"].dims
+    (ours, theirs), space = fields, fields[1]["floor_area"].dims
     local = abs(ours["phase_density"] - theirs["phase_density"]).max("phase").fillna(0)
-    sizes = field_norms(theirs, None, by_phase)
+    gaps, sizes = quantities.gaps(runs, fields), quantities.sizes(runs[1], theirs)
     totals = ours["density"], theirs["density"]
     series = {f"density_{metric}": relative_difference(*totals, metric).to_numpy() for metric in NORM_ORDERS}
-    flux, gross = relative_difference(ours["flux"], theirs["flux"]).to_numpy(), sizes[:, -1]
-    gaps = field_norms(ours, theirs, by_phase)
-    if fields.dataset.sizes.get("phase", 1) > 1:
-        gross = np.maximum(gross, gross_flux(fields))
-        flux = np.where(gaps[:, -1] > 0, gaps[:, -1] / np.where(gross > 0, gross, np.nan), 0)
+    flux = relative_difference(ours["flux"], theirs["flux"]).to_numpy()
+    if runs[1].dataset.sizes.get("phase", 1) > 1:
+        gap, gross = (values[:, quantities.names.index("flux")] for values in (gaps, sizes))
+        flux = np.where(gap > 0, gap / np.where(gross > 0, gross, np.nan), 0)
     place = local.argmax(space)
     assert isinstance(place, dict)
     return series | {
@@ -42,7 +43,7 @@ def field_series(ours: xr.Dataset, theirs: xr.Dataset, fields: Result) -> Series
         "flux_l1": flux,
         "held": (theirs["phase_density"] * theirs["floor_area"]).sum(space).to_numpy(),
         "gaps": gaps,
-        "sizes": np.column_stack([sizes[:, :-1], gross]),
+        "sizes": sizes,
         "largest_gap": local.max(space).to_numpy(),
         "its_place": np.column_stack([theirs[axis].to_numpy()[place[axis]] for axis in space[::-1]]),
     }
@@ -68,13 +69,13 @@ def _by_frame(values: xr.DataArray) -> Floats:
     return np.asarray(np.nan_to_num(values.to_numpy()).reshape(len(values), -1))
 
 
-def mixing_series(walkers: ParticleResult, found: xr.Dataset) -> Series:
+def mixing_series(walkers: ParticleResult, found: xr.Dataset, labels: Labels) -> Series:
     """The share of the crowd that stands among neighbours with another w, and the box that holds it."""
     density, space = found["density"].fillna(0), found["floor_area"].dims
     speeds = xr.DataArray(np.abs(_by_frame(walkers["desired_velocity"])).max(axis=1, initial=0), dims="time")
     # A smooth field varies across the smoothing width too, which is no mixing.
     has_spread = any(any(group.spread or ()) for group in walkers.scenario.groups)
-    is_mixed = (velocity_spread(found) > _MIXED * speeds) & (has_spread | (local_phases(found) > 1))
+    is_mixed = (velocity_spread(found) > _MIXED * speeds) & (has_spread | (local_phases(found, labels) > 1))
     places = [found[axis].where(is_mixed) for axis in space[::-1]]
     return {
         "mixed": ((density * is_mixed).sum(space) / density.sum(space).clip(1e-300)).to_numpy(),

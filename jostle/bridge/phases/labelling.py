@@ -1,8 +1,8 @@
 """Finding the phases of a crowd from positions and velocities alone.
 
 Streams are told apart in overlapping patches. Streams of different patches that share particles are
-one phase, unless some patch holds both. A person keeps their w, and so their phase. So several frames vote
-on each particle's, and the number of phases changes only as people come and go.
+one phase, unless some patch holds both. A person keeps their w, and so their stream. So several frames vote
+on each particle's, and the number of phases changes only as people come and go, or as a stream folds.
 """
 
 import math
@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from jostle.bridge.fields import labelled_fields, smoother_for
 from jostle.bridge.frames import at_frame, checked, cloud_at
+from jostle.bridge.phases.folds import Stream
 from jostle.bridge.phases.mixtures import streams_in_patch
 from jostle.laws.vacuum import SPARSE
 from jostle.results import ParticleResult
@@ -36,6 +37,16 @@ _FRAMES_EXAMINED, _LASTING = 7, 1 / 3
 class Labels(NamedTuple):
     phase: Ints  # [particle]
     is_right: Mask  # whether that phase stands for the particle's group
+    folded: dict[float, Ints]  # by the time of each frame that has a fold: the phases with its branches
+    branches: list[tuple[int, int, int]]  # of each stream that may fold; the reversed one is the second
+
+    def at(self, times: Floats) -> Ints:
+        """[time, particle]"""
+        return np.array([self.folded.get(time, self.phase) for time in times])
+
+    @property
+    def phases(self) -> int:
+        return 1 + max(int(each.max(initial=0)) for each in (self.phase, *self.folded.values()))
 
 
 def find_phases(
@@ -52,6 +63,7 @@ def find_phases(
     `phases_found(time)`, `local_phases(time, y, x)`, and `accuracy(time)`: the share of particles whose
     phase is their true group, under the one matching of phases to groups that is best over all times.
 
+    A stream that has folded counts as three phases from then on: its reversed branch, and the two beside it.
     Streams are told apart when their velocities differ by about four times `resolution`, which is by
     default 3% of the largest speed or range of velocities. A patch holds `patch_size` particles.
     """
@@ -65,23 +77,36 @@ def find_phases(
 
 
 def found_fields(walkers: ParticleResult, smoother: Smoother, labels: Labels) -> xr.Dataset:
-    fields, inside = labelled_fields(walkers, smoother, labels.phase), _is_inside(walkers)
+    fields, inside = fields_by_label(walkers, smoother, labels), _is_inside(walkers)
     series = {name: ("time", values) for name, values in phase_series(walkers, labels).items()}
-    label = ("time", "particle"), np.where(inside, labels.phase, -1)
-    fields = fields.assign(series).assign(label=label, local_phases=local_phases(fields))
+    label = ("time", "particle"), np.where(inside, labels.at(walkers.times), -1)
+    fields = fields.assign(series).assign(label=label, local_phases=local_phases(fields, labels))
     return fields.assign_coords(particle=walkers["particle"])
 
 
-def local_phases(fields: xr.Dataset) -> xr.DataArray:
+def fields_by_label(walkers: ParticleResult, smoother: Smoother, labels: Labels) -> xr.Dataset:
+    return labelled_fields(
+        walkers, smoother, labels.at(walkers.times), [f"phase {k}" for k in range(labels.phases)]
+    )
+
+
+def local_phases(fields: xr.Dataset, labels: Labels) -> xr.DataArray:
     density = fields["density"]
     counts = (fields["phase_density"] > _LEAST_LOCAL_SHARE * density) & (density > SPARSE * density.max())
-    return counts.sum("phase").where(density.notnull())
+    total = counts.sum("phase")
+    # Away from the fold, as round a ring, its two outer branches are one stream.
+    for branches in (each for each in labels.branches if each[2] < labels.phases):
+        near, middle, far = (counts.isel(phase=k, drop=True) for k in branches)
+        total -= near & far & ~middle
+    return total.where(density.notnull())
 
 
 def phase_series(walkers: ParticleResult, labels: Labels) -> dict[str, Floats]:
     inside = _is_inside(walkers)
     present = np.where(inside.any(axis=1), inside.sum(axis=1), np.nan)
-    counts = np.array([len(np.unique(labels.phase[row])) for row in inside])
+    counts = np.array(
+        [len(np.unique(own[row])) for own, row in zip(labels.at(walkers.times), inside, strict=True)]
+    )
     return {"phases_found": counts, "accuracy": inside @ (1.0 * labels.is_right) / present}
 
 
@@ -123,8 +148,38 @@ def phase_labels(
             found = _phases_in_frame(points, own[votes] / unit, floor.periods, patch_size)
             labellings.append((cloud.owner[votes], found))
     phase, groups = _majority_labels(labellings, len(presence)), walkers["phase"].to_numpy()
+    folded, branches = dict[float, Ints](), list[tuple[int, int, int]]()
+    if labellings and velocity == "desired" and not any(crowd.is_routed for crowd in problem.crowds):
+        phase, folded, branches = _with_folds(walkers, frames[0], *labellings[0], phase, unit)
     matching = _best_matching(phase, groups, phase.max(initial=0) + 1, presence)
-    return Labels(phase, matching[phase] == groups)
+    return Labels(phase, matching[phase] == groups, folded, branches)
+
+
+def _with_folds(
+    walkers: ParticleResult, first: int, owner: Ints, found: Ints, voted: Ints, unit: float
+) -> tuple[Ints, dict[float, Ints], list[tuple[int, int, int]]]:
+    """A smooth stream of the `first` frame is one phase until it folds, whatever later frames have voted."""
+    floor, cloud, voted, streams = problem_of(walkers).floor, cloud_at(walkers, first), voted.copy(), []
+    for own in found == np.unique(found)[:, None]:
+        stream = Stream(cloud.position[own] - floor.box[:, 0], cloud.desired[own], unit, floor.periods)
+        if stream.may_fold:
+            # Those who come later, as by an inflow, go with the stream whose votes they share.
+            joins = np.isin(voted, np.bincount(voted[owner[own]]).argmax())
+            joins[owner] = own
+            voted[joins] = voted.max() + 1
+            streams.append((owner[own], stream))
+    phase, folded = np.unique(voted, return_inverse=True)[1], {}
+    last = int(phase.max())
+    branches = [
+        (int(phase[each[0]]), last + 2 * k + 1, last + 2 * k + 2) for k, (each, _) in enumerate(streams)
+    ]
+    for frame in range(first + 1, len(walkers.times)) if streams else ():
+        labels, places, time = phase.copy(), at_frame(walkers, "position", frame), walkers.times[frame]
+        for (members, stream), own in zip(streams, branches, strict=True):
+            labels[members] = np.take(own, stream.branches(places[members], time - walkers.times[first]))
+        if (labels != phase).any():
+            folded[time] = labels
+    return phase, folded, branches
 
 
 def _frames_to_examine(walkers: ParticleResult) -> tuple[list[int], Ints]:

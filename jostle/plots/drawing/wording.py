@@ -6,9 +6,11 @@ _ROUNDING = 1e-12
 _TITLES = {
     "density": "the total density",
     "flux": "the flux",
+    "distribution": "the distribution f(x, W)",
     "evacuation_time": "the evacuation time",
     "inside": "the number inside",
     "density.": "the density of '{}'",
+    "flux.": "the flux of '{}'",
     "flow.": "the flow across '{}'",
     "count.": "the count across '{}'",
 }

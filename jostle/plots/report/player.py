@@ -103,8 +103,8 @@ class Player:
             self._stacks["marginal", side].add(space["velocity_marginal"].to_numpy())
         if not part.has_particles:
             return
-        found = part.fields_by_phase(self._analysis.labels.phase)
-        self._stacks["local phases"].add(block_means(local_phases(found).to_numpy()))
+        found = part.fields_by_phase(self._analysis.labels)
+        self._stacks["local phases"].add(block_means(local_phases(found, self._analysis.labels).to_numpy()))
         self._stacks["spread"].add(block_means(velocity_spread(found).to_numpy()))
         places = part.particle_run["position"].to_numpy()[:, self._dots]
         heights = places[..., 1] if places.shape[2] == 2 else part.particles["kernel_density"][:, self._dots]
@@ -175,8 +175,9 @@ class Player:
     def _phases(self) -> list[list[Panel]]:
         heights = scale_of(self._stacks["dots", "y"].range)
         dots = self._panel(f"{self._label}, by the phase found", ("dots", "x"), heights, "kernel density")
+        last = self._analysis.labels.at(self._analysis.continuum.times[-1:])[0]
         stacks = [self._number(("dots", axis)) for axis in "xy"]
-        dots |= {"kind": "dots", "stacks": stacks, "phases": self._analysis.labels.phase[self._dots].tolist()}
+        dots |= {"kind": "dots", "stacks": stacks, "phases": last[self._dots].tolist()}
         counts = Scale(0, max(self._stacks["local phases"].range[1], 2), "cividis")
         spread = scale_of(self._stacks["spread"].range)
         phases = self._panel("phases at each place", "local phases", counts, "phases")

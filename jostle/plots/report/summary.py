@@ -1,7 +1,5 @@
 """What a comparison shows, in words."""
 
-import math
-import tomllib
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +9,10 @@ from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.comparing.assessment import AGREE, DIFFER, UNRESOLVED, worst
 from jostle.bridge.comparing.comparison import analysis_of
 from jostle.geometry.floor import describe_point
-from jostle.plots.drawing.wording import listed, percent, title_of
+from jostle.plots.drawing.wording import listed, percent
+from jostle.plots.report.advice import next_step
 from jostle.results.result import problem_of, side_of
-from jostle.scenario import Scenario
 
-# Below this many spacings, by dimension and force, streams catch on each other's kernels.
-_JAMMING_RATIO = {(1, "symmetric"): 30, (1, "paper"): 60, (2, "symmetric"): 4, (2, "paper"): 8}
 _SIDES = {
     "measured": "measured people",
     "particles": "particles",
@@ -35,7 +31,8 @@ class Summary(NamedTuple):
 def summarise(comparison: Comparison) -> Summary:
     analysis = analysis_of(comparison)
     verdict = worst(each.verdict for each in analysis.assessment.judgements.values())
-    headline = f"{_finding(analysis, verdict)} {_imposed(analysis)}{_next_step(analysis, verdict)}"
+    advice = next_step(analysis, verdict, _in_order(analysis, verdict)[0])
+    headline = f"{_finding(analysis, verdict)} {_smoothing(analysis)} {_imposed(analysis)}{advice}"
     if analysis.particles.label == "measured":
         paragraphs = _against_measured(analysis)
     elif analysis.continuum.scenario.exits:
@@ -57,11 +54,18 @@ def _in_order(analysis: Analysis, verdict: str) -> list[str]:
     found = [name for name, each in judgements.items() if each.verdict == verdict]
     if verdict == AGREE:
         found = [name for name in found if not judgements[name].is_imposed] or found
-    return sorted(found, key=lambda name: -np.nansum([judgements[name].distance, judgements[name].grid]))
+    totals = {name: np.nansum([each.distance, each.grid, each.nodes]) for name, each in judgements.items()}
+    return sorted(found, key=lambda name: -totals[name])
+
+
+def _smoothing(analysis: Analysis) -> str:
+    unit = problem_of(analysis.continuum).units.suffix("length")
+    return f"The fields are smoothed to a width of {analysis.smoother.width:.3g}{unit}."
 
 
 def _imposed(analysis: Analysis) -> str:
-    names = [name for name, each in analysis.assessment.judgements.items() if each.is_imposed]
+    judgements = analysis.assessment.judgements
+    names = [name for name, each in judgements.items() if each.is_imposed and each.verdict == AGREE]
     return f"A limit imposed {listed(names)}, which is no evidence of agreement. " if names else ""
 
 
@@ -80,82 +84,6 @@ def _finding(analysis: Analysis, verdict: str) -> str:
     if verdict == DIFFER:
         return f"{sides} differ in {listed(names)}, by up to {largest}, where the tolerance is {tolerance}."
     return f"Unresolved at the tolerance of {tolerance}: the runs' own errors leave {listed(names)} open."
-
-
-def _next_step(analysis: Analysis, verdict: str) -> str:
-    """For the worst quantity, whatever has the largest share in its distance."""
-    name, walkers = _in_order(analysis, verdict)[0], analysis.particles
-    each = analysis.assessment.judgements[name]
-    if walkers.solver == analysis.continuum.solver:
-        keys = _unlike_keys(analysis, ("domain", "continuum", "particles"))
-        first = ", ".join(keys[:4])
-        return f"Their scenarios differ in {first}." if keys else "Their scenarios are the same."
-    if verdict != AGREE and (cause := _unlike_models(analysis) or _streams_held_up(analysis)):
-        return cause
-    if verdict != AGREE and analysis.continuum.scenario.continuum.scheme == "steady":
-        return "The scheme 'steady' skips the transient, so judge by the last frame, or use 'bounded'."
-    if verdict == UNRESOLVED and np.isnan(analysis.assessment.figures.get("evacuation_time", ())).any():
-        can_shut = any(door.open for door in analysis.continuum.scenario.exits)
-        return f"A floor has not emptied. Raise time.end{', or see when its exits are open' * can_shut}."
-    if math.isnan(each.distance):
-        return f"Too few people cross to measure {title_of(name)}."
-    if reason := analysis.assessment.no_grid_share:
-        return f"The grid's share is not known, since a coarser run failed: {reason.splitlines()[0]}."
-    lead = "To narrow the gap," if verdict == AGREE else "Next,"
-    if not each.grid < each.distance / 2:
-        share = "not known" if math.isnan(each.grid) else percent(each.grid)
-        return f"{lead} refine continuum.cells: the grid's share in {title_of(name)} is {share}."
-    if walkers.status == "measured":
-        return "The grid is fine enough, so the rest lies in the model or in the people's own scatter."
-    if each.has_noise:
-        seeds = "take several seeds to measure the noise, and " * (analysis.seeds == 1 and verdict != AGREE)
-        return (
-            f"{lead} {seeds}raise particles.count at a fixed smoothing width, which averages the noise out."
-        )
-    if each.start > each.distance / 2 and name.startswith("density"):
-        return f"{lead} raise particles.count or the smoothing width: most of the distance is the start's."
-    more = ", or take several seeds to see their scatter" * (analysis.seeds == 1 and verdict != AGREE)
-    return f"{lead} raise particles.count{more}."
-
-
-def _unlike_models(analysis: Analysis) -> str:
-    keys = _unlike_keys(analysis)
-    is_told = keys and analysis.particles.status != "measured"
-    return f"The two runs are of different scenarios: see {', '.join(keys[:4])}." if is_told else ""
-
-
-def _unlike_keys(analysis: Analysis, more: tuple[str, ...] = ()) -> list[str]:
-    ours, theirs = (_keys(run.scenario, more) for run in (analysis.particles, analysis.continuum))
-    return [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
-
-
-def _keys(scenario: Scenario, more: tuple[str, ...]) -> dict[str, object]:
-    """Those that say what is simulated and not how, and those of `more` tables."""
-    tables = tomllib.loads(scenario.to_toml())
-    names = ("model", *more)
-    keys = {f"{name}.{key}": value for name in names for key, value in tables.get(name, {}).items()}
-    for table in ("group", "exit", "zone", "area", "term"):
-        for index, entry in enumerate(tables.get(table, ())):
-            keys |= {f"{table}.{entry.get('name', index)}.{key}": value for key, value in entry.items()}
-    return keys
-
-
-def _streams_held_up(analysis: Analysis) -> str:
-    walkers, settings = analysis.particles, analysis.particles.scenario.particles
-    has_kernel = walkers.status != "measured" and walkers.scenario.model.equations != "traffic"
-    if not (has_kernel and settings.radius) or analysis.details["phases_found"].max() < 2:
-        return ""
-    if analysis.continuum.dataset.sizes["phase"] == 1 and analysis.details["mixed"].max() > 0.01:
-        return "The continuum is one fluid but the particles are several streams. Use phases = 'per-group'."
-    ratio = settings.radius / walkers.dataset.attrs["spacing"]
-    least = _JAMMING_RATIO[walkers.scenario.domain.dimension, settings.force]
-    if walkers.scenario.model.speed_law is not None or ratio >= least:
-        return ""
-    remedy = "Use the symmetric force, or raise" if settings.force == "paper" else "Raise"
-    return (
-        f"The likely cause is the {settings.force} force at a radius of only {ratio:.2g} spacings, at which "
-        f"streams jam against each other. {remedy} the count and the radius in spacings."
-    )
 
 
 def _evacuation(analysis: Analysis) -> str:

@@ -22,10 +22,10 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
     """The headings, and a row for each quantity."""
     figures, has_seeds = analysis.assessment.figures, analysis.seeds > 1
     second = problem_of(analysis.continuum).units.suffix("time")
-    rows = [["Quantity", "Verdict", "Distance", "Grid", "Start", *["Seeds"] * has_seeds]]
+    rows = [["Quantity", "Verdict", "Distance", "Grid", "Nodes", "Radius", "Start", *["Seeds"] * has_seeds]]
     rows[0] += [analysis.particles.label.capitalize(), analysis.continuum.label.capitalize()] * bool(figures)
     for name, each in analysis.assessment.judgements.items():
-        shares = map(percent, (each.grid, each.start, *[each.seeds] * has_seeds))
+        shares = map(percent, (each.grid, each.nodes, each.radius, each.start, *[each.seeds] * has_seeds))
         distance = "≥ " * each.is_bound + percent(each.distance)
         verdict = "imposed" if each.is_imposed and each.verdict == AGREE else each.verdict
         row = [title_of(name).removeprefix("the "), verdict, distance, *shares]
@@ -131,9 +131,10 @@ def _of_particles(run: Result) -> str:
 
 def _of_cells(run: Result) -> str:
     grid, phases = run.scenario.continuum, run.dataset.sizes["phase"]
+    kinetic = " on a grid in W" * (grid.phases == "kinetic")
     return (
-        f"{' × '.join(map(str, grid.cells or ()))} cells, {phases} phase{'s' * (phases > 1)}, scheme "
-        f"{run.dataset.attrs.get('scheme', grid.scheme)}; {_work(run)}"
+        f"{' × '.join(map(str, grid.cells or ()))} cells, {phases} phase{'s' * (phases > 1)}{kinetic}, "
+        f"scheme {run.dataset.attrs.get('scheme', grid.scheme)}; {_work(run)}"
     )
 
 

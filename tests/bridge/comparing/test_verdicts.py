@@ -35,7 +35,7 @@ def test_the_rule(distance, grid, start, seeds, verdict):
 
 def test_a_fine_ring_agrees_but_not_within_any_tolerance(ring_runs):
     metrics = bridge.compare(*ring_runs).metrics()
-    assert metrics["verdict"] == {"density": "agree", "flux": "agree"}
+    assert metrics["verdict"] == {"density": "agree", "flux": "agree", "distribution": "agree"}
     assert metrics["distance"]["density"] == pytest.approx(max(metrics["density_l1"]))
     assert metrics["error_budget"]["start"]["density"] == pytest.approx(metrics["density_l1"][0])
     assert summarise(bridge.compare(*ring_runs, tolerance=1e-4)).verdict != "agree"
@@ -80,7 +80,14 @@ def test_a_floor_is_judged_by_the_figures_that_measure_gives(room_runs):
     for quantity, figure in (("flow.door", "flow_10_90"), ("evacuation_time", "evacuation_time")):
         gap = abs(getattr(ours, figure) / getattr(theirs, figure) - 1)
         assert metrics["distance"][quantity] == pytest.approx(gap)
-    assert [*metrics["verdict"]] == ["density", "flux", "flow.door", "evacuation_time", "inside"]
+    assert [*metrics["verdict"]] == [
+        "density",
+        "flux",
+        "distribution",
+        "flow.door",
+        "evacuation_time",
+        "inside",
+    ]
 
 
 def test_a_floor_that_has_not_emptied_is_unresolved():
@@ -111,7 +118,7 @@ def test_seeds_are_the_runs_with_the_next_seeds(tmp_path):
     scatter = np.sqrt(np.mean((times[1:] / times[0] - 1) ** 2) / 2)
     assert metrics["error_budget"]["seeds"]["evacuation_time"] == pytest.approx(scatter)
     assert 0.02 < metrics["error_budget"]["seeds"]["density"] < metrics["distance"]["density"]
-    assert len(jostle.plots.plot_errors(comparison).axes[0].collections) == 2
+    assert len(jostle.plots.plot_errors(comparison).axes[0].collections) == 3
     jostle.write_report(comparison, tmp_path / "report.html")
 
 

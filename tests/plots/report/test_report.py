@@ -119,12 +119,13 @@ def test_the_summary_says_when_one_fluid_is_enough(ring_runs):
 
 def test_the_summary_blames_the_papers_force_for_a_jam(collision_runs):
     walkers, fields = collision_runs
-    jammed = jostle.particles.simulate(
-        walkers.scenario.with_changes({"particles.force": "paper", "particles.radius": 0.057})
-    )
+    narrow = walkers.scenario.with_changes({"particles.force": "paper", "particles.radius": 0.057})
+    with pytest.warns(UserWarning, match="lock"):
+        jammed = jostle.particles.simulate(narrow)
     summary = summarise(jostle.bridge.compare(jammed, fields))
     assert summary.verdict == "differ"
-    assert "the paper force at a radius of only 3 spacings" in summary.headline
+    assert "3 spacings feels single neighbours" in summary.headline
+    assert "or use the symmetric force" in summary.headline
     assert "one fluid is not enough" in summary.paragraphs[-1]
 
 

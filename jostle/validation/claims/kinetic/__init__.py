@@ -1,0 +1,3 @@
+"""Studies of the kinetic equation."""
+
+__all__: list[str] = []

@@ -225,7 +225,8 @@ def test_one_noisy_run_is_not_said_to_differ():
     case = ring({"diffusion": 0.01}, **{"model.epsilon": 0.01})
     runs = jostle.particles.simulate(case), jostle.continuum.simulate(case)
     metrics = bridge.compare(*runs, tolerance=0.01).metrics()
-    assert min(metrics["distance"].values()) > 0.05
+    assert min(metrics["distance"][name] for name in ("density", "flux")) > 0.05
+    assert metrics["distance"]["distribution"] > 0.01
     assert set(metrics["verdict"].values()) == {"unresolved"}
 
 

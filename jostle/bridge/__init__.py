@@ -9,6 +9,7 @@ from jostle.bridge.ladders import Ladder, Rate, ladder
 from jostle.bridge.measured import as_particles
 from jostle.bridge.phases.labelling import find_phases
 from jostle.bridge.refinement import Refinement, refine
+from jostle.bridge.replaying.replay import replay
 from jostle.exact.nonlocal_limit import solve_nonlocal
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "phase_space",
     "reconstruct",
     "refine",
+    "replay",
     "solve_nonlocal",
     "weak_residual",
 ]

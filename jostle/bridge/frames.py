@@ -80,7 +80,11 @@ def at_shared_times(first: Kind, second: OtherKind) -> tuple[Kind, OtherKind]:
     checked(second)
     if first.scenario.domain != second.scenario.domain:
         is_measured = "measured" in (first.status, second.status)
-        remedy = "pass the run's scenario to as_particles" if is_measured else "compare runs of one scenario"
+        remedy = (
+            "give as_particles, or the replay, the run's own floor"
+            if is_measured
+            else "compare runs of one scenario"
+        )
         raise InputError(f"the two runs have different domains; {remedy}")
     _, of_first, of_second = np.intersect1d(first.times, second.times, return_indices=True)
     if len(of_first) == 0:

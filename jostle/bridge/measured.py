@@ -20,6 +20,7 @@ from jostle.support.arrays import Floats
 from jostle.support.errors import InputError
 
 _MARGIN = 0.5  # metres of floor round the tracks, where no floor is given
+_MOST_INSTANTS = 4000
 
 
 def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> ParticleResult:
@@ -66,6 +67,13 @@ def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> Part
     dataset = dataset.merge(labelled(totals, SHARED, 2), compat="equals")
     lines = text_axis([line.name for line in scenario.lines])
     dataset = dataset.assign_coords(time=times, exit=text_axis(["out of view"]), line=lines)
+    # Flows need finer counts than the frames give.
+    instants = np.union1d(
+        times,
+        np.unique(tracks.time).clip(times[0], times[-1])[:: 1 + int(np.ptp(tracks.frame)) // _MOST_INSTANTS],
+    )
+    passed = ("instant", "line"), _crossed_and_passed(tracks, scenario, instants)[1], dataset["passed"].attrs
+    dataset = dataset.assign_coords(instant=instants).assign(passed_by_instant=passed)
     work = {"spacing": scenario.model.rho_max**-0.5, "steps": 0, "wall_seconds": 0.0}
     message = f"measured in {tracks.name}"
     dataset = described(dataset.assign_attrs(work), ParticleResult, scenario, "measured", message)

@@ -2,28 +2,31 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 import tomli_w
+import xarray as xr
 
-from jostle.calibration import joint_fit, speed_fit, two_way_fit
+from jostle.calibration import joint_fit, predictions, speed_fit, two_way_fit
+from jostle.calibration.learning import findings, learn
+from jostle.calibration.predictions import described
 from jostle.calibration.runs import Observation, observe, read_manifest
+from jostle.calibration.simulations import Simulations
 from jostle.calibration.two_way_fit import Counterflow
-from jostle.execution.cases import Case, Measured, Scheduler, Workers, run_cases
+from jostle.execution.cases import Scheduler, Workers
 from jostle.laws.speed_law import tabulated
 from jostle.scenario import Model
 from jostle.scenario.tables.section import NotNegative, Positive, Section
 from jostle.stepping.run import Progress
 from jostle.support.arrays import Floats
-from jostle.support.errors import InputError, SimulationError
+from jostle.support.errors import InputError
+from jostle.support.output import with_short_rows
 
 Item = TypeVar("Item")
 
-_SOLVERS = ("continuum", "particles")
-_SEEDS = 3
 # A parameter whose standard error is a larger share of it than this is called undetermined.
 _VAGUE = 0.25
 
@@ -47,38 +50,53 @@ class Calibration:
     """`parameters` gives each one's value, its uncertainty and a verdict in words. `held_out` gives, for
     each run, what was measured and what a fit to the other runs predicts. `samples` are by run, as rows
     of density and speed.
+
+    A free φ has `curves` over the density: `f` and `diffusivity`, the ends of their 90% bands as in `f_low`
+    and `f_high`, `is_reached`, `is_determined`, and any nearest `power_law`. `maps` holds the `measured` and
+    the `fitted` density of each run that was fitted by its maps.
     """
 
     model: Model
     parameters: dict[str, dict[str, Any]]
     held_out: list[dict[str, Any]]
     samples: dict[str, Floats]
+    curves: xr.Dataset | None = None
+    maps: dict[str, xr.Dataset] = field(default_factory=dict)
 
     def to_toml(self) -> str:
         """A [model] table for a scenario file."""
-        return tomli_w.dumps({"model": self.model.model_dump(exclude_none=True)})
+        unused = {"gamma"} if self.model.congestion else None
+        return with_short_rows(
+            tomli_w.dumps({"model": self.model.model_dump(exclude_none=True, exclude=unused)})
+        )
 
     def metrics(self) -> dict[str, Any]:
-        return {"parameters": self.parameters, "held_out": self.held_out}
+        found = {"parameters": self.parameters, "held_out": self.held_out}
+        if self.curves is None:
+            return found
+        # The top of a band is infinite beyond a capacity that the data allow.
+        curves = {
+            name: [value if np.isfinite(value) else None for value in values.to_numpy().tolist()]
+            for name, values in self.curves.variables.items()
+        }
+        return found | {"curves": curves | self.curves.attrs, "findings": findings(self.curves)}
 
     def __repr__(self) -> str:
         lines = [f"{name} = {each['value']:.4g}: {each['verdict']}" for name, each in self.parameters.items()]
+        lines += [] if self.curves is None else findings(self.curves)
         heading = "Each run, predicted from the others:"
         lines.append(heading if self.held_out else "One run gives no check of the fit.")
-        for row in self.held_out:
-            parts = [f"speed {row['predicted_speed']:.2f} for {row['speed']:.2f} m/s"] if row["speed"] else []
-            for name, unit in (("flow", "/s"), ("density", "/m²")):
-                if row.get(name) and f"continuum_{name}" in row:
-                    gaps = ", ".join(f"{s} {row[f'{s}_{name}'] / row[name] - 1:+.1%}" for s in _SOLVERS)
-                    parts.append(f"{name} {row[name]:.2f}{unit}, {gaps}")
-            lines.append(f"  {row['run']}: {'; '.join(parts)}")
-        return "\n".join(lines)
+        return "\n".join(
+            [*lines, *(f"  {described(row, bool(self.model.free_speed))}" for row in self.held_out)]
+        )
 
 
 def calibrate(
     runs: str | os.PathLike[str] | Sequence[Mapping[str, object]],
     *,
     law: Literal["weidmann", "monotone"] = "weidmann",
+    congestion: Literal["power", "free"] = "power",
+    solver: Literal["continuum", "particles"] | None = None,
     fixed: Mapping[str, float] | None = None,
     data: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
@@ -88,61 +106,84 @@ def calibrate(
 ) -> Calibration:
     """Fit the model to measured runs, given as a TOML file of [[run]] tables or as a list of such tables.
 
-    The speed law has Weidmann's form, or is any falling curve. Trajectory files are looked for in `data`, by
-    default beside the TOML file. `fixed` holds any of free_speed, steepness, shape, rho_max, epsilon,
-    gamma, counterflow_friction, sidestep and lane_edge. `jobs` and `scheduler` are as in `jostle.sweep`.
-    Finished simulations are kept in the folder `output`, so that the same call goes on after an interruption.
+    The speed law has Weidmann's form, or is any falling curve. The `congestion` function is the paper's power
+    law, or is a free spline. Files are looked for in `data`, by default beside the TOML file. `fixed` holds
+    any of free_speed, steepness, shape, rho_max, epsilon, gamma, counterflow_friction, sidestep and
+    lane_edge. `jobs` and `scheduler` are as in `jostle.sweep`. Finished simulations are kept in the folder
+    `output`, so that the same call goes on after an interruption.
+
+    A free φ is fitted with `solver`: by default the continuum, unless particles match tracks clearly better.
     """
     if law not in ("weidmann", "monotone"):
         raise InputError(f"law = {law!r}: choose from weidmann, monotone")
+    if congestion not in ("power", "free"):
+        raise InputError(f"congestion = {congestion!r}: choose from power, free")
+    if solver not in (None, *predictions.SOLVERS) or (solver == "particles" and congestion == "power"):
+        raise InputError(
+            f"solver = {solver!r}: choose continuum, or for a free congestion function particles"
+        )
     folder = Path()
     if isinstance(runs, str | os.PathLike):
         folder, (runs, in_file) = Path(runs).parent, read_manifest(Path(runs))
         fixed = {**in_file, **(fixed or {})}
     known = Fixed(**(fixed or {})).model_dump(exclude_none=True)
-    observed, two_way = observe(runs, folder if data is None else Path(data))
+    if congestion == "free" and "gamma" in known:
+        raise InputError("fixed.gamma: a free φ has no exponent; leave it out")
+    observed, two_way = observe(runs, folder if data is None else Path(data), congestion == "free")
     if not observed:
         which = " of one-way flow, for the speed law" if two_way else ""
         raise InputError(f"give at least one measured run{which}")
 
-    simulations = _Simulations(Workers(jobs, scheduler), None if output is None else Path(output), progress)
-    fits, models = _fit_one_way(observed, known, law == "monotone", simulations)
-    parameters = _estimates(fits, known, any(run.experiment for run in observed))
+    simulations = Simulations(Workers(jobs, scheduler), None if output is None else Path(output), progress)
+    if congestion == "free":
+        one_way = {name: value for name, value in known.items() if name not in two_way_fit.KEYS}
+        model, folds, parameters, curves, by_run = learn(
+            observed, one_way, law == "monotone", solver, simulations
+        )
+        models = [model, *folds]
+    else:
+        if not all(
+            run.experiment.scenario.model.free_speed
+            for run in observed
+            if run.experiment and run.experiment.maps
+        ):
+            raise InputError(
+                "runs in the paper's units need a free congestion function, which also gives the nearest "
+                "power law"
+            )
+        fits, models = _fit_one_way(observed, known, law == "monotone", simulations)
+        parameters = _estimates(fits, known, any(run.experiment for run in observed))
+        curves, by_run = None, models[:1] * len(observed)
+    maps = _fitted_maps(observed, by_run, curves.attrs["solver"] if curves else "continuum", simulations)
     simulations.begin(1.0)
-    held_out = _held_out(observed, models[1:], simulations)
+    held_out = predictions.held_out(observed, models[1:], simulations)
     models[0] |= {name: known[name] for name in two_way_fit.KEYS if name in known}
     if two_way:
         found, rows = _fit_two_way(two_way, Model(**models[0]), known)
         models[0] |= {name: each["value"] for name, each in found.items()}
         parameters, held_out = parameters | found, held_out + rows
-    return Calibration(Model(**models[0]), parameters, held_out, {run.name: run.samples for run in observed})
+    samples = {run.name: run.samples for run in observed}
+    return Calibration(Model(**models[0]), parameters, held_out, samples, curves, maps)
 
 
-class _Simulations:
-    """Computes batches of cases. Their number is not known ahead, so each stage has its part of the bar."""
-
-    def __init__(self, workers: Workers, output: Path | None, progress: Progress | None) -> None:
-        self._workers, self._store = workers, output and output / "cases"
-        self._report, self._done, self._goal = progress or (lambda _: None), 0.0, 0.25
-
-    def begin(self, goal: float | None = None) -> None:
-        """By default, the stage takes a third of what is left for the fit."""
-        self._goal = goal or self._goal + (0.85 - self._goal) / 3
-
-    def __call__(self, cases: Sequence[Case]) -> list[Measured]:
-        start, end = self._done, self._goal if self._goal == 1 else (self._done + self._goal) / 2
-        found = run_cases(
-            cases, self._workers, self._store, lambda share: self._report(start + share * (end - start))
-        )
-        self._done = end
-        for measured in found:
-            if "error" in measured:
-                raise SimulationError(str(measured["error"]))
-        return found
+def _fitted_maps(
+    runs: list[Observation], models: list[dict[str, Any]], solver: str, simulations: Simulations
+) -> dict[str, xr.Dataset]:
+    filmed = [
+        (run.experiment, model)
+        for run, model in zip(runs, models, strict=True)
+        if run.experiment and run.experiment.maps
+    ]
+    found = simulations([each.case(model, solver, 1) for each, model in filmed])
+    return {
+        each.name: each.maps.beside(own["maps"])
+        for (each, _), own in zip(filmed, found, strict=True)
+        if each.maps
+    }
 
 
 def _fit_one_way(
-    runs: list[Observation], known: Mapping[str, float], is_monotone: bool, simulations: _Simulations
+    runs: list[Observation], known: Mapping[str, float], is_monotone: bool, simulations: Simulations
 ) -> tuple[list[dict[str, float]], list[dict[str, Any]]]:
     """The values and the model of the fit to all runs, and then of those that leave one out."""
     samples = [[run.samples for run in fold if len(run.samples)] for fold in _leave_one_out(runs)]
@@ -246,30 +287,3 @@ def _estimate(
     else:
         verdict = f"± {error:.2g}"
     return {"value": value, "standard_error": error, "verdict": verdict}
-
-
-def _held_out(
-    observed: list[Observation], models: list[dict[str, Any]], simulations: _Simulations
-) -> list[dict[str, Any]]:
-    pairs = list(zip(observed, models, strict=False))
-    solvers = [("continuum", 0), *(("particles", seed) for seed in range(_SEEDS))]
-    cases = [run.experiment.case(model, *how) for run, model in pairs if run.experiment for how in solvers]
-    found, rows = iter(simulations(cases)), []
-    for run, model in pairs:
-        predicted = run.density and model["free_speed"] * float(Model(**model).f(run.density))
-        row: dict[str, Any] = {"run": run.name, "density": run.density, "speed": run.speed}
-        row |= {"predicted_speed": predicted, "model": model}
-        if experiment := run.experiment:
-            fields, *walkers = (next(found) for _ in solvers)
-            row["flow"] = experiment.flow
-            for solver, results in zip(_SOLVERS, ([fields], walkers), strict=True):
-                row[f"{solver}_flow"] = float(np.mean([each["flow"] for each in results]))
-            for area in [*experiment.densities][:1]:
-                row |= {
-                    "density": experiment.densities[area],
-                    "predicted_speed": float(fields["speed"][area]),
-                }
-                for solver, results in zip(_SOLVERS, ([fields], walkers), strict=True):
-                    row[f"{solver}_density"] = float(np.mean([each["density"][area] for each in results]))
-        rows.append(row)
-    return rows

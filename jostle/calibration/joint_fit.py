@@ -12,10 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jostle.calibration import speed_fit
-from jostle.calibration.experiments import Experiment
-from jostle.calibration.runs import Observation
+from jostle.calibration.runs import Observation, densest_in
 from jostle.execution.cases import Case, Measured
-from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
 from jostle.support.errors import SimulationError
 
@@ -25,15 +23,7 @@ Compute = Callable[[Sequence[Case]], Sequence[Measured]]
 USUAL = speed_fit.USUAL | {"diffusivity": 0.3, "gamma": 1.0}
 LIMITS = speed_fit.LIMITS | {"diffusivity": (1e-3, 10.0), "gamma": (0.5, 3.0)}
 _USUAL_DENSITY, _ROOM = 3.0, 1.1
-# A prior that settles what the data leave open: the standard deviation of each one's logarithm among crowds.
-_SCATTER = {
-    "free_speed": 0.2,
-    "steepness": 0.5,
-    "rho_max": 0.25,
-    "shape": 0.4,
-    "diffusivity": 3.0,
-    "gamma": 0.5,
-}
+_SCATTER = speed_fit.SCATTER | {"diffusivity": 3.0, "gamma": 0.5}
 _LEAST_NOISE = 0.003
 _DIFFERENCE, _LONGEST_STEP = 0.04, 0.7
 _MOST_ITERATIONS, _SHORTENINGS = 12, (1, 0.4, 0.1)
@@ -75,7 +65,7 @@ class JointFit:
         """`table` is a speed law that takes the place of Weidmann's form."""
         self._runs, self._known, self._compute, self._table = runs, known, compute, table
         self._names = [name for name in USUAL if name.replace("diffusivity", "epsilon") not in known]
-        densest = max(_densest(run) for run in runs)
+        densest = max(densest_in(run) for run in runs)
         limits = LIMITS | {
             "rho_max": (max(_ROOM * densest, LIMITS["rho_max"][0]), max(2 * densest, LIMITS["rho_max"][1]))
         }
@@ -155,38 +145,17 @@ class JointFit:
         """[point, run]"""
         values = [self.values_of(point) for point in points]
         experiments = [run.experiment for run in self._runs if run.experiment]
-        experiments = [*map(_coarse, experiments)] if is_coarse else experiments
+        experiments = [each.coarse() for each in experiments] if is_coarse else experiments
         found = iter(self._compute([each.case(self.model_of(own)) for own in values for each in experiments]))
 
         def misfits(run: Observation, own: Values) -> Floats:
             simulated = run.experiment.misfits(next(found)) if run.experiment else np.zeros(0)
             # Where the density varies, congestion adds to the speed, and only a simulation can say how much.
-            if (run.experiment and run.experiment.densities) or self._table is not None:
+            is_simulated = run.experiment and (run.experiment.densities or run.experiment.maps)
+            if is_simulated or self._table is not None:
                 return simulated
             density, speed = run.samples.T
             law = speed_fit.weidmann(density, *(own[name] for name in speed_fit.USUAL))
             return np.append(simulated, (law - speed) / np.sqrt(max(len(speed), 1)))
 
         return [[misfits(run, own) for run in self._runs] for own in values]
-
-
-def _coarse(experiment: Experiment) -> Experiment:
-    """On cells twice as large, unless they are large already."""
-    problem = Problem(experiment.scenario)
-    size = float(problem.grid.spacing[0])
-    if size > problem.site.detail / 1.5:
-        return experiment
-    changes = {"continuum.cells": None, "continuum.cell_size": 2 * size}
-    return experiment._replace(scenario=experiment.scenario.with_changes(changes))
-
-
-def _densest(run: Observation) -> float:
-    """Of what was measured, and of the crowd at the start."""
-    found = [run.samples[:, 0].max(initial=0)]
-    if experiment := run.experiment:
-        crowds = Problem(experiment.scenario).crowds
-        found += experiment.densities.values()
-        found += [
-            c.point_density if c.positions is not None else c.density(c.sample_points).max() for c in crowds
-        ]
-    return float(max(found))

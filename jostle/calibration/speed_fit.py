@@ -12,6 +12,8 @@ from jostle.support.arrays import Floats
 # speed longer and then lose it faster than that. These are his values, and the widest that are believable.
 USUAL = {"free_speed": 1.34, "steepness": 1.913, "rho_max": 5.4, "shape": 1.0}
 LIMITS = {"free_speed": (0.3, 3.0), "steepness": (0.1, 10.0), "rho_max": (2.0, 15.0), "shape": (0.5, 3.0)}
+# A prior that settles what the data leave open: the standard deviation of each one's logarithm among crowds.
+SCATTER = {"free_speed": 0.2, "steepness": 0.5, "rho_max": 0.25, "shape": 0.4}
 
 
 def weidmann(density: Floats, free_speed: float, steepness: float, rho_max: float, shape: float) -> Floats:

@@ -112,6 +112,6 @@ def examples(
 for command in (
     *(examples, simulating.run, simulating.resume, comparing.compare, plotting.plot, sweeping.sweep),
     validate,
-    *(real_crowds.measure, real_crowds.calibrate, real_crowds.export),
+    *(real_crowds.measure, real_crowds.replay, real_crowds.calibrate, real_crowds.export),
 ):
     app.command()(command)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jostle.cli.compiling import second_compiler
-from jostle.cli.options import Force, Settings, Threads, output_option, scenario_from
+from jostle.cli.options import Force, Settings, Side, Threads, output_option, scenario_from
 from jostle.cli.simulating import hinting_on_early_stop
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError, naming
@@ -25,7 +25,8 @@ def compare(
         str, typer.Argument(metavar="SCENARIO", help="A TOML file or a bundled name; or a stored result.")
     ],
     other: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.nc]", help="After a stored result: another one.")
+        Path | None,
+        typer.Argument(metavar="[FILE.nc]", help="Another stored result, such as measured people."),
     ] = None,
     output: Annotated[Path | None, output_option("The directory. Default: SCENARIO-comparison")] = None,
     settings: Settings = None,
@@ -35,16 +36,25 @@ def compare(
     ] = None,
     tolerance: Annotated[float, typer.Option(help="The relative distance that counts as agreement.")] = 0.1,
     seeds: Annotated[int, typer.Option(help="Runs of the particles, to measure their scatter.")] = 1,
+    solver: Annotated[
+        Side | None,
+        typer.Option(case_sensitive=False, help="The one to set beside FILE.nc. Default: continuum"),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a side-by-side report of both solvers. Run it again to go on after an interruption."""
     folder = output or Path(f"{Path(source).stem}-comparison")
     outputs = report, metrics = folder / "report.html", folder / "metrics.json"
-    if other is None and _is_netcdf(Path(source)):
+    # A file that is missing is named as the result that it was meant to be.
+    is_stored = _is_netcdf(Path(source)) or (other is not None and Path(source).suffix.lower() == ".nc")
+    if other is None and is_stored:
         raise InputError(f"{source}: give a scenario, or this result and another, such as the other solver's")
-    if other and settings:
+    if is_stored and settings:
         raise InputError("--set is for a scenario, and these are stored results; leave it out")
-    paths = {} if other else {solver: folder / f"{solver}.nc" for solver in ("continuum", "particles")}
+    if solver and (is_stored or not other):
+        raise InputError("--solver is for a scenario beside one stored result; leave it out")
+    sides = [] if is_stored else [solver or Side.continuum] if other else list(Side)
+    paths = {side.value: folder / f"{side.value}.nc" for side in sides}
     for path in (*outputs, *paths.values()):
         check_not_input(path, source)
         check_not_input(path, other or source)
@@ -58,12 +68,14 @@ def compare(
     check_tolerance_and_seeds(tolerance, seeds)
     resume_hint = f"go on by giving the same command{' without --force' * force}"
     with second_compiler() as start, compile_notice(start):
-        if not other:
+        given = _stored([Path(source)] * is_stored + [other] if other else [])
+        if paths:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
-        with hinting_on_early_stop(paths["continuum"], resume_hint) if paths else contextlib.nullcontext():
+        first = next(iter(paths.values()), None)
+        with hinting_on_early_stop(first, resume_hint) if first else contextlib.nullcontext():
             ended = [_run_to_end(runs.pop(path), path) for path in paths.values()]
             with progress_bar("report"):
-                results = _stored([Path(source), other]) if other else ended[::-1]
+                results = sorted([*given, *ended], key=_place_in_report)
                 comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
                 plots.write_report(comparison, report, force=force)
                 write_json(comparison.metrics(), metrics, force)
@@ -95,15 +107,16 @@ def _checked_runs(
     from jostle.stepping.run import new_run
 
     scenario = scenario_from(source, settings)
-    scenario = scenario if force else _as_begun(scenario, paths["continuum"])
-    problem, for_particles = Problem(scenario), scenario if force else _as_begun(scenario, paths["particles"])
-    problems = dict.fromkeys(paths, problem)
-    if for_particles != scenario:
-        problems["particles"] = Problem(for_particles)
+    problems, problem = dict[str, Problem](), None
+    for solver, path in paths.items():
+        begun = scenario if force else _as_begun(scenario, path)
+        is_same = begun.to_toml() == scenario.to_toml()
+        problems[solver] = problem = problem if problem and is_same else Problem(begun)
+        scenario = begun
     # Only now are its floor plans known.
     for path in (*outputs, *paths.values()):
         check_not_input(path)
-    check_width(width or 0, problem.floor)
+    check_width(width or 0, next(iter(problems.values())).floor)
     with naming(source):
         runs = {path: new_run(problems[solver], solver) for solver, path in paths.items()}
     for path in runs:
@@ -119,14 +132,15 @@ def _checked_runs(
 
 
 def _stored(paths: list[Path]) -> list["Result"]:
-    """The particles and the continuum, given in either order, or two of a kind.
-
-    Ended runs are read as they are needed.
-    """
+    """Ended runs are read as they are needed."""
     from jostle.results.result import load_result, open_result, read_header
 
-    results = [(load_result if read_header(p).status == "incomplete" else open_result)(p) for p in paths]
-    return sorted(results, key=lambda run: ("particles", "coupled", "continuum").index(run.solver))
+    return [(load_result if read_header(p).status == "incomplete" else open_result)(p) for p in paths]
+
+
+def _place_in_report(run: "Result") -> tuple[int, bool]:
+    """Results may be given in either order. Two of a kind keep theirs."""
+    return ("particles", "coupled", "continuum").index(run.solver), run.status != "measured"
 
 
 def _as_begun(scenario: "Scenario", path: Path) -> "Scenario":

@@ -1,6 +1,7 @@
 """The arguments that several commands share, and the outputs that not even --force may replace."""
 
 import contextlib
+import enum
 import json
 import re
 import tomllib
@@ -27,6 +28,11 @@ Force = Annotated[bool, typer.Option("--force", help="Replace existing output.")
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one a core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="The most to use. Default: one a core.")]
+
+
+class Side(enum.StrEnum):
+    continuum = "continuum"
+    particles = "particles"
 
 
 def output_option(description: str) -> object:

@@ -1,7 +1,8 @@
-"""The commands for measured people and other tools: measure, calibrate and export."""
+"""The commands for measured people and other tools: measure, replay, calibrate and export."""
 
 import enum
 import json
+import shlex
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -9,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jostle.cli.options import Force, Jobs, Scheduler, check_outputs, output_option
+from jostle.cli.options import Force, Jobs, Scheduler, Side, check_outputs, output_option
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError
-from jostle.support.output import replacing, write_json
+from jostle.support.output import replacing, with_short_rows, write_json
 from jostle.support.reading import noting_files_read
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ Columns = Annotated[
 Walkable = Annotated[
     str | None, typer.Option(help="The floor of measured people: a .wkt or .dxf file, or WKT.")
 ]
+View = Annotated[
+    str | None, typer.Option(help="The WKT polygon that the cameras saw. Default: found from the tracks.")
+]
 LineOption = Annotated[
     str | None, typer.Option("--line", help="A scenario's line, or WKT in metres: 'LINESTRING (0 0, 2 0)'.")
 ]
@@ -40,6 +44,11 @@ AreaOption = Annotated[
 class Law(enum.StrEnum):
     weidmann = "weidmann"
     monotone = "monotone"
+
+
+class Congestion(enum.StrEnum):
+    power = "power"
+    free = "free"
 
 
 def _load(file: Path, **options: Any) -> "Result | Trajectories":
@@ -137,14 +146,69 @@ def _write_peak_density(source: "Result | Trajectories", path: Path, force: bool
     plots.write_plot(result, path, field="peak-density", force=force)
 
 
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A trajectory file.")],
+    output: Annotated[Path | None, output_option("The directory. Default: FILE-replay")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(help="A preset, or a model.toml from `jostle calibrate`. Default: juelich-corridor"),
+    ] = None,
+    line: Annotated[
+        str | None, typer.Option(help="WKT of where to count the flow. Default: the narrowest way.")
+    ] = None,
+    view: View = None,
+    unit: Unit = None,
+    frame_rate: FrameRate = None,
+    columns: Columns = None,
+    walkable: Walkable = None,
+    force: Force = False,
+) -> None:
+    """Write a scenario in which people start and enter as they were seen to, and the measured run."""
+    folder = output or Path(f"{file.stem}-replay")
+    outputs = written, measured = folder / "scenario.toml", folder / "measured.nc"
+    check_outputs(outputs, [file], force)
+    from jostle import bridge
+    from jostle.results import load_trajectories
+    from jostle.scenario.files import load_model
+
+    with noting_files_read() as inputs:
+        laws = None if model is None else load_model(model)
+        tracks = load_trajectories(file, unit=unit, frame_rate=frame_rate, columns=columns, walkable=walkable)
+    check_outputs(outputs, inputs, force)
+    with compile_notice():
+        scenario = bridge.replay(tracks, model=laws, line=line, view=view)
+        bridge.as_particles(tracks, scenario).save(measured, force=force)
+    with replacing(written, force) as scratch:
+        scratch.write_text(with_short_rows(scenario.to_toml()), encoding="utf-8")
+    command = shlex.join(["jostle", "compare", str(written), str(measured), "-o", str(folder / "comparison")])
+    there = sum(len(group.positions or ()) for group in scenario.groups)
+    later, (start, end) = (
+        sum(len(group.arrivals or ()) for group in scenario.groups),
+        scenario.lines[0].points,
+    )
+    typer.echo(
+        f"{there} are there at the start and {later} arrive, for {len(scenario.exits)} exit(s). The line "
+        f"runs from {start} to {end}.\nTo see the view and the exits: jostle plot "
+        f"{shlex.quote(str(written))}"
+    )
+    typer.echo(f"Wrote {written} and {measured}. To set a solver beside the measured people:\n  {command}")
+
+
 def calibrate(
     files: Annotated[
-        list[Path], typer.Argument(metavar="RUNS.toml | FILE...", help="A list of runs, or trajectory files.")
+        list[Path],
+        typer.Argument(metavar="RUNS.toml | FILE...", help="A list of runs, or tracks or results."),
     ],
     output: Annotated[Path, output_option("The directory. Default: calibration")] = Path("calibration"),
     law: Annotated[
         Law, typer.Option(case_sensitive=False, help="Weidmann's form, or any falling curve.")
     ] = Law.weidmann,
+    congestion: Annotated[
+        Congestion, typer.Option(case_sensitive=False, help="The paper's power law, or any rising curve.")
+    ] = Congestion.power,
+    solver: Annotated[
+        Side | None, typer.Option(case_sensitive=False, help="To fit a free curve with. Default: the better.")
+    ] = None,
     data: Annotated[
         Path | None, typer.Option(help="Where the runs' files are. Default: beside RUNS.toml.")
     ] = None,
@@ -155,36 +219,53 @@ def calibrate(
     unit: Unit = None,
     frame_rate: FrameRate = None,
     columns: Columns = None,
+    walkable: Walkable = None,
+    view: View = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     force: Force = False,
 ) -> None:
     """Fit the model to measured people, and write a [model] table."""
-    outputs = [output / name for name in ("model.toml", "metrics.json", "fit.png")]
+    outputs = [output / name for name in ("model.toml", "metrics.json", "fit.png", "report.html")]
     check_outputs(outputs, files, force)
     keys = {"area": area, "line": line, "unit": unit, "frame_rate": frame_rate, "columns": columns}
+    keys |= {"walkable": walkable, "view": view}
     is_list = files[0].suffix.lower() == ".toml"
     if is_list and (files[1:] or any(keys.values())):
         raise InputError(
-            f"{files[0]}: give a list of runs alone; it holds their files, areas, units, rates and columns"
+            f"{files[0]}: give a list of runs alone; it holds their files, floors, areas, units, rates and "
+            "columns"
         )
-    if not (is_list or area):
-        raise InputError("give the --area in which to measure density and speed")
+    if not (is_list or area or congestion is Congestion.free):
+        raise InputError(
+            "give the --area in which to measure density and speed, or fit maps by --congestion free"
+        )
     from jostle import calibration, plots
+    from jostle.plots.calibrations import laws_figure
     from jostle.plots.drawing.canvas import save_figure
 
-    runs = files[0] if is_list else [{"file": file, **keys} for file in files]
+    given = {key: value for key, value in keys.items() if value is not None}
+    runs = files[0] if is_list else [{"file": file, **given} for file in files]
     with compile_notice(), progress_bar("fitting") as progress, noting_files_read() as inputs:
         found = calibration.calibrate(
-            runs, law=law.value, data=data, jobs=jobs, scheduler=scheduler, progress=progress, output=output
+            runs,
+            law=law.value,
+            congestion=congestion.value,
+            solver=solver.value if solver else None,
+            data=data,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            output=output,
         )
     # A list of runs names further files, and so do its scenarios.
     check_outputs(outputs, inputs, force)
     with replacing(output / "model.toml", force) as scratch:
         scratch.write_text(found.to_toml(), encoding="utf-8")
     write_json(found.metrics(), output / "metrics.json", force)
-    save_figure(plots.plot_fundamental_diagram(found), output / "fit.png", force)
-    typer.echo(f"{found}\nWrote {output / 'model.toml'}")
+    save_figure(laws_figure(found), output / "fit.png", force)
+    plots.write_report(found, output / "report.html", force=force)
+    typer.echo(f"{found}\nWrote {output / 'model.toml'} and {output / 'report.html'}")
 
 
 def export(

@@ -20,6 +20,8 @@ from jostle.support.arrays import Floats, Ints, Mask
 
 # A cell with less than this share of what the fullest one holds of an exit is only grazed by it.
 _GRAZED = 0.05
+_ARRIVAL_WIDTH = 0.3  # in metres
+_ROUNDING = 1e-9
 
 
 class _Source(NamedTuple):
@@ -47,7 +49,7 @@ class SourcesAndSinks:
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], inventory: Inventory) -> None:
         self._problem, self._inventory, self._areas = problem, inventory, mesh.floor.areas
         self._delays = np.array([phase.delay for phase in phases])
-        self._arrived = np.zeros(len(problem.crowds))
+        self._arrived, self._points = np.zeros(len(problem.crowds)), mesh.floor.points
         legs, self._sources = np.array([phase.leg for phase in phases]), []
         for crowd in problem.crowds:
             if crowd.rate:
@@ -80,11 +82,24 @@ class SourcesAndSinks:
         for crowd, phases, cells, share, desired, by_phase in self._sources:
             due = crowd.due(time) - self._arrived[crowd.index]
             room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
+            if crowd.timetable:
+                if due <= _ROUNDING:
+                    continue
+                share = self._shares_of_those_due(crowd, self._points[cells], share, due)
             added = np.minimum(max(due, 0) * share / self._areas[cells], room)
             self._arrived[crowd.index] += inventory.add(phases, cells, added, desired, by_phase)
         if self._sources:
             self._count_awaited()
         return is_held
+
+    def _shares_of_those_due(self, crowd: Crowd, points: Floats, floor: Floats, due: float) -> Floats:
+        """Each is a Gaussian round their own place, over the cells at `points` with this much `floor`."""
+        assert crowd.timetable is not None
+        arrived = self._arrived[crowd.index]
+        people = np.arange(int(arrived), round(arrived + due))
+        squares = np.square(crowd.timetable.places[people, None] - points).sum(axis=2)
+        weights = floor * np.exp((squares.min(axis=1, keepdims=True) - squares) / (2 * _ARRIVAL_WIDTH**2))
+        return np.asarray(np.minimum(people + 1 - arrived, 1) / due / weights.sum(axis=1) @ weights)
 
     def _let_out(self, sinks: list[_Sink], most: float, time: float, dt: float) -> bool:
         """Through the parts of one exit, which together take at `most` this mass."""

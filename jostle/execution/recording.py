@@ -79,7 +79,7 @@ def as_begun(scenario: Scenario, header: Header) -> Scenario:
         scenario = scenario.model_copy(update={"particles": settings})
     # Files from before the run chose its nodes state the 8 that they had.
     nodes, begun = scenario.continuum.velocity_nodes, header.scenario.continuum.velocity_nodes
-    if isinstance(nodes, Unstated) and nodes == begun:
+    if nodes == begun and any(isinstance(each, Unstated) for each in (nodes, begun)):
         continuum = scenario.continuum.model_copy(update={"velocity_nodes": begun})
         scenario = scenario.model_copy(update={"continuum": continuum})
     return as_drawn(scenario) if header.predates_gaps and is_default else scenario

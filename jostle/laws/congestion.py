@@ -5,11 +5,12 @@ table format serves every γ and every user's function, so nothing is ever compi
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from jostle.laws.values import Function, call, one_per_point
+from jostle.laws.values import Function, Rows, call, one_per_point
 from jostle.support.arrays import Floats, Index
 from jostle.support.compiled import compiled, inlined
 
@@ -98,13 +99,32 @@ def no_congestion() -> Congestion:
     return Congestion(*[Curve(np.zeros((1, 5)), 0, 0)] * 2)
 
 
-def custom_law(function: Function, capacity: float) -> Congestion:
+def _spline_through(rows: Rows, capacity: float) -> Callable[[Floats], Floats]:
+    """φ(s) through rows of [density, φ]: a monotone cubic, which goes on straight and so is singular."""
+    from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+
+    density, phi = np.transpose(rows if rows[0][0] <= 0 else ((0, min(rows[0][1], 0)), *rows))
+    if density[0] < 0 or density[-1] >= capacity:
+        raise ValueError(f"its densities must be from 0 to below rho_max = {capacity:g}, where φ is infinite")
+    if not np.isfinite(phi).all() or (np.diff(phi) < 0).any() or phi[-1] == phi[-2]:
+        raise ValueError("φ must be finite, never fall, and rise between the last two rows")
+    knots = density / (capacity - density)
+    slopes = PchipInterpolator(knots, phi)(knots, 1)
+    # The usual rule may end flat, and nothing would then enforce the capacity.
+    slopes[-1] = max(slopes[-1], (phi[-1] - phi[-2]) / (knots[-1] - knots[-2]) / 2)
+    cubic = CubicHermiteSpline(knots, phi, slopes)
+    return lambda s: np.asarray(cubic(np.minimum(s, knots[-1])) + slopes[-1] * np.maximum(s - knots[-1], 0))
+
+
+def phi_of_crowding(law: Function | Rows, capacity: float) -> Callable[[Floats], Floats]:
+    if isinstance(law, tuple):
+        return _spline_through(law, capacity)
+    return lambda s: one_per_point(call(law, {"rho": capacity * s / (1 + s)}, {"rho_max": capacity}), len(s))
+
+
+def custom_law(function: Function | Rows, capacity: float) -> Congestion:
     """Tabulate a user's φ(ρ). Raises ValueError unless it rises without bound towards capacity."""
-
-    def phi_at(crowding: Floats) -> Floats:
-        density = capacity * crowding / (1 + crowding)
-        return one_per_point(call(function, {"rho": density}, {"rho_max": capacity}), len(crowding))
-
+    phi_at = phi_of_crowding(function, capacity)
     # Above 2³⁰, rounding in ρ_max − ρ would show in the differences.
     bits, step = 7, 2.0**-13
     knots = _knots(bits, highest_octave=30)

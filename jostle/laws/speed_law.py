@@ -2,13 +2,12 @@
 
 import functools
 import tomllib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jostle.laws.values import Function, as_function, call, one_per_point
+from jostle.laws.values import Function, Rows, as_law, call, one_per_point
 from jostle.support.arrays import Floats
 from jostle.support.errors import entry_named
 
@@ -33,16 +32,8 @@ class SpeedLaw(NamedTuple):
         return float(self.turning_points[:, 1].max(initial=self.capacity * self.shares[-1]))
 
 
-def as_speed_law(value: object) -> Function | tuple[tuple[float, ...], ...]:
-    if isinstance(value, str | Mapping) or callable(value):
-        return as_function(value)
-    try:
-        table = np.array(value, float)
-    except (TypeError, ValueError, OverflowError):
-        table = np.zeros(0)
-    if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2 or not (np.diff(table[:, 0]) > 0).all():
-        raise ValueError("give a name, a formula in rho, or rows of [density, share] with rising densities")
-    return tuple(map(tuple, table.tolist()))
+def as_speed_law(value: object) -> Function | Rows:
+    return as_law(value, "a name, a formula in rho, or rows of [density, share]")
 
 
 def tabulated(law: Any, capacity: float) -> SpeedLaw:

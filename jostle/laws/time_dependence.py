@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from jostle.laws import formula
-from jostle.laws.values import MEANINGS, means, one_per_point, parameters_of
+from jostle.laws.values import MEANINGS, Rows, means, one_per_point, parameters_of
 from jostle.support.arrays import Floats
 
 _INTERVALS = 2**17
 # After the end, a rate is followed until the time has doubled this often, in so many intervals each.
 _DOUBLINGS, _LATER_INTERVALS = 10, 2**13
+# People a second. Those on a timetable who come faster are let in together.
+_BUSIEST = 10.0
 
 
 def varies_in_time(field: object) -> bool:
@@ -121,6 +123,24 @@ class Arrivals:
             return self._start if mass <= 0 else math.inf
         after = int(np.searchsorted(self._sums, mass))
         return float(np.interp(mass, self._sums[after - 1 : after + 1], self._times[after - 1 : after + 1]))
+
+
+class Timetable:
+    """Single people who come at given times and places, in the order of their times."""
+
+    # In metres: how far from their place someone may be put, if it is taken.
+    REACH = 0.6
+
+    def __init__(self, rows: Rows) -> None:
+        ordered = np.array(sorted(rows))
+        self.times, self.places = ordered[:, 0], ordered[:, 1:]
+        self.total, self.peak = float(len(ordered)), _BUSIEST
+
+    def by(self, time: float) -> float:
+        return float(np.searchsorted(self.times, time, "right"))
+
+    def time_of(self, mass: float) -> float:
+        return float(self.times[max(math.ceil(mass) - 1, 0)]) if mass <= self.total else math.inf
 
 
 def _after(rate: Any, end: float) -> float:

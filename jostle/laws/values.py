@@ -18,6 +18,7 @@ from jostle.support.reading import in_plain_characters
 
 Bounds = tuple[tuple[float, float], ...]
 # A formula, or a Python function of arrays.
+Rows: TypeAlias = tuple[tuple[float, ...], ...]
 Function: TypeAlias = str | Callable[..., ArrayLike]
 
 # The names of parameters that say what a function is of.
@@ -73,6 +74,19 @@ def as_function(value: object) -> Function:
     if callable(value):
         return value
     raise ValueError("give a formula or a Python function")
+
+
+def as_law(value: object, forms: str) -> Function | Rows:
+    """A function of the density, or a table of it. `forms` names them for the message."""
+    if isinstance(value, str | Mapping) or callable(value):
+        return as_function(value)
+    try:
+        table = np.array(value, float)
+    except (TypeError, ValueError, OverflowError):
+        table = np.zeros(0)
+    if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2 or not (np.diff(table[:, 0]) > 0).all():
+        raise ValueError(f"give {forms} with rising densities")
+    return tuple(map(tuple, table.tolist()))
 
 
 def as_field(value: object) -> Any:

@@ -21,6 +21,7 @@ from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.results.tracks.trajectories import SPEED_WINDOW, check_speed_window
 from jostle.results.variables import with_conventions
 from jostle.scenario import Area, Line
+from jostle.scenario.tables.places import Point
 from jostle.support.errors import InputError, naming, suggestion
 
 _FEWEST_FRAMES = 3
@@ -181,17 +182,22 @@ def _region(source: Result | Trajectories, area: object) -> Shape | None:
     return shape
 
 
-def _passage(source: Result | Trajectories, line: Any) -> Passage | None:
-    line = _named(source, "line", line)
-    if line is None:
-        return None
+def line_points(line: Any) -> tuple[Point, Point]:
+    """Of a `Line`, two points or WKT."""
     if isinstance(line, str | shapely.Geometry):
         try:
             line = shapely.get_coordinates(parse_wkt(str(line), _WKT["line"])).tolist()
         except ValueError as error:
             raise InputError(f"line = {line!r}: {error}") from None
     with naming("line"):
-        points = line.points if isinstance(line, Line) else Line(name="line", points=line).points
+        return line.points if isinstance(line, Line) else Line(name="line", points=line).points
+
+
+def _passage(source: Result | Trajectories, line: Any) -> Passage | None:
+    line = _named(source, "line", line)
+    if line is None:
+        return None
+    points = line_points(line)
     if isinstance(source, Result):
         for known in source.scenario.lines:
             if known.points in (points, points[::-1]):

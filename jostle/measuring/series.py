@@ -47,8 +47,7 @@ def presence(source: Result | Trajectories, area: Shape, window: float) -> Prese
         sums = (np.bincount(frame, each, len(frames)).astype(float) for each in weights)
         return Presence(frames / source.frame_rate, *sums)
     if isinstance(source, ContinuumResult):
-        grid, floor = problem_of(source).grid, problem_of(source).floor.shape
-        share = grid.cover(floor.intersection(area))[0] / np.maximum(grid.cover(floor)[0], 1e-300)
+        share = shares_within(source, area)
         mass = np.nan_to_num(source["density"] * source["floor_area"]).reshape(len(source.times), -1) * share
         speed = np.nan_to_num(source["speed"]).reshape(mass.shape)
     else:
@@ -57,6 +56,12 @@ def presence(source: Result | Trajectories, area: Shape, window: float) -> Prese
         mass = shapely.contains_xy(area, position[..., 0], y) * source["mass"].to_numpy()
         speed = np.nan_to_num(np.linalg.norm(_particle_velocity(source, window), axis=2))
     return Presence(source.times, mass.sum(axis=1), mass.sum(axis=1), (mass * speed).sum(axis=1))
+
+
+def shares_within(fields: Result, area: Shape) -> Floats:
+    """[cell]: how much of its floor lies in the area."""
+    grid, floor = problem_of(fields).grid, problem_of(fields).floor.shape
+    return np.asarray(grid.cover(floor.intersection(area))[0] / np.maximum(grid.cover(floor)[0], 1e-300))
 
 
 def _particle_velocity(walkers: Result, window: float) -> Floats:

@@ -72,7 +72,7 @@ class Result:
     def label(self) -> str:
         """What figures call it: its solver, or "measured". Beside its like, it is "first" or "second" too."""
         name, side = "measured" if self.status == "measured" else self.solver, side_of(self)
-        return name if side == self.solver else f"{side} {name}"
+        return f"{side} {name}" if self.dataset.attrs.get("beside_its_like") else name
 
     @property
     def evacuation_time(self) -> float | None:
@@ -117,8 +117,9 @@ def side_of(result: Result) -> str:
     return str(result.dataset.attrs.get("side", result.solver))
 
 
-def on_side(result: Kind, side: str) -> Kind:
-    named = type(result)(result.dataset.assign_attrs(side=side), result.scenario)
+def on_side(result: Kind, side: str, beside_its_like: bool) -> Kind:
+    said = {"side": side, "beside_its_like": int(beside_its_like)}
+    named = type(result)(result.dataset.assign_attrs(said), result.scenario)
     return with_problem(named, problem_of(result))
 
 

@@ -17,6 +17,7 @@ _RIVALS = {
         ({"velocity"}, {"exit", "speed", "route", "via", "wait"}),
         ({"per_person"}, {"velocity", "speed"}),
         ({"positions"}, {"region", "inflow", "density", "count", "rate"}),
+        ({"arrivals"}, {"region", "positions", "inflow", "density", "count", "rate"}),
     ],
     "zone": [({"speed_factor"}, {"stairs", "speed_up", "speed_down"})],
     "domain": [({"x", "y"}, {"walkable"})],

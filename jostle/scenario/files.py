@@ -40,6 +40,18 @@ def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, object] 
     return scenario
 
 
+def load_model(source: str) -> Model:
+    """A preset, or the [model] table of a TOML file."""
+    with naming(source):
+        if not (source.lower().endswith(".toml") or os.path.isfile(source)):  # noqa: PTH113
+            return Model(preset=source)
+    table = read_toml(Path(source)).get("model")
+    with naming(source):
+        if not isinstance(table, dict):
+            raise InputError("it has no [model] table")
+        return Model(**table)
+
+
 def checked_scenario(scenario: object) -> Scenario:
     if not isinstance(scenario, Scenario):
         remedy = "read one with jostle.load_scenario"

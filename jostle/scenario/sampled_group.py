@@ -11,9 +11,9 @@ import shapely
 
 from jostle.geometry.floor import Floor, describe_point
 from jostle.geometry.grid import Grid
-from jostle.geometry.shapes import Shape
+from jostle.geometry.shapes import Shape, polygons_of
 from jostle.laws.spread import quantiles
-from jostle.laws.time_dependence import Arrivals, at_time, varies_in_time
+from jostle.laws.time_dependence import Arrivals, Timetable, at_time, varies_in_time
 from jostle.laws.vacuum import VACUUM
 from jostle.laws.values import Raster, call, one_per_point, sample
 from jostle.scenario.tables.group import Group
@@ -34,7 +34,10 @@ class SampledGroup:
     ) -> None:
         self._group, self.index, self.floor, self.capacity = group, index, floor, model.rho_max
         self.name, self.key = group.name or f"group {index}", entry_key("group", index, group.name)
-        self.inflow, self.rate, self.count = group.inflow, group.rate, group.count
+        self.timetable = Timetable(group.arrivals) if group.arrivals else None
+        # A timetable is a rate that comes in whole people.
+        self.inflow, self.rate = group.inflow, self.timetable or group.rate
+        self.count = self.timetable.total if self.timetable else group.count
         self.positions = _in_the_plane(group.positions, 0.5) if group.positions else None
         # Only hard congestion lets the density reach capacity.
         self._time, self._may_be_packed = time, model.epsilon == 0
@@ -57,14 +60,20 @@ class SampledGroup:
     @functools.cached_property
     def area(self) -> Shape:
         """The floor on which the group starts or arrives."""
+        if self.timetable:
+            places = shapely.multipoints(self.timetable.places)
+            near = polygons_of(places.buffer(Timetable.REACH, 4).intersection(self.floor.shape))
+            return shapely.MultiPolygon([piece for piece in near if piece.intersects(places)])
         if self._group.region is None:
             return self.floor.shape
         with self.blaming("region"):
             return self.floor.within(self._group.region)
 
     @functools.cached_property
-    def arrivals(self) -> Arrivals:
+    def arrivals(self) -> Arrivals | Timetable:
         """Of a group with a rate."""
+        if self.timetable:
+            return self.timetable
         with self.blaming("rate"):
             return Arrivals(self.rate, max(self.delay, self._time.start), self._time.end)
 

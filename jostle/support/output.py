@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import time
 import weakref
 from collections.abc import Callable, Iterator
@@ -39,6 +40,12 @@ def check_not_input(path: str | os.PathLike[str], *sources: object) -> None:
     stamps += [stamp for loaded, stamp in list(_origins.items()) if any(loaded is each for each in sources)]
     if (stamp := Stamp.of(path)) and (stamp in _protected or stamp in stamps):
         raise InputError(f"{path} is the input; choose another name for the output")
+
+
+def with_short_rows(toml: str) -> str:
+    """TOML as tomli-w writes it, but with each pair or triple of numbers on one line."""
+    row = r"\[\n(?: +[-+.\de]+,\n){2,3} *\]"
+    return re.sub(row, lambda found: f"[{' '.join(found[0][1:-1].split()).rstrip(',')}]", toml)
 
 
 def check_writable(path: Path, force: bool) -> None:

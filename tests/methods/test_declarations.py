@@ -20,6 +20,7 @@ ROUTED = {
 }
 ASKS_FOR = {
     Feature.PHASES: {"group": [INFLOW, INFLOW], "continuum.phases": "per-group"},
+    Feature.KINETIC: {"continuum.phases": "kinetic"},
     Feature.STREAMS: {"group": [INFLOW, INFLOW]},
     Feature.INNER_CROWD: {"group": [{"density": 0.3, "velocity": [0.5]}]},
     Feature.SPEED_LAW: {"model.speed_law": "linear", "continuum.wall_rule": "paper"},

@@ -144,7 +144,17 @@ class Analysis:
     def assessment(self) -> Assessment:
         runs, series = (self.particles, self.continuum), self.series
         gaps, sizes = series["gaps"], series["sizes"]
-        return assess(runs, self.quantities, gaps, sizes, self.tolerance, self.seeds, self.has_fold)
+        between = self._between_means() if self.continuum.scenario.domain.view else None
+        return assess(runs, self.quantities, gaps, sizes, self.tolerance, self.seeds, self.has_fold, between)
+
+    def _between_means(self) -> float:
+        """The relative L1 distance between the two densities' means over time."""
+        by_part = [
+            [(side["density"].sum("time") * side["floor_area"]).to_numpy() for side in part.fields]
+            for part in self.parts()
+        ]
+        ours, theirs = np.sum(by_part, axis=0)
+        return float(np.abs(ours - theirs).sum() / max(theirs.sum(), 1e-300))
 
     def distance(self, name: str) -> xr.DataArray:
         values, time = self.series[name], self.continuum["time"]

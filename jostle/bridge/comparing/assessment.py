@@ -17,6 +17,7 @@ from jostle.bridge.comparing.error_budget import (
 )
 from jostle.bridge.comparing.quantities import FieldQuantities, floor_figures, floor_gaps, is_limited, judged
 from jostle.results import Result
+from jostle.results.result import problem_of
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
 
@@ -80,8 +81,12 @@ def assess(
     tolerance: float,
     seeds: int,
     has_fold: bool,
+    between_means: float | None,
 ) -> Assessment:
-    """`gaps` [time, quantity] holds each field's distance, and `sizes` what it is relative to."""
+    """`gaps` [time, quantity] holds each field's distance, and `sizes` what it is relative to.
+
+    `between_means` is the relative distance between the densities' means over time, if that is judged.
+    """
     (walkers, fields), names, reason = runs, quantities.names, ""
     with warnings.catch_warnings(action="ignore"):
         own, (ours, theirs) = Errors(gaps, floor_gaps(walkers, fields)), map(floor_figures, runs)
@@ -129,9 +134,21 @@ def assess(
         # Nobody's flow at an unused line was set by anything.
         counted = (name for name in samples[0].counted if any(figures.get(name, [1])))
         judgements |= {name: judgements[name]._replace(is_imposed=True) for name in counted}
+    if between_means is not None:
+        # Single people make any one frame grainy. The budget of the worst frame bounds that of the mean.
+        judgements["mean_map"] = judgements["density"]._replace(distance=between_means, start=0.0)
+    if arrive_by_timetable(fields):
+        at_lines = [name for name in judgements if name.startswith(("flow.", "count."))]
+        judgements |= {name: judgements[name]._replace(is_imposed=True) for name in at_lines}
     if has_noise(walkers):
         judgements = {name: each._replace(has_noise=True) for name, each in judgements.items()}
     return Assessment(_applicable(judgements, walkers), curves, figures, others, reason)
+
+
+def arrive_by_timetable(run: Result) -> bool:
+    """Whether most people do. A flow then agrees as long as no queue grows."""
+    crowds = problem_of(run).crowds
+    return sum(crowd.expected for crowd in crowds if crowd.timetable) > sum(crowd.mass for crowd in crowds)
 
 
 def has_noise(run: Result) -> bool:
@@ -150,8 +167,8 @@ def _bounded(judgement: Judgement, times: tuple[float, ...], runs: tuple[Result,
 
 
 def _applicable(judgements: dict[str, Judgement], walkers: Result) -> dict[str, Judgement]:
-    """Cameras seldom see a whole floor, so measured people are judged by their crossings, if any."""
-    at_lines = {name: each for name, each in judgements.items() if name.startswith(("flow.", "count."))}
+    """Cameras seldom see a whole floor, so measured people are judged at lines and within any view."""
+    seen = {name: each for name, each in judgements.items() if name.startswith(("flow.", "count.", "mean_"))}
     if walkers.status == "measured":
-        return at_lines or {name: judgements[name] for name in ("density", "flux")}
+        return seen or {name: judgements[name] for name in ("density", "flux")}
     return {name: each for name, each in judgements.items() if not name.startswith("count.")}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jostle.bridge.frames import Kind, only_frames
+from jostle.bridge.view import totals_in_view, within_view
 from jostle.problem.problem import Problem
 from jostle.problem.schedule import Schedule
 from jostle.results import Result
@@ -32,7 +33,7 @@ def batches(*runs: Result, frames: Ints | None = None) -> list[Ints]:
 def loaded(run: Kind, frames: Ints) -> Kind:
     part = only_frames(run, frames)
     part.dataset.load()
-    return part
+    return within_view(part)
 
 
 class Rerun:
@@ -53,9 +54,9 @@ class Rerun:
         wanted = np.abs(saved[:, None] - times).argmin(axis=0)
         self._go_to(int(wanted[-1]), {*saved[wanted]})
         frames = run.dataset().assign_coords(time=times)
-        self._counts.append(frames[_COUNTS])
+        self._counts.append(frames[_COUNTS].assign(totals_in_view(self._result(frames))))
         run.held.clear()
-        return self._result(frames)
+        return within_view(self._result(frames))
 
     def counts(self) -> Result:
         """At the end of the run: a result that has its counts and its evacuation time, but no frames."""

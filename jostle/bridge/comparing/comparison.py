@@ -13,8 +13,10 @@ from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.distances import shared_smoother
 from jostle.bridge.frames import at_shared_times, checked
 from jostle.bridge.phases.labelling import found_fields, phase_series
+from jostle.problem.schedule import Schedule
 from jostle.results import ContinuumResult, CoupledResult, ParticleResult, Result
 from jostle.results.result import on_side, particles_of, problem_of, side_of
+from jostle.scenario import Scenario
 from jostle.support.errors import InputError, SimulationError
 
 TOLERANCE = 0.1
@@ -157,7 +159,8 @@ def compare(
     checked(walkers, ParticleResult, ContinuumResult)
     checked(fields, ParticleResult, ContinuumResult)
     if walkers.solver == fields.solver:
-        walkers, fields = on_side(walkers, "first"), on_side(fields, "second")
+        are_alike = (walkers.status == "measured") == (fields.status == "measured")
+        walkers, fields = on_side(walkers, "first", are_alike), on_side(fields, "second", are_alike)
         one_fluid = False if one_fluid is True else one_fluid
     elif isinstance(fields, CoupledResult):
         checked(walkers, ParticleResult)
@@ -169,6 +172,8 @@ def compare(
     if seeds > 1 and particles_of(walkers) is None:
         raise InputError(f"seeds = {seeds}: a continuum has no seed; leave it out")
     runs = at_shared_times(walkers, fields)
+    if walkers.status == "measured" and fields.scenario.domain.view:
+        _check_measured_alike(walkers.scenario, fields.scenario)
     ours, theirs = (float(run["inside"][0]) for run in runs)
     # Whole people round each group's mass by up to one.
     heaviest = max(np.max(np.asarray(run.dataset.get("mass", 0)), initial=0) for run in runs)
@@ -179,6 +184,16 @@ def compare(
         warnings.warn(f"{message}; are they runs of one scenario?", stacklevel=2)
     smoother = shared_smoother(*runs, width)
     return Comparison(*runs, Analysis(*runs, smoother, one_fluid, float(tolerance), int(seeds)))
+
+
+def _check_measured_alike(measured: Scenario, simulated: Scenario) -> None:
+    """Measured people were counted and sampled once, when their result was made."""
+    if measured.lines != simulated.lines[: len(measured.lines)]:
+        raise InputError("the measured people were counted at another line; replay them again with this one")
+    if (interval := Schedule.of(measured.time).interval) != Schedule.of(simulated.time).interval:
+        raise InputError(
+            f"the measured people have a frame every {interval:g} s; keep time.save_every at that"
+        )
 
 
 def mass_error(result: Result) -> xr.DataArray:

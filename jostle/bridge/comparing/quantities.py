@@ -12,6 +12,7 @@ import xarray as xr
 from jostle.bridge.distances import phase_space_distances
 from jostle.bridge.frames import cloud_at
 from jostle.bridge.phase_distance import size_in_phase_space
+from jostle.bridge.view import means_in_view
 from jostle.measuring.measurement import flows
 from jostle.measuring.series import counted_passage
 from jostle.results import Result
@@ -96,12 +97,13 @@ def gross_flux(fields: Result) -> Floats:
 
 
 def floor_figures(run: Result) -> dict[str, float]:
-    """Each line's `flow_10_90`, and the evacuation time. NaN stands for one that the run cannot give."""
+    """Each line's `flow_10_90`, the means in any view, and the evacuation time. NaN is for one not known."""
     figures, scenario = {}, run.scenario
     for line in scenario.lines:
         passage = counted_passage(run, line.name)
         flow = flows(passage).get("flow_10_90") if len(passage.times) >= _FEWEST_CROSSINGS else None
         figures[f"flow.{line.name}"] = flow or (np.nan if len(passage.times) else 0.0)
+    figures |= means_in_view(run)
     if scenario.exits and all(crowd.expected < np.inf for crowd in problem_of(run).crowds):
         figures["evacuation_time"] = run.evacuation_time or np.nan
     return figures

@@ -19,7 +19,12 @@ def still_to_come(result: Result, frame: int, end: float) -> list[Group]:
     for crowd in problem_of(result).crowds:
         keys: dict[str, object] = {"name": crowd.name}
         remaining = (crowd.count or math.inf) - arrived.get(crowd.index, 0) if crowd.expected else 0
-        if crowd.rate and time >= crowd.delay:
+        if crowd.timetable:
+            rest = np.column_stack([crowd.timetable.times, crowd.timetable.places])[
+                round(arrived[crowd.index]) :
+            ]
+            keys["arrivals"], remaining = tuple(map(tuple, rest.tolist())), len(rest)
+        elif crowd.rate and time >= crowd.delay:
             # Particles come whole, and so up to half of one early or late.
             late = crowd.due(time) - arrived[crowd.index]
             keys |= {"count": crowd.count and remaining, "waiting": late if late > _ROUNDING else None}

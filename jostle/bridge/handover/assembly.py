@@ -50,7 +50,7 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
         for term in result.scenario.terms
         if (heirs := tuple(name for name, origin in origins.items() if origin in (term.groups or [origin])))
     ]
-    if len(result.scenario.groups) == 1 and result.scenario.groups[0].rate and inside and coming:
+    if len(result.scenario.groups) == 1 and problem_of(result).crowds[0].rate and inside and coming:
         # One group may be one fluid, but a source beside those who came by it may not.
         changes["continuum.phases"] = None
     return result.scenario.with_changes(changes)

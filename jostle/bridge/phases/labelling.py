@@ -30,6 +30,7 @@ _SMALLEST_PATCH, _PATCHES_ACROSS_CROWD = 64, 12
 _DISTINCT = 4
 # A phase counts in the crowd, and at a place, from these shares of the particles and of the density.
 _LEAST_SHARE, _LEAST_LOCAL_SHARE = 0.01, 0.05
+_ONE_STREAM = 0.2  # of the range of a folded stream's w
 # The usual number of phases is the most that this share of the frames show.
 _FRAMES_EXAMINED, _LASTING = 7, 1 / 3
 
@@ -94,10 +95,16 @@ def local_phases(fields: xr.Dataset, labels: Labels) -> xr.DataArray:
     density = fields["density"]
     counts = (fields["phase_density"] > _LEAST_LOCAL_SHARE * density) & (density > SPARSE * density.max())
     total = counts.sum("phase")
-    # Away from the fold, as round a ring, its two outer branches are one stream.
+    # Away from the fold, as round a ring, its two outer branches meet with one w, and are one stream.
     for branches in (each for each in labels.branches if each[2] < labels.phases):
         near, middle, far = (counts.isel(phase=k, drop=True) for k in branches)
-        total -= near & far & ~middle
+        first, _, last = (fields["desired_velocity"].isel(phase=k, drop=True) for k in branches)
+        both = xr.concat([first, last], "branch")
+        extent = both.max(("branch", *fields["floor_area"].dims)) - both.min(
+            ("branch", *fields["floor_area"].dims)
+        )
+        are_alike = abs(first - last).max("component") < _ONE_STREAM * extent.max("component")
+        total -= near & far & ~middle & are_alike
     return total.where(density.notnull())
 
 

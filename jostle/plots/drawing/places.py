@@ -72,6 +72,8 @@ def places_of(scenario: Scenario) -> Iterator[Place]:
     yield from (Place("exit", door.name, floor.within(door.region)) for door in scenario.exits)
     yield from _zones_and_areas(scenario)
     yield from (Place("counting line", line.name, shapely.LineString(line.points)) for line in scenario.lines)
+    if domain.view:
+        yield Place("measuring area", "view", floor.within(domain.view))
     for side, (axis, _) in SIDES.items():
         if side in domain.outflow or "xy"[axis] in domain.periodic:
             yield Place("outflow" if side in domain.outflow else "periodic side", "", _side(floor, side))

@@ -28,6 +28,8 @@ _FEW_VELOCITIES = 8
 def next_step(analysis: Analysis, verdict: str, name: str) -> str:
     """For the quantity `name`, which is the worst."""
     walkers, each = analysis.particles, analysis.assessment.judgements[name]
+    if walkers.label == "measured" and walkers.solver == analysis.continuum.solver:
+        return "The gap lies in the model or in the people's own scatter."
     if walkers.solver == analysis.continuum.solver:
         keys = _unlike_keys(analysis, ("domain", "continuum", "particles"))
         first = ", ".join(keys[:4])

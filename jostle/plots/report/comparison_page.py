@@ -8,8 +8,10 @@ import numpy as np
 from jostle.bridge import Comparison
 from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.comparing.comparison import analysis_of
+from jostle.calibration import Calibration
 from jostle.plots.drawing.quantities import shown_frame
 from jostle.plots.histories import counts_figure, plot_errors
+from jostle.plots.report.calibration_page import write_calibration_page
 from jostle.plots.report.html import embedded, write_page
 from jostle.plots.report.player import Player
 from jostle.plots.report.quantised_frames import block_size
@@ -33,8 +35,13 @@ _STATIC_PLOTS = {
 }
 
 
-def write_report(comparison: Comparison, path: str | os.PathLike[str], *, force: bool = False) -> None:
+def write_report(
+    comparison: Comparison | Calibration, path: str | os.PathLike[str], *, force: bool = False
+) -> None:
     """One HTML file that needs nothing else to open. An existing one is replaced only with `force`."""
+    if isinstance(comparison, Calibration):
+        write_calibration_page(comparison, path, force)
+        return
     analysis = analysis_of(comparison)
     check_writable(Path(path), force)
     (walkers, fields), metrics = (analysis.particles, analysis.continuum), comparison.metrics()

@@ -6,7 +6,7 @@ import numpy as np
 
 from jostle.bridge import Comparison
 from jostle.bridge.comparing.analysis import Analysis
-from jostle.bridge.comparing.assessment import AGREE, DIFFER, UNRESOLVED, worst
+from jostle.bridge.comparing.assessment import AGREE, DIFFER, UNRESOLVED, arrive_by_timetable, worst
 from jostle.bridge.comparing.comparison import analysis_of
 from jostle.geometry.floor import describe_point
 from jostle.plots.drawing.wording import listed, percent
@@ -60,18 +60,20 @@ def _in_order(analysis: Analysis, verdict: str) -> list[str]:
 
 def _smoothing(analysis: Analysis) -> str:
     unit = problem_of(analysis.continuum).units.suffix("length")
-    return f"The fields are smoothed to a width of {analysis.smoother.width:.3g}{unit}."
+    where = ", and only what lies in view is compared" * bool(analysis.continuum.scenario.domain.view)
+    return f"The fields are smoothed to a width of {analysis.smoother.width:.3g}{unit}{where}."
 
 
 def _imposed(analysis: Analysis) -> str:
     judgements = analysis.assessment.judgements
     names = [name for name, each in judgements.items() if each.is_imposed and each.verdict == AGREE]
-    return f"A limit imposed {listed(names)}, which is no evidence of agreement. " if names else ""
+    cause = "The arrivals" if arrive_by_timetable(analysis.continuum) else "A limit"
+    return f"{cause} imposed {listed(names)}, which is no evidence of agreement. " if names else ""
 
 
 def _finding(analysis: Analysis, verdict: str) -> str:
     runs = (analysis.particles, analysis.continuum)
-    is_one_solver = runs[0].solver == runs[1].solver
+    is_one_solver = runs[0].label not in _SIDES
     sides = "The two runs" if is_one_solver else " and ".join(_SIDES[run.label] for run in runs).capitalize()
     names, tolerance = _in_order(analysis, verdict), f"{100 * analysis.tolerance:g}%"
     largest = percent(np.nanmax([0, *(analysis.assessment.judgements[name].distance for name in names)]))
@@ -114,11 +116,25 @@ def _against_measured(analysis: Analysis) -> list[str]:
         _while_crowded(analysis),
         "Measured people count only while they are in view. Below, they stand in the particles' place.",
     ]
+    crowds = problem_of(analysis.continuum).crowds
+    if arriving := sum(crowd.expected for crowd in crowds if crowd.timetable):
+        paragraphs.append(
+            f"Of {arriving + sum(crowd.mass for crowd in crowds):.0f} people, {arriving:.0f} enter when "
+            "they were seen to. That imposes the flow unless a queue grows or drains, so judge by the "
+            "density and the speed."
+        )
     if not (ours.size and ours.shape == theirs.shape):
         return paragraphs
     end, line = analysis.continuum.times[-1], analysis.continuum.scenario.lines[0].name
-    crossed = f"{ours[-1, 0]:.0f} measured people and {theirs[-1, 0]:.1f} of the continuum have crossed"
-    return [f"By t = {end:g}, {crossed} '{line}'.", *paragraphs]
+    side = _SIDES.get(analysis.continuum.label, "other run")
+    crossed = f"{ours[-1, 0]:.0f} measured people and {theirs[-1, 0]:.1f} of the {side} have crossed"
+    agreeing = [
+        n
+        for n, each in analysis.assessment.judgements.items()
+        if each.verdict == AGREE and not each.is_imposed
+    ]
+    agree = f" They agree in {listed(agreeing, 5)}." if agreeing else ""
+    return [f"By t = {end:g}, {crossed} '{line}'.{agree}", *paragraphs]
 
 
 def _where(analysis: Analysis) -> str:

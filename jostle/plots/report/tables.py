@@ -21,7 +21,8 @@ _MASS_TOLERANCE = 1e-10
 def verdict_table(analysis: Analysis) -> list[list[str]]:
     """The headings, and a row for each quantity."""
     figures, has_seeds = analysis.assessment.figures, analysis.seeds > 1
-    second = problem_of(analysis.continuum).units.suffix("time")
+    suffix = problem_of(analysis.continuum).units.suffix
+    quantities = {"evacuation_time": "time", "mean_density": "density", "mean_speed": "velocity"}
     rows = [["Quantity", "Verdict", "Distance", "Grid", "Nodes", "Radius", "Start", *["Seeds"] * has_seeds]]
     rows[0] += [analysis.particles.label.capitalize(), analysis.continuum.label.capitalize()] * bool(figures)
     for name, each in analysis.assessment.judgements.items():
@@ -29,7 +30,8 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
         distance = "≥ " * each.is_bound + percent(each.distance)
         verdict = "imposed" if each.is_imposed and each.verdict == AGREE else each.verdict
         row = [title_of(name).removeprefix("the "), verdict, distance, *shares]
-        unit = second if name == "evacuation_time" else second.replace(" ", "/")
+        unit = suffix(quantities[name]) if name in quantities else suffix("time").replace(" ", "/")
+        unit = unit.replace(" 1/", "/")
         values = ["–" if math.isnan(value) else f"{value:.3g}{unit}" for value in figures.get(name, ())]
         rows.append(row + (values or ["", ""] * bool(figures)))
     return rows
@@ -73,7 +75,8 @@ def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[s
 def settings_table(comparison: Comparison) -> dict[str, str]:
     walkers, fields = comparison.particles, comparison.continuum
     model, domain = fields.scenario.model, fields.scenario.domain
-    law = f"γ = {model.gamma:g}" if model.congestion is None else f"φ = {_named(model.congestion)}"
+    phi = "from a table" if isinstance(model.congestion, tuple) else f"= {_named(model.congestion)}"
+    law = f"γ = {model.gamma:g}" if model.congestion is None else f"φ {phi}"
     if model.speed_law is not None:
         source = "from a table" if isinstance(model.speed_law, tuple) else _named(model.speed_law)
         law += f", speed law {source}"

@@ -83,6 +83,13 @@ def check_group(group: Group, crowd: SampledGroup, domain: Domain, units: Units)
                 raise ValueError(fault)
     if group.positions:
         _check_positions(group, crowd, units)
+    if crowd.timetable:
+        with crowd.blaming("arrivals"):
+            if not (units.counts_people and domain.dimension == 2):
+                raise ValueError(
+                    "they are people on a 2-D floor in metres; give a model.preset or free_speed"
+                )
+            _check_on_floor(crowd, crowd.timetable.places)
     if group.rate and not crowd.arrivals.peak and not crowd.waiting:
         remedy = "nobody arrives between the group's delay and the end; t is the run's own time"
         raise refuse(f"{crowd.key}.rate", group.rate, remedy)
@@ -107,10 +114,12 @@ def _check_positions(group: Group, crowd: SampledGroup, units: Units) -> None:
         if not units.counts_people and crowd.own_masses is None:
             remedy = "for people in metres, give a model.preset or free_speed"
             raise ValueError(f"in the paper's units they need a per_person.mass; {remedy}")
-        astray = ~shapely.contains_xy(crowd.floor.shape, *crowd.sample_points.T)
-        if astray.any():
-            place = crowd.place(crowd.sample_points[astray][0])
-            raise ValueError(f"the person at {place} is not on the floor")
+        _check_on_floor(crowd, crowd.sample_points)
+
+
+def _check_on_floor(crowd: SampledGroup, points: Floats) -> None:
+    if (astray := ~shapely.contains_xy(crowd.floor.shape, *points.T)).any():
+        raise ValueError(f"the person at {crowd.place(points[astray][0])} is not on the floor")
 
 
 def _check_spread(group: Group, crowd: SampledGroup) -> None:

@@ -52,7 +52,7 @@ def features_of(scenario: "Scenario") -> frozenset[Feature]:
         Feature.INNER_CROWD: not all(group.inflow for group in groups),
         Feature.SPEED_LAW: model.speed_law,
         Feature.EXITS: exits,
-        Feature.TIMING: any(group.rate or group.delay for group in groups),
+        Feature.TIMING: any(group.rate or group.delay or group.arrivals for group in groups),
         Feature.ZONES: scenario.zones,
         Feature.JOURNEYS: any(group.via or group.route == "quickest" for group in groups),
         Feature.GATES: any(door.open or door.capacity for door in exits),

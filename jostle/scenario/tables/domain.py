@@ -13,7 +13,7 @@ from jostle.geometry.shapes import Shape, area_of, parse_area
 from jostle.laws.values import Bounds
 from jostle.scenario.tables.plan_files import PlanReader
 from jostle.scenario.tables.section import AnyCase, NotNegative, Number, Positive, Section, Wkt, listed
-from jostle.support.errors import refuse
+from jostle.support.errors import blaming, refuse
 from jostle.support.limits import MAX_VERTICES
 
 Axis = Annotated[Literal["x", "y"], AnyCase]
@@ -38,6 +38,7 @@ class Domain(Section):
     The sides of the bounding box are walls unless `periodic`, `outflow` or a group's inflow opens them.
     `walkable` and each obstacle is WKT, a Shapely polygon, or the path of a .wkt or .dxf file in `unit`.
     A run closes ways narrower than `narrowest_gap`: by default 0.25 m, and none in the paper's units.
+    A comparison keeps to the polygon `view`, such as what the cameras of an experiment saw.
     """
 
     x: Interval | None = None
@@ -48,6 +49,7 @@ class Domain(Section):
     outflow: Annotated[tuple[Side, ...], BeforeValidator(listed)] = ()
     route_smoothing: Positive | None = None
     narrowest_gap: NotNegative | None = None
+    view: Wkt | None = None
 
     def __init__(self, /, **keys: Any) -> None:
         reader = PlanReader(Path(), keys.get("unit"))
@@ -68,6 +70,11 @@ class Domain(Section):
         self._check_size()
         if floor_of(self).shape.is_empty:
             raise refuse("obstacles", self.obstacles, "they leave nowhere to walk")
+        if self.view and self.dimension == 1:
+            raise refuse("view", self.view, "a view needs a 2-D domain")
+        if self.view:
+            with blaming("view", self.view):
+                floor_of(self).within(self.view)
         for side in self.outflow:
             if fault := floor_of(self).why_not_open(side):
                 raise refuse("outflow", self.outflow, fault)

@@ -30,6 +30,10 @@ _CLASHES = {
         ("positions", key): f"they place everyone; leave out {key}"
         for key in ("region", "inflow", "density", "count", "rate")
     },
+    **{
+        ("arrivals", key): f"they say when and where everyone comes; leave out {key}"
+        for key in ("region", "positions", "inflow", "density", "count", "rate", "delay", "per_person")
+    },
 }
 
 
@@ -88,8 +92,9 @@ class Group(Section):
     """People, where they come from, and where they want to go.
 
     They start in `region`, stand at `positions`, enter by the side `inflow`, or arrive in `region` at a
-    `rate`. They keep a desired `velocity`, or walk at `speed` to the nearest exit of those that `exit`
-    names, by default all. They set off, or begin to arrive, at the time `delay`.
+    `rate`. Or each arrives by a row [t, x, y] of `arrivals`. They keep a desired `velocity`, or walk at
+    `speed` to the nearest exit of those that `exit` names, by default all. They set off, or begin to arrive,
+    at the time `delay`.
 
     With `route` = "quickest" they choose their way and their exit by travel time, and so avoid queues. Before
     the exit they reach the areas that `via` names, in order, and stay at each for its `wait`.
@@ -125,14 +130,18 @@ class Group(Section):
     route: Annotated[Literal["nearest", "quickest"], AnyCase] | None = None
     via: Annotated[tuple[str, ...], BeforeValidator(listed)] | None = None
     wait: Annotated[tuple[NotNegative, ...], BeforeValidator(listed)] | None = None
+    arrivals: tuple[tuple[Number, ...], ...] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.density is None and not (self.count or self.positions or (self.rate and not self.inflow)):
+        is_listed = self.positions or self.arrivals
+        if self.density is None and not (self.count or is_listed or (self.rate and not self.inflow)):
             raise refuse("density", None, "missing; give a density, a count, a rate or positions")
         for (key, other), remedy in _CLASHES.items():
             if getattr(self, key) is not None and getattr(self, other) is not None:
                 raise refuse(key, getattr(self, key), remedy)
+        if {*map(len, self.arrivals or ())} - {3}:
+            raise refuse("arrivals", None, "give [t, x, y] for each person")
         if self.distribution is not None and self.spread is None:
             raise refuse("spread", None, "missing; a distribution needs its scale")
         if self.waiting and not self.rate:

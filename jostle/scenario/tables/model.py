@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictBool, model_validator
 
-from jostle.laws.congestion import Congestion, custom_law, no_congestion, power_law
+from jostle.laws.congestion import Congestion, custom_law, no_congestion, phi_of_crowding, power_law
 from jostle.laws.speed_law import SpeedLaw, as_speed_law, presets, tabulated
 from jostle.laws.units import METRIC_UNITS, PAPER_UNITS, Units
-from jostle.laws.values import AbsentFunction, call
+from jostle.laws.values import AbsentFunction, as_law, call
 from jostle.methods.terms import switches
-from jostle.scenario.tables.section import AnyCase, Function, NotNegative, Positive, Section, listed
+from jostle.scenario.tables.section import AnyCase, NotNegative, Positive, Section, listed
 from jostle.support.arrays import Floats
 from jostle.support.errors import refuse, suggestion
 from jostle.support.limits import MAX_GAMMA, SMALLEST
@@ -22,6 +22,10 @@ def _zero_or_not_tiny(epsilon: float) -> float:
     if 0 < epsilon < SMALLEST:
         raise ValueError(f"it must be 0, or at least {SMALLEST:g}")
     return epsilon
+
+
+def _as_congestion(value: object) -> object:
+    return as_law(value, "a formula in rho, a function, or rows of [density, φ]")
 
 
 def _switch(name: str) -> str:
@@ -36,8 +40,9 @@ def _switch(name: str) -> str:
 class Model(Section):
     """The law u = f(ρ) w − μ ε ∇φ(ρ). A `preset` fills in every key that is left out.
 
-    φ = (1/ρ − 1/ρ_max)^−γ, unless `congestion` gives a formula in `rho` and `rho_max` or a function of an
-    array of densities. It must never fall, and must grow without bound at `rho_max`.
+    φ = (1/ρ − 1/ρ_max)^−γ, unless `congestion` gives a formula in `rho` and `rho_max`, a function of an
+    array of densities, or rows of [density, φ]. It must never fall, and must grow without bound at `rho_max`.
+    Rows are joined by a monotone spline that does.
 
     `epsilon` = 0 is the hard-congestion limit, in which a pressure acts only at ρ = ρ_max. `equations` =
     "traffic" is the Aw-Rascle model on a line, u = w − εφ(ρ).
@@ -58,7 +63,7 @@ class Model(Section):
     epsilon: Annotated[NotNegative, AfterValidator(_zero_or_not_tiny)]
     gamma: Annotated[Positive, Field(le=MAX_GAMMA)] = 3.0
     rho_max: Positive = 1.0
-    congestion: Function | None = None
+    congestion: Annotated[Any, PlainValidator(_as_congestion)] | None = None
     speed_law: Annotated[Any, PlainValidator(as_speed_law)] | None = None
     free_speed: Positive | None = None
     keep_to: Annotated[Literal["right", "left"], AnyCase] | None = None
@@ -118,6 +123,8 @@ class Model(Section):
             return np.zeros_like(rho)
         if self.congestion is None:
             return np.asarray((rho / (1 - rho / self.rho_max)) ** self.gamma)
+        if isinstance(self.congestion, tuple):
+            return phi_of_crowding(self.congestion, self.rho_max)(rho / (self.rho_max - rho))
         return np.asarray(call(self.congestion, {"rho": rho}, {"rho_max": self.rho_max}), float)
 
     def f(self, density: ArrayLike) -> Floats:

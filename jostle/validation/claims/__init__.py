@@ -39,6 +39,7 @@ _MODULES = (
     "real_crowds.egress",
     "real_crowds.juelich",
     "real_crowds.experiments",
+    "real_crowds.learning",
 )
 STUDIES: dict[str, Study] = {
     study.name: study for study in (load(f"{__name__}.{module}:STUDY") for module in _MODULES)

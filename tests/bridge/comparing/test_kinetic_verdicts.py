@@ -127,7 +127,9 @@ def test_a_fold_shows_when_it_happens_and_the_advice_is_the_kinetic_solver():
     metrics, headline = compared(folding())
     assert metrics["phases_found"] == [1 if time < 1 / np.pi else 3 for time in metrics["time"]]
     local = bridge.find_phases(particles.simulate(folding()), width=0.02)["local_phases"].isel(time=-1)
-    assert local.sel(x=[0, 0.5], method="nearest").values.tolist() == [1, 3]
+    assert local.sel(x=[0, 0.4, 0.6], method="nearest").values.tolist() == [1, 3, 3]
+    # At the centre, congestion keeps the slowest in order, but the outer branches still pass each other.
+    assert local.sel(x=0.5, method="nearest") >= 2
     assert "continuum.phases = 'kinetic'" in headline
     assert (
         compared(folding(**{"continuum.phases": "kinetic"}))[0]["distance"]["density"]

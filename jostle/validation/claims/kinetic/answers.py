@@ -9,7 +9,7 @@ from jostle.execution.cases import Measured, case
 from jostle.plots.drawing.canvas import finish_graph, new_figure
 from jostle.problem.problem import Problem
 from jostle.scenario import Scenario
-from jostle.validation.checks import at_least, at_most, too_coarse
+from jostle.validation.checks import at_least, at_most, too_coarse, with_record
 from jostle.validation.study import Findings, Plan, Results, Study, midpoints, relative_error
 
 RING = {"x": (0, 1), "periodic": ["x"]}
@@ -145,7 +145,13 @@ def _assess(results: Results) -> Findings:
             _LARGEST_FOLD_ERROR,
             share=True,
         ),
-        at_least("Fold: order of the unsmoothed L1 error", orders, 0.3),
+        with_record(
+            at_least("Fold: order of the unsmoothed L1 error", orders, 0.3),
+            0.14 if min(of["fold"]) < 256 else None,
+            too_coarse(
+                "On 128 cells, the error depends on where in a cell each caustic falls.", "from 256 cells on"
+            ),
+        ),
     )
     finest = of["fold"][max(of["fold"])]["exact"]
     folds.plot(midpoints(len(finest)), finest, "k:", linewidth=1, label="free streaming")

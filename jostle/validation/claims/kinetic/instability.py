@@ -13,7 +13,7 @@ from jostle.plots.drawing.panels import add_colour_bar, draw_map, scale_of
 from jostle.results import Result
 from jostle.scenario import Scenario, load_scenario
 from jostle.support.arrays import Floats
-from jostle.validation.checks import at_least, at_most, close_to
+from jostle.validation.checks import at_least, at_most, close_to, too_coarse, with_record
 from jostle.validation.claims.kinetic.answers import RING
 from jostle.validation.study import Findings, Plan, Results, Study, relative_error
 
@@ -157,10 +157,14 @@ def _assess(results: Results) -> Findings:
     walkers, narrowing = runs["particles"]["phase space"], results["spreads", 0]
     found.add_table("The kinetic run's distance from two fluids", narrowing)
     found.add(
-        at_most(
-            "Particles: distance from two fluids over that on the rung before",
-            walkers[1:] / walkers[:-1],
-            0.71,
+        with_record(
+            at_most(
+                "Particles: distance from two fluids over that on the rung before",
+                walkers[1:] / walkers[:-1],
+                0.71,
+            ),
+            0.91 if runs["particles"]["cells"][0] < 32 else None,
+            too_coarse("The kernel of 144 particles is as wide as a whole crowd.", "from 576 particles on"),
         ),
         at_most(
             "Kinetic: distance from two fluids on halving the spread",

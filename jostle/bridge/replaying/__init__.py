@@ -1,0 +1,1 @@
+"""From measured tracks to a scenario that replays them."""

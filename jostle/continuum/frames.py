@@ -6,6 +6,7 @@ import xarray as xr
 from jostle.continuum.fluxes.muscl import FLAT, THETA, muscl_increments
 from jostle.continuum.journeys import Waypoints, Ways
 from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mixture import Mixture
 from jostle.continuum.state import Phase, State
 from jostle.laws.vacuum import TRACE, VACUUM
 from jostle.problem.problem import Problem
@@ -16,8 +17,15 @@ from jostle.support.arrays import Floats
 
 class Frames:
     def __init__(
-        self, problem: Problem, mesh: Mesh, phases: list[Phase], ways: Ways | None, waypoints: Waypoints
+        self,
+        problem: Problem,
+        mesh: Mesh,
+        phases: list[Phase],
+        mixture: Mixture,
+        ways: Ways | None,
+        waypoints: Waypoints,
     ) -> None:
+        self._mixture = mixture
         self._problem, self._mesh, self._phases = problem, mesh, phases
         self._ways, self._waypoints = ways, waypoints
         keys = [(phase.name, phase.group) for phase in phases]
@@ -26,20 +34,23 @@ class Frames:
         self.slots = [self._shown.index(key) for key in keys]
 
     def of(self, state: State, on_faces: Floats, time: float) -> Frame:
-        """`on_faces` is each phase's flux."""
+        """`on_faces` is the flux of each of the mixture's carriers."""
         mesh, laws, nobody = self._mesh, self._problem.laws, VACUUM * self._problem.laws.capacity
         flux, density = np.array([*map(mesh.centred, on_faces)]), state.density[:, : mesh.cells]
         # The phases of a packed crowd may add up to more than capacity, by rounding.
         total, desired = np.minimum(density.sum(axis=0), laws.capacity), self._desired(state, time)
-        carriers = np.array([*map(self._carriers, state.density, on_faces)])
-        momenta = flux * density[:, None] / np.maximum(carriers, TRACE)
+        upwind = np.array([*map(self._upwind_density, state.density, on_faces)])
+        momenta = flux * density[:, None] / np.maximum(upwind, TRACE)
         held = np.where(total > nobody, total, np.nan)
-        fields, more = {}, {}
-        if self._problem.stages > 1:
+        fields, more, density = {}, {}, self._mixture.split(density)
+        desired = desired[self._mixture.carrier_of] if self._mixture.is_merged else desired
+        if len(self._shown) < len(self._phases):
             by_stage, wait_left = self._by_stage(density, time)
-            fields, more = {"stage_density": by_stage}, {"wait_left": wait_left}
+            if self._problem.stages > 1:
+                fields, more = {"stage_density": by_stage}, {"wait_left": wait_left}
             momentum = np.zeros((len(self._shown), *desired.shape[1:]))
-            np.add.at(momentum, self.slots, density[:, None] * desired)
+            for slot, own, velocity in zip(self.slots, density, desired, strict=True):
+                momentum[slot] += own * velocity
             density = by_stage.sum(axis=1)
             desired = momentum / np.maximum(density, nobody)[:, None]
         fields = {
@@ -52,10 +63,11 @@ class Frames:
             "pressure": laws.pressure(state.crowding[: mesh.cells]),
         } | fields
         if (groups := np.array([phase.group for phase in self._phases])).max() > 0:
+            flux = self._mixture.split(flux)
             fields["group_flux"] = np.array([flux[groups == k].sum(axis=0) for k in range(groups.max() + 1)])
         return {name: mesh.floor.on_grid(values) for name, values in fields.items()} | more
 
-    def _carriers(self, density: Floats, flux: Floats) -> Floats:
+    def _upwind_density(self, density: Floats, flux: Floats) -> Floats:
         """[component, cell]: the density that carries a phase's flux, which is the upwind one on each face.
 
         Over a cell's own density, the flux from a full neighbour would give a nearly empty cell any speed.
@@ -71,9 +83,9 @@ class Frames:
         return np.asarray(mesh.centred(on_faces) + standing * density[: mesh.cells])
 
     def _desired(self, state: State, time: float) -> Floats:
-        is_walking = np.array([phase.delay <= time for phase in self._phases])[:, None, None]
+        is_walking = np.array([phase.delay <= time for phase in self._mixture.carriers])[:, None, None]
         desired = state.desired[..., : self._mesh.cells].copy()
-        for own, phase in zip(desired, self._phases, strict=True):
+        for own, phase in zip(desired, self._mixture.carriers, strict=True):
             if self._ways and phase.route is not None:
                 own[:] = phase.speed * self._ways.shown(phase.leg).T[: len(own)]
         return np.asarray(desired * is_walking)
@@ -83,7 +95,8 @@ class Frames:
         by_stage, wait_left = np.zeros((*shape, self._mesh.cells)), np.zeros(shape)
         for slot, phase, own in zip(self.slots, self._phases, density, strict=True):
             stage = self._problem.legs[phase.leg].stage
-            by_stage[slot, stage], wait_left[slot, stage] = own, self._waypoints.wait_left(phase.leg, time)
+            by_stage[slot, stage] += own
+            wait_left[slot, stage] = max(wait_left[slot, stage], self._waypoints.wait_left(phase.leg, time))
         return by_stage, wait_left
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:

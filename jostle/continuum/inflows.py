@@ -13,10 +13,13 @@ class Inflows:
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase]) -> None:
         self._dimension, self._phases = mesh.grid.dimension, len(phases)
         self.ghosts = mesh.boundary.ghost[~mesh.boundary.is_outflow]
+        self._shares = dict[int, Floats]()
         self._entering, nodes, self._velocity_grids = [], problem.velocity_nodes, problem.velocity_grids
         for crowd in (crowd for crowd in problem.crowds if crowd.inflow):
             ghosts, points = inflow_points(crowd, mesh, problem.open_sides)
-            own = np.flatnonzero([phase.leg in (crowd.index, -1) for phase in phases])
+            shares = {-1: 1.0} | {k: leg.share for k, leg in enumerate(problem.legs) if leg.crowd is crowd}
+            own = np.flatnonzero([shares.get(phase.leg, 0) for phase in phases])
+            self._shares[crowd.index] = np.array([[shares[phases[k].leg]] for k in own])
             offsets = crowd.quadrature_offsets(1 if crowd.index in self._velocity_grids else nodes, points)
             self._entering.append((crowd, np.ix_(own, np.searchsorted(self.ghosts, ghosts)), points, offsets))
 
@@ -28,7 +31,7 @@ class Inflows:
             if velocities := self._velocity_grids.get(crowd.index):
                 density[places] = crowd.density(points, time) * velocities.shares(points, time)
                 continue
-            share = crowd.density(points, time) / len(offsets)
+            share = self._shares[crowd.index] * crowd.density(points, time) / len(offsets)
             density[places] += share
             if not crowd.is_routed:
                 desired = crowd.velocity(points, time).T[: self._dimension] + offsets

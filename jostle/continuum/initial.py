@@ -26,17 +26,17 @@ def initial_phases(problem: Problem, mesh: Mesh, places: FacePlaces) -> tuple[li
     phases, densities, desired_by_phase = list[Phase](), [], []
     for index, leg in enumerate(problem.legs):
         if velocities := problem.velocity_grids.get(leg.crowd.index):
-            densities += list(_on_velocity_grid(velocities, leg, mesh, problem.open_sides))
+            densities += list(leg.share * _on_velocity_grid(velocities, leg, mesh, problem.open_sides))
             desired = np.repeat(velocities.nodes[:, :, None], mesh.nodes, axis=2)
-        elif leg.stage:
+        elif leg.crowd.is_routed and not leg.share:
             desired = desired_on_cells(leg, mesh, nodes)
             densities += [np.zeros(mesh.nodes)] * len(desired)
         elif leg.crowd.own_desired is None:
             density, desired = _group_on_nodes(leg, mesh, problem.open_sides, nodes)
-            densities += [density / len(desired)] * len(desired)
+            densities += [leg.share * density / len(desired)] * len(desired)
         else:
             density, desired = _people_on_nodes(leg, mesh, nodes)
-            densities += list(density)
+            densities += list(leg.share * density)
         phases += _phases_of(index, leg, places, len(desired), nodes)
         desired_by_phase += list(desired)
     density, desired = np.array(densities), np.array(desired_by_phase)
@@ -91,10 +91,10 @@ def _with_spread(crowd: Crowd, desired: Floats, is_known: Mask, points: Floats, 
 def _phases_of(index: int, leg: Leg, places: FacePlaces, count: int, nodes: int) -> list[Phase]:
     crowd, names = leg.crowd, leg.crowd.phase_names(count)
     if not crowd.is_routed:
-        return [Phase(name, crowd.index, index, delay=crowd.delay) for name in names]
+        return [Phase(name, crowd.index, index, delay=leg.delay) for name in names]
     route, speeds = places.fixed(leg.routes, short=False), crowd.phase_speeds(nodes)[:, 0]
     pairs = zip(names, speeds, strict=True)
-    return [Phase(name, crowd.index, index, route, speed, crowd.delay) for name, speed in pairs]
+    return [Phase(name, crowd.index, index, route, speed, leg.delay) for name, speed in pairs]
 
 
 def _continued(desired: Floats, is_known: Floats) -> Floats:
@@ -211,4 +211,5 @@ def _spread_single_people(
             break
     for phase, of_phase in zip(carrying, momentum, strict=True):
         is_held = density[phase] > 0
-        desired[phase] = _continued(of_phase / np.where(is_held, density[phase], 1), is_held)
+        if is_held.any():
+            desired[phase] = _continued(of_phase / np.where(is_held, density[phase], 1), is_held)

@@ -3,10 +3,12 @@
 import numpy as np
 
 from jostle.continuum.mesh.graph import Mesh
+from jostle.continuum.mixture import Mixture
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import State
 from jostle.problem.problem import Problem
 from jostle.stepping.balance import MassBalance
+from jostle.stepping.transit import transit_of
 from jostle.support.arrays import Floats, Ints, Mask
 
 
@@ -14,16 +16,17 @@ class Inventory:
     """The present state with its balance, which change only together.
 
     In a coupled run, only the `owned` cells hold anyone. The others show the particles, and are not booked.
+    The state is that of the mixture's carriers, and the methods take the phases that those stand for.
     """
 
-    carried = ("state", "balance")
+    carried = ("state", "balance", "mixture")
 
-    def __init__(self, problem: Problem, mesh: Mesh, start: State, owned: Mask) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh, start: State, owned: Mask, mixture: Mixture) -> None:
         self._mesh, self._laws, self._areas = mesh, problem.laws, mesh.floor.areas
         self.owned, self._booked_areas = owned, self._areas if owned.all() else self._areas * owned
-        self.state = start
+        self.state, self.mixture = start, mixture
         sizes = (len(problem.outlets), len(start.density), len(problem.lines))
-        self.balance = MassBalance(float(self.mass_profile().sum()), *sizes)
+        self.balance = MassBalance(float(self.mass_profile().sum()), *sizes, transit_of(problem))
 
     def mass_profile(self) -> Floats:
         return np.asarray(self.every_cell() * self.owned)
@@ -39,39 +42,76 @@ class Inventory:
 
         They get equal parts, or these `shares` [phase, cell]. It must fit below capacity. Returns its mass.
         """
-        state, parts = (
-            self.state,
-            [density / len(phases)] * len(phases) if shares is None else density * shares,
+        self.put(
+            phases,
+            cells,
+            np.tile(density / len(phases), (len(phases), 1)) if shares is None else density * shares,
+            desired,
         )
-        for phase, own, part in zip(phases, desired, parts, strict=True):
-            state.density[phase, cells] += part
-            newcomers = part / np.maximum(state.density[phase, cells], 1e-300)
-            state.desired[phase][:, cells] += newcomers * (own - state.desired[phase][:, cells])
-        self._update_crowding(cells)
         self.balance.book_entry(float(density @ self._booked_areas[cells]))
         return float(density @ self._areas[cells])
 
-    def masses(self, phases: Ints, cells: Ints) -> Floats:
-        """[phase, cell]"""
-        return np.asarray(self.state.density[np.ix_(phases, cells)] * self._areas[cells])
-
-    def remove(self, phases: Ints, cells: Ints, outlet: int, share: float = 1.0) -> None:
-        """Take this share of the phases out of the cells."""
-        where = np.ix_(phases, cells)
-        leaving = share * self.state.density[where].sum(axis=0)
-        self.balance.book_exit(outlet, leaving @ self._booked_areas[cells])
-        self.state.density[where] *= 1 - share
+    def put(self, phases: Ints, cells: Ints, density: Floats, desired: Floats | None = None) -> None:
+        """Add a `density` [phase, cell] without booking it. Those who carry their w give it as `desired`."""
+        total = self._read(phases, cells) + density
+        self.mixture.write(self.state.density, phases, cells, total)
+        if desired is not None:
+            self._mix_desired(phases, cells, density / np.maximum(total, 1e-300), desired)
         self._update_crowding(cells)
 
-    def pass_on(self, phases: Ints, onward: Ints, cells: Ints, share: float) -> float:
+    def _mix_desired(self, phases: Ints, cells: Ints, newcomers: Floats, desired: Floats) -> None:
+        for carrier, share, own in zip(self.mixture.carrier_of[phases], newcomers, desired, strict=True):
+            present = self.state.desired[carrier]
+            present[:, cells] += share * (own - present[:, cells])
+
+    def _read(self, phases: Ints, cells: Ints) -> Floats:
+        return self.mixture.read(self.state.density, phases, cells)
+
+    def masses(self, phases: Ints, cells: Ints) -> Floats:
+        """[phase, cell]"""
+        return np.asarray(self._read(phases, cells) * self._areas[cells])
+
+    def desired(self, phases: Ints, cells: Ints) -> Floats:
+        """[phase, component, cell]"""
+        return self.state.desired[..., cells][self.mixture.carrier_of[phases]]
+
+    def cells_with(self, phases: Ints) -> Ints:
+        """Those in which any of these phases is."""
+        cells = np.flatnonzero(
+            self.state.density[np.unique(self.mixture.carrier_of[phases]), : self._mesh.cells].any(axis=0)
+        )
+        return cells[self._read(phases, cells).any(axis=0)]
+
+    def take(self, phases: Ints, cells: Ints, share: float) -> Floats:
+        """Take this share of the phases out of the cells, without booking it. Returns its density."""
+        density = self._read(phases, cells)
+        self.mixture.write(self.state.density, phases, cells, density * (1 - share))
+        self._update_crowding(cells)
+        return share * density
+
+    def remove(self, phases: Ints, cells: Ints, outlet: int, share: float = 1.0) -> None:
+        """Let this share of the phases leave the cells."""
+        self.balance.book_exit(
+            outlet, self.take(phases, cells, share).sum(axis=0) @ self._booked_areas[cells]
+        )
+
+    def pass_on(
+        self, phases: Ints, onward: Ints, cells: Ints, share: float, with_desired: bool = False
+    ) -> float:
         """Move this share of each phase in the cells to its counterpart in `onward`. Returns its mass."""
-        moved = share * self.state.density[np.ix_(phases, cells)]
-        self.state.density[np.ix_(phases, cells)] -= moved
-        self.state.density[np.ix_(onward, cells)] += moved
+        before = self._read(phases, cells)
+        moved = share * before
+        after = self._read(onward, cells) + moved
+        self.mixture.write(
+            self.state.density, np.append(phases, onward), cells, np.vstack([before - moved, after])
+        )
+        if with_desired:
+            self._mix_desired(onward, cells, moved / np.maximum(after, 1e-300), self.desired(phases, cells))
         return float(moved.sum(axis=0) @ self._areas[cells])
 
     def accept(self, step: Step) -> None:
         """Take up the state after a step, with what its fluxes added and removed at the open sides."""
+        self.mixture.carry(self.state.density, step.parts)
         self.state, boundary = step.state, self._mesh.boundary
         if len(boundary.face):
             leaving = step.transfers(boundary.face) * (boundary.outward * self._mesh.grid.cell_area)
@@ -82,9 +122,7 @@ class Inventory:
 
     def hand_over(self, phases: Ints, share: float) -> None:
         """Give this share of the phases to the other solver. Nobody leaves, so nothing is booked."""
-        cells = np.flatnonzero(self.owned)
-        self.state.density[np.ix_(phases, cells)] *= 1 - share
-        self._update_crowding(cells)
+        self.take(phases, np.flatnonzero(self.owned), share)
 
     def set_overlap(self, cells: Ints, density: Floats) -> None:
         """Set the density [phase, cell] of cells that are not owned."""

@@ -9,7 +9,7 @@ from jostle.continuum.state import Phase
 from jostle.problem.legs import WaitingArea, waiting_areas
 from jostle.problem.problem import Problem
 from jostle.stepping.navigation import Navigation
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, Mask
 
 
 class Ways:
@@ -17,12 +17,14 @@ class Ways:
 
     carried = ("_navigation",)
 
-    def __init__(self, problem: Problem, places: FacePlaces, mass: Floats) -> None:
-        self._legs, self._places, self._navigation = problem.legs, places, Navigation(problem, places)
+    def __init__(self, problem: Problem, places: FacePlaces, inventory: Inventory) -> None:
+        self._legs, self._places = problem.legs, places
+        self._navigation = Navigation(problem, places, inventory.balance.transit)
+        self._wanted = {phase.leg for phase in inventory.mixture.carriers if phase.route is not None}
         self.next_event = self._navigation.next_event
         if problem.routes_see_density:
             self._at_cells = self._navigation.stencil_at(places.cells.points)
-            self._navigation.update(self._at_cells, mass)
+            self._navigation.update(self._at_cells, inventory.every_cell())
 
     def move_on(self, time: float, inventory: Inventory) -> bool:
         """Whether any has changed."""
@@ -32,16 +34,20 @@ class Ways:
 
     def now(self) -> tuple[dict[int, Floats], dict[int, Floats | None]]:
         """The ways, and the pace [face] that each holds."""
-        ways, paces = {}, {}
-        for index, leg in enumerate(self._legs):
-            if leg.crowd.is_routed:
-                way = self._navigation.way(index)
-                ways[index], paces[index] = way.direction.copy(), way.pace
+        ways, paces, drained = {}, {}, dict[int, Floats]()
+        for index in self._wanted:
+            way, alike = self._navigation.way(index), self._navigation.first_alike[index]
+            if alike not in drained:
+                drained[alike] = way.direction.copy()
                 if way.goals:
-                    self._places.drain(ways[index], way.goals)
+                    self._places.drain(drained[alike], way.goals)
                 if way.pace is not None:
-                    ways[index] *= way.pace[:, None]
+                    drained[alike] *= way.pace[:, None]
+            ways[index], paces[index] = drained[alike], way.pace
         return ways, paces
+
+    def passages(self) -> Mask:
+        return self._navigation.passages()
 
     def shown(self, leg: int) -> Floats:
         """[cell, 2]. Those who wait show the way that they will take."""
@@ -80,7 +86,7 @@ class Waypoints:
             if leg.wait and leg.following:
                 self._release(index, self._phases[index], self._phases[leg.following], time)
         for index, (following, cells) in self._passed.items():
-            if time > self._legs[index].crowd.delay:
+            if time > self._legs[index].delay:
                 self._inventory.pass_on(self._phases[index], self._phases[following], cells, 1.0)
         for area, within, outside in self._areas:
             self._admit(area, within, outside, time)
@@ -90,7 +96,7 @@ class Waypoints:
         pairs = {
             waiting: (self._phases[leading], self._phases[waiting])
             for waiting, leading in area.legs.items()
-            if time > self._legs[waiting].crowd.delay
+            if time > self._legs[waiting].delay
         }
         come, held = (sum(inventory.masses(pair[k], within).sum() for pair in pairs.values()) for k in (0, 1))
         room = max(area.capacity - held, 0)

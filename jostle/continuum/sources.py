@@ -54,10 +54,13 @@ class SourcesAndSinks:
         for crowd in problem.crowds:
             if crowd.rate:
                 share = mesh.floor.covered_share(crowd.area)
-                cells, own = np.flatnonzero(share), np.flatnonzero(legs == crowd.index)
+                firsts = np.array([leg.share * (leg.crowd is crowd) for leg in problem.legs])
+                cells, own = np.flatnonzero(share), np.flatnonzero(firsts[legs] * (legs >= 0))
                 velocities = problem.velocity_grids.get(crowd.index)
                 by_phase = shares_in_cells(velocities, mesh, cells) if velocities else None
-                desired = inventory.state.desired[own][..., cells]
+                if len(crowd.branches) > 1:
+                    by_phase = firsts[legs[own], None] / firsts[legs[own]].sum()
+                desired = inventory.desired(own, cells)
                 self._sources.append(
                     _Source(crowd, own, cells, share[cells] / share.sum(), desired, by_phase)
                 )
@@ -110,7 +113,12 @@ class SourcesAndSinks:
         for sink, mass, passing in zip(sinks, masses, shares, strict=True):
             share = passing * most / offered if offered > most else passing
             booked = share * mass * inventory.owned[sink.cells]
-            inventory.balance.crossed[phases] += booked @ sink.last_crossings
+            if self._problem.lines:
+                np.add.at(
+                    inventory.balance.crossed,
+                    inventory.mixture.carrier_of[phases],
+                    booked @ sink.last_crossings,
+                )
             inventory.remove(phases, sink.cells, sink.outlet.number, share)
         return bool(offered > most or min(shares) < 1)
 
@@ -118,7 +126,7 @@ class SourcesAndSinks:
         """The share of these masses that a door has time for."""
         if np.isinf(sink.outlet.capacity_per_speed):
             return 1.0
-        desired = self._inventory.state.desired[:, :, sink.cells][phases]
+        desired = self._inventory.desired(phases, sink.cells)
         speeds = np.linalg.norm(desired, axis=1)
         if sink.terrain.any():
             speeds /= np.reshape([slowness(sink.terrain, own.T) for own in desired], speeds.shape)

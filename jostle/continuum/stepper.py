@@ -12,11 +12,15 @@ from jostle.continuum.inflows import Inflows
 from jostle.continuum.initial import initial_phases
 from jostle.continuum.inventory import Inventory
 from jostle.continuum.journeys import Waypoints, Ways
+from jostle.continuum.links import LinkEnds
 from jostle.continuum.mesh.graph import build_mesh
 from jostle.continuum.mesh.routes import FacePlaces
+from jostle.continuum.mixture import Mixture
 from jostle.continuum.schemes.protocol import Discretisation, Reroutable, Step, Unsteady
+from jostle.continuum.setting_off import SettingOff
 from jostle.continuum.sources import CountingLines, SourcesAndSinks
 from jostle.continuum.state import StepRejectedError
+from jostle.geometry.storeys import storey_at
 from jostle.methods.loading import load
 from jostle.methods.schemes import DEFAULT_SCHEME, Feature
 from jostle.problem.problem import Problem
@@ -41,7 +45,18 @@ def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> Conti
 
 
 class ContinuumStepper:
-    carried = ("time", "counters", "inventory", "_scheme", "sources", "_ways", "_waypoints", "_halvings")
+    carried = (
+        "time",
+        "counters",
+        "inventory",
+        "_scheme",
+        "sources",
+        "_ways",
+        "_waypoints",
+        "_halvings",
+        "_links",
+        "_setting_off",
+    )
 
     def __init__(self, problem: Problem, owned: Mask | None = None) -> None:
         """`owned` marks the cells that are its own, in a coupled run."""
@@ -54,21 +69,29 @@ class ContinuumStepper:
         warn_of_thin_zones(problem, _CELLS_ACROSS_A_ZONE * size, "the continuum", "use smaller cells")
         places = FacePlaces(mesh, problem.laws.speed_law is not None, problem.terms)
         self.phases, start = initial_phases(problem, mesh, places)
+        mixture = Mixture(problem, mesh, self.phases, start)
+        start = mixture.merged(start)
         code = method.scheme.traffic_code if problem.laws.is_traffic else method.scheme.code
-        self._scheme: Discretisation = load(code)(problem, mesh, self.phases, start, self.counters)
+        self._scheme: Discretisation = load(code)(problem, mesh, mixture.carriers, start, self.counters)
         self.inventory = Inventory(
-            problem, mesh, start, np.ones(mesh.cells, bool) if owned is None else owned
+            problem, mesh, start, np.ones(mesh.cells, bool) if owned is None else owned, mixture
         )
         self.balance = self.inventory.balance
         self.sources = SourcesAndSinks(problem, mesh, self.phases, self.inventory)
         self._lines = CountingLines(problem, mesh, self.inventory.owned)
         self._waypoints = Waypoints(problem, mesh, self.phases, self.inventory)
         changes = problem.routes_change and isinstance(self._scheme, Reroutable)
-        self._ways = Ways(problem, places, self.inventory.every_cell()) if changes else None
-        self.frames = Frames(problem, mesh, self.phases, self._ways, self._waypoints)
+        self._ways = Ways(problem, places, self.inventory) if changes else None
+        self._setting_off, self._links = SettingOff(problem, mesh, self.phases, self.inventory), None
+        if problem.links and self._ways:
+            self._links = LinkEnds(problem, problem.links, mesh, self.phases, self.inventory, self._ways)
+        self._storeys = (
+            storey_at(problem.floor.storeys, mesh.floor.points) if problem.floor.storeys else np.zeros(0, int)
+        )
+        self.frames = Frames(problem, mesh, self.phases, mixture, self._ways, self._waypoints)
         self._reroute()
         is_unsteady = Feature.VARYING_INFLOW in problem.features
-        self._inflows = Inflows(problem, mesh, self.phases) if is_unsteady else None
+        self._inflows = Inflows(problem, mesh, mixture.carriers) if is_unsteady else None
         self._hold_inflows(self.time)
         self._halvings = 0
 
@@ -96,7 +119,13 @@ class ContinuumStepper:
             self.advance(until)
 
     def _next_event(self, until: float) -> float:
-        until = min([until, *(phase.delay for phase in self.phases if phase.delay > self.time)])
+        until = min(
+            [
+                until,
+                self._setting_off.next_event(self.time),
+                *(phase.delay for phase in self.phases if phase.delay > self.time),
+            ]
+        )
         return min(until, self._ways.next_event(self.time)) if self._ways else until
 
     def advance(self, until: float) -> Step:
@@ -121,7 +150,9 @@ class ContinuumStepper:
         self.inventory.accept(step)
         self._lines.count(step, self.balance)
         self._waypoints.act(self.time)
+        self._setting_off.act(self.time)
         is_held = self.sources.act(self.time, dt)
+        is_held |= self._links.act(self.time) if self._links else False
         self.balance.limited_time += dt * (is_held or step.is_limited)
         if self._ways and self._ways.move_on(self.time, self.inventory):
             self._reroute()
@@ -158,6 +189,9 @@ class ContinuumStepper:
 
     def mass_profile(self) -> Floats:
         return self.inventory.mass_profile()
+
+    def mass_by_storey(self) -> Floats:
+        return np.bincount(self._storeys, self.mass_profile(), self.problem.floor.storey_count).astype(float)
 
     def frame(self) -> Frame:
         state = self.inventory.state

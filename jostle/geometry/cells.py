@@ -89,20 +89,35 @@ class Cells:
 
     def covered_share(self, area: Shape) -> Floats:
         """How much of `area` lies in each cell, in whole cells."""
-        share, points = self.grid.cover(area)
+        share, points = (self.grid if area.is_empty else self.grid.around(area)).cover(area)
         return np.bincount(self.locate(points[share > 0]), share[share > 0], len(self))
+
+    @functools.cached_property
+    def floor_share(self) -> Floats:
+        return self.covered_share(self.floor)
 
     def filled_by(self, *areas: Shape) -> Ints:
         """The cells that stand for some areas, such as exits."""
-        return np.flatnonzero(self.is_filled_by(*areas))
+        for area in areas:
+            if area not in self._filled:
+                self._filled[area] = np.concatenate(
+                    [np.zeros(0, int), *map(self._filled_by_part, polygons_of(area))]
+                )
+        return np.unique(np.concatenate([np.zeros(0, int), *(self._filled[area] for area in areas)]))
 
     def is_filled_by(self, *areas: Shape) -> Mask:
         is_filled = np.zeros(len(self), bool)
-        for part in (part for area in areas for part in polygons_of(area)):
-            filled = self.covered_share(part) / self.volume
-            # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
-            is_filled |= filled > 0.499 * min(filled.max(), 1)
+        is_filled[self.filled_by(*areas)] = True
         return is_filled
+
+    @functools.cached_property
+    def _filled(self) -> dict[Shape, Ints]:
+        return {}
+
+    def _filled_by_part(self, part: Shape) -> Ints:
+        filled = self.covered_share(part) / self.volume
+        # Measured against the fullest cell, so that an exit thinner than a cell still spans its door.
+        return np.flatnonzero(filled > 0.499 * min(filled.max(), 1))
 
     @functools.cached_property
     def throats(self) -> Floats:

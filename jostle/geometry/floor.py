@@ -9,6 +9,7 @@ import shapely
 import shapely.affinity
 
 from jostle.geometry.shapes import Shape, area_of, parse_area
+from jostle.geometry.storeys import Slot, storey_at
 from jostle.support.arrays import Floats
 
 # The axis that each side is normal to, and the sign of its outward normal.
@@ -36,6 +37,19 @@ class Floor:
     shape: Shape  # without the obstacles
     bounds: tuple[tuple[float, float], ...]  # (low, high) of the box, along each axis that there is
     periodic: tuple[str, ...]  # of "x" and "y"
+    storeys: tuple[Slot, ...] = ()  # of a building, which lie side by side on it
+
+    @property
+    def storey_count(self) -> int:
+        """A limit on the number of cells, and a length that follows from the area, hold for each."""
+        return max(len(self.storeys), 1)
+
+    def describe(self, point: Floats) -> str:
+        """In the coordinates that the user gave."""
+        if not self.storeys:
+            return describe_point(point, self.dimension)
+        slot = self.storeys[min(storey_at(self.storeys, point[None])[0], len(self.storeys) - 1)]
+        return f"{describe_point(point - slot.offset, 2)} on the storey '{slot.name}'"
 
     @property
     def dimension(self) -> int:

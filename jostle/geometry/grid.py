@@ -80,6 +80,14 @@ class Grid:
         points[cut[partial]] = shapely.get_coordinates(shapely.point_on_surface(pieces[partial]))
         return share, points
 
+    def around(self, area: Shape) -> "Grid":
+        """Those of its cells that the area's bounding box touches, and one more on each side."""
+        low, high = (np.reshape(area.bounds, (2, 2)) - self.box[:, 0]) / self.spacing
+        first = np.clip(np.floor(low) - 1, 0, self.counts - 1)
+        last = np.clip(np.ceil(high) + 1, first + 1, self.counts)
+        box = self.box[:, :1] + np.column_stack([first, last]) * self.spacing[:, None]
+        return Grid(box, tuple((last - first).astype(int).tolist()[: self.dimension]))
+
     def _near(self, lines: Shape) -> Ints:
         """Every cell that `lines` may pass through."""
         in_cells = shapely.transform(lines, lambda points: points / self.spacing)

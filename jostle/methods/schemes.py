@@ -18,6 +18,8 @@ class Feature(enum.Enum):
     ZONES = "a zone"
     JOURNEYS = "a waypoint or a quickest route"
     GATES = "an exit's opening times or capacity"
+    BUILDING = "a storey or a link"
+    DIFFERING = "shares of exits or a distribution of delays"
     VARYING_INFLOW = "an inflow that varies in time"
     HARD_CONGESTION = "epsilon = 0, which needs a pressure that is no function of the density"
     TRAFFIC = "the traffic model"
@@ -28,7 +30,7 @@ class Feature(enum.Enum):
 
 
 # Only the two solvers themselves take these: not a coupled run, the traffic model or an exact solution.
-CHANGED_MODEL = (Feature.ADDED_TERMS, Feature.MISSING_TERMS)
+CHANGED_MODEL = (Feature.ADDED_TERMS, Feature.MISSING_TERMS, Feature.BUILDING, Feature.DIFFERING)
 
 
 class Scheme(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from jostle.laws.vacuum import TRACE
 from jostle.particles.journeys import Journeys
+from jostle.particles.placement import GOLDEN
 from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, lengths_of
@@ -23,8 +24,10 @@ class DesiredVelocity:
     def __init__(self, problem: Problem, journeys: Journeys, generator: np.random.Generator) -> None:
         self._crowds, self._journeys, self._has_zones = problem.crowds, journeys, bool(problem.site.terrain)
         self._masses, self._keeps_headings = problem.resolution.masses, problem.two_way is not None
-        crowds = [leg.crowd for leg in problem.legs]
-        self._changeable = {k: crowd for k, crowd in enumerate(crowds) if crowd.is_routed or crowd.delay}
+        self._legs, self._delays = problem.legs, problem.leg_delays
+        # Of each leg that follows a route, the first that takes the same way; else −1.
+        self._ways = np.where([leg.crowd.is_routed for leg in problem.legs], journeys.first_alike, -1)
+        self._routed = sorted({*self._ways.tolist()} - {-1})
         self._first_ranks, self._seed = generator.random((len(self._crowds), 2)), problem.resolution.seed
 
     def draw(self, group: int, points: Floats, seats: Ints | None, time: float | None = None) -> Floats:
@@ -51,10 +54,24 @@ class DesiredVelocity:
         crowd = self._crowds[group]
         mass = self._masses[group] if crowd.own_masses is None else crowd.own_masses
         new = Population.of(points, self.draw(group, points, seats, time), mass, group)
+        generator = np.random.default_rng([self._seed, 4, group])
+        if len(crowd.branches) > 1:
+            new.leg = self._first_legs(group, len(new), None if crowd.mass else seats, generator)
+        if departures := self._legs[group].departures:
+            new.wait_until = departures.draw(len(new), generator)
         if self._keeps_headings:
             velocity = crowd.velocity(points, time) if crowd.is_unsteady else crowd.stream_velocity(points)
             new.heading = velocity / np.maximum(np.hypot(*velocity.T), TRACE)[:, None]
         return new
+
+    def _first_legs(self, group: int, count: int, seats: Ints | None, generator: np.random.Generator) -> Ints:
+        """Each exit gets its share to the nearest person. Who they are follows from the seed, or their seats."""
+        legs = np.flatnonzero([leg.share * (leg.crowd.index == group) for leg in self._legs])
+        if seats is None:
+            ranks = (generator.permutation(count) + 0.5) / count
+        else:
+            ranks = (generator.random() + seats @ [GOLDEN, _STRIDES[0, 0]]) % 1
+        return legs[np.searchsorted(np.cumsum([self._legs[k].share for k in legs[:-1]]), ranks)]
 
     def nobody(self) -> Population:
         nobody = Population.of(np.zeros((0, 2)), np.zeros((0, 2)), 0.0, 0)
@@ -83,12 +100,14 @@ class DesiredVelocity:
         self, way: Callable[[int, Floats], Floats], people: Population, position: Floats, time: float
     ) -> Floats:
         """Nothing before someone's delay, and else their velocity, or their speed along their leg's way."""
-        desired = people.desired.copy() if self._changeable else people.desired
-        for index, crowd in self._changeable.items():
-            members = np.flatnonzero(people.leg == index)
-            if time < crowd.delay:
-                desired[members] = 0
-            elif crowd.is_routed and len(members):
+        is_walking = self._delays <= time
+        if not self._routed and is_walking.all():
+            return people.desired
+        desired, ways = people.desired.copy(), np.where(is_walking, self._ways, -1)[people.leg]
+        if not is_walking.all():
+            desired[~is_walking[people.leg]] = 0
+        for index in self._routed:
+            if len(members := np.flatnonzero(ways == index)):
                 _turn(desired, members, way(index, position.take(members, axis=0)))
         return desired
 

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from jostle.particles.population import Population
 from jostle.problem.problem import Laws, Problem
 from jostle.results.variables import PARTICLE_MECHANICS, PARTICLE_STAGES, PARTICLES, labelled
 from jostle.stepping.stepper import Frame
@@ -14,6 +15,16 @@ def mechanics(laws: Laws, density: Floats, mass: Floats) -> Frame:
     pressure = laws.pressure(laws.crowding(density))
     energy = mass @ (pressure - laws.pressure_integral(density) / np.maximum(density, 1e-300))
     return {"pressure": pressure, "energy": np.asarray(energy)}
+
+
+def with_absent(frame: Frame, absent: Population) -> Frame:
+    """Those within links have no place, but a file must give each a column in the order of their numbers."""
+    known = {"number": absent.number, "phase": absent.phase, "mass": absent.mass}
+    return frame | {
+        name: np.concatenate([values, known.get(name, np.full((len(absent), *values.shape[1:]), np.nan))])
+        for name, values in frame.items()
+        if values.ndim
+    }
 
 
 def particle_dataset(frames: list[Frame], problem: Problem) -> xr.Dataset:

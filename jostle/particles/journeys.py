@@ -14,13 +14,15 @@ from jostle.particles.surroundings import Surroundings
 from jostle.problem.problem import Problem
 from jostle.routing.descent import directions_between
 from jostle.routing.places import CellPlaces
-from jostle.routing.terrain import slowness, terrain_table
+from jostle.routing.terrain import ground_shares, slowness, terrain_table
 from jostle.stepping.navigation import Navigation, Way
-from jostle.support.arrays import Floats
+from jostle.stepping.transit import transit_of
+from jostle.support.arrays import Floats, Mask
 from jostle.support.threads import by_rows
 
 # Those whose waits end within this share of a route update's interval go on together, which spares steps.
 _TOGETHER = 0.1
+_DEPARTURE_BATCH = 2e-4  # of the run
 
 
 class Journeys:
@@ -29,7 +31,16 @@ class Journeys:
     def __init__(self, problem: Problem, search: Search, surroundings: Surroundings | None = None) -> None:
         self._surroundings = surroundings
         self._legs, self._places = problem.legs, CellPlaces(problem.site)
-        self._navigation = Navigation(problem, self._places)
+        self.transit = transit_of(problem)
+        self._navigation = Navigation(problem, self._places, self.transit)
+        self.first_alike = np.array(self._navigation.first_alike)
+        self._sets_off_on = np.array(
+            [-1 if leg.sets_off_on is None else leg.sets_off_on for leg in self._legs]
+        )
+        self._grounds = (
+            ground_shares(problem.site.terrain, self._places.cells) if problem.ground_laws[1:] else None
+        )
+        self._batch = _DEPARTURE_BATCH * (problem.schedule.end - problem.schedule.start)
         terrain = problem.site.terrain
         self._terrain = terrain_table(terrain, self._places.cells) if terrain else None
         self.waypoints = Waypoints(problem)
@@ -65,6 +76,17 @@ class Journeys:
             lead_on_along_walls(self._search.slide, points, direction, onward, **self._constants)
         return direction
 
+    def passages(self) -> Mask:
+        return self._navigation.passages()
+
+    def ground_shares(self, points: Floats) -> Floats | None:
+        """[point, ground]: the weight of each of the problem's `ground_laws`. None if there is only one."""
+        return (
+            None
+            if self._grounds is None
+            else interpolated(stencil_at(self._places.cells, points), self._grounds)
+        )
+
     def slowed(self, desired: Floats, points: Floats) -> Floats:
         """What zones leave of these velocities."""
         if self._terrain is None:
@@ -75,13 +97,19 @@ class Journeys:
     def next_event(self, people: Population, place: Floats, time: float) -> float:
         """When the routes change, a wait is over, or someone must stop to wait. A step must end there."""
         change = self._navigation.next_event(time)
+        if self._sets_off_on.max() >= 0:
+            first = people.wait_until[self._sets_off_on[people.leg] >= 0].min(initial=np.inf)
+            change = min(change, max(first, time + self._batch))
         if not self._waits.any():
             return change
         release, arrival = self.waypoints.next_event(people, place, time)
         return min(change, arrival, max(release, time + _TOGETHER * self._navigation.interval))
 
     def move_on(self, people: Population, place: Floats, time: float) -> None:
-        """Bring the routes up to date."""
+        """Let those set off whose time has come, and bring the routes up to date."""
+        if self._sets_off_on.max() >= 0:
+            is_due = (self._sets_off_on[people.leg] >= 0) & (people.wait_until <= time)
+            people.leg[is_due] = self._sets_off_on[people.leg[is_due]]
         if self._navigation.is_update_due(time):
             inside = people.role == INSIDE
             stencil, mass = self._navigation.stencil_at(place[inside]), people.mass[inside]

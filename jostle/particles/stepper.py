@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from jostle.geometry.floor import describe_point
 from jostle.geometry.grid import Grid
+from jostle.geometry.storeys import storey_at
+from jostle.particles.boundaries.links import LinkEnds
 from jostle.particles.boundaries.open_sides import OpenBoundaries
 from jostle.particles.boundaries.sinks import Sinks
 from jostle.particles.boundaries.sources import Sources
 from jostle.particles.desired_velocity import DesiredVelocity
 from jostle.particles.following import FollowingStepper
-from jostle.particles.frames import mechanics, particle_dataset
+from jostle.particles.frames import mechanics, particle_dataset, with_absent
 from jostle.particles.journeys import Journeys
 from jostle.particles.locking import locking
-from jostle.particles.neighbours.search import ForbiddenStateError, Search
+from jostle.particles.neighbours.search import ForbiddenStateError, Reading, Search
 from jostle.particles.population import INSIDE, QUEUED, Inventory, Population
 from jostle.particles.reference.search import TreeSearch
 from jostle.particles.start import starting_population
@@ -81,13 +82,17 @@ class ParticleStepper:
         self._desires = desires = DesiredVelocity(problem, self._journeys, generator)
         self._open = OpenBoundaries(problem, desires, holds) if problem.open_sides else None
         self._sources = Sources(problem, desires, generator, holds)
-        self._sinks = Sinks(problem)
+        links, transit = problem.links, self._journeys.transit
+        self._links = (
+            LinkEnds(problem, links, self._journeys, transit, desires.nobody()) if links and transit else None
+        )
+        self._sinks = Sinks(problem, self._links)
         self._velocity = Velocity(Setup(problem, search, self._journeys, desires, self._sinks), self._open)
         self._forms = self._velocity.forms
         self._has_turnover = bool(
             any(form.acts_between_steps for form in self._forms)
             or problem.outlets
-            or any(crowd.rate or crowd.delay for crowd in problem.crowds)
+            or any(leg.crowd.rate or leg.delay for leg in problem.legs)
         )
         has_features = search.has_walls or problem.lines or problem.site.terrain or problem.added_terms.names
         self._longest_move = resolution.radius / 2 if has_features or self._has_turnover else math.inf
@@ -101,7 +106,7 @@ class ParticleStepper:
         self._coarse_grid = Grid(problem.floor.box, tuple(np.minimum(cells, _MOST_PROFILE_CELLS).astype(int)))
 
         sizes = (len(problem.outlets), len(problem.legs), len(problem.lines))
-        self.balance = MassBalance(float(self._profile_of(people).sum()), *sizes)
+        self.balance = MassBalance(float(self._profile_of(people).sum()), *sizes, transit)
         self.balance.awaited = self._sources.awaited()
         self.inventory = Inventory(people, self.balance)
 
@@ -244,6 +249,9 @@ class ParticleStepper:
             form.after_step(before, start, end - noise, self.time, dt)
         self._journeys.waypoints.pass_on(before, start, end, self.time)
         is_held = self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
+        is_held |= (
+            self._links.exchange(self.inventory, self.time, dt, self._read) if self._links else False
+        )
         self.balance.limited_time += dt * (is_held or any(form.is_limiting for form in self._forms))
         if self._open:
             place = self.wrapped(self._people.position)
@@ -264,6 +272,13 @@ class ParticleStepper:
         except ForbiddenStateError as forbidden:
             raise self._failure(str(forbidden), forbidden.particle) from None
 
+    def _read(self, people: Population) -> Reading:
+        """Whatever the capacity."""
+        self._velocity.forget()
+        reading = self._velocity.search.read(people.position, self.wrapped(people.position), people.mass)
+        self._velocity.forget()
+        return reading
+
     def _has_room(self, people: Population) -> bool:
         """Whether the newcomers among these people fit."""
         self._velocity.forget()
@@ -281,13 +296,19 @@ class ParticleStepper:
 
     def _failure(self, reason: str, particle: int) -> SimulationError:
         point = self.wrapped(self._people.position)[particle]
-        place = describe_point(point, self.problem.floor.dimension)
+        place = self.problem.floor.describe(point)
         remedies = ["force = 'symmetric'"] * (not self._resolution.is_symmetric)
         advice = self.problem.advice(*remedies, "a larger radius, epsilon or gamma")
         return SimulationError(f"the particles stopped at t = {self.time:g}, {place}: {reason}; try {advice}")
 
     def mass_profile(self) -> Floats:
         return self._profile_of(self._people)
+
+    def mass_by_storey(self) -> Floats:
+        storeys = self.problem.floor.storeys
+        return np.bincount(storey_at(storeys, self._people.position), self._people.mass, len(storeys)).astype(
+            float
+        )
 
     def _profile_of(self, people: Population) -> Floats:
         inside = people.role == INSIDE
@@ -298,9 +319,9 @@ class ParticleStepper:
         """A kernel that is wider than an exit can hold a packed crowd round it for good."""
         problem, speeds = self.problem, lengths_of(self._motion.velocity)
         may_stand = any(gate.shuts or gate.capacity < math.inf for gate in problem.gates) or any(
-            leg.wait or leg.crowd.delay >= self.time or not leg.crowd.is_routed for leg in problem.legs
+            not leg.walks or leg.delay >= self.time for leg in problem.legs
         )
-        may_stand |= bool(problem.site.terrain) or not problem.terms.has("walking")
+        may_stand |= bool(problem.site.terrain or problem.links) or not problem.terms.has("walking")
         stands = (
             len(speeds)
             and not may_stand
@@ -327,7 +348,7 @@ class ParticleStepper:
             "stage": np.array([leg.stage for leg in legs])[people.leg],
             "wait_left": np.maximum(people.wait_until - self.time, 0),
         }
-        return (stages if self.problem.stages > 1 else {}) | {
+        frame = (stages if self.problem.stages > 1 else {}) | {
             "number": people.number,
             "phase": people.phase,
             "mass": people.mass,
@@ -337,6 +358,7 @@ class ParticleStepper:
             "kernel_density": self._motion.density[inside],
             **mechanics(self.problem.laws, self._motion.density[inside], people.mass),
         }
+        return with_absent(frame, self._links.riders) if self._links else frame
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         return particle_dataset(frames, self.problem)

@@ -1,6 +1,6 @@
 """The lines across which `door_limit` bounds the flow: every throat, and the edges of zones and exits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import shapely
 from jostle.geometry.floor import Floor
 from jostle.geometry.shapes import Shape
 from jostle.geometry.throats import throats_of
-from jostle.routing.terrain import Terrain, drag_and_pace
+from jostle.routing.terrain import Terrain, ground_at
 from jostle.support.arrays import Floats
 from jostle.support.compiled import inlined
 
@@ -23,23 +23,32 @@ class Doors(NamedTuple):
 
     ends: Floats  # [door, end, axis]
     capacity: Floats  # max(ρf) times the width
-    drag: Floats  # with `pace`, what the ground there does to a speed
+    drag: Floats  # with the next two, what the ground there does to a speed
     pace: Floats
+    reference_speed: Floats
 
 
 @inlined
 def headway(doors: Doors, door: int, speed: float) -> float:
     """The time that a unit of mass takes up, at this desired speed on the level floor."""
-    slowness = 1 + doors.drag[door] + max(speed * doors.pace[door] - 1, 0.0)
+    slowness = 1 + doors.drag[door] + max(max(speed, doors.reference_speed[door]) * doors.pace[door] - 1, 0.0)
     return float(slowness / (speed * doors.capacity[door]))
 
 
 def limited_doors(
-    floor: Floor, sides: Sequence[str], terrain: Terrain, exits: Sequence[Shape], detail: float, flux: float
+    floor: Floor,
+    sides: Sequence[str],
+    terrain: Terrain,
+    exits: Sequence[Shape],
+    detail: float,
+    fluxes: Mapping[float, float],
 ) -> Doors:
-    """`sides` are the open ones, and `flux` is max(ρf)."""
+    """`sides` are the open ones, and `fluxes` holds max(ρf) by the effective share of stairs, with 0 for the level.
+
+    Without that one, only stairs are limited.
+    """
     hair, lines = _HAIR * detail, [np.zeros((0, 2, 2))]
-    if floor.dimension == 2:
+    if floor.dimension == 2 and 0 in fluxes:
         lines.append(throats_of(floor.extended(sides, 2 * _WIDEST * detail), _WIDEST * detail))
     for area in (*(patch.area for patch in terrain), *exits):
         lines += _edges(area, floor.shape, hair, _CLOSENESS * detail)
@@ -54,8 +63,9 @@ def limited_doors(
     widths = np.hypot(*along.T)
     middles, normals = ends.mean(axis=1), along[:, ::-1] * [-1, 1] / widths[:, None]
     # The slower side counts.
-    drag, pace = np.max([drag_and_pace(terrain, middles + s * normals, normals) for s in (hair, -hair)], 0)
-    return Doors(ends, flux * widths, drag, pace)
+    *ground, shares = np.max([ground_at(terrain, middles + s * normals, normals) for s in (hair, -hair)], 0)
+    doors = Doors(ends, np.array([fluxes.get(share, 0.0) for share in shares]) * widths, *ground)
+    return Doors(*(column[doors.capacity > 0] for column in doors))
 
 
 def _edges(area: Shape, floor: Shape, hair: float, closeness: float) -> Iterator[Floats]:

@@ -15,6 +15,7 @@ from jostle.geometry.walls import Walls, build_walls
 from jostle.laws.congestion import Congestion, multiplier, values_and_slopes
 from jostle.laws.door_flow import door_flows
 from jostle.laws.speed_law import SpeedLaw
+from jostle.laws.stairs import law_on_the_plan
 from jostle.laws.units import PERSONAL_RADIUS
 from jostle.methods.schemes import SCHEMES, Feature, Scheme
 from jostle.methods.terms import Terms
@@ -24,13 +25,16 @@ from jostle.problem.crowd import Crowd
 from jostle.problem.doors import Doors, limited_doors
 from jostle.problem.exits import ALWAYS, Gate, Outlet, parts_of_exit
 from jostle.problem.legs import Leg, legs_of
+from jostle.problem.links import Links
 from jostle.problem.node_count import equal_mass_nodes, grid_nodes
 from jostle.problem.resolution import Resolution, resolution_of
 from jostle.problem.schedule import Schedule
 from jostle.problem.streams import TwoWayFlow, two_way_flow
 from jostle.problem.velocity_grid import VelocityGrid, VelocitySample, velocity_grids
 from jostle.routing.routes import Site
+from jostle.routing.terrain import stair_widths
 from jostle.scenario import Scenario
+from jostle.scenario.buildings.layout import laid_out
 from jostle.scenario.checks.requirements import features_of, grid_of
 from jostle.scenario.files import checked_scenario
 from jostle.scenario.gaps import with_gaps_closed
@@ -69,6 +73,11 @@ class Laws(NamedTuple):
         """Whether a pressure acts only at capacity, as the multiplier of ρ ≤ ρ_max."""
         return self.epsilon == 0
 
+    @property
+    def critical_density(self) -> float:
+        """Up to which a crowd flows freely."""
+        return self.speed_law.free_below if self.speed_law else self.capacity / 2
+
     def crowding(self, density: Floats) -> Floats:
         """s = ρ/(ρ_max − ρ). Under hard congestion the pressure stands in its place, and starts at 0."""
         return np.zeros_like(density) if self.is_hard else density / (self.capacity - density)
@@ -102,12 +111,13 @@ class Problem:
     """Each costly part is worked out when it is first wanted, and then kept.
 
     Solvers read these attributes, and never the tables of `scenario`, which is here to be stored with
-    results.
+    results. `plane` is the same with its storeys side by side, in the coordinates of `floor`.
     """
 
     def __init__(self, scenario: Scenario, constants: Mapping[str, float] | None = None) -> None:
         """`constants` replace the declared values of some of the terms', for a study of their effect."""
-        self.scenario = scenario = with_gaps_closed(checked_scenario(scenario))
+        self.scenario = with_gaps_closed(checked_scenario(scenario))
+        self.plane = scenario = laid_out(self.scenario)
         self.floor, self.units = floor_of(scenario.domain), units_of(scenario.model)
         self.schedule = Schedule.of(scenario.time)
         self.features = features_of(scenario)
@@ -172,17 +182,34 @@ class Problem:
     @functools.cached_property
     def doors(self) -> Doors:
         """Those at which the door limit acts."""
-        assert self.laws.speed_law is not None
-        site, flux = self.site, self.laws.speed_law.peak_flux
+        site, (level, *stairs) = self.site, self.ground_laws
+        fluxes = {share: law.peak_flux for share, law in zip(stair_widths(site.terrain), stairs, strict=True)}
+        fluxes |= {0.0: level.peak_flux} if self.limits_doors else {}
         exits = [outlet.shape for outlet in self.exits if not outlet.doorway]
-        return limited_doors(self.floor, self.open_sides, site.terrain, exits, site.detail, flux)
+        return limited_doors(self.floor, self.open_sides, site.terrain, exits, site.detail, fluxes)
+
+    @functools.cached_property
+    def ground_laws(self) -> list[SpeedLaw]:
+        """The speed law, if people walk, and then that of each width of stairs that is drawn as a zone."""
+        if (law := self.walking_law) is None:
+            return []
+        return [law, *(law_on_the_plan(share, law) for share in stair_widths(self.site.terrain))]
+
+    @functools.cached_property
+    def links(self) -> Links | None:
+        return Links(self.plane, self.reference_speed) if self.plane.links else None
+
+    @property
+    def merges_phases(self) -> bool:
+        """Whether the continuum solves as one those that behave alike."""
+        return bool(self.features & {Feature.BUILDING, Feature.DIFFERING}) and not self.added_terms.names
 
     @functools.cached_property
     def two_way(self) -> TwoWayFlow | None:
         """None without a speed law, or if everyone walks the same way."""
-        law = self.walking_law if self.terms.has("counterflow") else None
+        laws = self.ground_laws if self.terms.has("counterflow") else []
         turning = self.added_terms.accelerations.keys()
-        return two_way_flow(self.scenario.model, law, self.legs, self.units, turning)
+        return two_way_flow(self.scenario.model, laws, self.legs, self.units, turning)
 
     def advice(self, *remedies: str) -> str:
         """For a run that fails: what its terms suggest, and a solver's own remedies."""
@@ -195,7 +222,7 @@ class Problem:
     @functools.cached_property
     def exit_regions(self) -> list[Shape]:
         """The floor within each exit."""
-        return [self.floor.within(door.region) for door in self.scenario.exits]
+        return [self.floor.within(door.region) for door in self.plane.exits]
 
     @functools.cached_property
     def exits(self) -> list[Outlet]:
@@ -222,7 +249,7 @@ class Problem:
     @functools.cached_property
     def site(self) -> Site:
         detail = self.units.route_detail or _ROUTE_DETAIL * float(self.floor.lengths.min())
-        terrain = terrain_of(self.scenario.zones, self.floor)
+        terrain = terrain_of(self.plane.zones, self.floor)
         return Site(
             self.floor,
             detail,
@@ -234,16 +261,17 @@ class Problem:
 
     @functools.cached_property
     def crowds(self) -> list[Crowd]:
-        return [
-            Crowd(self.scenario, k, self.exit_regions, self.site) for k in range(len(self.scenario.groups))
-        ]
+        return [Crowd(self.plane, k, self.exit_regions, self.site) for k in range(len(self.scenario.groups))]
 
     @functools.cached_property
     def legs(self) -> list[Leg]:
         named = {name for crowd in self.crowds for name, _ in crowd.waypoints}
-        return legs_of(
-            self.crowds, {a.name: self.floor.within(a.region) for a in self.scenario.areas if a.name in named}
-        )
+        areas = {a.name: self.floor.within(a.region) for a in self.plane.areas if a.name in named}
+        return legs_of(self.crowds, areas, self.links.network if self.links else None, self.merges_phases)
+
+    @functools.cached_property
+    def leg_delays(self) -> Floats:
+        return np.array([leg.delay for leg in self.legs])
 
     @property
     def stages(self) -> int:
@@ -262,13 +290,15 @@ class Problem:
 
     @property
     def routes_change(self) -> bool:
-        return self.routes_see_density or self.stages > 1 or any(gate.shuts for gate in self.gates)
+        return (
+            self.routes_see_density or self.stages > 1 or bool(self.links) or any(g.shuts for g in self.gates)
+        )
 
     @property
     def perception_width(self) -> float:
         """The length to which the density is smoothed for routes. A small floor needs a shorter one."""
         size = (
-            self.floor.shape.area**0.5 / _WIDTHS_ACROSS
+            (self.floor.shape.area / self.floor.storey_count) ** 0.5 / _WIDTHS_ACROSS
             if self.floor.dimension == 2
             else self.floor.lengths[0] / _WIDTHS_ALONG
         )
@@ -343,7 +373,7 @@ class Problem:
         def diffusivity(density: float) -> float:
             return float(self.laws.diffusivity(np.array([density]))[0]) * self.terms.has("congestion")
 
-        return resolution_of(self.scenario, self.crowds, self.units, has_streams, walls, diffusivity)
+        return resolution_of(self.plane, self.crowds, self.units, has_streams, walls, diffusivity)
 
     @functools.cached_property
     def walls(self) -> Walls:
@@ -359,8 +389,8 @@ class Problem:
 
     @functools.cached_property
     def _coupling(self) -> Coupling:
+        check_can_couple(self.scenario.continuum, self.features)
         scenario, radius = self.scenario, self.resolution.radius
-        check_can_couple(scenario.continuum, self.features)
         if scenario.coupling is None or scenario.coupling.particles is None:
             least = PERSONAL_RADIUS * self.units.counts_people
             return Coupling(particles=round_doors_and_exits(self.floor, self.exit_regions, radius, least))

@@ -17,15 +17,20 @@ _LANE_EDGE = 1 / 8
 
 
 class TwoWayFlow(NamedTuple):
-    law: TwoWayLaw
+    laws: list[TwoWayLaw]  # for each of the problem's `ground_laws`
     streams: Ints  # [leg]: one number for those with the same route, or the same fixed heading
+
+    @property
+    def law(self) -> TwoWayLaw:
+        """On the level floor."""
+        return self.laws[0]
 
 
 def two_way_flow(
-    model: Model, law: SpeedLaw | None, legs: Sequence[Leg], units: Units, turning: Container[int]
+    model: Model, laws: Sequence[SpeedLaw], legs: Sequence[Leg], units: Units, turning: Container[int]
 ) -> TwoWayFlow | None:
     """`turning` holds the groups whose w may change, each of which is a stream of its own."""
-    if law is None or len(legs) == 1:
+    if not laws or len(legs) == 1:
         return None
     headings = [("own", leg.crowd.index) if leg.crowd.index in turning else _heading_of(leg) for leg in legs]
     numbers = {heading: k for k, heading in enumerate(dict.fromkeys(headings))}
@@ -35,16 +40,18 @@ def two_way_flow(
     usual = presets()["juelich-corridor"]
     friction, sidestep, edge = model.counterflow_friction, model.sidestep, model.lane_edge
     if friction is None:
-        friction = usual["counterflow_friction"] * usual["rho_max"] / law.capacity
+        friction = usual["counterflow_friction"] * usual["rho_max"] / laws[0].capacity
     sidestep = (usual["sidestep"] if sidestep is None else sidestep) * (-1 if model.keep_to == "left" else 1)
     if not edge:
         edge = usual["lane_edge"] if units.counts_people else _LANE_EDGE * legs[0].crowd.floor.lengths.min()
     streams = np.array([numbers[heading] for heading in headings])
-    return TwoWayFlow(two_way_law(law, friction, sidestep, float(edge)), streams)
+    return TwoWayFlow([two_way_law(law, friction, sidestep, float(edge)) for law in laws], streams)
 
 
 def _heading_of(leg: Leg) -> Hashable:
     """Equal for legs that walk the same way wherever they are. None for one that stands."""
+    if leg.is_standing:
+        return None
     if (crowd := leg.crowd).is_routed:
         return None if leg.wait else ("route", leg.exits or leg.goals, crowd.is_quickest, crowd.site.speed)
     velocity = crowd.stream_velocity(crowd.sample_points)

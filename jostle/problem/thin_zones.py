@@ -19,9 +19,10 @@ def warn_of_thin_zones(problem: Problem, resolved: float, solver: str, remedy: s
     if not (problem.site.terrain and problem.laws.speed_law) or problem.limits_doors:
         return
     terrain = problem.site.terrain
-    for zone in problem.scenario.zones:
-        (patch,) = terrain_of([zone], problem.floor)
-        if patch.up or patch.speed_factor < _HARMLESS:
+    for zone in problem.plane.zones:
+        patch, *_ = terrain_of([zone], problem.floor)
+        # The handbook's stairs have a limit of their own.
+        if (patch.up and not patch.effective_share) or patch.speed_factor < _HARMLESS:
             alike = shapely.union_all([other.area for other in terrain if other[1:] == patch[1:]])
             thin = _thinner_than(resolved, alike, problem.floor.shape).intersection(patch.area)
             if thin.area > _THIN_SHARE * patch.area.area:

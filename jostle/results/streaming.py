@@ -38,7 +38,7 @@ def extend(path: Path, part: xr.Dataset) -> None:
         if "instant" in part.dims:
             counts = part[[name for name, variable in part.data_vars.items() if "instant" in variable.dims]]
             with h5netcdf.File(overlay, "a") as file:
-                dump(counts.drop_vars(["exit", "line"]), file)
+                dump(counts.drop_vars([name for name in counts.coords if name != "instant"]), file)
 
 
 def _append(file: h5py.File, frames: xr.Dataset) -> None:

@@ -25,9 +25,18 @@ SHARED: Layout = {
     "crossed": ("time line", "net mass that has crossed so far"),
     "passed": ("time line", "mass that has passed so far, each group's way"),
 }
+# Only with storeys, and with links.
+BUILDING: Layout = {
+    "inside_by_storey": ("time storey", "mass on each storey"),
+    "storey_offset": ("storey component", "what is added to a storey's own coordinates in this file"),
+    "in_link": ("time link group_name", "mass of each group within each link"),
+    "queued_in_link": ("time link", "mass that waits to step off each link"),
+    "boarded": ("time link end", "mass that has stepped on at each end so far"),
+}
 BY_INSTANT: Layout = {
-    f"{name}_by_instant": (SHARED[name][0].replace("time", "instant"), f"{SHARED[name][1]}, step by step")
-    for name in ("inside", "exited", "passed")
+    f"{name}_by_instant": (axes.replace("time", "instant"), f"{meaning}, step by step")
+    for name, (axes, meaning) in {**SHARED, **BUILDING}.items()
+    if name in ("inside", "exited", "passed", "inside_by_storey", "boarded")
 }
 FIELDS: Layout = {
     "density": ("time *", "density"),
@@ -85,9 +94,9 @@ _QUANTITIES = {
     name: quantity
     for quantity, names in {
         "time": "time instant wait_left",
-        "length": "x y position",
+        "length": "x y position storey_offset elevation",
         "area": "floor_area",
-        "mass": "mass inside entered exited crossed passed count at_seam",
+        "mass": "mass inside entered exited crossed passed count at_seam inside_by_storey in_link queued_in_link boarded",
         "density": "density phase_density stage_density kernel_density",
         "velocity": "velocity desired_velocity speed",
         "squared velocity": "velocity_covariance",
@@ -110,6 +119,10 @@ _COORDINATES = {
     "particle": "number of the particle",
     "exit": "exit or open side",
     "line": "counting line",
+    "storey": "storey",
+    "elevation": "elevation",
+    "link": "link",
+    "end": "end of a link",
 }
 
 

@@ -7,7 +7,8 @@ The front passes only between cells that are joined, so a wall holds however thi
 
 import numpy as np
 
-from jostle.routing.queues import Queues, pass_cell
+from jostle.routing.portals import Portals
+from jostle.routing.queues import Queues, pass_cell, pass_portal
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import compiled, inlined
 
@@ -16,7 +17,13 @@ LEVEL = np.zeros((0, 3))  # the `climb` of a floor on which no way is slower tha
 
 @compiled
 def fast_marching(
-    beside: Ints, spacing: Floats, slowness: Floats, is_goal: Mask, climb: Floats, queues: Queues | None
+    beside: Ints,
+    spacing: Floats,
+    slowness: Floats,
+    is_goal: Mask,
+    climb: Floats,
+    queues: Queues | None,
+    portals: Portals | None,
 ) -> tuple[Floats, Floats]:
     """T in each cell, infinite where there is no way, and |∇T| as stairs and `queues` have stretched it.
 
@@ -27,10 +34,16 @@ def fast_marching(
     # Cells that the front has passed. The last entry stands for every wall.
     known, tentative = np.full(count + 1, np.inf), np.where(is_goal, 0.0, np.inf)
     # A binary heap, into which a cell goes again whenever its time improves.
-    times, cells, size = np.empty(4 * count + 1), np.empty(4 * count + 1, np.int64), 0
+    room = 4 * count + 1
+    if portals is not None:
+        room += len(portals.cells)
+    times, cells, size = np.empty(room), np.empty(room, np.int64), 0
     for cell in np.flatnonzero(is_goal):
         times[size], cells[size] = 0.0, cell
         size += 1
+    if portals is not None:
+        for portal in range(portals.goals):
+            size = _open_portal(portals, portal, 0.0, known, tentative, times, cells, size)
     while size:
         time, cell = times[0], cells[0]
         size -= 1
@@ -38,8 +51,18 @@ def fast_marching(
         if known[cell] < np.inf:
             continue
         known[cell] = time
+        is_by_portal = False
+        if portals is not None:
+            is_by_portal = portals.of_cell[cell] >= 0
         if queues is not None:
-            stretch = pass_cell(queues, beside, spacing, known, cell)
+            stretch = 1.0 if is_by_portal else pass_cell(queues, beside, spacing, known, cell)
+        if portals is not None:
+            if is_by_portal:
+                portals.is_used[portals.of_cell[cell]] = 1
+            if queues is not None:
+                pass_portal(queues, portals, cell)
+            for k in range(portals.first_ending[cell], portals.first_ending[cell + 1]):
+                size = _open_portal(portals, portals.ending[k], time, known, tentative, times, cells, size)
         for direction in range(4):
             other = beside[cell, direction]
             if other >= 0 and known[other] == np.inf:
@@ -56,9 +79,43 @@ def fast_marching(
                     arrival = _upwind_time(along_x, along_y, spacing[0], spacing[1], cost)
                 if arrival < tentative[other]:
                     tentative[other], charged[other] = arrival, cost
+                    if portals is not None:
+                        portals.of_cell[other] = -1
                     _sift_up(times, cells, size, arrival, other)
                     size += 1
     return known[:count], charged
+
+
+@inlined
+def _open_portal(
+    portals: Portals,
+    portal: int,
+    onward: float,
+    known: Floats,
+    tentative: Floats,
+    times: Floats,
+    cells: Ints,
+    size: int,
+) -> int:
+    """Offer its cells the time by it, given that from its far end. Returns the heap's new size.
+
+    Nobody enters where the front has already been, or they might come straight back.
+    """
+    own, time = (
+        portals.cells[portals.first_cell[portal] : portals.first_cell[portal + 1]],
+        onward + portals.cost[portal],
+    )
+    if portals.time[portal] == np.inf and time < np.inf:
+        portals.time[portal] = time
+        for cell in own:
+            if known[cell] < np.inf:
+                return size
+        for cell in own:
+            if time < tentative[cell]:
+                tentative[cell], portals.of_cell[cell] = time, portal
+                _sift_up(times, cells, size, time, cell)
+                size += 1
+    return size
 
 
 @inlined

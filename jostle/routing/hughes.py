@@ -12,6 +12,7 @@ from scipy import sparse
 from jostle.geometry.cells import Cells
 from jostle.geometry.shapes import Shape
 from jostle.routing.eikonal import fast_marching
+from jostle.routing.portals import Portals
 from jostle.routing.queues import Gates, queues_at
 from jostle.routing.routes import Site
 from jostle.routing.terrain import slowness_by_direction
@@ -37,12 +38,15 @@ class Hughes:
         # u = 0 in the goal.
         self._solve = factorised(sparse.diags_array(cells.volume + 1e12 * is_goal) - cells.exchange(rates))
 
-    def drops(self, density: Floats, speed_share: Floats) -> Floats:
-        """[cell, direction] of a distance whose descent is the way, given each cell's ρ and f(ρ)."""
+    def drops(self, density: Floats, speed_share: Floats, portals: Portals | None = None) -> Floats:
+        """[cell, direction] of a distance whose descent is the way, given each cell's ρ and f(ρ).
+
+        With `portals`, the goals are all of theirs, and the march decides which of them count.
+        """
         cells, cost = self._cells, self._slowness / speed_share
         queues = queues_at(self._gates, density / (self._usual_slowness / speed_share))
-        spacing = cells.grid.spacing
-        times, cost = fast_marching(cells.beside, spacing, cost, self._is_goal, self._climb, queues)
+        spacing, is_goal = cells.grid.spacing, self._is_goal & (portals is None)
+        times, cost = fast_marching(cells.beside, spacing, cost, is_goal, self._climb, queues, portals)
         drop, divergence = _unit_drops(cells.beside_or_self, times, cost, self._conductance)
         _spread(cells.beside_or_self, self._solve(-divergence), drop)
         return drop

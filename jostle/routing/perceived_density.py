@@ -24,7 +24,7 @@ class PerceivedDensity:
     """`reach` is the standard deviation of the smoothing. On a very large floor it grows to a cell's size."""
 
     def __init__(self, floor: Floor, reach: float) -> None:
-        area = max(floor.shape.area / _USUAL_CELLS, floor.lengths.prod() / _MOST_CELLS)
+        area = max(floor.shape.area / _USUAL_CELLS, floor.lengths.prod() / _MOST_CELLS) / floor.storey_count
         size = max(reach / 2, area ** (1 / floor.dimension))
         self.cells, self.reach = cells_sized(floor, size), max(reach, size)
         spacing = self.cells.grid.spacing
@@ -68,7 +68,7 @@ class PerceivedDensity:
         along = np.linspace(doors[:, 0], doors[:, 1], _POINTS_ACROSS_A_DOOR)[1:-1]
         is_door[cells.locate(along.reshape(-1, 2))] = True
         slowness = np.full(len(cells), 1 / self.reach)
-        return fast_marching(cells.beside, cells.grid.spacing, slowness, is_door, LEVEL, None)[0]
+        return fast_marching(cells.beside, cells.grid.spacing, slowness, is_door, LEVEL, None, None)[0]
 
 
 @compiled

@@ -14,6 +14,7 @@ import numpy as np
 from jostle.geometry.cells import Cells
 from jostle.geometry.shapes import Shape, polygons_of
 from jostle.geometry.throats import doors_of
+from jostle.routing.portals import Portals
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import inlined
 
@@ -58,6 +59,10 @@ def gates_of(cells: Cells, goals: dict[Shape, float], peak_flux: Floats, widest_
     return Gates(crossed, np.repeat(capacity, 2), widths)
 
 
+def with_passages(gates: Gates, capacity: Floats) -> Gates:
+    return gates._replace(capacity=np.append(gates.capacity, capacity.repeat(2)))
+
+
 def queues_at(gates: Gates, flux: Floats) -> Queues:
     count = len(gates.capacity)
     behind = np.full(len(flux), _OUTSIDE)
@@ -88,6 +93,17 @@ def pass_cell(queues: Queues, beside: Ints, spacing: Floats, known: Floats, cell
         else:
             _add_demand(queues, queues.behind[other], -queues.on_front[other, direction ^ 1])
     return _add_demand(queues, gate, added)
+
+
+@inlined
+def pass_portal(queues: Queues, portals: Portals, cell: int) -> None:
+    """Each passage is a gate too, and the last ones of all. Those behind it also queue at the gates beyond."""
+    shift = len(queues.gates.capacity) - 2 * len(portals.cost)
+    if portals.of_cell[cell] >= portals.goals:
+        queues.behind[cell] = shift + 2 * portals.of_cell[cell]
+    for k in range(portals.first_ending[cell], portals.first_ending[cell + 1]):
+        if portals.time[portals.ending[k]] == np.inf:
+            queues.onward[shift + 2 * portals.ending[k]] = queues.behind[cell]
 
 
 @inlined

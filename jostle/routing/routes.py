@@ -49,22 +49,32 @@ class Site(NamedTuple):
         if len(climb) == 0:
             return mean
         is_goal = cells.is_filled_by(*goals)
-        return fast_marching(cells.beside, cells.grid.spacing, mean, is_goal, climb, None)[1]
+        return fast_marching(cells.beside, cells.grid.spacing, mean, is_goal, climb, None, None)[1]
 
 
 class Routes:
-    """`cells` are the site's, parted along the watersheds between the goals."""
+    """`cells` are the site's, parted along the watersheds between the goals.
 
-    def __init__(self, site: Site, goals: tuple[Shape, ...]) -> None:
-        self._site, self.goals, self.key, cells = site, goals, (site, goals), site.cells
+    `beyond` holds the distance that is left from each goal, as from the entrance of a link.
+    """
+
+    def __init__(self, site: Site, goals: tuple[Shape, ...], beyond: tuple[float, ...] = ()) -> None:
+        self._site, self.goals, self.key, cells = site, goals, (site, goals, beyond), site.cells
+        # Goals on separate parts of the floor share one solve, so the cost grows only in step with the storeys.
+        parts = [int(cells.parts[cells.filled_by(goal)[0]]) if beyond else 0 for goal in goals]
+        self._rows = [parts[:k].count(part) for k, part in enumerate(parts)]
         wide = site.smoothing or site.breadth * site.detail
         least = 2 * _cell_size(site.floor, min(site.detail, wide))
         self._short, self._wide = max(min(site.detail, wide), least), max(wide, least)
         # [goal, cell]; with one goal there is nothing to choose.
         self._to_each = None
-        if goals[1:]:
+        if max(self._rows):
             level, slowness = np.zeros(cells.beside.shape), site.slowness(cells, goals)
             self._to_each = varadhan_distances(cells, self._sources_on(cells), self._short, level, slowness)
+            for goal, row, part, left in zip(goals, self._rows, parts, beyond, strict=False):
+                self._to_each[row, cells.parts == part] += (
+                    left - self._to_each[row, cells.filled_by(goal)].max()
+                )
         self.cells, drop = self._drops(cells, self._to_each, self._wide)
         self.wide = steepest_descent(self.cells, drop)
 
@@ -73,7 +83,10 @@ class Routes:
         return steepest_descent(*self._drops(self._site.cells, self._to_each, self._short))
 
     def _sources_on(self, cells: Cells) -> Floats:
-        return np.array([cells.covered_share(goal) for goal in self.goals])
+        sources = np.zeros((max(self._rows) + 1, len(cells)))
+        for row, goal in zip(self._rows, self.goals, strict=True):
+            sources[row] += cells.covered_share(goal)
+        return sources
 
     def _drops(self, cells: Cells, to_each: Floats | None, smoothing: float) -> tuple[Cells, Floats]:
         """The cells parted along the watersheds, and how far the distance falls across each face."""
@@ -119,7 +132,7 @@ def cells_sized(floor: Floor, size: float) -> Cells:
 @functools.lru_cache(maxsize=4)
 def _cell_size(floor: Floor, detail: float) -> float:
     """Fine enough for the detail, but on a large floor only as fine as its narrowest door needs."""
-    extent = floor.lengths.prod()
+    extent = floor.lengths.prod() / floor.storey_count
     quick, finest = ((extent / cells) ** (1 / floor.dimension) for cells in (_QUICK_CELLS, MAX_ROUTE_CELLS))
     throats = throats_of(floor.shape, _CELLS_PER_DOOR * quick)
     narrowest = np.linalg.norm(throats[:, 1] - throats[:, 0], axis=1).min(initial=np.inf)

@@ -14,7 +14,7 @@ from jostle.support.arrays import Floats
 # Someone counts as wholly climbing or descending once the cosine of their way to the stairs is this large.
 _ALONG = 1 / 3
 # The columns of a table. Each is weighted by a zone's share of the floor, so that tables can be averaged.
-_DRAG, _STAIRS, _MEAN_PACE, _PACE_UP, _UP, _COLUMNS = 0, 1, 2, 3, 4, 6
+_DRAG, _STAIRS, _MEAN_PACE, _PACE_UP, _REFERENCE, _UP, _COLUMNS = 0, 1, 2, 3, 4, 5, 7
 
 
 class Patch(NamedTuple):
@@ -23,6 +23,10 @@ class Patch(NamedTuple):
     up: tuple[float, float] | None = None  # the unit direction that climbs, on stairs
     speed_up: float = np.inf
     speed_down: float = np.inf
+    # Whoever is slower than this on the level is slower on the stairs in proportion.
+    reference_speed: float = 0.0
+    # Of its width, on stairs that have the handbook's speed law. Else 0, for the law of the level floor.
+    effective_share: float = 0.0
 
 
 Terrain = tuple[Patch, ...]
@@ -31,12 +35,14 @@ Terrain = tuple[Patch, ...]
 def terrain_table(terrain: Terrain, cells: Cells) -> Floats:
     """[cell, column], for `slowness`."""
     table = np.zeros((len(cells), _COLUMNS))
-    floor = cells.covered_share(cells.floor) if terrain else np.ones(0)
+    floor = cells.floor_share if terrain else np.ones(0)
     for patch in terrain:
         inside = shapely.contains_xy(patch.area, *cells.points.T)
         share = np.where(floor > 0, cells.covered_share(patch.area) / np.maximum(floor, 1e-300), inside)
         up, down = 1 / patch.speed_up, 1 / patch.speed_down
-        stairs = [1, (up + down) / 2, (up - down) / 2, *patch.up] if patch.up else [0.0] * 5
+        stairs = (
+            [1, (up + down) / 2, (up - down) / 2, patch.reference_speed, *patch.up] if patch.up else [0.0] * 6
+        )
         table += np.minimum(share, 1)[:, None] * np.array([1 / patch.speed_factor - 1, *stairs])
     return table
 
@@ -46,19 +52,37 @@ def slowness(table: Floats, desired: Floats) -> Floats:
     speed, stairs = np.hypot(*desired.T), table[:, _STAIRS]
     climbing = (desired * table[:, _UP:]).sum(axis=1) / np.maximum(_ALONG * speed * stairs, 1e-300)
     pace = table[:, _MEAN_PACE] + table[:, _PACE_UP] * np.clip(climbing, -1, 1)
+    speed = np.maximum(speed, table[:, _REFERENCE] / np.maximum(stairs, 1e-300))
     return np.asarray(1 + table[:, _DRAG] + np.maximum(speed * pace - stairs, 0))
 
 
-def drag_and_pace(terrain: Terrain, points: Floats, ways: Floats) -> tuple[Floats, Floats]:
-    """For going along unit `ways` at `points`: a speed s has the slowness 1 + drag + (s·pace − 1)⁺."""
-    drag, pace = np.zeros((2, len(points)))
+def stair_widths(terrain: Terrain) -> list[float]:
+    """The distinct effective shares. Each has a speed law of its own."""
+    return sorted({patch.effective_share for patch in terrain} - {0.0})
+
+
+def ground_shares(terrain: Terrain, cells: Cells) -> Floats:
+    """[cell, ground]: how much of each is level floor, and how much is stairs of each of `stair_widths`."""
+    alike = ([patch for patch in terrain if patch.effective_share == each] for each in stair_widths(terrain))
+    stairs = np.column_stack([terrain_table(tuple(patches), cells)[:, _STAIRS] for patches in alike])
+    return np.column_stack([np.maximum(1 - stairs.sum(axis=1), 0), stairs])
+
+
+def ground_at(terrain: Terrain, points: Floats, ways: Floats) -> Floats:
+    """Rows of the drag, pace, reference speed r and effective share, for going along unit `ways` at `points`.
+
+    A speed s has the slowness 1 + drag + (max(s, r)·pace − 1)⁺.
+    """
+    ground = np.zeros((4, len(points)))
     for patch in terrain:
         inside = shapely.contains_xy(patch.area, *points.T)
-        drag += inside * (1 / patch.speed_factor - 1)
+        ground[0] += inside * (1 / patch.speed_factor - 1)
         if patch.up:
             climbing = (1 + np.clip(ways @ patch.up / _ALONG, -1, 1)) / 2
-            pace = np.maximum(pace, inside * (climbing / patch.speed_up + (1 - climbing) / patch.speed_down))
-    return drag, pace
+            pace = climbing / patch.speed_up + (1 - climbing) / patch.speed_down
+            own = inside * np.array(np.broadcast_arrays(pace, patch.reference_speed, patch.effective_share))
+            ground[1:] = np.maximum(ground[1:], own)
+    return ground
 
 
 def slowness_by_direction(terrain: Terrain, cells: Cells, speed: float) -> tuple[Floats, Floats]:

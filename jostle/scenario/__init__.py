@@ -3,6 +3,7 @@
 from jostle.geometry.plans.loading import FloorPlan, load_floor_plan
 from jostle.scenario.files import load_scenario
 from jostle.scenario.scenario import Scenario
+from jostle.scenario.tables.building import Link, Storey
 from jostle.scenario.tables.domain import Domain
 from jostle.scenario.tables.group import Group
 from jostle.scenario.tables.model import Model
@@ -19,9 +20,11 @@ __all__ = [
     "FloorPlan",
     "Group",
     "Line",
+    "Link",
     "Model",
     "ParticleSettings",
     "Scenario",
+    "Storey",
     "Term",
     "Time",
     "Zone",

@@ -21,6 +21,7 @@ _RIVALS = {
     ],
     "zone": [({"speed_factor"}, {"stairs", "speed_up", "speed_down"})],
     "domain": [({"x", "y"}, {"walkable"})],
+    "storey": [({"x", "y"}, {"walkable"})],
 }
 
 
@@ -58,7 +59,10 @@ def changed(tables: dict[str, Any], changes: Mapping[str, object]) -> dict[str, 
 
 def _slot(holder: dict[str, object] | list[object], part: str, key: str) -> Any:
     if isinstance(holder, dict):
-        return part.lower()
+        # The keys of shares are the names of exits, whose case is the user's own.
+        return (
+            part if part in holder else next((k for k in holder if k.lower() == part.lower()), part.lower())
+        )
     names = names_in(holder)
     if (index := entry_index(names, part)) is None:
         known = [*(entry_label(k, name) for k, name in enumerate(names)), *map(str, range(len(names)))]

@@ -10,10 +10,13 @@ from typing import Any
 import shapely
 
 from jostle.geometry.floor import strip
-from jostle.geometry.shapes import parse_area, polygons_of
+from jostle.geometry.shapes import parse_area
+from jostle.scenario.buildings.layout import laid_out
 from jostle.scenario.bundled import bundled_files
 from jostle.scenario.changes import changed
-from jostle.scenario.scenario import Scenario, check_version, sampled_groups
+from jostle.scenario.checks.buildings import Reach
+from jostle.scenario.scenario import Scenario, check_version, sampled_groups, with_plane
+from jostle.scenario.tables.building import Link, Storey, domain_of
 from jostle.scenario.tables.coupling import Coupling
 from jostle.scenario.tables.domain import Domain, floor_of
 from jostle.scenario.tables.group import Group
@@ -72,11 +75,16 @@ def _assembled(tables: dict[str, Any]) -> Scenario:
     sections = {"model": Model, "domain": Domain, "time": Time, **settings}
     # Results from before this key were computed on the floor as drawn.
     tables["domain"] = {"narrowest_gap": 0} | tables["domain"]
-    tables |= {key: section(**tables[key]) for key, section in sections.items()}
+    tables = with_plane(tables)
+    tables |= {
+        key: section(**tables[key]) for key, section in sections.items() if isinstance(tables[key], dict)
+    }
     if "coupling" in tables:
         tables["coupling"] = Coupling(**tables["coupling"])
-    for (name, key), kind in zip(LISTS.items(), (Group, Exit, Line, Area, Zone, Term), strict=True):
-        tables[name] = tuple(kind(**table) for table in tables.pop(key, []))
+    for (name, key), kind in zip(
+        LISTS.items(), (Group, Exit, Line, Area, Zone, Term, Storey, Link), strict=True
+    ):
+        tables[name] = tuple(kind(**dict(table)) for table in tables.pop(key, []))
     return Scenario.model_construct(**tables)
 
 
@@ -93,14 +101,19 @@ def _locate(source: str | os.PathLike[str]) -> Path:
 
 def warnings_about(scenario: Scenario) -> Iterator[str]:
     """What is allowed in a scenario file but is seldom meant."""
+    drawn = {f"storey.{k}": domain_of(each) for k, each in enumerate(scenario.storeys)} or {
+        "domain": scenario.domain
+    }
+    scenario = laid_out(scenario)
     domain, crowds, units = scenario.domain, sampled_groups(scenario), units_of(scenario.model)
-    if (span := floor_of(domain).lengths.max()) > units.widest_floor:
+    if (span := max(floor_of(own).lengths.max() for own in drawn.values())) > units.widest_floor:
         yield f"the floor spans {span:,.0f} m; check domain.unit"
     if (speed := max(crowd.speed for crowd in crowds)) > units.fastest_walker:
         yield f"people walk at {speed:g} m/s; check its unit"
-    for index, obstacle in enumerate(domain.obstacles):
-        if not strip(*domain.bounds).intersects(parse_area(obstacle)):
-            yield f"domain.obstacles.{index} lies off the floor; check its coordinates and their unit"
+    for key, own in drawn.items():
+        for index, obstacle in enumerate(own.obstacles):
+            if not strip(*own.bounds).intersects(parse_area(obstacle)):
+                yield f"{key}.obstacles.{index} lies off the floor; check its coordinates and their unit"
     for crowd in (crowd for crowd in crowds if crowd.rate):
         if crowd.count and (total := crowd.waiting + crowd.arrivals.total) < 0.99 * crowd.count:
             yield f"{crowd.key}.rate stops after {total:.3g} of its count of {crowd.count:g}; no more come"
@@ -108,12 +121,11 @@ def warnings_about(scenario: Scenario) -> Iterator[str]:
     for area in (area for area in scenario.areas if area.name in waited_in):
         if (room := scenario.model.rho_max * floor_of(domain).within(area.region).area) < 1:
             yield f"the area '{area.name}' has room for {room:.2g} people to wait; draw it larger"
-    rooms = polygons_of(floor_of(domain).shape)
-    if len(rooms) > 1 and not domain.periodic:
-        for index, door in enumerate(scenario.exits):
-            region = floor_of(domain).within(door.region)
-            around = shapely.union_all([room for room in rooms if room.intersection(region).area])
-            bound = [crowd for crowd in crowds if crowd.is_routed and index in crowd.targets]
-            can_reach = (shapely.intersects_xy(around, *crowd.sample_points.T).any() for crowd in bound)
-            if bound and not any(can_reach):
+    if len((reach := Reach(scenario)).rooms) > 1 and not domain.periodic:
+        regions = [floor_of(domain).within(door.region) for door in scenario.exits]
+        for index, (door, region) in enumerate(zip(scenario.exits, regions, strict=True)):
+            bound = [crowd.sample_points for crowd in crowds if crowd.is_routed and index in crowd.targets]
+            if bound and all(len(reach.stranded(points, region)) == len(points) for points in bound):
                 yield f"nobody can reach the exit '{door.name}'; check the floor for a gap"
+        for name in reach.storeys_without_way_out(shapely.union_all(regions)) if regions else ():
+            yield f"the storey '{name}' has no way out; add an exit, or a link that leads to one"

@@ -10,6 +10,7 @@ from jostle.geometry.floor import Floor
 from jostle.geometry.gaps import Gap, Rooms, gaps_of
 from jostle.geometry.shapes import Shape, area_of
 from jostle.laws.values import sample, scaled
+from jostle.scenario.buildings.layout import laid_out, link_shapes, with_link_bodies, with_obstacles
 from jostle.scenario.sampled_group import SAMPLE_CELLS, SampledGroup
 from jostle.scenario.scenario import Scenario, open_sides, sampled_groups
 from jostle.scenario.tables.domain import floor_of
@@ -36,6 +37,7 @@ def closing(scenario: Scenario) -> tuple[Scenario, list[str]]:
 
     Its `narrowest_gap` is 0, so whatever is stored or derived from it keeps that floor, and is silent.
     """
+    scenario = with_link_bodies(scenario)
     domain, units = scenario.domain, units_of(scenario.model)
     narrowest = units.narrowest_gap if domain.narrowest_gap is None else domain.narrowest_gap
     is_on = narrowest > 0 and domain.dimension == 2
@@ -43,7 +45,7 @@ def closing(scenario: Scenario) -> tuple[Scenario, list[str]]:
     if not gaps:
         return as_drawn(scenario), []
     crowds = sampled_groups(scenario)
-    reasons = _reasons_to_stay_open(scenario, crowds, gaps)
+    reasons = _reasons_to_stay_open(laid_out(scenario), crowds, gaps)
     # Less floor may pack a group beyond capacity, and a filling may take a plan over its limits.
     for suspects in ([crowd.area for crowd in crowds if not crowd.inflow], [floor_of(domain).shape], []):
         try:
@@ -53,7 +55,7 @@ def closing(scenario: Scenario) -> tuple[Scenario, list[str]]:
             for gap in gaps:
                 if shapely.intersects(gap.filling, suspects).any():
                     reasons.setdefault(gap, f"the scenario would be refused otherwise ({error})")
-    return closed, list(_remarks(gaps, reasons, narrowest, units.suffix("length")))
+    return closed, list(_remarks(gaps, reasons, narrowest, units.suffix("length"), floor_of(domain)))
 
 
 def as_drawn(scenario: Scenario) -> Scenario:
@@ -67,7 +69,9 @@ def _destinations(scenario: Scenario, crowd: SampledGroup) -> list[list[Shape]]:
     if not crowd.is_routed:
         ways_out += [floor.side_line(side) for side in scenario.domain.outflow]
     regions = {area.name: area.region for area in scenario.areas}
-    return [ways_out, *([floor.within(regions[name])] for name, _ in crowd.waypoints)]
+    # Whether a link still leads on is checked on the floor that is left.
+    mouths = [mouth for link in link_shapes(scenario) for mouth in link.mouths if crowd.is_routed]
+    return [ways_out + mouths, *([floor.within(regions[name]), *mouths] for name, _ in crowd.waypoints)]
 
 
 def _reasons_to_stay_open(
@@ -155,20 +159,25 @@ def _filled(scenario: Scenario, crowds: Sequence[SampledGroup], gaps: Sequence[G
     if not gaps:
         return as_drawn(scenario)
     fillings = _union(gaps)
-    changes: dict[str, object] = {"domain.obstacles": [*scenario.domain.obstacles, fillings]}
-    for group, crowd in zip(scenario.groups, crowds, strict=True):
+    changes = with_obstacles(scenario, fillings)
+    for group, on_plane, crowd in zip(scenario.groups, laid_out(scenario).groups, crowds, strict=True):
         # Those whom a density would have put in the gaps join the rest of their group.
-        if group.density is not None and 0 < (share := _share_in(fillings, group, crowd)) < 1:
+        if group.density is not None and 0 < (share := _share_in(fillings, on_plane, crowd)) < 1:
             changes[f"group.{crowd.index}.density"] = scaled(group.density, 1 / (1 - share))
     return scenario.with_changes(changes | {"domain.narrowest_gap": 0.0})
 
 
-def _remarks(gaps: Sequence[Gap], reasons: dict[Gap, str], narrowest: float, unit: str) -> Iterator[str]:
+def _remarks(
+    gaps: Sequence[Gap], reasons: dict[Gap, str], narrowest: float, unit: str, floor: Floor
+) -> Iterator[str]:
+    def place(point: Floats) -> str:
+        return floor.describe(point) if floor.storeys else f"({point[0]:.10g}, {point[1]:.10g})"
+
     def listed(some: Sequence[Gap]) -> str:
         places = [
-            f"{gap.width:.3g}{unit} wide at ({x:.10g}, {y:.10g})"
+            f"{gap.width:.3g}{unit} wide at {place(point)}"
             for gap in some[:_GAPS_NAMED]
-            for x, y in shapely.get_coordinates(gap.filling.point_on_surface()).round(decimals) + 0.0
+            for point in shapely.get_coordinates(gap.filling.point_on_surface()).round(decimals) + 0.0
         ]
         places += [f"and {len(some) - _GAPS_NAMED:,} more"] * (len(some) > _GAPS_NAMED)
         count = "a gap" if len(some) == 1 else f"{len(some):,} gaps"

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import shapely
 
-from jostle.geometry.floor import Floor, describe_point
+from jostle.geometry.floor import Floor
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape, polygons_of
+from jostle.laws.departures import Departures
 from jostle.laws.spread import quantiles
 from jostle.laws.time_dependence import Arrivals, Timetable, at_time, varies_in_time
 from jostle.laws.vacuum import VACUUM
 from jostle.laws.values import Raster, call, one_per_point, sample
-from jostle.scenario.tables.group import Group
+from jostle.scenario.tables.group import Delay, Group, Shares
 from jostle.scenario.tables.keys import entry_key
 from jostle.scenario.tables.model import Model
 from jostle.scenario.tables.places import Exit
@@ -42,7 +43,10 @@ class SampledGroup:
         # Only hard congestion lets the density reach capacity.
         self._time, self._may_be_packed = time, model.epsilon == 0
         self.is_unsteady = bool(group.inflow) and varies_in_time((group.density, group.velocity))
-        self.spread, self.delay = group.spread or (), group.delay or 0.0
+        self.spread, delay = group.spread or (), group.delay
+        # The time at which all set off, or else the distribution of each one's own.
+        self.delay: float = 0.0 if isinstance(delay, Delay) else delay or 0.0
+        self.departures = Departures(**dict(delay)) if isinstance(delay, Delay) else None
         self.waiting, own = group.waiting or 0.0, group.per_person
         self.is_routed = group.velocity is None and not (own and own.velocity)
         self.speed = max(own.speed) if own and own.speed else group.speed or model.free_speed or 0.0
@@ -56,6 +60,11 @@ class SampledGroup:
         self.waypoints = list(zip(group.via or (), group.wait or itertools.repeat(0.0), strict=False))
         # The exits that it may leave by.
         self.targets = tuple(k for k, door in enumerate(exits) if door.name in (group.exit or [door.name]))
+        # The share of it that is bound for each set of those.
+        self.branches = {self.targets: 1.0}
+        if isinstance(shares := group.exit, Shares):
+            own = {(k,): shares[exits[k].name] / sum(shares.values()) for k in self.targets}
+            self.branches = {targets: share for targets, share in own.items() if share}
 
     @functools.cached_property
     def area(self) -> Shape:
@@ -180,7 +189,7 @@ class SampledGroup:
         return np.asarray(points[share > 0])
 
     def place(self, point: Floats) -> str:
-        return describe_point(point, self.floor.dimension)
+        return self.floor.describe(point)
 
     def blaming(self, key: str) -> AbstractContextManager[None]:
         return blaming(f"{self.key}.{key}", getattr(self._group, key))

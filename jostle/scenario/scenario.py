@@ -10,12 +10,15 @@ from pydantic import Field, model_validator
 from jostle.geometry.floor import SIDES
 from jostle.laws.values import storable
 from jostle.methods.schemes import Feature
+from jostle.scenario.buildings.layout import SHARED_KEYS, laid_out, plane_of
 from jostle.scenario.changes import changed
 from jostle.scenario.checks import consistency
+from jostle.scenario.checks.buildings import Reach, check_link_storeys, check_storeys
 from jostle.scenario.checks.requirements import check_scheme, features_of, grid_of
 from jostle.scenario.checks.terms import check_terms
 from jostle.scenario.checks.traffic import check_traffic
 from jostle.scenario.sampled_group import SampledGroup
+from jostle.scenario.tables.building import Link, Storey
 from jostle.scenario.tables.coupling import Coupling, check_can_couple, check_regions, regions_of
 from jostle.scenario.tables.domain import Domain, floor_of
 from jostle.scenario.tables.group import Group
@@ -37,7 +40,8 @@ _Table = Mapping[str, object]
 class Scenario(Section):
     """What is simulated and how. Immutable, and checked when made; each table may be given as a dict.
 
-    Floor plans are read as in a file, but relative to the working directory.
+    Floor plans are read as in a file, but relative to the working directory. A building gives `storeys` in
+    place of a `domain`, which is then the plane on which they lie side by side.
     """
 
     format_version: Count = FORMAT_VERSION
@@ -51,6 +55,8 @@ class Scenario(Section):
     areas: tuple[Area, ...] = Field((), alias="area")
     zones: tuple[Zone, ...] = Field((), alias="zone")
     terms: tuple[Term, ...] = Field((), alias="term")
+    storeys: tuple[Storey, ...] = Field((), alias="storey")
+    links: tuple[Link, ...] = Field((), alias="link")
     time: Time
     continuum: ContinuumSettings = ContinuumSettings()
     particles: ParticleSettings = ParticleSettings()
@@ -62,7 +68,7 @@ class Scenario(Section):
             self,
             *,
             model: Model | _Table,
-            domain: Domain | _Table,
+            domain: Domain | _Table = ...,
             groups: Sequence[Group | _Table],
             time: Time | _Table,
             exits: Sequence[Exit | _Table] = ...,
@@ -70,6 +76,8 @@ class Scenario(Section):
             areas: Sequence[Area | _Table] = ...,
             zones: Sequence[Zone | _Table] = ...,
             terms: Sequence[Term | _Table] = ...,
+            storeys: Sequence[Storey | _Table] = ...,
+            links: Sequence[Link | _Table] = ...,
             continuum: ContinuumSettings | _Table = ...,
             particles: ParticleSettings | _Table = ...,
             coupling: Coupling | _Table | None = ...,
@@ -93,37 +101,14 @@ class Scenario(Section):
         for key in (*LISTS, *LISTS.values()):
             if isinstance(tables.get(key), Sequence) and len(tables[key]) > MAX_TABLES:
                 raise refuse(key, None, f"there are {len(tables[key]):,}, and the limit is {MAX_TABLES:,}")
-        return tables
+        return with_plane(tables)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        consistency.check_lengths(self.groups, self.exits)
-        crowds, units = sampled_groups(self), units_of(self.model)
-        if not crowds:
-            raise refuse("group", None, "missing; add at least one [[group]]")
-        consistency.check_places(self.domain, self.exits, self.lines, self.areas, self.zones)
-        check_zones(self.zones, floor_of(self.domain), units)
-        for index, door in enumerate(self.exits):
-            if door.name in open_sides(self):
-                raise refuse(f"exit.{index}.name", door.name, "an open side has this name; choose another")
-        if self.domain.dimension == 1:
-            consistency.check_inflows_on_a_line(self.groups, self.time)
-        consistency.check_names("group", [crowd.name for crowd in crowds])
-        for group, crowd in zip(self.groups, crowds, strict=True):
-            consistency.check_group(group, crowd, self.domain, units)
-            if crowd.is_routed:
-                consistency.check_route(group, crowd, self.model, self.exits, self.areas)
-        consistency.check_capacity(crowds)
-        consistency.check_spreads_meet(crowds, self.model, self.continuum.phases == "kinetic")
-        grid_of(floor_of(self.domain), self.continuum, units)
-        check_terms(self, crowds)
-        features = features_of(self)
-        if Feature.TRAFFIC in features:
-            check_traffic(crowds, self.model, self.domain, features)
-        check_scheme(self.continuum, features, len(crowds))
-        if regions := regions_of(self.coupling):
-            check_can_couple(self.continuum, features)
-            check_regions(regions, floor_of(self.domain), self.particles, units)
+        consistency.check_lengths(self.groups, self.exits, self.links)
+        consistency.check_names("link", [link.name for link in self.links])
+        check_storeys(self)
+        _check_on_the_plane(laid_out(self))
         return self
 
     def with_changes(self, changes: Mapping[str, object]) -> "Scenario":
@@ -145,6 +130,62 @@ class Scenario(Section):
         return tomli_w.dumps(storable(tables_of(self)))
 
 
+class _Building(Section):
+    storeys: tuple[Storey, ...] = Field(alias="storey")
+    links: tuple[Link, ...] = Field((), alias="link")
+
+
+def with_plane(tables: dict[str, Any]) -> dict[str, Any]:
+    """A building's tables, with the domain that follows from its storeys."""
+    if not (tables.get("storey") or tables.get("storeys")):
+        return tables
+    given = {key: tables[key] for key in ("storey", "storeys", "link", "links") if key in tables}
+    building, domain = _Building(**given), tables.get("domain") or {}
+    shared = tables_of(domain) if isinstance(domain, Section) else domain
+    if not isinstance(shared, Mapping) or shared.keys() - SHARED_KEYS:
+        raise refuse(
+            "domain",
+            None,
+            f"storeys stand in its place; beside them it takes only {' and '.join(SHARED_KEYS)}",
+        )
+    consistency.check_names("storey", [storey.name for storey in building.storeys])
+    check_link_storeys(building.storeys, building.links)
+    others = {key: value for key, value in tables.items() if key not in given}
+    plane = plane_of(building.storeys, building.links, shared)
+    return others | {"storey": building.storeys, "link": building.links, "domain": plane}
+
+
+def _check_on_the_plane(scenario: Scenario) -> None:
+    domain, model, exits, settings = scenario.domain, scenario.model, scenario.exits, scenario.continuum
+    crowds, units, floor = sampled_groups(scenario), units_of(model), floor_of(domain)
+    if not crowds:
+        raise refuse("group", None, "missing; add at least one [[group]]")
+    consistency.check_places(domain, exits, scenario.lines, scenario.areas, scenario.zones)
+    check_zones(scenario.zones, floor, units)
+    for index, door in enumerate(exits):
+        if door.name in open_sides(scenario):
+            raise refuse(f"exit.{index}.name", door.name, "an open side has this name; choose another")
+    if domain.dimension == 1:
+        consistency.check_inflows_on_a_line(scenario.groups, scenario.time)
+    consistency.check_names("group", [crowd.name for crowd in crowds])
+    reach = Reach(scenario)
+    for group, crowd in zip(scenario.groups, crowds, strict=True):
+        consistency.check_group(group, crowd, domain, units)
+        if crowd.is_routed:
+            consistency.check_route(group, crowd, model, exits, scenario.areas, reach)
+    consistency.check_capacity(crowds)
+    consistency.check_spreads_meet(crowds, model, settings.phases == "kinetic")
+    grid_of(floor, settings, units)
+    check_terms(scenario, crowds)
+    features = features_of(scenario)
+    if Feature.TRAFFIC in features:
+        check_traffic(crowds, model, domain, features)
+    check_scheme(settings, features, len(crowds))
+    if regions := regions_of(scenario.coupling):
+        check_can_couple(settings, features)
+        check_regions(regions, floor, scenario.particles, units)
+
+
 def check_version(tables: _Table) -> None:
     version = tables.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -158,5 +199,7 @@ def open_sides(scenario: Scenario) -> list[str]:
 
 
 def sampled_groups(scenario: Scenario) -> list[SampledGroup]:
+    """On the plane."""
+    scenario = laid_out(scenario)
     shared = (floor_of(scenario.domain), scenario.model, scenario.exits, scenario.time)
     return [SampledGroup(group, k, *shared) for k, group in enumerate(scenario.groups)]

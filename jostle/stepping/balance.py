@@ -3,15 +3,19 @@
 import numpy as np
 
 from jostle.laws.vacuum import NEGLIGIBLE
+from jostle.stepping.transit import Transit
 
 
 class MassBalance:
     """Every solver books here whatever it adds or removes, at exits, sources and open sides alike."""
 
-    carried = ("entered", "exited", "awaited", "crossed", "limited_time")
+    carried = ("entered", "exited", "awaited", "crossed", "limited_time", "transit")
 
-    def __init__(self, at_start: float, outlets: int, phases: int, lines: int) -> None:
+    def __init__(
+        self, at_start: float, outlets: int, phases: int, lines: int, transit: Transit | None = None
+    ) -> None:
         self.at_start, self.entered = at_start, 0.0
+        self.transit = transit  # those within links, who count as inside
         self.exited = np.zeros(outlets)  # through each open side, then each exit
         self.awaited = 0.0  # the mass that has yet to arrive
         self.crossed = np.zeros((phases, lines))  # net, from right to left

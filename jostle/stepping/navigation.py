@@ -18,12 +18,14 @@ from jostle.problem.exits import ALWAYS, Gate
 from jostle.problem.legs import Leg
 from jostle.problem.problem import Problem
 from jostle.routing.hughes import Hughes
+from jostle.routing.network import OPENS_LATER, SHUT_FOR_GOOD
 from jostle.routing.perceived_density import PerceivedDensity
 from jostle.routing.places import Places
-from jostle.routing.queues import gates_of
+from jostle.routing.queues import gates_of, with_passages
 from jostle.routing.routes import Routes, Site, routes_of
 from jostle.routing.steering import Steering, making_room, steered
-from jostle.support.arrays import Floats
+from jostle.stepping.transit import Transit
+from jostle.support.arrays import Floats, Mask
 
 _NO_GATE = Gate(ALWAYS, math.inf)  # of a waypoint
 
@@ -34,37 +36,46 @@ class Way(NamedTuple):
     routes: Routes | None  # the fixed ones that it comes from
     goals: tuple[Shape, ...] = ()  # none for those who wait
     unsteered: Floats | None = None  # the short or quickest way, if `direction` is turned from it
+    passages: Mask | None = None  # those of the links that it leads through
+
+
+# The goals that count now, the fixed routes or else the quickest way to them, and the passages that are taken.
+_Choice = tuple[dict[Shape, Gate], Routes | None, Floats, Mask | None]
+_NO_WAY = np.zeros((0, 2))
 
 
 class Navigation:
-    carried = ("_time", "_updates", "_density", "_weighed")
+    carried = ("_time", "_updates", "_density", "_weighed", "_backlog")
 
-    def __init__(self, problem: Problem, places: Places) -> None:
+    def __init__(self, problem: Problem, places: Places, transit: Transit | None = None) -> None:
+        self._transit, self._gates = transit, problem.gates + (problem.links.gates if problem.links else [])
         self._problem, self._places, self._time = problem, places, problem.schedule.start
         sees_density = problem.routes_see_density
         self._perceived = PerceivedDensity(problem.floor, problem.perception_width) if sees_density else None
         self._constants = constants = problem.terms.constants_of("routes")
-        law, speed = problem.laws.speed_law, max(crowd.speed for crowd in problem.crowds)
-        self._critical = law.free_below if law else problem.laws.capacity / 2
+        self._critical, speed = problem.laws.critical_density, max(crowd.speed for crowd in problem.crowds)
         self.interval, self._updates_per_solve = math.inf, 1
         if self._perceived:
             reach = self._perceived.reach
             self.interval = constants["update_distance"] * reach / (problem.laws.free_speed or speed)
-            size = problem.floor.shape.area**0.5 * (problem.floor.dimension - 1)
+            size = (problem.floor.shape.area / problem.floor.storey_count) ** 0.5 * (
+                problem.floor.dimension - 1
+            )
             # On a large floor the quickest way is solved for only once in several updates.
             self._updates_per_solve = max(round(size / reach / constants["floor_per_update"]), 1)
             self._at_places = self.stencil_at(places.points)
         # The density that is remembered now, and as the quickest ways were last weighed by it.
         self._updates, self._density, self._weighed = 0, np.zeros(0), np.zeros(0)
-        legs = problem.legs
-        kinds = [(leg.crowd.site, leg.goals, leg.exits, leg.wait > 0, leg.crowd.is_quickest) for leg in legs]
-        self._first_alike = [*map(kinds.index, kinds)]
+        # [passage]: the queue within it, which is remembered in the same way.
+        self._backlog = np.zeros(2 * len(problem.links or ()))
+        kinds = dict[Hashable, int]()
+        self.first_alike = [kinds.setdefault(leg.way, index) for index, leg in enumerate(problem.legs)]
         # What is kept for the whole run, and what only until the next route update.
         self._routes = functools.cache(routes_of)
         self._cells_in = functools.cache(lambda goals: places.cells.is_filled_by(*goals))
         self._hughes, self._pieces = functools.cache(self._hughes_for), functools.cache(self._by_part)
         self._outwards = functools.cache(self._slope_out_of)
-        self._ways, self._quickest = dict[int, Way](), dict[Hashable, Floats]()
+        self._ways, self._quickest = dict[int, Way](), dict[Hashable, tuple[Floats, Mask]]()
         self._sampled: Floats | None = None
 
     def on_restore(self) -> None:
@@ -80,7 +91,7 @@ class Navigation:
         return min(self._next_switch(time), self._next_update if self._next_update > time else math.inf)
 
     def _next_switch(self, time: float) -> float:
-        return min((gate.next_switch(time) for gate in self._problem.gates), default=math.inf)
+        return min((gate.next_switch(time) for gate in self._gates), default=math.inf)
 
     @property
     def _next_update(self) -> float:
@@ -105,38 +116,76 @@ class Navigation:
             # A long memory keeps people from flapping between exits.
             memory = (1 - self._constants["quickest_weight"]) ** self._updates_per_solve
             self._weighed = density + memory * (self._weighed - density)
+            if self._transit:
+                self._backlog = (queued := self._transit.queued) + memory * (self._backlog - queued)
             self._quickest = {}
         self._updates, self._ways, self._sampled = self._updates + 1, {}, None
 
     def passes_switch(self, time: float) -> bool:
-        """Move on to this time, and say whether an exit has opened or shut."""
+        """Move on to this time, and say whether an exit or a link has opened or shut."""
         has_switched, self._time = time >= self._next_switch(self._time), time
         self._ways = {} if has_switched else self._ways
         return has_switched
 
     def way(self, index: int) -> Way:
         """Of one of the problem's legs that follows a route."""
-        if (index := self._first_alike[index]) not in self._ways:
+        if (index := self.first_alike[index]) not in self._ways:
             leg = self._problem.legs[index]
             self._ways[index] = self._waiting(leg.goals) if leg.wait else self._walking(leg)
         return self._ways[index]
 
+    def passages(self) -> Mask:
+        """[leg, passage]: those that each takes now."""
+        taken = np.zeros((len(self.first_alike), len(self._backlog)), bool)
+        for index, leg in enumerate(self._problem.legs):
+            if leg.walks:
+                taken[index] = self.way(index).passages
+        return taken
+
     def _walking(self, leg: Leg) -> Way:
         places, steers = self._places, self._problem.people_steer
-        chosen = self._exits_now(leg) if leg.exits else {leg.goals[0]: _NO_GATE}
+        chosen, routes, quickest, passages = self._through_links(leg) if leg.network else self._directly(leg)
         goals, shut = tuple(chosen), tuple(goal for goal in chosen if not chosen[goal].is_open(self._time))
         pace = 1.0 - places.touching(self._cells_in(shut)) if shut else None
-        if leg.crowd.is_quickest:
-            routes = None
-            short = wide = self._quickest_way(leg, chosen)
-        else:
-            routes = self._routes(leg.crowd.site, goals)
+        short = wide = quickest
+        if routes:
             short, wide = places.fixed(routes, short=steers), places.fixed(routes, short=False)
         if not steers:
-            return Way(wide, pace, routes, goals)
+            return Way(wide, pace, routes, goals, None, passages)
         rules = Steering(**self._problem.terms.constants_of("steering"))
         direction = steered(rules, short, wide, self._sampled_density(), self._steering_mask)
-        return Way(direction, pace, routes, goals, short)
+        return Way(direction, pace, routes, goals, short, passages)
+
+    def _directly(self, leg: Leg) -> _Choice:
+        chosen = self._exits_now(leg) if leg.exits else {leg.goals[0]: _NO_GATE}
+        if leg.crowd.is_quickest:
+            return chosen, None, self._quickest_way(leg, chosen)[0], None
+        return chosen, self._routes(leg.crowd.site, tuple(chosen)), _NO_WAY, None
+
+    def _through_links(self, leg: Leg) -> _Choice:
+        links, time = self._problem.links, self._time
+        assert links is not None
+        own = dict(zip(leg.goals, [self._problem.gates[k] for k in leg.exits] or [_NO_GATE], strict=True))
+        gates = [gate for goal in leg.goals for gate in [own[goal]] * len(polygons_of(goal))]
+        gates += [gate for gate in links.gates for _ in range(2)]
+        extra = tuple(
+            0.0
+            if gate.is_open(time)
+            else SHUT_FOR_GOOD
+            if math.isinf(gate.next_switch(time))
+            else OPENS_LATER
+            for gate in gates
+        )
+        if leg.crowd.is_quickest:
+            routes, (quickest, is_used) = None, self._quickest_way(leg, own, extra)
+        else:
+            quickest, shared = _NO_WAY, (leg.crowd.site, leg.goals)
+            routes, is_used = (
+                links.network.routes(*shared, extra) if any(extra) else links.network.routes(*shared)
+            )
+        entrances = links.network.entrances(leg.goals)
+        chosen = {entrances[k]: gates[k] for k in np.flatnonzero(is_used)}
+        return chosen, routes, quickest, is_used[-len(links.mouths) :]
 
     def _waiting(self, areas: tuple[Shape, ...]) -> Way:
         terms = self._problem.terms
@@ -176,14 +225,22 @@ class Navigation:
         parts = cells.parts[cells.locate(shapely.get_coordinates(shapely.point_on_surface(polygons)))]
         return {int(part): shapely.union_all(polygons[parts == part]) for part in np.unique(parts)}
 
-    def _quickest_way(self, leg: Leg, goals: dict[Shape, Gate]) -> Floats:
+    def _quickest_way(
+        self, leg: Leg, goals: dict[Shape, Gate], extra: tuple[float, ...] = ()
+    ) -> tuple[Floats, Mask]:
+        """With the portals that it uses, if there are links. `extra` is added to each one's distance."""
         key = leg.crowd.site, tuple(goals), tuple(gate.capacity / leg.crowd.speed for gate in goals.values())
-        if key not in self._quickest:
+        if (key, extra) not in self._quickest:
             speed = np.maximum(self._law.at(self._weighed), self._constants["least_speed"])
-            fields = np.column_stack([self._weighed, speed])
-            drops = self._hughes(*key).drops(*interpolated(self._at_cells, fields).T)
-            self._quickest[key] = self._places.descending(drops)
-        return self._quickest[key]
+            density, share = interpolated(self._at_cells, np.column_stack([self._weighed, speed])).T
+            portals = None
+            if links := self._problem.links:
+                waits = np.zeros(len(extra))
+                waits[-len(self._backlog) :] = self._backlog / links.capacity * self._problem.reference_speed
+                portals = links.network.portals(self._places.cells, leg.goals, waits + extra)
+            way = self._places.descending(self._hughes(*key).drops(density, share, portals))
+            self._quickest[key, extra] = way, portals.is_used > 0 if portals else np.zeros(0, bool)
+        return self._quickest[key, extra]
 
     @property
     def _law(self) -> SpeedLaw:
@@ -196,6 +253,9 @@ class Navigation:
         cells, widest = self._places.cells, self._constants["widest_door"] * self._problem.perception_width
         slowness = site.slowness(cells, goals)
         gates = gates_of(cells, dict(zip(goals, limits, strict=True)), self._law.peak_flux / slowness, widest)
+        if links := self._problem.links:
+            gates = with_passages(gates, links.capacity / self._problem.reference_speed)
+            goals = (*goals, *links.mouths)
         return Hughes(site, cells, goals, gates, spreading)
 
     @functools.cached_property

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from jostle.problem.problem import Problem
 from jostle.results.counts import Instants, Row, counts_by_frame
 from jostle.results.result import Result, described
 from jostle.scenario import Scenario
-from jostle.stepping.stepper import Frame, Stepper
+from jostle.stepping.stepper import Frame, InStoreys, Stepper
 from jostle.support.arrays import Floats
 from jostle.support.errors import SimulationError
 from jostle.support.limits import check_run_fits
@@ -93,7 +93,7 @@ class Run(Generic[Kind]):
 
     def present(self) -> xr.Dataset:
         """The state now, as one frame of a result."""
-        held = [(self.stepper.frame(), self._counts(float(self.stepper.mass_profile().sum())))]
+        held = [(self.stepper.frame(), self._counts(self._inside()))]
         frame = self._dataset_of(held).isel(time=0)
         frame.attrs = {key: value for key, value in frame.attrs.items() if key not in ("status", "message")}
         return frame
@@ -111,7 +111,7 @@ class Run(Generic[Kind]):
 
     @without_blas_threads()
     def _save(self) -> None:
-        counts = self._counts(float(self.stepper.mass_profile().sum()))
+        counts = self._counts(self._inside())
         self.held.append((self.stepper.frame(), counts))
         self.saved += 1
         if self.saved > 1 and self._watch and self._watch.close_interval():
@@ -121,9 +121,29 @@ class Run(Generic[Kind]):
         if self.status != "incomplete":
             self._instants.add(counts)
 
+    def _inside(self) -> float:
+        transit = self.stepper.balance.transit
+        return float(self.stepper.mass_profile().sum() + (transit.held.sum() if transit else 0))
+
+    def _in_the_building(self) -> dict[str, Floats]:
+        problem, transit, counts = self.stepper.problem, self.stepper.balance.transit, {}
+        if problem.floor.storeys:
+            counts["inside_by_storey"] = cast(InStoreys, self.stepper).mass_by_storey()
+        if transit and problem.links:
+            counts |= {
+                "in_link": transit.by_group,
+                "queued_in_link": transit.queued.reshape(-1, 2).sum(axis=1),
+            }
+            counts["boarded"] = transit.boarded.reshape(-1, 2).copy()
+            for shape, held in zip(problem.links.shapes, counts["in_link"].sum(axis=1), strict=True):
+                # Whoever is in a gate has not left their storey.
+                if problem.floor.storeys and shape.storeys[0] == shape.storeys[1]:
+                    counts["inside_by_storey"][shape.storeys[0]] += held
+        return counts
+
     def _counts(self, inside: float) -> Row:
         balance = self.stepper.balance
-        return {
+        return self._in_the_building() | {
             "time": self.stepper.time,
             "inside": inside,
             "entered": balance.entered,

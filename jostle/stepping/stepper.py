@@ -32,3 +32,10 @@ class Stepper(Protocol):
 
     def dataset(self, frames: list[Frame]) -> xr.Dataset:
         """The solver's own variables over the saved frames."""
+
+
+class InStoreys(Protocol):
+    """A stepper that takes a building."""
+
+    def mass_by_storey(self) -> Floats:
+        """On the floor of each."""

@@ -162,7 +162,7 @@ def _parsed_toml(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}{f': {line!r}' if line else ''}{hint}") from None
 
 
-def _tidied(value: Any, text: str) -> Any:
+def _tidied(value: Any, text: str, has_names: bool = False) -> Any:
     if isinstance(value, list):
         return [_tidied(item, text) for item in value]
     if isinstance(value, str) and _UNDECODED.search(value):
@@ -173,10 +173,10 @@ def _tidied(value: Any, text: str) -> Any:
         return value
     table = {}
     for key, item in value.items():
-        # A dotted key may hold the name of a group, whose case is the user's own.
-        if (lowered := _tidied(key if "." in key else key.lower(), text)) in table:
+        # A dotted key may hold the name of a group, and shares have those of exits. Their case is the user's.
+        if (lowered := _tidied(key if has_names or "." in key else key.lower(), text)) in table:
             raise InputError(f"the key '{lowered}' is given twice, in different letter case; keep one")
-        table[lowered] = _tidied(item, text)
+        table[lowered] = _tidied(item, text, has_names=lowered == "exit")
     return table
 
 

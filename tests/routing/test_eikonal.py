@@ -11,7 +11,7 @@ def times(shape, size, goal, slowness=lambda points: np.ones(len(points))):
     left, bottom, right, top = shape.bounds
     cells = cells_sized(Floor(shape, ((left, right), (bottom, top)), ()), size)
     return cells, fast_marching(
-        cells.beside, cells.grid.spacing, slowness(cells.points), goal(cells.points), LEVEL, None
+        cells.beside, cells.grid.spacing, slowness(cells.points), goal(cells.points), LEVEL, None, None
     )[0]
 
 

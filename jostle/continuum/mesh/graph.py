@@ -16,6 +16,7 @@ from jostle.geometry.cells import Cells
 from jostle.geometry.floor import SIDES, describe_point
 from jostle.geometry.grid import Grid
 from jostle.problem.problem import Problem
+from jostle.routing.terrain import ground_shares
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.errors import refuse
 
@@ -52,6 +53,7 @@ class Mesh:
     faces: Faces
     boundary: OpenBoundary
     aperture: Floats  # [face]: the share of it that is open
+    ground: Ints | None = None  # [cell]: the index of its speed law, where stairs have their own
 
     @property
     def grid(self) -> Grid:
@@ -130,6 +132,15 @@ class Mesh:
         return Spans(np.column_stack([first, np.diff(first, append=self.nodes)]).astype(np.uint64))
 
     @functools.cached_property
+    def face_ground(self) -> Ints | None:
+        """A face at the edge of stairs has their law."""
+        return (
+            None
+            if self.ground is None
+            else self.ground[self.cell_of_node][np.array(self.faces[:2])].max(axis=0)
+        )
+
+    @functools.cached_property
     def face_spans(self) -> Spans:
         lower, upper, axis, neighbours, _ = (array.astype(int) for array in self.faces)
         stencil = [
@@ -139,6 +150,7 @@ class Mesh:
         ]
         tiles = [index[self.cell_of_node[lower]] for index in self.tiles]
         kinds = [axis, lower >= self.cells, upper >= self.cells, *tiles]
+        kinds += [] if self.face_ground is None else [self.face_ground]
         return Spans(span_table(np.column_stack(stencil), np.column_stack(kinds)), self.grid.dimension)
 
     def centred(self, flux: Floats) -> Floats:
@@ -181,7 +193,8 @@ def build_mesh(problem: Problem) -> Mesh:
     edge_face = of_cell[edge_cell, edge_direction]
     boundary = OpenBoundary(edge_face, edge_cell, ghost, edge_direction, edge_side, is_outflow)
     faces = Faces(lower, upper, axis, neighbours, of_cell.astype(np.int32))
-    return Mesh(floor, faces, boundary, floor.aperture[owner, direction])
+    ground = ground_shares(problem.site.terrain, floor).argmax(axis=1) if problem.ground_laws[1:] else None
+    return Mesh(floor, faces, boundary, floor.aperture[owner, direction], ground)
 
 
 def _boundary_cells(problem: Problem) -> tuple[Ints, Ints, Ints, Mask]:

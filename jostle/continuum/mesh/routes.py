@@ -21,7 +21,11 @@ class FacePlaces:
         self._mesh, self.cells, self._terms = mesh, mesh.floor, terms
         is_fitted = has_speed_law and mesh.floor.is_cut and mesh.grid.dimension == 2
         self._resolves_doors = is_fitted and mesh.cells <= MAX_ROUTE_CELLS
-        self._fixed, self._drainage = dict[Hashable, Floats](), dict[Hashable, Drainage]()
+        # The links that the quickest way takes keep changing, and with them its goals.
+        self._fixed, self._drainage = (
+            dict[Hashable, Floats](),
+            functools.lru_cache(maxsize=64)(self._drainage_to),
+        )
 
     @functools.cached_property
     def points(self) -> Floats:
@@ -49,12 +53,12 @@ class FacePlaces:
 
     def drain(self, way: Floats, goals: tuple[Shape, ...]) -> None:
         """Mend a way so that it leads from every cell to these goals. Works in place."""
-        if not self._terms.has("drainage"):
-            return
-        if goals not in self._drainage:
-            least = self._terms.constants_of("drainage")["least_outflow"]
-            self._drainage[goals] = Drainage(self._mesh, self.cells.filled_by(*goals), least)
-        self._drainage[goals].mend(way)
+        if self._terms.has("drainage"):
+            self._drainage(goals).mend(way)
+
+    def _drainage_to(self, goals: tuple[Shape, ...]) -> Drainage:
+        least = self._terms.constants_of("drainage")["least_outflow"]
+        return Drainage(self._mesh, self.cells.filled_by(*goals), least)
 
     def descending(self, drop: Floats) -> Floats:
         way, boundary = descent_on_faces(self.cells, drop).reshape(-1, 2)[self._above], self._mesh.boundary

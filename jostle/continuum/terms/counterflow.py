@@ -19,6 +19,7 @@ from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
 from jostle.continuum.mesh.spans import face_span
 from jostle.continuum.state import State
 from jostle.continuum.terms.form import Form, Setup, Stage
+from jostle.continuum.terms.grounds import Grounds
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.two_way import TwoWayLaw
 from jostle.laws.vacuum import IDLE, TRACE, VACUUM
@@ -51,13 +52,11 @@ class Counterflow(Form):
         super().__init__(setup)
         problem, mesh, phases, flow = setup.problem, setup.mesh, setup.phases, setup.problem.two_way
         assert flow is not None
-        assert problem.laws.speed_law is not None
-        self._mesh, self._law, self._speed_law = mesh, flow.law, problem.laws.speed_law
+        self._mesh, self._grounds = mesh, Grounds(mesh)
+        self._laws = [*zip(map(plain, problem.ground_laws), map(plain, flow.laws), strict=True)]
         self._streams = flow.streams[[phase.leg for phase in phases]]
         # Those who wait are in no stream, however they shuffle.
-        self._walkers = [
-            (k, p) for k, p in enumerate(phases) if p.route is not None and not problem.legs[p.leg].wait
-        ]
+        self._walkers = [(k, phase) for k, phase in enumerate(phases) if problem.legs[phase.leg].walks]
         self._geometry = _Geometry(
             mesh.aperture / mesh.face_spacing(), 1 / mesh.grid.spacing, np.uint64(mesh.cells)
         )
@@ -74,7 +73,7 @@ class Counterflow(Form):
                     offsets = crowd.quadrature_offsets(problem.velocity_nodes, crowd.sample_points[:1])[
                         :, :, 0
                     ]
-                self._offsets[own, : offsets.shape[1]] = offsets
+                self._offsets[own, : offsets.shape[1]] = np.tile(offsets, (len(own) // len(offsets), 1))
         self._follow(setup.start, [k for k, phase in enumerate(phases) if phase.route is None])
         spacing, aside = mesh.grid.spacing[: mesh.grid.dimension], flow.law.largest_sidestep
         self.rate_per_speed = float(aside * (1 / spacing + flow.law.lane_edge / spacing**2).sum())
@@ -106,8 +105,9 @@ class Counterflow(Form):
         phases = _Phases(
             self._streams, self._desired, self._offsets, stage.is_walking * 1.0, self.setup.speed_shares
         )
-        records = map(plain, (self._speed_law, self._law, self._geometry, phases))
-        stage.faces.each(_two_way_flux, *records, density, total, stage.rates, stage.dt, transfers)
+        state = (plain(self._geometry), plain(phases), density, total, stage.rates, stage.dt, transfers)
+        for ground, faces in self._grounds.split(stage.faces).items():
+            faces.each(_two_way_flux, *self._laws[ground], *state)
         if inflows:
             inflows.block_foreign_inflow(transfers)
         # Scale what leaves any cell, such as a thin one, that the longest step would empty.

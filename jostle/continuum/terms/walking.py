@@ -3,7 +3,8 @@
 from jostle.continuum.fluxes.godunov import apply_godunov_flux
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
 from jostle.continuum.mesh.spans import face_span
-from jostle.continuum.terms.form import Form, Stage
+from jostle.continuum.terms.form import Form, Setup, Stage
+from jostle.continuum.terms.grounds import Grounds
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import no_refcount, plain
 
@@ -11,11 +12,15 @@ from jostle.support.compiled import no_refcount, plain
 class Walking(Form):
     overwrites = True
 
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._laws, self._grounds = [*map(plain, setup.problem.ground_laws)], Grounds(setup.mesh)
+
     def add_to(self, stage: Stage, transfers: Floats) -> None:
         durations = stage.dt * stage.is_walking
         stage.faces.each(muscl_upwind_flux, stage.state.density, stage.rates, durations, transfers)
-        if law := self.setup.problem.laws.speed_law:
-            stage.faces.each(apply_godunov_flux, plain(law), stage.total, transfers)
+        for ground, faces in self._grounds.split(stage.faces).items() if self._laws else ():
+            faces.each(apply_godunov_flux, self._laws[ground], stage.total, transfers)
 
 
 @no_refcount

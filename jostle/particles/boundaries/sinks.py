@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from jostle.geometry.lines import crossings
+from jostle.particles.boundaries.links import LinkEnds
 from jostle.particles.boundaries.regions import Region
 from jostle.particles.population import INSIDE, Inventory, Population
 from jostle.problem.exits import Outlet
@@ -16,13 +17,14 @@ _BATCH = 1e-4  # of the run
 
 
 class Sinks:
-    carried = ("_free_at", "_gate_free_at")
+    carried = ("_free_at", "_gate_free_at", "links")
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, links: LinkEnds | None = None) -> None:
+        self.links = links
         self._outlets, self._gates, self._lines = problem.exits, problem.gates, [*problem.lines.values()]
         self._regions = [Region(outlet.shape, problem) for outlet in self._outlets]
         self._is_bound = [np.array([way.exit in leg.exits for leg in problem.legs]) for way in self._outlets]
-        self._delays = np.array([leg.crowd.delay for leg in problem.legs])
+        self._delays = problem.leg_delays
         self._batch = _BATCH * (problem.schedule.end - problem.schedule.start)
         # When each door, and each exit with a capacity, has finished with the last who went through it.
         self._free_at = np.full(len(self._outlets), -np.inf)
@@ -32,7 +34,8 @@ class Sinks:
         """When an exit with a capacity can take the next one. Those in quick succession go in batches."""
         busy = zip(self._gate_free_at.tolist(), self._gates, strict=True)
         turns = [free_at for free_at, gate in busy if free_at > time and gate.is_open(time)]
-        return max(min(turns, default=math.inf), time + self._batch)
+        at_links = self.links.next_event(time) if self.links else math.inf
+        return min(max(min(turns, default=math.inf), time + self._batch), at_links)
 
     def count_crossings(self, inventory: Inventory, chosen: Mask | Ints, start: Floats, end: Floats) -> None:
         """Of the chosen particles, who move from `start` to `end`."""
@@ -77,7 +80,11 @@ class Sinks:
         self, people: Population, position: Floats, time: float, reach: float, doors: bool = True
     ) -> Floats:
         """For each particle: 1 at an exit that it may take now, falling to 0 at a distance of `reach`."""
-        nearness = np.zeros(len(people))
+        nearness = (
+            self.links.nearness(people, position, time, reach)
+            if self.links and doors
+            else np.zeros(len(people))
+        )
         for k, (outlet, region) in enumerate(zip(self._outlets, self._regions, strict=True)):
             if (
                 (outlet.doorway and not doors)

@@ -16,7 +16,7 @@ class Waypoints:
     def __init__(self, problem: Problem) -> None:
         legs, self._radius = problem.legs, problem.resolution.radius
         self._waits = np.array([leg.wait for leg in legs])
-        self._delays = np.array([leg.crowd.delay for leg in legs])
+        self._delays = problem.leg_delays
         self._following = np.array([leg.following or -1 for leg in legs])
         self._passed = {
             k: Region(leg.goals[0], problem)

@@ -34,9 +34,9 @@ def _linearised(
         np.where(is_inside, density, people.ghost_density), NEGLIGIBLE * problem.laws.capacity
     )
     place = np.clip(crowd.place, *problem.floor.box.T)
+    is_walking = problem.leg_delays[people.leg] <= crowd.step_start
     for group, field in fields.items():
-        if crowd.step_start >= problem.crowds[group].delay:
-            who = np.flatnonzero(people.phase == group)
+        if len(who := np.flatnonzero((people.phase == group) & is_walking)):
             local = Local.of(
                 place[who].T[axes],
                 crowd.time,
@@ -123,10 +123,10 @@ class Diffusion(Form):
 
     def displace(self, people: Population, density: Floats, time: float, dt: float) -> None:
         problem, search = self.setup.problem, self.setup.search
-        constants = problem.added_terms.diffusion * [time >= crowd.delay for crowd in problem.crowds]
+        constants = problem.added_terms.diffusion[people.phase] * (problem.leg_delays[people.leg] <= time)
         move, dimension = np.zeros_like(people.position), problem.floor.dimension
         move[:, :dimension] = self._generator.standard_normal((len(people), dimension))
-        move *= np.sqrt(2 * dt * constants[people.phase] * (people.role == INSIDE))[:, None]
+        move *= np.sqrt(2 * dt * constants * (people.role == INSIDE))[:, None]
         place = search.wrapped(people.position)
         move[self._is_blocked(place, move)] = 0
         room, first = np.where(people.role == GONE, np.inf, problem.laws.capacity - density), None

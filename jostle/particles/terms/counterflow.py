@@ -36,14 +36,16 @@ class Counterflow(Form):
         problem, kernel, flow = setup.problem, setup.search.kernel, setup.problem.two_way
         assert flow is not None
         variance = kernel.radius**2 * variance_of(kernel.profile, kernel.dimension)
-        self._law, self._streams, self._turning = flow.law, flow.streams, [*problem.added_terms.accelerations]
+        self._laws, self._streams, self._turning = (
+            flow.laws,
+            flow.streams,
+            [*problem.added_terms.accelerations],
+        )
         self._lane_edge = smoothed_lane_edge(
             flow.law.lane_edge, variance * problem.terms.has("lane-smoothing")
         )
         # Those who wait have no heading, however they shuffle.
-        routed = {
-            flow.streams[k]: k for k, leg in enumerate(problem.legs) if leg.crowd.is_routed and not leg.wait
-        }
+        routed = {flow.streams[k]: k for k, leg in enumerate(problem.legs) if leg.walks}
         self._routed = [*routed.values()]
         self._route_of = np.array([[*routed].index(k) if k in routed else -1 for k in flow.streams])
 
@@ -65,7 +67,11 @@ class Counterflow(Form):
             sums[:, k : k + 2] for k in (_OWN_SLOPE, _DEVIATION, _OPPOSED_SLOPE)
         )
         deviation = deviation / everyone
-        passing, sidestep = self._law.at(density)
+        passing, sidestep = self._laws[0].at(density)
+        if (grounds := self.setup.journeys.ground_shares(crowd.place)) is not None:
+            passing, sidestep = sum(
+                share * np.array(law.at(density)) for share, law in zip(grounds.T, self._laws, strict=True)
+            )
         mixing = self._lane_edge * np.abs(sidestep)
         change = (
             (passing - share)[:, None] * deviation

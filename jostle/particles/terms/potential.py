@@ -51,8 +51,8 @@ class Potential(Form):
     def add_to(self, crowd: Evaluation) -> None:
         people, mass = crowd.people, crowd.people.mass * (crowd.people.role == INSIDE)
         for index, groups in enumerate(self._groups):
-            is_felt = groups & [crowd.step_start >= each.delay for each in self.setup.problem.crowds]
-            drift = -self.gradient(index, crowd, mass) * is_felt[people.phase, None]
+            is_felt = groups[people.phase] & (self.setup.problem.leg_delays[people.leg] <= crowd.step_start)
+            drift = -self.gradient(index, crowd, mass) * is_felt[:, None]
             crowd.velocity, crowd.free_velocity = crowd.velocity + drift, crowd.free_velocity + drift
         crowd.rates += self._response * crowd.reading.density.max(initial=0)
 

@@ -48,6 +48,7 @@ class Walking(Form):
         super().__init__(setup)
         law = setup.problem.laws.speed_law
         self.rules = _rules(setup, law) if law else None
+        self._on_stairs = [_rules(setup, each) for each in setup.problem.ground_laws[1:]]
         self.reads_density = bool(law)
         self._sees_exits = bool(law) and setup.problem.terms.has("exit-vacuum")
         # To the empty space beyond an exit: 1 at it, and 0 from λ on.
@@ -65,6 +66,17 @@ class Walking(Form):
         crowd.velocity = crowd.free_velocity = crowd.desired
         if self.rules:
             crowd.velocity, crowd.speed_law = self.slowed(crowd, self.rules)
+        if (grounds := self.setup.journeys.ground_shares(crowd.place)) is not None:
+            self._blend_stairs(crowd, grounds[:, 1:])
+
+    def _blend_stairs(self, crowd: Evaluation, weights: Floats) -> None:
+        """Each stair's own law counts by its share of the ground at one's place."""
+        assert crowd.speed_law is not None
+        rates, level = crowd.rates.copy(), crowd.speed_law[SHARE].copy()
+        for weight, rules in zip(weights.T, self._on_stairs, strict=True):
+            if weight.any():
+                crowd.speed_law[SHARE] += weight * (self.slowed(crowd, rules)[1][SHARE] - level)
+        crowd.velocity, crowd.rates[:] = crowd.speed_law[SHARE, :, None] * crowd.desired, rates
 
     def slowed(self, crowd: Evaluation, rules: Rules) -> tuple[Floats, Floats]:
         people = crowd.people

@@ -6,15 +6,16 @@ import numpy as np
 import shapely
 
 from jostle.geometry.floor import SIDES
-from jostle.geometry.shapes import polygons_of
 from jostle.laws.time_dependence import unclear_parameter
 from jostle.laws.units import Units
+from jostle.scenario.checks.buildings import Reach
 from jostle.scenario.sampled_group import SampledGroup, density_where_present, total_density
+from jostle.scenario.tables.building import Link
 from jostle.scenario.tables.domain import Domain, floor_of
 from jostle.scenario.tables.group import Group
 from jostle.scenario.tables.keys import entry_key
 from jostle.scenario.tables.model import Model
-from jostle.scenario.tables.places import Area, Exit, Line, Region
+from jostle.scenario.tables.places import Area, Exit, Line
 from jostle.scenario.tables.settings import Time
 from jostle.scenario.tables.zone import Zone
 from jostle.support.arrays import Floats
@@ -28,10 +29,11 @@ def check_names(table: str, names: Sequence[str]) -> None:
             raise refuse(f"{table}.{index}.name", name, f"another {table} has this name")
 
 
-def check_lengths(groups: Sequence[Group], exits: Sequence[Exit]) -> None:
+def check_lengths(groups: Sequence[Group], exits: Sequence[Exit], links: Sequence[Link]) -> None:
     """Of the lists whose every item costs a route, or a step."""
     lists = [("group", k, each.name, "via", each.via, MAX_WAYPOINTS) for k, each in enumerate(groups)]
     lists += [("exit", k, each.name, "open", each.open, MAX_PERIODS) for k, each in enumerate(exits)]
+    lists += [("link", k, each.name, "open", each.open, MAX_PERIODS) for k, each in enumerate(links)]
     for table, index, name, key, items, limit in lists:
         if len(items or ()) > limit:
             remedy = f"it has {len(items or ()):,} {'waypoints' if key == 'via' else 'periods'}"
@@ -150,7 +152,12 @@ def check_spreads_meet(crowds: Sequence[SampledGroup], model: Model, is_kinetic:
 
 
 def check_route(
-    group: Group, crowd: SampledGroup, model: Model, exits: Sequence[Exit], areas: Sequence[Area]
+    group: Group,
+    crowd: SampledGroup,
+    model: Model,
+    exits: Sequence[Exit],
+    areas: Sequence[Area],
+    reach: Reach,
 ) -> None:
     key, names = crowd.key, [door.name for door in exits]
     if not names:
@@ -168,21 +175,15 @@ def check_route(
         if name not in regions:
             known = suggestion(name, regions) if regions else "add an [[area]] with this name"
             raise refuse(f"{key}.via", name, f"no such area; {known}")
-    if not crowd.floor.periodic:
-        targets = " or ".join(f"'{names[k]}'" for k in crowd.targets)
-        for name, _ in crowd.waypoints:
-            _check_reach(group, crowd, "via", f"the waypoint '{name}'", [regions[name]])
-        _check_reach(group, crowd, "exit", f"the exit {targets}", [exits[k].region for k in crowd.targets])
-
-
-def _check_reach(group: Group, crowd: SampledGroup, key: str, name: str, regions: Sequence[Region]) -> None:
-    goal, points = shapely.union_all([*map(crowd.floor.within, regions)]), crowd.sample_points
+    if crowd.floor.periodic:
+        return
+    within, points = crowd.floor.within, crowd.sample_points
     points = points if group.density is None else points[crowd.density(points) > 0]
-    for room in polygons_of(crowd.floor.shape):
-        stranded = shapely.intersects_xy(room, *points.T)
-        if stranded.any() and room.intersection(goal).area == 0:
-            remedy = f"'{crowd.name}' cannot reach {name} from {crowd.place(points[stranded][0])}"
-            raise refuse(f"{crowd.key}.{key}", None, f"{remedy}; open a way, or move the group")
+    goals = [("via", f"the waypoint '{name}'", within(regions[name])) for name, _ in crowd.waypoints]
+    for targets in crowd.branches:
+        named = " or ".join(f"'{names[k]}'" for k in targets)
+        way_out = shapely.union_all([within(exits[k].region) for k in targets])
+        reach.check_journey(crowd, points, [*goals, ("exit", f"the exit {named}", way_out)])
 
 
 def check_capacity(crowds: Sequence[SampledGroup]) -> None:

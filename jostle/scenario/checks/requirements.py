@@ -10,6 +10,8 @@ from jostle.laws.time_dependence import varies_in_time
 from jostle.laws.units import Units
 from jostle.methods.schemes import SCHEMES, Feature
 from jostle.methods.terms import Terms
+from jostle.scenario.tables.domain import floor_of
+from jostle.scenario.tables.group import Delay, Shares
 from jostle.scenario.tables.model import units_of
 from jostle.scenario.tables.settings import ContinuumSettings
 from jostle.scenario.tables.term import terms_by_name
@@ -29,7 +31,7 @@ def grid_of(floor: Floor, settings: ContinuumSettings, units: Units) -> Grid:
             remedy = f"give one number for each of the domain's {dimension} axes"
             raise refuse("continuum.cells", settings.cells, remedy)
     else:
-        finest = (lengths.prod() / units.cells[dimension]) ** (1 / dimension)
+        finest = (lengths.prod() / (units.cells[dimension] * floor.storey_count)) ** (1 / dimension)
         size = settings.cell_size or max(finest, units.cell_size or 0)
         cells = np.maximum(np.round(lengths / size), 1).tolist()
     if np.prod(cells) > MAX_CELLS:
@@ -56,6 +58,8 @@ def features_of(scenario: "Scenario") -> frozenset[Feature]:
         Feature.ZONES: scenario.zones,
         Feature.JOURNEYS: any(group.via or group.route == "quickest" for group in groups),
         Feature.GATES: any(door.open or door.capacity for door in exits),
+        Feature.BUILDING: scenario.links or floor_of(scenario.domain).storeys,
+        Feature.DIFFERING: any(isinstance(g.exit, Shares) or isinstance(g.delay, Delay) for g in groups),
         Feature.VARYING_INFLOW: any(
             group.inflow and varies_in_time((group.density, group.velocity)) for group in groups
         ),
@@ -80,5 +84,7 @@ def check_scheme(settings: ContinuumSettings, features: frozenset[Feature], grou
         raise refuse("continuum.scheme", settings.scheme, f"it cannot solve {named}; use {able}")
     if settings.phases == "single" and groups > 1 and features & {Feature.EXITS, Feature.TIMING}:
         raise refuse("continuum.phases", "single", "groups with exits, rates or delays cannot be one fluid")
+    if settings.phases == "single" and Feature.DIFFERING in features:
+        raise refuse("continuum.phases", "single", f"one fluid cannot have {Feature.DIFFERING.value}")
     if Feature.PAPER_OUTFLOW in features and features & {Feature.SPEED_LAW, Feature.CUT_CELLS}:
         raise refuse("continuum.outflow_rule", "paper", "it knows no speed law or cut cell; use 'free'")

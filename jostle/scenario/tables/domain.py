@@ -2,7 +2,7 @@
 
 import functools
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import shapely
@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from jostle.geometry.floor import SIDES, Floor, strip
 from jostle.geometry.shapes import Shape, area_of, parse_area
+from jostle.geometry.storeys import Slot
 from jostle.laws.values import Bounds
 from jostle.scenario.tables.plan_files import PlanReader
 from jostle.scenario.tables.section import AnyCase, NotNegative, Number, Positive, Section, Wkt, listed
@@ -107,6 +108,13 @@ class Domain(Section):
         return ((left, right), (bottom, top))[: self.dimension]
 
 
+class Plane(Domain):
+    """The domain of a building, with its storeys side by side. It follows from them, and is not stored."""
+
+    storeys: tuple[Slot, ...] = ()
+    _derived: ClassVar[tuple[str, ...]] = ("x", "y", "obstacles", "storeys")
+
+
 def _outline(domain: Domain) -> Shape:
     if domain.x is None:
         return parse_area(domain.walkable)
@@ -117,4 +125,4 @@ def _outline(domain: Domain) -> Shape:
 def floor_of(domain: Domain) -> Floor:
     shape = area_of(_outline(domain).difference(shapely.union_all([*map(parse_area, domain.obstacles)])))
     shapely.prepare(shape)
-    return Floor(shape, domain.bounds, domain.periodic)
+    return Floor(shape, domain.bounds, domain.periodic, domain.storeys if isinstance(domain, Plane) else ())

@@ -1,11 +1,21 @@
 """A [[group]] table: one phase of the crowd."""
 
+import numbers
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
+from jostle.laws.departures import NARROWEST, WIDEST
 from jostle.laws.values import as_field, as_function
 from jostle.scenario.tables.domain import Side
 from jostle.scenario.tables.places import Name, Region
@@ -13,6 +23,8 @@ from jostle.scenario.tables.section import AnyCase, Function, NotNegative, Numbe
 from jostle.support.errors import refuse
 from jostle.support.limits import LARGEST, SMALLEST
 
+_TIME: TypeAdapter[float] = TypeAdapter(NotNegative)
+_SHARES_ROUNDED = 0.0015  # three times 0.333 will do
 # Pairs of keys that cannot stand together, and what to do about it.
 _CLASHES = {
     ("count", "density"): "give either a density or a count, not both",
@@ -74,6 +86,58 @@ _Vectors = Annotated[
 ]
 
 
+class Delay(Section):
+    """The times at which people set off, by their `distribution`, its `mean` and its standard `deviation`."""
+
+    distribution: Annotated[Literal["normal", "uniform", "lognormal", "gamma", "weibull"], AnyCase]
+    mean: Positive
+    deviation: NotNegative
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.deviation and not NARROWEST <= self.deviation / self.mean <= WIDEST:
+            raise refuse(
+                "deviation", self.deviation, f"give 0, or from {NARROWEST:g} to {WIDEST:g} times the mean"
+            )
+        return self
+
+
+def _as_delay(value: object) -> "float | Delay":
+    if isinstance(value, Mapping | Delay):
+        return Delay(**dict(value))
+    try:
+        return _TIME.validate_python(value)
+    except ValidationError:
+        example = '{distribution = "lognormal", mean = 40, deviation = 20}'
+        raise ValueError(
+            f"give a number from 0 to {LARGEST:g}, without a unit, or a table such as {example}"
+        ) from None
+
+
+class Shares(dict[str, float]):
+    """Of a group, by the name of their exit. It is never changed, so a frozen table can hold it."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+
+def _as_exits(value: object) -> tuple[str, ...] | Shares:
+    names = tuple(value if isinstance(value, Mapping) else listed(value))
+    if not (names and all(isinstance(name, str) for name in names)):
+        raise ValueError(
+            "give an exit's name, a list of at least 1, or shares such as {north = 0.7, south = 0.3}"
+        )
+    if not isinstance(value, Mapping):
+        return tuple(map(str, names))
+    if not all(
+        isinstance(s, numbers.Real) and not isinstance(s, bool) and 0 <= float(s) <= 1 for s in value.values()
+    ):
+        raise ValueError("give each share as a number from 0 to 1, so that they sum to 1")
+    if abs((total := sum(value.values())) - 1) > _SHARES_ROUNDED:
+        raise ValueError(f"the shares sum to {total:.4g}, and must sum to 1")
+    return Shares({name: float(share) for name, share in value.items()})
+
+
 class PerPerson(Section):
     """Each key is a list with one value for each of a group's `positions`. One `mass` may stand for all."""
 
@@ -94,7 +158,8 @@ class Group(Section):
     They start in `region`, stand at `positions`, enter by the side `inflow`, or arrive in `region` at a
     `rate`. Or each arrives by a row [t, x, y] of `arrivals`. They keep a desired `velocity`, or walk at
     `speed` to the nearest exit of those that `exit` names, by default all. They set off, or begin to arrive,
-    at the time `delay`.
+    at the time `delay`. `exit` may also be a dict of shares, and `delay` a dict of a `distribution`, its `mean`
+    and its `deviation`.
 
     With `route` = "quickest" they choose their way and their exit by travel time, and so avoid queues. Before
     the exit they reach the areas that `via` names, in order, and stay at each for its `wait`.
@@ -119,9 +184,9 @@ class Group(Section):
     density: Annotated[Any, PlainValidator(as_field)] | None = None
     count: Positive | None = None
     rate: Annotated[Any, PlainValidator(_as_rate)] | None = None
-    delay: NotNegative | None = None
+    delay: Annotated[Any, PlainValidator(_as_delay)] | None = None
     velocity: Annotated[Any, PlainValidator(_as_velocity)] | None = None
-    exit: Annotated[tuple[str, ...], BeforeValidator(listed), Field(min_length=1)] | None = None
+    exit: Annotated[Any, PlainValidator(_as_exits)] | None = None
     speed: Positive | None = None
     spread: Annotated[Any, PlainValidator(_as_spread)] | None = None
     distribution: Function | None = None
@@ -131,6 +196,7 @@ class Group(Section):
     via: Annotated[tuple[str, ...], BeforeValidator(listed)] | None = None
     wait: Annotated[tuple[NotNegative, ...], BeforeValidator(listed)] | None = None
     arrivals: tuple[tuple[Number, ...], ...] | None = None
+    storey: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -144,6 +210,10 @@ class Group(Section):
             raise refuse("arrivals", None, "give [t, x, y] for each person")
         if self.distribution is not None and self.spread is None:
             raise refuse("spread", None, "missing; a distribution needs its scale")
+        if self.rate and isinstance(self.delay, Delay):
+            raise refuse(
+                "delay", None, "arrivals set off as they come; give a number, or the rate as a formula in t"
+            )
         if self.waiting and not self.rate:
             raise refuse("waiting", self.waiting, "only arrivals wait outside; give a rate")
         if self.wait and len(self.wait) != len(self.via or ()):

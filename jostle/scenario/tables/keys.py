@@ -13,6 +13,8 @@ LISTS = {
     "areas": "area",
     "zones": "zone",
     "terms": "term",
+    "storeys": "storey",
+    "links": "link",
 }
 _PART = re.compile(r"""(?:^|\.)("(?:[^"\\]|\\.)*"(?=\.|$)|[^.]*)""")
 

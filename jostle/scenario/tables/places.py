@@ -80,6 +80,8 @@ def _as_periods(value: object) -> tuple[tuple[float, float], ...]:
 
 Region = Annotated[Any, PlainValidator(_as_region_or_file)]
 Name = Annotated[str, AfterValidator(_one_line)]
+Periods = Annotated[Any, PlainValidator(_as_periods)]
+Segment = Annotated[tuple[Point, Point], AfterValidator(_two_ends)]
 
 
 class Exit(Section):
@@ -90,8 +92,9 @@ class Exit(Section):
 
     name: Name
     region: Region
-    open: Annotated[Any, PlainValidator(_as_periods)] | None = None
+    open: Periods | None = None
     capacity: Positive | None = None
+    storey: str | None = None
 
 
 class Area(Section):
@@ -99,10 +102,12 @@ class Area(Section):
 
     name: Name
     region: Annotated[Any, PlainValidator(_as_region_read_now)]
+    storey: str | None = None
 
 
 class Line(Section):
     """Counts who crosses it. Facing from its first point to its second, right to left is positive."""
 
     name: Name
-    points: Annotated[tuple[Point, Point], AfterValidator(_two_ends)]
+    points: Segment
+    storey: str | None = None

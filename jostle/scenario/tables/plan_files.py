@@ -96,6 +96,8 @@ def drawn_exits(areas: tuple[str, ...]) -> list[dict[str, str]]:
 def with_plans_inlined(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A scenario's tables with the areas of its files, so that it stands alone."""
     tables, domain = dict(tables), tables.get("domain")
+    if key := next((key for key in ("storey", "storeys") if tables.get(key)), None):
+        return _with_storeys_inlined(tables, key, folder)
     if not isinstance(domain, Mapping | Section):
         return tables
     keys = dict(domain)
@@ -117,6 +119,44 @@ def with_plans_inlined(tables: Mapping[str, Any], folder: Path) -> dict[str, Any
     else:
         reader.check_unit_was_used("domain.unit")
     return tables | {"domain": keys if drawn or isinstance(domain, Mapping) else domain}
+
+
+def _with_storeys_inlined(tables: dict[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    """A place's file is read in the unit of its storey's plan."""
+    storeys, domain = tables[key], tables.get("domain")
+    if not (
+        isinstance(storeys, list | tuple) and all(isinstance(each, Mapping | Section) for each in storeys)
+    ):
+        return tables
+    unit = domain.get("unit") if isinstance(domain, Mapping) else None
+    if isinstance(domain, Mapping):
+        tables["domain"] = {name: value for name, value in domain.items() if name != "unit"}
+    readers, exits, tables[key] = dict[object, PlanReader](), list[dict[str, object]](), []
+    for index, keys in enumerate(map(dict, storeys)):
+        units = (area.unit for area in _shapes_in(keys) if isinstance(area, PlanArea))
+        reader = readers[str(keys.get("name"))] = PlanReader(folder, keys.get("unit", next(units, unit)))
+        inlined = reader.domain(keys)
+        if "unit" in keys:
+            reader.check_unit_was_used(f"storey.{index}.unit")
+        if isinstance(floor := inlined.get("walkable"), PlanArea):
+            own = enumerate(floor.exits, len(exits))
+            exits += [{"name": f"exit {k}", "region": area, "storey": keys.get("name")} for k, area in own]
+        plain = {"walkable": _plain(floor), "obstacles": [*map(_plain, listed(inlined.get("obstacles", ())))]}
+        tables[key].append(inlined | plain)
+    if not {"exit", "exits"} & tables.keys():
+        tables["exit"] = exits
+    for kind in ("group", "exit", "area", "zone"):
+        for name in (kind, f"{kind}s"):
+            if isinstance(tables.get(name), list | tuple):
+                names = [
+                    str(dict(t).get("storey")) if isinstance(t, Mapping | Section) else ""
+                    for t in tables[name]
+                ]
+                pairs = enumerate(zip(tables[name], names, strict=True))
+                tables[name] = [
+                    _placed(table, kind, k, readers.get(own, reader)) for k, (table, own) in pairs
+                ]
+    return tables
 
 
 def _shapes_in(domain: Mapping[str, object]) -> list[object]:

@@ -1,7 +1,7 @@
 """The base of every table of a scenario: frozen, strict about keys, with readable errors."""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import tomli_w
@@ -77,6 +77,7 @@ class Unstated(int):
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True)
+    _derived: ClassVar[tuple[str, ...]] = ()  # keys that follow from other tables, and are left out of files
 
     def __init__(self, /, **values: object) -> None:
         try:
@@ -94,7 +95,9 @@ class Section(BaseModel):
 def tables_of(value: object) -> Any:
     if isinstance(value, Section):
         fields = type(value).model_fields
-        given = ((key, item) for key, item in value if item not in (None, (), ""))
+        given = (
+            (key, item) for key, item in value if item not in (None, (), "") and key not in value._derived
+        )
         return {fields[k].alias or k: tables_of(item) for k, item in given if not isinstance(item, Unstated)}
     if isinstance(value, tuple) and all(isinstance(item, Section) for item in value):
         return [tables_of(item) for item in value]

@@ -4,10 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Self
 
+import numpy as np
 import shapely
 from pydantic import BeforeValidator, Field, model_validator
 
-from jostle.geometry.floor import Floor, describe_point
+from jostle.geometry.floor import Floor
+from jostle.geometry.shapes import Shape, polygons_of
+from jostle.laws import stairs
 from jostle.laws.units import Units
 from jostle.routing.terrain import Patch, Terrain
 from jostle.scenario.tables.places import Name, Region
@@ -23,8 +26,8 @@ _ROUNDING = 1e-6
 class Zone(Section):
     """In `region`, people keep `speed_factor` of their speed, or are on `stairs` that lead up that way.
 
-    On stairs nobody is faster than `speed_up` or `speed_down`, measured on the plan: by default Fruin's 0.50
-    and 0.65 m/s.
+    Stairs have the speed law and the capacity of a stair `Link`. With `speed_up` or `speed_down`, measured on
+    the plan, they keep the level floor's law, and nobody is faster than that.
     """
 
     name: Name
@@ -33,6 +36,7 @@ class Zone(Section):
     stairs: Annotated[tuple[Number, ...], BeforeValidator(listed)] | None = None
     speed_up: Positive | None = None
     speed_down: Positive | None = None
+    storey: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -59,8 +63,10 @@ def check_zones(zones: Sequence[Zone], floor: Floor, units: Units) -> None:
         patch = _patch(zone, floor)
         for other, earlier in zip(zones, patches, strict=False):
             shared = patch.area.intersection(earlier.area)
-            if patch[1:] != earlier[1:] and shared.area > _ROUNDING * min(patch.area.area, earlier.area.area):
-                place = describe_point(shapely.get_coordinates(shared.point_on_surface())[0], floor.dimension)
+            if patch[1:-1] != earlier[1:-1] and shared.area > _ROUNDING * min(
+                patch.area.area, earlier.area.area
+            ):
+                place = floor.describe(shapely.get_coordinates(shared.point_on_surface())[0])
                 remedy = f"it overlaps the zone '{other.name}' at {place}, with another speed; part them"
                 raise refuse(f"zone.{index}.region", None, remedy)
         patches.append(patch)
@@ -74,7 +80,13 @@ def terrain_of(zones: Sequence[Zone], floor: Floor) -> Terrain:
         for earlier in patches:
             if patch.area.intersection(earlier.area).area:
                 patch = patch._replace(area=patch.area.difference(earlier.area))
-        patches += [patch] if patch.area.area else []
+        if patch.reference_speed and patch.up:
+            flights = polygons_of(patch.area)
+            patches += [
+                patch._replace(area=f, effective_share=_effective_share(f, patch.up, floor)) for f in flights
+            ]
+        elif patch.area.area:
+            patches.append(patch)
     return tuple(patches)
 
 
@@ -83,4 +95,13 @@ def _patch(zone: Zone, floor: Floor) -> Patch:
     if zone.stairs is None:
         return Patch(area, zone.speed_factor or 1.0)
     x, y = (round(each / math.hypot(*zone.stairs), 12) for each in (*zone.stairs, 0.0)[:2])
-    return Patch(area, 1.0, (x, y), zone.speed_up or _FRUIN_UP, zone.speed_down or _FRUIN_DOWN)
+    if zone.speed_up or zone.speed_down:
+        return Patch(area, 1.0, (x, y), zone.speed_up or _FRUIN_UP, zone.speed_down or _FRUIN_DOWN)
+    down = stairs.PLAN_PER_SLOPE * stairs.STAIR_SPEED
+    return Patch(area, 1.0, (x, y), stairs.CLIMBING * down, down, stairs.HANDBOOK_SPEED)
+
+
+def _effective_share(flight: Shape, up: tuple[float, float], floor: Floor) -> float:
+    """Of its mean width. It is rounded, since each distinct one costs a speed law."""
+    width = flight.area / np.ptp(shapely.get_coordinates(flight) @ up)
+    return max(round(1 - stairs.BOUNDARY_LAYERS / float(width), 2), 0.25) if floor.dimension == 2 else 1.0

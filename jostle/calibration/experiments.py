@@ -8,8 +8,7 @@ import numpy as np
 
 from jostle.calibration.maps import Maps, series_of_result
 from jostle.execution.cases import Case, Measured, case
-from jostle.measuring.measurement import flows
-from jostle.measuring.series import counted_passage, presence
+from jostle.measuring.series import counted_passage, flows, presence
 from jostle.problem.problem import Problem
 from jostle.results import Result
 from jostle.results.result import problem_of

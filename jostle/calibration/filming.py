@@ -10,8 +10,8 @@ from jostle.bridge.replaying.sightings import Sightings, check_on_floor
 from jostle.calibration.experiments import USUAL_WINDOW, Experiment, figures_of
 from jostle.calibration.maps import Lattice, Maps, series_of_result, series_of_tracks
 from jostle.geometry.shapes import Shape, area_of, as_wkt, parse_area
-from jostle.measuring.measurement import flows, line_points
-from jostle.measuring.series import Passage, presence, tracked_passage
+from jostle.measuring.measurement import line_points
+from jostle.measuring.series import Passage, flows, presence, tracked_passage
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult, Result, Trajectories
 from jostle.results.result import problem_of

@@ -28,7 +28,7 @@ _COARSE_EVALUATIONS, _ROUNDS = 5, {"continuum": (2, 3), "particles": (2, 2, 2)}
 # Of the particles, in a round and at the end. They are not those that a user is likely to have made tracks
 # with.
 _FIRST_SEED, _SEEDS, _LAST_SEEDS = 1000, 2, 8
-_CLEARLY_BETTER = 0.75
+_CLEARLY_BETTER, _LIKE_A_SEED = 0.75, 2.0
 _LEAST_GAIN = 0.02  # of the sum of squares
 # The least noise: of the logarithm of a flow, which repeated runs show; of a speed over the free one; and of
 # a map over its size.
@@ -87,20 +87,32 @@ class FreeFit:
         return self._posterior(unknowns, solver)
 
     def _better_solver(self, unknowns: Floats) -> str:
-        """By what is left of the maps' misfits after one linearised step with each."""
+        """By what is left of the misfits after one linearised step with each.
+
+        The particles win if they leave clearly less, or if they leave less and hardly more than a seed does.
+        """
         noise = self._noise(misfits := self._misfits([unknowns], False)[0])
         try:
-            offsets = [*map(_mean, self._of_particles(unknowns))]
+            by_seed = self._of_particles(unknowns)
         except SimulationError:
             return "continuum"
         slopes, left = self._slopes(unknowns, noise, False), []
-        for own in (misfits, [*map(Misfits.plus, misfits, offsets)]):
+        for own in (misfits, [*map(Misfits.plus, misfits, map(_mean, by_seed))]):
             step = self._stepped(unknowns, own, slopes, noise) - unknowns
             rows = (
                 run.over(each) + slope @ step for run, each, slope in zip(own, noise, slopes, strict=True)
             )
-            left.append(np.linalg.norm(np.concatenate([*rows])))
-        return "particles" if left[1] < _CLEARLY_BETTER * left[0] else "continuum"
+            left.append(np.square(np.concatenate([*rows])).sum())
+        grain = sum(
+            np.var([each.over(own) for each in run], axis=0, ddof=1).sum()
+            for run, own in zip(by_seed, noise, strict=True)
+        )
+        # The mean over a few seeds has a grain of its own, which is no misfit.
+        by_continuum, by_particles = left[0], left[1] - grain / _SEEDS
+        is_clear = left[1] < _CLEARLY_BETTER**2 * by_continuum
+        return (
+            "particles" if is_clear or by_particles < min(by_continuum, _LIKE_A_SEED * grain) else "continuum"
+        )
 
     def _of_particles(self, unknowns: Floats, seeds: int = _SEEDS) -> list[list[Misfits]]:
         """[run, seed]: what the particles' misfits exceed the continuum's by."""

@@ -18,7 +18,11 @@ if TYPE_CHECKING:
     from jostle.scenario import Scenario
 
 Source = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `jostle examples`.")
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A TOML file, a name from `jostle examples`, or what JuPedSim's editor saves.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,

@@ -22,7 +22,7 @@ def plot(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="A result (.nc), a scenario (.toml or a bundled name), or a .wkt or .dxf plan.",
+            help="A result (.nc), a scenario, or a .wkt or .dxf plan.",
         ),
     ],
     output: Annotated[
@@ -34,8 +34,8 @@ def plot(
     field: Annotated[
         str,
         typer.Option(
-            help="density, phases, flux, desired-velocity, pressure, peak-density, routes, phase-space, "
-            "space-time, streamlines, tracks or counts."
+            help="density, phases, flux, desired-velocity, pressure, peak-density, level-of-service, "
+            "routes, phase-space, space-time, streamlines, tracks or counts."
         ),
     ] = _FIELD,
     fps: Annotated[float, typer.Option(help="Frames a second of an animation.")] = _FPS,
@@ -84,7 +84,8 @@ def _kind_of(file: Path) -> str:
     if suffix in PLAN_SUFFIXES:
         return "floor plan"
     is_bare_name = not (suffix or os.path.isfile(file))  # noqa: PTH113 - never raises on an odd name
-    return "scenario" if suffix == ".toml" or is_bare_name else "result"
+    is_folder = os.path.isdir(file)  # noqa: PTH112
+    return "scenario" if suffix in (".toml", ".zip", ".json") or is_bare_name or is_folder else "result"
 
 
 def _read(

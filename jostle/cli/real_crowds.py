@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from jostle.cli.options import Force, Jobs, Scheduler, Side, check_outputs, output_option
+from jostle.cli.options import Force, Jobs, Scheduler, Side, check_outputs, output_option, scenario_from
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError
 from jostle.support.output import replacing, with_short_rows, write_json
@@ -65,6 +65,7 @@ def measure(
     ],
     line: LineOption = None,
     area: AreaOption = None,
+    storey: Annotated[str | None, typer.Option(help="The one that a line or an area in WKT lies on.")] = None,
     time: Annotated[
         tuple[float, float] | None,
         typer.Option(
@@ -85,7 +86,7 @@ def measure(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Print density, speed, flow and evacuation time as JSON."""
+    """Print density, speed, flows, queues and evacuation times as JSON."""
     from jostle import measuring
     from jostle.results import Trajectories
 
@@ -94,7 +95,7 @@ def measure(
     options = {"unit": unit, "frame_rate": frame_rate, "columns": columns, "walkable": walkable}
     with noting_files_read() as inputs:
         sources, found = [_load(file, **options) for file in files], []
-    measure_one = partial(measuring.measure, line=line, area=area, speed_window=speed_window)
+    measure_one = partial(measuring.measure, line=line, area=area, storey=storey, speed_window=speed_window)
     for file, source in zip(files, sources, strict=True):
         start, end = time or (None, None)
         if frames:
@@ -119,6 +120,8 @@ def _writers(
     """What writes each file of a measurement, by its name."""
     from jostle import plots
     from jostle.plots.drawing.canvas import save_figure
+    from jostle.plots.service import has_levels_of_service
+    from jostle.results import Result
 
     writers: dict[str, Callable[[Path, bool], None]] = {}
     if counted := [each for each in found if "count" in each.series]:
@@ -129,7 +132,9 @@ def _writers(
     for index, (stem, source, each) in enumerate(zip(stems, sources, found, strict=True)):
         stem += f"-{index}" * (stems.count(stem) > 1)
         writers[f"{stem}-series.csv"] = partial(_write_series, each.series)
-        writers[f"{stem}-peak-density.png"] = partial(_write_peak_density, source)
+        writers[f"{stem}-peak-density.png"] = partial(_write_map, source, "peak-density")
+        if isinstance(source, Result) and each.exits and has_levels_of_service(source.scenario):
+            writers[f"{stem}-level-of-service.png"] = partial(_write_map, source, "level-of-service")
     return writers
 
 
@@ -138,12 +143,12 @@ def _write_series(series: "xr.Dataset", path: Path, force: bool) -> None:
         series.to_dataframe().to_csv(scratch)
 
 
-def _write_peak_density(source: "Result | Trajectories", path: Path, force: bool) -> None:
+def _write_map(source: "Result | Trajectories", field: str, path: Path, force: bool) -> None:
     from jostle import bridge, plots
     from jostle.results import Trajectories
 
     result = bridge.as_particles(source) if isinstance(source, Trajectories) else source
-    plots.write_plot(result, path, field="peak-density", force=force)
+    plots.write_plot(result, path, field=field, force=force)
 
 
 def replay(
@@ -269,20 +274,27 @@ def calibrate(
 
 
 def export(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A result (.nc) or a trajectory file.")],
-    output: Annotated[Path, output_option("JuPedSim .sqlite, PeTrack .txt, .csv, ParaView .pvd, or .nc.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A result (.nc), a trajectory file or a scenario.")
+    ],
+    output: Annotated[
+        Path,
+        output_option("JuPedSim .sqlite, PeTrack .txt, .csv, ParaView .pvd, .nc, or a scenario's .toml."),
+    ],
     unit: Unit = None,
     frame_rate: FrameRate = None,
     columns: Columns = None,
     walkable: Walkable = None,
     force: Force = False,
 ) -> None:
-    """Write tracks or fields for another tool."""
+    """Write tracks or fields for another tool, or a scenario as TOML."""
     check_outputs([output], [file], force)
     from jostle.exchange import exporting
 
     with noting_files_read() as inputs:
-        source = _load(file, unit=unit, frame_rate=frame_rate, columns=columns, walkable=walkable)
+        options = {"unit": unit, "frame_rate": frame_rate, "columns": columns, "walkable": walkable}
+        is_scenario = output.suffix.lower() == ".toml" and file.suffix.lower() != ".nc"
+        source = scenario_from(str(file), None) if is_scenario else _load(file, **options)
     check_outputs([output], inputs, force)
     exporting.export(source, output, force=force)
     typer.echo(f"Wrote {output}")

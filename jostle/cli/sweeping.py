@@ -3,7 +3,7 @@
 import enum
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,6 +12,9 @@ from jostle.cli.options import Force, Jobs, Scheduler, Settings, Source, output_
 from jostle.cli.terminal import compile_notice, notice, progress_bar
 from jostle.methods.solvers import SOLVERS
 from jostle.support.errors import InputError
+
+if TYPE_CHECKING:
+    from jostle.sweeping import Sweep
 
 _FAILURES_SHOWN = 5
 
@@ -57,10 +60,34 @@ def sweep(
         )
     table = done.table
     typer.echo(f"{len(table) - done.failures} of {len(table)} cases finished.\nWrote {folder / 'sweep.csv'}")
+    if (seeds or 1) > 1:
+        _print_percentiles(done, folder)
     for message in table["error"][table["error"] != ""].unique()[:_FAILURES_SHOWN]:
         notice(f"failed: {message}")
     if done.failures:
         raise typer.Exit(1)
+
+
+def _print_percentiles(done: "Sweep", folder: Path) -> None:
+    """Those of the times, if there is one set of seeds that differ."""
+    from jostle.sweeping.percentiles import CONFIDENCE, seeds_for_upper_bound
+
+    seeded = [name for name in done.dataset["solver"].to_numpy() if name != "continuum"]
+    if not seeded:
+        notice("The continuum has no seed, so its cases are all alike; add --solver particles.")
+        return
+    names = [
+        name for name in done.dataset.data_vars if str(name).endswith(("evacuation_time", "clearing_time"))
+    ]
+    if names and done.dataset["error"].sel(solver=seeded).size == done.dataset.sizes["seed"]:
+        typer.echo(f"Over the seeds, with {CONFIDENCE:.0%} intervals:")
+        for name, rows in done.percentiles()[names].sel(solver=seeded[0]).squeeze().data_vars.items():
+            median, upper = ("{:.4g} ({:.4g} to {:.4g})".format(*row) for row in rows.to_numpy())
+            typer.echo(f"  {name}: median {median}, 95th percentile {upper}")
+        if done.dataset.sizes["seed"] < (enough := seeds_for_upper_bound(0.95)):
+            typer.echo(f"The 95th percentile has an upper bound only from {enough} seeds on.")
+    if (folder / "percentiles.csv").exists():
+        typer.echo(f"Wrote {folder / 'percentiles.csv'}")
 
 
 def _key_and_values(option: str) -> tuple[str, list[object]]:

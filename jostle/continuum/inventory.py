@@ -73,7 +73,7 @@ class Inventory:
 
     def desired(self, phases: Ints, cells: Ints) -> Floats:
         """[phase, component, cell]"""
-        return self.state.desired[..., cells][self.mixture.carrier_of[phases]]
+        return np.asarray(self.state.desired[..., cells][self.mixture.carrier_of[phases]])
 
     def cells_with(self, phases: Ints) -> Ints:
         """Those in which any of these phases is."""

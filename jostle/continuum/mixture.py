@@ -80,7 +80,10 @@ class Mixture:
         """Move the shares by a step's transfers, given the carriers' densities `before` it."""
         for carrier, members in enumerate(self._members):
             if len(members) > 1:
-                transfers, (lower, upper) = sum(part[carrier] for part in parts), self._mesh.faces[:2]
+                transfers, (lower, upper) = (
+                    np.sum([part[carrier] for part in parts], axis=0),
+                    self._mesh.faces[:2],
+                )
                 _carry(lower, upper, transfers, before[carrier] * self._mesh.volume, members, self._shares)
 
 

@@ -32,7 +32,7 @@ class ParticleSubdomain:
         wholes = [cells.covered_share(area) > 0 for area in _indivisible(problem)]
         while True:
             # Along the floor, so that the overlap does not reach through a wall.
-            distance = fast_marching(cells.beside, cells.grid.spacing, slowness, core, LEVEL, None)[0]
+            distance = fast_marching(cells.beside, cells.grid.spacing, slowness, core, LEVEL, None, None)[0]
             self.is_inside = self._without_slivers(distance <= self.width)
             touched = [whole for whole in wholes if self.is_inside[whole].any() and not core[whole].all()]
             if not touched:

@@ -11,18 +11,27 @@ from jostle.results.result import particles_of, problem_of
 from jostle.results.tracks.exporting import write_csv, write_jupedsim, write_petrack
 from jostle.results.tracks.gaps import SPARSE_INTERVAL
 from jostle.results.tracks.trajectories import trajectories_of
+from jostle.scenario import Scenario
 from jostle.support.errors import InputError
-from jostle.support.output import check_not_input, check_writable, replacing
+from jostle.support.output import check_not_input, check_writable, replacing, with_short_rows
 
 _TRACK_WRITERS = {".sqlite": write_jupedsim, ".txt": write_petrack, ".csv": write_csv}
 _SUFFIXES = (*_TRACK_WRITERS, ".pvd", ".nc")
 
 
-def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force: bool = False) -> None:
-    """Write tracks as JuPedSim .sqlite, PeTrack .txt or .csv; fields as ParaView .pvd; or either as .nc."""
-    if not isinstance(source, Result | Trajectories):
+def export(
+    source: Result | Trajectories | Scenario, path: str | os.PathLike[str], *, force: bool = False
+) -> None:
+    """Write tracks as JuPedSim .sqlite, PeTrack .txt or .csv; fields as ParaView .pvd; or either as .nc.
+
+    A scenario, or that of a result, is written as .toml.
+    """
+    if not isinstance(source, Result | Trajectories | Scenario):
         raise InputError(f"give a result or Trajectories first, not {type(source).__name__}")
     path = Path(path)
+    if isinstance(source, Scenario) or path.suffix.lower() == ".toml":
+        _write_scenario(source, path, force)
+        return
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"{path}: end the name in one of {', '.join(_SUFFIXES)}")
@@ -43,7 +52,8 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
                 stacklevel=2,
             )
         with replacing(path, force) as scratch:
-            _TRACK_WRITERS[suffix](tracks, scratch)
+            storeys = problem_of(source).floor.storeys if isinstance(source, Result) else ()
+            _TRACK_WRITERS[suffix](tracks, scratch, storeys)
         return
     result = as_particles(source) if isinstance(source, Trajectories) else source
     if suffix == ".nc":
@@ -51,3 +61,14 @@ def export(source: Result | Trajectories, path: str | os.PathLike[str], *, force
     else:
         fields = result.dataset if isinstance(result, ContinuumResult) else reconstruct(result)
         write_paraview(fields, problem_of(result).grid, path, force)
+
+
+def _write_scenario(source: Result | Trajectories | Scenario, path: Path, force: bool) -> None:
+    if isinstance(source, Trajectories):
+        raise InputError(f"{path}: tracks are no scenario; `jostle replay` makes one of them")
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"{path}: for a scenario, end the name in .toml")
+    check_not_input(path, source)
+    with replacing(path, force) as scratch:
+        scenario = source.scenario if isinstance(source, Result) else source
+        scratch.write_text(with_short_rows(scenario.to_toml()), encoding="utf-8")

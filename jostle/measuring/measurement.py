@@ -1,9 +1,9 @@
 """The figures of one run in one area and at one line."""
 
-import math
+import dataclasses
 import warnings
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 import numpy as np
 import shapely
@@ -13,16 +13,28 @@ from jostle.geometry.floor import shape_of
 from jostle.geometry.shapes import Shape, parse_wkt
 from jostle.laws.units import METRIC_UNITS
 from jostle.laws.vacuum import NEGLIGIBLE
+from jostle.measuring.egress import Figures, egress_figures
 from jostle.measuring.lanes import lanes_in
-from jostle.measuring.series import Passage, counted_passage, presence, tracked_passage, warn_if_sparse
+from jostle.measuring.series import (
+    Passage,
+    counted_passage,
+    flows,
+    middle_of,
+    presence,
+    tracked_passage,
+    warn_if_sparse,
+)
 from jostle.results import Result, Trajectories
 from jostle.results.result import problem_of
 from jostle.results.tracks.gaps import with_gaps_filled
 from jostle.results.tracks.trajectories import SPEED_WINDOW, check_speed_window
 from jostle.results.variables import with_conventions
 from jostle.scenario import Area, Line
+from jostle.scenario.buildings.layout import moved
 from jostle.scenario.tables.places import Point
 from jostle.support.errors import InputError, naming, suggestion
+
+Place = TypeVar("Place", Area, Line)
 
 _FEWEST_FRAMES = 3
 _SERIES = {"count": "crossings so far", "density": "density in the area", "speed": "mean speed in the area"}
@@ -35,6 +47,10 @@ class Measurement:
 
     `series` holds `density`, `speed` and `count`, which is N(t), over time. Density, speed, lane order and
     `flow_in_window` are means from `start` to `end`; the other figures are of the whole run.
+
+    A run with exits also gives `storeys`, `exits` and `links`, each by name. A storey has its
+    `clearing_time`. The others have `people`, `flow_10_90`, the time of the `last`, `peak_queue`, `mean_wait`
+    and `longest_wait`.
     """
 
     name: str
@@ -54,10 +70,14 @@ class Measurement:
     evacuation_time: float | None = None
     lane_order: float | None = None  # in two-way flow: 1 in clean lanes, and less as the streams mix
     lane_order_shuffled: float | None = None  # what chance alone would give with so few people
+    waiting_time: float | None = None  # in queues, for each person
+    storeys: Figures = field(default_factory=dict)
+    exits: Figures = field(default_factory=dict)
+    links: Figures = field(default_factory=dict)
 
     def metrics(self) -> dict[str, Any]:
         """Every figure by name, fit for JSON."""
-        return {field.name: getattr(self, field.name) for field in fields(self) if field.name != "series"}
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.name != "series"}
 
     def __repr__(self) -> str:
         metrics = self.metrics()
@@ -73,13 +93,29 @@ def measure(
     start: float | None = None,
     end: float | None = None,
     speed_window: float = SPEED_WINDOW,
+    storey: str | None = None,
 ) -> Measurement:
     """Measure a run of either solver, or measured people.
 
     `line` is two points or WKT, and `area` is its corners or WKT. Either may be a name from the scenario,
     whose first ones are the default. Means are taken from `start` to `end`: by default from 10% to 90% of the
     crossings, or without a line over the whole run. Speeds span `speed_window` seconds each way.
+    In a building, a line or an area that has no name lies on `storey`.
     """
+    found = measure_at(source, line, area, start, end, speed_window, storey)
+    return dataclasses.replace(found, **egress_figures(source)) if isinstance(source, Result) else found
+
+
+def measure_at(
+    source: Result | Trajectories,
+    line: object = None,
+    area: object = None,
+    start: float | None = None,
+    end: float | None = None,
+    speed_window: float = SPEED_WINDOW,
+    storey: str | None = None,
+) -> Measurement:
+    """The same, without the figures of egress."""
     if not isinstance(source, Result | Trajectories):
         raise InputError(f"give a result or Trajectories, not {type(source).__name__}")
     check_speed_window(speed_window)
@@ -92,7 +128,7 @@ def measure(
             warn_if_sparse(source)
         name, evacuation, source = source.name, None, with_gaps_filled(source)
         times = np.arange(source.frame.min(), source.frame.max() + 1) / source.frame_rate
-    passage, region = _passage(source, line), _region(source, area)
+    passage, region = _passage(source, line, storey), _region(source, area, storey)
     figures: dict[str, Any] = {"evacuation_time": evacuation}
     units = METRIC_UNITS if isinstance(source, Trajectories) else problem_of(source).units
     series = xr.Dataset(coords={"time": times}, attrs={"in_metres": int(units.counts_people)})
@@ -100,7 +136,7 @@ def measure(
     if passage:
         series["count"] = ("time", passage.each * np.searchsorted(passage.times, times + 1e-9))
         figures |= flows(passage)
-        steady = _middle(passage)[1] if len(passage.times) > 1 else steady
+        steady = middle_of(passage)[1] if len(passage.times) > 1 else steady
         if isinstance(source, Trajectories) and len(passage.times) == len(np.unique(source.person)):
             figures["evacuation_time"] = figures["last_crossing"]
     first, last = steady[0] if start is None else start, steady[1] if end is None else end
@@ -137,21 +173,6 @@ def measure(
     return Measurement(name, series, float(first), float(last), **figures)
 
 
-def _middle(passage: Passage) -> tuple[int, tuple[float, float]]:
-    """How many cross after the one at 10% up to the one at 90%, and when those two do."""
-    low, high = (math.ceil(share * len(passage.times) - 1e-9) - 1 for share in (0.1, 0.9))
-    return high - low, (passage.times[low], passage.times[high])
-
-
-def flows(passage: Passage) -> dict[str, float]:
-    times, figures = passage.times, {"crossings": passage.total}
-    if len(times):
-        figures |= {"first_crossing": times[0], "last_crossing": times[-1]}
-        spans = {"flow": (len(times) - 1, (times[0], times[-1])), "flow_10_90": _middle(passage)}
-        figures |= {name: passage.each * count / (b - a) for name, (count, (a, b)) in spans.items() if b > a}
-    return figures
-
-
 def _named(source: Result | Trajectories, key: str, given: object) -> object:
     """The scenario's line or area of this name, its first if none is given, or else what was given."""
     known = getattr(source.scenario, f"{key}s") if isinstance(source, Result) else ()
@@ -164,13 +185,29 @@ def _named(source: Result | Trajectories, key: str, given: object) -> object:
     return places.get(given, given) if isinstance(given, str) else given
 
 
-def _region(source: Result | Trajectories, area: object) -> Shape | None:
+def _on_the_plane(source: Result | Trajectories, place: Place, storey: str | None) -> Place:
+    slots, name = (
+        problem_of(source).floor.storeys if isinstance(source, Result) else (),
+        place.storey or storey,
+    )
+    names = [slot.name for slot in slots]
+    if name not in names and (name is not None or names[1:]):
+        remedy = suggestion(str(name or ""), names) if names else "this has no storeys, so leave it out"
+        raise InputError(
+            f"storey = {name!r}: give the one that the {type(place).__name__.lower()} lies on; {remedy}"
+        )
+    return moved(place.model_copy(update={"storey": name}), slots) if slots else place
+
+
+def _region(source: Result | Trajectories, area: object, storey: str | None) -> Shape | None:
     area = _named(source, "area", area)
     if area is None:
         return None
     if isinstance(area, list | tuple | np.ndarray) and np.ndim(area) == 2 and len(area) > 2:
         area = shapely.Polygon(area)
-    region = (area if isinstance(area, Area) else Area(name="area", region=area)).region
+    region = _on_the_plane(
+        source, area if isinstance(area, Area) else Area(name="area", region=area), storey
+    ).region
     shape = shape_of(region)
     if isinstance(source, Result) and not shape.intersection(problem_of(source).floor.shape).area:
         raise InputError(f"area = {region!r}: it lies off the floor; check its coordinates and their unit")
@@ -193,13 +230,15 @@ def line_points(line: Any) -> tuple[Point, Point]:
         return line.points if isinstance(line, Line) else Line(name="line", points=line).points
 
 
-def _passage(source: Result | Trajectories, line: Any) -> Passage | None:
+def _passage(source: Result | Trajectories, line: Any, storey: str | None) -> Passage | None:
     line = _named(source, "line", line)
     if line is None:
         return None
-    points = line_points(line)
+    points = _on_the_plane(
+        source, line if isinstance(line, Line) else Line(name="line", points=line_points(line)), storey
+    ).points
     if isinstance(source, Result):
-        for known in source.scenario.lines:
+        for known in problem_of(source).plane.lines:
             if known.points in (points, points[::-1]):
                 return counted_passage(source, known.name)
     return tracked_passage(source, np.array(points))

@@ -1,5 +1,6 @@
 """What each kind of source shows in an area and at a line, frame by frame."""
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import shapely
 
 from jostle.geometry.lines import passings
 from jostle.geometry.shapes import Shape
+from jostle.geometry.storeys import storey_at
 from jostle.results import ContinuumResult, CoupledResult, Result, Trajectories
 from jostle.results.result import in_detail, particles_of, problem_of
 from jostle.results.tracks.gaps import SPARSE_INTERVAL, row_interval
@@ -36,6 +38,21 @@ class Passage(NamedTuple):
     times: Floats  # of each crossing, in order
     each: float  # the mass of one
     total: float
+
+
+def middle_of(passage: Passage) -> tuple[int, tuple[float, float]]:
+    """How many cross after the one at 10% up to the one at 90%, and when those two do."""
+    low, high = (math.ceil(share * len(passage.times) - 1e-9) - 1 for share in (0.1, 0.9))
+    return high - low, (passage.times[low], passage.times[high])
+
+
+def flows(passage: Passage) -> dict[str, float]:
+    times, figures = passage.times, {"crossings": passage.total}
+    if len(times):
+        figures |= {"first_crossing": times[0], "last_crossing": times[-1]}
+        spans = {"flow": (len(times) - 1, (times[0], times[-1])), "flow_10_90": middle_of(passage)}
+        figures |= {name: passage.each * count / (b - a) for name, (count, (a, b)) in spans.items() if b > a}
+    return figures
 
 
 def presence(source: Result | Trajectories, area: Shape, window: float) -> Presence:
@@ -78,10 +95,14 @@ def counted_passage(result: Result, line: str) -> Passage:
     """From the solver's own count, which is exact at each step and taken as even in between."""
     problem_of(result).warn_of_blind_line(line)
     counted = in_detail(result, "passed").sel(line=line)
-    passed = np.maximum.accumulate(counted.to_numpy())
+    return passage_of(result, counted["time"].to_numpy(), counted.to_numpy())
+
+
+def passage_of(result: Result, times: Floats, count: Floats) -> Passage:
+    passed = np.maximum.accumulate(count)
     each = 1.0 if problem_of(result).units.counts_people else passed[-1] / _SHARES
     levels = (np.arange(round(passed[-1] / each) if each else 0) + 0.5) * each
-    return Passage(np.interp(levels, passed, counted["time"]), each, float(passed[-1]))
+    return Passage(np.interp(levels, passed, times), each, float(passed[-1]))
 
 
 def warn_if_sparse(tracks: Trajectories) -> None:
@@ -124,6 +145,8 @@ def tracked_passage(source: Result | Trajectories, line: Floats) -> Passage:
     start, move = tracks.position[:-1], np.diff(tracks.position, axis=0)
     move -= periods * np.round(move / np.where(periods > 0, periods, 1))
     is_step = np.diff(tracks.person) == 0
+    if isinstance(source, Result) and (storeys := problem_of(source).floor.storeys):
+        is_step &= np.diff(storey_at(storeys, tracks.position)) == 0
     shares = passings(line, start, start + move, np.append(True, ~is_step)[:-1])
     rows = np.flatnonzero(~np.isnan(shares) & is_step)
     rows = rows[np.unique(tracks.person[rows], return_index=True)[1]]

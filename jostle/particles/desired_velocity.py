@@ -65,7 +65,7 @@ class DesiredVelocity:
         return new
 
     def _first_legs(self, group: int, count: int, seats: Ints | None, generator: np.random.Generator) -> Ints:
-        """Each exit gets its share to the nearest person. Who they are follows from the seed, or their seats."""
+        """Each exit gets its share to the nearest person. The seed or their seats decide who."""
         legs = np.flatnonzero([leg.share * (leg.crowd.index == group) for leg in self._legs])
         if seats is None:
             ranks = (generator.permutation(count) + 0.5) / count

@@ -14,7 +14,7 @@ from jostle.particles.surroundings import Surroundings
 from jostle.problem.problem import Problem
 from jostle.routing.descent import directions_between
 from jostle.routing.places import CellPlaces
-from jostle.routing.terrain import ground_shares, slowness, terrain_table
+from jostle.routing.terrain import climbing, ground_shares, slowness, terrain_table
 from jostle.stepping.navigation import Navigation, Way
 from jostle.stepping.transit import transit_of
 from jostle.support.arrays import Floats, Mask
@@ -79,13 +79,17 @@ class Journeys:
     def passages(self) -> Mask:
         return self._navigation.passages()
 
-    def ground_shares(self, points: Floats) -> Floats | None:
-        """[point, ground]: the weight of each of the problem's `ground_laws`. None if there is only one."""
-        return (
-            None
-            if self._grounds is None
-            else interpolated(stencil_at(self._places.cells, points), self._grounds)
+    def ground_shares(self, points: Floats, desired: Floats) -> Floats | None:
+        """[point, law]: the weight of each of the problem's `ground_laws`. None if there is only one."""
+        if self._grounds is None or self._terrain is None:
+            return None
+        stencil = stencil_at(self._places.cells, points)
+        shares, up = (
+            interpolated(stencil, self._grounds),
+            (1 + climbing(interpolated(stencil, self._terrain), desired)) / 2,
         )
+        by_way = shares[:, 1:, None] * np.column_stack([1 - up, up])[:, None]
+        return np.column_stack([shares[:, 0], by_way.reshape(len(points), 2 * by_way.shape[1])])
 
     def slowed(self, desired: Floats, points: Floats) -> Floats:
         """What zones leave of these velocities."""

@@ -9,7 +9,8 @@ from jostle.stepping.balance import MassBalance
 from jostle.support.arrays import Floats, Ints, Mask
 
 # A queued particle waits to enter, and a gone one has left. Both only complete their neighbours' kernels.
-INSIDE, QUEUED, GONE = range(3)
+# So does one who is stepping off a link, with the part of their mass that has found room.
+INSIDE, QUEUED, GONE, ALIGHTING = range(4)
 Holds = Callable[[Floats], Mask]  # tells the points that are the particles' own
 
 
@@ -24,7 +25,7 @@ class Population:
     leg: Ints  # among the problem's
     role: Ints
     number: Ints  # in the result, once inside
-    gate: Ints  # the lane of a queued particle, or the outlet of a gone one
+    gate: Ints  # the lane of a queued particle, the outlet of a gone one, or the passage of one who alights
     ghost_density: Floats  # what a particle outside is taken to feel
     wait_until: Floats  # at a waypoint
     waited: Floats  # there, before being pushed out of its area

@@ -20,7 +20,7 @@ from jostle.particles.frames import mechanics, particle_dataset, with_absent
 from jostle.particles.journeys import Journeys
 from jostle.particles.locking import locking
 from jostle.particles.neighbours.search import ForbiddenStateError, Reading, Search
-from jostle.particles.population import INSIDE, QUEUED, Inventory, Population
+from jostle.particles.population import ALIGHTING, INSIDE, QUEUED, Inventory, Population
 from jostle.particles.reference.search import TreeSearch
 from jostle.particles.start import starting_population
 from jostle.particles.surroundings import Guidance, Surroundings
@@ -242,16 +242,14 @@ class ParticleStepper:
 
     def _come_and_go(self, start: Floats, end: Floats, noise: Floats, dt: float) -> None:
         before = self._people
-        inside = before.role == INSIDE
+        inside = (before.role == INSIDE) | (before.role == ALIGHTING)
         before.ghost_density[inside] = self._motion.density[inside]
         speeds = self._desires.speeds(before, start)
         for form in self._forms:
             form.after_step(before, start, end - noise, self.time, dt)
         self._journeys.waypoints.pass_on(before, start, end, self.time)
         is_held = self._sinks.let_out(self.inventory, start, end, speeds, self.time, dt)
-        is_held |= (
-            self._links.exchange(self.inventory, self.time, dt, self._read) if self._links else False
-        )
+        is_held |= self._links.exchange(self.inventory, self.time, dt, self._read) if self._links else False
         self.balance.limited_time += dt * (is_held or any(form.is_limiting for form in self._forms))
         if self._open:
             place = self.wrapped(self._people.position)
@@ -306,9 +304,11 @@ class ParticleStepper:
 
     def mass_by_storey(self) -> Floats:
         storeys = self.problem.floor.storeys
-        return np.bincount(storey_at(storeys, self._people.position), self._people.mass, len(storeys)).astype(
-            float
-        )
+        return np.bincount(
+            storey_at(storeys, self._people.position),
+            self._people.mass * (self._people.role == INSIDE),
+            len(storeys),
+        ).astype(float)
 
     def _profile_of(self, people: Population) -> Floats:
         inside = people.role == INSIDE

@@ -7,7 +7,7 @@ import numpy as np
 from jostle.methods.loading import load
 from jostle.particles.boundaries.open_sides import OpenBoundaries
 from jostle.particles.neighbours.search import ForbiddenStateError, Reading
-from jostle.particles.population import GONE, Population
+from jostle.particles.population import ALIGHTING, GONE, Population
 from jostle.particles.surroundings import Guidance
 from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.support.arrays import Floats
@@ -81,6 +81,8 @@ class Velocity:
         if self.search.has_walls:
             spectral_radius += float(np.abs(velocity).max(initial=0)) / self._problem.resolution.braking
             by_rows(self.search.slide, place, velocity)
+        if self._problem.links:
+            velocity[people.role == ALIGHTING] = 0
         if self._open:
             self._open.steer(people, crowd.free_velocity, velocity)
         return Motion(velocity, reading.density, spectral_radius, crowd.acceleration)

@@ -57,7 +57,7 @@ def _draw_distances(axes: Axes, analysis: Analysis) -> None:
 
 
 def counts_figure(runs: Sequence[Result], other_seeds: Sequence[dict[str, Floats]] = ()) -> Figure:
-    """Who is inside, has left by each exit, and has crossed each line. Other seeds make bands."""
+    """Who is inside and on each storey, and has passed each exit and line. Other seeds make bands."""
     sizes = runs[-1].dataset.sizes
     if not (sizes["exit"] or sizes["line"]):
         raise InputError("field = 'counts': this run has no exit, open side or line; add one to its scenario")
@@ -65,6 +65,8 @@ def counts_figure(runs: Sequence[Result], other_seeds: Sequence[dict[str, Floats
     for name, axis in (("exited", "exit"), ("passed", "line")):
         if not sizes[axis]:
             del panels[name]
+    if "storey" in sizes:
+        panels["inside_by_storey"] = "on each storey"
     figure, axes = new_figure(1, len(panels))
     for panel, (name, label) in zip(axes.flat, panels.items(), strict=True):
         for run, style in zip(runs, ("-", "--"), strict=False):
@@ -73,7 +75,7 @@ def counts_figure(runs: Sequence[Result], other_seeds: Sequence[dict[str, Floats
             for index, values in enumerate(np.atleast_2d(counts.to_numpy().T)[:_MOST_CURVES]):
                 text = literal(f"{places[index]}, {run.label}".removeprefix(", "))
                 panel.plot(counts["time"], values, style, color=colour(index), label=text)
-        if other_seeds:
+        if other_seeds and name in other_seeds[0]:
             seeds = np.array([np.atleast_2d(each[name].T) for each in other_seeds])[:, :_MOST_CURVES]
             for index, band in enumerate(zip(seeds.min(axis=0), seeds.max(axis=0), strict=True)):
                 panel.fill_between(counts["time"], *band, color=colour(index), alpha=0.25, lw=0)

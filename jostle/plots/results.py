@@ -34,6 +34,7 @@ from jostle.plots.drawing.quantities import (
     shown_frame,
 )
 from jostle.plots.routes import routes_animation
+from jostle.plots.service import service_animation
 from jostle.plots.static import static_plot
 from jostle.results import ParticleResult, Result
 from jostle.results.result import particles_of, problem_of
@@ -46,8 +47,9 @@ PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
     """The frame at `time`, by default the last, or in an evacuation the last with half of the crowd.
 
-    `field` is "density", "phases", "flux", "desired-velocity", "pressure", "peak-density" (up to that time),
-    "routes", "phase-space", "streamlines", "tracks" (up to that time), or of the whole run "space-time" or
+    `field` is "density", "phases", "flux", "desired-velocity", "pressure", "peak-density" or
+    "level-of-service" (up to that time), "routes",
+    "phase-space", "streamlines", "tracks" (up to that time), or of the whole run "space-time" or
     "counts". Particles are dots for their density, phases and pressure, and otherwise smoothed fields.
     A coupled run's dots lie on its density and phases.
     """
@@ -106,6 +108,8 @@ def _animation(result: Result, field: str) -> Animation:
         figure.colorbar(scale.mappable(PHASE_SPACE_POWER), ax=axes, label="distribution f")
         return animation
 
+    if field == "level-of-service":
+        return service_animation(result, title)
     if field == "routes":
         return routes_animation(result, title)
 

@@ -111,7 +111,7 @@ def _distinct_legs(problem: Problem) -> dict[int, str]:
     """The first few that walk, each with its title."""
     legs, exits = dict[str, int](), problem.scenario.exits
     for index, leg in enumerate(problem.legs):
-        if leg.crowd.is_routed and not leg.wait:
+        if leg.walks:
             goals = [exits[k].name for k in leg.exits] or [leg.crowd.waypoints[leg.stage // 2][0]]
             named = " or ".join(goals) if len(goals) <= 2 else f"{goals[0]} or {len(goals) - 1} other exits"
             legs.setdefault(f"{'quickest' if leg.crowd.is_quickest else 'nearest'} way to {named}", index)

@@ -10,7 +10,7 @@ from matplotlib.patches import PathPatch
 from jostle.geometry.shapes import Shape, parse_area
 from jostle.plots.drawing.canvas import literal, new_panel, with_unit
 from jostle.plots.drawing.labels import name_places
-from jostle.plots.drawing.places import STYLES, Place, draw_place, path_of, places_of, places_on
+from jostle.plots.drawing.places import STYLES, Place, draw_place, draw_storeys, path_of, places_of, places_on
 from jostle.plots.routes import draw_first_route
 from jostle.scenario import FloorPlan, Scenario
 from jostle.scenario.gaps import with_gaps_closed
@@ -54,6 +54,8 @@ def scenario_figure(source: Scenario | FloorPlan, title: str) -> Figure:
         axes.set(ylabel=labels[1], aspect="equal")
         # Surveyors' coordinates are easier to check in full.
         axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
+    if isinstance(source, Scenario):
+        draw_storeys(axes, floor_of(source.domain))
     size = f": {_rounded(floor.area)} m² of floor" * (is_metric and not is_flat)
     axes.set_title(literal(title) + size, fontsize="medium")
     keys = _draw(axes, shapely.box(*low, *high), floor, places)

@@ -43,9 +43,9 @@ def limited_doors(
     detail: float,
     fluxes: Mapping[float, float],
 ) -> Doors:
-    """`sides` are the open ones, and `fluxes` holds max(ρf) by the effective share of stairs, with 0 for the level.
+    """`sides` are the open ones, and `fluxes` holds max(ρf) by a stair's effective share.
 
-    Without that one, only stairs are limited.
+    That is negative for going up, and 0 on the level floor. Without the latter, only stairs are limited.
     """
     hair, lines = _HAIR * detail, [np.zeros((0, 2, 2))]
     if floor.dimension == 2 and 0 in fluxes:
@@ -63,8 +63,12 @@ def limited_doors(
     widths = np.hypot(*along.T)
     middles, normals = ends.mean(axis=1), along[:, ::-1] * [-1, 1] / widths[:, None]
     # The slower side counts.
-    *ground, shares = np.max([ground_at(terrain, middles + s * normals, normals) for s in (hair, -hair)], 0)
-    doors = Doors(ends, np.array([fluxes.get(share, 0.0) for share in shares]) * widths, *ground)
+    *ground, shares, is_up = np.max(
+        [ground_at(terrain, middles + s * normals, normals) for s in (hair, -hair)], 0
+    )
+    doors = Doors(
+        ends, np.array([fluxes.get(share, 0.0) for share in shares * (1 - 2 * is_up)]) * widths, *ground
+    )
     return Doors(*(column[doors.capacity > 0] for column in doors))
 
 

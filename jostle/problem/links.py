@@ -38,9 +38,9 @@ def _passage(link: Link, shape: LinkShape, sign: int, free_speed: float) -> _Pas
     effective, is_allowed = width - stairs.BOUNDARY_LAYERS, sign > 0 or not is_one_way(link)
     if link.kind == "stair":
         factor, area = stairs.CLIMBING if sign * shape.rise > 0 else 1.0, effective * length
-        capacity, room = link.capacity or factor * stairs.STAIR_FLOW * effective, stairs.JAM_DENSITY * area
+        capacity, room = link.capacity or stairs.STAIR_FLOW * effective, stairs.JAM_DENSITY * area
         # However short it is, its room must not be what limits its flow.
-        least = 1 + (link.capacity or stairs.STAIR_FLOW * effective) * 2 * SKIPPED / free_speed
+        least = 1 + capacity * 2 * SKIPPED / free_speed
         speed = factor * stairs.STAIR_SPEED
         return _Passage(
             length, speed, capacity, link.room or max(room, least), area, not link.capacity, is_allowed
@@ -81,15 +81,14 @@ class Links:
 
     def speeds(self, passage: Ints, own: Floats, held: Floats) -> Floats:
         """Of people with their `own` speeds on the level, when each link holds this many."""
-        on_stairs = stairs.pace_of(own) * stairs.speed_share(held.repeat(2) / self._area)[passage]
-        speed = self._speed[passage]
-        return np.where(np.isfinite(self._area[passage]), speed * on_stairs, np.where(speed > 0, speed, own))
+        speed, area = self._speed[passage], self._area[passage]
+        on_stairs = stairs.pace_of(own) * stairs.speed_along(held[passage // 2] / area, speed)
+        return np.where(np.isfinite(area), on_stairs, np.where(speed > 0, speed, own))
 
     def headways(self, passage: int, own: Floats) -> Floats:
         """The time of the link that one person takes up, at each of these speeds on the level."""
-        return (
-            stairs.pace_of(own) if self._follows_pace[passage] else np.ones(len(own))
-        ) ** -1 / self.capacity[passage]
+        pace = stairs.pace_of(own) if self._follows_pace[passage] else np.ones(len(own))
+        return np.asarray(1 / (pace * self.capacity[passage]))
 
     @functools.cached_property
     def network(self) -> Network:

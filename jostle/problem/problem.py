@@ -183,17 +183,19 @@ class Problem:
     def doors(self) -> Doors:
         """Those at which the door limit acts."""
         site, (level, *stairs) = self.site, self.ground_laws
-        fluxes = {share: law.peak_flux for share, law in zip(stair_widths(site.terrain), stairs, strict=True)}
+        signed = [sign * share for share in stair_widths(site.terrain) for sign in (1, -1)]
+        fluxes = {share: law.peak_flux for share, law in zip(signed, stairs, strict=True)}
         fluxes |= {0.0: level.peak_flux} if self.limits_doors else {}
         exits = [outlet.shape for outlet in self.exits if not outlet.doorway]
         return limited_doors(self.floor, self.open_sides, site.terrain, exits, site.detail, fluxes)
 
     @functools.cached_property
     def ground_laws(self) -> list[SpeedLaw]:
-        """The speed law, if people walk, and then that of each width of stairs that is drawn as a zone."""
+        """The speed law, if people walk, and then those down and up each width of stairs that is a zone."""
         if (law := self.walking_law) is None:
             return []
-        return [law, *(law_on_the_plan(share, law) for share in stair_widths(self.site.terrain))]
+        widths = stair_widths(self.site.terrain)
+        return [law, *(law_on_the_plan(share, is_up, law) for share in widths for is_up in (False, True))]
 
     @functools.cached_property
     def links(self) -> Links | None:

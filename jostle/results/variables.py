@@ -96,7 +96,8 @@ _QUANTITIES = {
         "time": "time instant wait_left",
         "length": "x y position storey_offset elevation",
         "area": "floor_area",
-        "mass": "mass inside entered exited crossed passed count at_seam inside_by_storey in_link queued_in_link boarded",
+        "mass": "mass inside entered exited crossed passed count at_seam "
+        "inside_by_storey in_link queued_in_link boarded",
         "density": "density phase_density stage_density kernel_density",
         "velocity": "velocity desired_velocity speed",
         "squared velocity": "velocity_covariance",

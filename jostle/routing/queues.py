@@ -97,7 +97,7 @@ def pass_cell(queues: Queues, beside: Ints, spacing: Floats, known: Floats, cell
 
 @inlined
 def pass_portal(queues: Queues, portals: Portals, cell: int) -> None:
-    """Each passage is a gate too, and the last ones of all. Those behind it also queue at the gates beyond."""
+    """The passages are the last of the gates. Those behind one also queue at the gates beyond it."""
     shift = len(queues.gates.capacity) - 2 * len(portals.cost)
     if portals.of_cell[cell] >= portals.goals:
         queues.behind[cell] = shift + 2 * portals.of_cell[cell]

@@ -60,7 +60,7 @@ class Routes:
 
     def __init__(self, site: Site, goals: tuple[Shape, ...], beyond: tuple[float, ...] = ()) -> None:
         self._site, self.goals, self.key, cells = site, goals, (site, goals, beyond), site.cells
-        # Goals on separate parts of the floor share one solve, so the cost grows only in step with the storeys.
+        # Goals on separate parts of the floor share one solve, so the cost follows the storeys.
         parts = [int(cells.parts[cells.filled_by(goal)[0]]) if beyond else 0 for goal in goals]
         self._rows = [parts[:k].count(part) for k, part in enumerate(parts)]
         wide = site.smoothing or site.breadth * site.detail

@@ -47,17 +47,22 @@ def terrain_table(terrain: Terrain, cells: Cells) -> Floats:
     return table
 
 
+def climbing(table: Floats, desired: Floats) -> Floats:
+    """For rows of a table, and a desired velocity [row, 2] in each: from −1 going down to 1 going up."""
+    steepest = np.maximum(_ALONG * np.hypot(*desired.T) * table[:, _STAIRS], 1e-300)
+    return np.asarray(np.clip((desired * table[:, _UP:]).sum(axis=1), -steepest, steepest) / steepest)
+
+
 def slowness(table: Floats, desired: Floats) -> Floats:
     """For rows of a table, and a desired velocity [row, 2] in each. Stairs speed nobody up."""
     speed, stairs = np.hypot(*desired.T), table[:, _STAIRS]
-    climbing = (desired * table[:, _UP:]).sum(axis=1) / np.maximum(_ALONG * speed * stairs, 1e-300)
-    pace = table[:, _MEAN_PACE] + table[:, _PACE_UP] * np.clip(climbing, -1, 1)
+    pace = table[:, _MEAN_PACE] + table[:, _PACE_UP] * climbing(table, desired)
     speed = np.maximum(speed, table[:, _REFERENCE] / np.maximum(stairs, 1e-300))
     return np.asarray(1 + table[:, _DRAG] + np.maximum(speed * pace - stairs, 0))
 
 
 def stair_widths(terrain: Terrain) -> list[float]:
-    """The distinct effective shares. Each has a speed law of its own."""
+    """The distinct effective shares. Each has a speed law down, and one up."""
     return sorted({patch.effective_share for patch in terrain} - {0.0})
 
 
@@ -69,19 +74,20 @@ def ground_shares(terrain: Terrain, cells: Cells) -> Floats:
 
 
 def ground_at(terrain: Terrain, points: Floats, ways: Floats) -> Floats:
-    """Rows of the drag, pace, reference speed r and effective share, for going along unit `ways` at `points`.
+    """Rows of the drag, pace, reference speed r, effective share, and 1 for going up.
 
-    A speed s has the slowness 1 + drag + (max(s, r)·pace − 1)⁺.
+    They are for going along unit `ways` at `points`. A speed s has the slowness
+    1 + drag + (max(s, r)·pace − 1)⁺.
     """
-    ground = np.zeros((4, len(points)))
+    ground = np.zeros((5, len(points)))
     for patch in terrain:
         inside = shapely.contains_xy(patch.area, *points.T)
         ground[0] += inside * (1 / patch.speed_factor - 1)
         if patch.up:
-            climbing = (1 + np.clip(ways @ patch.up / _ALONG, -1, 1)) / 2
-            pace = climbing / patch.speed_up + (1 - climbing) / patch.speed_down
+            up = (1 + np.clip(ways @ patch.up / _ALONG, -1, 1)) / 2
+            pace = up / patch.speed_up + (1 - up) / patch.speed_down
             own = inside * np.array(np.broadcast_arrays(pace, patch.reference_speed, patch.effective_share))
-            ground[1:] = np.maximum(ground[1:], own)
+            ground[1:4], ground[4] = np.maximum(ground[1:4], own), np.maximum(ground[4], inside * (up > 0.5))
     return ground
 
 

@@ -15,6 +15,8 @@ from jostle.scenario.buildings.layout import laid_out
 from jostle.scenario.bundled import bundled_files
 from jostle.scenario.changes import changed
 from jostle.scenario.checks.buildings import Reach
+from jostle.scenario.editor.archive import is_from_editor
+from jostle.scenario.editor.conversion import tables_from_editor
 from jostle.scenario.scenario import Scenario, check_version, sampled_groups, with_plane
 from jostle.scenario.tables.building import Link, Storey, domain_of
 from jostle.scenario.tables.coupling import Coupling
@@ -32,13 +34,17 @@ from jostle.support.reading import read_toml
 
 
 def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, object] | None = None) -> Scenario:
-    """Read a TOML file or a bundled scenario, with dotted keys replaced as in `Scenario.with_changes`."""
+    """Read a TOML file, a bundled scenario, or a zip, folder or JSON file from JuPedSim's editor.
+
+    Dotted keys are replaced as in `Scenario.with_changes`.
+    """
     path = _locate(source)
-    tables = {"name": path.stem.encode(errors="replace").decode(), **read_toml(path)}
+    tables, remarks = tables_from_editor(path) if is_from_editor(path) else (read_toml(path), [])
+    tables = {"name": (path.stem or path.resolve().name).encode(errors="replace").decode(), **tables}
     with naming(source):
         check_version(tables)
         scenario = Scenario(**with_plans_inlined(changed(tables, changes or {}), path.parent))
-    for warning in warnings_about(scenario):
+    for warning in (*remarks, *warnings_about(scenario)):
         warnings.warn(f"{source}: {warning}", stacklevel=2)
     return scenario
 
@@ -96,6 +102,8 @@ def _locate(source: str | os.PathLike[str]) -> Path:
         return Path(source)
     if str(source).lower() in bundled:
         return bundled[str(source).lower()]
+    if os.path.isdir(source) and is_from_editor(source):  # noqa: PTH112
+        return Path(source)
     raise InputError(f"{source}: no such file or bundled scenario; {suggestion(str(source), bundled)}")
 
 

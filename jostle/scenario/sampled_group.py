@@ -63,8 +63,8 @@ class SampledGroup:
         # The share of it that is bound for each set of those.
         self.branches = {self.targets: 1.0}
         if isinstance(shares := group.exit, Shares):
-            own = {(k,): shares[exits[k].name] / sum(shares.values()) for k in self.targets}
-            self.branches = {targets: share for targets, share in own.items() if share}
+            parts = {(k,): shares[exits[k].name] / sum(shares.values()) for k in self.targets}
+            self.branches = {targets: share for targets, share in parts.items() if share}
 
     @functools.cached_property
     def area(self) -> Shape:

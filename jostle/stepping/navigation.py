@@ -39,7 +39,7 @@ class Way(NamedTuple):
     passages: Mask | None = None  # those of the links that it leads through
 
 
-# The goals that count now, the fixed routes or else the quickest way to them, and the passages that are taken.
+# The goals that count now, the fixed routes or else the quickest way to them, and the passages taken.
 _Choice = tuple[dict[Shape, Gate], Routes | None, Floats, Mask | None]
 _NO_WAY = np.zeros((0, 2))
 

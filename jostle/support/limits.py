@@ -20,6 +20,7 @@ MAX_TABLES = 1_000  # groups, exits, lines, areas or zones
 MAX_WAYPOINTS, MAX_WAYPOINTS_IN_ALL = 100, 5_000  # of one group, and of all
 MAX_PERIODS = 10_000  # in which one exit is open
 MAX_VERTICES = 100_000
+MAX_EDITOR_BYTES = 20_000_000  # of each file of a scenario from JuPedSim's editor, unpacked
 MAX_CASES = 1_000_000
 MAX_FORMULA_LENGTH = 10_000
 MAX_FORMULA_DEPTH = 200

@@ -52,8 +52,8 @@ _FORMATS = {
     r"PK\x03\x04.*(xl/|opendocument\.spreadsheet)": "a workbook; save it as CSV",
     r"PK\x03\x04.{0,300}\.ifc": f"a zipped IFC building model, which jostle does not read; {_AS_DXF}",
     r"PK\x03\x04": (
-        "a zip archive; unpack it, and give the file that you need. In a scenario from JuPedSim's editor, "
-        "geometry.wkt is the floor"
+        "a zip archive; unpack it, and give the file that you need. A scenario from JuPedSim's editor goes "
+        "where a scenario file would, and its geometry.wkt is the floor"
     ),
     r"AC10\d\d": f"a DWG drawing, which jostle does not read; {_AS_DXF}",
     r"ISO-10303-21|<.{0,500}?(?i:ifcxml)": f"an IFC building model, which jostle does not read; {_AS_DXF}",
@@ -69,8 +69,8 @@ _FORMATS = {
         "domain.obstacles, each source as a [[group]] and each target as an [[exit]]"
     ),
     r'\{.*"(walkable_area_wkt|distributions)"\s*:': (
-        "a scenario from JuPedSim's editor, which jostle does not read; give its WKT as domain.walkable in a "
-        "scenario file, with a [[group]] for each distribution and an [[exit]] for each exit"
+        "a scenario from JuPedSim's editor; give it where a scenario file would go, under a name that ends "
+        "in .json"
     ),
     r'\{.*"type"\s*:\s*"(Feature|FeatureCollection|(Multi)?Polygon|GeometryCollection)"': GEOJSON,
 }
@@ -115,7 +115,11 @@ def read_text(path: Path) -> str:
     """
     check_not_foreign(existing_file(path))
     check_memory(_BYTES_IN_MEMORY * path.stat().st_size, f"{path}: reading it", "split it")
-    data = path.read_bytes()
+    return decoded(path.read_bytes(), path)
+
+
+def decoded(data: bytes, path: Path | str) -> str:
+    """As `read_text` gives it. `path` names it in errors."""
     if data.startswith(b"\x89HDF"):
         raise InputError(f"{path}: it is a result or another HDF5 file, where text is expected")
     encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), "utf-8-sig")

@@ -7,7 +7,8 @@ import numpy as np
 
 from jostle import bridge, continuum, particles
 from jostle.execution.cases import Measured
-from jostle.measuring import measure
+from jostle.measuring.egress import egress_figures
+from jostle.measuring.measurement import measure_at
 from jostle.methods.solvers import SOLVERS
 from jostle.results import Result
 from jostle.scenario import Scenario
@@ -62,6 +63,7 @@ def _of_run(result: Result) -> dict[str, Any]:
         "end_time": times[-1],
         "wall_seconds": result.dataset.attrs["wall_seconds"],
         **at_places,
+        **_of_egress(result),
     }
 
 
@@ -69,10 +71,20 @@ def _at_places(result: Result) -> dict[str, float | None]:
     """Under keys such as line.door.flow_10_90."""
     numbers = {}
     for index, line in enumerate(result.scenario.lines):
-        numbers[f"{_column('line', index, line.name)}.flow_10_90"] = measure(result, line=line).flow_10_90
+        numbers[f"{_column('line', index, line.name)}.flow_10_90"] = measure_at(result, line=line).flow_10_90
     for index, area in enumerate(result.scenario.areas):
-        found, column = measure(result, area=area), _column("area", index, area.name)
+        found, column = measure_at(result, area=area), _column("area", index, area.name)
         numbers |= {f"{column}.density": found.density, f"{column}.speed": found.speed}
+    return numbers
+
+
+def _of_egress(result: Result) -> dict[str, float | None]:
+    """Under keys such as storey.first.clearing_time and link.stair.peak_queue."""
+    figures = egress_figures(result)
+    numbers = {"waiting_time": figures["waiting_time"]} if figures else {}
+    for table in ("storey", "exit", "link"):
+        for index, (name, own) in enumerate(figures.get(f"{table}s", {}).items()):
+            numbers |= {f"{_column(table, index, name)}.{key}": value for key, value in own.items()}
     return numbers
 
 

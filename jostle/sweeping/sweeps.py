@@ -30,9 +30,10 @@ from jostle.support.output import check_writable, replacing
 from jostle.support.version import __version__
 from jostle.sweeping.labels import with_labels
 from jostle.sweeping.outcomes import METHODS, REMARKS, OwnMeasure, outcome
+from jostle.sweeping.percentiles import percentiles_of
 
 _FILES = ("sweep.csv", "sweep.nc", "sweep.png")
-_ROWS_SHOWN = 30
+_PERCENTILES, _ROWS_SHOWN = "percentiles.csv", 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +50,14 @@ class Sweep:
     @property
     def failures(self) -> int:
         return int((self.dataset["error"] != "").sum())
+
+    def percentiles(self, *levels: float) -> xr.Dataset:
+        """Each measure at these percentiles over the seeds, by default 50 and 95.
+
+        Along `bound` are the `estimate`, and the `low` and `high` ends of a 90% interval. An end is infinite
+        if there are too few seeds to give it.
+        """
+        return percentiles_of(self.dataset, levels or (50, 95))
 
     def plot(self, *measures: str) -> Figure:
         """These measures, by default those that vary, against the first varied key."""
@@ -81,8 +90,8 @@ def sweep(
     core, or on Dask if `scheduler` is its address or a client. A case that fails is recorded, and the rest
     go on.
 
-    With `output`, writes sweep.csv, sweep.nc and sweep.png there. Each finished case is kept in its cases/,
-    and is not run again.
+    With `output`, writes sweep.csv, sweep.nc and sweep.png there, and with several seeds percentiles.csv.
+    Each finished case is kept in its cases/, and is not run again.
     """
     checked_scenario(scenario)
     if not isinstance(vary, Mapping | None):
@@ -98,7 +107,7 @@ def sweep(
     }
     example = _check_plan(scenario, varied, axes)
     folder = None if output is None else Path(output)
-    for name in _FILES if folder else ():
+    for name in (*_FILES, *[_PERCENTILES] * (len(axes["seed"]) > 1)) if folder else ():
         check_writable(Path(str(folder), name), force)
     cases = []
     for *values, solver, seed in itertools.product(*axes.values()):
@@ -165,6 +174,10 @@ def _write(done: Sweep, folder: Path, force: bool) -> None:
     table, dataset, picture = (folder / name for name in _FILES)
     with replacing(table, force) as scratch:
         done.table.map(_as_text).rename(columns=_as_text).to_csv(scratch, index=False)
+    if done.dataset.sizes["seed"] > 1 and len(done.dataset.data_vars) > 1:
+        with replacing(folder / _PERCENTILES, force) as scratch:
+            rows = done.percentiles().to_dataarray("measure").to_dataset("bound").to_dataframe().reset_index()
+            rows.map(_as_text).rename(columns=_as_text).to_csv(scratch, index=False)
     write_netcdf(done.dataset, dataset, force)
     save_figure(done.plot(), picture, force)
 

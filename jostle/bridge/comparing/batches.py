@@ -18,7 +18,7 @@ from jostle.support.errors import SimulationError
 _BYTES_IN_A_BATCH = 6_000_000
 # Of the smoothed fields, for each cell and group.
 _BYTES_SMOOTHED = 64
-_COUNTS = ["inside", "entered", "exited", "passed"]
+_COUNTS = ["inside", "entered", "exited", "passed", "inside_by_storey", "boarded"]
 
 
 def batches(*runs: Result, frames: Ints | None = None) -> list[Ints]:
@@ -54,7 +54,9 @@ class Rerun:
         wanted = np.abs(saved[:, None] - times).argmin(axis=0)
         self._go_to(int(wanted[-1]), {*saved[wanted]})
         frames = run.dataset().assign_coords(time=times)
-        self._counts.append(frames[_COUNTS].assign(totals_in_view(self._result(frames))))
+        self._counts.append(
+            frames[[name for name in _COUNTS if name in frames]].assign(totals_in_view(self._result(frames)))
+        )
         run.held.clear()
         return within_view(self._result(frames))
 

@@ -13,8 +13,8 @@ from jostle.bridge.distances import phase_space_distances
 from jostle.bridge.frames import cloud_at
 from jostle.bridge.phase_distance import size_in_phase_space
 from jostle.bridge.view import means_in_view
-from jostle.measuring.measurement import flows
-from jostle.measuring.series import counted_passage
+from jostle.measuring.egress import clearing_times, counts_at_outlets
+from jostle.measuring.series import counted_passage, flows, passage_of
 from jostle.results import Result
 from jostle.results.result import in_detail, problem_of
 from jostle.support.arrays import Floats
@@ -97,20 +97,28 @@ def gross_flux(fields: Result) -> Floats:
 
 
 def floor_figures(run: Result) -> dict[str, float]:
-    """Each line's `flow_10_90`, the means in any view, and the evacuation time. NaN is for one not known."""
+    """Each line's and link's `flow_10_90`, the means in any view, and the times. NaN is for one not known."""
     figures, scenario = {}, run.scenario
-    for line in scenario.lines:
-        passage = counted_passage(run, line.name)
+    at_links = (
+        (each for each in counts_at_outlets(run).items() if each[0][0] == "link") if scenario.links else ()
+    )
+    passages = {name: passage_of(run, *count) for (_, name), count in at_links}
+    for name, passage in (
+        passages | {line.name: counted_passage(run, line.name) for line in scenario.lines}
+    ).items():
         flow = flows(passage).get("flow_10_90") if len(passage.times) >= _FEWEST_CROSSINGS else None
-        figures[f"flow.{line.name}"] = flow or (np.nan if len(passage.times) else 0.0)
+        figures[f"flow.{name}"] = flow or (np.nan if len(passage.times) else 0.0)
     figures |= means_in_view(run)
     if scenario.exits and all(crowd.expected < np.inf for crowd in problem_of(run).crowds):
         figures["evacuation_time"] = run.evacuation_time or np.nan
+        figures |= {
+            f"clearing_time.{name}": np.nan if t is None else t for name, t in clearing_times(run).items()
+        }
     return figures
 
 
 def is_limited(run: Result) -> bool:
-    """Whether the door limit or an exit's capacity set its flows and times, and not the dynamics."""
+    """Whether the door limit, an exit or a link set its flows and times, and not the dynamics."""
     span = (run.evacuation_time or run.times[-1]) - run.times[0]
     return bool(run.dataset.attrs.get("limited_time", 0) > _LIMITED_SHARE * span)
 

@@ -11,6 +11,7 @@ from jostle.bridge.handover.densities import densities_of
 from jostle.bridge.handover.parts import Part, is_even
 from jostle.bridge.handover.people import people_of
 from jostle.bridge.handover.stages import by_stage, journey_keys
+from jostle.methods.schemes import Feature
 from jostle.problem.crowd import Crowd
 from jostle.problem.problem import Problem
 from jostle.results import ParticleResult, Result
@@ -30,6 +31,9 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
     `end` is by default the end of the original scenario.
     """
     checked(result)
+    for feature in problem_of(result).features & {Feature.BUILDING, Feature.DIFFERING}:
+        remedy = "a frame does not hold all that such a run knows; `jostle.start` advances it by steps"
+        raise InputError(f"a run with {feature.value} cannot be handed over: {remedy}")
     index = frame_index(result, time)
     start, end = float(result.times[index]), result.scenario.time.end if end is None else end
     if not end > start:

@@ -53,7 +53,9 @@ class Mesh:
     faces: Faces
     boundary: OpenBoundary
     aperture: Floats  # [face]: the share of it that is open
-    ground: Ints | None = None  # [cell]: the index of its speed law, where stairs have their own
+    ground: Ints | None = (
+        None  # [cell]: 0 on the level, and else which width of stairs with a law of their own
+    )
 
     @property
     def grid(self) -> Grid:

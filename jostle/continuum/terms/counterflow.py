@@ -52,7 +52,7 @@ class Counterflow(Form):
         super().__init__(setup)
         problem, mesh, phases, flow = setup.problem, setup.mesh, setup.phases, setup.problem.two_way
         assert flow is not None
-        self._mesh, self._grounds = mesh, Grounds(mesh)
+        self._mesh, self._grounds = mesh, Grounds(setup)
         self._laws = [*zip(map(plain, problem.ground_laws), map(plain, flow.laws), strict=True)]
         self._streams = flow.streams[[phase.leg for phase in phases]]
         # Those who wait are in no stream, however they shuffle.
@@ -106,8 +106,9 @@ class Counterflow(Form):
             self._streams, self._desired, self._offsets, stage.is_walking * 1.0, self.setup.speed_shares
         )
         state = (plain(self._geometry), plain(phases), density, total, stage.rates, stage.dt, transfers)
-        for ground, faces in self._grounds.split(stage.faces).items():
-            faces.each(_two_way_flux, *self._laws[ground], *state)
+        self._grounds.each(
+            stage.faces, transfers, lambda faces, k: faces.each(_two_way_flux, *self._laws[k], *state)
+        )
         if inflows:
             inflows.block_foreign_inflow(transfers)
         # Scale what leaves any cell, such as a thin one, that the longest step would empty.

@@ -15,7 +15,7 @@ from jostle.geometry.cells import LEAST_VOLUME
 from jostle.laws.vacuum import TRACE
 from jostle.methods.loading import load
 from jostle.problem.problem import Problem
-from jostle.routing.terrain import slowness, terrain_table
+from jostle.routing.terrain import climbing, slowness, terrain_table
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import no_refcount
 
@@ -43,9 +43,10 @@ class ExplicitTerms:
         self._changing = np.flatnonzero(varies.any(axis=1))
         self._scale = mesh.aperture / mesh.face_spacing()
         self._speed_shares = np.ones((len(phases), len(self._scale) if problem.site.terrain else 1))
+        self._is_climbing = np.zeros(self._speed_shares.shape, bool)
         # The desired speed, and the share of it at which people go, as when they wait.
         self._speeds, self._paces = np.ones((2, len(phases), len(self._scale) * bool(problem.walking_law)))
-        shared = (self.inflows, self._changing, self._speed_shares, self._speeds)
+        shared = (self.inflows, self._changing, self._speed_shares, self._speeds, self._is_climbing)
         setup = Setup(problem, mesh, phases, start, *shared)
         has_mobility = problem.walking_law and not problem.laws.is_hard
         self.mobility, self._has_new_speeds = Mobility(setup) if has_mobility else None, True
@@ -83,6 +84,7 @@ class ExplicitTerms:
         share = 1 / slowness(self._terrain, desired)
         self._free_rates[phase, self._zoned] *= share
         self._speed_shares[phase, self._zoned] = share
+        self._is_climbing[phase, self._zoned] = climbing(self._terrain, desired) > 0
 
     def longest_step_at(self, state: State, time: float) -> float:
         """With what the added terms ask for, which depends on the state."""

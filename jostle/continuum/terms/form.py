@@ -21,6 +21,7 @@ class Setup(NamedTuple):
     # [phase, face]: what zones leave of the speed. One column stands for a floor that has none.
     speed_shares: Floats
     speeds: Floats  # [phase, face]: the desired speed on the level floor; only under a speed law
+    is_climbing: Mask  # [phase, face], as `speed_shares`
 
 
 class Stage(NamedTuple):

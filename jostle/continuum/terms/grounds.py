@@ -1,21 +1,38 @@
-"""The faces under each speed law: that of the level floor, and those of stairs."""
+"""Computing a flux under each speed law: that of the level floor, and those down and up stairs."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mesh.spans import Spans
+from jostle.continuum.terms.form import Setup
+from jostle.support.arrays import Floats, Ints
 
 
 class Grounds:
-    def __init__(self, mesh: Mesh) -> None:
-        self._ground = mesh.face_ground
-        self._last: tuple[Spans | None, dict[int, Spans]] = None, {}
+    def __init__(self, setup: Setup) -> None:
+        self._ground, self._is_climbing = setup.mesh.face_ground, setup.is_climbing
+        self._spans: Spans | None = None
+        self._parts: dict[int, tuple[Spans, Ints]] = {}
 
-    def split(self, faces: Spans) -> dict[int, Spans]:
-        """By the index of their law among the problem's `ground_laws`."""
+    def each(self, faces: Spans, transfers: Floats, update: Callable[[Spans, int], object]) -> None:
+        """`update` rewrites the transfers of some faces, by one of the problem's `ground_laws`."""
         if self._ground is None:
-            return {0: faces}
-        if self._last[0] is not faces:
-            ground = self._ground[faces.table[:, 0]]
-            self._last = faces, {int(index): faces.only(ground == index) for index in np.unique(ground)}
-        return self._last[1]
+            update(faces, 0)
+            return
+        if self._spans is not faces:
+            of_span = self._ground[faces.table[:, 0]]
+            parts = {
+                int(k): (faces.only(of_span == k), np.flatnonzero(self._ground == k))
+                for k in np.unique(of_span)
+            }
+            self._spans, self._parts = faces, parts
+        for ground, (spans, own) in self._parts.items():
+            if ground == 0 or not (is_up := self._is_climbing[:, own]).any():
+                update(spans, max(2 * ground - 1, 0))
+                continue
+            before = transfers[:, own]
+            update(spans, 2 * ground - 1)
+            down, transfers[:, own] = transfers[:, own], before
+            update(spans, 2 * ground)
+            transfers[:, own] = np.where(is_up, transfers[:, own], down)

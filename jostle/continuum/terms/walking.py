@@ -14,13 +14,17 @@ class Walking(Form):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._laws, self._grounds = [*map(plain, setup.problem.ground_laws)], Grounds(setup.mesh)
+        self._laws, self._grounds = [*map(plain, setup.problem.ground_laws)], Grounds(setup)
 
     def add_to(self, stage: Stage, transfers: Floats) -> None:
         durations = stage.dt * stage.is_walking
         stage.faces.each(muscl_upwind_flux, stage.state.density, stage.rates, durations, transfers)
-        for ground, faces in self._grounds.split(stage.faces).items() if self._laws else ():
-            faces.each(apply_godunov_flux, self._laws[ground], stage.total, transfers)
+        if self._laws:
+            self._grounds.each(
+                stage.faces,
+                transfers,
+                lambda faces, k: faces.each(apply_godunov_flux, self._laws[k], stage.total, transfers),
+            )
 
 
 @no_refcount

@@ -1,4 +1,8 @@
-"""Particles that step on and off the links, between steps."""
+"""Particles that step on and off the links, between steps.
+
+A whole person's kernel fits into no dense crowd at once. So whoever finds no room stands in the mouth with as
+much of their mass as fits, which pushes the others aside. They step off when all of it does.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +15,7 @@ from scipy.spatial import cKDTree
 from jostle.geometry.shapes import Shape
 from jostle.particles.journeys import Journeys
 from jostle.particles.neighbours.search import Reading
-from jostle.particles.population import INSIDE, Inventory, Population
+from jostle.particles.population import ALIGHTING, INSIDE, Inventory, Population
 from jostle.problem.crowd import FULL
 from jostle.problem.links import MERGING_SHARE, Links
 from jostle.problem.problem import Problem
@@ -22,14 +26,15 @@ from jostle.support.arrays import Floats, Ints, Mask
 _PITCH, _ROOM = 0.4, 0.7
 # In seconds. Those in quick succession go in batches, and whoever finds no room tries again after the latter.
 _BATCH, _RETRY = 0.05, 0.2
-_ROUNDING = 1e-9
+_ROUNDING, _LEAST_PART = 1e-9, 1e-3
 
 Read = Callable[[Population], Reading]
 
 
 class _Place(NamedTuple):
     point: Floats
-    felt: float  # the density there, if someone has just left it for a link; else 0
+    felt: float  # the density there, if someone stands there or has just left it; else 0
+    part: float = 0.0
 
 
 class _Offer(NamedTuple):
@@ -38,6 +43,7 @@ class _Offer(NamedTuple):
     rider: int
     point: Floats
     felt: float
+    part: float  # of their mass, that stands there already
     needs_free_floor: bool  # as it is not their turn
 
 
@@ -92,19 +98,18 @@ class LinkEnds:
         )
         return nearness
 
-    def exchange(
-        self, inventory: Inventory, time: float, dt: float, read: Read
-    ) -> bool:
+    def exchange(self, inventory: Inventory, time: float, dt: float, read: Read) -> bool:
         """`read` gives the kernel densities of any crowd. Returns whether an open link held anyone back."""
         self._transit.advance(time)
         people, is_leaving = inventory.people, np.zeros(len(inventory.people), bool)
         vacancies, is_held = self._board(people, is_leaving, time, dt)
-        staying = people[~is_leaving] if vacancies else people
         if vacancies:
             self.riders = Population.joined([self.riders, people[is_leaving]])
-        newcomers = self._alight(staying, vacancies, time, dt, read)
-        if vacancies or len(newcomers):
-            inventory.exchange(is_leaving, newcomers)
+        is_alighting = people.role == ALIGHTING
+        offers = self._offers(people, ~(is_leaving | is_alighting), vacancies, time, dt)
+        if vacancies or offers:
+            is_leaving |= is_alighting & np.isin(people.gate, [offer.passage for offer in offers])
+            inventory.exchange(is_leaving, self._alight(people[~is_leaving], offers, time, dt, read))
         return is_held
 
     def _board(
@@ -149,53 +154,91 @@ class LinkEnds:
         np.minimum(self._owed, max(1, self._heaviest) + self._heaviest, out=self._owed)
         return vacancies, is_held
 
-    def _alight(self, people: Population, vacancies: list[_Place], time: float, dt: float, read: Read) -> Population:
-        """Each queue offers its first few, and one reading of the densities decides for all of them."""
-        if not (offers := self._offers(people, vacancies, time, dt)):
+    def _alight(
+        self, people: Population, offers: list[_Offer], time: float, dt: float, read: Read
+    ) -> Population:
+        """Those who step off, and the stand-ins. One reading of the densities decides for all of them."""
+        if not offers:
             return people[:0]
-        passages, rows, riders, points, felt, needs_free_floor = map(np.array, zip(*offers, strict=True))
+        passages, rows, riders, points, felt, parts, needs_free_floor = map(
+            np.array, zip(*offers, strict=True)
+        )
         new = self.riders[riders]
-        new.position, new.ghost_density = points, felt
+        new.position = points
         everyone = Population.joined([people, new])
         density, sums, shepard = read(everyone)
+        others = (sums[:, 0] / shepard[:, 0])[len(people) :]
+        new.ghost_density = everyone.ghost_density[len(people) :] = np.maximum(felt, others)
         # Nobody may be pressed harder than they were, once the place is full.
-        is_pressed = density > np.maximum(self._full, everyone.ghost_density * (1 + _ROUNDING))
-        fits = cKDTree(everyone.position[is_pressed]).query(points)[0] >= self._radius
-        fits &= ~needs_free_floor | ((sums[:, 0] / shepard[:, 0])[len(people) :] < self._critical)
+        before = everyone.ghost_density
+        pressed = np.flatnonzero(density > np.maximum(self._full, before * (1 + _ROUNDING)))
+        bearable = np.maximum(self._full - before[pressed], 0) / (density - before)[pressed]
+        is_near = np.linalg.norm(points[:, None] - everyone.position[pressed], axis=2) < self._radius
+        shares = np.where(is_near, bearable, 1).min(axis=1, initial=1)
+        may_go = ~needs_free_floor | (others < self._critical)
+        fits = may_go & (shares == 1)
         for passage, mass in zip(passages[fits], new.mass[fits], strict=True):
-            self._off_at[passage] = max(self._off_at[passage], time - dt) + mass / self._links.capacity[passage]
+            self._off_at[passage] = (
+                max(self._off_at[passage], time - dt) + mass / self._links.capacity[passage]
+            )
             self._owed[passage] = max(self._owed[passage] - mass, 0)
         self._transit.alight(rows[fits], new.mass[fits])
         self.riders = self.riders[np.delete(np.arange(len(self.riders)), riders[fits])]
-        return new[fits]
+        new.mass[~fits] = (parts + shares * (new.mass - parts))[~fits]
+        new.role[~fits], new.gate[~fits] = ALIGHTING, passages[~fits]
+        is_first = np.append(True, np.diff(passages) != 0)
+        return new[fits | (is_first & (may_go | (parts > 0)) & (new.mass > _LEAST_PART * self._lightest))]
 
-    def _offers(self, people: Population, vacancies: list[_Place], time: float, dt: float) -> list[_Offer]:
-        queues = {p: queue for p, queue in self._transit.queues().items() if self._off_at[p] <= time + _ROUNDING}
+    def _offers(
+        self, people: Population, is_staying: Mask, vacancies: list[_Place], time: float, dt: float
+    ) -> list[_Offer]:
+        """Of the first few in each queue."""
+        queues = {
+            p: queue for p, queue in self._transit.queues().items() if self._off_at[p] <= time + _ROUNDING
+        }
         if not queues:
             return []
-        offers, tree, order = list[_Offer](), cKDTree(people.position), np.argsort(self.riders.number)
+        offers, tree, order = (
+            list[_Offer](),
+            cKDTree(people.position[is_staying]),
+            np.argsort(self.riders.number),
+        )
         takes = self._journeys.passages()
         for passage, (rows, numbers, masses) in queues.items():
-            riders, ahead = order[np.searchsorted(self.riders.number, numbers, sorter=order)], np.cumsum(masses)
+            riders, ahead = (
+                order[np.searchsorted(self.riders.number, numbers, sorter=order)],
+                np.cumsum(masses),
+            )
             turns = max(self._off_at[passage], time - dt) + (ahead - masses) / self._links.capacity[passage]
             count = int((turns <= time + _ROUNDING).sum())
             merges = (self._links.adjoins[passage] & takes[self.riders.leg[riders[0]]]).any()
-            for k, place in enumerate(self._places_for(passage, count, vacancies, tree, [o.point for o in offers])):
+            own = np.flatnonzero((people.role == ALIGHTING) & (people.gate == passage))
+            begun = [_Place(people.position[k], people.ghost_density[k], people.mass[k]) for k in own]
+            for k, place in enumerate(
+                self._places_for(passage, count, vacancies, begun, tree, [o.point for o in offers])
+            ):
                 is_early = bool(merges and ahead[k] > self._owed[passage] + _ROUNDING)
                 offers.append(_Offer(passage, rows[k], riders[k], *place, is_early))
         return offers
 
     def _places_for(
-        self, passage: int, count: int, vacancies: list[_Place], tree: cKDTree, taken: list[Floats]
+        self,
+        passage: int,
+        count: int,
+        vacancies: list[_Place],
+        begun: list[_Place],
+        tree: cKDTree,
+        taken: list[Floats],
     ) -> list[_Place]:
-        """Those that others have just left, and then the emptiest."""
+        """Those that others have just left, then that of a stand-in, and then the emptiest."""
         mouth, places = self._mouths[passage ^ 1], self._places[passage ^ 1]
         free = (each for each in vacancies if not any(each.point is point for point in taken))
-        chosen = [each for each in free if shapely.intersects_xy(mouth, *each.point)][:count]
+        chosen = [*(each for each in free if shapely.intersects_xy(mouth, *each.point)), *begun][:count]
         clearance = np.minimum(tree.query(places)[0], self._radius)
         if others := [*taken, *(each.point for each in chosen)]:
             clearance = np.minimum(clearance, np.linalg.norm(places[:, None] - others, axis=2).min(axis=1))
-        while len(chosen) < count and clearance[best := clearance.argmax()] >= self._room:
+        # The first may push in anywhere.
+        while len(chosen) < count and clearance[best := clearance.argmax()] > self._room * bool(chosen):
             chosen.append(_Place(places[best], 0.0))
             clearance = np.minimum(clearance, np.hypot(*(places - places[best]).T))
         return chosen

@@ -68,10 +68,8 @@ class Counterflow(Form):
         )
         deviation = deviation / everyone
         passing, sidestep = self._laws[0].at(density)
-        if (grounds := self.setup.journeys.ground_shares(crowd.place)) is not None:
-            passing, sidestep = sum(
-                share * np.array(law.at(density)) for share, law in zip(grounds.T, self._laws, strict=True)
-            )
+        if (grounds := self.setup.journeys.ground_shares(crowd.place, crowd.desired)) is not None:
+            passing, sidestep = np.einsum("kg,gqk->qk", grounds, [law.at(density) for law in self._laws])
         mixing = self._lane_edge * np.abs(sidestep)
         change = (
             (passing - share)[:, None] * deviation

@@ -66,7 +66,7 @@ class Walking(Form):
         crowd.velocity = crowd.free_velocity = crowd.desired
         if self.rules:
             crowd.velocity, crowd.speed_law = self.slowed(crowd, self.rules)
-        if (grounds := self.setup.journeys.ground_shares(crowd.place)) is not None:
+        if (grounds := self.setup.journeys.ground_shares(crowd.place, crowd.desired)) is not None:
             self._blend_stairs(crowd, grounds[:, 1:])
 
     def _blend_stairs(self, crowd: Evaluation, weights: Floats) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jostle.plots.drawing.canvas import Animation, add_legend_below, colour, literal
 from jostle.plots.drawing.places import draw_places as draw_places
-from jostle.plots.drawing.places import path_of, walls_of
+from jostle.plots.drawing.places import draw_storeys, path_of, walls_of
 from jostle.results import Result
 from jostle.scenario import Domain
 from jostle.scenario.tables.domain import floor_of
@@ -51,6 +51,7 @@ def draw_floor(axes: Axes, domain: Domain) -> None:
     for wall in walls_of(floor_of(domain)):
         patch = PathPatch(path_of(wall), facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3)
         axes.add_patch(patch)
+    draw_storeys(axes, floor_of(domain))
 
 
 def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> AxesImage:

@@ -13,13 +13,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
 from jostle.geometry.floor import SIDES, Floor
 from jostle.geometry.shapes import Shape, parse_area, polygons_of
-from jostle.plots.drawing.canvas import COLOURS
+from jostle.geometry.storeys import SEPARATION
+from jostle.plots.drawing.canvas import COLOURS, literal
 from jostle.results import CoupledResult, Result
 from jostle.results.result import problem_of
 from jostle.scenario import FloorPlan, Scenario
+from jostle.scenario.buildings.layout import is_one_way, laid_out, link_shapes
 from jostle.scenario.scenario import sampled_groups
 from jostle.scenario.tables.domain import floor_of
 from jostle.support.arrays import Floats
@@ -51,6 +54,9 @@ STYLES = {
     "slow zone": Style(_ORANGE, 0.25, width=0.6),
     "fast zone": Style(_GREEN, 0.15, width=0.6),
     "stairs, and the way up": Style(_BROWN, 0.25, width=0.6),
+    "stair": Style(_BROWN, 0.7),
+    "escalator": Style(_ORANGE, 0.7),
+    "gate": Style(_VERMILION, 0.7),
     "waypoint": Style(_PURPLE, 0.25),
     "measuring area": Style(_PURPLE, dashes="--", width=1.3),
     "periodic side": Style(_ORANGE, dashes=(0, (2, 1)), width=2.5),
@@ -61,6 +67,7 @@ STYLES = {
 
 
 def places_of(scenario: Scenario) -> Iterator[Place]:
+    scenario = laid_out(scenario)
     domain, floor = scenario.domain, floor_of(scenario.domain)
     for crowd in sampled_groups(scenario):
         if crowd.positions is not None:
@@ -71,6 +78,7 @@ def places_of(scenario: Scenario) -> Iterator[Place]:
             yield Place("arrivals" if crowd.rate else "start area", crowd.name, crowd.area)
     yield from (Place("exit", door.name, floor.within(door.region)) for door in scenario.exits)
     yield from _zones_and_areas(scenario)
+    yield from _link_ends(scenario)
     yield from (Place("counting line", line.name, shapely.LineString(line.points)) for line in scenario.lines)
     if domain.view:
         yield Place("measuring area", "view", floor.within(domain.view))
@@ -89,6 +97,44 @@ def _zones_and_areas(scenario: Scenario) -> Iterator[Place]:
     for area in scenario.areas:
         kind = "waypoint" if area.name in waypoints else "measuring area"
         yield Place(kind, area.name, floor.within(area.region))
+
+
+def _link_ends(scenario: Scenario) -> Iterator[Place]:
+    """An arrow shows where people step on a one-way link."""
+    for link, shape in zip(scenario.links, link_shapes(scenario), strict=True):
+        (first, second), way = shape.mouths, None
+        if is_one_way(link):
+            way = tuple(shape.edges[0].mean(axis=0) - first.centroid.coords[0])
+        yield Place(link.kind, link.name, first, way if way and np.hypot(*way) > 0.05 else None)
+        yield Place(link.kind, link.name if first.distance(second) > 3 else "", second)
+
+
+def storey_titles(floor: Floor) -> list[tuple[str, float, float]]:
+    """Each one's name, and the middle of its top edge."""
+    return [(slot.name, (slot.box[0] + slot.box[2]) / 2, slot.box[3]) for slot in floor.storeys]
+
+
+def draw_storeys(axes: Axes, floor: Floor) -> None:
+    """Each under its name, and along the axes its own coordinates, if those above it have the same."""
+    if not floor.storeys:
+        return
+    for name, *top in storey_titles(floor):
+        style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": "small", "fontweight": "bold"}
+        axes.annotate(literal(name), (top[0], top[1]), (0, 2), textcoords="offset points", zorder=7, **style)
+    axes.set_ylim(top=max(axes.get_ylim()[1], floor.box[1, 1] + SEPARATION * 0.8))
+    for k, axis in enumerate((axes.xaxis, axes.yaxis)):
+        ticks = dict[float, set[float]]()
+        for slot in floor.storeys:
+            low, high = (slot.box[side] - slot.offset[k] for side in (k, k + 2))
+            count = max(int(7 * (high - low) / floor.lengths.max()), 1)
+            for own in MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high):
+                if low <= own <= high:
+                    ticks.setdefault(own + slot.offset[k], set()).add(own)
+        # The storeys of a column begin at one place, and so do those of a row.
+        is_alike = len({(slot.box[k], slot.offset[k]) for slot in floor.storeys}) == len(
+            {s.box[k] for s in floor.storeys}
+        )
+        axis.set_ticks([*ticks] * is_alike, [f"{min(own):.10g}" for own in ticks.values()] * is_alike)
 
 
 def places_on(plan: FloorPlan) -> Iterator[Place]:
@@ -143,10 +189,12 @@ def _draw_arrow(axes: Axes, start: tuple[float, float], points: Floats, colour: 
 
 
 def outlines_of(scenario: Scenario) -> list[tuple[Floats, str]]:
-    """Lines to draw over a field: exits in green, zones in orange, waypoints in pink, and lines in red."""
+    """Lines to draw over a field: exits green, zones and links orange, waypoints pink, and lines red."""
     if scenario.domain.dimension == 1:
         return []
+    scenario = laid_out(scenario)
     areas = [(floor_of(scenario.domain).within(door.region), "#2ecc71") for door in scenario.exits]
+    areas += [(place.shape, _ORANGE) for place in _link_ends(scenario)]
     areas += [
         (place.shape, _PURPLE if place.kind == "waypoint" else _ORANGE)
         for place in _zones_and_areas(scenario)

@@ -31,7 +31,7 @@ def scalar_fields(fields: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
         # A velocity means nothing where hardly anybody is.
         density = fields["density"].where(fields["density"] > SPARSE * fields["density"].max())
         return _components("mean desired velocity", momentum / density)
-    known = [*FIELD_NAMES, "routes", "phase-space", *STATIC_PLOTS]
+    known = [*FIELD_NAMES, "level-of-service", "routes", "phase-space", *STATIC_PLOTS]
     raise InputError(f"field = '{name}': {suggestion(name, known)}")
 
 
@@ -51,7 +51,7 @@ def shown_frame(result: Result, time: float | None, name: str) -> int:
     """The frame saved at `time`. By default the last, or in an evacuation the last with half of the crowd."""
     # The peak so far and the tracks are whole only at the end.
     empties = result.scenario.exits or result.status == "measured"
-    if time is not None or not empties or name in ("peak-density", "tracks"):
+    if time is not None or not empties or name in ("peak-density", "level-of-service", "tracks"):
         return frame_index(result, time)
     inside = result["inside"].to_numpy()
     return int(np.flatnonzero(inside >= inside.max() / 2)[-1])

@@ -15,6 +15,7 @@ _TITLES = {
     "density.": "the density of '{}'",
     "flux.": "the flux of '{}'",
     "flow.": "the flow across '{}'",
+    "clearing_time.": "the time to clear '{}'",
     "count.": "the count across '{}'",
 }
 

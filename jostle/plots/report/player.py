@@ -205,6 +205,7 @@ class Player:
                 (np.round(points, digits).tolist(), shade)
                 for points, shade in outlines_of(scenario) + interfaces
             ],
+            "storeys": [(slot.name, *slot.box) for slot in floor.storeys],
             "colours": COLOURS,
             "maps": {
                 n: mpl.colormaps[n](np.linspace(0, 1, 256), bytes=True)[:, :3].tolist() for n in _COLOUR_MAPS

@@ -22,7 +22,12 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
     """The headings, and a row for each quantity."""
     figures, has_seeds = analysis.assessment.figures, analysis.seeds > 1
     suffix = problem_of(analysis.continuum).units.suffix
-    quantities = {"evacuation_time": "time", "mean_density": "density", "mean_speed": "velocity"}
+    quantities = {
+        "evacuation_time": "time",
+        "mean_density": "density",
+        "mean_speed": "velocity",
+        "clearing_time": "time",
+    }
     rows = [["Quantity", "Verdict", "Distance", "Grid", "Nodes", "Radius", "Start", *["Seeds"] * has_seeds]]
     rows[0] += [analysis.particles.label.capitalize(), analysis.continuum.label.capitalize()] * bool(figures)
     for name, each in analysis.assessment.judgements.items():
@@ -30,7 +35,11 @@ def verdict_table(analysis: Analysis) -> list[list[str]]:
         distance = "≥ " * each.is_bound + percent(each.distance)
         verdict = "imposed" if each.is_imposed and each.verdict == AGREE else each.verdict
         row = [title_of(name).removeprefix("the "), verdict, distance, *shares]
-        unit = suffix(quantities[name]) if name in quantities else suffix("time").replace(" ", "/")
+        unit = (
+            suffix(quantities[kind])
+            if (kind := name.partition(".")[0]) in quantities
+            else suffix("time").replace(" ", "/")
+        )
         unit = unit.replace(" 1/", "/")
         values = ["–" if math.isnan(value) else f"{value:.3g}{unit}" for value in figures.get(name, ())]
         rows.append(row + (values or ["", ""] * bool(figures)))

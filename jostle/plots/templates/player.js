@@ -116,6 +116,10 @@ function paintFloor(pen, box) {
   Object.assign(pen, { fillStyle: "#9a9a9a", strokeStyle: "#404040", lineWidth: 0.6 }).fill(walls, "evenodd");
   pen.stroke(walls);
   for (const [line, strokeStyle] of run.outlines) Object.assign(pen, { strokeStyle, lineWidth: 1.5 }).stroke(traced([line]));
+  Object.assign(pen, { font: FONT, fillStyle: "#fff", textAlign: "center", textBaseline: "top" });
+  for (const [name, left, , right, top] of run.storeys) {
+    pen.fillText(name, box.across((left + right) / 2), Math.max(box.down(top) - 11, box.top + 1));
+  }
 }
 
 function paintAxes(pen, panel, box) {

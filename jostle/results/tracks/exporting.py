@@ -11,9 +11,10 @@ import numpy as np
 import shapely
 
 from jostle.geometry.shapes import parse_area
+from jostle.geometry.storeys import Slot, storey_at
 from jostle.results.tracks.trajectories import Trajectories
 from jostle.routing.descent import unit_rows
-from jostle.support.arrays import Ints
+from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import InputError
 from jostle.support.limits import MAX_FRAMES
 
@@ -28,15 +29,29 @@ CREATE INDEX frame_id_idx ON trajectory_data (frame, id);
 """
 
 
-def write_petrack(tracks: Trajectories, path: Path) -> None:
-    rows = np.column_stack([tracks.person, tracks.frame, tracks.position, np.zeros(len(tracks.frame))])
+def _in_space(tracks: Trajectories, storeys: Sequence[Slot]) -> Floats:
+    """[row, (x, y, z)], in each storey's own coordinates and at its elevation."""
+    points = np.column_stack([tracks.position, np.zeros(len(tracks.frame))])
+    if storeys:
+        points -= np.array([(*slot.offset, -slot.elevation) for slot in storeys])[
+            storey_at(storeys, tracks.position)
+        ]
+    return points
+
+
+def write_petrack(tracks: Trajectories, path: Path, storeys: Sequence[Slot] = ()) -> None:
+    rows = np.column_stack([tracks.person, tracks.frame, _in_space(tracks, storeys)])
     header = f"framerate: {tracks.frame_rate:.12g} fps\nid frame x/m y/m z/m"
-    np.savetxt(path, rows, "%d\t%d\t%.6f\t%.6f\t%.1f", header=header)
+    np.savetxt(path, rows, "%d\t%d\t%.6f\t%.6f\t" + ("%.3f" if storeys else "%.1f"), header=header)
 
 
-def write_csv(tracks: Trajectories, path: Path) -> None:
-    rows = np.column_stack([tracks.person, tracks.frame, tracks.time, tracks.position])
-    np.savetxt(path, rows, "%d,%d,%.10g,%.6f,%.6f", header="id,frame,time_s,x_m,y_m", comments="")
+def write_csv(tracks: Trajectories, path: Path, storeys: Sequence[Slot] = ()) -> None:
+    columns = [tracks.person, tracks.frame, tracks.time, *_in_space(tracks, storeys).T[: 2 + bool(storeys)]]
+    formats, header = "%d,%d,%.10g,%.6f,%.6f", "id,frame,time_s,x_m,y_m"
+    if storeys:
+        columns.append(storey_at(storeys, tracks.position))
+        formats, header = f"{formats},%.3f,%d", f"{header},z_m,storey"
+    np.savetxt(path, np.column_stack(columns), formats, header=header, comments="")
 
 
 def _counted_from_zero(tracks: Trajectories) -> Ints:
@@ -48,7 +63,8 @@ def _counted_from_zero(tracks: Trajectories) -> Ints:
     return tracks.frame - first
 
 
-def write_jupedsim(tracks: Trajectories, path: Path) -> None:
+def write_jupedsim(tracks: Trajectories, path: Path, storeys: Sequence[Slot] = ()) -> None:
+    """JuPedSim has no storeys, so they stay side by side."""
     if tracks.walkable is None:
         raise InputError(f"{tracks.name}: a JuPedSim file holds the floor; give --walkable (walkable=)")
     floor = parse_area(tracks.walkable)

@@ -38,7 +38,7 @@ class LinkShape(NamedTuple):
     length: float
 
 
-def plane_of(storeys: Sequence[Storey], links: Sequence[Link], shared: Mapping[str, object]) -> Plane:
+def plane_of(storeys: Sequence[Storey], links: Sequence[Link], shared: Mapping[str, Any]) -> Plane:
     """The domain of a scenario with storeys."""
     own = [*map(domain_of, storeys)]
     bounds = np.array([np.transpose(domain.bounds).ravel() for domain in own])
@@ -49,7 +49,7 @@ def plane_of(storeys: Sequence[Storey], links: Sequence[Link], shared: Mapping[s
     floor = floor.difference(shapely.union_all(_bodies(floor, slots, links)))
     box = shapely.union_all([shapely.box(*slot.box) for slot in slots]).envelope
     (left, bottom, right, top), walls = box.bounds, area_of(box.difference(floor))
-    return Plane(x=(left, right), y=(bottom, top), obstacles=[walls] * bool(walls), storeys=slots, **shared)
+    return Plane(x=(left, right), y=(bottom, top), obstacles=(walls,) * bool(walls), storeys=slots, **shared)
 
 
 def slot_of(slots: Sequence[Slot], name: str | None) -> Slot:

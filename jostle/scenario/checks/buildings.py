@@ -1,4 +1,4 @@
-"""That a scenario's places lie on its storeys, and that its groups can reach their goals through the links."""
+"""That a scenario's places lie on its storeys, and that its groups can reach their goals."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -115,7 +115,7 @@ class Reach:
     def stranded(self, points: Floats, goal: Shape) -> Floats:
         """Those of the points from which there is no way."""
         cut_off = shapely.union_all(self.rooms[~self.leading_to(self.rooms_of(goal))])
-        return points[shapely.intersects_xy(cut_off, *points.T)]
+        return np.asarray(points[shapely.intersects_xy(cut_off, *points.T)])
 
     def check_journey(
         self, crowd: SampledGroup, points: Floats, goals: Sequence[tuple[str, str, Shape]]

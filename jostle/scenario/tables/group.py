@@ -158,8 +158,8 @@ class Group(Section):
     They start in `region`, stand at `positions`, enter by the side `inflow`, or arrive in `region` at a
     `rate`. Or each arrives by a row [t, x, y] of `arrivals`. They keep a desired `velocity`, or walk at
     `speed` to the nearest exit of those that `exit` names, by default all. They set off, or begin to arrive,
-    at the time `delay`. `exit` may also be a dict of shares, and `delay` a dict of a `distribution`, its `mean`
-    and its `deviation`.
+    at the time `delay`. `exit` may also be a dict of shares, and `delay` a dict of a `distribution`, its
+    `mean` and its `deviation`.
 
     With `route` = "quickest" they choose their way and their exit by travel time, and so avoid queues. Before
     the exit they reach the areas that `via` names, in order, and stay at each for its `wait`.

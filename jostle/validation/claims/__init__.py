@@ -40,6 +40,8 @@ _MODULES = (
     "real_crowds.juelich",
     "real_crowds.experiments",
     "real_crowds.learning",
+    "buildings.links",
+    "buildings.whole",
 )
 STUDIES: dict[str, Study] = {
     study.name: study for study in (load(f"{__name__}.{module}:STUDY") for module in _MODULES)

@@ -201,8 +201,8 @@ STUDY = Study(
     "One particle for each person, and cells of 0.25 m, or 0.5 m on large floors; a full run halves them. "
     "Flows are from 10% to 90% of the crossings. RiMEA 4 stops at 5 people/m², since the preset's capacity "
     "is 5.4. RiMEA 7's limit on the distribution is that of the Kolmogorov–Smirnov test at 5%. IMO 4 must "
-    "hold for each of 20 seeds. Speeds on stairs are measured on the plan, where RiMEA 2 and 3 measure along "
-    "the slope.",
+    "hold for each of 20 seeds. Speeds on stairs are measured along the slope in RiMEA 2 and 3, and on the "
+    "plan in RiMEA 13.",
     lambda full: _cases(0.125 if full else 0.25, _DOOR_SEEDS, has_crowds=True),
     _assess,
     lambda: _cases(0.25, 1, has_crowds=False),

@@ -4,6 +4,7 @@ import numpy as np
 from shapely import box
 
 from jostle.execution.cases import Measured, case
+from jostle.laws.stairs import PLAN_PER_SLOPE
 from jostle.measuring import measure
 from jostle.scenario import Model
 from jostle.stepping.run import simulate_with
@@ -11,8 +12,8 @@ from jostle.validation.checks import Check, at_least, at_most, close_to, model_l
 from jostle.validation.claims.real_crowds.floors import SOLVERS, corridor, floor_plan, split_people
 from jostle.validation.study import Findings, Plan, Results, series
 
-# By RiMEA's number: the direction that leads up, and Fruin's speed for someone who walks along x.
-_STAIRS = {2: (1, 0.5), 3: (-1, 0.65)}
+# By RiMEA's number: the direction that leads up, and the handbook's speed along the slope.
+_STAIRS = {2: (1, 0.71), 3: (-1, 0.92)}
 # The lengths of the inner and the outer way round RiMEA 15's corner.
 _SHORT, _LONG = 44.0, 44 + 10 * np.pi
 _CRITICAL_DENSITY = 1.75  # of Weidmann's law
@@ -21,11 +22,6 @@ _BANDS = {
     "up": {0.6: (0.40, 1.02), 1.0: (0.41, 0.86), 1.5: (0.43, 0.74)},
     "down": {0.6: (0.52, 1.12), 1.0: (0.51, 0.88), 1.5: (0.48, 0.73)},
 }
-_BELOW_THE_BAND = {"up": 0.14, "down": 0.1}
-_LEVEL_LAW = model_limit(
-    "A stair scales the level floor's speed law by one factor. Measured crowds on stairs slow down less "
-    "as they grow denser."
-)
 _INNER_CORNER = model_limit(
     "On the nearest route people heed only the density beside them. So they queue at the inner corner, and "
     "use a third of a bend this wide."
@@ -37,8 +33,10 @@ _WHOLE_PEOPLE = too_coarse(
 
 
 def stair(solver: str, size: float, up: int) -> Measured:
-    zones = [{"name": "stair", "region": box(0, 0, 10, 2), "stairs": [up, 0]}]
-    lines = [{"name": str(x), "points": [(x, 2), (x, 0)]} for x in (0, 10)]
+    """It is 10 m long along the slope."""
+    top = 10 * PLAN_PER_SLOPE
+    zones = [{"name": "stair", "region": box(0, 0, top, 2), "stairs": [up, 0]}]
+    lines = [{"name": str(x), "points": [(x, 2), (x, 0)]} for x in (0, top)]
     floor, walker, exits = [box(-4, 0, 13, 2)], [{"positions": [(-2, 1)]}], [box(12, 0, 13, 2)]
     result = simulate_with(solver, floor_plan(floor, walker, exits, 30, size, zones=zones, lines=lines))
     on, off = (np.interp(0.5, count, result["instant"]) for count in result["passed_by_instant"].to_numpy().T)
@@ -126,8 +124,7 @@ def _assess_stair_diagram(found: Findings, results: Results, solver: str) -> Non
     for way, bands in _BANDS.items():
         low, high = np.transpose([*bands.values()])
         outside = np.maximum(low - speeds[way], speeds[way] - high)
-        check = at_most(f"RiMEA 13, {solver}: m/s outside the measured band, going {way}", outside, 0)
-        found.add(check.known_miss(_BELOW_THE_BAND[way], *_LEVEL_LAW))
+        found.add(at_most(f"RiMEA 13, {solver}: m/s outside the measured band, going {way}", outside, 0))
         row = {f"{density:g}": speed for density, speed in zip(bands, speeds[way], strict=True)}
         found.add_row("RiMEA 13: speeds on a stair, m/s", {"by people/m²": f"{solver}, {way}"} | row)
     lead = speeds["down"] - speeds["up"]

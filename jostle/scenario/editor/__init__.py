@@ -1,0 +1,3 @@
+"""Scenarios from JuPedSim's web editor."""
+
+__all__: list[str] = []

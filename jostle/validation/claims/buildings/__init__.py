@@ -1,0 +1,3 @@
+"""Storeys and links against the handbook and hand calculations, and whole buildings in both solvers."""
+
+__all__: list[str] = []

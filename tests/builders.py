@@ -189,3 +189,21 @@ def marching(density, speed, seconds=30, frame_rate=10):
     seen = np.abs(y) < 3
     position = np.column_stack([0.5 + person % 2, y])[seen]
     return jostle.Trajectories(person[seen], frame[seen], position, frame_rate, name=f"at {density}")
+
+
+def two_storeys(groups=None, end=40, link=None, **tables):
+    """Two rooms of 6 by 4 m, one above the other, with a stair at the east wall and a door at the west."""
+    edge = [(6, 1), (6, 2.2)]
+    ends = [{"storey": "first", "points": edge}, {"storey": "ground", "points": edge}]
+    defaults = {
+        "model": {"preset": "weidmann"},
+        "storeys": [
+            {"name": "ground", "x": (0, 6), "y": (0, 4)},
+            {"name": "first", "x": (0, 6), "y": (0, 4), "elevation": 3},
+        ],
+        "links": [{"name": "stair", "kind": "stair", "ends": ends} | (link or {})],
+        "exits": [{"name": "door", "storey": "ground", "region": rectangle(0, 1, 0.5, 3)}],
+        "groups": [{"storey": "first"} | group for group in groups or [{"count": 12}]],
+        "time": {"end": end, "save_every": 1},
+    }
+    return jostle.Scenario(**defaults | tables)

@@ -70,6 +70,17 @@ def test_the_tutorial_leads_from_its_floor_plan_to_both_evacuation_times(monkeyp
     assert re.search(r"[\d.]+ s as particles, [\d.]+ s as a continuum", capsys.readouterr().out)
 
 
+def test_the_building_tutorial_leads_from_its_plans_to_a_percentile(jostle_):
+    page = "docs/building-tutorial.md"
+    texts = blocks(page, "text") + blocks(page, "toml")
+    for name, text in zip(("ground.wkt", "first.wkt", "college.toml"), texts, strict=True):
+        assert Path(shutil.copy(ROOT / "examples/college" / name, name)).read_text() == text
+    for command in commands(page):
+        code, output, _ = jostle_(*" ".join(command).replace("--seeds 100", "--seeds 2 --jobs 1").split())
+        assert code == 0
+    assert re.search(r"evacuation_time: median \d.*95th percentile \d", output)
+
+
 def commands(page):
     return [
         shlex.split(line)[1:]
@@ -130,7 +141,8 @@ def test_every_link_leads_to_a_page_and_a_heading(page):
         target = page.parent / name if name else page
         assert target.is_file()
         if heading:
-            assert f"## {heading}\n".replace("-", " ") in target.read_text("utf-8").lower().replace("-", " ")
+            titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
 def test_every_name_in_the_table_from_the_paper_to_the_code_is_in_its_file():

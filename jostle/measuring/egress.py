@@ -23,7 +23,9 @@ def clearing_times(result: Result) -> dict[str, float | None]:
         after = np.flatnonzero(own >= least).max(initial=-1) + 1
         # A long run keeps its counts only every few steps.
         last = result.evacuation_time
-        times[name] = None if last is None else min([last, *counts["time"].to_numpy()[after : after + 1].tolist()])
+        times[name] = (
+            None if last is None else min([last, *counts["time"].to_numpy()[after : after + 1].tolist()])
+        )
     return times
 
 
@@ -52,14 +54,18 @@ def egress_figures(result: Result) -> dict[str, Any]:
             "last": flow.get("last_crossing"),
         }
         figures |= _waits(result.times, queues, (kind, name), np.interp(result.times, times, passed))
-        by_kind[kind][name] = {key: None if v is None else float(f"{v:.12g}") for key, v in figures.items()}
+        by_kind[kind][name] = _rounded(figures)
     everyone = float(result["inside"][0] + result["entered"][-1])
     return {
         "waiting_time": float(np.trapezoid(queues.everyone, result.times)) / everyone if everyone else None,
-        "storeys": {name: {"clearing_time": time} for name, time in clearing_times(result).items()},
+        "storeys": {name: _rounded({"clearing_time": t}) for name, t in clearing_times(result).items()},
         "exits": by_kind["exit"],
         "links": by_kind["link"],
     }
+
+
+def _rounded(figures: dict[str, Any]) -> dict[str, float | None]:
+    return {key: None if value is None else float(f"{value:.12g}") for key, value in figures.items()}
 
 
 def _waits(times: Floats, queues: Queues, outlet: tuple[str, str], passed: Floats) -> dict[str, float | None]:

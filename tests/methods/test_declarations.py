@@ -36,6 +36,17 @@ ASKS_FOR = {
     Feature.ADDED_TERMS: {"term": [{"diffusion": 1e-3}]},
     Feature.MISSING_TERMS: {"model.without": ["congestion"]},
     Feature.TRAFFIC: {"model.equations": "traffic"},
+    Feature.BUILDING: {
+        "model": {"preset": "weidmann"},
+        "domain": {},
+        "storey": [{"name": "ground", "x": [0, 4], "y": [0, 4]}],
+        "group": [{"count": 3, "velocity": [1, 0]}],
+        "continuum.cells": None,
+    },
+    Feature.DIFFERING: {
+        "group": [{"density": 0.3, "velocity": [0.5]}],
+        "group.0.delay": {"distribution": "normal", "mean": 0.1, "deviation": 0.02},
+    },
 }
 
 

@@ -65,7 +65,7 @@ def test_routes_lead_round_a_slow_zone(simulate, route):
     [
         ({"speed_factor": 0.5}, SPEED / 2),
         ({"speed_factor": 1.5}, 1.5 * SPEED),
-        ({"stairs": [1, 0]}, 0.5),
+        ({"stairs": [1, 0]}, 0.71 * 0.28 / np.hypot(0.18, 0.28)),
         ({"stairs": [-3, 1], "speed_down": 0.8}, 0.8),
         ({"stairs": [1, 0], "speed_up": 2}, SPEED),
     ],

@@ -148,7 +148,7 @@ def assess(
 def arrive_by_timetable(run: Result) -> bool:
     """Whether most people do. A flow then agrees as long as no queue grows."""
     crowds = problem_of(run).crowds
-    return sum(crowd.expected for crowd in crowds if crowd.timetable) > sum(crowd.mass for crowd in crowds)
+    return sum(crowd.expected for crowd in crowds if crowd.timetable) > float(run["inside"][0])
 
 
 def has_noise(run: Result) -> bool:

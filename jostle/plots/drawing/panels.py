@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jostle.plots.drawing.canvas import Animation, add_legend_below, colour, literal
 from jostle.plots.drawing.places import draw_places as draw_places
-from jostle.plots.drawing.places import draw_storeys, path_of, walls_of
+from jostle.plots.drawing.places import draw_storeys, frame_of, path_of, walls_of
 from jostle.results import Result
 from jostle.scenario import Domain
 from jostle.scenario.tables.domain import floor_of
@@ -46,7 +46,7 @@ def scale_of(*fields: ArrayLike, signed: bool = False) -> Scale:
 
 def draw_floor(axes: Axes, domain: Domain) -> None:
     """The frame of a map, with everything that is not floor in grey."""
-    box = floor_of(domain).box
+    box = frame_of(floor_of(domain))
     axes.set(xlim=box[0], ylim=box[1], xlabel="x", ylabel="y", aspect="equal")
     for wall in walls_of(floor_of(domain)):
         patch = PathPatch(path_of(wall), facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3)

@@ -121,12 +121,11 @@ def draw_storeys(axes: Axes, floor: Floor) -> None:
     for name, *top in storey_titles(floor):
         style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": "small", "fontweight": "bold"}
         axes.annotate(literal(name), (top[0], top[1]), (0, 2), textcoords="offset points", zorder=7, **style)
-    axes.set_ylim(top=max(axes.get_ylim()[1], floor.box[1, 1] + SEPARATION * 0.8))
     for k, axis in enumerate((axes.xaxis, axes.yaxis)):
         ticks = dict[float, set[float]]()
         for slot in floor.storeys:
             low, high = (slot.box[side] - slot.offset[k] for side in (k, k + 2))
-            count = max(int(7 * (high - low) / floor.lengths.max()), 1)
+            count = max(round(10 * (high - low) / floor.lengths.max()), 1)
             for own in MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high):
                 if low <= own <= high:
                     ticks.setdefault(own + slot.offset[k], set()).add(own)
@@ -151,7 +150,12 @@ def _side(floor: Floor, side: str) -> Shape:
 
 
 def walls_of(floor: Floor) -> list[Shape]:
-    return polygons_of(shapely.box(*floor.box.T.ravel()).difference(floor.shape))
+    return polygons_of(shapely.box(*frame_of(floor).T.ravel()).difference(floor.shape))
+
+
+def frame_of(floor: Floor) -> Floats:
+    """What a map shows. Storeys have a margin, which at the top has room for their names."""
+    return floor.box + SEPARATION * np.array([[-0.2, 0.2], [-0.2, 0.8]]) * bool(floor.storeys)
 
 
 def path_of(area: Shape) -> Path:

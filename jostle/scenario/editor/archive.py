@@ -58,6 +58,7 @@ def _from_zip(path: Path) -> tuple[dict[str, Any], str]:
         with zipfile.ZipFile(path) as archive:
             if not any(_is_wanted(name, ".json") for name in archive.namelist()):
                 _check_not_another_archive(path)
+                raise InputError(f"{path}: a zip archive without the config.json of JuPedSim's editor")
             with naming(path):
                 name = _the_one(archive.namelist(), ".json")
             settings = _settings(_member(archive, name, path), path)

@@ -45,6 +45,7 @@ def _tables(settings: Settings, walkable: str, remarks: list[str]) -> Table:
     settings.get("project_version")
     run = settings.table("config").table("simulation_settings")
     seed = settings.number("seed", default=run.number("baseSeed", default=42))
+    end = run.table("simulationParams").number("max_simulation_time", default=300)
     try:
         floor = parse_area(walkable)
     except ValueError as error:
@@ -83,10 +84,7 @@ def _tables(settings: Settings, walkable: str, remarks: list[str]) -> Table:
             {"name": name, "region": places[name], "speed_factor": a} for name, a in factors.items() if a != 1
         ],
         "group": groups,
-        "time": {
-            "end": run.table("simulationParams").number("max_simulation_time", default=300),
-            "save_every": 1,
-        },
+        "time": {"end": end, "save_every": max(round(end / 100), 1)},
         "particles": {"seed": int(seed)},
     }
 

@@ -73,7 +73,7 @@ def check_can_couple(settings: ContinuumSettings, features: frozenset[Feature]) 
         raise refuse("model.equations", "traffic", remedy)
     if Feature.HARD_CONGESTION in features:
         raise refuse("model.epsilon", 0, "a coupled run's particles would feel no pressure; give a small one")
-    for feature in features.intersection(CHANGED_MODEL):
+    for feature in (each for each in CHANGED_MODEL if each in features):
         remedy = f"a coupled run cannot take {feature.value}; run each solver by itself"
         raise refuse("coupling", None, remedy)
     if settings.scheme != DEFAULT_SCHEME:

@@ -151,8 +151,9 @@ STUDY = Study(
     _plan,
     _assess,
     lambda: {(solver, "three"): case(emptied, solver, tower(3, 30, 70)) for solver in SOLVERS},
-    # By hand: 1 m to a stair, a flight and the lobby, and then 30 people through each door.
+    # By hand. So few people build no queue at a door, so the lower flight limits them: 1 m to it, 30 people
+    # at its flow, the last one's way down at the speed of that flow, and 3.5 m of lobby.
     lambda results: _assess_towers(
-        results, "three", (1 + 3.5) / 1.34 + 6.8 / 0.92 + 29.5 / _DOOR_FLOW, Findings()
+        results, "three", (1 + 3.5) / 1.34 + 29.5 / (1.01 * (_STAIR_WIDTH - 0.3)) + 6.8 / 0.54, Findings()
     ),
 )

@@ -1,9 +1,11 @@
 """A state as the fields of a result, in which the legs of a journey count as one phase."""
 
+import functools
+
 import numpy as np
 import xarray as xr
 
-from jostle.continuum.fluxes.muscl import FLAT, THETA, muscl_increments
+from jostle.continuum.fluxes.muscl import FLAT, THETA, muscl_increment
 from jostle.continuum.journeys import Waypoints, Ways
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.mixture import Mixture
@@ -12,7 +14,8 @@ from jostle.laws.vacuum import TRACE, VACUUM
 from jostle.problem.problem import Problem
 from jostle.results.variables import field_dataset
 from jostle.stepping.stepper import Frame
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled
 
 
 class Frames:
@@ -36,11 +39,14 @@ class Frames:
     def of(self, state: State, on_faces: Floats, time: float) -> Frame:
         """`on_faces` is the flux of each of the mixture's carriers."""
         mesh, laws, nobody = self._mesh, self._problem.laws, VACUUM * self._problem.laws.capacity
-        flux, density = np.array([*map(mesh.centred, on_faces)]), state.density[:, : mesh.cells]
+        theta = FLAT if self._problem.finite_volumes.scheme.space_order == 1 else THETA
+        graph = (*mesh.faces[:4], mesh.aperture, mesh.volume, mesh.cells)
+        (flux, momenta), density = (
+            _on_cells(*graph, theta, state.density, on_faces),
+            state.density[:, : mesh.cells],
+        )
         # The phases of a packed crowd may add up to more than capacity, by rounding.
         total, desired = np.minimum(density.sum(axis=0), laws.capacity), self._desired(state, time)
-        upwind = np.array([*map(self._upwind_density, state.density, on_faces)])
-        momenta = flux * density[:, None] / np.maximum(upwind, TRACE)
         held = np.where(total > nobody, total, np.nan)
         fields, more, density = {}, {}, self._mixture.split(density)
         desired = desired[self._mixture.carrier_of] if self._mixture.is_merged else desired
@@ -58,36 +64,23 @@ class Frames:
             "phase_density": density,
             "desired_velocity": np.where(density[:, None] > nobody, desired, np.nan),
             "flux": flux.sum(axis=0),
-            "speed": np.linalg.norm(momenta, axis=1).sum(axis=0) / held,
+            "speed": np.sqrt(np.square(momenta).sum(axis=1)).sum(axis=0) / held,
             "velocity": momenta.sum(axis=0) / held,
             "pressure": laws.pressure(state.crowding[: mesh.cells]),
         } | fields
         if (groups := np.array([phase.group for phase in self._phases])).max() > 0:
-            flux = self._mixture.split(flux)
-            fields["group_flux"] = np.array([flux[groups == k].sum(axis=0) for k in range(groups.max() + 1)])
+            by_group = fields["group_flux"] = np.zeros((groups.max() + 1, *flux.shape[1:]))
+            for group, own in zip(groups, self._mixture.split(flux), strict=True):
+                by_group[group] += own
         return {name: mesh.floor.on_grid(values) for name, values in fields.items()} | more
-
-    def _upwind_density(self, density: Floats, flux: Floats) -> Floats:
-        """[component, cell]: the density that carries a phase's flux, which is the upwind one on each face.
-
-        Over a cell's own density, the flux from a full neighbour would give a nearly empty cell any speed.
-        """
-        mesh, is_flat = self._mesh, self._problem.finite_volumes.scheme.space_order == 1
-        upwind = np.where(flux > 0, *mesh.faces[:2])
-        behind, ahead = (mesh.faces.neighbours[upwind, 2 * mesh.faces.axis + side] for side in (0, 1))
-        theta = FLAT if is_flat else THETA
-        increment = muscl_increments(density[behind], density[upwind], density[ahead], theta)
-        on_faces = (density[upwind] + np.sign(flux) * increment) * mesh.aperture * (flux != 0)
-        # Where nothing crosses, as at a wall, the cell's own people stand still.
-        standing = np.maximum(1 - mesh.centred(mesh.aperture * (flux != 0)), 0)
-        return np.asarray(mesh.centred(on_faces) + standing * density[: mesh.cells])
 
     def _desired(self, state: State, time: float) -> Floats:
         is_walking = np.array([phase.delay <= time for phase in self._mixture.carriers])[:, None, None]
         desired = state.desired[..., : self._mesh.cells].copy()
+        shown = functools.cache(self._ways.shown) if self._ways else None
         for own, phase in zip(desired, self._mixture.carriers, strict=True):
-            if self._ways and phase.route is not None:
-                own[:] = phase.speed * self._ways.shown(phase.leg).T[: len(own)]
+            if shown and phase.route is not None and phase.delay <= time:
+                own[:] = phase.speed * shown(phase.leg).T[: len(own)]
         return np.asarray(desired * is_walking)
 
     def _by_stage(self, density: Floats, time: float) -> tuple[Floats, Floats]:
@@ -103,3 +96,48 @@ class Frames:
         floor, (names, groups) = self._mesh.floor, zip(*self._shown, strict=True)
         area, crowds = np.nan_to_num(floor.on_grid(floor.areas)), self._problem.crowds
         return field_dataset(frames, floor.grid, names, groups, area, [crowd.name for crowd in crowds])
+
+
+@compiled
+def _on_cells(
+    lower: Ints,
+    upper: Ints,
+    axis: Ints,
+    neighbours: Ints,
+    aperture: Floats,
+    volume: Floats,
+    cells: int,
+    theta: float,
+    densities: Floats,
+    fluxes: Floats,
+) -> tuple[Floats, Floats]:
+    """Each phase's flux [phase, component, cell], and its density times its velocity.
+
+    The velocity is the flux over the density that carries it, which is the upwind one on each face. Over a
+    cell's own density, the flux from a full neighbour would give a nearly empty cell any speed.
+    """
+    shape = (len(fluxes), neighbours.shape[1] // 2, cells)
+    centred, momenta = np.zeros(shape), np.zeros(shape)
+    for phase in range(len(fluxes)):
+        density, sums = densities[phase], np.zeros((len(neighbours), shape[1], 3))
+        for face in range(len(lower)):
+            flux, k = fluxes[phase, face], axis[face]
+            if flux != 0:
+                donor = lower[face] if flux > 0 else upper[face]
+                below, above = density[neighbours[donor, 2 * k]], density[neighbours[donor, 2 * k + 1]]
+                carrying = density[donor] + np.sign(flux) * muscl_increment(
+                    below, density[donor], above, theta
+                )
+                for node in (lower[face], upper[face]):
+                    sums[node, k, 0] += flux
+                    sums[node, k, 1] += carrying * aperture[face]
+                    sums[node, k, 2] += aperture[face]
+        for cell in range(cells):
+            for k in range(shape[1]):
+                if sums[cell, k, 2]:
+                    size = 2 * volume[cell]
+                    # Where nothing crosses, as at a wall, the cell's own people stand still.
+                    upwind = sums[cell, k, 1] / size + max(1 - sums[cell, k, 2] / size, 0.0) * density[cell]
+                    centred[phase, k, cell] = flux = sums[cell, k, 0] / size
+                    momenta[phase, k, cell] = flux * density[cell] / max(upwind, TRACE)
+    return centred, momenta

@@ -36,7 +36,7 @@ class Inventory:
         return np.asarray(self.state.density[:, : self._mesh.cells].sum(axis=0) * self._areas)
 
     def add(
-        self, phases: Ints, cells: Ints, density: Floats, desired: Floats, shares: Floats | None = None
+        self, phases: Ints, cells: Ints, density: Floats, desired: Floats | None, shares: Floats | None = None
     ) -> float:
         """Add a `density` [cell] to the phases, with w `desired` [phase, component, cell].
 
@@ -73,14 +73,14 @@ class Inventory:
 
     def desired(self, phases: Ints, cells: Ints) -> Floats:
         """[phase, component, cell]"""
-        return np.asarray(self.state.desired[..., cells][self.mixture.carrier_of[phases]])
+        return np.asarray(self.state.desired.take(cells, axis=2)[self.mixture.carrier_of[phases]])
 
     def cells_with(self, phases: Ints) -> Ints:
         """Those in which any of these phases is."""
         cells = np.flatnonzero(
-            self.state.density[np.unique(self.mixture.carrier_of[phases]), : self._mesh.cells].any(axis=0)
+            self.state.density[self.mixture.carrier_of[phases], : self._mesh.cells].any(axis=0)
         )
-        return cells[self._read(phases, cells).any(axis=0)]
+        return cells[self._read(phases, cells).any(axis=0)] if self.mixture.is_merged else cells
 
     def take(self, phases: Ints, cells: Ints, share: float) -> Floats:
         """Take this share of the phases out of the cells, without booking it. Returns its density."""
@@ -89,17 +89,19 @@ class Inventory:
         self._update_crowding(cells)
         return share * density
 
-    def remove(self, phases: Ints, cells: Ints, outlet: int, share: float = 1.0) -> None:
-        """Let this share of the phases leave the cells."""
-        self.balance.book_exit(
-            outlet, self.take(phases, cells, share).sum(axis=0) @ self._booked_areas[cells]
-        )
+    def remove(self, carriers: Ints, cells: Ints, outlet: int, share: float = 1.0) -> None:
+        """Let this share of these carriers leave the cells. Their phases are all bound for the same exits."""
+        density = self.state.density[where := (carriers[:, None], cells)]
+        self.state.density[where] = density * (1 - share)
+        self._update_crowding(cells)
+        self.balance.book_exit(outlet, (share * density).sum(axis=0) @ self._booked_areas[cells])
 
     def pass_on(
         self, phases: Ints, onward: Ints, cells: Ints, share: float, with_desired: bool = False
     ) -> float:
         """Move this share of each phase in the cells to its counterpart in `onward`. Returns its mass."""
-        before = self._read(phases, cells)
+        if not (before := self._read(phases, cells)).any():
+            return 0.0
         moved = share * before
         after = self._read(onward, cells) + moved
         self.mixture.write(
@@ -130,4 +132,4 @@ class Inventory:
         self._update_crowding(cells)
 
     def _update_crowding(self, cells: Ints) -> None:
-        self.state.crowding[cells] = self._laws.crowding(self.state.density[:, cells].sum(axis=0))
+        self.state.crowding[cells] = self._laws.crowding(self.state.density.take(cells, axis=1).sum(axis=0))

@@ -65,7 +65,7 @@ class Waypoints:
     carried = ("_arrivals",)
 
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], inventory: Inventory) -> None:
-        self._legs, self._inventory, self._everywhere = problem.legs, inventory, np.arange(mesh.cells)
+        self._legs, self._inventory = problem.legs, inventory
         legs = np.array([phase.leg for phase in phases])
         self._phases: list[Ints] = [np.flatnonzero(legs == k) for k in range(len(self._legs))]
         self._passed = {
@@ -73,9 +73,9 @@ class Waypoints:
             for k, leg in enumerate(self._legs)
             if leg.following and not (leg.wait or self._legs[leg.following].wait)
         }
-        # Each with the cells within it, and the others.
+        # Each with the cells within it, and a mark on the others.
         self._areas = [
-            (area, cells := mesh.floor.filled_by(area.shape), np.setdiff1d(self._everywhere, cells))
+            (area, cells := mesh.floor.filled_by(area.shape), ~np.isin(np.arange(mesh.cells), cells))
             for area in waiting_areas(self._legs)
         ]
         # For each leg that waits: rows of a time, and of the mass that had come by then.
@@ -91,7 +91,7 @@ class Waypoints:
         for area, within, outside in self._areas:
             self._admit(area, within, outside, time)
 
-    def _admit(self, area: WaitingArea, within: Ints, outside: Ints, time: float) -> None:
+    def _admit(self, area: WaitingArea, within: Ints, is_outside: Mask, time: float) -> None:
         inventory = self._inventory
         pairs = {
             waiting: (self._phases[leading], self._phases[waiting])
@@ -101,7 +101,8 @@ class Waypoints:
         come, held = (sum(inventory.masses(pair[k], within).sum() for pair in pairs.values()) for k in (0, 1))
         room = max(area.capacity - held, 0)
         for leg, (leading, waiting) in pairs.items():
-            pushed_out = inventory.pass_on(waiting, leading, outside, 1.0)
+            cells = inventory.cells_with(waiting)
+            pushed_out = inventory.pass_on(waiting, leading, cells[is_outside[cells]], 1.0)
             admitted = inventory.pass_on(leading, waiting, within, room / come if come > room else 1.0)
             record = self._arrivals[leg]
             first = max(int(np.searchsorted(record[:, 0], time - self._legs[leg].wait)) - 1, 0)
@@ -112,8 +113,9 @@ class Waypoints:
     def _release(self, leg: int, own: Ints, onward: Ints, time: float) -> None:
         times, come = self._arrivals[leg].T
         staying = come[-1] - np.interp(time - self._legs[leg].wait, times, come)
-        if (held := self._inventory.masses(own, self._everywhere).sum()) > staying:
-            self._inventory.pass_on(own, onward, self._everywhere, 1 - staying / held)
+        cells = self._inventory.cells_with(own)
+        if (held := self._inventory.masses(own, cells).sum()) > staying:
+            self._inventory.pass_on(own, onward, cells, 1 - staying / held)
 
     def wait_left(self, leg: int, time: float) -> float:
         """The mean over those who wait."""

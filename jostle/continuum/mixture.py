@@ -1,26 +1,26 @@
 """Phases that behave alike, solved as one carrier. Each cell keeps the share of it that each of them is.
 
-In a building every storey has groups of its own, and their number times the cells would grow as the square of
-the storeys. The shares go with the carrier's own transfers, so each phase's mass is kept.
+Groups that differ only in where they start, or in when they set off, then cost little more than one. The
+shares go with the carrier's own transfers, so each phase's mass is kept.
 """
 
 from collections.abc import Hashable
 
 import numpy as np
 
+from jostle.continuum.fluxes.shares import carry_shares
 from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.state import Phase, State
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled
 
-# A transfer, as a density. Less changes no phase's mass by as much as rounding does.
-_LEAST = 1e-20
-_MOST_SWEEPS = 200
+# The steps whose transfers are added up before the shares move. Two steps walk at most one cell, and those
+# who stand move only in a crush.
+_STEPS_WALKING, _STEPS_STANDING = 2, 16
 
 
 class Mixture:
-    carried = ("_shares",)
+    carried = ("_shares", "_owed", "_start", "_steps")
 
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State) -> None:
         """`start` is by phase."""
@@ -29,13 +29,14 @@ class Mixture:
         self.carrier_of = np.array([numbers[kind] for kind in kinds])
         self._firsts = np.unique(self.carrier_of, return_index=True)[1]
         self.carriers, self._mesh = [phases[index] for index in self._firsts], mesh
-        self.is_merged = len(numbers) < len(phases)
-        self._members = [np.flatnonzero(self.carrier_of == number) for number in numbers.values()]
-        self._belongs = np.eye(len(numbers))[self.carrier_of] if self.is_merged else np.zeros((0, 0))
-        # [node, phase], so that the shares in one cell lie together.
-        self._shares = np.zeros((0, 0))
-        if self.is_merged:
-            self._shares = np.tile(1 / np.bincount(self.carrier_of)[self.carrier_of], (mesh.nodes, 1))
+        self.is_merged, sizes = len(numbers) < len(phases), np.bincount(self.carrier_of)
+        # Of each phase, its column among its carrier's shares [node, column].
+        self._column = np.array([kinds[:index].count(kind) for index, kind in enumerate(kinds)])
+        self._mixed = np.flatnonzero(sizes > 1).tolist()
+        self._shares = [np.full((mesh.nodes * (size > 1), size), 1 / size) for size in sizes]
+        # For each carrier: the transfers that its shares have yet to follow, its mass before, and the steps.
+        self._owed = [np.zeros(len(mesh.aperture) * (size > 1)) for size in sizes]
+        self._start, self._steps = [np.zeros(0) for _ in sizes], [0] * len(sizes)
 
     def merged(self, start: State) -> State:
         """The state of the carriers."""
@@ -45,46 +46,61 @@ class Mixture:
         self.write(density, np.arange(len(self.carrier_of)), np.arange(self._mesh.nodes), start.density)
         return State(density, start.desired[self._firsts], start.crowding)
 
+    def _mixed_among(self, phases: Ints) -> list[tuple[int, Ints]]:
+        """The carriers that mix some of these phases, brought up to date, with those phases' places."""
+        own = self.carrier_of[phases].tolist() if self.is_merged else []
+        found = [(k, np.flatnonzero(np.equal(own, k))) for k in self._mixed if k in own]
+        for carrier, _ in found:
+            self._catch_up(carrier)
+        return found
+
     def read(self, carriers: Floats, phases: Ints, cells: Ints) -> Floats:
         """The density [phase, cell], given that of the carriers."""
-        if not self.is_merged:
-            return carriers[phases[:, None], cells]
-        return np.asarray(
-            carriers[self.carrier_of[phases, None], cells] * self._shares[cells, phases[:, None]]
-        )
+        density: Floats = carriers[self.carrier_of[phases, None], cells]
+        for carrier, rows in self._mixed_among(phases):
+            density[rows] *= self._shares[carrier][cells, self._column[phases[rows], None]]
+        return density
 
     def write(self, carriers: Floats, phases: Ints, cells: Ints, density: Floats) -> None:
-        if not self.is_merged:
-            carriers[phases[:, None], cells] = density
-            return
-        shares = self._shares[cells]
-        parts = shares * carriers[self.carrier_of, cells[:, None]]
-        parts[:, phases] = density.T
-        totals = parts @ self._belongs
-        whole = totals[:, self.carrier_of]
-        self._shares[cells], carriers[:, cells] = (
-            np.divide(parts, whole, out=shares, where=whole > 0),
-            totals.T,
-        )
+        totals = {}
+        for carrier, rows in self._mixed_among(phases):
+            shares = self._shares[carrier][cells]
+            parts = shares * carriers[carrier, cells, None]
+            parts[:, self._column[phases[rows]]] = density[rows].T
+            whole = totals[carrier] = parts.sum(axis=1, keepdims=True)
+            self._shares[carrier][cells] = np.divide(parts, whole, out=shares, where=whole > 0)
+        carriers[self.carrier_of[phases, None], cells] = density
+        for carrier, whole in totals.items():
+            carriers[carrier, cells] = whole[:, 0]
 
     def split(self, amounts: Floats) -> Floats:
         """Amounts [carrier, ..., cell] as [phase, ..., cell]."""
         if not self.is_merged:
             return amounts
-        shares = self._shares[: amounts.shape[-1]].T
-        return np.asarray(
-            amounts[self.carrier_of] * np.expand_dims(shares, tuple(range(1, amounts.ndim - 1)))
-        )
+        parts: Floats = amounts[self.carrier_of]
+        for carrier, phases in self._mixed_among(np.arange(len(parts))):
+            for phase, share in zip(phases, self._shares[carrier][: parts.shape[-1]].T, strict=True):
+                parts[phase] *= share
+        return parts
 
     def carry(self, before: Floats, parts: tuple[Floats, ...]) -> None:
-        """Move the shares by a step's transfers, given the carriers' densities `before` it."""
-        for carrier, members in enumerate(self._members):
-            if len(members) > 1:
-                transfers, (lower, upper) = (
-                    np.sum([part[carrier] for part in parts], axis=0),
-                    self._mesh.faces[:2],
-                )
-                _carry(lower, upper, transfers, before[carrier] * self._mesh.volume, members, self._shares)
+        """Take up a step's transfers, given the carriers' densities `before` it."""
+        for carrier in self._mixed:
+            if not self._steps[carrier]:
+                self._start[carrier] = before[carrier] * self._mesh.volume
+            for part in parts:
+                self._owed[carrier] += part[carrier]
+            self._steps[carrier] += 1
+            stands = np.isinf(self.carriers[carrier].delay)
+            if self._steps[carrier] >= (_STEPS_STANDING if stands else _STEPS_WALKING):
+                self._catch_up(carrier)
+
+    def _catch_up(self, carrier: int) -> None:
+        if self._steps[carrier]:
+            carry_shares(
+                *self._mesh.faces[:4], self._owed[carrier], self._start[carrier], self._shares[carrier]
+            )
+            self._owed[carrier][:], self._steps[carrier] = 0, 0
 
 
 def _kind_of(problem: Problem, phase: Phase) -> Hashable:
@@ -95,26 +111,3 @@ def _kind_of(problem: Problem, phase: Phase) -> Hashable:
     return (
         "standing" if leg.is_standing else (leg.way, float(phase.speed), 0.0 if leg.crowd.rate else leg.delay)
     )
-
-
-@compiled
-def _carry(lower: Ints, upper: Ints, transfers: Floats, mass: Floats, members: Ints, shares: Floats) -> None:
-    """Upwind, face by face. A cell that passes on more than it held must first receive, so faces may wait."""
-    waiting = np.flatnonzero(np.abs(transfers) > _LEAST)
-    for _ in range(_MOST_SWEEPS):
-        count = 0
-        for face in waiting:
-            sign = 1.0 if transfers[face] > 0 else -1.0
-            giver, taker = (lower[face], upper[face]) if sign > 0 else (upper[face], lower[face])
-            moved = min(sign * transfers[face], mass[giver])
-            if moved > 0:
-                mass[giver], mass[taker] = mass[giver] - moved, mass[taker] + moved
-                transfers[face] -= sign * moved
-                weight = moved / mass[taker]
-                for phase in members:
-                    shares[taker, phase] += weight * (shares[giver, phase] - shares[taker, phase])
-            if sign * transfers[face] > _LEAST:
-                waiting[count], count = face, count + 1
-        if count == 0:
-            return
-        waiting = waiting[:count][::-1].copy()

@@ -29,13 +29,13 @@ class _Source(NamedTuple):
     phases: Ints
     cells: Ints
     share: Floats  # [cell] of the arrivals
-    desired: Floats  # [phase, component, cell]
+    desired: Floats | None  # [phase, component, cell], unless it belongs to the place
     by_phase: Floats | None  # [phase, cell] of those in a cell; None for equal parts
 
 
 class _Sink(NamedTuple):
     outlet: Outlet
-    phases: Ints  # that are bound for it
+    carriers: Ints  # that are bound for it
     cells: Ints
     # [cell, line]: the crossings on the rest of the way, from a cell that reaches beyond the exit's edge.
     last_crossings: Floats
@@ -48,7 +48,7 @@ class SourcesAndSinks:
 
     def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], inventory: Inventory) -> None:
         self._problem, self._inventory, self._areas = problem, inventory, mesh.floor.areas
-        self._delays = np.array([phase.delay for phase in phases])
+        self._delays = np.array([phase.delay for phase in inventory.mixture.carriers])
         self._arrived, self._points = np.zeros(len(problem.crowds)), mesh.floor.points
         legs, self._sources = np.array([phase.leg for phase in phases]), []
         for crowd in problem.crowds:
@@ -60,12 +60,13 @@ class SourcesAndSinks:
                 by_phase = shares_in_cells(velocities, mesh, cells) if velocities else None
                 if len(crowd.branches) > 1:
                     by_phase = firsts[legs[own], None] / firsts[legs[own]].sum()
-                desired = inventory.desired(own, cells)
+                desired = None if crowd.is_routed else inventory.desired(own, cells)
                 self._sources.append(
                     _Source(crowd, own, cells, share[cells] / share.sum(), desired, by_phase)
                 )
         self._in_overlap = {each.crowd for each in self._sources if not inventory.owned[each.cells].any()}
         terrain = terrain_table(problem.site.terrain, mesh.floor)
+        legs = np.array([phase.leg for phase in inventory.mixture.carriers])
         # By exit, since its parts share its capacity.
         self._sinks = [
             [_sink(problem, outlet, mesh, legs, terrain) for outlet in problem.exits if outlet.exit == k]
@@ -83,13 +84,14 @@ class SourcesAndSinks:
             if gate.is_open(time - dt / 2):
                 is_held |= self._let_out(sinks, gate.capacity * dt, time, dt)
         for crowd, phases, cells, share, desired, by_phase in self._sources:
-            due = crowd.due(time) - self._arrived[crowd.index]
+            if (due := crowd.due(time) - self._arrived[crowd.index]) <= 0:
+                continue
             room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
             if crowd.timetable:
                 if due <= _ROUNDING:
                     continue
                 share = self._shares_of_those_due(crowd, self._points[cells], share, due)
-            added = np.minimum(max(due, 0) * share / self._areas[cells], room)
+            added = np.minimum(due * share / self._areas[cells], room)
             self._arrived[crowd.index] += inventory.add(phases, cells, added, desired, by_phase)
         if self._sources:
             self._count_awaited()
@@ -106,30 +108,31 @@ class SourcesAndSinks:
 
     def _let_out(self, sinks: list[_Sink], most: float, time: float, dt: float) -> bool:
         """Through the parts of one exit, which together take at `most` this mass."""
-        inventory, phases = self._inventory, sinks[0].phases[self._delays[sinks[0].phases] < time]
-        masses = [inventory.masses(phases, sink.cells) for sink in sinks]
-        shares = [self._passing(sink, phases, mass, dt) for sink, mass in zip(sinks, masses, strict=True)]
+        inventory, carriers = self._inventory, sinks[0].carriers[self._delays[sinks[0].carriers] < time]
+        masses = [inventory.state.density[carriers[:, None], s.cells] * self._areas[s.cells] for s in sinks]
+        if not any(mass.any() for mass in masses):
+            return False
+        shares = [self._passing(sink, carriers, mass, dt) for sink, mass in zip(sinks, masses, strict=True)]
         offered = sum(share * mass.sum() for share, mass in zip(shares, masses, strict=True))
         for sink, mass, passing in zip(sinks, masses, shares, strict=True):
             share = passing * most / offered if offered > most else passing
-            booked = share * mass * inventory.owned[sink.cells]
-            if self._problem.lines:
-                np.add.at(
-                    inventory.balance.crossed,
-                    inventory.mixture.carrier_of[phases],
-                    booked @ sink.last_crossings,
+            if sink.last_crossings.any():
+                inventory.balance.crossed[carriers] += (
+                    share * mass * inventory.owned[sink.cells] @ sink.last_crossings
                 )
-            inventory.remove(phases, sink.cells, sink.outlet.number, share)
+            inventory.remove(carriers, sink.cells, sink.outlet.number, share)
         return bool(offered > most or min(shares) < 1)
 
-    def _passing(self, sink: _Sink, phases: Ints, masses: Floats, dt: float) -> float:
+    def _passing(self, sink: _Sink, carriers: Ints, masses: Floats, dt: float) -> float:
         """The share of these masses that a door has time for."""
         if np.isinf(sink.outlet.capacity_per_speed):
             return 1.0
-        desired = self._inventory.desired(phases, sink.cells)
+        desired = self._inventory.state.desired.take(sink.cells, axis=2)[carriers]
         speeds = np.linalg.norm(desired, axis=1)
         if sink.terrain.any():
-            speeds /= np.reshape([slowness(sink.terrain, own.T) for own in desired], speeds.shape)
+            speeds /= np.reshape(
+                [slowness(sink.terrain, own.T @ np.eye(len(own), 2)) for own in desired], speeds.shape
+            )
         # Someone who wants to stand takes no time of the door's.
         seconds = (masses / np.where(speeds > 0, speeds, np.inf)).sum()
         cells, weights = sink.queue

@@ -60,6 +60,7 @@ class ContinuumStepper:
 
     def __init__(self, problem: Problem, owned: Mask | None = None) -> None:
         """`owned` marks the cells that are its own, in a coupled run."""
+        problem = problem.with_phases_merged() if owned is None else problem
         self.problem, self.scenario, self.time = problem, problem.with_grid_stated(), problem.schedule.start
         self.counters = dict.fromkeys(
             ["steps", "rejected_steps", "newton_iterations", "linear_iterations"], 0
@@ -93,7 +94,7 @@ class ContinuumStepper:
         is_unsteady = Feature.VARYING_INFLOW in problem.features
         self._inflows = Inflows(problem, mesh, mixture.carriers) if is_unsteady else None
         self._hold_inflows(self.time)
-        self._halvings = 0
+        self._halvings, self._delays = 0, {phase.delay for phase in self.phases}
 
         # A slow crowd still spreads, so the step must shrink with the cells even where w sets no limit.
         grid, schedule, speed = mesh.grid, problem.schedule, problem.laws.free_speed
@@ -119,13 +120,8 @@ class ContinuumStepper:
             self.advance(until)
 
     def _next_event(self, until: float) -> float:
-        until = min(
-            [
-                until,
-                self._setting_off.next_event(self.time),
-                *(phase.delay for phase in self.phases if phase.delay > self.time),
-            ]
-        )
+        delays = (delay for delay in self._delays if delay > self.time)
+        until = min(until, self._setting_off.next_event(self.time), *delays)
         return min(until, self._ways.next_event(self.time)) if self._ways else until
 
     def advance(self, until: float) -> Step:

@@ -65,19 +65,8 @@ class Grid:
         points = self.points()
         shapely.prepare(area)
         share = shapely.contains_xy(area, *points.T).astype(float)
-        near = self._near(area.boundary)
-        if area.equals(area.envelope):
-            # In 1-D every cell lies along the boundary, and a rectangle shows at once which are whole.
-            (low, high), half = np.reshape(area.bounds, (2, 2)), self.spacing * (0.5 - _SLIVER / 10)
-            near = near[((points[near] - half < low) | (points[near] + half > high)).any(axis=1)]
-        boxes = shapely.box(*(points[near] - self.spacing / 2).T, *(points[near] + self.spacing / 2).T)
-        crossed = shapely.intersects(area, boxes) & ~shapely.covers(area, boxes)
-        cut, pieces = near[crossed], shapely.intersection(boxes[crossed], area)
-        share[cut] = shapely.area(pieces) / self.cell_area
-        share[share < _SLIVER] = 0
-        share[share > 1 - _SLIVER] = 1
-        partial = (share[cut] > 0) & (share[cut] < 1)
-        points[cut[partial]] = shapely.get_coordinates(shapely.point_on_surface(pieces[partial]))
+        cut, shares, inner = _cut_cells(tuple(self.box.ravel().tolist()), self.cells, area)
+        share[cut], points[cut] = shares, inner
         return share, points
 
     def around(self, area: Shape) -> "Grid":
@@ -88,13 +77,35 @@ class Grid:
         box = self.box[:, :1] + np.column_stack([first, last]) * self.spacing[:, None]
         return Grid(box, tuple((last - first).astype(int).tolist()[: self.dimension]))
 
-    def _near(self, lines: Shape) -> Ints:
+    def near(self, lines: Shape) -> Ints:
         """Every cell that `lines` may pass through."""
         in_cells = shapely.transform(lines, lambda points: points / self.spacing)
         sampled = shapely.segmentize(in_cells, 0.5) if self.dimension == 2 else in_cells
         along = shapely.get_coordinates(sampled)
         corners = [along + np.array([i, j]) for i in (-0.5, 0.5) for j in (-0.5, 0.5)]
         return np.unique(self.cell_of(np.concatenate(corners) * self.spacing))
+
+
+@functools.lru_cache(maxsize=32)
+def _cut_cells(box: tuple[float, ...], cells: tuple[int, ...], area: Shape) -> tuple[Ints, Floats, Floats]:
+    """Those that its boundary crosses, with their shares and points. Groups often share one area."""
+    grid = Grid(np.reshape(box, (2, 2)), cells)
+    near = grid.near(area.boundary)
+    points = np.column_stack([grid.centres(0)[near % cells[0]], grid.centres(1)[near // cells[0]]])
+    if area.equals(area.envelope):
+        # In 1-D every cell lies along the boundary, and a rectangle shows at once which are whole.
+        (low, high), half = np.reshape(area.bounds, (2, 2)), grid.spacing * (0.5 - _SLIVER / 10)
+        sticks_out = ((points - half < low) | (points + half > high)).any(axis=1)
+        near, points = near[sticks_out], points[sticks_out]
+    boxes = shapely.box(*(points - grid.spacing / 2).T, *(points + grid.spacing / 2).T)
+    crossed = shapely.intersects(area, boxes) & ~shapely.covers(area, boxes)
+    pieces, points = shapely.intersection(boxes[crossed], area), points[crossed]
+    share = shapely.area(pieces) / grid.cell_area
+    share[share < _SLIVER] = 0
+    share[share > 1 - _SLIVER] = 1
+    partial = (share > 0) & (share < 1)
+    points[partial] = shapely.get_coordinates(shapely.point_on_surface(pieces[partial]))
+    return near[crossed], share, points
 
 
 def adjacent_cells(grid: Grid, floor: Floor) -> Ints:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jostle.support.arrays import Floats, Mask
+from jostle.support.compiled import compiled
 
 # Within this distance, only rounding tells the sides of a line apart.
 _ON_THE_LINE = 1e-9
@@ -10,13 +11,20 @@ _ON_THE_LINE = 1e-9
 
 def crossings(line: Floats, start: Floats, end: Floats) -> Floats:
     """For each straight move: 1 if it crosses the line from right to left, -1 from left to right, else 0."""
-    first, second = line
-    along = second - first
-    before, after = ((points - first) @ np.array([-along[1], along[0]]) for points in (start, end))
-    changed = np.flatnonzero((before > 0) != (after > 0))
-    met = start[changed] + (end - start)[changed] * (before[changed] / (before - after)[changed])[:, None]
-    share, signs = (met - first) @ along / (along @ along), np.zeros(len(start))
-    signs[changed] = np.where(after[changed] > 0, 1, -1) * (np.abs(share - 0.5) <= 0.5 + 1e-9)
+    return _crossings(*(np.ascontiguousarray(points, float) for points in (line, start, end)))
+
+
+@compiled
+def _crossings(line: Floats, start: Floats, end: Floats) -> Floats:
+    dx, dy, signs = line[1, 0] - line[0, 0], line[1, 1] - line[0, 1], np.zeros(len(start))
+    for k in range(len(start)):
+        x, y = start[k, 0] - line[0, 0], start[k, 1] - line[0, 1]
+        before, after = dx * y - dy * x, dx * (end[k, 1] - line[0, 1]) - dy * (end[k, 0] - line[0, 0])
+        if (before > 0) != (after > 0):
+            part = before / (before - after)
+            x, y = x + part * (end[k, 0] - start[k, 0]), y + part * (end[k, 1] - start[k, 1])
+            if abs((x * dx + y * dy) / (dx * dx + dy * dy) - 0.5) <= 0.5 + 1e-9:
+                signs[k] = 1.0 if after > 0 else -1.0
     return signs
 
 

@@ -7,6 +7,7 @@ People of speed s and heading e, among streams of mean heading ē, walk at
 R is a quarter turn to the side that people keep to, and ν is the diffusivity at which opposed streams mix.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +24,13 @@ class TwoWayLaw(NamedTuple):
 
     def at(self, density: Floats) -> tuple[Floats, Floats]:
         """h, and κ with the sign of σ."""
-        passing = np.interp(density, np.linspace(0, self.capacity, len(self.passing)), self.passing)
+        passing = np.interp(density, _knots(self.capacity, len(self.passing)), self.passing)
         return passing, self.sidestep * passing * density / self.capacity
 
-    @property
-    def largest_sidestep(self) -> float:
-        """Of |κ|."""
-        return float(abs(self.sidestep) * self.passing[-1])
+
+@functools.lru_cache(maxsize=4)
+def _knots(capacity: float, count: int) -> Floats:
+    return np.linspace(0, capacity, count)
 
 
 def two_way_law(law: SpeedLaw, friction: float, sidestep: float, lane_edge: float) -> TwoWayLaw:

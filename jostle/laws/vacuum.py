@@ -2,8 +2,10 @@
 
 # A density. Less than this is not moved, since its products would underflow.
 TRACE = 1e-60
-# A share of capacity. Tiles that hold less are not computed: what they would do is far below rounding.
+# A share of capacity. A phase is not computed where it has less: what it would do is far below rounding.
 IDLE = 1e-24
+# A share of capacity. If no more than this reaches the edge of what is computed, no sum of masses can tell.
+ROUNDED_AWAY = 1e-18
 # A share of capacity, or of a crowd's mass. Less is rounding error, so ratios such as w = q/ρ mean nothing.
 VACUUM = 1e-12
 # A share of capacity, or of those who have left. Less has no effect on any result: it pushes no particle,

@@ -25,6 +25,7 @@ class DesiredVelocity:
         self._crowds, self._journeys, self._has_zones = problem.crowds, journeys, bool(problem.site.terrain)
         self._masses, self._keeps_headings = problem.resolution.masses, problem.two_way is not None
         self._legs, self._delays = problem.legs, problem.leg_delays
+        self._last_delay = float(self._delays.max())
         # Of each leg that follows a route, the first that takes the same way; else −1.
         self._ways = np.where([leg.crowd.is_routed for leg in problem.legs], journeys.first_alike, -1)
         self._routed = sorted({*self._ways.tolist()} - {-1})
@@ -100,14 +101,14 @@ class DesiredVelocity:
         self, way: Callable[[int, Floats], Floats], people: Population, position: Floats, time: float
     ) -> Floats:
         """Nothing before someone's delay, and else their velocity, or their speed along their leg's way."""
-        is_walking = self._delays <= time
-        if not self._routed and is_walking.all():
+        if not self._routed and time >= self._last_delay:
             return people.desired
-        desired, ways = people.desired.copy(), np.where(is_walking, self._ways, -1)[people.leg]
-        if not is_walking.all():
-            desired[~is_walking[people.leg]] = 0
+        desired, ways = people.desired.copy(), self._ways[people.leg]
+        if time < self._last_delay:
+            stands = self._delays[people.leg] > time
+            desired[stands], ways[stands] = 0, -1
         for index in self._routed:
-            if len(members := np.flatnonzero(ways == index)):
+            if len(members := (ways == index).nonzero()[0]):
                 _turn(desired, members, way(index, position.take(members, axis=0)))
         return desired
 

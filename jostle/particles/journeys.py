@@ -48,6 +48,7 @@ class Journeys:
         self._constants = problem.terms.constants_of("wall-following")
         self._following = np.array([leg.following or -1 for leg in self._legs])
         self._waits = np.array([leg.wait for leg in self._legs])
+        self._some_stand, self._some_wait = bool(self._sets_off_on.max() >= 0), bool(self._waits.any())
 
     def direction(self, leg: int, points: Floats) -> Floats:
         """Unit vectors. Those who wait have the way that they will take."""
@@ -101,17 +102,17 @@ class Journeys:
     def next_event(self, people: Population, place: Floats, time: float) -> float:
         """When the routes change, a wait is over, or someone must stop to wait. A step must end there."""
         change = self._navigation.next_event(time)
-        if self._sets_off_on.max() >= 0:
+        if self._some_stand:
             first = people.wait_until[self._sets_off_on[people.leg] >= 0].min(initial=np.inf)
             change = min(change, max(first, time + self._batch))
-        if not self._waits.any():
+        if not self._some_wait:
             return change
         release, arrival = self.waypoints.next_event(people, place, time)
         return min(change, arrival, max(release, time + _TOGETHER * self._navigation.interval))
 
     def move_on(self, people: Population, place: Floats, time: float) -> None:
         """Let those set off whose time has come, and bring the routes up to date."""
-        if self._sets_off_on.max() >= 0:
+        if self._some_stand:
             is_due = (self._sets_off_on[people.leg] >= 0) & (people.wait_until <= time)
             people.leg[is_due] = self._sets_off_on[people.leg[is_due]]
         if self._navigation.is_update_due(time):

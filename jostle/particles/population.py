@@ -92,5 +92,6 @@ class Inventory:
 
     def number_newcomers(self) -> None:
         new = (self.people.role == INSIDE) & (self.people.number < 0)
-        self.people.number[new] = self._numbered + np.arange(new.sum())
-        self._numbered += int(new.sum())
+        if count := int(np.count_nonzero(new)):
+            self.people.number[new] = self._numbered + np.arange(count)
+            self._numbered += count

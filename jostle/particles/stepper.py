@@ -128,6 +128,9 @@ class ParticleStepper:
         return self.inventory.people
 
     def step(self, until: float) -> None:
+        if self._is_deserted():
+            self.time = until
+            return
         handing_over = until if self._surroundings else math.inf
         until = min(
             until,
@@ -187,6 +190,12 @@ class ParticleStepper:
             # A coupled run changes the people and their guidance at `until`, and then refreshes them itself.
             if self.time < handing_over:
                 self.refresh(same_people=self._people is before)
+
+    def _is_deserted(self) -> bool:
+        """Whether nobody is left, and nobody will come. The routes then need not be kept up."""
+        if len(self._people) or self._surroundings or self._open or (self._links and len(self._links.riders)):
+            return False
+        return math.isinf(self._sources.next_event(self.time))
 
     def _longest_step(self, spectral_radius: float) -> float:
         own = (part.longest_step for part in (*self._forms, self.problem.added_terms, self._open) if part)

@@ -1,5 +1,6 @@
 """A scenario with every default decided, in the form that solvers read."""
 
+import copy
 import functools
 import warnings
 from collections.abc import Mapping
@@ -201,10 +202,27 @@ class Problem:
     def links(self) -> Links | None:
         return Links(self.plane, self.reference_speed) if self.plane.links else None
 
-    @property
+    @functools.cached_property
     def merges_phases(self) -> bool:
         """Whether the continuum solves as one those that behave alike."""
         return bool(self.features & {Feature.BUILDING, Feature.DIFFERING}) and not self.added_terms.names
+
+    def with_phases_merged(self) -> "Problem":
+        """For the continuum by itself, wherever that leaves fewer phases to solve."""
+        laws, legs = self.laws, [leg for leg in self.legs if leg.crowd.is_routed and not leg.crowd.inflow]
+        kinds = len({(leg.way, leg.crowd.speed, leg.crowd.spread) for leg in legs}) + any(
+            leg.delay for leg in legs
+        )
+        if self.merges_phases or kinds >= len(legs) or self.added_terms.names or laws.is_traffic:
+            return self
+        if self.finite_volumes.is_one_fluid or self.velocity_grids:
+            return self
+        kept = {name: getattr(self, name) for name in ("cells", "velocity_nodes")} | {"merges_phases": True}
+        twin = copy.copy(self)
+        vars(twin).update(kept)
+        for name in ("legs", "leg_delays", "two_way"):
+            vars(twin).pop(name, None)
+        return twin
 
     @functools.cached_property
     def two_way(self) -> TwoWayFlow | None:

@@ -1,5 +1,6 @@
 """Slow zones and stairs, as a slowness: the time that a way takes, over that on the level floor."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from jostle.geometry.cells import Cells
 from jostle.geometry.shapes import Shape
 from jostle.routing.descent import unit_rows
 from jostle.routing.eikonal import LEVEL
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled
 
 # Someone counts as wholly climbing or descending once the cosine of their way to the stairs is this large.
 _ALONG = 1 / 3
@@ -32,33 +34,50 @@ class Patch(NamedTuple):
 Terrain = tuple[Patch, ...]
 
 
+@functools.lru_cache(maxsize=4)
+def _shares_of(terrain: Terrain, cells: Cells) -> list[tuple[Ints, Floats]]:
+    """For each patch: the cells that it touches, and its share of their floor."""
+    floor, found = cells.floor_share if terrain else np.ones(0), []
+    for patch in terrain:
+        share, is_bare = cells.covered_share(patch.area) / np.maximum(floor, 1e-300), floor <= 0
+        share[is_bare] = shapely.contains_xy(patch.area, *cells.points[is_bare].T)
+        found.append((np.flatnonzero(share), np.minimum(share[share != 0], 1)))
+    return found
+
+
 def terrain_table(terrain: Terrain, cells: Cells) -> Floats:
     """[cell, column], for `slowness`."""
     table = np.zeros((len(cells), _COLUMNS))
-    floor = cells.floor_share if terrain else np.ones(0)
-    for patch in terrain:
-        inside = shapely.contains_xy(patch.area, *cells.points.T)
-        share = np.where(floor > 0, cells.covered_share(patch.area) / np.maximum(floor, 1e-300), inside)
+    for patch, (touched, share) in zip(terrain, _shares_of(terrain, cells), strict=True):
         up, down = 1 / patch.speed_up, 1 / patch.speed_down
         stairs = (
             [1, (up + down) / 2, (up - down) / 2, patch.reference_speed, *patch.up] if patch.up else [0.0] * 6
         )
-        table += np.minimum(share, 1)[:, None] * np.array([1 / patch.speed_factor - 1, *stairs])
+        table[touched] += share[:, None] * np.array([1 / patch.speed_factor - 1, *stairs])
     return table
 
 
+@compiled
 def climbing(table: Floats, desired: Floats) -> Floats:
     """For rows of a table, and a desired velocity [row, 2] in each: from −1 going down to 1 going up."""
-    steepest = np.maximum(_ALONG * np.hypot(*desired.T) * table[:, _STAIRS], 1e-300)
-    return np.asarray(np.clip((desired * table[:, _UP:]).sum(axis=1), -steepest, steepest) / steepest)
+    found = np.zeros(len(table))
+    for k in range(len(table)):
+        if table[k, _STAIRS]:
+            steepest = max(_ALONG * np.hypot(desired[k, 0], desired[k, 1]) * table[k, _STAIRS], 1e-300)
+            rise = desired[k, 0] * table[k, _UP] + desired[k, 1] * table[k, _UP + 1]
+            found[k] = min(max(rise, -steepest), steepest) / steepest
+    return found
 
 
+@compiled
 def slowness(table: Floats, desired: Floats) -> Floats:
     """For rows of a table, and a desired velocity [row, 2] in each. Stairs speed nobody up."""
-    speed, stairs = np.hypot(*desired.T), table[:, _STAIRS]
-    pace = table[:, _MEAN_PACE] + table[:, _PACE_UP] * climbing(table, desired)
-    speed = np.maximum(speed, table[:, _REFERENCE] / np.maximum(stairs, 1e-300))
-    return np.asarray(1 + table[:, _DRAG] + np.maximum(speed * pace - stairs, 0))
+    found = climbing(table, desired)
+    for k in range(len(table)):
+        stairs, pace = table[k, _STAIRS], table[k, _MEAN_PACE] + table[k, _PACE_UP] * found[k]
+        speed = max(np.hypot(desired[k, 0], desired[k, 1]), table[k, _REFERENCE] / stairs) if stairs else 0.0
+        found[k] = 1 + table[k, _DRAG] + max(speed * pace - stairs, 0.0)
+    return found
 
 
 def stair_widths(terrain: Terrain) -> list[float]:

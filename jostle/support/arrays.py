@@ -20,7 +20,8 @@ _places_in_page = itertools.cycle(range(0, 11 * _PAGE, 11 * _LINE))
 
 def lengths_of(vectors: Floats) -> Floats:
     """Of rows of (x, y). It is several times as fast as `np.hypot`."""
-    return np.asarray(np.sqrt(vectors[:, 0] ** 2 + vectors[:, 1] ** 2))
+    squares = vectors * vectors
+    return np.asarray(np.sqrt(squares[:, 0] + squares[:, 1]))
 
 
 def staggered(*shape: int) -> Floats:

@@ -132,7 +132,7 @@ def row_parts(count: int) -> list[slice]:
 
 def by_rows(function: Callable[..., Any], *arrays: Any) -> Any:
     """`function(*arrays)`, where each row of the outcome depends only on the same row of the arrays."""
-    if len(parts := row_parts(len(arrays[0]))) == 1:
+    if len(arrays[0]) < 2 * _ROWS_A_THREAD or len(parts := row_parts(len(arrays[0]))) == 1:
         return function(*arrays)
     outcomes = parallel_map(lambda part: function(*(array[part] for array in arrays)), parts)
     return None if outcomes[0] is None else np.concatenate(outcomes)

@@ -167,3 +167,10 @@ def test_journeys_can_be_compared_drawn_and_swept():
     assert {"waypoint", "stairs, and the way up", "route of the first group"} <= keys
     table = jostle.sweep(station(), {"exit.0.capacity": [0.2, 2]}, jobs=1).table
     assert table["outflow"][0] < table["outflow"][1]
+
+
+def test_particles_take_no_steps_once_the_floor_is_empty_for_good():
+    group = {"region": rectangle(8, 0, 10, 2), "rate": 1, "count": 2, "delay": 5, "route": "quickest"}
+    short, long = (jostle.particles.simulate(passage(group, end)) for end in (12, 200))
+    assert 6 < short.evacuation_time == long.evacuation_time
+    assert short.dataset.attrs["steps"] == long.dataset.attrs["steps"]

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import jostle
 from jostle.continuum.implicit import multigrid
-from jostle.continuum.mesh import active_tiles, spans
+from jostle.continuum.mesh import active_spans, spans
 from jostle.continuum.schemes.split import scheme as split
 from jostle.particles.neighbours import pair_sums
 from jostle.support import threads
@@ -86,16 +86,16 @@ def test_passing_over_empty_floor_changes_nothing(model, monkeypatch):
         {"region": rectangle(35, 15, 38, 19), "rate": 3, "delay": 1},
     ]
     case = building([(0, 0, 50, 20)], groups, [(8, 0, 9, 2)], 3, model=model)
-    computed, activate = [], active_tiles.ActiveTiles._activate
+    computed, activate = [], active_spans.ActiveSpans._activate
 
-    def watched(self, tiles):
-        activate(self, tiles)
-        computed.append(tiles.mean())
+    def watched(self, spans):
+        activate(self, spans)
+        computed.append((spans > 0).mean())
 
-    monkeypatch.setattr(active_tiles.ActiveTiles, "_activate", watched)
+    monkeypatch.setattr(active_spans.ActiveSpans, "_activate", watched)
     skipping = jostle.continuum.simulate(case)
     assert min(computed) < 1
-    monkeypatch.setattr(active_tiles, "_LEAST_CELLS", np.inf)
+    monkeypatch.setattr(active_spans, "_LEAST_SIZE", np.inf)
     np.testing.assert_allclose(
         skipping["phase_density"], jostle.continuum.simulate(case)["phase_density"], atol=1e-7
     )

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.continuum.fluxes.muscl import muscl_increment_at
-from jostle.continuum.mesh.spans import LONGEST_SPAN, FaceSpan, face_span
+from jostle.continuum.mesh.spans import LONGEST_SPAN, FaceSpan, face_span, holds
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Index, Ints
-from jostle.support.compiled import compiled, inlined
+from jostle.support.compiled import compiled, inlined, unaliased
 from jostle.support.tables import bracket, value_from
 
 
@@ -22,6 +22,8 @@ class FaceStates(NamedTuple):
     up_share: Floats
     least: Floats  # of ρf between the two densities
     greatest: Floats
+    upwards: Floats  # G/ρ_donor, for those who cross that way
+    downwards: Floats
     knots: Ints  # workspace
 
 
@@ -34,11 +36,17 @@ def apply_godunov_flux(table: Ints, law: SpeedLaw, density: Floats, advective: F
     With one peak, that is the smaller of what the donor can send, its demand, and the receiver's supply.
     The factor never exceeds 1, so the bounds of free transport still hold.
     """
-    law, states = SpeedLaw(*law), empty_states()
-    low, up = states.low, states.up
+    _apply_godunov_flux(table, law, density, empty_states(), advective)
+
+
+@unaliased
+def _apply_godunov_flux(
+    table: Ints, law: SpeedLaw, density: Floats, states: FaceStates, advective: Floats
+) -> None:
+    law, low, up = SpeedLaw(*law), states.low, states.up
     for r in range(len(table)):
         span = face_span(table, r)
-        crowded = reconstruct(span, law, density, states)
+        crowded = _reconstruct(span, law, density, states)
         if len(advective) == 1 and not crowded:
             # In free flow the receiver takes all that is sent.
             for k in range(span.length):
@@ -47,21 +55,31 @@ def apply_godunov_flux(table: Ints, law: SpeedLaw, density: Floats, advective: F
             for k in range(span.length):
                 advective[0, span.first + k] *= states.low_share[k]
             continue
-        bound_fluxes(span, law, states)
+        _bound_fluxes(span, law, states)
         for phase in range(len(advective)):
-            for k in range(span.length):
-                free = advective[phase, span.first + k]
-                advective[phase, span.first + k] = free * godunov_factor(states, k, free)
+            for k in range(span.length if holds(table, r, phase) else np.uint64(0)):
+                free, upwards, downwards = (
+                    advective[phase, span.first + k],
+                    states.upwards[k],
+                    states.downwards[k],
+                )
+                advective[phase, span.first + k] = free * (upwards if free > 0 else downwards)
 
 
 @inlined
 def empty_states() -> FaceStates:
-    rows, knots = np.empty((6, LONGEST_SPAN)), np.empty(LONGEST_SPAN, np.int32)
-    return FaceStates(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], knots)
+    rows, knots = np.empty((8, LONGEST_SPAN)), np.empty(LONGEST_SPAN, np.int32)
+    return FaceStates(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6], rows[7], knots)
 
 
 @inlined
-def reconstruct(span: FaceSpan, law: SpeedLaw, density: Floats, states: FaceStates) -> int:
+def solve_riemann_problems(span: FaceSpan, law: SpeedLaw, density: Floats, states: FaceStates) -> None:
+    _reconstruct(span, law, density, states)
+    _bound_fluxes(span, law, states)
+
+
+@unaliased
+def _reconstruct(span: FaceSpan, law: SpeedLaw, density: Floats, states: FaceStates) -> int:
     """Fill in the densities. Returns how many faces are past free flow."""
     low, up, crowded = states.low, states.up, 0
     for k in range(span.length):
@@ -71,8 +89,8 @@ def reconstruct(span: FaceSpan, law: SpeedLaw, density: Floats, states: FaceStat
     return crowded
 
 
-@inlined
-def bound_fluxes(span: FaceSpan, law: SpeedLaw, states: FaceStates) -> None:
+@unaliased
+def _bound_fluxes(span: FaceSpan, law: SpeedLaw, states: FaceStates) -> None:
     """Fill in the rest, from the densities."""
     low, up, least, greatest = states.low, states.up, states.least, states.greatest
     _speed_shares(law, low, span.length, states.knots, states.low_share)
@@ -86,14 +104,10 @@ def bound_fluxes(span: FaceSpan, law: SpeedLaw, states: FaceStates) -> None:
             is_between = (low[k] < where) != (up[k] < where)
             least[k] = min(least[k], flux) if is_between else least[k]
             greatest[k] = max(greatest[k], flux) if is_between else greatest[k]
-
-
-@inlined
-def godunov_factor(states: FaceStates, k: int, velocity: float) -> float:
-    """G/ρ_donor on face k, for those who cross it with this sign."""
-    low, up, least, greatest = states.low[k], states.up[k], states.least[k], states.greatest[k]
-    donor, receiver = (low, up) if velocity > 0 else (up, low)
-    return float(min((least if donor < receiver else greatest) / max(donor, TRACE), 1.0))
+    for k in range(span.length):
+        lower, upper, smallest, largest = low[k], up[k], least[k], greatest[k]
+        states.upwards[k] = min((smallest if lower < upper else largest) / max(lower, TRACE), 1.0)
+        states.downwards[k] = min((smallest if upper < lower else largest) / max(upper, TRACE), 1.0)
 
 
 @inlined

@@ -7,7 +7,9 @@ takes from:
     λ = min(1, 0.999 (the cell's mass − all that L takes from it) / all that H takes from it).
 """
 
-from jostle.continuum.mesh.spans import cell_span, face_span, gain_of
+import numpy as np
+
+from jostle.continuum.mesh.spans import CellSpan, cell_span, face_span, gain_of, holds
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import inlined, no_refcount, unaliased
@@ -19,7 +21,7 @@ SAFETY = 0.999
 Blend = tuple[float, float, float]
 
 
-@no_refcount
+@unaliased
 def positivity_factors(
     table: Ints,
     densities: Floats,
@@ -32,9 +34,16 @@ def positivity_factors(
     """λ [phase, node]."""
     a, b, c = blend
     for phase in range(len(densities)):
-        density, advective, other, factor = densities[phase], advectives[phase], others[phase], factors[phase]
         for r in range(len(table)):
+            if not holds(table, r, phase):
+                continue
             span = cell_span(table, r)
+            density, advective, other, factor = (
+                densities[phase],
+                advectives[phase],
+                others[phase],
+                factors[phase],
+            )
             for k in range(span.length):
                 spare, asked = density[span.first + k] * volume[span.first + k], 0.0
                 for direction in range(4):
@@ -44,7 +53,7 @@ def positivity_factors(
                 factor[span.first + k] = _share(SAFETY * spare if spare > TRACE else 0.0, asked)
 
 
-@no_refcount
+@unaliased
 def add_limited(
     table: Ints,
     advectives: Floats,
@@ -57,15 +66,46 @@ def add_limited(
     """L + λH in `sums`, and λ in `taken`, both [phase, face]."""
     a, b, c = blend
     for phase in range(len(advectives)):
-        advective, other, factor = advectives[phase], others[phase], factors[phase]
         for r in range(len(table)):
+            if not holds(table, r, phase):
+                continue
             span = face_span(table, r)
+            advective, other, factor = advectives[phase], others[phase], factors[phase]
             for k in range(span.length):
                 face = span.first + k
                 correction = b * advective[face] + c * other[face]
                 low, up = factor[span.lower[1] + k], factor[span.upper[1] + k]
                 taken[phase, face] = limit = low if correction > 0 else up if correction < 0 else 1.0
                 sums[phase, face] = a * advective[face] + limit * correction
+
+
+@no_refcount
+def limit_outflow(table: Ints, densities: Floats, volume: Floats, share: float, transfers: Floats) -> None:
+    """In place, so that they take at most this share of any cell. Only its donor changes a transfer."""
+    for phase in range(len(densities)):
+        for r in range(len(table)):
+            if not holds(table, r, phase):
+                continue
+            span = cell_span(table, r)
+            density, own, over = densities[phase], transfers[phase], 0
+            for k in range(span.length):
+                room, asked = _room_and_outflow(span, k, density, volume, share, own)
+                over += asked > room
+            for k in range(span.length if over else np.uint64(0)):
+                room, asked = _room_and_outflow(span, k, density, volume, share, own)
+                for direction in range(4 * (asked > room)):
+                    if span.inward[direction] * own[span.face[direction] + k] < 0:
+                        own[span.face[direction] + k] *= room / asked
+
+
+@inlined
+def _room_and_outflow(
+    span: CellSpan, k: int, density: Floats, volume: Floats, share: float, transfers: Floats
+) -> tuple[float, float]:
+    spare, asked = density[span.first + k] * share * volume[span.first + k], 0.0
+    for direction in range(4):
+        asked -= min(span.inward[direction] * transfers[span.face[direction] + k], 0.0)
+    return SAFETY * spare if spare > TRACE else 0.0, asked
 
 
 @inlined

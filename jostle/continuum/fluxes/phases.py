@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from jostle.continuum.fluxes.by_mobility import gains_by_direction, share_by_mobility
 from jostle.continuum.fluxes.limiters import add_transfers, limit_transfers, zalesak_limiter
 from jostle.continuum.fluxes.transport import (
     donor_transfers,
@@ -12,10 +13,10 @@ from jostle.continuum.fluxes.transport import (
     implicit_upwind_weights,
     muscl_transfers,
     muscl_value,
-    share_by_mobility,
 )
+from jostle.continuum.mesh.active_spans import Cleared
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import face_span, part_count
+from jostle.continuum.mesh.spans import Region, face_span, items_of, part_count
 from jostle.continuum.state import State
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask, staggered
@@ -41,8 +42,14 @@ class PhaseTransport:
         if varying:
             self._on_nodes, self._may_move = staggered(5, wide), staggered(2, wide)
 
+    def cleared(self) -> Cleared:
+        if self._phases == 1:
+            return (), ()
+        return (self._congestive, self._high_order), (self._shares, *self._by_mobility)
+
     def low_order(
         self,
+        region: Region,
         old: State,
         new: State,
         moved: Floats,
@@ -60,15 +67,16 @@ class PhaseTransport:
         mesh, by_phase = self._mesh, congestive[None]
         if self._phases > 1:
             if mobility is None:
-                staying = leaving = self._shares_of(moved, total)
+                staying = leaving = self._shares
+                region.node_runs.each(_shares, moved, total, self._shares)
                 self._carry(staying, total, congestive)
             else:
-                staying, leaving = found = self._by_mobility
-                share_by_mobility(
-                    mesh.faces.neighbours, mesh.faces.of_cell, congestive, mobility, moved, found
-                )
-            mesh.cell_spans.each(_shared_out, staying, density, new.density)
-            mesh.face_spans.each(donor_transfers, leaving, congestive, by_phase := self._congestive)
+                staying, leaving = self._by_mobility
+                region.cells.each(gains_by_direction, congestive, self._weights)
+                graph = (region.node_runs.table, mesh.cells, self._neighbours, self._weights)
+                share_by_mobility(*graph, mobility, moved, self._by_mobility)
+            region.node_runs.each(_shared_out, staying, density, np.uint64(mesh.cells), new.density)
+            region.faces.each(donor_transfers, leaving, congestive, by_phase := self._congestive)
         for phase, component in self._varying:
             before, carried = old.desired[phase, component], new.desired[phase, component]
             mesh.cell_spans.each(explicit_upwind_transport, before, moved[phase], explicit[phase], carried)
@@ -81,24 +89,23 @@ class PhaseTransport:
         before[:] = values
         parallel_map(implicit_upwind_transport, self._parts, self._neighbours, self._weights, before, values)
 
-    def _shares_of(self, masses: Floats, total: Floats) -> Floats:
-        self._mesh.node_spans.each(_shares, masses, total, self._shares)
-        return self._shares
-
-    def total(self, density: Floats) -> Floats:
+    def total(self, region: Region, density: Floats) -> Floats:
+        """It holds until the next call, or that of `high_order_shares`."""
         if self._phases == 1:
             return np.asarray(density[0])
-        self._mesh.node_spans.each(_sums, density, self._sum)
+        region.node_runs.each(_sums, density, self._sum)
         return self._sum
 
-    def high_order_shares(self, density: Floats, congestive: Floats, mobility: Floats | None) -> Floats:
+    def high_order_shares(
+        self, region: Region, density: Floats, congestive: Floats, mobility: Floats | None
+    ) -> Floats:
         """Each phase's part of `congestive`, with its share μᵢρᵢ/Σμρ reconstructed by MUSCL upwind."""
         if self._phases == 1:
             return congestive[None]
-        density = density if mobility is None else density * mobility
-        shares = self._shares_of(density, total := self.total(density))
-        spans = self._mesh.face_spans
-        spans.each(muscl_transfers, shares, total, congestive, self._high_order, self._on_faces)
+        if mobility is not None:
+            region.node_runs.each(_products, density, mobility, density := self._before)
+        region.node_runs.each(_shares, density, total := self.total(region, density), self._shares)
+        region.faces.each(muscl_transfers, self._shares, total, congestive, self._high_order, self._on_faces)
         return np.asarray(self._high_order)
 
     def correct_desired(self, old: State, new: State, explicit: Floats, congestive: Floats) -> None:
@@ -112,7 +119,7 @@ class PhaseTransport:
             (mass, either, midway, lowest, highest), moved = self._on_nodes, self._on_faces
             densities = old.density[phase], new.density[phase]
             transfers = explicit[phase], congestive[phase]
-            mesh.node_spans.each(_survey, before, after, *densities, mesh.volume, self._on_nodes)
+            mesh.whole.node_runs.each(_survey, before, after, *densities, mesh.volume, self._on_nodes)
             mesh.face_spans.each(_antidiffusive, before, after, midway, either, *transfers, moved)
             moved[mesh.boundary.face] = 0
             mesh.cell_spans.each(zalesak_limiter, after, mass, lowest, highest, moved, *self._may_move)
@@ -131,27 +138,37 @@ def _rows_for_threads(mesh: Mesh) -> list[tuple[Ints, Mask, Ints]]:
     ]
 
 
-@no_refcount
+@unaliased
 def _sums(table: Ints, densities: Floats, total: Floats) -> None:
     for r in range(len(table)):
+        for node in range(table[r, 0], table[r, 0] + table[r, 1]):
+            total[node] = 0.0
         for phase in range(len(densities)):
-            for node in range(table[r, 0], table[r, 0] + table[r, 1]):
-                total[node] = densities[phase, node] + total[node] if phase else densities[phase, node]
+            for node in items_of(table, r, phase):
+                total[node] += densities[phase, node]
 
 
-@no_refcount
+@unaliased
+def _products(table: Ints, first: Floats, second: Floats, out: Floats) -> None:
+    for r in range(len(table)):
+        for phase in range(len(first)):
+            for node in items_of(table, r, phase):
+                out[phase, node] = first[phase, node] * second[phase, node]
+
+
+@unaliased
 def _shares(table: Ints, masses: Floats, total: Floats, shares: Floats) -> None:
     for r in range(len(table)):
         for phase in range(len(masses)):
-            for node in range(table[r, 0], table[r, 0] + table[r, 1]):
+            for node in items_of(table, r, phase):
                 shares[phase, node] = masses[phase, node] / max(total[node], _SMALLEST)
 
 
-@no_refcount
-def _shared_out(table: Ints, shares: Floats, total: Floats, densities: Floats) -> None:
+@unaliased
+def _shared_out(table: Ints, shares: Floats, total: Floats, cells: np.uint64, densities: Floats) -> None:
     for r in range(len(table)):
-        for phase in range(len(shares)):
-            for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
+        for phase in range(len(shares) * (table[r, 0] < cells)):
+            for cell in items_of(table, r, phase):
                 densities[phase, cell] = shares[phase, cell] * total[cell]
 
 

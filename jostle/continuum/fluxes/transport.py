@@ -6,14 +6,12 @@ Each operation returns convex combinations of the values it was given, so their 
 import numpy as np
 
 from jostle.continuum.fluxes.muscl import muscl_increment_at
-from jostle.continuum.mesh.spans import FaceSpan, Triple, cell_span, face_span
+from jostle.continuum.mesh.spans import FaceSpan, Triple, cell_span, face_span, holds
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask
-from jostle.support.compiled import compiled, inlined, no_refcount, unaliased
+from jostle.support.compiled import inlined, no_refcount, unaliased
 
 _OWN = 4
-_STAYING, _LEAVING = range(2)
-_MOST_ITERATIONS = 100
 
 
 @unaliased
@@ -94,13 +92,13 @@ def explicit_upwind_transport(
             carried[cell] = values[cell] + change / max(mass_after[cell], gained, 1e-300)
 
 
-@no_refcount
+@unaliased
 def donor_transfers(table: Ints, shares: Floats, transfers: Floats, by_phase: Floats) -> None:
     """Each phase's part of the transfers, by its share [phase, node] on the side that they leave."""
     for row in range(len(shares)):
         for r in range(len(table)):
             span = face_span(table, r)
-            for k in range(span.length):
+            for k in range(span.length if holds(table, r, row) else np.uint64(0)):
                 low = shares[row, span.lower[1] + k]
                 up = shares[row, span.upper[1] + k]
                 moved = transfers[span.first + k]
@@ -114,17 +112,19 @@ def muscl_transfers(
     """The same with MUSCL reconstruction, scaled to add up to the transfers."""
     for r in range(len(table)):
         span = face_span(table, r)
+        for k in range(span.length):
+            sums[span.first + k] = 0.0
         for row in range(len(shares)):
             own = shares[row]
-            for k in range(span.length):
+            for k in range(span.length if holds(table, r, row) else np.uint64(0)):
                 face = span.first + k
                 by_phase[row, face] = share = muscl_value(span, own, density, transfers[face], k)
-                sums[face] = share + sums[face] if row else share
-        for face in range(span.first, span.first + span.length):
-            sums[face] = transfers[face] / max(sums[face], TRACE)
+                sums[face] += share
+        for k in range(span.length):
+            sums[span.first + k] = transfers[span.first + k] / max(sums[span.first + k], TRACE)
         for row in range(len(shares)):
-            for face in range(span.first, span.first + span.length):
-                by_phase[row, face] *= sums[face]
+            for k in range(span.length if holds(table, r, row) else np.uint64(0)):
+                by_phase[row, span.first + k] *= sums[span.first + k]
 
 
 @inlined
@@ -139,70 +139,3 @@ def muscl_value(span: FaceSpan, values: Floats, density: Floats, transfer: float
 def _increment_off_vacuum(node: Triple, values: Floats, density: Floats, k: int) -> float:
     slope = muscl_increment_at(node, values, k)
     return slope if min(density[node[0] + k], density[node[2] + k]) > TRACE else 0.0
-
-
-@compiled
-def share_by_mobility(
-    neighbours: Ints, faces: Ints, transfers: Floats, mobility: Floats, masses: Floats, found: Floats
-) -> None:
-    """Implicit upwind transport of phases that leave a cell in proportion to their mobility times their mass.
-
-    Of the mass a that a phase has or gains, it keeps a/(1 + θμ), with the θ at which all together lose what
-    the transfers take. `found` gets each phase's share [phase, node] of what stays, and of what leaves.
-    """
-    cells, (phases, nodes) = len(faces), masses.shape
-    is_done, stack, held = np.arange(nodes) >= cells, np.empty(cells, np.int64), np.empty(phases)
-    for ghost in range(cells, nodes):
-        held[:] = masses[:, ghost]
-        _split(held, mobility, ghost, 0.0, found)
-    for start in range(cells):
-        stack[0], depth, is_done[start] = start, int(not is_done[start]), True
-        while depth:
-            cell, lost, wanted = stack[depth - 1], 0.0, np.int64(-1)
-            for direction in range(faces.shape[1]):
-                gain = _gain(faces, transfers, cell, direction)
-                donor = np.int64(neighbours[cell, direction])
-                lost, wanted = lost - min(gain, 0.0), donor if gain > 0 and not is_done[donor] else wanted
-            if wanted >= 0:
-                stack[depth], depth, is_done[wanted] = wanted, depth + 1, True
-                continue
-            for phase in range(phases):
-                held[phase] = masses[phase, cell]
-            for direction in range(faces.shape[1]):
-                gain = _gain(faces, transfers, cell, direction)
-                if gain > 0:
-                    for phase in range(phases):
-                        held[phase] += gain * found[_LEAVING, phase, neighbours[cell, direction]]
-            _split(held, mobility, cell, lost, found)
-            depth -= 1
-
-
-@inlined
-def _gain(faces: Ints, transfers: Floats, cell: int, direction: int) -> float:
-    face = faces[cell, direction]
-    return float(transfers[max(face, 0)] * (1 - 2 * (direction % 2)) * (face >= 0))
-
-
-@no_refcount
-def _split(held: Floats, mobility: Floats, node: int, lost: float, found: Floats) -> None:
-    """By Newton's method on 1/Σ a/(1 + θμ), which is concave in θ, and linear if all μ are equal."""
-    everyone, theta, kept, moving = 0.0, 0.0, 1.0, 1.0
-    for phase in range(len(held)):
-        everyone += held[phase]
-    per_mass = 1 / everyone if everyone > TRACE * TRACE else 0.0
-    wanted = max(1 - lost * per_mass, 1e-16)
-    for _ in range(_MOST_ITERATIONS):
-        kept = moving = slope = 0.0
-        for phase in range(len(held)):
-            share = 1 / (1 + theta * mobility[phase, node])
-            staying = (held[phase] * per_mass if per_mass else 1.0) * share
-            leaving = staying * mobility[phase, node]
-            found[_STAYING, phase, node], found[_LEAVING, phase, node] = staying, leaving
-            kept, moving, slope = kept + staying, moving + leaving, slope + leaving * share
-        if kept - wanted < 1e-14 or not per_mass:
-            break
-        theta += kept * (kept - wanted) / (wanted * slope)
-    kept, moving = 1 / kept, 1 / moving
-    for phase in range(len(held)):
-        found[_STAYING, phase, node] *= kept
-        found[_LEAVING, phase, node] *= moving

@@ -53,7 +53,7 @@ class ActiveSetSolver:
     ) -> None:
         pressure, trial, linear = self.iterate.potential, self.iterate.estimate, self._linear
         equation = plain(Equation(mass, self._mesh.volume, weights, self._capacity))
-        self._mesh.node_spans.each(predict, pressure, self._earlier, ahead, trial)
+        self._mesh.whole.node_runs.each(predict, pressure, self._earlier, ahead, trial)
         for _ in range(self._most_iterations):
             pressure.fill(0)
             moved = sum(cells.each(_choose_active_set, equation, trial, pressure))

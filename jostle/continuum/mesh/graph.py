@@ -11,7 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, span_table, with_neighbours
+from jostle.continuum.mesh.spans import (
+    LONGEST_SPAN,
+    Region,
+    Spans,
+    region_of,
+    span_table,
+    with_every_phase,
+    with_neighbours,
+)
 from jostle.geometry.cells import Cells
 from jostle.geometry.floor import SIDES, describe_point
 from jostle.geometry.grid import Grid
@@ -19,8 +27,6 @@ from jostle.problem.problem import Problem
 from jostle.routing.terrain import ground_shares
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.errors import refuse
-
-_TILE_ROWS = 8
 
 
 class Faces(NamedTuple):
@@ -110,12 +116,6 @@ class Mesh:
         return np.asarray(epsilon * conducts / self.face_spacing() ** 2)
 
     @functools.cached_property
-    def tiles(self) -> tuple[Ints, Ints]:
-        """The row and column of each cell's tile. No span of cells leaves its tile."""
-        row, column = np.divmod(self.floor.index, self.grid.counts[0])
-        return row // _TILE_ROWS, column // LONGEST_SPAN
-
-    @functools.cached_property
     def cell_spans(self) -> Spans:
         """With four directions in 1-D as well, so that each kernel compiles once."""
         beside, face = np.tile(np.arange(self.cells)[:, None], 4), np.full((self.cells, 4), -1)
@@ -123,15 +123,13 @@ class Mesh:
         beside[:, :directions], face[:, :directions] = self.faces.neighbours[: self.cells], self.faces.of_cell
         # A wall's stand-in faces must exist.
         longest = min(LONGEST_SPAN, len(self.aperture))
-        kinds = np.column_stack([face >= 0, *self.tiles])
-        table = span_table(np.hstack([beside, face]), kinds, longest)
+        table = with_every_phase(span_table(np.hstack([beside, face]), face >= 0, longest))
         return Spans(with_neighbours(table, self.cell_of_node))
 
     @functools.cached_property
-    def node_spans(self) -> Spans:
-        """For work on each node by itself, ghosts too."""
-        first = np.arange(0, self.nodes, 16 * LONGEST_SPAN)
-        return Spans(np.column_stack([first, np.diff(first, append=self.nodes)]).astype(np.uint64))
+    def whole(self) -> Region:
+        tables = self.cell_spans.table, self.face_spans.table
+        return region_of(*tables, self.cells, self.nodes, self.grid.dimension)
 
     @functools.cached_property
     def face_ground(self) -> Ints | None:
@@ -150,19 +148,12 @@ class Mesh:
             for side in (lower, upper)
             for node in (neighbours[side, 2 * axis], side, neighbours[side, 2 * axis + 1])
         ]
-        tiles = [index[self.cell_of_node[lower]] for index in self.tiles]
-        kinds = [axis, lower >= self.cells, upper >= self.cells, *tiles]
+        # A span ends at a wall beside it, or a crowd in one room would have the next room computed too.
+        room = np.cumsum(neighbours[:, 0] == np.arange(self.nodes))
+        kinds = [axis, lower >= self.cells, upper >= self.cells, room[lower] * axis]
         kinds += [] if self.face_ground is None else [self.face_ground]
-        return Spans(span_table(np.column_stack(stencil), np.column_stack(kinds)), self.grid.dimension)
-
-    def centred(self, flux: Floats) -> Floats:
-        """A flux on faces as [component, cell]."""
-        around = np.append(flux, 0.0).take(self._faces_by_direction)
-        return np.asarray((around[0::2] + around[1::2]) / (2 * self.floor.volume))
-
-    @functools.cached_property
-    def _faces_by_direction(self) -> Ints:
-        return np.ascontiguousarray(self.faces.of_cell.T)
+        table = span_table(np.column_stack(stencil), np.column_stack(kinds))
+        return Spans(with_every_phase(table), self.grid.dimension)
 
 
 def build_mesh(problem: Problem) -> Mesh:

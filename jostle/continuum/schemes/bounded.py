@@ -19,9 +19,9 @@ from jostle.continuum.fluxes.open_sides import SharedInflows
 from jostle.continuum.fluxes.phases import PhaseTransport
 from jostle.continuum.implicit.active_set import ActiveSetSolver
 from jostle.continuum.implicit.solver import ImplicitSolver, congestion_flux
-from jostle.continuum.mesh.active_tiles import ActiveTiles
+from jostle.continuum.mesh.active_spans import ActiveSpans, Cleared
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import conservative_update
+from jostle.continuum.mesh.spans import conservative_update, items_of
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import OVERDRAWN, Phase, State, StepRejectedError
 from jostle.continuum.terms.explicit import ExplicitTerms
@@ -47,7 +47,7 @@ _INSTANT = 1e-4  # of the longest step
 
 
 class BoundedScheme:
-    # With the work arrays, since tiles that a step passes over keep what those last held.
+    # With the work arrays, since spans that a step passes over keep what those last held.
     carried = (
         *("_implicit", "_terms", "_active", "_last_dt", "_has_trend", "_outflow_rate"),
         *("_stage_1", "_stage_2", "_moved", "_cell_factors", "_total", "_density", "_conductance"),
@@ -77,7 +77,7 @@ class BoundedScheme:
         )
         self._terms = ExplicitTerms(problem, mesh, phases, start)
         self._phases = PhaseTransport(mesh, len(phases), self._terms.varying)
-        self._active, self._laws = ActiveTiles(mesh, laws.capacity), laws
+        self._active, self._laws = ActiveSpans(mesh, len(phases), laws.capacity, self._cleared), laws
         self._last_dt, self._has_trend, self._outflow_rate = 0.0, False, None
 
         # The work arrays, whose ghost nodes never change.
@@ -88,6 +88,11 @@ class BoundedScheme:
         self._advective, self._last_advective, self._correction, self._explicit, self._factors = on_faces
         self._weights_1, self._weights_2, self._congestive = map(staggered, [len(self._spacing)] * 3)
         self._weighted_dt = 0.0
+
+    def _cleared(self) -> Cleared:
+        on_faces, on_nodes = self._phases.cleared()
+        own = [self._advective, self._last_advective, self._correction, self._explicit]
+        return [*own, *on_faces, *([self._terms.mobility.rates] if self._terms.mobility else [])], on_nodes
 
     def longest_step(self, state: State, time: float) -> float:
         return self._terms.longest_step_at(state, time)
@@ -113,8 +118,11 @@ class BoundedScheme:
             step = self._split_step(state, time, dt)
         else:
             self._active.follow(state.density)
+            # The mobility reads the last pressure, which a second try must find as the first did.
+            crowding = self._implicit.iterate.crowding.copy() if self._terms.mobility else state.crowding
             step = self._imex_step(state, time, dt)
             if self._active.was_outrun(step.state.density):
+                self._implicit.restart(crowding)
                 step = self._imex_step(state, time, dt)
         self._stage_2, self._last_dt, self._has_trend = state, dt, True
         self._advective, self._last_advective = self._last_advective, self._advective
@@ -123,7 +131,7 @@ class BoundedScheme:
         return step
 
     def _split_step(self, state: State, time: float, dt: float) -> Step:
-        """Strang splitting, between the source of w and all else. Every tile stays active."""
+        """Strang splitting, between the source of w and all else. Every span stays active."""
         start = state._replace(desired=state.desired.copy())
         self._terms.advance_desired(start, time, dt / 2)
         step = self._imex_step(start, time, dt)
@@ -132,7 +140,7 @@ class BoundedScheme:
 
     def _imex_step(self, old: State, time: float, dt: float) -> Step:
         """The two IMEX stages. Aᵏ and Cᵏ are the fluxes at stage k, and λ is the positivity limiter."""
-        faces, first, new, correction = self._active.faces, self._stage_1, self._stage_2, self._correction
+        region, first, new, correction = self._active.region, self._stage_1, self._stage_2, self._correction
         growth = dt / self._last_dt if self._has_trend else 0.0
         reach = min(growth, 2)  # of any extrapolation from the step before
 
@@ -140,20 +148,20 @@ class BoundedScheme:
         # In a stiff crowd the pressure balances this stage's A. Taken at the stage's start that would lag,
         # and the density would be only first order, so ∂ₜA from the step before extrapolates it to the
         # stage's end.
-        self._advective_flux(old, time, dt, out=self._advective)
+        total = self._advective_flux(old, time, dt, out=self._advective)
         trend = EXPLICIT[1][0] * ABSCISSAE[1] * reach
         self._limit(old, self._last_advective, (EXPLICIT[1][0], trend, -trend * growth))
         ahead = ABSCISSAE[1] / (1 - ABSCISSAE[1]) * reach
-        weights, mobility = self._implicit_weights(old, time, dt), self._mobility_at(old)
+        weights, mobility = self._implicit_weights(old, total, time, dt), self._mobility_at(total)
         congestive = self._solve_stage(old, first, weights, mobility, dt, ahead)
 
         # Stage 2:  ρⁿ⁺¹ = ρⁿ − Δt ∇·(A⁰ + λ[(A¹ − A⁰)/(2γ) + (1 − γ)C¹] + [γ + (1 − λ)(1 − γ)]C²).
         # At λ = 1 these are the tableaux' last rows, and at λ = 0 a step of forward and backward Euler.
         self._advective_flux(first, time + ABSCISSAE[1] * dt, dt, out=correction)
-        high_order = self._phases.high_order_shares(first.density, self._congestive, mobility)
-        faces.each(_gather_correction, high_order, congestive, correction)
+        high_order = self._phases.high_order_shares(region, first.density, self._congestive, mobility)
+        region.face_runs.each(_gather_correction, high_order, congestive, correction)
         self._limit(old, correction, (ABSCISSAE[2], -EXPLICIT[2][1], 1.0))
-        faces.each(
+        region.face_runs.each(
             _make_up_implicitly, self._factors, congestive, self._congestive, self._weights_1, self._weights_2
         )
         congestive = self._solve_stage(old, new, self._weights_2, mobility, dt, ahead=1 / ABSCISSAE[1] - 1)
@@ -170,31 +178,35 @@ class BoundedScheme:
         self._conductance[inflows.faces] = self._open_conductance[inflows.faces] * ~is_free
         self._weighted_dt = 0.0
 
-    def _advective_flux(self, state: State, time: float, dt: float, out: Floats) -> None:
-        total = self._phases.total(state.density)
-        self._terms.transfers(self._active.faces, state, total, time, dt, self._outflow_rate, out)
+    def _advective_flux(self, state: State, time: float, dt: float, out: Floats) -> Floats:
+        """Returns the total density."""
+        total = self._phases.total(region := self._active.region, state.density)
+        self._terms.transfers(region, state, total, time, dt, self._outflow_rate, out)
+        return total
 
-    def _implicit_weights(self, state: State, time: float, dt: float) -> Floats:
+    def _implicit_weights(self, state: State, total: Floats, time: float, dt: float) -> Floats:
         """γμεΔt/Δx² on each face."""
         if dt != self._weighted_dt or self._terms.mobility:
             self._weighted_dt = dt
-            conductance = self._conductance_at(state, self._implicit.iterate.potential, time, dt)
+            conductance = self._conductance_at(state, total, self._implicit.iterate.potential, time, dt)
             np.multiply(conductance, IMPLICIT[1][1] * dt, out=self._weights_1)
         return self._weights_1
 
-    def _conductance_at(self, state: State, pressure: Floats, time: float, dt: float) -> Floats:
-        total = self._phases.total(state.density)
-        return self._terms.conductance(state.density, total, pressure, self._conductance, time, dt)
+    def _conductance_at(
+        self, state: State, total: Floats, pressure: Floats, time: float, dt: float
+    ) -> Floats:
+        region = self._active.region
+        return self._terms.conductance(region, state.density, total, pressure, self._conductance, time, dt)
 
-    def _mobility_at(self, state: State) -> Floats | None:
+    def _mobility_at(self, total: Floats) -> Floats | None:
         mobility = self._terms.mobility
-        return mobility.of_nodes(self._phases.total(state.density)) if mobility else None
+        return mobility.of_nodes(self._active.region.node_runs, total) if mobility else None
 
     def _limit(self, state: State, other: Floats, blend: Blend) -> None:
         """Set the explicit transfers of the next stage, and their λ."""
         blended = (self._advective, other, blend, self._cell_factors)
-        self._active.cells.each(positivity_factors, state.density, self._mesh.volume, *blended)
-        self._active.faces.each(add_limited, *blended, self._explicit, self._factors)
+        self._active.region.cells.each(positivity_factors, state.density, self._mesh.volume, *blended)
+        self._active.region.faces.each(add_limited, *blended, self._explicit, self._factors)
 
     def _solve_stage(
         self, old: State, new: State, weights: Floats, mobility: Floats | None, dt: float, ahead: float
@@ -203,7 +215,8 @@ class BoundedScheme:
 
         `ahead` is for the first guess: see `ImplicitSolver.solve`.
         """
-        cells, moved, total = self._active.cells, self._moved, self._total
+        region, moved, total = self._active.region, self._moved, self._total
+        cells = region.cells
         if any(cells.each(conservative_update, old.density, self._mesh.volume, self._explicit, moved, total)):
             raise StepRejectedError(OVERDRAWN, int(moved.min(axis=0).argmin()))
         is_plain = len(moved) == 1 and not self._terms.varying
@@ -214,23 +227,28 @@ class BoundedScheme:
             self._implicit.restart(old.crowding)
             raise
         # Carrying needs transfers that run downhill everywhere.
-        faces = self._active.faces if is_plain else self._mesh.face_spans
+        faces = region.faces if is_plain else self._mesh.face_spans
         faces.each(congestion_flux, weights, self._implicit.iterate.potential, self._congestive)
         return self._phases.low_order(
-            old, new, moved, total, density, self._explicit, self._congestive, mobility
+            region, old, new, moved, total, density, self._explicit, self._congestive, mobility
         )
 
     def flux(self, state: State, time: float) -> Floats:
         self._has_trend &= not self._terms.sets_off(time)
-        faces, total = self._mesh.face_spans, self._phases.total(state.density)
-        advective, congestive = np.empty_like(self._advective), np.empty_like(self._congestive)
-        self._terms.transfers(faces, state, total, time, None, self._outflow_rate, advective)
+        if not self._terms.has_added_terms:
+            self._active.follow(state.density)
+        total = self._phases.total(region := self._active.region, state.density)
+        advective, congestive = np.zeros(self._advective.shape), np.zeros(self._congestive.shape)
+        self._terms.transfers(region, state, total, time, None, self._outflow_rate, advective)
         if self._laws.is_hard and not self._has_trend:
             state.crowding[:] = self._present_pressure(state, advective)
         pressure = values_and_slopes(self._pressure, state.crowding)[0]
-        faces.each(congestion_flux, self._conductance_at(state, pressure, time, 0.0), pressure, congestive)
-        by_phase = self._phases.high_order_shares(state.density, congestive, self._mobility_at(state))
-        return np.asarray((advective + by_phase) * self._spacing)
+        conductance = self._conductance_at(state, total, pressure, time, 0.0)
+        region.faces.each(congestion_flux, conductance, pressure, congestive)
+        advective += self._phases.high_order_shares(
+            region, state.density, congestive, self._mobility_at(total)
+        )
+        return np.asarray(np.multiply(advective, self._spacing, out=advective))
 
     def _present_pressure(self, state: State, advective: Floats) -> Floats:
         """At ε = 0, where no step has given it yet: that of a step so short that no other cell packs."""
@@ -251,9 +269,9 @@ def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advec
     Stage 2 shares γC² among the phases to low order. Adding γC¹ at high order less the same at low order
     makes up for that, so the high-order part counts 1/γ times in all.
     """
-    for phase in range(len(advective)):
-        for r in range(len(table)):
-            for face in range(table[r, 0], table[r, 0] + table[r, 1]):
+    for r in range(len(table)):
+        for phase in range(len(advective)):
+            for face in items_of(table, r, phase):
                 congestion = high_order[phase, face] * (1 / _GAMMA) - low_order[phase, face]
                 advective[phase, face] = EXPLICIT[2][1] * advective[phase, face] + congestion
 
@@ -265,10 +283,11 @@ def _make_up_implicitly(
     """The weights [γ + (1 − λ)(1 − γ)] εΔt/Δx²: what the limiter refused of C¹ is taken of C² instead."""
     for r in range(len(table)):
         first, end = table[r, 0], table[r, 0] + table[r, 1]
+        for face in range(first, end):
+            weights_2[face] = 0.0
         for phase in range(len(congestive)):
-            for face in range(first, end):
-                refused = (1 - factors[phase, face]) * congestive[phase, face]
-                weights_2[face] = refused + weights_2[face] if phase else refused
+            for face in items_of(table, r, phase):
+                weights_2[face] += (1 - factors[phase, face]) * congestive[phase, face]
         for face in range(first, end):
             refused = weights_2[face] / total[face] if total[face] != 0 else 0.0
             weights_2[face] = weights_1[face] * (1 + _CONGESTION_REUSE * refused)

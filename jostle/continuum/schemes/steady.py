@@ -87,7 +87,7 @@ class SteadyScheme:
 
     def _advective_flux(self, density: Floats) -> Floats:
         out, state = np.empty((1, len(self._conductance))), self._start._replace(density=density[None])
-        self._terms.transfers(self._mesh.face_spans, state, density, np.inf, None, None, out)
+        self._terms.transfers(self._mesh.whole, state, density, np.inf, None, None, out)
         return np.asarray(out[0])
 
     def _laplacian(self) -> sparse.csr_array:
@@ -100,7 +100,9 @@ class SteadyScheme:
         """The transfers in unit time."""
         pressure, density = values_and_slopes(self._pressure, crowding)[0], self._density(crowding)
         advective = self._advective_flux(density)
-        self._present = self._terms.conductance(density[None], density, pressure, self._conductance, 0.0, 0.0)
+        self._present = self._terms.conductance(
+            self._mesh.whole, density[None], density, pressure, self._conductance, 0.0, 0.0
+        )
         return np.asarray(advective - self._present * (pressure @ self._incidence))
 
     def _solve(self) -> tuple[Floats, Floats]:

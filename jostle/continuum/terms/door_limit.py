@@ -53,13 +53,15 @@ class DoorLimit(Form):
     def add_to(self, stage: Stage, transfers: Floats) -> None:
         claims = _claims(*self._lines, self.setup.speeds, transfers) / stage.dt
         self._spare = np.maximum(1 - claims, 0)
-        self._is_walking_held = bool(claims.max() > 1 + _MARGIN)
-        _scale(self._lines[1], np.ones_like(claims), claims, transfers, transfers)
+        self._is_walking_held = bool((most := claims.max()) > 1 + _MARGIN)
+        if most > 1:
+            _scale(self._lines[1], np.ones_like(claims), claims, transfers, transfers)
 
     def limit_congestion(self, rates: Floats, factors: Floats) -> None:
         claims = _claims(*self._lines, self.setup.speeds, rates)
-        self._is_congestion_held = bool((claims - self._spare).max() > _MARGIN)
-        _scale(self._lines[1], self._spare, claims, rates.sum(axis=0)[None], factors[None])
+        self._is_congestion_held = bool((most := (claims - self._spare).max()) > _MARGIN)
+        if most > 0:
+            _scale(self._lines[1], self._spare, claims, rates, factors[None])
 
 
 @compiled
@@ -85,18 +87,24 @@ def _claims(doors: Doors, cuts: _Cuts, speeds: Floats, transfers: Floats) -> Flo
 
 @compiled
 def _scale(cuts: _Cuts, spare: Floats, claims: Floats, transfers: Floats, out: Floats) -> None:
-    """Scale `out` where `transfers` pass a door that has no time for them. A face takes its least factor."""
+    """Scale `out` where `transfers` pass a door that has no time for them. A face takes its least factor.
+
+    One row of `out` goes by the sum of all phases.
+    """
     first, faces, masses = cuts
+    scaled, is_summed = np.empty(len(faces)), len(out) == 1
+    over = np.flatnonzero((claims[0::2] > spare[0::2]) | (claims[1::2] > spare[1::2]))
     for row in range(len(out)):
-        scaled = np.empty(len(faces))
-        for cut in range(len(first) - 1):
+        for cut in over:
             net = 0.0
-            for k in range(first[cut], first[cut + 1]):
-                net += masses[k] * transfers[row, faces[k]]
+            for phase in range(row, len(transfers) if is_summed else row + 1):
+                for k in range(first[cut], first[cut + 1]):
+                    net += masses[k] * transfers[phase, faces[k]]
             door = 2 * cut + (net < 0)
             factor = spare[door] / claims[door] if claims[door] > spare[door] else 1.0
             for k in range(first[cut], first[cut + 1]):
                 scaled[k] = factor * out[row, faces[k]]
-        for k in range(len(faces)):
-            if abs(scaled[k]) < abs(out[row, faces[k]]):
-                out[row, faces[k]] = scaled[k]
+        for cut in over:
+            for k in range(first[cut], first[cut + 1]):
+                if abs(scaled[k]) < abs(out[row, faces[k]]):
+                    out[row, faces[k]] = scaled[k]

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jostle.continuum.fluxes.limiters import SAFETY, add_limited, positivity_factors
+from jostle.continuum.fluxes.limiters import SAFETY, limit_outflow
 from jostle.continuum.fluxes.open_sides import SharedInflows, extrapolate_outflow, outflow_faces
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import Spans, face_span
+from jostle.continuum.mesh.spans import Region, face_span
 from jostle.continuum.state import Phase, State
 from jostle.continuum.terms.form import Form, Setup, Stage
+from jostle.continuum.terms.meetings import Meetings, streams_of
 from jostle.continuum.terms.mobility import Mobility
 from jostle.geometry.cells import LEAST_VOLUME
 from jostle.laws.vacuum import TRACE
@@ -54,13 +55,15 @@ class ExplicitTerms:
             load(term.continuum) for term in problem.terms if term.continuum and term.stiffness != "singular"
         )
         self._forms: list[Form] = [form(setup) for form in forms if form.acts_in(problem)]
+        self._meetings = Meetings(streams_of(problem, phases))
         # Unless it is accelerated, w keeps its range, so the limit at the start holds for ever. Inflows start
         # at their extremes.
         self.longest_step = self._longest_for_walking(start)
         self.has_added_terms = bool(problem.added_terms.names)
         self._zoned, self._terrain = _zoned_faces(problem, mesh)
         self._free_rates = np.zeros((len(phases), len(self._scale)))
-        is_capped = mesh.floor.is_cut or problem.routes_change
+        # Where the ways change, it is the transfers that are limited.
+        is_capped = mesh.floor.is_cut and not problem.routes_change
         self.rates = self._free_rates.copy() if is_capped else self._free_rates
         self.reroute({phase.leg: phase.route for phase in phases if phase.route is not None}, {})
         self._update_rates(start, np.flatnonzero(~is_routed))
@@ -97,14 +100,17 @@ class ExplicitTerms:
 
     def _longest_for_walking(self, state: State) -> float:
         problem, grid = self._problem, self._mesh.grid
-        rate = max(map(self._emptying_rate, state.desired, self._phases))
+        pairs = zip(state.desired, self._phases, strict=True)
+        fixed = (pair for pair in pairs if pair[1].route is None or not problem.routes_change)
+        rate = max((self._emptying_rate(*pair) for pair in fixed), default=0.0)
         if problem.routes_change:
             # A way may come to point in any direction.
             diagonal = float(np.linalg.norm(1 / grid.spacing[: grid.dimension]))
             rate = max(rate, diagonal * max(phase.speed for phase in self._phases))
         rate *= problem.laws.speed_law.steepest if problem.laws.speed_law else 1
-        if per_speed := sum(form.rate_per_speed for form in self._forms):
-            rate += per_speed * float(np.linalg.norm(state.desired, axis=1).max())
+        speed = float(np.linalg.norm(state.desired, axis=1).max()) if problem.two_way else 0.0
+        for form in self._forms:
+            rate = form.with_walking(rate, speed)
         rate *= max([1, *(patch.speed_factor for patch in problem.site.terrain)])
         return 0.5 / rate if rate else np.inf
 
@@ -146,10 +152,10 @@ class ExplicitTerms:
         """At most half of a cell leaves it in the longest step."""
         mesh, free, self._has_new_speeds = self._mesh, self._free_rates, True
         if self.rates is not free:
-            factors, blend = np.ones((len(free), mesh.nodes)), (0.0, 1.0, 0.0)
-            most = factors * (0.5 / SAFETY / self.longest_step)
-            mesh.cell_spans.each(positivity_factors, most, mesh.volume, free, free, blend, factors)
-            mesh.face_spans.each(add_limited, free, free, blend, factors, self.rates, np.empty_like(free))
+            self.rates[:], ones = free, np.ones((len(free), mesh.nodes))
+            mesh.cell_spans.each(
+                limit_outflow, ones, mesh.volume, 0.5 / SAFETY / self.longest_step, self.rates
+            )
 
     @property
     def is_limiting(self) -> bool:
@@ -170,7 +176,14 @@ class ExplicitTerms:
         self._has_new_speeds = True
 
     def conductance(
-        self, density: Floats, total: Floats, pressure: Floats, full: Floats, time: float, dt: float
+        self,
+        region: Region,
+        density: Floats,
+        total: Floats,
+        pressure: Floats,
+        full: Floats,
+        time: float,
+        dt: float,
     ) -> Floats:
         """What mobility and the door limit leave of the `full` one. Call it after `transfers`."""
         if not (mobility := self.mobility):
@@ -178,14 +191,14 @@ class ExplicitTerms:
         if self._has_new_speeds:
             mobility.take(self._speeds * self._paces * self._speed_shares * self._is_walking[:, None])
             self._has_new_speeds = False
-        mobility.update(density, total, pressure, full, time, dt)
+        mobility.update(region.faces, density, total, pressure, full, time, dt)
         for form in self._forms:
             form.limit_congestion(mobility.rates, mobility.factors)
         return np.asarray(full * mobility.factors)
 
     def transfers(
         self,
-        faces: Spans,
+        region: Region,
         state: State,
         total: Floats,
         time: float,
@@ -200,7 +213,12 @@ class ExplicitTerms:
         if len(self._changing):
             self._update_rates(state, self._changing)
         walking = (self.rates, self._is_walking, self.longest_step)
-        stage = Stage(faces, state, total, time, dt or 1.0, *walking, is_step=dt is not None)
+        one_way, meeting = self._meetings.split(region.faces, self._is_walking)
+        # Those who leave by a shared inflow are seen only by the flux of two-way flow, which needs both.
+        one_way = region.faces if self.inflows else one_way
+        stage = Stage(
+            region, one_way, meeting, state, total, time, dt or 1.0, *walking, is_step=dt is not None
+        )
         if not (self._forms and self._forms[0].overwrites):
             out[:] = 0
         for form in self._forms:

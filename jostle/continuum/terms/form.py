@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from jostle.continuum.fluxes.limiters import limit_outflow
 from jostle.continuum.fluxes.open_sides import SharedInflows
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import Spans
+from jostle.continuum.mesh.spans import Region, Spans
 from jostle.continuum.state import Phase, State
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, Mask
@@ -27,7 +28,9 @@ class Setup(NamedTuple):
 class Stage(NamedTuple):
     """A state whose fluxes are wanted."""
 
-    faces: Spans  # those that need computing
+    region: Region
+    one_way: Spans  # its faces that take the flux of a single stream
+    meeting: Spans | None  # those on which streams may meet
     state: State
     total: Floats  # [node]: ρ
     time: float
@@ -44,7 +47,6 @@ class Form:
     Its rates are shares of a cell that it may empty in unit time. A step is at most 1/2 over their sum.
     """
 
-    rate_per_speed = 0.0  # of the fastest walker
     overwrites = False  # whether it sets the transfers, which spares a pass to clear them
 
     def __init__(self, setup: Setup) -> None:
@@ -58,6 +60,15 @@ class Form:
     def is_limiting(self) -> bool:
         """Whether it has just held someone back, and so imposes a flow."""
         return False
+
+    def with_walking(self, walking: float, speed: float) -> float:
+        """Its rate together with that of `walking`, where the fastest walker has this speed."""
+        return walking
+
+    def keep_within_cells(self, stage: Stage, transfers: Floats) -> None:
+        """Scale what leaves any cell, such as a thin one, that the longest step would empty."""
+        share = stage.dt / stage.longest_step
+        stage.region.cells.each(limit_outflow, stage.state.density, self.setup.mesh.volume, share, transfers)
 
     def rate(self, state: State, time: float) -> float:
         """Beyond that which follows from the speed."""

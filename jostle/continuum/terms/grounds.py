@@ -6,14 +6,16 @@ import numpy as np
 
 from jostle.continuum.mesh.spans import Spans
 from jostle.continuum.terms.form import Setup
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats
 
 
 class Grounds:
     def __init__(self, setup: Setup) -> None:
         self._ground, self._is_climbing = setup.mesh.face_ground, setup.is_climbing
+        kinds = () if self._ground is None else np.unique(self._ground).tolist()
+        self._faces = {k: np.flatnonzero(self._ground == k) for k in kinds}
         self._spans: Spans | None = None
-        self._parts: dict[int, tuple[Spans, Ints]] = {}
+        self._parts: dict[int, Spans] = {}
 
     def each(self, faces: Spans, transfers: Floats, update: Callable[[Spans, int], object]) -> None:
         """`update` rewrites the transfers of some faces, by one of the problem's `ground_laws`."""
@@ -22,13 +24,12 @@ class Grounds:
             return
         if self._spans is not faces:
             of_span = self._ground[faces.table[:, 0]]
-            parts = {
-                int(k): (faces.only(of_span == k), np.flatnonzero(self._ground == k))
-                for k in np.unique(of_span)
-            }
-            self._spans, self._parts = faces, parts
-        for ground, (spans, own) in self._parts.items():
-            if ground == 0 or not (is_up := self._is_climbing[:, own]).any():
+            self._spans, self._parts = faces, {k: faces.only(of_span == k) for k in self._faces}
+        for ground, spans in self._parts.items():
+            if not len(spans.table):
+                continue
+            own = self._faces[ground]
+            if ground == 0 or not (is_up := self._is_climbing.take(own, axis=1)).any():
                 update(spans, max(2 * ground - 1, 0))
                 continue
             before = transfers[:, own]

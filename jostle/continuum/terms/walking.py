@@ -2,11 +2,12 @@
 
 from jostle.continuum.fluxes.godunov import apply_godunov_flux
 from jostle.continuum.fluxes.muscl import muscl_increment_at, upwind_flux
-from jostle.continuum.mesh.spans import face_span
+from jostle.continuum.mesh.spans import face_span, holds
+from jostle.continuum.terms.counterflow import Counterflow
 from jostle.continuum.terms.form import Form, Setup, Stage
 from jostle.continuum.terms.grounds import Grounds
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import no_refcount, plain
+from jostle.support.compiled import plain, unaliased
 
 
 class Walking(Form):
@@ -15,27 +16,33 @@ class Walking(Form):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._laws, self._grounds = [*map(plain, setup.problem.ground_laws)], Grounds(setup)
+        # Two-way flow does that for itself, after its own flux.
+        self._is_limited = setup.problem.routes_change and not Counterflow.acts_in(setup.problem)
 
     def add_to(self, stage: Stage, transfers: Floats) -> None:
         durations = stage.dt * stage.is_walking
-        stage.faces.each(muscl_upwind_flux, stage.state.density, stage.rates, durations, transfers)
+        stage.one_way.each(muscl_upwind_flux, stage.state.density, stage.rates, durations, transfers)
         if self._laws:
             self._grounds.each(
-                stage.faces,
+                stage.one_way,
                 transfers,
                 lambda faces, k: faces.each(apply_godunov_flux, self._laws[k], stage.total, transfers),
             )
+        if self._is_limited:
+            self.keep_within_cells(stage, transfers)
 
 
-@no_refcount
+@unaliased
 def muscl_upwind_flux(
     table: Ints, densities: Floats, rates: Floats, durations: Floats, advective: Floats
 ) -> None:
     """Each phase's (ρ^E w⁺ + ρ^W w⁻) Δt/Δx, given the `rates` w/Δx on the faces."""
     for phase in range(len(densities)):
-        density, rate, out, dt = densities[phase], rates[phase], advective[phase], durations[phase]
         for r in range(len(table)):
+            if not holds(table, r, phase):
+                continue
             span = face_span(table, r)
+            density, rate, out, dt = densities[phase], rates[phase], advective[phase], durations[phase]
             for k in range(span.length):
                 low, up = density[span.lower[1] + k], density[span.upper[1] + k]
                 low_rise = muscl_increment_at(span.lower, density, k)

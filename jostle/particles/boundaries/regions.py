@@ -6,6 +6,7 @@ import shapely
 from jostle.geometry.shapes import Shape, polygons_of
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Mask
+from jostle.support.compiled import compiled
 
 
 class Region:
@@ -23,20 +24,28 @@ class Region:
         """The width of a strip, and the radius of a disc."""
         return float(2 * self.shape.area / self.shape.length)
 
-    def is_near(self, low: Floats, high: Floats) -> Mask:
-        """Whether each box from `low` to `high` meets its own."""
-        left, bottom, right, top = self._bounds
-        in_x = (high[:, 0] >= left) & (low[:, 0] <= right)
-        return np.asarray(in_x & (high[:, 1] >= bottom) & (low[:, 1] <= top))
+    def is_near(self, start: Floats, end: Floats, reach: float = 0.0) -> Mask:
+        """Whether the box round each way from `start` to `end` comes within `reach` of its own."""
+        return _boxes_meet(self._bounds, start, end, float(reach))
 
     def is_met(self, start: Floats, end: Floats) -> Mask:
         """The whole path counts, so that nobody steps over a thin region."""
-        is_met = self.is_near(np.minimum(start, end), np.maximum(start, end))
-        if len(near := np.flatnonzero(is_met)):
+        is_met = self.is_near(start, end)
+        if len(near := is_met.nonzero()[0]):
             paths = shapely.linestrings(np.stack([start[near], end[near]], axis=1))
             ends_within = shapely.intersects_xy(self.shape, *end[near].T)
             is_met[near] = ends_within | shapely.intersects(self.shape, paths)
         return is_met
+
+
+@compiled
+def _boxes_meet(bounds: tuple[float, ...], start: Floats, end: Floats, reach: float) -> Mask:
+    meets = np.ones(len(start), np.bool_)
+    for k in range(len(start)):
+        for axis in range(2):
+            low, high = min(start[k, axis], end[k, axis]), max(start[k, axis], end[k, axis])
+            meets[k] &= (high + reach >= bounds[axis]) & (low - reach <= bounds[2 + axis])
+    return meets
 
 
 def _within_reach(area: Shape, floor: Shape, reach: float) -> Shape:

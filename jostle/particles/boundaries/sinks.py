@@ -41,8 +41,10 @@ class Sinks:
         """Of the chosen particles, who move from `start` to `end`."""
         people, crossed = inventory.people, inventory.balance.crossed
         for index, line in enumerate(self._lines):
-            weights = people.mass[chosen] * crossings(line, start, end)
-            crossed[:, index] += np.bincount(people.leg[chosen], weights, len(crossed))
+            if (signs := crossings(line, start, end)).any():
+                crossed[:, index] += np.bincount(
+                    people.leg[chosen], people.mass[chosen] * signs, len(crossed)
+                )
 
     def let_out(
         self, inventory: Inventory, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
@@ -52,16 +54,16 @@ class Sinks:
         Returns whether an open exit held anyone back.
         """
         people, has_left, is_held = inventory.people, np.zeros(len(start), bool), False
-        low, high = np.minimum(start, end), np.maximum(start, end)
         is_shut = [not gate.is_open(time - dt / 2) for gate in self._gates]
         # A shut exit works off none of anyone's turn, or each short opening would pass a whole person.
-        self._gate_free_at[is_shut] += dt
+        if any(is_shut):
+            self._gate_free_at[is_shut] += dt
         for k, (outlet, region) in enumerate(zip(self._outlets, self._regions, strict=True)):
             if is_shut[outlet.exit]:
                 self._free_at[k] += dt
                 continue
-            near = self._near(k, people, low, high, time)
-            if len(near := near[~has_left[near]]):
+            near = self._near(k, people, region.is_near(start, end), time)
+            if len(near) and len(near := near[~has_left[near]]):
                 near = near[region.is_met(start[near], end[near])]
                 capacity = outlet.capacity_at(_queue_density(outlet, people, end))
                 leaving = near[: self._served(k, capacity, people.mass[near], speeds[near], time, dt)]
@@ -92,14 +94,15 @@ class Sinks:
                 or not self._gates[outlet.exit].is_open(time)
             ):
                 continue
-            if len(near := self._near(k, people, position - reach, position + reach, time)):
+            if len(near := self._near(k, people, region.is_near(position, position, reach), time)):
                 distance = shapely.distance(region.shape, shapely.points(position[near]))
                 nearness[near] = np.maximum(nearness[near], 1 - distance / reach)
         return nearness
 
-    def _near(self, outlet: int, people: Population, low: Floats, high: Floats, time: float) -> Ints:
-        """Those who may take it, and whose box from `low` to `high` meets its own."""
-        near = np.flatnonzero(self._regions[outlet].is_near(low, high))
+    def _near(self, outlet: int, people: Population, is_near: Mask, time: float) -> Ints:
+        """Those of some who may take it."""
+        if not len(near := is_near.nonzero()[0]):
+            return near
         may_leave = self._is_bound[outlet] & (self._delays < time)
         return np.asarray(near[may_leave[people.leg[near]] & (people.role[near] == INSIDE)])
 
@@ -110,8 +113,8 @@ class Sinks:
         gate = self._outlets[outlet].exit
         in_door = np.cumsum(mass / np.where(speeds > 0, speeds, np.inf) / per_speed)
         in_gate = np.cumsum(mass / self._gates[gate].capacity)
-        at_door = max(self._free_at[outlet], time - dt) + np.append(0, in_door)
-        at_gate = max(self._gate_free_at[gate], time - dt) + np.append(0, in_gate)
+        at_door = max(self._free_at[outlet], time - dt) + np.concatenate([[0], in_door])
+        at_gate = max(self._gate_free_at[gate], time - dt) + np.concatenate([[0], in_gate])
         served = int(np.searchsorted(np.maximum(at_door, at_gate)[:-1], time, "right"))
         self._free_at[outlet], self._gate_free_at[gate] = at_door[served], at_gate[served]
         return served

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
-from jostle.support.arrays import Floats, lengths_of
+from jostle.routing.descent import unit
+from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import ZERO, compiled, no_refcount
 
 
@@ -25,12 +26,34 @@ def lead_on_along_walls(
     """
     slid = way.copy()
     slide(position, slid)
-    braked = lengths_of(way - slid)
-    if len(near := np.flatnonzero(braked)):
-        ahead = onward(position[near])
-        lag = np.clip(1 - (slid[near] * ahead).sum(axis=1) / enough_progress, 0, 1)
-        turned = way[near] + (lag * np.minimum(braked[near] / full_braking, 1))[:, None] * (ahead - way[near])
-        way[near] = turned / np.maximum(lengths_of(turned), 1e-300)[:, None]
+    if len(near := _braked(way, slid)):
+        _turn(
+            near, slid, onward(position.take(near, axis=0)), float(full_braking), float(enough_progress), way
+        )
+
+
+@compiled
+def _braked(way: Floats, slid: Floats) -> Ints:
+    near, count = np.empty(len(way), np.int64), 0
+    for k in range(len(way)):
+        near[count] = k
+        count += (way[k, 0] - slid[k, 0]) ** 2 + (way[k, 1] - slid[k, 1]) ** 2 != 0
+    return near[:count]
+
+
+@no_refcount
+def _turn(
+    near: Ints, slid: Floats, ahead: Floats, full_braking: float, enough_progress: float, way: Floats
+) -> None:
+    for row, k in enumerate(near):
+        x, y, braked = (
+            way[k, 0],
+            way[k, 1],
+            np.sqrt((way[k, 0] - slid[k, 0]) ** 2 + (way[k, 1] - slid[k, 1]) ** 2),
+        )
+        lag = 1 - (slid[k, 0] * ahead[row, 0] + slid[k, 1] * ahead[row, 1]) / enough_progress
+        share = min(max(lag, 0.0), 1.0) * min(braked / full_braking, 1.0)
+        way[k, 0], way[k, 1] = unit(x + share * (ahead[row, 0] - x), y + share * (ahead[row, 1] - y))
 
 
 @compiled

@@ -9,7 +9,7 @@ from jostle.particles.boundaries.regions import Region
 from jostle.particles.population import INSIDE, Population
 from jostle.problem.legs import WaitingArea, waiting_areas
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, Mask
+from jostle.support.arrays import Floats, Ints
 
 
 class Waypoints:
@@ -28,6 +28,9 @@ class Waypoints:
             (area, Region(area.shape, problem, least_depth=2 * problem.site.cells.grid.spacing.max()))
             for area in waiting_areas(legs)
         ]
+        # For each area, whether each leg waits in it, and whether it leads to it.
+        every = np.arange(len(legs))
+        self._legs = [(np.isin(every, [*a.legs]), np.isin(every, [*a.legs.values()])) for a, _ in self._areas]
         # Each waypoint, with the legs that lead to it.
         self.approaches = [(region, [leg]) for leg, region in self._passed.items()]
         self.approaches += [(region, [*area.legs.values()]) for area, region in self._areas]
@@ -35,12 +38,12 @@ class Waypoints:
     def next_event(self, people: Population, place: Floats, time: float) -> tuple[float, float]:
         """When the first wait is over, and when someone could have gone halfway through their area."""
         release = arrival = math.inf
-        for area, region in self._areas:
-            release = people.wait_until[np.isin(people.leg, [*area.legs])].min(initial=release)
-            is_near = region.is_near(place - self._radius, place + self._radius)
-            near = is_near & np.isin(people.leg, [*area.legs.values()]) & (self._delays[people.leg] <= time)
-            way = shapely.distance(region.shape, shapely.points(place[near])) + region.depth / 2
-            arrival = (time + way / people.desired[near, 0]).min(initial=arrival)
+        for (_, region), (waits, leads) in zip(self._areas, self._legs, strict=True):
+            release = people.wait_until[waits[people.leg]].min(initial=release)
+            near = region.is_near(place, place, self._radius) & (leads & (self._delays <= time))[people.leg]
+            if near.any():
+                way = shapely.distance(region.shape, shapely.points(place[near])) + region.depth / 2
+                arrival = (time + way / people.desired[near, 0]).min(initial=arrival)
         return float(release), float(arrival)
 
     def pass_on(self, people: Population, start: Floats, end: Floats, time: float) -> None:
@@ -52,20 +55,21 @@ class Waypoints:
         for index, region in self._passed.items():
             chosen = np.flatnonzero((people.leg == index) & is_walking)
             people.leg[chosen[region.is_met(start[chosen], end[chosen])]] = self._following[index]
-        for area, region in self._areas:
+        for (area, region), (waits, leads) in zip(self._areas, self._legs, strict=True):
+            if not (waits | leads)[people.leg].any():
+                continue
             is_within = shapely.intersects_xy(region.shape, *end.T)
             for waiting, leading in area.legs.items():
                 # Whoever is pushed out walks back in, and keeps the time that they have waited.
                 out = (people.leg == waiting) & ~is_within
                 people.waited[out] = self._waits[waiting] - (people.wait_until[out] - time)
                 people.leg[out], people.wait_until[out] = leading, time
-            self._admit(area, people, is_within & is_walking, time)
+            if len(come := (is_within & is_walking & leads[people.leg]).nonzero()[0]):
+                self._admit(area, people, come, people.mass[waits[people.leg]].sum(), time)
 
-    def _admit(self, area: WaitingArea, people: Population, is_within: Mask, time: float) -> None:
+    def _admit(self, area: WaitingArea, people: Population, come: Ints, held: float, time: float) -> None:
         """As many as fit, and at least one. Those who have waited longest come first."""
-        come = np.flatnonzero(is_within & np.isin(people.leg, [*area.legs.values()]))
         come = come[np.argsort(-people.waited[come], kind="stable")]
-        held = people.mass[np.isin(people.leg, [*area.legs])].sum()
         fitting = np.searchsorted(held + np.cumsum(people.mass[come]), area.capacity)
         come = come[: max(fitting, int(held == 0))]
         people.leg[come] = self._following[people.leg[come]]

@@ -15,7 +15,6 @@ from jostle.laws.vacuum import NEGLIGIBLE, TRACE
 from jostle.particles.neighbours.pair_loops import Part, kernel_sums, pair_forces
 from jostle.particles.population import INSIDE, Population
 from jostle.particles.terms.form import Evaluation, Form, Setup
-from jostle.routing.descent import unit_rows
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import inlined, no_refcount, plain
 
@@ -84,13 +83,12 @@ class Congestion(Form):
 
         So along their way they feel the mean force round them, as in XSPH (Monaghan, 1989). Works in place.
         """
-        own, (density, sums, _) = crowd.people.mass * self.setup.search.kernel.peak, crowd.reading
-        excess = (force * sums[:, :1] - self.kernel_weighted(crowd.people.mass, force)) / (sums[:, 0] + own)[
-            :, None
-        ]
-        room = np.minimum((1 - density / self.law.capacity) / (1 - self.yielding_from), 1)
-        heading = unit_rows(crowd.desired)
-        force -= (mixing * room * (excess * heading).sum(axis=1))[:, None] * heading
+        mass, (density, sums, _) = crowd.people.mass, crowd.reading
+        if mixing.any():
+            sizes = self.setup.search.kernel.peak, self.law.capacity, self.yielding_from
+            _smooth(
+                sizes, mass, density, sums, self.kernel_weighted(mass, force), crowd.desired, mixing, force
+            )
 
     def kernel_weighted(self, mass: Floats, vectors: Floats) -> Floats:
         """Σⱼ mⱼ K vⱼ over the others."""
@@ -170,6 +168,27 @@ def _correct_at_walls(
         towards_walls = (weights[_OWN, k] + weights[_OWN if is_limited else _SHARED, k]) * density[k]
         for axis in range(2):
             force[k, axis] = (force[k, axis] - towards_walls * shepard[k, 1 + axis]) * seen
+
+
+@no_refcount
+def _smooth(
+    sizes: tuple[float, float, float],
+    mass: Floats,
+    density: Floats,
+    sums: Floats,
+    around: Floats,
+    desired: Floats,
+    mixing: Floats,
+    force: Floats,
+) -> None:
+    peak, capacity, yielding_from = sizes
+    for k in range(len(mass)):
+        weight, speed = sums[k, 0] + mass[k] * peak, max(np.hypot(desired[k, 0], desired[k, 1]), 1e-300)
+        x, y = desired[k, 0] / speed, desired[k, 1] / speed
+        excess = (force[k, 0] * sums[k, 0] - around[k, 0]) / weight * x
+        excess += (force[k, 1] * sums[k, 0] - around[k, 1]) / weight * y
+        along = mixing[k] * min((1 - density[k] / capacity) / (1 - yielding_from), 1.0) * excess
+        force[k, 0], force[k, 1] = force[k, 0] - along * x, force[k, 1] - along * y
 
 
 @no_refcount

@@ -19,7 +19,7 @@ from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.problem.problem import Problem
 from jostle.routing.descent import unit_rows
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import no_refcount
+from jostle.support.compiled import compiled, no_refcount
 from jostle.support.simd import broadcast, load_halves, total, where
 
 # The columns of the sums.
@@ -53,34 +53,29 @@ class Counterflow(Form):
         assert crowd.speed_law is not None
         people, kernel, (speed, density, share) = crowd.people, self.setup.search.kernel, crowd.speed_law
         routes = np.zeros((len(people), max(len(self._routed), 1), 2))
-        for k, leg in enumerate(self._routed):
-            routes[:, k] = self.setup.journeys.direction(leg, crowd.place)
         route = self._route_of[people.leg]
-        heading = np.where(route[:, None] < 0, people.heading, routes[np.arange(len(people)), route])
+        # A route that nobody is on is not solved for.
+        for k in np.bincount(route + 1)[1:].nonzero()[0]:
+            routes[:, k] = self.setup.journeys.direction(self._routed[k], crowd.place)
+        heading, weight = _headings(people.heading, route, routes, people.mass, speed)
         for group in self._turning:
-            heading[people.phase == group] = unit_rows(people.desired[people.phase == group])
-        weight = people.mass * speed * heading.any(axis=1)
+            own = people.phase == group
+            heading[own] = unit_rows(people.desired[own])
+            weight[own] = (people.mass * speed)[own] * heading[own].any(axis=1)
         sums = self.stream_sums(weight, self._streams[people.leg], route, heading, routes)
-        own = np.maximum(sums[:, _OWN] + people.mass * kernel.peak * speed, TRACE)[:, None]
-        everyone, opposed = own + sums[:, _OTHERS, None], sums[:, _OPPOSED, None]
-        own_slope, deviation, opposed_slope = (
-            sums[:, k : k + 2] for k in (_OWN_SLOPE, _DEVIATION, _OPPOSED_SLOPE)
-        )
-        deviation = deviation / everyone
         passing, sidestep = self._laws[0].at(density)
         if (grounds := self.setup.journeys.ground_shares(crowd.place, crowd.desired)) is not None:
-            passing, sidestep = np.einsum("kg,gqk->qk", grounds, [law.at(density) for law in self._laws])
-        mixing = self._lane_edge * np.abs(sidestep)
-        change = (
-            (passing - share)[:, None] * deviation
-            + (sidestep * (kernel.dimension == 2))[:, None] * deviation[:, ::-1] * [1, -1]
-            - mixing[:, None] * (opposed * own_slope / own - opposed_slope) / everyone
+            passing, sidestep = grounds[:, 0] * passing, grounds[:, 0] * sidestep
+            for k in np.flatnonzero(grounds[:, 1:].any(axis=0)) + 1:
+                own_passing, own_sidestep = self._laws[k].at(density)
+                passing, sidestep = (
+                    passing + grounds[:, k] * own_passing,
+                    sidestep + grounds[:, k] * own_sidestep,
+                )
+        sizes = (kernel.peak, kernel.response[0], self._lane_edge, float(kernel.dimension == 2))
+        crowd.mixing = _add_counterflow(
+            sizes, sums, people.mass, weight, speed, passing, sidestep, share, crowd.rates, crowd.velocity
         )
-        crowd.velocity += (speed * (weight > 0))[:, None] * change
-        crowd.rates += mixing * speed * kernel.response[0]
-        opposition = np.minimum(np.hypot(*deviation.T), 1)
-        share += np.maximum(passing - share, 0) * opposition
-        crowd.mixing = np.sqrt(opposition * (2 - opposition)) * (weight > 0)
 
     def stream_sums(
         self, weight: Floats, stream: Ints, route: Ints, heading: Floats, routes: Floats
@@ -89,6 +84,48 @@ class Counterflow(Form):
         sums = self.setup.search.sums
         values = sums.in_slots(np.array([weight, stream, route, *heading.T]))
         return sums.over_pairs(_stream_sums, _COLUMNS, values, routes)
+
+
+@compiled
+def _headings(own: Floats, route: Ints, routes: Floats, mass: Floats, speed: Floats) -> tuple[Floats, Floats]:
+    """Each one's e, which is their `own` unless they follow a route, and their n."""
+    heading, weight = np.empty((len(mass), 2)), np.empty(len(mass))
+    for k in range(len(mass)):
+        for axis in range(2):
+            heading[k, axis] = own[k, axis] if route[k] < 0 else routes[k, route[k], axis]
+        weight[k] = mass[k] * speed[k] * (heading[k, 0] != 0 or heading[k, 1] != 0)
+    return heading, weight
+
+
+@compiled
+def _add_counterflow(
+    sizes: tuple[float, float, float, float],
+    sums: Floats,
+    mass: Floats,
+    weight: Floats,
+    speed: Floats,
+    passing: Floats,
+    sidestep: Floats,
+    share: Floats,
+    rates: Floats,
+    velocity: Floats,
+) -> Floats:
+    """To the last three. Returns `Evaluation.mixing`."""
+    (peak, response, lane_edge, has_sides), mixed = sizes, np.empty(len(mass))
+    for k in range(len(mass)):
+        own = max(sums[k, _OWN] + mass[k] * peak * speed[k], TRACE)
+        everyone, mixing = own + sums[k, _OTHERS], lane_edge * abs(sidestep[k])
+        deviation = sums[k, _DEVIATION] / everyone, sums[k, _DEVIATION + 1] / everyone
+        for axis in range(2):
+            aside = sidestep[k] * has_sides * deviation[1 - axis] * (1 - 2 * axis)
+            slope = sums[k, _OPPOSED] * sums[k, _OWN_SLOPE + axis] / own - sums[k, _OPPOSED_SLOPE + axis]
+            change = (passing[k] - share[k]) * deviation[axis] + aside - mixing * slope / everyone
+            velocity[k, axis] += speed[k] * (weight[k] > 0) * change
+        rates[k] += mixing * speed[k] * response
+        opposition = min(np.hypot(deviation[0], deviation[1]), 1.0)
+        share[k] += max(passing[k] - share[k], 0.0) * opposition
+        mixed[k] = np.sqrt(opposition * (2 - opposition)) * (weight[k] > 0)
+    return mixed
 
 
 @no_refcount

@@ -29,7 +29,7 @@ class EmptyWaypoint(Form):
     def before_step(self, people: Population, place: Floats, time: float) -> None:
         nearest, radius = [], self.setup.search.kernel.radius
         for region, legs in self.setup.journeys.waypoints.approaches:
-            near = np.flatnonzero(region.is_near(place - radius, place + radius) & (people.role == INSIDE))
+            near = np.flatnonzero(region.is_near(place, place, radius) & (people.role == INSIDE))
             is_coming = np.isin(people.leg[near], legs)
             if is_coming.any():
                 distance = shapely.distance(region.shape, shapely.points(place[near]))

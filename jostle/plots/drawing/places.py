@@ -155,7 +155,7 @@ def walls_of(floor: Floor) -> list[Shape]:
 
 def frame_of(floor: Floor) -> Floats:
     """What a map shows. Storeys have a margin, which at the top has room for their names."""
-    return floor.box + SEPARATION * np.array([[-0.2, 0.2], [-0.2, 0.8]]) * bool(floor.storeys)
+    return np.asarray(floor.box + SEPARATION * np.array([[-0.2, 0.2], [-0.2, 0.8]]) * bool(floor.storeys))
 
 
 def path_of(area: Shape) -> Path:

@@ -185,9 +185,9 @@ def report() -> Rows:
     return rows
 
 
-def checked_out(folder: str) -> Path:
+def checked_out(folder: str, commit: str = FIRST_RELEASE) -> Path:
     archive = Path(folder, "release.zip")
-    subprocess.run(["git", "archive", "-o", archive, FIRST_RELEASE, "jostle"], cwd=ROOT, check=True)
+    subprocess.run(["git", "archive", "-o", archive, commit, "jostle"], cwd=ROOT, check=True)
     shutil.unpack_archive(archive, archive.with_suffix(""))
     return archive.with_suffix("")
 

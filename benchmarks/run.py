@@ -9,6 +9,7 @@ import re
 import sys
 from pathlib import Path
 
+import buildings
 import kernels
 import measures
 import races
@@ -40,6 +41,9 @@ TABLES = {
     "lammps": races.against_lammps,
     "pyamg": races.against_pyamg,
     "release": races.against_first_release,
+    "buildings": buildings.against_second_release,
+    "storeys": buildings.with_storeys,
+    "groups": buildings.with_groups,
     "bump": measures.against_fipy,
     "room": measures.against_jupedsim,
     "routes": measures.with_routes,

@@ -9,9 +9,10 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
 import xarray as xr
-from scipy import ndimage, signal, sparse
+from scipy import ndimage, sparse
 from scipy.interpolate import make_interp_spline
 
 from jostle.geometry.floor import Floor
@@ -176,7 +177,8 @@ class Maps(NamedTuple):
         crowd = np.nan_to_num(self.values[:, :1] * _areas(self.lattice))
         variance = float(np.square(gaps * np.sqrt(crowd / crowd.sum())).sum()) / gaps.shape[1]
         fields = gaps.swapaxes(0, 1).reshape(gaps.shape[1], len(gaps), *self.lattice.shape)
-        lagged = sum(signal.correlate(each, each) for each in fields)
+        # SciPy loads this on first use, which spares every other command a third of a second.
+        lagged = sum(scipy.signal.correlate(each, each) for each in fields)
         patches = ndimage.label(lagged > 1e-9 * np.max(lagged))[0].ravel()
         lagged, middle = np.ravel(lagged), len(patches) // 2
         return float(np.sqrt(variance * lagged[patches == patches[middle]].sum() / (lagged[middle] or 1)))

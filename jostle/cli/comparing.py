@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from jostle.cli.assessing import second_assessor
 from jostle.cli.compiling import second_compiler
 from jostle.cli.options import Force, Settings, Side, Threads, output_option, scenario_from
 from jostle.cli.simulating import hinting_on_early_stop
@@ -60,9 +61,9 @@ def compare(
         check_not_input(path, other or source)
         check_writable(path, force or path in paths.values())
     from jostle import bridge, plots
-    from jostle.bridge.comparing.comparison import check_tolerance_and_seeds
+    from jostle.bridge.comparing.comparison import analysis_of, check_tolerance_and_seeds
     from jostle.plots.report.summary import summarise
-    from jostle.support.threads import set_threads
+    from jostle.support.threads import set_threads, thread_count
 
     set_threads(threads)
     check_tolerance_and_seeds(tolerance, seeds)
@@ -72,11 +73,14 @@ def compare(
         if paths:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
         first = next(iter(paths.values()), None)
-        with hinting_on_early_stop(first, resume_hint) if first else contextlib.nullcontext():
+        hinting = hinting_on_early_stop(first, resume_hint) if first else contextlib.nullcontext()
+        # Other seeds fill the cores themselves.
+        with hinting, second_assessor(not other and seeds == 1 and thread_count() > 1) as assess:
             ended = [_run_to_end(runs.pop(path), path) for path in paths.values()]
             with progress_bar("report"):
                 results = sorted([*given, *ended], key=_place_in_report)
                 comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
+                analysis_of(comparison).elsewhere.append(assess([*paths.values()][::-1], width, tolerance))
                 plots.write_report(comparison, report, force=force)
                 write_json(comparison.metrics(), metrics, force)
     summary = summarise(comparison)

@@ -7,13 +7,18 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 
+def python_running(module: str, function: str) -> list[str]:
+    """The command that calls a function of this copy of jostle."""
+    script = f"import sys; sys.path.insert(0, sys.argv[1]); import {module} as m; m.{function}()"
+    return [sys.executable, "-P", "-c", script, str(Path(__file__).parents[2])]
+
+
 @contextlib.contextmanager
 def second_compiler() -> Iterator[Callable[[], None]]:
     """Yields a function that starts it. It only fills the cache, so it may fail or be late."""
     from jostle.support.threads import thread_count
 
-    script = f"import sys; sys.path.insert(0, sys.argv[1]); import {__name__} as m; m.warm_up()"
-    command, quiet = [sys.executable, "-P", "-c", script, str(Path(__file__).parents[2])], subprocess.DEVNULL
+    command, quiet = python_running(__name__, "warm_up"), subprocess.DEVNULL
     with contextlib.ExitStack() as stack:
 
         def start() -> None:

@@ -201,7 +201,7 @@ def _spread_single_people(
     variance = (min(widths, default=0) / spacing) ** 2 * [1, dimension - 1]
 
     def diffused(amounts: Floats) -> Floats:
-        return mesh.floor.diffused(amounts[:, : mesh.cells].T, variance, mesh.floor.volume).T
+        return mesh.floor.gaussian(variance, mesh.floor.volume)(amounts[:, : mesh.cells].T).T
 
     for _ in range(_WIDENINGS if any(is_single) else 0):
         density[is_single, : mesh.cells] = diffused(density[is_single])

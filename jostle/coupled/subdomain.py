@@ -51,7 +51,7 @@ class ParticleSubdomain:
 
     def _rounded(self, is_inside: Mask) -> Floats:
         variance = _ROUNDING * np.array([1, self.cells.grid.dimension - 1])
-        return self.cells.diffused(is_inside * 1.0, variance, self.cells.volume)
+        return self.cells.gaussian(variance, self.cells.volume)(is_inside * 1.0)
 
     def _without_slivers(self, is_inside: Mask) -> Mask:
         for _ in range(_FRINGE):

@@ -7,6 +7,7 @@ floor that it has and its faces keep their open length, so a door is as wide on 
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -29,6 +30,19 @@ _SHARED = -2  # in place of the owner of a grid cell that has fragments
 _WIDEST_THROAT = 40  # cells
 # A cell's volume is at least this share of its second widest face, so that what flows through it fits.
 LEAST_VOLUME = 0.75
+
+
+class Gaussian(NamedTuple):
+    """So many steps of the heat equation, with no flux through walls. Mass is kept."""
+
+    step: sparse.csr_array
+    steps: int
+
+    def __call__(self, densities: Floats) -> Floats:
+        """[cell, ...]"""
+        for _ in range(self.steps):
+            densities = self.step @ densities
+        return np.asarray(densities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,20 +176,12 @@ class Cells:
         across = sparse.csr_array((weights, (cell, self.beside[cell, direction])), (len(self),) * 2)
         return (across - sparse.diags_array(across.sum(axis=1))).tocsr()
 
-    def diffused(self, values: Floats, variance: Floats, volume: Floats) -> Floats:
-        """Densities [cell, ...] after a Gaussian of `variance` cells² along each axis. Mass is kept."""
-        if variance.max() > 0:
-            step, steps = self.diffusion(variance, volume)
-            for _ in range(steps):
-                values = step @ values
-        return values
-
-    def diffusion(self, variance: Floats, volume: Floats) -> tuple[sparse.csr_array, int]:
-        """The matrix of one step of that Gaussian, and the number of steps."""
+    def gaussian(self, variance: Floats, volume: Floats) -> Gaussian:
+        """Of `variance` cells² along each axis."""
         # Passing a sixth to each neighbour a step matches the Gaussian's fourth moment as well.
         steps = math.ceil(3 * variance.max())
-        rates = sparse.diags_array(1 / volume) @ self.exchange(variance / (2 * steps), gently=True)
-        return (rates + sparse.eye_array(len(self))).tocsr(), steps
+        rates = sparse.diags_array(1 / volume) @ self.exchange(variance / (2 * max(steps, 1)), gently=True)
+        return Gaussian((rates + sparse.eye_array(len(self))).tocsr(), steps)
 
     @functools.cached_property
     def _fragment_tree(self) -> Shape:

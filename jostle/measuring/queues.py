@@ -31,7 +31,7 @@ def queues_of(result: Result) -> Queues:
     cells, outlets = problem.cells, _outlets(result)
     slowness = slowness_by_direction(problem.site.terrain, cells, problem.reference_speed)[0]
     variance = (problem.site.detail / cells.grid.spacing) ** 2 * [1, cells.grid.dimension - 1]
-    graph, (step, steps) = abs(cells.exchange(np.ones(2))).sign(), cells.diffusion(variance, cells.volume)
+    graph, smoothed = abs(cells.exchange(np.ones(2))).sign(), cells.gaussian(variance, cells.volume)
     owner = np.full(len(cells), -1)
     for number, own in enumerate(outlets.values()):
         owner[own] = number
@@ -39,8 +39,7 @@ def queues_of(result: Result) -> Queues:
     for frame in range(count):
         mass = _slow_mass(result, frame, cells, slowness)
         everyone[frame], density = mass.sum(), mass / cells.areas
-        for _ in range(steps if mass.any() else 0):
-            density = step @ density
+        density = smoothed(density) if mass.any() else density
         if (is_dense := density > _UNBROKEN * problem.laws.capacity).any() and owner.max() >= 0:
             joined = _joined(graph, np.flatnonzero(is_dense | (owner >= 0)), owner)
             found[frame] = np.bincount(joined + 1, mass, len(outlets) + 1)

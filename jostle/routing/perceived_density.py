@@ -29,7 +29,7 @@ class PerceivedDensity:
         self.cells, self.reach = cells_sized(floor, size), max(reach, size)
         spacing = self.cells.grid.spacing
         variance = np.maximum((self.reach / spacing) ** 2 - _DEPOSITED, 0) * [1, floor.dimension - 1]
-        self._diffusion = self.cells.diffusion(variance, self.cells.volume)
+        self.smoothed = self.cells.gaussian(variance, self.cells.volume)
         # Of a face in a slope. What is closed of it counts as a wall, or a jamb's sliver would tilt a door.
         widest = self.cells.aperture.reshape(-1, 2, 2).max(axis=2, initial=1e-300)
         self._openness = self.cells.aperture * (self.reach / (2 * spacing * widest)).repeat(2, axis=1)
@@ -38,12 +38,6 @@ class PerceivedDensity:
         """[cell], of masses at a stencil's points."""
         masses = deposited(weighted_by_volume(stencil, self.cells.volume), mass, len(self.cells))
         return self.smoothed(masses / self.cells.areas)
-
-    def smoothed(self, density: Floats) -> Floats:
-        step, steps = self._diffusion
-        for _ in range(steps):
-            density = step @ density
-        return np.asarray(density)
 
     def with_slope(self, density: Floats) -> Floats:
         """Rows of a density, and its gradient times the reach. It is mirrored at walls."""

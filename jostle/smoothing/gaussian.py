@@ -10,6 +10,7 @@ import itertools
 import numpy as np
 import shapely
 
+from jostle.geometry.cells import Gaussian
 from jostle.geometry.floor import Floor
 from jostle.geometry.grid import Grid
 from jostle.geometry.interpolation import Stencil, deposited, weighted_by_volume
@@ -53,7 +54,7 @@ class Smoother:
         """Quadratic spline weights, folded back where a wall is."""
         grid, beside, count = self.grid, self.cells.beside_or_self, len(points)
         home, in_grid = self.cells.locate(points), grid.cell_of(points)
-        offset = np.clip((points - grid.points()[in_grid]) / grid.spacing, -0.5, 0.5)
+        offset = np.clip((points - self._centres[in_grid]) / grid.spacing, -0.5, 0.5)
         offset[self.cells.index[home] != in_grid] = 0
         cells, weights = home[None], np.ones((1, count))
         for axis in range(grid.dimension):
@@ -63,17 +64,28 @@ class Smoother:
         stencil = np.ascontiguousarray(cells.T, np.uint32), np.ascontiguousarray(weights.T)
         return weighted_by_volume(stencil, self.cells.volume)
 
+    @functools.cached_property
+    def _centres(self) -> Floats:
+        return self.grid.points()
+
     def from_particles(self, points: Floats, amounts: Floats) -> Floats:
         """Amounts [particle, quantity] as smooth densities [cell, quantity]."""
         stencil, columns = self.stencil_at(points), np.ascontiguousarray(amounts.T, float)
         masses = np.column_stack([deposited(stencil, column, len(self.cells)) for column in columns])
         density = masses / (self.particle_volume[:, None] * self.grid.cell_area)
-        return self.cells.diffused(density, self._variance(_DEPOSIT_VARIANCE), self.particle_volume)
+        return self._among_particles(density)
 
     def from_cells(self, averages: Floats) -> Floats:
         """Averages [grid cell, quantity] as [cell, quantity], smoothed to the same width."""
-        variance = self._variance(_CELL_AVERAGE_VARIANCE)
-        return self.cells.diffused(averages[self.cells.index], variance, self.cells.volume)
+        return self._among_cells(averages[self.cells.index])
+
+    @functools.cached_property
+    def _among_particles(self) -> Gaussian:
+        return self.cells.gaussian(self._variance(_DEPOSIT_VARIANCE), self.particle_volume)
+
+    @functools.cached_property
+    def _among_cells(self) -> Gaussian:
+        return self.cells.gaussian(self._variance(_CELL_AVERAGE_VARIANCE), self.cells.volume)
 
     def gradient(self, values: Floats) -> Floats:
         """[cell, component] by central differences, mirrored at walls."""

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -35,6 +35,8 @@ class Analysis:
     one_fluid: ContinuumResult | bool
     tolerance: float
     seeds: int
+    # Each waits for the assessment from another process, or gives None.
+    elsewhere: list[Callable[[], Assessment | None]] = dataclasses.field(default_factory=list)
     _parts: dict[bytes, "Analysis"] = dataclasses.field(default_factory=dict)
     _found: list[xr.Dataset] = dataclasses.field(default_factory=list)
 
@@ -80,11 +82,26 @@ class Analysis:
     def quantities(self) -> FieldQuantities:
         return FieldQuantities.of(next(self.parts()).fields, duration_of(self.continuum))
 
-    @functools.cached_property
+    @property
     def series(self) -> Series:
-        return joined(
-            [field_series((p.particles, p.continuum), p.fields, self.quantities) for p in self.parts()]
-        )
+        return self._in_one_pass[0]
+
+    @property
+    def peaks(self) -> dict[float, Floats]:
+        """By the times of a report, if there are exits: the highest density [side, …] in any frame so far."""
+        return self._in_one_pass[1]
+
+    @functools.cached_property
+    def _in_one_pass(self) -> tuple[Series, dict[float, Floats]]:
+        series, peaks, peak = [], {}, np.zeros(())
+        shown = self.continuum.times[self.shown] if self.continuum.scenario.exits else []
+        for part in self.parts():
+            series.append(field_series((part.particles, part.continuum), part.fields, self.quantities))
+            densities = np.stack([side["density"] for side in part.fields], axis=1) if len(shown) else ()
+            for time, density in zip(part.continuum.times, densities, strict=False):
+                peak = np.maximum(peak, density)
+                peaks |= {time: peak} if time in shown else {}
+        return joined(series), peaks
 
     @functools.cached_property
     def labels(self) -> Labels:
@@ -142,6 +159,9 @@ class Analysis:
 
     @functools.cached_property
     def assessment(self) -> Assessment:
+        while self.elsewhere:
+            if found := self.elsewhere.pop()():
+                return found
         runs, series = (self.particles, self.continuum), self.series
         gaps, sizes = series["gaps"], series["sizes"]
         between = self._between_means() if self.continuum.scenario.domain.view else None

@@ -59,7 +59,7 @@ def _in_order(
     listed, count, none = np.uint64(0), 0, np.uint64(0)
     for r in range(len(nodes)):
         for start in range(nodes[r, 0], nodes[r, 0] + nodes[r, 1]):
-            node, phases, depth = start, pending[start], 0
+            node, phases, depth = np.uint64(start), pending[start], 0
             pending[start] = none
             while phases:
                 wanted = node

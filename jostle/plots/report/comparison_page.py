@@ -44,8 +44,13 @@ def write_report(
         return
     analysis = analysis_of(comparison)
     check_writable(Path(path), force)
-    (walkers, fields), metrics = (analysis.particles, analysis.continuum), comparison.metrics()
-    player, seeds = Player(analysis), analysis.assessment.seeds
+    # The assessment is asked for last, as another process may be working on it.
+    (walkers, fields), player, static_plots = (
+        (analysis.particles, analysis.continuum),
+        Player(analysis),
+        _static_plots(analysis),
+    )
+    metrics, seeds = comparison.metrics(), analysis.assessment.seeds
     stated = {} if walkers.solver == fields.solver else {"particles": walkers.scenario.particles}
     resolved = fields.scenario.model_copy(update=stated)
     toml, is_counted = resolved.to_toml(), fields.dataset.sizes["exit"] or fields.dataset.sizes["line"]
@@ -68,7 +73,7 @@ def write_report(
         views=player.views,
         sections=player.sections,
         run=player.data(),
-        static_plots=_static_plots(analysis),
+        static_plots=static_plots,
         egress=embedded(counts_figure([walkers, fields], seeds.counts if seeds else ()))
         if is_counted
         else None,

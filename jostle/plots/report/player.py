@@ -18,7 +18,6 @@ from jostle.plots.drawing.places import INTERFACE, interfaces_of, outlines_of, w
 from jostle.plots.drawing.quantities import quantity_and_owner, scalar_fields
 from jostle.plots.report.quantised_frames import QuantisedFrames, block_means, block_size
 from jostle.results.result import problem_of
-from jostle.support.arrays import Floats
 
 Panel = dict[str, object]
 Key = str | tuple[str, str]  # of a stack of frames
@@ -37,7 +36,6 @@ class Player:
         self._other = analysis.continuum.label
         self._fields = self._fields_shown()
         self._titles: dict[str, list[str]] = {}
-        self._peak, self._seen = np.zeros((2, *analysis.smoother.grid.shape)), 0
         self._speeds = self._range_of_speeds()
         count = analysis.particle_run["mass"].size if analysis.has_particles else 0
         # In their own order, the last group's dots would cover all the others.
@@ -80,21 +78,13 @@ class Player:
             for title in sides[0]:
                 ours, theirs = (side[title].to_numpy() for side in sides)
                 if field == "peak-density":
-                    ours, theirs = self._peaks_until(part.continuum.times)
+                    ours, theirs = np.stack(
+                        [self._analysis.peaks[time] for time in part.continuum.times], axis=1
+                    )
                 self._stacks[title, "particles"].add(block_means(ours))
                 self._stacks[title, "continuum"].add(block_means(theirs))
                 gaps = self._stacks.setdefault((title, "difference"), QuantisedFrames(_DIFFERENCE_LEVELS))
                 gaps.add(block_means(ours - theirs))
-
-    def _peaks_until(self, times: Floats) -> Floats:
-        """[side, time, …], over all saved frames and not only those that are shown."""
-        analysis, found = self._analysis, list[Floats]()
-        for time in times:
-            last = int(np.searchsorted(analysis.continuum.times, time))
-            for part in analysis.parts(np.arange(self._seen, last + 1)):
-                self._peak = np.maximum(self._peak, [side["density"].max("time") for side in part.fields])
-            self._seen, found = last + 1, [*found, self._peak]
-        return np.swapaxes(found, 0, 1)
 
     def _add_kinetics(self, part: Analysis) -> None:
         for side, run in (("particles", part.particles), ("continuum", part.continuum)):

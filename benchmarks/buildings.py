@@ -109,15 +109,24 @@ def against_second_release() -> list[list[str]]:
     return rows
 
 
+def _stepping_seconds(solver: str, scenario: jostle.Scenario) -> float:
+    from jostle.problem.problem import Problem
+    from jostle.stepping.run import new_run
+
+    run = new_run(Problem(scenario), solver)
+    started = time.perf_counter()
+    run.step_to(scenario.time.end)
+    return time.perf_counter() - started
+
+
 def with_storeys() -> list[list[str]]:
     from jostle.validation.claims.buildings.whole import tower
 
     counts, end = (3, 10, 30), 20
     rows = [["Milliseconds for a second on one upper storey", *(f"{count} storeys" for count in counts)]]
     for solver in ("continuum", "particles"):
-        simulate = getattr(jostle, solver).simulate
-        simulate(tower(2, 60, end))
-        runs = {count: simulate(tower(count, 60, end)).dataset.attrs["wall_seconds"] for count in counts}
+        _stepping_seconds(solver, tower(3, 60, end))
+        runs = {count: _stepping_seconds(solver, tower(count, 60, end)) for count in counts}
         rows.append(
             [solver, *(f"{1e3 * seconds / end / (count - 1):.1f}" for count, seconds in runs.items())]
         )

@@ -1,5 +1,6 @@
 """Storeys, links, shares and delays, in both solvers. The study `links` has the handbook's figures."""
 
+import json
 import signal
 
 import numpy as np
@@ -179,6 +180,7 @@ def test_the_commands_take_a_building(jostle_, tmp_path):
         "export c/particles.nc -o tracks.csv",
     ):
         assert jostle_(*command.split())[0] == 0, command
+    assert "differ" not in json.loads((tmp_path / "c/metrics.json").read_text())["verdict"].values()
     assert "the time to clear" in (tmp_path / "c/report.html").read_text().lower()
     x, y, z = np.genfromtxt(tmp_path / "tracks.csv", delimiter=",", skip_header=1)[:, -4:-1].T
     assert {*z} == {0, 3}

@@ -13,9 +13,12 @@ from jostle.problem.problem import Problem
 from jostle.stepping.transit import Transit
 from jostle.support.arrays import Floats, Ints, Mask
 
+# A queue that hardly moves would gather ever more parcels. Within this share of a person, they are joined.
+_GRAIN, _TURNS_TO_JOIN = 0.1, 32
+
 
 class LinkEnds:
-    carried = ("_time", "_is_holding")
+    carried = ("_time", "_is_holding", "_turns")
 
     def __init__(
         self,
@@ -34,7 +37,7 @@ class LinkEnds:
         self._speeds, self._delays = np.array([(phase.speed, phase.delay) for phase in phases]).T
         self._interval = float(mesh.grid.spacing.max()) / problem.reference_speed
         self._critical = problem.laws.critical_density
-        self._time, self._is_holding = problem.schedule.start, False
+        self._time, self._is_holding, self._turns = problem.schedule.start, False, 0
 
     def act(self, time: float) -> bool:
         """Returns whether an open link holds anyone back."""
@@ -46,6 +49,9 @@ class LinkEnds:
             takes = self._ways.passages()[self._legs] & (self._delays < time)[:, None]
             self._board(time, dt, before, takes)
             self._alight(dt, before, takes, self._transit.boarded - boarded)
+            self._turns += 1
+            if self._turns % _TURNS_TO_JOIN == 0:
+                self._transit.consolidate(_GRAIN)
         return self._is_holding
 
     def _board(self, time: float, dt: float, density: Floats, takes: Mask) -> None:

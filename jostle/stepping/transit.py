@@ -30,6 +30,21 @@ class Transit:
         self._parcels = np.zeros(0, _PARCEL)
         self.boarded = np.zeros(2 * len(links))  # [passage]: the mass that has stepped on so far
 
+    @property
+    def _parcels(self) -> Floats:
+        """Newcomers are joined on all at once, or the cost would grow as the square of the links."""
+        if len(self._batches) > 1:
+            # As bytes, since NumPy copies records field by field.
+            self._parcels = np.concatenate([batch.view(np.uint8) for batch in self._batches]).view(_PARCEL)
+        return self._batches[0]
+
+    @_parcels.setter
+    def _parcels(self, parcels: Floats) -> None:
+        self._batches = [parcels]
+
+    def _drop_empty(self) -> None:
+        self._parcels = self._parcels.take(np.flatnonzero(self._parcels["mass"] > 0))
+
     def board(
         self, passage: int, group: Ints, label: Ints, mass: Floats, speed: Floats, late: float = 0.0
     ) -> None:
@@ -43,7 +58,7 @@ class Transit:
             speed,
         )
         new["starts_at"], new["left"] = self._time - late + SKIPPED / speed, self._links.length[passage]
-        self._parcels = np.concatenate([self._parcels, new])
+        self._batches.append(new)
         self.boarded[passage] += mass.sum()
 
     def advance(self, time: float) -> None:
@@ -86,7 +101,7 @@ class Transit:
     @property
     def queued(self) -> Floats:
         """[passage]: the mass that waits at the far end."""
-        waiting = self._parcels[self._have_arrived()]
+        waiting = self._parcels.take(self._have_arrived())
         return np.bincount(waiting["passage"], waiting["mass"], len(self.boarded)).astype(float)
 
     def queues(self) -> dict[int, tuple[Ints, Ints, Floats]]:
@@ -97,7 +112,17 @@ class Transit:
         pairs = zip(passages.tolist(), np.split(rows, first[1:]), strict=False)
         return {passage: (own, parcels["label"][own], parcels["mass"][own]) for passage, own in pairs}
 
+    def consolidate(self, grain: float) -> None:
+        """Join the parcels of one label within each `grain` of a queue's mass, whose order means nothing."""
+        parcels = self._parcels
+        for rows, labels, mass in self.queues().values():
+            place = (np.cumsum(mass) / grain).astype(int)
+            _, first, joined = np.unique(place * (labels.max() + 1) + labels, True, True)
+            parcels["mass"][rows] = 0
+            parcels["mass"][rows[first]] = np.bincount(joined, mass)
+        self._drop_empty()
+
     def alight(self, rows: Ints, mass: Floats) -> None:
         """Take these masses from those rows of `queues`, which then no longer hold."""
         self._parcels["mass"][rows] -= mass
-        self._parcels = self._parcels[self._parcels["mass"] > 0]
+        self._drop_empty()

@@ -1,8 +1,11 @@
 import subprocess
+import threading
 
 import pytest
 
-from jostle.cli import compiling
+import jostle
+from jostle.bridge.comparing.comparison import analysis_of
+from jostle.cli import assessing, compiling
 
 
 @pytest.mark.parametrize(("threads", "outcomes"), [("1", []), ("2", [0])])
@@ -13,3 +16,26 @@ def test_the_second_compiler_runs_to_its_end_unless_one_thread_is_asked_for(thre
     with compiling.second_compiler() as start:
         start()
         assert [process.wait() for process in started] == outcomes
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_the_error_budget_is_the_same_from_a_second_process_or_without_it(
+    is_killed, ring_runs, tmp_path, monkeypatch
+):
+    started, popen = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
+    paths = [tmp_path / "particles.nc", tmp_path / "continuum.nc"]
+    for run, path in zip(ring_runs, paths, strict=True):
+        run.save(path)
+    here, helped, answers = jostle.bridge.compare(*ring_runs), jostle.bridge.compare(*ring_runs), []
+    before = set(threading.enumerate())
+    with assessing.second_assessor(is_wanted=True) as assess:
+        if is_killed:
+            started[0].kill()
+        for greeting in set(threading.enumerate()) - before:
+            greeting.join()
+        awaited = assess(paths, None, 0.1)
+        analysis_of(helped).elsewhere.append(lambda: answers.append(awaited()) or answers[0])
+        assert helped.metrics() == here.metrics()
+    assert (answers[0] is None) == is_killed
+    assert started[0].poll() is not None

@@ -93,8 +93,8 @@ class Analysis:
 
     @functools.cached_property
     def _in_one_pass(self) -> tuple[Series, dict[float, Floats]]:
-        series, peaks, peak = [], {}, np.zeros(())
-        shown = self.continuum.times[self.shown] if self.continuum.scenario.exits else []
+        series, peaks, peak = [], dict[float, Floats](), np.zeros(())
+        shown = self.continuum.times[self.shown if self.continuum.scenario.exits else slice(0)]
         for part in self.parts():
             series.append(field_series((part.particles, part.continuum), part.fields, self.quantities))
             densities = np.stack([side["density"] for side in part.fields], axis=1) if len(shown) else ()

@@ -16,6 +16,7 @@ from jostle.bridge.comparing.error_budget import (
     zero_errors,
 )
 from jostle.bridge.comparing.quantities import FieldQuantities, floor_figures, floor_gaps, is_limited, judged
+from jostle.methods.schemes import Feature
 from jostle.results import Result
 from jostle.results.result import problem_of
 from jostle.support.arrays import Floats
@@ -152,11 +153,10 @@ def arrive_by_timetable(run: Result) -> bool:
 
 
 def has_noise(run: Result) -> bool:
-    return (
-        run.solver == "particles"
-        and run.status != "measured"
-        and any(term.diffusion for term in run.scenario.terms)
-    )
+    """Whether its people draw at random what the continuum has as a rate or a share."""
+    if run.solver != "particles" or run.status == "measured":
+        return False
+    return any(term.diffusion for term in run.scenario.terms) or Feature.DIFFERING in problem_of(run).features
 
 
 def _bounded(judgement: Judgement, times: tuple[float, ...], runs: tuple[Result, ...]) -> Judgement:

@@ -116,9 +116,11 @@ function paintFloor(pen, box) {
   Object.assign(pen, { fillStyle: "#9a9a9a", strokeStyle: "#404040", lineWidth: 0.6 }).fill(walls, "evenodd");
   pen.stroke(walls);
   for (const [line, strokeStyle] of run.outlines) Object.assign(pen, { strokeStyle, lineWidth: 1.5 }).stroke(traced([line]));
-  Object.assign(pen, { font: FONT, fillStyle: "#fff", textAlign: "center", textBaseline: "top" });
+  Object.assign(pen, { font: FONT, fillStyle: "#fff", strokeStyle: "#404040", lineWidth: 2.5, textAlign: "center", textBaseline: "top" });
   for (const [name, left, , right, top] of run.storeys) {
-    pen.fillText(name, box.across((left + right) / 2), Math.max(box.down(top) - 11, box.top + 1));
+    const place = [box.across((left + right) / 2), Math.max(box.down(top) - 12, box.top + 2)];
+    pen.strokeText(name, ...place);
+    pen.fillText(name, ...place);
   }
 }
 

@@ -5,15 +5,13 @@ import shapely
 import xarray as xr
 
 from jostle.bridge.frames import Kind
-from jostle.measuring.series import counted_passage, presence, shares_within
+from jostle.measuring.series import STRIDE, Presence, counted_passage, presence, shares_within
 from jostle.results import ContinuumResult, Result
 from jostle.results.result import problem_of, with_problem
 from jostle.results.tracks.trajectories import SPEED_WINDOW
 
 _AMOUNTS = ("density", "phase_density", "flux", "group_flux")
 _OF_EACH_PARTICLE = ("position", "velocity", "desired_velocity", "kernel_density", "pressure")
-_INSTANTS = 200
-_STRIDE = 1.0  # seconds each way
 
 
 def within_view(run: Kind) -> Kind:
@@ -45,7 +43,7 @@ def _without_sway(run: Result) -> Result:
     """In a queue, heads sway faster than people advance. No model has that, so it must not count as speed."""
     if run.status != "measured" or len(run.times) < 3:
         return run
-    frames, position = max(round(_STRIDE / np.median(np.diff(run.times))), 1), run["position"]
+    frames, position = max(round(STRIDE / np.median(np.diff(run.times))), 1), run["position"]
     moved, took = (each.shift(time=-frames) - each.shift(time=frames) for each in (position, run["time"]))
     steady = run.dataset.assign(velocity=(moved / took).fillna(run["velocity"]))
     return with_problem(type(run)(steady, run.scenario), problem_of(run))
@@ -59,7 +57,7 @@ def means_in_view(run: Result) -> dict[str, float]:
     span = (
         np.quantile(crossings[0], [0.1, 0.9]) if crossings and len(crossings[0]) > 1 else run.times[[0, -1]]
     )
-    instants = np.linspace(span[0], span[1], _INSTANTS)
-    mass, travel = (np.interp(instants, run.times, each).mean() for each in totals_in_view(run).values())
+    mass, travel = (each.to_numpy() for each in totals_in_view(run).values())
     area = problem_of(run).floor.within(region).area
-    return {"mean_density": float(mass / area), "mean_speed": float(travel / mass) if mass > 0 else np.nan}
+    density, speed = Presence(run.times, mass, mass, travel).density_and_speed(span, area)
+    return {"mean_density": density, "mean_speed": speed}

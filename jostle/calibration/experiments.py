@@ -20,7 +20,6 @@ from jostle.support.errors import InputError, SimulationError
 USUAL_WINDOW = (0.1, 0.9)
 # A density or a speed is held to 10% where a flow is held to 6%.
 _DENSITY_WEIGHT = 0.6
-_INSTANTS = 200
 
 
 class Experiment(NamedTuple):
@@ -110,10 +109,7 @@ def figures_of(result: Result, window: tuple[float, float], areas: Sequence[Area
     if not (flow := flows(passage).get("flow_10_90")):
         raise SimulationError(f"{scenario.name}: nobody crossed its first line; check that, and the end time")
     span = np.quantile(passage.times, window)
-    density, speed, instants = [], [], np.linspace(span[0], span[1], _INSTANTS)
-    for area in scenario.areas if areas is None else areas:
-        found = presence(result, shape := floor.within(area.region), 0.0)
-        mass, travel = (np.interp(instants, found.times, each).mean() for each in (found.mass, found.travel))
-        density.append(mass / shape.area)
-        speed.append(travel / mass if mass > 0 else np.nan)
-    return {"flow": flow, "density": np.array(density), "speed": np.array(speed), "span": span}
+    shapes = [floor.within(area.region) for area in (scenario.areas if areas is None else areas)]
+    means = [presence(result, shape, 0.0).density_and_speed(span, shape.area) for shape in shapes]
+    density, speed = np.reshape(means, (-1, 2)).T
+    return {"flow": flow, "density": density, "speed": speed, "span": span}

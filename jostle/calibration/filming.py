@@ -11,7 +11,7 @@ from jostle.calibration.experiments import USUAL_WINDOW, Experiment, figures_of
 from jostle.calibration.maps import Lattice, Maps, series_of_result, series_of_tracks
 from jostle.geometry.shapes import Shape, area_of, as_wkt, parse_area
 from jostle.measuring.measurement import line_points
-from jostle.measuring.series import Passage, flows, presence, tracked_passage
+from jostle.measuring.series import STRIDE, Passage, flows, presence, tracked_passage
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult, Result, Trajectories
 from jostle.results.result import problem_of
@@ -24,8 +24,6 @@ _FEWEST_PEOPLE, _FEWEST_FRAMES = 10, 3
 # The maps' spacing: in metres, and in the paper's units as a share of the box, by dimension.
 _SPACING, _SPACING_IN_A_BOX = 1.0, {1: 1 / 32, 2: 1 / 16}
 _FRAMES_SIMULATED = 60
-# Speeds are taken over this many seconds each way, so that the sway of heads in a queue does not count.
-_STRIDE = 1.0
 
 
 def check_tracks(tracks: Trajectories, floor: Shape | None, slack: float = 0.25) -> None:
@@ -135,11 +133,12 @@ def _figures(
         return (float(found["flow"]), float(found["density"][0]), float(found["speed"][0])), None
     with warnings.catch_warnings(action="ignore"):
         passage: Passage = tracked_passage(source, np.array(line.points))
-    crossed = shapely.LineString(line.points).intersection(Problem(scenario).floor.shape)
+    floor = Problem(scenario).floor
+    crossed = shapely.LineString(line.points).intersection(floor.shape)
     if len(passage.times) < _FEWEST_PEOPLE or not view.buffer(_SPACING / 4).covers(crossed):
         return None, None
-    area = Problem(scenario).floor.within(scenario.areas[0].region)
-    seen, (start, end) = presence(source, area, _STRIDE), np.quantile(passage.times, USUAL_WINDOW)
+    area = floor.within(scenario.areas[0].region)
+    seen, (start, end) = presence(source, area, STRIDE), np.quantile(passage.times, USUAL_WINDOW)
     means, early = (
         seen.means((seen.times >= start) & (seen.times <= end), area.area),
         len(passage.times) // 10,

@@ -12,7 +12,8 @@ from jostle.calibration.free_fit import FreeFit, Posterior
 from jostle.calibration.free_law import FreeLaw, Scales
 from jostle.calibration.runs import Observation, densest_in
 from jostle.calibration.simulations import Simulations
-from jostle.problem.problem import Laws, Problem
+from jostle.problem.laws import Laws
+from jostle.problem.problem import Problem
 from jostle.scenario.tables.model import Model, congestion_tables
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError

@@ -13,7 +13,7 @@ import typer
 from jostle.cli.options import Force, Jobs, Scheduler, Side, check_outputs, output_option, scenario_from
 from jostle.cli.terminal import compile_notice, progress_bar
 from jostle.support.errors import InputError
-from jostle.support.output import replacing, with_short_rows, write_json
+from jostle.support.output import replacing, write_json
 from jostle.support.reading import noting_files_read
 
 if TYPE_CHECKING:
@@ -173,6 +173,7 @@ def replay(
     outputs = written, measured = folder / "scenario.toml", folder / "measured.nc"
     check_outputs(outputs, [file], force)
     from jostle import bridge
+    from jostle.exchange import exporting
     from jostle.results import load_trajectories
     from jostle.scenario.files import load_model
 
@@ -183,8 +184,7 @@ def replay(
     with compile_notice():
         scenario = bridge.replay(tracks, model=laws, line=line, view=view)
         bridge.as_particles(tracks, scenario).save(measured, force=force)
-    with replacing(written, force) as scratch:
-        scratch.write_text(with_short_rows(scenario.to_toml()), encoding="utf-8")
+    exporting.export(scenario, written, force=force)
     command = shlex.join(["jostle", "compare", str(written), str(measured), "-o", str(folder / "comparison")])
     there = sum(len(group.positions or ()) for group in scenario.groups)
     later, (start, end) = (

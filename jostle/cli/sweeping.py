@@ -70,15 +70,13 @@ def sweep(
 
 def _print_percentiles(done: "Sweep", folder: Path) -> None:
     """Those of the times, if there is one set of seeds that differ."""
-    from jostle.sweeping.percentiles import CONFIDENCE, seeds_for_upper_bound
+    from jostle.sweeping.percentiles import CONFIDENCE, TIMES_TO_EMPTY, seeds_for_upper_bound
 
     seeded = [name for name in done.dataset["solver"].to_numpy() if name != "continuum"]
     if not seeded:
         notice("The continuum has no seed, so its cases are all alike; add --solver particles.")
         return
-    names = [
-        name for name in done.dataset.data_vars if str(name).endswith(("evacuation_time", "clearing_time"))
-    ]
+    names = [name for name in done.dataset.data_vars if str(name).endswith(TIMES_TO_EMPTY)]
     if names and done.dataset["error"].sel(solver=seeded).size == done.dataset.sizes["seed"]:
         typer.echo(f"Over the seeds, with {CONFIDENCE:.0%} intervals:")
         for name, rows in done.percentiles()[names].sel(solver=seeded[0]).squeeze().data_vars.items():

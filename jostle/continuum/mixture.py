@@ -22,8 +22,7 @@ _STEPS_WALKING, _STEPS_STANDING = 2, 16
 class Mixture:
     carried = ("_shares", "_owed", "_start", "_steps")
 
-    def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase], start: State) -> None:
-        """`start` is by phase."""
+    def __init__(self, problem: Problem, mesh: Mesh, phases: list[Phase]) -> None:
         kinds = [_kind_of(problem, phase) or index for index, phase in enumerate(phases)]
         numbers = {kind: number for number, kind in enumerate(dict.fromkeys(kinds))}
         self.carrier_of = np.array([numbers[kind] for kind in kinds])
@@ -39,7 +38,7 @@ class Mixture:
         self._start, self._steps = [np.zeros(0) for _ in sizes], [0] * len(sizes)
 
     def merged(self, start: State) -> State:
-        """The state of the carriers."""
+        """The state of the carriers, given that of the phases."""
         if not self.is_merged:
             return start
         density = np.zeros((len(self.carriers), self._mesh.nodes))

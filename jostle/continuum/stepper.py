@@ -70,7 +70,7 @@ class ContinuumStepper:
         warn_of_thin_zones(problem, _CELLS_ACROSS_A_ZONE * size, "the continuum", "use smaller cells")
         places = FacePlaces(mesh, problem.laws.speed_law is not None, problem.terms)
         self.phases, start = initial_phases(problem, mesh, places)
-        mixture = Mixture(problem, mesh, self.phases, start)
+        mixture = Mixture(problem, mesh, self.phases)
         start = mixture.merged(start)
         code = method.scheme.traffic_code if problem.laws.is_traffic else method.scheme.code
         self._scheme: Discretisation = load(code)(problem, mesh, mixture.carriers, start, self.counters)

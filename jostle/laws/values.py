@@ -17,8 +17,8 @@ from jostle.support.errors import InputError
 from jostle.support.reading import in_plain_characters
 
 Bounds = tuple[tuple[float, float], ...]
-# A formula, or a Python function of arrays.
 Rows: TypeAlias = tuple[tuple[float, ...], ...]
+# A formula, or a Python function of arrays.
 Function: TypeAlias = str | Callable[..., ArrayLike]
 
 # The names of parameters that say what a function is of.

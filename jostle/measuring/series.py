@@ -19,6 +19,9 @@ from jostle.support.errors import InputError
 
 # A crowd that is not counted in people crosses a line in this many equal shares.
 _SHARES = 1000
+_INSTANTS = 200  # of a mean between frames
+# Speeds over this many seconds each way leave out the sway of heads in a queue.
+STRIDE = 1.0
 
 
 class Presence(NamedTuple):
@@ -32,6 +35,12 @@ class Presence(NamedTuple):
         timed = self.timed_mass[within].sum()
         density = self.mass[within].mean() / size if within.any() else None
         return {"density": density, "speed": self.travel[within].sum() / timed if timed > 0 else None}
+
+    def density_and_speed(self, span: Floats, size: float) -> tuple[float, float]:
+        """Means over a span of time. They count between the frames too, and so change smoothly with it."""
+        instants = np.linspace(span[0], span[1], _INSTANTS)
+        mass, travel = (np.interp(instants, self.times, each).mean() for each in (self.mass, self.travel))
+        return float(mass / size), float(travel / mass) if mass > 0 else np.nan
 
 
 class Passage(NamedTuple):

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from jostle.particles.population import Population
-from jostle.problem.problem import Laws, Problem
+from jostle.problem.laws import Laws
+from jostle.problem.problem import Problem
 from jostle.results.variables import PARTICLE_MECHANICS, PARTICLE_STAGES, PARTICLES, labelled
 from jostle.stepping.stepper import Frame
 from jostle.support.arrays import Floats

@@ -13,7 +13,7 @@ from jostle.geometry.cells import Cells, cells_of
 from jostle.geometry.grid import Grid
 from jostle.geometry.shapes import Shape
 from jostle.geometry.walls import Walls, build_walls
-from jostle.laws.congestion import Congestion, multiplier, values_and_slopes
+from jostle.laws.congestion import multiplier
 from jostle.laws.door_flow import door_flows
 from jostle.laws.speed_law import SpeedLaw
 from jostle.laws.stairs import law_on_the_plan
@@ -25,6 +25,7 @@ from jostle.problem.bottlenecks import round_doors_and_exits
 from jostle.problem.crowd import Crowd
 from jostle.problem.doors import Doors, limited_doors
 from jostle.problem.exits import ALWAYS, Gate, Outlet, parts_of_exit
+from jostle.problem.laws import Laws
 from jostle.problem.legs import Leg, legs_of
 from jostle.problem.links import Links
 from jostle.problem.node_count import equal_mass_nodes, grid_nodes
@@ -57,46 +58,6 @@ _WIDTHS_ACROSS, _WIDTHS_ALONG = 8, 200
 _DOOR_WIDTH, _WALL_THICKNESS = 2, 0.4
 # Congestion that adds less than this share to such a door's flow cannot keep particles from blurring it.
 _WEAK_CONGESTION, _DENSE_QUEUE = 0.05, 0.9  # the latter is a share of capacity
-
-
-class Laws(NamedTuple):
-    """Of u = f(ρ) w − ε∇φ(ρ)."""
-
-    epsilon: float
-    capacity: float
-    congestion: Congestion
-    speed_law: SpeedLaw | None
-    free_speed: float | None
-    is_traffic: bool  # whether the law is u = w − εφ(ρ) instead
-
-    @property
-    def is_hard(self) -> bool:
-        """Whether a pressure acts only at capacity, as the multiplier of ρ ≤ ρ_max."""
-        return self.epsilon == 0
-
-    @property
-    def critical_density(self) -> float:
-        """Up to which a crowd flows freely."""
-        return self.speed_law.free_below if self.speed_law else self.capacity / 2
-
-    def crowding(self, density: Floats) -> Floats:
-        """s = ρ/(ρ_max − ρ). Under hard congestion the pressure stands in its place, and starts at 0."""
-        return np.zeros_like(density) if self.is_hard else density / (self.capacity - density)
-
-    def diffusivity(self, density: Floats) -> Floats:
-        """ερφ′ = εP′."""
-        if self.is_hard:
-            return np.zeros_like(density)
-        slope = values_and_slopes(self.congestion.pressure, self.crowding(density))[1]
-        return np.asarray(self.epsilon * slope * self.capacity / (self.capacity - density) ** 2)
-
-    def pressure_integral(self, density: Floats) -> Floats:
-        """εP, where P′ = ρφ′."""
-        return self.epsilon * values_and_slopes(self.congestion.pressure, self.crowding(density))[0]
-
-    def pressure(self, crowding: Floats) -> Floats:
-        """εφ, or its limit."""
-        return (self.epsilon or 1.0) * values_and_slopes(self.congestion.phi, np.ravel(crowding))[0]
 
 
 class FiniteVolumes(NamedTuple):
@@ -189,6 +150,10 @@ class Problem:
         fluxes |= {0.0: level.peak_flux} if self.limits_doors else {}
         exits = [outlet.shape for outlet in self.exits if not outlet.doorway]
         return limited_doors(self.floor, self.open_sides, site.terrain, exits, site.detail, fluxes)
+
+    @property
+    def has_limited_doors(self) -> bool:
+        return (self.limits_doors or len(self.ground_laws) > 1) and len(self.doors.ends) > 0
 
     @functools.cached_property
     def ground_laws(self) -> list[SpeedLaw]:

@@ -7,6 +7,7 @@ from scipy import special
 from jostle.support.errors import InputError
 
 CONFIDENCE = 0.9
+TIMES_TO_EMPTY = ("evacuation_time", "clearing_time")  # the ends of such measures' names
 
 
 def percentiles_of(table: xr.Dataset, levels: tuple[float, ...]) -> xr.Dataset:
@@ -19,7 +20,7 @@ def percentiles_of(table: xr.Dataset, levels: tuple[float, ...]) -> xr.Dataset:
         raise InputError(f"percentiles = {levels!r}: give numbers between 0 and 100")
     has_run, found = table["error"] == "", {}
     for name, values in table.drop_vars("error").data_vars.items():
-        is_time = str(name).endswith(("evacuation_time", "clearing_time"))
+        is_time = str(name).endswith(TIMES_TO_EMPTY)
         known = (values.fillna(np.inf) if is_time else values).where(has_run).transpose(..., "seed")
         rows = np.apply_along_axis(
             lambda runs: [_with_interval(runs, p / 100) for p in levels], -1, known.to_numpy()

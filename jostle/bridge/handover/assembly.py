@@ -31,7 +31,8 @@ def hand_over(result: Result, time: float | None = None, *, end: float | None = 
     `end` is by default the end of the original scenario.
     """
     checked(result)
-    for feature in problem_of(result).features & {Feature.BUILDING, Feature.DIFFERING}:
+    features = problem_of(result).features
+    for feature in (each for each in (Feature.BUILDING, Feature.DIFFERING) if each in features):
         remedy = "a frame does not hold all that such a run knows; `jostle.start` advances it by steps"
         raise InputError(f"a run with {feature.value} cannot be handed over: {remedy}")
     index = frame_index(result, time)

@@ -20,7 +20,7 @@ class DoorLimit(Form):
 
     @staticmethod
     def acts_in(problem: Problem) -> bool:
-        return (problem.limits_doors or len(problem.ground_laws) > 1) and len(problem.doors.ends) > 0
+        return problem.has_limited_doors
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

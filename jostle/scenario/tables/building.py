@@ -1,7 +1,6 @@
 """The [[storey]] and [[link]] tables: the floors of a building, and the stairs, escalators and gates."""
 
 import math
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, StrictBool, model_validator
@@ -9,7 +8,7 @@ from pydantic import BeforeValidator, StrictBool, model_validator
 from jostle.laws.stairs import BOUNDARY_LAYERS
 from jostle.scenario.tables.domain import Domain, Interval
 from jostle.scenario.tables.places import Name, Periods, Segment
-from jostle.scenario.tables.plan_files import PlanReader
+from jostle.scenario.tables.plan_files import with_floor_read
 from jostle.scenario.tables.section import AnyCase, NotNegative, Number, Positive, Section, Wkt, listed
 from jostle.support.errors import refuse
 
@@ -30,10 +29,7 @@ class Storey(Section):
     elevation: Number = 0.0
 
     def __init__(self, /, **keys: Any) -> None:
-        reader = PlanReader(Path(), keys.get("unit"))
-        keys = reader.domain(keys)
-        reader.check_unit_was_used("unit")
-        super().__init__(**keys)
+        super().__init__(**with_floor_read(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,7 +1,6 @@
 """The [domain] table: where people can walk, and what its sides do."""
 
 import functools
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -12,7 +11,7 @@ from jostle.geometry.floor import SIDES, Floor, strip
 from jostle.geometry.shapes import Shape, area_of, parse_area
 from jostle.geometry.storeys import Slot
 from jostle.laws.values import Bounds
-from jostle.scenario.tables.plan_files import PlanReader
+from jostle.scenario.tables.plan_files import with_floor_read
 from jostle.scenario.tables.section import AnyCase, NotNegative, Number, Positive, Section, Wkt, listed
 from jostle.support.errors import blaming, refuse
 from jostle.support.limits import MAX_VERTICES
@@ -53,10 +52,7 @@ class Domain(Section):
     view: Wkt | None = None
 
     def __init__(self, /, **keys: Any) -> None:
-        reader = PlanReader(Path(), keys.get("unit"))
-        keys = reader.domain(keys)
-        reader.check_unit_was_used("unit")
-        super().__init__(**keys)
+        super().__init__(**with_floor_read(keys))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -89,6 +89,14 @@ class PlanReader:
             raise refuse(key, self.unit, remedy)
 
 
+def with_floor_read(keys: Mapping[str, Any]) -> dict[str, object]:
+    """The keys of a lone domain or storey, whose files lie relative to the working directory."""
+    reader = PlanReader(Path(), keys.get("unit"))
+    inlined = reader.domain(keys)
+    reader.check_unit_was_used("unit")
+    return inlined
+
+
 def drawn_exits(areas: tuple[str, ...]) -> list[dict[str, str]]:
     return [{"name": f"exit {k}", "region": area} for k, area in enumerate(areas)]
 

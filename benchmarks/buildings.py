@@ -109,6 +109,10 @@ def against_second_release() -> list[list[str]]:
     return rows
 
 
+def _running_seconds(solver: str, scenario: jostle.Scenario) -> float:
+    return getattr(jostle, solver).simulate(scenario).dataset.attrs["wall_seconds"]
+
+
 def _stepping_seconds(solver: str, scenario: jostle.Scenario) -> float:
     from jostle.problem.problem import Problem
     from jostle.stepping.run import new_run
@@ -125,11 +129,10 @@ def with_storeys() -> list[list[str]]:
     counts, end = (3, 10, 30), 20
     rows = [["Milliseconds for a second on one upper storey", *(f"{count} storeys" for count in counts)]]
     for solver in ("continuum", "particles"):
-        _stepping_seconds(solver, tower(3, 60, end))
-        runs = {count: _stepping_seconds(solver, tower(count, 60, end)) for count in counts}
-        rows.append(
-            [solver, *(f"{1e3 * seconds / end / (count - 1):.1f}" for count, seconds in runs.items())]
-        )
+        for part, timed in (("steps and frames", _running_seconds), ("steps alone", _stepping_seconds)):
+            timed(solver, tower(3, 60, end))
+            costs = [timed(solver, tower(count, 60, end)) / end / (count - 1) for count in counts]
+            rows.append([f"{solver}, {part}", *(f"{1e3 * cost:.1f}" for cost in costs)])
     return rows
 
 

@@ -10,6 +10,7 @@ from builders import scenario
 import jostle
 from jostle import bridge, continuum, particles
 from jostle.plots.report.summary import summarise
+from jostle.validation.checks import Check, model_limit
 
 RING, TORUS = {"periodic": ["x"]}, {"periodic": ["x", "y"]}
 
@@ -123,13 +124,18 @@ def test_a_step_at_the_start_does_not_decide_the_flux_and_the_headline_states_th
     assert f"smoothed to a width of {metrics['smoothing_width']:.3g}" in headline
 
 
+def phases_at(places, **changes):
+    local = bridge.find_phases(particles.simulate(folding(**changes)), width=0.02)["local_phases"]
+    return local.isel(time=-1).sel(x=places, method="nearest").values.tolist()
+
+
 def test_a_fold_shows_when_it_happens_and_the_advice_is_the_kinetic_solver():
     metrics, headline = compared(folding())
     assert metrics["phases_found"] == [1 if time < 1 / np.pi else 3 for time in metrics["time"]]
-    local = bridge.find_phases(particles.simulate(folding()), width=0.02)["local_phases"].isel(time=-1)
-    assert local.sel(x=[0, 0.4, 0.6], method="nearest").values.tolist() == [1, 3, 3]
-    # At the centre, congestion keeps the slowest in order, but the outer branches still pass each other.
-    assert local.sel(x=0.5, method="nearest") >= 2
+    assert phases_at([0, 0.4, 0.6]) == [1, 3, 3]
+    centre = Check("phases at the centre", *phases_at([0.5]), 3, 3)
+    assert not centre.known_miss(2, *model_limit("Congestion keeps the slowest there in order.")).failed
+    assert phases_at([0, 0.5], **{"model.epsilon": 1e-6}) == [1, 3]
     assert "continuum.phases = 'kinetic'" in headline
     assert (
         compared(folding(**{"continuum.phases": "kinetic"}))[0]["distance"]["density"]

@@ -10,6 +10,7 @@ from jostle.problem.problem import Problem
 from jostle.stepping.balance import MassBalance
 from jostle.stepping.transit import transit_of
 from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import compiled, no_refcount
 
 
 class Inventory:
@@ -42,12 +43,7 @@ class Inventory:
 
         They get equal parts, or these `shares` [phase, cell]. It must fit below capacity. Returns its mass.
         """
-        self.put(
-            phases,
-            cells,
-            np.tile(density / len(phases), (len(phases), 1)) if shares is None else density * shares,
-            desired,
-        )
+        self.put(phases, cells, density / len(phases) if shares is None else density * shares, desired)
         self.balance.book_entry(float(density @ self._booked_areas[cells]))
         return float(density @ self._areas[cells])
 
@@ -77,10 +73,7 @@ class Inventory:
 
     def cells_with(self, phases: Ints) -> Ints:
         """Those in which any of these phases is."""
-        cells = np.flatnonzero(
-            self.state.density[self.mixture.carrier_of[phases], : self._mesh.cells].any(axis=0)
-        )
-        return cells[self._read(phases, cells).any(axis=0)] if self.mixture.is_merged else cells
+        return self.mixture.cells_with(self.state.density, phases)
 
     def take(self, phases: Ints, cells: Ints, share: float) -> Floats:
         """Take this share of the phases out of the cells, without booking it. Returns its density."""
@@ -91,22 +84,20 @@ class Inventory:
 
     def remove(self, carriers: Ints, cells: Ints, outlet: int, share: float = 1.0) -> None:
         """Let this share of these carriers leave the cells. Their phases are all bound for the same exits."""
-        density = self.state.density[where := (carriers[:, None], cells)]
-        self.state.density[where] = density * (1 - share)
+        mass = _thin_out(self.state.density, carriers, cells, float(share), self._booked_areas)
         self._update_crowding(cells)
-        self.balance.book_exit(outlet, (share * density).sum(axis=0) @ self._booked_areas[cells])
+        self.balance.book_exit(outlet, mass)
 
     def pass_on(
         self, phases: Ints, onward: Ints, cells: Ints, share: float, with_desired: bool = False
     ) -> float:
         """Move this share of each phase in the cells to its counterpart in `onward`. Returns its mass."""
-        if not (before := self._read(phases, cells)).any():
+        if not np.count_nonzero(before := self._read(phases, cells)):
             return 0.0
         moved = share * before
         after = self._read(onward, cells) + moved
-        self.mixture.write(
-            self.state.density, np.append(phases, onward), cells, np.vstack([before - moved, after])
-        )
+        self.mixture.write(self.state.density, phases, cells, before - moved)
+        self.mixture.write(self.state.density, onward, cells, after)
         if with_desired:
             self._mix_desired(onward, cells, moved / np.maximum(after, 1e-300), self.desired(phases, cells))
         return float(moved.sum(axis=0) @ self._areas[cells])
@@ -132,4 +123,28 @@ class Inventory:
         self._update_crowding(cells)
 
     def _update_crowding(self, cells: Ints) -> None:
-        self.state.crowding[cells] = self._laws.crowding(self.state.density.take(cells, axis=1).sum(axis=0))
+        self.state.crowding[cells] = self._laws.crowding(self.total(cells))
+
+    def total(self, cells: Ints) -> Floats:
+        """The density of all phases together."""
+        return _total(self.state.density, cells)
+
+
+@compiled
+def _total(densities: Floats, cells: Ints) -> Floats:
+    total = np.zeros(len(cells))
+    for row in range(len(densities)):
+        for k in range(len(cells)):
+            total[k] += densities[row, cells[k]]
+    return total
+
+
+@no_refcount
+def _thin_out(densities: Floats, rows: Ints, cells: Ints, share: float, areas: Floats) -> float:
+    """Returns the mass that is taken."""
+    mass = 0.0
+    for row in rows:
+        for cell in cells:
+            mass += share * densities[row, cell] * areas[cell]
+            densities[row, cell] *= 1 - share
+    return mass

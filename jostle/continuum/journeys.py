@@ -105,9 +105,9 @@ class Waypoints:
             pushed_out = inventory.pass_on(waiting, leading, cells[is_outside[cells]], 1.0)
             admitted = inventory.pass_on(leading, waiting, within, room / come if come > room else 1.0)
             record = self._arrivals[leg]
-            first = max(int(np.searchsorted(record[:, 0], time - self._legs[leg].wait)) - 1, 0)
+            first = max(int(record[:, 0].searchsorted(time - self._legs[leg].wait)) - 1, 0)
             latest = [time, record[-1, 1] + admitted - pushed_out]
-            self._arrivals[leg] = record = np.vstack([record[first:], latest])
+            self._arrivals[leg] = record = np.concatenate([record[first:], [latest]])
             np.minimum(record[:, 1], record[-1, 1], out=record[:, 1])
 
     def _release(self, leg: int, own: Ints, onward: Ints, time: float) -> None:

@@ -98,7 +98,7 @@ class LinkEnds:
         links, rows, masses = self._links, [np.zeros(0, int)], [np.zeros(0)]
         for passage, (queue, phases, mass) in self._transit.queues().items():
             cells = self._cells[passage ^ 1]
-            density, areas = self._inventory.state.density[:, cells].sum(axis=0), self._areas[cells]
+            density, areas = self._inventory.total(cells), self._areas[cells]
             room = np.maximum(np.maximum(self._full, before[cells]) - density, 0)
             most = min(space := room @ areas, dt * links.capacity[passage])
             if (onward := links.adjoins[passage] & takes[phases[0]]).any():

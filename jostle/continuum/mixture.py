@@ -13,10 +13,13 @@ from jostle.continuum.mesh.graph import Mesh
 from jostle.continuum.state import Phase, State
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import compiled, inlined, no_refcount
 
 # The steps whose transfers are added up before the shares move. Two steps walk at most one cell, and those
 # who stand move only in a crush.
 _STEPS_WALKING, _STEPS_STANDING = 2, 16
+# The columns of a phase's place: its carrier, where that one's shares begin, their columns, and its own.
+_CARRIER, _OFFSET, _WIDTH, _COLUMN = range(4)
 
 
 class Mixture:
@@ -29,10 +32,14 @@ class Mixture:
         self._firsts = np.unique(self.carrier_of, return_index=True)[1]
         self.carriers, self._mesh = [phases[index] for index in self._firsts], mesh
         self.is_merged, sizes = len(numbers) < len(phases), np.bincount(self.carrier_of)
-        # Of each phase, its column among its carrier's shares [node, column].
-        self._column = np.array([kinds[:index].count(kind) for index, kind in enumerate(kinds)])
-        self._mixed = np.flatnonzero(sizes > 1).tolist()
-        self._shares = [np.full((mesh.nodes * (size > 1), size), 1 / size) for size in sizes]
+        self._mixed, self._widths = np.flatnonzero(sizes > 1).tolist(), sizes * (sizes > 1)
+        # The shares [node, column] of the mixed carriers lie end to end.
+        self._offsets = mesh.nodes * (np.cumsum(self._widths) - self._widths)
+        self._shares = np.repeat(1 / sizes, mesh.nodes * self._widths)
+        columns = [kinds[:index].count(kind) for index, kind in enumerate(kinds)]
+        self._places = np.column_stack(
+            [self.carrier_of, *np.array([self._offsets, self._widths])[:, self.carrier_of], columns]
+        )
         # For each carrier: the transfers that its shares have yet to follow, its mass before, and the steps.
         self._owed = [np.zeros(len(mesh.aperture) * (size > 1)) for size in sizes]
         self._start, self._steps = [np.zeros(0) for _ in sizes], [0] * len(sizes)
@@ -45,41 +52,37 @@ class Mixture:
         self.write(density, np.arange(len(self.carrier_of)), np.arange(self._mesh.nodes), start.density)
         return State(density, start.desired[self._firsts], start.crowding)
 
-    def _mixed_among(self, phases: Ints) -> list[tuple[int, Ints]]:
-        """The carriers that mix some of these phases, brought up to date, with those phases' places."""
-        own = self.carrier_of[phases].tolist() if self.is_merged else []
-        found = [(k, np.flatnonzero(np.equal(own, k))) for k in self._mixed if k in own]
-        for carrier, _ in found:
+    def _up_to_date(self, phases: Ints) -> tuple[Ints, Floats]:
+        """The places of these phases, and the shares."""
+        for carrier in {*self.carrier_of[phases].tolist()} if self.is_merged else ():
             self._catch_up(carrier)
-        return found
+        return self._places.take(phases, axis=0), self._shares
+
+    def _shares_of(self, carrier: int) -> Floats:
+        nodes, first = self._mesh.nodes, self._offsets[carrier]
+        return self._shares[first : first + nodes * self._widths[carrier]].reshape(nodes, -1)
 
     def read(self, carriers: Floats, phases: Ints, cells: Ints) -> Floats:
         """The density [phase, cell], given that of the carriers."""
-        density: Floats = carriers[self.carrier_of[phases, None], cells]
-        for carrier, rows in self._mixed_among(phases):
-            density[rows] *= self._shares[carrier][cells, self._column[phases[rows], None]]
-        return density
+        return _read(*self._up_to_date(phases), carriers, cells)
 
     def write(self, carriers: Floats, phases: Ints, cells: Ints, density: Floats) -> None:
-        totals = {}
-        for carrier, rows in self._mixed_among(phases):
-            shares = self._shares[carrier][cells]
-            parts = shares * carriers[carrier, cells, None]
-            parts[:, self._column[phases[rows]]] = density[rows].T
-            whole = totals[carrier] = parts.sum(axis=1, keepdims=True)
-            self._shares[carrier][cells] = np.divide(parts, whole, out=shares, where=whole > 0)
-        carriers[self.carrier_of[phases, None], cells] = density
-        for carrier, whole in totals.items():
-            carriers[carrier, cells] = whole[:, 0]
+        _write(*self._up_to_date(phases), carriers, cells, np.ascontiguousarray(density))
+
+    def cells_with(self, carriers: Floats, phases: Ints) -> Ints:
+        """Those in which any of these phases is."""
+        return _cells_with(*self._up_to_date(phases), carriers, self._mesh.cells)
 
     def split(self, amounts: Floats) -> Floats:
         """Amounts [carrier, ..., cell] as [phase, ..., cell]."""
         if not self.is_merged:
             return amounts
         parts: Floats = amounts[self.carrier_of]
-        for carrier, phases in self._mixed_among(np.arange(len(parts))):
-            for phase, share in zip(phases, self._shares[carrier][: parts.shape[-1]].T, strict=True):
-                parts[phase] *= share
+        for carrier in self._mixed:
+            self._catch_up(carrier)
+            shares = self._shares_of(carrier)[: parts.shape[-1]].T
+            for phase, share in zip(np.flatnonzero(self.carrier_of == carrier), shares, strict=True):
+                parts[phase] *= share.copy()
         return parts
 
     def carry(self, before: Floats, parts: tuple[Floats, ...]) -> None:
@@ -90,16 +93,58 @@ class Mixture:
             for part in parts:
                 self._owed[carrier] += part[carrier]
             self._steps[carrier] += 1
-            stands = np.isinf(self.carriers[carrier].delay)
+            stands = self.carriers[carrier].delay == np.inf
             if self._steps[carrier] >= (_STEPS_STANDING if stands else _STEPS_WALKING):
                 self._catch_up(carrier)
 
     def _catch_up(self, carrier: int) -> None:
         if self._steps[carrier]:
             carry_shares(
-                *self._mesh.faces[:4], self._owed[carrier], self._start[carrier], self._shares[carrier]
+                *self._mesh.faces[:4], self._owed[carrier], self._start[carrier], self._shares_of(carrier)
             )
             self._owed[carrier][:], self._steps[carrier] = 0, 0
+
+
+@inlined
+def _density_at(places: Ints, shares: Floats, carriers: Floats, row: int, cell: int) -> float:
+    whole, width = carriers[places[row, _CARRIER], cell], places[row, _WIDTH]
+    return float(
+        whole * shares[places[row, _OFFSET] + cell * width + places[row, _COLUMN]] if width else whole
+    )
+
+
+@compiled
+def _read(places: Ints, shares: Floats, carriers: Floats, cells: Ints) -> Floats:
+    density = np.empty((len(places), len(cells)))
+    for row in range(len(places)):
+        for k in range(len(cells)):
+            density[row, k] = _density_at(places, shares, carriers, row, cells[k])
+    return density
+
+
+@no_refcount
+def _write(places: Ints, shares: Floats, carriers: Floats, cells: Ints, density: Floats) -> None:
+    for row in range(len(places)):
+        carrier, width, own = places[row, _CARRIER], places[row, _WIDTH], places[row, _COLUMN]
+        for k in range(len(cells)):
+            before, first, others = carriers[carrier, cells[k]], places[row, _OFFSET] + cells[k] * width, 0.0
+            for column in range(width):
+                others += shares[first + column] * (column != own)
+            carriers[carrier, cells[k]] = after = before * others + density[row, k]
+            for column in range(width if after > 0 else 0):
+                part = density[row, k] if column == own else before * shares[first + column]
+                shares[first + column] = part / after
+
+
+@compiled
+def _cells_with(places: Ints, shares: Floats, carriers: Floats, cells: int) -> Ints:
+    found, count = np.empty(cells, np.int64), 0
+    for cell in range(cells):
+        is_there = False
+        for row in range(len(places)):
+            is_there |= _density_at(places, shares, carriers, row, cell) != 0
+        found[count], count = cell, count + is_there
+    return found[:count]
 
 
 def _kind_of(problem: Problem, phase: Phase) -> Hashable:

@@ -17,6 +17,7 @@ from jostle.problem.problem import Problem
 from jostle.routing.terrain import slowness, terrain_table
 from jostle.stepping.balance import MassBalance
 from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import compiled, no_refcount
 
 # A cell with less than this share of what the fullest one holds of an exit is only grazed by it.
 _GRAZED = 0.05
@@ -86,7 +87,7 @@ class SourcesAndSinks:
         for crowd, phases, cells, share, desired, by_phase in self._sources:
             if (due := crowd.due(time) - self._arrived[crowd.index]) <= 0:
                 continue
-            room = np.maximum(full - inventory.state.density[:, cells].sum(axis=0), 0)
+            room = np.maximum(full - inventory.total(cells), 0)
             if crowd.timetable:
                 if due <= _ROUNDING:
                     continue
@@ -109,14 +110,14 @@ class SourcesAndSinks:
     def _let_out(self, sinks: list[_Sink], most: float, time: float, dt: float) -> bool:
         """Through the parts of one exit, which together take at `most` this mass."""
         inventory, carriers = self._inventory, sinks[0].carriers[self._delays[sinks[0].carriers] < time]
-        masses = [inventory.state.density[carriers[:, None], s.cells] * self._areas[s.cells] for s in sinks]
-        if not any(mass.any() for mass in masses):
+        found = [_masses_in(inventory.state.density, carriers, sink.cells, self._areas) for sink in sinks]
+        if not any(whole for _, whole in found):
             return False
-        shares = [self._passing(sink, carriers, mass, dt) for sink, mass in zip(sinks, masses, strict=True)]
-        offered = sum(share * mass.sum() for share, mass in zip(shares, masses, strict=True))
-        for sink, mass, passing in zip(sinks, masses, shares, strict=True):
+        shares = [self._passing(sink, carriers, own[0], dt) for sink, own in zip(sinks, found, strict=True)]
+        offered = sum(share * whole for share, (_, whole) in zip(shares, found, strict=True))
+        for sink, (mass, _), passing in zip(sinks, found, shares, strict=True):
             share = passing * most / offered if offered > most else passing
-            if sink.last_crossings.any():
+            if np.count_nonzero(sink.last_crossings):
                 inventory.balance.crossed[carriers] += (
                     share * mass * inventory.owned[sink.cells] @ sink.last_crossings
                 )
@@ -125,19 +126,16 @@ class SourcesAndSinks:
 
     def _passing(self, sink: _Sink, carriers: Ints, masses: Floats, dt: float) -> float:
         """The share of these masses that a door has time for."""
-        if np.isinf(sink.outlet.capacity_per_speed):
+        if sink.outlet.capacity_per_speed == np.inf:
             return 1.0
-        desired = self._inventory.state.desired.take(sink.cells, axis=2)[carriers]
-        speeds = np.linalg.norm(desired, axis=1)
-        if sink.terrain.any():
-            speeds /= np.reshape(
-                [slowness(sink.terrain, own.T @ np.eye(len(own), 2)) for own in desired], speeds.shape
-            )
-        # Someone who wants to stand takes no time of the door's.
-        seconds = (masses / np.where(speeds > 0, speeds, np.inf)).sum()
+        desired = self._inventory.state.desired
+        if np.count_nonzero(sink.terrain):
+            ways = desired.take(sink.cells, axis=2)[carriers]
+            masses = masses * [slowness(sink.terrain, own.T @ np.eye(len(own), 2)) for own in ways]
+        seconds = _over_speeds(masses, desired, carriers, sink.cells)
         cells, weights = sink.queue
-        queue = float(self._inventory.state.density[:, cells].sum(axis=0) @ weights)
-        return dt / max(float(seconds) / sink.outlet.capacity_at(queue), dt)
+        queue = float(self._inventory.total(cells) @ weights)
+        return dt / max(seconds / sink.outlet.capacity_at(queue), dt)
 
     def _count_awaited(self) -> None:
         self._inventory.balance.awaited = sum(map(self.awaited, self._problem.crowds))
@@ -145,6 +143,30 @@ class SourcesAndSinks:
     def awaited(self, crowd: Crowd) -> float:
         """The mass that has yet to arrive in the cells that are owned."""
         return 0.0 if crowd in self._in_overlap else float(crowd.expected - self._arrived[crowd.index])
+
+
+@compiled
+def _masses_in(densities: Floats, rows: Ints, cells: Ints, areas: Floats) -> tuple[Floats, float]:
+    """[row, cell], and their sum."""
+    masses, whole = np.empty((len(rows), len(cells))), 0.0
+    for row in range(len(rows)):
+        for k in range(len(cells)):
+            masses[row, k] = densities[rows[row], cells[k]] * areas[cells[k]]
+            whole += masses[row, k]
+    return masses, whole
+
+
+@no_refcount
+def _over_speeds(masses: Floats, desired: Floats, rows: Ints, cells: Ints) -> float:
+    """Σ mass/|w|. Someone who wants to stand takes none of a door's time."""
+    found = 0.0
+    for row in range(len(rows)):
+        for k in range(len(cells)):
+            square = 0.0
+            for axis in range(desired.shape[1]):
+                square += desired[rows[row], axis, cells[k]] ** 2
+            found += masses[row, k] / np.sqrt(square) if square > 0 else 0.0
+    return found
 
 
 def _sink(problem: Problem, outlet: Outlet, mesh: Mesh, legs: Ints, terrain: Floats) -> _Sink:

@@ -15,4 +15,4 @@ LEAST_MOBILITY = 1e-9
 @inlined
 def yielding(share_of_capacity: float, yielding_from: float) -> float:
     """The least μ at this density."""
-    return min(max((share_of_capacity - yielding_from) / (1 - yielding_from), LEAST_MOBILITY), 1.0)
+    return min(max((share_of_capacity - yielding_from) * (1 / (1 - yielding_from)), LEAST_MOBILITY), 1.0)

@@ -1,5 +1,7 @@
 """The one account of a run's mass: start + entered = inside + exited."""
 
+import math
+
 import numpy as np
 
 from jostle.laws.vacuum import NEGLIGIBLE
@@ -28,7 +30,7 @@ class MassBalance:
 
     @property
     def gone(self) -> float:
-        return float(self.exited.sum())
+        return math.fsum(self.exited.tolist())
 
     @property
     def remaining(self) -> float:

@@ -184,6 +184,7 @@ def new_run(problem: Problem, solver: str, copies_of_frames: float = 0) -> Run[A
     return Run(load(declared.stepper)(problem), load(declared.result))
 
 
+@without_blas_threads()
 def finished(run: Run[Kind], progress: Progress | None) -> Kind:
     """Go on to the end, holding every frame in memory."""
     for _ in run.steps(progress):

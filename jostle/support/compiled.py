@@ -11,11 +11,11 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 from numba.core.base import BaseContext
-from numba.core.compiler import Compiler
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from jostle.support.kernel_cache import keep_on_disk
+from jostle.support.short_loops import ShortLoops, UnaliasedShortLoops
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Record = TypeVar("Record", bound=tuple[object, ...])
@@ -48,13 +48,7 @@ def inlined(function: Function) -> Function:
 
 def no_refcount(function: Function) -> Function:
     """Compile a loop that makes no arrays, and so need not count references to them."""
-    return _jitted(function, _nrt=False)
-
-
-class _Unaliased(Compiler):  # type: ignore[misc]
-    def __init__(self, *arguments: object) -> None:
-        super().__init__(*arguments)
-        self.state.flags.noalias = True
+    return _jitted(function, _nrt=False, pipeline_class=ShortLoops)
 
 
 def unaliased(function: Function) -> Function:
@@ -62,12 +56,12 @@ def unaliased(function: Function) -> Function:
 
     Otherwise the arrays are compared before each short loop, and one with many of them is not vectorised.
     """
-    return _jitted(function, _nrt=False, pipeline_class=_Unaliased)
+    return _jitted(function, _nrt=False, pipeline_class=UnaliasedShortLoops)
 
 
 def reordering(function: Function) -> Function:
     """As `unaliased`, for a sum whose terms may be added in any order, which lets it vectorise."""
-    return _jitted(function, fastmath={"reassoc"}, _nrt=False, pipeline_class=_Unaliased)
+    return _jitted(function, fastmath={"reassoc"}, _nrt=False, pipeline_class=UnaliasedShortLoops)
 
 
 def intrinsic_returning(_kind: type[Result]) -> Callable[[Callable[..., Typed]], Callable[..., Result]]:

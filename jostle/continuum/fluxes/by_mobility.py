@@ -1,116 +1,127 @@
-"""Implicit upwind transport of phases that leave a cell in proportion to their mobility times their mass.
+"""Upwind transport of phases that leave a cell in proportion to their mobility μ times their mass.
 
-Of the mass a that a phase has or gains, it keeps a/(1 + θμ), with the θ at which all together lose what the
-transfers take. The transfers run down a potential, so each cell is solved once, after its donors.
+What a cell loses is first taken from the masses that it has, up to half of the most mobile phase. Any more,
+as where a jam passes its pressure on, is taken implicitly: of the mass a that a phase still has or gains, it
+keeps a/(1 + θμ), with the θ at which all together lose the rest. The transfers run down a potential, so each
+such cell is solved once, after its donors.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import PHASES, bit_of, cell_span
+from jostle.continuum.mesh.spans import PHASES, bit_of, cell_span, gain_of, gained, holds
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, inlined, unaliased
 
-STAYING, LEAVING = range(2)
 _HELD, _MOBILITY, _KEPT = range(3)
 _MOST_ITERATIONS = 100
+_EMPTY = TRACE * TRACE
+
+
+class Mobilities(NamedTuple):
+    of_phases: Floats  # [phase, node]
+    greatest: Floats  # [node]: of all phases, be they there or not
 
 
 @unaliased
-def gains_by_direction(table: Ints, transfers: Floats, gains: Floats) -> None:
-    """[direction, cell]: what it gains from each neighbour, and in the last row what it loses to all."""
+def leaving_shares(runs: Ints, mobility: Floats, masses: Floats, moving: Floats, shares: Floats) -> None:
+    """Each phase's share [phase, node] of Σμa, and that sum in `moving`."""
+    for r in range(len(runs)):
+        nodes = range(runs[r, 0], runs[r, 0] + runs[r, 1])
+        for node in nodes:
+            moving[node] = 0.0
+        for phase in range(len(masses)):
+            if holds(runs, r, phase):
+                for node in nodes:
+                    shares[phase, node] = own = mobility[phase, node] * (masses[phase, node] + _EMPTY)
+                    moving[node] += own
+        for phase in range(len(masses)):
+            if holds(runs, r, phase):
+                for node in nodes:
+                    shares[phase, node] /= moving[node]
+
+
+@unaliased
+def mark_overdrawn(table: Ints, transfers: Floats, greatest: Floats, moving: Floats, pending: Ints) -> int:
+    """`pending` gets the phases of each cell that loses more than its first part. Returns how many do."""
+    count = 0
     for r in range(len(table)):
-        span = cell_span(table, r)
+        span, phases = cell_span(table, r), table[r, PHASES]
         for k in range(span.length):
-            lost = 0.0
+            cell, lost = span.first + k, 0.0
             for direction in range(4):
-                gain = span.inward[direction] * transfers[span.face[direction] + k]
-                gains[direction, span.first + k], lost = max(gain, 0.0), lost - min(gain, 0.0)
-            gains[4, span.first + k] = lost
+                lost -= min(gained(span, direction, transfers, k), 0.0)
+            is_over = (2 * lost * greatest[cell] > moving[cell]) & (lost > _EMPTY)
+            pending[cell] = phases if is_over else np.uint64(0)
+            count += is_over
+    return count
+
+
+class Graph(NamedTuple):
+    neighbours: Ints  # [node, direction]
+    faces: Ints  # [cell, direction], or −1 at a wall
 
 
 @compiled
-def share_by_mobility(
-    nodes: Ints, cells: int, neighbours: Ints, gains: Floats, mobility: Floats, masses: Floats, found: Floats
+def pass_through(
+    graph: Graph, transfers: Floats, mobilities: Mobilities, masses: Floats, pending: Ints, shares: Floats
 ) -> None:
-    """In these runs of nodes, `found` gets each phase's share of what stays, and of what leaves."""
-    # The phases of each node that is still to be solved.
-    pending, count = np.zeros(len(neighbours), np.uint64), len(masses)
-    for r in range(len(nodes)):
-        pending[nodes[r, 0] : nodes[r, 0] + nodes[r, 1]] = nodes[r, PHASES]
-    scratch = np.empty((len(pending), 2), np.uint64), np.empty(count, np.uint64), np.empty((3, count))
-    _in_order(nodes, np.uint64(cells), neighbours, gains, mobility, masses, found, pending, *scratch)
-
-
-@unaliased
-def _in_order(
-    nodes: Ints,
-    cells: np.uint64,
-    neighbours: Ints,
-    gains: Floats,
-    mobility: Floats,
-    masses: Floats,
-    found: Floats,
-    pending: Ints,
-    stack: Ints,
-    present: Ints,
-    work: Floats,
-) -> None:
-    listed, count, none = np.uint64(0), 0, np.uint64(0)
-    for r in range(len(nodes)):
-        for start in range(nodes[r, 0], nodes[r, 0] + nodes[r, 1]):
-            node, phases, depth = np.uint64(start), pending[start], 0
-            pending[start] = none
-            while phases:
-                wanted = node
-                for direction in range(4 * (node < cells)):
-                    donor = np.uint64(neighbours[node, direction])
-                    wanted = donor if (gains[direction, node] > 0) & (pending[donor] != none) else wanted
-                if wanted != node:
-                    stack[depth, 0], stack[depth, 1], depth = node, phases, depth + 1
-                    node, phases = wanted, pending[wanted]
-                    pending[node] = none
-                    continue
-                if phases != listed:
-                    listed, count = phases, 0
-                    for phase in range(len(masses)):
-                        present[count] = phase
-                        count += 1 if phases & bit_of(phase) else 0
-                for k in range(count):
-                    phase, held = present[k], masses[present[k], node]
-                    for direction in range(4 * (node < cells)):
-                        held += gains[direction, node] * found[LEAVING, phase, neighbours[node, direction]]
-                    work[_HELD, k], work[_MOBILITY, k] = held, mobility[phase, node]
-                per_kept, per_moving = _split(work, count, gains[4, node] if node < cells else 0.0)
-                for k in range(count):
-                    found[STAYING, present[k], node] = work[_KEPT, k] * per_kept
-                    found[LEAVING, present[k], node] = work[_KEPT, k] * work[_MOBILITY, k] * per_moving
-                if not depth:
-                    break
-                depth -= 1
-                node, phases = stack[depth, 0], stack[depth, 1]
+    """Mend the leaving `shares` of the cells that are `pending`, and leave none so."""
+    (neighbours, faces), (mobility, greatest) = graph, mobilities
+    marked, none = np.flatnonzero(pending), np.uint64(0)
+    stack, present = np.empty((len(marked), 2), np.uint64), np.empty(len(masses), np.uint64)
+    work, gains = np.empty((3, len(masses))), np.empty(faces.shape[1])
+    for start in marked:
+        cell, phases, depth = np.uint64(start), pending[start], 0
+        pending[start] = none
+        while phases:
+            wanted, lost = cell, 0.0
+            for direction in range(len(gains)):
+                face, donor = faces[cell, direction], np.uint64(neighbours[cell, direction])
+                gain = (1 - 2 * (direction % 2)) * transfers[face] if face >= 0 else 0.0
+                gains[direction], lost = max(gain, 0.0), lost - min(gain, 0.0)
+                wanted = donor if gain > 0 and pending[donor] != none else wanted
+            if wanted != cell:
+                stack[depth, 0], stack[depth, 1], depth = cell, phases, depth + 1
+                cell, phases = wanted, pending[wanted]
+                pending[cell] = none
+                continue
+            count, moving = 0, 0.0
+            for phase in range(len(masses)):
+                if phases & bit_of(phase):
+                    present[count], count = phase, count + 1
+                    moving += mobility[phase, cell] * masses[phase, cell]
+            first = moving / (2 * greatest[cell])
+            for k in range(count):
+                own = present[k]
+                held = masses[own, cell] * (1 - mobility[own, cell] / (2 * greatest[cell]))
+                for direction in range(len(gains)):
+                    held += gains[direction] * shares[own, neighbours[cell, direction]]
+                work[_HELD, k], work[_MOBILITY, k] = held, mobility[own, cell]
+            per_moving = _split(work, count, lost - first)
+            for k in range(count):
+                later = work[_KEPT, k] * work[_MOBILITY, k] * per_moving
+                shares[present[k], cell] = later + first / lost * (shares[present[k], cell] - later)
+            if not depth:
+                break
+            depth -= 1
+            cell, phases = stack[depth, 0], stack[depth, 1]
 
 
 @inlined
-def _split(work: Floats, count: int, lost: float) -> tuple[float, float]:
+def _split(work: Floats, count: int, lost: float) -> float:
     """By Newton's method on 1/Σ a/(1 + θμ), which is concave in θ, and linear if all μ are equal.
 
-    Fills in a/(1 + θμ). Returns one over its sum, and one over that of μ times it.
+    Fills in a/(1 + θμ). Returns one over the sum of μ times that.
     """
-    everyone = moving = square = 0.0
+    everyone = moving = 0.0
     for k in range(count):
-        everyone += work[_HELD, k]
-    is_empty = not everyone > TRACE * TRACE
-    for k in range(count):
-        work[_KEPT, k] = work[_HELD, k] = held = 1.0 if is_empty else work[_HELD, k]
-        own = work[_MOBILITY, k]
-        moving, square = moving + held * own, square + held * own * own
-    if is_empty or lost < 1e-14 * everyone:
-        return 1 / (count if is_empty else everyone), 1 / moving
-    wanted, kept = max(everyone - lost, 1e-16 * everyone), everyone
-    theta = everyone * (everyone - wanted) / (wanted * moving)
-    # The bend at θ = 0 makes the first guess third order.
-    theta *= 1 + min(theta * (square / moving - moving / everyone), 0.1)
+        work[_HELD, k] += _EMPTY
+        everyone, moving = everyone + work[_HELD, k], moving + work[_HELD, k] * work[_MOBILITY, k]
+    wanted = min(max(everyone - lost, 1e-16 * everyone), everyone)
+    theta = everyone / wanted * (everyone - wanted) / moving
     for _ in range(_MOST_ITERATIONS):
         kept = moving = slope = 0.0
         for k in range(count):
@@ -120,5 +131,29 @@ def _split(work: Floats, count: int, lost: float) -> tuple[float, float]:
             kept, moving, slope = kept + staying, moving + leaving, slope + leaving * share
         if abs(kept - wanted) < 1e-14 * everyone:
             break
-        theta = max(theta + kept * (kept - wanted) / (wanted * slope), 0.0)
-    return 1 / kept, 1 / moving
+        theta = max(theta + kept / wanted * (kept - wanted) / slope, 0.0)
+    return 1 / moving
+
+
+@unaliased
+def densities_after(
+    table: Ints, masses: Floats, transfers: Floats, total: Floats, sums: Floats, densities: Floats
+) -> None:
+    """Each phase's density after its `transfers`. Against rounding, they are scaled to the `total`."""
+    for r in range(len(table)):
+        span = cell_span(table, r)
+        cells = range(span.first, span.first + span.length)
+        for cell in cells:
+            sums[cell] = 0.0
+        for phase in range(len(masses)):
+            own = transfers[phase]
+            for k in range(span.length if holds(table, r, phase) else np.uint64(0)):
+                cell = span.first + k
+                densities[phase, cell] = mass = abs(masses[phase, cell] + gain_of(span, own, k))
+                sums[cell] += mass
+        for cell in cells:
+            sums[cell] = total[cell] / sums[cell] if sums[cell] > _EMPTY else 1.0
+        for phase in range(len(masses)):
+            if holds(table, r, phase):
+                for cell in cells:
+                    densities[phase, cell] *= sums[cell]

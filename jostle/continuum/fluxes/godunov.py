@@ -83,8 +83,8 @@ def _reconstruct(span: FaceSpan, law: SpeedLaw, density: Floats, states: FaceSta
     """Fill in the densities. Returns how many faces are past free flow."""
     low, up, crowded = states.low, states.up, 0
     for k in range(span.length):
-        low[k] = density[span.lower[1] + k] + muscl_increment_at(span.lower, density, k)
-        up[k] = density[span.upper[1] + k] - muscl_increment_at(span.upper, density, k)
+        low[k] = density[span.lower.node + k] + muscl_increment_at(span.lower, density, k)
+        up[k] = density[span.upper.node + k] - muscl_increment_at(span.upper, density, k)
         crowded += max(low[k], up[k]) > law.free_below
     return crowded
 

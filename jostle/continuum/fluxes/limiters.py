@@ -9,7 +9,7 @@ takes from:
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import CellSpan, cell_span, face_span, gain_of, holds
+from jostle.continuum.mesh.spans import CellSpan, cell_span, face_span, gain_of, gained, holds, is_set
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import inlined, no_refcount, unaliased
@@ -47,9 +47,9 @@ def positivity_factors(
             for k in range(span.length):
                 spare, asked = density[span.first + k] * volume[span.first + k], 0.0
                 for direction in range(4):
-                    face, inward = span.face[direction] + k, span.inward[direction]
-                    spare += min(inward * a * advective[face], 0.0)
-                    asked -= min(inward * (b * advective[face] + c * other[face]), 0.0)
+                    walked = gained(span, direction, advective, k)
+                    spare += min(a * walked, 0.0)
+                    asked -= min(b * walked + c * gained(span, direction, other, k), 0.0)
                 factor[span.first + k] = _share(SAFETY * spare if spare > TRACE else 0.0, asked)
 
 
@@ -74,7 +74,7 @@ def add_limited(
             for k in range(span.length):
                 face = span.first + k
                 correction = b * advective[face] + c * other[face]
-                low, up = factor[span.lower[1] + k], factor[span.upper[1] + k]
+                low, up = factor[span.lower.node + k], factor[span.upper.node + k]
                 taken[phase, face] = limit = low if correction > 0 else up if correction < 0 else 1.0
                 sums[phase, face] = a * advective[face] + limit * correction
 
@@ -94,7 +94,7 @@ def limit_outflow(table: Ints, densities: Floats, volume: Floats, share: float, 
             for k in range(span.length if over else np.uint64(0)):
                 room, asked = _room_and_outflow(span, k, density, volume, share, own)
                 for direction in range(4 * (asked > room)):
-                    if span.inward[direction] * own[span.face[direction] + k] < 0:
+                    if gained(span, direction, own, k) < 0:
                         own[span.face[direction] + k] *= room / asked
 
 
@@ -104,7 +104,7 @@ def _room_and_outflow(
 ) -> tuple[float, float]:
     spare, asked = density[span.first + k] * share * volume[span.first + k], 0.0
     for direction in range(4):
-        asked -= min(span.inward[direction] * transfers[span.face[direction] + k], 0.0)
+        asked -= min(gained(span, direction, transfers, k), 0.0)
     return SAFETY * spare if spare > TRACE else 0.0, asked
 
 
@@ -135,10 +135,11 @@ def zalesak_limiter(
             cell, gains, losses = span.first + k, 0.0, 0.0
             low, high = min(low_order[cell], lowest[cell]), max(low_order[cell], highest[cell])
             for direction in range(4):
-                gain = span.inward[direction] * antidiffusive[span.face[direction] + k]
-                node = span.beside[direction] + k
+                gain = gained(span, direction, antidiffusive, k)
+                least, most = lowest[span.beside[direction] + k], highest[span.beside[direction] + k]
                 gains, losses = gains + max(gain, 0.0), losses - min(gain, 0.0)
-                low, high = min(low, lowest[node]), max(high, highest[node])
+                is_open = is_set(span.is_open[direction], k)
+                low, high = min(low, least) if is_open else low, max(high, most) if is_open else high
             held = mass[cell] if mass[cell] > TRACE else 0.0
             may_gain[cell] = _share(held * (high - low_order[cell]), gains)
             may_lose[cell] = _share(held * (low_order[cell] - low), losses)
@@ -150,7 +151,7 @@ def limit_transfers(table: Ints, may_gain: Floats, may_lose: Floats, antidiffusi
     for r in range(len(table)):
         span = face_span(table, r)
         for k in range(span.length):
-            low, up, moved = span.lower[1] + k, span.upper[1] + k, antidiffusive[span.first + k]
+            low, up, moved = span.lower.node + k, span.upper.node + k, antidiffusive[span.first + k]
             upward, downward = min(may_lose[low], may_gain[up]), min(may_lose[up], may_gain[low])
             antidiffusive[span.first + k] = moved * (upward if moved > 0 else downward)
 

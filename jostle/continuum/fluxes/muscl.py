@@ -5,7 +5,7 @@ Van Leer, J. Comput. Phys. 32 (1979). The paper's S2 slope is that of its equati
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import Triple
+from jostle.continuum.mesh.spans import Side, is_set
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, inlined
@@ -39,9 +39,10 @@ def muscl_increments(below: Floats, here: Floats, above: Floats, theta: float) -
 
 
 @inlined
-def muscl_increment_at(node: Triple, values: Floats, k: int) -> float:
-    """For one side of a `FaceSpan`."""
-    return muscl_increment(values[node[0] + k], values[node[1] + k], values[node[2] + k], THETA)
+def muscl_increment_at(side: Side, values: Floats, k: int) -> float:
+    """It is 0 at a wall."""
+    increment = muscl_increment(values[side.below + k], values[side.node + k], values[side.above + k], THETA)
+    return increment if is_set(side.has_slope, k) else 0.0
 
 
 @inlined

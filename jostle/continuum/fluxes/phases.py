@@ -4,7 +4,14 @@ import itertools
 
 import numpy as np
 
-from jostle.continuum.fluxes.by_mobility import gains_by_direction, share_by_mobility
+from jostle.continuum.fluxes.by_mobility import (
+    Graph,
+    Mobilities,
+    densities_after,
+    leaving_shares,
+    mark_overdrawn,
+    pass_through,
+)
 from jostle.continuum.fluxes.limiters import add_transfers, limit_transfers, zalesak_limiter
 from jostle.continuum.fluxes.transport import (
     donor_transfers,
@@ -20,7 +27,7 @@ from jostle.continuum.mesh.spans import Region, face_span, items_of, part_count
 from jostle.continuum.state import State
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask, staggered
-from jostle.support.compiled import no_refcount, unaliased
+from jostle.support.compiled import no_refcount, plain, unaliased
 from jostle.support.threads import parallel_map
 
 _SMALLEST = np.finfo(float).smallest_subnormal
@@ -37,7 +44,7 @@ class PhaseTransport:
             self._parts, self._before = _rows_for_threads(mesh), staggered(phases, mesh.nodes)
         if phases > 1:
             self._shares, self._sum = staggered(phases, mesh.nodes), staggered(mesh.nodes)
-            self._by_mobility = np.zeros((2, phases, mesh.nodes))
+            self._moving, self._pending = staggered(mesh.nodes), np.zeros(mesh.nodes, np.uint64)
             self._congestive, self._high_order = (staggered(phases, len(mesh.aperture)) for _ in range(2))
         if varying:
             self._on_nodes, self._may_move = staggered(5, wide), staggered(2, wide)
@@ -45,7 +52,7 @@ class PhaseTransport:
     def cleared(self) -> Cleared:
         if self._phases == 1:
             return (), ()
-        return (self._congestive, self._high_order), (self._shares, *self._by_mobility)
+        return (self._congestive, self._high_order), (self._shares,)
 
     def low_order(
         self,
@@ -57,31 +64,36 @@ class PhaseTransport:
         density: Floats,
         explicit: Floats,
         congestive: Floats,
-        mobility: Floats | None,
+        mobility: Mobilities | None,
     ) -> Floats:
         """Fill in the phases of `new` by upwind transport, and return each one's part of `congestive`.
 
         `moved` is each phase's mass after the `explicit` transfers, `total` their sum, and `density` the
-        total after `congestive`. The phases share that by their `mobility` [phase, node], if they differ.
+        total after `congestive`. The phases share that by their `mobility`, under a speed law.
         """
         mesh, by_phase = self._mesh, congestive[None]
-        if self._phases > 1:
-            if mobility is None:
-                staying = leaving = self._shares
-                region.node_runs.each(_shares, moved, total, self._shares)
-                self._carry(staying, total, congestive)
-            else:
-                staying, leaving = self._by_mobility
-                region.cells.each(gains_by_direction, congestive, self._weights)
-                graph = (region.node_runs.table, mesh.cells, self._neighbours, self._weights)
-                share_by_mobility(*graph, mobility, moved, self._by_mobility)
-            region.node_runs.each(_shared_out, staying, density, np.uint64(mesh.cells), new.density)
-            region.faces.each(donor_transfers, leaving, congestive, by_phase := self._congestive)
+        if self._phases > 1 and mobility:
+            self._leave_by_mobility(region, moved, congestive, mobility)
+            region.faces.each(donor_transfers, self._shares, congestive, by_phase := self._congestive)
+            region.cells.each(densities_after, moved, by_phase, density, self._moving, new.density)
+        elif self._phases > 1:
+            region.node_runs.each(_shares, moved, total, self._shares)
+            self._carry(self._shares, total, congestive)
+            region.node_runs.each(_shared_out, self._shares, density, np.uint64(mesh.cells), new.density)
+            region.faces.each(donor_transfers, self._shares, congestive, by_phase := self._congestive)
         for phase, component in self._varying:
             before, carried = old.desired[phase, component], new.desired[phase, component]
             mesh.cell_spans.each(explicit_upwind_transport, before, moved[phase], explicit[phase], carried)
             self._carry(carried[None], moved[phase], by_phase[phase])
         return by_phase
+
+    def _leave_by_mobility(
+        self, region: Region, masses: Floats, transfers: Floats, mobility: Mobilities
+    ) -> None:
+        region.node_runs.each(leaving_shares, mobility.of_phases, masses, self._moving, self._shares)
+        if any(region.cells.each(mark_overdrawn, transfers, mobility.greatest, self._moving, self._pending)):
+            graph = plain(Graph(self._mesh.faces.neighbours, self._mesh.faces.of_cell))
+            pass_through(graph, transfers, plain(mobility), masses, self._pending, self._shares)
 
     def _carry(self, values: Floats, mass_before: Floats, transfers: Floats) -> None:
         self._mesh.cell_spans.each(implicit_upwind_weights, mass_before, transfers, self._weights)
@@ -97,13 +109,13 @@ class PhaseTransport:
         return self._sum
 
     def high_order_shares(
-        self, region: Region, density: Floats, congestive: Floats, mobility: Floats | None
+        self, region: Region, density: Floats, congestive: Floats, mobility: Mobilities | None
     ) -> Floats:
         """Each phase's part of `congestive`, with its share μᵢρᵢ/Σμρ reconstructed by MUSCL upwind."""
         if self._phases == 1:
             return congestive[None]
         if mobility is not None:
-            region.node_runs.each(_products, density, mobility, density := self._before)
+            region.node_runs.each(_products, density, mobility.of_phases, density := self._before)
         region.node_runs.each(_shares, density, total := self.total(region, density), self._shares)
         region.faces.each(muscl_transfers, self._shares, total, congestive, self._high_order, self._on_faces)
         return np.asarray(self._high_order)
@@ -209,7 +221,7 @@ def _antidiffusive(
     for r in range(len(table)):
         span = face_span(table, r)
         for k in range(span.length):
-            low, up = span.lower[1] + k, span.upper[1] + k
+            low, up = span.lower.node + k, span.upper.node + k
             first, second = explicit[span.first + k], congestive[span.first + k]
             high_order = muscl_value(span, midway, mass, first + second, k)
             old_low, old_up, new_low, new_up = before[low], before[up], after[low], after[up]

@@ -6,7 +6,7 @@ Each operation returns convex combinations of the values it was given, so their 
 import numpy as np
 
 from jostle.continuum.fluxes.muscl import muscl_increment_at
-from jostle.continuum.mesh.spans import FaceSpan, Triple, cell_span, face_span, holds
+from jostle.continuum.mesh.spans import FaceSpan, Side, cell_span, face_span, gained, holds
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask
 from jostle.support.compiled import inlined, no_refcount, unaliased
@@ -22,11 +22,11 @@ def implicit_upwind_weights(table: Ints, mass_before: Floats, transfers: Floats,
         for k in range(span.length):
             cell, mass = span.first + k, mass_before[span.first + k]
             for direction in range(4):
-                mass += max(span.inward[direction] * transfers[span.face[direction] + k], 0.0)
+                mass += max(gained(span, direction, transfers, k), 0.0)
             is_fed = (mass > mass_before[cell]) & (mass > TRACE * TRACE)
             per_mass = 1 / mass if is_fed else 0.0
             for direction in range(4):
-                gain = max(span.inward[direction] * transfers[span.face[direction] + k], 0.0)
+                gain = max(gained(span, direction, transfers, k), 0.0)
                 weights[direction, cell] = gain * per_mass
             weights[_OWN, cell] = mass_before[cell] * per_mass if is_fed else 1.0
 
@@ -84,12 +84,12 @@ def explicit_upwind_transport(
     for r in range(len(table)):
         span = cell_span(table, r)
         for k in range(span.length):
-            cell, gained, change = span.first + k, 0.0, 0.0
+            cell, received, change = span.first + k, 0.0, 0.0
             for direction in range(4):
-                gain = max(span.inward[direction] * transfers[span.face[direction] + k], 0.0)
-                gained += gain
+                gain = max(gained(span, direction, transfers, k), 0.0)
+                received += gain
                 change += gain * (values[span.beside[direction] + k] - values[cell])
-            carried[cell] = values[cell] + change / max(mass_after[cell], gained, 1e-300)
+            carried[cell] = values[cell] + change / max(mass_after[cell], received, 1e-300)
 
 
 @unaliased
@@ -99,8 +99,8 @@ def donor_transfers(table: Ints, shares: Floats, transfers: Floats, by_phase: Fl
         for r in range(len(table)):
             span = face_span(table, r)
             for k in range(span.length if holds(table, r, row) else np.uint64(0)):
-                low = shares[row, span.lower[1] + k]
-                up = shares[row, span.upper[1] + k]
+                low = shares[row, span.lower.node + k]
+                up = shares[row, span.upper.node + k]
                 moved = transfers[span.first + k]
                 by_phase[row, span.first + k] = moved * (low if moved > 0 else up)
 
@@ -130,12 +130,12 @@ def muscl_transfers(
 @inlined
 def muscl_value(span: FaceSpan, values: Floats, density: Floats, transfer: float, k: int) -> float:
     """On a face, from the side that the transfer leaves. The reconstruction is flat next to vacuum."""
-    low = values[span.lower[1] + k] + _increment_off_vacuum(span.lower, values, density, k)
-    up = values[span.upper[1] + k] - _increment_off_vacuum(span.upper, values, density, k)
+    low = values[span.lower.node + k] + _increment_off_vacuum(span.lower, values, density, k)
+    up = values[span.upper.node + k] - _increment_off_vacuum(span.upper, values, density, k)
     return float(low if transfer > 0 else up)
 
 
 @inlined
-def _increment_off_vacuum(node: Triple, values: Floats, density: Floats, k: int) -> float:
-    slope = muscl_increment_at(node, values, k)
-    return slope if min(density[node[0] + k], density[node[2] + k]) > TRACE else 0.0
+def _increment_off_vacuum(side: Side, values: Floats, density: Floats, k: int) -> float:
+    slope = muscl_increment_at(side, values, k)
+    return slope if min(density[side.below + k], density[side.above + k]) > TRACE else 0.0

@@ -90,7 +90,7 @@ def _two_way_flux(
         for index in range(count):
             _add_to_all(span.length, by_stream, np.uint64(met[1, index]) * _STREAM, index == 0, law, of_all)
         solve_riemann_problems(span, speed_law, walkers.total, states)
-        _apply_laws(span, law, states, bool(max(span.lower[1], span.upper[1]) < walkers.cells), of_all)
+        _apply_laws(span, law, states, bool(max(span.lower.node, span.upper.node) < walkers.cells), of_all)
         for phase in range(len(out)):
             if holds(table, r, phase):
                 row = walkers.stream[phase] % met.shape[1]
@@ -103,7 +103,7 @@ def _add_to_stream(
 ) -> None:
     density, headings = walkers.density[phase], walkers.headings[phase]
     for k in range(span.length):
-        face, low, up = span.first + k, density[span.lower[1] + k], density[span.upper[1] + k]
+        face, low, up = span.first + k, density[span.lower.node + k], density[span.upper.node + k]
         x, y, below, above = own[at + _EX + k], own[at + _EY + k], own[at + _BELOW + k], own[at + _ABOVE + k]
         own[at + _EX + k] = (0.0 if is_first else x) + (low + up + TRACE) * headings[_X, face]
         own[at + _EY + k] = (0.0 if is_first else y) + (low + up + TRACE) * headings[_Y, face]
@@ -170,7 +170,7 @@ def _transfers(
         span.axis > 0,
     )
     for k in range(span.length if dt else np.uint64(0)):
-        face, low, up = span.first + k, density[span.lower[1] + k], density[span.upper[1] + k]
+        face, low, up = span.first + k, density[span.lower.node + k], density[span.upper.node + k]
         ex, ey, mean_x, mean_y = own[at + _EX + k], own[at + _EY + k], found[_X_ALL + k], found[_Y_ALL + k]
         below = max(found[_N_BELOW + k] - ex * found[_X_BELOW + k] - ey * found[_Y_BELOW + k], 0.0) / 2
         above = max(found[_N_ALL + k] * (1 - ex * mean_x - ey * mean_y) - 2 * below, 0.0) / 2

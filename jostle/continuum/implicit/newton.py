@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import CellSpan
+from jostle.continuum.mesh.spans import CellSpan, on_face
 from jostle.laws.congestion import Curve, crowding_of, evaluate, value_and_slope
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats
@@ -23,8 +23,9 @@ MAX_ITERATIONS = 60
 _TOLERANCE = 1e-9
 _ROUNDING = 32 * np.finfo(float).eps
 _MAX_CROWDING = 1e15
-# A cell whose s changes by less than this share needs only one step towards its own root.
-_SMALL_STEP = 0.1
+# A cell whose s changes by less than this share needs only one step towards its own root. So does one
+# that is weakly coupled, and stays thinner than this.
+_SMALL_STEP, _THIN = 0.1, 0.01
 # Below this ratio of coupling to storage, Jacobi's method alone converges faster than a linear solve repays.
 _WEAK = 0.03
 
@@ -61,7 +62,7 @@ def exchange(span: CellSpan, k: int, weights: Floats, potential: Floats) -> tupl
     """What a cell gains from its neighbours, and the sum of its weights."""
     gain = total = 0.0
     for direction in range(len(span.face)):
-        weight = abs(span.inward[direction]) * weights[span.face[direction] + k]
+        weight = on_face(span, direction, weights, k)
         gain += weight * (potential[span.beside[direction] + k] - potential[span.first + k])
         total += weight
     return gain, total
@@ -76,7 +77,7 @@ def jacobi_update(span: CellSpan, equation: Equation, curve: Curve, iterate: Ite
         cell = span.first + k
         load, total = mass[cell], 0.0
         for direction in range(len(span.face)):
-            weight = abs(span.inward[direction]) * weights[span.face[direction] + k]
+            weight = on_face(span, direction, weights, k)
             load += weight * max(estimate[span.beside[direction] + k], 0.0)
             total += weight
         s, full = crowding[cell], capacity * volume[cell]
@@ -84,7 +85,8 @@ def jacobi_update(span: CellSpan, equation: Equation, curve: Curve, iterate: Ite
         rise = full + total * slope[cell] * (1 + s) ** 2
         # Newton's step, corrected for the bend of ρ(s), which makes it exact where nothing is coupled.
         step = shortfall * (1 + s) * rise / (rise * rise - full * shortfall)
-        is_near = (abs(step) <= _SMALL_STEP * s) & (full * shortfall < 0.5 * rise * rise)
+        is_free = (rise < (1 + _WEAK) * full) & (s + step < _THIN) & (s + step > _SMALL_STEP * s)
+        is_near = ((abs(step) <= _SMALL_STEP * s) | is_free) & (full * shortfall < 0.5 * rise * rise)
         # A mere trace pushes nobody, and so stays where it is.
         step, is_near = (-s, True) if load < TRACE else (step, is_near)
         crowding[cell] = s + step if is_near else s

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.continuum.implicit.levels import IS_ODD, PARENT
+from jostle.continuum.implicit.levels import COUPLING, IS_ODD, PARENT
 from jostle.continuum.mesh.spans import CellSpan, cell_span
 from jostle.support.arrays import Floats, Index, Ints, Mask
 from jostle.support.compiled import inlined, reordering
@@ -28,7 +28,7 @@ class Work(NamedTuple):
     """The arrays of a solve. Those of the V-cycle hold all levels end to end."""
 
     spans: Ints
-    coupling: Floats  # [span, direction]
+    coupling: Floats  # [direction, place]
     is_coupled: Mask  # [span]
     sums: Floats  # [span]
     storage: Floats
@@ -60,11 +60,11 @@ def one_pass(kind: np.int64, part: Ints, work: Work) -> int:
 
 
 @inlined
-def _smoothing(span: CellSpan, couplings: tuple[float, ...], x: Floats, k: int) -> float:
-    """What Jacobi's step leaves of the load, where x is that load over the diagonal."""
-    left = (_DAMPING - 1) * (couplings[0] + couplings[1] + couplings[2] + couplings[3]) * x[span.first + k]
+def _smoothing(span: CellSpan, coupling: Floats, place: Index, x: Floats, k: int) -> float:
+    """What Jacobi's step leaves of the load, where x is that load over the diagonal, at a multiple of 1."""
+    left, own = 0.0, (_DAMPING - 1) * x[span.first + k]
     for side in range(4):
-        left += couplings[side] * x[span.beside[side] + k]
+        left += coupling[side, place + k] * (own + x[span.beside[side] + k])
     return float(left)
 
 
@@ -105,12 +105,13 @@ def _cycle(kind: np.int64, part: Ints, multiple: float, work: Work) -> int:
     for r in range(part[0], part[1]):
         if kind != PREPARE and not is_coupled[r]:
             continue
-        span, m, total = cell_span(spans, r), multiple, 0.0
-        couplings = m * coupling[r, 0], m * coupling[r, 1], m * coupling[r, 2], m * coupling[r, 3]
+        span, place, total = cell_span(spans, r), spans[r, COUPLING], 0.0
         first, length, source = span.first, span.length, span.first
         if kind == PREPARE:
-            total, coupled = couplings[0] + couplings[1] + couplings[2] + couplings[3], 0
-            for cell in range(first, first + length):
+            coupled = 0
+            for k in range(length):
+                cell, at = first + k, place + k
+                total = multiple * (coupling[0, at] + coupling[1, at] + coupling[2, at] + coupling[3, at])
                 stiff += total > _DOMINANT * storage[cell]
                 coupled += total > _UNCOUPLED * storage[cell]
                 inverse[cell] = 1.0 / (storage[cell] + _DAMPING * total)
@@ -121,12 +122,14 @@ def _cycle(kind: np.int64, part: Ints, multiple: float, work: Work) -> int:
             # Each span's remainder goes to the scratch space, which stays in the cache.
             source = part[4]
             for k in range(length):
-                smoothed[source + k] = _smoothing(span, couplings, x, k)
+                smoothed[source + k] = multiple * _smoothing(span, coupling, place, x, k)
         elif kind == PROLONG:
             _prolong(x, first, length, smoothed, spans[r, PARENT], spans[r, IS_ODD])
         else:
             for k in range(length):
-                found = inverse[first + k] * (load[first + k] + _smoothing(span, couplings, x, k))
+                found = inverse[first + k] * (
+                    load[first + k] + multiple * _smoothing(span, coupling, place, x, k)
+                )
                 total += found * load[first + k]
                 smoothed[first + k] = found
             sums[r] = total
@@ -165,12 +168,13 @@ def _redirect(part: Ints, kept: float, work: Work) -> None:
     """The next direction and its image under the matrix, by one recurrence, and the sums of their product."""
     smoothed, direction, image = work.smoothed, work.direction, work.image
     for r in range(part[0], part[1]):
-        span, curvature = cell_span(work.spans, r), 0.0
+        span, place, curvature = cell_span(work.spans, r), work.spans[r, COUPLING], 0.0
         for k in range(span.length if work.is_coupled[r] else np.uint64(0)):
             cell = span.first + k
             way, product = smoothed[cell], work.storage[cell] * smoothed[cell]
             for side in range(4):
-                weight = abs(span.inward[side]) * work.weights[span.face[side] + k]
+                weight = work.weights[span.face[side] + k]
+                weight = weight if work.coupling[side, place + k] > 0 else 0.0
                 product += weight * (smoothed[cell] - smoothed[span.beside[side] + k])
             if kept:
                 way, product = way + kept * direction[cell], product + kept * image[cell]

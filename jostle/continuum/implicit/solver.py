@@ -116,7 +116,7 @@ class ImplicitSolver:
         raise StepRejectedError(NOT_CONVERGED, worst)
 
 
-@no_refcount
+@unaliased
 def _linearise(
     table: Ints, equation: Equation, iterate: Iterate, density: Floats, storage: Floats, residual: Floats
 ) -> None:
@@ -133,7 +133,7 @@ def _reset_between(table: Ints, cells: int, potential: Floats, estimate: Floats)
             estimate[cell] = potential[cell]
 
 
-@no_refcount
+@unaliased
 def predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, estimate: Floats) -> None:
     for r in range(len(table)):
         for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
@@ -156,7 +156,7 @@ def _jacobi_updates(
             last_moved[number_of(table, r)] = iteration
 
 
-@no_refcount
+@unaliased
 def _residuals(
     table: Ints, progress: _Progress, equation: Equation, iterate: Iterate, density: Floats
 ) -> tuple[int, int, int]:
@@ -171,7 +171,7 @@ def _residuals(
     return excess, stiff, unbounded
 
 
-@no_refcount
+@unaliased
 def congestion_flux(table: Ints, weights: Floats, potential: Floats, out: Floats) -> None:
     """εΔt (Pᵢ − Pᵢ₊₁)/Δx² on each face, given the `weights` εΔt/Δx². The pressure P obeys P′ = ρφ′.
 
@@ -180,5 +180,5 @@ def congestion_flux(table: Ints, weights: Floats, potential: Floats, out: Floats
     for r in range(len(table)):
         span = face_span(table, r)
         for k in range(span.length):
-            drop = potential[span.lower[1] + k] - potential[span.upper[1] + k]
+            drop = potential[span.lower.node + k] - potential[span.upper.node + k]
             out[span.first + k] = weights[span.first + k] * drop

@@ -47,7 +47,9 @@ class ActiveSpans:
         if not self._is_followed:
             return
         least, outside = IDLE * self._capacity, self._everywhere & ~self._core
-        if self._age < _STEPS_TO_SHRINK and not _above(self._cells, outside, density, least).any():
+        if self._age < _STEPS_TO_SHRINK and not np.count_nonzero(
+            _above(self._cells, outside, density, least)
+        ):
             return
         occupied = _above(self._cells, self._everywhere, density, least)
         occupied[self._at_inflows] = self._everywhere[self._at_inflows]
@@ -59,7 +61,10 @@ class ActiveSpans:
     def was_outrun(self, density: Floats) -> bool:
         """Call after each step. If it reached the rim, as a bursting jam can, everything becomes active."""
         rim, self._age = self._active[0] & ~self._inner, self._age + 1
-        if not (self._is_followed and _above(self._cells, rim, density, ROUNDED_AWAY * self._capacity).any()):
+        if not (
+            self._is_followed
+            and np.count_nonzero(_above(self._cells, rim, density, ROUNDED_AWAY * self._capacity))
+        ):
             return False
         self._age = _STEPS_TO_SHRINK
         self._activate(self._everywhere)

@@ -10,7 +10,11 @@ from scipy.sparse.csgraph import dijkstra
 
 from jostle.continuum.mesh.graph import Mesh
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, inlined
+from jostle.support.compiled import inlined, no_refcount
+
+# Each cell's faces and neighbours, the faces' apertures, and the least outflow that drains each cell.
+_Graph = tuple[Ints, Ints, Floats, Floats]
+_REACHED = 16  # in place of a cell's four bits
 
 
 class Drainage:
@@ -32,52 +36,56 @@ class Drainage:
         """Of unit vectors [face, 2], in place."""
         mesh = self._mesh
         graph = (self._faces, mesh.faces.neighbours, mesh.aperture, self._least)
-        _mend(way, *graph, self._sinks, self._order, self._shortest)
+        scratch = np.zeros(mesh.nodes, np.uint8), np.empty(mesh.cells + 1, np.uint32)
+        _mend(way, graph, self._sinks, self._order, self._shortest, *scratch)
 
 
 @inlined
-def _drains(way: Floats, face: int, direction: int, aperture: Floats, least: float) -> bool:
-    outward = way[face, direction // 2] if direction % 2 else -way[face, direction // 2]
-    return bool(face >= 0 and outward * aperture[face] >= least)
+def _outlets(way: Floats, faces: Ints, aperture: Floats, least: Floats, cell: int) -> int:
+    """A bit for each direction in which a cell drains."""
+    bits = 0
+    for direction in range(faces.shape[1]):
+        face = np.uint32(max(faces[cell, direction], 0))
+        outward = (2 * (direction & 1) - 1) * way[face, direction >> 1] * aperture[face]
+        bits |= ((faces[cell, direction] >= 0) & (outward >= least[cell])) << direction
+    return bits
 
 
-@inlined
-def _lead_out(way: Floats, face: int, direction: int) -> None:
+@no_refcount
+def _lead_out(way: Floats, graph: _Graph, cell: int, direction: int, outlets: Ints) -> None:
+    faces, neighbours, aperture, least = graph
+    face = faces[cell, direction]
     way[face, direction // 2], way[face, 1 - direction // 2] = 1.0 if direction % 2 else -1.0, 0.0
+    for each in (cell, np.int64(neighbours[cell, direction])):
+        outlets[each] = _outlets(way, faces, aperture, least, each)
 
 
-@compiled
+@no_refcount
 def _mend(
-    way: Floats,
-    faces: Ints,
-    neighbours: Ints,
-    aperture: Floats,
-    least: Floats,
-    sinks: Ints,
-    order: Ints,
-    shortest: Ints,
+    way: Floats, graph: _Graph, sinks: Ints, order: Ints, shortest: Ints, outlets: Ints, stack: Ints
 ) -> None:
+    faces, neighbours, aperture, least = graph
+    for cell in range(len(faces)):
+        outlets[cell] = _outlets(way, faces, aperture, least, cell)
     # First the cells with no way out, from the farthest on, since each may take that of the next.
     for cell in order[::-1]:
-        is_trap = True
-        for direction in range(faces.shape[1]):
-            is_trap &= not _drains(way, faces[cell, direction], direction, aperture, least[cell])
-        if is_trap:
-            _lead_out(way, faces[cell, shortest[cell]], shortest[cell])
+        if not outlets[cell]:
+            _lead_out(way, graph, cell, shortest[cell], outlets)
     # Then a search upstream from the sinks. The nearest cell that it misses is in a circle, or leads to one.
-    is_reached, stack = np.zeros(len(faces), np.bool_), np.empty(len(faces), np.int64)
     for rank in range(len(sinks) + len(order)):
         cell = sinks[rank] if rank < len(sinks) else order[rank - len(sinks)]
-        if is_reached[cell]:
+        if outlets[cell] == _REACHED:
             continue
         if rank >= len(sinks):
-            _lead_out(way, faces[cell, shortest[cell]], shortest[cell])
-        is_reached[cell], stack[0], depth = True, cell, 1
+            onward = neighbours[cell, shortest[cell]]
+            _lead_out(way, graph, cell, shortest[cell], outlets)
+            outlets[onward] = _REACHED
+        outlets[cell], stack[0], depth = _REACHED, cell, 1
         while depth:
             depth -= 1
-            here = stack[depth]
+            here = np.uint32(stack[depth])
             for direction in range(faces.shape[1]):
-                face, other = faces[here, direction], np.int64(neighbours[here, direction])
-                if _drains(way, face, direction ^ 1, aperture, least[other]) and not is_reached[other]:
-                    is_reached[other], stack[depth] = True, other
-                    depth += 1
+                other = neighbours[here, direction]
+                is_new = (faces[here, direction] >= 0) & (outlets[other] >> (direction ^ 1)) & 1
+                outlets[other], stack[depth] = _REACHED if is_new else outlets[other], other
+                depth += is_new

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.continuum.mesh.spans import (
-    LONGEST_SPAN,
     Region,
     Spans,
     region_of,
     span_table,
     with_every_phase,
     with_neighbours,
+    words_of,
 )
 from jostle.geometry.cells import Cells
 from jostle.geometry.floor import SIDES, describe_point
@@ -118,12 +118,11 @@ class Mesh:
     @functools.cached_property
     def cell_spans(self) -> Spans:
         """With four directions in 1-D as well, so that each kernel compiles once."""
-        beside, face = np.tile(np.arange(self.cells)[:, None], 4), np.full((self.cells, 4), -1)
-        directions = 2 * self.grid.dimension
-        beside[:, :directions], face[:, :directions] = self.faces.neighbours[: self.cells], self.faces.of_cell
-        # A wall's stand-in faces must exist.
-        longest = min(LONGEST_SPAN, len(self.aperture))
-        table = with_every_phase(span_table(np.hstack([beside, face]), face >= 0, longest))
+        stencil, directions = np.full((self.cells, 8), -1), 2 * self.grid.dimension
+        stencil[:, 4 : 4 + directions] = face = self.faces.of_cell
+        stencil[:, :directions] = np.where(face < 0, face, self.faces.neighbours[: self.cells])
+        table = span_table(stencil, np.repeat([self.nodes, len(self.aperture)], 4), np.zeros(self.cells))
+        table = with_every_phase(np.hstack([table, words_of(table, stencil[:, 4:] >= 0)]))
         return Spans(with_neighbours(table, self.cell_of_node))
 
     @functools.cached_property
@@ -143,16 +142,20 @@ class Mesh:
     @functools.cached_property
     def face_spans(self) -> Spans:
         lower, upper, axis, neighbours, _ = (array.astype(int) for array in self.faces)
-        stencil = [
-            node
-            for side in (lower, upper)
-            for node in (neighbours[side, 2 * axis], side, neighbours[side, 2 * axis + 1])
-        ]
+        columns = []
+        for side in (lower, upper):
+            below, above = neighbours[side, 2 * axis], neighbours[side, 2 * axis + 1]
+            is_flat = (below == side) | (above == side)
+            columns += [np.where(is_flat, -1, below), side, np.where(is_flat, -1, above)]
+        stencil = np.column_stack(columns)
         # A span ends at a wall beside it, or a crowd in one room would have the next room computed too.
         room = np.cumsum(neighbours[:, 0] == np.arange(self.nodes))
         kinds = [axis, lower >= self.cells, upper >= self.cells, room[lower] * axis]
         kinds += [] if self.face_ground is None else [self.face_ground]
-        table = span_table(np.column_stack(stencil), np.column_stack(kinds))
+        kind = np.cumsum(np.diff(kinds, prepend=0).any(axis=0))
+        table = span_table(stencil, [self.nodes] * 6, kind)
+        axes = axis[table[:, :1]].astype(np.uint64)
+        table = np.hstack([table, axes, words_of(table, stencil[:, ::3] >= 0)])
         return Spans(with_every_phase(table), self.grid.dimension)
 
 

@@ -1,13 +1,14 @@
 """The mesh's graph as contiguous spans, so that loops over it vectorise.
 
-Along a span of cells or faces, every index that a stencil needs rises by one. Walls, periodic sides and
-ghosts only end a span and start another, so a kernel has no special cases and no look-ups. Indices are
-unsigned, because Numba's test for negative ones would stop the vectoriser.
+Along a span of cells or faces, every index that a stencil needs rises by one, so a kernel has no look-ups.
+Periodic sides and ghosts end a span and start another. Walls do not, or an oblique room would fall into very
+short spans. A word of bits says which items have a neighbour, and the others read a stand-in that they
+ignore. Indices are unsigned, because Numba's test for negative ones would stop the vectoriser.
 
 Each row of a table also says which phases are computed on its span: see `active_spans`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from jostle.support.arrays import Floats, Index, Ints, Mask
 from jostle.support.compiled import compiled, inlined, unaliased
 from jostle.support.threads import parallel_map, thread_count
 
-# Short enough that converged or empty parts of a row can be passed over.
+# The bits in a word. It is short enough that converged or empty parts of a row can be passed over.
 LONGEST_SPAN = 64
 # Waking a thread can cost as much as one pass over this many cells.
 _LEAST_FOR_A_THREAD = 15_000
@@ -24,23 +25,30 @@ _LEAST_FOR_A_THREAD = 15_000
 PHASES, EVERY_PHASE = 14, ~np.uint64(0)
 
 Outcome = TypeVar("Outcome")
-# A node between its neighbours: (below, itself, above).
-Triple = tuple[Index, Index, Index]
 
 
 class CellSpan(NamedTuple):
     first: Index
     length: Index
-    beside: tuple[Index, ...]  # by direction: the first cell's neighbour, or itself at a wall or an outflow
-    face: tuple[Index, ...]  # by direction; any face at all at a wall
-    inward: tuple[float, ...]  # by direction: the sign of a transfer that the cell gains, or 0 at a wall
+    beside: tuple[Index, ...]  # by direction: the first cell's neighbour, or itself at an outflow
+    face: tuple[Index, ...]  # by direction
+    is_open: tuple[np.uint64, ...]  # by direction: a bit for each cell that has a face there
+
+
+class Side(NamedTuple):
+    """The nodes on one side of a span of faces. Each field is that of the first face."""
+
+    below: Index
+    node: Index
+    above: Index
+    has_slope: np.uint64  # a bit for each node that has both of those neighbours
 
 
 class FaceSpan(NamedTuple):
     first: Index
     length: Index
-    lower: Triple  # of the first face
-    upper: Triple
+    lower: Side
+    upper: Side
     axis: Index
 
 
@@ -48,19 +56,38 @@ class FaceSpan(NamedTuple):
 def cell_span(table: Ints, r: int) -> CellSpan:
     beside = (table[r, 2], table[r, 3], table[r, 4], table[r, 5])
     face = (table[r, 6], table[r, 7], table[r, 8], table[r, 9])
-    inward = (float(table[r, 10]), -float(table[r, 11]), float(table[r, 12]), -float(table[r, 13]))
-    return CellSpan(table[r, 0], table[r, 1], beside, face, inward)
+    is_open = (table[r, 10], table[r, 11], table[r, 12], table[r, 13])
+    return CellSpan(table[r, 0], table[r, 1], beside, face, is_open)
 
 
 @inlined
 def face_span(table: Ints, r: int) -> FaceSpan:
-    lower, upper = (table[r, 2], table[r, 3], table[r, 4]), (table[r, 5], table[r, 6], table[r, 7])
+    lower = Side(table[r, 2], table[r, 3], table[r, 4], table[r, 9])
+    upper = Side(table[r, 5], table[r, 6], table[r, 7], table[r, 10])
     return FaceSpan(table[r, 0], table[r, 1], lower, upper, table[r, 8])
 
 
 @inlined
-def bit_of(phase: int) -> np.uint64:
-    return np.uint64(1) << np.uint64(phase & 63)
+def is_set(word: np.uint64, k: Index) -> bool:
+    return bool(bit_of(k) & word)
+
+
+@inlined
+def on_face(span: CellSpan, direction: int, values: Floats, k: int) -> float:
+    """The value on a cell's face, or 0 at a wall."""
+    value = values[span.face[direction] + k]
+    return float(value if is_set(span.is_open[direction], k) else 0.0)
+
+
+@inlined
+def gained(span: CellSpan, direction: int, transfers: Floats, k: int) -> float:
+    """What a cell gains across one face."""
+    return (-1.0 if direction % 2 else 1.0) * on_face(span, direction, transfers, k)
+
+
+@inlined
+def bit_of(place: Index) -> np.uint64:
+    return np.uint64(1) << (np.uint64(place) & np.uint64(63))
 
 
 @inlined
@@ -77,8 +104,8 @@ def items_of(table: Ints, r: int, phase: int) -> range:
 @inlined
 def gain_of(span: CellSpan, transfers: Floats, k: int) -> float:
     gain = 0.0
-    for direction in range(len(span.face)):
-        gain += span.inward[direction] * transfers[span.face[direction] + k]
+    for direction in range(4):
+        gain += gained(span, direction, transfers, k)
     return gain
 
 
@@ -142,22 +169,55 @@ def with_every_phase(table: Ints) -> Ints:
     return wide
 
 
-def span_table(
-    rising: Ints, constant: Ints, longest: int = LONGEST_SPAN, level: Floats | None = None
-) -> Ints:
-    """Rows of: first item, length, and its `rising` and `constant` columns. -1 stands for any index.
+def span_table(stencil: Ints, sizes: Sequence[int], kind: Ints, longest: int = LONGEST_SPAN) -> Ints:
+    """Rows of: first item, length, and the first item's `stencil` [item, column], in which -1 is a wall.
 
-    The columns of `level` are constant along a span too, but are left out.
+    A column's indices stay below its size, stand-ins too. The items of a span are all of one `kind`.
     """
-    steps = (np.diff(rising, axis=0) == 1) | (rising[1:] < 0)
-    goes_on = steps.all(axis=1) & (np.diff(constant, axis=0) == 0).all(axis=1)
-    if level is not None:
-        goes_on &= (level[1:] == level[:-1]).all(axis=1)
-    starts, items = np.flatnonzero(np.append(True, ~goes_on)), np.arange(len(rising))
-    place = items - np.repeat(starts, np.diff(starts, append=len(rising)))
-    first = np.flatnonzero(place % longest == 0)
-    columns = [first, np.diff(first, append=len(rising)), np.maximum(rising[first], 0), constant[first]]
-    return np.ascontiguousarray(np.column_stack(columns), np.uint64)
+    columns = np.ascontiguousarray(stencil, np.int64), np.array(sizes, np.int64)
+    starts = _span_starts(*columns, np.asarray(kind, np.int64), min(longest, *sizes))
+    lengths, items = np.diff(starts, append=len(stencil)), np.arange(len(stencil))
+    firsts = [
+        np.maximum.reduceat(np.where(column < 0, -2 * len(items), column - items), starts) + starts
+        for column in stencil.T
+    ]
+    # Where all is wall, the span's own items stand in.
+    firsts = [
+        np.where(first < 0, np.minimum(starts, size - lengths), first)
+        for first, size in zip(firsts, sizes, strict=True)
+    ]
+    return np.column_stack([starts, lengths, *firsts]).astype(np.uint64)
+
+
+@compiled
+def _span_starts(stencil: Ints, sizes: Ints, kind: Ints, longest: int) -> Ints:
+    starts, count = np.empty(len(stencil), np.int64), 0
+    # Of the present span: each column's index for its first item, once that is known.
+    firsts, place = np.empty(len(sizes), np.int64), longest
+    for item in range(len(stencil)):
+        goes_on = place < longest and kind[item] == kind[item - 1]
+        for column in range(len(sizes)):
+            index, first = stencil[item, column], firsts[column]
+            if index < 0:
+                goes_on &= first + place < sizes[column]
+            else:
+                goes_on &= index >= place if first < 0 else index == first + place
+        if not goes_on:
+            starts[count], count, place = item, count + 1, 0
+        for column in range(len(sizes)):
+            if stencil[item, column] >= 0 or not goes_on:
+                firsts[column] = stencil[item, column] - place
+        place += 1
+    return starts[:count]
+
+
+def words_of(table: Ints, marks: Mask) -> Ints:
+    """[span, column]: the `marks` [item, column] of each span, as bits."""
+    starts = table[:, 0].astype(int)
+    places = (np.arange(len(marks)) - np.repeat(starts, table[:, 1].astype(int))).astype(np.uint64)
+    return np.column_stack(
+        [np.bitwise_or.reduceat(each.astype(np.uint64) << places, starts) for each in marks.T]
+    )
 
 
 def with_neighbours(table: Ints, cell_of_node: Ints) -> Ints:

@@ -125,8 +125,14 @@ def _stage(
     supply, before = moved.sum(axis=0), rho.sum(axis=0)
     total = solved(lambda new: new - supply + dt * box.divergence(congestion(new)), before, model.capacity)
 
+    # Under a speed law, what a cell loses comes from its old masses, up to half of the most mobile one.
+    lost = dt * np.maximum(-box.inflows(congestion(total)), 0).sum(axis=0)
+    spare = (mobility * moved).sum(axis=0) / (2 * mobility.max(axis=0))
+    first = np.minimum(spare / np.maximum(lost, 1e-300), 1) * (model.free_speed is not None)
+
     def parts(new: Floats) -> Floats:
-        return carried(_shares(mobility * new), congestion(total))
+        leaving = first * _shares(mobility * moved) + (1 - first) * _shares(mobility * new)
+        return carried(leaving, congestion(total))
 
     new_rho = solved(
         lambda new: new - moved + dt * box.divergence(parts(new)), total * _shares(moved), model.capacity

@@ -14,6 +14,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from jostle.continuum.fluxes.by_mobility import Mobilities
 from jostle.continuum.fluxes.limiters import Blend, add_limited, positivity_factors
 from jostle.continuum.fluxes.open_sides import SharedInflows
 from jostle.continuum.fluxes.phases import PhaseTransport
@@ -28,7 +29,7 @@ from jostle.continuum.terms.explicit import ExplicitTerms
 from jostle.laws.congestion import values_and_slopes
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, staggered, staggered_copy
-from jostle.support.compiled import no_refcount
+from jostle.support.compiled import unaliased
 
 # The Butcher tableaux. Row k holds the weights of stages 0, 1 and 2 in stage k, and stage 2 is the new state.
 _GAMMA = float(1 - 1 / np.sqrt(2))
@@ -198,7 +199,7 @@ class BoundedScheme:
         region = self._active.region
         return self._terms.conductance(region, state.density, total, pressure, self._conductance, time, dt)
 
-    def _mobility_at(self, total: Floats) -> Floats | None:
+    def _mobility_at(self, total: Floats) -> Mobilities | None:
         mobility = self._terms.mobility
         return mobility.of_nodes(self._active.region.node_runs, total) if mobility else None
 
@@ -209,7 +210,7 @@ class BoundedScheme:
         self._active.region.faces.each(add_limited, *blended, self._explicit, self._factors)
 
     def _solve_stage(
-        self, old: State, new: State, weights: Floats, mobility: Floats | None, dt: float, ahead: float
+        self, old: State, new: State, weights: Floats, mobility: Mobilities | None, dt: float, ahead: float
     ) -> Floats:
         """Apply the explicit transfers, and solve the implicit equation. Returns each phase's part of C.
 
@@ -262,7 +263,7 @@ class BoundedScheme:
         return solver.iterate.crowding
 
 
-@no_refcount
+@unaliased
 def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advective: Floats) -> None:
     """Turn the transfers of A¹ into those of A¹/(2γ) + (1 − γ)C¹, given each phase's part of γC¹.
 
@@ -276,7 +277,7 @@ def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advec
                 advective[phase, face] = EXPLICIT[2][1] * advective[phase, face] + congestion
 
 
-@no_refcount
+@unaliased
 def _make_up_implicitly(
     table: Ints, factors: Floats, congestive: Floats, total: Floats, weights_1: Floats, weights_2: Floats
 ) -> None:

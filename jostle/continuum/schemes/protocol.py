@@ -18,7 +18,7 @@ class Step(NamedTuple):
     is_limited: bool = False  # whether the door limit held anyone back
 
     def transfers(self, faces: Ints) -> Floats:
-        return np.asarray(sum(part[:, faces] for part in self.parts))
+        return np.asarray(sum(part.take(faces, axis=1) for part in self.parts))
 
 
 class Discretisation(Protocol):

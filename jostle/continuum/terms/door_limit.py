@@ -12,7 +12,7 @@ from jostle.continuum.terms.form import Form, Setup, Stage
 from jostle.problem.doors import Doors, headway
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
-from jostle.support.compiled import compiled, plain
+from jostle.support.compiled import compiled, no_refcount, plain
 
 # A claim on a door's time that is over by less than this share imposes nothing.
 _MARGIN = 0.01
@@ -38,9 +38,9 @@ class DoorLimit(Form):
         for ends in doors.ends[::2]:
             low, up, axis = mesh.floor.faces_across(ends)
             (dx, dy), (x, y) = ends[1] - ends[0], (mesh.floor.points[up] - mesh.floor.points[low]).T
-            faces.append(mesh.faces.of_cell[low, 2 * axis + 1].astype(np.int64))
+            faces.append(mesh.faces.of_cell[low, 2 * axis + 1].astype(np.uint32))
             signs.append(np.sign(dx * y - dy * x) * mesh.grid.cell_area)
-        first = np.cumsum([0, *map(len, faces)])
+        first = np.cumsum([0, *map(len, faces)]).astype(np.uint64)
         self._lines = plain(doors), plain(_Cuts(first, np.concatenate(faces), np.concatenate(signs)))
         # [door]: the share of its time that walking leaves.
         self._spare = np.ones(len(doors.ends))
@@ -51,38 +51,47 @@ class DoorLimit(Form):
         return self._is_walking_held or self._is_congestion_held
 
     def add_to(self, stage: Stage, transfers: Floats) -> None:
-        claims = _claims(*self._lines, self.setup.speeds, transfers) / stage.dt
-        self._spare = np.maximum(1 - claims, 0)
-        self._is_walking_held = bool((most := claims.max()) > 1 + _MARGIN)
-        if most > 1:
-            _scale(self._lines[1], np.ones_like(claims), claims, transfers, transfers)
+        self._spare[:] = 1
+        excess = _limit(*self._lines, self.setup.speeds, self._spare, stage.dt, transfers, transfers)
+        self._is_walking_held = excess > _MARGIN
 
     def limit_congestion(self, rates: Floats, factors: Floats) -> None:
-        claims = _claims(*self._lines, self.setup.speeds, rates)
-        self._is_congestion_held = bool((most := (claims - self._spare).max()) > _MARGIN)
-        if most > 0:
-            _scale(self._lines[1], self._spare, claims, rates, factors[None])
+        excess = _limit(*self._lines, self.setup.speeds, self._spare.copy(), 1.0, rates, factors[None])
+        self._is_congestion_held = excess > _MARGIN
 
 
 @compiled
-def _claims(doors: Doors, cuts: _Cuts, speeds: Floats, transfers: Floats) -> Floats:
-    """[door]: the time that these transfers take up."""
-    doors, (first, faces, masses) = Doors(*doors), cuts
-    claims = np.zeros(len(doors.ends))
+def _limit(
+    doors: Doors, cuts: _Cuts, speeds: Floats, spare: Floats, dt: float, transfers: Floats, out: Floats
+) -> float:
+    """Scale `out`, and take the claims from the `spare` shares of time. Returns the largest excess."""
+    claims, excess = np.zeros(len(spare)), -1.0
+    _claims(doors, cuts, speeds, transfers, claims)
+    for door in range(len(claims)):
+        claims[door] /= dt
+        excess = max(excess, claims[door] - spare[door])
+    if excess > 0:
+        _scale(cuts, spare, claims, transfers, out)
+    for door in range(len(claims)):
+        spare[door] = max(spare[door] - claims[door], 0.0)
+    return excess
+
+
+@no_refcount
+def _claims(doors: Doors, cuts: _Cuts, speeds: Floats, transfers: Floats, claims: Floats) -> None:
+    """Add to `claims` [door] the time that these transfers take up."""
+    first, faces, masses = cuts
+    doors = Doors(*doors)
     for cut in range(len(first) - 1):
         for phase in range(len(transfers)):
             net = gross = speed = 0.0
             for k in range(first[cut], first[cut + 1]):
                 moved = masses[k] * transfers[phase, faces[k]]
-                net, gross, speed = (
-                    net + moved,
-                    gross + abs(moved),
-                    speed + abs(moved) * speeds[phase, faces[k]],
-                )
+                net, gross = net + moved, gross + abs(moved)
+                speed += abs(moved) * speeds[phase, faces[k]]
             if speed > 1e-100:
                 door = 2 * cut + (net < 0)
                 claims[door] += abs(net) * headway(doors, door, speed / gross)
-    return claims
 
 
 @compiled
@@ -93,7 +102,11 @@ def _scale(cuts: _Cuts, spare: Floats, claims: Floats, transfers: Floats, out: F
     """
     first, faces, masses = cuts
     scaled, is_summed = np.empty(len(faces)), len(out) == 1
-    over = np.flatnonzero((claims[0::2] > spare[0::2]) | (claims[1::2] > spare[1::2]))
+    over = [
+        k
+        for k in range(len(first) - 1)
+        if max(claims[2 * k] - spare[2 * k], claims[2 * k + 1] - spare[2 * k + 1]) > 0
+    ]
     for row in range(len(out)):
         for cut in over:
             net = 0.0

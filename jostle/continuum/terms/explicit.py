@@ -252,7 +252,7 @@ def face_velocities(
     """
     for r in range(len(table)):
         span = face_span(table, r)
-        lower, upper, axis = span.lower[1], span.upper[1], span.axis
+        lower, upper, axis = span.lower.node, span.upper.node, span.axis
         for k in range(span.length):
             low, up = density[lower + k], density[upper + k]
             share = (up + TRACE) / (low + up + 2 * TRACE)
@@ -267,7 +267,7 @@ def face_speeds(table: Ints, density: Floats, desired: Floats, out: Floats) -> N
     for r in range(len(table)):
         span = face_span(table, r)
         for k in range(span.length):
-            low, up, low_square, up_square = span.lower[1] + k, span.upper[1] + k, 0.0, 0.0
+            low, up, low_square, up_square = span.lower.node + k, span.upper.node + k, 0.0, 0.0
             for axis in range(len(desired)):
                 low_square, up_square = (
                     low_square + desired[axis, low] ** 2,

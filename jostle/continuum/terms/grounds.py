@@ -4,16 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import Spans
+from jostle.continuum.mesh.spans import Spans, items_of
 from jostle.continuum.terms.form import Setup
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import no_refcount
+
+# Where some climb, both laws are computed: keep what was there, swap it for those going down, and merge.
+_COPY, _SWAP, _MERGE = range(3)
 
 
 class Grounds:
     def __init__(self, setup: Setup) -> None:
         self._ground, self._is_climbing = setup.mesh.face_ground, setup.is_climbing
-        kinds = () if self._ground is None else np.unique(self._ground).tolist()
-        self._faces = {k: np.flatnonzero(self._ground == k) for k in kinds}
+        self._other: Floats | None = None
         self._spans: Spans | None = None
         self._parts: dict[int, Spans] = {}
 
@@ -24,16 +27,37 @@ class Grounds:
             return
         if self._spans is not faces:
             of_span = self._ground[faces.table[:, 0]]
-            self._spans, self._parts = faces, {k: faces.only(of_span == k) for k in self._faces}
+            self._spans, self._parts = (
+                faces,
+                {k: faces.only(of_span == k) for k in np.unique(of_span).tolist()},
+            )
         for ground, spans in self._parts.items():
-            if not len(spans.table):
-                continue
-            own = self._faces[ground]
-            if ground == 0 or not (is_up := self._is_climbing.take(own, axis=1)).any():
+            if ground == 0 or not _is_any_climbing(spans.table, self._is_climbing):
                 update(spans, max(2 * ground - 1, 0))
                 continue
-            before = transfers[:, own]
+            self._other = np.empty_like(transfers) if self._other is None else self._other
+            _exchange(spans.table, self._is_climbing, _COPY, transfers, self._other)
             update(spans, 2 * ground - 1)
-            down, transfers[:, own] = transfers[:, own], before
+            _exchange(spans.table, self._is_climbing, _SWAP, transfers, self._other)
             update(spans, 2 * ground)
-            transfers[:, own] = np.where(is_up, transfers[:, own], down)
+            _exchange(spans.table, self._is_climbing, _MERGE, transfers, self._other)
+
+
+@no_refcount
+def _is_any_climbing(table: Ints, is_climbing: Mask) -> bool:
+    found = False
+    for r in range(len(table)):
+        for phase in range(len(is_climbing)):
+            for face in items_of(table, r, phase):
+                found |= is_climbing[phase, face]
+    return found
+
+
+@no_refcount
+def _exchange(table: Ints, is_climbing: Mask, how: int, transfers: Floats, other: Floats) -> None:
+    for r in range(len(table)):
+        for phase in range(len(transfers)):
+            for face in items_of(table, r, phase):
+                own, kept = transfers[phase, face], other[phase, face]
+                takes_kept = how == _SWAP or (how == _MERGE and not is_climbing[phase, face])
+                transfers[phase, face], other[phase, face] = kept if takes_kept else own, own

@@ -8,12 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import LONGEST_SPAN, Spans, cell_span, face_span, holds, items_of
+from jostle.continuum.fluxes.by_mobility import Mobilities
+from jostle.continuum.mesh.spans import (
+    LONGEST_SPAN,
+    Spans,
+    cell_span,
+    face_span,
+    holds,
+    is_set,
+    on_face,
+)
 from jostle.continuum.terms.form import Setup
 from jostle.laws.mobility import LEAST_MOBILITY, yielding
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask
-from jostle.support.compiled import no_refcount, plain, unaliased
+from jostle.support.compiled import plain, unaliased
 
 # Where the scratch rows for one span begin.
 _LEAST, _PER_MASS, _DRIVE, _MEAN = np.arange(4, dtype=np.uint64) * np.uint64(LONGEST_SPAN)
@@ -35,7 +44,8 @@ class Mobility:
         self._problem, self._mesh = problem, mesh
         self._yielding_from = problem.terms.constants_of("congestion")["yielding_from"]
         self._of_phases = np.ones((len(phases), len(mesh.aperture)))
-        self._on_nodes = np.ones((len(phases), mesh.nodes))
+        # The last row is the greatest of the phases'.
+        self._on_nodes = np.ones((len(phases) + 1, mesh.nodes))
         # The flux over Δx by phase, and each face's factor, as `update` last found them.
         self.rates, self.factors = np.zeros_like(self._of_phases), np.ones(len(mesh.aperture))
         self._exits = [
@@ -43,25 +53,26 @@ class Mobility:
             for outlet in problem.exits
             if not outlet.doorway and any(bound := [outlet.exit in problem.legs[p.leg].exits for p in phases])
         ]
-        self._is_sink, self._are_open = np.zeros(self._on_nodes.shape, bool), list[bool]()
-        self._is_shared_evenly, self._yielded = True, np.ones_like(self._on_nodes)
+        self._is_sink, self._are_open = np.zeros((len(phases), mesh.nodes), bool), list[bool]()
+        self._yielded = np.ones((len(phases) + 1, mesh.nodes))
         self._greatest: Floats | None = None
 
     def take(self, speeds: Floats) -> None:
         """|w| [phase, face], as delays, waits and zones leave it."""
         np.divide(speeds, self._problem.reference_speed, out=self._of_phases)
-        self._is_shared_evenly, self._greatest = _are_alike(self._of_phases), None
-        if not self._is_shared_evenly:
-            self._mesh.cell_spans.each(_cell_means, self._of_phases, self._on_nodes)
-            self._on_nodes[:, self._mesh.boundary.ghost] = self._of_phases[:, self._mesh.boundary.face]
+        self._greatest, of_phases = None, self._on_nodes[:-1]
+        if len(of_phases) > 1:
+            self._mesh.cell_spans.each(_cell_means, self._of_phases, of_phases)
+            of_phases[:, self._mesh.boundary.ghost] = self._of_phases[:, self._mesh.boundary.face]
+            of_phases.max(axis=0, out=self._on_nodes[-1])
 
-    def of_nodes(self, nodes: Spans, total: Floats) -> Floats | None:
-        """[phase, node], by which they share what leaves a cell. None if all phases are alike."""
-        if self._is_shared_evenly:
+    def of_nodes(self, nodes: Spans, total: Floats) -> Mobilities | None:
+        """By which they share what leaves a cell. None for a single phase."""
+        if len(self._of_phases) == 1:
             return None
         sizes = float(self._problem.laws.capacity), self._yielding_from
         nodes.each(_at_least, self._on_nodes, total, *sizes, self._yielded)
-        return self._yielded
+        return Mobilities(self._yielded[:-1], self._yielded[-1])
 
     def update(
         self,
@@ -85,15 +96,6 @@ class Mobility:
         faces.each(_with_scratch, crowd, self._of_phases, conductance, dt, self.rates, self.factors)
 
 
-@no_refcount
-def _are_alike(rows: Floats) -> bool:
-    for row in range(1, len(rows)):
-        for k in range(rows.shape[1]):
-            if not abs(rows[row, k] - rows[0, k]) < 1e-9:
-                return False
-    return True
-
-
 @unaliased
 def _greatest(table: Ints, mobility: Floats, is_sink: Mask, found: Floats) -> None:
     for r in range(len(table)):
@@ -101,8 +103,8 @@ def _greatest(table: Ints, mobility: Floats, is_sink: Mask, found: Floats) -> No
         for phase in range(len(mobility)):
             for k in range(span.length):
                 face, own = span.first + k, mobility[phase, span.first + k]
-                found[0, face] = max(found[0, face], 0.0 if is_sink[phase, span.lower[1] + k] else own)
-                found[1, face] = max(found[1, face], 0.0 if is_sink[phase, span.upper[1] + k] else own)
+                found[0, face] = max(found[0, face], 0.0 if is_sink[phase, span.lower.node + k] else own)
+                found[1, face] = max(found[1, face], 0.0 if is_sink[phase, span.upper.node + k] else own)
 
 
 def _with_scratch(
@@ -127,7 +129,7 @@ def _factors(
     for r in range(len(table)):
         span = face_span(table, r)
         for k in range(span.length):
-            low, up = span.lower[1] + k, span.upper[1] + k
+            low, up = span.lower.node + k, span.upper.node + k
             donor = max(total[low], total[up])
             work[_LEAST + k], work[_PER_MASS + k] = (
                 yielding(donor / capacity, yielding_from),
@@ -139,7 +141,7 @@ def _factors(
             )
         for phase in range(len(density)):
             for k in range(span.length if holds(table, r, phase) else np.uint64(0)):
-                face, low, up = span.first + k, span.lower[1] + k, span.upper[1] + k
+                face, low, up = span.first + k, span.lower.node + k, span.upper.node + k
                 goes_up, below, above = total[low] > total[up], density[phase, low], density[phase, up]
                 ends = (goes_up & is_sink[phase, up]) | ((not goes_up) & is_sink[phase, low])
                 own = max(mobility[phase, face] * (not ends), work[_LEAST + k])
@@ -149,12 +151,14 @@ def _factors(
         for k in range(span.length):
             face, mean = span.first + k, work[_MEAN + k]
             down, up = greatest[0, face], greatest[1, face]
-            most = max(up if total[span.lower[1] + k] > total[span.upper[1] + k] else down, work[_LEAST + k])
+            most = max(
+                up if total[span.lower.node + k] > total[span.upper.node + k] else down, work[_LEAST + k]
+            )
             # The flux must not outrun the few who move among many who stand, or it would carry those too.
             out[face] = mean / max(2 * abs(work[_DRIVE + k]) * dt * work[_PER_MASS + k] * (most - mean), 1.0)
 
 
-@no_refcount
+@unaliased
 def _cell_means(table: Ints, on_faces: Floats, on_nodes: Floats) -> None:
     for phase in range(len(on_faces)):
         for r in range(len(table)):
@@ -162,8 +166,8 @@ def _cell_means(table: Ints, on_faces: Floats, on_nodes: Floats) -> None:
             for k in range(span.length):
                 total = count = 0.0
                 for direction in range(4):
-                    total += abs(span.inward[direction]) * on_faces[phase, span.face[direction] + k]
-                    count += abs(span.inward[direction])
+                    total += on_face(span, direction, on_faces[phase], k)
+                    count += is_set(span.is_open[direction], k)
                 on_nodes[phase, span.first + k] = max(total / max(count, 1.0), LEAST_MOBILITY)
 
 
@@ -172,8 +176,8 @@ def _at_least(
     table: Ints, mobility: Floats, total: Floats, capacity: float, yielding_from: float, found: Floats
 ) -> None:
     for r in range(len(table)):
-        for phase in range(len(found)):
-            for node in items_of(table, r, phase):
-                found[phase, node] = max(
-                    mobility[phase, node], yielding(total[node] / capacity, yielding_from)
-                )
+        for row in range(len(found)):
+            if row == len(found) - 1 or holds(table, r, row):
+                for node in range(table[r, 0], table[r, 0] + table[r, 1]):
+                    least = yielding(total[node] * (1 / capacity), yielding_from)
+                    found[row, node] = max(mobility[row, node], least)

@@ -44,7 +44,7 @@ def muscl_upwind_flux(
             span = face_span(table, r)
             density, rate, out, dt = densities[phase], rates[phase], advective[phase], durations[phase]
             for k in range(span.length):
-                low, up = density[span.lower[1] + k], density[span.upper[1] + k]
+                low, up = density[span.lower.node + k], density[span.upper.node + k]
                 low_rise = muscl_increment_at(span.lower, density, k)
                 up_rise = muscl_increment_at(span.upper, density, k)
                 out[span.first + k] = upwind_flux(dt * rate[span.first + k], low, low_rise, up, up_rise)

@@ -30,7 +30,7 @@ def solve_elliptic(
     storage, below, above, residual, supply, volume, scratch = system
     rho, advected, density = cells.density, cells.advected, cells.new_density
     stride, end, zero = lines.stride, lines.end, np.uint64(0)
-    span = CellSpan(stride, end - stride, (zero, stride + stride), (zero, stride), (1.0, -1.0))
+    span = CellSpan(stride, end - stride, (zero, stride + stride), (zero, stride), (~zero, ~zero))
     fill_periodic_ghosts(lines, crowding)
     evaluate(phi, crowding, potential, slope, zero, end + stride)
     for line in range(stride):

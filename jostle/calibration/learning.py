@@ -8,8 +8,9 @@ import xarray as xr
 from scipy import integrate
 
 from jostle.calibration import speed_fit
-from jostle.calibration.free_fit import FreeFit, Posterior
+from jostle.calibration.free_fit import fitted
 from jostle.calibration.free_law import FreeLaw, Scales
+from jostle.calibration.misfits import LeastSquares, Posterior
 from jostle.calibration.runs import Observation, densest_in
 from jostle.calibration.simulations import Simulations
 from jostle.problem.laws import Laws
@@ -47,14 +48,14 @@ def learn(
 ) -> Learnt:
     scales, given = _scales(runs, known)
     law = FreeLaw(scales, given, bends_freely)
-    fit, start = FreeFit(runs, law, simulations), law.usual.copy()
+    fit, start = LeastSquares(runs, law, simulations), law.usual.copy()
     if scales.is_metric and (
         samples := [run.samples for run in runs if len(run.samples) and not run.experiment]
     ):
         start[: len(law.names)] = np.log([speed_fit.fit_weidmann(samples, given)[name] for name in law.names])
     maps = [run.experiment.maps for run in runs if run.experiment and run.experiment.maps]
     has_choice = maps and all(each.is_of_people for each in maps)
-    found = fit.solved(start, solver or (None if has_choice else "continuum"))
+    found = fitted(fit, start, solver or (None if has_choice else "continuum"))
     draws = (
         np.random.default_rng(0)
         .multivariate_normal(found.unknowns, found.covariance, _DRAWS)

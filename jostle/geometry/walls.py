@@ -77,7 +77,7 @@ def _standoffs(floor: Shape, edges: Shape, usual: float) -> Floats:
 @compiled
 def nearby_edges(walls: Walls, position: Floats) -> Ints:
     """For each particle, the slice of `bin_edges` that lists every edge within one radius of it."""
-    origin, size, counts, start = walls.origin, walls.bin_size, walls.bin_counts, walls.bin_start
+    origin, size, counts, start = walls[4:8]
     spans = np.empty((len(position), 2), np.int64)
     left, bottom, per_size, columns, rows = origin[0], origin[1], 1 / size, counts[0], counts[1]
     for k in range(len(position)):
@@ -109,7 +109,8 @@ def passes_into(edges: Floats, edge: int, x: float, y: float, dx: float, dy: flo
 @compiled
 def meets_a_wall(walls: Walls, position: Floats, move: Floats) -> Mask:
     """Whether each straight move, of less than one radius, does."""
-    edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
+    spans, walls = nearby_edges(walls, position), Walls(*walls)
+    edges, listed = walls.edges, walls.bin_edges
     meets = np.zeros(len(position), np.bool_)
     for k in range(len(position)):
         for slot in range(spans[k, 0], spans[k, 1]):

@@ -1,5 +1,6 @@
 """The particles' desired velocities W: constant, as in equation (2.10) of the paper, or along a route."""
 
+import bisect
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,7 @@ from jostle.particles.population import Population
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, lengths_of
 from jostle.support.compiled import no_refcount
+from jostle.support.recall import Recall
 
 # [along a row or across rows, component]. Sums of multiples of these, modulo 1, spread evenly over any
 # patch. The first column is the inverse powers of the plastic number. The second was searched for, so that
@@ -25,7 +27,8 @@ class DesiredVelocity:
         self._crowds, self._journeys, self._has_zones = problem.crowds, journeys, bool(problem.site.terrain)
         self._masses, self._keeps_headings = problem.resolution.masses, problem.two_way is not None
         self._legs, self._delays = problem.legs, problem.leg_delays
-        self._last_delay = float(self._delays.max())
+        self._setting_off, self._last = sorted(self._delays.tolist()), Recall[Floats]()
+        self._last_delay = self._setting_off[-1]
         # Of each leg that follows a route, the first that takes the same way; else −1.
         self._ways = np.where([leg.crowd.is_routed for leg in problem.legs], journeys.first_alike, -1)
         self._routed = sorted({*self._ways.tolist()} - {-1})
@@ -81,7 +84,14 @@ class DesiredVelocity:
 
     def at(self, people: Population, position: Floats, time: float) -> Floats:
         """What everyone would walk at now and here, but for the crowd."""
-        return self._journeys.slowed(self.intended(people, position, time), position)
+
+        def desired() -> Floats:
+            return self._journeys.slowed(self.intended(people, position, time), position)
+
+        if not self._routed:
+            return desired()
+        label = self._journeys.revision, bisect.bisect_right(self._setting_off, time)
+        return self._last(desired, label, position, people.leg, people.desired)
 
     def intended(self, people: Population, position: Floats, time: float) -> Floats:
         """The same, but for the zones too."""
@@ -98,7 +108,7 @@ class DesiredVelocity:
         return np.asarray(np.hypot(*self._journeys.slowed(self.shown(people, position, np.inf), position).T))
 
     def _along(
-        self, way: Callable[[int, Floats], Floats], people: Population, position: Floats, time: float
+        self, way: Callable[[int, Floats, Ints], Floats], people: Population, position: Floats, time: float
     ) -> Floats:
         """Nothing before someone's delay, and else their velocity, or their speed along their leg's way."""
         if not self._routed and time >= self._last_delay:
@@ -109,7 +119,7 @@ class DesiredVelocity:
             desired[stands], ways[stands] = 0, -1
         for index in self._routed:
             if len(members := (ways == index).nonzero()[0]):
-                _turn(desired, members, way(index, position.take(members, axis=0)))
+                _turn(desired, members, way(index, position, members))
         return desired
 
 

@@ -17,7 +17,9 @@ from jostle.routing.places import CellPlaces
 from jostle.routing.terrain import climbing, ground_shares, slowness, terrain_table
 from jostle.stepping.navigation import Navigation, Way
 from jostle.stepping.transit import transit_of
-from jostle.support.arrays import Floats, Mask
+from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import compiled
+from jostle.support.recall import Recall
 from jostle.support.threads import by_rows
 
 # Those whose waits end within this share of a route update's interval go on together, which spares steps.
@@ -44,36 +46,49 @@ class Journeys:
         terrain = problem.site.terrain
         self._terrain = terrain_table(terrain, self._places.cells) if terrain else None
         self.waypoints = Waypoints(problem)
+        self._stencils, self._last_grounds = Recall[Stencil](), Recall[Floats]()
         self._search, self._follows_walls = search, problem.terms.has("wall-following")
         self._constants = problem.terms.constants_of("wall-following")
         self._following = np.array([leg.following or -1 for leg in self._legs])
         self._waits = np.array([leg.wait for leg in self._legs])
         self._some_stand, self._some_wait = bool(self._sets_off_on.max() >= 0), bool(self._waits.any())
 
-    def direction(self, leg: int, points: Floats) -> Floats:
-        """Unit vectors. Those who wait have the way that they will take."""
-        way = self._navigation.way(self._following[leg] if self._waits[leg] else leg)
-        return directions_between(stencil_at((way.routes or self._places).cells, points), way.direction)
+    @property
+    def revision(self) -> int:
+        return self._navigation.revision
 
-    def motion(self, leg: int, points: Floats) -> Floats:
+    def _stencil(self, cells: Cells, points: Floats, rows: Ints | None = None) -> Stencil:
+        """Several terms and routes ask at the same points."""
+        stencil = self._stencils(lambda: stencil_at(cells, points), cells, points)
+        if rows is None or len(rows) == len(points):
+            return stencil
+        return stencil[0].take(rows, axis=0), stencil[1].take(rows, axis=0)
+
+    def direction(self, leg: int, points: Floats, rows: Ints | None = None) -> Floats:
+        """Unit vectors, at some `rows` of the points. Those who wait have the way that they will take."""
+        way = self._navigation.way(self._following[leg] if self._waits[leg] else leg)
+        return directions_between(
+            self._stencil((way.routes or self._places).cells, points, rows), way.direction
+        )
+
+    def motion(self, leg: int, points: Floats, rows: Ints) -> Floats:
         """The way, times the share of their speed at which people go."""
         way = self._navigation.way(leg)
-        cells = (way.routes or self._places).cells
+        stencil = self._stencil((way.routes or self._places).cells, points, rows)
         if self._waits[leg]:
-            motion = interpolated(stencil_at(cells, points), way.direction)
+            motion = interpolated(stencil, way.direction)
         else:
-            motion = by_rows(functools.partial(self._walked, way, cells), points)
-        if way.pace is None:
-            return motion
-        return motion * interpolated(stencil_at(cells, points), way.pace[:, None])
+            motion = by_rows(functools.partial(self._walked, way), points.take(rows, axis=0), *stencil)
+        return motion if way.pace is None else motion * interpolated(stencil, way.pace[:, None])
 
-    def _walked(self, way: Way, cells: Cells, points: Floats) -> Floats:
-        def among(field: Floats, some: Floats) -> Floats:
-            return directions_between(stencil_at(cells, some), field)
+    def _walked(self, way: Way, points: Floats, *stencil: Floats) -> Floats:
+        around, weights = stencil
+        direction, unsteered = directions_between((around, weights), way.direction), way.unsteered
+        if unsteered is not None and self._follows_walls:
 
-        direction = among(way.direction, points)
-        if way.unsteered is not None and self._follows_walls:
-            onward = functools.partial(among, way.unsteered)
+            def onward(rows: Ints) -> Floats:
+                return directions_between((around.take(rows, axis=0), weights.take(rows, axis=0)), unsteered)
+
             lead_on_along_walls(self._search.slide, points, direction, onward, **self._constants)
         return direction
 
@@ -82,22 +97,24 @@ class Journeys:
 
     def ground_shares(self, points: Floats, desired: Floats) -> Floats | None:
         """[point, law]: the weight of each of the problem's `ground_laws`. None if there is only one."""
-        if self._grounds is None or self._terrain is None:
+        if (grounds := self._grounds) is None:
             return None
-        stencil = stencil_at(self._places.cells, points)
-        shares, up = (
-            interpolated(stencil, self._grounds),
-            (1 + climbing(interpolated(stencil, self._terrain), desired)) / 2,
-        )
-        by_way = shares[:, 1:, None] * np.column_stack([1 - up, up])[:, None]
-        return np.column_stack([shares[:, 0], by_way.reshape(len(points), 2 * by_way.shape[1])])
+
+        def shares() -> Floats:
+            mixed = interpolated(self._stencil(self._places.cells, points), grounds)
+            return _by_law(mixed, climbing(self._terrain_at(points), desired))
+
+        return self._last_grounds(shares, None, points, desired)
+
+    def _terrain_at(self, points: Floats) -> Floats:
+        assert self._terrain is not None
+        return interpolated(self._stencil(self._places.cells, points), self._terrain)
 
     def slowed(self, desired: Floats, points: Floats) -> Floats:
         """What zones leave of these velocities."""
         if self._terrain is None:
             return desired
-        table = interpolated(stencil_at(self._places.cells, points), self._terrain)
-        return desired / slowness(table, desired)[:, None]
+        return desired / slowness(self._terrain_at(points), desired)[:, None]
 
     def next_event(self, people: Population, place: Floats, time: float) -> float:
         """When the routes change, a wait is over, or someone must stop to wait. A step must end there."""
@@ -128,3 +145,17 @@ class Journeys:
     def _at_cells(self) -> Stencil:
         assert self._surroundings is not None
         return self._navigation.stencil_at(self._surroundings.points)
+
+
+@compiled
+def _by_law(shares: Floats, climb: Floats) -> Floats:
+    """Each kind of stairs' share [point, ground] as two: going down, and going up."""
+    weights = np.empty((len(shares), 2 * shares.shape[1] - 1))
+    for k in range(len(shares)):
+        weights[k, 0], up = shares[k, 0], (1 + climb[k]) / 2
+        for ground in range(1, shares.shape[1]):
+            weights[k, 2 * ground - 1], weights[k, 2 * ground] = (
+                shares[k, ground] * (1 - up),
+                shares[k, ground] * up,
+            )
+    return weights

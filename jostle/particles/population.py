@@ -48,10 +48,10 @@ class Population:
 
     def __getitem__(self, chosen: Mask | Ints | slice) -> "Population":
         if isinstance(chosen, slice):
-            return Population(*(getattr(self, field.name)[chosen] for field in fields(self)))
+            return Population(*[values[chosen] for values in vars(self).values()])
         # Taking rows by number is several times as fast as indexing.
-        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return Population(*(getattr(self, field.name).take(rows, axis=0) for field in fields(self)))
+        rows = chosen.nonzero()[0] if chosen.dtype == bool else chosen
+        return Population(*[values.take(rows, axis=0) for values in vars(self).values()])
 
     def __len__(self) -> int:
         return len(self.mass)
@@ -87,7 +87,7 @@ class Inventory:
         self.number_newcomers()
 
     def drop(self, stand_ins: Mask) -> None:
-        if stand_ins.any():
+        if np.count_nonzero(stand_ins):
             self.people = self.people[~stand_ins]
 
     def number_newcomers(self) -> None:

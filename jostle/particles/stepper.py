@@ -1,6 +1,5 @@
 """Stepping the particles through time, with error control."""
 
-import copy
 import math
 import warnings
 from typing import TYPE_CHECKING
@@ -34,7 +33,7 @@ from jostle.stepping.balance import MassBalance
 from jostle.stepping.chebyshev import local_errors, longest_stable_step, rkc_step
 from jostle.stepping.run import Progress, simulate_with
 from jostle.stepping.stepper import Frame, Stepper
-from jostle.support.arrays import Floats, lengths_of
+from jostle.support.arrays import Floats, largest, lengths_of
 from jostle.support.errors import SimulationError
 
 if TYPE_CHECKING:
@@ -148,9 +147,7 @@ class ParticleStepper:
             dt = remaining / steps_left
             try:
                 moved, motion, errors = self._attempt(dt, spectral_radius)
-                error = max(
-                    math.sqrt(errors @ errors / max(len(errors), 1)), errors.max(initial=0) / _OUTLIER
-                )
+                error = max(math.sqrt(errors @ errors / max(len(errors), 1)), largest(errors) / _OUTLIER)
                 if error <= 1:
                     break
                 reason, culprit = (
@@ -206,7 +203,7 @@ class ParticleStepper:
 
         The unknowns are rows of X, followed by rows of W if that changes.
         """
-        people, count = copy.copy(self._people), len(self._people)
+        people, count = Population(**vars(self._people)), len(self._people)
 
         def motion_at(unknowns: Floats, share: float) -> Motion:
             people.position = unknowns[:count]
@@ -247,7 +244,7 @@ class ParticleStepper:
         return self._surroundings.guidance(people, place, desired) if self._surroundings else None
 
     def _time_to_move(self, distance: float) -> float:
-        return distance / max(float(lengths_of(self._motion.velocity).max(initial=0)), 1e-300)
+        return distance / max(largest(lengths_of(self._motion.velocity)), 1e-300)
 
     def _come_and_go(self, start: Floats, end: Floats, noise: Floats, dt: float) -> None:
         before = self._people

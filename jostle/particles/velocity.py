@@ -10,7 +10,7 @@ from jostle.particles.neighbours.search import ForbiddenStateError, Reading
 from jostle.particles.population import ALIGHTING, GONE, Population
 from jostle.particles.surroundings import Guidance
 from jostle.particles.terms.form import Evaluation, Form, Setup
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, largest
 from jostle.support.threads import by_rows
 
 
@@ -53,7 +53,7 @@ class Velocity:
         if guidance:
             reading = reading._replace(density=guidance.felt(reading.density, capacity))
         density = reading.density
-        if len(density) and not (density.min() >= 0 and density.max() < capacity):
+        if len(density) and not (density[density.argmin()] >= 0 and largest(density) < capacity):
             is_fine = ((density >= 0) & (density < capacity)) | (people.role == GONE)
             if not is_fine.all():
                 worst = int(np.argmax(np.where(is_fine, 0, np.abs(density))))
@@ -75,11 +75,11 @@ class Velocity:
             form.add_to(crowd)
         velocity = crowd.velocity.copy() if crowd.velocity is crowd.free_velocity else crowd.velocity
         rates = crowd.rates / reading.shepard[:, 0] if self.search.has_shepard else crowd.rates
-        spectral_radius = float(rates.max(initial=0))
+        spectral_radius = largest(rates)
         if guidance:
             velocity = guidance.blended(velocity)
         if self.search.has_walls:
-            spectral_radius += float(np.abs(velocity).max(initial=0)) / self._problem.resolution.braking
+            spectral_radius += largest(np.abs(velocity.ravel())) / self._problem.resolution.braking
             by_rows(self.search.slide, place, velocity)
         if self._problem.links:
             velocity[people.role == ALIGHTING] = 0

@@ -137,6 +137,25 @@ def labelled(values: Arrays, layout: Layout, dimension: int) -> xr.Dataset:
     return xr.Dataset(variables, coords={"component": text_axis("xy"[:dimension])})
 
 
+class FrameStack(list[Arrays]):
+    """Frames of one shape, which are copied into whole arrays as they come. That halves a result's memory."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self._most, self._blocks = most, dict[str, NDArray[np.float64]]()
+
+    def append(self, frame: Arrays) -> None:
+        self._blocks = self._blocks or {
+            name: np.empty((self._most, *np.shape(frame[name]))) for name in frame
+        }
+        for name, block in self._blocks.items():
+            block[len(self)] = frame[name]
+        super().append({name: block[len(self)] for name, block in self._blocks.items()})
+
+    def arrays(self) -> Arrays:
+        return {name: block[: len(self)] for name, block in self._blocks.items()}
+
+
 def field_dataset(
     frames: Sequence[Arrays],
     grid: Grid,
@@ -146,7 +165,11 @@ def field_dataset(
     group_names: Sequence[str] = (),
 ) -> xr.Dataset:
     """Frames of a continuum, with each phase's name and the index of its group (-1 if it has several)."""
-    stacked = {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
+    stacked = (
+        frames.arrays()
+        if isinstance(frames, FrameStack)
+        else {name: np.array([frame[name] for frame in frames]) for name in frames[0]}
+    )
     phases = {"phase": text_axis(names), "group": ("phase", list(groups))}
     phases |= {"group_name": text_axis(group_names)} if "group_flux" in stacked else {}
     layout = {**FIELDS, **FIELD_MECHANICS, **FIELD_STAGES, **GROUP_FLUX}

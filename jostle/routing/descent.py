@@ -4,7 +4,7 @@ import numpy as np
 
 from jostle.geometry.cells import Cells
 from jostle.geometry.interpolation import Stencil
-from jostle.support.arrays import Floats, Ints
+from jostle.support.arrays import Floats, Ints, lengths_of
 from jostle.support.compiled import compiled, inlined
 
 
@@ -20,7 +20,7 @@ def descent_on_faces(cells: Cells, drop: Floats) -> Floats:
 
 
 def unit_rows(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.maximum(np.hypot(*vectors.T), 1e-300)[:, None])
+    return np.asarray(vectors / np.maximum(lengths_of(vectors), 1e-300)[:, None])
 
 
 @inlined

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jostle.routing.descent import unit
-from jostle.support.arrays import Floats
+from jostle.support.arrays import Floats, lengths_of
 from jostle.support.compiled import compiled, inlined
 
 
@@ -77,6 +77,6 @@ def making_room(
     """
     cramped = urge_from + urge_over
     slope = perceived[:, 1:] + np.clip((perceived[:, :1] - cramped) / (1 - cramped), 0, 1) * outwards
-    steepness = np.hypot(*slope.T)
+    steepness = lengths_of(slope)
     urge = np.clip((perceived[:, 0] - urge_from) / urge_over, 0, 1)
     return -slope / np.maximum(steepness, 1e-300)[:, None], urge * np.minimum(strength * steepness, 1)

@@ -49,6 +49,7 @@ class Navigation:
 
     def __init__(self, problem: Problem, places: Places, transit: Transit | None = None) -> None:
         self._transit, self._gates = transit, problem.gates + (problem.links.gates if problem.links else [])
+        self._shutting = [gate for gate in self._gates if gate.shuts]
         self._problem, self._places, self._time = problem, places, problem.schedule.start
         sees_density = problem.routes_see_density
         self._perceived = PerceivedDensity(problem.floor, problem.perception_width) if sees_density else None
@@ -77,9 +78,11 @@ class Navigation:
         self._outwards = functools.cache(self._slope_out_of)
         self._ways, self._quickest = dict[int, Way](), dict[Hashable, tuple[Floats, Mask]]()
         self._sampled: Floats | None = None
+        self.revision = 0  # it rises whenever the ways change
 
     def on_restore(self) -> None:
         self._ways, self._quickest, self._sampled = {}, {}, None
+        self.revision += 1
 
     def start_afresh(self, time: float) -> None:
         """Forget the perceived density."""
@@ -91,7 +94,7 @@ class Navigation:
         return min(self._next_switch(time), self._next_update if self._next_update > time else math.inf)
 
     def _next_switch(self, time: float) -> float:
-        return min((gate.next_switch(time) for gate in self._gates), default=math.inf)
+        return min([math.inf, *[gate.next_switch(time) for gate in self._shutting]])
 
     @property
     def _next_update(self) -> float:
@@ -120,11 +123,13 @@ class Navigation:
                 self._backlog = (queued := self._transit.queued) + memory * (self._backlog - queued)
             self._quickest = {}
         self._updates, self._ways, self._sampled = self._updates + 1, {}, None
+        self.revision += 1
 
     def passes_switch(self, time: float) -> bool:
         """Move on to this time, and say whether an exit or a link has opened or shut."""
         has_switched, self._time = time >= self._next_switch(self._time), time
-        self._ways = {} if has_switched else self._ways
+        if has_switched:
+            self._ways, self.revision = {}, self.revision + 1
         return has_switched
 
     def way(self, index: int) -> Way:

@@ -12,7 +12,8 @@ from jostle.methods.solvers import solver_named
 from jostle.problem.checksums import checksums_of
 from jostle.problem.problem import Problem
 from jostle.results.counts import Instants, Row, counts_by_frame
-from jostle.results.result import Result, described
+from jostle.results.result import ContinuumResult, Result, described
+from jostle.results.variables import FrameStack
 from jostle.scenario import Scenario
 from jostle.stepping.stepper import Frame, InStoreys, Stepper
 from jostle.support.arrays import Floats
@@ -60,6 +61,7 @@ class Run(Generic[Kind]):
         self.stepper, self.kind, self._span = stepper, kind, stepper.problem.schedule
         self.status, self.message = "incomplete", "the run has not ended; `jostle resume` goes on with it"
         self.held: list[tuple[Frame, Row]] = []
+        self._stack: FrameStack | None = None
         self.saved, self._targets = 0, self._span.save_times
         tolerance = self._span.steady_tolerance
         self._watch = SteadyWatch(tolerance, self._span.start) if tolerance else None
@@ -112,7 +114,10 @@ class Run(Generic[Kind]):
     @without_blas_threads()
     def _save(self) -> None:
         counts = self._counts(self._inside())
-        self.held.append((self.stepper.frame(), counts))
+        frame = self.stepper.frame()
+        if self._stack is not None:
+            self._stack.append(frame)
+        self.held.append(({} if self._stack else frame, counts))
         self.saved += 1
         if self.saved > 1 and self._watch and self._watch.close_interval():
             self.status, self.message = "steady", f"reached a steady state at t = {self.stepper.time:g}"
@@ -158,11 +163,16 @@ class Run(Generic[Kind]):
 
     def dataset(self) -> xr.Dataset:
         """The held frames and the attributes so far; once the run has ended, also its counts by instant."""
-        return self._dataset_of(self.held)
+        return self._dataset_of(self.held, self._stack)
 
-    def _dataset_of(self, held: list[tuple[Frame, Row]]) -> xr.Dataset:
+    def hold_every_frame(self) -> None:
+        """Promise that none will be taken."""
+        if self.kind is ContinuumResult:
+            self._stack = FrameStack(len(self._targets))
+
+    def _dataset_of(self, held: list[tuple[Frame, Row]], stack: list[Any] | None = None) -> xr.Dataset:
         stepper, scenario = self.stepper, self.stepper.scenario
-        frames, rows = [frame for frame, _ in held], [row for _, row in held]
+        frames, rows = stack or [frame for frame, _ in held], [row for _, row in held]
         parts = [stepper.dataset(frames)] if frames else []
         parts += [counts_by_frame(stepper.problem, rows)]
         parts += [self._instants.dataset()] if self.status != "incomplete" else []
@@ -197,4 +207,6 @@ def finished(run: Run[Kind], progress: Progress | None) -> Kind:
 
 def simulate_with(solver: str, scenario: Scenario, progress: Progress | None = None) -> Any:
     """The result of the solver of this name."""
-    return finished(new_run(Problem(scenario), solver, copies_of_frames=2), progress)
+    run = new_run(Problem(scenario), solver, copies_of_frames=2)
+    run.hold_every_frame()
+    return finished(run, progress)

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and two helpers for speed."""
+"""Names for the array types used throughout, and some helpers for speed."""
 
 import itertools
 import math
@@ -22,6 +22,11 @@ def lengths_of(vectors: Floats) -> Floats:
     """Of rows of (x, y). It is several times as fast as `np.hypot`."""
     squares = vectors * vectors
     return np.asarray(np.sqrt(squares[:, 0] + squares[:, 1]))
+
+
+def largest(values: Floats) -> float:
+    """Of a row that is nowhere negative; 0 if it is empty. For a short one, `max` is far slower."""
+    return float(values[values.argmax()]) if len(values) else 0.0
 
 
 def staggered(*shape: int) -> Floats:

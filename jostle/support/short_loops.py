@@ -31,24 +31,24 @@ class _LoopName(ir.MDValue):  # type: ignore[misc]
         self.operands = (self, *hints)
 
 
-class _Lowering(lowering.Lower):
+class _Lowering(lowering.Lower):  # type: ignore[misc]
     def pre_lower(self) -> None:
-        super().pre_lower()  # type: ignore[no-untyped-call]
+        super().pre_lower()
         has_masks = "+avx512f" in self.context.codegen().magic_tuple()[2]
-        graph = compute_cfg_from_blocks(self.blocks)  # type: ignore[no-untyped-call]
-        self._latches = {}
+        graph = compute_cfg_from_blocks(self.blocks)
+        self._latches = dict[int, _LoopName]()
         for loop in graph.loops().values() if has_masks else ():
             latches = [label for label, _ in graph.predecessors(loop.header) if label in loop.body]
             self._latches |= dict.fromkeys((id(self.blocks[k]) for k in latches), _LoopName(self.module))
 
     def post_block(self, block: object) -> None:
-        super().post_block(block)  # type: ignore[no-untyped-call]
+        super().post_block(block)
         if id(block) in self._latches:
             self.builder.block.terminator.set_metadata("llvm.loop", self._latches[id(block)])
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
-class _LoweringPass(NativeLowering):
+class _LoweringPass(NativeLowering):  # type: ignore[misc]
     _name, lowering_class = "jostle_short_loops", _Lowering
 
 

@@ -148,9 +148,9 @@ def densities_after(
         for phase in range(len(masses)):
             own = transfers[phase]
             for k in range(span.length if holds(table, r, phase) else np.uint64(0)):
-                cell = span.first + k
-                densities[phase, cell] = mass = abs(masses[phase, cell] + gain_of(span, own, k))
-                sums[cell] += mass
+                mass = abs(masses[phase, span.first + k] + gain_of(span, own, k))
+                densities[phase, span.first + k] = mass
+                sums[span.first + k] += mass
         for cell in cells:
             sums[cell] = total[cell] / sums[cell] if sums[cell] > _EMPTY else 1.0
         for phase in range(len(masses)):

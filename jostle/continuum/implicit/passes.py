@@ -110,11 +110,11 @@ def _cycle(kind: np.int64, part: Ints, multiple: float, work: Work) -> int:
         if kind == PREPARE:
             coupled = 0
             for k in range(length):
-                cell, at = first + k, place + k
+                own, at = first + k, place + k
                 total = multiple * (coupling[0, at] + coupling[1, at] + coupling[2, at] + coupling[3, at])
-                stiff += total > _DOMINANT * storage[cell]
-                coupled += total > _UNCOUPLED * storage[cell]
-                inverse[cell] = 1.0 / (storage[cell] + _DAMPING * total)
+                stiff += total > _DOMINANT * storage[own]
+                coupled += total > _UNCOUPLED * storage[own]
+                inverse[own] = 1.0 / (storage[own] + _DAMPING * total)
             is_coupled[r], sums[r] = coupled > 0, 0.0
             for cell in range(first, first if coupled else first + length):
                 x[cell] = smoothed[cell] = 0.0

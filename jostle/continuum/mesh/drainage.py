@@ -41,7 +41,7 @@ class Drainage:
 
 
 @inlined
-def _outlets(way: Floats, faces: Ints, aperture: Floats, least: Floats, cell: int) -> int:
+def _outlets(way: Floats, faces: Ints, aperture: Floats, least: Floats, cell: int | np.int64) -> int:
     """A bit for each direction in which a cell drains."""
     bits = 0
     for direction in range(faces.shape[1]):

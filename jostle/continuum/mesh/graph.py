@@ -121,7 +121,7 @@ class Mesh:
         stencil, directions = np.full((self.cells, 8), -1), 2 * self.grid.dimension
         stencil[:, 4 : 4 + directions] = face = self.faces.of_cell
         stencil[:, :directions] = np.where(face < 0, face, self.faces.neighbours[: self.cells])
-        table = span_table(stencil, np.repeat([self.nodes, len(self.aperture)], 4), np.zeros(self.cells))
+        table = span_table(stencil, [self.nodes] * 4 + [len(self.aperture)] * 4, np.zeros(self.cells))
         table = with_every_phase(np.hstack([table, words_of(table, stencil[:, 4:] >= 0)]))
         return Spans(with_neighbours(table, self.cell_of_node))
 

@@ -12,6 +12,7 @@ from jostle.methods.terms import Terms
 from jostle.routing.descent import descent_on_faces, steepest_descent, unit_rows
 from jostle.routing.routes import MAX_ROUTE_CELLS, Routes
 from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import compiled
 
 
 class FacePlaces:
@@ -78,4 +79,14 @@ class FacePlaces:
 
     def on_cells(self, way: Floats) -> Floats:
         """[cell, 2], of unit length."""
-        return unit_rows(np.vstack([way, [0, 0]])[self._mesh.faces.of_cell].sum(axis=1))
+        return unit_rows(_sums_over_faces(way, self._mesh.faces.of_cell))
+
+
+@compiled
+def _sums_over_faces(way: Floats, faces: Ints) -> Floats:
+    sums = np.zeros((len(faces), 2))
+    for cell in range(len(faces)):
+        for face in faces[cell]:
+            if face >= 0:
+                sums[cell, 0], sums[cell, 1] = sums[cell, 0] + way[face, 0], sums[cell, 1] + way[face, 1]
+    return sums

@@ -41,7 +41,7 @@ class Sinks:
         """Of the chosen particles, who move from `start` to `end`."""
         people, crossed = inventory.people, inventory.balance.crossed
         for index, line in enumerate(self._lines):
-            if (signs := crossings(line, start, end)).any():
+            if np.count_nonzero(signs := crossings(line, start, end)):
                 crossed[:, index] += np.bincount(
                     people.leg[chosen], people.mass[chosen] * signs, len(crossed)
                 )
@@ -62,9 +62,8 @@ class Sinks:
             if is_shut[outlet.exit]:
                 self._free_at[k] += dt
                 continue
-            near = self._near(k, people, region.is_near(start, end), time)
+            near = self._near(k, people, region.is_met(start, end), time)
             if len(near) and len(near := near[~has_left[near]]):
-                near = near[region.is_met(start[near], end[near])]
                 capacity = outlet.capacity_at(_queue_density(outlet, people, end))
                 leaving = near[: self._served(k, capacity, people.mass[near], speeds[near], time, dt)]
                 is_held |= len(leaving) < len(near)
@@ -72,7 +71,8 @@ class Sinks:
                     # Someone who is taken a step short of the exit still crosses a line on its edge.
                     paths = shapely.linestrings(np.stack([start[leaving], end[leaving]], axis=1))
                     short = leaving[~shapely.intersects(outlet.shape, paths)]
-                    self.count_crossings(inventory, short, end[short], outlet.inner_points(end[short]))
+                    if len(short):
+                        self.count_crossings(inventory, short, end[short], outlet.inner_points(end[short]))
                 inventory.remove(leaving, outlet.number)
                 has_left[leaving] = True
         inventory.drop(has_left)
@@ -94,9 +94,9 @@ class Sinks:
                 or not self._gates[outlet.exit].is_open(time)
             ):
                 continue
-            if len(near := self._near(k, people, region.is_near(position, position, reach), time)):
-                distance = shapely.distance(region.shape, shapely.points(position[near]))
-                nearness[near] = np.maximum(nearness[near], 1 - distance / reach)
+            distance = region.distances(position, reach)
+            if len(near := self._near(k, people, distance < reach, time)):
+                nearness[near] = np.maximum(nearness[near], 1 - distance[near] / reach)
         return nearness
 
     def _near(self, outlet: int, people: Population, is_near: Mask, time: float) -> Ints:
@@ -111,8 +111,8 @@ class Sinks:
     ) -> int:
         """How many have their turn. Each takes up their mass over the capacity in time, at door and exit."""
         gate = self._outlets[outlet].exit
-        in_door = np.cumsum(mass / np.where(speeds > 0, speeds, np.inf) / per_speed)
-        in_gate = np.cumsum(mass / self._gates[gate].capacity)
+        in_door = (mass / np.where(speeds > 0, speeds, np.inf) / per_speed).cumsum()
+        in_gate = (mass / self._gates[gate].capacity).cumsum()
         at_door = max(self._free_at[outlet], time - dt) + np.concatenate([[0], in_door])
         at_gate = max(self._gate_free_at[gate], time - dt) + np.concatenate([[0], in_gate])
         served = int(np.searchsorted(np.maximum(at_door, at_gate)[:-1], time, "right"))

@@ -14,12 +14,14 @@ def lead_on_along_walls(
     slide: Callable[[Floats, Floats], None],
     position: Floats,
     way: Floats,
-    onward: Callable[[Floats], Floats],
+    onward: Callable[[Ints], Floats],
     *,
     full_braking: float,
     enough_progress: float,
 ) -> None:
     """Turn each of the unit vectors `way` to `onward` where, slid along a wall, it would not gain on that.
+
+    `onward` gives its vectors for some of the rows.
 
     At a wall, a way runs along it. At the standoff it may point straight at it, and hold someone for good.
     As shares of the speed, a wall counts in full from `full_braking`, and a gain from `enough_progress`.
@@ -27,9 +29,7 @@ def lead_on_along_walls(
     slid = way.copy()
     slide(position, slid)
     if len(near := _braked(way, slid)):
-        _turn(
-            near, slid, onward(position.take(near, axis=0)), float(full_braking), float(enough_progress), way
-        )
+        _turn(near, slid, onward(near), float(full_braking), float(enough_progress), way)
 
 
 @compiled
@@ -62,7 +62,8 @@ def slide_along_walls(walls: Walls, braking: float, position: Floats, velocity: 
 
     The allowed approach falls from the full speed to 0 over the distance `braking`, ending at the standoff.
     """
-    edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
+    spans, walls = nearby_edges(walls, position), Walls(*walls)
+    edges, listed = walls.edges, walls.bin_edges
     limits, distances = np.empty((len(edges), 3)), np.empty(len(edges))
     for k in range(len(position)):
         count = ZERO

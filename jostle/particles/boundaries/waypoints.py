@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import shapely
 
 from jostle.particles.boundaries.regions import Region
 from jostle.particles.population import INSIDE, Population
@@ -28,21 +27,23 @@ class Waypoints:
             (area, Region(area.shape, problem, least_depth=2 * problem.site.cells.grid.spacing.max()))
             for area in waiting_areas(legs)
         ]
+        self._depths = [region.depth for _, region in self._areas]
         # For each area, whether each leg waits in it, and whether it leads to it.
         every = np.arange(len(legs))
         self._legs = [(np.isin(every, [*a.legs]), np.isin(every, [*a.legs.values()])) for a, _ in self._areas]
-        # Each waypoint, with the legs that lead to it.
-        self.approaches = [(region, [leg]) for leg, region in self._passed.items()]
-        self.approaches += [(region, [*area.legs.values()]) for area, region in self._areas]
+        # Each waypoint, and whether each leg leads to it.
+        self.approaches = [(region, every == leg) for leg, region in self._passed.items()]
+        self.approaches += [(own[1], legs[1]) for own, legs in zip(self._areas, self._legs, strict=True)]
 
     def next_event(self, people: Population, place: Floats, time: float) -> tuple[float, float]:
         """When the first wait is over, and when someone could have gone halfway through their area."""
         release = arrival = math.inf
-        for (_, region), (waits, leads) in zip(self._areas, self._legs, strict=True):
+        for (_, region), (waits, leads), depth in zip(self._areas, self._legs, self._depths, strict=True):
             release = people.wait_until[waits[people.leg]].min(initial=release)
-            near = region.is_near(place, place, self._radius) & (leads & (self._delays <= time))[people.leg]
-            if near.any():
-                way = shapely.distance(region.shape, shapely.points(place[near])) + region.depth / 2
+            distance = region.distances(place, self._radius)
+            near = (distance < np.inf) & (leads & (self._delays <= time))[people.leg]
+            if np.count_nonzero(near):
+                way = distance[near] + depth / 2
                 arrival = (time + way / people.desired[near, 0]).min(initial=arrival)
         return float(release), float(arrival)
 
@@ -53,17 +54,18 @@ class Waypoints:
             has_waited = (self._waits[people.leg] > 0) & (people.wait_until <= time)
             people.leg[has_waited], people.waited[has_waited] = self._following[people.leg[has_waited]], 0
         for index, region in self._passed.items():
-            chosen = np.flatnonzero((people.leg == index) & is_walking)
-            people.leg[chosen[region.is_met(start[chosen], end[chosen])]] = self._following[index]
+            people.leg[(people.leg == index) & is_walking & region.is_met(start, end)] = self._following[
+                index
+            ]
         for (area, region), (waits, leads) in zip(self._areas, self._legs, strict=True):
-            if not (waits | leads)[people.leg].any():
+            if not np.count_nonzero((waits | leads)[people.leg]):
                 continue
-            is_within = shapely.intersects_xy(region.shape, *end.T)
+            is_within = region.distances(end, 0) == 0
             for waiting, leading in area.legs.items():
                 # Whoever is pushed out walks back in, and keeps the time that they have waited.
-                out = (people.leg == waiting) & ~is_within
-                people.waited[out] = self._waits[waiting] - (people.wait_until[out] - time)
-                people.leg[out], people.wait_until[out] = leading, time
+                if len(out := ((people.leg == waiting) & ~is_within).nonzero()[0]):
+                    people.waited[out] = self._waits[waiting] - (people.wait_until[out] - time)
+                    people.leg[out], people.wait_until[out] = leading, time
             if len(come := (is_within & is_walking & leads[people.leg]).nonzero()[0]):
                 self._admit(area, people, come, people.mass[waits[people.leg]].sum(), time)
 

@@ -28,6 +28,7 @@ from jostle.support.threads import parallel_map, thread_count
 
 # A thread with fewer than these loses more by being called than it gains.
 _BATCHES_A_THREAD = 10_000
+_ZERO = np.uint64(0)
 
 
 class PairSums:
@@ -49,7 +50,7 @@ class PairSums:
         slots = windows.owners, windows.shifts
         parallel_map(place_in_slots, self._slot_parts, *slots, position, mass, self._bodies)
         if walls := self._walls:
-            near = (walls.edges, walls.juts, walls.bin_edges, nearby_edges(walls, place))
+            near = (walls.edges, walls.juts, walls.bin_edges, nearby_edges(plain(walls), place))
             parallel_map(dim_hidden_pairs, self._rank_parts, self._pairs, *near, place, self._blur)
         return True
 
@@ -65,11 +66,16 @@ class PairSums:
     def over_pairs(self, loop: Callable[..., None], columns: int, *arguments: Any) -> Floats:
         """The sums [particle, column] that `loop(ranks, pairs, sums, *arguments)` fills in."""
         sums = np.empty((self._count, columns))
-        parallel_map(loop, self._rank_parts, self._pairs, sums, *arguments)
+        if len(self._rank_parts) == 1:
+            loop(self._rank_parts[0], self._pairs, sums, *arguments)
+        else:
+            parallel_map(loop, self._rank_parts, self._pairs, sums, *arguments)
         return sums
 
     def over_particles(self, loop: Callable[..., Any], *arguments: Any) -> list[Any]:
         """`loop((start, stop), *arguments)` for the particles of each thread."""
+        if len(self._even_parts) == 1:
+            return [loop(self._even_parts[0], *arguments)]
         return parallel_map(loop, self._even_parts, *arguments)
 
     def _prepare(self, windows: Windows) -> None:
@@ -79,7 +85,10 @@ class PairSums:
         self._owners, self._count, self._bodies = windows.owners, count, np.empty((3, len(windows.owners)))
         seen = (self._bodies, np.zeros(count, bool), self._sight, plain(self._kernel))
         self._pairs = plain(PairData(windows.owners, windows.slots, windows.first, windows.halves, *seen))
-        threads = max(min(thread_count(), batches // _BATCHES_A_THREAD), 1)
+        if (threads := batches // _BATCHES_A_THREAD) < 2 or (threads := min(thread_count(), threads)) < 2:
+            self._slot_parts = [(_ZERO, np.uint64(len(windows.owners)))]
+            self._even_parts = self._rank_parts = [(_ZERO, np.uint64(count))]
+            return
 
         def parts(cuts: Sequence[int], end: int) -> list[Part]:
             return [*itertools.pairwise(map(np.uint64, [0, *cuts, end]))]

@@ -15,8 +15,9 @@ from jostle.particles.neighbours.pair_sums import PairSums
 from jostle.particles.neighbours.shepard import shepard_factor
 from jostle.particles.neighbours.verlet import VerletList
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, lengths_of
-from jostle.support.compiled import no_refcount
+from jostle.support.arrays import Floats, largest, lengths_of
+from jostle.support.compiled import no_refcount, plain
+from jostle.support.recall import Recall
 
 _NO_VALUES = np.zeros((0, 0))
 
@@ -57,10 +58,22 @@ class Search:
         self.half_weight = terms.constants_of("lone-walker")["half_weight"] * is_faded
         self._list = VerletList(floor.box, floor.periods, resolution.radius, resolution.spacing, counters)
         self.sums = PairSums(self._list, self.kernel.table, self.walls, resolution.standoff)
-        self.forget, self.wrapped = self._list.forget, self._list.wrapped
+        self.wrapped, self._plain_walls, self._last = self._list.wrapped, plain(self.walls), Recall[Reading]()
+
+    def forget(self) -> None:
+        """Call when particles have been added or removed."""
+        self._list.forget()
+        self._last.forget()
+
+    def on_restore(self) -> None:
+        self._last.forget()
 
     def read(self, position: Floats, place: Floats, mass: Floats) -> Reading:
         """`place` is the wrapped position. The sums that follow are over this crowd."""
+        # A step begins where the last one ended.
+        return self._last(lambda: self._read(position, place, mass), self.needs_gradient, position, mass)
+
+    def _read(self, position: Floats, place: Floats, mass: Floats) -> Reading:
         if not self.sums.take(position, place, mass):
             raise not_finite(position)
         if self.needs_gradient:
@@ -85,15 +98,15 @@ class Search:
 
     def slide(self, place: Floats, velocity: Floats) -> None:
         """Turn the velocities along any wall that they would reach. Works in place."""
-        slide_along_walls(self.walls, self.resolution.braking, place, velocity)
+        slide_along_walls(self._plain_walls, self.resolution.braking, place, velocity)
 
     def check_paths(self, start: Floats, end: Floats) -> None:
         """Raises ForbiddenStateError if the straight way from `start` to `end` meets a wall."""
         if self.has_walls and len(start):
             length = lengths_of(move := end - start)
-            if length.max() >= self.kernel.radius:
+            if largest(length) >= self.kernel.radius:
                 raise ForbiddenStateError("a particle outruns its kernel", int(length.argmax()))
-            if (is_cut := meets_a_wall(self.walls, self.wrapped(start), move)).any():
+            if np.count_nonzero(is_cut := meets_a_wall(self._plain_walls, self.wrapped(start), move)):
                 raise ForbiddenStateError("a particle runs into a wall", int(is_cut.argmax()))
 
 

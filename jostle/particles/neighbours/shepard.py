@@ -11,7 +11,7 @@ import numpy as np
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
 from jostle.particles.neighbours.kernel import Kernel, integrals_within
 from jostle.support.arrays import Floats
-from jostle.support.compiled import ZERO, compiled, inlined, no_refcount
+from jostle.support.compiled import ZERO, compiled, inlined, no_refcount, plain
 from jostle.support.threads import by_rows
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -21,13 +21,14 @@ _TX, _TY, _HEIGHT, _FROM, _TO = range(5)
 
 def shepard_factor(walls: Walls, kernel: Kernel, position: Floats) -> Floats:
     """Rows of (Γ, G_x, G_y)."""
-    factor = functools.partial(_shepard_factor, walls, kernel.radius, kernel.dimension, kernel.within)
+    factor = functools.partial(_shepard_factor, plain(walls), kernel.radius, kernel.dimension, kernel.within)
     return np.asarray(by_rows(factor, position))
 
 
 @compiled
 def _shepard_factor(walls: Walls, radius: float, dimension: int, within: Floats, position: Floats) -> Floats:
-    edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
+    spans, walls = nearby_edges(walls, position), Walls(*walls)
+    edges, listed = walls.edges, walls.bin_edges
     shepard = np.empty((len(position), 3))
     chords, shadows = np.empty((len(edges), 5)), np.empty((len(edges), 2))
     for k in range(len(position)):

@@ -6,7 +6,8 @@ from jostle.particles.neighbours.windows import Windows, windows_of
 from jostle.support.arrays import Floats
 from jostle.support.compiled import compiled, inlined, reordering
 
-_SKIN = 0.1
+# In radii. In a small crowd, a search costs more than the pairs that a thicker skin adds.
+_SKIN, _SKIN_FOR_FEW, _FEW = 0.1, 0.35, 500
 # In spacings. Lower rows fit a kernel's disc more closely, but each window's last half is part empty.
 _ROW_HEIGHT = 2.5
 
@@ -19,8 +20,8 @@ class VerletList:
         self, box: Floats, periods: Floats, radius: float, spacing: float, counters: dict[str, int]
     ) -> None:
         self._origin, self._periods, self._counters = box[:, 0].copy(), periods, counters
-        self._skin, self._reach = _SKIN * radius, (1 + _SKIN) * radius
-        self._rows_in_reach = min(max(round(self._reach / (_ROW_HEIGHT * spacing)), 1), 8)
+        self._radius = radius
+        self._rows_in_reach = min(max(round((1 + _SKIN) * radius / (_ROW_HEIGHT * spacing)), 1), 8)
         self._is_periodic, self._halves_each = bool(periods.any()), 8.0 * self._rows_in_reach**2
         self._anchor: Floats | None = None
         self._windows: Windows | None = None
@@ -38,14 +39,17 @@ class VerletList:
     def windows(self, position: Floats) -> Windows | None:
         """They hold all the pairs that lie within the radius. None if a position is not finite."""
         drift = np.inf if self._anchor is None else _largest_drift(position, self._anchor)
-        if not 2 * drift <= self._skin:
+        skin = self._radius * (_SKIN if len(position) > _FEW else _SKIN_FOR_FEW)
+        if not 2 * drift <= skin:
             if not np.isfinite(position).all():
                 return None
             self._anchor, self._windows = position.copy(), None
             self._counters["neighbour_searches"] += 1
         if self._windows is None and (anchor := self._anchor) is not None:
             place, guess = self.wrapped(anchor) - self._origin, 1.25 * self._halves_each
-            self._windows = windows_of(anchor, place, self._periods, self._reach, self._rows_in_reach, guess)
+            self._windows = windows_of(
+                anchor, place, self._periods, self._radius + skin, self._rows_in_reach, guess
+            )
             self._halves_each = len(self._windows.halves) / max(len(anchor), 1)
         return self._windows
 

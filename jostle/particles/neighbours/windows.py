@@ -20,6 +20,7 @@ _FAR = 1e100
 _HAIR = 1e-3
 # This many halves are written whether a window needs them or not, as a branch would often be mispredicted.
 _AT_ONCE = 8
+_START = np.zeros(1, np.uint64)
 
 
 class Windows(NamedTuple):
@@ -33,7 +34,7 @@ class Windows(NamedTuple):
 def with_images(place: Floats, periods: Floats, reach: float) -> tuple[Ints, Floats]:
     """Points from the box's corner, followed by their images within reach of it; and each one's owner."""
     owners, points = np.arange(len(place)), place
-    for axis in np.flatnonzero(periods):
+    for axis in periods.nonzero()[0]:
         along, period = points[:, axis], periods * (np.arange(2) == axis)
         for lap in range(int(reach // periods[axis]) + 1):
             left = reach - lap * periods[axis]
@@ -61,10 +62,13 @@ def windows_of(
             if (room := _find_halves(xy, rows, own, reach, rows_in_reach, ends, halves)) <= len(halves):
                 return ends, halves[: room - _AT_ONCE]
 
-    ends, halves = zip(*parallel_map(of_part, [slots[part] for part in row_parts(len(slots))]), strict=True)
+    if len(parts := row_parts(len(slots))) == 1:
+        own_ends, own_halves = of_part(slots)
+        return Windows(owners, shifts, slots, np.concatenate([_START, own_ends]), own_halves)
+    ends, halves = zip(*parallel_map(of_part, [slots[part] for part in parts]), strict=True)
     before = np.cumsum([0, *(len(each) // 2 for each in halves)], dtype=np.uint64)
-    first = np.concatenate([before[:1], *map(np.add, ends, before)])
-    return Windows(owners, shifts, slots, first, np.concatenate(halves) if halves[1:] else halves[0])
+    first = np.concatenate([_START, *map(np.add, ends, before)])
+    return Windows(owners, shifts, slots, first, np.concatenate(halves))
 
 
 @compiled

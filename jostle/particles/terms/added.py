@@ -13,6 +13,7 @@ from jostle.particles.population import GONE, INSIDE, Population
 from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints, Mask, lengths_of
+from jostle.support.compiled import plain
 
 # The largest standard deviation of a step's noise, in radii: on an open floor, and among corners.
 _WIDEST_NOISE, _AMONG_CORNERS = 1 / 4, 1 / 8
@@ -152,6 +153,6 @@ class Diffusion(Form):
         pieces = 1 + math.floor(lengths_of(move).max(initial=0) / search.kernel.radius)
         for piece in range(pieces if search.has_walls else 0):
             is_blocked |= meets_a_wall(
-                search.walls, search.wrapped(place + move * piece / pieces), move / pieces
+                plain(search.walls), search.wrapped(place + move * piece / pieces), move / pieces
             )
         return is_blocked

@@ -84,7 +84,7 @@ class Congestion(Form):
         So along their way they feel the mean force round them, as in XSPH (Monaghan, 1989). Works in place.
         """
         mass, (density, sums, _) = crowd.people.mass, crowd.reading
-        if mixing.any():
+        if np.count_nonzero(mixing):
             sizes = self.setup.search.kernel.peak, self.law.capacity, self.yielding_from
             _smooth(
                 sizes, mass, density, sums, self.kernel_weighted(mass, force), crowd.desired, mixing, force
@@ -93,9 +93,8 @@ class Congestion(Form):
     def kernel_weighted(self, mass: Floats, vectors: Floats) -> Floats:
         """Σⱼ mⱼ K vⱼ over the others."""
         sums = self.setup.search.sums
-        return np.hstack(
-            [sums.over_pairs(kernel_sums, 1, sums.in_slots(row[None])) for row in vectors.T.copy()]
-        )
+        values = sums.in_slots(vectors.T)
+        return np.concatenate([sums.over_pairs(kernel_sums, 1, values[k : k + 1]) for k in range(2)], axis=1)
 
     def scale(self, crowd: Evaluation, force: Floats, rates: Floats) -> None:
         """Scale the force by the mobility, less its push towards an exit. Add the `rates` likewise."""

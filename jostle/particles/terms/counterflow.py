@@ -21,9 +21,11 @@ from jostle.routing.descent import unit_rows
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import compiled, no_refcount
 from jostle.support.simd import broadcast, load_halves, total, where
+from jostle.support.tables import look_up
 
 # The columns of the sums.
 _OWN, _OWN_SLOPE, _OTHERS, _DEVIATION, _OPPOSED, _OPPOSED_SLOPE, _COLUMNS = 0, 1, 3, 4, 6, 7, 9
+_LEVEL = np.zeros((0, 1))  # the grounds' shares on a floor with no stairs
 
 
 class Counterflow(Form):
@@ -36,11 +38,12 @@ class Counterflow(Form):
         problem, kernel, flow = setup.problem, setup.search.kernel, setup.problem.two_way
         assert flow is not None
         variance = kernel.radius**2 * variance_of(kernel.profile, kernel.dimension)
-        self._laws, self._streams, self._turning = (
-            flow.laws,
-            flow.streams,
-            [*problem.added_terms.accelerations],
+        self._laws = (
+            np.array([law.passing for law in flow.laws]),
+            float(flow.law.capacity),
+            float(flow.law.sidestep),
         )
+        self._streams, self._turning = flow.streams, [*problem.added_terms.accelerations]
         self._lane_edge = smoothed_lane_edge(
             flow.law.lane_edge, variance * problem.terms.has("lane-smoothing")
         )
@@ -63,15 +66,8 @@ class Counterflow(Form):
             heading[own] = unit_rows(people.desired[own])
             weight[own] = (people.mass * speed)[own] * heading[own].any(axis=1)
         sums = self.stream_sums(weight, self._streams[people.leg], route, heading, routes)
-        passing, sidestep = self._laws[0].at(density)
-        if (grounds := self.setup.journeys.ground_shares(crowd.place, crowd.desired)) is not None:
-            passing, sidestep = grounds[:, 0] * passing, grounds[:, 0] * sidestep
-            for k in np.flatnonzero(grounds[:, 1:].any(axis=0)) + 1:
-                own_passing, own_sidestep = self._laws[k].at(density)
-                passing, sidestep = (
-                    passing + grounds[:, k] * own_passing,
-                    sidestep + grounds[:, k] * own_sidestep,
-                )
+        grounds = self.setup.journeys.ground_shares(crowd.place, crowd.desired)
+        passing, sidestep = _blended_laws(*self._laws, _LEVEL if grounds is None else grounds, density)
         sizes = (kernel.peak, kernel.response[0], self._lane_edge, float(kernel.dimension == 2))
         crowd.mixing = _add_counterflow(
             sizes, sums, people.mass, weight, speed, passing, sidestep, share, crowd.rates, crowd.velocity
@@ -84,6 +80,21 @@ class Counterflow(Form):
         sums = self.setup.search.sums
         values = sums.in_slots(np.array([weight, stream, route, *heading.T]))
         return sums.over_pairs(_stream_sums, _COLUMNS, values, routes)
+
+
+@compiled
+def _blended_laws(
+    tables: Floats, capacity: float, sidestep: float, grounds: Floats, density: Floats
+) -> tuple[Floats, Floats]:
+    """h and κ, as `TwoWayLaw.at` gives them. Each law counts by its share [particle, law] of the ground."""
+    passing, kappa = np.zeros(len(density)), np.empty(len(density))
+    for k in range(len(density)):
+        for law in range(len(tables)):
+            passing[k] += (grounds[k, law] if len(grounds) else 1.0) * look_up(
+                tables[law], density[k] / capacity
+            )
+        kappa[k] = sidestep * passing[k] * density[k] / capacity
+    return passing, kappa
 
 
 @compiled

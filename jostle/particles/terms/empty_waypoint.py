@@ -5,13 +5,13 @@ and moves on at the demand. So the nearest particle goes at no less than min(1, 
 """
 
 import numpy as np
-import shapely
 
 from jostle.laws.vacuum import TRACE
 from jostle.particles.population import INSIDE, Population
 from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats, Ints
+from jostle.support.compiled import no_refcount
 
 
 class EmptyWaypoint(Form):
@@ -28,23 +28,32 @@ class EmptyWaypoint(Form):
 
     def before_step(self, people: Population, place: Floats, time: float) -> None:
         nearest, radius = [], self.setup.search.kernel.radius
-        for region, legs in self.setup.journeys.waypoints.approaches:
-            near = np.flatnonzero(region.is_near(place, place, radius) & (people.role == INSIDE))
-            is_coming = np.isin(people.leg[near], legs)
-            if is_coming.any():
-                distance = shapely.distance(region.shape, shapely.points(place[near]))
-                if distance.min() > 0:
-                    nearest.append(near[is_coming][distance[is_coming].argmin()])
+        for region, leads in self.setup.journeys.waypoints.approaches:
+            distance = region.distances(place, radius)
+            distance[people.role != INSIDE] = np.inf
+            coming = (leads[people.leg] & (distance < np.inf)).nonzero()[0]
+            if len(coming) and distance[distance.argmin()] > 0:
+                nearest.append(coming[distance[coming].argmin()])
         self._nearest = np.array(nearest, int)
 
     def add_to(self, crowd: Evaluation) -> None:
-        law, who = self.setup.problem.laws.speed_law, self._nearest
-        if law is None or len(who) == 0:
-            return
-        desired, density = crowd.desired[who], np.maximum(crowd.reading.density[who], TRACE)
-        share = (crowd.velocity[who] * desired).sum(axis=1) / np.maximum((desired**2).sum(axis=1), TRACE)
-        lack = np.maximum(np.minimum(law.peak_flux / density, 1) - share, 0)
+        if (law := self.setup.problem.laws.speed_law) and len(self._nearest):
+            sizes, crowd.velocity = (
+                (law.peak_flux, float(law.capacity), self._yielding_from),
+                crowd.velocity.copy(),
+            )
+            _hasten(sizes, self._nearest, crowd.desired, crowd.reading.density, crowd.velocity)
+
+
+@no_refcount
+def _hasten(
+    sizes: tuple[float, ...], who: Ints, desired: Floats, densities: Floats, velocity: Floats
+) -> None:
+    peak_flux, capacity, yielding_from = sizes
+    for k in who:
+        x, y, density = desired[k, 0], desired[k, 1], max(densities[k], TRACE)
+        share = (velocity[k, 0] * x + velocity[k, 1] * y) / max(x * x + y * y, TRACE)
         # In a crush, congestion has the last word.
-        room = np.minimum((1 - density / law.capacity) / (1 - self._yielding_from), 1)
-        crowd.velocity = crowd.velocity.copy()
-        crowd.velocity[who] += (room * lack)[:, None] * desired
+        room = min((1 - density / capacity) / (1 - yielding_from), 1.0)
+        lack = room * max(min(peak_flux / density, 1.0) - share, 0.0)
+        velocity[k, 0], velocity[k, 1] = velocity[k, 0] + lack * x, velocity[k, 1] + lack * y

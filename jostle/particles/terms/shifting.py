@@ -14,7 +14,7 @@ from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.particles.terms.walking import DENSITY, SHARE, SPEED
 from jostle.problem.problem import Problem
 from jostle.support.arrays import Floats
-from jostle.support.compiled import compiled, no_refcount
+from jostle.support.compiled import compiled, no_refcount, plain
 from jostle.support.simd import broadcast, load_halves, maximum, sqrt, total, where
 from jostle.support.threads import by_rows
 
@@ -39,7 +39,10 @@ class Shifting(Form):
         shifts = search.sums.over_pairs(_shifts_by_neighbours, 2, search.sums.in_slots(values))
         if search.has_walls:
             by_walls = by_rows(
-                functools.partial(_shifts_by_walls, search.walls), crowd.place, values[0], crowd.desired
+                functools.partial(_shifts_by_walls, plain(search.walls)),
+                crowd.place,
+                values[0],
+                crowd.desired,
             )
         state = (mass, found, values[0], shifts, by_walls, crowd.rates, crowd.velocity)
         search.sums.over_particles(_add_shifts, self.strength, *state)
@@ -66,7 +69,7 @@ def _add_shifts(
 ) -> None:
     for k in range(part[0], part[1]):
         pace = strength * found[SPEED, k] * found[SHARE, k]
-        # Someone who is alone is in no row.
+        # Wall shifting corrects a lattice, so it fades out for an isolated particle.
         in_a_row = pace * min(found[DENSITY, k] * spacing[k] ** 2 / mass[k], 1.0)
         for axis in range(2):
             velocity[k, axis] += pace * shifts[k, axis]
@@ -102,7 +105,8 @@ def _shifts_by_walls(walls: Walls, position: Floats, spacing: Floats, desired: F
 
     It holds nobody back, or two jambs would slow the flow between them.
     """
-    edges, listed, spans = walls.edges, walls.bin_edges, nearby_edges(walls, position)
+    spans, walls = nearby_edges(walls, position), Walls(*walls)
+    edges, listed = walls.edges, walls.bin_edges
     shifts = np.zeros((len(position), 2))
     for k in range(len(position)):
         x = y = hardest = 0.0

@@ -74,7 +74,7 @@ class Walking(Form):
         assert crowd.speed_law is not None
         rates, level = crowd.rates.copy(), crowd.speed_law[SHARE].copy()
         for weight, rules in zip(weights.T, self._on_stairs, strict=True):
-            if weight.any():
+            if np.count_nonzero(weight):
                 crowd.speed_law[SHARE] += weight * (self.slowed(crowd, rules)[1][SHARE] - level)
         crowd.velocity, crowd.rates[:] = crowd.speed_law[SHARE, :, None] * crowd.desired, rates
 

@@ -22,21 +22,25 @@ def wendland(offsets):
     return scale * (1 - q) ** 4 * (1 + 4 * q), (-20 * scale * (1 - q) ** 3 / RADIUS**2)[..., None] * offsets
 
 
-@pytest.mark.parametrize("jitter", [0.004, 0.0013])
+@pytest.mark.parametrize(
+    ("count", "skin", "jitter"), [(300, 0.35, 0.004), (501, 0.1, 0.004), (501, 0.1, 0.0013)]
+)
 @pytest.mark.parametrize("force", ["paper", "symmetric"])
-def test_compiled_forces_match_the_formulas_as_particles_move(force, jitter):
+def test_compiled_forces_match_the_formulas_as_particles_move(force, count, skin, jitter):
     run = scenario(domain={"periodic": ["x", "y"]}, particles={"radius": RADIUS, "force": force})
     stepper, rng = ParticleStepper(Problem(run)), np.random.default_rng(0)
     velocity, counters = stepper._velocity, stepper.counters
     velocity.forget()
     counters["neighbour_searches"] = 0
-    people = Population.of(rng.random((300, 2)), rng.normal(size=(300, 2)), rng.uniform(5e-4, 1e-3, 300), 0)
+    people = Population.of(
+        rng.random((count, 2)), rng.normal(size=(count, 2)), rng.uniform(0.15, 0.3, count) / count, 0
+    )
     anchor, searches = None, 0
     for _ in range(12):
-        people.position += rng.normal(0.1, jitter, (300, 2))
-        # Two who walk towards each other must not cross the skin of R/10. A common move brings nobody closer.
+        people.position += rng.normal(0.1, jitter, (count, 2))
+        # Two who walk towards each other must not cross the skin. A common move brings nobody closer.
         moves = 0 if anchor is None else people.position - anchor
-        if anchor is None or 2 * np.linalg.norm(moves - moves.mean(axis=0), axis=1).max() > RADIUS / 10:
+        if anchor is None or 2 * np.linalg.norm(moves - moves.mean(axis=0), axis=1).max() > skin * RADIUS:
             anchor, searches = people.position.copy(), searches + 1
         kernel, gradient = wendland((people.position[:, None] - people.position + 0.5) % 1 - 0.5)
         rho = kernel @ people.mass
@@ -52,7 +56,7 @@ def test_compiled_forces_match_the_formulas_as_particles_move(force, jitter):
         np.testing.assert_allclose(motion.velocity, expected, atol=1e-6)
         assert counters["neighbour_searches"] == searches
     reuse = Check("searches in 12 steps", searches, 2, 5)
-    if jitter == 0.004:
+    if (skin, jitter) == (0.1, 0.004):
         reuse = reuse.known_miss(12, *too_coarse("Each move crosses the skin.", "with moves a third as long"))
     assert not reuse.failed
 

@@ -24,7 +24,7 @@ from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, naming, suggestion
 from jostle.support.notebook import titled
 from jostle.support.output import check_not_input, read_from
-from jostle.support.version import __version__
+from jostle.support.provenance import PROVENANCE
 
 FORMAT_VERSION = 1
 Kind = TypeVar("Kind", bound="Result")
@@ -148,7 +148,7 @@ def described(
     dataset: xr.Dataset, kind: type[Result], scenario: Scenario, status: str, message: str
 ) -> xr.Dataset:
     """With the attributes that say what it is and how it ended."""
-    versions = {"format_version": FORMAT_VERSION, "jostle_version": __version__}
+    versions = {"format_version": FORMAT_VERSION, **PROVENANCE}
     ending = {"solver": kind.solver, "status": status, "message": message}
     return _conventional(dataset, scenario).assign_attrs(**versions, **ending, scenario=scenario.to_toml())
 

@@ -27,7 +27,7 @@ from jostle.support.errors import InputError, suggestion
 from jostle.support.limits import MAX_CASES
 from jostle.support.notebook import titled
 from jostle.support.output import check_writable, replacing
-from jostle.support.version import __version__
+from jostle.support.provenance import PROVENANCE
 from jostle.sweeping.labels import with_labels
 from jostle.sweeping.outcomes import METHODS, REMARKS, OwnMeasure, outcome
 from jostle.sweeping.percentiles import percentiles_of
@@ -119,7 +119,7 @@ def sweep(
     for remark in dict.fromkeys(line for row in rows for line in str(row.get(REMARKS, "")).splitlines()):
         warnings.warn(remark, stacklevel=2)
     table = with_labels(_gathered(axes, rows), example)
-    done = Sweep(table.assign_attrs(jostle_version=__version__, scenario=scenario.to_toml()))
+    done = Sweep(table.assign_attrs(PROVENANCE, scenario=scenario.to_toml()))
     if folder:
         _write(done, folder, force)
     return done

@@ -16,14 +16,17 @@ from jostle.cli.commands import app
 RECORD = Path(__file__).with_name("interface.txt")
 
 
-def offered():
-    packages = [jostle] + [
+def packages():
+    return [jostle] + [
         importlib.import_module(f"jostle.{found.name}")
         for found in pkgutil.iter_modules(jostle.__path__)
         if found.ispkg
     ]
+
+
+def offered():
     lines, seen = [], set()
-    for package in packages:
+    for package in packages():
         for name in package.__all__:
             lines.append(f"{package.__name__}.{name}")
             value = getattr(package, name)

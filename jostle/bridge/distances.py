@@ -22,13 +22,35 @@ NORM_ORDERS = {"l1": 1, "l2": 2, "linf": np.inf}
 def distance(
     result: Result, reference: Result, metric: Metric = "l1", *, width: float | None = None
 ) -> xr.DataArray:
-    """The distance between the total densities of two runs of either kind, over time.
+    """The distance between two runs of any solver, at each time that both saved.
 
-    "l1", "l2" and "linf" are relative to the reference, after both are smoothed to `width`.
-    "wasserstein" is a length and needs no smoothing; it is exact in 1-D and sliced in 2-D.
-    "phase-space" is the max-sliced Wasserstein distance between the distributions f(x, W). It is a length
-    too, in which W counts as the distance that it covers during the run. Both lengths compare crowds
-    scaled to unit mass, and are NaN where one is empty.
+    Parameters
+    ----------
+    result : Result
+        The run to judge.
+    reference : Result
+        The run that it is judged against.
+    metric : {"l1", "l2", "linf", "wasserstein", "phase-space"}
+        The first three are norms of the difference in the smoothed total density, relative to the reference.
+        "wasserstein" needs no smoothing, and is exact in 1-D and sliced in 2-D. "phase-space" is the
+        max-sliced Wasserstein distance between the distributions f(x, W), in which W counts as the distance
+        that it covers during the run.
+    width : float, optional
+        The standard deviation of the smoothing Gaussian, in m. The default is half the particles' kernel
+        radius, and at least one cell.
+
+    Returns
+    -------
+    xarray.DataArray
+        The distance over time. Both Wasserstein distances are lengths in m between crowds scaled to unit
+        mass, and are NaN where one is empty.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> walkers, fields = jostle.particles.simulate(ring), jostle.continuum.simulate(ring)
+    >>> float(jostle.bridge.distance(walkers, fields, "l1")[-1]) < 0.01
+    True
     """
     if metric not in get_args(Metric):
         raise InputError(f"metric = '{metric}': {suggestion(str(metric), get_args(Metric))}")

@@ -28,10 +28,30 @@ _LAYOUT = {
 def reconstruct(
     result: Result, *, width: float | None = None, cells: Sequence[int] | None = None
 ) -> xr.Dataset:
-    """A run's fields, smoothed by a Gaussian of standard deviation `width`, with one phase for each group.
+    """Put a run of any solver on a grid as smoothed fields, with one phase for each group.
 
-    The grid is the scenario's unless `cells` gives another. The width is by default half the particles'
-    radius, and at least one cell. Density times `floor_area` sums to the mass inside.
+    Parameters
+    ----------
+    result : Result
+        The run.
+    width : float, optional
+        The standard deviation of the smoothing Gaussian, in m. The default is half the particles' kernel
+        radius, and at least one cell.
+    cells : sequence of int, optional
+        The number of cells along each axis. The default is the scenario's grid.
+
+    Returns
+    -------
+    xarray.Dataset
+        The density, the phase densities, the desired velocity and its covariance, the fluxes and the
+        pressure. The density times `floor_area` sums to the mass inside.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> fields = jostle.bridge.reconstruct(jostle.particles.simulate(ring))
+    >>> round(float((fields["density"][-1] * fields["floor_area"]).sum()), 6)
+    0.7
     """
     checked(result)
     problem = problem_of(result)

@@ -25,10 +25,32 @@ def phase_space(
     bins: tuple[int, int] = (64, 48),
     velocity_range: tuple[float, float] | None = None,
 ) -> xr.Dataset:
-    """A histogram of f over one `axis` of space and one `component` of the desired velocity, `w`.
+    """A histogram of the distribution f(x, W) over one axis of space and one component of W.
 
-    Holds `distribution(time, w, axis)`, integrated over everything else, and its two marginals,
-    `position_marginal` and `velocity_marginal`. Each integrates to the mass inside.
+    Parameters
+    ----------
+    result : Result
+        A run of any solver.
+    axis : {"x", "y"}
+        The axis of space.
+    component : {"x", "y"}, optional
+        The component of the desired velocity. The default is that along `axis`.
+    bins : (int, int)
+        The number of bins in space, and in velocity.
+    velocity_range : (float, float), optional
+        The ends of the velocity axis, in m/s. They must enclose every velocity of the run.
+
+    Returns
+    -------
+    xarray.Dataset
+        `distribution(time, w, axis)`, integrated over everything else, and its two marginals,
+        `position_marginal` and `velocity_marginal`. Each integrates to the mass inside.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.bridge.phase_space(jostle.particles.simulate(ring), bins=(16, 8))["distribution"].shape
+    (3, 8, 16)
     """
     checked(result)
     names = "xy"[: result.scenario.domain.dimension]
@@ -68,12 +90,31 @@ def padded_range(speeds: Floats) -> tuple[float, float]:
 
 
 def weak_residual(walkers: ParticleResult, *, width: float | None = None) -> xr.DataArray:
-    """How far the particles' empirical measure μ is from solving the local kinetic equation, over time.
+    """How far the particles' empirical measure μ is from solving the local kinetic equation.
 
-    The largest |d/dt ⟨μ, ψ⟩ − ⟨μ, (fW − ε∇φ(ρ))·∇ψ⟩| over test functions ψ with |∇ψ| ≤ 1, per unit mass, so
-    it is a speed. ρ is the particles' own density smoothed to `width`. Each ψ is one of the longest waves
-    that fit the box, times 1 or a component of W. NaN where that ρ is not below capacity, and
-    for a model with a [[term]] or without walking, which has another equation.
+    It is the largest `|d/dt ⟨μ, ψ⟩ − ⟨μ, (fW − ε∇φ(ρ))·∇ψ⟩|` per unit mass, over test functions with
+    `|∇ψ| ≤ 1`. Each ψ is one of the longest waves that fit the box, times 1 or a component of W. ρ is the
+    particles' own smoothed density.
+
+    Parameters
+    ----------
+    walkers : ParticleResult
+        The run.
+    width : float, optional
+        The standard deviation of the smoothing Gaussian, in m. The default is half the particles' kernel
+        radius, and at least one cell.
+
+    Returns
+    -------
+    xarray.DataArray
+        The residual over time, in m/s. It is NaN where ρ is not below capacity, and for a model with an added
+        term or without walking, which has another equation.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> float(jostle.bridge.weak_residual(jostle.particles.simulate(ring))[0]) < 0.01
+    True
     """
     checked(walkers, ParticleResult)
     model, smoother = walkers.scenario.model, smoother_for(walkers, width)

@@ -27,7 +27,22 @@ _MEASURES = ("density_l1", "phase_density_l1", "wasserstein", "phase_space")
 
 
 class Rate(NamedTuple):
-    """A fitted power, and its 95% confidence interval."""
+    """A fitted power, and its 95% confidence interval.
+
+    Attributes
+    ----------
+    value : float
+        The slope of a least-squares line on logarithmic axes.
+    low, high : float
+        The ends of the interval.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> rate = jostle.bridge.refine(ring, [16, 32, 64], reference=jostle.exact.solve).order()
+    >>> rate.low < rate.value < rate.high
+    True
+    """
 
     value: float
     low: float
@@ -50,11 +65,25 @@ def fitted_rate(sizes: Floats, errors: Floats) -> Rate:
 
 @dataclass(frozen=True, eq=False)
 class Ladder:
-    """Distances at the end time.
+    """The distances of particle runs from a reference at the end time, as `ladder` returns them.
 
-    `dataset` holds density_l1, phase_density_l1 (of the worst phase), wasserstein and phase_space over (rung,
-    seed), with `count` and `radius` along the rungs. `discretisation_error` holds the same measures between
-    the reference and itself on half as many cells: a distance near that says nothing about the model.
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        Over (rung, seed), the relative `density_l1` and `phase_density_l1` of the worst phase, and the
+        lengths `wasserstein` and `phase_space`. `count` and `radius` lie along the rungs.
+    discretisation_error : dict
+        The same measures between the reference and itself on half as many cells. A distance near that says
+        nothing about the model.
+    width : float
+        The standard deviation of the Gaussian that smoothed all rungs, in m.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> found = jostle.bridge.ladder(ring, [50, 100, 200], seeds=[0], jobs=1)
+    >>> found.rate("density_l1", "count").value < 0
+    True
     """
 
     dataset: xr.Dataset
@@ -62,10 +91,21 @@ class Ladder:
     width: float
 
     def rate(self, measure: str = "density_l1", against: Literal["count", "radius"] = "count") -> Rate:
-        """The power of the count or radius that the measure follows.
+        """Fit the power of the count or the radius that a distance follows.
 
         It is fitted to each rung's mean over the seeds, since seeds do not sample a bend in the curve.
-        The interval adds in squares the margin from the rungs' misfit, and that from the seeds' scatter.
+
+        Parameters
+        ----------
+        measure : {"density_l1", "phase_density_l1", "wasserstein", "phase_space"}
+            The distance.
+        against : {"count", "radius"}
+            The variable.
+
+        Returns
+        -------
+        Rate
+            Its interval adds in squares the margin from the rungs' misfit, and that from the seeds' scatter.
         """
         for given, known in ((measure, _MEASURES), (against, ("count", "radius"))):
             if given not in known:
@@ -97,12 +137,43 @@ def ladder(
     scheduler: Scheduler = None,
     progress: Progress | None = None,
 ) -> Ladder:
-    """Run particles on each rung and seed, and measure them against `reference(scenario)`.
+    """Run particles at several counts or radii, and measure their distance from a reference at the end time.
 
-    One count or one radius holds for every rung. Without `radii`, each count takes its default radius,
-    which shrinks more slowly than the spacing. All rungs are smoothed to one `width`, by default half
-    the largest radius: a narrower one would show the coarsest rung's single particles, and bias the rate.
-    `jobs` and `scheduler` are as in `jostle.sweep`.
+    Each pair of a count and a radius is a *rung*. A single count or radius holds for every rung.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    counts : int or sequence of int
+        The numbers of particles N.
+    radii : float or sequence of float, optional
+        The kernel's radii R, in m. By default each count takes its default radius, which shrinks more slowly
+        than the spacing.
+    seeds : sequence of int
+        Each rung is run once with each seed.
+    reference : callable
+        Solves a scenario, as `continuum.simulate`, `exact.solve` and `solve_nonlocal` do.
+    width : float, optional
+        The standard deviation of the Gaussian that smooths all rungs, in m. The default is half the largest
+        radius. A narrower one would show the coarsest rung's single particles, and bias the rate.
+    jobs : int, optional
+        The number of local processes. The default is one for each core.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler's address, or a client, to use in place of local processes.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Ladder
+        The distances, from which `Ladder.rate` fits a rate of convergence.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.bridge.ladder(ring, [50, 100], seeds=[0, 1], jobs=1).dataset["density_l1"].shape
+    (2, 2)
     """
     closed = with_gaps_closed(checked_scenario(scenario))
     scenario = closed.with_changes({"time.save_every": scenario.time.end, "time.steady_tolerance": None})

@@ -24,11 +24,29 @@ _MOST_INSTANTS = 4000
 
 
 def as_particles(tracks: Trajectories, scenario: Scenario | None = None) -> ParticleResult:
-    """Measured tracks as one group of particles, at the saving times of `scenario`.
+    """Turn measured tracks into a result with one group of particles, so that they can be compared and drawn.
 
-    Pass the scenario of a run that they are to be compared with; t = 0 is frame 0. Without one, they stand
-    on their own floor and a frame is kept each second. A person's desired velocity is taken to be their
-    mean velocity over their whole track.
+    A person's desired velocity is taken to be their mean velocity over their whole track.
+
+    Parameters
+    ----------
+    tracks : Trajectories
+        The measured people. Their frame 0 is at t = 0.
+    scenario : Scenario, optional
+        That of the run with which they are to be compared, which gives the floor, the lines and the saving
+        times. Without one they stand on their own floor, and a frame is kept each second.
+
+    Returns
+    -------
+    ParticleResult
+        Its status is "measured".
+
+    Examples
+    --------
+    >>> room = jostle.load_scenario("bottleneck", {"group.crowd.count": 10, "time.save_every": 0.5})
+    >>> jostle.export(jostle.particles.simulate(room), "tracks.sqlite")
+    >>> jostle.bridge.as_particles(jostle.load_trajectories("tracks.sqlite"), room).status
+    'measured'
     """
     if not isinstance(tracks, Trajectories):
         raise InputError(f"give Trajectories from load_trajectories, not {type(tracks).__name__}")

@@ -46,19 +46,43 @@ _FIELDS = ("density", "desired_velocity", "pressure")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Refinement:
-    """The relative errors at the end time. It prints as a table.
+    """The relative errors at the end time, as `refine` returns them. It prints as a table.
 
-    `dataset` holds the density's `l1`, `l2` and `linf` over the refined setting: `cells`, the number along
-    x, or `dt`, `epsilon` or `nodes`. `order_l1`, `order_l2` and `order_linf` are those from the run before.
-    The errors in w and the pressure are named as in `desired_velocity_l1` and `order_pressure_l1`. `finest`
-    is the value whose run served as reference, if any.
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        The density's `l1`, `l2` and `linf` over the refined setting, which is `cells` along x, `dt`,
+        `epsilon` or `nodes`. `order_l1`, `order_l2` and `order_linf` are the orders from the run before. The
+        errors in w and the pressure are named as in `desired_velocity_l1` and `order_pressure_l1`.
+    finest : float or None
+        The value of the setting whose run served as the reference, if any did.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> errors = jostle.bridge.refine(ring, [16, 32, 64])
+    >>> errors.finest, errors.dataset["cells"].values.tolist()
+    (64, [16, 32])
     """
 
     dataset: xr.Dataset
     finest: float | None
 
     def order(self, norm: str = "l1", field: str = "density") -> Rate:
-        """The order that fits all runs, with its 95% interval."""
+        """Fit the order of convergence to all runs.
+
+        Parameters
+        ----------
+        norm : {"l1", "l2", "linf"}
+            The norm of the error.
+        field : {"density", "desired_velocity", "pressure"}
+            The field whose error is taken.
+
+        Returns
+        -------
+        Rate
+            The order, with its 95% interval.
+        """
         if norm not in NORM_ORDERS:
             raise InputError(f"norm = {norm!r}: {suggestion(str(norm), NORM_ORDERS)}")
         if field not in (known := [each for each in _FIELDS if column(each, norm) in self.dataset]):
@@ -102,13 +126,43 @@ def refine(
     exact: object = None,
     progress: Progress | None = None,
 ) -> Refinement:
-    """Solve with each value of one setting, and measure ρ, w and the pressure at the end, with no smoothing.
+    """Solve the continuum with several values of one setting, and measure its errors at the end time.
 
-    Give `cells`, `dt`, `epsilon`, which may end at 0, or the `nodes` in W. A number in `cells` is that along
-    x, and y follows in proportion. A `continuum.dt` shrinks with the cells. The answer is
-    `reference(scenario)` for the finest case, as from `jostle.exact.solve`, or else `exact`, the density as
-    a formula or function of x (and y), or else the finest run. That has an error too, which the orders allow
-    for. The w of several phases is their mean, and its error is weighted by the density.
+    The errors are those of ρ, w and the pressure, with no smoothing. The w of several phases is their mean,
+    and its error is weighted by the density. Give exactly one of `cells`, `dt`, `epsilon` and `nodes`. With
+    neither `reference` nor `exact`, the finest run is the reference, and the orders allow for its own error.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to solve.
+    cells : sequence, optional
+        The grids. A single number is the count along x, and y follows in proportion. A `continuum.dt` shrinks
+        with the cells.
+    dt : sequence of float, optional
+        The time steps, in s.
+    epsilon : sequence of float, optional
+        The values of ε, which may end at 0.
+    nodes : sequence of int, optional
+        The numbers of nodes in W.
+    reference : callable, optional
+        Solves the finest case for the true answer, as `exact.solve` does.
+    exact : str or callable, optional
+        The true density at the end time, as a formula or function of x (and y).
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Refinement
+        The errors and their orders.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> errors = jostle.bridge.refine(ring, cells=[32, 64, 128], reference=jostle.exact.solve)
+    >>> round(errors.order("l1").value)
+    2
     """
     given = {"cells": cells, "dt": dt, "epsilon": epsilon, "nodes": nodes}
     if len(names := [name for name, values in given.items() if values is not None]) != 1:

@@ -47,13 +47,33 @@ class Fixed(Section):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """`parameters` gives each one's value, its uncertainty and a verdict in words. `held_out` gives, for
-    each run, what was measured and what a fit to the other runs predicts. `samples` are by run, as rows
-    of density and speed.
+    """A fitted model and the evidence for it, as `calibrate` returns them.
 
-    A free φ has `curves` over the density: `f` and `diffusivity`, the ends of their 90% bands as in `f_low`
-    and `f_high`, `is_reached`, `is_determined`, and any nearest `power_law`. `maps` holds the `measured` and
-    the `fitted` density of each run that was fitted by its maps.
+    Attributes
+    ----------
+    model : Model
+        The fitted model, which any solver can run.
+    parameters : dict
+        For each parameter, its `value`, its uncertainty and a verdict in words.
+    held_out : list of dict
+        For each run, what was measured, and what a fit to the other runs predicts.
+    samples : dict
+        For each run, rows of density in people/m² and speed in m/s.
+    curves : xarray.Dataset or None
+        For a free φ, functions of the density: `f`, the `diffusivity` ερφ′ in m²/s, the ends of their 90%
+        bands as in `f_low` and `f_high`, `is_reached`, `is_determined`, and any nearest `power_law`.
+    maps : dict
+        The `measured` and the `fitted` density of each run that was fitted by its maps.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> person, frame = np.divmod(np.arange(20 * 150), 150)  # a single file at 1 m/s, 1 m apart
+    >>> position = np.column_stack([0.1 * frame - person, np.full(len(frame), 0.5)])
+    >>> tracks = jostle.Trajectories(person, frame, position, frame_rate=10)
+    >>> found = jostle.calibrate([{"file": tracks, "area": "POLYGON ((-2 0, 0 0, 0 1, -2 1, -2 0))"}])
+    >>> found.to_toml().splitlines()[0]
+    '[model]'
     """
 
     model: Model
@@ -71,6 +91,7 @@ class Calibration:
         )
 
     def metrics(self) -> dict[str, Any]:
+        """The parameters, the held-out errors and any curves, as a dict that is fit for JSON."""
         found = {"parameters": self.parameters, "held_out": self.held_out}
         if self.curves is None:
             return found
@@ -104,15 +125,48 @@ def calibrate(
     progress: Progress | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> Calibration:
-    """Fit the model to measured runs, given as a TOML file of [[run]] tables or as a list of such tables.
+    """Fit the speed law and the congestion function to measured runs.
 
-    The speed law has Weidmann's form, or is any falling curve. The `congestion` function is the paper's power
-    law, or is a free spline. Files are looked for in `data`, by default beside the TOML file. `fixed` holds
-    any of free_speed, steepness, shape, rho_max, epsilon, gamma, counterflow_friction, sidestep and
-    lane_edge. `jobs` and `scheduler` are as in `jostle.sweep`. Finished simulations are kept in the folder
-    `output`, so that the same call goes on after an interruption.
+    Parameters
+    ----------
+    runs : str, path or sequence of dict
+        A TOML file of [[run]] tables, or a list of such tables. A run's `file` may also be `Trajectories` or
+        a result, and its `scenario` a `Scenario`.
+    law : {"weidmann", "monotone"}
+        Whether the speed law has Weidmann's form, or is any falling curve.
+    congestion : {"power", "free"}
+        Whether φ is the paper's power law, or a free spline.
+    solver : {"continuum", "particles"}, optional
+        The solver with which a free φ is fitted. The default is the continuum, unless particles match the
+        tracks clearly better.
+    fixed : dict, optional
+        Known values of any of `free_speed` (m/s), `steepness` (1/m²), `shape`, `rho_max` (1/m²), `epsilon`,
+        `gamma`, `counterflow_friction`, `sidestep` and `lane_edge` (m).
+    data : str or path, optional
+        The folder that holds the runs' files. The default is that of the TOML file.
+    jobs : int, optional
+        The number of local processes. The default is one for each core.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler's address, or a client, to use in place of local processes.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+    output : str or path, optional
+        A folder that keeps finished simulations, so that the same call goes on after an interruption.
 
-    A free φ is fitted with `solver`: by default the continuum, unless particles match tracks clearly better.
+    Returns
+    -------
+    Calibration
+        The fitted model, its uncertainties, and its errors on runs that were left out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> person, frame = np.divmod(np.arange(20 * 150), 150)  # a single file at 1 m/s, 1 m apart
+    >>> position = np.column_stack([0.1 * frame - person, np.full(len(frame), 0.5)])
+    >>> tracks = jostle.Trajectories(person, frame, position, frame_rate=10)
+    >>> found = jostle.calibrate([{"file": tracks, "area": "POLYGON ((-2 0, 0 0, 0 1, -2 1, -2 0))"}])
+    >>> round(float(found.model.free_speed * found.model.f(1.0)), 1)
+    1.0
     """
     if law not in ("weidmann", "monotone"):
         raise InputError(f"law = {law!r}: choose from weidmann, monotone")

@@ -26,7 +26,19 @@ app = typer.Typer(
 
 
 def main() -> None:
-    """Exits 2 on bad input, and 1 if a simulation, a check or the writing of a file fails."""
+    """Run the `jostle` command with the arguments in `sys.argv`.
+
+    It exits with 2 on bad input, and with 1 if a simulation, a check or the writing of a file fails.
+
+    Examples
+    --------
+    >>> from unittest.mock import patch
+    >>> from jostle.cli import main
+    >>> with patch("sys.argv", ["jostle", "--version"]):
+    ...     main()
+    Traceback (most recent call last):
+    SystemExit: 0
+    """
     # Collecting while the libraries load, and again at the exit, takes a fifth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)

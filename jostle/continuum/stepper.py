@@ -39,7 +39,27 @@ _CELLS_ACROSS_A_ZONE = 4
 
 
 def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> ContinuumResult:
-    """Solve the scenario as a continuum. `progress` is called with the share done, from 0 to 1."""
+    """Solve a scenario as a continuum, by finite volumes.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to solve. Its `continuum` table sets the grid and the scheme.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    ContinuumResult
+        The saved frames, in memory.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> fields = jostle.continuum.simulate(ring)
+    >>> round(float(fields["density"].sel(time=0.1).mean()), 6)
+    0.7
+    """
     result: ContinuumResult = simulate_with("continuum", scenario, progress)
     return result
 

@@ -35,9 +35,26 @@ _MOST_CONTINUUM_STEPS = 8
 
 
 def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> CoupledResult:
-    """Run particles in the regions of `[coupling]`, and the continuum everywhere else.
+    """Run a scenario with particles in some regions, and the continuum everywhere else.
 
-    `progress` is called with the share done, from 0 to 1.
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run. Its `coupling` table gives the particles' regions, which by default lie round the doors
+        and exits.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    CoupledResult
+        The saved frames, in memory.
+
+    Examples
+    --------
+    >>> result = jostle.coupled.simulate(jostle.load_scenario("evacuation", {"time.end": 0.5}))
+    >>> round(float(result["inside"][-1]))
+    220
     """
     result: CoupledResult = simulate_with("coupled", scenario, progress)
     return result

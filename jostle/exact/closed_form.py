@@ -56,9 +56,28 @@ def density_under(model: Model, pressure: Floats | float) -> Floats:
 
 
 def pressed_crowd(model: Model, heights: ArrayLike, mean_density: float) -> Profile:
-    """A crowd of one w that has come to rest between walls: εφ = (w·x − c)⁺, with c fixed by its mass.
+    """A crowd of one desired velocity w that has come to rest between walls.
 
-    `heights` holds w·x at points that stand for equal shares of the floor. ε may be 0.
+    Its pressure is εφ = (w·x − c)⁺, where the mass fixes the constant c.
+
+    Parameters
+    ----------
+    model : Model
+        Gives ε, which may be 0, φ and the capacity.
+    heights : array_like
+        The values of w·x at points that stand for equal shares of the floor.
+    mean_density : float
+        The mass over the size of the floor.
+
+    Returns
+    -------
+    named tuple of ndarray
+        The `density`, the `velocity` u, which is NaN in a vacuum, and the `pressure` εφ or its limit.
+
+    Examples
+    --------
+    >>> jostle.exact.pressed_crowd(jostle.Model(epsilon=0), [0, 1, 2, 3], 0.5).density.tolist()
+    [0.0, 0.0, 1.0, 1.0]
     """
     check_model(model)
     heights = np.asarray(heights, float)
@@ -82,9 +101,33 @@ def pressed_crowd(model: Model, heights: ArrayLike, mean_density: float) -> Prof
 def barenblatt(
     model: Model, distance: ArrayLike, time: float, *, reach: float = 1, dimension: int = 1
 ) -> Floats:
-    """The density of a self-similar mound at this distance from its centre, which moves at w.
+    """Barenblatt's self-similar mound, which spreads while its centre moves at w.
 
-    It holds far below capacity, where φ = ρ^γ. The mound's edge is at `reach` when t = 1.
+    It holds far below capacity, where φ = ρ^γ.
+
+    Parameters
+    ----------
+    model : Model
+        Gives ε, which must be above 0, and γ.
+    distance : array_like
+        The distances from the mound's centre.
+    time : float
+        The time since the mound was a point.
+    reach : float
+        The distance of its edge from its centre at t = 1.
+    dimension : int
+        The number of space dimensions.
+
+    Returns
+    -------
+    ndarray
+        The density at each distance.
+
+    Examples
+    --------
+    >>> model = jostle.Model(epsilon=1, gamma=1)
+    >>> jostle.exact.barenblatt(model, [0, 0.5], 1, reach=0.3).round(3).tolist()
+    [0.015, 0.0]
     """
     check_model(model)
     if model.congestion is not None or not (model.epsilon and time > 0):
@@ -95,7 +138,27 @@ def barenblatt(
 
 
 def wave_decay_rate(model: Model, density: float, wavenumber: float) -> float:
-    """ε ρ φ′(ρ) k², at which a small wave on a uniform crowd decays."""
+    """The rate at which a small wave on a uniform crowd decays.
+
+    Parameters
+    ----------
+    model : Model
+        Gives ε and φ.
+    density : float
+        The crowd's density ρ, in people/m².
+    wavenumber : float
+        The wavenumber k, in radians/m.
+
+    Returns
+    -------
+    float
+        The rate ε ρ φ′(ρ) k², in 1/s. At k = 1 it equals the diffusivity of the congestion term.
+
+    Examples
+    --------
+    >>> round(jostle.exact.wave_decay_rate(jostle.Model(epsilon=0.01), 0.5, 1), 4)
+    0.06
+    """
     check_model(model)
     if not 0 < density < model.rho_max:
         raise InputError(f"density = {density:g}: give one between 0 and rho_max")

@@ -31,10 +31,29 @@ _BRAKING = 1e-7
 
 
 def solve(scenario: Scenario, *, markers: int = 4096, progress: Progress | None = None) -> ContinuumResult:
-    """Solve a 1-D scenario in the mass coordinate, and give its averages over the scenario's cells.
+    """Solve a 1-D scenario in the mass coordinate, as a reference that is independent of the finite volumes.
 
-    The crowd must be one fluid in one piece, which fills a ring or stands between walls. Where it is smooth,
-    the error is of second order in 1/`markers`.
+    Parameters
+    ----------
+    scenario : Scenario
+        Its crowd must be one fluid in one piece, which fills a ring or stands between walls.
+    markers : int
+        The number of Lagrangian markers. Where the solution is smooth, the error is of second order in their
+        spacing.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    ContinuumResult
+        The solution's averages over the scenario's cells.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> exact = jostle.exact.solve(ring, markers=512)
+    >>> float(jostle.bridge.distance(jostle.continuum.simulate(ring), exact)[-1]) < 0.01
+    True
     """
     if not (isinstance(markers, numbers.Integral) and 8 <= markers <= 10**6):
         raise InputError(f"markers = {markers!r}: give a whole number from 8 to 1,000,000")

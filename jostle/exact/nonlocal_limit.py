@@ -43,11 +43,31 @@ _UNKNOWN = {
 
 
 def solve_nonlocal(scenario: Scenario, *, progress: Progress | None = None) -> ContinuumResult:
-    """Solve the nonlocal equation with the scenario's kernel, radius and force, on its grid.
+    """Solve the nonlocal equation, which is the limit of many particles at a fixed kernel radius.
 
-    Needs a box without obstacles or open sides. Smooth data on a ring or a torus go by Fourier collocation,
-    which stops with an error if the grid cannot resolve them. Walls, regions, positions and
-    `continuum.phases` = "kinetic" go by characteristics, which follow steps, vacuum and folds.
+    Smooth data on a ring or a torus are solved by Fourier collocation, which stops with an error if the grid
+    cannot resolve them. Walls, regions, positions and kinetic runs are solved along characteristics, which
+    follow steps, vacuum and folds.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Gives the kernel, radius, force and grid. It must be a periodic or closed box without obstacles, and
+        have no speed law, exit, zone, rate, delay, added term, traffic model or ε = 0.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    ContinuumResult
+        The solution on the scenario's grid.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> limit = jostle.bridge.solve_nonlocal(ring)
+    >>> float(jostle.bridge.distance(jostle.particles.simulate(ring), limit)[-1]) < 0.01
+    True
     """
     problem = Problem(scenario)
     floor, scenario = problem.floor, problem.scenario

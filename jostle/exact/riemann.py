@@ -20,16 +20,55 @@ def _check(model: Model, time: float, *states: State) -> None:
 
 
 def delta_shock_speed(left: State, right: State) -> float:
-    """Of the point mass in which two streams of a pressureless gas meet: the mean of w, weighted by √ρ."""
+    """The speed of the point mass in which two streams of a pressureless gas meet.
+
+    Parameters
+    ----------
+    left, right : (float, float)
+        The density and the desired velocity w of each stream. The left one must have the larger w.
+
+    Returns
+    -------
+    float
+        The mean of w, weighted by √ρ.
+
+    Examples
+    --------
+    >>> jostle.exact.delta_shock_speed((0.25, 1), (0.25, 0))
+    0.5
+    """
     if not (left[0] > 0 and right[0] > 0 and left[1] > right[1]):
         raise InputError("give two streams that collide: both with a density, and a larger w on the left")
     return float(np.average([left[1], right[1]], weights=np.sqrt([left[0], right[0]])))
 
 
 def hard_collision(model: Model, x: ArrayLike, time: float, left: State, right: State) -> Profile:
-    """Two streams collide as one fluid at ε = 0, and form a packed block in which the pressure is a tent.
+    """The collision of two streams as one fluid at ε = 0.
 
-    With A = ρ/(ρ_max − ρ), the block moves at u = (√A_L w_L + √A_R w_R)/(√A_L + √A_R).
+    They form a packed block, in which the pressure is piecewise linear. With A = ρ/(ρ_max − ρ), the block
+    moves at u = (√A_L w_L + √A_R w_R)/(√A_L + √A_R).
+
+    Parameters
+    ----------
+    model : Model
+        Gives ε, φ and the capacity.
+    x : array_like
+        The positions. The two states meet at x = 0 when t = 0.
+    time : float
+        The time, above 0.
+    left, right : (float, float)
+        The density and the desired velocity w on each side.
+
+    Returns
+    -------
+    named tuple of ndarray
+        The `density`, the `velocity` u, which is NaN in a vacuum, and the `pressure` εφ or its limit.
+
+    Examples
+    --------
+    >>> jam = jostle.exact.hard_collision(jostle.Model(epsilon=0), [-2, 0, 2], 1, (0.5, 1), (0.5, -1))
+    >>> jam.density.tolist()
+    [0.5, 1.0, 0.5]
     """
     _check(model, time, left, right)
     x, (density, desired) = np.asarray(x, float), np.transpose([left, right])
@@ -43,9 +82,32 @@ def hard_collision(model: Model, x: ArrayLike, time: float, left: State, right: 
 
 
 def traffic_riemann(model: Model, x: ArrayLike, time: float, left: State, right: State) -> Profile:
-    """The traffic model: a shock or a fan, perhaps a vacuum, and then a contact that moves at the right's u.
+    """The Riemann solution of the traffic model u = w − εφ(ρ).
 
-    ε may be 0. The flux ρ(w − εφ) must be concave, as it is with the paper's φ.
+    It is a shock or a rarefaction, perhaps a vacuum, and then a contact that moves at the right state's u. ε
+    may be 0. The flux ρ(w − εφ) must be concave, as it is with the paper's φ.
+
+    Parameters
+    ----------
+    model : Model
+        Gives ε, φ and the capacity.
+    x : array_like
+        The positions. The two states meet at x = 0 when t = 0.
+    time : float
+        The time, above 0.
+    left, right : (float, float)
+        The density and the desired velocity w on each side.
+
+    Returns
+    -------
+    named tuple of ndarray
+        The `density`, the `velocity` u, which is NaN in a vacuum, and the `pressure` εφ or its limit.
+
+    Examples
+    --------
+    >>> model = jostle.Model(epsilon=0, equations="traffic")
+    >>> jostle.exact.traffic_riemann(model, [-2, -0.5, 1], 1, (0.5, 1), (0.5, 0)).density.tolist()
+    [0.5, 1.0, 0.5]
     """
     _check(model, time, left, right)
     ray, (behind, desired) = np.asarray(x, float) / time, left

@@ -22,9 +22,22 @@ _SUFFIXES = (*_TRACK_WRITERS, ".pvd", ".nc")
 def export(
     source: Result | Trajectories | Scenario, path: str | os.PathLike[str], *, force: bool = False
 ) -> None:
-    """Write tracks as JuPedSim .sqlite, PeTrack .txt or .csv; fields as ParaView .pvd; or either as .nc.
+    """Write a result, tracks or a scenario in a format that other tools read.
 
-    A scenario, or that of a result, is written as .toml.
+    Parameters
+    ----------
+    source : Result, Trajectories or Scenario
+        What to write.
+    path : str or path
+        Its suffix chooses the format. Tracks go to JuPedSim's .sqlite, PeTrack's .txt or .csv. Fields go to
+        ParaView's .pvd. Either goes to .nc. A scenario, or that of a result, goes to .toml.
+    force : bool
+        Whether to replace files that exist.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.export(jostle.continuum.simulate(ring), "ring.pvd")
     """
     if not isinstance(source, Result | Trajectories | Scenario):
         raise InputError(f"give a result or Trajectories first, not {type(source).__name__}")

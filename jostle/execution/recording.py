@@ -37,9 +37,31 @@ def run(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Simulate, writing the frames to a NetCDF file as they come. `resume` goes on after any interruption.
+    """Simulate, and write the frames to a file as they come, so that `resume` can go on after a kill.
 
-    The result reads its arrays from the file when they are used, so the run may be larger than memory.
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    path : str or path
+        The NetCDF file to write.
+    solver : {"continuum", "particles", "coupled"}
+        The solver.
+    force : bool
+        Whether to replace files that exist.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Result
+        It reads its arrays from the file when they are used, so the run may be larger than memory.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.run(ring, "ring.nc", solver="particles").status
+    'completed'
     """
     check_writable(Path(path), force)
     return record(new_run(Problem(scenario), solver), Path(path), progress)
@@ -50,7 +72,26 @@ def resume(
 ) -> Result:
     """Finish a file that `run` left incomplete, with the numbers of an unbroken run.
 
-    A file cannot hold Python functions, so a `scenario` that has any must be given again.
+    Parameters
+    ----------
+    path : str or path
+        The result file. If its run has ended, it is only opened.
+    scenario : Scenario, optional
+        The scenario that it began with. It is needed only if it holds Python functions, which a file cannot.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Result
+        The whole run, read from the file as it is used.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> _ = jostle.run(ring, "ring.nc")
+    >>> jostle.resume("ring.nc").status
+    'completed'
     """
     path = Path(path)
     header = read_header(path)

@@ -43,14 +43,52 @@ _WKT = {"line": "LINESTRING (0 0, 2 0)", "area": "POLYGON ((0 0, 1 0, 1 1, 0 1, 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurement:
-    """None stands for a figure that needs a missing line or area, or that the run does not give.
+    """The figures that `measure` returns.
 
-    `series` holds `density`, `speed` and `count`, which is N(t), over time. Density, speed, lane order and
-    `flow_in_window` are means from `start` to `end`; the other figures are of the whole run.
+    None stands for a figure that needs a missing line or area, or that the run does not give.
 
-    A run with exits also gives `storeys`, `exits` and `links`, each by name. A storey has its
-    `clearing_time`. The others have `people`, `flow_10_90`, the time of the `last`, `peak_queue`, `mean_wait`
-    and `longest_wait`.
+    Attributes
+    ----------
+    name : str
+        The name of what was measured.
+    series : xarray.Dataset
+        The `density`, the `speed` and the cumulative `count` N(t), over time.
+    start, end : float
+        The period of the means, in s.
+    line, area : str or None
+        Where it was measured.
+    density : float or None
+        The mean density in the area, in people/m².
+    speed : float or None
+        The mean speed in the area, in m/s.
+    crossings : float or None
+        The number of people who crossed the line during the whole run.
+    first_crossing, last_crossing : float or None
+        Their times, in s.
+    flow : float or None
+        The flow between the first crossing and the last, in people/s.
+    flow_10_90 : float or None
+        The flow between 10% and 90% of the crossings, in people/s.
+    flow_in_window : float or None
+        The flow from `start` to `end`, in people/s.
+    evacuation_time : float or None
+        When the floor emptied, in s.
+    lane_order, lane_order_shuffled : float or None
+        In two-way flow, the order parameter, which is 1 in clean lanes, and its value for random directions.
+    waiting_time : float or None
+        The mean time that a person spends in queues, in s.
+    storeys : dict
+        By name, each storey's `clearing_time`, in s.
+    exits, links : dict
+        By name, each one's `people`, `flow_10_90` in people/s and `peak_queue` in people, and in s the time
+        of the `last`, the `mean_wait` and the `longest_wait`.
+
+    Examples
+    --------
+    >>> room = jostle.load_scenario("bottleneck", {"group.crowd.count": 10, "time.save_every": 0.5})
+    >>> found = jostle.measure(jostle.particles.simulate(room))
+    >>> found.first_crossing < found.last_crossing < found.evacuation_time
+    True
     """
 
     name: str
@@ -95,12 +133,36 @@ def measure(
     speed_window: float = SPEED_WINDOW,
     storey: str | None = None,
 ) -> Measurement:
-    """Measure a run of either solver, or measured people.
+    """Measure the flow, the density and the speed of a run of any solver, or of measured people.
 
-    `line` is two points or WKT, and `area` is its corners or WKT. Either may be a name from the scenario,
-    whose first ones are the default. Means are taken from `start` to `end`: by default from 10% to 90% of the
-    crossings, or without a line over the whole run. Speeds span `speed_window` seconds each way.
-    In a building, a line or an area that has no name lies on `storey`.
+    Parameters
+    ----------
+    source : Result or Trajectories
+        What to measure.
+    line : str or two (x, y) pairs, optional
+        Where to count crossings: two points in m, WKT, or the name of one of the scenario's lines. The
+        default is its first line.
+    area : str or sequence of (x, y) pairs, optional
+        Where to take the density and speed: corners in m, WKT, or the name of one of the scenario's areas.
+        The default is its first area.
+    start, end : float, optional
+        The period over which means are taken, in s. By default it runs from 10% to 90% of the crossings, or
+        without a line over the whole run.
+    speed_window : float
+        The time that a track's speed spans each way, in s.
+    storey : str, optional
+        In a building, the storey of a line or an area that is given by its coordinates.
+
+    Returns
+    -------
+    Measurement
+        The figures, and their series over time.
+
+    Examples
+    --------
+    >>> room = jostle.load_scenario("bottleneck", {"group.crowd.count": 10, "time.save_every": 0.5})
+    >>> round(jostle.measure(jostle.particles.simulate(room)).crossings)
+    10
     """
     found = measure_at(source, line, area, start, end, speed_window, storey)
     return dataclasses.replace(found, **egress_figures(source)) if isinstance(source, Result) else found

@@ -48,7 +48,26 @@ _PROFILE_CELL_RADII, _MOST_PROFILE_CELLS = 4, 2048  # the latter along each axis
 
 
 def simulate(scenario: "Scenario", *, progress: Progress | None = None) -> ParticleResult:
-    """Run the scenario as particles. `progress` is called with the share done, from 0 to 1."""
+    """Run a scenario as particles.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run. Its `particles` table sets their number, kernel and seed.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    ParticleResult
+        The saved frames, in memory.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"particles.count": 100, "time.end": 0.1})
+    >>> jostle.particles.simulate(ring)["position"].shape
+    (3, 100, 1)
+    """
     result: ParticleResult = simulate_with("particles", scenario, progress)
     return result
 

@@ -33,9 +33,24 @@ _problems: "weakref.WeakKeyDictionary[Result, Problem]" = weakref.WeakKeyDiction
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The saved frames of a run, and its scenario with the solver's defaults filled in.
+    """The saved frames of a run. `result["density"]` is short for `result.dataset["density"]`.
 
-    `result["density"]` is short for `result.dataset["density"]`.
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        The variables over time, each with its units. Every solver gives `inside`, `entered`, `exited` and
+        `crossed`, in people. The attributes say what made the result, and how the run ended.
+    scenario : Scenario
+        The scenario, with the solver's defaults filled in.
+    solver : str
+        "continuum", "particles" or "coupled".
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> result = jostle.continuum.simulate(ring)
+    >>> result.status, result.times.tolist()
+    ('completed', [0.0, 0.05, 0.1])
     """
 
     dataset: xr.Dataset
@@ -61,6 +76,7 @@ class Result:
 
     @property
     def times(self) -> Floats:
+        """The times of the saved frames, in s."""
         return self.dataset["time"].to_numpy()
 
     @property
@@ -76,7 +92,7 @@ class Result:
 
     @property
     def evacuation_time(self) -> float | None:
-        """When the last person left, or None if the run ended with people inside or still to come.
+        """When the last person left, in s, or None if the run ended with people inside or still to come.
 
         The continuum counts as empty below half a person; in the paper's units, below 0.05% of the crowd.
         """
@@ -84,7 +100,15 @@ class Result:
         return None if time is None else float(time)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write a NetCDF file. An existing one is replaced only with `force`."""
+        """Write the result to a NetCDF file, which `load_result` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        force : bool
+            Whether to replace files that exist.
+        """
         if self.status == "incomplete":
             # Its own file may hold more frames by now, and must stay fit to be resumed.
             check_not_input(path, self)
@@ -92,21 +116,49 @@ class Result:
 
 
 class ContinuumResult(Result):
-    """Fields on the grid: density, phase_density, desired_velocity, flux, velocity and pressure."""
+    """A `Result` that holds fields on the grid.
+
+    They are `density` and `phase_density` in people/m², `desired_velocity` and `velocity` in m/s, `flux` in
+    people/(m s), and `pressure`, which is εφ, in m²/s.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.continuum.simulate(ring)["density"].dims
+    ('time', 'x')
+    """
 
     solver = "continuum"
     _layout = FIELDS
 
 
 class ParticleResult(Result):
-    """Trajectories: position, velocity, desired_velocity, kernel_density, pressure, energy, phase, mass."""
+    """A `Result` that holds the particles' trajectories.
+
+    It has `position` in m, `velocity` and `desired_velocity` in m/s, `kernel_density` in people/m²,
+    `pressure` in m²/s, the total `energy`, and each particle's `phase` and `mass`. NaN marks a particle that
+    is not on the floor.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.particles.simulate(ring)["position"].dims
+    ('time', 'particle', 'component')
+    """
 
     solver = "particles"
     _layout = PARTICLES
 
 
 class CoupledResult(ContinuumResult):
-    """The fields of everyone, and the `position` of those in the particles' regions."""
+    """A `ContinuumResult` with the fields of everyone, and the `position` of those who are particles.
+
+    Examples
+    --------
+    >>> result = jostle.coupled.simulate(jostle.load_scenario("evacuation", {"time.end": 0.5}))
+    >>> "density" in result.dataset and "position" in result.dataset
+    True
+    """
 
     solver = "coupled"
     _layout = COUPLED
@@ -182,7 +234,26 @@ def frame_index(result: Result, time: float | None) -> int:
 
 
 def load_result(path: str | os.PathLike[str]) -> ContinuumResult | ParticleResult:
-    """Read a result file. One whose run has not ended gives its frames so far, and a warning."""
+    """Read a result file into memory.
+
+    Parameters
+    ----------
+    path : str or path
+        A NetCDF file from `run`, `Result.save` or the command line.
+
+    Returns
+    -------
+    Result
+        The result of the solver that wrote it. A run that has not ended gives its frames so far, with a
+        warning.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.continuum.simulate(ring).save("ring.nc")
+    >>> jostle.load_result("ring.nc").solver
+    'continuum'
+    """
     result = _result_in(read_netcdf(path), path)
     if result.status == "incomplete":
         reached = f"t = {result.times[-1]:g} of {result.scenario.time.end:g}"

@@ -34,9 +34,24 @@ from jostle.support.reading import read_toml
 
 
 def load_scenario(source: str | os.PathLike[str], changes: Mapping[str, object] | None = None) -> Scenario:
-    """Read a TOML file, a bundled scenario, or a zip, folder or JSON file from JuPedSim's editor.
+    """Read a scenario, and check it.
 
-    Dotted keys are replaced as in `Scenario.with_changes`.
+    Parameters
+    ----------
+    source : str or path
+        A TOML file, the name of a bundled scenario, or a zip, folder or JSON file from JuPedSim's editor.
+    changes : dict, optional
+        Values to replace, by dotted key, as in `Scenario.with_changes`.
+
+    Returns
+    -------
+    Scenario
+        The scenario, with its floor plans read in.
+
+    Examples
+    --------
+    >>> jostle.load_scenario("collision", {"particles.count": 1000}).particles.count
+    1000
     """
     path = _locate(source)
     tables, remarks = tables_from_editor(path) if is_from_editor(path) else (read_toml(path), [])

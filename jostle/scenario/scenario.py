@@ -38,10 +38,56 @@ _Table = Mapping[str, object]
 
 
 class Scenario(Section):
-    """What is simulated and how. Immutable, and checked when made; each table may be given as a dict.
+    """What is simulated, and how. It is immutable, and is checked when it is made.
 
-    Floor plans are read as in a file, but relative to the working directory. A building gives `storeys` in
-    place of a `domain`, which is then the plane on which they lie side by side.
+    Each table may be given as a dict. The paths of floor plans are relative to the working directory.
+
+    Parameters
+    ----------
+    model : Model
+        The velocity law, which also decides the units.
+    domain : Domain
+        The floor. A building gives `storeys` instead, and its domain is then the plane on which they lie side
+        by side.
+    groups : sequence of Group
+        The people.
+    time : Time
+        The span of the run.
+    exits : sequence of Exit, optional
+        Where people leave.
+    lines : sequence of Line, optional
+        Where crossings are counted.
+    areas : sequence of Area, optional
+        Where density and speed are measured, and the waypoints.
+    zones : sequence of Zone, optional
+        Where people walk at another speed.
+    terms : sequence of Term, optional
+        Your own additions to the equations.
+    storeys : sequence of Storey, optional
+        The floors of a building.
+    links : sequence of Link, optional
+        Stairs, escalators and gates.
+    continuum : ContinuumSettings, optional
+        The grid and the scheme.
+    particles : ParticleSettings, optional
+        The number of particles and their kernel.
+    coupling : dict, optional
+        Its key `particles` gives the regions in which a coupled run has particles.
+    name, description : str, optional
+        Shown in figures and reports.
+    format_version : int, optional
+        The version of the file format, which is 1.
+
+    Examples
+    --------
+    >>> ring = jostle.Scenario(
+    ...     model={"epsilon": 0.01},
+    ...     domain={"x": (0, 1), "periodic": ["x"]},
+    ...     groups=[{"density": 0.5, "velocity": ["0.5 + 0.1*cos(2*pi*x)"]}],
+    ...     time={"end": 0.5},
+    ... )
+    >>> ring.model.gamma
+    3.0
     """
 
     format_version: Count = FORMAT_VERSION
@@ -112,10 +158,25 @@ class Scenario(Section):
         return self
 
     def with_changes(self, changes: Mapping[str, object]) -> "Scenario":
-        """A copy with dotted keys replaced, such as {"model.epsilon": 1e-3, "group.0.density": 0.5}.
+        """A copy in which some keys are replaced.
 
-        A group is addressed by its index or its name. The value None restores a key's default.
-        Another floor plan with exits replaces those that the last one brought.
+        Parameters
+        ----------
+        changes : dict
+            The new values by dotted key, as in a scenario file. A group is addressed by its index or its
+            name. The value None restores a key's default. Another floor plan with exits replaces the exits
+            that the last one brought.
+
+        Returns
+        -------
+        Scenario
+            The copy, checked anew.
+
+        Examples
+        --------
+        >>> ring = jostle.load_scenario("ring")
+        >>> ring.with_changes({"model.epsilon": 0.1, "group.walkers.density": 0.5}).model.epsilon
+        0.1
         """
         tables = changed(tables_of(self), changes)
         drawn = drawn_exits(tuple(door.region for door in self.exits))

@@ -64,8 +64,26 @@ class Simulation:
 
 
 def start(scenario: Scenario, solver: str = "continuum") -> Simulation:
-    """A run at its first instant, which `advance(time)` moves on.
+    """Set up a run that a script advances itself. It keeps no frames, so its memory does not grow.
 
-    `solver` is "continuum", "particles" or "coupled".
+    Parameters
+    ----------
+    scenario : Scenario
+        What to run.
+    solver : {"continuum", "particles", "coupled"}
+        The solver.
+
+    Returns
+    -------
+    Simulation
+        The run at its first instant. Its `advance(time)` goes on to that time in s, and returns a copy of the
+        state as an xarray dataset. It also has the present `time` and its `scenario`.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> simulation = jostle.start(ring)
+    >>> simulation.advance(0.03)["density"].shape, simulation.time
+    ((64,), 0.03)
     """
     return Simulation(scenario, solver)

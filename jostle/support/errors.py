@@ -14,11 +14,35 @@ _short.maxstring = _short.maxother = 70
 
 
 class InputError(ValueError):
-    """A scenario, file or argument cannot be used. The message says why and what to do."""
+    """A scenario, file or argument cannot be used. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     jostle.load_scenario("ring", {"model.epsilon": -1})
+    ... except jostle.InputError as error:
+    ...     print("model.epsilon" in str(error))
+    True
+    """
 
 
 class SimulationError(RuntimeError):
-    """A solver cannot go on. `result` holds the frames saved until then, when there are any."""
+    """A solver cannot go on.
+
+    Attributes
+    ----------
+    result : Result or None
+        The frames that were saved until then, if there are any.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"term": [{"drift": ["sqrt(0.12 - t)"]}]})
+    >>> try:
+    ...     jostle.continuum.simulate(ring)
+    ... except jostle.SimulationError as error:
+    ...     print(error.result.status)
+    failed
+    """
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)

@@ -49,9 +49,17 @@ def _cores_at(_second: int) -> int:
 
 
 def set_threads(count: int | None) -> None:
-    """The most threads that a simulation uses. None means JOSTLE_THREADS, or else one for each core.
+    """Limit the number of threads that a simulation uses. Results do not depend on it.
 
-    Results do not depend on it.
+    Parameters
+    ----------
+    count : int or None
+        The limit. None restores the default, which is the variable JOSTLE_THREADS, or else one for each core.
+
+    Examples
+    --------
+    >>> jostle.set_threads(1)
+    >>> jostle.set_threads(None)
     """
     global _wanted
     if count is not None and not (isinstance(count, int) and count >= 1):

@@ -38,29 +38,62 @@ _PERCENTILES, _ROWS_SHOWN = "percentiles.csv", 30
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """`dataset` holds each measure, and any case's `error`, over the varied keys, `solver` and `seed`."""
+    """The figures of every case, as `sweep` returns them.
+
+    Attributes
+    ----------
+    dataset : xarray.Dataset
+        Each measure with its units, and any case's `error`, over the varied keys, `solver` and `seed`.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> done = jostle.sweep(ring, solvers="particles", seeds=range(3), jobs=1)
+    >>> done.failures, done.percentiles(50)["peak_density"].sizes["bound"]
+    (0, 3)
+    """
 
     dataset: xr.Dataset
 
     @property
     def table(self) -> Any:
-        """The same as a pandas table, with one row for each case."""
+        """The dataset as a pandas table, with one row for each case."""
         return self.dataset.to_dataframe([*self.dataset["error"].dims]).reset_index()
 
     @property
     def failures(self) -> int:
+        """The number of cases that failed."""
         return int((self.dataset["error"] != "").sum())
 
     def percentiles(self, *levels: float) -> xr.Dataset:
-        """Each measure at these percentiles over the seeds, by default 50 and 95.
+        """Percentiles of each measure over the seeds.
 
-        Along `bound` are the `estimate`, and the `low` and `high` ends of a 90% interval. An end is infinite
-        if there are too few seeds to give it.
+        Parameters
+        ----------
+        *levels : float
+            The percentiles, between 0 and 100. The default is 50 and 95.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along `bound` are the `estimate`, and the `low` and `high` ends of a 90% interval. An end is
+            infinite if there are too few seeds to give it.
         """
         return percentiles_of(self.dataset, levels or (50, 95))
 
     def plot(self, *measures: str) -> Figure:
-        """These measures, by default those that vary, against the first varied key."""
+        """Draw measures against the first varied key.
+
+        Parameters
+        ----------
+        *measures : str
+            The names of the columns to draw. The default is those that vary.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            One panel for each measure.
+        """
         return plot_sweep(self.dataset, measures)
 
     def __repr__(self) -> str:
@@ -83,15 +116,45 @@ def sweep(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Run every combination of the values of the dotted keys in `vary`, the solvers and the seeds.
+    """Run every combination of some keys' values, solvers and seeds, and gather the figures in one table.
 
-    The solver "compare" runs both and gives their distance. `measure` adds columns: it takes each result, or
-    comparison, and returns a dict of numbers. Cases run on `jobs` local processes, by default one for each
-    core, or on Dask if `scheduler` is its address or a client. A case that fails is recorded, and the rest
-    go on.
+    A case that fails is recorded, and the others go on.
 
-    With `output`, writes sweep.csv, sweep.nc and sweep.png there, and with several seeds percentiles.csv.
-    Each finished case is kept in its cases/, and is not run again.
+    Parameters
+    ----------
+    scenario : Scenario
+        The base case.
+    vary : dict, optional
+        A list of values for each dotted key.
+    seeds : iterable of int, optional
+        The particles' seeds. The default is the scenario's own.
+    solvers : str or sequence of str
+        Any of "continuum", "particles", "coupled" and "compare", which runs the first two and gives their
+        distance.
+    measure : callable, optional
+        Adds columns. It takes each result or comparison, and returns a dict of numbers.
+    jobs : int, optional
+        The number of local processes. The default is one for each core.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler's address, or a client, to use in place of local processes.
+    output : str or path, optional
+        A folder for sweep.csv, sweep.nc and sweep.png, and with several seeds percentiles.csv. Each finished
+        case is kept in its cases/, and is not run again.
+    force : bool
+        Whether to replace files that exist.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Sweep
+        The figures of every case.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.sweep(ring, {"model.epsilon": [0.1, 0.01]}, jobs=1).table["model.epsilon"].tolist()
+    [0.1, 0.01]
     """
     checked_scenario(scenario)
     if not isinstance(vary, Mapping | None):

@@ -19,13 +19,29 @@ from jostle.validation.study import Findings, Plan, Results, Study, Table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
-    """By study: its `checks`, `remarks`, `tables` and Matplotlib `figures`, and whether it `passed`."""
+    """The outcome of some studies, as `validate` returns it.
+
+    Attributes
+    ----------
+    findings : dict
+        For each study by name, its `checks`, `remarks`, `tables` and Matplotlib `figures`, and whether it
+        `passed`.
+    full : bool
+        Whether the studies ran at their full size.
+
+    Examples
+    --------
+    >>> done = jostle.validation.validate("laws", jobs=1)
+    >>> list(done.metrics()["studies"])
+    ['laws']
+    """
 
     findings: dict[str, Findings]
     full: bool
 
     @property
     def passed(self) -> bool:
+        """Whether every study passed."""
         return all(found.passed for found in self.findings.values())
 
     def __repr__(self) -> str:
@@ -57,7 +73,18 @@ class Validation:
 
 
 def studies() -> dict[str, str]:
-    """The title of each study, by name."""
+    """List the validation studies.
+
+    Returns
+    -------
+    dict
+        The title of each study, by name.
+
+    Examples
+    --------
+    >>> jostle.validation.studies()["learning"]
+    'Learning the congestion function'
+    """
     return {name: study.title for name, study in STUDIES.items()}
 
 
@@ -71,10 +98,35 @@ def validate(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Validation:
-    """Run the named studies, by default all.
+    """Run validation studies, which check the solvers against the paper, exact answers and measured crowds.
 
-    With `output`, writes report.html, metrics.json and figures/ there; a `full` run also keeps each finished
-    case in cases/, and a later call goes on from those. `jobs` and `scheduler` are as in `jostle.sweep`.
+    Parameters
+    ----------
+    names : str or sequence of str, optional
+        The studies to run, from `studies`. The default is all of them.
+    full : bool
+        Whether to run them at their full size, which takes far longer.
+    output : str or path, optional
+        A folder for report.html, metrics.json and figures/. A full run also keeps each finished case in its
+        cases/, and a later call goes on from those.
+    jobs : int, optional
+        The number of local processes. The default is one for each core.
+    scheduler : str or distributed.Client, optional
+        A Dask scheduler's address, or a client, to use in place of local processes.
+    force : bool
+        Whether to replace files that exist.
+    progress : callable, optional
+        Called now and then with the share of the work that is done, from 0 to 1.
+
+    Returns
+    -------
+    Validation
+        The checks, tables and figures of each study.
+
+    Examples
+    --------
+    >>> jostle.validation.validate("laws", jobs=1).passed
+    True
     """
     names = list(dict.fromkeys([names] if isinstance(names, str) else names or STUDIES))
     for name in names:

@@ -25,11 +25,23 @@ _MOST_SEEDS = 1000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Two runs at the times that both saved. Distances are relative to the continuum.
+    """Two runs at the times that both saved, as `compare` returns them.
 
-    `particle_fields` and `continuum_fields` are as `reconstruct` gives them, with the same smoothing.
-    Of two runs of one solver, `particles` is the first and `continuum` the second.
-    Everything is computed when it is first asked for. Only the fields hold all frames in memory.
+    Distances are relative to the continuum. Everything is computed when it is first asked for, and only the
+    fields hold all frames in memory.
+
+    Attributes
+    ----------
+    particles, continuum : Result
+        The two runs. Of two runs of one solver, `particles` is the first and `continuum` the second.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> walkers, fields = jostle.particles.simulate(ring), jostle.continuum.simulate(ring)
+    >>> comparison = jostle.bridge.compare(walkers, fields)
+    >>> comparison.particle_fields["density"].shape
+    (3, 64)
     """
 
     particles: Result
@@ -42,23 +54,27 @@ class Comparison:
 
     @property
     def width(self) -> float:
-        """The standard deviation of the Gaussian that smooths both sides."""
+        """The standard deviation of the Gaussian that smooths both sides, in m."""
         return self._analysis.smoother.width
 
     @property
     def particle_fields(self) -> xr.Dataset:
+        """The particles' smoothed fields, as `reconstruct` gives them."""
         return self._analysis.fields[0]
 
     @property
     def continuum_fields(self) -> xr.Dataset:
+        """The continuum's fields, with the same smoothing."""
         return self._analysis.fields[1]
 
     @property
     def density_l1(self) -> xr.DataArray:
+        """The relative L1 distance between the total densities, over time."""
         return self._analysis.distance("density_l1")
 
     @property
     def phase_density_l1(self) -> xr.DataArray:
+        """The same for each phase. It is NaN while a phase has hardly anyone on the floor."""
         held = self._analysis.series["held"]
         # One group may have left long before the others.
         trace = problem_of(self.continuum).units.least_crowd(held.max(axis=0))
@@ -66,6 +82,7 @@ class Comparison:
 
     @property
     def phases_found(self) -> xr.DataArray:
+        """The number of phases that `find_phases` sees in the particles, over time."""
         found = phase_series(self._analysis.particle_run, self._analysis.labels)["phases_found"]
         return xr.DataArray(found, {"time": self.continuum["time"]}, name="phases_found")
 
@@ -146,12 +163,39 @@ def compare(
     tolerance: float = TOLERANCE,
     seeds: int = 1,
 ) -> Comparison:
-    """Set a particle run beside a continuum run, both smoothed by a Gaussian of standard deviation `width`.
+    """Set a particle run beside a continuum run, on one grid and with the same smoothing.
 
-    A continuum of several phases is also set beside `one_fluid`: a run that you give, one made for the
-    purpose (True), or none (False). The verdicts in `metrics()` hold relative distances against `tolerance`.
-    With `seeds` above 1 the particles are run again, in parallel, until there are that many runs.
     A coupled run may stand in the place of either, and two runs of one solver may be compared too.
+
+    Parameters
+    ----------
+    walkers : Result
+        The particles, or measured people from `as_particles`.
+    fields : Result
+        The continuum, relative to which distances are taken.
+    width : float, optional
+        The standard deviation of the smoothing Gaussian, in m. The default is half the particles' kernel
+        radius, and at least one cell.
+    one_fluid : ContinuumResult or bool
+        A continuum of several phases is also set beside the crowd solved as one fluid: a run that you give,
+        one made for the purpose (True), or none (False).
+    tolerance : float
+        The relative distance against which the verdicts in `Comparison.metrics` are judged.
+    seeds : int
+        The number of particle runs. Above 1, the others are run in parallel, and show the scatter between
+        seeds.
+
+    Returns
+    -------
+    Comparison
+        Both runs as fields, their distances over time, and the verdicts.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> walkers, fields = jostle.particles.simulate(ring), jostle.continuum.simulate(ring)
+    >>> jostle.bridge.compare(walkers, fields).metrics()["verdict"]["density"]
+    'agree'
     """
     check_tolerance_and_seeds(tolerance, seeds)
     if isinstance(walkers, ContinuumResult) and isinstance(fields, ParticleResult):

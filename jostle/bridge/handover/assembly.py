@@ -23,12 +23,32 @@ from jostle.support.errors import InputError
 
 
 def hand_over(result: Result, time: float | None = None, *, end: float | None = None) -> Scenario:
-    """The scenario that goes on from the frame at `time`, by default the last, until `end`.
+    """Make a scenario that goes on from a saved frame, and that either solver can run.
 
-    Either solver can run it. Each phase becomes a group with its exact mass, its density and velocity
-    given as arrays on the grid; single people keep their positions and their own desired velocities.
-    Inflows and arrivals go on, and so do journeys by waypoints, each stage as a group.
-    `end` is by default the end of the original scenario.
+    Each phase becomes a group with its exact mass, whose density and velocity are arrays on the grid. Single
+    people keep their positions and their own desired velocities. Inflows and arrivals go on, and so do
+    journeys by waypoints, with each stage as a group.
+
+    Parameters
+    ----------
+    result : Result
+        A run of either solver. One with storeys, links, random delays or shares of exits is refused.
+    time : float, optional
+        The time of the frame, in s. The default is the last.
+    end : float, optional
+        The end of the new scenario, in s. The default is that of the original.
+
+    Returns
+    -------
+    Scenario
+        Its clock starts at `time`.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> later = jostle.bridge.hand_over(jostle.continuum.simulate(ring), end=0.2)
+    >>> jostle.particles.simulate(later).times[[0, -1]].tolist()
+    [0.1, 0.2]
     """
     checked(result)
     features = problem_of(result).features

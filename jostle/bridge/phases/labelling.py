@@ -58,15 +58,37 @@ def find_phases(
     patch_size: int | None = None,
     width: float | None = None,
 ) -> xr.Dataset:
-    """The phases of a run, found without the particles' labels.
-
-    Holds the fields of `reconstruct` for the phases found, `label(time, particle)` (-1 when outside),
-    `phases_found(time)`, `local_phases(time, y, x)`, and `accuracy(time)`: the share of particles whose
-    phase is their true group, under the one matching of phases to groups that is best over all times.
+    """Find the phases of a particle run from positions and velocities alone, without the groups' labels.
 
     A stream that has folded counts as three phases from then on: its reversed branch, and the two beside it.
-    Streams are told apart when their velocities differ by about four times `resolution`, which is by
-    default 3% of the largest speed or range of velocities. A patch holds `patch_size` particles.
+
+    Parameters
+    ----------
+    walkers : ParticleResult
+        The run.
+    velocity : {"desired", "actual"}
+        The velocity by which particles are clustered.
+    resolution : float, optional
+        Streams are told apart when their velocities differ by about four times this, in m/s. The default is
+        3% of the largest speed or range of velocities.
+    patch_size : int, optional
+        The number of particles in each patch that is clustered, at least 8.
+    width : float, optional
+        The standard deviation of the smoothing Gaussian, in m. The default is half the particles' kernel
+        radius, and at least one cell.
+
+    Returns
+    -------
+    xarray.Dataset
+        The fields of `reconstruct` for the phases found, `label(time, particle)`, which is -1 off the floor,
+        `phases_found(time)`, `local_phases(time, y, x)` and `accuracy(time)`. The accuracy is the share of
+        particles whose phase is their true group, under the one matching that is best over all times.
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring", {"continuum.cells": [64], "time.end": 0.1})
+    >>> jostle.bridge.find_phases(jostle.particles.simulate(ring))["phases_found"].values.tolist()
+    [1, 1, 1]
     """
     checked(walkers, ParticleResult)
     if velocity not in ("desired", "actual"):

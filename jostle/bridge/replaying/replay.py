@@ -40,12 +40,34 @@ def replay(
     line: object = None,
     view: object = None,
 ) -> Scenario:
-    """The scenario of a recording, on its `walkable` floor and with its clock.
+    """Make the scenario of a recording, on its floor and with its clock.
 
     Those in the first frame start there, and the others arrive when and where they were first seen. Each
-    walks to an exit just beyond where they were last seen. `model` is by default the preset juelich-corridor.
-    The flow is counted at `line`, by default the narrowest way that most people pass. `view` is the polygon
-    that the cameras saw, by default a rectangle found from the tracks.
+    walks to an exit just beyond where they were last seen.
+
+    Parameters
+    ----------
+    tracks : Trajectories
+        The recording, with its `walkable` floor.
+    model : Model or dict, optional
+        A model in metres. The default is the preset "juelich-corridor".
+    line : str or two (x, y) pairs, optional
+        Where the flow is counted, in m. The default is the narrowest way that most people pass.
+    view : str or shapely.Polygon, optional
+        What the cameras saw, in m. The default is a rectangle found from the tracks.
+
+    Returns
+    -------
+    Scenario
+        An ordinary scenario, which either solver can run.
+
+    Examples
+    --------
+    >>> room = jostle.load_scenario("bottleneck", {"group.crowd.count": 10, "time.save_every": 0.5})
+    >>> jostle.export(jostle.particles.simulate(room), "tracks.sqlite")
+    >>> scenario = jostle.bridge.replay(jostle.load_trajectories("tracks.sqlite"))
+    >>> sum(len(group.positions) for group in scenario.groups)
+    10
     """
     if not isinstance(tracks, Trajectories):
         raise InputError(f"give Trajectories from load_trajectories, not {type(tracks).__name__}")

@@ -19,7 +19,24 @@ PLAN_SUFFIXES = (".wkt", ".dxf")
 
 @dataclass(frozen=True)
 class FloorPlan:
-    """Areas as WKT, in metres. The obstacles are already cut out of `walkable`."""
+    """The areas of a drawing, as `load_floor_plan` returns them. Each is WKT, in m.
+
+    Attributes
+    ----------
+    walkable : str
+        The floor, with the obstacles already cut out.
+    exits : tuple of str
+        The exits that the drawing marks.
+    distributions : tuple of str
+        The areas in which it says that people start.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("room.wkt").write_text("POLYGON ((0 0, 6 0, 6 4, 0 4, 0 0))")
+    >>> jostle.load_floor_plan("room.wkt").exits
+    ()
+    """
 
     walkable: str
     exits: tuple[str, ...] = ()
@@ -27,7 +44,28 @@ class FloorPlan:
 
 
 def load_floor_plan(path: str | os.PathLike[str], *, unit: str | None = None) -> FloorPlan:
-    """Read a .wkt or .dxf file. Without a `unit`, WKT is in metres and a DXF must state its own."""
+    """Read a floor plan.
+
+    Parameters
+    ----------
+    path : str or path
+        A .wkt or .dxf file.
+    unit : {"m", "cm", "mm", "in", "ft"}, optional
+        The file's unit of length. Without it, WKT is in metres, and a DXF must state its own.
+
+    Returns
+    -------
+    FloorPlan
+        The floor, and any exits and starting areas that the file marks, in m.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("room.wkt").write_text("POLYGON ((0 0, 600 0, 600 400, 0 400, 0 0))")
+    >>> plan = jostle.load_floor_plan("room.wkt", unit="cm")
+    >>> jostle.Domain(walkable=plan.walkable).bounds
+    ((0.0, 6.0), (0.0, 4.0))
+    """
     path = protect(existing_file(path))
     try:
         (walkable, *places), scale, remarks = _read(path, unit)

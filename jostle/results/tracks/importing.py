@@ -45,11 +45,35 @@ def load_trajectories(
     walkable: Any = None,
     columns: str | Sequence[str] | None = None,
 ) -> Trajectories:
-    """Read PeTrack text, CSV, Vadere's footsteps, Data Archive HDF5 or JuPedSim SQLite.
+    """Read the tracks of measured or simulated people.
 
-    `unit` and `frame_rate` are needed if the file does not state them, and are never guessed. `walkable` is
-    WKT in metres or a floor plan's file; points outside it are counted in a warning. `columns` names
-    those of a text file in their order, as in "frame,id,x,z,y"; any that is not needed may have any name.
+    Parameters
+    ----------
+    path : str or path
+        PeTrack text, CSV, Vadere's footsteps, the Jülich archive's HDF5, or JuPedSim's SQLite.
+    unit : str, optional
+        The file's unit of length, such as "m" or "cm". It is needed if the file does not state it, and is
+        never guessed.
+    frame_rate : float, optional
+        Frames per second. It too is needed if the file does not state it.
+    walkable : str or path, optional
+        The floor, as WKT in m or as a floor plan's file. A warning counts the points that lie outside it.
+    columns : str or sequence of str, optional
+        The columns of a text file in their order, as in "frame,id,x,z,y". One that is not needed may have any
+        name.
+
+    Returns
+    -------
+    Trajectories
+        The tracks, in m and s.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> np.savetxt("tracks.txt", [[1, k, 12 * k, 50] for k in range(20)], "%d")
+    >>> tracks = jostle.load_trajectories("tracks.txt", unit="cm", frame_rate=10, columns="id,frame,x,y")
+    >>> tracks.velocity()[10].round(2).tolist()
+    [1.2, 0.0]
     """
     path = existing_file(path)
     if not (frame_rate is None or (isinstance(frame_rate, numbers.Real) and 0 < frame_rate < np.inf)):

@@ -20,7 +20,31 @@ SPEED_WINDOW = 0.32
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectories:
-    """One row for each person in each frame, in order of person and then frame. Frame 0 is at t = 0."""
+    """Tracks of people, with one row for each person in each frame, in order of person and then frame.
+
+    Parameters
+    ----------
+    person : ndarray of int
+        The person's number in each row.
+    frame : ndarray of int
+        The frame's number in each row. Frame 0 is at t = 0.
+    position : ndarray
+        [x, y] in each row, in m.
+    frame_rate : float
+        Frames per second.
+    walkable : str, optional
+        The floor as WKT, in m.
+    name : str
+        The name that figures and messages give them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> frames = np.arange(3)
+    >>> tracks = jostle.Trajectories(np.zeros(3, int), frames, np.outer(frames, [0.5, 0]), frame_rate=2)
+    >>> tracks.velocity()[1].tolist(), tracks.positions_at(1.0).tolist()
+    ([1.0, 0.0], [[1.0, 0.0]])
+    """
 
     person: Ints
     frame: Ints
@@ -57,6 +81,7 @@ class Trajectories:
 
     @property
     def time(self) -> Floats:
+        """The time of each row, in s."""
         return self.frame / self.frame_rate
 
     @functools.cached_property
@@ -67,7 +92,18 @@ class Trajectories:
         return int((~shapely.intersects_xy(parse_area(self.walkable), *self.position.T)).sum())
 
     def velocity(self, window: float = SPEED_WINDOW) -> Floats:
-        """[row, component], over `window` seconds each way, or one way at a track's ends; else NaN."""
+        """The velocity in each row, by central differences, or by one-sided ones at the ends of a track.
+
+        Parameters
+        ----------
+        window : float
+            The time that a difference spans each way, in s.
+
+        Returns
+        -------
+        ndarray
+            [row, component], in m/s. It is NaN where a track is too short.
+        """
         check_speed_window(window)
         rows = np.arange(len(self.frame))
         steps = max(round(min(window * self.frame_rate, len(rows))), 1)
@@ -78,7 +114,18 @@ class Trajectories:
         return np.asarray((self.position[after] - self.position[before]) / elapsed[:, None])
 
     def positions_at(self, time: float) -> Floats:
-        """Everyone at `time`, for a group's `positions`. Anyone in a wall is moved just out of it."""
+        """Everyone's position at one time, fit for a group's `positions`.
+
+        Parameters
+        ----------
+        time : float
+            The time, in s. The nearest frame is taken.
+
+        Returns
+        -------
+        ndarray
+            One row [x, y] for each person, in m. Anyone who is in a wall is moved just out of it.
+        """
         if not isinstance(time, numbers.Real) or not np.isfinite(time):
             raise InputError(f"time = {time!r}: give a number of seconds")
         points: Floats = self.position[self.frame == round(time * self.frame_rate)]

@@ -16,9 +16,24 @@ _NARROWEST = BOUNDARY_LAYERS + 0.1
 
 
 class Storey(Section):
-    """One floor of a building, in its own coordinates, at the height `elevation` in metres.
+    """One floor of a building, in its own coordinates.
 
-    It is `walkable`, or a box `x` by `y`, less its `obstacles`, as a `Domain` is.
+    Parameters
+    ----------
+    name : str
+        The name by which groups, exits, links and other places refer to it.
+    walkable : str or shapely.Polygon, optional
+        The floor: WKT in m, a Shapely polygon, or the path of a .wkt or .dxf file.
+    x, y : (float, float), optional
+        The extent of a box in m, in place of `walkable`.
+    obstacles : sequence, optional
+        Polygons to cut out of the floor, each given as `walkable` is.
+    elevation : float
+        Its height, in m. The default is 0.
+
+    Examples
+    --------
+    >>> first = jostle.Storey(name="first", x=(0, 16), y=(0, 10), elevation=3.2)
     """
 
     name: Name
@@ -52,11 +67,34 @@ class End(Section):
 
 
 class Link(Section):
-    """A stair, an escalator or a gate between two `ends`. It is as wide as the narrower of them.
+    """A stair, an escalator or a gate between two edges. It is as wide as the narrower edge.
 
-    People walk its `length`, along the slope. At most `capacity` step on in a second, while it is `open` and
-    holds fewer than `room`. One that is `one_way` leads from the first end to the second, as every escalator
-    does, at its `speed`.
+    Parameters
+    ----------
+    name : str
+        The name under which measurements give its flow and queue.
+    kind : {"stair", "escalator", "gate"}
+        Sets the speed law along it, and the defaults of the other keys.
+    ends : two dicts
+        Each has the two `points` of the edge at which people step on or off, in m, and its `storey`.
+    length : float, optional
+        The distance walked along the slope, in m. By default it follows from the rise.
+    one_way : bool, optional
+        Whether it leads only from the first end to the second, as every escalator does.
+    capacity : float, optional
+        The greatest flow onto it, in people/s. By default it follows from the width.
+    speed : float, optional
+        The speed of an escalator. The default is 0.5 m/s.
+    room : float, optional
+        The greatest number of people that it holds.
+    open : sequence of (float, float), optional
+        The periods during which people may step on, in s. By default it is always open.
+
+    Examples
+    --------
+    >>> edge = [(16, 0), (16, 1.4)]
+    >>> ends = [{"storey": "first", "points": edge}, {"storey": "ground", "points": edge}]
+    >>> stair = jostle.Link(name="stair", kind="stair", ends=ends, length=8)
     """
 
     name: Name

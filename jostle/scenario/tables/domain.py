@@ -33,12 +33,36 @@ Interval = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
 
 
 class Domain(Section):
-    """An interval `x`, a box `x` by `y`, or any `walkable` polygon, less its `obstacles`.
+    """The floor: an interval, a box or any polygon, less its obstacles.
 
-    The sides of the bounding box are walls unless `periodic`, `outflow` or a group's inflow opens them.
-    `walkable` and each obstacle is WKT, a Shapely polygon, or the path of a .wkt or .dxf file in `unit`.
-    A run closes ways narrower than `narrowest_gap`: by default 0.25 m, and none in the paper's units.
-    A comparison keeps to the polygon `view`, such as what the cameras of an experiment saw.
+    The sides of the bounding box are walls, unless they are periodic, an outflow, or a group's inflow.
+
+    Parameters
+    ----------
+    x, y : (float, float), optional
+        The extent of a box, in m. Leave out `y` for 1-D.
+    walkable : str or shapely.Polygon, optional
+        The floor, in place of `x` and `y`: WKT in m, a Shapely polygon, or the path of a .wkt or .dxf file.
+        The key `unit` gives such a file's unit of length.
+    obstacles : sequence, optional
+        Polygons to cut out of the floor, each given as `walkable` is.
+    periodic : sequence of {"x", "y"}, optional
+        The axes along which the floor wraps round.
+    outflow : sequence of {"left", "right", "bottom", "top"}, optional
+        The sides through which people leave freely.
+    route_smoothing : float, optional
+        Fixes the routes, and smooths them over this length in m. By default they bend with the density.
+    narrowest_gap : float, optional
+        A run closes the gaps between walls that are narrower than this. The default is 0.25 m, or 0 in the
+        paper's units.
+    view : str, optional
+        A WKT polygon to which a comparison is restricted, such as what the cameras of an experiment saw.
+
+    Examples
+    --------
+    >>> corridor = jostle.Domain(x=(0, 20), y=(0, 3), periodic=["x"])
+    >>> corridor.dimension
+    2
     """
 
     x: Interval | None = None
@@ -95,6 +119,7 @@ class Domain(Section):
 
     @property
     def dimension(self) -> int:
+        """The number of space dimensions, 1 or 2."""
         return 1 if self.walkable is None and self.y is None else 2
 
     @property

@@ -153,28 +153,64 @@ class PerPerson(Section):
 
 
 class Group(Section):
-    """People, where they come from, and where they want to go.
+    """One phase of the crowd: where its people come from, and where they want to go.
 
-    They start in `region`, stand at `positions`, enter by the side `inflow`, or arrive in `region` at a
-    `rate`. Or each arrives by a row [t, x, y] of `arrivals`. They keep a desired `velocity`, or walk at
-    `speed` to the nearest exit of those that `exit` names, by default all. They set off, or begin to arrive,
-    at the time `delay`. `exit` may also be a dict of shares, and `delay` a dict of a `distribution`, its
-    `mean` and its `deviation`.
+    People start in a `region` or at `positions`, enter by an `inflow`, or come at a `rate` or by a table of
+    `arrivals`. They keep a desired `velocity` if they have one, and otherwise walk to an exit.
 
-    With `route` = "quickest" they choose their way and their exit by travel time, and so avoid queues. Before
-    the exit they reach the areas that `via` names, in order, and stay at each for its `wait`.
+    A *field* below is a number, a formula in x and y, a function of arrays x (and y), or an array over the
+    bounding box. A rate, and an inflow's density and velocity, may also depend on the time t.
 
-    `density` and each component of `velocity` is a number, a formula in x and y, a function of
-    arrays x (and y), or an array over the bounding box. One function may also return all components.
-    `count` spreads that much mass evenly, in place of `density`. A `rate`, and an inflow's density and
-    velocity, may also vary with the time t.
+    Parameters
+    ----------
+    name : str, optional
+        The default is "group 0", "group 1" and so on.
+    region : str or shapely.Polygon, optional
+        Where they start or arrive, in m. In 1-D it is (low, high). The default is the whole floor.
+    positions : array_like, optional
+        One row [x, y] for each person, in m.
+    inflow : {"left", "right", "bottom", "top"}, optional
+        The side by which they enter, which holds their `density`.
+    density : field, optional
+        The initial density, in people/m².
+    count : float, optional
+        The number of people, spread evenly in place of a `density`. With a `rate`, it is the total that
+        arrives.
+    rate : float, str or callable, optional
+        The arrivals in `region`, in people/s.
+    delay : float or dict, optional
+        The time at which they set off or begin to arrive, in s. A dict gives a `distribution`, its `mean` and
+        its `deviation`.
+    velocity : sequence of fields, optional
+        The desired velocity w along each axis, in m/s. One function may also return all components.
+    exit : str, sequence of str or dict, optional
+        The exits that they may use, by default all. A dict gives the share of people who use each.
+    speed : float, optional
+        Their desired speed on the way to an exit, in m/s. The default is the model's `free_speed`.
+    spread : float or sequence of fields, optional
+        The standard deviation of the speed, or of each component of `velocity`, in m/s.
+    distribution : str or callable, optional
+        The shape of the spread: "normal", which is the default, "uniform", or a quantile function of p.
+    per_person : dict, optional
+        A `mass`, and a `velocity` or a `speed`, for each of the `positions`.
+    waiting : float, optional
+        With a `rate`, the number of people who are already due when the arrivals begin.
+    route : {"nearest", "quickest"}, optional
+        Whether they choose their way and exit by distance, which is the default, or by travel time, which
+        avoids queues.
+    via : sequence of str, optional
+        The areas that they visit, in order, before the exit.
+    wait : sequence of float, optional
+        The time that they stay at each of those areas, in s.
+    arrivals : array_like, optional
+        One row [t, x, y] for each person who arrives, in s and m.
+    storey : str, optional
+        The name of its storey. It is required in a building of several storeys.
 
-    Each person's speed, or each component of their velocity, is offset by `spread` times a draw from
-    `distribution`: "normal", "uniform", or a quantile function given as a formula in p or in Python. The
-    spread of a velocity may vary with place, as a density does.
-
-    `per_person` gives a `mass`, and a `velocity` or a `speed`, for each of the `positions`. `waiting`
-    arrivals are already due when the run starts.
+    Examples
+    --------
+    >>> wave = jostle.Group(density="0.5 + 0.2*sin(2*pi*x)", velocity=[0.5])
+    >>> staff = jostle.Group(count=60, delay={"distribution": "lognormal", "mean": 20, "deviation": 12})
     """
 
     name: Name | None = None

@@ -38,25 +38,53 @@ def _switch(name: str) -> str:
 
 
 class Model(Section):
-    """The law u = f(ρ) w − μ ε ∇φ(ρ). A `preset` fills in every key that is left out.
+    """The constants and functions of the velocity law u = f(ρ) w − μ ε ∇φ(ρ).
 
-    φ = (1/ρ − 1/ρ_max)^−γ, unless `congestion` gives a formula in `rho` and `rho_max`, a function of an
-    array of densities, or rows of [density, φ]. It must never fall, and must grow without bound at `rho_max`.
-    Rows are joined by a monotone spline that does.
+    With a `free_speed`, the units are metres, seconds and people. Without one they are the paper's
+    dimensionless units. The mobility μ is the desired speed over the free speed if there is a speed law, and
+    1 otherwise.
 
-    `epsilon` = 0 is the hard-congestion limit, in which a pressure acts only at ρ = ρ_max. `equations` =
-    "traffic" is the Aw-Rascle model on a line, u = w − εφ(ρ).
+    Parameters
+    ----------
+    preset : {"weidmann", "juelich-corridor", "juelich-bottleneck"}, optional
+        Fills in every key that is left out.
+    epsilon : float
+        The strength ε of congestion, such that εφ is in m²/s. At 0, the hard-congestion limit, a pressure
+        acts only where ρ = ρ_max.
+    gamma : float
+        The exponent in φ = (1/ρ − 1/ρ_max)^−γ. The default is 3.
+    rho_max : float
+        The capacity ρ_max, in people/m². The default is 1.
+    congestion : str, callable or array_like, optional
+        Another φ: a formula in `rho` and `rho_max`, a function of an array of densities, or rows of [density,
+        φ]. It must never fall, and must grow without bound at `rho_max`. Rows are joined by a monotone spline
+        that does so.
+    speed_law : str, callable or array_like, optional
+        The share f(ρ) of their desired speed that people keep: "weidmann", "linear", a formula, a function,
+        or rows of [density, f]. By default f = 1, as in the paper.
+    free_speed : float, optional
+        The speed of someone who walks alone, in m/s.
+    keep_to : {"right", "left"}, optional
+        The side to which opposed streams step, under a speed law. The default is "right".
+    counterflow_friction : float, optional
+        How strongly opposed streams slow each other. It is dimensionless.
+    sidestep : float, optional
+        How strongly opposed streams step aside. It is dimensionless.
+    lane_edge : float, optional
+        The width of the edge between two lanes, in m.
+    equations : {"pedestrian", "traffic"}, optional
+        "traffic" is the Aw-Rascle model on a line, u = w − εφ(ρ).
+    without : sequence of str, optional
+        The built-in terms and corrections to switch off.
+    door_limit : bool, optional
+        Whether the flow through each door and zone is limited to what the speed law allows. By default it is
+        limited under the "weidmann" preset, and where congestion would add under 5% to a door's flow.
 
-    f = 1, as in the paper, unless `speed_law` gives "weidmann", "linear", a formula, a function, or rows of
-    [density, f]. With a `free_speed`, the units are metres, seconds and people.
-
-    With a speed law, μ is |w| over the free speed, and else 1. Streams that meet then slow each other by
-    `counterflow_friction`, step aside to the side `keep_to` at the strength `sidestep`, and form lanes whose
-    edges are `lane_edge` wide.
-
-    `without` names the built-in terms and corrections to switch off. Under `door_limit`, no door and no zone
-    passes more than the speed law allows. By default it holds for the weidmann preset, and where congestion
-    would add under 5% to a door's flow.
+    Examples
+    --------
+    >>> logarithmic = jostle.Model(epsilon=0.05, congestion="-log(1 - rho)")
+    >>> jostle.Model(preset="weidmann").free_speed
+    1.34
     """
 
     preset: str | None = None
@@ -117,7 +145,23 @@ class Model(Section):
         return self
 
     def phi(self, density: ArrayLike) -> Floats:
-        """The congestion function at densities in [0, ρ_max), without the factor ε."""
+        """The congestion function φ, without the factor ε.
+
+        Parameters
+        ----------
+        density : array_like
+            Densities in [0, ρ_max), in people/m².
+
+        Returns
+        -------
+        ndarray
+            φ at each density.
+
+        Examples
+        --------
+        >>> jostle.Model(epsilon=0.01).phi([0.5, 0.75]).tolist()
+        [1.0, 27.0]
+        """
         rho = np.asarray(density, float)
         if "congestion" in self.without:
             return np.zeros_like(rho)
@@ -128,7 +172,23 @@ class Model(Section):
         return np.asarray(call(self.congestion, {"rho": rho}, {"rho_max": self.rho_max}), float)
 
     def f(self, density: ArrayLike) -> Floats:
-        """The speed law at densities in [0, ρ_max]."""
+        """The speed law f.
+
+        Parameters
+        ----------
+        density : array_like
+            Densities in [0, ρ_max], in people/m².
+
+        Returns
+        -------
+        ndarray
+            The share of the desired speed that people keep at each density.
+
+        Examples
+        --------
+        >>> jostle.Model(preset="weidmann").f([0, 2]).round(2).tolist()
+        [1.0, 0.45]
+        """
         law = speed_law_of(self)
         return law.at(np.asarray(density)) if law else np.ones(np.shape(density))
 

@@ -85,9 +85,24 @@ Segment = Annotated[tuple[Point, Point], AfterValidator(_two_ends)]
 
 
 class Exit(Section):
-    """Whoever is bound for this exit leaves on reaching its `region`.
+    """A region that removes the people who are bound for it when they reach it.
 
-    It is `open` during these periods, by default always, and lets out at most `capacity` in unit time.
+    Parameters
+    ----------
+    name : str
+        The name by which a group's `exit` refers to it.
+    region : str or shapely.Polygon
+        A polygon in m, as WKT, as a Shapely object or as the path of a floor plan. In 1-D it is (low, high).
+    open : sequence of (float, float), optional
+        The periods during which it lets people out, in s. By default it is always open.
+    capacity : float, optional
+        The greatest flow that it lets out, in people/s. A flow that this sets is reported as imposed.
+    storey : str, optional
+        The name of its storey. It is required in a building of several storeys.
+
+    Examples
+    --------
+    >>> turnstile = jostle.Exit(name="east", region="POLYGON ((9 0, 10 0, 10 1, 9 1, 9 0))", capacity=0.5)
     """
 
     name: Name
@@ -98,7 +113,21 @@ class Exit(Section):
 
 
 class Area(Section):
-    """A region in which `measure` takes the density and speed, or which a group goes `via`."""
+    """A region in which `measure` takes the density and speed, or which a group visits as a waypoint.
+
+    Parameters
+    ----------
+    name : str
+        The name by which `measure` and a group's `via` refer to it.
+    region : str or shapely.Polygon
+        A polygon in m, as WKT, as a Shapely object or as the path of a floor plan.
+    storey : str, optional
+        The name of its storey. It is required in a building of several storeys.
+
+    Examples
+    --------
+    >>> queue = jostle.Area(name="queue", region="POLYGON ((0 0, 2 0, 2 2, 0 2, 0 0))")
+    """
 
     name: Name
     region: Annotated[Any, PlainValidator(_as_region_read_now)]
@@ -106,7 +135,21 @@ class Area(Section):
 
 
 class Line(Section):
-    """Counts who crosses it. Facing from its first point to its second, right to left is positive."""
+    """A segment at which a run counts the net crossings.
+
+    Parameters
+    ----------
+    name : str
+        The name under which results and measurements give its count.
+    points : two (x, y) pairs
+        Its ends, in m. Facing from the first to the second, a crossing from right to left is positive.
+    storey : str, optional
+        The name of its storey. It is required in a building of several storeys.
+
+    Examples
+    --------
+    >>> door = jostle.Line(name="door", points=[(12, 2), (12, 1)])
+    """
 
     name: Name
     points: Segment

@@ -37,12 +37,30 @@ _Vector = Annotated[tuple[Part, ...], PlainValidator(_as_vector)]
 
 
 class Term(Section):
-    """It acts on `groups`, by default on all, in any of four ways.
+    """A term of your own, which both solvers add to the equations.
 
-    `drift` is added to the velocity u, and `acceleration` is dW/dt. Each has a number, a formula or a
-    function for each axis. Formulas know x, y, t, rho, rho_x, rho_y, w_x, w_y and rho_max. A function gets
-    those that its parameters name. `diffusion` is a constant D: the noise √(2D) dB for particles, and DΔρ for
-    the continuum. `potential` is U, as a formula in r or a function of it, and adds −∇(U∗ρ) to u.
+    Formulas for a drift or an acceleration know `x`, `y`, `t`, `rho`, `rho_x`, `rho_y`, `w_x`, `w_y` and
+    `rho_max`. A function is given those that its parameters name.
+
+    Parameters
+    ----------
+    name : str, optional
+        The name that error messages give it.
+    groups : str or sequence of str, optional
+        The groups on which it acts. The default is all of them.
+    drift : sequence or callable, optional
+        Added to the velocity u, in m/s: a number, a formula or a function for each axis.
+    acceleration : sequence or callable, optional
+        dW/dt, in m/s², given as a drift is.
+    diffusion : float, optional
+        A constant D, in m²/s. It adds the noise √(2D) dB to the particles, and DΔρ to the continuum.
+    potential : str or callable, optional
+        A pair potential U as a formula or function of the distance r, in m²/s. It adds −∇(U∗ρ) to u.
+
+    Examples
+    --------
+    >>> relaxation = jostle.Term(acceleration=["(0.5*(1 - rho) - w_x)/0.2"], diffusion=1e-3)
+    >>> ring = jostle.load_scenario("ring", {"term": [relaxation]})
     """
 
     name: Name | None = None

@@ -24,10 +24,28 @@ _ROUNDING = 1e-6
 
 
 class Zone(Section):
-    """In `region`, people keep `speed_factor` of their speed, or are on `stairs` that lead up that way.
+    """A region in which people walk at another speed, such as a ramp or a flight of stairs.
 
-    Stairs have the speed law and the capacity of a stair `Link`. With `speed_up` or `speed_down`, measured on
-    the plan, they keep the level floor's law, and nobody is faster than that.
+    Parameters
+    ----------
+    name : str
+        The name that figures and messages give it.
+    region : str or shapely.Polygon
+        A polygon, in m.
+    speed_factor : float, optional
+        The share of their speed that people keep there, from 0.001 to 10.
+    stairs : (float, float), optional
+        In place of a factor, the direction that leads up. The zone then has the speed law and the capacity of
+        a stair `Link`.
+    speed_up, speed_down : float, optional
+        The greatest speeds on the stairs, measured on the plan, in m/s. With either, the stairs keep the
+        level floor's speed law.
+    storey : str, optional
+        The name of its storey. It is required in a building of several storeys.
+
+    Examples
+    --------
+    >>> ramp = jostle.Zone(name="ramp", region="POLYGON ((4 0, 8 0, 8 2, 4 2, 4 0))", speed_factor=0.6)
     """
 
     name: Name

@@ -20,4 +20,4 @@ ring = jostle.Scenario(
 # The reference is solved in the mass coordinate, and shares no code with the finite volumes.
 errors = jostle.bridge.refine(ring, cells=[32, 64, 128, 256], reference=jostle.exact.solve)
 print(errors)
-jostle.plots.plot_refinement(errors).savefig("orders.pdf")
+jostle.plots.plot_refinement(errors).savefig("new_congestion.png")

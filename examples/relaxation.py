@@ -16,4 +16,4 @@ most = int(sys.argv[1]) if sys.argv[1:] else 9216
 found = bridge.ladder(scenario, [most // 4, most // 2, most], seeds=[0])
 print(found.dataset["phase_density_l1"].mean("seed").swap_dims(rung="count").to_series())
 print("rate in N:", found.rate("phase_density_l1"))
-plots.plot_ladder(found).savefig("relaxation.pdf")
+plots.plot_ladder(found, "phase_density_l1").savefig("relaxation.png")

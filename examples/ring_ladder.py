@@ -1,5 +1,7 @@
 """Measure the error in N and the error in R apart, on the ring."""
 
+import matplotlib.pyplot as plt
+
 import jostle
 from jostle import bridge
 
@@ -12,4 +14,8 @@ print("rate in N:", in_count.rate("wasserstein"))
 # With many particles in each kernel, what is left is the error of the radius.
 in_radius = bridge.ladder(ring, 300, [0.16, 0.11, 0.08], seeds=[0], width=0.02)
 print("rate in R:", in_radius.rate("density_l1", "radius"))
-jostle.plots.plot_ladder(in_radius, against="radius").savefig("ring-ladder.pdf")
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+jostle.plots.plot_ladder(in_count, "wasserstein", axes=left)
+jostle.plots.plot_ladder(in_radius, against="radius", axes=right)
+figure.savefig("ring_ladder.png")

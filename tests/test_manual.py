@@ -1,17 +1,21 @@
-"""The code in the manual and in examples/ runs as printed."""
+"""The code in the manual, the gallery and the notebooks runs as printed, and the site checks its links."""
 
+import json
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import typer.main
 from builders import marching
 from interface import offered
+from PIL import Image
 
 import jostle
 from jostle.cli import main
@@ -29,15 +33,63 @@ def blocks(page, language):
 @pytest.fixture(autouse=True)
 def in_an_empty_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_an_example_prints_its_findings(script, monkeypatch, capsys):
+def test_a_script_of_the_gallery_prints_its_findings_and_draws_its_picture(script, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script.name, "576"])
     runpy.run_path(script, run_name="__main__")
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d", printed)
     assert "nan" not in printed
+    assert np.asarray(Image.open(f"{script.stem}.png").convert("L")).std() > 10
+    picture, gallery = f"pictures/gallery/{script.stem}.png", (ROOT / "docs/gallery.md").read_text("utf-8")
+    assert f"]({picture})\n\n[examples/{script.name}](../examples/{script.name})\n" in gallery
+    assert (ROOT / "docs" / picture).stat().st_size < 100_000
+
+
+def code_cells(notebook):
+    cells = json.loads((ROOT / "docs/notebooks" / notebook).read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == "code"]
+
+
+def names_after(notebook):
+    """In this process, which has the kernels loaded already."""
+    names = {}
+    for cell in code_cells(notebook):
+        exec("".join(cell["source"]), names)
+    return names
+
+
+@pytest.mark.parametrize("notebook", sorted(path.name for path in ROOT.glob("docs/notebooks/*.ipynb")))
+def test_a_notebook_is_stored_as_run_in_order_with_figures_and_no_warning(notebook):
+    cells = code_cells(notebook)
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    # A warning or a traceback would show the paths of whoever ran it.
+    assert all("data" in output or output.get("name") == "stdout" for output in outputs)
+
+
+def test_the_notebook_with_a_term_finds_the_rate_of_the_theory():
+    names = names_after("own-term.ipynb")
+    assert names["effect"] > 10 * names["disagreement"]
+    assert 1.8 < names["ladder"].rate("density_l1", "radius").value < 2.3
+
+
+def test_the_notebook_that_learns_predicts_the_flow_of_another_door():
+    true, learnt = names_after("learn-phi.ipynb")["flows"].values()
+    assert learnt == pytest.approx(true, rel=0.1)
+
+
+def test_the_notebook_on_a_building_finds_that_the_stair_limits_it():
+    names = names_after("evacuate.ipynb")
+    assert names["stair"]["flow_10_90"] == pytest.approx(1.01 * (1.1 - 0.3), rel=0.03)
+    narrow, wide = (done.table["evacuation_time"] for done in names["sweeps"].values())
+    assert narrow.min() - wide.max() > np.ptp(narrow) + np.ptp(wide)
 
 
 def test_the_readme_writes_a_report_in_which_the_collision_agrees():
@@ -135,8 +187,31 @@ def test_the_citation_names_this_version_and_the_paper():
     assert "arXiv:2401.08630" in citation
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)
-def test_every_link_leads_to_a_page_and_a_heading(page):
+def test_the_site_fails_on_each_broken_link_and_formula_and_on_no_sound_one(tmp_path):
+    pytest.importorskip("myst_nb")
+    sound = "[a](page.md#the-limit-ε--0) [b](#home) [c](../script.py) $\\rho_k$"
+    broken = (
+        "[a](no-page.md) [b](page.md#no-heading) [c](#nor-here) [d](../no-script.py) ![e](no-picture.png)"
+    )
+    Path("docs").mkdir()
+    Path("script.py").touch()
+    Path("docs/page.md").write_text("# Page\n## The limit ε = 0", "utf-8")
+    Path("docs/unlisted.md").write_text("# Unlisted")
+    Path("docs/index.md").write_text(
+        f"# Home\n{sound} {broken} $\\nocommand$\n## Part\n- [Page](page.md)", "utf-8"
+    )
+    command = [sys.executable, "-m", "sphinx", "-qEW", "-c", ROOT / "docs", "docs", "site"]
+    built = subprocess.run(command, capture_output=True, text=True)
+    faults = ["no-page", "no-heading", "nor-here", "no-script", "no-picture", "nocommand", "unlisted"]
+    assert (built.returncode, built.stderr.count("WARNING")) == (1, len(faults))
+    assert [fault for fault in faults if fault not in built.stderr] == []
+    assert "<msub>" in Path("site/index.html").read_text(encoding="utf-8")
+    assert len(list(Path("site").rglob("script.py"))) == 1
+
+
+def test_every_link_in_the_readme_leads_to_a_page_and_a_heading():
+    # The site's build checks those of the other pages.
+    page = ROOT / "README.md"
     for name, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / name if name else page
         assert target.is_file()

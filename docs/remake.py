@@ -1,11 +1,12 @@
 """Remakes the pictures of the gallery and the tutorials, and the outputs of the notebooks.
 
-    python docs/remake.py              # everything
-    python docs/remake.py lanes office # only these scripts, tutorials or notebooks
+python docs/remake.py              # everything
+python docs/remake.py lanes office # only these scripts, tutorials or notebooks
 """
 
 import contextlib
 import functools
+import re
 import runpy
 import sys
 import tempfile
@@ -69,9 +70,15 @@ def college() -> None:
     draw({"college-plan": jostle.plots.plot_scenario(scenario), "college-service": service})
 
 
+def python() -> None:
+    page = (DOCS / "python.md").read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    keep("side-by-side.png")
+
+
 def main(names: list[str]) -> None:
     jobs = {path.stem: functools.partial(script, path) for path in sorted(EXAMPLES.glob("*.py"))}
-    jobs |= {"office": office, "college": college}
+    jobs |= {"office": office, "college": college, "python": python}
     jobs |= {path.stem: functools.partial(notebook, path) for path in sorted(DOCS.glob("notebooks/*.ipynb"))}
     if unknown := set(names) - set(jobs):
         sys.exit(f"unknown: {', '.join(sorted(unknown))}; choose from {', '.join(jobs)}")

@@ -145,7 +145,7 @@ def test_the_commands_of_the_reference_pages_run(jostle_):
     tracks = marching(1, 1.2)
     rows = np.column_stack([tracks.person, tracks.frame, 100 * (tracks.position - [1, 0])])
     np.savetxt("b120_combined.txt", rows, "%d %d %.1f %.1f")
-    (sweep,), (measure, _) = commands("docs/sweeps.md"), commands("docs/real-crowds.md")
+    (sweep,), (measure, _) = commands("docs/sweeps.md"), commands("docs/calibration.md")
     for command in (
         [*sweep, "--set=continuum.cells=[48, 16]", "--jobs=1"],
         measure,

@@ -10,7 +10,7 @@ import xarray as xr
 
 from jostle.bridge.comparing.assessment import Assessment, assess
 from jostle.bridge.comparing.batches import Rerun, batches, loaded
-from jostle.bridge.comparing.quantities import FieldQuantities
+from jostle.bridge.comparing.quantities import FieldQuantities, exit_flows
 from jostle.bridge.comparing.series import Series, field_series, joined, mixing_series, unsmoothed_series
 from jostle.bridge.distances import duration_of, relative_difference
 from jostle.bridge.fields import alike_phases, smooth_fields
@@ -166,6 +166,12 @@ class Analysis:
         gaps, sizes = series["gaps"], series["sizes"]
         between = self._between_means() if self.continuum.scenario.domain.view else None
         return assess(runs, self.quantities, gaps, sizes, self.tolerance, self.seeds, self.has_fold, between)
+
+    @functools.cached_property
+    def exit_flows(self) -> dict[str, tuple[float, float]]:
+        """On both sides, by the exit's name. They get no verdict, since the number inside has one."""
+        ours, theirs = exit_flows(self.particles), exit_flows(self.continuum)
+        return {name: (ours[name], theirs[name]) for name in theirs if name in ours}
 
     def _between_means(self) -> float:
         """The relative L1 distance between the two densities' means over time."""

@@ -105,6 +105,11 @@ class Comparison:
         shares = ("grid", "nodes", "radius", "start", *["seeds"] * (analysis.seeds > 1))
         sides = side_of(self.particles), side_of(self.continuum)
 
+        values = dict(analysis.assessment.figures)
+        for name, both in analysis.exit_flows.items():
+            # A line or a link may have an exit's name.
+            values[f"exit_flow.{name}" if f"flow.{name}" in values else f"flow.{name}"] = both
+
         def column(name: str) -> dict[str, object]:
             return {key: _plain(getattr(each, name)) for key, each in analysis.assessment.judgements.items()}
 
@@ -115,8 +120,7 @@ class Comparison:
             "error_budget": {share: column(share) for share in shares},
             "imposed": [name for name, each in analysis.assessment.judgements.items() if each.is_imposed],
             "values": {
-                name: dict(zip(sides, map(_plain, both), strict=True))
-                for name, both in analysis.assessment.figures.items()
+                name: dict(zip(sides, map(_plain, both), strict=True)) for name, both in values.items()
             },
         }
 

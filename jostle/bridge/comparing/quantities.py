@@ -14,7 +14,7 @@ from jostle.bridge.frames import cloud_at
 from jostle.bridge.phase_distance import size_in_phase_space
 from jostle.bridge.view import means_in_view
 from jostle.measuring.egress import clearing_times, counts_at_outlets
-from jostle.measuring.series import counted_passage, flows, passage_of
+from jostle.measuring.series import Passage, counted_passage, flows, passage_of
 from jostle.results import Result
 from jostle.results.result import in_detail, problem_of
 from jostle.support.arrays import Floats
@@ -96,6 +96,18 @@ def gross_flux(fields: Result) -> Floats:
     return np.asarray(walked.reshape(len(walked), -1) @ fields["floor_area"].to_numpy().ravel())
 
 
+def _flow(passage: Passage) -> float:
+    flow = flows(passage).get("flow_10_90") if len(passage.times) >= _FEWEST_CROSSINGS else None
+    return flow or (np.nan if len(passage.times) else 0.0)
+
+
+def exit_flows(run: Result) -> dict[str, float]:
+    """The `flow_10_90` out by each exit and open side. Nobody counted measured people there."""
+    exited = in_detail(run, "exited")
+    names, times = exited["exit"].to_numpy().tolist() * (run.status != "measured"), exited["time"].to_numpy()
+    return {name: _flow(passage_of(run, times, exited[:, k].to_numpy())) for k, name in enumerate(names)}
+
+
 def floor_figures(run: Result) -> dict[str, float]:
     """Each line's and link's `flow_10_90`, the means in any view, and the times. NaN is for one not known."""
     figures, scenario = {}, run.scenario
@@ -106,8 +118,7 @@ def floor_figures(run: Result) -> dict[str, float]:
     for name, passage in (
         passages | {line.name: counted_passage(run, line.name) for line in scenario.lines}
     ).items():
-        flow = flows(passage).get("flow_10_90") if len(passage.times) >= _FEWEST_CROSSINGS else None
-        figures[f"flow.{name}"] = flow or (np.nan if len(passage.times) else 0.0)
+        figures[f"flow.{name}"] = _flow(passage)
     figures |= means_in_view(run)
     if scenario.exits and all(crowd.expected < np.inf for crowd in problem_of(run).crowds):
         figures["evacuation_time"] = run.evacuation_time or np.nan

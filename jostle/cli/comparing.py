@@ -1,6 +1,9 @@
 """The compare command."""
 
 import contextlib
+import os
+import shlex
+import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,10 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jostle.cli.assessing import second_assessor
+from jostle.cli.comparison_folder import noted_results
 from jostle.cli.compiling import second_compiler
 from jostle.cli.options import Force, Settings, Side, Threads, output_option, scenario_from
 from jostle.cli.simulating import hinting_on_early_stop
-from jostle.cli.terminal import compile_notice, progress_bar
+from jostle.cli.terminal import compile_notice, progress_bar, shell_word
 from jostle.support.errors import InputError, naming
 from jostle.support.output import check_not_input, check_writable, remove, write_json
 
@@ -19,6 +23,8 @@ if TYPE_CHECKING:
     from jostle.results import Result
     from jostle.scenario import Scenario
     from jostle.stepping.run import Run
+
+_TOLERANCE = 0.1
 
 
 def compare(
@@ -35,7 +41,9 @@ def compare(
     width: Annotated[
         float | None, typer.Option(help="The smoothing width. Default: half the radius.")
     ] = None,
-    tolerance: Annotated[float, typer.Option(help="The relative distance that counts as agreement.")] = 0.1,
+    tolerance: Annotated[
+        float, typer.Option(help="The relative distance that counts as agreement.")
+    ] = _TOLERANCE,
     seeds: Annotated[int, typer.Option(help="Runs of the particles, to measure their scatter.")] = 1,
     solver: Annotated[
         Side | None,
@@ -60,16 +68,22 @@ def compare(
         check_not_input(path, source)
         check_not_input(path, other or source)
         check_writable(path, force or path in paths.values())
-    from jostle import bridge, plots
+    from jostle import bridge
     from jostle.bridge.comparing.comparison import analysis_of, check_tolerance_and_seeds
+    from jostle.plots.report.commands import Commands
+    from jostle.plots.report.comparison_page import write_comparison_page
     from jostle.plots.report.summary import summarise
     from jostle.support.threads import set_threads, thread_count
 
     set_threads(threads)
     check_tolerance_and_seeds(tolerance, seeds)
+    stored = [Path(source)] * is_stored + [other] if other else []
+    options = [("--set", each) for each in settings or ()] + [("--width", width), ("--solver", solver)]
+    options += [("--tolerance", tolerance)] * (tolerance != _TOLERANCE) + [("--seeds", seeds)] * (seeds > 1)
+    commands = Commands(_repeating(source, other, options, folder), shell_word(folder))
     resume_hint = f"go on by giving the same command{' without --force' * force}"
     with second_compiler() as start, compile_notice(start):
-        given = _stored([Path(source)] * is_stored + [other] if other else [])
+        given = _stored(stored)
         if paths:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
         first = next(iter(paths.values()), None)
@@ -78,14 +92,25 @@ def compare(
         with hinting, second_assessor(not other and seeds == 1 and thread_count() > 1) as assess:
             ended = [_run_to_end(runs.pop(path), path) for path in paths.values()]
             with progress_bar("report"):
-                results = sorted([*given, *ended], key=_place_in_report)
+                sources = zip([*given, *ended], [*stored, *paths.values()], strict=True)
+                results, files = zip(
+                    *sorted(sources, key=lambda each: _place_in_report(each[0])), strict=True
+                )
                 comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
                 analysis_of(comparison).elsewhere.append(assess([*paths.values()][::-1], width, tolerance))
-                plots.write_report(comparison, report, force=force)
-                write_json(comparison.metrics(), metrics, force)
+                write_comparison_page(comparison, report, force, commands)
+                write_json(comparison.metrics() | noted_results(files, folder), metrics, force)
     summary = summarise(comparison)
     typer.echo("\n".join([summary.headline, *summary.paragraphs[: bool(results[1].scenario.exits)]]))
     typer.echo(f"Wrote {report}")
+
+
+def _repeating(source: str, other: Path | None, options: Sequence[tuple[str, object]], folder: Path) -> str:
+    """The command for a new folder, since this one's report would be refused or lost."""
+    given = [str(word) for flag, value in options if value is not None for word in (flag, value)]
+    words = [source, *[str(other)] * bool(other), *given, "-o", f"{folder.absolute().name}-again"]
+    line = ["jostle", "compare", *words]
+    return subprocess.list2cmdline(line) if os.name == "nt" else shlex.join(line)
 
 
 def _is_netcdf(path: Path) -> bool:

@@ -92,12 +92,12 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path], force: bool) 
     for path in outputs:
         for source in sources:
             check_not_input(path, source)
-        if _is_of_a_comparison(path):
+        if is_of_a_comparison(path):
             raise InputError(f"{path} belongs to a comparison; choose another -o")
         check_writable(path, force)
 
 
-def _is_of_a_comparison(path: Path) -> bool:
+def is_of_a_comparison(path: Path) -> bool:
     with contextlib.suppress(OSError, ValueError, TypeError, RecursionError):
         return path.name == "metrics.json" and "density_l1" in json.loads(path.read_bytes())
     return False

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from jostle.cli.comparison_folder import is_comparison, read_comparison
 from jostle.cli.options import Force, Settings, check_outputs, output_option, scenario_from
 from jostle.cli.terminal import progress_bar
 from jostle.support.errors import InputError
@@ -22,11 +23,14 @@ def plot(
         Path,
         typer.Argument(
             metavar="FILE",
-            help="A result (.nc), a scenario, or a .wkt or .dxf plan.",
+            help="A result (.nc), a comparison's folder, a scenario, or a .wkt or .dxf plan.",
         ),
     ],
     output: Annotated[
-        Path | None, output_option("A .png, .pdf or .svg; of a result also .gif or .mp4. Default: FILE.png")
+        Path | None,
+        output_option(
+            "A .png, .pdf or .svg; of runs also .gif or .mp4. Default: FILE.png, or FOLDER/FIELD.png"
+        ),
     ] = None,
     time: Annotated[
         float | None, typer.Option(help="The saved time to draw. Default: the last with a crowd.")
@@ -43,7 +47,7 @@ def plot(
     settings: Settings = None,
     force: Force = False,
 ) -> None:
-    """Draw a result as a picture or an animation, or a scenario or floor plan as it was read."""
+    """Draw a result or a comparison, still or moving; or a scenario or floor plan as it was read."""
     kind = _kind_of(file)
     for flag, is_given, owner in (
         ("--time", time is not None, "result"),
@@ -52,7 +56,7 @@ def plot(
         ("--unit", unit is not None, "floor plan"),
         ("--set", bool(settings), "scenario"),
     ):
-        if is_given and kind != owner:
+        if is_given and kind != owner and (kind, owner) != ("comparison", "result"):
             raise InputError(f"{file}: {flag} is for a {owner}, and this is a {kind}; leave it out")
     if kind == "result":
         from jostle.plots import write_plot
@@ -62,10 +66,18 @@ def plot(
         check_outputs([path], [file], force)
         with progress_bar("drawing"):
             write_plot(result, path, time=time, field=field, fps=fps, force=force)
+    elif kind == "comparison":
+        from jostle.plots import write_plot
+
+        (comparison, results), path = read_comparison(file), output or file / f"{field}.png"
+        check_outputs([path], results, force)
+        with progress_bar("drawing"):
+            write_plot(comparison, path, time=time, field=field, fps=fps, force=force)
     else:
         from jostle.plots.drawing.canvas import save_figure
-        from jostle.plots.results import PICTURES
+        from jostle.plots.drawing.sheets import Target
         from jostle.plots.scenarios import scenario_figure
+        from jostle.plots.writing import PICTURES
 
         with noting_files_read() as inputs:
             source, title = _read(file, kind, unit, settings)
@@ -73,13 +85,15 @@ def plot(
         check_outputs([path], inputs, force)
         if path.suffix.lower() not in PICTURES:
             raise InputError(f"{path}: for a {kind}, end the name in one of {', '.join(PICTURES)}")
-        save_figure(scenario_figure(source, title), path, force)
+        save_figure(scenario_figure(source, title, Target()), path, force)
     typer.echo(f"Wrote {path}")
 
 
 def _kind_of(file: Path) -> str:
     from jostle.geometry.plans.loading import PLAN_SUFFIXES
 
+    if is_comparison(file):
+        return "comparison"
     suffix = file.suffix.lower()
     if suffix in PLAN_SUFFIXES:
         return "floor plan"

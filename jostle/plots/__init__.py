@@ -5,8 +5,9 @@ from jostle.plots.histories import plot_errors
 from jostle.plots.ladders import plot_ladder, plot_refinement
 from jostle.plots.measurements import plot_counts, plot_fundamental_diagram
 from jostle.plots.report.comparison_page import write_report
-from jostle.plots.results import plot_result, write_plot
+from jostle.plots.results import plot_result
 from jostle.plots.scenarios import plot_scenario
+from jostle.plots.writing import write_plot
 
 __all__ = [
     "plot_comparison",

@@ -1,31 +1,26 @@
 """Pictures and animations of one run."""
 
-import contextlib
-import os
-import shutil
-import subprocess
-from collections.abc import Iterator
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
 
 from jostle.bridge import phase_space, reconstruct
 from jostle.bridge.fields import default_width, smoother_for
 from jostle.bridge.frames import checked
-from jostle.plots.drawing.canvas import Animation, floor_panel_size, new_figure, save_figure
+from jostle.plots.drawing.canvas import floor_panel_size
 from jostle.plots.drawing.panels import (
     PHASE_SPACE_POWER,
+    add_bar,
     add_colour_bar,
     add_dots,
     add_dots_over_field,
     add_field,
     add_labelled_dots,
     add_phase_space,
+    dot_key,
+    draw_places,
     scale_of,
 )
-from jostle.plots.drawing.places import draw_interface, draw_places
+from jostle.plots.drawing.places import draw_interface
 from jostle.plots.drawing.quantities import (
     STATIC_PLOTS,
     pressure_in,
@@ -33,89 +28,83 @@ from jostle.plots.drawing.quantities import (
     scalar_fields,
     shown_frame,
 )
+from jostle.plots.drawing.sheets import Animation, GivenAxes, Target
 from jostle.plots.routes import routes_animation
 from jostle.plots.service import service_animation
 from jostle.plots.static import static_plot
 from jostle.results import ParticleResult, Result
 from jostle.results.result import particles_of, problem_of
-from jostle.support.errors import InputError
-from jostle.support.output import check_not_input, check_writable, replacing
-
-PICTURES, _ANIMATIONS = (".png", ".pdf", ".svg"), (".gif", ".mp4")
 
 
-def plot_result(result: Result, *, time: float | None = None, field: str = "density") -> Figure:
-    """The frame at `time`, by default the last, or in an evacuation the last with half of the crowd.
-
-    `field` is "density", "phases", "flux", "desired-velocity", "pressure", "peak-density" or
-    "level-of-service" (up to that time), "routes",
-    "phase-space", "streamlines", "tracks" (up to that time), or of the whole run "space-time" or
-    "counts". Particles are dots for their density, phases and pressure, and otherwise smoothed fields.
-    A coupled run's dots lie on its density and phases.
-    """
-    checked(result)
-    if field in STATIC_PLOTS:
-        return static_plot([result], smoother_for(result, _width(result)), time, field)
-    return _animation(result, field).show(shown_frame(result, time, field))
-
-
-def write_plot(
+def plot_result(
     result: Result,
-    path: str | os.PathLike[str],
     *,
     time: float | None = None,
     field: str = "density",
-    fps: float = 8,
-    force: bool = False,
-) -> None:
-    """A picture (.png, .pdf, .svg) or an animation (.gif, or .mp4 with ffmpeg), by the suffix of `path`."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in PICTURES + _ANIMATIONS:
-        raise InputError(f"{path}: end the name in one of {', '.join(PICTURES + _ANIMATIONS)}")
-    if suffix in _ANIMATIONS and time is not None:
-        raise InputError(f"time = {time:g}: an animation shows every frame; leave it out, or write a picture")
-    if suffix in _ANIMATIONS and field in STATIC_PLOTS:
-        raise InputError(f"field = '{field}': that is one picture; end the name in {', '.join(PICTURES)}")
-    if suffix == ".mp4" and not shutil.which("ffmpeg"):
-        raise InputError(f"{path}: writing .mp4 needs ffmpeg on the PATH; install it, or write a .gif")
-    if not 0.1 <= fps <= 100:
-        raise InputError(f"fps = {fps:g}: give from 0.1 to 100 frames a second")
-    check_not_input(path, result)
-    check_writable(Path(path), force)
-    if suffix in PICTURES:
-        save_figure(plot_result(result, time=time, field=field), path, force)
-        return
-    pictures = _animation(result, field).pictures(range(len(result.times)), 110)
-    with replacing(path, force) as scratch:
-        if suffix == ".gif":
-            next(pictures).save(scratch, save_all=True, append_images=pictures, duration=1000 / fps, loop=0)
-        else:
-            _encode_video(pictures, scratch, fps)
+    ax: GivenAxes = None,
+    title: bool = True,
+) -> Figure:
+    """Draw one saved frame of a run, or a picture of the whole run.
+
+    Particles are drawn as dots for their density, phases and pressure, and otherwise as smoothed fields.
+    The dots of a coupled run lie on its density and phases.
+
+    Parameters
+    ----------
+    result : Result
+        A run of any solver, as from `jostle.run` or `jostle.load_result`.
+    time : float, optional
+        A saved time, in seconds or in the paper's dimensionless unit. The default is the last one. In an
+        evacuation it is the last at which half of the crowd is still inside.
+    field : str
+        For one frame: "density", "phases", "flux", "desired-velocity", "pressure", "routes", "phase-space"
+        or "streamlines". Up to that frame: "peak-density", "level-of-service" or "tracks". For the whole
+        run: "space-time" (1-D only) or "counts".
+    ax : Axes or sequence of Axes, optional
+        Where to draw, with one Axes for each panel. Most fields have one panel. A continuum's "phases" has
+        one for each phase, and a vector has one for each component. By default a new figure is made.
+    title : bool
+        Whether to write the scenario's name and the time above the picture.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The new figure, or the one that holds `ax`.
+
+    Examples
+    --------
+    >>> fields = jostle.continuum.simulate(jostle.load_scenario("ring"))
+    >>> jostle.plots.plot_result(fields, time=0.5, title=False).savefig("ring.pdf")
+    """
+    checked(result)
+    if field in STATIC_PLOTS:
+        return static_plot([result], smoother_for(result, _width(result)), time, field, Target(ax, title))
+    frame = shown_frame(result, time, field)
+    return result_animation(result, field, Target(ax, title)).show(frame)
 
 
 def _width(result: Result) -> float:
     return default_width(problem_of(result).grid, result) if isinstance(result, ParticleResult) else 0
 
 
-def _animation(result: Result, field: str) -> Animation:
+def result_animation(result: Result, field: str, target: Target) -> Animation:
     checked(result)
     domain, title = result.scenario.domain, f"{result.scenario.name}: {result.label}"
     if field == "phase-space":
-        figure, axes = new_figure(size=(6.5, 4))
-        animation, space = Animation(figure, result, title), phase_space(result)
-        scale = scale_of(space["distribution"])._replace(colours="Blues")
-        add_phase_space(animation, axes[0, 0], space, scale, "")
-        figure.colorbar(scale.mappable(PHASE_SPACE_POWER), ax=axes, label="distribution f")
+        animation, space = Animation(target.sheet(size=(6.5, 4)), result, title), phase_space(result)
+        scale, panel = scale_of(space["distribution"])._replace(colours="Blues"), animation.sheet.axes[0, 0]
+        add_phase_space(animation, panel, domain, space, scale, "")
+        add_bar(panel, scale.mappable(PHASE_SPACE_POWER), "distribution f")
         return animation
 
     if field == "level-of-service":
-        return service_animation(result, title)
+        return service_animation(result, title, target)
     if field == "routes":
-        return routes_animation(result, title)
+        return routes_animation(result, title, target)
 
     if isinstance(result, ParticleResult) and field in ("density", "phases", "pressure"):
-        figure, axes = new_figure(size=floor_panel_size(domain, 7))
-        animation = Animation(figure, result, title)
+        animation = Animation(target.sheet(size=floor_panel_size(domain, 7)), result, title)
+        axes = animation.sheet.axes
         if field == "phases":
             names = [crowd.name for crowd in problem_of(result).crowds]
             add_labelled_dots(animation, axes[0, 0], result, result["phase"].to_numpy(), names)
@@ -128,31 +117,19 @@ def _animation(result: Result, field: str) -> Animation:
     width = _width(result)
     parts = scalar_fields(reconstruct(result, width=width), field)
     title += f", smoothed to {width:.3g}{problem_of(result).units.suffix('length')}" if width else ""
-    figure, axes = new_figure(len(parts), size=floor_panel_size(domain, 7))
-    animation, scale = Animation(figure, result, title), scale_of(*parts.values())
-    for panel, (name, part) in zip(axes.flat, parts.items(), strict=True):
+    sheet = target.sheet(len(parts), size=floor_panel_size(domain, 7))
+    animation, scale = Animation(sheet, result, title), scale_of(*parts.values())
+    dots = particles_of(result) if field in ("density", "phases") else None
+    for panel, (name, part) in zip(sheet.axes.flat, parts.items(), strict=True):
         quantity, owner = quantity_and_owner(name)
         add_field(animation, panel, domain, part, scale, owner)
         draw_places(panel, result.scenario)
         draw_interface(panel, result)
-        if field in ("density", "phases") and (dots := particles_of(result)):
+        if dots:
             groups = dots["phase"].to_numpy()
             is_own = np.array([crowd.name == owner for crowd in problem_of(result).crowds])
             add_dots_over_field(animation, panel, dots, is_own[groups] | ~is_own.any())
         add_colour_bar(panel, domain, scale, quantity)
+    if dots:
+        sheet.add_legend({"particles": dot_key("white", "black")})
     return animation
-
-
-def _encode_video(pictures: Iterator[Image.Image], path: Path, fps: float) -> None:
-    # H.264 in the colour format that every player reads needs an even width and height.
-    options = ["-vf", "pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white", "-pix_fmt", "yuv420p"]
-    source = ["-f", "image2pipe", "-c:v", "ppm", "-framerate", str(fps), "-i", "-"]
-    command = ["ffmpeg", "-y", "-loglevel", "error", *source, *options, f"file:{path}"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as encoder:
-        assert encoder.stdin is not None
-        with contextlib.suppress(BrokenPipeError):
-            for picture in pictures:
-                encoder.stdin.write(b"P6 %d %d 255\n" % picture.size + picture.tobytes())
-        complaint = encoder.communicate()[1].decode(errors="replace").strip()
-    if encoder.returncode:
-        raise OSError(f"ffmpeg could not write the video: {complaint}")

@@ -13,9 +13,9 @@ from matplotlib.quiver import Quiver
 from jostle.bridge import reconstruct
 from jostle.bridge.frames import cloud_at
 from jostle.geometry.interpolation import stencil_at
-from jostle.plots.drawing.canvas import Animation, floor_panel_size, new_figure
-from jostle.plots.drawing.panels import add_colour_bar, add_field, scale_of
-from jostle.plots.drawing.places import draw_places
+from jostle.plots.drawing.canvas import floor_panel_size
+from jostle.plots.drawing.panels import add_colour_bar, add_field, draw_places, scale_of
+from jostle.plots.drawing.sheets import Animation, Target
 from jostle.problem.problem import Problem
 from jostle.results import ContinuumResult, Result
 from jostle.results.result import problem_of
@@ -74,17 +74,19 @@ def draw_first_route(axes: Axes, scenario: Scenario) -> dict[str, Artist]:
     return {}
 
 
-def routes_animation(result: Result, title: str) -> Animation:
+def routes_animation(result: Result, title: str, target: Target) -> Animation:
     """A panel for each way that some group walks, as it follows from the density of that frame alone."""
     problem, domain = problem_of(result), result.scenario.domain
     legs = _distinct_legs(problem)
     if not legs or domain.dimension == 1:
         raise InputError("field = 'routes': no group follows a route on a 2-D floor; draw 'desired-velocity'")
     density = (result if isinstance(result, ContinuumResult) else reconstruct(result))["density"]
-    arrows, scale, columns = _Arrows(problem), scale_of(density), min(len(legs), 2)
-    panel_size = floor_panel_size(domain, 7 if columns == 1 else 5)
-    figure, axes = new_figure(-(-len(legs) // columns), columns, panel_size)
-    animation = Animation(figure, result, title)
+    arrows, scale = _Arrows(problem), scale_of(density)
+    columns = min(len(legs), 2) if target.ax is None else len(legs)
+    sheet = target.sheet(
+        -(-len(legs) // columns), columns, floor_panel_size(domain, 7 if columns == 1 else 5)
+    )
+    animation, axes = Animation(sheet, result, title), sheet.axes
 
     @functools.lru_cache(maxsize=1)
     def update(frame: int) -> None:

@@ -5,9 +5,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from jostle.bridge import reconstruct
-from jostle.plots.drawing.canvas import Animation, floor_panel_size, new_figure
-from jostle.plots.drawing.panels import Scale, add_field
-from jostle.plots.drawing.places import draw_places
+from jostle.plots.drawing.canvas import floor_panel_size
+from jostle.plots.drawing.panels import Scale, add_bar, add_field, draw_places
+from jostle.plots.drawing.sheets import Animation, Target
 from jostle.results import Result
 from jostle.scenario import Scenario
 from jostle.scenario.tables.model import units_of
@@ -24,21 +24,19 @@ def has_levels_of_service(scenario: Scenario) -> bool:
     return units_of(scenario.model).counts_people and scenario.domain.dimension == 2
 
 
-def service_animation(result: Result, title: str) -> Animation:
+def service_animation(result: Result, title: str, target: Target) -> Animation:
     """The worst level so far."""
     if not has_levels_of_service(result.scenario):
         raise InputError("field = 'level-of-service': that is for a 2-D floor in metres; draw 'peak-density'")
     density, domain = reconstruct(result, width=_WIDTH)["density"], result.scenario.domain
     peaks = np.maximum.accumulate(density.to_numpy())
     levels = density.copy(data=np.where(np.isnan(peaks), np.nan, np.searchsorted(LIMITS, peaks)))
-    figure, ((panel,),) = new_figure(size=floor_panel_size(domain, 7))
-    animation = Animation(figure, result, title)
+    animation = Animation(target.sheet(size=floor_panel_size(domain, 7)), result, title)
+    panel = animation.sheet.axes[0, 0]
     add_field(animation, panel, domain, levels, Scale(-0.5, len(LEVELS) - 0.5, _COLOURS), "")
     draw_places(panel, result.scenario)
     steps = ScalarMappable(BoundaryNorm(np.arange(len(LEVELS) + 1), len(LEVELS)), _COLOURS)
-    bar = figure.colorbar(
-        steps, cax=panel.inset_axes((1.03, 0, 0.04, 1)), label="worst level so far, people/m²"
-    )
+    bar = add_bar(panel, steps, "worst level so far, people/m²")
     bands = [*(f"≤ {limit:.2f}" for limit in LIMITS), f"> {LIMITS[-1]:.2f}"]
     bar.set_ticks([k + 0.5 for k in range(len(LEVELS))], labels=[*map("{} {}".format, LEVELS, bands)])
     bar.minorticks_off()

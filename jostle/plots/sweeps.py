@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from jostle.laws.units import spelt
-from jostle.plots.drawing.canvas import colour, literal, new_figure
+from jostle.plots.drawing.canvas import colour, finish_graph, literal, new_figure
 from jostle.support.errors import InputError, suggestion
 
 _MOST_PANELS, _COLUMNS, _MOST_IN_LEGEND = 6, 3, 12
@@ -52,9 +52,9 @@ def plot_sweep(table: xr.Dataset, measures: Sequence[str]) -> Figure:
             panel.set_xscale("log")
         panel.set_xlabel(literal(textwrap.fill(_label(table[along]), _LABEL_WIDTH)))
         panel.set_ylabel(literal(textwrap.fill(_label(table[name]), _LABEL_WIDTH)))
+        if len(panel.get_legend_handles_labels()[0]) <= _MOST_IN_LEGEND:
+            finish_graph(panel)
         panel.grid(alpha=0.25)
-        if 0 < len(panel.get_legend_handles_labels()[0]) <= _MOST_IN_LEGEND:
-            panel.legend(fontsize="x-small")
     return figure
 
 

@@ -39,7 +39,9 @@ def test_a_formula_is_the_answer_in_two_dimensions():
     torus = scenario(crowd, 2, 0.2, 0, domain={"periodic": ["x", "y"]})
     errors = bridge.refine(torus, [16, 32, 64], exact=wave.format(0.2))
     assert errors.order().value == pytest.approx(2, abs=0.3)
-    assert len(jostle.plots.plot_refinement(errors).axes[0].lines) == 3
+    _, _, _, *references = jostle.plots.plot_refinement(errors).axes[0].lines
+    slopes = [np.polyfit(*np.log(line.get_data()), 1)[0] for line in references]
+    assert slopes == pytest.approx([-1, -2])
 
 
 @pytest.mark.parametrize(

@@ -57,6 +57,26 @@ def test_every_place_of_a_scenario_is_named_and_no_names_overlap():
     assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
+@pytest.mark.parametrize("size", [(3, 60), (80, 2)])
+def test_the_legend_and_the_names_of_a_thin_floor_stay_on_the_figure(size):
+    width, height = size
+    scenario = jostle.Scenario(
+        name="a name that is far too long for one line above so narrow a picture as this",
+        model={"preset": "weidmann"},
+        domain={"x": [0, width], "y": [0, height]},
+        groups=[{"name": "the visitors from the north car park", "rate": 1, "region": rectangle(0, 0, 1, 1)}],
+        exits=[{"name": "the exit by the loading bay", "region": rectangle(width - 1, height - 1, *size)}],
+        zones=[{"name": "steps", "region": rectangle(1, 0, 2, 1), "stairs": [1, 0]}],
+        lines=[{"name": "gate", "points": [(1, 0), (1, 2)]}],
+        time={"end": 1},
+    )
+    figure = jostle.plots.plot_scenario(scenario)
+    (axes,) = figure.axes
+    names = [text for text in axes.texts if text.get_text()]
+    for part in (*names, *figure.legends, axes.title, axes.xaxis.label, axes.yaxis.label):
+        assert figure.bbox.count_contains(part.get_window_extent().corners()) == 4, part
+
+
 def test_a_ring_has_no_walls_and_no_unit():
     figure = jostle.plots.plot_scenario(jostle.load_scenario("ring"))
     assert (words(figure)[1], figure.axes[0].get_xlabel()) == (["start area", "periodic side"], "x")

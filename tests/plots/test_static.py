@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
 from builders import building, scenario
+from matplotlib.collections import LineCollection
+from scipy.spatial.distance import pdist
 
 import jostle
 from jostle.plots import plot_comparison, plot_result, write_plot
 
 
 def lines_of(figure, panel=0):
-    return [path.vertices for path in figure.axes[panel].collections[-1].get_paths()]
+    (lines,) = (each for each in figure.axes[panel].collections if isinstance(each, LineCollection))
+    return [path.vertices for path in lines.get_paths()]
 
 
 def test_paths_in_space_and_time_go_round_the_ring_even_between_distant_frames():
@@ -28,6 +31,15 @@ def test_streamlines_follow_the_flux():
     lines = lines_of(plot_result(jostle.continuum.simulate(torus), field="streamlines"))
     steps = np.vstack([np.diff(line, axis=0) for line in lines])
     assert steps[:, 0] == pytest.approx(2 * steps[:, 1], abs=1e-9)
+
+
+def test_the_arrowheads_of_parallel_streamlines_do_not_line_up():
+    domain = {"x": [0, 5], "y": [0, 1], "periodic": ["x"]}
+    corridor = scenario([{"density": 0.2, "velocity": [0.2, 0]}], domain=domain)
+    heads = plot_result(jostle.continuum.simulate(corridor), field="streamlines").axes[0].collections[-1]
+    assert (heads.U > 0.99).all()
+    assert np.ptp(heads.X) > 4
+    assert pdist(heads.XY).min() > 0.2
 
 
 def test_the_pressure_drawn_is_the_results_own(collision_runs):

@@ -1,21 +1,19 @@
-"""Figures that need no screen, and figures that can be redrawn for each saved frame."""
+"""Figures that need no screen, with their colours, units and sizes."""
 
 import io
 import os
-from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.artist import Artist, setp
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from PIL import Image
 
 from jostle.plots.drawing.fonts import fit_fonts, without_glyph_warnings
+from jostle.plots.drawing.legends import Keys, covers_data, keys_of, legend_below_axes
 from jostle.results import Result
 from jostle.results.result import problem_of
 from jostle.scenario import Domain, Scenario
@@ -26,8 +24,10 @@ from jostle.support.output import replacing
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442"]
 
 _QUANTITIES = {"t": "time", "x": "length", "y": "length"}
-
-Redraw = Callable[[int], None]
+# In metres and seconds. The distribution is integrated over y and over W's other part.
+_DERIVED = {"pressure": "m²/s", "distribution": "s/m²", "marginal": "s/m", "flow": "1/s"}
+# A floor that is lower than this share of its width is drawn one panel to a row.
+_ELONGATED = 0.35
 
 
 def colour(index: int) -> str:
@@ -39,20 +39,31 @@ def literal(text: str) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
+def unit_of(quantity: str, scenario: Scenario) -> str:
+    """Empty for a pure number."""
+    units = units_of(scenario.model)
+    if quantity == "pressure" and scenario.model.equations == "traffic":
+        quantity = "velocity"
+    if units.symbols and quantity in _DERIVED:
+        return _DERIVED[quantity]
+    return units.symbol(_QUANTITIES.get(quantity, quantity), scenario.domain.dimension)
+
+
 def with_unit(label: str, scenario: Scenario) -> str:
-    """The label of an axis or a colour bar, with its unit if it has one."""
-    units, dimension = units_of(scenario.model), scenario.domain.dimension
-    symbols = (units.symbol(_QUANTITIES.get(word, word), dimension) for word in label.split())
-    return next((f"{label} ({symbol})" for symbol in symbols if symbol), label)
+    """The label of an axis or a colour bar, with the unit of the first quantity in it."""
+    symbols = (unit_of(word.strip(","), scenario) for word in label.split())
+    suffix = next((f" ({symbol})" for symbol in symbols if symbol), "")
+    return label.removesuffix(suffix) + suffix
 
 
-def label_units(figure: Figure, scenario: Scenario) -> None:
-    for axes in (inner for outer in figure.axes for inner in (outer, *outer.child_axes)):
-        axes.set_xlabel(with_unit(axes.get_xlabel(), scenario))
-        axes.set_ylabel(with_unit(axes.get_ylabel(), scenario))
+def amount(value: float, quantity: str, scenario: Scenario, digits: int = 3) -> str:
+    """A number with its unit, as in 1.2/s and 0.75 m."""
+    return f"{value:.{digits}g} {unit_of(quantity, scenario)}".replace(" 1/", "/").rstrip()
 
 
 class _PrintableFigure(Figure):
+    legend_room = 0.0  # inches that have been added under each row of panels
+
     def draw(self, renderer: RendererBase) -> None:
         for text in self.findobj(Text):
             fit_fonts(text)
@@ -92,16 +103,35 @@ def new_panel(size: tuple[float, float]) -> tuple[Figure, Axes]:
     return figure, axes[0, 0]
 
 
+def new_loose_panel(size: tuple[float, float]) -> Axes:
+    """Axes of this size in inches, amid margins that are wide enough for any labels and are to be cropped.
+
+    That takes under half the time of a layout, which measures every label several times.
+    """
+    low, high = np.array([1.4, 2.6]), np.array([1.8, 0.6])
+    whole = low + size + high
+    figure = _PrintableFigure(figsize=tuple(whole))
+    figure.set_layout_engine("none")
+    FigureCanvasAgg(figure)
+    axes = figure.add_axes((*(low / whole), *(size / whole)))
+    axes.set_prop_cycle(color=COLOURS)
+    return axes
+
+
 def finish_graph(axes: Axes, legend_size: str = "x-small", /, **labels: object) -> None:
-    """Set these properties, and add a grid, and a legend if any curve has a label."""
+    """Set these properties, and add a grid. A legend goes inside if it covers nothing, or else below."""
     axes.set(**labels)
     axes.grid(alpha=0.25)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=legend_size)
+    if (keys := keys_of(axes)) and covers_data(axes.legend(fontsize=legend_size), axes):
+        add_legend_below(axes, keys, legend_size)
 
 
-def add_legend_below(figure: Figure, keys: Sequence[Artist]) -> None:
-    figure.legend(handles=keys[:8], loc="outside lower center", ncols=4, frameon=False, fontsize="small")
+def add_legend_below(axes: Axes, keys: Keys, size: str = "small", **options: Any) -> None:
+    """A figure of our own grows to make room for it."""
+    height, figure, place = legend_below_axes(axes, keys, size, **options), axes.figure, axes.get_gridspec()
+    if isinstance(figure, _PrintableFigure) and place and height > figure.legend_room:
+        figure.set_figheight(figure.get_figheight() + place.nrows * (height - figure.legend_room))
+        figure.legend_room = height
 
 
 def save_figure(figure: Figure, path: str | os.PathLike[str], force: bool) -> None:
@@ -121,44 +151,5 @@ def floor_panel_size(domain: Domain, width: float = 4.0) -> tuple[float, float]:
     return width, float(np.clip((top - bottom) / (right - left), 0.15, 1.5)) * (width - 1.1) + 0.8
 
 
-class Animation:
-    """A figure, and the artists on it that change from frame to frame."""
-
-    def __init__(self, figure: Figure, result: Result, title: str) -> None:
-        self.figure, self._scenario, self._is_labelled = figure, result.scenario, False
-        heading, name = figure.suptitle(""), literal(title)
-        self._moving: dict[Artist, Redraw] = {}
-        self.animate(heading, lambda frame: heading.set_text(f"{name}, t = {time_label(result, frame)}"))
-
-    def animate(self, artist: Artist, redraw: Redraw) -> None:
-        self._moving[artist] = redraw
-
-    def show(self, frame: int) -> Figure:
-        if not self._is_labelled:
-            self._is_labelled = True
-            label_units(self.figure, self._scenario)
-        for redraw in self._moving.values():
-            redraw(frame)
-        return self.figure
-
-    def pictures(self, frames: Sequence[int], dpi: float) -> Iterator[Image.Image]:
-        """The static parts are drawn only once, since ticks and labels take most of the time."""
-        figure = self.show(frames[0])
-        figure.set_dpi(dpi)
-        figure.draw_without_rendering()
-        figure.set_layout_engine("none")
-        panels = {artist.axes for artist in self._moving if isinstance(artist.axes, Axes)}
-        by_panel = [(*axes.patches, *axes.spines.values(), axes.get_legend()) for axes in panels]
-        overlays = [part for parts in by_panel for part in parts]
-        layers: Any = [*self._moving, *filter(None, overlays)]
-        canvas: Any = figure.canvas
-        setp(layers, visible=False)
-        canvas.draw()
-        background = canvas.copy_from_bbox(figure.bbox)
-        setp(layers, visible=True)
-        for frame in frames:
-            canvas.restore_region(background)
-            self.show(frame)
-            for layer in layers:
-                figure.draw_artist(layer)
-            yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+def is_elongated(domain: Domain) -> bool:
+    return domain.dimension == 2 and bool(np.ptp(domain.bounds[1]) < _ELONGATED * np.ptp(domain.bounds[0]))

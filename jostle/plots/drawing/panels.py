@@ -6,17 +6,21 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Colormap, ListedColormap, Normalize, PowerNorm
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from numpy.typing import ArrayLike, NDArray
 
-from jostle.plots.drawing.canvas import Animation, add_legend_below, colour, literal
-from jostle.plots.drawing.places import draw_places as draw_places
-from jostle.plots.drawing.places import draw_storeys, frame_of, path_of, walls_of
+from jostle.plots.drawing.canvas import COLOURS, colour, literal
+from jostle.plots.drawing.labels import name_places
+from jostle.plots.drawing.places import landmarks_of, outlines_of, path_of, walls_of
+from jostle.plots.drawing.sheets import Animation
+from jostle.plots.drawing.storeys import draw_storeys, frame_of, tick_storeys
 from jostle.results import Result
-from jostle.scenario import Domain
+from jostle.scenario import Domain, Scenario
 from jostle.scenario.tables.domain import floor_of
 from jostle.support.arrays import Floats, Mask
 
@@ -52,6 +56,13 @@ def draw_floor(axes: Axes, domain: Domain) -> None:
         patch = PathPatch(path_of(wall), facecolor=_WALL, edgecolor="#404040", linewidth=0.5, zorder=3)
         axes.add_patch(patch)
     draw_storeys(axes, floor_of(domain))
+
+
+def draw_places(axes: Axes, scenario: Scenario) -> None:
+    """The outlines and names of its places, over a field."""
+    for points, shade in outlines_of(scenario):
+        axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))
+    name_places(axes, landmarks_of(scenario), floor_of(scenario.domain).shape)
 
 
 def draw_map(axes: Axes, domain: Domain, values: Floats, scale: Scale) -> AxesImage:
@@ -97,8 +108,12 @@ def add_colour_bar(axes: Axes | NDArray[np.object_], domain: Domain, scale: Scal
     if domain.dimension == 1:
         first.set_ylabel(literal(label))
     else:
-        bar = last.inset_axes((1.03, 0, 0.04, 1))
-        last.figure.colorbar(scale.mappable(), cax=bar, label=literal(label))
+        add_bar(last, scale.mappable(), label)
+
+
+def add_bar(axes: Axes, colours: ScalarMappable, label: str) -> Colorbar:
+    """It belongs to the axes, and so takes no room from other panels of a caller's figure."""
+    return axes.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=literal(label))
 
 
 def add_dots(
@@ -119,7 +134,7 @@ def add_dots(
     else:
         draw_floor(axes, domain)
         draw_places(axes, walkers.scenario)
-        size = _dot_diameter(animation, axes, walkers) ** 2
+        size = _dot_diameter(axes, walkers) ** 2
     dots = axes.scatter([], [], size, linewidths=0, rasterized=True)
     dots.set(cmap=scale.colours, clim=(scale.low, scale.high))
 
@@ -134,10 +149,10 @@ def add_dots(
     animation.animate(dots, redraw)
 
 
-def _dot_diameter(animation: Animation, axes: Axes, walkers: Result) -> float:
+def _dot_diameter(axes: Axes, walkers: Result) -> float:
     """In points. To scale where that can be seen; the fewer they are, the larger the least that can."""
     spacing = walkers.dataset.attrs["spacing"] / np.ptp(walkers.scenario.domain.bounds[0])
-    panel_points = 72 * axes.get_position().width * animation.figure.get_figwidth()
+    panel_points = 72 * axes.bbox.width / axes.figure.dpi
     least = np.clip(150 / np.sqrt(max(walkers["mass"].size, 1)), 0.8, 3)
     return float(np.clip(0.9 * spacing * panel_points, least, 6))
 
@@ -145,7 +160,7 @@ def _dot_diameter(animation: Animation, axes: Axes, walkers: Result) -> float:
 def add_dots_over_field(animation: Animation, axes: Axes, walkers: Result, chosen: Mask) -> None:
     """Small and white, so that the field shows between them. In 1-D they stand at their kernel density."""
     points = walkers["position"].to_numpy()[:, chosen]
-    diameter = 0.6 * _dot_diameter(animation, axes, walkers)
+    diameter = 0.6 * _dot_diameter(axes, walkers)
     if walkers.scenario.domain.dimension == 1:
         points, diameter = np.dstack([points, walkers["kernel_density"].to_numpy()[:, chosen]]), 3
     rim = {"edgecolors": "black", "linewidths": 0.12 * diameter}
@@ -159,16 +174,21 @@ def add_labelled_dots(
     colours = [colour(index) for index in range(len(names))]
     labels = np.broadcast_to(labels, walkers["kernel_density"].shape)
     add_dots(animation, axes, walkers, labels, Scale(-0.5, len(names) - 0.5, ListedColormap(colours)))
-    entries = zip(colours, names, strict=True)
-    keys = [Line2D([], [], color=c, marker="o", linestyle="", label=literal(n)) for c, n in entries]
-    animation.figure.set_figheight(animation.figure.get_figheight() + 0.3)
-    add_legend_below(animation.figure, keys)
+    keys = {literal(name): dot_key(shade) for shade, name in zip(colours, names, strict=True)}
+    animation.sheet.add_legend(dict([*keys.items()][: len(COLOURS)]))
 
 
-def add_phase_space(animation: Animation, axes: Axes, space: xr.Dataset, scale: Scale, title: str) -> None:
+def dot_key(shade: str, rim: str = "none") -> Line2D:
+    return Line2D([], [], color=shade, marker="o", markeredgecolor=rim, linestyle="")
+
+
+def add_phase_space(
+    animation: Animation, axes: Axes, domain: Domain, space: xr.Dataset, scale: Scale, title: str
+) -> None:
     values, axis = space["distribution"].to_numpy(), str(space["distribution"].dims[-1])
     norm = PowerNorm(PHASE_SPACE_POWER, 0, scale.high)
     mesh = axes.pcolormesh(space[axis], space["w"], values[0], cmap="Blues", norm=norm, rasterized=True)
     axes.set(xlabel=axis, ylabel=f"desired velocity along {axis}")
+    tick_storeys(axes.xaxis, floor_of(domain), 0)
     axes.set_title(title, fontsize="medium")
     animation.animate(mesh, lambda frame: mesh.set_array(values[frame]))

@@ -13,12 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import MaxNLocator
 
 from jostle.geometry.floor import SIDES, Floor
 from jostle.geometry.shapes import Shape, parse_area, polygons_of
-from jostle.geometry.storeys import SEPARATION
-from jostle.plots.drawing.canvas import COLOURS, literal
+from jostle.plots.drawing.canvas import COLOURS
+from jostle.plots.drawing.storeys import frame_of
 from jostle.results import CoupledResult, Result
 from jostle.results.result import problem_of
 from jostle.scenario import FloorPlan, Scenario
@@ -64,6 +63,7 @@ STYLES = {
     "inflow": Style(_BLUE, dashes=(0, (2, 1)), width=3.5),
     "counting line": Style(_VERMILION, width=1.8, is_directed=True),
 }
+_NAMED_FIRST = {"counting line": 0, "exit": 1, "start area": 3}
 
 
 def places_of(scenario: Scenario) -> Iterator[Place]:
@@ -109,33 +109,6 @@ def _link_ends(scenario: Scenario) -> Iterator[Place]:
         yield Place(link.kind, link.name if first.distance(second) > 3 else "", second)
 
 
-def storey_titles(floor: Floor) -> list[tuple[str, float, float]]:
-    """Each one's name, and the middle of its top edge."""
-    return [(slot.name, (slot.box[0] + slot.box[2]) / 2, slot.box[3]) for slot in floor.storeys]
-
-
-def draw_storeys(axes: Axes, floor: Floor) -> None:
-    """Each under its name, and along the axes its own coordinates, if those above it have the same."""
-    if not floor.storeys:
-        return
-    for name, *top in storey_titles(floor):
-        style: dict[str, Any] = {"ha": "center", "va": "bottom", "fontsize": "small", "fontweight": "bold"}
-        axes.annotate(literal(name), (top[0], top[1]), (0, 2), textcoords="offset points", zorder=7, **style)
-    for k, axis in enumerate((axes.xaxis, axes.yaxis)):
-        ticks = dict[float, set[float]]()
-        for slot in floor.storeys:
-            low, high = (slot.box[side] - slot.offset[k] for side in (k, k + 2))
-            count = max(round(10 * (high - low) / floor.lengths.max()), 1)
-            for own in MaxNLocator(count, steps=[1, 2, 5, 10], min_n_ticks=1).tick_values(low, high):
-                if low <= own <= high:
-                    ticks.setdefault(own + slot.offset[k], set()).add(own)
-        # The storeys of a column begin at one place, and so do those of a row.
-        is_alike = len({(slot.box[k], slot.offset[k]) for slot in floor.storeys}) == len(
-            {s.box[k] for s in floor.storeys}
-        )
-        axis.set_ticks([*ticks] * is_alike, [f"{min(own):.10g}" for own in ticks.values()] * is_alike)
-
-
 def places_on(plan: FloorPlan) -> Iterator[Place]:
     """Named as a scenario refers to them."""
     yield from (Place("start area", f"#{k}", parse_area(area)) for k, area in enumerate(plan.distributions))
@@ -151,11 +124,6 @@ def _side(floor: Floor, side: str) -> Shape:
 
 def walls_of(floor: Floor) -> list[Shape]:
     return polygons_of(shapely.box(*frame_of(floor).T.ravel()).difference(floor.shape))
-
-
-def frame_of(floor: Floor) -> Floats:
-    """What a map shows. Storeys have a margin, which at the top has room for their names."""
-    return np.asarray(floor.box + SEPARATION * np.array([[-0.2, 0.2], [-0.2, 0.8]]) * bool(floor.storeys))
 
 
 def path_of(area: Shape) -> Path:
@@ -192,6 +160,27 @@ def _draw_arrow(axes: Axes, start: tuple[float, float], points: Floats, colour: 
     )
 
 
+def landmarks_of(scenario: Scenario) -> list[Place]:
+    """The places that a map of a field names, with the most needed first.
+
+    A start area is one only in an evacuation, where it is a room. Elsewhere its group just moves on.
+    """
+    if scenario.domain.dimension == 1:
+        return []
+    is_room = {"start area": bool(scenario.exits), "measuring area": False}
+    floor = floor_of(scenario.domain).shape
+    places = [
+        place
+        for place in places_of(scenario)
+        if place.name
+        and place.kind not in ("people", "arrivals", "inflow")
+        and is_room.get(place.kind, True)
+        and place.shape.area < 0.9 * floor.area
+        and not place.shape.is_empty
+    ]
+    return sorted(places, key=lambda place: _NAMED_FIRST.get(place.kind, 2))
+
+
 def outlines_of(scenario: Scenario) -> list[tuple[Floats, str]]:
     """Lines to draw over a field: exits green, zones and links orange, waypoints pink, and lines red."""
     if scenario.domain.dimension == 1:
@@ -224,8 +213,3 @@ def draw_interface(axes: Axes, result: Result) -> None:
             axes.axvline(points[0, 0], color=INTERFACE, linestyle="--", linewidth=1)
         else:
             axes.plot(*points.T, "--", color=INTERFACE, linewidth=1.2, zorder=4, scalex=False, scaley=False)
-
-
-def draw_places(axes: Axes, scenario: Scenario) -> None:
-    for points, shade in outlines_of(scenario):
-        axes.add_patch(PathPatch(Path(points), fill=False, edgecolor=shade, linewidth=1.2, zorder=4))

@@ -2,7 +2,7 @@
 
 import math
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-7  # a smaller share is written as 0%
 _TITLES = {
     "density": "the total density",
     "flux": "the flux",

@@ -1,59 +1,87 @@
 """The side-by-side report of a comparison."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 
 from jostle.bridge import Comparison
-from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.comparing.comparison import analysis_of
+from jostle.bridge.comparing.quantities import is_limited
 from jostle.calibration import Calibration
+from jostle.plots.drawing.canvas import is_elongated
 from jostle.plots.drawing.quantities import shown_frame
-from jostle.plots.histories import counts_figure, plot_errors
 from jostle.plots.report.calibration_page import write_calibration_page
-from jostle.plots.report.html import embedded, write_page
+from jostle.plots.report.commands import Commands, commands_for
+from jostle.plots.report.floors import plan_panel
+from jostle.plots.report.html import write_page
+from jostle.plots.report.pictures import count_pictures, error_pictures, flow_pictures
 from jostle.plots.report.player import Player
 from jostle.plots.report.quantised_frames import block_size
 from jostle.plots.report.summary import summarise
-from jostle.plots.report.tables import check_table, distance_table, settings_table, verdict_table
-from jostle.plots.static import static_plot
-from jostle.support.output import check_writable
+from jostle.plots.report.tables import (
+    check_table,
+    distance_tables,
+    settings_table,
+    value_table,
+    verdict_table,
+)
+from jostle.support.output import check_writable, with_short_rows
 
 _MAX_SCENARIO_CHARACTERS = 20_000
-# By field: the heading and the caption.
-_STATIC_PLOTS = {
-    "space-time": ("Space and time", "The density, with the same particles' paths over both sides."),
-    "streamlines": (
-        "Streamlines",
-        "Those of the net flux, in which opposed streams cancel. Their width follows its size.",
-    ),
-    "tracks": (
-        "Tracks",
-        "Of at most 300 people. Each is straight between saved frames, and so may cut a corner.",
-    ),
-}
 
 
 def write_report(
     comparison: Comparison | Calibration, path: str | os.PathLike[str], *, force: bool = False
 ) -> None:
-    """One HTML file that needs nothing else to open. An existing one is replaced only with `force`."""
+    """Write the report of a comparison or a calibration, as one HTML file that opens offline.
+
+    A comparison's report has its verdicts, flows and moving pictures. If its error budget has not been asked
+    for yet, the further runs that it needs are made now.
+
+    Parameters
+    ----------
+    comparison : Comparison or Calibration
+        What `jostle.bridge.compare` or `jostle.calibrate` returns.
+    path : str or path
+        The file to write.
+    force : bool
+        Whether to replace an existing file.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> ring = jostle.load_scenario("ring")
+    >>> comparison = jostle.bridge.compare(jostle.particles.simulate(ring), jostle.continuum.simulate(ring))
+    >>> jostle.write_report(comparison, "report.html")
+    """
     if isinstance(comparison, Calibration):
         write_calibration_page(comparison, path, force)
-        return
+    else:
+        write_comparison_page(comparison, path, force, None)
+
+
+def _compact(toml: str) -> str:
+    """With a list of points as one paragraph. A line for each number would fill pages."""
+    return re.sub(r"(?<=\d\],)\n +(?=\[[-\d])", " ", with_short_rows(toml))
+
+
+def write_comparison_page(
+    comparison: Comparison, path: str | os.PathLike[str], force: bool, commands: Commands | None
+) -> None:
     analysis = analysis_of(comparison)
     check_writable(Path(path), force)
+    walkers, fields = analysis.particles, analysis.continuum
     # The assessment is asked for last, as another process may be working on it.
-    (walkers, fields), player, static_plots = (
-        (analysis.particles, analysis.continuum),
-        Player(analysis),
-        _static_plots(analysis),
-    )
-    metrics, seeds = comparison.metrics(), analysis.assessment.seeds
+    player, flows = Player(analysis), flow_pictures(comparison)
+    metrics = comparison.metrics()
     stated = {} if walkers.solver == fields.solver else {"particles": walkers.scenario.particles}
     resolved = fields.scenario.model_copy(update=stated)
-    toml, is_counted = resolved.to_toml(), fields.dataset.sizes["exit"] or fields.dataset.sizes["line"]
+    toml = text if len(text := _compact(resolved.to_toml())) <= _MAX_SCENARIO_CHARACTERS else None
     write_page(
         "comparison.html",
         path,
@@ -61,6 +89,9 @@ def write_report(
         scenario=resolved,
         summary=summarise(comparison),
         verdicts=verdict_table(analysis),
+        values=value_table(analysis),
+        has_exit_flows=bool(analysis.exit_flows),
+        is_limited=is_limited(walkers) or is_limited(fields),
         tolerance=f"{100 * analysis.tolerance:g}%",
         seeds=analysis.seeds,
         label=walkers.label,
@@ -70,27 +101,18 @@ def write_report(
         saved_frames=len(fields.times),
         opening=int(np.abs(analysis.shown - shown_frame(fields, None, "density")).argmin()),
         block=block_size(analysis.smoother.grid.shape),
+        is_elongated=is_elongated(resolved.domain),
+        plan=plan_panel(walkers, fields),
         views=player.views,
+        fields=player.fields,
         sections=player.sections,
         run=player.data(),
-        static_plots=static_plots,
-        egress=embedded(counts_figure([walkers, fields], seeds.counts if seeds else ()))
-        if is_counted
-        else None,
-        errors=embedded(plot_errors(comparison)),
-        table=distance_table(metrics, analysis.shown.tolist()),
+        flows=flows,
+        counts=count_pictures(analysis),
+        errors=error_pictures(comparison),
+        distances=distance_tables(analysis, metrics),
         checks=check_table(comparison, metrics),
         settings=settings_table(comparison),
-        toml=toml if len(toml) <= _MAX_SCENARIO_CHARACTERS else None,
+        commands=commands or commands_for(analysis, toml is not None),
+        toml=toml,
     )
-
-
-def _static_plots(analysis: Analysis) -> dict[str, tuple[str, str]]:
-    runs = [analysis.particles, analysis.continuum]
-    fields = ["space-time"] if runs[1].scenario.domain.dimension == 1 else ["streamlines", "tracks"]
-    fields = fields if analysis.has_particles else fields[:1]
-    plots = {}
-    for field in fields:
-        heading, caption = _STATIC_PLOTS[field]
-        plots[heading] = embedded(static_plot(runs, analysis.smoother, None, field)), caption
-    return plots

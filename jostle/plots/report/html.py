@@ -3,9 +3,13 @@
 import base64
 import io
 import os
+from typing import Any
 
 import jinja2
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from jostle.support.output import replacing
 from jostle.support.version import __version__
@@ -25,8 +29,16 @@ def write_page(template: str, path: str | os.PathLike[str], force: bool, **conte
         scratch.write_text(page, encoding="utf-8")
 
 
-def embedded(figure: Figure) -> str:
-    """A data address for an img element."""
+def embedded(figure: Figure, dpi: float = 130) -> str:
+    """A data address for an img element, without the figure's blank margins."""
+    # `savefig` would draw a figure that has a layout twice.
+    canvas: Any = FigureCanvasAgg(figure)
+    own, figure.dpi = figure.dpi, dpi
+    canvas.draw()
+    figure.dpi, pixels = own, np.asarray(canvas.buffer_rgba())
+    is_inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
+    rows, columns = (np.flatnonzero(is_inked.any(axis)) for axis in (1, 0))
+    inked = pixels[max(rows[0] - 4, 0) : rows[-1] + 5, max(columns[0] - 4, 0) : columns[-1] + 5, :3]
     data = io.BytesIO()
-    figure.savefig(data, format="png", dpi=130)
+    Image.fromarray(inked).save(data, "png", compress_level=4)
     return "data:image/png;base64," + base64.b64encode(data.getvalue()).decode()

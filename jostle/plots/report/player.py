@@ -4,7 +4,6 @@ import collections
 
 import matplotlib as mpl
 import numpy as np
-import shapely
 
 from jostle.bridge import phase_space
 from jostle.bridge.comparing.analysis import Analysis
@@ -12,12 +11,11 @@ from jostle.bridge.fields import velocity_spread
 from jostle.bridge.frames import at_frame
 from jostle.bridge.kinetic import padded_range
 from jostle.bridge.phases.labelling import local_phases
-from jostle.plots.drawing.canvas import COLOURS, time_label, with_unit
+from jostle.plots.drawing.canvas import COLOURS, colour, time_label, with_unit
 from jostle.plots.drawing.panels import PHASE_SPACE_POWER, Scale, scale_of
-from jostle.plots.drawing.places import INTERFACE, interfaces_of, outlines_of, walls_of
 from jostle.plots.drawing.quantities import quantity_and_owner, scalar_fields
+from jostle.plots.report.floors import floor_data
 from jostle.plots.report.quantised_frames import QuantisedFrames, block_means, block_size
-from jostle.results.result import problem_of
 
 Panel = dict[str, object]
 Key = str | tuple[str, str]  # of a stack of frames
@@ -27,14 +25,14 @@ _DIFFERENCE_LEVELS = 250
 
 
 class Player:
-    """`views` are those that the reader chooses among, and `sections` those that always show."""
+    """`views` are those that the reader chooses among, each of one of `fields`. `sections` always show."""
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._scenario = analysis, analysis.continuum.scenario
         self._label = analysis.particles.label
         self._stacks = collections.defaultdict[Key, QuantisedFrames](QuantisedFrames)
         self._other = analysis.continuum.label
-        self._fields = self._fields_shown()
+        self.fields = self._fields_shown()
         self._titles: dict[str, list[str]] = {}
         self._speeds = self._range_of_speeds()
         count = analysis.particle_run["mass"].size if analysis.has_particles else 0
@@ -72,7 +70,7 @@ class Player:
         return padded_range(np.array(ends))
 
     def _add_fields(self, part: Analysis) -> None:
-        for view, field in self._fields.items():
+        for view, field in self.fields.items():
             sides = [scalar_fields(side, field) for side in part.fields]
             self._titles[view] = [*sides[0]]
             for title in sides[0]:
@@ -147,18 +145,19 @@ class Player:
         tallest = scale_of(*(self._stacks["marginal", side].range for side in sides))
         blues = [0, scale.high, "Blues"]
         common: Panel = {"kind": "map", "y": speed, "scale": blues, "power": PHASE_SPACE_POWER}
+        common["label"] = with_unit("distribution f", self._scenario)
         panels = [
-            common | {"title": name, "stacks": [self._number(("f", side))], "label": "distribution f"}
-            for side, name in sides.items()
+            common | {"title": name, "stacks": [self._number(("f", side))]} for side, name in sides.items()
         ]
         marginal: Panel = {
             "kind": "graph",
-            "title": f"marginal: {self._label} solid, {self._other} dashed",
+            "title": "marginal",
+            "keys": [(name, colour(k), 1) for k, name in enumerate(sides.values())],
             "stacks": [self._number(("marginal", side)) for side in sides],
             "names": [*sides.values()],
             "x": speed,
             "scale": [*tallest],
-            "label": "f, summed over the floor",
+            "label": with_unit("marginal of f", self._scenario),
         }
         return [[*panels, marginal]]
 
@@ -168,34 +167,23 @@ class Player:
         last = self._analysis.labels.at(self._analysis.continuum.times[-1:])[0]
         stacks = [self._number(("dots", axis)) for axis in "xy"]
         dots |= {"kind": "dots", "stacks": stacks, "phases": last[self._dots].tolist()}
+        found = np.unique(last[self._dots]).tolist()
+        dots["keys"] = [(f"phase {k + 1}", colour(k), 1) for k in found if 0 <= k < len(COLOURS)]
         counts = Scale(0, max(self._stacks["local phases"].range[1], 2), "cividis")
         spread = scale_of(self._stacks["spread"].range)
-        phases = self._panel("phases at each place", "local phases", counts, "phases")
-        deviation = self._panel("local spread of desired velocities", "spread", spread, "standard deviation")
-        return [[dots, phases, deviation]]
+        phases = self._panel("phases at each place", "local phases", counts, "number of phases")
+        deviation = self._panel("spread of desired velocity", "spread", spread, "deviation of velocity")
+        return [[dots, phases | {"is_count": True}, deviation]]
 
     def data(self) -> dict[str, object]:
         """All that the script needs but the panels. This empties the stacks."""
-        scenario = self._scenario
-        grid = self._analysis.smoother.grid
-        floor = problem_of(self._analysis.continuum).floor
-        walls = shapely.get_rings(walls_of(floor))
-        digits = 4 - int(np.log10(floor.lengths.max()))
+        grid, shown = self._analysis.smoother.grid, self._analysis.shown
         runs = (self._analysis.particles, self._analysis.continuum)
-        interfaces = [(points, INTERFACE) for points in interfaces_of(*runs) if floor.dimension == 2]
-        return {
-            "times": [time_label(runs[1], frame) for frame in self._analysis.shown],
-            "axes": [
-                {"label": with_unit(a, scenario), "range": r}
-                for a, r in zip("xy", scenario.domain.bounds, strict=False)
-            ],
+        return floor_data(*runs) | {
+            "name": self._scenario.name,
+            "times": [time_label(runs[1], frame) for frame in shown],
+            "instants": [f"{time:.10g}" for time in runs[1].times[shown]],
             "pixel": (grid.spacing * block_size(grid.shape)).tolist(),
-            "walls": [shapely.get_coordinates(ring).round(digits).tolist() for ring in walls],
-            "outlines": [
-                (np.round(points, digits).tolist(), shade)
-                for points, shade in outlines_of(scenario) + interfaces
-            ],
-            "storeys": [(slot.name, *slot.box) for slot in floor.storeys],
             "colours": COLOURS,
             "maps": {
                 n: mpl.colormaps[n](np.linspace(0, 1, 256), bytes=True)[:, :3].tolist() for n in _COLOUR_MAPS

@@ -8,8 +8,9 @@ from jostle.bridge import Comparison
 from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.comparing.assessment import AGREE, DIFFER, UNRESOLVED, arrive_by_timetable, worst
 from jostle.bridge.comparing.comparison import analysis_of
-from jostle.geometry.floor import describe_point
+from jostle.plots.drawing.canvas import amount, time_label, unit_of
 from jostle.plots.drawing.wording import listed, percent
+from jostle.plots.histories import one_fluid_distances
 from jostle.plots.report.advice import next_step
 from jostle.results.result import problem_of, side_of
 
@@ -43,7 +44,7 @@ def summarise(comparison: Comparison) -> Summary:
     for run in (analysis.particles, analysis.continuum):
         if fate := {"failed": "failed", "incomplete": "is incomplete"}.get(run.status):
             verdict = worst([verdict, UNRESOLVED])
-            headline = f"A run {fate}, so this report ends at t = {analysis.continuum.times[-1]:g}."
+            headline = f"A run {fate}, so this report ends at t = {time_label(analysis.continuum, -1)}."
             paragraphs.insert(0, f"Message from the solver: {run.dataset.attrs['message']}.")
     return Summary(verdict, headline, paragraphs)
 
@@ -59,9 +60,8 @@ def _in_order(analysis: Analysis, verdict: str) -> list[str]:
 
 
 def _smoothing(analysis: Analysis) -> str:
-    unit = problem_of(analysis.continuum).units.suffix("length")
     where = ", and only what lies in view is compared" * bool(analysis.continuum.scenario.domain.view)
-    return f"The fields are smoothed to a width of {analysis.smoother.width:.3g}{unit}{where}."
+    return f"The fields are smoothed to a width of {_width(analysis)}{where}."
 
 
 def _imposed(analysis: Analysis) -> str:
@@ -94,20 +94,29 @@ def _evacuation(analysis: Analysis) -> str:
         name = _FORMS.get(side_of(run), f"in the {side_of(run)} run")
         time, left = run.evacuation_time, float(run["inside"][-1])
         outcomes.append(
-            f"none {name} ({left:.3g} still inside)" if time is None else f"{time:.3g}{unit} {name}"
+            f"none {name} ({left:{',.0f' if left >= 100 else '.3g'}} still inside)"
+            if time is None
+            else f"{time:.3g}{unit} {name}"
         )
     return f"Evacuation time: {', '.join(outcomes)}."
 
 
 def _while_crowded(analysis: Analysis) -> str:
-    inside = analysis.continuum["inside"]
-    grain = " Single people are grainy at that scale." * analysis.has_particles
+    """It gives two scales, and so must name both."""
+    inside, largest = analysis.continuum["inside"], analysis.assessment.curves["density"].distances.max()
+    grain = " Single people are grainy at that width." * analysis.has_particles
     gaps = analysis.distance("density_l1")[(inside >= 0.25 * inside.max()).to_numpy()]
     return (
-        f"While at least a quarter of the crowd is inside, the densities are {percent(float(gaps.median()))} "
-        f"apart in L1 at the median and {percent(float(gaps.max()))} at most, after smoothing both to a "
-        f"width of {analysis.smoother.width:.3g}.{grain}"
+        f"After smoothing to a width of {_width(analysis)}, the densities are at most {percent(largest)} "
+        "apart in L1 in any one frame, relative to the largest crowd that is ever inside. That is the scale "
+        "of the verdicts. Relative to the crowd that is inside at each time, a stricter scale, they are "
+        f"{percent(float(gaps.median()))} apart at the median and {percent(float(gaps.max()))} at most, "
+        f"while at least a quarter of the people are there.{grain}"
     )
+
+
+def _width(analysis: Analysis) -> str:
+    return amount(analysis.smoother.width, "length", analysis.continuum.scenario)
 
 
 def _against_measured(analysis: Analysis) -> list[str]:
@@ -125,7 +134,7 @@ def _against_measured(analysis: Analysis) -> list[str]:
         )
     if not (ours.size and ours.shape == theirs.shape):
         return paragraphs
-    end, line = analysis.continuum.times[-1], analysis.continuum.scenario.lines[0].name
+    end, line = time_label(analysis.continuum, -1), analysis.continuum.scenario.lines[0].name
     side = _SIDES.get(analysis.continuum.label, "other run")
     crossed = f"{ours[-1, 0]:.0f} measured people and {theirs[-1, 0]:.1f} of the {side} have crossed"
     agreeing = [
@@ -134,18 +143,23 @@ def _against_measured(analysis: Analysis) -> list[str]:
         if each.verdict == AGREE and not each.is_imposed
     ]
     agree = f" They agree in {listed(agreeing, 5)}." if agreeing else ""
-    return [f"By t = {end:g}, {crossed} '{line}'.{agree}", *paragraphs]
+    return [f"By t = {end}, {crossed} '{line}'.{agree}", *paragraphs]
 
 
 def _where(analysis: Analysis) -> str:
-    series, times = analysis.series, analysis.continuum.times
+    series, run = analysis.series, analysis.continuum
     frame = int(series["largest_gap"].argmax())
-    place = describe_point(series["its_place"][frame], analysis.continuum.scenario.domain.dimension)
+    gap = amount(series["largest_gap"][frame], "density", run.scenario, 2)
+    place = problem_of(run).floor.describe(series["its_place"][frame]) + _in_units_of_length(analysis)
     return (
-        f"The largest local difference in a group's density is {series['largest_gap'][frame]:.2g}, at "
-        f"{place} and t = {times[frame]:g}. Both sides are smoothed by the same Gaussian of width "
-        f"{analysis.smoother.width:.3g}, so nothing is claimed about finer detail."
+        f"The largest local difference in a group's density is {gap}, at {place} and t = "
+        f"{time_label(run, frame)}. Both sides are smoothed by the same Gaussian of width "
+        f"{_width(analysis)}, so nothing is claimed about finer detail."
     )
+
+
+def _in_units_of_length(analysis: Analysis) -> str:
+    return f" (in {unit})" if (unit := unit_of("length", analysis.continuum.scenario)) else ""
 
 
 def _which_description(analysis: Analysis) -> str:
@@ -156,12 +170,15 @@ def _which_description(analysis: Analysis) -> str:
         return text + "Neighbours want nearly the same velocity everywhere, so one fluid is enough."
     spans = zip("xy", details["mixed_box"][peak], strict=False)
     extent = " and ".join(f"{axis} from {low:.2g} to {high:.2g}" for axis, (low, high) in spans)
+    # A box on a building's common plane would span several storeys.
+    within = f", within {extent}{_in_units_of_length(analysis)}" * (not analysis.continuum.scenario.storeys)
     text += (
-        f"By t = {analysis.continuum.times[peak]:g}, {percent(details['mixed'][peak])} of the crowd stands "
-        f"among neighbours who want a different velocity, within {extent}. There one fluid is not enough."
+        f"By t = {time_label(analysis.continuum, peak)}, {percent(details['mixed'][peak])} of the crowd "
+        f"stands among neighbours who want a different velocity{within}. There one fluid is not enough."
     )
     if analysis.beside_one_fluid:
-        one, many = np.nanmax(analysis.beside_one_fluid[0]), float(analysis.distance("density_l1").max())
+        one = np.nanmax(one_fluid_distances(analysis))
+        many = analysis.assessment.curves["density"].distances.max()
         text += (
             f" Solved as one fluid, the total density is up to {percent(one)} from the particles'; with "
             f"{analysis.continuum.dataset.sizes['phase']} phases, up to {percent(many)}."

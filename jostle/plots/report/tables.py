@@ -10,63 +10,78 @@ from jostle.bridge import Comparison
 from jostle.bridge.comparing.analysis import Analysis
 from jostle.bridge.comparing.assessment import AGREE
 from jostle.bridge.comparing.comparison import analysis_of
+from jostle.plots.drawing.canvas import amount, unit_of, with_unit
 from jostle.plots.drawing.wording import percent, title_of
 from jostle.results import Result
-from jostle.results.result import problem_of, side_of
+from jostle.results.result import side_of
 from jostle.scenario.tables.term import name_of
 
 _MASS_TOLERANCE = 1e-10
+_KINDS = {"flow": "flow", "mean_density": "density", "mean_speed": "velocity"}  # all others are times
 
 
 def verdict_table(analysis: Analysis) -> list[list[str]]:
     """The headings, and a row for each quantity."""
-    figures, has_seeds = analysis.assessment.figures, analysis.seeds > 1
-    suffix = problem_of(analysis.continuum).units.suffix
-    quantities = {
-        "evacuation_time": "time",
-        "mean_density": "density",
-        "mean_speed": "velocity",
-        "clearing_time": "time",
-    }
+    has_seeds = analysis.seeds > 1
     rows = [["Quantity", "Verdict", "Distance", "Grid", "Nodes", "Radius", "Start", *["Seeds"] * has_seeds]]
-    rows[0] += [analysis.particles.label.capitalize(), analysis.continuum.label.capitalize()] * bool(figures)
     for name, each in analysis.assessment.judgements.items():
         shares = map(percent, (each.grid, each.nodes, each.radius, each.start, *[each.seeds] * has_seeds))
         distance = "≥ " * each.is_bound + percent(each.distance)
         verdict = "imposed" if each.is_imposed and each.verdict == AGREE else each.verdict
-        row = [title_of(name).removeprefix("the "), verdict, distance, *shares]
-        unit = (
-            suffix(quantities[kind])
-            if (kind := name.partition(".")[0]) in quantities
-            else suffix("time").replace(" ", "/")
-        )
-        unit = unit.replace(" 1/", "/")
-        values = ["–" if math.isnan(value) else f"{value:.3g}{unit}" for value in figures.get(name, ())]
-        rows.append(row + (values or ["", ""] * bool(figures)))
+        rows.append([title_of(name).removeprefix("the "), verdict, distance, *shares])
     return rows
 
 
-def distance_table(metrics: dict[str, Any], frames: list[int]) -> dict[str, list[str]]:
+def value_table(analysis: Analysis) -> list[list[str]]:
+    """The headings, and each flow, time and mean on both sides. It is empty if there are none."""
+    scenario, judged = analysis.continuum.scenario, analysis.assessment.judgements
+    entries = [
+        (f"flow through the exit '{name}'", "flow", both) for name, both in analysis.exit_flows.items()
+    ] + [
+        (title_of(name).removeprefix("the "), _KINDS.get(name.partition(".")[0], "time"), both)
+        for name, both in analysis.assessment.figures.items()
+        if name in judged
+    ]
+    rows = [
+        [title, *("–" if math.isnan(value) else amount(value, kind, scenario) for value in both)]
+        for title, kind, both in entries
+    ]
+    sides = [run.label.capitalize() for run in (analysis.particles, analysis.continuum)]
+    return [["Quantity", *sides], *rows] if rows else []
+
+
+def distance_tables(analysis: Analysis, metrics: dict[str, Any]) -> list[dict[str, list[str]]]:
+    """That of the whole crowd, and that of the groups if there are several."""
+    scenario = analysis.continuum.scenario
+    # Once the floor is empty, every further row is blank.
+    known = [k for k, value in enumerate(metrics["density_l1"]) if value is not None]
+    frames = [k for k in analysis.shown.tolist() if k <= max(known, default=0)]
+
+    def heading(name: str, quantity: str) -> str:
+        return f"{name} ({unit})" if (unit := unit_of(quantity, scenario)) else name
+
     def column(values: Sequence[float | None], write: Callable[[float], str]) -> list[str]:
         return ["–" if (value := values[frame]) is None else write(value) for frame in frames]
 
     short = "{:.2g}".format
     groups = zip(metrics["phases"], zip(*metrics["phase_density_l1"], strict=True), strict=True)
-    return {
-        "t": column(metrics["time"], "{:.6g}".format),
+    times = {heading("t", "time"): column(metrics["time"], "{:.6g}".format)}
+    whole = {
         "Density L1": column(metrics["density_l1"], percent),
-        **{f"L1 of {name}": column(values, percent) for name, values in groups if len(metrics["phases"]) > 1},
         "Density L2": column(metrics["density_l2"], percent),
         "Density L∞": column(metrics["density_linf"], percent),
         "Flux L1": column(metrics["flux_l1"], percent),
-        "Wasserstein-1": column(metrics["wasserstein"], short),
-        "Weak residual": column(metrics["weak_residual"], short),
+        heading("Wasserstein-1", "length"): column(metrics["wasserstein"], short),
+        heading("Weak residual", "velocity"): column(metrics["weak_residual"], short),
         "Phases found": column(metrics["phases_found"], str),
     }
+    own = {f"L1 of {name}": column(values, percent) for name, values in groups}
+    return [times | whole, *[times | own] * (len(own) > 1)]
 
 
 def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[str, str, str, bool]]:
-    capacity, rows = comparison.continuum.scenario.model.rho_max, []
+    scenario, rows = comparison.continuum.scenario, []
+    capacity, peak_of = scenario.model.rho_max, with_unit("Peak density", scenario)
     # Measured people are bound by no law of the model.
     for run in (run for run in (comparison.particles, comparison.continuum) if run.status != "measured"):
         solver = side_of(run)
@@ -76,9 +91,10 @@ def check_table(comparison: Comparison, metrics: dict[str, Any]) -> list[tuple[s
         rows.append((title, f"{lost:.1e}", f"≤ {_MASS_TOLERANCE:g}", lost <= _MASS_TOLERANCE))
         is_hard = run.scenario.model.epsilon == 0
         limit, fits = ("≤", peak <= capacity) if is_hard else ("<", peak < capacity)
-        rows.append((f"Peak density, {run.label}", f"{peak:.6g}", f"{limit} {capacity:g}", fits))
+        rows.append((f"{peak_of}, {run.label}", f"{peak:.6g}", f"{limit} {capacity:g}", fits))
     lowest = float(analysis_of(comparison).details["lowest_density"].min())
-    return [*rows, (f"Lowest density, {comparison.continuum.label}", f"{lowest:.3g}", "≥ 0", lowest >= 0)]
+    title = f"{with_unit('Lowest density', scenario)}, {comparison.continuum.label}"
+    return [*rows, (title, f"{lowest:.3g}", "≥ 0", lowest >= 0)]
 
 
 def settings_table(comparison: Comparison) -> dict[str, str]:
@@ -93,18 +109,23 @@ def settings_table(comparison: Comparison) -> dict[str, str]:
         law += f", free speed {model.free_speed:g} m/s" + f" (preset {model.preset})" * bool(model.preset)
     law += ", the traffic model" * (model.equations == "traffic")
     box = " × ".join(f"[{low:g}, {high:g}]" for low, high in domain.bounds)
+    box = f"{box} {unit_of('length', fields.scenario)}".rstrip()
+    if storeys := fields.scenario.storeys:
+        box = f"the storeys {', '.join(repr(each.name) for each in storeys)}"
     features = {"periodic in": domain.periodic, "outflow at": domain.outflow}
     other = walkers.scenario.model.epsilon
     if other != model.epsilon and walkers.status != "measured":
         law += f" (ε = {other:g} for the {walkers.label})"
+    capacity = amount(model.rho_max, "density", fields.scenario, 6)
+    width = amount(comparison.width, "length", fields.scenario, 4)
     sides = (f"{name} {' and '.join(which)}" for name, which in features.items() if which)
     return {
-        "Model": f"ε = {model.epsilon:g}, {law}, capacity {model.rho_max:g}",
+        "Model": f"ε = {model.epsilon:g}, {law}, capacity {capacity}",
         **_changed_terms(walkers, fields),
         "Domain": "; ".join([box, *sides]),
         walkers.label.capitalize(): (_of_particles if "position" in walkers.dataset else _of_cells)(walkers),
         fields.label.capitalize(): (_of_cells if "density" in fields.dataset else _of_particles)(fields),
-        "Smoothing": f"a Gaussian of standard deviation {comparison.width:.4g}, on both sides",
+        "Smoothing": f"a Gaussian of standard deviation {width}, on both sides",
     }
 
 
@@ -135,8 +156,9 @@ def _of_particles(run: Result) -> str:
         return f"{count:,} people, {said['message']}"
     if run.scenario.model.equations == "traffic":
         return f"{count:,} cars that follow their leader; {said['message']}"
+    radius = amount(given.radius or 0, "length", run.scenario, 6)
     return (
-        f"{count:,} with the {given.force} force; {_named(given.kernel)} kernel of radius {given.radius:g} "
+        f"{count:,} with the {given.force} force; {_named(given.kernel)} kernel of radius {radius} "
         f"({given.radius / said['spacing']:.2g} spacings); seed {given.seed}; {_work(run)}"
     )
 

@@ -1,17 +1,18 @@
+import html
 import json
 import re
-import shutil
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import jostle
 from jostle.plots.report.quantised_frames import block_means
 from jostle.plots.report.summary import summarise
 
 AWKWARD = "<b>$\\oops$</b> & co's </script>"
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 
 
 @pytest.fixture(scope="module")
@@ -29,26 +30,16 @@ def report(comparison, tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if not BROWSER:
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER)
-
-
 @pytest.fixture
-def page(browser, report):
-    """Afterwards it must have raised no error, and asked for nothing but the report."""
-    page, requests, errors = browser.new_page(), [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.goto(report.as_uri())
-    page.wait_for_selector("body[data-ready]")
-    yield page
-    assert (errors, [url for url in requests if not url.startswith("data:")]) == ([], [report.as_uri()])
+def page(opened, report):
+    return opened(report)
+
+
+def block(path, name):
+    markup = re.search(
+        rf'<pre id="{name}".*?>(.*?)</pre>', Path(path).read_text(encoding="utf-8"), re.DOTALL
+    )[1]
+    return html.unescape(re.sub("<.*?>", "", markup))
 
 
 def pictures(page):
@@ -64,7 +55,8 @@ def test_users_text_stays_text(report):
 def test_the_slider_changes_the_pictures_and_the_menu_the_view(page):
     last = pictures(page)
     page.locator("#time").press("ArrowLeft")
-    assert page.text_content("#clock") == "t = 0.25"
+    assert page.text_content("#clock") == page.get_attribute("#time", "aria-valuetext") == "t = 0.25"
+    assert page.locator("canvas:visible").first.get_attribute("aria-label") == "density, particles, t = 0.25"
     # The marginal over w alone never changes.
     assert sum(now != before for now, before in zip(pictures(page), last, strict=True)) >= len(last) - 1 == 14
     page.select_option("#view", "Each group")
@@ -99,10 +91,44 @@ def test_the_readout_gives_the_fields_under_the_pointer(page, comparison):
     assert page.text_content("#readout").startswith("Point at")
 
 
-def test_the_page_fits_a_phone(page):
-    page.set_viewport_size({"width": 360, "height": 700})
-    page.wait_for_function("document.querySelector('canvas').width < 360")
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+def test_a_picture_is_saved_with_its_title_and_time(page):
+    page.locator("#time").press("ArrowLeft")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save the picture: continuum").first.click()
+    assert page.evaluate("texts.at(-1)") == f"{AWKWARD}: continuum, t = 0.25"
+    assert download.value.suggested_filename.endswith("-continuum-t-0.25.png")
+    with Image.open(download.value.path()) as picture:
+        assert (picture.width > 1000, picture.getchannel("A").getextrema()) == (True, (255, 255))
+        assert picture.convert("L").crop((0, 0, picture.width, 80)).getextrema()[0] < 50
+
+
+def test_a_report_from_python_gives_a_command_and_a_scenario_that_repeat_it(ring_runs, jostle_):
+    comparison = jostle.bridge.compare(*ring_runs, width=0.02, tolerance=0.07)
+    jostle.write_report(comparison, "report.html")
+    Path("scenario.toml").write_text(block("report.html", "scenario"), encoding="utf-8")
+    assert jostle_(*shlex.split(block("report.html", "command"))[1:])[0] == 0
+    metrics = json.loads(Path("comparison/metrics.json").read_text(encoding="utf-8"))
+    assert metrics["tolerance"] == 0.07
+    assert metrics["distance"] == pytest.approx(comparison.metrics()["distance"], rel=1e-4)
+
+
+def test_a_folder_is_drawn_and_repeated_by_the_commands_on_its_page(ring_runs, jostle_):
+    ring_runs[0].save("some walkers.nc")
+    Path("ring.toml").write_text(ring_runs[1].scenario.to_toml(), encoding="utf-8")
+    given = ["ring.toml", "some walkers.nc", "--set", "continuum.cells=[64]", "--width", "0.05"]
+    assert jostle_("compare", *given, "-o", "my run")[0] == 0
+    repeat, draw = (shlex.split(block("my run/report.html", name)) for name in ("command", "figure-command"))
+    assert repeat == ["jostle", "compare", *given, "-o", "my run-again"]
+    assert jostle_(*draw[1:])[0] == 0
+    assert Path("figure.pdf").read_bytes().startswith(b"%PDF")
+
+    assert jostle_("plot", "my run", "--time", "0.5", "--field", "flux")[0] == 0
+    comparison = jostle.bridge.compare(ring_runs[0], jostle.load_result("my run/continuum.nc"), width=0.05)
+    jostle.plots.plot_comparison(comparison, time=0.5, field="flux").savefig("expected.png")
+    assert Path("my run/flux.png").read_bytes() == Path("expected.png").read_bytes()
+    Path("some walkers.nc").unlink()
+    code, _, errors = jostle_("plot", "my run")
+    assert (code, "some walkers.nc is missing" in errors) == (2, True)
 
 
 def test_a_large_field_is_shown_as_the_means_of_blocks():

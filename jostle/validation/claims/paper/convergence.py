@@ -3,9 +3,11 @@
 import itertools
 
 import numpy as np
+from matplotlib.artist import Artist
 
 from jostle.execution.cases import case
 from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.legends import legend_below_figure
 from jostle.support.arrays import Floats
 from jostle.validation.checks import at_least, too_coarse, with_record
 from jostle.validation.claims.paper.ring import ring_reference, ring_run
@@ -98,6 +100,7 @@ def _check_fine_grids(found: Findings, results: Results, per_cell: int) -> None:
 def _assess(results: Results) -> Findings:
     found, epsilons = Findings(), [key[1] for key in results if key[0] == "exact"]
     found.figures["errors"], axes = new_figure(4, 3, (3.6, 2.5), sharex=True)
+    keys = dict[str, Artist]()
     for column, (scheme, order) in zip(axes.T, _ORDERS.items(), strict=True):
         orders, finest = {}, {}
         for epsilon in epsilons:
@@ -110,11 +113,11 @@ def _assess(results: Results) -> Findings:
                 row = {name: values[k] for name, values in errors.items()}
                 found.add_row("Relative errors", {**run, "cells": count, **row})
             for panel, (name, values) in zip(column, errors.items(), strict=True):
-                panel.loglog(cells, values, ".-", label=f"ε = {epsilon:g}")
+                (keys[f"ε = {epsilon:g}"],) = panel.loglog(cells, values, ".-")
                 panel.set_ylabel(name)
         for panel in column:
-            panel.loglog(cells, 0.05 * (cells / 16.0) ** -order, "k:", label=f"order {order}")
-        column[0].set_title(scheme)
+            (keys["the scheme's order"],) = panel.loglog(cells, 0.05 * (cells / 16.0) ** -order, "k:")
+        column[0].set_title(f"{scheme}, of order {order}")
         _check_orders(found, scheme, finest, orders)
     for per_cell in _SHORT_STEPS:
         if (per_cell, 1, _FINEST) in results:
@@ -124,6 +127,7 @@ def _assess(results: Results) -> Findings:
         name = f"s2: L1 order at ε = 0.001 on {_FINEST:,} cells, Δt = {_LONG_STEP}Δx²"
         found.add(at_least(name, np.log2(coarse / fine), 0.9 * _ORDERS["s2"]))
     finish_graphs(axes.flat, xlabel="cells")
+    legend_below_figure(found.figures["errors"], keys)
     return found
 
 

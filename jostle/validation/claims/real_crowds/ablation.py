@@ -14,7 +14,8 @@ from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
 from jostle.methods.terms import TERMS, Kind, constants, switches
 from jostle.particles.stepper import ParticleStepper
-from jostle.plots.drawing.canvas import new_figure
+from jostle.plots.drawing.canvas import add_legend_below, new_figure
+from jostle.plots.drawing.legends import keys_of
 from jostle.problem.problem import Problem
 from jostle.scenario import Model, Scenario
 from jostle.stepping.run import finished, new_run
@@ -227,7 +228,7 @@ def _draw(found: Findings, changes: dict[Variant, dict[tuple[str, str], float]])
         panel.barh(np.arange(len(keys)) + shift, [*largest.values()], 0.4, label=solver)
     panel.set_yticks(range(len(keys)), [f"{key.owner}.{key.constant}" for key in keys], fontsize="small")
     panel.set(xlabel="largest change on any floor when halved or doubled, %", ylim=(len(keys) - 0.5, -0.5))
-    panel.legend(fontsize="small")
+    add_legend_below(panel, keys_of(panel))
 
 
 STUDY = Study(

@@ -1,13 +1,7 @@
-"""Buildings: beside the second release, and with more storeys or groups. A timing includes the set-up.
-
-python buildings.py SOLVER CASE...    times the cases with whichever jostle is on the path
-"""
+"""Buildings, also with more storeys or groups. A timing includes the set-up."""
 
 import functools
 import importlib.util
-import json
-import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -17,7 +11,7 @@ from shapely import box
 
 import jostle
 
-SECOND_RELEASE, HERE = "ee0cf0d", Path(__file__).absolute()
+HERE = Path(__file__).absolute()
 # The first ten of the tests' seeded buildings that have a waypoint or a spread of speeds.
 SEEDS = (0, 1, 2, 3, 5, 6, 7, 8, 9, 10)
 
@@ -73,40 +67,16 @@ def warm_up(solver: str) -> None:
         seconds_for(solver, each.with_changes({"time.end": 20}))
 
 
-def against_second_release() -> list[list[str]]:
-    from measures import ROOT, checked_out, in_process
-
-    rows = [["Case", f"Seconds at commit {SECOND_RELEASE}", "now", "Times as fast"]]
-    with tempfile.TemporaryDirectory() as folder:
-        homes = checked_out(folder, SECOND_RELEASE), ROOT
-
-        def race(solver: str, cases: list[str]) -> dict[str, list[float]]:
-            seconds = []
-            for home in homes:
-                in_process([str(HERE), solver, *cases], folder, PYTHONPATH=str(home))
-                seconds.append(json.loads(Path(folder, "timings.json").read_text()))
-            return dict(zip(cases, zip(*seconds, strict=True), strict=True))
-
-        def add(title: str, old: float, new: float) -> None:
-            rows.append([title, f"{old:.3g}", f"{new:.3g}", f"{old / new:.1f}"])
-
-        for solver in ("continuum", "particles"):
-            found = race(solver, [*CASES])
-            ranked = sorted((found.pop(f"seed {seed}") for seed in SEEDS), key=lambda pair: pair[0] / pair[1])
-            # The lower of the middle two stands for the median.
-            found |= {
-                f"seeded buildings, the {name}": ranked[k]
-                for name, k in (("worst", 0), ("median", 4), ("best", -1))
-            }
-            for case, pair in found.items():
-                add(f"{solver}: {case}", *pair)
-        for name in ("evacuation", "collision"):
-            command = ["-m", "jostle", "compare", name, "--force"]
-            turns = [
-                [in_process(command, folder, PYTHONPATH=str(home))[0] for home in homes] for _ in range(2)
-            ]
-            add(f"`jostle compare {name}`, whole", *np.min(turns, axis=0))
-    return rows
+def on_buildings() -> list[list[str]]:
+    seconds = {}
+    for solver in ("continuum", "particles"):
+        warm_up(solver)
+        named = [seconds_for(solver, case()) for case in CASES.values()]
+        ranked = sorted(named[2:])
+        seconds[solver] = [*named[:2], ranked[0], float(np.median(ranked)), ranked[-1]]
+    titles = [*[*CASES][:2], *(f"the seeded buildings, the {k}" for k in ("quickest", "median", "slowest"))]
+    rows = zip(titles, *seconds.values(), strict=True)
+    return [["Seconds", *seconds]] + [[title, *(f"{t:.2g}" for t in times)] for title, *times in rows]
 
 
 def _running_seconds(solver: str, scenario: jostle.Scenario) -> float:
@@ -144,10 +114,3 @@ def with_groups() -> list[list[str]]:
         few, many = (seconds_for(solver, flat_school(count, 80, 20)) for count in counts)
         rows.append([solver, f"{few:.3g}", f"{many:.3g}", f"{many / few:.1f}"])
     return rows
-
-
-if __name__ == "__main__":
-    warm_up(sys.argv[1])
-    Path("timings.json").write_text(
-        json.dumps([seconds_for(sys.argv[1], CASES[name]()) for name in sys.argv[2:]])
-    )

@@ -1,5 +1,7 @@
 """The benchmark cases, as jostle scenarios."""
 
+from pathlib import Path
+
 import numpy as np
 import shapely
 
@@ -88,6 +90,29 @@ def site(count: int = 300, seconds: float = 120) -> jostle.Scenario:
         groups=[{"region": shapely.box(10, 10, 30, 30), "count": count}],
         exits=[{"name": "out", "region": shapely.box(490, 390, 500, 400)}],
         time={"end": seconds, "save_every": 10},
+    )
+
+
+def university_floor(plan: Path, count: int = 1000, seconds: float = 30) -> jostle.Scenario:
+    """On BUW.wkt, which is among JuPedSim's examples. The exits lie outside its four outer doors."""
+    import jupedsim
+
+    floor = shapely.union_all(shapely.get_parts(shapely.from_wkt(plan.read_text(encoding="utf-8"))))
+    rooms = shapely.get_parts(floor & shapely.box(12, 12, 55, 37))
+    places = jupedsim.distribute_by_number(
+        polygon=max(rooms, key=shapely.area),
+        number_of_agents=count,
+        distance_to_agents=0.45,
+        distance_to_polygon=0.22,
+        seed=0,
+    )
+    exits = [(29, 8.6, 33, 9.4), (57.5, 26, 58.3, 30), (19, 39.5, 33, 40.3), (8.7, 17.5, 9.5, 21.5)]
+    return jostle.Scenario(
+        model={"preset": "weidmann"},
+        domain={"walkable": floor},
+        groups=[{"positions": places}],
+        exits=[{"name": str(k), "region": shapely.box(*corners)} for k, corners in enumerate(exits)],
+        time={"end": seconds, "save_every": seconds},
     )
 
 

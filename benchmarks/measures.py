@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -11,8 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from cases import bump, gate, hall, room
-from peers import fipy_bump, jupedsim_room
+import numpy as np
+from cases import bump, gate, hall, room, university_floor
+from peers import fipy_bump, jupedsim_run
 
 import jostle
 from jostle.validation.claims.paper.ring import ring_reference
@@ -21,7 +21,7 @@ from jostle.validation.study import halved, relative_error
 Rows = list[list[str]]
 # Other work on the machine only ever slows a run, so the best of these counts, for the peers as for us.
 REPEATS = 3
-FIRST_RELEASE, ROOT = "ab194d7", Path(__file__).absolute().parents[1]
+ROOT = Path(__file__).absolute().parents[1]
 
 
 def work_of(
@@ -72,9 +72,10 @@ def against_fipy() -> Rows:
 
 def against_jupedsim() -> Rows:
     """JuPedSim takes the longest step that moves people to within 1% of where its default step does."""
-    moves = {dt: jupedsim_room(room(), 2, dt)[1] for dt in (0.01, 0.02, 0.05, 0.1, 0.2)}
+    start = jostle.particles.simulate(room(seconds=1e-3))["position"][0].values.clip(0.21, 79.79)
+    moves = {dt: jupedsim_run(room(), start, 2, dt)[1] for dt in (0.01, 0.02, 0.05, 0.1, 0.2)}
     dt = max(dt for dt in moves if relative_error(moves[dt], moves[0.01]) <= 0.01)
-    peer = max(jupedsim_room(room(), 2, dt)[0] for _ in range(REPEATS))
+    peer = max(jupedsim_run(room(), start, 2, dt)[0] for _ in range(REPEATS))
     rows = [["Solver", "People", "Times real time, one thread", "All threads", "Times JuPedSim"]]
     rows.append([f"JuPedSim, with steps of {dt} s", "10,000", f"{peer:.2f}", "", "1"])
     for solver, scenario in ((jostle.particles, room()), (jostle.continuum, room(250, 100_000))):
@@ -82,6 +83,19 @@ def against_jupedsim() -> Rows:
         ratio = f"{many / peer:.0f}" if solver is jostle.particles else ""
         name, people = solver.__name__.removeprefix("jostle."), f"{scenario.groups[0].count:,.0f}"
         rows.append([name, people, f"{one:.1f}", f"{many:.1f}", ratio])
+    return rows
+
+
+def against_jupedsim_on_a_plan() -> Rows:
+    if not (plan := os.environ.get("BUW_PLAN")):
+        print("The plan is left out, as BUW_PLAN does not name its file.")
+        return []
+    case = university_floor(Path(plan))
+    peer = jupedsim_run(case, np.array(case.groups[0].positions), case.time.end, 0.02)[0]
+    rows = [["Solver", "Times real time", "Times JuPedSim"], ["JuPedSim", f"{peer:.2f}", "1"]]
+    for solver in (jostle.particles, jostle.continuum):
+        pace = case.time.end / work_of(solver, case)["wall_seconds"]
+        rows.append([solver.__name__.removeprefix("jostle."), f"{pace:.1f}", f"{pace / peer:.0f}"])
     return rows
 
 
@@ -161,37 +175,6 @@ def in_process(arguments: list[str], folder: str, **variables: str) -> tuple[flo
     return time.perf_counter() - started, int(Path(folder, "peak").read_text()) / 1024
 
 
-def report() -> Rows:
-    """`jostle compare collision`, beside the first release. It needs git, and the repository's history."""
-    rows = [["Version", "Seconds", "the first time", "Report, MB", "Peak MB with 20 frames", "with 200"]]
-    with tempfile.TemporaryDirectory() as folder:
-        homes = {f"commit {FIRST_RELEASE}": checked_out(folder), "this one": ROOT}
-
-        def run(title: str, *settings: str) -> tuple[float, float]:
-            command = ["-m", "jostle", "compare", "collision", "--force", "-o", title, *settings]
-            return in_process(
-                command, folder, PYTHONPATH=str(homes[title]), NUMBA_CACHE_DIR=f"{folder}/cache"
-            )
-
-        # The first turn also compiles.
-        turns = [{title: run(title)[0] for title in homes} for _ in range(1 + REPEATS)]
-        for title in homes:
-            seconds = min(turn[title] for turn in turns[1:]), turns[0][title]
-            size = Path(folder, title, "report.html").stat().st_size / 1e6
-            peaks = [run(title, f"--set=time.save_every={every}")[1] for every in (0.025, 0.0025)]
-            rows.append(
-                [title, *(f"{t:.3g}" for t in seconds), f"{size:.1f}", *(f"{peak:.0f}" for peak in peaks)]
-            )
-    return rows
-
-
-def checked_out(folder: str, commit: str = FIRST_RELEASE) -> Path:
-    archive = Path(folder, "release.zip")
-    subprocess.run(["git", "archive", "-o", archive, commit, "jostle"], cwd=ROOT, check=True)
-    shutil.unpack_archive(archive, archive.with_suffix(""))
-    return archive.with_suffix("")
-
-
 def commands() -> Rows:
     corridor = "--set domain.x=[-2,1] --set continuum.cells=[384,64] --set continuum.scheme=steady"
     frames = "run swirl --force --set continuum.cells=[256,256] --set time.save_every="
@@ -206,6 +189,9 @@ def commands() -> Rows:
 
         add("`jostle --help`", "--help", REPEATS)
         add("`jostle run ring`", "run ring --force", REPEATS)
+        add("`jostle compare evacuation`", "compare evacuation --force", 2)
+        add("`jostle compare collision`", "compare collision --force", 2)
+        add("the same, saving 201 frames", "compare collision --force --set time.save_every=0.0025")
         add(
             "a fundamental diagram: 40 steady states, E = 2, Δx = 2⁻⁷",
             f"sweep corridor-pillar {corridor} --vary group.0.density=0.025:0.975:40",

@@ -13,6 +13,7 @@ from cases import BUMP_EPSILON, BUMP_VELOCITY, bump_density
 from scipy import sparse
 
 import jostle
+from jostle.problem.problem import Problem
 
 
 def fipy_bump(cells: int, steps: int, sweeps: int, tolerance: float | None) -> tuple[float, np.ndarray]:
@@ -41,30 +42,37 @@ def fipy_bump(cells: int, steps: int, sweeps: int, tolerance: float | None) -> t
     return cells**2 * (steps - 1) / (time.perf_counter() - started), density.value.reshape(cells, cells)
 
 
-def jupedsim_room(room: jostle.Scenario, seconds: float, dt: float) -> tuple[float, np.ndarray]:
-    """Simulated seconds a second by the collision-free speed model, and how far each person has moved."""
+def jupedsim_run(
+    case: jostle.Scenario, places: np.ndarray, seconds: float, dt: float
+) -> tuple[float, np.ndarray]:
+    """Simulated seconds a second by the collision-free speed model, and how far each person has moved.
+
+    Each makes for the exit that is nearest as the crow flies. Those who have left count as not having moved.
+    """
     import jupedsim
 
-    (left, right), (bottom, top) = room.domain.bounds
-    simulation = jupedsim.Simulation(
-        model=jupedsim.CollisionFreeSpeedModel(), geometry=shapely.box(left, bottom, right, top), dt=dt
-    )
-    stage = simulation.add_exit_stage(shapely.from_wkt(room.exits[0].region))
-    journey = simulation.add_journey(jupedsim.JourneyDescription([stage]))
-    start = jostle.particles.simulate(room.with_changes({"time": {"end": 1e-3}}))["position"][0]
-    places = np.clip(start.values, 0.21, top - 0.21)
+    floor, exits = Problem(case).floor.shape, shapely.from_wkt([each.region for each in case.exits])
+    simulation = jupedsim.Simulation(model=jupedsim.CollisionFreeSpeedModel(), geometry=floor, dt=dt)
+    stages = [simulation.add_exit_stage(each) for each in exits]
+    journeys = [simulation.add_journey(jupedsim.JourneyDescription([stage])) for stage in stages]
+    nearest = shapely.distance(exits[:, None], shapely.points(places)).argmin(axis=0)
     agents = [
         simulation.add_agent(
             jupedsim.CollisionFreeSpeedModelAgentParameters(
-                journey_id=journey, stage_id=stage, position=(x, y), desired_speed=room.model.free_speed
+                journey_id=journeys[k],
+                stage_id=stages[k],
+                position=(x, y),
+                desired_speed=case.model.free_speed,
             )
         )
-        for x, y in places
+        for k, (x, y) in zip(nearest, places, strict=True)
     ]
     started = time.perf_counter()
     simulation.iterate(round(seconds / simulation.delta_time()))
     pace, ends = seconds / (time.perf_counter() - started), {a.id: a.position for a in simulation.agents()}
-    return pace, np.array([ends[agent] for agent in agents]) - places
+    return pace, np.array(
+        [ends.get(agent, start) for agent, start in zip(agents, places, strict=True)]
+    ) - places
 
 
 def lammps_program() -> str | None:

@@ -1,14 +1,12 @@
-"""Ratios against the strongest peers and the first release. They take turns, and the best turn counts."""
+"""Ratios against the strongest peers. They take turns, and the best turn counts."""
 
-import json
 import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from cases import RACES
-from measures import FIRST_RELEASE, REPEATS, ROOT, Rows, checked_out, in_process
+from measures import REPEATS, Rows, work_of
 from peers import lammps_bump, lammps_program, pyamg_solve
 from scipy import sparse
 
@@ -20,68 +18,26 @@ from jostle.problem.problem import Problem
 _REDUCTION = 1e-8
 
 
-def _timings(home: Path, folder: str, solver: str, case: str, *threads: int) -> list[dict[str, float]]:
-    in_process(
-        [str(Path(__file__).with_name("timed.py")), solver, case, *map(str, threads)],
-        folder,
-        PYTHONPATH=str(home),
-    )
-    return json.loads(Path(folder, "timings.json").read_text())
-
-
 def against_lammps() -> Rows:
-    scenario, costs = RACES["100,000 particles"](), dict[str, list[float]]()
     if not (program := lammps_program()):
         print("LAMMPS is left out, as neither lmp_serial nor lmp is on the path.")
+        return []
+    scenario, costs = RACES["100,000 particles"](), dict[str, list[float]]()
     with tempfile.TemporaryDirectory() as folder:
-        old = checked_out(folder)
         for _ in range(REPEATS):
-            for name, home in ((f"commit {FIRST_RELEASE}", old), ("jostle", ROOT)):
-                runs = _timings(home, folder, "particles", "100,000 particles", *(1, 2) * REPEATS)
-                for threads, run in zip(("one thread", "two threads") * REPEATS, runs, strict=True):
-                    costs.setdefault(f"{name}, {threads}", []).append(
-                        run["wall_seconds"] / run["evaluations"]
-                    )
-            if program:
-                work = (int(runs[0][name]) for name in ("evaluations", "neighbour_searches"))
-                costs.setdefault("LAMMPS `eam/alloy/opt`", []).append(
-                    lammps_bump(program, scenario, folder, *work)
-                )
+            for threads, name in enumerate(("jostle, one thread", "jostle, two threads"), 1):
+                run = work_of(jostle.particles, scenario, threads, 1)
+                costs.setdefault(name, []).append(run["wall_seconds"] / run["evaluations"])
+            work = (int(run[name]) for name in ("evaluations", "neighbour_searches"))
+            costs.setdefault("LAMMPS `eam/alloy/opt`", []).append(
+                lammps_bump(program, scenario, folder, *work)
+            )
     best = {name: 1e9 * min(each) / scenario.particles.count for name, each in costs.items()}
     rows = [["Solver", "ns a particle and evaluation", "Times jostle's on one thread", "on two"]]
     ours = [best[f"jostle, {threads}"] for threads in ("one thread", "two threads")]
     return rows + [
         [name, f"{cost:.0f}", *(f"{cost / each:.2f}" for each in ours)] for name, cost in best.items()
     ]
-
-
-def against_first_release() -> Rows:
-    rows = [["Case", f"Seconds at commit {FIRST_RELEASE}", "now", "Times as fast", "Evaluations then", "now"]]
-    races = {
-        "particles": ("the collision", "a door jam", "a large site"),
-        "continuum": ("the collision on 512 × 256 cells", "the bump on 1024² cells"),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        homes = (checked_out(folder), ROOT)
-        for solver, cases in races.items():
-            for case in cases:
-                turns = [
-                    [_timings(home, folder, solver, case, 2)[0] for home in homes] for _ in range(REPEATS)
-                ]
-                old, new = (
-                    min(runs, key=lambda run: run["wall_seconds"]) for runs in zip(*turns, strict=True)
-                )
-                seconds = [run["wall_seconds"] for run in (old, new)]
-                work = [f"{run['evaluations']:,.0f}" if run["evaluations"] else "" for run in (old, new)]
-                rows.append(
-                    [
-                        f"{solver}: {case}",
-                        *(f"{t:.3g}" for t in seconds),
-                        f"{seconds[0] / seconds[1]:.2f}",
-                        *work,
-                    ]
-                )
-    return rows
 
 
 def against_pyamg() -> Rows:

@@ -40,19 +40,18 @@ TABLES = {
     "machine": machine,
     "lammps": races.against_lammps,
     "pyamg": races.against_pyamg,
-    "release": races.against_first_release,
-    "buildings": buildings.against_second_release,
+    "buildings": buildings.on_buildings,
     "storeys": buildings.with_storeys,
     "groups": buildings.with_groups,
     "bump": measures.against_fipy,
     "room": measures.against_jupedsim,
+    "plan": measures.against_jupedsim_on_a_plan,
     "routes": measures.with_routes,
     "coupling": measures.with_coupling,
     "size": measures.with_size,
     "epsilon": measures.with_epsilon,
     "error": measures.error_for_time,
     "commands": measures.commands,
-    "report": measures.report,
     "kernels": kernels.kernel_table,
 }
 
@@ -62,7 +61,9 @@ def main(names: list[str]) -> None:
         sys.exit(f"no table named {', '.join(unknown)}; choose from {', '.join(TABLES)}")
     measures.warm_up()
     for name in names or TABLES:
-        heading, *rows = TABLES[name]()
+        if not (table := TABLES[name]()):
+            continue
+        heading, *rows = table
         lines = [f"| {' | '.join(row)} |" for row in (heading, ["---"] * len(heading), *rows)]
         print(*lines, "", sep="\n", flush=True)
         before, marker, rest = PAGE.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")

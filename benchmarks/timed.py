@@ -1,24 +1,28 @@
-"""One timing in a process of its own, with whichever jostle is on the path.
+"""Times cases with whichever jostle is on the path.
 
-python timed.py SOLVER CASE THREADS...
+It reads lines of SOLVER:CASE, and answers each with seconds. A building's time includes its set-up.
+Any other case is the best of two, on two threads, and leaves that out.
 """
 
-import json
 import sys
-from pathlib import Path
+import warnings
 
+import buildings
 from cases import RACES
 
 import jostle
 
-solver, scenario = getattr(jostle, sys.argv[1]), RACES[sys.argv[2]]()
-# A small copy compiles or loads the kernels, with no timing.
-small = {"continuum.cells": [64, 64], "continuum.dt": None} if solver is jostle.continuum else {}
-solver.simulate(scenario.with_changes(small | {"time.end": scenario.time.end / 16}))
-timings = []
-for threads in sys.argv[3:]:
-    jostle.set_threads(int(threads))
-    attrs = solver.simulate(scenario).dataset.attrs
-    names = ("wall_seconds", "steps", "evaluations", "neighbour_searches")
-    timings.append({name: float(attrs.get(name, 0)) for name in names})
-Path("timings.json").write_text(json.dumps(timings))
+warnings.simplefilter("ignore")
+warm = set()
+for line in sys.stdin:
+    name, case = line.strip().split(":")
+    if case in buildings.CASES and name not in warm:
+        buildings.warm_up(name)
+        warm.add(name)
+    if case in buildings.CASES:
+        seconds = buildings.seconds_for(name, buildings.CASES[case]())
+    else:
+        jostle.set_threads(2)
+        runs = (getattr(jostle, name).simulate(RACES[case]()) for _ in range(2))
+        seconds = min(run.dataset.attrs["wall_seconds"] for run in runs)
+    print(seconds, flush=True)

@@ -1,4 +1,4 @@
-"""The error budget of a comparison in a second process, while the first draws the report.
+"""The error budget of a comparison in a second process, while the first runs and draws the report.
 
 It is only a help: if it is late or fails, the first process does the work itself, with the same result.
 """
@@ -6,26 +6,32 @@ It is only a help: if it is late or fails, the first process does the work itsel
 import contextlib
 import os
 import pickle
+import queue
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from jostle.cli.compiling import python_running
 
 if TYPE_CHECKING:
     from jostle.bridge.comparing.assessment import Assessment
+    from jostle.scenario import Scenario
 
 Awaited = Callable[[], "Assessment | None"]
-# Takes the two results' files, the smoothing width and the tolerance.
-Ask = Callable[[Sequence[Path], float | None, float], Awaited]
+
+
+class Assessor(NamedTuple):
+    announce: Callable[["Scenario", "Scenario"], None]  # takes those of the particles and of the continuum
+    # Takes the two results' files, the smoothing width and the tolerance.
+    ask: Callable[[Sequence[Path], float | None, float], Awaited]
 
 
 @contextlib.contextmanager
-def second_assessor(is_wanted: bool) -> Iterator[Ask]:
-    """Enter it before the runs, so that it has imported everything by their end."""
+def second_assessor(is_wanted: bool) -> Iterator[Assessor]:
+    """Enter it early, so that it has imported everything when the runs begin."""
     with contextlib.ExitStack() as stack:
         process = None
         with contextlib.suppress(OSError):
@@ -35,10 +41,20 @@ def second_assessor(is_wanted: bool) -> Iterator[Ask]:
                 stack.enter_context(process)
                 stack.callback(process.kill)
         if process is None:
-            yield lambda *_: lambda: None
+            yield Assessor(lambda *_: None, lambda *_: lambda: None)
             return
         greeting = threading.Thread(target=_first_byte, args=(process,), daemon=True)
         greeting.start()
+
+        def announce(*scenarios: "Scenario") -> None:
+            import cloudpickle
+
+            def send() -> None:
+                with contextlib.suppress(OSError, ValueError):
+                    process.stdin.write(cloudpickle.dumps(scenarios))
+
+            # A long scenario would fill the pipe, and wait there for the other's imports.
+            threading.Thread(target=send, daemon=True).start()
 
         def ask(*arguments: object) -> Awaited:
             try:
@@ -50,7 +66,7 @@ def second_assessor(is_wanted: bool) -> Iterator[Ask]:
                 return lambda: None
             return lambda: _answer(process.stdout.read())
 
-        yield ask
+        yield Assessor(announce, ask)
 
 
 def _first_byte(process: "subprocess.Popen[bytes]") -> None:
@@ -68,22 +84,31 @@ def _answer(sent: bytes) -> "Assessment | None":
 
 def serve() -> None:
     from jostle.bridge.comparing.comparison import analysis_of, compare
+    from jostle.bridge.comparing.error_budget import begin_budget
     from jostle.methods.loading import load
     from jostle.methods.solvers import solver_named
     from jostle.results.result import open_result
     from jostle.support.threads import keep_to_one_thread
 
-    def end_with_parent() -> None:
-        os.read(0, 1)
+    def listen() -> None:
+        """For the question, and then for the first process's end."""
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            asked.put(pickle.load(sys.stdin.buffer))
+            os.read(0, 1)
         os._exit(1)
 
     keep_to_one_thread()
     for solver in ("continuum", "particles"):
         load(solver_named(solver).stepper)
+    scenarios, asked = (
+        pickle.load(sys.stdin.buffer),
+        queue.SimpleQueue[tuple[list[Path], float | None, float]](),
+    )
+    threading.Thread(target=listen, daemon=True).start()
     sys.stdout.buffer.write(b"!")
     sys.stdout.flush()
-    paths, width, tolerance = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    begin_budget(*scenarios)
+    paths, width, tolerance = asked.get()
     comparison = compare(*map(open_result, paths), width=width, tolerance=tolerance)
     pickle.dump(analysis_of(comparison).assessment, sys.stdout.buffer)
     sys.stdout.flush()

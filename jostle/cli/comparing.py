@@ -68,28 +68,31 @@ def compare(
         check_not_input(path, source)
         check_not_input(path, other or source)
         check_writable(path, force or path in paths.values())
-    from jostle import bridge
-    from jostle.bridge.comparing.comparison import analysis_of, check_tolerance_and_seeds
-    from jostle.plots.report.commands import Commands
-    from jostle.plots.report.comparison_page import write_comparison_page
-    from jostle.plots.report.summary import summarise
     from jostle.support.threads import set_threads, thread_count
 
     set_threads(threads)
-    check_tolerance_and_seeds(tolerance, seeds)
     stored = [Path(source)] * is_stored + [other] if other else []
     options = [("--set", each) for each in settings or ()] + [("--width", width), ("--solver", solver)]
     options += [("--tolerance", tolerance)] * (tolerance != _TOLERANCE) + [("--seeds", seeds)] * (seeds > 1)
-    commands = Commands(_repeating(source, other, options, folder), shell_word(folder))
     resume_hint = f"go on by giving the same command{' without --force' * force}"
-    with second_compiler() as start, compile_notice(start):
+    # Other seeds fill the cores themselves.
+    has_spare_core = not other and seeds == 1 and thread_count() > 1
+    with second_assessor(has_spare_core) as assessor, second_compiler() as start, compile_notice(start):
+        from jostle import bridge
+        from jostle.bridge.comparing.comparison import analysis_of, check_tolerance_and_seeds
+        from jostle.plots.report.commands import Commands
+        from jostle.plots.report.comparison_page import write_comparison_page
+        from jostle.plots.report.summary import summarise
+
+        check_tolerance_and_seeds(tolerance, seeds)
+        commands = Commands(_repeating(source, other, options, folder), shell_word(folder))
         given = _stored(stored)
         if paths:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
+        if has_spare_core:
+            assessor.announce(*(runs[paths[side]].stepper.scenario for side in ("particles", "continuum")))
         first = next(iter(paths.values()), None)
-        hinting = hinting_on_early_stop(first, resume_hint) if first else contextlib.nullcontext()
-        # Other seeds fill the cores themselves.
-        with hinting, second_assessor(not other and seeds == 1 and thread_count() > 1) as assess:
+        with hinting_on_early_stop(first, resume_hint) if first else contextlib.nullcontext():
             ended = [_run_to_end(runs.pop(path), path) for path in paths.values()]
             with progress_bar("report"):
                 sources = zip([*given, *ended], [*stored, *paths.values()], strict=True)
@@ -97,7 +100,9 @@ def compare(
                     *sorted(sources, key=lambda each: _place_in_report(each[0])), strict=True
                 )
                 comparison = bridge.compare(*results, width=width, tolerance=tolerance, seeds=seeds)
-                analysis_of(comparison).elsewhere.append(assess([*paths.values()][::-1], width, tolerance))
+                analysis_of(comparison).elsewhere.append(
+                    assessor.ask([*paths.values()][::-1], width, tolerance)
+                )
                 write_comparison_page(comparison, report, force, commands)
                 write_json(comparison.metrics() | noted_results(files, folder), metrics, force)
     summary = summarise(comparison)

@@ -53,7 +53,12 @@ def egress_figures(result: Result) -> dict[str, Any]:
             "flow_10_90": flow.get("flow_10_90"),
             "last": flow.get("last_crossing"),
         }
-        figures |= _waits(result.times, queues, (kind, name), np.interp(result.times, times, passed))
+        served = np.interp(result.times, times, passed)
+        if kind == "link":
+            # Its queue holds those who wait to step off, so a turn ends only there.
+            within = result["in_link"].sel(link=name).to_numpy().sum(axis=1)
+            served = np.maximum.accumulate(np.maximum(served - within, 0))
+        figures |= _waits(result.times, queues, (kind, name), served)
         by_kind[kind][name] = _rounded(figures)
     everyone = float(result["inside"][0] + result["entered"][-1])
     return {

@@ -49,10 +49,6 @@ def write_plot(
     force : bool
         Whether to replace an existing file.
 
-    Returns
-    -------
-    None
-
     Examples
     --------
     >>> fields = jostle.continuum.simulate(jostle.load_scenario("ring"))

@@ -4,7 +4,9 @@ import threading
 import pytest
 
 import jostle
+from jostle.bridge.comparing import batches
 from jostle.bridge.comparing.comparison import analysis_of
+from jostle.bridge.comparing.error_budget import begin_budget
 from jostle.cli import assessing, compiling
 
 
@@ -29,13 +31,22 @@ def test_the_error_budget_is_the_same_from_a_second_process_or_without_it(
         run.save(path)
     here, helped, answers = jostle.bridge.compare(*ring_runs), jostle.bridge.compare(*ring_runs), []
     before = set(threading.enumerate())
-    with assessing.second_assessor(is_wanted=True) as assess:
+    with assessing.second_assessor(is_wanted=True) as assessor:
+        assessor.announce(*(run.scenario for run in ring_runs))
         if is_killed:
             started[0].kill()
         for greeting in set(threading.enumerate()) - before:
             greeting.join()
-        awaited = assess(paths, None, 0.1)
+        awaited = assessor.ask(paths, None, 0.1)
         analysis_of(helped).elsewhere.append(lambda: answers.append(awaited()) or answers[0])
         assert helped.metrics() == here.metrics()
     assert (answers[0] is None) == is_killed
     assert started[0].poll() is not None
+
+
+def test_runs_that_are_made_ahead_are_used_and_change_no_figure(ring_runs):
+    plain = jostle.bridge.compare(*ring_runs).metrics()
+    begin_budget(*(run.scenario for run in ring_runs))
+    assert len(batches._RUN_AHEAD) == 3
+    assert jostle.bridge.compare(*ring_runs).metrics() == plain
+    assert not batches._RUN_AHEAD

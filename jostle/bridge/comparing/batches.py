@@ -1,5 +1,6 @@
 """Runs a few frames at a time, so that the memory of a comparison does not grow with their number."""
 
+import collections
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,11 +8,14 @@ import xarray as xr
 
 from jostle.bridge.frames import Kind, only_frames
 from jostle.bridge.view import totals_in_view, within_view
+from jostle.methods.loading import load
+from jostle.methods.solvers import solver_named
 from jostle.problem.problem import Problem
 from jostle.problem.schedule import Schedule
 from jostle.results import Result
 from jostle.results.result import problem_of, with_problem
-from jostle.stepping.run import new_run
+from jostle.scenario import Scenario
+from jostle.stepping.run import Run, new_run
 from jostle.support.arrays import Floats, Ints
 from jostle.support.errors import SimulationError
 
@@ -19,6 +23,9 @@ _BYTES_IN_A_BATCH = 6_000_000
 # Of the smoothed fields, for each cell and group.
 _BYTES_SMOOTHED = 64
 _COUNTS = ["inside", "entered", "exited", "passed", "inside_by_storey", "boarded"]
+_MOST_BYTES_AHEAD = 100_000_000
+# By solver and scenario: runs that have been made before they are asked for.
+_RUN_AHEAD: dict[tuple[str, str], Run[Result]] = {}
 
 
 def batches(*runs: Result, frames: Ints | None = None) -> list[Ints]:
@@ -36,16 +43,33 @@ def loaded(run: Kind, frames: Ints) -> Kind:
     return within_view(part)
 
 
+def _changed(scenario: Scenario, changes: Mapping[str, object], end: float) -> Scenario:
+    span = {"start": scenario.time.start, "end": end, "save_every": Schedule.of(scenario.time).interval}
+    return scenario.with_changes({**changes, "time": span})
+
+
+def run_ahead(solver: str, original: Scenario, changes: Mapping[str, object]) -> None:
+    """Solve now what a `Rerun` will want once the original has been run, if its frames are few."""
+    problem = Problem(scenario := _changed(original, changes, original.time.end))
+    if load(solver_named(solver).footprint)(problem).frames < _MOST_BYTES_AHEAD:
+        run = new_run(problem, solver)
+        for _ in run.steps(None):
+            pass
+        if run.status == "completed":
+            _RUN_AHEAD[solver, scenario.to_toml()] = run
+
+
 class Rerun:
     """A run's scenario with some changes, solved only as far as its frames are asked for."""
 
     def __init__(self, original: Result, changes: Mapping[str, object]) -> None:
-        time = original.scenario.time
-        end = time.end if original.status == "completed" else original.times[-1]
-        span = {"start": time.start, "end": end, "save_every": Schedule.of(time).interval}
-        self.problem = Problem(original.scenario.with_changes({**changes, "time": span}))
-        self._run, self._counts = new_run(self.problem, original.solver), list[xr.Dataset]()
-        self._steps = self._run.steps(None)
+        end = original.scenario.time.end if original.status == "completed" else original.times[-1]
+        scenario, self._counts = _changed(original.scenario, changes, end), list[xr.Dataset]()
+        ahead = _RUN_AHEAD.pop((original.solver, scenario.to_toml()), None) if _RUN_AHEAD else None
+        self._run = ahead or new_run(Problem(scenario), original.solver)
+        self.problem, self._steps = self._run.stepper.problem, self._run.steps(None)
+        # The frames that have been computed, and not yet come to.
+        self._ready, self._run.held = collections.deque(self._run.held), []
 
     def at(self, times: Floats) -> Result:
         """The frames at these saving times, which must be later than any that were asked for before."""
@@ -69,6 +93,9 @@ class Rerun:
 
     def _go_to(self, last: int, kept: set[float]) -> None:
         run = self._run
+        while self._ready and run.saved - len(self._ready) <= last:
+            if (saved := self._ready.popleft())[1]["time"] in kept:
+                run.held.append(saved)
         while run.saved <= last and run.status == "incomplete":
             next(self._steps, None)
             run.held[:] = [(frame, counts) for frame, counts in run.held if counts["time"] in kept]

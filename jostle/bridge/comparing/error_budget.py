@@ -1,5 +1,6 @@
 """How much of a distance is due to the continuum's grid and nodes, or to the particles' radius and seed."""
 
+import contextlib
 import functools
 import warnings
 from collections.abc import Mapping
@@ -8,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from jostle.bridge.comparing.batches import Rerun, batches, loaded
+from jostle.bridge.comparing.batches import Rerun, batches, loaded, run_ahead
 from jostle.bridge.comparing.quantities import FieldQuantities, floor_gaps, judged
 from jostle.bridge.fields import smooth_fields
 from jostle.execution.cases import Case, Measured, Workers, compute_cases
 from jostle.methods.schemes import SCHEMES, Feature
+from jostle.problem.problem import Problem
 from jostle.problem.resolution import largest_radius
 from jostle.results import Result
 from jostle.results.result import in_detail, problem_of
+from jostle.scenario import Scenario
 from jostle.smoothing.gaussian import Smoother
 from jostle.support.arrays import Floats
 from jostle.support.errors import InputError, SimulationError
@@ -91,14 +94,15 @@ def continuum_errors(fields: Result, quantities: FieldQuantities, has_fold: bool
     if fields.dataset.attrs.get("scheme") not in (None, *SCHEMES):
         # An exact answer has no grid.
         return zero_errors(fields), zero_errors(fields)
-    half, is_line = Variant(fields, _coarser(fields, 2), quantities), problem_of(fields).floor.dimension == 1
+    problem = problem_of(fields)
+    half, is_line = Variant(fields, _coarser(problem, 2), quantities), problem.floor.dimension == 1
     try:
-        quarter: Variant | None = Variant(fields, _coarser(fields, 4), quantities)
+        quarter: Variant | None = Variant(fields, _coarser(problem, 4), quantities)
     except InputError:
         quarter = None
     # In 2-D that is afforded on the coarser grid.
     nodes, gain_of_nodes = _other_nodes(fields, has_fold)
-    varied = Variant(fields, ({} if is_line else _coarser(fields, 2)) | nodes, quantities) if nodes else None
+    varied = Variant(fields, ({} if is_line else _coarser(problem, 2)) | nodes, quantities) if nodes else None
     changes, earlier, by_nodes = [], [], []
     for frames in batches(fields):
         coarse, gaps = half.beside(own := loaded(fields, frames))
@@ -112,7 +116,7 @@ def continuum_errors(fields: Result, quantities: FieldQuantities, has_fold: bool
     if quarter:
         before, after = (judged(np.vstack(each), quantities.names).max(axis=0) for each in (earlier, changes))
         gain = before / np.maximum(after, 1e-300)
-    scheme = problem_of(fields).finite_volumes.scheme
+    scheme = problem.finite_volumes.scheme
     highest = min(scheme.space_order, scheme.time_order or scheme.space_order) + _EXCESS_ORDER
     grid = Errors(
         change / (np.clip(gain, 2**_LOWEST_ORDER, 2**highest) - 1), _counted_gaps(half.counts, fields)
@@ -125,8 +129,8 @@ def continuum_errors(fields: Result, quantities: FieldQuantities, has_fold: bool
     )
 
 
-def _coarser(fields: Result, factor: int) -> dict[str, object]:
-    cells, dt = problem_of(fields).grid.cells, fields.scenario.continuum.dt
+def _coarser(problem: Problem, factor: int) -> dict[str, object]:
+    cells, dt = problem.grid.cells, problem.scenario.continuum.dt
     if max(cells) < _FEWEST_CELLS * factor:
         raise InputError(f"a grid of {max(cells)} cells cannot be made coarser")
     fewer = [max(round(count / factor), 1) for count in cells]
@@ -167,7 +171,7 @@ def radius_errors(walkers: Result, fields: Result, quantities: FieldQuantities, 
     problem, radius = problem_of(fields), walkers.scenario.particles.radius
     if walkers.status == "measured" or walkers.solver != "particles" or problem.laws.is_traffic or not radius:
         return zero_errors(fields)
-    factor = _WIDER if _WIDER * radius <= largest_radius(problem.floor) else 1 / _WIDER
+    factor = _radius_factor(problem, radius)
     varied = Variant(walkers, {"particles.radius": factor * radius}, quantities)
     smoother, gain = Smoother(problem.grid, problem, quantities.width), 1 / (factor**_ORDER_IN_RADIUS - 1)
     gaps = [
@@ -178,6 +182,22 @@ def radius_errors(walkers: Result, fields: Result, quantities: FieldQuantities, 
         for name, gap in _counted_gaps(varied.counts, fields).items()
     }
     return Errors(np.clip(gain * (np.vstack(gaps) - own.fields), 0, own.fields), counted)
+
+
+def _radius_factor(problem: Problem, radius: float) -> float:
+    return float(_WIDER if _WIDER * radius <= largest_radius(problem.floor) else 1 / _WIDER)
+
+
+def begin_budget(walkers: Scenario, fields: Scenario) -> None:
+    """Make those of its runs that do not depend on how the two scenarios' own runs turn out."""
+    if walkers.time.steady_tolerance:
+        return
+    problem, radius = Problem(fields), walkers.particles.radius
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(InputError):
+        if radius and not problem.laws.is_traffic:
+            run_ahead("particles", walkers, {"particles.radius": _radius_factor(problem, radius) * radius})
+        for factor in (2, 4):
+            run_ahead("continuum", fields, _coarser(problem, factor))
 
 
 def other_seeds(walkers: Result, fields: Result, quantities: FieldQuantities, count: int) -> Seeds:

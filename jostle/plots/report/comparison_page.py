@@ -49,10 +49,6 @@ def write_report(
     force : bool
         Whether to replace an existing file.
 
-    Returns
-    -------
-    None
-
     Examples
     --------
     >>> ring = jostle.load_scenario("ring")

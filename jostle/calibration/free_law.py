@@ -7,11 +7,12 @@ constant c is the paper's law with γ = 1. The speed law has Weidmann's form, wh
 density too.
 """
 
+import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import integrate, linalg
+from scipy import integrate, linalg, optimize
 from scipy.interpolate import CubicSpline
 
 from jostle.calibration import speed_fit
@@ -25,6 +26,7 @@ _BENDING = 0.6  # the same of the logarithm of the speed law's exponent
 # Below 1, the speed law falls infinitely steeply at capacity, and the continuum's steps shrink with that.
 _LEAST_SHAPE = 0.9
 _ROOM = 1.1  # the least ρ_max over the densest crowd
+_SPEED_SLACK, _DIFFUSIVITY_SLACK = 0.002, 0.02  # how closely a step keeps to its line in those curves
 _WIDEST = 12.0  # the bounds of c about its usual value
 
 
@@ -109,6 +111,33 @@ class FreeLaw:
             bent = integrate.cumulative_trapezoid(np.exp(bends), levels, initial=0)
             power = np.interp(power, levels, bent - bent[120]) + power - power.clip(-6, 6)
         return np.asarray(-np.expm1(-np.exp(np.minimum(values["shape"] * power, 50))))
+
+    def moved(self, unknowns: Floats, step: Floats) -> Floats:
+        """Near `unknowns + step`, where the speed and log ερφ′ have changed as the step's slope says.
+
+        Many sets of parameters give almost the same curves, and lie along a bent valley. A long straight step
+        would leave it, and spoil what the data determine best.
+        """
+        density, root = (
+            np.linspace(0.1, 1, 12) * self.scales.densest,
+            linalg.cholesky(self.covariance, lower=True),
+        )
+
+        def curves(at: Floats) -> Floats:
+            speed = (
+                self.shares(at, density) * self.values(at)["free_speed"] / self.values(unknowns)["free_speed"]
+            )
+            return np.append(speed / _SPEED_SLACK, np.log(self.diffusivity(at, density)) / _DIFFUSIVITY_SLACK)
+
+        straight = (unknowns + step).clip(*self.limits)
+        wanted = curves(unknowns) + 20 * (curves(unknowns + (straight - unknowns) / 20) - curves(unknowns))
+
+        def residuals(at: Floats) -> Floats:
+            return np.append(curves(at) - wanted, linalg.solve_triangular(root, at - straight, lower=True))
+
+        # The parameters are rounded, so the differences must not be tiny.
+        slopes = functools.partial(optimize.approx_fprime, f=residuals, epsilon=0.005)
+        return np.asarray(optimize.least_squares(residuals, straight, slopes, self.limits, max_nfev=8).x)
 
     def model(self, unknowns: Floats) -> dict[str, Any]:
         """The keys of a [model]. Unless ε is known, φ is scaled as at γ = 1, to ρ_max at half of capacity."""

@@ -213,3 +213,18 @@ def test_the_commands_take_a_building(jostle_, tmp_path):
 def test_bad_buildings_get_their_cause(changes, cause):
     with pytest.raises(jostle.InputError, match=cause):
         two_storeys().with_changes(changes)
+
+
+def test_no_verdict_is_given_on_a_distribution_of_which_the_result_holds_only_the_mean(tmp_path):
+    def judged(delay):
+        group = {"region": rectangle(3, 0, 6, 4), "count": 12, "delay": delay}
+        case = building([(0, 0, 6, 4)], [group], [(0, 0, 0.5, 4)], 4, 2)
+        comparison = jostle.bridge.compare(jostle.particles.simulate(case), jostle.continuum.simulate(case))
+        return comparison, comparison.metrics()["verdict"]
+
+    assert "distribution" in judged(1)[1]
+    comparison, verdicts = judged({"distribution": "uniform", "mean": 2, "deviation": 1})
+    assert "density" in verdicts
+    assert "distribution" not in verdicts
+    jostle.write_report(comparison, tmp_path / "report.html")
+    assert "nothing is said to differ" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -147,8 +147,10 @@ def _curves(law: FreeLaw, found: Posterior, draws: Floats, reached: tuple[float,
         coords={"density": density},
         attrs={"reached": list(reached), "solver": found.solver, "map_error": found.map_error},
     )
+    drawn = {}
     for name, curve in (("f", law.shares), ("diffusivity", law.diffusivity)):
-        low, high = np.quantile([curve(draw, density) for draw in draws], _BAND, axis=0, method="nearest")
+        drawn[name] = np.array([curve(draw, density) for draw in draws])
+        low, high = np.quantile(drawn[name], _BAND, axis=0, method="nearest")
         for key, values in (
             (name, curve(found.unknowns, density)),
             (f"{name}_low", low),
@@ -165,11 +167,14 @@ def _curves(law: FreeLaw, found: Posterior, draws: Floats, reached: tuple[float,
         (density >= reached[0] - density[0]) & (density <= reached[1] + density[0]),
     )
     curves["is_determined"] = is_narrow & curves["is_reached"]
-    return curves.merge(_nearest_power_law(curves, capacity))
+    return curves.merge(_nearest_power_law(curves, capacity, drawn["diffusivity"]))
 
 
-def _nearest_power_law(curves: xr.Dataset, capacity: float) -> xr.Dataset:
-    """Over the densities that determine φ, by least squares in the logarithm, weighted by the band."""
+def _nearest_power_law(curves: xr.Dataset, capacity: float, drawn: Floats) -> xr.Dataset:
+    """Over the densities that determine φ, by least squares in the logarithm, weighted by the band.
+
+    The interval of γ is that of the same fit to each of the `drawn` diffusivities [draw, density].
+    """
     density, value, low, high, own = (
         curves[name].to_numpy()
         for name in ("density", "diffusivity", "diffusivity_low", "diffusivity_high", "is_determined")
@@ -180,7 +185,10 @@ def _nearest_power_law(curves: xr.Dataset, capacity: float) -> xr.Dataset:
     x, y, weights = -np.log(1 / density - 1 / capacity), np.log(value * density), 1 / np.log(high / low)[own]
     gamma = max(float(np.polyfit(x[own], y[own], 1, w=weights)[0]) - 1, _LEAST_GAMMA)
     level = float(np.average((y - (gamma + 1) * x)[own], weights=weights**2))
+    logs = np.log(drawn[:, own] * density[own])
+    gammas = np.polyfit(x[own], logs[np.isfinite(logs).all(axis=1)].T, 1, w=weights)[0] - 1
     about = {"gamma": gamma, "epsilon": float(np.exp(level) / gamma)}
+    about |= dict(zip(("gamma_low", "gamma_high"), np.quantile(gammas, _BAND).tolist(), strict=True))
     return xr.Dataset({"power_law": ("density", np.exp(level + (gamma + 1) * x) / density, about)})
 
 
@@ -214,7 +222,8 @@ def _reach_and_form(curves: xr.Dataset) -> list[str]:
         ]
     ends = own["density"].to_numpy()[[0, -1]]
     said = [
-        f"{reach} They determine ερφ′ within a factor of {DETERMINED:g} from {ends[0]:.2g} to {ends[1]:.2g}."
+        f"{reach} They determine ερφ′ within a factor of {DETERMINED:g} at densities from {ends[0]:.2g} to "
+        f"{ends[1]:.2g}."
     ]
     if "power_law" in curves:
         power = own["power_law"]
@@ -222,8 +231,9 @@ def _reach_and_form(curves: xr.Dataset) -> list[str]:
         factor = float(np.exp(abs(np.log(power / own["diffusivity"])).max()))
         said.append(
             f"There the nearest power law has ε = {power.attrs['epsilon']:.2g} and γ = "
-            f"{power.attrs['gamma']:.2g}. It is off by up to {factor - 1:.0%}, and lies in the band "
-            f"at {inside:.0%} of those densities."
+            f"{power.attrs['gamma']:.2g}, but the data allow γ from {power.attrs['gamma_low']:.2g} to "
+            f"{power.attrs['gamma_high']:.2g} at 90%. It is up to {factor - 1:.0%} from the learnt curve, "
+            f"and lies in the band at {inside:.0%} of those densities."
         )
     return said
 

@@ -81,7 +81,8 @@ def _draw_distances(axes: Axes, analysis: Analysis) -> None:
     time, curves = analysis.continuum.times, analysis.assessment.curves
     # Of the groups' own densities and fluxes, the worst.
     own = sorted((name for name in curves if "." in name), key=lambda name: -curves[name].distances.max())
-    for k, name in enumerate(["density", "flux", "distribution", *own[: _MOST_CURVES // 2]]):
+    whole = [name for name in ("density", "flux", "distribution") if name in curves]
+    for k, name in enumerate([*whole, *own[: _MOST_CURVES // 2]]):
         distances = curves[name].distances.copy()
         # The first frame's flux is not judged.
         distances[:, : name.startswith("flux") and len(time) > 1] = np.nan

@@ -143,6 +143,8 @@ def assess(
         judgements |= {name: judgements[name]._replace(is_imposed=True) for name in at_lines}
     if has_noise(walkers):
         judgements = {name: each._replace(has_noise=True) for name, each in judgements.items()}
+    if any(map(averages_desired, runs)):
+        del judgements["distribution"], curves["distribution"]
     return Assessment(_applicable(judgements, walkers), curves, figures, others, reason)
 
 
@@ -150,6 +152,13 @@ def arrive_by_timetable(run: Result) -> bool:
     """Whether most people do. A flow then agrees as long as no queue grows."""
     crowds = problem_of(run).crowds
     return sum(crowd.expected for crowd in crowds if crowd.timetable) > float(run["inside"][0])
+
+
+def averages_desired(run: Result) -> bool:
+    """Whether its fields hold only the mean W of those in a group who stand and walk, or go different ways."""
+    crowds = problem_of(run).crowds * (run.solver != "particles")
+    is_staggered = any(crowd.departures and crowd.departures.together_at is None for crowd in crowds)
+    return is_staggered or any(crowd.waypoints or len(crowd.branches) > 1 for crowd in crowds)
 
 
 def has_noise(run: Result) -> bool:

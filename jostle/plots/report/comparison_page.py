@@ -92,6 +92,7 @@ def write_comparison_page(
         seeds=analysis.seeds,
         label=walkers.label,
         is_one_solver=walkers.solver == fields.solver,
+        has_noise=any(each.has_noise for each in analysis.assessment.judgements.values()),
         has_seed=analysis.has_particles and walkers.status != "measured",
         other=fields.label,
         saved_frames=len(fields.times),

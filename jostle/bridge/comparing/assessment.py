@@ -155,7 +155,7 @@ def arrive_by_timetable(run: Result) -> bool:
 
 
 def averages_desired(run: Result) -> bool:
-    """Whether its fields hold only the mean W of those in a group who stand and walk, or go different ways."""
+    """Whether its fields hold only the mean W of those in a group who stand and walk, or go other ways."""
     crowds = problem_of(run).crowds * (run.solver != "particles")
     is_staggered = any(crowd.departures and crowd.departures.together_at is None for crowd in crowds)
     return is_staggered or any(crowd.waypoints or len(crowd.branches) > 1 for crowd in crowds)

@@ -37,7 +37,6 @@ _SEEDS, _SMOOTHING = 5, 0.5
 _RISING_GAPS = {
     **{("0.8 m door at 0°", last): 3.5 for last in (16, 64)},
     **{("0.8 m door at 30°", last): 2.0 for last in (16, 64)},
-    ("2 m door at 30°", 64): 1.2,
     ("0.5 m door at 0°", 64): 2.0,
     ("corner", 64): 12.0,
     ("2 m door at 0°", 4): 1.5,

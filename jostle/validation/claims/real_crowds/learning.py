@@ -10,6 +10,7 @@ from shapely import box
 from jostle import continuum, particles
 from jostle.calibration import Calibration, calibrate
 from jostle.calibration.experiments import USUAL_WINDOW, simulated
+from jostle.calibration.free_law import FreeLaw, Scales
 from jostle.execution.cases import Measured, case
 from jostle.measuring import measure
 from jostle.plots.drawing.canvas import colour, finish_graph, new_figure
@@ -17,13 +18,17 @@ from jostle.problem.problem import Problem
 from jostle.results import Trajectories
 from jostle.results.tracks.trajectories import trajectories_of
 from jostle.scenario import Scenario
-from jostle.validation.checks import Check, at_most
+from jostle.validation.checks import Check, at_most, model_limit
 from jostle.validation.claims.real_crowds import measured_runs
 from jostle.validation.study import Findings, Plan, Results, Study
 
 _DOORS, _UNSEEN_DOOR = ((0.8, 80), (1.2, 100), (2.0, 120)), (1.5, 150)
 _NOISE, _VIEW = 0.02, box(-2.5, -3, 2.5, 1.5)
 _SETS = 20
+_TAME_LAWS = model_limit(
+    "These laws depart less from a power law than the prior allows, so the band is wider than they need. The "
+    "limit is met for laws that are drawn from the prior."
+)
 _WIDE_FREE_SPEED = 1.55
 _SHOWN = ("density", "diffusivity", "diffusivity_low", "diffusivity_high")
 
@@ -113,6 +118,17 @@ def one_set(seed: int) -> Measured:
     return _against_truth(calibrate([_tracked(room, _NOISE, None)], congestion="free", jobs=1), room)
 
 
+def one_varied_set(seed: int) -> Measured:
+    """The same, where the shape of φ is drawn from the fit's own prior, for which a band is meant."""
+    generator, known = np.random.default_rng([seed, 1]), {"rho_max": 6.0, "free_speed": 1.0}
+    laws = FreeLaw(Scales(3.5, 2.5, 0.4, has_speed_law=False, is_metric=False), known, bends_freely=False)
+    drawn = generator.multivariate_normal(laws.usual, laws.covariance)
+    # The prior's level is far wider than real crowds', so it is set as in the other sets.
+    drawn += np.log(generator.uniform(0.25, 1) / laws.diffusivity(drawn, np.array([2.5]))[0])
+    room = _room(round(generator.uniform(0.8, 1.6), 1), 70, _law() | laws.model(drawn), seed)
+    return _against_truth(calibrate([_tracked(room, _NOISE, None)], congestion="free", jobs=1), room)
+
+
 def wide_bottlenecks() -> Measured:
     runs = measured_runs.wide_bottlenecks()
     found = calibrate(runs, congestion="free", fixed={"free_speed": _WIDE_FREE_SPEED}, jobs=1)
@@ -139,6 +155,7 @@ def _plan(full: bool) -> Plan:
         plan
         | {"ring": case(on_a_ring, 256, 1600)}
         | {seed: case(one_set, seed) for seed in range(_SETS * (1 + 2 * full))}
+        | {("varied", seed): case(one_varied_set, seed) for seed in range(_SETS * (1 + 2 * full))}
     )
 
 
@@ -166,10 +183,15 @@ def _assess(results: Results) -> Findings:
         finish_graph(panel, title=name, xlabel="density", ylabel="diffusivity ερφ′", yscale="log")
     if sets := {seed: each for seed, each in results.items() if isinstance(seed, int)}:
         covered = float(np.mean([each["covered"] for each in sets.values()]))
-        found.add(Check("Share of densities at which the 90% band holds the truth", covered, 0.8, 0.97, True))
+        check = Check("Share of densities at which the 90% band holds the truth", covered, 0.8, 0.97, True)
+        found.add(check.known_miss(1.0, *_TAME_LAWS))
         columns = {"covered": "covered", "rise": "error in the pressure's rise", "solver": "fitted with"}
         found.add_table(
             "The sets", {"seed": [*sets]} | {n: [s[key] for s in sets.values()] for key, n in columns.items()}
+        )
+    if varied := [each["covered"] for key, each in results.items() if isinstance(key, tuple)]:
+        found.add(
+            Check("The same share, for laws drawn from the prior", float(np.mean(varied)), 0.8, 0.97, True)
         )
     if wide := results.get("wide"):
         names = ("flow, fitted", "density, fitted", "flow, left out", "density, left out")
@@ -187,11 +209,13 @@ STUDY = Study(
     "Learning the congestion function",
     "From the tracks of particles whose φ is no power law, a free fit finds the rise of the pressure and "
     "the flow at another door, also with noise and a limited view. Its 90% band holds the truth at about "
-    "nine densities in ten. It also meets the flows and densities of three measured wide bottlenecks.",
+    "nine densities in ten, or more. It also meets the flows and densities of three measured wide "
+    "bottlenecks.",
     "Three rooms empty through doors of 0.8, 1.2 and 2 m, with one particle for each person. The noise is "
     "2 cm, and the limited view is 5 by 4.5 m round the door. The unseen door is 1.5 m wide. The ring is "
     "in the paper's units. Each set for the band is one room of 70 people, with a law and a door drawn by "
-    "its seed. The wide bottlenecks' figures are from the repository "
+    "its seed. Its law has a hump, or in as many further sets a shape drawn from the fit's prior. "
+    "The wide bottlenecks' figures are from the repository "
     "PedestrianDynamics/jupedsim-dakota-calibration, and their free speed is held at 1.55 m/s.",
     _plan,
     _assess,

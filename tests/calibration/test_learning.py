@@ -116,7 +116,7 @@ def test_the_command_writes_a_report_with_maps_and_the_runs_left_out(jostle_, tm
     assert jostle_("calibrate", "thin.nc", "dense.nc", "--congestion", "free", "--jobs", "1")[0] == 0
     metrics = json.loads((tmp_path / "calibration/metrics.json").read_text(encoding="utf-8"))
     assert max(row["map_error"] for row in metrics["held_out"]) < 0.02
-    assert "ε = 0.01 and γ = 1." in metrics["findings"][1]
+    assert "ε = 0.01 and γ = 1, but the data allow γ from 0.9" in metrics["findings"][1]
     assert (tmp_path / "calibration/report.html").read_text(encoding="utf-8").count("<img") == 3
 
 

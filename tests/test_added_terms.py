@@ -173,18 +173,18 @@ def test_a_restored_run_ends_as_an_unbroken_one_noise_included(solver, tmp_path)
         pass
     write_checkpoint(first, tmp_path / "state.npz", "")
     restore(second, read_checkpoint(tmp_path / "state.npz", ""))
-    ends = (finished(run, None).dataset.isel(time=-1).drop_attrs() for run in (first, second))
-    xr.testing.assert_identical(*ends)
+    ends = [finished(run, None).dataset.isel(time=-1) for run in (first, second)]
+    xr.testing.assert_identical(*(end.assign_attrs(wall_seconds=0) for end in ends))
 
 
 def test_a_function_gives_the_numbers_of_its_formula_and_must_be_passed_again(tmp_path):
     def of(slope):
         return ring(
-            {"drift": lambda rho, x: slope * rho * x, "potential": lambda r: np.exp(-100 * r**2) / 64}
+            {"drift": lambda rho, x: slope * rho * x, "potential": lambda r: np.exp(-100 * r * r) / 64}
         )
 
     result = jostle.run(of(0.25), tmp_path / "run.nc", solver="continuum")
-    formula = ring({"drift": "0.25*rho*x/rho_max", "potential": "exp(-100*r**2)/64"})
+    formula = ring({"drift": "0.25*rho*x/rho_max", "potential": "exp(-100*r*r)/64"})
     xr.testing.assert_equal(result["density"], jostle.continuum.simulate(formula)["density"])
     with pytest.raises(InputError, match="pass it again"):
         jostle.particles.simulate(jostle.load_result(tmp_path / "run.nc").scenario)

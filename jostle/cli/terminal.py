@@ -7,7 +7,7 @@ import subprocess
 import sys
 import unicodedata
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import PurePath, PureWindowsPath
 
 
@@ -24,7 +24,9 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     console = Console(stderr=True)
     text = TextColumn("{task.description:<10}", markup=False)
     columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    bar = Progress(*columns, console=console, transient=True)
+    # An older Rich prints an empty line for a bar that is disabled.
+    with bar if console.is_terminal else nullcontext():
         task = bar.add_task(label, total=None)
         yield lambda share, label=None: bar.update(task, total=1, completed=share, description=label)
 

@@ -69,7 +69,10 @@ def _outlets(result: Result) -> dict[tuple[str, str], Ints]:
 def _joined(graph: sparse.csr_array, among: Ints, owner: Ints) -> Ints:
     """[cell]: the nearest owner by a way that keeps to some cells, or −1."""
     sources = np.flatnonzero(owner[among] >= 0)
-    nearest = dijkstra(graph[among][:, among], indices=sources, min_only=True, return_predecessors=True)[2]
+    within = graph[among][:, among]
+    # An older SciPy's search takes only 32-bit indices.
+    within.indices, within.indptr = within.indices.astype(np.int32), within.indptr.astype(np.int32)
+    nearest = dijkstra(within, indices=sources, min_only=True, return_predecessors=True)[2]
     joined = np.full(len(owner), -1)
     joined[among] = np.where(nearest >= 0, owner[among[np.maximum(nearest, 0)]], -1)
     return joined

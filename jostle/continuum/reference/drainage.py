@@ -27,7 +27,7 @@ def drained(
             lead_out(cell)
     while True:
         cell, direction = np.nonzero(drains())
-        links = neighbours[cell, direction], cell
+        links = neighbours[cell, direction].astype(np.int32), cell.astype(np.int32)
         upstream = sparse.csr_array((np.ones(len(cell)), links), (len(faces),) * 2)
         stranded = order[np.isinf(dijkstra(upstream, indices=sinks, min_only=True))[order]]
         if len(stranded) == 0:

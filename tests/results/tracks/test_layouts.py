@@ -169,6 +169,7 @@ def test_to_touch_the_line_is_not_to_cross_it():
     assert [jostle.measure(tracks, line=ends).crossings for ends in (LINE, LINE[::-1])] == [0, 0]
 
 
+@pytest.mark.skipif(not hasattr(pedpy, "load_trajectory_from_vadere"), reason="this PedPy cannot read them")
 def test_vaderes_footsteps_become_frames():
     for options, rate in (({}, 10), (METRIC, 25)):
         tracks = jostle.load_trajectories(SAMPLES / "footsteps.traj", **options)

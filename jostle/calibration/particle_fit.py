@@ -1,4 +1,4 @@
-"""Fitting a free law with particles, by indirect inference (Gouriéroux, Monfort and Renault, 1993).
+"""Fitting a free law with particles, by indirect inference.
 
 Particles are too grainy for plain differences. But the continuum's slopes show the few patterns of misfit
 that the unknowns can change, and along those the grain averages out. So Gauss–Newton steps match the

@@ -196,7 +196,7 @@ def cells_of(grid: Grid, whole: Floor, cut: bool) -> Cells:
     floor = whole.shape
     share = grid.cover(floor)[0]
     around = adjacent_cells(grid, whole)
-    pieces = CutCells(grid, floor, share, np.flatnonzero((share > 0) & (share < 1) & cut))
+    pieces = CutCells(grid, floor, share, cut)
     first, second, direction, length, middle = pieces.contacts(around)
     host = pieces.hosts(first, second, length)
     kept = np.flatnonzero(host == np.arange(len(host)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from jostle.geometry.clipping import clipped
 from jostle.geometry.floor import Floor
 from jostle.geometry.shapes import Shape
 from jostle.support.arrays import Floats, Ints
@@ -65,9 +66,15 @@ class Grid:
         points = self.points()
         shapely.prepare(area)
         share = shapely.contains_xy(area, *points.T).astype(float)
-        cut, shares, inner = _cut_cells(tuple(self.box.ravel().tolist()), self.cells, area)
+        cut, shares, inner = _cut_shares(tuple(self.box.ravel().tolist()), self.cells, area)
         share[cut], points[cut] = shares, inner
         return share, points
+
+    def pieces(self, area: Shape) -> tuple[Ints, Shape, Floats]:
+        """The cells that lie partly in `area`, what each holds of it, and a point of that."""
+        cut, shares, inner, shapes = _cut_cells(tuple(self.box.ravel().tolist()), self.cells, area)
+        is_partial = (shares > 0) & (shares < 1)
+        return cut[is_partial], shapes[is_partial], inner[is_partial]
 
     def around(self, area: Shape) -> "Grid":
         """Those of its cells that the area's bounding box touches, and one more on each side."""
@@ -87,8 +94,16 @@ class Grid:
 
 
 @functools.lru_cache(maxsize=32)
-def _cut_cells(box: tuple[float, ...], cells: tuple[int, ...], area: Shape) -> tuple[Ints, Floats, Floats]:
-    """Those that its boundary crosses, with their shares and points. Groups often share one area."""
+def _cut_shares(box: tuple[float, ...], cells: tuple[int, ...], area: Shape) -> tuple[Ints, Floats, Floats]:
+    """Groups often share one area."""
+    return _cut_cells(box, cells, area)[:3]
+
+
+@functools.lru_cache(maxsize=1)
+def _cut_cells(
+    box: tuple[float, ...], cells: tuple[int, ...], area: Shape
+) -> tuple[Ints, Floats, Floats, Shape]:
+    """Those that its boundary crosses, with their shares, points and shapes."""
     grid = Grid(np.reshape(box, (2, 2)), cells)
     near = grid.near(area.boundary)
     points = np.column_stack([grid.centres(0)[near % cells[0]], grid.centres(1)[near // cells[0]]])
@@ -97,15 +112,14 @@ def _cut_cells(box: tuple[float, ...], cells: tuple[int, ...], area: Shape) -> t
         (low, high), half = np.reshape(area.bounds, (2, 2)), grid.spacing * (0.5 - _SLIVER / 10)
         sticks_out = ((points - half < low) | (points + half > high)).any(axis=1)
         near, points = near[sticks_out], points[sticks_out]
-    boxes = shapely.box(*(points - grid.spacing / 2).T, *(points + grid.spacing / 2).T)
-    crossed = shapely.intersects(area, boxes) & ~shapely.covers(area, boxes)
-    pieces, points = shapely.intersection(boxes[crossed], area), points[crossed]
+    crossed, pieces = clipped(area, points - grid.spacing / 2, points + grid.spacing / 2)
+    points = points[crossed]
     share = shapely.area(pieces) / grid.cell_area
     share[share < _SLIVER] = 0
     share[share > 1 - _SLIVER] = 1
     partial = (share > 0) & (share < 1)
     points[partial] = shapely.get_coordinates(shapely.point_on_surface(pieces[partial]))
-    return near[crossed], share, points
+    return near[crossed], share, points, pieces
 
 
 def adjacent_cells(grid: Grid, floor: Floor) -> Ints:

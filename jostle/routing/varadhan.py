@@ -26,7 +26,11 @@ _STEEPEST = 5.0
 
 def factorised(operator: Any) -> Callable[[Floats], Floats]:
     """Without pivoting, the factors of an M-matrix never subtract, so tiny values stay accurate."""
-    return splu(operator.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve  # type: ignore[no-any-return]
+    # A plane's supernodes are small, and SuperLU's usual wide panels take twice as long over them.
+    factors = splu(
+        operator.tocsc(), "MMD_AT_PLUS_A", 0, relax=2, panel_size=2, options={"SymmetricMode": True}
+    )
+    return factors.solve  # type: ignore[no-any-return]
 
 
 def varadhan_distances(

@@ -71,7 +71,9 @@ class SampledGroup:
         """The floor on which the group starts or arrives."""
         if self.timetable:
             places = shapely.multipoints(self.timetable.places)
-            near = polygons_of(places.buffer(Timetable.REACH, 4).intersection(self.floor.shape))
+            # One buffer round all of them takes a time that grows as the square of their overlaps.
+            discs = shapely.union_all(shapely.buffer(shapely.get_parts(places), Timetable.REACH, quad_segs=4))
+            near = polygons_of(discs.intersection(self.floor.shape))
             return shapely.MultiPolygon([piece for piece in near if piece.intersects(places)])
         if self._group.region is None:
             return self.floor.shape

@@ -3,7 +3,9 @@
 What a thread wrote before its `store_release` of a word is seen by any thread after its `load_acquire` of it.
 """
 
+import functools
 from collections.abc import Callable, Sequence
+from types import FunctionType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -15,7 +17,7 @@ from numba.core.typing import Signature
 from numba.extending import intrinsic
 
 from jostle.support.kernel_cache import keep_on_disk
-from jostle.support.short_loops import ShortLoops, UnaliasedShortLoops
+from jostle.support.short_loops import ShortLoops, Unaliased, UnaliasedShortLoops
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Record = TypeVar("Record", bound=tuple[object, ...])
@@ -59,9 +61,20 @@ def unaliased(function: Function) -> Function:
     return _jitted(function, _nrt=False, pipeline_class=UnaliasedShortLoops)
 
 
+@functools.cache
+def unmasked(kernel: Any) -> Any:
+    """An `unaliased` kernel with the compiler's usual loops. Any other kernel stays as it is."""
+    if getattr(getattr(kernel, "_compiler", None), "pipeline_class", None) is not UnaliasedShortLoops:
+        return kernel
+    # The cache tells them apart by name.
+    twin = FunctionType(kernel.py_func.__code__, kernel.py_func.__globals__)
+    twin.__qualname__ += "_unmasked"
+    return _jitted(twin, _nrt=False, pipeline_class=Unaliased)
+
+
 def reordering(function: Function) -> Function:
-    """As `unaliased`, for a sum whose terms may be added in any order, which lets it vectorise."""
-    return _jitted(function, fastmath={"reassoc"}, _nrt=False, pipeline_class=UnaliasedShortLoops)
+    """As `unaliased` but unmasked, for a sum whose terms may come in any order, which lets it vectorise."""
+    return _jitted(function, fastmath={"reassoc"}, _nrt=False, pipeline_class=Unaliased)
 
 
 def intrinsic_returning(_kind: type[Result]) -> Callable[[Callable[..., Typed]], Callable[..., Result]]:

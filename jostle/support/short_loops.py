@@ -2,7 +2,8 @@
 
 LLVM gives a loop several vectors at a time, and leaves the rest to scalar code. That rest is all there is of
 a short loop. Where the processor has masks, these pipelines ask for one vector at a time, with the last one
-masked. The arithmetic is the same.
+masked. The arithmetic is the same. Masks cost half as long again once the data are beyond the cache, so a
+large mesh does without them.
 """
 
 from typing import Any
@@ -60,7 +61,11 @@ class ShortLoops(Compiler):  # type: ignore[misc]
         return [pipeline]
 
 
-class UnaliasedShortLoops(ShortLoops):
+class Unaliased(Compiler):  # type: ignore[misc]
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
         self.state.flags.noalias = True
+
+
+class UnaliasedShortLoops(Unaliased, ShortLoops):
+    pass

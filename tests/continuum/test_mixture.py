@@ -6,6 +6,7 @@ from builders import building, rectangle
 
 import jostle
 from jostle.continuum.fluxes.shares import carry_shares
+from jostle.continuum.implicit import solver
 from jostle.continuum.mesh import active_spans
 from jostle.continuum.mesh.graph import build_mesh
 from jostle.problem.problem import Problem
@@ -81,3 +82,16 @@ def test_computing_each_phase_only_where_it_is_changes_nothing(groups, monkeypat
     for name in ("phase_density", "group_flux"):
         np.testing.assert_allclose(sparse[name], whole[name], atol=1e-7)
     np.testing.assert_allclose(sparse["inside"] + sparse["exited"].sum("exit"), groups, rtol=1e-12)
+
+
+def test_the_preconditioner_follows_the_weights_where_some_stand_in_a_crush(monkeypatch):
+    groups = [
+        {"region": rectangle(0, 0, 5, 5), "count": 90},
+        {"region": rectangle(5, 0, 6, 5), "count": 22, "delay": 60},
+    ]
+    case = building(ROOMS, groups, [(15.5, 0, 16, 5)], 6, 6)
+    following = jostle.continuum.simulate(case)
+    monkeypatch.setattr(solver, "_USUAL_ITERATIONS", np.inf)
+    fixed = jostle.continuum.simulate(case)
+    np.testing.assert_allclose(following["density"], fixed["density"], atol=1e-6)
+    assert following.dataset.attrs["linear_iterations"] < 0.6 * fixed.dataset.attrs["linear_iterations"]

@@ -12,6 +12,7 @@ from jostle.continuum.mesh import active_spans, spans
 from jostle.continuum.schemes.split import scheme as split
 from jostle.particles.neighbours import pair_sums
 from jostle.support import threads
+from jostle.support.compiled import unmasked
 from jostle.support.threads import parallel_map, thread_count
 
 
@@ -34,6 +35,15 @@ def test_the_continuum_is_the_same_on_any_number_of_threads(scheme, monkeypatch)
         "collision", {"continuum": {"cells": [80, 40], "scheme": scheme}, "time.end": 0.15}
     )
     xr.testing.assert_equal(*(on_threads(count, jostle.continuum.simulate, case) for count in (1, 3)))
+
+
+def test_the_loops_of_a_large_mesh_give_the_same_numbers(monkeypatch):
+    case = jostle.load_scenario("ring", {"continuum.cells": [100], "time.end": 0.1})
+    masked, before = jostle.continuum.simulate(case).dataset, unmasked.cache_info()
+    monkeypatch.setattr(spans, "_LARGE", 0)
+    xr.testing.assert_equal(jostle.continuum.simulate(case).dataset, masked)
+    assert unmasked.cache_info().hits > before.hits
+    assert unmasked(spans.conservative_update) is not spans.conservative_update
 
 
 def test_the_multigrid_solve_needs_none_of_its_helpers(monkeypatch):

@@ -21,13 +21,17 @@ _EMPTY = TRACE * TRACE
 
 
 class Mobilities(NamedTuple):
-    of_phases: Floats  # [phase, node]
+    of_phases: Floats  # [phase, node], before the next is taken as its lower bound
+    least: Floats  # [node]: by which everyone yields in a crush
     greatest: Floats  # [node]: of all phases, be they there or not
 
 
 @unaliased
-def leaving_shares(runs: Ints, mobility: Floats, masses: Floats, moving: Floats, shares: Floats) -> None:
+def leaving_shares(
+    runs: Ints, mobilities: Mobilities, masses: Floats, moving: Floats, shares: Floats
+) -> None:
     """Each phase's share [phase, node] of Σμa, and that sum in `moving`."""
+    mobility, least, _ = mobilities
     for r in range(len(runs)):
         nodes = range(runs[r, 0], runs[r, 0] + runs[r, 1])
         for node in nodes:
@@ -35,7 +39,9 @@ def leaving_shares(runs: Ints, mobility: Floats, masses: Floats, moving: Floats,
         for phase in range(len(masses)):
             if holds(runs, r, phase):
                 for node in nodes:
-                    shares[phase, node] = own = mobility[phase, node] * (masses[phase, node] + _EMPTY)
+                    shares[phase, node] = own = max(mobility[phase, node], least[node]) * (
+                        masses[phase, node] + _EMPTY
+                    )
                     moving[node] += own
         for phase in range(len(masses)):
             if holds(runs, r, phase):
@@ -69,7 +75,7 @@ def pass_through(
     graph: Graph, transfers: Floats, mobilities: Mobilities, masses: Floats, pending: Ints, shares: Floats
 ) -> None:
     """Mend the leaving `shares` of the cells that are `pending`, and leave none so."""
-    (neighbours, faces), (mobility, greatest) = graph, mobilities
+    (neighbours, faces), (mobility, least, greatest) = graph, mobilities
     marked, none = np.flatnonzero(pending), np.uint64(0)
     stack, present = np.empty((len(marked), 2), np.uint64), np.empty(len(masses), np.uint64)
     work, gains = np.empty((3, len(masses))), np.empty(faces.shape[1])
@@ -91,15 +97,15 @@ def pass_through(
             count, moving = 0, 0.0
             for phase in range(len(masses)):
                 if phases & bit_of(phase):
-                    present[count], count = phase, count + 1
-                    moving += mobility[phase, cell] * masses[phase, cell]
+                    present[count], work[_MOBILITY, count] = phase, max(mobility[phase, cell], least[cell])
+                    moving, count = moving + work[_MOBILITY, count] * masses[phase, cell], count + 1
             first = moving / (2 * greatest[cell])
             for k in range(count):
                 own = present[k]
-                held = masses[own, cell] * (1 - mobility[own, cell] / (2 * greatest[cell]))
+                held = masses[own, cell] * (1 - work[_MOBILITY, k] / (2 * greatest[cell]))
                 for direction in range(len(gains)):
                     held += gains[direction] * shares[own, neighbours[cell, direction]]
-                work[_HELD, k], work[_MOBILITY, k] = held, mobility[own, cell]
+                work[_HELD, k] = held
             per_moving = _split(work, count, lost - first)
             for k in range(count):
                 later = work[_KEPT, k] * work[_MOBILITY, k] * per_moving

@@ -9,7 +9,16 @@ takes from:
 
 import numpy as np
 
-from jostle.continuum.mesh.spans import CellSpan, cell_span, face_span, gain_of, gained, holds, is_set
+from jostle.continuum.mesh.spans import (
+    CellSpan,
+    FaceSpan,
+    cell_span,
+    face_span,
+    gain_of,
+    gained,
+    holds,
+    is_set,
+)
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import inlined, no_refcount, unaliased
@@ -60,23 +69,35 @@ def add_limited(
     others: Floats,
     blend: Blend,
     factors: Floats,
+    parts: Floats,
     sums: Floats,
-    taken: Floats,
+    refused: Floats,
 ) -> None:
-    """L + λH in `sums`, and λ in `taken`, both [phase, face]."""
+    """L + λH in `sums` [phase, face]. If there are `parts`, `refused` [face] gets Σ (1 − λ)·part."""
     a, b, c = blend
+    for r in range(len(table) * (len(parts) > 0)):
+        for face in range(table[r, 0], table[r, 0] + table[r, 1]):
+            refused[face] = 0.0
     for phase in range(len(advectives)):
         for r in range(len(table)):
             if not holds(table, r, phase):
                 continue
-            span = face_span(table, r)
+            span, limited = face_span(table, r), 0
             advective, other, factor = advectives[phase], others[phase], factors[phase]
             for k in range(span.length):
-                face = span.first + k
-                correction = b * advective[face] + c * other[face]
-                low, up = factor[span.lower.node + k], factor[span.upper.node + k]
-                taken[phase, face] = limit = low if correction > 0 else up if correction < 0 else 1.0
-                sums[phase, face] = a * advective[face] + limit * correction
+                correction = b * advective[span.first + k] + c * other[span.first + k]
+                limit = _donors(span, factor, correction, k)
+                sums[phase, span.first + k] = a * advective[span.first + k] + limit * correction
+                limited += limit < 1
+            for k in range(span.length if limited and len(parts) else np.uint64(0)):
+                limit = _donors(span, factor, b * advective[span.first + k] + c * other[span.first + k], k)
+                refused[span.first + k] += (1 - limit) * parts[phase, span.first + k]
+
+
+@inlined
+def _donors(span: FaceSpan, factors: Floats, transfer: float, k: int) -> float:
+    low, up = factors[span.lower.node + k], factors[span.upper.node + k]
+    return float(low if transfer > 0 else up if transfer < 0 else 1.0)
 
 
 @no_refcount

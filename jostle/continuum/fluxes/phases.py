@@ -14,16 +14,16 @@ from jostle.continuum.fluxes.by_mobility import (
 )
 from jostle.continuum.fluxes.limiters import add_transfers, limit_transfers, zalesak_limiter
 from jostle.continuum.fluxes.transport import (
+    add_muscl_transfers,
     donor_transfers,
     explicit_upwind_transport,
     implicit_upwind_transport,
     implicit_upwind_weights,
-    muscl_transfers,
     muscl_value,
 )
 from jostle.continuum.mesh.active_spans import Cleared
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import Region, face_span, items_of, part_count
+from jostle.continuum.mesh.spans import LONGEST_SPAN, Region, face_span, items_of, part_count
 from jostle.continuum.state import State
 from jostle.laws.vacuum import TRACE
 from jostle.support.arrays import Floats, Ints, Mask, staggered
@@ -45,14 +45,14 @@ class PhaseTransport:
         if phases > 1:
             self._shares, self._sum = staggered(phases, mesh.nodes), staggered(mesh.nodes)
             self._moving, self._pending = staggered(mesh.nodes), np.zeros(mesh.nodes, np.uint64)
-            self._congestive, self._high_order = (staggered(phases, len(mesh.aperture)) for _ in range(2))
+            self._congestive = staggered(phases, len(mesh.aperture))
         if varying:
             self._on_nodes, self._may_move = staggered(5, wide), staggered(2, wide)
 
     def cleared(self) -> Cleared:
         if self._phases == 1:
             return (), ()
-        return (self._congestive, self._high_order), (self._shares,)
+        return (self._congestive,), (self._shares,)
 
     def low_order(
         self,
@@ -72,15 +72,16 @@ class PhaseTransport:
         total after `congestive`. The phases share that by their `mobility`, under a speed law.
         """
         mesh, by_phase = self._mesh, congestive[None]
-        if self._phases > 1 and mobility:
-            self._leave_by_mobility(region, moved, congestive, mobility)
+        if self._phases > 1:
+            if mobility:
+                self._leave_by_mobility(region, moved, congestive, mobility)
+            else:
+                region.node_runs.each(_shares, moved, total, self._shares)
+                self._carry(self._shares, total, congestive)
+                region.node_runs.each(_shared_out, self._shares, density, np.uint64(mesh.cells), new.density)
             region.faces.each(donor_transfers, self._shares, congestive, by_phase := self._congestive)
-            region.cells.each(densities_after, moved, by_phase, density, self._moving, new.density)
-        elif self._phases > 1:
-            region.node_runs.each(_shares, moved, total, self._shares)
-            self._carry(self._shares, total, congestive)
-            region.node_runs.each(_shared_out, self._shares, density, np.uint64(mesh.cells), new.density)
-            region.faces.each(donor_transfers, self._shares, congestive, by_phase := self._congestive)
+            if mobility:
+                region.cells.each(densities_after, moved, by_phase, density, self._moving, new.density)
         for phase, component in self._varying:
             before, carried = old.desired[phase, component], new.desired[phase, component]
             mesh.cell_spans.each(explicit_upwind_transport, before, moved[phase], explicit[phase], carried)
@@ -90,7 +91,7 @@ class PhaseTransport:
     def _leave_by_mobility(
         self, region: Region, masses: Floats, transfers: Floats, mobility: Mobilities
     ) -> None:
-        region.node_runs.each(leaving_shares, mobility.of_phases, masses, self._moving, self._shares)
+        region.node_runs.each(leaving_shares, plain(mobility), masses, self._moving, self._shares)
         if any(region.cells.each(mark_overdrawn, transfers, mobility.greatest, self._moving, self._pending)):
             graph = plain(Graph(self._mesh.faces.neighbours, self._mesh.faces.of_cell))
             pass_through(graph, transfers, plain(mobility), masses, self._pending, self._shares)
@@ -102,23 +103,35 @@ class PhaseTransport:
         parallel_map(implicit_upwind_transport, self._parts, self._neighbours, self._weights, before, values)
 
     def total(self, region: Region, density: Floats) -> Floats:
-        """It holds until the next call, or that of `high_order_shares`."""
+        """It holds until the next call, or that of `add_high_order`."""
         if self._phases == 1:
             return np.asarray(density[0])
         region.node_runs.each(_sums, density, self._sum)
         return self._sum
 
-    def high_order_shares(
-        self, region: Region, density: Floats, congestive: Floats, mobility: Mobilities | None
-    ) -> Floats:
-        """Each phase's part of `congestive`, with its share μᵢρᵢ/Σμρ reconstructed by MUSCL upwind."""
+    def add_high_order(
+        self,
+        region: Region,
+        density: Floats,
+        congestive: Floats,
+        mobility: Mobilities | None,
+        weight: float,
+        out: Floats,
+        less: float = 0.0,
+    ) -> None:
+        """Add each phase's part of `congestive`, with its share μᵢρᵢ/Σμρ reconstructed by MUSCL upwind.
+
+        It counts `weight` times, `less` times the part that `low_order` last gave.
+        """
         if self._phases == 1:
-            return congestive[None]
-        if mobility is not None:
-            region.node_runs.each(_products, density, mobility.of_phases, density := self._before)
-        region.node_runs.each(_shares, density, total := self.total(region, density), self._shares)
-        region.faces.each(muscl_transfers, self._shares, total, congestive, self._high_order, self._on_faces)
-        return np.asarray(self._high_order)
+            region.face_runs.each(_add_multiple, weight - less, congestive, out[0])
+            return
+        if mobility:
+            region.node_runs.each(leaving_shares, plain(mobility), density, self._sum, self._shares)
+        else:
+            region.node_runs.each(_shares, density, self.total(region, density), self._shares)
+        given = (self._shares, self._sum, congestive, (weight, less), self._congestive)
+        region.faces.each(add_muscl_transfers, *given, out, scratch=(self._phases + 1, LONGEST_SPAN))
 
     def correct_desired(self, old: State, new: State, explicit: Floats, congestive: Floats) -> None:
         """Raise the upwind transport of w to second order, in place, by flux-corrected transport.
@@ -161,11 +174,10 @@ def _sums(table: Ints, densities: Floats, total: Floats) -> None:
 
 
 @unaliased
-def _products(table: Ints, first: Floats, second: Floats, out: Floats) -> None:
+def _add_multiple(table: Ints, factor: float, values: Floats, out: Floats) -> None:
     for r in range(len(table)):
-        for phase in range(len(first)):
-            for node in items_of(table, r, phase):
-                out[phase, node] = first[phase, node] * second[phase, node]
+        for item in range(table[r, 0], table[r, 0] + table[r, 1]):
+            out[item] += factor * values[item]
 
 
 @unaliased

@@ -106,25 +106,38 @@ def donor_transfers(table: Ints, shares: Floats, transfers: Floats, by_phase: Fl
 
 
 @unaliased
-def muscl_transfers(
-    table: Ints, shares: Floats, density: Floats, transfers: Floats, by_phase: Floats, sums: Floats
+def add_muscl_transfers(
+    table: Ints,
+    shares: Floats,
+    density: Floats,
+    transfers: Floats,
+    weights: tuple[float, float],
+    upwind: Floats,
+    out: Floats,
+    scratch: Floats,
 ) -> None:
-    """The same with MUSCL reconstruction, scaled to add up to the transfers."""
+    """The same with MUSCL reconstruction, scaled to add up to the transfers.
+
+    `out` gains those times the first weight, less the `upwind` ones times the second.
+    """
+    sums = len(shares)
     for r in range(len(table)):
         span = face_span(table, r)
         for k in range(span.length):
-            sums[span.first + k] = 0.0
+            scratch[sums, k] = 0.0
         for row in range(len(shares)):
-            own = shares[row]
+            own, values, total = shares[row], scratch[row], scratch[sums]
+            if holds(table, r, row):
+                for k in range(span.length):
+                    values[k] = muscl_value(span, own, density, transfers[span.first + k], k)
+                for k in range(span.length):
+                    total[k] += values[k]
+        for k in range(span.length):
+            scratch[sums, k] = weights[0] * transfers[span.first + k] / max(scratch[sums, k], TRACE)
+        for row in range(len(shares)):
             for k in range(span.length if holds(table, r, row) else np.uint64(0)):
                 face = span.first + k
-                by_phase[row, face] = share = muscl_value(span, own, density, transfers[face], k)
-                sums[face] += share
-        for k in range(span.length):
-            sums[span.first + k] = transfers[span.first + k] / max(sums[span.first + k], TRACE)
-        for row in range(len(shares)):
-            for k in range(span.length if holds(table, r, row) else np.uint64(0)):
-                by_phase[row, span.first + k] *= sums[span.first + k]
+                out[row, face] += scratch[row, k] * scratch[sums, k] - weights[1] * upwind[row, face]
 
 
 @inlined

@@ -1,9 +1,9 @@
 """The 2-D linear solver: conjugate gradients, preconditioned by a multigrid V-cycle.
 
 The smoother is Jacobi's, which vectorises, once on the way down and once on the way up. The V-cycle takes the
-couplings as a multiple of fixed ones, so only the diagonal is ever rebuilt. A pass is often shorter than a
-hand-over between Python's threads, so a whole solve is one compiled call, in which a leader offers the parts
-of each pass to its workers.
+couplings as a multiple of fixed ones, so only the diagonal is rebuilt, unless it `follows` the weights. A
+pass is often shorter than a hand-over between Python's threads, so a whole solve is one compiled call, in
+which a leader offers the parts of each pass to its workers.
 """
 
 import numpy as np
@@ -34,8 +34,9 @@ _SPINS = 3_000_000
 
 
 class MultigridSolver:
-    def __init__(self, mesh: Mesh, conductance: Floats) -> None:
-        levels, size = coarsened(mesh, conductance), mesh.cells
+    def __init__(self, mesh: Mesh, conductance: Floats, *, follows: bool = False) -> None:
+        levels, size = coarsened(mesh, conductance, follows), mesh.cells
+        self._coupling, self._of_weights = levels.coupling.reshape(-1), levels.of_weights
         self._threads = range(max(map(len, levels.parts)))
         # After the levels come the last one's parent, and each thread's scratch space for one span.
         scratch = levels.cells + 2 * LONGEST_SPAN * np.arange(1, 2 + len(self._threads))
@@ -46,6 +47,9 @@ class MultigridSolver:
         by_span = (levels.coupling, np.zeros(len(levels.spans), bool), np.zeros(len(levels.spans)))
         vectors = (self.storage, inverse, self.residual, x, smoothed, staggered(size), staggered(size))
         self._arrays = (levels.spans, *by_span, *vectors)
+
+    def take_couplings(self, weights: Floats) -> None:
+        self._coupling[:] = self._of_weights @ weights
 
     def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> int:
         """Add the x of storage·x + Σ weight·(x − x_neighbour) = residual. Returns the iterations taken."""

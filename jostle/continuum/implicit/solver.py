@@ -1,5 +1,6 @@
 """The implicit congestion solve over a whole mesh. `newton` has the method."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ from jostle.support.compiled import no_refcount, plain, unaliased
 
 # Newton's next linearisation makes a closer linear solve wasted work.
 _CLOSEST, _LOOSEST = 3e-4, 0.1
+# A linear solve that takes more iterations has weights far from a multiple of the conductance, as where some
+# stand and others walk.
+_USUAL_ITERATIONS = 8
 
 
 class _Progress(NamedTuple):
@@ -38,23 +42,50 @@ class LinearSystem:
     """storage·x + Σ weight·(x − x_neighbour) = residual on the cells, with x = 0 in the ghosts."""
 
     def __init__(self, mesh: Mesh, conductance: Floats, counters: dict[str, int]) -> None:
-        self._boundary, self._counters = mesh.boundary, counters
-        self._solver = LineSolver(mesh) if mesh.grid.dimension == 1 else MultigridSolver(mesh, conductance)
-        self.storage, self.residual = self._solver.storage, self._solver.residual
+        """The weights are near a multiple of `conductance`, unless `begin` says that it must follow them."""
+        self._mesh, self._conductance, self._counters = mesh, conductance.copy(), counters
         self._is_inner = np.maximum(mesh.faces.lower, mesh.faces.upper) < mesh.cells
         self._inner_weights = np.empty(len(conductance))
+        self._follows = self._is_behind = False
 
-    def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> None:
-        if len(self._boundary.face):
+    def begin(self, *, follows: bool) -> None:
+        """Call before the first solve with each new set of weights."""
+        if follows != self._follows:
+            vars(self).pop("_solver", None)
+        self._follows = self._is_behind = follows
+
+    @functools.cached_property
+    def _solver(self) -> LineSolver | MultigridSolver:
+        """A crowd that never jams needs none."""
+        if self._mesh.grid.dimension == 1:
+            return LineSolver(self._mesh)
+        return MultigridSolver(self._mesh, self._conductance, follows=self._follows)
+
+    @property
+    def storage(self) -> Floats:
+        return self._solver.storage
+
+    @property
+    def residual(self) -> Floats:
+        return self._solver.residual
+
+    def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> int:
+        """Returns the iterations taken."""
+        solver, boundary = self._solver, self._mesh.boundary
+        if len(boundary.face):
             # The linear solvers see a ghost's coupling only on the diagonal.
-            np.add.at(self.storage, self._boundary.cell, weights[self._boundary.face])
+            np.add.at(self.storage, boundary.cell, weights[boundary.face])
             weights = np.multiply(weights, self._is_inner, out=self._inner_weights)
-        iterations = self._solver.add_solution(estimate, weights, multiple, reduction)
+        if self._is_behind and isinstance(solver, MultigridSolver):
+            solver.take_couplings(weights)
+            self._is_behind = False
+        iterations = solver.add_solution(estimate, weights, 1.0 if self._follows else multiple, reduction)
         self._counters["linear_iterations"] += iterations
+        return iterations
 
 
 class ImplicitSolver:
-    carried = ("iterate", "_earlier")
+    carried = ("iterate", "_earlier", "_is_uneven")
 
     def __init__(
         self,
@@ -64,10 +95,12 @@ class ImplicitSolver:
         conductance: Floats,
         start: Floats,
         counters: dict[str, int],
+        has_mobility: bool,
     ) -> None:
-        """The weights of a solve are near a multiple of `conductance`. Ghosts keep the crowding `start`."""
+        """Without mobility, weights are near a multiple of `conductance`. Ghosts keep `start`'s crowding."""
+        self._has_mobility = has_mobility
         self._mesh, self._curve, self._capacity, self._counters = mesh, curve, capacity, counters
-        self._linear = LinearSystem(mesh, conductance, counters)
+        self._linear, self._is_uneven = LinearSystem(mesh, conductance, counters), False
         self.iterate, self._earlier = Iterate(*map(staggered, [mesh.nodes] * 4)), staggered(mesh.nodes)
         self.restart(start)
         spans = len(mesh.cell_spans.table)
@@ -96,10 +129,11 @@ class ImplicitSolver:
         system = plain(Equation(mass, mesh.volume, weights, self._capacity)), plain(iterate)
         cells.each(predict, iterate.potential, self._earlier, ahead, iterate.estimate)
         self._is_pending[:] = True
+        linear.begin(follows=self._is_uneven)
         for _ in range(newton.MAX_ITERATIONS):
             self._iteration += 1
             progress = plain(_Progress(self._is_pending, self._last_moved, self._iteration))
-            cells.each(_smooth, progress, *system, curve)
+            cells.each(_jacobi_updates, progress, *system, curve, scratch=(2, LONGEST_SPAN))
             residuals = cells.each(_residuals, progress, *system, density)
             excess, stiff, unbounded = map(max, zip(*residuals, strict=True))
             if excess == unbounded == 0:
@@ -108,7 +142,8 @@ class ImplicitSolver:
             if stiff:
                 mesh.cell_spans.each(_linearise, *system, density, linear.storage, linear.residual)
                 reduction = min(max(0.2 / excess, _CLOSEST), _LOOSEST)
-                linear.add_solution(iterate.estimate, weights, multiple, reduction)
+                iterations = linear.add_solution(iterate.estimate, weights, multiple, reduction)
+                self._is_uneven |= self._has_mobility and iterations > _USUAL_ITERATIONS
                 # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
                 _reset_between(cells.table, mesh.cells, iterate.potential, iterate.estimate)
                 self._is_pending[:] = True
@@ -139,10 +174,6 @@ def predict(table: Ints, potential: Floats, earlier: Floats, ahead: float, estim
         for cell in range(table[r, 0], table[r, 0] + table[r, 1]):
             estimate[cell] = extrapolated(potential[cell], ahead * (potential[cell] - earlier[cell]))
             earlier[cell] = potential[cell]
-
-
-def _smooth(table: Ints, progress: _Progress, equation: Equation, iterate: Iterate, curve: Curve) -> None:
-    _jacobi_updates(table, progress, equation, iterate, curve, np.empty((2, LONGEST_SPAN)))
 
 
 @unaliased

@@ -14,13 +14,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from jostle.support.arrays import Floats, Index, Ints, Mask
-from jostle.support.compiled import compiled, inlined, unaliased
+from jostle.support.compiled import compiled, inlined, unaliased, unmasked
 from jostle.support.threads import parallel_map, thread_count
 
 # The bits in a word. It is short enough that converged or empty parts of a row can be passed over.
 LONGEST_SPAN = 64
 # Waking a thread can cost as much as one pass over this many cells.
 _LEAST_FOR_A_THREAD = 15_000
+# From this many cells on, a step's arrays are beyond the cache.
+_LARGE = 60_000
 # The column of a table with a bit for each phase. Phases 64 apart share one.
 PHASES, EVERY_PHASE = 14, ~np.uint64(0)
 
@@ -120,12 +122,21 @@ class Spans:
         """Faces are shared only where cells are, or their data would move between the cores' caches."""
         self.table, self._per_cell, self._parts = table, per_cell, [table]
         total = int(table[:, 1].sum())
+        self._is_large = total >= per_cell * _LARGE
         if total >= 2 * per_cell * _LEAST_FOR_A_THREAD:
             ends, parts = np.cumsum(table[:, 1]), part_count(total // per_cell)
             self._parts = np.split(table, np.searchsorted(ends, total * np.arange(1, parts) // parts))
 
-    def each(self, kernel: Callable[..., Outcome], *arguments: object) -> list[Outcome]:
-        """Call a kernel that takes a table first, and writes only to its own spans. Returns each outcome."""
+    def each(
+        self, kernel: Callable[..., Outcome], *arguments: object, scratch: tuple[int, ...] = ()
+    ) -> list[Outcome]:
+        """Call a kernel that takes a table first, and writes only to its own spans. Returns each outcome.
+
+        With `scratch`, its last argument is an array of that shape, which is its thread's own.
+        """
+        kernel = unmasked(kernel) if self._is_large else kernel
+        if scratch:
+            return parallel_map(lambda part: kernel(part, *arguments, np.empty(scratch)), self._parts)
         if len(self._parts) == 1:
             return [kernel(self.table, *arguments)]
         return parallel_map(kernel, self._parts, *arguments)

@@ -22,7 +22,7 @@ from jostle.continuum.implicit.active_set import ActiveSetSolver
 from jostle.continuum.implicit.solver import ImplicitSolver, congestion_flux
 from jostle.continuum.mesh.active_spans import ActiveSpans, Cleared
 from jostle.continuum.mesh.graph import Mesh
-from jostle.continuum.mesh.spans import conservative_update, items_of
+from jostle.continuum.mesh.spans import conservative_update
 from jostle.continuum.schemes.protocol import Step
 from jostle.continuum.state import OVERDRAWN, Phase, State, StepRejectedError
 from jostle.continuum.terms.explicit import ExplicitTerms
@@ -44,6 +44,7 @@ IMPLICIT = ((0.0,                  0.0,              0.0),
 ABSCISSAE = (0.0, _GAMMA, 1.0)
 # Stage 2 takes the congestion transfers of stage 1 this many times: IMPLICIT[2][1]/IMPLICIT[1][1].
 _CONGESTION_REUSE = 1 / _GAMMA - 1
+_NO_PARTS = np.zeros((0, 0))
 _INSTANT = 1e-4  # of the longest step
 
 
@@ -51,16 +52,8 @@ class BoundedScheme:
     # With the work arrays, since spans that a step passes over keep what those last held.
     carried = (
         *("_implicit", "_terms", "_active", "_last_dt", "_has_trend", "_outflow_rate"),
-        *("_stage_1", "_stage_2", "_moved", "_cell_factors", "_total", "_density", "_conductance"),
-        *(
-            "_advective",
-            "_last_advective",
-            "_correction",
-            "_explicit",
-            "_factors",
-            "_weights_2",
-            "_congestive",
-        ),
+        *("_next", "_moved", "_cell_factors", "_total", "_density", "_conductance"),
+        *("_advective", "_last_advective", "_correction", "_explicit", "_weights_2", "_congestive"),
     )
 
     def __init__(
@@ -69,24 +62,30 @@ class BoundedScheme:
         laws, self._mesh, self._spacing = problem.laws, mesh, mesh.face_spacing()
         self._pressure, self._conductance = laws.congestion.pressure, mesh.conductance(laws.epsilon or 1)
         self._open_conductance = self._conductance.copy() if problem.open_sides else self._conductance
+        self._terms = ExplicitTerms(problem, mesh, phases, start)
         self._implicit = (
             ActiveSetSolver(mesh, laws.capacity, self._conductance, counters)
             if laws.is_hard
             else ImplicitSolver(
-                mesh, self._pressure, laws.capacity, self._conductance, start.crowding, counters
+                mesh,
+                self._pressure,
+                laws.capacity,
+                self._conductance,
+                start.crowding,
+                counters,
+                bool(self._terms.mobility),
             )
         )
-        self._terms = ExplicitTerms(problem, mesh, phases, start)
         self._phases = PhaseTransport(mesh, len(phases), self._terms.varying)
         self._active, self._laws = ActiveSpans(mesh, len(phases), laws.capacity, self._cleared), laws
         self._last_dt, self._has_trend, self._outflow_rate = 0.0, False, None
 
         # The work arrays, whose ghost nodes never change.
-        self._stage_1, self._stage_2 = start.copy(), start.copy()
+        self._next = start.copy()
         self._moved, self._cell_factors = map(staggered_copy, (start.density, start.density > 0))
         self._total, self._density = map(staggered_copy, [start.density.sum(axis=0)] * 2)
-        on_faces = (staggered(len(phases), len(self._spacing)) for _ in range(5))
-        self._advective, self._last_advective, self._correction, self._explicit, self._factors = on_faces
+        on_faces = (staggered(len(phases), len(self._spacing)) for _ in range(4))
+        self._advective, self._last_advective, self._correction, self._explicit = on_faces
         self._weights_1, self._weights_2, self._congestive = map(staggered, [len(self._spacing)] * 3)
         self._weighted_dt = 0.0
 
@@ -103,7 +102,7 @@ class BoundedScheme:
 
     def hold_inflows(self, state: State, ghosts: Ints, density: Floats, desired: Floats) -> None:
         total = self._total[ghosts] = self._density[ghosts] = density.sum(axis=0)
-        for each in (state, self._stage_1, self._stage_2):
+        for each in (state, self._next):
             each.density[:, ghosts], each.crowding[ghosts] = density, self._laws.crowding(total)
             each.desired[..., ghosts] = np.where(np.isnan(desired), state.desired[..., ghosts], desired)
         self._moved[:, ghosts], self._cell_factors[:, ghosts] = density, density > 0
@@ -125,7 +124,7 @@ class BoundedScheme:
             if self._active.was_outrun(step.state.density):
                 self._implicit.restart(crowding)
                 step = self._imex_step(state, time, dt)
-        self._stage_2, self._last_dt, self._has_trend = state, dt, True
+        self._next, self._last_dt, self._has_trend = state, dt, True
         self._advective, self._last_advective = self._last_advective, self._advective
         if outflow := self._terms.outflow:
             self._outflow_rate = step.transfers(outflow.inner_face).sum(axis=0) / dt
@@ -141,7 +140,7 @@ class BoundedScheme:
 
     def _imex_step(self, old: State, time: float, dt: float) -> Step:
         """The two IMEX stages. Aᵏ and Cᵏ are the fluxes at stage k, and λ is the positivity limiter."""
-        region, first, new, correction = self._active.region, self._stage_1, self._stage_2, self._correction
+        region, new, correction = self._active.region, self._next, self._correction
         growth = dt / self._last_dt if self._has_trend else 0.0
         reach = min(growth, 2)  # of any extrapolation from the step before
 
@@ -151,20 +150,22 @@ class BoundedScheme:
         # stage's end.
         total = self._advective_flux(old, time, dt, out=self._advective)
         trend = EXPLICIT[1][0] * ABSCISSAE[1] * reach
-        self._limit(old, self._last_advective, (EXPLICIT[1][0], trend, -trend * growth))
+        self._limit(old, self._last_advective, (EXPLICIT[1][0], trend, -trend * growth), _NO_PARTS)
         ahead = ABSCISSAE[1] / (1 - ABSCISSAE[1]) * reach
         weights, mobility = self._implicit_weights(old, total, time, dt), self._mobility_at(total)
-        congestive = self._solve_stage(old, first, weights, mobility, dt, ahead)
+        congestive = self._solve_stage(old, new, weights, mobility, dt, ahead)
 
         # Stage 2:  ρⁿ⁺¹ = ρⁿ − Δt ∇·(A⁰ + λ[(A¹ − A⁰)/(2γ) + (1 − γ)C¹] + [γ + (1 − λ)(1 − γ)]C²).
         # At λ = 1 these are the tableaux' last rows, and at λ = 0 a step of forward and backward Euler.
-        self._advective_flux(first, time + ABSCISSAE[1] * dt, dt, out=correction)
-        high_order = self._phases.high_order_shares(region, first.density, self._congestive, mobility)
-        region.face_runs.each(_gather_correction, high_order, congestive, correction)
-        self._limit(old, correction, (ABSCISSAE[2], -EXPLICIT[2][1], 1.0))
-        region.face_runs.each(
-            _make_up_implicitly, self._factors, congestive, self._congestive, self._weights_1, self._weights_2
+        self._advective_flux(new, time + ABSCISSAE[1] * dt, dt, out=correction)
+        # Stage 2 shares γC² among the phases to low order. Adding γC¹ at high order less the same at low
+        # order makes up for that, so the high-order part counts 1/γ times in all.
+        weight = EXPLICIT[2][1]
+        self._phases.add_high_order(
+            region, new.density, self._congestive, mobility, 1 / _GAMMA / weight, correction, less=1 / weight
         )
+        self._limit(old, correction, (ABSCISSAE[2], -weight, weight), congestive)
+        region.face_runs.each(_make_up_implicitly, self._congestive, self._weights_1, self._weights_2)
         congestive = self._solve_stage(old, new, self._weights_2, mobility, dt, ahead=1 / ABSCISSAE[1] - 1)
         new.crowding[:] = self._implicit.iterate.crowding
 
@@ -203,11 +204,11 @@ class BoundedScheme:
         mobility = self._terms.mobility
         return mobility.of_nodes(self._active.region.node_runs, total) if mobility else None
 
-    def _limit(self, state: State, other: Floats, blend: Blend) -> None:
-        """Set the explicit transfers of the next stage, and their λ."""
+    def _limit(self, state: State, other: Floats, blend: Blend, congestive: Floats) -> None:
+        """Set the explicit transfers of the next stage. `_weights_2` gets what λ refuses of `congestive`."""
         blended = (self._advective, other, blend, self._cell_factors)
         self._active.region.cells.each(positivity_factors, state.density, self._mesh.volume, *blended)
-        self._active.region.faces.each(add_limited, *blended, self._explicit, self._factors)
+        self._active.region.faces.each(add_limited, *blended, congestive, self._explicit, self._weights_2)
 
     def _solve_stage(
         self, old: State, new: State, weights: Floats, mobility: Mobilities | None, dt: float, ahead: float
@@ -246,8 +247,8 @@ class BoundedScheme:
         pressure = values_and_slopes(self._pressure, state.crowding)[0]
         conductance = self._conductance_at(state, total, pressure, time, 0.0)
         region.faces.each(congestion_flux, conductance, pressure, congestive)
-        advective += self._phases.high_order_shares(
-            region, state.density, congestive, self._mobility_at(total)
+        self._phases.add_high_order(
+            region, state.density, congestive, self._mobility_at(total), 1.0, advective
         )
         return np.asarray(np.multiply(advective, self._spacing, out=advective))
 
@@ -264,31 +265,9 @@ class BoundedScheme:
 
 
 @unaliased
-def _gather_correction(table: Ints, high_order: Floats, low_order: Floats, advective: Floats) -> None:
-    """Turn the transfers of A¹ into those of A¹/(2γ) + (1 − γ)C¹, given each phase's part of γC¹.
-
-    Stage 2 shares γC² among the phases to low order. Adding γC¹ at high order less the same at low order
-    makes up for that, so the high-order part counts 1/γ times in all.
-    """
-    for r in range(len(table)):
-        for phase in range(len(advective)):
-            for face in items_of(table, r, phase):
-                congestion = high_order[phase, face] * (1 / _GAMMA) - low_order[phase, face]
-                advective[phase, face] = EXPLICIT[2][1] * advective[phase, face] + congestion
-
-
-@unaliased
-def _make_up_implicitly(
-    table: Ints, factors: Floats, congestive: Floats, total: Floats, weights_1: Floats, weights_2: Floats
-) -> None:
+def _make_up_implicitly(table: Ints, congestive: Floats, weights_1: Floats, weights_2: Floats) -> None:
     """The weights [γ + (1 − λ)(1 − γ)] εΔt/Δx²: what the limiter refused of C¹ is taken of C² instead."""
     for r in range(len(table)):
-        first, end = table[r, 0], table[r, 0] + table[r, 1]
-        for face in range(first, end):
-            weights_2[face] = 0.0
-        for phase in range(len(congestive)):
-            for face in items_of(table, r, phase):
-                weights_2[face] += (1 - factors[phase, face]) * congestive[phase, face]
-        for face in range(first, end):
-            refused = weights_2[face] / total[face] if total[face] != 0 else 0.0
+        for face in range(table[r, 0], table[r, 0] + table[r, 1]):
+            refused = weights_2[face] / congestive[face] if congestive[face] != 0 else 0.0
             weights_2[face] = weights_1[face] * (1 + _CONGESTION_REUSE * refused)

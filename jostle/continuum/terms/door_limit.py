@@ -40,6 +40,7 @@ class DoorLimit(Form):
             (dx, dy), (x, y) = ends[1] - ends[0], (mesh.floor.points[up] - mesh.floor.points[low]).T
             faces.append(mesh.faces.of_cell[low, 2 * axis + 1].astype(np.uint32))
             signs.append(np.sign(dx * y - dy * x) * mesh.grid.cell_area)
+        setup.is_door[np.concatenate(faces)] = True
         first = np.cumsum([0, *map(len, faces)]).astype(np.uint64)
         self._lines = plain(doors), plain(_Cuts(first, np.concatenate(faces), np.concatenate(signs)))
         # [door]: the share of its time that walking leaves.

@@ -48,7 +48,7 @@ class ExplicitTerms:
         # The desired speed, and the share of it at which people go, as when they wait.
         self._speeds, self._paces = np.ones((2, len(phases), len(self._scale) * bool(problem.walking_law)))
         shared = (self.inflows, self._changing, self._speed_shares, self._speeds, self._is_climbing)
-        setup = Setup(problem, mesh, phases, start, *shared)
+        setup = Setup(problem, mesh, phases, start, *shared, np.zeros(len(self._scale), bool))
         has_mobility = problem.walking_law and not problem.laws.is_hard
         self.mobility, self._has_new_speeds = Mobility(setup) if has_mobility else None, True
         forms = (

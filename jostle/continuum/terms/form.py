@@ -23,6 +23,7 @@ class Setup(NamedTuple):
     speed_shares: Floats
     speeds: Floats  # [phase, face]: the desired speed on the level floor; only under a speed law
     is_climbing: Mask  # [phase, face], as `speed_shares`
+    is_door: Mask  # [face]: marked by a form that limits the congestion flux there
 
 
 class Stage(NamedTuple):

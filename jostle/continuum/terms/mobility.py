@@ -34,6 +34,7 @@ class _Crowd(NamedTuple):
     pressure: Floats
     is_sink: Mask  # [phase, node]
     greatest: Floats  # [side, face]: the largest μ of those who may go to its lower node, and to its upper
+    is_door: Mask  # [face]
     capacity: float
     yielding_from: float
 
@@ -46,7 +47,8 @@ class Mobility:
         self._of_phases = np.ones((len(phases), len(mesh.aperture)))
         # The last row is the greatest of the phases'.
         self._on_nodes = np.ones((len(phases) + 1, mesh.nodes))
-        # The flux over Δx by phase, and each face's factor, as `update` last found them.
+        # The flux over Δx by phase, on the faces of doors, and each face's factor, as `update` found them.
+        self._is_door = setup.is_door
         self.rates, self.factors = np.zeros_like(self._of_phases), np.ones(len(mesh.aperture))
         self._exits = [
             (problem.gates[outlet.exit], np.ix_(np.flatnonzero(bound), mesh.floor.filled_by(outlet.shape)))
@@ -54,7 +56,7 @@ class Mobility:
             if not outlet.doorway and any(bound := [outlet.exit in problem.legs[p.leg].exits for p in phases])
         ]
         self._is_sink, self._are_open = np.zeros((len(phases), mesh.nodes), bool), list[bool]()
-        self._yielded = np.ones((len(phases) + 1, mesh.nodes))
+        self._least, self._most = np.ones((2, mesh.nodes))
         self._greatest: Floats | None = None
 
     def take(self, speeds: Floats) -> None:
@@ -71,8 +73,8 @@ class Mobility:
         if len(self._of_phases) == 1:
             return None
         sizes = float(self._problem.laws.capacity), self._yielding_from
-        nodes.each(_at_least, self._on_nodes, total, *sizes, self._yielded)
-        return Mobilities(self._yielded[:-1], self._yielded[-1])
+        nodes.each(_bounds, self._on_nodes[-1], total, *sizes, self._least, self._most)
+        return Mobilities(self._on_nodes[:-1], self._least, self._most)
 
     def update(
         self,
@@ -92,8 +94,17 @@ class Mobility:
             self._greatest = np.zeros((2, len(self.factors)))
             self._mesh.face_spans.each(_greatest, self._of_phases, self._is_sink, self._greatest)
         sizes = float(self._problem.laws.capacity), self._yielding_from
-        crowd = plain(_Crowd(density, total, pressure, self._is_sink, self._greatest, *sizes))
-        faces.each(_with_scratch, crowd, self._of_phases, conductance, dt, self.rates, self.factors)
+        crowd = plain(_Crowd(density, total, pressure, self._is_sink, self._greatest, self._is_door, *sizes))
+        faces.each(
+            _factors,
+            crowd,
+            self._of_phases,
+            conductance,
+            dt,
+            self.rates,
+            self.factors,
+            scratch=(4 * LONGEST_SPAN,),
+        )
 
 
 @unaliased
@@ -107,12 +118,6 @@ def _greatest(table: Ints, mobility: Floats, is_sink: Mask, found: Floats) -> No
                 found[1, face] = max(found[1, face], 0.0 if is_sink[phase, span.upper.node + k] else own)
 
 
-def _with_scratch(
-    table: Ints, crowd: _Crowd, mobility: Floats, conductance: Floats, dt: float, *out: Floats
-) -> None:
-    _factors(table, crowd, mobility, conductance, dt, np.empty(4 * LONGEST_SPAN), out[0], out[1])
-
-
 @unaliased
 def _factors(
     table: Ints,
@@ -120,16 +125,16 @@ def _factors(
     mobility: Floats,
     conductance: Floats,
     dt: float,
-    work: Floats,
     rates: Floats,
     out: Floats,
+    work: Floats,
 ) -> None:
-    density, total, pressure, is_sink, greatest, capacity, yielding_from = crowd
+    density, total, pressure, is_sink, greatest, is_door, capacity, yielding_from = crowd
     trace = TRACE / len(density)
     for r in range(len(table)):
-        span = face_span(table, r)
+        span, doors = face_span(table, r), 0
         for k in range(span.length):
-            low, up = span.lower.node + k, span.upper.node + k
+            low, up, doors = span.lower.node + k, span.upper.node + k, doors + is_door[span.first + k]
             donor = max(total[low], total[up])
             work[_LEAST + k], work[_PER_MASS + k] = (
                 yielding(donor / capacity, yielding_from),
@@ -146,7 +151,8 @@ def _factors(
                 ends = (goes_up & is_sink[phase, up]) | ((not goes_up) & is_sink[phase, low])
                 own = max(mobility[phase, face] * (not ends), work[_LEAST + k])
                 part = own * ((below if goes_up else above) + trace) * work[_PER_MASS + k]
-                rates[phase, face] = work[_DRIVE + k] * part
+                if doors:
+                    rates[phase, face] = work[_DRIVE + k] * part
                 work[_MEAN + k] += part
         for k in range(span.length):
             face, mean = span.first + k, work[_MEAN + k]
@@ -172,12 +178,16 @@ def _cell_means(table: Ints, on_faces: Floats, on_nodes: Floats) -> None:
 
 
 @unaliased
-def _at_least(
-    table: Ints, mobility: Floats, total: Floats, capacity: float, yielding_from: float, found: Floats
+def _bounds(
+    table: Ints,
+    greatest: Floats,
+    total: Floats,
+    capacity: float,
+    yielding_from: float,
+    least: Floats,
+    most: Floats,
 ) -> None:
     for r in range(len(table)):
-        for row in range(len(found)):
-            if row == len(found) - 1 or holds(table, r, row):
-                for node in range(table[r, 0], table[r, 0] + table[r, 1]):
-                    least = yielding(total[node] * (1 / capacity), yielding_from)
-                    found[row, node] = max(mobility[row, node], least)
+        for node in range(table[r, 0], table[r, 0] + table[r, 1]):
+            least[node] = yielding(total[node] * (1 / capacity), yielding_from)
+            most[node] = max(greatest[node], least[node])

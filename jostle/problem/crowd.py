@@ -21,6 +21,8 @@ _ROUNDING = 1e-12
 # Arrivals wait outside while their area holds this share of capacity.
 FULL = 0.9
 _GAUSS_OFFSET = 0.5 / np.sqrt(3)
+# Up to this many speeds each have their own routes over stairs. More are put in classes of this ratio.
+_MOST_SPEEDS, _CLASS_RATIO = 8, 1.1
 
 
 class Crowd(SampledGroup):
@@ -28,9 +30,7 @@ class Crowd(SampledGroup):
         """`exits` holds the floor within each of the scenario's."""
         group, floor = scenario.groups[index], floor_of(scenario.domain)
         super().__init__(group, index, floor, scenario.model, scenario.exits, scenario.time)
-        self.exits = tuple(exits[k] for k in self.targets)
-        # Groups share their routes, unless stairs slow them unequally.
-        self.site = site._replace(speed=self.speed) if any(patch.up for patch in site.terrain) else site
+        self.exits, self.site = tuple(exits[k] for k in self.targets), site
 
     @property
     def expected(self) -> float:
@@ -125,3 +125,19 @@ class Crowd(SampledGroup):
             return self.count or float(self.point_masses.sum())
         grid = self.own_grid(SAMPLE_CELLS[self.floor.dimension])
         return float(self.cell_averages(grid)[0].sum() * grid.cell_area)
+
+
+def crowds_of(scenario: Scenario, exits: Sequence[Shape], site: Site) -> list[Crowd]:
+    """Groups share their routes, unless stairs slow them unequally."""
+    crowds = [Crowd(scenario, index, exits, site) for index in range(len(scenario.groups))]
+    references = [patch.reference_speed for patch in site.terrain if patch.up]
+    if not (references and (routed := [crowd for crowd in crowds if crowd.is_routed])):
+        return crowds
+    # All who are below the reference speed are slowed in one ratio. But the quickest way also weighs queues.
+    speeds = np.array([max(crowd.speed, 0 if crowd.is_quickest else min(references)) for crowd in routed])
+    if len(np.unique(speeds)) > _MOST_SPEEDS:
+        least = speeds.min()
+        speeds = least * _CLASS_RATIO ** np.round(np.log(speeds / least) / np.log(_CLASS_RATIO))
+    for crowd, speed in zip(routed, speeds.tolist(), strict=True):
+        crowd.site = site._replace(speed=speed)
+    return crowds

@@ -22,7 +22,7 @@ from jostle.methods.schemes import SCHEMES, Feature, Scheme
 from jostle.methods.terms import Terms
 from jostle.problem.added_terms import AddedTerms, added_terms_of
 from jostle.problem.bottlenecks import round_doors_and_exits
-from jostle.problem.crowd import Crowd
+from jostle.problem.crowd import Crowd, crowds_of
 from jostle.problem.doors import Doors, limited_doors
 from jostle.problem.exits import ALWAYS, Gate, Outlet, parts_of_exit
 from jostle.problem.laws import Laws
@@ -246,7 +246,7 @@ class Problem:
 
     @functools.cached_property
     def crowds(self) -> list[Crowd]:
-        return [Crowd(self.plane, k, self.exit_regions, self.site) for k in range(len(self.scenario.groups))]
+        return crowds_of(self.plane, self.exit_regions, self.site)
 
     @functools.cached_property
     def legs(self) -> list[Leg]:

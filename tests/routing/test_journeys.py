@@ -7,6 +7,7 @@ from builders import WEIDMANN_CAPACITY, building, centre, rectangle, station
 import jostle
 from jostle.bridge import hand_over
 from jostle.bridge.comparing.comparison import mass_error
+from jostle.problem.problem import Problem
 from jostle.validation.claims.real_crowds.routes import two_bends, two_doors
 
 SPEED = 1.34
@@ -174,3 +175,27 @@ def test_particles_take_no_steps_once_the_floor_is_empty_for_good():
     short, long = (jostle.particles.simulate(passage(group, end)) for end in (12, 200))
     assert 6 < short.evacuation_time == long.evacuation_time
     assert short.dataset.attrs["steps"] == long.dataset.attrs["steps"]
+
+
+def over_stairs(speeds, **zone):
+    groups = [{"positions": [(0.5 + 0.05 * k, 1)], "speed": speed} for k, speed in enumerate(speeds)]
+    stairs = {"name": "steps", "region": rectangle(5, 0, 8, 2), "stairs": [1, 0], **zone}
+    return Problem(building([(0, 0, 12, 2)], groups, [(11, 0, 12, 2)], 5, zones=[stairs]))
+
+
+def test_those_whom_stairs_slow_in_one_ratio_share_a_route():
+    problem = over_stairs([0.5, 1.1, 1.3, 1.31])
+    slow, *others = (crowd.site for crowd in problem.crowds)
+    assert [site == slow for site in others] == [True, False, False]
+    assert [site.speed for site in others[1:]] == [1.3, 1.31]
+    shared, own = (
+        site.slowness(slow.cells, problem.crowds[0].exits) for site in (slow, slow._replace(speed=0.5))
+    )
+    np.testing.assert_allclose(shared, own, rtol=1e-14)
+
+
+def test_many_speeds_share_a_few_routes_that_are_within_five_per_cent_of_their_own():
+    speeds = np.linspace(0.9, 1.8, 40)
+    weighed = np.array([crowd.site.speed for crowd in over_stairs(speeds.tolist(), speed_up=0.5).crowds])
+    assert len(set(weighed)) == 8
+    np.testing.assert_allclose(weighed, speeds, rtol=0.05)

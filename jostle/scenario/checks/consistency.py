@@ -188,6 +188,9 @@ def check_route(
 
 def check_capacity(crowds: Sequence[SampledGroup]) -> None:
     """Refuse groups that each fit but together do not."""
+    # Single people have no density, and there may be hundreds of groups of one.
+    if not (crowds := [crowd for crowd in crowds if crowd.positions is None]):
+        return
     places = {(crowd.inflow, crowd.sample_points.tobytes()): crowd.sample_points for crowd in crowds}
     places[None, b""] = _in_each_overlap(crowds)
     capacity = crowds[0].capacity

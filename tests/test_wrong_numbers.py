@@ -193,7 +193,8 @@ def test_a_way_that_points_at_a_wall_does_not_hold_a_particle_at_its_standoff():
     angles = np.radians(np.arange(-125, -19))
     way = np.column_stack([np.cos(angles), np.sin(angles)])
     place = np.tile([4, problem.resolution.standoff], (len(way), 1))
-    lead_on_along_walls(slide, place, way, lambda rows: np.tile([0.6, -0.8], (len(rows), 1)), **constants)
+    in_one_cell = np.zeros((len(way), 4), np.uint32), np.full((len(way), 4), 0.25)
+    lead_on_along_walls(slide, place, way, in_one_cell, np.array([[0.6, -0.8]]), **constants)
     slide(place, way)
     assert way[:, 0].min() > 0.1
     assert way[angles > -1, 0] == pytest.approx(np.cos(angles[angles > -1]))

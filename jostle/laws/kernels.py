@@ -41,9 +41,9 @@ def normalised_profile(kernel: Function, dimension: int, pieces: int = 512) -> "
     return scipy.interpolate.CubicSpline(q, values / integral)
 
 
-def spectrum(kernel: Function, dimension: int, wavenumbers: Floats) -> Floats:
+def spectrum(kernel: Function, dimension: int, wavenumbers: Floats, pieces: int = 2048) -> Floats:
     """The Fourier transform of the kernel of unit radius: the factor by which it damps each wave."""
-    profile = normalised_profile(kernel, dimension, 2048)
+    profile = normalised_profile(kernel, dimension, pieces)
     q = profile.x
     waves = (np.cos if dimension == 1 else scipy.special.j0)(np.outer(wavenumbers, q))
     return np.asarray(scipy.integrate.simpson(waves * profile(q) * _shell(q, dimension), x=q))

@@ -46,7 +46,9 @@ class Journeys:
         terrain = problem.site.terrain
         self._terrain = terrain_table(terrain, self._places.cells) if terrain else None
         self.waypoints = Waypoints(problem)
-        self._stencils, self._last_grounds = Recall[Stencil](), Recall[Floats]()
+        # Each route parts the cells along its own watersheds.
+        self._stencils = functools.lru_cache(maxsize=16)(lambda _cells: Recall[Stencil]())
+        self._last_grounds = Recall[Floats]()
         self._search, self._follows_walls = search, problem.terms.has("wall-following")
         self._constants = problem.terms.constants_of("wall-following")
         self._following = np.array([leg.following or -1 for leg in self._legs])
@@ -59,7 +61,7 @@ class Journeys:
 
     def _stencil(self, cells: Cells, points: Floats, rows: Ints | None = None) -> Stencil:
         """Several terms and routes ask at the same points."""
-        stencil = self._stencils(lambda: stencil_at(cells, points), cells, points)
+        stencil = self._stencils(cells)(lambda: stencil_at(cells, points), None, points)
         if rows is None or len(rows) == len(points):
             return stencil
         return stencil[0].take(rows, axis=0), stencil[1].take(rows, axis=0)
@@ -81,15 +83,12 @@ class Journeys:
             motion = by_rows(functools.partial(self._walked, way), points.take(rows, axis=0), *stencil)
         return motion if way.pace is None else motion * interpolated(stencil, way.pace[:, None])
 
-    def _walked(self, way: Way, points: Floats, *stencil: Floats) -> Floats:
-        around, weights = stencil
-        direction, unsteered = directions_between((around, weights), way.direction), way.unsteered
-        if unsteered is not None and self._follows_walls:
-
-            def onward(rows: Ints) -> Floats:
-                return directions_between((around.take(rows, axis=0), weights.take(rows, axis=0)), unsteered)
-
-            lead_on_along_walls(self._search.slide, points, direction, onward, **self._constants)
+    def _walked(self, way: Way, points: Floats, around: Ints, weights: Floats) -> Floats:
+        direction = directions_between(stencil := (around, weights), way.direction)
+        if way.unsteered is not None and self._follows_walls:
+            lead_on_along_walls(
+                self._search.slide, points, direction, stencil, way.unsteered, **self._constants
+            )
         return direction
 
     def passages(self) -> Mask:

@@ -198,8 +198,7 @@ class ParticleStepper:
         end = start + (moved.position - self._people.position)
         self._people.position, self._people.desired, self._motion = moved.position, moved.desired, motion
         if self.problem.lines:
-            inside = self._people.role == INSIDE
-            self._sinks.count_crossings(self.inventory, inside, start[inside], end[inside])
+            self._sinks.count_crossings(self.inventory, slice(None), start, end)
         if self._has_turnover:
             before = self._people
             self._come_and_go(start, end, moved.position - walked, dt)

@@ -73,16 +73,21 @@ def _descent_on_faces(
     return downhill
 
 
+@inlined
+def direction_at(around: Ints, weights: Floats, downhill: Floats, k: int) -> tuple[float, float]:
+    """The unit vector at one of a stencil's points, from those of the cells."""
+    # Where two ways to one exit part, the neighbours cancel, and a walker there must still choose.
+    x, y = 0.01 * downhill[around[k, 0], 0], 0.01 * downhill[around[k, 0], 1]
+    for corner in range(4):
+        x += weights[k, corner] * downhill[around[k, corner], 0]
+        y += weights[k, corner] * downhill[around[k, corner], 1]
+    return unit(x, y)
+
+
 @compiled
 def directions_between(stencil: Stencil, downhill: Floats) -> Floats:
-    """Unit vectors at a stencil's points, from those of the cells."""
     around, weights = stencil
     mixed = np.empty((len(around), 2))
     for k in range(len(around)):
-        # Where two ways to one exit part, the neighbours cancel, and a walker there must still choose.
-        x, y = 0.01 * downhill[around[k, 0], 0], 0.01 * downhill[around[k, 0], 1]
-        for corner in range(4):
-            x += weights[k, corner] * downhill[around[k, corner], 0]
-            y += weights[k, corner] * downhill[around[k, corner], 1]
-        mixed[k, 0], mixed[k, 1] = unit(x, y)
+        mixed[k, 0], mixed[k, 1] = direction_at(around, weights, downhill, k)
     return mixed

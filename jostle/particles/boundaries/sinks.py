@@ -23,6 +23,9 @@ class Sinks:
         self.links = links
         self._outlets, self._gates, self._lines = problem.exits, problem.gates, [*problem.lines.values()]
         self._regions = [Region(outlet.shape, problem) for outlet in self._outlets]
+        self._is_grown = [
+            not r.shape.equals(o.shape) for r, o in zip(self._regions, self._outlets, strict=True)
+        ]
         self._is_bound = [np.array([way.exit in leg.exits for leg in problem.legs]) for way in self._outlets]
         self._delays = problem.leg_delays
         self._batch = _BATCH * (problem.schedule.end - problem.schedule.start)
@@ -37,14 +40,13 @@ class Sinks:
         at_links = self.links.next_event(time) if self.links else math.inf
         return min(max(min(turns, default=math.inf), time + self._batch), at_links)
 
-    def count_crossings(self, inventory: Inventory, chosen: Mask | Ints, start: Floats, end: Floats) -> None:
-        """Of the chosen particles, who move from `start` to `end`."""
+    def count_crossings(self, inventory: Inventory, chosen: slice | Ints, start: Floats, end: Floats) -> None:
+        """Of those inside among the chosen particles, who move from `start` to `end`."""
         people, crossed = inventory.people, inventory.balance.crossed
         for index, line in enumerate(self._lines):
             if np.count_nonzero(signs := crossings(line, start, end)):
-                crossed[:, index] += np.bincount(
-                    people.leg[chosen], people.mass[chosen] * signs, len(crossed)
-                )
+                masses = people.mass[chosen] * signs * (people.role[chosen] == INSIDE)
+                crossed[:, index] += np.bincount(people.leg[chosen], masses, len(crossed))
 
     def let_out(
         self, inventory: Inventory, start: Floats, end: Floats, speeds: Floats, time: float, dt: float
@@ -67,7 +69,7 @@ class Sinks:
                 capacity = outlet.capacity_at(_queue_density(outlet, people, end))
                 leaving = near[: self._served(k, capacity, people.mass[near], speeds[near], time, dt)]
                 is_held |= len(leaving) < len(near)
-                if self._lines and len(leaving):
+                if self._lines and len(leaving) and self._is_grown[k]:
                     # Someone who is taken a step short of the exit still crosses a line on its edge.
                     paths = shapely.linestrings(np.stack([start[leaving], end[leaving]], axis=1))
                     short = leaving[~shapely.intersects(outlet.shape, paths)]

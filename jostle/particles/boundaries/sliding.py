@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jostle.geometry.interpolation import Stencil
 from jostle.geometry.walls import Walls, edge_frame, nearby_edges
-from jostle.routing.descent import unit
+from jostle.routing.descent import direction_at, unit
 from jostle.support.arrays import Floats, Ints
 from jostle.support.compiled import ZERO, compiled, no_refcount
 
@@ -14,46 +15,42 @@ def lead_on_along_walls(
     slide: Callable[[Floats, Floats], None],
     position: Floats,
     way: Floats,
-    onward: Callable[[Ints], Floats],
+    stencil: Stencil,
+    onward: Floats,
     *,
     full_braking: float,
     enough_progress: float,
 ) -> None:
     """Turn each of the unit vectors `way` to `onward` where, slid along a wall, it would not gain on that.
 
-    `onward` gives its vectors for some of the rows.
+    `onward` is given on cells, and `stencil` is that of the positions.
 
     At a wall, a way runs along it. At the standoff it may point straight at it, and hold someone for good.
     As shares of the speed, a wall counts in full from `full_braking`, and a gain from `enough_progress`.
     """
     slid = way.copy()
     slide(position, slid)
-    if len(near := _braked(way, slid)):
-        _turn(near, slid, onward(near), float(full_braking), float(enough_progress), way)
-
-
-@compiled
-def _braked(way: Floats, slid: Floats) -> Ints:
-    near, count = np.empty(len(way), np.int64), 0
-    for k in range(len(way)):
-        near[count] = k
-        count += (way[k, 0] - slid[k, 0]) ** 2 + (way[k, 1] - slid[k, 1]) ** 2 != 0
-    return near[:count]
+    _turn(slid, *stencil, onward, float(full_braking), float(enough_progress), way)
 
 
 @no_refcount
 def _turn(
-    near: Ints, slid: Floats, ahead: Floats, full_braking: float, enough_progress: float, way: Floats
+    slid: Floats,
+    around: Ints,
+    weights: Floats,
+    onward: Floats,
+    full_braking: float,
+    enough_progress: float,
+    way: Floats,
 ) -> None:
-    for row, k in enumerate(near):
-        x, y, braked = (
-            way[k, 0],
-            way[k, 1],
-            np.sqrt((way[k, 0] - slid[k, 0]) ** 2 + (way[k, 1] - slid[k, 1]) ** 2),
-        )
-        lag = 1 - (slid[k, 0] * ahead[row, 0] + slid[k, 1] * ahead[row, 1]) / enough_progress
-        share = min(max(lag, 0.0), 1.0) * min(braked / full_braking, 1.0)
-        way[k, 0], way[k, 1] = unit(x + share * (ahead[row, 0] - x), y + share * (ahead[row, 1] - y))
+    for k in range(len(way)):
+        x, y = way[k, 0], way[k, 1]
+        square = (x - slid[k, 0]) ** 2 + (y - slid[k, 1]) ** 2
+        if square > 0:
+            ahead_x, ahead_y = direction_at(around, weights, onward, k)
+            lag = 1 - (slid[k, 0] * ahead_x + slid[k, 1] * ahead_y) / enough_progress
+            share = min(max(lag, 0.0), 1.0) * min(np.sqrt(square) / full_braking, 1.0)
+            way[k, 0], way[k, 1] = unit(x + share * (ahead_x - x), y + share * (ahead_y - y))
 
 
 @compiled

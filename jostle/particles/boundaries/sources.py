@@ -1,5 +1,6 @@
 """People who arrive inside the floor, between steps."""
 
+import bisect
 import math
 from collections.abc import Callable
 
@@ -28,7 +29,7 @@ class Sources:
     ) -> None:
         self._crowds, self._resolution = crowds, resolution = problem.crowds, problem.resolution
         self._desires, self._generator = desires, generator
-        self._delays = np.array([crowd.delay for crowd in crowds])
+        self._delays = [*sorted({crowd.delay for crowd in crowds}), math.inf]
         self._places, self._batch = dict[Crowd, Floats](), dict[Crowd, float]()
         for crowd in (crowd for crowd in crowds if crowd.rate):
             places = quiet_positions(crowd, _PLACES_TO_ARRIVE, resolution.spacing)[0]
@@ -36,19 +37,17 @@ class Sources:
             if holds(places).any():
                 mass = max(resolution.masses[crowd.index], 1e-3 * crowd.due(problem.schedule.end))
                 self._places[crowd], self._batch[crowd] = places, mass / (crowd.arrivals.peak or 1) / 2
+        self._to_come = [crowd for crowd in crowds if crowd in self._places or crowd.inflow]
         self._arrived = np.zeros(len(crowds), int)
 
     def awaited(self) -> float:
         """The mass that has yet to arrive."""
-        return sum(
-            max(crowd.expected - self._arrived[k] * self._resolution.masses[k], 0)
-            for k, crowd in enumerate(self._crowds)
-            if crowd in self._places or not crowd.rate
-        )
+        masses = self._resolution.masses
+        return sum(max(c.expected - self._arrived[c.index] * masses[c.index], 0) for c in self._to_come)
 
     def next_event(self, time: float) -> float:
         """When a group sets off or someone is due. A step must end there."""
-        events = [math.inf, *self._delays[self._delays > time]]
+        events = [self._delays[bisect.bisect_right(self._delays, time)]]
         for crowd in self._places:
             mass = self._resolution.masses[crowd.index]
             if (needed := (self._arrived[crowd.index] + 0.5) * mass) <= crowd.expected:

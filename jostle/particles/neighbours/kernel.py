@@ -51,7 +51,7 @@ def build_kernel(profile: str | Callable[..., Any], radius: float, dimension: in
         if dimension == 2:
             within[:, column] = np.append(values[0] / 2, within[1:, column] / q[1:] ** 2)
     wavenumbers = np.linspace(0, 40, 161)
-    transform = np.abs(spectrum(profile, dimension, wavenumbers))
+    transform = np.abs(spectrum(profile, dimension, wavenumbers, _PIECES // 2))
     k2_khat, k2_khat2 = (float((wavenumbers**2 * transform**power).max()) / radius**2 for power in (1, 2))
     peak = float(spline(0)) / radius**dimension
     # In powers of R − r. Their number is part of a tuple's type, so each loop is compiled for one form alone.

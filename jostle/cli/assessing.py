@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from jostle.cli.compiling import python_running
 
 if TYPE_CHECKING:
-    from jostle.bridge.comparing.assessment import Assessment
+    from jostle.bridge.comparing.error_budget import Budget
     from jostle.scenario import Scenario
 
-Awaited = Callable[[], "Assessment | None"]
+Awaited = Callable[[], "Budget | None"]
 
 
 class Assessor(NamedTuple):
@@ -75,9 +75,9 @@ def _first_byte(process: "subprocess.Popen[bytes]") -> None:
         process.stdout.read(1)
 
 
-def _answer(sent: bytes) -> "Assessment | None":
+def _answer(sent: bytes) -> "Budget | None":
     with contextlib.suppress(Exception):
-        found: Assessment = pickle.loads(sent)
+        found: Budget = pickle.loads(sent)
         return found
     return None
 
@@ -110,6 +110,6 @@ def serve() -> None:
     begin_budget(*scenarios)
     paths, width, tolerance = asked.get()
     comparison = compare(*map(open_result, paths), width=width, tolerance=tolerance)
-    pickle.dump(analysis_of(comparison).assessment, sys.stdout.buffer)
+    pickle.dump(analysis_of(comparison).budget, sys.stdout.buffer)
     sys.stdout.flush()
     os._exit(0)

@@ -90,6 +90,8 @@ def compare(
         if paths:
             runs = _checked_runs(source, settings, width, paths, outputs, force)
         if has_spare_core:
+            # A thread more than there are cores would spin on the one that the second process needs.
+            set_threads(thread_count() - 1)
             assessor.announce(*(runs[paths[side]].stepper.scenario for side in ("particles", "continuum")))
         first = next(iter(paths.values()), None)
         with hinting_on_early_stop(first, resume_hint) if first else contextlib.nullcontext():

@@ -10,6 +10,7 @@ import xarray as xr
 
 from jostle.bridge.comparing.assessment import Assessment, assess
 from jostle.bridge.comparing.batches import Rerun, batches, loaded
+from jostle.bridge.comparing.error_budget import Budget, budget_of
 from jostle.bridge.comparing.quantities import FieldQuantities, exit_flows
 from jostle.bridge.comparing.series import Series, field_series, joined, mixing_series, unsmoothed_series
 from jostle.bridge.distances import duration_of, relative_difference
@@ -35,8 +36,8 @@ class Analysis:
     one_fluid: ContinuumResult | bool
     tolerance: float
     seeds: int
-    # Each waits for the assessment from another process, or gives None.
-    elsewhere: list[Callable[[], Assessment | None]] = dataclasses.field(default_factory=list)
+    # Each waits for the budget from another process, or gives None.
+    elsewhere: list[Callable[[], Budget | None]] = dataclasses.field(default_factory=list)
     _parts: dict[bytes, "Analysis"] = dataclasses.field(default_factory=dict)
     _found: list[xr.Dataset] = dataclasses.field(default_factory=list)
 
@@ -158,14 +159,18 @@ class Analysis:
         return xr.concat(gaps, "time").reindex(time=times).to_numpy(), xr.concat(shown, "time")
 
     @functools.cached_property
-    def assessment(self) -> Assessment:
+    def budget(self) -> Budget:
         while self.elsewhere:
             if found := self.elsewhere.pop()():
                 return found
+        return budget_of(self.particles, self.continuum, self.quantities, lambda: self.has_fold)
+
+    @functools.cached_property
+    def assessment(self) -> Assessment:
         runs, series = (self.particles, self.continuum), self.series
         gaps, sizes = series["gaps"], series["sizes"]
         between = self._between_means() if self.continuum.scenario.domain.view else None
-        return assess(runs, self.quantities, gaps, sizes, self.tolerance, self.seeds, self.has_fold, between)
+        return assess(runs, self.quantities, gaps, sizes, self.tolerance, self.seeds, self.budget, between)
 
     @functools.cached_property
     def exit_flows(self) -> dict[str, tuple[float, float]]:

@@ -7,20 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jostle.bridge.comparing.error_budget import (
-    Errors,
-    Seeds,
-    continuum_errors,
-    other_seeds,
-    radius_errors,
-    zero_errors,
-)
+from jostle.bridge.comparing.error_budget import Budget, Errors, Seeds, other_seeds
 from jostle.bridge.comparing.quantities import FieldQuantities, floor_figures, floor_gaps, is_limited, judged
 from jostle.methods.schemes import Feature
 from jostle.results import Result
 from jostle.results.result import problem_of
 from jostle.support.arrays import Floats
-from jostle.support.errors import InputError, SimulationError
 
 AGREE, UNRESOLVED, DIFFER = "agree", "unresolved", "differ"
 
@@ -81,38 +73,28 @@ def assess(
     sizes: Floats,
     tolerance: float,
     seeds: int,
-    has_fold: bool,
+    budget: Budget,
     between_means: float | None,
 ) -> Assessment:
     """`gaps` [time, quantity] holds each field's distance, and `sizes` what it is relative to.
 
     `between_means` is the relative distance between the densities' means over time, if that is judged.
     """
-    (walkers, fields), names, reason = runs, quantities.names, ""
+    (walkers, fields), names = runs, quantities.names
     with warnings.catch_warnings(action="ignore"):
         own, (ours, theirs) = Errors(gaps, floor_gaps(walkers, fields)), map(floor_figures, runs)
-    # Two runs of one solver are compared to see what its settings change, so no part is put down to them.
-    grid = nodes = radius = zero_errors(fields)
     unknown = Errors(np.full(gaps.shape, np.nan), {})
-    if walkers.solver != fields.solver:
-        try:
-            grid, nodes = continuum_errors(fields, quantities, has_fold)
-        except (InputError, SimulationError) as error:
-            grid, nodes, reason = unknown, unknown, str(error)
-        try:
-            radius = radius_errors(walkers, fields, quantities, own)
-        except (InputError, SimulationError):
-            radius = unknown
     others = other_seeds(walkers, fields, quantities, seeds - 1) if seeds > 1 else None
     samples = [own, *(others.distances if others else ())]
-    shares = {"grid": grid, "nodes": nodes, "radius": radius, "seeds": others.scatter if others else unknown}
+    shares = {"grid": budget.grid, "nodes": budget.nodes, "radius": budget.radius(own)}
+    shares["seeds"] = others.scatter if others else unknown
 
     scales = np.maximum(judged(sizes, names).max(axis=0), 1e-300)
     distances = np.array([each.fields for each in samples]) / scales
     largest = {key: judged(each.fields / scales, names).max(axis=0) for key, each in shares.items()}
     judgements, curves = {}, {}
     for k, (name, distance) in enumerate(zip(names, judged(distances, names).max(axis=(0, 1)), strict=True)):
-        curves[name] = Curves(distances[..., k], (grid.fields / scales)[:, k])
+        curves[name] = Curves(distances[..., k], (budget.grid.fields / scales)[:, k])
         # The start excuses only its error in the density, and neither a step's flux nor another law of W.
         density = names.index("density" + name.removeprefix(name.partition(".")[0]))
         start, parts = (
@@ -145,7 +127,7 @@ def assess(
         judgements = {name: each._replace(has_noise=True) for name, each in judgements.items()}
     if any(map(averages_desired, runs)):
         del judgements["distribution"], curves["distribution"]
-    return Assessment(_applicable(judgements, walkers), curves, figures, others, reason)
+    return Assessment(_applicable(judgements, walkers), curves, figures, others, budget.no_grid_share)
 
 
 def arrive_by_timetable(run: Result) -> bool:

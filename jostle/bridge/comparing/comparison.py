@@ -105,6 +105,8 @@ class Comparison:
         shares = ("grid", "nodes", "radius", "start", *["seeds"] * (analysis.seeds > 1))
         sides = side_of(self.particles), side_of(self.continuum)
 
+        # The assessment is asked for last, as another process may be working on its budget.
+        measures = {name: _plain(values) for name, values in self._measures().items()}
         values = dict(analysis.assessment.figures)
         for name, both in analysis.exit_flows.items():
             # A line or a link may have an exit's name.
@@ -113,7 +115,7 @@ class Comparison:
         def column(name: str) -> dict[str, object]:
             return {key: _plain(getattr(each, name)) for key, each in analysis.assessment.judgements.items()}
 
-        return {name: _plain(values) for name, values in self._measures().items()} | {
+        return measures | {
             "tolerance": analysis.tolerance,
             "verdict": column("verdict"),
             "distance": column("distance"),

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +83,9 @@ def _counted_gaps(run: Result, reference: Result) -> dict[str, float]:
         return floor_gaps(run, reference)
 
 
-def continuum_errors(fields: Result, quantities: FieldQuantities, has_fold: bool) -> tuple[Errors, Errors]:
+def _continuum_errors(
+    fields: Result, quantities: FieldQuantities, has_fold: Callable[[], bool]
+) -> tuple[Errors, Errors]:
     """The shares of the grid and of the nodes in W.
 
     The first is Richardson's estimate: the change from half as many cells, over 2^p − 1. A field's order p is
@@ -147,10 +149,10 @@ def could_be_kinetic(fields: Result) -> bool:
         return False
 
 
-def _other_nodes(fields: Result, has_fold: bool) -> tuple[dict[str, object], float]:
+def _other_nodes(fields: Result, has_fold: Callable[[], bool]) -> tuple[dict[str, object], float]:
     """The changes for such a run, if it would differ, and the error over the change that it makes."""
     problem = problem_of(fields)
-    if has_fold and could_be_kinetic(fields):
+    if could_be_kinetic(fields) and has_fold():
         return {"continuum.phases": "kinetic", "continuum.velocity_nodes": None, "continuum.dt": None}, 1.0
     nodes, gain = 2 * problem.velocity_nodes, _NODES_GAIN
     if nodes > MAX_NODES:
@@ -166,22 +168,60 @@ def _other_nodes(fields: Result, has_fold: bool) -> tuple[dict[str, object], flo
     return changes | ({"continuum.dt": None} if dt else {}), gain
 
 
-def radius_errors(walkers: Result, fields: Result, quantities: FieldQuantities, own: Errors) -> Errors:
-    """From the growth of the distances, which are `own`, when the same particles have a wider kernel."""
+def _other_radius(
+    walkers: Result, fields: Result, quantities: FieldQuantities
+) -> tuple[Errors, float] | None:
+    """The distances when the same particles have a wider kernel, and the radius's error over their growth."""
     problem, radius = problem_of(fields), walkers.scenario.particles.radius
     if walkers.status == "measured" or walkers.solver != "particles" or problem.laws.is_traffic or not radius:
-        return zero_errors(fields)
+        return None
     factor = _radius_factor(problem, radius)
     varied = Variant(walkers, {"particles.radius": factor * radius}, quantities)
     smoother, gain = Smoother(problem.grid, problem, quantities.width), 1 / (factor**_ORDER_IN_RADIUS - 1)
     gaps = [
         varied.beside(loaded(fields, frames), smoother=smoother)[1][0] for frames in batches(walkers, fields)
     ]
-    counted = {
-        name: float(np.clip(gain * (gap - own.counted[name]), 0, own.counted[name]))
-        for name, gap in _counted_gaps(varied.counts, fields).items()
-    }
-    return Errors(np.clip(gain * (np.vstack(gaps) - own.fields), 0, own.fields), counted)
+    return Errors(np.vstack(gaps), _counted_gaps(varied.counts, fields)), gain
+
+
+class Budget(NamedTuple):
+    """What the further runs have shown."""
+
+    grid: Errors
+    nodes: Errors
+    no_grid_share: str  # why there is none
+    other_radius: Errors  # the distances with it, or the radius's share itself if there is no gain
+    gain: float | None
+
+    def radius(self, own: Errors) -> Errors:
+        """From the growth of the distances, which are `own`."""
+        other, gain = self.other_radius, self.gain
+        if gain is None:
+            return other
+        counted = {
+            name: float(np.clip(gain * (gap - own.counted[name]), 0, own.counted[name]))
+            for name, gap in other.counted.items()
+        }
+        return Errors(np.clip(gain * (other.fields - own.fields), 0, own.fields), counted)
+
+
+def budget_of(
+    walkers: Result, fields: Result, quantities: FieldQuantities, has_fold: Callable[[], bool]
+) -> Budget:
+    # Two runs of one solver are compared to see what its settings change, so no part is put down to them.
+    if walkers.solver == fields.solver:
+        return Budget(nothing := zero_errors(fields), nothing, "", nothing, None)
+    unknown = Errors(np.full((len(fields.times), len(quantities.names)), np.nan), {})
+    try:
+        (grid, nodes), reason = _continuum_errors(fields, quantities, has_fold), ""
+    except (InputError, SimulationError) as error:
+        grid, nodes, reason = unknown, unknown, str(error)
+    try:
+        return Budget(
+            grid, nodes, reason, *(_other_radius(walkers, fields, quantities) or (zero_errors(fields), None))
+        )
+    except (InputError, SimulationError):
+        return Budget(grid, nodes, reason, unknown, None)
 
 
 def _radius_factor(problem: Problem, radius: float) -> float:

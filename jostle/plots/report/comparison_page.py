@@ -72,7 +72,7 @@ def write_comparison_page(
     analysis = analysis_of(comparison)
     check_writable(Path(path), force)
     walkers, fields = analysis.particles, analysis.continuum
-    # The assessment is asked for last, as another process may be working on it.
+    # These come first, as another process may be working on the error budget.
     player, flows = Player(analysis), flow_pictures(comparison)
     metrics = comparison.metrics()
     stated = {} if walkers.solver == fields.solver else {"particles": walkers.scenario.particles}

@@ -75,7 +75,19 @@ def phase_space(
         pieces = int(np.ceil(8 * cloud.extent[along] / dx)) or 1
         x = cloud.position[:, along, None] + ((np.arange(pieces) + 0.5) / pieces - 0.5) * cloud.extent[along]
         w, mass = np.repeat(cloud.desired[:, speed], pieces), np.repeat(cloud.mass / pieces, pieces)
-        frames.append(np.histogram2d(w, x.ravel(), (w_edges, x_edges), weights=mass)[0] / (dx * dw))
+        phase, masses = np.repeat(cloud.owner, pieces), np.zeros(bins[::-1])
+        if cloud.node_spacing is not None and len(w):
+            # So is the interval that a kinetic node stands for, or the bins would beat against the nodes.
+            spacing, nodes = cloud.node_spacing[:, speed], np.zeros(len(cloud.node_spacing))
+            nodes[phase], is_wide = w, spacing > 0
+            by_node = np.histogram2d(phase, x.ravel(), (np.arange(len(nodes) + 1), x_edges), weights=mass)[0]
+            below = np.clip((w_edges[1:-1, None] - nodes[is_wide]) / spacing[is_wide] + 0.5, 0, 1)
+            masses, mass = (
+                np.diff(below, axis=0, prepend=0, append=1) @ by_node[is_wide],
+                mass * ~is_wide[phase],
+            )
+        masses += np.histogram2d(w, x.ravel(), (w_edges, x_edges), weights=mass)[0]
+        frames.append(masses / (dx * dw))
     axes = {"time": result.times, "w": w_edges[:-1] + dw / 2, axis: x_edges[:-1] + dx / 2}
     f = xr.DataArray(np.array(frames), axes)
     marginals = {"position_marginal": f.sum("w") * dw, "velocity_marginal": f.sum(axis) * dx}

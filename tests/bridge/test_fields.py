@@ -72,3 +72,14 @@ def test_phase_space_holds_the_mass_at_the_right_velocities(collision_runs):
         np.testing.assert_allclose(space["velocity_marginal"] * 0.4, [0.126, 0, 0, 0.126], atol=1e-3)
         assert space["position_marginal"].sum() / 20 == pytest.approx(run["inside"][0].item())
         assert space["distribution"].sel(w=0.6, method="nearest").sel(x=slice(0.5, 1)).sum() == 0
+
+
+@pytest.mark.parametrize("nodes", [33, 48, 64])
+def test_phase_space_shows_an_even_spread_without_stripes_on_any_kinetic_nodes(nodes):
+    group = {"density": 0.4, "velocity": [0.3], "spread": 0.2, "distribution": "uniform"}
+    case = scenario(
+        [group], 1, 1e-3, domain={"periodic": ["x"]}, continuum={"phases": "kinetic", "velocity_nodes": nodes}
+    )
+    marginal = bridge.phase_space(jostle.continuum.simulate(case))["velocity_marginal"][0]
+    assert marginal.sum() * np.diff(marginal["w"])[0] == pytest.approx(0.4)
+    np.testing.assert_allclose(marginal.sel(w=slice(0.05, 0.55)), 0.4 / (0.4 * np.sqrt(3)), rtol=0.02)

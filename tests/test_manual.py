@@ -105,6 +105,17 @@ def test_the_python_page_runs_from_top_to_bottom():
     assert len(names["restarted"].groups[0].positions) == 30
 
 
+@pytest.mark.parametrize("page", ["model", "numerics", "mean-field", "terms"])
+def test_the_code_on_a_page_about_the_model_ends_in_a_completed_run_or_an_order(page):
+    names = {}
+    exec("\n".join(blocks(f"docs/{page}.md", "python")), names)
+    assert (
+        names["errors"].order("l1").value > 1.8
+        if page == "numerics"
+        else names["fields"].status == "completed"
+    )
+
+
 def test_the_sweeps_page_runs():
     names = {}
     exec(blocks("docs/sweeps.md", "python")[0], names)

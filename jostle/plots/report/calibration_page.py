@@ -12,6 +12,14 @@ from jostle.plots.drawing.wording import percent
 from jostle.plots.report.html import embedded, write_page
 from jostle.support.output import check_writable
 
+_UNITS = {
+    "free_speed": "m/s",
+    "rho_max": "1/m²",
+    "diffusivity": "m²/s",
+    "counterflow_friction": "m²",
+    "lane_edge": "m",
+}
+
 
 def write_calibration_page(calibration: Calibration, path: str | os.PathLike[str], force: bool) -> None:
     check_writable(Path(path), force)
@@ -24,6 +32,7 @@ def write_calibration_page(calibration: Calibration, path: str | os.PathLike[str
         is_determined=curves is None or bool(curves["is_determined"].any()),
         laws=embedded(laws_figure(calibration)),
         parameters=calibration.parameters,
+        units=_UNITS if is_metric else {},
         held_out=_held_out_table(calibration.held_out, is_metric),
         maps={name: embedded(maps_figure(maps, is_metric)) for name, maps in calibration.maps.items()},
         toml=calibration.to_toml(),

@@ -63,8 +63,9 @@ _ANOTHER_CROWD = model_limit(
     "density. One law cannot give both speeds."
 )
 _ONE_LAW = model_limit(
-    "The speed law is that of the one-way runs, so the thinnest runs and that of another crowd make up most "
-    "of it. Above the density of greatest flow, congestion also makes the continuum's lanes wavy and slow."
+    "The speed law is that of the one-way runs, so the thinnest runs and that of another crowd make up "
+    "about half of it. Above the density of greatest flow, congestion also makes the continuum's lanes wavy "
+    "and slow."
 )
 _MISSES = {
     "Queue, continuum: error in its density": (0.13, _HALF_DISC),

@@ -180,7 +180,9 @@ def _assess(results: Results) -> Findings:
         panel.fill_between(density, low, high, color=colour(0), alpha=0.25, linewidth=0)
         panel.plot(density, value, label="learnt, with its 90% band")
         panel.plot(density, each["true"], "k--", label="true")
-        finish_graph(panel, title=name, xlabel="density", ylabel="diffusivity ερφ′", yscale="log")
+        # Only the ring, which has no door, is in the paper's units.
+        x, y = (" (1/m²)", " (m²/s)") if "flow" in each else ("", "")
+        finish_graph(panel, title=name, xlabel=f"density{x}", ylabel=f"diffusivity ερφ′{y}", yscale="log")
     if sets := {seed: each for seed, each in results.items() if isinstance(seed, int)}:
         covered = float(np.mean([each["covered"] for each in sets.values()]))
         check = Check("Share of densities at which the 90% band holds the truth", covered, 0.8, 0.97, True)

@@ -33,6 +33,7 @@ class ActiveSetSolver:
     """It stands in for `ImplicitSolver`. The iterate's crowding and potential are both P."""
 
     carried = ("iterate", "_earlier")
+    is_uneven = False
 
     def __init__(self, mesh: Mesh, capacity: float, conductance: Floats, counters: dict[str, int]) -> None:
         self._mesh, self._capacity, self._counters = mesh, capacity, counters

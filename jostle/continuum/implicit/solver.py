@@ -85,7 +85,7 @@ class LinearSystem:
 
 
 class ImplicitSolver:
-    carried = ("iterate", "_earlier", "_is_uneven")
+    carried = ("iterate", "_earlier", "is_uneven")
 
     def __init__(
         self,
@@ -100,7 +100,7 @@ class ImplicitSolver:
         """Without mobility, weights are near a multiple of `conductance`. Ghosts keep `start`'s crowding."""
         self._has_mobility = has_mobility
         self._mesh, self._curve, self._capacity, self._counters = mesh, curve, capacity, counters
-        self._linear, self._is_uneven = LinearSystem(mesh, conductance, counters), False
+        self._linear, self.is_uneven = LinearSystem(mesh, conductance, counters), False
         self.iterate, self._earlier = Iterate(*map(staggered, [mesh.nodes] * 4)), staggered(mesh.nodes)
         self.restart(start)
         spans = len(mesh.cell_spans.table)
@@ -129,7 +129,7 @@ class ImplicitSolver:
         system = plain(Equation(mass, mesh.volume, weights, self._capacity)), plain(iterate)
         cells.each(predict, iterate.potential, self._earlier, ahead, iterate.estimate)
         self._is_pending[:] = True
-        linear.begin(follows=self._is_uneven)
+        linear.begin(follows=self.is_uneven)
         for _ in range(newton.MAX_ITERATIONS):
             self._iteration += 1
             progress = plain(_Progress(self._is_pending, self._last_moved, self._iteration))
@@ -143,7 +143,7 @@ class ImplicitSolver:
                 mesh.cell_spans.each(_linearise, *system, density, linear.storage, linear.residual)
                 reduction = min(max(0.2 / excess, _CLOSEST), _LOOSEST)
                 iterations = linear.add_solution(iterate.estimate, weights, multiple, reduction)
-                self._is_uneven |= self._has_mobility and iterations > _USUAL_ITERATIONS
+                self.is_uneven |= self._has_mobility and iterations > _USUAL_ITERATIONS
                 # A cell that is passed over keeps its Ψ, so its neighbours must not expect another.
                 _reset_between(cells.table, mesh.cells, iterate.potential, iterate.estimate)
                 self._is_pending[:] = True

@@ -118,11 +118,12 @@ class BoundedScheme:
             step = self._split_step(state, time, dt)
         else:
             self._active.follow(state.density)
-            # The mobility reads the last pressure, which a second try must find as the first did.
+            # A second try must find the preconditioner as it is, and the pressure that the mobility reads.
             crowding = self._implicit.iterate.crowding.copy() if self._terms.mobility else state.crowding
-            step = self._imex_step(state, time, dt)
+            is_uneven, step = self._implicit.is_uneven, self._imex_step(state, time, dt)
             if self._active.was_outrun(step.state.density):
                 self._implicit.restart(crowding)
+                self._implicit.is_uneven = is_uneven
                 step = self._imex_step(state, time, dt)
         self._next, self._last_dt, self._has_trend = state, dt, True
         self._advective, self._last_advective = self._last_advective, self._advective

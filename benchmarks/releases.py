@@ -20,6 +20,8 @@ OPEN_FLOORS = {
     "particles": ("100,000 particles", "the collision", "a door jam", "a large site"),
     "continuum": ("the collision on 512 × 256 cells", "the bump on 1024² cells"),
 }
+COMMANDS = {f"jostle {each}": each for each in ("compare collision", "compare evacuation", "run ring")}
+COMMANDS["jostle run on 256² cells"] = "run swirl --set continuum.cells=[256,256] --set time.save_every=0.025"
 # Times as fast as that commit. No case that has no goal of its own should be slower.
 GOALS = {
     "ee0cf0d": {
@@ -65,14 +67,14 @@ def main(commit: str = "ee0cf0d") -> None:
             {"PYTHONPATH": str(home), "NUMBA_CACHE_DIR": f"{folder}/cache"}
             for home in (checked_out(folder, commit), ROOT)
         ]
-        for name in ("collision", "evacuation"):
-            command = ["-m", "jostle", "compare", name, "--force"]
-            first, *later = ([in_process(command, folder, **home) for home in homes] for _ in range(3))
+        for title, command in COMMANDS.items():
+            arguments = ["-m", "jostle", *command.split(), "--force"]
+            first, *later = ([in_process(arguments, folder, **home) for home in homes] for _ in range(3))
             (old, old_peak), (new, new_peak) = map(min, zip(*later, strict=True))
-            if name == "collision":
-                show(f"jostle compare {name}, the first time", first[0][0], first[1][0])
-            show(f"jostle compare {name}", old, new)
-            show(f"jostle compare {name}, the peak of its largest process", old_peak, new_peak, "MB")
+            if command == "compare collision":
+                show(f"{title}, the first time", first[0][0], first[1][0])
+            show(title, old, new)
+            show(f"{title}, the peak of its largest process", old_peak, new_peak, "MB")
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": folder}
         timed = [sys.executable, str(Path(__file__).absolute().with_name("timed.py"))]
         timers = [

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from jostle.support.arrays import Floats
 
@@ -33,7 +33,7 @@ class Departures:
 
 def _frozen(name: str, mean: float, deviation: float) -> Any:
     # It takes a third of a second to import.
-    from scipy import stats
+    from scipy import optimize, stats
 
     if name == "normal":
         return stats.norm(mean, deviation)

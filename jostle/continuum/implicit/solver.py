@@ -1,6 +1,5 @@
 """The implicit congestion solve over a whole mesh. `newton` has the method."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -43,31 +42,27 @@ class LinearSystem:
 
     def __init__(self, mesh: Mesh, conductance: Floats, counters: dict[str, int]) -> None:
         """The weights are near a multiple of `conductance`, unless `begin` says that it must follow them."""
-        self._mesh, self._conductance, self._counters = mesh, conductance.copy(), counters
+        self._mesh, self._counters = mesh, counters
+        # That of an open side may change, and the solver must not depend on when it is built.
+        self._conductance = conductance.copy() if len(mesh.boundary.face) else conductance
         self._is_inner = np.maximum(mesh.faces.lower, mesh.faces.upper) < mesh.cells
         self._inner_weights = np.empty(len(conductance))
-        self._follows = self._is_behind = False
+        self._build(follows=False)
+
+    def _build(self, *, follows: bool) -> None:
+        mesh, self._follows, self._is_behind = self._mesh, follows, follows
+        self._solver = (
+            LineSolver(mesh)
+            if mesh.grid.dimension == 1
+            else MultigridSolver(mesh, self._conductance, follows=follows)
+        )
+        self.storage, self.residual = self._solver.storage, self._solver.residual
 
     def begin(self, *, follows: bool) -> None:
         """Call before the first solve with each new set of weights."""
         if follows != self._follows:
-            vars(self).pop("_solver", None)
-        self._follows = self._is_behind = follows
-
-    @functools.cached_property
-    def _solver(self) -> LineSolver | MultigridSolver:
-        """A crowd that never jams needs none."""
-        if self._mesh.grid.dimension == 1:
-            return LineSolver(self._mesh)
-        return MultigridSolver(self._mesh, self._conductance, follows=self._follows)
-
-    @property
-    def storage(self) -> Floats:
-        return self._solver.storage
-
-    @property
-    def residual(self) -> Floats:
-        return self._solver.residual
+            self._build(follows=follows)
+        self._is_behind = follows
 
     def add_solution(self, estimate: Floats, weights: Floats, multiple: float, reduction: float) -> int:
         """Returns the iterations taken."""

@@ -6,12 +6,16 @@ in time, and walks no faster than brings them there at their turn.
 
 import numpy as np
 
+from jostle.laws.vacuum import TRACE
 from jostle.particles.population import INSIDE, Population
 from jostle.particles.terms.form import Evaluation, Form, Setup
 from jostle.problem.doors import Doors, headway
 from jostle.problem.problem import Problem
-from jostle.support.arrays import Floats, lengths_of
+from jostle.support.arrays import Floats, Ints, lengths_of
 from jostle.support.compiled import compiled, inlined, no_refcount, plain
+
+# The particles sorted into strips, where each strip begins among them, the least x, and 1/strip width.
+_Strips = tuple[Ints, Ints, float, float]
 
 
 class DoorLimit(Form):
@@ -70,6 +74,40 @@ def _frame(ends: Floats, door: int) -> tuple[float, float, float, float, float]:
     return x, y, dx / width, dy / width, width
 
 
+@inlined
+def _strip(widths: float, count: int) -> int:
+    return int(min(widths, count - 1.0)) if widths > 0 else 0
+
+
+@compiled
+def _in_strips(place: Floats, count: int) -> _Strips:
+    """A counting sort by x, so that each of a building's many doors need not look at everyone."""
+    left, right = np.inf, -np.inf
+    for k in range(len(place)):
+        left, right = min(left, place[k, 0]), max(right, place[k, 0])
+    per_width = count / (right - left) if right - left > TRACE else 0.0
+    first, order = np.zeros(count + 2, np.int64), np.empty(len(place), np.int64)
+    for k in range(len(place)):
+        first[_strip((place[k, 0] - left) * per_width, count) + 2] += 1
+    for strip in range(count):
+        first[strip + 2] += first[strip + 1]
+    for k in range(len(place)):
+        strip = _strip((place[k, 0] - left) * per_width, count) + 1
+        order[first[strip]] = k
+        first[strip] += 1
+    return order, first, left, per_width
+
+
+@inlined
+def _near(strips: _Strips, ends: Floats, door: int, margin: float) -> Ints:
+    """Everyone whose x is within `margin` of the door's, and some more."""
+    order, first, left, per_width = strips
+    one, other, count = ends[door, 0, 0] - left, ends[door, 1, 0] - left, len(first) - 2
+    low = _strip((min(one, other) - margin) * per_width, count)
+    high = _strip((max(one, other) + margin) * per_width, count)
+    return order[first[low] : first[high + 1]]
+
+
 @compiled
 def _book(
     doors: Doors,
@@ -83,10 +121,13 @@ def _book(
     dt: float,
 ) -> None:
     doors, passing, shares = Doors(*doors), np.empty(len(start), np.int64), np.empty(len(start))
+    strips, farthest = _in_strips(start, len(free_at)), 0.0
+    for k in range(len(move)):
+        farthest = max(farthest, abs(move[k, 0]))
     for door in range(len(free_at)):
         left, bottom, tx, ty, width = _frame(doors.ends, door)
         count = 0
-        for k in range(len(start)):
+        for k in _near(strips, doors.ends, door, 2 * farthest):
             x, y = start[k, 0] - left, start[k, 1] - bottom
             before, across = tx * y - ty * x, tx * move[k, 1] - ty * move[k, 0]
             if before <= 0 < before + across and speed[k] > 0:
@@ -115,10 +156,11 @@ def _paces(
 ) -> Floats:
     doors, paces = Doors(*doors), np.zeros((len(place), 2))
     queue, distance = np.empty(len(place), np.int64), np.empty(len(place))
+    strips = _in_strips(place, len(free_at))
     for door in range(len(free_at)):
         left, bottom, tx, ty, width = _frame(doors.ends, door)
         count, next_turn = 0, free_at[door]
-        for k in range(len(place)):
+        for k in _near(strips, doors.ends, door, reach):
             x, y = place[k, 0] - left, place[k, 1] - bottom
             is_before = -reach < tx * y - ty * x < 0 and 0 <= tx * x + ty * y < width
             if is_before and speed[k] > 0 and tx * desired[k, 1] > ty * desired[k, 0]:

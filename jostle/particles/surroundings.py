@@ -6,6 +6,7 @@ import numpy as np
 
 from jostle.particles.population import Population
 from jostle.support.arrays import Floats, Ints, Mask
+from jostle.support.compiled import no_refcount
 
 
 class Guidance(NamedTuple):
@@ -21,16 +22,29 @@ class Guidance(NamedTuple):
 
         Newcomers stand less evenly than a packed crowd may, and need the overlap to find their places.
         """
-        room = capacity - self.density - self.weight * (own[self.who] - self.density)
-        least = (1 - self.weight) * (capacity - self.density) / 2
         felt = own.copy()
-        felt[self.who] = capacity - np.maximum(room, least**2 / (2 * least - np.minimum(room, least)))
+        _feel(self.who, self.weight, self.density, float(capacity), felt)
         return felt
 
     def blended(self, own: Floats) -> Floats:
         """θV + (1 − θ)u."""
-        own[self.who] = self.velocity + self.weight[:, None] * (own[self.who] - self.velocity)
+        _blend(self.who, self.weight, self.velocity, own)
         return own
+
+
+@no_refcount
+def _feel(who: Ints, weight: Floats, density: Floats, capacity: float, felt: Floats) -> None:
+    for n in range(len(who)):
+        room = capacity - density[n] - weight[n] * (felt[who[n]] - density[n])
+        least = (1 - weight[n]) * (capacity - density[n]) / 2
+        felt[who[n]] = capacity - np.maximum(room, least * least / (2 * least - np.minimum(room, least)))
+
+
+@no_refcount
+def _blend(who: Ints, weight: Floats, velocity: Floats, own: Floats) -> None:
+    for n in range(len(who)):
+        for axis in range(2):
+            own[who[n], axis] = velocity[n, axis] + weight[n] * (own[who[n], axis] - velocity[n, axis])
 
 
 class Surroundings(Protocol):

@@ -1,6 +1,7 @@
 """The compare command."""
 
 import contextlib
+import gc
 import os
 import shlex
 import subprocess
@@ -96,6 +97,8 @@ def compare(
         first = next(iter(paths.values()), None)
         with hinting_on_early_stop(first, resume_hint) if first else contextlib.nullcontext():
             ended = [_run_to_end(runs.pop(path), path) for path in paths.values()]
+            # The steppers' arrays are in reference cycles, and the report can use their memory.
+            gc.collect()
             with progress_bar("report"):
                 sources = zip([*given, *ended], [*stored, *paths.values()], strict=True)
                 results, files = zip(

@@ -126,9 +126,8 @@ def _assess(results: Results) -> Findings:
             panel.fill_between(
                 fields["times"], walkers.min(axis=0), walkers.max(axis=0), color=colour(k), alpha=0.25, lw=0
             )
-        finish_graph(
-            panel, title=f"{name}: continuum, and range of the seeds", xlabel="t (s)", ylabel="people"
-        )
+        title = f"{name}: the continuum,\nand the particles' range over seeds"
+        finish_graph(panel, title=title, xlabel="t (s)", ylabel="people")
     for solver in SOLVERS:
         west, east = results[solver, "blocked"]["boarded"].reshape(2, 2).T
         found.add(

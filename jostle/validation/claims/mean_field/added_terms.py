@@ -171,6 +171,7 @@ def _plan(full: bool) -> dict[Hashable, Case]:
 def _assess(results: Results) -> Findings:
     found = Findings()
     found.figures["terms"], ((waves, rungs),) = new_figure(1, 2, (4.8, 3.4))
+    ticks: list[int] = []
     for (name, solver, dimension), measured in results.items():
         label = f"{name}, {solver} in {dimension}-D"
         if name == "all four":
@@ -185,6 +186,7 @@ def _assess(results: Results) -> Findings:
                 }
                 found.add_row("A model with all four", row)
             rungs.loglog(counts, distances, "o-", label=f"{dimension}-D")
+            ticks += [int(counts[0]), int(counts[-1])]
         elif "relative error" in measured:
             check = at_most(f"{label}: the relative error", measured["relative error"], _WITHIN, share=True)
             found.add(with_record(check, _MISSES.get(label), _SMEARED))
@@ -196,6 +198,8 @@ def _assess(results: Results) -> Findings:
             if solver == "particles":
                 waves.stairs(measured["exact"], _EDGES, baseline=None, color="k", ls=":", label="exact")
     finish_graphs([waves], xlabel="x", ylabel="density under the drift −ρ/2")
+    rungs.set_xticks([], minor=True)
+    rungs.set_xticks(ticks, [f"{count:,}" for count in ticks])
     finish_graphs([rungs], xlabel="particles", ylabel="relative L1 distance, with all four")
     return found
 

@@ -43,7 +43,7 @@ def _assess(results: Results) -> Findings:
     panel.vlines(edges[1:-1], 0, 0.36, "grey", ":")
     regimes = ("I: linear", "II: saturation", "III: congestion")
     for middle, name in zip((edges[1:] + edges[:-1]) / 2, regimes, strict=True):
-        panel.text(middle, 0.335, name, horizontalalignment="center", fontsize="x-small")
+        panel.text(middle, 0.012, name, horizontalalignment="center", fontsize="x-small")
     finish_graph(panel, xlabel="density ρ", ylabel="flux J", xlim=(0, 1), ylim=(0, 0.36))
     return found
 

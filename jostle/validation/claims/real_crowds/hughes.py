@@ -84,7 +84,7 @@ def _assess(results: Results) -> Findings:
             panel.plot(run["times"], run["gap"][1], color=line.get_color())
     row = {"parting at the start": truth["point"][0], "left exit": truth["left"]}
     found.add_row("Unequal halves", {"run": "independent"} | row)
-    ylabel = "the last who go left, and right"
+    ylabel = "x of the last person to each exit"
     finish_graph(panel, xlabel="time", ylabel=ylabel, xlim=(0, _PARTED), ylim=(-0.7, 0.7))
     return found
 

@@ -99,7 +99,12 @@ def finish_graphs(panels: Iterable[Axes], **labels: object) -> None:
             panel.xaxis.set_major_formatter("{x:.0f}")
 
 
-def finish_radius_graph(panel: Axes, radii: Floats) -> None:
-    panel.set_xticks(radii, [f"{radius:g}" for radius in radii])
+def tick_rungs(panel: Axes, rungs: Floats | list[float]) -> None:
+    """Label only these on the x axis, since a short logarithmic axis crowds its own labels."""
+    panel.set_xticks(rungs, [f"{rung:,g}" for rung in rungs])
     panel.set_xticks([], minor=True)
+
+
+def finish_radius_graph(panel: Axes, radii: Floats) -> None:
+    tick_rungs(panel, radii)
     finish_graph(panel, title="R → 0 at N = ∞", xlabel="radius R", ylabel="relative L1 distance")

@@ -11,7 +11,7 @@ from jostle.scenario import Scenario, load_scenario
 from jostle.validation.checks import at_least, at_most, too_coarse, with_record
 from jostle.validation.claims.kinetic.answers import RING, folding_stream
 from jostle.validation.claims.mean_field.ladder_tables import rate_columns, run_ladder, tabulate, unpacked
-from jostle.validation.study import Findings, Plan, Results, Study
+from jostle.validation.study import Findings, Plan, Results, Study, tick_rungs
 
 _WIDTH, _RADIUS = 0.03, 0.1
 _RECORDED = {"fold, in R": 0.2}
@@ -120,8 +120,7 @@ def _assess(results: Results) -> Findings:
         ("in R", "R → 0 at N = ∞"),
     ):
         panels[limit].set_title(title)
-    panels["in R"].set_xticks(radii := [0.025, 0.05, 0.1, 0.2], [*map(str, radii)])
-    panels["in R"].set_xticks([], minor=True)
+    tick_rungs(panels["in R"], [0.025, 0.05, 0.1, 0.2])
     return found
 
 

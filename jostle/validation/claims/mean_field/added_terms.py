@@ -13,7 +13,7 @@ from jostle.scenario import Scenario
 from jostle.stepping.run import simulate_with
 from jostle.support.arrays import Floats
 from jostle.validation.checks import at_most, too_coarse, with_record
-from jostle.validation.study import Findings, Results, Study, finish_graphs, relative_error
+from jostle.validation.study import Findings, Results, Study, finish_graphs, relative_error, tick_rungs
 
 _SOLVERS = ("continuum", "particles")
 # The limits: a relative error, and standard errors where there is noise.
@@ -171,7 +171,7 @@ def _plan(full: bool) -> dict[Hashable, Case]:
 def _assess(results: Results) -> Findings:
     found = Findings()
     found.figures["terms"], ((waves, rungs),) = new_figure(1, 2, (4.8, 3.4))
-    ticks: list[int] = []
+    ticks: list[float] = []
     for (name, solver, dimension), measured in results.items():
         label = f"{name}, {solver} in {dimension}-D"
         if name == "all four":
@@ -186,7 +186,7 @@ def _assess(results: Results) -> Findings:
                 }
                 found.add_row("A model with all four", row)
             rungs.loglog(counts, distances, "o-", label=f"{dimension}-D")
-            ticks += [int(counts[0]), int(counts[-1])]
+            ticks += [counts[0], counts[-1]]
         elif "relative error" in measured:
             check = at_most(f"{label}: the relative error", measured["relative error"], _WITHIN, share=True)
             found.add(with_record(check, _MISSES.get(label), _SMEARED))
@@ -198,8 +198,7 @@ def _assess(results: Results) -> Findings:
             if solver == "particles":
                 waves.stairs(measured["exact"], _EDGES, baseline=None, color="k", ls=":", label="exact")
     finish_graphs([waves], xlabel="x", ylabel="density under the drift −ρ/2")
-    rungs.set_xticks([], minor=True)
-    rungs.set_xticks(ticks, [f"{count:,}" for count in ticks])
+    tick_rungs(rungs, ticks)
     finish_graphs([rungs], xlabel="particles", ylabel="relative L1 distance, with all four")
     return found
 
